@@ -1,0 +1,1 @@
+"""Example inputs and the seeded generator that makes them."""

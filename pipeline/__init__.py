@@ -1,0 +1,1 @@
+"""Single-period order quantities for a whole portfolio of SKUs."""

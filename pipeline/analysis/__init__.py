@@ -1,0 +1,1 @@
+"""Policies, EVAI, sensitivity and scenarios, built on the models' solve and evaluate."""

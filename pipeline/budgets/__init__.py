@@ -1,0 +1,1 @@
+"""Orders that share a spending limit."""

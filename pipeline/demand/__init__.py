@@ -1,0 +1,1 @@
+"""Demand families, all behind one interface on arrays."""

@@ -1,0 +1,12 @@
+"""Sizes far above real use. Input past one is refused before it can exhaust memory."""
+
+MAX_COLUMNS = 1_000
+MAX_CELL_LENGTH = 32_767  # characters; a spreadsheet cell holds no more
+MAX_WORKBOOK_BYTES = 512 * 2**20  # unpacked
+MAX_SETTINGS_BYTES = 2**20
+MAX_PRICE_BREAKS = 100  # for one SKU
+MAX_DEMAND_POINTS = 10_000  # for one SKU's demand table or forecast
+MAX_HISTORY_PERIODS = 5_000
+MAX_SCENARIOS = 1_000  # after sweeps are multiplied out
+MAX_ORDER_ERRORS = 200  # grid cells for one SKU
+MAX_MAGNITUDE = 1e15  # past this a double no longer holds whole units

@@ -1,0 +1,1 @@
+"""Demand from tables, forecasts and sales history."""

@@ -1,0 +1,1 @@
+"""Output folders: staging, publishing and reading runs."""

@@ -1,0 +1,104 @@
+"""The columns of the input tables."""
+
+import polars as pl
+
+from newsvendor.schemas.table import Column, number, text
+
+DISTRIBUTIONS = (
+    "normal",
+    "lognormal",
+    "gamma",
+    "student_t",
+    "uniform",
+    "triangular",
+    "truncated_normal",
+    "exponential",
+    "poisson",
+    "negative_binomial",
+    "distribution_free",
+)
+STOCK_DISTRIBUTIONS = ("normal", "uniform", "gamma", "lognormal", "exponential")
+RESERVATION_CURVES = ("power", "saturating", "exponential", "s_curve")
+
+# Columns that hold one of our names, which users may write in any case or spacing.
+CHOICES = {
+    "distribution": DISTRIBUTIONS,
+    "opening_stock_distribution": STOCK_DISTRIBUTIONS,
+    "reservation_curve": RESERVATION_CURVES,
+}
+
+
+def _one_of(names: tuple[str, ...]) -> str:
+    return ", ".join(f"`{name}`" for name in names)
+
+
+SKU = text("sku", "The item's code. Case-sensitive text, kept as typed", required=True)
+LOCATION = text("location", "Store or warehouse; with `sku`, the key")
+_ANY_LOCATION = text("location", "Blank for every location")
+
+PARAMETERS = (
+    number("price", "Selling price of one unit", required=True),
+    number("unit_cost", "Cost of one unit, below any price break", required=True),
+    number("salvage", "Value of a leftover unit; negative for a disposal or holding cost", default=0),
+    number("shortage_penalty", "Cost of a customer who finds the shelf empty, beyond the margin", default=0),
+    number("order_cost", "Fixed cost of placing an order", default=0),
+    text("distribution", f"Demand family: {_one_of(DISTRIBUTIONS)}. Blank picks one by spread"),
+    number("demand_mean", "Mean demand over the period that one order covers"),
+    number("demand_std", "Standard deviation of that demand"),
+    number("demand_min", "Least demand (`uniform`, `triangular`, `truncated_normal`)"),
+    number("demand_mode", "Likeliest demand (`triangular`)"),
+    number("demand_max", "Greatest demand (`uniform`, `triangular`, `truncated_normal`)"),
+    number("demand_df", "Degrees of freedom of `student_t`, above 2", default=5),
+    number("balk_threshold", "Shelf level below which customers start to walk away", default=0),
+    number("balk_sale_rate", "Share of customers who still buy below that level, 0 to 1", default=1),
+    number("balk_penalty", "Cost of a customer who walks away, beyond the margin", default=0),
+    number("yield_rate", "Chance that a delivered unit is good, above 0 and at most 1", default=1),
+    number("opening_stock", "Expected units on hand when the period starts", default=0),
+    number("opening_stock_std", "Standard deviation of that stock", default=0),
+    text("opening_stock_distribution", f"Its shape: {_one_of(STOCK_DISTRIBUTIONS)}", default="normal"),
+    text("reservation_curve", f"Selects the reservation model: {_one_of(RESERVATION_CURVES)}"),
+    number("reservation_shape", "The curve's shape k, above 0", default=1),
+    number("purchase_window", "Selects purchase timing: time from the earliest purchase to delivery"),
+    number("early_discount", "Saving on one unit for each unit of time bought early", default=0),
+    number("holding_cost", "Cost of holding one unit for one unit of time", default=0),
+    number("min_fill_rate", "Least share of demand to serve, from 0 to below 1"),
+    number("pack_size", "Orders are multiples of this. May be a fraction; 0 allows any amount", default=1),
+    number("min_order", "An order is 0 or at least this", default=0),
+    number("max_order", "Largest order allowed"),
+    text("budget_group", "The budget that this SKU spends from"),
+    number("current_order", "What the planner would order today; scored against ours"),
+)
+SKUS = (SKU, LOCATION, *PARAMETERS)
+
+PRICE_BREAKS = (
+    SKU,
+    _ANY_LOCATION,
+    number("min_quantity", "Smallest order that gets this cost", required=True),
+    number("unit_cost", "Cost of every unit in such an order", required=True),
+    number("salvage", "Salvage in such an order; blank for the SKU's own"),
+)
+BUDGETS = (
+    text("budget_group", "As named in `skus`", required=True),
+    number("limit", "Most that the group may spend on purchases", required=True),
+)
+FORECASTS = (
+    SKU,
+    _ANY_LOCATION,
+    number("probability", "Chance that demand is at most `quantity`", required=True),
+    number("quantity", "The quantile of demand", required=True),
+)
+DEMAND_TABLES = (
+    SKU,
+    _ANY_LOCATION,
+    number("quantity", "A possible demand", required=True),
+    number("probability", "Chance of exactly that demand", required=True),
+)
+HISTORY = (
+    SKU,
+    _ANY_LOCATION,
+    Column("date", pl.Datetime("us"), "Date or timestamp of the sale", required=True),
+    number("quantity", "Units sold; negative for a return, blank for unknown", required=True),
+    Column(
+        "sold_out", pl.Boolean(), "True when stock ran out, so demand was at least the sales", default=False
+    ),
+)

@@ -1,0 +1,265 @@
+"""The output tables. Their columns are fixed, whatever the input holds."""
+
+from dataclasses import replace
+
+import polars as pl
+
+from newsvendor.schemas.input_columns import LOCATION, PARAMETERS, SKU
+from newsvendor.schemas.table import Column, Rule, Table, number, text
+
+_RUN = text("run_id", "The run that wrote the row", required=True)
+_KEYS = (_RUN, SKU, LOCATION)
+
+
+def _table(name: str, grain: str, *columns: Column, carries_other_columns: bool = False) -> Table:
+    numbers = [column.name for column in columns if column.dtype == pl.Float64]
+    needed = [column.name for column in columns if column.required]
+    rules = [Rule("blank", pl.any_horizontal(pl.col(needed).is_null()), pl.lit("a required value is null"))]
+    if numbers:
+        not_finite = pl.any_horizontal(~pl.col(numbers).is_finite())
+        rules.append(Rule("not_finite", not_finite, pl.lit("a number is NaN or infinite")))
+    if "order_quantity" in numbers:
+        rules.append(Rule("negative_order", pl.col("order_quantity") < 0, pl.lit("an order is negative")))
+    return Table(name, grain, columns, tuple(rules), carries_other_columns)
+
+
+def _amount(name: str, description: str, *, required: bool = False) -> Column:
+    return number(name, description, required=required, additive=True)
+
+
+DECISION_AND_OUTCOME = (
+    text("model", "`classical`, or the row's features joined by `+`", required=True),
+    text("distribution", "The demand family used", required=True),
+    _amount(
+        "order_quantity", "**What to order**: whole packs, within the rules and any budget", required=True
+    ),
+    _amount(
+        "optimal_quantity", "The best order if any amount could be bought, with no budget", required=True
+    ),
+    number("unit_cost_paid", "Cost of one unit after price breaks and early discounts", required=True),
+    _amount("purchase_cost", "`unit_cost_paid` × `order_quantity`", required=True),
+    _amount("expected_profit", "At `order_quantity`, like the figures below", required=True),
+    _amount("expected_sales", "Units sold"),
+    _amount("expected_leftover", "Good units left at the end"),
+    _amount("expected_lost_sales", "Demand that balks or finds the shelf empty"),
+    number("fill_rate", "Share of demand served"),
+    number("in_stock_probability", "Chance that the shelf never empties; null for distribution-free demand"),
+    _amount("mismatch_cost", "Expected cost of leftovers and lost sales"),
+    number("critical_ratio", "Cost of one too few, over that plus the cost of one too many"),
+    number("purchase_time", "Purchase timing: when to buy, from 0 (earliest) to `purchase_window`"),
+    _amount("expected_cost", "Purchase timing: purchase and holding costs less salvage"),
+    number("reservation_discount", "Reservation: the discount to offer on bookings"),
+    _amount("reserved_quantity", "Reservation: units expected to be booked"),
+)
+
+POLICIES = _table(
+    "policies",
+    "solved SKU",
+    *_KEYS,
+    *DECISION_AND_OUTCOME,
+    _amount("gain_over_classical", "Profit over the order that ignores the row's features"),
+    _amount("gain_over_current", "Profit over `current_order`"),
+    text("budget_group", "As given"),
+    _amount("unbudgeted_quantity", "What `order_quantity` would be with no budget"),
+    text("demand_source", "`columns`, `demand_tables`, `forecasts` or `history`"),
+    _amount("demand_mean", "Mean of the demand that was solved"),
+    number("demand_std", "Its standard deviation"),
+    text("warnings", "Warning codes, separated by commas; null for none"),
+    carries_other_columns=True,
+)
+
+REJECTED = _table(
+    "rejected",
+    "rejected input row",
+    _RUN,
+    replace(SKU, required=False),
+    LOCATION,
+    text("table", "The input table, or `scenarios` for a SKU that a scenario made invalid", required=True),
+    text("scenario", "That scenario"),
+    Column("row", pl.Int64(), "Line of a text file or row of a sheet; in Parquet, counted from 1"),
+    text("rules", "Codes of every rule broken, separated by commas", required=True),
+    text("message", "For each rule: the column, the value found and the remedy", required=True),
+    text("given", "The row as it was given, as a JSON object"),
+)
+
+INPUTS = _table(
+    "inputs",
+    "solved SKU, after mapping and defaults",
+    *_KEYS,
+    *PARAMETERS,
+    text("demand_source", "As in `policies`"),
+)
+
+INPUT_PRICE_BREAKS = _table(
+    "input_price_breaks",
+    "price break of a solved SKU",
+    *_KEYS,
+    number("min_quantity", "Smallest order that gets this cost", required=True),
+    number("unit_cost", "Cost of every unit in such an order", required=True),
+    number("salvage", "Salvage in such an order", required=True),
+)
+
+INPUT_DEMAND = _table(
+    "input_demand",
+    "point of a tabled, forecast or historical demand",
+    *_KEYS,
+    text("demand_source", "`demand_tables`, `forecasts` or `history`", required=True),
+    number("quantity", "Demand", required=True),
+    number(
+        "probability", "Chance of exactly `quantity`; for `forecasts`, of at most `quantity`", required=True
+    ),
+)
+
+EVAI = _table(
+    "evai",
+    "SKU and reference distribution",
+    *_KEYS,
+    text("reference_distribution", "The demand family taken as the truth", required=True),
+    number("robust_quantity", "Best order knowing only the mean and standard deviation"),
+    number("informed_quantity", "Best order knowing the reference"),
+    number("guaranteed_profit", "The robust order's profit under the worst distribution"),
+    number("robust_profit", "The robust order's profit under the reference"),
+    number("informed_profit", "The informed order's profit under the reference"),
+    number("evai", "`informed_profit` − `robust_profit`: what knowing the distribution is worth"),
+    number("guarantee_gap", "`informed_profit` − `guaranteed_profit`"),
+)
+
+_LOSS = _amount("profit_loss", "Profit given up, under the true parameters")
+_COST_DEVIATION = number("cost_deviation", "`profit_loss` over the optimum's mismatch cost")
+
+ORDER_SENSITIVITY = _table(
+    "order_sensitivity",
+    "SKU and order error",
+    *_KEYS,
+    number("quantity_error", "How far the order is from `optimal_quantity`", required=True),
+    _amount("quantity", "The wrong order"),
+    _LOSS,
+    number("profit_deviation", "−`profit_loss` over the size of the optimum's profit"),
+    _COST_DEVIATION,
+    number("fill_rate", "At the wrong order"),
+    number("eoq_cost_deviation", "What the same error costs in the EOQ model"),
+    Column("amplifies", pl.Boolean(), "True when `cost_deviation` is larger than the error"),
+)
+
+PARAMETER_SENSITIVITY = _table(
+    "parameter_sensitivity",
+    "SKU and cell of wrong estimates",
+    *_KEYS,
+    number("mean_error", "Error in the believed mean demand", required=True),
+    number("std_error", "Error in its believed standard deviation", required=True),
+    number("underage_error", "Error in the believed cost of one too few", required=True),
+    number("overage_error", "Error in the believed cost of one too many", required=True),
+    number("ratio_deviation", "Believed critical ratio over the true one, less 1"),
+    _amount("quantity", "The order placed on those beliefs"),
+    number("quantity_deviation", "That order over `optimal_quantity`, less 1"),
+    _LOSS,
+    _COST_DEVIATION,
+)
+
+RISK = _table(
+    "risk",
+    "SKU",
+    *_KEYS,
+    text("safer_side", "`under`, `over` or `equal`: which 10% order error loses less"),
+    text(
+        "most_sensitive_to",
+        "`mean`, `std`, `underage` or `overage`; null when no single error costs anything",
+    ),
+    _amount("worst_case_loss", "Largest loss in `parameter_sensitivity`"),
+)
+
+SWEEPABLE = tuple(column.name for column in PARAMETERS if column.name != "budget_group")
+
+SCENARIOS = _table(
+    "scenarios",
+    "scenario and SKU that it touches",
+    *_KEYS,
+    text("scenario", "Its name, followed by any swept values", required=True),
+    text("scenario_group", "Its name alone, shared by the steps of a sweep", required=True),
+    *DECISION_AND_OUTCOME,
+    _amount("quantity_change", "Against the base order, with no budget on either side"),
+    _amount("profit_change", "Likewise"),
+    text("warnings", "As in `policies`"),
+    *(
+        Column(column.name, column.dtype, "The swept value; null unless this column is swept")
+        for column in PARAMETERS
+        if column.name in SWEEPABLE and column.name != "distribution"
+    ),
+)
+
+BUDGETS = _table(
+    "budgets",
+    "budget group",
+    _RUN,
+    text("budget_group", "As given", required=True),
+    _amount("limit", "As given", required=True),
+    _amount("spent", "Sum of the group's `purchase_cost`", required=True),
+    _amount("unconstrained_spend", "What it would spend with no limit", required=True),
+    number("shadow_price", "Profit that one more unit of money would add; null when `over_limit`"),
+    _amount("expected_profit", "Sum of the group's `expected_profit`", required=True),
+    _amount(
+        "profit_bound", "`expected_profit` plus the most that any other orders within the limit could add"
+    ),
+    text("status", "`slack`, `binding` or `over_limit`", required=True),
+)
+
+BUDGET_FRONTIER = _table(
+    "budget_frontier",
+    "budget group and spending level",
+    _RUN,
+    text("budget_group", "As given", required=True),
+    number("spend", "Money available", required=True),
+    number("share_of_limit", "`spend` over the limit: 1.1 is 10% more"),
+    number("expected_profit", "What that money earns", required=True),
+)
+
+CHANGES = _table(
+    "changes",
+    "SKU whose order moved, came or went since the previous published run",
+    *_KEYS,
+    text("change", "`moved`, `came` or `went`", required=True),
+    _amount("previous_quantity", "Null for a SKU that came"),
+    _amount("order_quantity", "Null for a SKU that went, or is now rejected"),
+    _amount("profit_change", "Change in `expected_profit`, counting an absent SKU as 0"),
+    text(
+        "changed_inputs",
+        "Input columns that differ, `price_breaks`, a demand source or `budget`, with commas",
+    ),
+)
+
+BACKTEST = _table(
+    "backtest",
+    "SKU, period and method",
+    *_KEYS,
+    Column("period", pl.Date(), "First day of the period", required=True),
+    text("method", "`policy`, `sample_quantile`, `normal`, `distribution_free` or `mean`", required=True),
+    _amount("order_quantity", "Decided from earlier periods alone", required=True),
+    _amount("demand", "What was sold in the period", required=True),
+    _amount("realised_profit", "The order's profit at that demand", required=True),
+    _amount("mismatch_cost", "Cost of its leftovers and lost sales", required=True),
+    _amount("sales", "Demand that the order served"),
+    _amount("expected_demand", "Mean demand that the method believed in"),
+    _amount("expected_sales", "Sales that it promised"),
+    Column("sold_out", pl.Boolean(), "True when `demand` is only a lower bound"),
+)
+
+RUN_TABLES = {
+    table.name: table
+    for table in (
+        POLICIES,
+        REJECTED,
+        INPUTS,
+        INPUT_PRICE_BREAKS,
+        INPUT_DEMAND,
+        EVAI,
+        ORDER_SENSITIVITY,
+        PARAMETER_SENSITIVITY,
+        RISK,
+        SCENARIOS,
+        BUDGETS,
+        BUDGET_FRONTIER,
+        CHANGES,
+    )
+}
+BACKTEST_TABLES = {table.name: table for table in (BACKTEST, REJECTED)}
+OUTPUT_TABLES = RUN_TABLES | BACKTEST_TABLES
