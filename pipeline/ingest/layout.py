@@ -1,0 +1,42 @@
+"""What was decided for a whole file, so that a row converts the same in any chunk."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+from newsvendor.settings import Value
+
+DecimalMark = Literal[".", ","]
+DateOrder = Literal["day_first", "month_first"]
+
+
+def raw_name(position: int) -> str:
+    """Raw columns go by position, since a header may be blank, repeated or read by polars as a pattern."""
+    return f"column_{position}"
+
+
+def stored_number_name(raw_column: str) -> str:
+    """Beside a column that mixes text and numbers: the cells stored as numbers, which need no parsing."""
+    return f"{raw_column}_number"
+
+
+@dataclass(frozen=True)
+class Layout:
+    table: str
+    headers: tuple[str, ...]  # the user's, one for each raw column, made distinct
+    mapped: tuple[tuple[str, int], ...]  # our column and its position
+    carried_from: tuple[tuple[str, int], ...] = ()  # output name and position
+    quantiles: tuple[tuple[float, int], ...] = ()  # probability and position, in wide forecasts
+    defaults: tuple[tuple[str, Value], ...] = ()
+    decimal: DecimalMark = "."
+    date_order: DateOrder = "day_first"
+    from_workbook: bool = False
+
+    @property
+    def given(self) -> tuple[str, ...]:
+        """Our columns that the file holds or `[defaults]` sets."""
+        unpivoted = ("probability", "quantity") if self.quantiles else ()
+        return tuple(dict.fromkeys((*dict(self.mapped), *unpivoted, *dict(self.defaults))))
+
+    @property
+    def carried(self) -> tuple[str, ...]:
+        return tuple(name for name, _ in self.carried_from)

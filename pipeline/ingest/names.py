@@ -1,0 +1,30 @@
+"""Headers, table names and choices, compared as a person would."""
+
+import difflib
+import re
+import unicodedata
+from collections.abc import Iterable
+
+from newsvendor.spelling import canonical
+
+_IGNORED = re.compile("[_.\u200b-\u200f\u2060\ufeff]")
+
+
+def squashed(name: str) -> str:
+    """`Unit Cost`, `UnitCost` and `unit.cost` all become `unitcost`."""
+    return _IGNORED.sub("", canonical(unicodedata.normalize("NFKC", name)))
+
+
+def _words(name: str) -> list[str]:
+    """In any order, and without a remark in brackets such as a unit."""
+    return sorted(re.findall(r"[^\W_]+", re.sub(r"[(\[].*", "", name.lower())))
+
+
+def lookalike(name: str, known: Iterable[str], cutoff: float = 0.8) -> str | None:
+    """The known name that this one may be a misspelling of."""
+    candidates = {squashed(candidate): candidate for candidate in known}
+    for candidate in candidates.values():
+        if _words(candidate) == _words(name):
+            return candidate
+    matches = difflib.get_close_matches(squashed(name), candidates, n=1, cutoff=cutoff)
+    return candidates[matches[0]] if matches else None

@@ -1,0 +1,79 @@
+"""The headers of a wide forecast: `p10`, `q0.9`, `90%`, `Model-lo-80`."""
+
+import re
+from collections.abc import Mapping
+from decimal import Decimal
+
+from newsvendor.errors import InputError
+
+_NUMBER = r"([0-9]{1,3}(?:[.,][0-9]{1,12})?)"
+_PERCENTILE = re.compile(rf"(?:p|percentile)[ _-]?{_NUMBER}", re.IGNORECASE)
+_PERCENT = re.compile(rf"[pq]?{_NUMBER}\s?%", re.IGNORECASE)
+_FRACTION = re.compile(r"(?:(?:q|quantile)[ _-]?)?(0?[.,][0-9]{1,12}|1[.,]0+)", re.IGNORECASE)
+# Two digits, because Q1 to Q4 are quarters.
+_QUANTILE = re.compile(r"(?:q|quantile)[ _-]?([0-9]{2}|[0-9]{1,2}[.,][0-9]{1,12})", re.IGNORECASE)
+_INTERVAL = re.compile(rf"(.+)-(lo|hi)-{_NUMBER}", re.IGNORECASE)
+
+
+def _number(text: str) -> Decimal:
+    return Decimal(text.replace(",", "."))
+
+
+def looks_like_quantile(header: str) -> bool:
+    patterns = (_PERCENTILE, _PERCENT, _FRACTION, _QUANTILE, _INTERVAL)
+    return any(pattern.fullmatch(header) for pattern in patterns)
+
+
+def _plain_quantiles(headers: Mapping[int, str]) -> dict[int, Decimal]:
+    percentiles = {
+        position: _number(match[1])
+        for position, header in headers.items()
+        if (match := _PERCENTILE.fullmatch(header))
+    }
+    # p0.5 beside p50 is half a percent; among p0.1 and p0.9 it is the median.
+    scale = 1 if all(value < 1 for value in percentiles.values()) else 100
+    found = {position: value / scale for position, value in percentiles.items()}
+    for position, header in headers.items():
+        if match := _FRACTION.fullmatch(header):
+            found[position] = _number(match[1])
+        elif match := _PERCENT.fullmatch(header) or _QUANTILE.fullmatch(header):
+            found[position] = _number(match[1]) / 100
+    return {position: probability for position, probability in found.items() if probability <= 1}
+
+
+def _interval_quantiles(name: str, headers: Mapping[int, str]) -> dict[int, Decimal]:
+    bounds = {
+        position: match for position, header in headers.items() if (match := _INTERVAL.fullmatch(header))
+    }
+    models = sorted({match[1] for match in bounds.values()})
+    if len(models) > 1:
+        raise InputError(
+            f"{name} holds the forecasts of several models: {', '.join(models)}. "
+            "Keep the columns of one model and delete the others."
+        )
+    found = {
+        position: (100 + _number(match[3]) * (1 if match[2].lower() == "hi" else -1)) / 200
+        for position, match in bounds.items()
+    }
+    positions = {header.lower(): position for position, header in headers.items()}
+    for model in models:
+        middle = positions.get(f"{model}-median".lower(), positions.get(model.lower()))
+        if middle is not None:
+            found[middle] = Decimal("0.5")
+    return found
+
+
+def quantile_columns(name: str, headers: Mapping[int, str]) -> tuple[tuple[float, int], ...]:
+    """The probability and position of each quantile among these headers, by rising probability."""
+    found = _plain_quantiles(headers) | _interval_quantiles(name, headers)
+    if found and Decimal("0.5") not in found.values():
+        found |= {position: Decimal("0.5") for position, text in headers.items() if text.lower() == "median"}
+    positions: dict[float, int] = {}
+    for position, probability in sorted(found.items()):
+        first = positions.setdefault(float(probability), position)
+        if first != position:
+            raise InputError(
+                f"{name}: the headers '{headers[first]}' and '{headers[position]}' are the same quantile. "
+                "Delete one."
+            )
+    return tuple(sorted(positions.items()))

@@ -1,0 +1,79 @@
+"""Stored columns of any type as text, as doubles, or in a flat type that BI tools read."""
+
+import json
+
+import polars as pl
+
+WHOLE_DOUBLE_LIMIT = 2.0**53
+
+
+def blanks(dtype: pl.DataType | type[pl.DataType], count: int) -> pl.Series:
+    return pl.repeat(None, count, dtype=dtype, eager=True)
+
+
+def as_double(cells: pl.Series) -> pl.Series:
+    """The double that a person means: by way of its digits, the Float32 0.1 stays 0.1."""
+    if cells.dtype == pl.Float64 or cells.dtype.is_integer():
+        return cells.cast(pl.Float64)
+    return cells.cast(pl.String).cast(pl.Float64)
+
+
+def as_timestamp(cells: pl.Series) -> pl.Series:
+    if isinstance(cells.dtype, pl.Datetime) and cells.dtype.time_zone:
+        cells = cells.dt.replace_time_zone(None)
+    return cells.cast(pl.Datetime("us"), strict=False)
+
+
+def _decoded(cell: bytes) -> str:
+    try:
+        return cell.decode()
+    except UnicodeDecodeError:
+        return cell.hex()
+
+
+def _nested_as_json(cells: pl.Series) -> pl.Series:
+    if any(name in str(cells.dtype) for name in ("Binary", "Map")):  # polars can't encode these
+        texts = [None if cell is None else json.dumps(cell, default=str) for cell in cells.to_list()]
+        return pl.Series(texts, dtype=pl.String)
+    wrapped = cells.to_frame("v").to_struct().struct.json_encode()
+    return wrapped.str.strip_prefix('{"v":').str.strip_suffix("}").set(cells.is_null(), None)
+
+
+def as_text(cells: pl.Series) -> pl.Series:
+    """Whole numbers lose their `.0`, which a spreadsheet or pandas added."""
+    dtype = cells.dtype
+    if dtype.is_float():
+        doubles = as_double(cells)
+        whole = (doubles == doubles.floor()) & (doubles.abs() <= WHOLE_DOUBLE_LIMIT)
+        digits = doubles.cast(pl.Int64, strict=False).cast(pl.String)
+        return digits.zip_with(whole.fill_null(False), doubles.cast(pl.String))
+    if dtype.is_decimal():
+        return cells.cast(pl.String).str.replace(r"\.0+$", "")
+    if dtype.is_nested():
+        return _nested_as_json(cells)
+    if dtype == pl.Duration:
+        return cells.dt.to_string("iso")
+    if dtype == pl.Binary:
+        try:
+            return cells.cast(pl.String)
+        except pl.exceptions.PolarsError:
+            return cells.map_elements(_decoded, return_dtype=pl.String)
+    return cells.cast(pl.String)
+
+
+def as_flat(cells: pl.Series) -> pl.Series:
+    """The result's type follows from the column's type alone, so it is the same in every chunk."""
+    dtype = cells.dtype
+    if dtype in (pl.String, pl.Int64, pl.Boolean, pl.Date):
+        return cells
+    if dtype in (pl.UInt64, pl.Int128, pl.UInt128):  # ids and hashes that Int64 may not hold
+        return cells.cast(pl.String)
+    if dtype.is_integer():
+        return cells.cast(pl.Int64)
+    if isinstance(dtype, pl.Decimal) and dtype.scale == 0:
+        return cells.cast(pl.Int64 if (dtype.precision or 38) <= 18 else pl.String)
+    if dtype.is_numeric():
+        doubles = as_double(cells)
+        finite = doubles.is_finite()
+        return doubles if finite.all() else doubles.set(~finite, None)
+    return as_timestamp(cells) if dtype == pl.Datetime else as_text(cells)
