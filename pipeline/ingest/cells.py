@@ -9,22 +9,27 @@ from newsvendor.ingest.dates import parse_dates
 from newsvendor.ingest.layout import Layout, raw_name, stored_number_name
 from newsvendor.ingest.names import squashed
 from newsvendor.ingest.numbers import parse_numbers
-from newsvendor.ingest.stored_types import WHOLE_DOUBLE_LIMIT, as_double, as_text, as_timestamp, blanks
+from newsvendor.ingest.stored_types import (
+    SPREADSHEET_DIGITS_LIMIT,
+    WHOLE_DOUBLE_LIMIT,
+    as_double,
+    as_text,
+    as_timestamp,
+    blanks,
+)
 from newsvendor.schemas.input_columns import CHOICES
 from newsvendor.schemas.inputs import INPUT_TABLES
 
 UNCALCULATED = "#UNCALCULATED!"  # stands for a formula that was saved without its result
 SPREADSHEET_ERROR = r"^#(?:N/A|DIV/0!|[A-Z_]+[!?]|GETTING_DATA)$"
-_SPREADSHEET_DIGITS_LIMIT = 1e15  # a spreadsheet keeps 15 digits and zeroes the rest
 
 # How R, SQL clients and Python write a missing value. Never blank in a key.
 _MISSING = ("", "NA", "NULL", "null", "\\N", "None", "<NA>", "NaT")
 # Elsewhere a percentage is of something unstated: a salvage of 10% is not 0.1.
 _SHARES = ("balk_sale_rate", "yield_rate", "min_fill_rate", "probability")
-_TRUTHS = {
-    **dict.fromkeys("true t yes y 1 1.0 1.00 1,0 1,00 x ✓ wahr ja vrai oui verdadero sí si".split(), True),
-    **dict.fromkeys("false f no n 0 0.0 0.00 0,0 0,00 falsch nein nee faux non falso".split(), False),
-}
+_YES = "true t yes y 1 1.0 1.00 1,0 1,00 x ✓ wahr ja vrai oui verdadero sí si"
+_NO = "false f no n 0 0.0 0.00 0,0 0,00 falsch nein nee faux non falso"
+_TRUTHS = dict.fromkeys(_YES.split(), True) | dict.fromkeys(_NO.split(), False)
 
 
 @dataclass(frozen=True)
@@ -114,12 +119,13 @@ def _keys(cells: pl.Series, stored: pl.Series | None, label: str, from_workbook:
         cells = cells.fill_nan(None)
     texts = _without_blanks(as_text(cells))
     numbers = cells if cells.dtype.is_float() else stored
+    if numbers is None and not from_workbook:
+        return Reading(texts)
     unreadable = pl.repeat(False, len(cells), eager=True)
     if numbers is not None:
         limit = 2.0**24 if numbers.dtype == pl.Float32 else WHOLE_DOUBLE_LIMIT
-        unreadable |= (numbers.abs() >= (_SPREADSHEET_DIGITS_LIMIT if from_workbook else limit)).fill_null(
-            False
-        )
+        too_long = numbers.abs() >= (SPREADSHEET_DIGITS_LIMIT if from_workbook else limit)
+        unreadable |= too_long.fill_null(False)
     if from_workbook:
         unreadable |= texts.str.contains(SPREADSHEET_ERROR).fill_null(False)
     remedy = pl.lit("A number this long may have lost digits: store the column as text.")

@@ -1,8 +1,13 @@
 """Dates and times as people and programs write them. An offset is dropped: the wall-clock time stays."""
 
+from datetime import datetime
+
 import polars as pl
 
 from newsvendor.ingest.layout import DateOrder
+
+# A spreadsheet's day count for the years 2000 to 2049. Other small numbers may be anyone's code.
+SERIAL_DAYS = (36_526, 54_789)
 
 _MONTH_NAMES = "january february march april may june july august september october november december"
 _MONTHS = {
@@ -58,6 +63,13 @@ def _parse_days(cells: pl.Series, order: DateOrder) -> pl.Series:
     return cells.replace_strict(distinct, days, default=None, return_dtype=pl.Date)
 
 
+def from_serials(serials: pl.Expr, counts_from_1904: bool = False) -> pl.Expr:
+    """A spreadsheet's count of days, which holds the time of day only to some microseconds."""
+    epoch = datetime(1904, 1, 1) if counts_from_1904 else datetime(1899, 12, 30)
+    milliseconds = (serials * 86_400_000).round().cast(pl.Int64, strict=False)
+    return pl.lit(epoch) + pl.duration(milliseconds=milliseconds, time_unit="us")
+
+
 def _parse_any(cells: pl.Series, order: DateOrder) -> pl.Series:
     tidy = cells.str.to_lowercase().str.replace_all(r"\s+", " ").str.strip_chars().str.replace(_WEEKDAY, "")
     parts = tidy.str.extract_groups(_DAY_AND_TIME).struct.unnest()
@@ -68,7 +80,9 @@ def _parse_any(cells: pl.Series, order: DateOrder) -> pl.Series:
     microseconds = pl.col("fraction").str.pad_end(6, "0").str.head(6).cast(pl.Int64).fill_null(0)
     time = pl.duration(hours=hours, minutes=minute, seconds=second, microseconds=microseconds, time_unit="us")
     midnight = pl.lit(_parse_days(parts["day"], order)).cast(pl.Datetime("us"))
-    return parts.select(pl.when(on_clock).then(midnight + time)).to_series()
+    serials = pl.lit(tidy.str.replace(",", ".", literal=True).cast(pl.Float64, strict=False))
+    counted = from_serials(pl.when(serials.is_between(*SERIAL_DAYS, closed="left")).then(serials))
+    return parts.select(pl.coalesce(pl.when(on_clock).then(midnight + time), counted)).to_series()
 
 
 def parse_dates(cells: pl.Series, order: DateOrder) -> pl.Series:

@@ -63,6 +63,7 @@ def read_delimited(path: Path, vocabulary: Vocabulary, settings: InputSettings) 
         batches,
         has_rows=next(filled_records(), None) is not None,
         row_word="line",
+        is_report=True,
         point_is_standard=dialect.delimiter == ",",
         notices=notices + dialect.notices,
     )

@@ -21,7 +21,7 @@ class Source:
     files: tuple[Path, ...]
     name: str  # for messages
     format: Format
-    sheet: str | None = None
+    sheets: tuple[str, ...] = ()  # several when only their headers can tell which holds the table
     folder: Path | None = None  # of Parquet parts; hive partitions are the folders below it
 
 
@@ -81,7 +81,7 @@ def _stem(entry: Path) -> str:
 def _misnamed(stem: str, name: str) -> list[str]:
     prefixed = (table for start, table in _TABLES.items() if squashed(stem).startswith(start))
     table = lookalike(stem, INPUT_TABLES) or next(prefixed, None)
-    return [f"{name} was not read. If it holds the {table} table, name it {table}."] if table else []
+    return [f"{name} is not named as a table. To have it read as {table}, name it {table}."] if table else []
 
 
 def _in_folder(folder: Path, notices: list[str]) -> list[Source]:
@@ -127,7 +127,7 @@ def _parts(folder: Path, table: str, notices: list[str]) -> Source:
     name = f"{folder.resolve().name}/"
     if (folder / "_delta_log").exists() or any(folder.glob("metadata/*.metadata.json")):
         raise InputError(
-            f"{name} is a Delta or Iceberg table, whose files include deleted rows. Export it to plain Parquet."
+            f"{name} is a Delta or Iceberg table, whose files keep deleted rows. Export it to plain Parquet."
         )
     parts = []
     for entry in _walk(folder):
@@ -145,19 +145,23 @@ def _in_file(path: Path, table: str, notices: list[str]) -> list[Source]:
     if file_format != "workbook":
         return [Source(table, (path,), path.name, file_format)]
     sheets = list_sheets(path)
-    found = _named_sheets(path, list(sheets), notices if len(sheets) > 1 else [])
+    if len(sheets) == 1:
+        return [_sheet(path, table, *sheets)]
+    found = _named_sheets(path, list(sheets), notices)
     if any(source.table == table for source in found):
         return found
     unnamed = [sheet for sheet, in_use in sheets.items() if in_use and squashed(sheet) not in _TABLES]
-    if len(sheets) == 1:
-        return [_sheet(path, table, *sheets)]
-    if len(unnamed) != 1:
+    if not unnamed:
         raise InputError(
             f"{path.name} has no sheet named {table}; its sheets are {', '.join(sheets)}. "
-            f"Rename the one that holds the {table} table."
+            f"Add the {table} table, or rename the sheet that holds it."
         )
-    notices[:] = [notice for notice in notices if not notice.startswith(f"{path.name}, sheet {unnamed[0]} ")]
-    return [_sheet(path, table, unnamed[0]), *found]
+    if len(unnamed) > 1:
+        return [Source(table, (path,), path.name, "workbook", sheets=tuple(unnamed)), *found]
+    source = _sheet(path, table, unnamed[0])
+    for notice in _misnamed(unnamed[0], source.name):
+        notices.remove(notice)  # it is read after all
+    return [source, *found]
 
 
 def _in_other_workbook(path: Path, notices: list[str]) -> list[Source]:
@@ -180,4 +184,4 @@ def _named_sheets(path: Path, sheets: list[str], notices: list[str]) -> list[Sou
 
 
 def _sheet(path: Path, table: str, sheet: str) -> Source:
-    return Source(table, (path,), f"{path.name}, sheet {sheet}", "workbook", sheet=sheet)
+    return Source(table, (path,), f"{path.name}, sheet {sheet}", "workbook", sheets=(sheet,))

@@ -14,6 +14,7 @@ _TYPOGRAPHY = {
     **dict.fromkeys("\u00a0\u202f\u2009\u2007", " "),
     **dict.fromkeys("\u200b\u200e\u200f\ufeff", ""),
     "’": "'",
+    **dict(zip("０１２３４５６７８９．，－＋％", "0123456789.,-+%", strict=True)),
 }
 
 

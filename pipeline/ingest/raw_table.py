@@ -23,6 +23,7 @@ class RawTable:
     row_word: str = "row"
     # Programs write Parquet and comma-separated text with a decimal point, whatever the country.
     point_is_standard: bool = False
+    is_report: bool = False  # laid out for people, so it may end in totals; batches have UNREADABLE
     from_workbook: bool = False
     notices: tuple[str, ...] = ()
 
@@ -30,7 +31,7 @@ class RawTable:
 def check_width(name: str, columns: int) -> None:
     if columns > MAX_COLUMNS:
         raise InputError(
-            f"{name} has more columns than the limit of {MAX_COLUMNS:,}. Delete the columns that are not needed."
+            f"{name} has more columns than the limit of {MAX_COLUMNS:,}. Delete those that are not needed."
         )
 
 

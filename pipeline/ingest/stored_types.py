@@ -5,6 +5,7 @@ import json
 import polars as pl
 
 WHOLE_DOUBLE_LIMIT = 2.0**53
+SPREADSHEET_DIGITS_LIMIT = 1e15  # a spreadsheet keeps 15 digits and zeroes the rest
 
 
 def blanks(dtype: pl.DataType | type[pl.DataType], count: int) -> pl.Series:

@@ -24,7 +24,7 @@ _CLEAR_MAJORITY = 10
 
 @dataclass
 class _Evidence(Generic[Convention]):
-    """A cell that only one convention can read is a vote for it. One that they read differently is a doubt."""
+    """A cell that only one convention can read is a vote for it; one that they read apart is a doubt."""
 
     conventions: tuple[Convention, Convention]
     parse: Callable[[pl.Series, Convention], pl.Series]
@@ -70,7 +70,7 @@ class _Evidence(Generic[Convention]):
 
 
 def settle_conventions(raw: RawTable, layout: Layout, settings: InputSettings) -> tuple[Layout, list[str]]:
-    marks: _Evidence[DecimalMark] = _Evidence((".", ","), parse_numbers, "[.,]")
+    marks: _Evidence[DecimalMark] = _Evidence((".", ","), parse_numbers, "[.,．，]")
     orders: _Evidence[DateOrder] = _Evidence(
         ("day_first", "month_first"), parse_dates, r"^[^0-9]*[0-9]{1,2}[-/.] ?[0-9]{1,2}[-/.]"
     )

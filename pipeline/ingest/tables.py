@@ -15,6 +15,7 @@ from newsvendor.ingest.parquet import read_parquet
 from newsvendor.ingest.raw_table import RawTable
 from newsvendor.ingest.sheets import read_sheet
 from newsvendor.ingest.survey import settle_conventions
+from newsvendor.ingest.totals import with_totals_marked
 from newsvendor.schemas.inputs import INPUT_TABLES, SKUS
 from newsvendor.schemas.table import Table
 from newsvendor.settings import Settings
@@ -30,7 +31,8 @@ class OpenTable:
         """Raw frames in input order, each of `rows` rows but the last. A table with no rows yields none."""
         waiting: list[pl.DataFrame] = []
         height = 0
-        for batch in self._raw.batches(None):
+        batches = self._raw.batches(None)
+        for batch in with_totals_marked(batches, self.layout) if self._raw.is_report else batches:
             waiting.append(batch)
             height += batch.height
             if height >= rows:

@@ -17,6 +17,11 @@ from newsvendor.limits import MAX_WORKBOOK_BYTES
 _MAX_INDEX_BYTES = MAX_WORKBOOK_BYTES // 32
 _BUILT_IN_DATE_FORMATS = {*range(14, 23), *range(27, 37), *range(45, 48), *range(50, 59)}
 _FORMAT_LITERALS = re.compile(r'"[^"]*"|\[[^\]]*\]|[\\_*].|general', re.IGNORECASE)
+_MERGE = re.compile(rb'mergeCell ref="([A-Z]{1,3})([0-9]{1,9}):[A-Z]{1,3}([0-9]{1,9})"')
+
+
+def column_number(letters: str) -> int:
+    return sum((ord(letter) - ord("A") + 1) * 26**place for place, letter in enumerate(reversed(letters)))
 
 
 class Workbook:
@@ -82,6 +87,19 @@ class Workbook:
                 elif re.fullmatch("00+", codes[number]):
                     padded[style] = len(codes[number])
         return dates, padded
+
+    def merges(self, sheet: str) -> dict[int, list[tuple[int, int]]]:
+        """By column position, the first and last row of each cell that is merged downwards."""
+        found: dict[int, list[tuple[int, int]]] = {}
+        with self.archive.open(self.sheets[sheet]) as part:
+            rest = b""
+            while block := part.read(2**21):
+                whole, _, rest = (rest[-200:] + block).rpartition(b">")
+                for letters, first, last in _MERGE.findall(whole):
+                    if int(last) > int(first):
+                        position = column_number(letters.decode()) - 1
+                        found.setdefault(position, []).append((int(first), int(last)))
+        return found
 
     def has_cells(self, sheet: str) -> bool:
         with self.archive.open(self.sheets[sheet]) as part:
