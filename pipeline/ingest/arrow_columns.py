@@ -23,7 +23,11 @@ def from_arrow(cells: Any) -> pl.Series:
     if isinstance(cells.type, pa.BaseExtensionType):
         cells = cells.cast(cells.type.storage_type)
     if pa.types.is_dictionary(cells.type):
-        cells = cells.cast(cells.type.value_type)
+        # Gathered strings share their bytes, where Arrow would copy a long one for every row.
+        chunks = (
+            (cells.chunks or [pa.nulls(0, cells.type)]) if isinstance(cells, pa.ChunkedArray) else [cells]
+        )
+        return pl.concat(from_arrow(chunk.dictionary).gather(pl.Series(chunk.indices)) for chunk in chunks)
     if pa.types.is_decimal(cells.type) and not pa.types.is_decimal128(cells.type):
         if cells.type.precision > _POLARS_DECIMAL_DIGITS:
             digits = pl.Series(cells.cast(pa.string()))

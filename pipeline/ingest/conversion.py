@@ -12,7 +12,12 @@ from newsvendor.schemas.table import KEY, ROW, UNREADABLE
 def convert(raw: pl.DataFrame, layout: Layout) -> pl.DataFrame:
     """Every column of the table, then ROW, UNREADABLE and the carried columns."""
     dtypes = INPUT_TABLES[layout.table].dtypes
-    readings = {name: _read(raw, name, dtype, layout) for name, dtype in dtypes.items()}
+    absent = {dtype: Reading(blanks(dtype, raw.height)) for dtype in set(dtypes.values())}
+    given = layout.given
+    readings = {
+        name: _read(raw, name, dtype, layout) if name in given else absent[dtype]
+        for name, dtype in dtypes.items()
+    }
     quantiles = [read_column(raw, position, "quantity", layout) for _, position in layout.quantiles]
     typed = pl.DataFrame(
         {

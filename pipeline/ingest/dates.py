@@ -5,6 +5,7 @@ from datetime import datetime
 import polars as pl
 
 from newsvendor.ingest.layout import DateOrder
+from newsvendor.ingest.stored_types import blanks
 
 # A spreadsheet's day count for the years 2000 to 2049. Other small numbers may be anyone's code.
 SERIAL_DAYS = (36_526, 54_789)
@@ -87,7 +88,7 @@ def _parse_any(cells: pl.Series, order: DateOrder) -> pl.Series:
 
 def parse_dates(cells: pl.Series, order: DateOrder) -> pl.Series:
     """Null where the text is no date in this order."""
-    values = pl.repeat(None, len(cells), dtype=pl.Datetime("us"), eager=True)
+    values = blanks(pl.Datetime("us"), len(cells))
     # The guard is needed because a format alone takes 01-02-03 for the year 1.
     is_iso = cells.str.contains(_ISO)
     for iso_format in _ISO_FORMATS:

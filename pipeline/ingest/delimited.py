@@ -6,6 +6,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
+import numpy as np
 import polars as pl
 
 from newsvendor.errors import InputError
@@ -116,8 +117,15 @@ def _detect_dialect(name: str, start: str, vocabulary: Vocabulary, setting: str 
 
 def _raw_batch(block: pl.DataFrame, dialect: _Dialect, positions: Sequence[int]) -> pl.DataFrame:
     cells = split_cells(block["text"], dialect.delimiter)
+    # Column after column in one series, so that a wide file costs no more calls than a narrow one.
+    widths, wanted = cells.list.len().to_numpy().astype(np.int64), np.array(positions)[:, None]
+    indexes = pl.Series((widths.cumsum() - widths + wanted).ravel()).set(
+        pl.Series((wanted >= widths).ravel()), None
+    )
+    values = cell_values(cells.explode().gather(indexes))
     columns = {
-        raw_name(position): cell_values(cells.list.get(position, null_on_oob=True)) for position in positions
+        raw_name(position): values.slice(index * block.height, block.height)
+        for index, position in enumerate(positions)
     }
     return pl.DataFrame({**columns, ROW: block[ROW], UNREADABLE: _line_faults(block["text"], cells, dialect)})
 

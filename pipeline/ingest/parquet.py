@@ -13,15 +13,24 @@ from newsvendor.ingest.arrow_columns import from_arrow
 from newsvendor.ingest.discovery import Source
 from newsvendor.ingest.formats import reading
 from newsvendor.ingest.layout import raw_name
-from newsvendor.ingest.raw_table import BATCH_CELLS, RawTable, check_cell_lengths, check_width, row_numbers
+from newsvendor.ingest.raw_table import (
+    BATCH_CELLS,
+    RawTable,
+    cell_too_long,
+    check_cell_lengths,
+    check_width,
+    row_numbers,
+)
 from newsvendor.ingest.stored_types import as_double, as_text
+from newsvendor.limits import MAX_CELL_LENGTH
 
+_BATCH_BYTES = 2**25
 _HIVE_NULL = "__HIVE_DEFAULT_PARTITION__"
 _PANDAS_ROW_LABELS = "__index_level_"
 
 
 @contextmanager
-def _opened(source: Source, path: Path) -> Iterator[Any]:
+def _opened(source: Source, path: Path, dictionaries: list[str] | None = None) -> Iterator[Any]:
     import pyarrow as pa
     import pyarrow.parquet as pq
 
@@ -32,6 +41,7 @@ def _opened(source: Source, path: Path) -> Iterator[Any]:
             reading(name),
             pq.ParquetFile(
                 path,
+                read_dictionary=dictionaries,
                 buffer_size=2**20,
                 pre_buffer=False,
                 coerce_int96_timestamp_unit="us",
@@ -71,9 +81,8 @@ def _part_types(source: Source, path: Path) -> tuple[dict[str, pl.DataType], int
                 raise InputError(f"{source.name} has two columns named '{field.name}'. Delete or rename one.")
             untyped = pa.types.is_null(field.type)
             dtypes[field.name] = pl.Null() if untyped else from_arrow(pa.nulls(0, field.type)).dtype
-        return dtypes | {key: pl.String() for key in _partitions(source, path) if key not in dtypes}, int(
-            file.metadata.num_rows
-        )
+        partitions = {key: pl.String() for key in _partitions(source, path) if key not in dtypes}
+        return dtypes | partitions, file.metadata.num_rows
 
 
 def _common_type(dtypes: set[pl.DataType]) -> pl.DataType:
@@ -122,13 +131,40 @@ def read_parquet(source: Source) -> RawTable:
     return RawTable(source.name, headers, dtypes, batches, has_rows=bool(filled), point_is_standard=True)
 
 
+def _text_sizes(source: Source, metadata: Any) -> tuple[int, list[str]]:
+    """From the footer: the most bytes of text in an average row, and the columns best kept as dictionaries.
+
+    A small file can unpack to huge text, and this bounds a batch before any of it is unpacked.
+    """
+    row_bytes = 1
+    compact: dict[str, bool] = {}
+    for group in map(metadata.row_group, range(metadata.num_row_groups)):
+        columns = map(group.column, range(group.num_columns))
+        texts = [column for column in columns if column.physical_type == "BYTE_ARRAY" and column.num_values]
+        for column in texts:
+            size, name = column.total_uncompressed_size, column.path_in_schema
+            # A character takes up to four bytes, and a dictionary may hold values that no row uses.
+            if size > _BATCH_BYTES + 4 * MAX_CELL_LENGTH * column.num_values:
+                raise cell_too_long(f"{source.name}, column '{name}'")
+            compact[name] = (
+                compact.get(name, True) and column.has_dictionary_page and size < _BATCH_BYTES // 8
+            )
+        row_bytes = max(
+            row_bytes, sum(text.total_uncompressed_size for text in texts) // max(1, group.num_rows)
+        )
+    return row_bytes, [name for name, is_compact in compact.items() if is_compact]
+
+
 def _part_batches(
     source: Source, path: Path, headers: list[str]
 ) -> Iterator[tuple[dict[str, pl.Series], int]]:
     partitions = _partitions(source, path)
     with _opened(source, path) as file:
-        stored = [header for header in headers if header in file.schema_arrow.names]
-        rows = min(2**17, BATCH_CELLS // len(headers))
+        names = set(file.schema_arrow.names)
+        stored = [header for header in headers if header in names]
+        row_bytes, dictionaries = _text_sizes(source, file.metadata)
+    rows = max(1, min(2**17, BATCH_CELLS // len(headers), _BATCH_BYTES // row_bytes))
+    with _opened(source, path, [name for name in dictionaries if name in stored]) as file:
         for batch in file.iter_batches(rows, columns=stored):
             columns = {
                 header: from_arrow(batch.column(header))

@@ -9,7 +9,7 @@ SPREADSHEET_DIGITS_LIMIT = 1e15  # a spreadsheet keeps 15 digits and zeroes the 
 
 
 def blanks(dtype: pl.DataType | type[pl.DataType], count: int) -> pl.Series:
-    return pl.repeat(None, count, dtype=dtype, eager=True)
+    return pl.Series(dtype=dtype).clear(count)
 
 
 def as_double(cells: pl.Series) -> pl.Series:

@@ -29,6 +29,7 @@ class _Evidence(Generic[Convention]):
     conventions: tuple[Convention, Convention]
     parse: Callable[[pl.Series, Convention], pl.Series]
     telling: str  # a pattern that spares parsing the cells which read the same either way
+    plain: tuple[str, str] | None = None  # for each convention, a pattern of common cells that are sure votes
     votes: Counter[str] = field(default_factory=Counter)
     doubt: tuple[int, str, str] | None = None  # the first: its row, header and text
     comma_in_doubt: bool = False
@@ -40,6 +41,11 @@ class _Evidence(Generic[Convention]):
         telling = batch.select(ROW, column, *silent).filter(
             pl.col(column).str.contains(self.telling), *(pl.col(name).is_null() for name in silent)
         )
+        for convention, pattern in zip(self.conventions, self.plain or (), strict=False):
+            if not telling.is_empty():
+                is_plain = telling[column].str.contains(pattern)
+                self.votes[convention] += int(is_plain.sum())
+                telling = telling.filter(~is_plain)
         if telling.is_empty():
             return
         cells = telling.group_by(column).agg(pl.len(), pl.col(ROW).min())
@@ -69,8 +75,14 @@ class _Evidence(Generic[Convention]):
         return "the other cells disagree" if self.votes.total() else "no other cell settles it"
 
 
+def _plain_decimal(mark: DecimalMark) -> str:
+    return rf"^-?(?:[0-9]+[{mark}](?:[0-9]{{1,2}}|[0-9]{{4,}})|(?:0|[0-9]{{4,}})[{mark}][0-9]+)$"
+
+
 def settle_conventions(raw: RawTable, layout: Layout, settings: InputSettings) -> tuple[Layout, list[str]]:
-    marks: _Evidence[DecimalMark] = _Evidence((".", ","), parse_numbers, "[.,．，]")
+    marks: _Evidence[DecimalMark] = _Evidence(
+        (".", ","), parse_numbers, "[.,．，]", (_plain_decimal("."), _plain_decimal(","))
+    )
     orders: _Evidence[DateOrder] = _Evidence(
         ("day_first", "month_first"), parse_dates, r"^[^0-9]*[0-9]{1,2}[-/.] ?[0-9]{1,2}[-/.]"
     )

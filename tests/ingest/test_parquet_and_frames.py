@@ -138,6 +138,13 @@ def test_limits(read_arrow):
         read_arrow(BASE | {f"c{number}": [1, 2] for number in range(MAX_COLUMNS)})
 
 
+def test_a_giant_cell_is_refused_before_it_is_unpacked(read, tmp_path):
+    giant = pa.table(BASE | {"note": ["x" * 2**26, ""]})
+    pq.write_table(giant, tmp_path / "skus.parquet", write_statistics=False)
+    with pytest.raises(InputError, match="column 'note': a cell is longer"):
+        read(tmp_path / "skus.parquet")
+
+
 def test_pandas(read, tmp_path):
     frame = pd.DataFrame(
         BASE | {"sku": [7.0, 8.0], "salvage": [math.nan, 0.5], "kind": pd.Categorical(["x", "y"])}
