@@ -65,6 +65,7 @@ POLICIES = _table(
     _amount("demand_mean", "Mean of the demand that was solved"),
     number("demand_std", "Its standard deviation"),
     text("warnings", "Warning codes, separated by commas; null for none"),
+    text("ignored_columns", "The columns behind a `column_ignored` warning"),
     carries_other_columns=True,
 )
 

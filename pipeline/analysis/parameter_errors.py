@@ -1,0 +1,79 @@
+"""What wrong estimates of demand and costs cost (Khanra & Soman, section 7), and the `risk` table."""
+
+import itertools
+from dataclasses import replace
+
+import numpy as np
+import polars as pl
+
+from newsvendor.analysis.solution import Solution, quietly
+from newsvendor.analysis.tables import figures, labels
+from newsvendor.analysis.wrong_decisions import Truth, grid, grid_frame
+from newsvendor.arrays import Floats, Ints
+from newsvendor.demand.misjudged import Misjudged
+from newsvendor.models.items import Items
+from newsvendor.schemas.outputs import PARAMETER_SENSITIVITY, RISK
+from newsvendor.schemas.table import KEY
+
+_PARAMETERS = ("mean", "std", "underage", "overage")
+_CORNERS = np.array(list(itertools.product((-1.0, 1.0), repeat=4)))
+_ONE_AT_A_TIME = np.kron(np.eye(4), [[-1.0], [1.0]])
+_SIGNS = np.vstack([_CORNERS, _ONE_AT_A_TIME])
+
+
+def believed(items: Items, mean: Floats, std: Floats, underage: Floats, overage: Floats) -> Items:
+    """The items as a buyer with these relative errors sees them."""
+    good_cost = items.unit_cost / items.good_share
+    breaks = items.breaks
+    if breaks is not None:
+        good_costs = (breaks.unit_cost.T / items.good_share).T
+        breaks = replace(breaks, salvage=breaks.salvage - overage[:, None] * (good_costs - breaks.salvage))
+    return replace(
+        items,
+        price=items.price + underage * (items.price + items.shortage_penalty - good_cost),
+        salvage=items.salvage - overage * (good_cost - items.salvage),
+        demand=Misjudged.of(items.demand, mean, std),
+        breaks=breaks,
+    )
+
+
+@quietly
+def parameter_sensitivity_table(solution: Solution, error: float) -> pl.DataFrame:
+    if not error:
+        return PARAMETER_SENSITIVITY.empty()
+    errors = np.ascontiguousarray(error * _SIGNS.T)
+
+    def score(truth: Truth, cells: Ints) -> tuple[Floats, ...]:
+        belief = believed(truth.items, *(each[cells] for each in errors))
+        decision = truth.model.solve(belief)
+        wrong = truth.model.evaluate(truth.items, decision)
+        loss = truth.loss(wrong)
+        ratio = truth.model.critical_ratio(belief, truth.optimum) / truth.critical_ratio - 1
+        ratio = np.where(np.abs(ratio) < 1e-14, 0, ratio) + 0 * decision.quantity
+        return ratio, wrong.quantity, wrong.quantity / truth.quantity - 1, loss, loss / truth.mismatch_cost
+
+    names = ("ratio_deviation", "quantity", "quantity_deviation", "profit_loss", "cost_deviation")
+    cells = {f"{name}_error": values for name, values in zip(_PARAMETERS, errors, strict=True)}
+    return PARAMETER_SENSITIVITY.conform(
+        grid_frame(solution.rows, cells, grid(solution, len(_SIGNS), names, score))
+    )
+
+
+def risk_table(
+    rows: pl.DataFrame, safer_side: pl.Series | None, parameter_grid: pl.DataFrame
+) -> pl.DataFrame:
+    """A grid that is turned off leaves its columns null. With both off the table is empty."""
+    if safer_side is None and parameter_grid.is_empty():
+        return RISK.empty()
+    table = rows.select(KEY) if safer_side is None else rows.select(KEY).with_columns(safer_side)
+    if not parameter_grid.is_empty():
+        losses = parameter_grid["profit_loss"].fill_null(-np.inf).to_numpy().reshape(rows.height, len(_SIGNS))
+        single = losses[:, len(_CORNERS) :]
+        # Rounding mustn't choose between equal losses: the first parameter wins.
+        largest = single.max(axis=1)
+        first = (single >= largest[:, None] * (1 - 1e-9)).argmax(axis=1)
+        table = table.with_columns(
+            labels("most_sensitive_to", [None, *_PARAMETERS], np.where(largest > 0, first // 2 + 1, 0)),
+            figures("worst_case_loss", losses.max(axis=1)),
+        )
+    return RISK.conform(table)

@@ -1,0 +1,75 @@
+"""What both sensitivity grids share: deciding wrongly in many cells, and scoring that under the truth."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+
+import numpy as np
+import polars as pl
+
+from newsvendor.analysis.solution import Solution
+from newsvendor.analysis.tables import figures, keys_at, settled
+from newsvendor.arrays import Batch, Floats, Ints, blocks
+from newsvendor.models.items import Items
+from newsvendor.models.model import Decision, Model, Outcome
+from newsvendor.models.shelf import profit_size
+from newsvendor.portfolio.groups import BLOCK_ROWS
+
+
+@dataclass(frozen=True)
+class Truth(Batch):
+    """SKUs with their optimum. A figure that can't be a denominator is NaN."""
+
+    model: Model
+    items: Items
+    optimum: Decision
+    profit: Floats
+    size: Floats
+    quantity: Floats
+    profit_magnitude: Floats
+    mismatch_cost: Floats
+    critical_ratio: Floats
+
+    def loss(self, wrong: Outcome) -> Floats:
+        return settled(self.profit - wrong.profit, self.size)
+
+
+def _truths(solution: Solution) -> Iterator[tuple[Ints, Truth]]:
+    every_row = np.arange(solution.rows.height)
+    for part in solution.parts:
+        items, model = part.group.items, part.model
+        best, size = model.evaluate(items, part.optimum), profit_size(items, part.optimum.quantity)
+        positive = [
+            np.where(figure > dust, figure, np.nan)
+            for figure, dust in (
+                (best.quantity, 0.0),
+                (np.abs(best.profit), 1e-13 * size),
+                (best.mismatch_cost, 1e-13 * size),
+                (model.critical_ratio(items, part.optimum), 0.0),
+            )
+        ]
+        yield every_row[part.group.rows], Truth(model, items, part.optimum, best.profit, size, *positive)
+
+
+def grid(
+    solution: Solution, cells: int, names: tuple[str, ...], score: Callable[[Truth, Ints], tuple[Floats, ...]]
+) -> dict[str, Floats]:
+    """Matrices of SKUs by cells. `score` gets each SKU once for every cell, with the cells' numbers."""
+    found = {name: np.empty((solution.rows.height, cells)) for name in names}
+    for rows, truth in _truths(solution):
+        for block in blocks(len(rows), max(1, BLOCK_ROWS // cells)):
+            places = np.arange(block.start, block.stop)
+            scores = score(truth.take(np.repeat(places, cells)), np.tile(np.arange(cells), len(places)))
+            for name, values in zip(names, scores, strict=True):
+                found[name][rows[block]] = values.reshape(-1, cells)
+    return found
+
+
+def grid_frame(rows: pl.DataFrame, cells: dict[str, Floats], found: dict[str, Floats]) -> pl.DataFrame:
+    """One line for each SKU and cell. `cells` holds the columns that depend on the cell alone."""
+    count = len(next(iter(cells.values())))
+    return keys_at(rows, np.repeat(np.arange(rows.height), count)).with_columns(
+        *(figures(name, np.tile(values, rows.height)) for name, values in cells.items()),
+        *(figures(name, values) for name, values in found.items()),
+    )

@@ -1,0 +1,76 @@
+"""The interface that every demand family gives the models."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+
+from newsvendor.arrays import Batch, Floats
+from newsvendor.demand import quadrature
+
+if TYPE_CHECKING:
+    from newsvendor.demand.noise import Noise
+
+
+class Slopes(NamedTuple):
+    survival: Floats
+    # Twice the shortfall's slope in the variance of the noise. Holds for normal noise only.
+    density: Floats
+
+
+@dataclass(frozen=True)
+class Demand(Batch, ABC):
+    mean: Floats
+    std: Floats
+
+    @abstractmethod
+    def shortfall(self, x: Floats) -> Floats:
+        """S(x) = E[(D − x)⁺]."""
+
+    @abstractmethod
+    def survival(self, x: Floats) -> Floats:
+        """P(D > x), which is minus the slope of S."""
+
+    @abstractmethod
+    def inverse_survival(self, tail: Floats) -> Floats:
+        """The smallest x with P(D > x) ≤ tail, for a tail in [0, 1)."""
+
+    @property
+    def stepwise(self) -> bool:
+        """Whether `survival` is a staircase, which a root search must bisect."""
+        return False
+
+    @property
+    def is_bound(self) -> bool:
+        """Whether S is a worst case rather than that of one distribution."""
+        return False
+
+    def kinks(self) -> Floats:
+        """For each row, the points at which S is not smooth."""
+        return np.zeros((len(self.mean), 1))
+
+    def narrowed(self, factor: Floats) -> Demand:
+        """The same family and mean with the std scaled. Only the families of purchase timing have it."""
+        raise TypeError(f"{type(self).__name__} demand has no std to set freely")
+
+    def blurred_shortfall(self, x: Floats, noise: Noise) -> Floats:
+        """E[S(x + W)]."""
+        return quadrature.expected_shortfall(self, x, noise)
+
+    def blurred_slopes(self, x: Floats, noise: Noise) -> Slopes:
+        return Slopes(*quadrature.expected_slopes(self, x, noise))
+
+
+@dataclass(frozen=True)
+class Symmetric(Demand):
+    """A family that can put weight on negative demand."""
+
+    @abstractmethod
+    def squared_shortfall(self, x: Floats) -> Floats:
+        """E[((D − x)⁺)²]."""
+
+    def negative_weight(self) -> Floats:
+        return self.survival(2 * self.mean)

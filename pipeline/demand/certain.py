@@ -1,0 +1,47 @@
+"""Demand that is known for sure."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from newsvendor.arrays import Floats
+from newsvendor.demand.base import Demand, Slopes
+
+if TYPE_CHECKING:
+    from newsvendor.demand.noise import Noise
+
+
+@dataclass(frozen=True)
+class Certain(Demand):
+    @classmethod
+    def of(cls, quantity: Floats) -> Certain:
+        return cls(quantity, np.zeros_like(quantity))
+
+    @property
+    def stepwise(self) -> bool:
+        return True
+
+    def shortfall(self, x: Floats) -> Floats:
+        return np.maximum(self.mean - x, 0)
+
+    def survival(self, x: Floats) -> Floats:
+        return (x < self.mean * (1 - 1e-14)).astype(np.float64)
+
+    def inverse_survival(self, tail: Floats) -> Floats:
+        return self.mean
+
+    def narrowed(self, factor: Floats) -> Certain:
+        return self
+
+    def blurred_shortfall(self, x: Floats, noise: Noise) -> Floats:
+        # With no demand at all, even a shelf that the noise makes negative loses no sale.
+        return np.where(self.mean > 0, noise.undershoot(self.mean - x), 0.0)
+
+    def blurred_slopes(self, x: Floats, noise: Noise) -> Slopes:
+        wanted = self.mean > 0
+        return Slopes(
+            noise.chance_below(self.mean - x) * wanted, noise.normal_density(self.mean - x) * wanted
+        )

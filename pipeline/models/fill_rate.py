@@ -1,0 +1,46 @@
+"""The smallest order that reaches a fill rate."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from newsvendor.arrays import TINY, Batch, Flags, Floats
+from newsvendor.models import shelf
+from newsvendor.models.items import Items
+from newsvendor.models.roots import find_root
+
+# Tight enough that a floor of exactly 95 units is never taken for a little more, and rounded up to 96.
+EXACT = 1e-12
+
+
+@dataclass(frozen=True)
+class _Target(Batch):
+    items: Items
+    allowed: Floats
+
+
+def _excess(target: _Target, quantity: Floats) -> Floats:
+    lost = shelf.lost_sales(target.items, quantity)
+    return np.log(np.maximum(lost / target.allowed, 1e-9))
+
+
+def reaches(items: Items, quantity: Floats, fill_rate: Floats) -> Flags:
+    return shelf.lost_sales(items, quantity) <= (1 - fill_rate + 1e-10) * items.demand.mean
+
+
+def least_order(items: Items, fill_rate: Floats, tolerance: float = EXACT) -> Floats:
+    """Infinite where no order is enough."""
+    mean = items.demand.mean
+    allowed = np.maximum((1 - fill_rate) * mean, TINY)
+    # The start treats demand as logistic, whose shortfall inverts in closed form.
+    scale = items.demand.std / 1.7 + 1e-9 * mean + 1e-100
+    depth = np.maximum(allowed / scale, 1e-30)
+    chance = -np.expm1(-depth)
+    units = mean - allowed - scale * np.log(chance)
+    if items.balking is not None:
+        units = units + items.balking.threshold * (1 - items.balking.sale_rate)
+    run = scale * depth / chance / items.good_share
+    zero = np.zeros_like(mean)
+    start = shelf.order_for(items, units)
+    least = find_root(_excess, _Target(items, allowed), zero, zero + np.inf, start, run, tolerance)
+    return np.where(mean > 0, least, 0.0)

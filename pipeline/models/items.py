@@ -1,0 +1,110 @@
+"""What a model is given: a batch of SKUs that share one demand family and one set of features."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from newsvendor.arrays import Batch, Floats
+from newsvendor.demand.base import Demand
+from newsvendor.demand.noise import Noise
+
+if TYPE_CHECKING:
+    from newsvendor.models.reservation_curves import Curve
+
+
+@dataclass(frozen=True)
+class Balking(Batch):
+    threshold: Floats
+    sale_rate: Floats
+    penalty: Floats
+
+
+@dataclass(frozen=True)
+class OpeningStock(Batch):
+    mean: Floats
+    noise: Noise | None
+
+
+@dataclass(frozen=True)
+class PriceBreaks(Batch):
+    """One column for each break, ascending. A row with fewer breaks is padded with infinite quantities."""
+
+    min_quantity: Floats
+    unit_cost: Floats
+    salvage: Floats
+
+
+@dataclass(frozen=True)
+class OrderRules(Batch):
+    min_order: Floats
+    max_order: Floats  # infinite for none
+    min_fill_rate: Floats  # 0 for none
+    order_cost: Floats
+
+
+@dataclass(frozen=True)
+class PurchaseWindow(Batch):
+    length: Floats
+    early_discount: Floats
+    holding_cost: Floats
+
+
+@dataclass(frozen=True)
+class Items(Batch):
+    """A feature that is None is absent from every row, and costs nothing."""
+
+    price: Floats
+    unit_cost: Floats
+    salvage: Floats
+    shortage_penalty: Floats
+    pack_size: Floats
+    demand: Demand
+    rules: OrderRules | None = None
+    balking: Balking | None = None
+    yield_rate: Floats | None = None
+    opening_stock: OpeningStock | None = None
+    breaks: PriceBreaks | None = None
+    reservation: Curve | None = None
+    window: PurchaseWindow | None = None
+
+    def __len__(self) -> int:
+        return len(self.price)
+
+    @property
+    def good_share(self) -> Floats | float:
+        return 1.0 if self.yield_rate is None else self.yield_rate
+
+    def costed_at(self, quantity: Floats) -> Items:
+        """These items with the cost and salvage of the price break that holds each order."""
+        if self.breaks is None:
+            return self
+        reached = (self.breaks.min_quantity <= quantity[:, None]).sum(axis=1)
+        held = np.arange(len(self)), reached - 1
+        return replace(
+            self,
+            unit_cost=np.where(reached > 0, self.breaks.unit_cost[held], self.unit_cost),
+            salvage=np.where(reached > 0, self.breaks.salvage[held], self.salvage),
+            breaks=None,
+        )
+
+    def with_dearer_money(self, shadow_price: Floats) -> Items:
+        """Maximising these items' profit maximises the true profit less `shadow_price` × purchase cost."""
+        breaks = self.breaks and replace(
+            self.breaks, unit_cost=self.breaks.unit_cost * (1 + shadow_price[:, None])
+        )
+        return replace(self, unit_cost=self.unit_cost * (1 + shadow_price), breaks=breaks)
+
+    def classical(self) -> Items:
+        """Only price, costs, demand and order rules."""
+        return Items(
+            self.price,
+            self.unit_cost,
+            self.salvage,
+            self.shortage_penalty,
+            self.pack_size,
+            self.demand,
+            self.rules,
+        )

@@ -1,0 +1,86 @@
+"""What every model offers the analyses."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from newsvendor.arrays import Batch, Floats, ratio
+from newsvendor.models.items import Items
+
+
+@dataclass(frozen=True)
+class Decision(Batch):
+    """A quantity that is not finite marks a row with no solution."""
+
+    quantity: Floats  # the units at risk; advance bookings come on top
+    discount: Floats | None = None
+    time: Floats | None = None
+
+    def scaled(self, factor: Floats) -> Decision:
+        return replace(self, quantity=self.quantity * factor)
+
+
+@dataclass(frozen=True)
+class Outcome:
+    quantity: Floats  # all units bought
+    unit_cost_paid: Floats
+    profit: Floats
+    sales: Floats
+    leftover: Floats
+    lost_sales: Floats
+    mismatch_cost: Floats
+    reserved: Floats | None = None
+    expected_cost: Floats | None = None
+
+    @property
+    def objective(self) -> Floats:
+        """What the model maximises."""
+        return self.profit if self.expected_cost is None else -self.expected_cost
+
+    @property
+    def spend(self) -> Floats:
+        return self.unit_cost_paid * self.quantity
+
+    @property
+    def fill_rate(self) -> Floats:
+        return np.clip(ratio(self.sales, self.sales + self.lost_sales, 1.0), 0, 1)
+
+
+class Model(ABC):
+    maximises_profit = True
+
+    @abstractmethod
+    def solve(self, items: Items) -> Decision:
+        """The best decision if any amount can be bought."""
+
+    @abstractmethod
+    def solve_in_packs(self, items: Items) -> tuple[Decision, Decision]:
+        """The decision of `solve`, and the one to place."""
+
+    @abstractmethod
+    def evaluate(self, items: Items, decision: Decision, *, capped: bool = False) -> Outcome:
+        """Reported figures are `capped`: lost sales can't pass demand. Comparisons use the textbook ones."""
+
+    @abstractmethod
+    def in_stock_probability(self, items: Items, decision: Decision) -> Floats: ...
+
+    def critical_ratio(self, items: Items, decision: Decision) -> Floats:
+        items = items.costed_at(decision.quantity)
+        worth = items.price + items.shortage_penalty
+        underage = worth - items.unit_cost / items.good_share
+        return np.clip(ratio(underage, worth - items.salvage, (underage > 0).astype(np.float64)), 0, 1)
+
+    def total(self, items: Items, decision: Decision) -> Floats:
+        """All the units that the decision buys."""
+        return decision.quantity
+
+    def resized(self, items: Items, decision: Decision, total: Floats) -> Decision:
+        """The same decision with another total order."""
+        return replace(decision, quantity=total)
+
+    def profit_ceiling(self, items: Items, optimum: Decision, order: Decision) -> Decision:
+        """Of the pair from `solve_in_packs`, one that no order in packs can beat."""
+        return order

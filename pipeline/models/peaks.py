@@ -1,0 +1,147 @@
+"""The local maxima of profit over a range of orders in which cost and salvage don't change."""
+
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from newsvendor.arrays import TINY, Floats, Ints, ratio, rows_where, tidy
+from newsvendor.models import shelf
+from newsvendor.models.items import Items
+from newsvendor.models.roots import BISECT, SMOOTH, find_root, local_maxima
+
+Peaks = tuple[Ints, Floats]
+
+# Random yield adds a loss that grows like √Q. It can bend profit upwards only within a few good units of zero.
+_FEW_GOOD_UNITS = 12.0
+_NEAR_ZERO_SCAN = np.linspace(0, 1, 13) ** 3
+_EVEN_SCAN = np.linspace(0, 1, 129)
+
+
+def peaks(items: Items, low: Floats, high: Floats) -> Peaks:
+    """Every row has at least one. The ends of the range count."""
+    if items.balking is None:
+        return _piece(items, low, high, thin=False)
+    kink = shelf.order_for(items, items.balking.threshold)
+    thin, full = np.flatnonzero(low < kink), np.flatnonzero(high >= kink)
+    thin_rows, thin_places = _piece(items.take(thin), low[thin], np.minimum(high, kink)[thin], thin=True)
+    full_rows, full_places = _piece(items.take(full), np.maximum(low, kink)[full], high[full], thin=False)
+    # Where profit still rises at the kink, the full shelf's search takes over.
+    kept = thin_places != kink[thin][thin_rows]
+    return _joined((thin[thin_rows[kept]], thin_places[kept]), (full[full_rows], full_places))
+
+
+def _joined(*found: Peaks) -> Peaks:
+    return np.concatenate([rows for rows, _ in found]), np.concatenate([places for _, places in found])
+
+
+def _piece(items: Items, low: Floats, high: Floats, thin: bool) -> Peaks:
+    """On one side of the balking threshold, where profit is concave but for two cases."""
+    slope = partial(_slope, thin=thin)
+    if items.yield_rate is None:
+        found = np.arange(len(items)), _concave_peak(items, low, high, thin)
+    else:
+        few = np.clip(_FEW_GOOD_UNITS / items.yield_rate, low, high)
+        place = _concave_peak(items, few, high, thin)
+        doubtful = (low < few) & ((place <= few) | (few == high))
+        scanned, sure = np.flatnonzero(doubtful), np.flatnonzero(~doubtful)
+        rows, places = local_maxima(slope, items.take(scanned), low[scanned], few[scanned], _NEAR_ZERO_SCAN)
+        found = _joined((sure, place[sure]), (scanned[rows], places))
+
+    if items.balking is None or thin:
+        return found
+    # Salvage above price plus penalty makes a customer who balks a gain, which is convex. The peak without
+    # that gain bounds the search.
+    odd = np.flatnonzero(_weights(items)[0] < 0)
+    if not odd.size:
+        return found
+    neutral = replace(items, balking=replace(items.balking, penalty=items.salvage - items.price)).take(odd)
+    top = _concave_peak(neutral, low[odd], high[odd], thin)
+    rows, places = local_maxima(slope, items.take(odd), low[odd], top, _EVEN_SCAN, BISECT)
+    return _joined(found, (odd[rows], tidy(places, 11)))
+
+
+def _weights(items: Items) -> tuple[Floats | float, Floats]:
+    """What a unit of shortfall costs at the thin shelf and at the empty one."""
+    margin = items.price - items.salvage
+    if items.balking is None:
+        return 0.0, margin + items.shortage_penalty
+    rate = items.balking.sale_rate
+    return (1 - rate) * (margin + items.balking.penalty), rate * (margin + items.shortage_penalty)
+
+
+def _overage(items: Items) -> Floats:
+    return items.unit_cost / items.good_share - items.salvage
+
+
+def _slope(items: Items, quantity: Floats, thin: bool) -> Floats:
+    """The slope of profit, in units of the overage cost."""
+    if items.yield_rate is not None:
+        quantity = np.maximum(quantity, 1e-12)  # at 0 itself the yield has no variance
+    _, thin_at, empty_at, noise = shelf.shelf_of(items, quantity)
+    balk_weight, short_weight = _weights(items)
+    empty = shelf.slopes(items, empty_at, noise)
+    gain, spread = short_weight * empty.survival, short_weight * empty.density
+    if items.balking is not None:
+        if thin:
+            gain = ratio(gain, items.balking.sale_rate, 0.0)
+        if not thin or items.yield_rate is not None:
+            balk = shelf.slopes(items, thin_at, noise)
+            gain, spread = (
+                gain + (not thin) * balk_weight * balk.survival,
+                spread + balk_weight * balk.density,
+            )
+    if items.yield_rate is not None:
+        gain = gain - (1 - items.yield_rate) / 2 * spread
+    overage = _overage(items)
+    # A slope lost in rounding is a tie, and ties go to the smaller order.
+    noise_floor = 1e-13 * (np.abs(balk_weight) + np.abs(short_weight)) + 1e-150
+    return (gain - overage - noise_floor) / (np.abs(overage) + noise_floor)
+
+
+def _concave_peak(items: Items, low: Floats, high: Floats, thin: bool) -> Floats:
+    balk_weight, short_weight = _weights(items)
+    overage = _overage(items)
+    weight = short_weight
+    if items.balking is not None:
+        weight = ratio(short_weight, items.balking.sale_rate, 0.0) if thin else balk_weight + short_weight
+    tail = ratio(overage, weight, np.where(overage < 0, -1.0, 1.0))
+    inside = np.clip(tail, 0, 1 - 1e-15)
+    quantile = items.demand.inverse_survival(inside)
+    if ((tail < 0) | (tail >= 1)).any():
+        quantile = np.where(tail < 0, np.inf, np.where(tail >= 1, -np.inf, quantile))
+
+    noisy = items.yield_rate is not None or bool(items.opening_stock and items.opening_stock.noise)
+    units = quantile
+    if items.balking is not None:
+        rate, threshold = items.balking.sale_rate, items.balking.threshold
+        if thin:
+            units = np.maximum(rate, TINY) * quantile
+        else:
+            # The two shortfall terms lie threshold/rate apart; start from their weighted middle.
+            share = np.clip(ratio(short_weight, weight, 1.0), 0, 1)
+            units = quantile + threshold - share * ratio(threshold, rate, 0.0)
+    place = np.clip(shelf.order_for(items, units), low, high)
+    if not noisy and (thin or items.balking is None):
+        return place
+
+    start = np.where(np.isfinite(place), place, low + items.demand.mean)
+    noise = shelf.shelf_of(items, start).noise
+    spread = np.sqrt(items.demand.std**2 + noise.std**2) if noise else items.demand.std
+    run = (spread + 1e-6 * (items.demand.mean + start) + 1e-100) / (1.6 * np.maximum(1 - inside, 0.05))
+    stepwise = items.demand.stepwise and not noisy
+    rows = rows_where(low < high)
+    place[rows] = find_root(
+        partial(_slope, thin=thin),
+        items.take(rows),
+        low[rows],
+        high[rows],
+        start[rows],
+        (run / items.good_share)[rows],
+        BISECT if stepwise else SMOOTH,
+    )
+    return (
+        np.where((low < place) & (place < high), tidy(place, 11), place).clip(low, high)
+        if stepwise
+        else place
+    )

@@ -1,0 +1,109 @@
+"""When to buy (Chen & Chuang): early is cheaper, late is better informed, and the fill rate must hold.
+
+The search runs over the lead, 1 − t/T, which is also the share of the forecast's std that remains.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from newsvendor.arrays import Floats, ratio
+from newsvendor.demand.certain import Certain
+from newsvendor.models import fill_rate, packs, shelf
+from newsvendor.models.items import Items
+from newsvendor.models.model import Decision, Model, Outcome
+from newsvendor.models.roots import SMOOTH, best_of, local_maxima
+
+# Cost falls, may rise, and may fall again. A rise too short for this scan to see is undone by the fall after it,
+# unless it comes last; hence the finer end.
+_SCAN = np.array([0, 0.1, 0.25, 0.45, 0.65, 0.85, 0.96, 1])
+_NUDGE = 1e-4
+
+
+def _net_saving(items: Items) -> Floats:
+    """On one unit bought at the start of the window."""
+    assert items.window is not None
+    return (items.window.early_discount - items.window.holding_cost) * items.window.length
+
+
+def _bought_at(items: Items, lead: Floats) -> Items:
+    """The classical problem of a purchase with this lead."""
+    return replace(
+        items.classical(),
+        unit_cost=items.unit_cost - _net_saving(items) * lead,
+        demand=items.demand.narrowed(np.maximum(lead, 1e-9)),
+    )
+
+
+def _needed(items: Items, lead: Floats, tolerance: float = fill_rate.EXACT) -> Floats:
+    assert items.rules is not None
+    rate = items.rules.min_fill_rate
+    quantity, early = rate * items.demand.mean, np.flatnonzero(lead > 0)
+    quantity[early] = fill_rate.least_order(
+        _bought_at(items.take(early), lead[early]), rate[early], tolerance
+    )
+    return quantity
+
+
+def _saving_slope(items: Items, lead: Floats) -> Floats:
+    """How fast cost falls as the lead grows, relative to the size of the purchase."""
+    quantity, now = _needed(items, lead, SMOOTH), _bought_at(items, lead)
+    wider, narrower = (
+        _bought_at(items, lead * (1 + side * _NUDGE)).demand.shortfall(quantity) for side in (1, -1)
+    )
+    growth = ratio(wider - narrower, 2 * _NUDGE * lead * now.demand.survival(quantity), 0.0) * (quantity > 0)
+    saving, extra = _net_saving(items) * quantity, (now.unit_cost - items.salvage) * growth
+    return ratio(saving - extra, saving + np.abs(extra), 0.0)
+
+
+def _lead(items: Items, decision: Decision) -> Floats:
+    assert items.window is not None and decision.time is not None
+    return 1 - decision.time / items.window.length
+
+
+class PurchaseTiming(Model):
+    maximises_profit = False
+
+    def solve(self, items: Items) -> Decision:
+        assert items.window is not None
+        lead, saving = np.zeros(len(items)), _net_saving(items)
+        pays = np.flatnonzero(saving > 0)
+        early = items.take(pays)
+        rows, leads = local_maxima(_saving_slope, early, lead[pays], lead[pays] + 1, _SCAN)
+        rivals = early.take(rows)
+        costs = (_bought_at(rivals, leads).unit_cost - rivals.salvage) * _needed(rivals, leads, SMOOTH)
+        lead[pays], _ = best_of(rows, leads, -costs, np.abs(costs), len(pays))
+
+        cheapest = items.unit_cost - np.maximum(saving, 0)
+        bounded = cheapest >= items.salvage - 1e-12 * items.unit_cost
+        return Decision(
+            np.where(bounded, _needed(items, lead), np.nan), time=items.window.length * (1 - lead)
+        )
+
+    def solve_in_packs(self, items: Items) -> tuple[Decision, Decision]:
+        assert items.rules is not None
+        optimum = self.solve(items)
+        least = np.where(optimum.quantity == 0, 0.0, np.maximum(optimum.quantity, items.rules.min_order))
+        return optimum, replace(optimum, quantity=packs.round_up(least, items.pack_size))
+
+    def evaluate(self, items: Items, decision: Decision, *, capped: bool = False) -> Outcome:
+        assert items.window is not None
+        lead = _lead(items, decision)
+        bought = _bought_at(items, lead)
+        outcome = shelf.outcome(bought, decision.quantity, capped)
+        return replace(
+            outcome,
+            unit_cost_paid=items.unit_cost - items.window.early_discount * items.window.length * lead,
+            expected_cost=bought.unit_cost * decision.quantity - items.salvage * outcome.leftover,
+        )
+
+    def in_stock_probability(self, items: Items, decision: Decision) -> Floats:
+        lead = _lead(items, decision)
+        early = shelf.in_stock_probability(_bought_at(items, lead), decision.quantity)
+        return np.where(lead > 0, early, 1 - Certain.of(items.demand.mean).survival(decision.quantity))
+
+    def critical_ratio(self, items: Items, decision: Decision) -> Floats:
+        return super().critical_ratio(_bought_at(items, _lead(items, decision)), decision)
+
+
+PURCHASE_TIMING = PurchaseTiming()

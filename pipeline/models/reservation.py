@@ -1,0 +1,119 @@
+"""A discount for booking ahead (Chen & Chen). Booked units carry no risk; the rest is a smaller classical problem."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from newsvendor.arrays import Batch, Floats, ratio
+from newsvendor.models import packs, shelf
+from newsvendor.models.items import Items
+from newsvendor.models.model import Decision, Model, Outcome
+from newsvendor.models.order_quantity import ORDER_QUANTITY
+from newsvendor.models.reservation_curves import Curve
+from newsvendor.models.roots import best_of, local_maxima
+
+# Some curves are steep at either end, and can have a second peak there.
+_SCAN = (1 - np.cos(np.linspace(0, np.pi, 13))) / 2
+_EDGE = 1e-12
+
+
+@dataclass(frozen=True)
+class _Offer(Batch):
+    curve: Curve
+    break_even: Floats  # the discount that gives away as much as a booking saves
+
+
+def _gain_slope(offer: _Offer, discount: Floats) -> Floats:
+    """Has the sign of the slope of g(α)·(a − α)."""
+    inside = np.clip(discount, _EDGE * np.minimum(offer.break_even, 1), 1 - _EDGE)
+    return (offer.curve.elasticity(inside) * (offer.break_even - inside) - inside) / offer.break_even
+
+
+def _best_discount(offer: _Offer) -> Floats:
+    discount = np.zeros_like(offer.break_even)
+    worthwhile = np.flatnonzero(offer.break_even > _EDGE)
+    offer = offer.take(worthwhile)
+    rows, places = local_maxima(
+        _gain_slope, offer, discount[worthwhile], np.minimum(offer.break_even, 1), _SCAN
+    )
+    gains = offer.curve.take(rows).share(places) * (offer.break_even[rows] - places)
+    discount[worthwhile], _ = best_of(rows, places, gains, gains, len(worthwhile))
+    return discount
+
+
+def _booked_share(items: Items, decision: Decision) -> Floats:
+    assert items.reservation is not None and decision.discount is not None
+    return items.reservation.share(decision.discount)
+
+
+def _at_full_size(decision: Decision, booked_share: Floats) -> tuple[Floats, Floats]:
+    """The walk-in share, and its stock scaled up to the whole demand."""
+    walk_in = np.maximum(1 - booked_share, 1e-15)
+    return walk_in, decision.quantity / walk_in
+
+
+class Reservation(Model):
+    def solve(self, items: Items) -> Decision:
+        assert items.reservation is not None
+        classical = ORDER_QUANTITY.solve(items).quantity
+        mismatch = shelf.outcome(items, classical).mismatch_cost
+        discount = _best_discount(
+            _Offer(items.reservation, ratio(mismatch, items.demand.mean * items.price, 0.0))
+        )
+        return Decision((1 - items.reservation.share(discount)) * classical, discount)
+
+    def solve_in_packs(self, items: Items) -> tuple[Decision, Decision]:
+        optimum = self.solve(items)
+        reserved = _booked_share(items, optimum) * items.demand.mean
+        total = optimum.quantity + reserved
+        below = packs.round_down(total, items.pack_size)
+        # Bookings must be served. If the lower pack can't, the choice is the upper one, or no offer and no order.
+        below = np.where(below < reserved * (1 - _EDGE), 0.0, below)
+        above = packs.round_up(total, items.pack_size)
+        lower, upper = (
+            self.evaluate(items, self.resized(items, optimum, order)).profit for order in (below, above)
+        )
+        tied = upper - 1e-14 * shelf.profit_size(items, total)
+        return optimum, self.resized(items, optimum, np.where(lower >= tied, below, above))
+
+    def evaluate(self, items: Items, decision: Decision, *, capped: bool = False) -> Outcome:
+        assert decision.discount is not None
+        share = _booked_share(items, decision)
+        walk_in, full_size = _at_full_size(decision, share)
+        classical = shelf.outcome(items, full_size, capped)
+        reserved = share * items.demand.mean
+        given_away = reserved * items.price * decision.discount
+        return Outcome(
+            quantity=self.total(items, decision),
+            unit_cost_paid=items.unit_cost,
+            profit=reserved * (items.price - items.unit_cost) - given_away + walk_in * classical.profit,
+            sales=reserved + walk_in * classical.sales,
+            leftover=walk_in * classical.leftover,
+            lost_sales=walk_in * classical.lost_sales,
+            mismatch_cost=given_away + walk_in * classical.mismatch_cost,
+            reserved=reserved,
+        )
+
+    def in_stock_probability(self, items: Items, decision: Decision) -> Floats:
+        share = _booked_share(items, decision)
+        return np.where(share < 1, shelf.in_stock_probability(items, _at_full_size(decision, share)[1]), 1.0)
+
+    def total(self, items: Items, decision: Decision) -> Floats:
+        total = _booked_share(items, decision) * items.demand.mean + decision.quantity
+        in_packs = packs.round_up(total, items.pack_size)
+        return np.where(np.abs(in_packs - total) < 1e-13 * total, in_packs, total)  # the sum leaves dust
+
+    def resized(self, items: Items, decision: Decision, total: Floats) -> Decision:
+        """The walk-in stock takes the difference. An order too small for the bookings offers no discount."""
+        assert decision.discount is not None
+        reserved = _booked_share(items, decision) * items.demand.mean
+        served = total >= reserved * (1 - _EDGE)
+        quantity = np.where(served, np.maximum(total - reserved, 0), total)
+        return replace(decision, quantity=quantity, discount=np.where(served, decision.discount, 0.0))
+
+    def profit_ceiling(self, items: Items, optimum: Decision, order: Decision) -> Decision:
+        # Rounding keeps the discount, and another discount might suit the packs better.
+        return optimum
+
+
+RESERVATION = Reservation()

@@ -1,0 +1,122 @@
+"""The one root finder, and a scan for every local maximum that is built on it."""
+
+from collections.abc import Callable
+from typing import TypeVar
+
+import numpy as np
+
+from newsvendor.arrays import Batch, Floats, Ints, ratio
+
+Problem = TypeVar("Problem", bound=Batch)
+
+SMOOTH = 1e-6  # one more secant step follows, which leaves an error near 1e-10
+BISECT = 0.0
+_MOST_STEPS = 300
+_UNBOUNDED = 1e20
+
+
+def find_root(
+    residual: Callable[[Problem, Floats], Floats],
+    problem: Problem,
+    low: Floats,
+    high: Floats,
+    start: Floats,
+    run: Floats,
+    tolerance: float = SMOOTH,
+) -> Floats:
+    """The smallest x in [low, high] where a falling residual is 0 or less; `high`, perhaps infinite, if none.
+
+    `run` estimates the distance over which the residual falls by 1. Secant steps are taken while they shrink
+    and stay in the bracket, else bisections. An end is tested only if the search heads there. Converged rows
+    leave the working arrays, and one that fails gives NaN.
+    """
+    roots = np.full(len(low), np.nan)
+    rows = np.arange(len(low))
+    x = np.clip(start, low, high)
+    tested_low = tested_high = np.zeros(len(low), dtype=bool)
+    moved, moved_before = run / 2, np.full(len(low), np.inf)
+    last_x = last_value = x
+
+    for iteration in range(_MOST_STEPS):
+        if not rows.size:
+            break
+        value = residual(problem, x)
+        rising = value > 0
+        low, high = np.where(rising, x, low), np.where(rising, high, x)
+        tested_low, tested_high = tested_low | rising, tested_high | ~rising
+        if iteration:
+            fall = (last_value - value) * np.sign(x - last_x)
+            step = value * ratio(moved, fall)
+        else:
+            step = value * run
+
+        length = np.abs(step)
+        settled = (length < tolerance * run) & (np.abs(value) < tolerance)
+        closed = high - low <= 1e-13 * (np.abs(x) + 1e-3 * run)
+        failed = np.isnan(value)
+        done = settled | closed | failed | (x > _UNBOUNDED)
+        if done.any():
+            found = np.where(settled, np.clip(x + step, low, high), high)
+            roots[rows] = np.where(failed, np.nan, found)
+            kept = np.flatnonzero(~done)
+            problem, rows = problem.take(kept), rows[kept]
+            x, value, step, length, run = x[kept], value[kept], step[kept], length[kept], run[kept]
+            low, high, moved, moved_before = low[kept], high[kept], moved[kept], moved_before[kept]
+            rising, tested_low, tested_high = rising[kept], tested_low[kept], tested_high[kept]
+
+        target = x + step
+        shrinking = (length < np.minimum(moved_before / 2, 8 * moved)) & (tolerance > 0)
+        trusted = shrinking & (low < target) & (target < high)
+        if not trusted.all():
+            stride = np.clip(x + np.where(rising, 3, -3) * moved, low, high)
+            outward = np.where(shrinking & (target != x), np.clip(target, low, high), stride)
+            target = np.where(trusted, target, np.where(tested_low & tested_high, (low + high) / 2, outward))
+        moved_before = moved if iteration else moved_before
+        last_x, last_value, moved, x = x, value, np.abs(target - x), target
+    else:
+        roots[rows] = np.nan
+    return roots
+
+
+def local_maxima(
+    slope: Callable[[Problem, Floats], Floats],
+    problem: Problem,
+    low: Floats,
+    high: Floats,
+    shares: Floats,
+    tolerance: float = SMOOTH,
+) -> tuple[Ints, Floats]:
+    """Rows and places of the peaks of a function that need not be concave, ends included.
+
+    The slope is sampled at `shares`, from 0 to 1, of each range. A row whose slope fails gives a NaN peak.
+    """
+    count = len(low)
+    grid = low[:, None] + np.outer(high - low, shares)
+    grid[:, -1] = high
+    slopes = slope(problem.take(np.repeat(np.arange(count), len(shares))), grid.ravel()).reshape(grid.shape)
+    rising = slopes > 0
+
+    rows, cells = np.nonzero(rising[:, :-1] & ~rising[:, 1:])
+    left, right = grid[rows, cells], grid[rows, cells + 1]
+    run = (right - left) / (slopes[rows, cells] - slopes[rows, cells + 1])
+    start = left + np.clip(run * slopes[rows, cells], 0.05 * (right - left), 0.95 * (right - left))
+    inner = find_root(slope, problem.take(rows), left, right, start, np.minimum(run, right), tolerance)
+
+    at_low, at_high = np.flatnonzero(~rising[:, 0]), np.flatnonzero(rising[:, -1])
+    failed = np.flatnonzero(np.isnan(slopes).any(axis=1))
+    places = [inner, low[at_low], high[at_high], np.full(len(failed), np.nan)]
+    return np.concatenate([rows, at_low, at_high, failed]), np.concatenate(places)
+
+
+def best_of(rows: Ints, places: Floats, values: Floats, sizes: Floats, count: int) -> tuple[Floats, Floats]:
+    """For each of `count` rows, the place of its greatest value, and that value.
+
+    Values that differ only by the rounding of terms of these `sizes` tie, and the smaller place wins. A row
+    with no candidate gets infinity, and one with a failed candidate NaN.
+    """
+    best = np.full(count, -np.inf)
+    np.maximum.at(best, rows, values)
+    chosen = np.full(count, np.inf)
+    np.minimum.at(chosen, rows, np.where(values >= best[rows] - 1e-14 * sizes, places, np.inf))
+    chosen[np.isnan(best)] = np.nan
+    return chosen, best

@@ -1,0 +1,75 @@
+"""The ranges of orders that a SKU's rules allow, one for each price break."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from newsvendor.arrays import Batch, Floats, Ints
+from newsvendor.models import fill_rate, packs
+from newsvendor.models.items import Items
+
+_HAIR = 1e-9  # how far short of the next break a tier ends, as a share of that break
+
+
+@dataclass(frozen=True)
+class Tiers(Batch):
+    owner: Ints  # the SKU's row
+    items: Items  # with the tier's own cost and salvage
+    low: Floats
+    high: Floats
+
+    def in_packs(self, quantity: Floats) -> tuple[Floats, Floats]:
+        """The tier's whole-pack orders on each side of a quantity; NaN where it holds none."""
+        size = self.items.pack_size
+        first, last = packs.round_up(self.low, size), packs.round_down(self.high, size)
+        # Rounding allows for floating-point dust, which must not carry an order out of its tier.
+        first = np.where(first <= last, np.clip(first, self.low, self.high), np.nan)
+        last = np.minimum(last, self.high)
+        return (
+            np.maximum(np.minimum(packs.round_down(quantity, size), last), first),
+            np.maximum(np.minimum(packs.round_up(quantity, size), last), first),
+        )
+
+
+def allowed_tiers(items: Items) -> Tiers:
+    """A SKU that can't reach its fill rate has none."""
+    count = len(items)
+    zero = np.zeros(count)
+    low, high, may_skip = zero, zero + np.inf, np.ones(count, dtype=bool)
+    if items.rules is not None:
+        low, high = items.rules.min_order.copy(), items.rules.max_order
+        bound = np.flatnonzero(items.rules.min_fill_rate > 0)
+        if bound.size:
+            floored, rate = items.take(bound), items.rules.min_fill_rate[bound]
+            least = fill_rate.least_order(floored, rate)
+            # A floor that only rounding puts above the cap is met by the cap.
+            least = np.where(least <= high[bound] * (1 + 1e-11), np.minimum(least, high[bound]), least)
+            low[bound] = np.maximum(low[bound], least)
+            may_skip[bound] = fill_rate.reaches(floored, zero[bound], rate)
+
+    if items.breaks is None and items.rules is None and items.yield_rate is None:
+        return Tiers(np.arange(count), items, low, high)
+
+    starts = zero[:, None] if items.breaks is None else np.column_stack([zero, items.breaks.min_quantity])
+    ends = np.column_stack([starts[:, 1:] * (1 - _HAIR), zero + np.inf])
+    lows, highs = np.maximum(starts, low[:, None]), np.minimum(ends, high[:, None])
+    owner, tier = np.nonzero(~(lows > highs) & ~np.isinf(lows) & (ends > 0))
+    # Profit jumps at 0 with an order cost or random yield, and a minimum order cuts 0 off: it is a tier of its own.
+    jumps = low > 0 if items.rules is None else (low > 0) | (items.rules.order_cost > 0)
+    skips = np.flatnonzero(may_skip & (jumps | (items.yield_rate is not None)))
+    low = np.concatenate([lows[owner, tier], zero[skips]])
+    high = np.concatenate([highs[owner, tier], zero[skips]])
+    owner = np.concatenate([owner, skips])
+    return Tiers(owner, items.take(owner).costed_at(low), low, high)
+
+
+def most_allowed(items: Items, in_packs: bool) -> Floats:
+    """What a SKU orders when it can't reach its fill rate."""
+    if items.rules is None:
+        return np.full(len(items), np.inf)
+    most = items.rules.max_order
+    if in_packs:
+        most = np.minimum(packs.round_down(most, items.pack_size), most)
+    return np.where(most >= items.rules.min_order, most, 0.0)

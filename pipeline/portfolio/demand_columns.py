@@ -1,0 +1,125 @@
+"""Settles each row's demand family and moments, and builds the demand of a group of rows."""
+
+import math
+
+import numpy as np
+import polars as pl
+
+from newsvendor.arrays import Floats
+from newsvendor.demand.base import Demand, Symmetric
+from newsvendor.demand.censored import Censored
+from newsvendor.demand.certain import Certain
+from newsvendor.demand.families import FAMILIES, MOST_NEGATIVE_WEIGHT
+from newsvendor.schemas import sku_terms as terms
+from newsvendor.schemas.checking import is_blank
+from newsvendor.schemas.sku_terms import named, value
+from newsvendor.schemas.table import WORKING_PREFIX
+from newsvendor.sources import points
+from newsvendor.sources.lines import POINT_QUANTITY, SOURCE
+from newsvendor.sources.points import POINT_FAMILIES
+
+NAME = WORKING_PREFIX + "distribution"  # as reported
+FAMILY = WORKING_PREFIX + "family"  # as solved, which differs where demand is degenerate
+MEAN = WORKING_PREFIX + "mean"
+STD = WORKING_PREFIX + "std"
+CENSORED = WORKING_PREFIX + "censored"
+
+_SOURCES = {family: source for source, family in POINT_FAMILIES.items()}
+_NAMES = pl.Enum([*FAMILIES, *_SOURCES, "certain"])
+_SYMMETRIC = ("normal", "student_t", "uniform")
+
+
+def _is(*families: str) -> pl.Expr:
+    return pl.any_horizontal(pl.col(NAME) == _name(family) for family in families)
+
+
+def _name(family: str) -> pl.Expr:
+    return pl.lit(family, _NAMES)
+
+
+def describe_demand(rows: pl.DataFrame) -> pl.DataFrame:
+    """Adds NAME, FAMILY, MEAN, STD and CENSORED. On a row that breaks a rule they mean nothing."""
+    mean, std = pl.col("demand_mean"), pl.col("demand_std").fill_null(0)
+    name = pl.when(std <= mean / 2).then(_name("normal")).otherwise(_name("gamma"))
+    if POINT_QUANTITY in rows:
+        own_shape = pl.col(SOURCE).replace_strict(POINT_FAMILIES, default=None).cast(_NAMES)
+        name = pl.coalesce(pl.when(~terms.PURCHASE_TIMING).then(own_shape), name)
+    if not is_blank(rows, "distribution"):
+        name = pl.coalesce(pl.col("distribution").cast(_NAMES, strict=False), name)
+    rows = rows.with_columns(name.alias(NAME))
+
+    present = set(rows[NAME].unique())
+    low, high = pl.col("demand_min"), pl.col("demand_max")
+    if present & {"uniform", "triangular"}:
+        # For a triangular row these only tell whether demand is certain.
+        mean = pl.when(terms.SET_BY_RANGE).then((low + high) / 2).otherwise(mean)
+        std = pl.when(terms.SET_BY_RANGE).then((high - low) / math.sqrt(12)).otherwise(std)
+    if present & {"poisson", "exponential"}:
+        std = pl.when(_is("poisson", "exponential")).then(mean).otherwise(std)
+    if "truncated_normal" in present:
+        fixed = named("truncated_normal") & ((std == 0) | (low.fill_null(0) == high))
+        within = pl.min_horizontal(pl.max_horizontal(mean, low), high)
+        mean, std = pl.when(fixed).then(within).otherwise(mean), pl.when(fixed).then(0.0).otherwise(std)
+    rows = rows.with_columns(mean.alias(MEAN), std.alias(STD))
+
+    mean, std = pl.col(MEAN), pl.col(STD)
+    no_demand = (mean == 0) & ((std == 0) | ~_is("truncated_normal"))
+    # Scarf's bound with no spread of its own still bounds the shelf's noise.
+    no_spread = (std <= 1e-12 * mean) & ~_is("distribution_free")
+    family = (
+        pl.when(no_demand | no_spread)
+        .then(_name("certain"))
+        .when(_is("negative_binomial") & (std * std <= mean * (1 + 1e-9)))
+        .then(_name("poisson"))
+        .otherwise(pl.col(NAME))
+    )
+    rows = rows.with_columns(family.alias(FAMILY))
+    reported = pl.when(pl.col(FAMILY) == _name("poisson")).then(pl.col(FAMILY)).otherwise(pl.col(NAME))
+    return rows.with_columns(reported.alias(NAME), pl.Series(CENSORED, _too_negative(rows, present)))
+
+
+def _too_negative(rows: pl.DataFrame, present: set[str]) -> np.typing.NDArray[np.bool_]:
+    flags = np.zeros(rows.height, dtype=bool)
+    for family in present.intersection(_SYMMETRIC):
+        # No family reaches the limit while σ is under half of μ.
+        wide = rows.select(
+            (pl.col(FAMILY) == _name(family)) & (pl.col(STD) > 0.49 * pl.col(MEAN))
+        ).to_series()
+        if wide.any():
+            with np.errstate(all="ignore"):
+                weight = _symmetric(rows.filter(wide), family).negative_weight()
+            flags[wide.arg_true().to_numpy()] = weight > MOST_NEGATIVE_WEIGHT
+    return flags
+
+
+_PARAMETERS = {
+    "min": pl.col("demand_min").fill_null(0),
+    "mode": pl.col("demand_mode"),
+    "max": pl.col("demand_max").fill_null(np.inf),
+    "df": value("demand_df"),
+}
+
+
+def _parametric(rows: pl.DataFrame, family: str) -> Demand:
+    def parameter(name: str) -> Floats:
+        if name in ("mean", "std"):
+            return rows[MEAN if name == "mean" else STD].to_numpy()
+        return rows.select(_PARAMETERS[name]).to_series().to_numpy()
+
+    return FAMILIES[family](parameter)
+
+
+def _symmetric(rows: pl.DataFrame, family: str) -> Symmetric:
+    demand = _parametric(rows, family)
+    assert isinstance(demand, Symmetric)
+    return demand
+
+
+def demand_of(rows: pl.DataFrame) -> Demand:
+    """For rows that share FAMILY and CENSORED."""
+    family = rows[FAMILY][0]
+    if family == "certain":
+        return Certain.of(rows[MEAN].to_numpy())
+    if family in _SOURCES:
+        return points.demand_of(rows, _SOURCES[family])
+    return Censored.of(_symmetric(rows, family)) if rows[CENSORED][0] else _parametric(rows, family)

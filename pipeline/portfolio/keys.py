@@ -1,0 +1,80 @@
+"""Finds SKU rows by key through hashes, which take 8 bytes a row however long the keys are."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+import polars as pl
+from numpy.typing import NDArray
+
+from newsvendor.arrays import Ints, spread_out
+from newsvendor.schemas.checking import problem
+from newsvendor.schemas.table import KEY, POSITION, ROW
+
+Hashes = NDArray[np.uint64]
+DUPLICATE = problem("duplicate_key")
+
+
+def sku_hashes(keys: pl.DataFrame) -> Hashes:
+    return keys["sku"].hash().to_numpy()
+
+
+def key_hashes(keys: pl.DataFrame) -> Hashes:
+    """A key with no location hashes like its SKU."""
+    location = keys["location"]
+    if location.null_count() == keys.height:
+        return sku_hashes(keys)
+    located = location.hash(seed=1).to_numpy() * np.uint64(0x9E3779B97F4A7C15)
+    return sku_hashes(keys) ^ np.where(location.is_null().to_numpy(), np.uint64(0), located)
+
+
+def duplicates(hashes: Hashes, keys_at: Callable[[Ints], pl.DataFrame]) -> pl.DataFrame:
+    """POSITION and a problem for every row that shares its key.
+
+    `keys_at` gives the key and ROW at some positions, so that a collision of hashes rejects nothing.
+    """
+    ranked = np.sort(hashes)
+    repeated = np.unique(ranked[1:][ranked[1:] == ranked[:-1]])
+    if not repeated.size:
+        return pl.DataFrame(schema={POSITION: pl.Int64, DUPLICATE: pl.String})
+    positions = np.flatnonzero(pl.Series(hashes).is_in(pl.Series(repeated).implode()).to_numpy())
+    suspects = keys_at(positions).with_columns(pl.Series(POSITION, positions))
+    shared = suspects.filter(pl.col("sku").is_not_null() & (pl.len().over(KEY) > 1))
+    message = pl.format(
+        "sku '{}'{} is on {} rows, from row {} to row {}. Keep one, or tell them apart by location.",
+        pl.col("sku"),
+        pl.format(" at location '{}'", pl.col("location")).fill_null(""),
+        *(pl.len().over(KEY), pl.col(ROW).min().over(KEY), pl.col(ROW).max().over(KEY)),
+    )
+    return shared.select(POSITION, message.alias(DUPLICATE))
+
+
+def with_duplicates(rows: pl.DataFrame, found: pl.DataFrame) -> pl.DataFrame:
+    return rows if found.is_empty() else rows.join(found, on=POSITION, how="left", maintain_order="left")
+
+
+@dataclass(frozen=True)
+class KeyIndex:
+    """The partitions that hold each hash."""
+
+    hashes: Hashes
+    partitions: NDArray[np.int32]
+
+    @classmethod
+    def of(cls, by_partition: list[Hashes]) -> KeyIndex:
+        distinct = [pl.Series(hashes).unique().to_numpy() for hashes in by_partition]
+        hashes = np.concatenate(distinct)
+        partitions = np.repeat(np.arange(len(distinct), dtype=np.int32), [len(each) for each in distinct])
+        order = np.argsort(hashes)
+        return cls(hashes[order], partitions[order])
+
+    def find(self, hashes: Hashes) -> tuple[Ints, NDArray[np.int32]]:
+        """Every pair of a place in `hashes` and a partition that holds it, in order of place."""
+        order = np.argsort(hashes)  # a sorted search stays in cache
+        first, stop = np.empty(len(hashes), np.int64), np.empty(len(hashes), np.int64)
+        first[order] = np.searchsorted(self.hashes, hashes[order], "left")
+        stop[order] = np.searchsorted(self.hashes, hashes[order], "right")
+        places, steps = spread_out(stop - first)
+        return places, self.partitions[first[places] + steps]

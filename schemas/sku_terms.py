@@ -1,0 +1,40 @@
+"""What a row of `skus` means, as expressions that the rules and the solvers share."""
+
+import polars as pl
+
+from newsvendor.schemas.input_columns import PARAMETERS
+
+_DEFAULTS = {column.name: column.default for column in PARAMETERS}
+
+
+def value(name: str) -> pl.Expr:
+    """A column with its default in place of blanks."""
+    return pl.col(name) if _DEFAULTS[name] is None else pl.col(name).fill_null(_DEFAULTS[name])
+
+
+def filled(name: str) -> pl.Expr:
+    return pl.col(name).is_not_null()
+
+
+def named(*families: str) -> pl.Expr:
+    return pl.any_horizontal(pl.col("distribution").eq_missing(family) for family in families)
+
+
+SET_BY_RANGE = named("triangular") | (named("uniform") & filled("demand_min") & filled("demand_max"))
+DERIVES_STD = SET_BY_RANGE | named("exponential", "poisson")
+HAS_OWN_DEMAND = filled("demand_mean") | (SET_BY_RANGE & filled("demand_min") & filled("demand_max"))
+
+STOCK_STD = (
+    pl.when(pl.col("opening_stock_distribution").eq_missing("exponential"))
+    .then(value("opening_stock"))
+    .otherwise(value("opening_stock_std"))
+)
+
+# With no threshold, a sale rate below 1 still decides which of the two penalties a lost sale pays.
+BALKING = (value("balk_sale_rate") < 1) & (
+    (value("balk_threshold") > 0) | (value("balk_penalty") != value("shortage_penalty"))
+)
+RANDOM_YIELD = value("yield_rate") < 1
+OPENING_STOCK = (value("opening_stock") > 0) | (STOCK_STD > 0)
+RESERVATION = filled("reservation_curve")
+PURCHASE_TIMING = filled("purchase_window")

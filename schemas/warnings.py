@@ -1,0 +1,18 @@
+"""The codes in a `warnings` column. A SKU with a warning is still solved."""
+
+WARNINGS = {
+    "negative_demand_likely": (
+        "The family puts over 2.5% of its weight below zero, which is counted as no demand. "
+        "Use gamma, or leave distribution blank."
+    ),
+    "column_ignored": "A filled column has no effect on this row. Clear it, or fill the one that it depends on.",
+    "fill_rate_unreachable": "No allowed order reaches min_fill_rate, so the largest is placed. Raise max_order.",
+    "no_pack_fits": "No whole number of packs lies between min_order and max_order. Widen them.",
+    "forecast_repaired": "Crossed quantiles were sorted, or negative ones raised to 0. Check the forecast.",
+    "order_in_tail": "The order lies beyond the forecast's outer quantiles, where demand is assumed. Give wider ones.",
+    "short_history": "Fewer than 8 periods of history stand behind this order. Check it by eye.",
+    "order_above_sold_out": (
+        "The highest sales on record were sold out, so the demand above them is assumed. "
+        "It firms up once a period ends with stock left."
+    ),
+}
