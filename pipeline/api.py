@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import os
 import warnings
 from collections.abc import Callable, Mapping
 from concurrent.futures import ThreadPoolExecutor
@@ -20,6 +19,7 @@ from newsvendor.ingest.conversion import convert
 from newsvendor.ingest.layout import Layout
 from newsvendor.ingest.tables import open_frame
 from newsvendor.portfolio import keys, rejections
+from newsvendor.runner import cores
 from newsvendor.schemas.inputs import PRICE_BREAKS, SKUS
 from newsvendor.schemas.outputs import REJECTED
 from newsvendor.schemas.table import KEY, POSITION, ROW, Table
@@ -38,7 +38,7 @@ Found = TypeVar("Found")
 def _on_every_core(function: Callable[[Given], Found], inputs: list[Given]) -> list[Found]:
     if len(inputs) == 1:
         return [function(inputs[0])]
-    with ThreadPoolExecutor(os.cpu_count()) as pool:
+    with ThreadPoolExecutor(cores()) as pool:
         return list(pool.map(function, inputs))
 
 

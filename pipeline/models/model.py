@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from newsvendor.arrays import Batch, Floats, ratio
+from newsvendor.arrays import Batch, Floats, Ints, ratio
 from newsvendor.models.items import Items
 
 
@@ -80,6 +80,14 @@ class Model(ABC):
     def resized(self, items: Items, decision: Decision, total: Floats) -> Decision:
         """The same decision with another total order."""
         return replace(decision, quantity=total)
+
+    def orders_near(self, items: Items, decision: Decision, totals: Floats) -> tuple[Ints, Decision]:
+        """Allowed orders around each row's line of `totals`, for a budget to choose from; and their rows.
+
+        None by default: the decision is then fixed spend.
+        """
+        nothing = np.empty(0, dtype=np.int64)
+        return nothing, decision.take(nothing)
 
     def profit_ceiling(self, items: Items, optimum: Decision, order: Decision) -> Decision:
         """Of the pair from `solve_in_packs`, one that no order in packs can beat."""

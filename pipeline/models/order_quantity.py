@@ -6,7 +6,7 @@ one of those peaks, though not always the highest.
 
 import numpy as np
 
-from newsvendor.arrays import Floats
+from newsvendor.arrays import Floats, Ints
 from newsvendor.models import shelf
 from newsvendor.models.items import Items
 from newsvendor.models.model import Decision, Model, Outcome
@@ -39,6 +39,15 @@ class OrderQuantity(Model):
 
     def in_stock_probability(self, items: Items, decision: Decision) -> Floats:
         return shelf.in_stock_probability(items, decision.quantity)
+
+    def orders_near(self, items: Items, decision: Decision, totals: Floats) -> tuple[Ints, Decision]:
+        tiers = allowed_tiers(items)
+        tried = tiers.take(np.repeat(np.arange(len(tiers.owner)), totals.shape[1]))
+        quantity, owner = np.concatenate(tried.in_packs(totals[tiers.owner].ravel())), np.tile(tried.owner, 2)
+        order = np.lexsort((quantity, owner))
+        order = order[~np.isnan(quantity[order])]
+        new = order[(np.diff(owner[order], prepend=-1) != 0) | (np.diff(quantity[order], prepend=-1) != 0)]
+        return owner[new], Decision(quantity[new])
 
 
 def better_of(items: Items, smaller: Floats, larger: Floats) -> Floats:

@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from newsvendor.arrays import Batch, Floats, ratio
+from newsvendor.arrays import Batch, Floats, Ints, ratio
 from newsvendor.models import packs, shelf
 from newsvendor.models.items import Items
 from newsvendor.models.model import Decision, Model, Outcome
@@ -15,6 +15,7 @@ from newsvendor.models.roots import best_of, local_maxima
 # Some curves are steep at either end, and can have a second peak there.
 _SCAN = (1 - np.cos(np.linspace(0, np.pi, 13))) / 2
 _EDGE = 1e-12
+_DISCOUNT_CHANGES = np.array([1, 0.5, 0.85, 1.15])
 
 
 @dataclass(frozen=True)
@@ -110,6 +111,14 @@ class Reservation(Model):
         served = total >= reserved * (1 - _EDGE)
         quantity = np.where(served, np.maximum(total - reserved, 0), total)
         return replace(decision, quantity=quantity, discount=np.where(served, decision.discount, 0.0))
+
+    def orders_near(self, items: Items, decision: Decision, totals: Floats) -> tuple[Ints, Decision]:
+        assert decision.discount is not None
+        rows = np.repeat(np.arange(len(items)), totals.shape[1] * len(_DISCOUNT_CHANGES))
+        each, wanted = items.take(rows), np.repeat(totals.ravel(), len(_DISCOUNT_CHANGES))
+        discount = np.minimum(decision.discount[rows] * np.resize(_DISCOUNT_CHANGES, len(rows)), 1)
+        offer = Decision(wanted, discount)
+        return rows, self.resized(each, offer, packs.round_down(wanted, each.pack_size))
 
     def profit_ceiling(self, items: Items, optimum: Decision, order: Decision) -> Decision:
         # Rounding keeps the discount, and another discount might suit the packs better.

@@ -11,10 +11,11 @@ from numpy.typing import NDArray
 
 from newsvendor.arrays import Ints, spread_out
 from newsvendor.schemas.checking import problem
-from newsvendor.schemas.table import KEY, POSITION, ROW
+from newsvendor.schemas.table import KEY, POSITION, ROW, WORKING_PREFIX
 
 Hashes = NDArray[np.uint64]
 DUPLICATE = problem("duplicate_key")
+REPEAT = WORKING_PREFIX + "repeat"  # an earlier row has the same key
 
 
 def sku_hashes(keys: pl.DataFrame) -> Hashes:
@@ -38,7 +39,7 @@ def duplicates(hashes: Hashes, keys_at: Callable[[Ints], pl.DataFrame]) -> pl.Da
     ranked = np.sort(hashes)
     repeated = np.unique(ranked[1:][ranked[1:] == ranked[:-1]])
     if not repeated.size:
-        return pl.DataFrame(schema={POSITION: pl.Int64, DUPLICATE: pl.String})
+        return pl.DataFrame(schema={POSITION: pl.Int64, DUPLICATE: pl.String, REPEAT: pl.Boolean})
     positions = np.flatnonzero(pl.Series(hashes).is_in(pl.Series(repeated).implode()).to_numpy())
     suspects = keys_at(positions).with_columns(pl.Series(POSITION, positions))
     shared = suspects.filter(pl.col("sku").is_not_null() & (pl.len().over(KEY) > 1))
@@ -48,7 +49,9 @@ def duplicates(hashes: Hashes, keys_at: Callable[[Ints], pl.DataFrame]) -> pl.Da
         pl.format(" at location '{}'", pl.col("location")).fill_null(""),
         *(pl.len().over(KEY), pl.col(ROW).min().over(KEY), pl.col(ROW).max().over(KEY)),
     )
-    return shared.select(POSITION, message.alias(DUPLICATE))
+    return shared.select(
+        POSITION, message.alias(DUPLICATE), (pl.int_range(pl.len()).over(KEY) > 0).alias(REPEAT)
+    )
 
 
 def with_duplicates(rows: pl.DataFrame, found: pl.DataFrame) -> pl.DataFrame:

@@ -1,0 +1,141 @@
+"""Finds the Prefect server to use, or starts one on loopback that can't outlive this process."""
+
+from __future__ import annotations
+
+import os
+import socket
+import subprocess
+import sys
+import tempfile
+import time
+import urllib.request
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from pathlib import Path
+
+from filelock import FileLock
+from prefect.client.orchestration import get_client
+from prefect.events.worker import EventsWorker
+from prefect.logging.handlers import APILogWorker
+from prefect.settings import PREFECT_API_URL, get_current_settings, temporary_settings
+
+from newsvendor.errors import InputError, RunError
+from newsvendor.runner import log
+
+_HOST = "127.0.0.1"
+_USUAL_PORT = 4200
+
+
+def configured_server() -> str | None:
+    return get_current_settings().api.url
+
+
+@contextmanager
+def prefect_server(*, schedules: bool = False) -> Iterator[str]:
+    """Gives the API's address. The embedded server is quicker to start, but only a full one fires `schedules`."""
+    if url := configured_server():
+        with get_client(sync_client=True) as client:
+            if error := client.api_healthcheck():
+                raise InputError(
+                    f"Can't reach the Prefect server at {url}: {error}. Start it, unset PREFECT_API_URL, or use --direct."
+                )
+        yield url
+        return
+
+    log.info(
+        "Starting a Prefect server."
+        if schedules
+        else "Starting Prefect's embedded server; --direct skips this."
+    )
+    with ExitStack() as stack:
+        url = _start(stack, schedules)
+        for name in ("NO_PROXY", "no_proxy"):
+            os.environ[name] = ",".join(filter(None, [os.environ.get(name), _HOST]))
+        stack.enter_context(temporary_settings({PREFECT_API_URL: url}))
+        # These send in the background, and must finish while the server is still there.
+        stack.callback(EventsWorker.drain_all, timeout=10)
+        stack.callback(APILogWorker.drain_all, timeout=10)
+        yield url
+
+
+def _start(stack: ExitStack, schedules: bool) -> str:
+    home = get_current_settings().home
+    try:
+        home.mkdir(parents=True, exist_ok=True)
+        # Two servers that set up a new database at once trip over each other.
+        with FileLock(home / "newsvendor-start.lock"):
+            return stack.enter_context(_serving(schedules, {}))
+    except (OSError, RunError) as error:
+        log.warning("Prefect could not start in %s, so a throwaway database is used. %s", home, error)
+    spare = stack.enter_context(tempfile.TemporaryDirectory(prefix="newsvendor-"))
+    database = f"sqlite+aiosqlite:///{Path(spare, 'prefect.db')}"
+    return stack.enter_context(
+        _serving(schedules, {"PREFECT_HOME": spare, "PREFECT_SERVER_DATABASE_CONNECTION_URL": database})
+    )
+
+
+def _free_port(preferred: int) -> int:
+    with suppress(OSError), socket.create_server((_HOST, preferred)) as probe:
+        return int(probe.getsockname()[1])
+    with socket.create_server((_HOST, 0)) as probe:
+        return int(probe.getsockname()[1])
+
+
+@contextmanager
+def _serving(schedules: bool, environment: dict[str, str]) -> Iterator[str]:
+    port = _free_port(_USUAL_PORT if schedules else 0)
+    url = f"http://{_HOST}:{port}/api"
+    if schedules:
+        module = ["prefect", "server", "start"]
+        environment = environment | {"PREFECT_API_URL": url}
+    else:
+        module = ["uvicorn", "--factory", "prefect.server.api.server:create_app", "--log-level", "error"]
+        environment = environment | {
+            "PREFECT_UI_ENABLED": "0",
+            "PREFECT__SERVER_EPHEMERAL": "1",
+            "PREFECT__SERVER_FINAL": "1",
+        }
+    command = [
+        sys.executable,
+        "-P",
+        str(Path(__file__).with_name("tether.py")),
+        *module,
+        "--host",
+        _HOST,
+        "--port",
+        str(port),
+    ]
+    with tempfile.TemporaryFile() as output:
+        # In a session of its own, Ctrl-C leaves it up long enough to record that the run was stopped.
+        process = subprocess.Popen(
+            command,
+            stdin=subprocess.PIPE,
+            stdout=output,
+            stderr=output,
+            env=os.environ | environment,
+            start_new_session=True,
+        )
+        try:
+            if not _answers(url, process):
+                output.seek(0)
+                last_words = output.read().decode(errors="replace").strip().splitlines()[-1:]
+                raise RunError(
+                    f"Prefect's server didn't start: {' '.join(last_words) or 'it timed out'}. Try --direct."
+                )
+            yield url
+        finally:
+            try:
+                process.communicate(timeout=10)  # closes its input, which stops it
+            finally:
+                process.kill()
+                process.wait()
+
+
+def _answers(url: str, process: subprocess.Popen[bytes]) -> bool:
+    deadline = time.monotonic() + get_current_settings().server.ephemeral.startup_timeout_seconds
+    direct = urllib.request.build_opener(urllib.request.ProxyHandler({}))
+    while process.poll() is None and time.monotonic() < deadline:
+        with suppress(OSError), direct.open(f"{url}/health", timeout=5):
+            return True
+        time.sleep(0.1)
+    return False

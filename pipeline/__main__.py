@@ -1,0 +1,5 @@
+import sys
+
+from newsvendor.cli.main import main
+
+sys.exit(main())

@@ -1,0 +1,77 @@
+"""Decisions as frame columns, so that they can be stored and sent between the rounds of a budget search."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+import polars as pl
+
+from newsvendor.analysis.solution import Solution, Solved, quietly
+from newsvendor.arrays import Floats, Index
+from newsvendor.models.items import Items
+from newsvendor.models.model import Decision, Model
+from newsvendor.schemas.table import POSITION, WORKING_PREFIX
+
+GROUP = WORKING_PREFIX + "group"  # its place among the groups that have a limit
+DECISION = tuple(WORKING_PREFIX + name for name in ("quantity", "discount", "time"))
+# The search compares textbook profit; the tables show the reported one.
+SPEND, PROFIT, REPORTED = FIGURES = tuple(WORKING_PREFIX + name for name in ("spend", "profit", "reported"))
+ORDER = (*DECISION, *FIGURES)
+
+
+@quietly
+def order_matrix(model: Model, items: Items, decision: Decision) -> Floats:
+    """One row for each of ORDER."""
+    outcome, absent = model.evaluate(items, decision), np.full(len(items), np.nan)
+    levers = (absent if lever is None else lever for lever in (decision.discount, decision.time))
+    reported = model.evaluate(items, decision, capped=True).profit
+    return np.array([decision.quantity, *levers, outcome.spend, outcome.profit, reported])
+
+
+def matrix_of(rows: pl.DataFrame) -> Floats:
+    return np.array([rows[name].to_numpy() for name in ORDER])
+
+
+def with_matrix(rows: pl.DataFrame, matrix: Floats) -> pl.DataFrame:
+    return rows.with_columns(pl.Series(name, values) for name, values in zip(ORDER, matrix, strict=True))
+
+
+def decision_in(matrix: Floats, rows: Index, items: Items) -> Decision:
+    quantity, discount, time = matrix[:3, rows]
+    return Decision(quantity, discount if items.reservation else None, time if items.window else None)
+
+
+def overridden(matrix: Floats, positions: pl.Series, orders: pl.DataFrame) -> Floats:
+    """With the ORDER of the rows whose POSITION is in `orders`."""
+    found = positions.to_frame().with_row_index("place").join(orders, on=POSITION)
+    if found.height:
+        matrix = matrix.copy()
+        matrix[:, found["place"].to_numpy()] = matrix_of(found)
+    return matrix
+
+
+def unbudgeted_matrix(solution: Solution) -> Floats:
+    matrix = np.empty((len(ORDER), solution.rows.height))
+    for part in solution.parts:
+        matrix[:, part.group.rows] = order_matrix(part.model, part.group.items, part.order)
+    return matrix
+
+
+@quietly
+def with_orders(solution: Solution, orders: pl.DataFrame) -> Solution:
+    """The solution with these orders in place of its own."""
+    matrix = overridden(np.full((len(ORDER), solution.rows.height), np.nan), solution.rows[POSITION], orders)
+
+    def placed(part: Solved) -> Solved:
+        items, own = part.group.items, part.order
+        given = decision_in(matrix, part.group.rows, items)
+        kept = np.isnan(given.quantity)
+        if kept.all():
+            return part
+        order = replace(own, quantity=np.where(kept, own.quantity, given.quantity))
+        if own.discount is not None and given.discount is not None:
+            order = replace(order, discount=np.where(kept, own.discount, given.discount))
+        return replace(part, order=order, reported=part.model.evaluate(items, order, capped=True))
+
+    return Solution(solution.rows, [placed(part) for part in solution.parts])

@@ -1,0 +1,59 @@
+"""Runs a command, and turns what goes wrong into one message and an exit code."""
+
+import importlib
+import io
+import os
+import signal
+import sys
+import traceback
+from collections.abc import Sequence
+from types import FrameType
+
+from newsvendor.cli.parser import parser
+from newsvendor.errors import InputError, RunError, TooManyRejectedError
+from newsvendor.wording import printable
+
+
+def _fail(message: object, code: int) -> int:
+    print(f"newsvendor: {printable(str(message))}", file=sys.stderr)
+    return code
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(
+                errors="backslashreplace"
+            )  # a SKU's name may be outside the terminal's alphabet
+    received = [signal.SIGINT]
+
+    def stop(number: int, _frame: FrameType | None) -> None:
+        received.append(signal.Signals(number))
+        raise KeyboardInterrupt  # the same clean-up as Ctrl-C
+
+    before = signal.signal(signal.SIGTERM, stop)
+    try:
+        options = parser().parse_args(arguments)
+        code = int(importlib.import_module(f"newsvendor.cli.{options.command}").command(options))
+        sys.stdout.flush()
+        return code
+    except InputError as error:
+        return _fail(error, 2)
+    except TooManyRejectedError as error:
+        return _fail(error, 3)
+    except KeyboardInterrupt:
+        return _fail("Stopped.", 128 + received[-1])
+    except BrokenPipeError:
+        os.dup2(
+            os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno()
+        )  # the reader, such as `head`, has had enough
+        return 141
+    except RunError as error:
+        return _fail(error, 1)
+    except OSError as error:
+        return _fail(f"{error}. Nothing was published; put that right and run again.", 1)
+    except Exception as error:
+        traceback.print_exc()
+        return _fail(f"Unexpected failure: {error!r}. Please report it with the lines above.", 1)
+    finally:
+        signal.signal(signal.SIGTERM, before)

@@ -1,0 +1,42 @@
+import json
+from argparse import Namespace
+
+from newsvendor.errors import InputError
+from newsvendor.store.output_folder import OutputFolder
+from newsvendor.store.run_folder import Manifest
+from newsvendor.wording import aligned, money, percent
+
+
+def _figures(manifest: Manifest) -> dict[str, str]:
+    totals = manifest["totals"]
+    figures = {
+        "Finished (UTC)": manifest["finished_at"][:19].replace("T", " "),
+        "Solved": f"{manifest['rows_solved']:,}",
+        "Rejected": f"{manifest['rows_rejected']:,}",
+    }
+    if manifest["kind"] == "backtest":
+        return figures | {
+            "Periods": str(len(manifest["periods"])),
+            "Mismatch cost": money(totals["policy"]["mismatch_cost"]),
+        }
+    return figures | {
+        "Spend": money(totals["purchase_cost"]),
+        "Expected profit": money(totals["expected_profit"]),
+        "Fill rate": percent(totals["fill_rate"]),
+    }
+
+
+def command(options: Namespace) -> int:
+    folder = OutputFolder.at(options.folder)
+    latest = folder.latest_id()
+    runs = folder.published(latest)[::-1]
+    if not runs:
+        raise InputError(f"{options.folder} holds no published run. Name the folder that was given as --out.")
+    if options.json:
+        print(json.dumps([run.manifest | {"latest": run.run_id == latest} for run in runs], indent=2))
+    else:
+        lines = [
+            [run.run_id, "latest" * (run.run_id == latest), *_figures(run.manifest).values()] for run in runs
+        ]
+        print(aligned([["Run", "", *_figures(runs[0].manifest)], *lines], left=3))
+    return 0

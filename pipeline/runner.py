@@ -1,0 +1,84 @@
+"""How a run's steps get executed. The stages are written against this, and Prefect is one way to supply it."""
+
+from __future__ import annotations
+
+import errno
+import logging
+import os
+import time
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor, as_completed
+from functools import partial
+from typing import TypeVar
+
+Found = TypeVar("Found")
+
+RETRY_DELAYS = (0.5, 2.0, 8.0)  # seconds
+_LASTING = {
+    *(errno.ENOSPC, errno.EDQUOT, errno.EFBIG, errno.EROFS, errno.EACCES, errno.EPERM),
+    *(errno.ENOENT, errno.ENOTDIR, errno.EISDIR, errno.EEXIST, errno.ENAMETOOLONG),
+}
+
+log = logging.getLogger("newsvendor")
+
+
+def is_transient(error: BaseException) -> bool:
+    """An I/O failure that may pass. A full disk, a missing permission and bad input won't."""
+    return isinstance(error, OSError) and error.errno not in _LASTING
+
+
+def cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def report_progress(name: str, done: int, total: int) -> None:
+    """A log line, which a terminal draws as a bar instead."""
+    log.info("%s: %d of %d", name, done, total, extra={"progress": (name, done, total)})
+
+
+class Runner(ABC):
+    """Work given to a runner may be repeated, so it must be safe to repeat."""
+
+    @abstractmethod
+    def step(self, name: str, work: Callable[[], Found]) -> Found:
+        """Runs in this process."""
+
+    @abstractmethod
+    def map(self, name: str, work: Callable[[int], Found], partitions: Sequence[int]) -> list[Found]:
+        """Runs once for each partition, perhaps on other machines. Results keep the partitions' order."""
+
+
+class DirectRunner(Runner):
+    """Threads, since NumPy, SciPy and polars all release the interpreter lock."""
+
+    def __init__(self, workers: int | None = None) -> None:
+        self.workers = workers or cores()
+
+    def step(self, name: str, work: Callable[[], Found]) -> Found:
+        log.info(name, extra={"progress": (name, 0, None)})
+        return _with_retries(work)
+
+    def map(self, name: str, work: Callable[[int], Found], partitions: Sequence[int]) -> list[Found]:
+        report_progress(name, 0, len(partitions))
+        pool = ThreadPoolExecutor(self.workers)
+        try:
+            futures = [pool.submit(_with_retries, partial(work, partition)) for partition in partitions]
+            for done, future in enumerate(as_completed(futures), 1):
+                future.result()
+                report_progress(name, done, len(futures))
+            return [future.result() for future in futures]
+        finally:
+            pool.shutdown(cancel_futures=True)
+
+
+def _with_retries(work: Callable[[], Found]) -> Found:
+    for delay in RETRY_DELAYS:
+        try:
+            return work()
+        except OSError as error:
+            if not is_transient(error):
+                raise
+            log.warning("%s. Trying again in %g s.", error, delay)
+            time.sleep(delay)
+    return work()

@@ -1,0 +1,48 @@
+"""What every partition of a run needs to know. It is small, and travels to the workers."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import polars as pl
+
+from newsvendor.ingest.layout import Layout
+from newsvendor.settings import Settings
+from newsvendor.sources.calendar import Calendar
+from newsvendor.store.place import Place
+
+
+@dataclass(frozen=True)
+class Job:
+    scratch: Place
+    settings: Settings
+    layout: Layout  # of `skus`
+    rows: int
+    partition_rows: int
+    # For each kind of routed lines, how many files each partition has.
+    routed: dict[str, list[int]]
+    calendar: Calendar | None = None
+
+    @property
+    def partitions(self) -> range:
+        return range(-(-self.rows // self.partition_rows))
+
+    def raw_rows(self, partition: int) -> pl.DataFrame:
+        return raw_file(self.scratch, partition).read_frame()
+
+    def line_chunks(self, kind: str, partition: int) -> Iterator[pl.DataFrame]:
+        for number in range(self.routed[kind][partition] if kind in self.routed else 0):
+            yield lines_file(self.scratch, kind, partition, number).read_frame()
+
+    def lines(self, kind: str, partition: int) -> pl.DataFrame | None:
+        chunks = list(self.line_chunks(kind, partition))
+        return pl.concat(chunks, how="diagonal") if chunks else None
+
+
+def raw_file(scratch: Place, partition: int) -> Place:
+    return scratch / "skus" / f"{partition}.parquet"
+
+
+def lines_file(scratch: Place, kind: str, partition: int, number: int) -> Place:
+    return scratch / kind / f"{partition}-{number}.parquet"

@@ -1,0 +1,68 @@
+"""Validates, solves and analyses one partition, and writes its part of every table."""
+
+from __future__ import annotations
+
+import polars as pl
+
+from newsvendor.analysis.analyses import Analyses
+from newsvendor.analysis.policies import policies_table
+from newsvendor.analysis.scenarios import scenario_results
+from newsvendor.analysis.solution import solve_rows
+from newsvendor.budgets.allocation import Plan
+from newsvendor.budgets.ledger import Ledger, Sums
+from newsvendor.budgets.orders import with_orders
+from newsvendor.portfolio.rejections import rejected_rows
+from newsvendor.report.digest import digest_of
+from newsvendor.schemas.inputs import SKUS
+from newsvendor.schemas.outputs import CHANGES
+from newsvendor.schemas.table import POSITION
+from newsvendor.stages.assembly import rows_to_solve
+from newsvendor.stages.changes import changes_table
+from newsvendor.stages.job import Job
+from newsvendor.stages.receipts import Receipt, write_tables
+from newsvendor.stages.recorded_inputs import recorded_inputs
+from newsvendor.stages.tally import tally_of
+from newsvendor.store.publishing import Staging
+
+
+def open_ledger(job: Job, half_life: float, ledger: Ledger, groups: pl.Series, partition: int) -> Sums:
+    _, rows = rows_to_solve(job, half_life, partition)
+    return ledger.open(
+        partition, solve_rows(rows.filter(pl.col("budget_group").is_in(groups.implode())))[0], groups
+    )
+
+
+def partition_tables(
+    job: Job, half_life: float, plan: Plan | None, partition: int
+) -> tuple[dict[str, pl.DataFrame], dict[str, int]]:
+    """Every table that is about SKUs, and how many rows each scenario matched."""
+    settings, carried, defaults = job.settings, job.layout.carried, job.settings.defaults_for(SKUS)
+    raw, rows = rows_to_solve(job, half_life, partition)
+    solution, refused = solve_rows(rows)
+    budgeted = with_orders(solution, plan.orders_of(partition)) if plan else None
+    scenarios = scenario_results(solution, settings.scenarios, carried, settings.headers_for(SKUS), defaults)
+    if scenarios.refused is not None:
+        refused = pl.concat([refused, scenarios.refused], how="diagonal").sort(POSITION, maintain_order=True)
+    analyses = Analyses(solution, settings)
+    tables = {
+        "policies": policies_table(solution, carried, defaults, budgeted),
+        "rejected": rejected_rows(refused, "skus", raw, job.layout),
+        **recorded_inputs(solution.rows),
+        "evai": analyses.evai,
+        "order_sensitivity": analyses.order_sensitivity,
+        "parameter_sensitivity": analyses.parameter_sensitivity,
+        "risk": analyses.risk,
+        "scenarios": scenarios.table,
+    }
+    compared = "previous" in job.routed
+    tables["changes"] = (
+        changes_table(rows, tables, job.lines("previous", partition)) if compared else CHANGES.empty()
+    )
+    return tables, scenarios.matched
+
+
+def solve_partition(
+    job: Job, half_life: float, plan: Plan | None, staging: Staging, partition: int
+) -> Receipt:
+    tables, matched = partition_tables(job, half_life, plan, partition)
+    return write_tables(staging, partition, tables, tally_of(tables, matched), digest_of(tables))

@@ -1,0 +1,131 @@
+"""A run from end to end: ingest, validate and solve by partition, audit, publish."""
+
+from __future__ import annotations
+
+import math
+from functools import partial
+
+import polars as pl
+
+from newsvendor.budgets.ledger import Ledger
+from newsvendor.budgets.tables import NO_BUDGETS, Budgeting, fit_budgets
+from newsvendor.report.digest import digest_of
+from newsvendor.report.page import render_report
+from newsvendor.runner import Runner
+from newsvendor.schemas.outputs import CHANGES
+from newsvendor.stages import partition
+from newsvendor.stages.assembly import chosen_half_life
+from newsvendor.stages.attempt import attempt_at
+from newsvendor.stages.changes import route_previous
+from newsvendor.stages.ingestion import Ingested, ingest
+from newsvendor.stages.origin import Origin
+from newsvendor.stages.receipts import finish_partitions, write_parts
+from newsvendor.stages.tally import Tally, Totals, counted, rejection_counts
+from newsvendor.store import parts
+from newsvendor.store.run_folder import Manifest, RunFolder
+
+_NAMES_SHOWN = 10
+
+
+def run_portfolio(origin: Origin, out: str, runner: Runner) -> RunFolder:
+    with attempt_at("run", origin, out) as attempt:
+        staging, gone = attempt.staging, CHANGES.empty()
+        ingested = runner.step("Reading input", partial(ingest, origin, staging.scratch))
+        job = ingested.job
+        if attempt.previous:
+            gone = runner.step(
+                "Reading the previous run", partial(route_previous, ingested, attempt.previous)
+            )
+        half_life = chosen_half_life(runner, job)
+        budgeting = _budgeting(runner, ingested, half_life)
+        solve = partial(partition.solve_partition, job, half_life, budgeting.plan, staging)
+        receipts, reused = finish_partitions(runner, "Validating and solving", solve, staging, job.partitions)
+
+        # What belongs to no partition follows the last one.
+        rest = {"rejected": ingested.rejected_lines, "changes": gone}
+        groups = {"budgets": budgeting.budgets, "budget_frontier": budgeting.frontier}
+        written = parts.combined(
+            *(receipt["written"] for receipt in receipts),
+            runner.step(
+                "Writing", lambda: write_parts(staging, len(receipts), rest) | write_parts(staging, 0, groups)
+            ),
+        )
+        last = Tally(
+            counts={**rejection_counts(ingested.rejected_lines), "changes": counted(gone["change"])}, sums={}
+        )
+        totals = Totals([*(receipt["tally"] for receipt in receipts), last])
+        notices = [*ingested.notices, *portfolio_notices(ingested, totals), *_over_limit(budgeting.budgets)]
+        manifest = attempt.manifest(job.rows, totals, written, notices) | _summary(
+            totals, ingested, half_life
+        )
+        manifest |= {"budgets": counted(budgeting.budgets["status"]), "partitions_reused": reused}
+        digests = [*(receipt["digest"] for receipt in receipts), digest_of(rest)]
+        report = partial(render_report, manifest, digests, budgeting.budgets, budgeting.frontier)
+        return attempt.conclude(runner, manifest, report)
+
+
+def _budgeting(runner: Runner, ingested: Ingested, half_life: float) -> Budgeting:
+    job, limits = ingested.job, ingested.limits
+    if limits.is_empty() or "budget_group" not in job.layout.given:
+        return NO_BUDGETS
+    ledger = Ledger(job.scratch / "budgets")
+    opening = partial(partition.open_ledger, job, half_life, ledger, limits["budget_group"])
+    return fit_budgets(runner, ledger, limits, runner.map("Fitting budgets", opening, job.partitions))
+
+
+def _listed(names: list[str]) -> str:
+    more = f" and {len(names) - _NAMES_SHOWN:,} more" if len(names) > _NAMES_SHOWN else ""
+    return ", ".join(f"'{name}'" for name in names[:_NAMES_SHOWN]) + more
+
+
+def portfolio_notices(ingested: Ingested, totals: Totals) -> list[str]:
+    """Settings and limits that found nothing to act on."""
+    notices = [
+        f"Scenario '{scenario.name}' matches no solved SKU. Check its where, which is case-sensitive."
+        for scenario in ingested.job.settings.scenarios
+        if not totals.counts("scenarios")[scenario.name]
+    ]
+    used, limited = set(totals.counts("budget_groups")), set(ingested.limits["budget_group"])
+    if used - limited:
+        notices.append(
+            f"No limit is set for budget_group {_listed(sorted(used - limited))}, so it orders freely."
+        )
+    if limited - used:
+        notices.append(
+            f"budgets has a limit for {_listed(sorted(limited - used))}, but no solved SKU is in that group."
+        )
+    return notices
+
+
+def _over_limit(budgets: pl.DataFrame) -> list[str]:
+    over = budgets.filter(status="over_limit").with_columns(more=pl.col("spent") - pl.col("limit"))
+    notices = [
+        f"Budget '{group}' is over its limit of {limit:,.2f}: its fill-rate floors and timed purchases "
+        f"need {math.ceil(round(100 * more, 6)) / 100:,.2f} more."
+        for group, limit, more in over.select("budget_group", "limit", "more").head(_NAMES_SHOWN).iter_rows()
+    ]
+    if over.height > _NAMES_SHOWN:
+        notices.append(
+            f"In all, {over.height:,} budgets are over their limits and need {over['more'].sum():,.2f} more."
+        )
+    return notices
+
+
+def _summary(totals: Totals, ingested: Ingested, half_life: float) -> Manifest:
+    sums, rows, settings = totals.sums(), totals.counts("rows"), ingested.job.settings
+    demand = sums["expected_sales"] + sums["expected_lost_sales"]
+    calendar = ingested.job.calendar
+    return {
+        "totals": {
+            **sums,
+            "fill_rate": sums["expected_sales"] / demand if demand else 1.0,
+            "gain_over_current": sums["gain_over_current"] if rows["with_current_order"] else None,
+            "evai": sums["evai"] if settings.evai.enabled else None,
+        },
+        "rows_ordered": rows["ordered"],
+        "rows_by_model": dict(totals.counts("models")),
+        "rows_by_warning": dict(totals.counts("warnings")),
+        "changes": dict(totals.counts("changes")),
+        "history": calendar
+        and {"periods": len(calendar.starts), "half_life": None if math.isinf(half_life) else half_life},
+    }

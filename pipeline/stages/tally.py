@@ -1,0 +1,89 @@
+"""Counts and exact totals, which each partition reports and the run adds up."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Iterable, Mapping
+from typing import TypedDict
+
+import numpy as np
+import polars as pl
+
+from newsvendor import exact_sums
+from newsvendor.schemas.table import KEY
+
+
+class Tally(TypedDict):
+    """Plain JSON, because a finished partition's receipt holds it."""
+
+    counts: dict[str, dict[str, int]]
+    sums: dict[str, list[float]]
+
+
+def counted(values: pl.Series) -> dict[str, int]:
+    return dict(values.drop_nulls().rename("value").value_counts().iter_rows())
+
+
+def codes_counted(values: pl.Series) -> dict[str, int]:
+    """Of a column that holds codes separated by commas."""
+    counts: Counter[str] = Counter()
+    for codes, count in counted(values).items():
+        counts.update(dict.fromkeys(codes.split(","), count))
+    return dict(counts)
+
+
+def summed(values: pl.Series) -> list[float]:
+    return [float(digit) for digit in exact_sums.total(values.drop_nulls().to_numpy())]
+
+
+def rejection_counts(rejected: pl.DataFrame) -> dict[str, dict[str, int]]:
+    return {"rejected": counted(rejected["table"]), "rules": codes_counted(rejected["rules"])}
+
+
+def tally_of(tables: Mapping[str, pl.DataFrame], matched: dict[str, int]) -> Tally:
+    policies, evai = tables["policies"], tables["evai"]
+    if evai.height and "distribution_free" in policies["distribution"]:
+        # A SKU with several references counts once, at their mean.
+        evai = evai.select(pl.col("evai") / pl.col("evai").count().over(KEY))
+    columns = ["order_quantity", "purchase_cost", "expected_profit", "expected_sales", "expected_leftover"]
+    columns += ["expected_lost_sales", "gain_over_classical", "gain_over_current"]
+    rows = {
+        "solved": policies.height,
+        "warned": policies["warnings"].count(),
+        "ordered": int((policies["order_quantity"] > 0).sum()),
+        "with_current_order": policies["gain_over_current"].count(),
+    }
+    return Tally(
+        counts={
+            "rows": rows,
+            "warnings": codes_counted(policies["warnings"]),
+            "models": counted(policies["model"]),
+            "budget_groups": counted(policies["budget_group"]),
+            "changes": counted(tables["changes"]["change"]),
+            "scenarios": matched,
+            **rejection_counts(tables["rejected"]),
+        },
+        sums={**{name: summed(policies[name]) for name in columns}, "evai": summed(evai["evai"])},
+    )
+
+
+class Totals:
+    def __init__(self, tallies: Iterable[Tally]) -> None:
+        self._counts: dict[str, Counter[str]] = {}
+        self._sums: dict[str, list[list[float]]] = {}
+        for tally in tallies:
+            for kind, counts in tally["counts"].items():
+                self._counts.setdefault(kind, Counter()).update(counts)
+            for name, digits in tally["sums"].items():
+                self._sums.setdefault(name, []).append(digits)
+
+    def counts(self, kind: str) -> Counter[str]:
+        """Largest first."""
+        return Counter(
+            dict(sorted(self._counts.get(kind, Counter()).items(), key=lambda pair: (-pair[1], pair[0])))
+        )
+
+    def sums(self) -> dict[str, float]:
+        return {
+            name: float(exact_sums.value_of(np.sum(digits, axis=0))) for name, digits in self._sums.items()
+        }

@@ -1,0 +1,124 @@
+"""The folder that `--out` names: its runs, and the pointer to the published one."""
+
+from __future__ import annotations
+
+import re
+import secrets
+from dataclasses import dataclass
+from datetime import UTC, datetime
+
+from newsvendor.errors import InputError
+from newsvendor.store.place import Place, place_at
+from newsvendor.store.run_folder import FORMAT_VERSION, RunFolder
+
+_RUN_ID = re.compile(r"\d{8}T\d{9}Z-[0-9a-f]{6}")
+
+
+def new_run_id() -> str:
+    """Sorts by time, to the millisecond."""
+    return f"{datetime.now(UTC):%Y%m%dT%H%M%S%f}"[:-3] + f"Z-{secrets.token_hex(3)}"
+
+
+def run_ids(folder: Place) -> list[str]:
+    """The entries that are named as we name runs. Nothing else is ever listed or removed."""
+    return [name for name in folder.names() if _RUN_ID.fullmatch(name)]
+
+
+@dataclass(frozen=True)
+class OutputFolder:
+    root: Place
+
+    @classmethod
+    def at(cls, location: str) -> OutputFolder:
+        return cls(place_at(location))
+
+    @property
+    def runs(self) -> Place:
+        return self.root / "runs"
+
+    @property
+    def staging(self) -> Place:
+        """A run with an entry here is not published, unless the pointer names it."""
+        return self.root / ".staging"
+
+    @property
+    def pointer(self) -> Place:
+        return self.root / "latest.json"
+
+    def latest_id(self) -> str | None:
+        try:
+            run_id = self.pointer.read_json()["run_id"]
+        except FileNotFoundError:
+            return None
+        except (ValueError, KeyError, TypeError):
+            run_id = None
+        if not isinstance(run_id, str) or not _RUN_ID.fullmatch(run_id):
+            raise InputError(
+                f"{self.pointer} doesn't name a run. Restore it with `newsvendor rollback {self.root} RUN_ID`, "
+                "or move it away."
+            )
+        return run_id
+
+    def run(self, run_id: str) -> RunFolder | None:
+        found = RunFolder.at(self.runs / run_id) if _RUN_ID.fullmatch(run_id) else None
+        return found if found and found.run_id == run_id else None
+
+    def latest(self) -> RunFolder | None:
+        run_id = self.latest_id()
+        return self.run(run_id) if run_id else None
+
+    def published(self, latest_id: str | None) -> list[RunFolder]:
+        """Oldest first."""
+        unpublished = set(run_ids(self.staging)) - {latest_id}
+        return [
+            run for run_id in run_ids(self.runs) if run_id not in unpublished and (run := self.run(run_id))
+        ]
+
+    def point_at(self, run_id: str) -> None:
+        """Publishes. If either half fails, both go back to what they were."""
+        before = self.pointer.read() if self.pointer.size() is not None else None
+        try:
+            self.pointer.write_json(
+                {"format_version": FORMAT_VERSION, "run_id": run_id, "path": f"runs/{run_id}"}
+            )
+            self.link(run_id)
+        except BaseException:
+            self._restore(before)
+            raise
+
+    def _restore(self, before: bytes | None) -> None:
+        if before is None:
+            self.pointer.remove()
+            if not (self.root / "latest").is_real_folder():
+                (self.root / "latest").remove()
+            return
+        if self.pointer.read() != before:
+            self.pointer.write(before)
+        if run_id := _RUN_ID.search(before.decode(errors="replace")):
+            self.link(run_id[0])
+
+    def link(self, run_id: str) -> None:
+        link = self.root / "latest"
+        if link.is_real_folder():
+            # Copying an output folder often turns the link into a copy of its run.
+            copied = RunFolder.at(link)
+            if copied is None or self.run(copied.run_id) is None:
+                raise InputError(
+                    f"{link} is a folder of your own, where the link to a run belongs. Move it away."
+                )
+            link.remove()
+        self.root.link("latest", f"runs/{run_id}")
+
+
+def open_run(location: str, run_id: str | None = None) -> RunFolder:
+    """The published run of an output folder, or another of its runs; or the run folder that `location` is."""
+    folder = OutputFolder.at(location)
+    if run_id is None and (itself := RunFolder.at(folder.root)):
+        return itself
+    run = folder.run(run_id) if run_id else folder.latest()
+    if run is None:
+        wanted = f"run {run_id}" if run_id else "published run"
+        raise InputError(
+            f"{location} holds no {wanted}. Name the folder that `newsvendor run` was given as --out."
+        )
+    return run

@@ -1,0 +1,77 @@
+"""Writes the parts of output tables, and audits them before they are published."""
+
+from __future__ import annotations
+
+import io
+from typing import TypedDict
+
+import polars as pl
+
+from newsvendor.errors import RunError
+from newsvendor.schemas.checking import broken_rules
+from newsvendor.schemas.outputs import OUTPUT_TABLES
+from newsvendor.store.place import Place
+from newsvendor.store.run_folder import part_name
+
+
+class PartFacts(TypedDict):
+    rows: int
+    bytes: int
+
+
+Written = dict[str, dict[str, PartFacts]]  # by table, then by part
+
+
+def write_part(run: Place, run_id: str, table: str, number: int, frame: pl.DataFrame) -> Written:
+    if frame.is_empty() and number > 0:
+        return {}
+    frame = frame.with_columns(run_id=pl.lit(run_id))
+    broken = broken_rules(frame, OUTPUT_TABLES[table])
+    if broken.height:
+        raise RunError(
+            f"The {table} table failed its audit: {broken['message'][0]}. Please report this fault."
+        )
+    size = (run / table / part_name(number)).write_frame(frame)
+    return {table: {part_name(number): PartFacts(rows=frame.height, bytes=size)}}
+
+
+def combined(*writings: Written) -> Written:
+    whole: Written = {}
+    for written in writings:
+        for table, parts in written.items():
+            whole.setdefault(table, {}).update(parts)
+    return {table: dict(sorted(parts.items())) for table, parts in whole.items()}
+
+
+def is_intact(run: Place, written: Written) -> bool:
+    return all(
+        (run / table / name).size() == facts["bytes"]
+        for table, parts in written.items()
+        for name, facts in parts.items()
+    )
+
+
+def audit(run: Place, written: Written) -> None:
+    """Reads back every part's footer. The folder must hold these parts, with these rows and types, and no other."""
+    import pyarrow.parquet as parquet
+
+    for table, parts in written.items():
+        for stray in set((run / table).names()) - set(parts):
+            (run / table / stray).remove()
+        schemas = []
+        for name, facts in parts.items():
+            file = run / table / name
+            ending = file.tail(8) if file.size() == facts["bytes"] else b""
+            if not ending.endswith(b"PAR1"):
+                raise RunError(
+                    f"{file} is missing or cut short. Check the disk, and that every worker shares it."
+                )
+            footer = b"PAR1" + file.tail(int.from_bytes(ending[:4], "little") + 8)
+            if parquet.read_metadata(io.BytesIO(footer)).num_rows != facts["rows"]:
+                raise RunError(
+                    f"{file} doesn't hold the {facts['rows']:,} rows that were written. Check the disk."
+                )
+            schemas.append(list(pl.read_parquet_schema(io.BytesIO(footer)).items()))
+        fixed = list(OUTPUT_TABLES[table].dtypes.items())
+        if any(schema != schemas[0] or schema[: len(fixed)] != fixed for schema in schemas):
+            raise RunError(f"The {table} table doesn't have its schema's columns. Please report this fault.")

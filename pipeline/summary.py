@@ -1,0 +1,79 @@
+"""A published run in a few lines, for the terminal and for Prefect."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from newsvendor.wording import aligned, count_of, money, percent, printable
+
+
+def _breakdown(counts: Mapping[str, int]) -> str:
+    shown = [f"{name} {count:,}" for name, count in list(counts.items())[:3]] + ["..."] * (len(counts) > 3)
+    return f" ({', '.join(shown)})" if counts else ""
+
+
+def _run_lines(manifest: Mapping[str, Any]) -> list[list[str]]:
+    totals = manifest["totals"]
+    lines = [
+        ["Warned of", f"{manifest['rows_warned']:,}{_breakdown(manifest['rows_by_warning'])}"],
+        ["Spend", f"{money(totals['purchase_cost'])} on {count_of(manifest['rows_ordered'], 'order')}"],
+        ["Expected profit", money(totals["expected_profit"])],
+        ["Fill rate", percent(totals["fill_rate"])],
+    ]
+    if totals["evai"] is not None:
+        lines.append(["EVAI", f"{money(totals['evai'])} (what knowing the shape of demand is worth)"])
+    if totals["gain_over_current"] is not None:
+        lines.append(["Gain", f"{money(totals['gain_over_current'])} over current_order, where it is given"])
+    if manifest["budgets"]:
+        lines.append(
+            [
+                "Budgets",
+                ", ".join(f"{count:,} {status}" for status, count in sorted(manifest["budgets"].items())),
+            ]
+        )
+    if manifest["previous_run_id"]:
+        changes = ", ".join(f"{count:,} {change}" for change, count in manifest["changes"].items())
+        lines.append(["Changed orders", changes or "none"])
+    return lines
+
+
+def _comparison(manifest: Mapping[str, Any]) -> str:
+    header = ["Method", "Mismatch cost", "vs sample_quantile", "Profit", "Fill promised", "Fill achieved"]
+    lines = [
+        [
+            method,
+            money(found["mismatch_cost"]),
+            "n/a" if found["cost_ratio"] is None else f"{found['cost_ratio']:.3f}",
+            money(found["realised_profit"]),
+            percent(found["fill_rate_promised"]),
+            percent(found["fill_rate_achieved"]),
+        ]
+        for method, found in manifest["totals"].items()
+    ]
+    return aligned([header, *lines])
+
+
+def summary(manifest: Mapping[str, Any], folder: str) -> str:
+    is_run = manifest["kind"] == "run"
+    other = {table: count for table, count in manifest["rejected_by_table"].items() if table != "skus"}
+    rejected = f"{manifest['rows_rejected']:,}" + "".join(
+        f", and {count:,} in {table}" for table, count in other.items()
+    )
+    lines = [
+        ["SKUs solved", f"{manifest['rows_solved']:,} of {manifest['rows_in']:,}"],
+        ["Rejected", rejected + _breakdown(manifest["rejected_by_rule"])],
+    ]
+    if is_run:
+        lines += _run_lines(manifest)
+    else:
+        periods = [each["period"] for each in manifest["periods"]]
+        tested = count_of(len(periods), manifest["settings"]["history"]["period"])
+        lines.append(
+            ["Tested", f"{tested} from {periods[0]}, {count_of(manifest['decisions'], 'order')} a method"]
+        )
+    lines += [["Tables", printable(folder)], ["Report", printable(folder) + "/report.html"]]
+    blocks = [f"Published {manifest['kind']} {manifest['run_id']}", aligned(lines, left=2)]
+    if not is_run:
+        blocks.append(_comparison(manifest))
+    if manifest["warnings"]:
+        blocks.append("\n".join(f"Warning: {printable(notice)}" for notice in manifest["warnings"]))
+    return "\n\n".join(blocks)

@@ -1,0 +1,38 @@
+"""Numbers and users' text, as they are shown to people."""
+
+import unicodedata
+
+
+def printable(text: str) -> str:
+    """With control characters spelled out, so that a SKU's name can't steer the terminal or break a line."""
+    if text.isprintable():
+        return text
+    return "".join(
+        ascii(each)[1:-1] if unicodedata.category(each) in ("Cc", "Cf", "Cs", "Zl", "Zp") else each
+        for each in text
+    )
+
+
+def money(amount: float) -> str:
+    return f"{amount:z,.0f}" if abs(amount) >= 10_000 else f"{amount:z,.2f}"
+
+
+def percent(share: float | None) -> str:
+    return "n/a" if share is None else f"{share:z.1%}"
+
+
+def count_of(number: int, noun: str) -> str:
+    return f"{number:,} {noun}" + ("" if number == 1 else "s")
+
+
+def aligned(rows: list[list[str]], left: int = 1) -> str:
+    """A plain table. The first `left` columns align left, and the rest right."""
+    widths = [max(len(cell) for cell in column) for column in zip(*rows, strict=True)]
+    lines = (
+        "  ".join(
+            cell.ljust(width) if place < left else cell.rjust(width)
+            for place, (cell, width) in enumerate(zip(row, widths, strict=True))
+        )
+        for row in rows
+    )
+    return "\n".join(line.rstrip() for line in lines)
