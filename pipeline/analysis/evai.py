@@ -17,7 +17,7 @@ from newsvendor.demand.families import FAMILIES, MOST_NEGATIVE_WEIGHT, Moments
 from newsvendor.models.items import Items
 from newsvendor.models.model import Decision, Model
 from newsvendor.models.shelf import profit_size
-from newsvendor.portfolio.groups import numbers
+from newsvendor.portfolio.columns import numbers
 from newsvendor.schemas.outputs import EVAI
 
 Lines = tuple[str, Ints, dict[str, Floats]]  # a reference, some rows of a part, and their figures

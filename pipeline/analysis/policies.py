@@ -12,7 +12,7 @@ from newsvendor.analysis.tables import figures, labels, settled
 from newsvendor.arrays import Floats
 from newsvendor.models.order_quantity import ORDER_QUANTITY
 from newsvendor.models.shelf import profit_size
-from newsvendor.portfolio.groups import numbers
+from newsvendor.portfolio.columns import numbers
 from newsvendor.portfolio.ignored_columns import ignored_columns
 from newsvendor.schemas.checking import is_blank
 from newsvendor.schemas.outputs import POLICIES

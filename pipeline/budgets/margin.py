@@ -23,7 +23,7 @@ _FULL = WORKING_PREFIX + "full"  # units at risk with no budget
 _FULL_SPEND = WORKING_PREFIX + "full_spend"
 _DISTANCE = WORKING_PREFIX + "distance"  # how far the price of money must move to change the order
 _PLACE = WORKING_PREFIX + "place"
-_COARSE = np.linspace(0, 1, 25)
+_FIRST_MENU, _FRONTIER_MENU = 25, 100  # orders, spread from nothing to the unbudgeted one
 _NEARBY = np.arange(-5, 6)
 _ZOOMS = (1 / 96, 1 / 384, 1 / 1536, 1 / 6144)
 
@@ -84,7 +84,7 @@ def _menus(rows: pl.DataFrame, changes: Floats) -> Iterator[tuple[int, pl.DataFr
         yield menu[GROUP][0], menu, Menu(owner - owner[0], menu[SPEND].to_numpy(), menu[PROFIT].to_numpy())
 
 
-def _changes(rows: pl.DataFrame, zoom: float, unspent: Floats | float, whole_range: bool) -> Floats:
+def _changes(rows: pl.DataFrame, zoom: float, unspent: Floats | float, spread: int) -> Floats:
     held, pack = rows[DECISION[0]].to_numpy(), rows["pack_size"].fill_null(1).to_numpy()
     # Bookings are not at risk, but they are bought.
     cost = rows["unit_cost"].to_numpy()
@@ -97,7 +97,7 @@ def _changes(rows: pl.DataFrame, zoom: float, unspent: Floats | float, whole_ran
         np.outer(np.maximum(zoom * full, pack), _NEARBY),
         ratio(unspent * np.ones_like(paid), paid, 0.0)[:, None],
     ]
-    return np.hstack([*changes, np.outer(full, _COARSE) - held[:, None]] if whole_range else changes)
+    return np.hstack([*changes, np.outer(full, np.linspace(0, 1, spread)) - held[:, None]])
 
 
 def settle(rows: pl.DataFrame, unspent: Floats) -> pl.DataFrame:
@@ -112,7 +112,9 @@ def settle(rows: pl.DataFrame, unspent: Floats) -> pl.DataFrame:
         spent, profit = (np.bincount(group, rows[name].to_numpy(), count) for name in (SPEND, PROFIT))
         # An order in any amount stops a hair under the limit, so that no way of adding it up goes over.
         left = np.maximum(limit * (1 - 1e-11) - spent, 0)[group]
-        for place, options, menu in _menus(rows, _changes(rows, zoom, left, whole_range=number < 2)):
+        for place, options, menu in _menus(
+            rows, _changes(rows, zoom, left, _FIRST_MENU if number < 2 else 0)
+        ):
             picks = best_picks(menu, limit[place], profit[place] + 1e-12 * abs(profit[place]))
             if picks is not None:
                 matrix[:, options[_PLACE].to_numpy()[picks]] = orders.matrix_of(options)[:, picks]
@@ -123,7 +125,7 @@ def settle(rows: pl.DataFrame, unspent: Floats) -> pl.DataFrame:
 def profits_at(rows: pl.DataFrame, levels: Floats) -> Floats:
     """For groups that are here whole: the reported profit within each level of spend, by group and level."""
     profits = np.full(levels.shape, np.nan)
-    for place, options, menu in _menus(rows, _changes(rows, _ZOOMS[0], 0.0, whole_range=True)):
+    for place, options, menu in _menus(rows, _changes(rows, _ZOOMS[0], 0.0, _FRONTIER_MENU)):
         for column in np.flatnonzero(~np.isnan(levels[place])):
             picks = best_picks(menu, levels[place, column], most_states=300)
             if picks is not None:

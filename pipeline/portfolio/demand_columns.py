@@ -5,17 +5,18 @@ import math
 import numpy as np
 import polars as pl
 
-from newsvendor.arrays import Floats
+from newsvendor.arrays import Flags, Floats
 from newsvendor.demand.base import Demand, Symmetric
 from newsvendor.demand.censored import Censored
 from newsvendor.demand.certain import Certain
 from newsvendor.demand.families import FAMILIES, MOST_NEGATIVE_WEIGHT
+from newsvendor.portfolio.columns import Columns
 from newsvendor.schemas import sku_terms as terms
 from newsvendor.schemas.checking import is_blank
-from newsvendor.schemas.sku_terms import named, value
+from newsvendor.schemas.sku_terms import named
 from newsvendor.schemas.table import WORKING_PREFIX
 from newsvendor.sources import points
-from newsvendor.sources.lines import POINT_QUANTITY, SOURCE
+from newsvendor.sources.lines import POINT_PROBABILITY, POINT_QUANTITY, SOURCE
 from newsvendor.sources.points import POINT_FAMILIES
 
 NAME = WORKING_PREFIX + "distribution"  # as reported
@@ -78,7 +79,7 @@ def describe_demand(rows: pl.DataFrame) -> pl.DataFrame:
     return rows.with_columns(reported.alias(NAME), pl.Series(CENSORED, _too_negative(rows, present)))
 
 
-def _too_negative(rows: pl.DataFrame, present: set[str]) -> np.typing.NDArray[np.bool_]:
+def _too_negative(rows: pl.DataFrame, present: set[str]) -> Flags:
     flags = np.zeros(rows.height, dtype=bool)
     for family in present.intersection(_SYMMETRIC):
         # No family reaches the limit while σ is under half of μ.
@@ -86,40 +87,32 @@ def _too_negative(rows: pl.DataFrame, present: set[str]) -> np.typing.NDArray[np
             (pl.col(FAMILY) == _name(family)) & (pl.col(STD) > 0.49 * pl.col(MEAN))
         ).to_series()
         if wide.any():
+            places = wide.arg_true().to_numpy().astype(np.int64)
             with np.errstate(all="ignore"):
-                weight = _symmetric(rows.filter(wide), family).negative_weight()
-            flags[wide.arg_true().to_numpy()] = weight > MOST_NEGATIVE_WEIGHT
+                flags[places] = (
+                    _symmetric(Columns(rows, places), family).negative_weight() > MOST_NEGATIVE_WEIGHT
+                )
     return flags
 
 
-_PARAMETERS = {
-    "min": pl.col("demand_min").fill_null(0),
-    "mode": pl.col("demand_mode"),
-    "max": pl.col("demand_max").fill_null(np.inf),
-    "df": value("demand_df"),
-}
-
-
-def _parametric(rows: pl.DataFrame, family: str) -> Demand:
+def _parametric(columns: Columns, family: str) -> Demand:
     def parameter(name: str) -> Floats:
-        if name in ("mean", "std"):
-            return rows[MEAN if name == "mean" else STD].to_numpy()
-        return rows.select(_PARAMETERS[name]).to_series().to_numpy()
+        column = {"mean": MEAN, "std": STD}.get(name, f"demand_{name}")
+        return columns.numbers(column, np.inf if name == "max" else 0)
 
     return FAMILIES[family](parameter)
 
 
-def _symmetric(rows: pl.DataFrame, family: str) -> Symmetric:
-    demand = _parametric(rows, family)
+def _symmetric(columns: Columns, family: str) -> Symmetric:
+    demand = _parametric(columns, family)
     assert isinstance(demand, Symmetric)
     return demand
 
 
-def demand_of(rows: pl.DataFrame) -> Demand:
-    """For rows that share FAMILY and CENSORED."""
-    family = rows[FAMILY][0]
+def demand_of(columns: Columns, family: str, censored: bool) -> Demand:
+    """For rows that share this FAMILY and CENSORED."""
     if family == "certain":
-        return Certain.of(rows[MEAN].to_numpy())
+        return Certain.of(columns.numbers(MEAN))
     if family in _SOURCES:
-        return points.demand_of(rows, _SOURCES[family])
-    return Censored.of(_symmetric(rows, family)) if rows[CENSORED][0] else _parametric(rows, family)
+        return points.demand_of(columns.lists(POINT_QUANTITY, POINT_PROBABILITY), _SOURCES[family])
+    return Censored.of(_symmetric(columns, family)) if censored else _parametric(columns, family)

@@ -1,0 +1,177 @@
+"""Whole runs: against writing their tables, against smaller runs, and through Prefect."""
+
+import json
+import os
+import shutil
+import time
+from collections.abc import Iterator
+from datetime import date
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+import polars as pl
+from measuring import Cost, Line, command_cost, seconds
+
+import newsvendor
+from newsvendor.data.generator import mixed_portfolio, normal_skus
+
+MILLION = 1_000_000
+NO_GRIDS = "[evai]\nenabled = false\n[sensitivity]\norder_errors = []\nparameter_error = 0\n"
+
+
+def _input(folder: Path, settings: str = "", **tables: pl.DataFrame) -> Path:
+    shutil.rmtree(folder / "in", ignore_errors=True)
+    (folder / "in").mkdir()
+    (folder / "in" / "newsvendor.toml").write_text(settings)
+    for name, table in tables.items():
+        table.write_parquet(folder / "in" / f"{name}.parquet")
+    return folder / "in"
+
+
+def _run(source: Path, repeats: int = 1) -> Cost:
+    costs = []
+    for _ in range(repeats):
+        shutil.rmtree(source.with_name("out"), ignore_errors=True)
+        costs.append(command_cost("run", source, "--out", source.with_name("out"), "--direct"))
+    return Cost(min(cost.seconds for cost in costs), max(cost.gibibytes for cost in costs))
+
+
+def _writing_seconds(folder: Path) -> float:
+    """polars alone, on all cores, writing each finished table from memory with the same compression."""
+    tables = (pl.read_parquet(table) for table in (folder / "out" / "latest").iterdir() if table.is_dir())
+    return sum(
+        seconds(partial(table.write_parquet, folder / "copy.parquet", compression="snappy"), 2)
+        for table in tables
+    )
+
+
+def _against_writing(folder: Path, work: str, target: float, repeats: int, **tables: pl.DataFrame) -> Line:
+    ours, writing = _run(_input(folder, **tables), repeats).seconds, _writing_seconds(folder)
+    ratio = ours / writing
+    return Line(
+        work,
+        f"{ours:.1f} s",
+        f"writing alone, {writing:.1f} s",
+        f"{ratio:.1f}× as long",
+        f"{target}×",
+        ratio <= target,
+    )
+
+
+def normal_run(folder: Path) -> Iterator[Line]:
+    yield _against_writing(
+        folder, "`run --direct`, 500k normal rows, all tables", 3, 3, skus=normal_skus(500_000)
+    )
+
+
+def mixed_run(folder: Path) -> Iterator[Line]:
+    tables = mixed_portfolio(500_000)._asdict()
+    yield _against_writing(
+        folder, "`run --direct`, 500k rows of the example's mix, all tables", 10, 1, **tables
+    )
+
+
+def _scaling(work: str, small: Cost, large: Cost) -> Line:
+    ratio = large.seconds / small.seconds
+    return Line(
+        work,
+        f"{large.seconds:.1f} s, {large.gibibytes:.2f} GiB",
+        f"a tenth of the rows, {small.seconds:.1f} s",
+        f"{ratio:.1f}× as long",
+        "11×, 2 GiB",
+        ratio <= 11 and large.gibibytes < 2,
+    )
+
+
+def scale(folder: Path) -> Iterator[Line]:
+    small = _run(_input(folder, NO_GRIDS, skus=normal_skus(MILLION)), 2)
+    yield _scaling(
+        "10M normal rows, EVAI and grids off",
+        small,
+        _run(_input(folder, NO_GRIDS, skus=normal_skus(10 * MILLION))),
+    )
+    again = command_cost("run", folder / "in", "--out", folder / "out", "--direct")
+    cost = f"{again.seconds:.1f} s, {again.gibibytes:.2f} GiB"
+    yield Line("the same a second night, with `changes`", cost, "", "", "2 GiB", again.gibibytes < 2)
+    full = _run(_input(folder, skus=normal_skus(MILLION)))
+    yield Line(
+        "1M normal rows, all tables",
+        f"{full.seconds:.1f} s, {full.gibibytes:.2f} GiB",
+        "",
+        "",
+        "2 GiB",
+        full.gibibytes < 2,
+    )
+
+
+def history(folder: Path) -> Iterator[Line]:
+    def cost(count: int) -> Cost:
+        skus, weeks = (
+            normal_skus(count),
+            pl.date_range(date(2024, 1, 1), date(2025, 12, 22), "1w", eager=True),
+        )
+        lines = weeks.to_frame("date").join(skus.select("sku", "demand_mean"), how="cross")
+        lines = lines.with_columns(quantity=np.random.default_rng(0).poisson(lines["demand_mean"].to_numpy()))
+        return _run(
+            _input(folder, skus=skus.drop("demand_mean", "demand_std"), history=lines.drop("demand_mean"))
+        )
+
+    yield _scaling("100k SKUs with 104 weeks of history, all tables", cost(10_000), cost(100_000))
+
+
+def budget(folder: Path) -> Iterator[Line]:
+    skus = normal_skus(MILLION).with_columns(budget_group=pl.lit("all"))
+    plain, free = (
+        seconds(partial(newsvendor.solve, skus), 5),
+        _run(_input(folder, NO_GRIDS, skus=skus), 2).seconds,
+    )
+    limits = pl.DataFrame(
+        {"budget_group": "all", "limit": 0.7 * newsvendor.solve(skus).policies["purchase_cost"].sum()}
+    )
+    extra = _run(_input(folder, NO_GRIDS, skus=skus, budgets=limits), 2).seconds - free
+    group = pl.read_parquet(folder / "out" / "latest" / "budgets").row(0, named=True)
+    gap = group["profit_bound"] / group["expected_profit"] - 1
+    yield Line(
+        "one budget over 1M normal rows, with its frontier",
+        f"adds {extra:.1f} s; gap {gap:.0e}",
+        f"`solve`, {plain:.2f} s",
+        f"{extra / plain:.0f} solves",
+        "20",
+        extra / plain <= 20,
+    )
+
+
+def prefect(folder: Path) -> Iterator[Line]:
+    """Both sides run in this process, so neither pays for imports."""
+    os.environ |= {
+        "PREFECT_HOME": str(folder / "prefect"),
+        "PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL": "CRITICAL",
+    }
+    from newsvendor.flows import run_flow
+    from newsvendor.flows.server import prefect_server
+    from newsvendor.runner import DirectRunner
+    from newsvendor.stages.origin import opened_origin
+    from newsvendor.stages.run import run_portfolio
+
+    source, out = str(_input(folder, skus=normal_skus(MILLION))), folder / "out"
+
+    def direct() -> None:
+        with opened_origin(source, None) as origin:
+            run_portfolio(origin, str(out), DirectRunner())
+
+    def timed(work: partial[object]) -> float:
+        shutil.rmtree(out, ignore_errors=True)
+        time.sleep(3)  # the server finishes recording the last run
+        took = seconds(work, 1)
+        assert json.loads((out / "latest" / "manifest.json").read_text())["rows_solved"] == MILLION
+        return took
+
+    with prefect_server(schedules=True):
+        pairs = [(timed(partial(direct)), timed(partial(run_flow, source, str(out)))) for _ in range(3)]
+    alone, through = (min(times) for times in zip(*pairs, strict=True))
+    longer = through / alone - 1
+    work = "through a running Prefect server, 1M normal rows, all tables"
+    yield Line(
+        work, f"{through:.1f} s", f"`--direct`, {alone:.1f} s", f"{longer:.0%} longer", "15%", longer <= 0.15
+    )

@@ -1,0 +1,43 @@
+"""Some rows of a frame, read as NumPy arrays."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+import polars as pl
+
+from newsvendor.arrays import Floats, Ints
+from newsvendor.schemas.inputs import SKUS
+
+
+def numbers(frame: pl.DataFrame, name: str, blank: float = np.nan) -> Floats:
+    """A column with its default, or else `blank`, in place of nulls."""
+    column, default = frame[name], float(SKUS.defaults.get(name, blank))
+    if column.null_count() == frame.height:
+        return np.full(frame.height, default)
+    values = column.to_numpy()
+    return np.where(column.is_null().to_numpy(), default, values) if column.has_nulls() else values
+
+
+@dataclass(frozen=True)
+class Columns:
+    """A portfolio has hundreds of small groups, so each column leaves polars once and is shared among them."""
+
+    frame: pl.DataFrame
+    rows: Ints | None = None  # None for all
+    _read: dict[tuple[str, float], Floats] = field(default_factory=dict)
+
+    def at(self, rows: Ints) -> Columns:
+        return replace(self, rows=rows)
+
+    def numbers(self, name: str, blank: float = 0.0) -> Floats:
+        if (name, blank) not in self._read:
+            self._read[name, blank] = numbers(self.frame, name, blank)
+        values = self._read[name, blank]
+        return values if self.rows is None else values[self.rows]
+
+    def lists(self, *names: str) -> pl.DataFrame:
+        return pl.DataFrame(
+            [self.frame[name] if self.rows is None else self.frame[name][self.rows] for name in names]
+        )
