@@ -1,0 +1,25 @@
+import sys
+from argparse import Namespace
+
+from newsvendor.report.destination import destination
+from newsvendor.report.order_list import order_list, write_csv
+from newsvendor.report.workbook import write_workbook
+from newsvendor.store.output_folder import open_run
+from newsvendor.wording import count_of, printable
+
+_WRITERS = {"csv": write_csv, "xlsx": write_workbook}
+
+
+def command(options: Namespace) -> int:
+    file, run = destination(options.to, tuple(_WRITERS)), open_run(options.folder)
+    with file.writing() as path:
+        _WRITERS[file.kind](order_list(run), path)
+    print(
+        f"Wrote {count_of(run.manifest['rows_solved'], 'SKU')} of run {run.run_id} to {printable(options.to)}."
+    )
+    if rejected := run.manifest["rows_rejected"]:
+        print(
+            f"The list leaves out {count_of(rejected, 'rejected row')}; see the run's report.",
+            file=sys.stderr,
+        )
+    return 0

@@ -1,0 +1,49 @@
+"""The report's charts. Users' text stays in the captions, where the browser has fonts for it."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from markupsafe import Markup
+
+from newsvendor.report.canvas import BLUE, INK, MUTED, ORANGE, inline_svg, new_axes
+
+_MOST_MARKERS = 25
+
+
+def _marker(points: Sequence[float]) -> str:
+    return "o" if len(points) <= _MOST_MARKERS else ""
+
+
+def order_error_chart(quartiles: dict[float, list[float]]) -> Markup:
+    """`quartiles` are those of the SKUs' cost deviation at each order error."""
+    points = dict(sorted((quartiles | {0.0: [0.0, 0.0, 0.0]}).items()))
+    errors = 100 * np.array(list(points))
+    low, middle, high = 100 * np.array(list(points.values())).T
+    axes = new_axes("Order error: too few (−) or too many (+)", "Cost deviation", size=(4.6, 3.5), suffix="%")
+    axes.fill_between(errors, low, high, color=BLUE, alpha=0.15, linewidth=0, label="Middle half of SKUs")
+    axes.plot(errors, middle, color=BLUE, marker=_marker(list(points)), markersize=4, label="Median SKU")
+    smooth = np.linspace(max(errors[0], -99), errors[-1], 60)
+    axes.plot(smooth, smooth**2 / (2 * (100 + smooth)), color=ORANGE, label="EOQ model")
+    ends = np.array([errors[0], 0, errors[-1]])
+    axes.plot(ends, np.abs(ends), color=MUTED, linestyle="--", linewidth=1, label="±1: cost equals error")
+    axes.set_ylim(0, 1.15 * max(high.max(), np.abs(ends).max()))
+    axes.legend(loc="upper center", frameon=False, fontsize=9, labelcolor=INK)
+    return inline_svg(axes, "errors", "Cost deviation against order error")
+
+
+def sweep_chart(number: int, column: str, values: list[float], orders: list[float]) -> Markup:
+    axes = new_axes(column, "Units ordered", size=(4.6, 2.6))
+    axes.plot(values, orders, color=BLUE, marker=_marker(values), markersize=4)
+    if max(orders) - min(orders) <= 1e-6 * max(orders):  # or the axis would magnify rounding
+        axes.set_ylim(0, 1.2 * max(orders) or 1)
+    return inline_svg(axes, f"sweep{number}", f"Units ordered against {column}")
+
+
+def frontier_chart(
+    number: int, spends: list[float], profits: list[float], now: tuple[float, float]
+) -> Markup:
+    axes = new_axes("Spend", "Expected profit", size=(4.6, 2.6))
+    axes.plot(spends, profits, color=BLUE, marker="o", markersize=4, label="Best use of the money")
+    axes.plot(*now, color=ORANGE, marker="D", markersize=7, linestyle="", label="This run")
+    axes.legend(loc="lower right", frameon=False, fontsize=9, labelcolor=INK)
+    return inline_svg(axes, f"frontier{number}", "Expected profit against spend")

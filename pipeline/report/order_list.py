@@ -1,0 +1,46 @@
+"""The order list: a buyer's columns of `policies`, a part at a time, and the same as CSV."""
+
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+
+import polars as pl
+
+from newsvendor.schemas.outputs import POLICIES
+from newsvendor.schemas.table import KEY
+from newsvendor.store.run_folder import RunFolder
+
+_COLUMNS = (
+    *("order_quantity", "pack_size", "unit_cost_paid", "purchase_cost", "expected_profit", "fill_rate"),
+    *("purchase_time", "reservation_discount", "budget_group", "warnings", "run_id"),
+)
+_FORMULA = r"^(\s*[=+\-@＝＋－＠]|[\t\r\n])"
+_NEGATIVE_NUMBER = r"^-[0-9]+([.,][0-9]+)?$"  # the carried columns of a text file are all text
+
+
+def order_list(run: RunFolder) -> Iterator[pl.DataFrame]:
+    for name in run.parts("policies"):
+        part = run.part("policies", name).hstack(run.part("inputs", name, ["pack_size"]))
+        carried = [column for column in part.columns[:-1] if column not in POLICIES.dtypes]
+        yield pl.DataFrame([part.get_column(column) for column in (*KEY, *carried, *_COLUMNS)])
+
+
+def _inert(cells: pl.Series) -> pl.Series:
+    """With an apostrophe before text that a spreadsheet would run as a formula."""
+    if cells.dtype != pl.String:
+        return cells
+    # Renamed, because polars reads a name such as `^a.*$` as a pattern.
+    text = cells.rename("text")
+    risky = text.str.contains(_FORMULA) & ~text.str.contains(_NEGATIVE_NUMBER)
+    return ("'" + text).zip_with(risky.fill_null(False), text).rename(cells.name) if risky.any() else cells
+
+
+def write_csv(parts: Iterable[pl.DataFrame], path: Path) -> None:
+    with path.open("wb") as file:
+        for place, part in enumerate(parts):
+            if place == 0:
+                # As a line of cells, since two headers may become one when made inert.
+                header = pl.DataFrame([_inert(pl.Series(part.columns)).to_list()], orient="row")
+                header.write_csv(file, include_header=False)
+            pl.DataFrame([_inert(column) for column in part]).write_csv(
+                file, include_header=False, float_scientific=False
+            )

@@ -1,0 +1,56 @@
+"""Our codes and figures in a buyer's words, shared by the report and by `explain`."""
+
+from newsvendor.wording import printable
+
+NAME_LENGTH = 60
+MESSAGE_LENGTH = 400
+
+ESTIMATES = {
+    "mean": "mean demand",
+    "std": "spread of demand",
+    "underage": "cost of one too few",
+    "overage": "cost of one too many",
+}
+BUDGET_STATUSES = {"slack": "within its limit", "binding": "cut to its limit", "over_limit": "over its limit"}
+METHODS = {
+    "policy": "Our orders",
+    "sample_quantile": "Plain quantile of past sales",
+    "normal": "Normal fitted to past sales",
+    "distribution_free": "Worst case from mean and spread",
+    "mean": "Mean of past sales",
+}
+
+
+def clipped(text: str, length: int = NAME_LENGTH) -> str:
+    """Loses its middle, because codes that are long often differ only at the end."""
+    kept = length // 4
+    return text if len(text) <= length else f"{text[: length - kept - 1]}…{text[-kept:]}"
+
+
+def sku_at(sku: str, location: str | None) -> str:
+    return printable(sku if location is None else f"{sku} at {location}")
+
+
+def units(quantity: float) -> str:
+    """Two decimals at most, or three digits of a quantity below one."""
+    if 0 < abs(quantity) < 1:
+        return f"{quantity:.3g}"
+    return f"{quantity:z,.2f}".rstrip("0").removesuffix(".")
+
+
+def rough_units(quantity: float) -> str:
+    return f"{quantity:z,.0f}" if abs(quantity) >= 100 else units(quantity)
+
+
+def as_given(number: float) -> str:
+    """An input, with the digits that its owner typed."""
+    return f"{number:z,.10g}"
+
+
+def share(fraction: float) -> str:
+    """A setting such as 0.1 or 0.975, with no padding zeros."""
+    return f"{100 * fraction:z.6g}%"
+
+
+def signed(figure: str) -> str:
+    return figure if figure.startswith("-") or not figure.strip("0.,%") else f"+{figure}"

@@ -1,0 +1,212 @@
+"""What decided an order. The SKU is solved again as each feature and rule joins, so only real causes are named."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from newsvendor.analysis.solution import quietly
+from newsvendor.models.items import Items, OrderRules
+from newsvendor.models.order_quantity import ORDER_QUANTITY
+from newsvendor.report.case import Case
+from newsvendor.report.phrases import as_given, clipped, share, units
+from newsvendor.wording import money, percent, printable
+
+_NO_RULES = {"order_cost": 0.0, "min_order": 0.0, "max_order": np.inf, "min_fill_rate": 0.0}
+
+
+@dataclass(frozen=True)
+class Step:
+    quantity: float  # the best order so far; infinite where nothing bounds it yet
+    cause: str
+    reason: str
+    adjusts: bool = False  # it shifts what went before, and doesn't overrule it
+
+
+def same(one: float, other: float) -> bool:
+    return math.isclose(one, other, rel_tol=1e-7, abs_tol=1e-9)
+
+
+def _best(items: Items) -> float:
+    quantity = float(ORDER_QUANTITY.solve(items).quantity[0])
+    return quantity if math.isfinite(quantity) else math.inf
+
+
+def _textbook(case: Case, items: Items) -> Step:
+    quantity = _best(items)
+    under = float((items.price + items.shortage_penalty - items.unit_cost)[0])
+    over = float((items.unit_cost - items.salvage)[0])
+    nothing = "nothing is worth ordering"
+    if items.demand.mean[0] == 0 and quantity == 0:
+        return Step(0, nothing, "No demand is expected.")
+    if math.isinf(quantity) or over < 0:
+        return Step(quantity, "salvage", "A leftover pays back its whole cost.")
+    if under <= 0:
+        return Step(
+            quantity, nothing, "A sale, with the penalty that it avoids, earns no more than the unit costs."
+        )
+    if items.demand.std[0] == 0:
+        return Step(quantity, "certain demand", "Demand is certain, so the order matches it.")
+    ratio = percent(under / (under + over))
+    costs = (
+        f"One too few costs {as_given(under)} and one too many {as_given(over)}: a critical ratio of {ratio}."
+    )
+    if case.policy["distribution"] == "distribution_free":
+        result = (
+            "This order has the best worst case."
+            if quantity
+            else "At this spread, no order pays in the worst case."
+        )
+    elif quantity:
+        result = f"This is the least that meets all demand {ratio} of the time."
+    else:
+        result = "The chance of no demand at all is at least that."
+    return Step(quantity, "the critical ratio" if quantity else nothing, f"{costs} {result}")
+
+
+def _price_break(case: Case, quantity: float) -> Step:
+    for each in case.breaks:
+        if quantity and same(quantity, each["min_quantity"]):
+            name = f"the price break at {units(each['min_quantity'])}"
+            if quantity < each["min_quantity"]:
+                return Step(quantity, name, f"It pays to stop just short of {name}, where salvage is lower.")
+            return Step(
+                quantity, name, f"It pays to reach {name}, where a unit costs {as_given(each['unit_cost'])}."
+            )
+    held = [each for each in case.breaks if each["min_quantity"] <= quantity]
+    if not held:
+        return Step(quantity, "the price breaks", "Larger orders fall under a price break's other terms.")
+    name = f"the price break at {units(held[-1]['min_quantity'])}"
+    terms = f"a unit costs {as_given(held[-1]['unit_cost'])} and salvages {as_given(held[-1]['salvage'])}"
+    return Step(quantity, name, f"From {name}, {terms}, which moves the critical ratio.", adjusts=True)
+
+
+def _features(case: Case, items: Items) -> Iterator[Step]:
+    given, whole = case.inputs, case.items
+    if whole.opening_stock:
+        items = replace(items, opening_stock=whole.opening_stock)
+        quantity, stock = _best(items), f"Opening stock is expected to be {units(given['opening_stock'])}"
+        yield Step(
+            quantity, "opening stock", f"{stock}." if quantity else f"{stock}, which is enough.", quantity > 0
+        )
+    if whole.yield_rate is not None:
+        items = replace(items, yield_rate=whole.yield_rate)
+        quantity = _best(items)
+        reason = f"Only {share(given['yield_rate'])} of units arrive good, and all are paid for."
+        yield Step(quantity, "yield", reason, quantity > 0)
+    if whole.balking:
+        items = replace(items, balking=whole.balking)
+        quantity, leaving = _best(items), share(1 - given["balk_sale_rate"])
+        reason = (
+            f"Once the shelf is down to {units(given['balk_threshold'])}, {leaving} of customers walk away."
+        )
+        yield Step(quantity, "balking", reason, quantity > 0)
+    if whole.breaks:
+        yield _price_break(case, _best(replace(items, breaks=whole.breaks)))
+
+
+def _rule(case: Case, name: str, quantity: float) -> Step:
+    value = case.inputs[name]
+    if name == "order_cost":
+        return Step(quantity, "the order cost", f"No order earns back the order cost of {money(value)}.")
+    if name == "min_fill_rate":
+        if "fill_rate_unreachable" in (case.policy["warnings"] or "") and same(
+            quantity, case.inputs["max_order"]
+        ):
+            return Step(
+                quantity,
+                "the maximum order",
+                f"This is as near as it can get to a fill rate of {share(value)}.",
+            )
+        return Step(
+            quantity, "the fill rate", f"This is the best order that serves {share(value)} of demand."
+        )
+    rule = "the minimum order" if name == "min_order" else "the maximum order"
+    if same(quantity, value):
+        return Step(quantity, rule, f"{rule.capitalize()} is {units(value)}.")
+    left = "this is the best that is left" if quantity else "ordering nothing is the best that is left"
+    return Step(quantity, rule, f"{rule.capitalize()} of {units(value)} rules that out, and {left}.")
+
+
+def _rules(case: Case) -> Iterator[Step]:
+    if case.items.rules is not None:
+        rules = OrderRules(**{name: np.array([neutral]) for name, neutral in _NO_RULES.items()})
+        for name, neutral in _NO_RULES.items():
+            value = getattr(case.items.rules, name)
+            if value[0] != neutral:
+                rules = replace(rules, **{name: value})
+                yield _rule(case, name, _best(replace(case.items, rules=rules)))
+
+
+def _timing(case: Case) -> Iterator[Step]:
+    given, time, quantity = case.inputs, case.policy["purchase_time"], case.policy["optimal_quantity"]
+    rate, window = given["min_fill_rate"], given["purchase_window"]
+    late = "Bought at the end of the window, when demand is known"
+    if same(time, window):
+        reason = f"Buying early would cost more. {late}, this serves {share(rate)} of it."
+        yield Step(quantity, "the fill rate", reason)
+    else:
+        yield Step(
+            rate * case.policy["demand_mean"], "the fill rate", f"{late}, this serves {share(rate)} of it."
+        )
+        reason = (
+            f"Buying at time {units(time)} of {units(window)} costs least, but demand is less certain then."
+        )
+        yield Step(quantity, "buying early", reason, adjusts=True)
+    if 0 < quantity < given["min_order"]:
+        yield _rule(case, "min_order", given["min_order"])
+
+
+def _before_packs(case: Case) -> Iterator[Step]:
+    if case.items.window:
+        yield from _timing(case)
+        return
+    plain = replace(case.items.classical(), rules=None)
+    yield _textbook(case, plain)
+    yield from _features(case, plain)
+    yield from _rules(case)
+    if (discount := case.solved.optimum.discount) is not None:
+        reason = f"A discount of {percent(discount[0])} wins advance bookings, which carry no risk."
+        yield Step(case.policy["optimal_quantity"], "bookings", reason, adjusts=True)
+
+
+def _after(case: Case) -> Iterator[Step]:
+    size, quantity = case.inputs["pack_size"], case.policy["unbudgeted_quantity"]
+    packs = "whole units" if size == 1 else f"packs of {as_given(size)}"
+    reason = (
+        f"Rounded up to {packs}." if case.items.window else f"The most profitable allowed order in {packs}."
+    )
+    yield Step(quantity, packs, reason, adjusts=quantity > 0)
+    if case.budget:
+        name = f"budget '{printable(clipped(case.budget['budget_group']))}'"
+        reason = f"The limit of {name} is {money(case.budget['limit'])}, "
+        if case.budget["status"] == "over_limit":
+            reason += "which fill rates and timed purchases alone pass, so nothing else is bought."
+        else:
+            reason += "and this order is part of the most profitable mix that was found within it."
+        yield Step(case.policy["order_quantity"], name, reason)
+
+
+@quietly
+def steps_of(case: Case) -> list[Step]:
+    """From the textbook order to the published one. A step that moves nothing is left out."""
+    first, *later = (*_before_packs(case), *_after(case))
+    steps = [first]
+    for step in later:
+        if not same(step.quantity, steps[-1].quantity):
+            steps.append(step)
+    return steps
+
+
+def verdict(steps: list[Step]) -> str:
+    """The last cause that overruled the others, with those that then adjusted it."""
+    last = max(place for place, step in enumerate(steps) if not step.adjusts)
+    # A step that starts from no order, or from no bound, has nothing to adjust.
+    last = max(
+        [last, *(place + 1 for place, step in enumerate(steps[:-1]) if step.quantity in (0, math.inf))]
+    )
+    adjustments = [step.cause for step in steps[last + 1 :] if step.cause != "whole units"]
+    return steps[last].cause + (f", adjusted for {' and '.join(adjustments)}" if adjustments else "")

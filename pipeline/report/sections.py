@@ -1,0 +1,112 @@
+"""Shapes a run's digest into the report's analytical sections. An empty result leaves its section out.
+
+`charts` is imported where one is drawn, because matplotlib takes longer to load than a small run to solve.
+"""
+
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from newsvendor.report.digest import Digest
+from newsvendor.report.histogram import quantile
+
+Section = dict[str, Any]
+
+_MOST_ERRORS = 12
+_MOST_SCENARIO_LINES = 40
+_MOST_SWEEP_CHARTS = 6
+_MOST_BUDGETS = 20
+_MOST_FRONTIER_CHARTS = 4
+
+
+def order_errors(digest: Digest) -> Section:
+    cells = {float(error): cell for error, cell in digest.get("order_errors", {}).items()}
+    errors = sorted(error for error, cell in cells.items() if error and cell["bins"])
+    if not errors:
+        return {}
+    from newsvendor.report.charts import order_error_chart
+
+    quartiles = {
+        error: [quantile(cells[error]["bins"], each) for each in (0.25, 0.5, 0.75)] for error in errors
+    }
+    shown = np.unique(np.linspace(0, len(errors) - 1, _MOST_ERRORS).round().astype(int))
+    return {
+        "chart": order_error_chart(quartiles),
+        "lines": [cells[errors[place]] | {"error": errors[place]} for place in shown],
+        "count": len(errors),
+        "safer_side": digest["safer_side"],
+    }
+
+
+def estimate_errors(digest: Digest) -> list[Section]:
+    """The costliest estimate first."""
+    lines = [
+        losses | {"estimate": name, "size": max(losses.values()), "skus": digest["most_sensitive_to"][name]}
+        for name, losses in digest.get("estimate_errors", {}).items()
+    ]
+    return sorted(lines, key=lambda line: -line["size"]) if any(line["skus"] for line in lines) else []
+
+
+def _steps(scenario: Section, found: Digest) -> list[Section]:
+    """In the order of the settings' values, which no single partition need have seen in full."""
+    places = {
+        name: {str(value): place for place, value in enumerate(values)}
+        for name, values in scenario["sweep"].items()
+    }
+
+    def rank(step: Section) -> tuple[list[int], str]:
+        return [known.get(step["swept"].get(name), 0) for name, known in places.items()], step["label"]
+
+    steps = (step | {"name": scenario["name"], "label": label} for label, step in found.items())
+    return sorted(steps, key=rank)
+
+
+def _is_curve(sweep: dict[str, list[Any]], steps: list[Section]) -> bool:
+    """Totals over different SKUs, as when a step rejects some, would make a false slope."""
+    numeric = len(sweep) == 1 and not any(
+        isinstance(each, str) for values in sweep.values() for each in values
+    )
+    return numeric and len(steps) > 2 and len({step["skus"] for step in steps}) == 1
+
+
+def scenarios(digest: Digest, settings: list[Section]) -> Section:
+    curves: list[Section] = []
+    lines: list[Section] = []
+    for scenario in settings:
+        steps = _steps(scenario, digest.get("scenarios", {}).get(scenario["name"], {}))
+        if len(curves) == _MOST_SWEEP_CHARTS or not _is_curve(scenario["sweep"], steps):
+            lines += steps
+            continue
+        from newsvendor.report.charts import sweep_chart
+
+        (column,) = scenario["sweep"]
+        steps.sort(key=lambda step: float(step["swept"][column]))
+        values = [float(step["swept"][column]) for step in steps]
+        chart = sweep_chart(len(curves), column, values, [step["order_quantity"] for step in steps])
+        curves.append(
+            {"chart": chart, "column": column, "ends": [(values[0], steps[0]), (values[-1], steps[-1])]}
+        )
+    if not (curves or lines):
+        return {}
+    return {"curves": curves, "lines": lines[:_MOST_SCENARIO_LINES], "count": len(lines)}
+
+
+def budgets(groups: pl.DataFrame, frontier: pl.DataFrame) -> Section:
+    """The groups in most trouble first: those over their limits, then those cut the most."""
+    if groups.is_empty():
+        return {}
+    urgency = (pl.col("status") == "over_limit", pl.col("unconstrained_spend") - pl.col("limit"))
+    lines = groups.sort(urgency, descending=True, maintain_order=True).head(_MOST_BUDGETS).to_dicts()
+    curves: list[Section] = []
+    for line in lines:
+        points = frontier.filter(budget_group=line["budget_group"]).sort("spend")
+        if points.height > 1 and len(curves) < _MOST_FRONTIER_CHARTS:
+            from newsvendor.report.charts import frontier_chart
+
+            now = line["spent"], line["expected_profit"]
+            chart = frontier_chart(
+                len(curves), points["spend"].to_list(), points["expected_profit"].to_list(), now
+            )
+            curves.append(line | {"chart": chart})
+    return {"lines": lines, "curves": curves, "count": groups.height}
