@@ -52,9 +52,16 @@ def sum_by_row(rows: Ints, values: Floats, count: int) -> Floats:
 
 def ratio(numerator: Floats, denominator: Floats, otherwise: Floats | float = np.nan) -> Floats:
     """The quotient where the denominator is positive."""
+    if denominator.min(initial=1) > 0:
+        return numerator / denominator
     quotient = np.full(np.broadcast_shapes(numerator.shape, denominator.shape), otherwise)
     np.divide(numerator, denominator, out=quotient, where=denominator > 0)
     return quotient
+
+
+def within(values: Floats, low: Floats | float, high: Floats | float) -> Floats:
+    """`np.clip`, which is several times slower when a bound is an array."""
+    return np.minimum(np.maximum(values, low), high)
 
 
 def tidy(values: Floats, digits: int = 14) -> Floats:

@@ -23,7 +23,7 @@ _SIGNS = np.vstack([_CORNERS, _ONE_AT_A_TIME])
 
 def believed(items: Items, mean: Floats, std: Floats, underage: Floats, overage: Floats) -> Items:
     """The items as a buyer with these relative errors sees them."""
-    good_cost = items.unit_cost / items.good_share
+    good_cost = items.good_unit_cost
     breaks = items.breaks
     if breaks is not None:
         good_costs = (breaks.unit_cost.T / items.good_share).T

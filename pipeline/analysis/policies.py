@@ -8,7 +8,7 @@ import polars as pl
 
 from newsvendor.analysis.row_warnings import warnings_of
 from newsvendor.analysis.solution import Solution, Solved, quietly
-from newsvendor.analysis.tables import figures, labels, settled
+from newsvendor.analysis.tables import constant, figures, labels, settled
 from newsvendor.arrays import Floats
 from newsvendor.models.order_quantity import ORDER_QUANTITY
 from newsvendor.models.shelf import profit_size
@@ -49,7 +49,7 @@ _FIGURES: dict[str, Callable[[Solved], Floats | None]] = {
 
 def _column(solution: Solution, name: str, values: list[Floats | None]) -> pl.Series:
     if all(found is None for found in values):
-        return pl.repeat(None, solution.rows.height, dtype=pl.Float64, eager=True).alias(name)
+        return constant(name, None, pl.Float64, solution.rows.height)
     return figures(name, solution.column(values))
 
 
@@ -82,7 +82,7 @@ def _gain_over(part: Solved, quantity: Floats, *, with_bookings: bool) -> Floats
     if not with_bookings and other.discount is not None:
         other = replace(other, discount=np.zeros_like(other.discount))
     theirs = part.model.evaluate(items, part.model.resized(items, other, quantity)).profit
-    return settled(part.model.evaluate(items, part.order).profit - theirs, profit_size(items, quantity))
+    return settled(part.reported.textbook_profit - theirs, profit_size(items, quantity))
 
 
 def _gain_over_classical(part: Solved, unbudgeted: Solved) -> Floats:

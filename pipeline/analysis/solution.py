@@ -41,10 +41,9 @@ class Solution:
 
     def column(self, values: list[Floats | None]) -> Floats:
         """One array for each part, put back in the order of the rows."""
-        column = np.full(self.rows.height, np.nan)
+        column = np.empty(self.rows.height)
         for part, found in zip(self.parts, values, strict=True):
-            if found is not None:
-                column[part.group.rows] = found
+            column[part.group.rows] = np.nan if found is None else found
         return column
 
 

@@ -8,17 +8,22 @@ from newsvendor.schemas.table import KEY
 
 
 def figures(name: str, values: Floats) -> pl.Series:
-    """What is not finite doesn't apply, and becomes null."""
-    values = values.ravel() + 0.0  # also turns −0 into 0
-    finite = np.isfinite(values)
-    if finite.all():
+    """Takes the array over. What is not finite doesn't apply, and becomes null."""
+    values = values.ravel() if values.flags.writeable else values.flatten()
+    values += 0.0  # turns −0 into 0
+    if np.isfinite(values.sum()):
         return pl.Series(name, values)
-    return pl.Series(name, np.where(finite, values, np.nan), nan_to_null=True)
+    values[np.isinf(values)] = np.nan
+    return pl.Series(name, values, nan_to_null=True)
+
+
+def constant(name: str, value: str | None, dtype: type[pl.DataType], rows: int) -> pl.Series:
+    return pl.Series(name, [value], dtype).new_from_index(0, rows)
 
 
 def labels(name: str, names: list[str | None], codes: Ints) -> pl.Series:
     if len(names) == 1:
-        return pl.repeat(names[0], len(codes), dtype=pl.String, eager=True).alias(name)
+        return constant(name, names[0], pl.String, len(codes))
     return pl.Series(name, names, dtype=pl.String).gather(codes)
 
 

@@ -23,10 +23,9 @@ ORDER = (*DECISION, *FIGURES)
 @quietly
 def order_matrix(model: Model, items: Items, decision: Decision) -> Floats:
     """One row for each of ORDER."""
-    outcome, absent = model.evaluate(items, decision), np.full(len(items), np.nan)
+    outcome, absent = model.evaluate(items, decision, capped=True), np.full(len(items), np.nan)
     levers = (absent if lever is None else lever for lever in (decision.discount, decision.time))
-    reported = model.evaluate(items, decision, capped=True).profit
-    return np.array([decision.quantity, *levers, outcome.spend, outcome.profit, reported])
+    return np.array([decision.quantity, *levers, outcome.spend, outcome.textbook_profit, outcome.profit])
 
 
 def matrix_of(rows: pl.DataFrame) -> Floats:

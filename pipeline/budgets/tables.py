@@ -51,11 +51,11 @@ def fit_budgets(runner: Runner, ledger: Ledger, limits: pl.DataFrame, opened: li
     binding = cut & ~over
     budgets = limits.with_columns(
         figures("spent", np.where(over, spent, np.minimum(spent, limit))),
-        figures("unconstrained_spend", free[0]),
+        figures("unconstrained_spend", free[0].copy()),
         figures(
             "shadow_price", np.where(over, np.nan, np.where(cut, trials.shadow_price(limit * ALLOWANCE), 0))
         ),
-        figures("expected_profit", reported),
+        figures("expected_profit", reported.copy()),
         figures("profit_bound", reported + np.where(binding, np.maximum(bound - profit, 0), 0)),
         status=pl.Series(np.select([over, cut], ["over_limit", "binding"], "slack")),
     )

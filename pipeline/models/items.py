@@ -77,6 +77,10 @@ class Items(Batch):
     def good_share(self) -> Floats | float:
         return 1.0 if self.yield_rate is None else self.yield_rate
 
+    @property
+    def good_unit_cost(self) -> Floats:
+        return self.unit_cost if self.yield_rate is None else self.unit_cost / self.yield_rate
+
     def costed_at(self, quantity: Floats) -> Items:
         """These items with the cost and salvage of the price break that holds each order."""
         if self.breaks is None:

@@ -28,6 +28,7 @@ class Outcome:
     quantity: Floats  # all units bought
     unit_cost_paid: Floats
     profit: Floats
+    textbook_profit: Floats  # never capped
     sales: Floats
     leftover: Floats
     lost_sales: Floats
@@ -70,7 +71,7 @@ class Model(ABC):
     def critical_ratio(self, items: Items, decision: Decision) -> Floats:
         items = items.costed_at(decision.quantity)
         worth = items.price + items.shortage_penalty
-        underage = worth - items.unit_cost / items.good_share
+        underage = worth - items.good_unit_cost
         return np.clip(ratio(underage, worth - items.salvage, (underage > 0).astype(np.float64)), 0, 1)
 
     def total(self, items: Items, decision: Decision) -> Floats:

@@ -5,7 +5,8 @@ from functools import partial
 
 import numpy as np
 
-from newsvendor.arrays import TINY, Floats, Ints, ratio, rows_where, tidy
+from newsvendor.arrays import TINY, Floats, Ints, ratio, rows_where, tidy, within
+from newsvendor.demand.special import normal_density
 from newsvendor.models import shelf
 from newsvendor.models.items import Items
 from newsvendor.models.roots import BISECT, SMOOTH, find_root, local_maxima
@@ -71,7 +72,7 @@ def _weights(items: Items) -> tuple[Floats | float, Floats]:
 
 
 def _overage(items: Items) -> Floats:
-    return items.unit_cost / items.good_share - items.salvage
+    return items.good_unit_cost - items.salvage
 
 
 def _slope(items: Items, quantity: Floats, thin: bool) -> Floats:
@@ -100,48 +101,48 @@ def _slope(items: Items, quantity: Floats, thin: bool) -> Floats:
 
 
 def _concave_peak(items: Items, low: Floats, high: Floats, thin: bool) -> Floats:
+    """In closed form where one shortfall term varies and the shelf is certain. Else that starts a root search."""
     balk_weight, short_weight = _weights(items)
-    overage = _overage(items)
+    overage, balking = _overage(items), items.balking
     weight = short_weight
-    if items.balking is not None:
-        weight = ratio(short_weight, items.balking.sale_rate, 0.0) if thin else balk_weight + short_weight
-    tail = ratio(overage, weight, np.where(overage < 0, -1.0, 1.0))
-    inside = np.clip(tail, 0, 1 - 1e-15)
+    if balking is not None:
+        weight = ratio(short_weight, balking.sale_rate, 0.0) if thin else balk_weight + short_weight
+    tail = ratio(overage, weight, 1.0 - 2 * (overage < 0))
+    inside = within(tail, 0, 1 - 1e-15)
     quantile = items.demand.inverse_survival(inside)
-    if ((tail < 0) | (tail >= 1)).any():
+    if (inside != tail).any():
         quantile = np.where(tail < 0, np.inf, np.where(tail >= 1, -np.inf, quantile))
 
+    scale = np.maximum(balking.sale_rate, TINY) if balking and thin else 1.0
+    place = within(shelf.order_for(items, scale * quantile), low, high)
     noisy = items.yield_rate is not None or bool(items.opening_stock and items.opening_stock.noise)
-    units = quantile
-    if items.balking is not None:
-        rate, threshold = items.balking.sale_rate, items.balking.threshold
-        if thin:
-            units = np.maximum(rate, TINY) * quantile
-        else:
-            # The two shortfall terms lie threshold/rate apart; start from their weighted middle.
-            share = np.clip(ratio(short_weight, weight, 1.0), 0, 1)
-            units = quantile + threshold - share * ratio(threshold, rate, 0.0)
-    place = np.clip(shelf.order_for(items, units), low, high)
-    if not noisy and (thin or items.balking is None):
+    if not noisy and (thin or balking is None):
         return place
+    noise = shelf.shelf_of(items, np.minimum(place, low + 10 * items.demand.mean)).noise
 
-    start = np.where(np.isfinite(place), place, low + items.demand.mean)
-    noise = shelf.shelf_of(items, start).noise
-    spread = np.sqrt(items.demand.std**2 + noise.std**2) if noise else items.demand.std
-    run = (spread + 1e-6 * (items.demand.mean + start) + 1e-100) / (1.6 * np.maximum(1 - inside, 0.05))
-    stepwise = items.demand.stepwise and not noisy
-    rows = rows_where(low < high)
-    place[rows] = find_root(
-        partial(_slope, thin=thin),
-        items.take(rows),
-        low[rows],
-        high[rows],
-        start[rows],
-        (run / items.good_share)[rows],
-        BISECT if stepwise else SMOOTH,
-    )
+    # The start treats the noise, and the gap between the two shortfall terms, as more spread in demand.
+    mean, std = items.demand.mean, items.demand.std + 1e-100
+    shift, variance = 0.0 * mean, std**2 + (noise.std**2 if noise else 0)
+    if balking is not None and not thin:
+        share, gap = (
+            within(ratio(short_weight, weight, 1.0), 0, 1),
+            ratio(balking.threshold, balking.sale_rate, 0.0),
+        )
+        shift, variance = (
+            balking.threshold - share * gap,
+            variance + share * (1 - share) * np.minimum(gap, 2 * std) ** 2,
+        )
+    spread, score = np.sqrt(variance), within((quantile - mean) / std, -8, 8)
+    start = shelf.order_for(items, scale * (mean + spread * score + shift))
+    hazard = within(normal_density(score) / (inside + 1e-9), 0.08, 4)
+    run = scale * (spread + 1e-6 * (mean + np.abs(shift))) / hazard / items.good_share + 1e-9 * spread
+
+    stepwise = items.demand.stepwise and noise is None
+    rows, slope = rows_where(low < high), partial(_slope, thin=thin)
+    tolerance = BISECT if stepwise else SMOOTH
+    place[rows] = find_root(slope, items.take(rows), low[rows], high[rows], start[rows], run[rows], tolerance)
     return (
-        np.where((low < place) & (place < high), tidy(place, 11), place).clip(low, high)
+        within(np.where((low < place) & (place < high), tidy(place, 11), place), low, high)
         if stepwise
         else place
     )

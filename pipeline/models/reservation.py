@@ -84,10 +84,12 @@ class Reservation(Model):
         classical = shelf.outcome(items, full_size, capped)
         reserved = share * items.demand.mean
         given_away = reserved * items.price * decision.discount
+        booked_profit = reserved * (items.price - items.unit_cost) - given_away
         return Outcome(
             quantity=self.total(items, decision),
             unit_cost_paid=items.unit_cost,
-            profit=reserved * (items.price - items.unit_cost) - given_away + walk_in * classical.profit,
+            profit=booked_profit + walk_in * classical.profit,
+            textbook_profit=booked_profit + walk_in * classical.textbook_profit,
             sales=reserved + walk_in * classical.sales,
             leftover=walk_in * classical.leftover,
             lost_sales=walk_in * classical.lost_sales,

@@ -5,11 +5,11 @@ from typing import TypeVar
 
 import numpy as np
 
-from newsvendor.arrays import Batch, Floats, Ints, ratio
+from newsvendor.arrays import Batch, Floats, Ints, ratio, within
 
 Problem = TypeVar("Problem", bound=Batch)
 
-SMOOTH = 1e-6  # one more secant step follows, which leaves an error near 1e-10
+SMOOTH = 1e-5  # one more secant step follows, which leaves an error near 1e-8
 BISECT = 0.0
 _MOST_STEPS = 300
 _UNBOUNDED = 1e20
@@ -32,7 +32,7 @@ def find_root(
     """
     roots = np.full(len(low), np.nan)
     rows = np.arange(len(low))
-    x = np.clip(start, low, high)
+    x = within(start, low, high)
     tested_low = tested_high = np.zeros(len(low), dtype=bool)
     moved, moved_before = run / 2, np.full(len(low), np.inf)
     last_x = last_value = x
@@ -42,7 +42,9 @@ def find_root(
             break
         value = residual(problem, x)
         rising = value > 0
-        low, high = np.where(rising, x, low), np.where(rising, high, x)
+        # As `np.where` would, but without its branch on a mask that no processor can predict.
+        side = np.copysign(np.inf, rising - 0.5)
+        low, high = np.maximum(low, np.minimum(x, side)), np.minimum(high, np.maximum(x, side))
         tested_low, tested_high = tested_low | rising, tested_high | ~rising
         if iteration:
             fall = (last_value - value) * np.sign(x - last_x)
@@ -56,7 +58,7 @@ def find_root(
         failed = np.isnan(value)
         done = settled | closed | failed | (x > _UNBOUNDED)
         if done.any():
-            found = np.where(settled, np.clip(x + step, low, high), high)
+            found = np.where(settled, within(x + step, low, high), high)
             roots[rows] = np.where(failed, np.nan, found)
             kept = np.flatnonzero(~done)
             problem, rows = problem.take(kept), rows[kept]
@@ -68,8 +70,8 @@ def find_root(
         shrinking = (length < np.minimum(moved_before / 2, 8 * moved)) & (tolerance > 0)
         trusted = shrinking & (low < target) & (target < high)
         if not trusted.all():
-            stride = np.clip(x + np.where(rising, 3, -3) * moved, low, high)
-            outward = np.where(shrinking & (target != x), np.clip(target, low, high), stride)
+            stride = within(x + (6 * rising - 3) * moved, low, high)
+            outward = np.where(shrinking & (target != x), within(target, low, high), stride)
             target = np.where(trusted, target, np.where(tested_low & tested_high, (low + high) / 2, outward))
         moved_before = moved if iteration else moved_before
         last_x, last_value, moved, x = x, value, np.abs(target - x), target

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from newsvendor.arrays import TINY, Floats, ratio
+from newsvendor.arrays import TINY, Floats, ratio, within
 from newsvendor.demand.base import Slopes
 from newsvendor.demand.noise import Noise, NormalNoise
 from newsvendor.models.items import Items
@@ -37,7 +37,8 @@ def shelf_of(items: Items, quantity: Floats) -> Shelf:
 
 def order_for(items: Items, units: Floats) -> Floats:
     """The order, perhaps negative, that puts so many expected units on the shelf."""
-    return (units - items.opening_stock.mean if items.opening_stock else units) / items.good_share
+    needed = units - items.opening_stock.mean if items.opening_stock else units
+    return needed if items.yield_rate is None else needed / items.yield_rate
 
 
 def _shortfall(items: Items, x: Floats, noise: Noise | None) -> Floats:
@@ -62,36 +63,42 @@ def slopes(items: Items, x: Floats, noise: Noise | None) -> Slopes:
     return Slopes(survival, density)
 
 
-def _losses(items: Items, shelf: Shelf, capped: bool) -> tuple[Floats, Floats]:
-    """Expected lost sales, and the penalties on them."""
+class _Shortfalls(NamedTuple):
+    empty: Floats
+    thin: Floats | None
 
-    def unserved(x: Floats) -> Floats:
-        shortfall = _shortfall(items, x, shelf.noise)
-        return np.clip(shortfall, 0, items.demand.mean) if capped else shortfall
+    @classmethod
+    def of(cls, items: Items, shelf: Shelf) -> _Shortfalls:
+        thin = None if items.balking is None else _shortfall(items, shelf.thin_at, shelf.noise)
+        return cls(_shortfall(items, shelf.empty_at, shelf.noise), thin)
 
-    short = unserved(shelf.empty_at)
-    if items.balking is None:
-        return short, items.shortage_penalty * short
-    short = items.balking.sale_rate * short
-    balked = (1 - items.balking.sale_rate) * unserved(shelf.thin_at)
-    return balked + short, items.balking.penalty * balked + items.shortage_penalty * short
+    def capped(self, mean: Floats) -> _Shortfalls:
+        return _Shortfalls(
+            within(self.empty, 0, mean), None if self.thin is None else within(self.thin, 0, mean)
+        )
+
+    def losses(self, items: Items) -> tuple[Floats, Floats]:
+        """Expected lost sales, and the penalties on them."""
+        if items.balking is None or self.thin is None:
+            return self.empty, items.shortage_penalty * self.empty
+        short, balked = items.balking.sale_rate * self.empty, (1 - items.balking.sale_rate) * self.thin
+        return balked + short, items.balking.penalty * balked + items.shortage_penalty * short
 
 
 def lost_sales(items: Items, quantity: Floats) -> Floats:
-    return _losses(items, shelf_of(items, quantity), capped=False)[0]
+    return _Shortfalls.of(items, shelf_of(items, quantity)).losses(items)[0]
 
 
-def _profit(items: Items, quantity: Floats, sales: Floats, leftover: Floats, penalties: Floats) -> Floats:
-    profit = items.price * sales + items.salvage * leftover - items.unit_cost * quantity - penalties
+def _profit(items: Items, quantity: Floats, units: Floats, sales: Floats, penalties: Floats) -> Floats:
+    profit = items.price * sales + items.salvage * (units - sales) - items.unit_cost * quantity - penalties
     return profit - items.rules.order_cost * (quantity > 0) if items.rules else profit
 
 
 def profit(items: Items, quantity: Floats) -> Floats:
     """The profit of `outcome`, for a search that needs nothing else."""
     items, shelf = items.costed_at(quantity), shelf_of(items, quantity)
-    lost, penalties = _losses(items, shelf, capped=False)
-    sales = items.demand.mean - lost
-    return _profit(items, quantity, sales, shelf.units - sales, penalties)
+    lost, penalties = _Shortfalls.of(items, shelf).losses(items)
+    return _profit(items, quantity, shelf.units, items.demand.mean - lost, penalties)
 
 
 def profit_size(items: Items, quantity: Floats) -> Floats:
@@ -102,20 +109,23 @@ def profit_size(items: Items, quantity: Floats) -> Floats:
 
 def outcome(items: Items, quantity: Floats, capped: bool = False) -> Outcome:
     items, shelf = items.costed_at(quantity), shelf_of(items, quantity)
-    lost, penalties = _losses(items, shelf, capped)
+    shortfalls = _Shortfalls.of(items, shelf)
+    lost, penalties = shortfalls.losses(items)
     sales = items.demand.mean - lost
+    earned = textbook = _profit(items, quantity, shelf.units, sales, penalties)
     if capped:
-        sales = np.clip(sales, 0, shelf.units)
+        lost, penalties = shortfalls.capped(items.demand.mean).losses(items)
+        sales = within(items.demand.mean - lost, 0, shelf.units)
+        earned = _profit(items, quantity, shelf.units, sales, penalties)
     leftover = shelf.units - sales
-    good_cost = items.unit_cost / items.good_share
+    good_cost = items.good_unit_cost
     mismatch = (good_cost - items.salvage) * leftover + (items.price - good_cost) * lost + penalties
-    earned = _profit(items, quantity, sales, leftover, penalties)
-    return Outcome(quantity, items.unit_cost, earned, sales, leftover, lost, mismatch)
+    return Outcome(quantity, items.unit_cost, earned, textbook, sales, leftover, lost, mismatch)
 
 
 def in_stock_probability(items: Items, quantity: Floats) -> Floats:
     shelf = shelf_of(items, quantity)
-    chance = np.clip(1 - slopes(items, shelf.empty_at, shelf.noise).survival, 0, 1)
+    chance = within(1 - slopes(items, shelf.empty_at, shelf.noise).survival, 0, 1)
     if items.balking is None:
         return chance
     return np.where((items.balking.sale_rate == 0) & (shelf.thin_at < shelf.units), 1.0, chance)
