@@ -14,9 +14,8 @@ def command(options: Namespace) -> int:
     file, run = destination(options.to, tuple(_WRITERS)), open_run(options.folder)
     with file.writing() as path:
         _WRITERS[file.kind](order_list(run), path)
-    print(
-        f"Wrote {count_of(run.manifest['rows_solved'], 'SKU')} of run {run.run_id} to {printable(options.to)}."
-    )
+    written = count_of(run.manifest["rows_solved"], "SKU")
+    print(f"Wrote {written} of run {run.run_id} to {printable(options.to)}.")
     if rejected := run.manifest["rows_rejected"]:
         print(
             f"The list leaves out {count_of(rejected, 'rejected row')}; see the run's report.",

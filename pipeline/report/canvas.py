@@ -1,4 +1,4 @@
-"""One look for every chart. Nothing here touches matplotlib's global settings, as runs may share a process."""
+"""One look for every chart. It leaves matplotlib's global settings alone, as runs may share a process."""
 
 import io
 import math

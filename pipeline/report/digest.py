@@ -79,7 +79,7 @@ def _scenarios(table: pl.DataFrame) -> Digest:
 
 
 def digest_of(tables: Mapping[str, pl.DataFrame]) -> Digest:
-    """Numbers add up over partitions, and lists are ranked by `size`. A table with no rows leaves no entry."""
+    """Numbers add up over partitions, and lists are ranked by `size`. An empty table leaves no entry."""
     held = {name: table for name, table in tables.items() if table.height}
     policies = held.get("policies", RUN_TABLES["policies"].empty())
     digest: Digest = {}

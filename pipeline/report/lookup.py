@@ -79,6 +79,7 @@ def _near_names(run: RunFolder, sku: str) -> list[str]:
     plain = pl.col("sku").str.to_lowercase()
     pairs = list({typed[start : start + 2]: None for start in range(max(len(typed) - 1, 1))})[:16]
     shared = pl.sum_horizontal(plain.str.contains(pair, literal=True) for pair in pairs)
+    shared += 2 * plain.str.starts_with(typed[:-1])  # codes in a series share most of their pairs
     same = plain.str.strip_chars().str.strip_chars_start("0") == bare
     score = 100 * same + shared - 0.1 * (plain.str.len_chars().cast(pl.Int64) - len(typed)).abs()
     shortlist = {
@@ -95,4 +96,6 @@ def _near_names(run: RunFolder, sku: str) -> list[str]:
         return sorted(name for name, exact in shortlist.items() if exact)[:_SUGGESTIONS]
     likeness = {name: difflib.SequenceMatcher(None, name.lower()[:200], typed).ratio() for name in shortlist}
     near = [name for name in sorted(shortlist) if likeness[name] >= 0.6 or (typed and typed in name.lower())]
-    return sorted(near, key=lambda name: -likeness[name])[:_SUGGESTIONS]
+    return sorted(near, key=lambda name: (-likeness[name], not name.lower().startswith(typed[:-1])))[
+        :_SUGGESTIONS
+    ]

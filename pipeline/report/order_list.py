@@ -5,6 +5,7 @@ from pathlib import Path
 
 import polars as pl
 
+from newsvendor.errors import RunError
 from newsvendor.schemas.outputs import POLICIES
 from newsvendor.schemas.table import KEY
 from newsvendor.store.run_folder import RunFolder
@@ -19,19 +20,22 @@ _NEGATIVE_NUMBER = r"^-[0-9]+([.,][0-9]+)?$"  # the carried columns of a text fi
 
 def order_list(run: RunFolder) -> Iterator[pl.DataFrame]:
     for name in run.parts("policies"):
-        part = run.part("policies", name).hstack(run.part("inputs", name, ["pack_size"]))
+        try:
+            part = run.part("policies", name).hstack(run.part("inputs", name, ["pack_size"]))
+        except OSError as error:  # or it would be blamed on the file being written
+            raise RunError(
+                f"Can't read {run.place}: {error.strerror}. Put that right and try again."
+            ) from None
         carried = [column for column in part.columns[:-1] if column not in POLICIES.dtypes]
-        yield pl.DataFrame([part.get_column(column) for column in (*KEY, *carried, *_COLUMNS)])
+        yield part.select(*KEY, *carried, *_COLUMNS)
 
 
 def _inert(cells: pl.Series) -> pl.Series:
     """With an apostrophe before text that a spreadsheet would run as a formula."""
     if cells.dtype != pl.String:
         return cells
-    # Renamed, because polars reads a name such as `^a.*$` as a pattern.
-    text = cells.rename("text")
-    risky = text.str.contains(_FORMULA) & ~text.str.contains(_NEGATIVE_NUMBER)
-    return ("'" + text).zip_with(risky.fill_null(False), text).rename(cells.name) if risky.any() else cells
+    risky = cells.str.contains(_FORMULA) & ~cells.str.contains(_NEGATIVE_NUMBER)
+    return ("'" + cells).zip_with(risky.fill_null(False), cells).rename(cells.name) if risky.any() else cells
 
 
 def write_csv(parts: Iterable[pl.DataFrame], path: Path) -> None:

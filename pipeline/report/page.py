@@ -7,7 +7,7 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from newsvendor.report import phrases, sections
 from newsvendor.report.digest import Digest, merged
-from newsvendor.report.leaders import LISTED_BY_WARNING
+from newsvendor.report.leaders import LISTED_BY_WARNING, Line
 from newsvendor.schemas.warnings import WARNINGS
 from newsvendor.store.run_folder import Manifest
 from newsvendor.wording import count_of, money, percent, printable
@@ -15,6 +15,12 @@ from newsvendor.wording import count_of, money, percent, printable
 
 def _text(text: str, length: int = phrases.NAME_LENGTH) -> str:
     return printable(phrases.clipped(text, length))
+
+
+def _amount(amount: float, lines: list[Line], *columns: str) -> str:
+    """Money with the same decimals as the rest of its columns: none once they reach thousands."""
+    largest = max(abs(line[column]) for line in lines for column in columns)
+    return f"{amount:z,.0f}" if largest >= 1_000 else f"{amount:z,.2f}"
 
 
 @cache
@@ -33,7 +39,9 @@ def _templates() -> Environment:
         money=money,
         percent=percent,
         count_of=count_of,
-        units=phrases.rough_units,
+        amount=_amount,
+        units=phrases.units,
+        rough_units=phrases.rough_units,
         as_given=phrases.as_given,
         share=phrases.share,
         signed=phrases.signed,

@@ -32,10 +32,10 @@ def sku_at(sku: str, location: str | None) -> str:
 
 
 def units(quantity: float) -> str:
-    """Two decimals at most, or three digits of a quantity below one."""
-    if 0 < abs(quantity) < 1:
-        return f"{quantity:.3g}"
-    return f"{quantity:z,.2f}".rstrip("0").removesuffix(".")
+    """Two decimals, unless a pack such as 0.125 makes a few more exact, or the quantity is below one."""
+    if quantity == round(quantity, 4):
+        return f"{quantity:z,.4f}".rstrip("0").removesuffix(".")
+    return f"{quantity:.3g}" if abs(quantity) < 1 else f"{quantity:,.2f}".rstrip("0").removesuffix(".")
 
 
 def rough_units(quantity: float) -> str:

@@ -1,10 +1,8 @@
-"""What decided an order. The SKU is solved again as each feature and rule joins, so only real causes are named."""
-
-from __future__ import annotations
+"""Why an order is what it is. The SKU is solved again as each feature or rule joins, to see which move it."""
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
@@ -13,21 +11,10 @@ from newsvendor.models.items import Items, OrderRules
 from newsvendor.models.order_quantity import ORDER_QUANTITY
 from newsvendor.report.case import Case
 from newsvendor.report.phrases import as_given, clipped, share, units
+from newsvendor.report.steps import Step, same
 from newsvendor.wording import money, percent, printable
 
 _NO_RULES = {"order_cost": 0.0, "min_order": 0.0, "max_order": np.inf, "min_fill_rate": 0.0}
-
-
-@dataclass(frozen=True)
-class Step:
-    quantity: float  # the best order so far; infinite where nothing bounds it yet
-    cause: str
-    reason: str
-    adjusts: bool = False  # it shifts what went before, and doesn't overrule it
-
-
-def same(one: float, other: float) -> bool:
-    return math.isclose(one, other, rel_tol=1e-7, abs_tol=1e-9)
 
 
 def _best(items: Items) -> float:
@@ -146,7 +133,7 @@ def _timing(case: Case) -> Iterator[Step]:
     rate, window = given["min_fill_rate"], given["purchase_window"]
     late = "Bought at the end of the window, when demand is known"
     if same(time, window):
-        reason = f"Buying early would cost more. {late}, this serves {share(rate)} of it."
+        reason = f"Buying early doesn't pay. {late}, this serves {share(rate)} of it."
         yield Step(quantity, "the fill rate", reason)
     else:
         yield Step(
@@ -192,21 +179,10 @@ def _after(case: Case) -> Iterator[Step]:
 
 @quietly
 def steps_of(case: Case) -> list[Step]:
-    """From the textbook order to the published one. A step that moves nothing is left out."""
+    """A step that moves nothing is left out."""
     first, *later = (*_before_packs(case), *_after(case))
     steps = [first]
     for step in later:
         if not same(step.quantity, steps[-1].quantity):
             steps.append(step)
     return steps
-
-
-def verdict(steps: list[Step]) -> str:
-    """The last cause that overruled the others, with those that then adjusted it."""
-    last = max(place for place, step in enumerate(steps) if not step.adjusts)
-    # A step that starts from no order, or from no bound, has nothing to adjust.
-    last = max(
-        [last, *(place + 1 for place, step in enumerate(steps[:-1]) if step.quantity in (0, math.inf))]
-    )
-    adjustments = [step.cause for step in steps[last + 1 :] if step.cause != "whole units"]
-    return steps[last].cause + (f", adjusted for {' and '.join(adjustments)}" if adjustments else "")

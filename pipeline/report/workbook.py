@@ -1,4 +1,4 @@
-"""The order list as a workbook. Text is always written as text, so none of it can become a formula or a link."""
+"""The order list as a workbook. Text is written as text, so none of it can become a formula or a link."""
 
 import itertools
 import tempfile
@@ -39,7 +39,7 @@ def _number_format(column: pl.Series) -> str:
 
 def _width(column: pl.Series) -> int:
     """From the first rows, with room for the filter's button and for a number's separators."""
-    sample = column.head(1_000).rename("sample")
+    sample = column.head(1_000)
     numeric = sample.dtype.is_float()
     longest = max(
         (sample.round(2) if numeric else sample).cast(pl.String).str.len_chars().drop_nulls(), default=0
