@@ -2,6 +2,7 @@
 
 import threading
 from collections.abc import Iterable
+from dataclasses import replace
 
 import polars as pl
 
@@ -40,12 +41,24 @@ def broken_rules(frame: pl.DataFrame, table: Table, rules: Iterable[Rule] | None
 
     suspects = frame.filter(flags).with_columns(flags.arg_true().cast(pl.Int64).alias(INDEX))
     live = [rule for rule in live if not any(is_blank(suspects, name) for name in rule.needs)]
+    if not is_blank(suspects, UNREADABLE):
+        live = [_unless_unreadable(rule, table) for rule in live]
     failures = [
         suspects[rows].select(INDEX, rules=pl.lit(live[number].code), message=live[number].message)
         for number, rows in sorted(failed_checks(suspects, table, live).items())
     ]
     by_row = pl.concat(failures).group_by(INDEX, maintain_order=True)
     return by_row.agg(pl.col("rules").str.join(","), pl.col("message").str.join(" ")).sort(INDEX)
+
+
+def _unless_unreadable(rule: Rule, table: Table) -> Rule:
+    """A cell that couldn't be read is null, but it isn't blank. Nor is any cell of a broken line."""
+    column = rule.code.removesuffix("_missing")
+    if column not in table.dtypes:
+        return rule
+    names_a_cell = pl.col(UNREADABLE).str.contains(f"^({'|'.join(table.dtypes)}) ")
+    unread = pl.col(UNREADABLE).str.contains(rf"(^|\. ){column} ") | ~names_a_cell
+    return replace(rule, broken=rule.broken & ~unread.fill_null(False))
 
 
 def failed_checks(frame: pl.DataFrame, table: Table, rules: list[Rule]) -> dict[int, pl.Series]:

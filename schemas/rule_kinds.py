@@ -9,7 +9,10 @@ from newsvendor.schemas.table import Rule
 def shown(value: str | pl.Expr) -> pl.Expr:
     """A number as a person would type it."""
     value = pl.col(value) if isinstance(value, str) else value
-    return value.round_sig_figs(12).cast(pl.String).str.strip_suffix(".0").fill_null("blank")
+    value = (
+        pl.when(value.abs().is_between(1e-9, MAX_MAGNITUDE)).then(value.round_sig_figs(12)).otherwise(value)
+    )
+    return value.cast(pl.String).str.strip_suffix(".0").fill_null("blank")
 
 
 def required(name: str) -> Rule:

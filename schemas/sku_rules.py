@@ -19,7 +19,7 @@ def exceeds(left: pl.Expr, right: pl.Expr) -> pl.Expr:
 
 def no_finite_optimum(cost: pl.Expr, salvage: pl.Expr) -> Rule:
     """Takes the cost and salvage of the last price break, where there is one."""
-    refund = salvage * value("yield_rate")
+    refund = salvage * value("yield_rate").clip(0, 1)
     return Rule(
         "no_finite_optimum",
         ~exceeds(cost, refund) & (cost - refund).is_finite() & ~filled("max_order") & ~terms.PURCHASE_TIMING,

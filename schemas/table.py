@@ -68,7 +68,8 @@ class Table:
             pl.lit(None, dtype).alias(name) for name, dtype in self.dtypes.items() if name not in present
         ]
         ours = [pl.col(name).cast(dtype) for name, dtype in self.dtypes.items()]
-        return frame.with_columns(absent).select(*ours, *(pl.selectors.by_name(name) for name in carried))
+        # By series, since polars would read a carried name such as `^a$` as a pattern.
+        return frame.with_columns(absent).select(ours).hstack([frame.get_column(name) for name in carried])
 
     def schema(self, rules: Iterable[Rule] | None = None) -> pandera.DataFrameSchema:
         """The pandera schema: each column with its type, and one check for each rule, numbered in order."""

@@ -105,7 +105,7 @@ def policies_table(
     placed, rows = budgeted or solution, solution.rows
     gains = [_gain_over_classical(*pair) for pair in zip(placed.parts, solution.parts, strict=True)]
     table = decisions(placed, defaults).with_columns(
-        *rows.select("sku", "location", "budget_group", pl.selectors.by_name(carried)),
+        *(rows.get_column(name) for name in ("sku", "location", "budget_group", *carried)),
         _column(solution, "gain_over_classical", list(gains)),
         demand_source=pl.lit(rows[SOURCE]).fill_null("columns") if SOURCE in rows else pl.lit("columns"),
         unbudgeted_quantity=pl.col("order_quantity"),

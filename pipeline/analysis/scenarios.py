@@ -26,7 +26,12 @@ from newsvendor.spelling import canonical, suggestion
 class ScenarioResults:
     table: pl.DataFrame
     refused: pl.DataFrame | None
-    matched: dict[str, int]  # the rows that each scenario's `where` found
+    # Under "scenarios", the rows that each matched. Under `blanks_in(name)`, those where a column it changes is blank.
+    counts: dict[str, dict[str, int]]
+
+
+def blanks_in(scenario: Scenario) -> str:
+    return f"blanks in {scenario.name}"
 
 
 def filter_columns(scenario: Scenario, carried: Sequence[str], headers: Mapping[str, str]) -> dict[str, str]:
@@ -102,10 +107,13 @@ def scenario_results(
 ) -> ScenarioResults:
     quantity = base.column([part.reported.quantity for part in base.parts]) if scenarios else np.empty(0)
     profit = base.column([part.reported.profit for part in base.parts]) if scenarios else np.empty(0)
-    tables, refusals, matched = [], [], {}
+    tables, refusals = [], []
+    counts: dict[str, dict[str, int]] = {"scenarios": {}}
     for scenario in scenarios:
         rows = _matching(base.rows, scenario, filter_columns(scenario, carried, headers))
-        matched[scenario.name] = rows.height
+        counts["scenarios"][scenario.name] = rows.height
+        adjusted = {*scenario.scale, *scenario.add} - {*SKUS.defaults, *scenario.set, *scenario.sweep}
+        counts[blanks_in(scenario)] = {name: rows[name].null_count() for name in adjusted}
         for name, swept in _steps(scenario) if rows.height else ():
             solution, refused = solve_rows(_changed(rows, scenario, swept))
             message = pl.concat_str(pl.lit(f"Under scenario '{name}': "), pl.col("message"))
@@ -126,4 +134,4 @@ def scenario_results(
     table = (
         pl.concat(tables).sort(POSITION, maintain_order=True).drop(POSITION) if tables else SCENARIOS.empty()
     )
-    return ScenarioResults(table, pl.concat(refusals) if refusals else None, matched)
+    return ScenarioResults(table, pl.concat(refusals) if refusals else None, counts)

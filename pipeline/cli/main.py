@@ -51,7 +51,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     except RunError as error:
         return _fail(error, 1)
     except OSError as error:
-        return _fail(f"{error}. Nothing was published; put that right and run again.", 1)
+        return _fail(f"{error}. Put that right and try again.", 1)
     except Exception as error:
         traceback.print_exc()
         return _fail(f"Unexpected failure: {error!r}. Please report it with the lines above.", 1)

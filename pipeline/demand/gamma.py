@@ -35,7 +35,9 @@ class Gamma(Demand):
         standard = special.gammaincinv(self.shape, 1 - tail)
         faint = np.flatnonzero(tail < 1e-4)
         standard[faint] = special.gammainccinv(self.shape[faint], tail[faint])
-        return standard * self.std**2 / self.mean
+        quantile = standard * self.std**2 / self.mean
+        # Very lumpy demand has quantiles such as 1e-300, which are no order at all.
+        return quantile * (quantile > 1e-9 * self.mean)
 
     def narrowed(self, factor: Floats) -> Gamma:
         return Gamma(self.mean, self.std * factor)

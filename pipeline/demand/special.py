@@ -5,7 +5,7 @@ import math
 import numpy as np
 from scipy import special
 
-from newsvendor.arrays import TINY, Floats
+from newsvendor.arrays import Floats
 
 _ROOT_TWO_PI = math.sqrt(2 * math.pi)
 
@@ -25,9 +25,9 @@ def poisson_mass(count: Floats, rate: Floats) -> Floats:
     In Loader's saddle-point form: the plain logarithms are huge and cancel when the count is large.
     """
     size = np.maximum(count, 1e-100)
-    share = np.maximum(rate, TINY) / size
     excess = (rate - size) / size
-    logarithm = np.where(share < 0.5, np.log(np.maximum(share, TINY)), np.log1p(np.maximum(excess, -0.5)))
+    far = np.log(np.maximum(rate, math.ulp(0))) - np.log(size)
+    logarithm = np.where(excess < -0.5, far, np.log1p(np.maximum(excess, -0.5)))
     mass = np.exp(size * (logarithm - excess) - _stirling_error(size)) / (_ROOT_TWO_PI * np.sqrt(size))
     return np.where(count > 0, np.where(rate > 0, mass, 0.0), np.exp(-rate))
 

@@ -14,9 +14,9 @@ from newsvendor.stages.assembly import chosen_half_life
 from newsvendor.stages.attempt import too_many_rejected
 from newsvendor.stages.ingestion import ingest
 from newsvendor.stages.job import Job
+from newsvendor.stages.notices import portfolio_notices
 from newsvendor.stages.origin import Origin
 from newsvendor.stages.partition import partition_tables
-from newsvendor.stages.run import portfolio_notices
 from newsvendor.stages.tally import Tally, Totals, rejection_counts, tally_of
 from newsvendor.store.local import LocalPlace
 
@@ -32,11 +32,11 @@ class Findings:
 
 
 def _check(job: Job, half_life: float, most: int, partition: int) -> tuple[Tally, pl.DataFrame, pl.DataFrame]:
-    tables, matched = partition_tables(job, half_life, None, partition)
+    tables, scenario_counts = partition_tables(job, half_life, None, partition)
     warned = (
         tables["policies"].select("sku", "location", "warnings", "ignored_columns").drop_nulls("warnings")
     )
-    return tally_of(tables, matched), tables["rejected"].head(most), warned.head(most)
+    return tally_of(tables, scenario_counts), tables["rejected"].head(most), warned.head(most)
 
 
 def dry_run(origin: Origin, runner: Runner, most: int) -> Findings:

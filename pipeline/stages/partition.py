@@ -34,8 +34,8 @@ def open_ledger(job: Job, half_life: float, ledger: Ledger, groups: pl.Series, p
 
 def partition_tables(
     job: Job, half_life: float, plan: Plan | None, partition: int
-) -> tuple[dict[str, pl.DataFrame], dict[str, int]]:
-    """Every table that is about SKUs, and how many rows each scenario matched."""
+) -> tuple[dict[str, pl.DataFrame], dict[str, dict[str, int]]]:
+    """Every table that is about SKUs, and the scenarios' counts."""
     settings, carried, defaults = job.settings, job.layout.carried, job.settings.defaults_for(SKUS)
     raw, rows = rows_to_solve(job, half_life, partition)
     solution, refused = solve_rows(rows)
@@ -58,11 +58,11 @@ def partition_tables(
     tables["changes"] = (
         changes_table(rows, tables, job.lines("previous", partition)) if compared else CHANGES.empty()
     )
-    return tables, scenarios.matched
+    return tables, scenarios.counts
 
 
 def solve_partition(
     job: Job, half_life: float, plan: Plan | None, staging: Staging, partition: int
 ) -> Receipt:
-    tables, matched = partition_tables(job, half_life, plan, partition)
-    return write_tables(staging, partition, tables, tally_of(tables, matched), digest_of(tables))
+    tables, scenario_counts = partition_tables(job, half_life, plan, partition)
+    return write_tables(staging, partition, tables, tally_of(tables, scenario_counts), digest_of(tables))

@@ -5,8 +5,6 @@ from __future__ import annotations
 import math
 from functools import partial
 
-import polars as pl
-
 from newsvendor.budgets.ledger import Ledger
 from newsvendor.budgets.tables import NO_BUDGETS, Budgeting, fit_budgets
 from newsvendor.report.digest import digest_of
@@ -18,13 +16,12 @@ from newsvendor.stages.assembly import chosen_half_life
 from newsvendor.stages.attempt import attempt_at
 from newsvendor.stages.changes import route_previous
 from newsvendor.stages.ingestion import Ingested, ingest
+from newsvendor.stages.notices import over_limit_notices, portfolio_notices
 from newsvendor.stages.origin import Origin
 from newsvendor.stages.receipts import finish_partitions, write_parts
 from newsvendor.stages.tally import Tally, Totals, counted, rejection_counts
 from newsvendor.store import parts
 from newsvendor.store.run_folder import Manifest, RunFolder
-
-_NAMES_SHOWN = 10
 
 
 def run_portfolio(origin: Origin, out: str, runner: Runner) -> RunFolder:
@@ -54,7 +51,11 @@ def run_portfolio(origin: Origin, out: str, runner: Runner) -> RunFolder:
             counts={**rejection_counts(ingested.rejected_lines), "changes": counted(gone["change"])}, sums={}
         )
         totals = Totals([*(receipt["tally"] for receipt in receipts), last])
-        notices = [*ingested.notices, *portfolio_notices(ingested, totals), *_over_limit(budgeting.budgets)]
+        notices = [
+            *ingested.notices,
+            *portfolio_notices(ingested, totals),
+            *over_limit_notices(budgeting.budgets),
+        ]
         manifest = attempt.manifest(job.rows, totals, written, notices) | _summary(
             totals, ingested, half_life
         )
@@ -71,44 +72,6 @@ def _budgeting(runner: Runner, ingested: Ingested, half_life: float) -> Budgetin
     ledger = Ledger(job.scratch / "budgets")
     opening = partial(partition.open_ledger, job, half_life, ledger, limits["budget_group"])
     return fit_budgets(runner, ledger, limits, runner.map("Fitting budgets", opening, job.partitions))
-
-
-def _listed(names: list[str]) -> str:
-    more = f" and {len(names) - _NAMES_SHOWN:,} more" if len(names) > _NAMES_SHOWN else ""
-    return ", ".join(f"'{name}'" for name in names[:_NAMES_SHOWN]) + more
-
-
-def portfolio_notices(ingested: Ingested, totals: Totals) -> list[str]:
-    """Settings and limits that found nothing to act on."""
-    notices = [
-        f"Scenario '{scenario.name}' matches no solved SKU. Check its where, which is case-sensitive."
-        for scenario in ingested.job.settings.scenarios
-        if not totals.counts("scenarios")[scenario.name]
-    ]
-    used, limited = set(totals.counts("budget_groups")), set(ingested.limits["budget_group"])
-    if used - limited:
-        notices.append(
-            f"No limit is set for budget_group {_listed(sorted(used - limited))}, so it orders freely."
-        )
-    if limited - used:
-        notices.append(
-            f"budgets has a limit for {_listed(sorted(limited - used))}, but no solved SKU is in that group."
-        )
-    return notices
-
-
-def _over_limit(budgets: pl.DataFrame) -> list[str]:
-    over = budgets.filter(status="over_limit").with_columns(more=pl.col("spent") - pl.col("limit"))
-    notices = [
-        f"Budget '{group}' is over its limit of {limit:,.2f}: its fill-rate floors and timed purchases "
-        f"need {math.ceil(round(100 * more, 6)) / 100:,.2f} more."
-        for group, limit, more in over.select("budget_group", "limit", "more").head(_NAMES_SHOWN).iter_rows()
-    ]
-    if over.height > _NAMES_SHOWN:
-        notices.append(
-            f"In all, {over.height:,} budgets are over their limits and need {over['more'].sum():,.2f} more."
-        )
-    return notices
 
 
 def _summary(totals: Totals, ingested: Ingested, half_life: float) -> Manifest:

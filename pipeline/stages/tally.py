@@ -40,7 +40,7 @@ def rejection_counts(rejected: pl.DataFrame) -> dict[str, dict[str, int]]:
     return {"rejected": counted(rejected["table"]), "rules": codes_counted(rejected["rules"])}
 
 
-def tally_of(tables: Mapping[str, pl.DataFrame], matched: dict[str, int]) -> Tally:
+def tally_of(tables: Mapping[str, pl.DataFrame], scenario_counts: dict[str, dict[str, int]]) -> Tally:
     policies, evai = tables["policies"], tables["evai"]
     if evai.height and "distribution_free" in policies["distribution"]:
         # A SKU with several references counts once, at their mean.
@@ -60,7 +60,7 @@ def tally_of(tables: Mapping[str, pl.DataFrame], matched: dict[str, int]) -> Tal
             "models": counted(policies["model"]),
             "budget_groups": counted(policies["budget_group"]),
             "changes": counted(tables["changes"]["change"]),
-            "scenarios": matched,
+            **scenario_counts,
             **rejection_counts(tables["rejected"]),
         },
         sums={**{name: summed(policies[name]) for name in columns}, "evai": summed(evai["evai"])},

@@ -52,6 +52,9 @@ def _identity_of(staging: Staging) -> str | None:
 
 def begin(folder: OutputFolder, identity: str) -> Staging:
     """Resumes the abandoned attempt at this same work, if there is one, and clears all others."""
+    for name in ("latest", "runs", "blocked", ".staging"):
+        if (folder.root / name).size() is not None:
+            raise InputError(f"{folder.root / name} is a file, where a folder of ours belongs. Move it away.")
     latest, resumed = folder.latest_id(), None
     for run_id in run_ids(folder.staging):
         staging = Staging(folder, run_id)

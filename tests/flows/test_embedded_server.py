@@ -1,0 +1,78 @@
+"""`newsvendor run` with no Prefect server configured."""
+
+import os
+import signal
+import sqlite3
+import subprocess
+import sys
+from contextlib import closing
+
+import psutil
+import pytest
+
+from newsvendor.data.generator import normal_skus
+from support.rows import PLAIN
+from support.runs import COMMAND, Run, assert_same_tables, run, write_input
+from support.services import started, wait_for
+
+
+def family(process):
+    return psutil.Process(process.pid).children(recursive=True)
+
+
+def gone(processes):
+    return not any(each.is_running() and each.status() != psutil.STATUS_ZOMBIE for each in processes)
+
+
+def test_a_cold_start_gives_the_direct_tables_and_leaves_no_process(tmp_path):
+    direct = run(tmp_path, [PLAIN] * 5 + [PLAIN | {"price": -1}], "[run]\npartition_rows = 2")
+    log, home = tmp_path / "log", tmp_path / "home"
+    with started(
+        *COMMAND, "run", tmp_path / "in", "--out", tmp_path / "flow", log=log, PREFECT_HOME=str(home)
+    ) as process:
+        servers = wait_for(lambda: family(process))
+        assert process.wait() == 0, log.read_text()
+        assert gone(servers)
+    assert "Starting Prefect's embedded server" in log.read_text() and "Traceback" not in log.read_text()
+    assert_same_tables(direct, Run(tmp_path / "flow"))
+    with closing(sqlite3.connect(home / "prefect.db")) as database:
+        assert database.execute("select state_type from flow_run").fetchall() == [("COMPLETED",)]
+
+
+@pytest.mark.parametrize(
+    ("number", "moment", "code"),
+    [
+        (signal.SIGTERM, "Starting Prefect", 143),
+        (signal.SIGINT, "Validating and solving", 130),
+        (signal.SIGTERM, "Validating and solving", 143),
+        (signal.SIGKILL, "Validating and solving", -9),
+    ],
+)
+def test_a_signal_leaves_no_process_and_publishes_nothing(tmp_path, number, moment, code):
+    write_input(tmp_path / "in", normal_skus(20_000), "[run]\npartition_rows = 250")
+    log = tmp_path / "log"
+    with started(*COMMAND, "run", tmp_path / "in", "--out", tmp_path / "out", log=log) as process:
+        servers = wait_for(lambda: moment in log.read_text() and family(process))
+        process.send_signal(number)
+        assert process.wait(60) == code, log.read_text()
+        assert gone(servers) or (number == signal.SIGKILL and wait_for(lambda: gone(servers), 20))
+    assert not (tmp_path / "out" / "latest.json").exists()
+    assert "Traceback" not in log.read_text()
+
+
+def test_telemetry_is_off_by_default():
+    script = (
+        "import os, newsvendor.flows, prefect.settings\n"
+        "found = prefect.settings.get_current_settings()\n"
+        "print(os.environ['DO_NOT_TRACK'], found.server.analytics_enabled, found.cloud.enable_orchestration_telemetry)"
+    )
+    # Reading the settings starts no server and runs no flow.
+    bare = {
+        name: value
+        for name, value in os.environ.items()
+        if not any(word in name for word in ("TRACK", "ANALYTICS", "TELEMETRY"))
+    }
+    shown = subprocess.run(
+        [sys.executable, "-c", script], env=bare, capture_output=True, text=True, check=True
+    ).stdout
+    assert shown.split() == ["1", "False", "False"]

@@ -1,0 +1,134 @@
+"""Input and output in a bucket, on moto's S3 server."""
+
+import errno
+import json
+import threading
+
+import pytest
+
+from newsvendor import runner
+from newsvendor.errors import RunError
+from newsvendor.stages import partition
+from newsvendor.store import lease
+from newsvendor.store.place import place_at
+from newsvendor.store.s3 import S3Place
+from support.rows import PLAIN, frame
+from support.runs import NO_GRIDS, Run, assert_same_tables, cli, run, write_input
+from support.services import download, s3_server, upload
+
+
+@pytest.fixture(scope="module")
+def server(tmp_path_factory):
+    with s3_server(tmp_path_factory.mktemp("s3")) as endpoint:
+        yield endpoint
+
+
+@pytest.fixture
+def endpoint(server, monkeypatch):
+    monkeypatch.setenv("AWS_ENDPOINT_URL", server)
+    return server
+
+
+def listed(capsys, out):
+    capsys.readouterr()
+    assert cli("runs", out, "--json") == 0
+    return [(each["run_id"], each["latest"]) for each in json.loads(capsys.readouterr().out)]
+
+
+def test_bucket_to_bucket_with_every_command(endpoint, tmp_path, capsys):
+    local = run(tmp_path, [PLAIN | {"breaks": [(220, 27, None)]}, PLAIN], "[run]\nkeep_runs = 2")
+    upload(endpoint, tmp_path / "in", "a")
+    for _ in range(3):
+        assert cli("run", "s3://shop/a/", "--out", "s3://shop/a/out", "--direct") == 0
+    copy = download(endpoint, "a/out", tmp_path / "copy")
+    assert_same_tables(local, Run(copy))
+    assert {entry.name for entry in copy.iterdir()} == {"runs", "latest.json"}
+    (newer, _), (older, _) = listed(capsys, "s3://shop/a/out")
+    assert cli("rollback", "s3://shop/a/out") == 0
+    assert listed(capsys, "s3://shop/a/out") == [(newer, False), (older, True)]
+    assert cli("explain", "s3://shop/a/out", "row-0") == 0
+    assert cli("export", "s3://shop/a/out", "--to", tmp_path / "orders.csv") == 0
+    assert len((tmp_path / "orders.csv").read_text().splitlines()) == 3
+
+
+def test_one_object_or_a_folder_of_parts_as_input(endpoint, tmp_path):
+    frame([PLAIN | {"location": place} for place in "xy"]).write_parquet(
+        tmp_path / "in" / "skus", partition_by="location", mkdir=True
+    )
+    frame([PLAIN]).write_csv(tmp_path / "in" / "items.csv")
+    upload(endpoint, tmp_path / "in", "b")
+    for source, locations in (("b", ["x", "y"]), ("b/skus", ["x", "y"]), ("b/items.csv", [None])):
+        assert cli("run", f"s3://shop/{source}", "--out", tmp_path / "out", "--direct") == 0
+        assert Run(tmp_path / "out")["policies"]["location"].to_list() == locations
+
+
+@pytest.mark.parametrize("source", ["s3://shop/nothing", "s3://no-such-bucket/in"])
+def test_a_missing_input_is_exit_2(endpoint, tmp_path, capsys, source):
+    assert cli("run", source, "--out", tmp_path, "--direct") == 2
+    assert source in capsys.readouterr().err
+
+
+def test_an_object_that_changes_during_a_run_is_noticed(endpoint, tmp_path, monkeypatch, capsys):
+    upload(endpoint, write_input(tmp_path / "in", [PLAIN]), "c")
+    real = partition.partition_tables
+
+    def interrupted(*arguments):
+        upload(endpoint, write_input(tmp_path / "in", [PLAIN] * 2), "c")
+        return real(*arguments)
+
+    monkeypatch.setattr(partition, "partition_tables", interrupted)
+    assert cli("run", "s3://shop/c", "--out", tmp_path / "out", "--direct") == 2
+    assert "skus.parquet changed" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize("step", ["copy", "manifest", "pointer"])
+def test_a_failure_while_publishing_keeps_the_previous_run(endpoint, tmp_path, monkeypatch, capsys, step):
+    words = ("run", write_input(tmp_path / "in", [PLAIN], NO_GRIDS), "--out", f"s3://shop/{step}", "--direct")
+    assert cli(*words) == 0
+    before, target = (
+        listed(capsys, words[3]),
+        {"copy": "risk/", "manifest": "manifest.json", "pointer": "latest.json"}[step],
+    )
+
+    def refuse(params, **_):
+        if target in params["Key"] and ".staging" not in params["Key"]:
+            raise OSError(errno.EIO, "the service is down")
+
+    monkeypatch.setattr(runner, "RETRY_DELAYS", (0,))
+    with S3Place.at(words[3]).calling() as client:
+        events = [f"provide-client-params.s3.{call}" for call in ("CopyObject", "PutObject")]
+        for event in events:
+            client.meta.events.register(event, refuse)
+        try:
+            assert cli(*words) == 1
+        finally:
+            for event in events:
+                client.meta.events.unregister(event, refuse)
+    assert listed(capsys, words[3]) == before
+    assert cli(*words) == 0
+    copy = download(endpoint, step, tmp_path / "copy")
+    assert len(list((copy / "runs").iterdir())) == 2 and Run(copy)["policies"].height == 1
+
+
+def test_one_writer_at_a_time_and_a_dead_ones_lock_expires(endpoint, monkeypatch):
+    monkeypatch.setattr(lease, "RENEWAL_SECONDS", 0.1)
+    monkeypatch.setattr(lease, "EXPIRY_SECONDS", 2)
+    folder, events = place_at("s3://shop/locked"), []
+
+    def second():
+        with folder.locked():
+            events.append("second")
+
+    (folder / ".lock").write(b"left by a run that was killed")
+    with folder.locked():
+        waiter = threading.Thread(target=second)
+        waiter.start()
+        waiter.join(3)  # longer than the expiry, which renewal holds off
+        events.append("first")
+    waiter.join()
+    assert events == ["first", "second"]
+
+    monkeypatch.setattr(lease, "RENEWAL_SECONDS", 60)
+    with folder.locked() as still_locked, pytest.raises(RunError, match="took over"):
+        (folder / ".lock").write(b"taken over")
+        still_locked()

@@ -1,0 +1,95 @@
+"""Real servers on loopback, started and stopped by the tests."""
+
+import json
+import os
+import signal
+import socket
+import subprocess
+import sys
+import time
+import urllib.request
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+TOOLS = Path(sys.executable).parent
+
+
+def free_port():
+    with socket.create_server(("127.0.0.1", 0)) as probe:
+        return probe.getsockname()[1]
+
+
+def wait_for(condition, seconds=180):
+    """Gives the condition's first true value."""
+    deadline = time.monotonic() + seconds
+    while time.monotonic() < deadline:
+        with suppress(OSError):
+            if found := condition():
+                return found
+        time.sleep(0.05)
+    raise TimeoutError(f"still waiting after {seconds} s")
+
+
+def listens(port):
+    with socket.create_connection(("127.0.0.1", port), timeout=1):
+        return True
+
+
+@contextmanager
+def started(*command, log, **environment):
+    with Path(log).open("wb") as output:
+        process = subprocess.Popen(
+            list(map(str, command)),
+            stdout=output,
+            stderr=output,
+            env=os.environ | environment,
+            start_new_session=True,
+        )
+    try:
+        yield process
+    finally:
+        with suppress(ProcessLookupError):
+            os.killpg(process.pid, signal.SIGKILL)
+        process.wait()
+
+
+def ask(api, what, **body):
+    """Lists Prefect's flow_runs, task_runs, artifacts or deployments."""
+    request = urllib.request.Request(
+        f"{api}/{what}/filter", json.dumps(body).encode(), {"Content-Type": "application/json"}
+    )
+    with urllib.request.urlopen(request) as response:
+        return json.load(response)
+
+
+@contextmanager
+def s3_server(folder):
+    """Gives the endpoint, where a bucket named `shop` waits."""
+    import boto3
+
+    port = free_port()
+    with started(TOOLS / "moto_server", "-H", "127.0.0.1", "-p", port, log=folder / "s3.log"):
+        wait_for(lambda: listens(port))
+        endpoint = f"http://127.0.0.1:{port}"
+        boto3.client("s3", endpoint_url=endpoint).create_bucket(Bucket="shop")
+        yield endpoint
+
+
+def upload(endpoint, folder, prefix):
+    import boto3
+
+    client = boto3.client("s3", endpoint_url=endpoint)
+    for file in folder.rglob("*.*"):
+        client.upload_file(str(file), "shop", f"{prefix}/{file.relative_to(folder).as_posix()}")
+
+
+def download(endpoint, prefix, folder):
+    import boto3
+
+    for found in (
+        boto3.resource("s3", endpoint_url=endpoint).Bucket("shop").objects.filter(Prefix=f"{prefix}/")
+    ):
+        file = folder / found.key.removeprefix(f"{prefix}/")
+        file.parent.mkdir(parents=True, exist_ok=True)
+        file.write_bytes(found.get()["Body"].read())
+    return folder
