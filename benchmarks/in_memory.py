@@ -24,14 +24,10 @@ def _stockpyl_order(family: str, overage: float, underage: float, mean: float, s
         return float(stockpyl.newsvendor_poisson(overage, underage, mean)[0])
     if family == "gamma":
         return float(
-            stockpyl.newsvendor_continuous(
-                overage, underage, stats.gamma((mean / std) ** 2, scale=std**2 / mean)
-            )[0]
+            stockpyl.newsvendor_continuous(overage, underage, stats.gamma((mean / std) ** 2, scale=std**2 / mean))[0]
         )
     return float(
-        stockpyl.newsvendor_discrete(
-            overage, underage, stats.nbinom(mean**2 / (std**2 - mean), mean / std**2)
-        )[0]
+        stockpyl.newsvendor_discrete(overage, underage, stats.nbinom(mean**2 / (std**2 - mean), mean / std**2))[0]
     )
 
 
@@ -41,17 +37,13 @@ def _against_stockpyl(family: str, sample: int, target: float | None) -> Line:
         skus = skus.with_columns(demand_std=(pl.col("demand_std") ** 2 + 1.2 * pl.col("demand_mean")).sqrt())
     cost = pl.col("unit_cost")
     rows = (
-        skus.head(sample)
-        .select(cost - pl.col("salvage"), pl.col("price") - cost, "demand_mean", "demand_std")
-        .rows()
+        skus.head(sample).select(cost - pl.col("salvage"), pl.col("price") - cost, "demand_mean", "demand_std").rows()
     )
 
     def theirs() -> list[float]:
         return [_stockpyl_order(family, *row) for row in rows]
 
-    np.testing.assert_allclose(
-        newsvendor.solve(skus.head(sample)).policies["optimal_quantity"], theirs(), rtol=1e-6
-    )
+    np.testing.assert_allclose(newsvendor.solve(skus.head(sample)).policies["optimal_quantity"], theirs(), rtol=1e-6)
     ours, other = seconds(partial(newsvendor.solve, skus), 5) / ROWS, seconds(theirs) / sample
     return Line(
         f"`solve`, 1M classical `{family}` rows",
@@ -67,11 +59,7 @@ def _balking_roots(skus: pl.DataFrame, family: str) -> np.ndarray:
     """Lan's first-order condition (5), or (10) for the bound. It gives the quantity alone."""
 
     def cdf(x: np.ndarray, mean: np.ndarray, std: np.ndarray) -> np.ndarray:
-        return (
-            stats.norm.cdf(x, mean, std)
-            if family == "normal"
-            else (1 + (x - mean) / np.hypot(std, x - mean)) / 2
-        )
+        return stats.norm.cdf(x, mean, std) if family == "normal" else (1 + (x - mean) / np.hypot(std, x - mean)) / 2
 
     def condition(quantity: np.ndarray, *columns: np.ndarray) -> np.ndarray:
         price, cost, salvage, mean, std, threshold, rate = columns
@@ -83,9 +71,7 @@ def _balking_roots(skus: pl.DataFrame, family: str) -> np.ndarray:
 
     columns = tuple(skus[name].to_numpy() for name in skus.columns[1:8])
     mean, std, threshold = columns[3:6]
-    return elementwise.find_root(
-        condition, (mean - 6 * std - threshold, mean + 6 * std + threshold), args=columns
-    ).x
+    return elementwise.find_root(condition, (mean - 6 * std - threshold, mean + 6 * std + threshold), args=columns).x
 
 
 def _against_scipy(family: str) -> Line:

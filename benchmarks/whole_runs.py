@@ -41,8 +41,7 @@ def _writing_seconds(folder: Path) -> float:
     """polars alone, on all cores, writing each finished table from memory with the same compression."""
     tables = (pl.read_parquet(table) for table in (folder / "out" / "latest").iterdir() if table.is_dir())
     return sum(
-        seconds(partial(table.write_parquet, folder / "copy.parquet", compression="snappy"), 2)
-        for table in tables
+        seconds(partial(table.write_parquet, folder / "copy.parquet", compression="snappy"), 2) for table in tables
     )
 
 
@@ -60,16 +59,12 @@ def _against_writing(folder: Path, work: str, target: float, repeats: int, **tab
 
 
 def normal_run(folder: Path) -> Iterator[Line]:
-    yield _against_writing(
-        folder, "`run --direct`, 500k normal rows, all tables", 3, 3, skus=normal_skus(500_000)
-    )
+    yield _against_writing(folder, "`run --direct`, 500k normal rows, all tables", 3, 3, skus=normal_skus(500_000))
 
 
 def mixed_run(folder: Path) -> Iterator[Line]:
     tables = mixed_portfolio(500_000)._asdict()
-    yield _against_writing(
-        folder, "`run --direct`, 500k rows of the example's mix, all tables", 10, 1, **tables
-    )
+    yield _against_writing(folder, "`run --direct`, 500k rows of the example's mix, all tables", 10, 1, **tables)
 
 
 def _scaling(work: str, small: Cost, large: Cost) -> Line:
@@ -113,9 +108,7 @@ def history(folder: Path) -> Iterator[Line]:
         )
         lines = weeks.to_frame("date").join(skus.select("sku", "demand_mean"), how="cross")
         lines = lines.with_columns(quantity=np.random.default_rng(0).poisson(lines["demand_mean"].to_numpy()))
-        return _run(
-            _input(folder, skus=skus.drop("demand_mean", "demand_std"), history=lines.drop("demand_mean"))
-        )
+        return _run(_input(folder, skus=skus.drop("demand_mean", "demand_std"), history=lines.drop("demand_mean")))
 
     yield _scaling("100k SKUs with 104 weeks of history, all tables", cost(10_000), cost(100_000))
 
@@ -172,6 +165,4 @@ def prefect(folder: Path) -> Iterator[Line]:
     alone, through = (min(times) for times in zip(*pairs, strict=True))
     longer = through / alone - 1
     work = "through a running Prefect server, 1M normal rows, all tables"
-    yield Line(
-        work, f"{through:.1f} s", f"`--direct`, {alone:.1f} s", f"{longer:.0%} longer", "15%", longer <= 0.15
-    )
+    yield Line(work, f"{through:.1f} s", f"`--direct`, {alone:.1f} s", f"{longer:.0%} longer", "15%", longer <= 0.15)

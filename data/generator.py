@@ -80,9 +80,7 @@ def mixed_portfolio(rows: int, seed: int = 0) -> Portfolio:
         np.isin(family, ["gamma", "lognormal"]),
     )
     mean = np.where(counted, mean / 25, mean)
-    std = np.where(
-        counted, np.sqrt(mean * between(1.3, 3)), std * np.where(skewed | (family == "") & some(0.2), 2, 1)
-    )
+    std = np.where(counted, np.sqrt(mean * between(1.3, 3)), std * np.where(skewed | (family == "") & some(0.2), 2, 1))
     ranged, triangular = np.isin(family, ["triangular", "truncated_normal"]), family == "triangular"
 
     timed = some(0.06) & np.isin(family, ["", "normal", "lognormal", "distribution_free"])
@@ -130,24 +128,18 @@ def mixed_portfolio(rows: int, seed: int = 0) -> Portfolio:
         current_order=where(plain & some(0.5), np.ceil(mean * between(0.9, 1.3))),
     )
     tiers = [
-        skus.select(
-            "sku", "location", min_quantity=np.ceil(mean * reach) + step, unit_cost=np.round(cost * factor, 2)
-        )
+        skus.select("sku", "location", min_quantity=np.ceil(mean * reach) + step, unit_cost=np.round(cost * factor, 2))
         for step, (reach, factor) in enumerate([(between(0.7, 1.2), 0.96), (between(1.3, 2.5), 0.91)])
     ]
-    return Portfolio(
-        skus, pl.concat(tier.filter(tiered) for tier in tiers).sort("sku", "location", "min_quantity")
-    )
+    return Portfolio(skus, pl.concat(tier.filter(tiered) for tier in tiers).sort("sku", "location", "min_quantity"))
 
 
 def _worked_examples() -> pl.DataFrame:
     """The rows that the example's sweeps use, then a few with the mistakes that people make."""
     papers = pl.read_csv(Path(__file__).with_name("papers") / "skus.csv", schema_overrides=SKUS.dtypes)
-    swept = papers.filter(pl.col("sku").is_in(["lan-balking", "lan-yield", "chen-chuang-timing"])).drop(
-        "source"
-    )
+    swept = papers.filter(pl.col("sku").is_in(["lan-balking", "lan-yield", "chen-chuang-timing"])).drop("source")
     good = {"price": 4.0, "unit_cost": 2.0, "demand_mean": 100.0, "demand_std": 20.0}
-    mistakes = [
+    mistakes: list[dict[str, str | float]] = [
         {"sku": "bad-fill-rate", "min_fill_rate": 97.5},
         {"sku": "bad-forecast", "demand_mean": -3.0},
         {"sku": "bad-full-refund", "salvage": 2.0},
@@ -162,9 +154,7 @@ def _worked_examples() -> pl.DataFrame:
 
 def example_tables() -> dict[str, pl.DataFrame]:
     skus, breaks = mixed_portfolio(EXAMPLE_ROWS)
-    skus = skus.with_columns(
-        budget_group=pl.when(pl.col("category").is_in(["Flowers", "Seasonal"])).then("category")
-    )
+    skus = skus.with_columns(budget_group=pl.when(pl.col("category").is_in(["Flowers", "Seasonal"])).then("category"))
     others = _worked_examples()
     skus = pl.concat([skus, others.select(name for name in others.columns if name in skus)], how="diagonal")
     budgets = pl.DataFrame({"budget_group": ["Flowers", "Seasonal"], "limit": [300_000.0, 280_000.0]})

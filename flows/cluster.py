@@ -8,13 +8,13 @@ from functools import partial
 from importlib import metadata
 from typing import Any
 
-from newsvendor import __version__
 from newsvendor.errors import InputError
 from newsvendor.flows.server import configured_server
+from newsvendor.version import VERSION
 
 try:
     import distributed
-    from prefect_dask import DaskTaskRunner
+    from prefect_dask.task_runners import DaskTaskRunner
 except ImportError:
     raise InputError(
         "--dask needs prefect-dask. Install the dask extra: pip install '.[dask]' in a checkout."
@@ -56,9 +56,7 @@ def dask_runner(address: str) -> Any:
                 f"The Dask scheduler at {address} has no workers. Start one: dask worker {address}"
             ) from None
         for worker, version in client.run(partial(metadata.version, "newsvendor"), on_error="return").items():
-            if version != __version__:
-                raise InputError(
-                    f"The Dask worker {worker} doesn't have newsvendor {__version__}. Install it there."
-                )
+            if version != VERSION:
+                raise InputError(f"The Dask worker {worker} doesn't have newsvendor {VERSION}. Install it there.")
         client.run(_ready_worker)
     return DaskTaskRunner(address=address)

@@ -42,9 +42,7 @@ def _summarised(key: str, work: Callable[[], RunFolder]) -> dict[str, Any]:
 
 
 @flow(name="newsvendor-run", persist_result=False, task_runner=_THREADS)
-def run_flow(
-    input: str, out: str, config: str | None = None, max_rejected: float | None = None
-) -> dict[str, Any]:
+def run_flow(input: str, out: str, config: str | None = None, max_rejected: float | None = None) -> dict[str, Any]:
     """Solves a portfolio and publishes its tables, as `newsvendor run` does. Returns the manifest."""
 
     def work() -> RunFolder:

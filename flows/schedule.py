@@ -21,9 +21,7 @@ from newsvendor.store.place import place_at
 
 def _schedule(cron: str, timezone: str) -> Schedule:
     if timezone not in zoneinfo.available_timezones():
-        raise InputError(
-            f"'{timezone}' is not a time zone. Give a name such as Europe/Berlin, America/Chicago or UTC."
-        )
+        raise InputError(f"'{timezone}' is not a time zone. Give a name such as Europe/Berlin, America/Chicago or UTC.")
     try:
         return Cron(cron, timezone=timezone)
     except ValueError:
@@ -53,9 +51,7 @@ def serve_schedule(
                 "config": settings_file,
                 "max_rejected": max_rejected,
             },
-            concurrency_limit=ConcurrencyLimitConfig(
-                limit=1, collision_strategy=ConcurrencyLimitStrategy.CANCEL_NEW
-            ),
+            concurrency_limit=ConcurrencyLimitConfig(limit=1, collision_strategy=ConcurrencyLimitStrategy.CANCEL_NEW),
             entrypoint_type=EntrypointType.MODULE_PATH,
         )
         assert isinstance(deployment, RunnerDeployment)

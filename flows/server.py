@@ -37,16 +37,13 @@ def prefect_server(*, schedules: bool = False) -> Iterator[str]:
         with get_client(sync_client=True) as client:
             if error := client.api_healthcheck():
                 raise InputError(
-                    f"Can't reach the Prefect server at {url}: {error}. Start it, unset PREFECT_API_URL, or use --direct."
+                    f"Can't reach the Prefect server at {url}: {error}. "
+                    "Start it, unset PREFECT_API_URL, or use --direct."
                 )
         yield url
         return
 
-    log.info(
-        "Starting a Prefect server."
-        if schedules
-        else "Starting Prefect's embedded server; --direct skips this."
-    )
+    log.info("Starting a Prefect server." if schedules else "Starting Prefect's embedded server; --direct skips this.")
     with ExitStack() as stack:
         url = _start(stack, schedules)
         for name in ("NO_PROXY", "no_proxy"):

@@ -6,12 +6,13 @@ The public interface is what this module exports, `newsvendor.schemas` and `news
 from typing import TYPE_CHECKING
 
 from newsvendor.errors import InputError
+from newsvendor.version import VERSION
 
 if TYPE_CHECKING:
     from newsvendor.api import Result, solve
 
 __all__ = ["InputError", "Result", "solve"]
-__version__ = "0.1.0"
+__version__ = VERSION
 
 
 def __getattr__(name: str) -> object:

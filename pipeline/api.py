@@ -87,9 +87,7 @@ def solve(skus: object, price_breaks: object = None, *, settings: Mapping[str, A
     """
     chosen = parse_settings(dict(settings or {}), "settings")
     if chosen.scenarios:
-        raise InputError(
-            "settings: scenarios need `newsvendor run`. Here, change the table and solve it again."
-        )
+        raise InputError("settings: scenarios need `newsvendor run`. Here, change the table and solve it again.")
     raw, layout = _opened(skus, SKUS, chosen)
     rows = convert(raw, layout).with_columns(pl.int_range(pl.len()).alias(POSITION))
     shared = keys.duplicates(keys.key_hashes(rows), lambda positions: rows.select(ROW, *KEY)[positions])

@@ -25,10 +25,10 @@ class Section(BaseModel):
 
 
 class RunSettings(Section):
-    max_rejected: float = Field(0.05, ge=0, le=1)
-    keep_runs: int = Field(30, ge=1)
-    partition_rows: int | None = Field(None, ge=1)
-    workers: int | None = Field(None, ge=1)
+    max_rejected: float = Field(default=0.05, ge=0, le=1)
+    keep_runs: int = Field(default=30, ge=1)
+    partition_rows: int | None = Field(default=None, ge=1)
+    workers: int | None = Field(default=None, ge=1)
 
 
 class InputSettings(Section):
@@ -55,9 +55,9 @@ class EvaiSettings(Section):
 
 class SensitivitySettings(Section):
     order_errors: list[Annotated[float, Field(ge=-1, le=100)]] = Field(
-        [-0.2, -0.15, -0.1, -0.05, 0.05, 0.1, 0.15, 0.2], max_length=MAX_ORDER_ERRORS
+        default=[-0.2, -0.15, -0.1, -0.05, 0.05, 0.1, 0.15, 0.2], max_length=MAX_ORDER_ERRORS
     )
-    parameter_error: float = Field(0.1, ge=0, lt=1)
+    parameter_error: float = Field(default=0.1, ge=0, lt=1)
 
 
 class HistorySettings(Section):
@@ -134,9 +134,7 @@ class Settings(Section):
     def headers_for(self, table: Table) -> dict[str, str]:
         """The user's header to our column: `[columns]`, then `[columns.<table>]`."""
         shared = {
-            header: name
-            for header, name in self.columns.items()
-            if isinstance(name, str) and name in table.dtypes
+            header: name for header, name in self.columns.items() if isinstance(name, str) and name in table.dtypes
         }
         own = self.columns.get(table.name)
         return shared | own if isinstance(own, dict) else shared
@@ -150,9 +148,7 @@ class Settings(Section):
         values = {
             name: value
             for name, value in self.defaults.items()
-            if not isinstance(value, dict)
-            and name in table.dtypes
-            and (table is SKUS or name not in SKUS.dtypes)
+            if not isinstance(value, dict) and name in table.dtypes and (table is SKUS or name not in SKUS.dtypes)
         }
         own = self.defaults.get(table.name)
         values |= own if isinstance(own, dict) else {}
@@ -166,9 +162,7 @@ class Settings(Section):
                     _require_column(str(entry) if section == "columns" else key, _EVERY_COLUMN)
                     continue
                 if key not in INPUT_TABLES:
-                    raise ValueError(
-                        f"[{section}.{key}] names no table.{suggestion(key, list(INPUT_TABLES))}"
-                    )
+                    raise ValueError(f"[{section}.{key}] names no table.{suggestion(key, list(INPUT_TABLES))}")
                 for name in entry.values() if section == "columns" else entry:
                     _require_column(str(name), list(INPUT_TABLES[key].dtypes))
         for table in INPUT_TABLES.values():

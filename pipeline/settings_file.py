@@ -22,9 +22,7 @@ def load_settings(path: Path) -> Settings:
     except OSError as error:
         raise InputError(f"Can't read the settings {path}: {error.strerror}. Check the path.") from None
     if len(content) > MAX_SETTINGS_BYTES:
-        raise InputError(
-            f"{path} is past the limit of {MAX_SETTINGS_BYTES:,} bytes for settings. Shorten it."
-        )
+        raise InputError(f"{path} is past the limit of {MAX_SETTINGS_BYTES:,} bytes for settings. Shorten it.")
     encoding = "utf-16" if content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)) else "utf-8-sig"
     try:
         return parse_settings(tomllib.loads(content.decode(encoding)), str(path))

@@ -67,9 +67,7 @@ def summary(manifest: Mapping[str, Any], folder: str) -> str:
     else:
         periods = [each["period"] for each in manifest["periods"]]
         tested = count_of(len(periods), manifest["settings"]["history"]["period"])
-        lines.append(
-            ["Tested", f"{tested} from {periods[0]}, {count_of(manifest['decisions'], 'order')} a method"]
-        )
+        lines.append(["Tested", f"{tested} from {periods[0]}, {count_of(manifest['decisions'], 'order')} a method"])
     lines += [["Tables", printable(folder)], ["Report", printable(folder) + "/report.html"]]
     blocks = [f"Published {manifest['kind']} {manifest['run_id']}", aligned(lines, left=2)]
     if not is_run:

@@ -72,9 +72,7 @@ def failed_checks(frame: pl.DataFrame, table: Table, rules: list[Rule]) -> dict[
             _PANDERA,
             config_context(validation_enabled=True, validation_depth=ValidationDepth.SCHEMA_AND_DATA),
         ):
-            table.schema(rules).validate(
-                frame.select(name for name in frame.columns if name in used), lazy=True
-            )
+            table.schema(rules).validate(frame.select(name for name in frame.columns if name in used), lazy=True)
     except SchemaErrors as errors:
         cases = errors.failure_cases
         if cases["index"].has_nulls():

@@ -98,7 +98,5 @@ HISTORY = (
     _ANY_LOCATION,
     Column("date", pl.Datetime("us"), "Date or timestamp of the sale", required=True),
     number("quantity", "Units sold; negative for a return, blank for unknown", required=True),
-    Column(
-        "sold_out", pl.Boolean(), "True when stock ran out, so demand was at least the sales", default=False
-    ),
+    Column("sold_out", pl.Boolean(), "True when stock ran out, so demand was at least the sales", default=False),
 )

@@ -57,6 +57,4 @@ HISTORY = Table(
     (required("sku"), required("date"), finite("quantity")),
 )
 
-INPUT_TABLES = {
-    table.name: table for table in (SKUS, PRICE_BREAKS, BUDGETS, DEMAND_TABLES, FORECASTS, HISTORY)
-}
+INPUT_TABLES = {table.name: table for table in (SKUS, PRICE_BREAKS, BUDGETS, DEMAND_TABLES, FORECASTS, HISTORY)}

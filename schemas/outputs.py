@@ -30,12 +30,8 @@ def _amount(name: str, description: str, *, required: bool = False) -> Column:
 DECISION_AND_OUTCOME = (
     text("model", "`classical`, or the row's features joined by `+`", required=True),
     text("distribution", "The demand family used", required=True),
-    _amount(
-        "order_quantity", "**What to order**: whole packs, within the rules and any budget", required=True
-    ),
-    _amount(
-        "optimal_quantity", "The best order if any amount could be bought, with no budget", required=True
-    ),
+    _amount("order_quantity", "**What to order**: whole packs, within the rules and any budget", required=True),
+    _amount("optimal_quantity", "The best order if any amount could be bought, with no budget", required=True),
     number("unit_cost_paid", "Cost of one unit after price breaks and early discounts", required=True),
     _amount("purchase_cost", "`unit_cost_paid` × `order_quantity`", required=True),
     _amount("expected_profit", "At `order_quantity`, like the figures below", required=True),
@@ -106,9 +102,7 @@ INPUT_DEMAND = _table(
     *_KEYS,
     text("demand_source", "`demand_tables`, `forecasts` or `history`", required=True),
     number("quantity", "Demand", required=True),
-    number(
-        "probability", "Chance of exactly `quantity`; for `forecasts`, of at most `quantity`", required=True
-    ),
+    number("probability", "Chance of exactly `quantity`; for `forecasts`, of at most `quantity`", required=True),
 )
 
 EVAI = _table(
@@ -198,9 +192,7 @@ BUDGETS = _table(
     _amount("unconstrained_spend", "What it would spend with no limit", required=True),
     number("shadow_price", "Profit that one more unit of money would add; null when `over_limit`"),
     _amount("expected_profit", "Sum of the group's `expected_profit`", required=True),
-    _amount(
-        "profit_bound", "`expected_profit` plus the most that any other orders within the limit could add"
-    ),
+    _amount("profit_bound", "`expected_profit` plus the most that any other orders within the limit could add"),
     text("status", "`slack`, `binding` or `over_limit`", required=True),
 )
 

@@ -9,9 +9,7 @@ from newsvendor.schemas.table import Rule
 def shown(value: str | pl.Expr) -> pl.Expr:
     """A number as a person would type it."""
     value = pl.col(value) if isinstance(value, str) else value
-    value = (
-        pl.when(value.abs().is_between(1e-9, MAX_MAGNITUDE)).then(value.round_sig_figs(12)).otherwise(value)
-    )
+    value = pl.when(value.abs().is_between(1e-9, MAX_MAGNITUDE)).then(value.round_sig_figs(12)).otherwise(value)
     return value.cast(pl.String).str.strip_suffix(".0").fill_null("blank")
 
 
@@ -23,9 +21,7 @@ def required(name: str) -> Rule:
 def finite(name: str) -> Rule:
     message = f"{name} is {{}}. Give a finite number below {MAX_MAGNITUDE:.0e}."
     # polars ranks NaN above every number, so this one comparison finds it too.
-    return Rule(
-        f"{name}_not_finite", pl.col(name).abs() > MAX_MAGNITUDE, pl.format(message, shown(name)), (name,)
-    )
+    return Rule(f"{name}_not_finite", pl.col(name).abs() > MAX_MAGNITUDE, pl.format(message, shown(name)), (name,))
 
 
 def not_negative(name: str) -> Rule:

@@ -22,7 +22,11 @@ def no_finite_optimum(cost: pl.Expr, salvage: pl.Expr) -> Rule:
     refund = salvage * value("yield_rate").clip(0, 1)
     return Rule(
         "no_finite_optimum",
-        ~exceeds(cost, refund) & (cost - refund).is_finite() & ~filled("max_order") & ~terms.PURCHASE_TIMING,
+        ~exceeds(cost, refund)
+        & (cost - refund).is_finite()
+        & (cost >= 0)
+        & ~filled("max_order")
+        & ~terms.PURCHASE_TIMING,
         pl.format(
             "salvage {} pays back the whole unit_cost {}, so no order is too large. "
             "Lower salvage, raise unit_cost or set max_order.",
@@ -36,7 +40,7 @@ def salvage_above_price(salvage: pl.Expr) -> Rule:
     worth = pl.col("price") + value("shortage_penalty")
     return Rule(
         "salvage_above_price",
-        exceeds(salvage, worth),
+        exceeds(salvage, worth) & (worth >= 0),
         pl.format(
             "salvage {} is above price plus shortage_penalty, {}, so a leftover would beat a sale. "
             "Lower salvage or raise price.",
@@ -102,9 +106,7 @@ _DEMAND_RULES = (
     Rule(
         "demand_mean_missing",
         ~filled("demand_mean") & ~terms.SET_BY_RANGE,
-        pl.lit(
-            "demand_mean is blank. Fill it in, or give the SKU lines in demand_tables, forecasts or history."
-        ),
+        pl.lit("demand_mean is blank. Fill it in, or give the SKU lines in demand_tables, forecasts or history."),
     ),
     Rule(
         "demand_std_missing",
@@ -123,16 +125,12 @@ _DEMAND_RULES = (
         )
         for name in ("demand_min", "demand_mode", "demand_max")
     ),
-    _ordered(
-        "demand_min", "demand_max", named("uniform", "triangular", "truncated_normal"), "demand_min_above_max"
-    ),
+    _ordered("demand_min", "demand_max", named("uniform", "triangular", "truncated_normal"), "demand_min_above_max"),
     _ordered("demand_min", "demand_mode", named("triangular"), "demand_mode_below_min"),
     _ordered("demand_mode", "demand_max", named("triangular"), "demand_mode_above_max"),
     Rule(
         "demand_range_too_far",
-        named("truncated_normal")
-        & (pl.col("demand_std") > 0)
-        & exceeds(_CUT_DISTANCE, 30 * pl.col("demand_std")),
+        named("truncated_normal") & (pl.col("demand_std") > 0) & exceeds(_CUT_DISTANCE, 30 * pl.col("demand_std")),
         pl.format(
             "demand_min {} and demand_max {} lie over 30 standard deviations from demand_mean {}. Correct them.",
             shown("demand_min"),

@@ -64,12 +64,9 @@ class Table:
     def conform(self, frame: pl.DataFrame, *carried: str) -> pl.DataFrame:
         """The frame in this table's column order and types, with nulls for the columns that it lacks."""
         present = set(frame.columns)
-        absent = [
-            pl.lit(None, dtype).alias(name) for name, dtype in self.dtypes.items() if name not in present
-        ]
+        absent = [pl.lit(None, dtype).alias(name) for name, dtype in self.dtypes.items() if name not in present]
         ours = [pl.col(name).cast(dtype) for name, dtype in self.dtypes.items()]
-        # By series, since polars would read a carried name such as `^a$` as a pattern.
-        return frame.with_columns(absent).select(ours).hstack([frame.get_column(name) for name in carried])
+        return frame.with_columns(absent).select(*ours, *carried)
 
     def schema(self, rules: Iterable[Rule] | None = None) -> pandera.DataFrameSchema:
         """The pandera schema: each column with its type, and one check for each rule, numbered in order."""

@@ -1,7 +1,7 @@
 import os
 import tempfile
 
-# Before anything imports Prefect or boto3. The tests never touch the settings, servers or accounts of whoever runs them.
+# Before anything imports Prefect or boto3. No test touches the servers or accounts of whoever runs it.
 for name in [name for name in os.environ if name.startswith(("PREFECT_", "AWS_", "DASK_"))]:
     del os.environ[name]
 _HOME = tempfile.TemporaryDirectory(prefix="newsvendor-tests-")

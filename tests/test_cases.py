@@ -20,9 +20,7 @@ def read(path):
 @cache
 def solved(name):
     breaks = CASES / name / "input" / "price_breaks.csv"
-    return newsvendor.solve(
-        read(CASES / name / "input" / "skus.csv"), read(breaks) if breaks.exists() else None
-    )
+    return newsvendor.solve(read(CASES / name / "input" / "skus.csv"), read(breaks) if breaks.exists() else None)
 
 
 def answers(*names):
@@ -53,9 +51,7 @@ def test_awkward_rows():
     good, bad = right.filter(outcome="solved"), right.filter(outcome="rejected")
     assert result.policies["sku"].to_list() == good["sku"].to_list()
     assert result.policies["order_quantity"].to_list() == good["order_quantity"].to_list()
-    assert result.policies["expected_profit"].to_list() == pytest.approx(
-        good["expected_profit"].to_list(), abs=1e-6
-    )
+    assert result.policies["expected_profit"].to_list() == pytest.approx(good["expected_profit"].to_list(), abs=1e-6)
     assert result.rejected["sku"].to_list() == bad["sku"].to_list()
 
 
@@ -72,9 +68,7 @@ def test_papers_tables(table, keys, tolerance):
     joined = right.join(found, on=["sku", *keys], suffix="_found", maintain_order="left")
     assert joined.height == right.height
     for column in set(right.columns) - {"sku", *keys}:
-        assert joined[f"{column}_found"].to_list() == pytest.approx(
-            joined[column].to_list(), abs=tolerance
-        ), column
+        assert joined[f"{column}_found"].to_list() == pytest.approx(joined[column].to_list(), abs=tolerance), column
 
 
 def test_evai_has_no_line_for_a_reference_with_negative_demand():

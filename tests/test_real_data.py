@@ -10,9 +10,7 @@ import pytest
 from support.runs import Run, cli
 
 DATA = Path(os.environ.get("NEWSVENDOR_REAL_DATA", Path(__file__).parents[2] / "shared" / "data"))
-pytestmark = pytest.mark.skipif(
-    not DATA.is_dir(), reason="the public sales data is not here; see NEWSVENDOR_REAL_DATA"
-)
+pytestmark = pytest.mark.skipif(not DATA.is_dir(), reason="the public sales data is not here; see NEWSVENDOR_REAL_DATA")
 
 
 @pytest.mark.parametrize(
@@ -31,9 +29,7 @@ def test_run(tmp_path, name, solved, rejected):
         assert all(column.is_finite().all() for column in read.select(pl.selectors.float()))
 
 
-@pytest.mark.parametrize(
-    ("name", "most"), [("orange_juice", 0.99), ("car_parts", 0.89), ("online_retail", 0.87)]
-)
+@pytest.mark.parametrize(("name", "most"), [("orange_juice", 0.99), ("car_parts", 0.89), ("online_retail", 0.87)])
 def test_backtest_beats_the_sample_quantile(tmp_path, name, most):
     assert cli("backtest", DATA / name, "--out", tmp_path, "--direct") == 0
     costs = dict(Run(tmp_path)["backtest"].group_by("method").agg(pl.col("mismatch_cost").sum()).rows())

@@ -47,15 +47,11 @@ def test_a_mistake_names_the_setting(tmp_path, text, words):
 
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
 def test_settings_as_notepad_saves_them(tmp_path, encoding):
-    assert loaded(tmp_path, '[columns]\n"Größe" = "pack_size"', encoding).headers_for(SKUS) == {
-        "Größe": "pack_size"
-    }
+    assert loaded(tmp_path, '[columns]\n"Größe" = "pack_size"', encoding).headers_for(SKUS) == {"Größe": "pack_size"}
 
 
 def test_a_plain_default_never_fills_a_price_breaks_salvage(tmp_path):
-    settings = loaded(
-        tmp_path, "[defaults]\nsalvage = 1\nsold_out = true\n[defaults.price_breaks]\nunit_cost = 2"
-    )
+    settings = loaded(tmp_path, "[defaults]\nsalvage = 1\nsold_out = true\n[defaults.price_breaks]\nunit_cost = 2")
     assert [settings.defaults_for(table) for table in (SKUS, PRICE_BREAKS, HISTORY)] == [
         {"salvage": 1},
         {"unit_cost": 2},

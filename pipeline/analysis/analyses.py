@@ -20,11 +20,7 @@ class Analyses:
 
     @cached_property
     def evai(self) -> pl.DataFrame:
-        return (
-            evai_table(self.solution, self.settings.evai.references)
-            if self.settings.evai.enabled
-            else EVAI.empty()
-        )
+        return evai_table(self.solution, self.settings.evai.references) if self.settings.evai.enabled else EVAI.empty()
 
     @cached_property
     def order_sensitivity(self) -> pl.DataFrame:

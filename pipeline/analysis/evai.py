@@ -13,7 +13,7 @@ from newsvendor.demand.base import Symmetric
 from newsvendor.demand.censored import Censored
 from newsvendor.demand.certain import Certain
 from newsvendor.demand.distribution_free import DistributionFree
-from newsvendor.demand.families import FAMILIES, MOST_NEGATIVE_WEIGHT, Moments
+from newsvendor.demand.families import FAMILIES, MOST_NEGATIVE_WEIGHT
 from newsvendor.models.items import Items
 from newsvendor.models.model import Decision, Model
 from newsvendor.models.shelf import profit_size
@@ -47,11 +47,7 @@ def _against_own_family(part: Solved) -> Iterator[Lines]:
     for rows, bounded in ((np.flatnonzero(demand.mean > 0), True), (np.flatnonzero(demand.mean == 0), False)):
         if rows.size:
             truth = items.take(rows)
-            unknown = (
-                replace(truth, demand=DistributionFree(truth.demand.mean, truth.demand.std))
-                if bounded
-                else truth
-            )
+            unknown = replace(truth, demand=DistributionFree(truth.demand.mean, truth.demand.std)) if bounded else truth
             robust = part.model.solve(unknown)
             guaranteed = part.model.evaluate(unknown, robust).objective
             found = _compared(part.model, truth, part.optimum.take(rows), robust, guaranteed)
@@ -63,10 +59,8 @@ def _against_references(part: Solved, references: Sequence[str], degrees: Floats
     guaranteed = part.model.evaluate(items, part.optimum).objective
     spread = std > 1e-12 * mean
     for name in references:
-        family = FAMILIES[name](Moments(mean, std, degrees))
-        usable = spread & (
-            family.negative_weight() <= MOST_NEGATIVE_WEIGHT if isinstance(family, Symmetric) else True
-        )
+        family = FAMILIES[name]({"mean": mean, "std": std, "df": degrees}.__getitem__)
+        usable = spread & (family.negative_weight() <= MOST_NEGATIVE_WEIGHT if isinstance(family, Symmetric) else True)
         for demand, rows in ((family, np.flatnonzero(usable)), (Certain.of(mean), np.flatnonzero(~spread))):
             if rows.size:
                 truth = replace(items, demand=demand).take(rows)
@@ -97,9 +91,6 @@ def evai_table(solution: Solution, references: Sequence[str]) -> pl.DataFrame:
     codes = np.concatenate([np.full(len(rows), names.index(name)) for name, rows, _ in lines])
     table = keys_at(solution.rows, places[order]).with_columns(
         labels("reference_distribution", names, codes[order]),
-        *(
-            figures(name, np.concatenate([values[name] for _, _, values in lines])[order])
-            for name in lines[0][2]
-        ),
+        *(figures(name, np.concatenate([values[name] for _, _, values in lines])[order]) for name in lines[0][2]),
     )
     return EVAI.conform(table)

@@ -54,14 +54,10 @@ def parameter_sensitivity_table(solution: Solution, error: float) -> pl.DataFram
 
     names = ("ratio_deviation", "quantity", "quantity_deviation", "profit_loss", "cost_deviation")
     cells = {f"{name}_error": values for name, values in zip(_PARAMETERS, errors, strict=True)}
-    return PARAMETER_SENSITIVITY.conform(
-        grid_frame(solution.rows, cells, grid(solution, len(_SIGNS), names, score))
-    )
+    return PARAMETER_SENSITIVITY.conform(grid_frame(solution.rows, cells, grid(solution, len(_SIGNS), names, score)))
 
 
-def risk_table(
-    rows: pl.DataFrame, safer_side: pl.Series | None, parameter_grid: pl.DataFrame
-) -> pl.DataFrame:
+def risk_table(rows: pl.DataFrame, safer_side: pl.Series | None, parameter_grid: pl.DataFrame) -> pl.DataFrame:
     """A grid that is turned off leaves its columns null. With both off the table is empty."""
     if safer_side is None and parameter_grid.is_empty():
         return RISK.empty()

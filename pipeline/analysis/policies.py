@@ -105,7 +105,7 @@ def policies_table(
     placed, rows = budgeted or solution, solution.rows
     gains = [_gain_over_classical(*pair) for pair in zip(placed.parts, solution.parts, strict=True)]
     table = decisions(placed, defaults).with_columns(
-        *(rows.get_column(name) for name in ("sku", "location", "budget_group", *carried)),
+        *rows.select("sku", "location", "budget_group", *carried),
         _column(solution, "gain_over_classical", list(gains)),
         demand_source=pl.lit(rows[SOURCE]).fill_null("columns") if SOURCE in rows else pl.lit("columns"),
         unbudgeted_quantity=pl.col("order_quantity"),
@@ -117,9 +117,6 @@ def policies_table(
         )
     if not is_blank(rows, "current_order"):
         current = numbers(rows, "current_order")
-        gains = [
-            _gain_over(part, np.nan_to_num(current[part.group.rows]), with_bookings=True)
-            for part in placed.parts
-        ]
+        gains = [_gain_over(part, np.nan_to_num(current[part.group.rows]), with_bookings=True) for part in placed.parts]
         table = table.with_columns(figures("gain_over_current", solution.column(list(gains)) + 0 * current))
     return POLICIES.conform(table, *carried)

@@ -19,13 +19,11 @@ def _of_the_order(part: Solved, rows: pl.DataFrame) -> dict[str, Flags]:
         rules = items.rules
         capped = np.flatnonzero((rules.min_fill_rate > 0) & np.isfinite(rules.max_order))
         missed = np.zeros(len(items), dtype=bool)
-        missed[capped] = ~fill_rate.reaches(
-            items.take(capped), quantity[capped], rules.min_fill_rate[capped] - 1e-9
-        )
+        missed[capped] = ~fill_rate.reaches(items.take(capped), quantity[capped], rules.min_fill_rate[capped] - 1e-9)
         smallest = np.maximum(packs.round_up(rules.min_order, items.pack_size), items.pack_size)
         found = {
             "fill_rate_unreachable": missed,
-            "no_pack_fits": (0 < rules.max_order) & (rules.max_order < smallest),
+            "no_pack_fits": (rules.max_order > 0) & (rules.max_order < smallest),
         }
     if part.group.distribution == "forecast":
         chances = rows[POINT_PROBABILITY][part.group.rows].list
@@ -36,9 +34,7 @@ def _of_the_order(part: Solved, rows: pl.DataFrame) -> dict[str, Flags]:
         found["order_in_tail"] = below | (nearly > chances.last().to_numpy() + 1e-9) & (quantity > 0)
     if SOLD_OUT_ABOVE in rows:
         shelf = part.reported.sales + part.reported.leftover
-        found["order_above_sold_out"] = (
-            shelf > rows[SOLD_OUT_ABOVE][part.group.rows].fill_null(np.inf).to_numpy()
-        )
+        found["order_above_sold_out"] = shelf > rows[SOLD_OUT_ABOVE][part.group.rows].fill_null(np.inf).to_numpy()
     return found
 
 
@@ -54,8 +50,5 @@ def warnings_of(solution: Solution, ignored: pl.Series) -> pl.Series:
     for part in solution.parts:
         for code, flags in _of_the_order(part, rows).items():
             marks[part.group.rows] += bits[code] * flags
-    names = [
-        ",".join(code for code in bits if mark & bits[code]) or None
-        for mark in range(marks.max(initial=0) + 1)
-    ]
+    names = [",".join(code for code in bits if mark & bits[code]) or None for mark in range(marks.max(initial=0) + 1)]
     return labels("warnings", names, marks)

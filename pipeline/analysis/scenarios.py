@@ -38,9 +38,7 @@ def filter_columns(scenario: Scenario, carried: Sequence[str], headers: Mapping[
     """The column that each name in `where` stands for: ours, a carried one, or a header mapped to ours."""
     known = {name: name for name in (*SKUS.dtypes, *carried)}
     loose = {canonical(name): column for name, column in (known | dict(headers)).items()}
-    loose |= {
-        canonical(name.removeprefix("input_")): name for name in carried if canonical(name[6:]) not in loose
-    }
+    loose |= {canonical(name.removeprefix("input_")): name for name in carried if canonical(name[6:]) not in loose}
     for name in scenario.where:
         if name not in known and canonical(name) not in loose:
             raise InputError(
@@ -66,9 +64,7 @@ def _matching(rows: pl.DataFrame, scenario: Scenario, columns: Mapping[str, str]
     for name, wanted in scenario.where.items():
         column = columns[name]
         choices = wanted if isinstance(wanted, list) else [wanted]
-        rows = rows.filter(
-            pl.any_horizontal(False, *(_equals(column, rows.schema[column], each) for each in choices))
-        )
+        rows = rows.filter(pl.any_horizontal(False, *(_equals(column, rows.schema[column], each) for each in choices)))
     return rows
 
 
@@ -131,7 +127,5 @@ def scenario_results(
                 profit_change=pl.col("expected_profit") - pl.Series(profit[places]),
             )
             tables.append(SCENARIOS.conform(found, POSITION))
-    table = (
-        pl.concat(tables).sort(POSITION, maintain_order=True).drop(POSITION) if tables else SCENARIOS.empty()
-    )
+    table = pl.concat(tables).sort(POSITION, maintain_order=True).drop(POSITION) if tables else SCENARIOS.empty()
     return ScenarioResults(table, pl.concat(refusals) if refusals else None, counts)

@@ -59,8 +59,7 @@ def solve_rows(rows: pl.DataFrame) -> tuple[Solution, pl.DataFrame]:
     rows, refused = validated(rows)
     solution = Solution(rows, [_solved(group) for group in groups_of(rows)])
     checks = [
-        part.optimum.quantity + 0 * (part.reported.profit + part.reported.mismatch_cost)
-        for part in solution.parts
+        part.optimum.quantity + 0 * (part.reported.profit + part.reported.mismatch_cost) for part in solution.parts
     ]
     if all(np.isfinite(check).all() for check in checks):
         return solution, refused

@@ -61,8 +61,10 @@ def grid(
         for block in blocks(len(rows), max(1, BLOCK_ROWS // cells)):
             places = np.arange(block.start, block.stop)
             scores = score(truth.take(np.repeat(places, cells)), np.tile(np.arange(cells), len(places)))
+            first, last = rows[block.start], rows[block.stop - 1]
+            target = slice(first, last + 1) if last - first + 1 == len(places) else rows[block]
             for name, values in zip(names, scores, strict=True):
-                found[name][rows[block]] = values.reshape(-1, cells)
+                found[name][target] = values.reshape(-1, cells)
     return found
 
 

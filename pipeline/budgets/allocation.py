@@ -39,9 +39,7 @@ class Plan:
                 chosen = self.ledger.chosen(attempt, partition)
                 found.append(chosen.filter(self.attempts[chosen[GROUP].to_numpy()] == attempt).drop(GROUP))
         placed = pl.concat(found)
-        return orders.with_matrix(
-            placed, orders.overridden(orders.matrix_of(placed), placed[POSITION], self.settled)
-        )
+        return orders.with_matrix(placed, orders.overridden(orders.matrix_of(placed), placed[POSITION], self.settled))
 
 
 @dataclass(frozen=True)
@@ -63,7 +61,7 @@ class Allocator:
 
     def trials(self, wanted: Flags, pins: pl.DataFrame = NO_ORDERS) -> Trials:
         def survey(prices: Floats) -> Floats:
-            partitions = self.partitions(~np.isnan(prices).all(axis=0))
+            partitions = self.partitions(~np.isnan(np.fmax.reduce(prices)))
             sums = self.runner.map(_STEP, partial(self.ledger.survey, prices, pins), partitions)
             return exact_sums.value_of(added(sums, len(wanted)))
 
@@ -76,9 +74,7 @@ class Allocator:
         found = self.runner.map(_STEP, partial(margin.margin_rows, self.ledger, attempt, price), partitions)
         return margin.nearest(pl.concat(found, how="diagonal"))
 
-    def attempt(
-        self, number: int, trials: Trials, wanted: Flags, bound: Floats, pins: pl.DataFrame
-    ) -> Attempt:
+    def attempt(self, number: int, trials: Trials, wanted: Flags, bound: Floats, pins: pl.DataFrame) -> Attempt:
         limit, count = self.limit * ALLOWANCE, len(wanted)
         (dear, (spend, *_)), (cheap, _) = (trials.at(trial) for trial in trials.around(limit))
         dear, cheap = (np.where(wanted, price_of(generosity), np.nan) for generosity in (dear, cheap))
@@ -99,19 +95,14 @@ class Allocator:
                         rows[GROUP].to_numpy(), rows[name].to_numpy(), count
                     )
         figures = np.where(wanted[:, None], exact_sums.value_of(totals), np.nan)
-        return Attempt(
-            figures, settled.select(POSITION, *ORDER, GROUP if unsettled.any() else pl.lit(0).alias(GROUP))
-        )
+        return Attempt(figures, settled.select(POSITION, *ORDER, GROUP if unsettled.any() else pl.lit(0).alias(GROUP)))
 
     def allocate(self, trials: Trials, cut: Flags, bound: Floats) -> tuple[Plan, Floats]:
         """The plan for the groups that must be `cut`, and their FIGURES."""
         attempts = [self.attempt(0, trials, cut, bound, NO_ORDERS)]
         spent, profit, _ = attempts[0].figures.T
         lumpy = (
-            cut
-            & ~self.small
-            & (spent <= self.limit * ALLOWANCE)
-            & (bound - profit > _WORTH_BRANCHING * np.abs(profit))
+            cut & ~self.small & (spent <= self.limit * ALLOWANCE) & (bound - profit > _WORTH_BRANCHING * np.abs(profit))
         )
         if lumpy.any():
             # One giant order at the margin: fix it each way, and let the whole group adjust.
@@ -119,32 +110,24 @@ class Allocator:
                 attempts.append(self.attempt(len(attempts), self.trials(lumpy, pins), lumpy, bound, pins))
 
         figures = np.stack([attempt.figures for attempt in attempts], axis=1)
-        best = np.where(
-            figures[..., 0] <= self.limit[:, None] * ALLOWANCE**2, figures[..., 1], -np.inf
-        ).argmax(axis=1)
+        best = np.where(figures[..., 0] <= self.limit[:, None] * ALLOWANCE**2, figures[..., 1], -np.inf).argmax(axis=1)
         settled = [
             attempt.settled.filter(best[attempt.settled[GROUP].to_numpy()] == number).drop(GROUP)
             for number, attempt in enumerate(attempts)
         ]
-        return Plan(self.ledger, np.where(cut, best, -1), pl.concat(settled)), figures[
-            np.arange(len(best)), best
-        ]
+        return Plan(self.ledger, np.where(cut, best, -1), pl.concat(settled)), figures[np.arange(len(best)), best]
 
     def _largest_jumps(self, wanted: Flags) -> list[pl.DataFrame]:
         """In each group, the SKU whose spend jumps most across the bracket: its smaller order, and its larger."""
         found = pl.concat(self.runner.map(_STEP, partial(_jumps, self.ledger), self.partitions(wanted)))
         found = found.filter(wanted[found[GROUP].to_numpy()])
-        largest = found.sort("jump", POSITION, descending=[True, False]).unique(
-            [GROUP, "larger"], keep="first"
-        )
+        largest = found.sort("jump", POSITION, descending=[True, False]).unique([GROUP, "larger"], keep="first")
         return [largest.filter(larger=side).select(POSITION, *ORDER) for side in (False, True)]
 
 
 def _jumps(ledger: Ledger, partition: int) -> pl.DataFrame:
     stored = (
-        ledger.file("bracket0", partition)
-        .read_frame()
-        .with_columns(larger=pl.int_range(pl.len()) >= pl.len() // 2)
+        ledger.file("bracket0", partition).read_frame().with_columns(larger=pl.int_range(pl.len()) >= pl.len() // 2)
     )
     stored = stored.with_columns(jump=(pl.col(SPEND).last() - pl.col(SPEND).first()).over(POSITION))
     return stored.sort("jump", POSITION, descending=[True, False]).unique([GROUP, "larger"], keep="first")

@@ -48,11 +48,7 @@ def best_picks(menu: Menu, limit: float, to_beat: float = -np.inf, most_states: 
     start = priced if low else starts
     gap = bound - max(menu.profit[start].sum(), to_beat)
 
-    found = (
-        _search(menu, regret, price, gap + 1e-12 * abs(bound), limit, priced, most_states)
-        if gap > 0
-        else None
-    )
+    found = _search(menu, regret, price, gap + 1e-12 * abs(bound), limit, priced, most_states) if gap > 0 else None
     best = start if found is None or menu.profit[found].sum() < menu.profit[start].sum() else found
     return best if menu.profit[best].sum() > to_beat else None
 

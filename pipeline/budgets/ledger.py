@@ -40,9 +40,7 @@ def added(parts: list[Sums], count: int) -> Floats:
 def _sums(group: Ints, figures: list[Floats]) -> Sums:
     present = np.bincount(group) > 0
     places, groups = (np.cumsum(present) - 1)[group], np.flatnonzero(present)
-    return Sums(
-        groups, np.stack([exact_sums.totals_by(places, figure, len(groups)) for figure in figures], axis=1)
-    )
+    return Sums(groups, np.stack([exact_sums.totals_by(places, figure, len(groups)) for figure in figures], axis=1))
 
 
 @dataclass(frozen=True)
@@ -59,15 +57,9 @@ class Ledger:
         group = solution.rows["budget_group"].replace_strict(
             names, range(len(names)), default=None, return_dtype=pl.Int64
         )
-        needed = [
-            name for name in solution.rows.columns if name in SKUS.dtypes or name.startswith(WORKING_PREFIX)
-        ]
-        rows = solution.rows.select(needed).with_columns(
-            group.alias(GROUP), sku=None, location=None, budget_group=None
-        )
-        rows = orders.with_matrix(rows, orders.unbudgeted_matrix(solution)).filter(
-            pl.col(GROUP).is_not_null()
-        )
+        needed = [name for name in solution.rows.columns if name in SKUS.dtypes or name.startswith(WORKING_PREFIX)]
+        rows = solution.rows.select(needed).with_columns(group.alias(GROUP), sku=None, location=None, budget_group=None)
+        rows = orders.with_matrix(rows, orders.unbudgeted_matrix(solution)).filter(pl.col(GROUP).is_not_null())
         if rows.height:
             save_rows(self.file("rows", partition), rows)
         return _sums(rows[GROUP].to_numpy(), [*orders.matrix_of(rows)[_SPEND:], np.ones(rows.height)])
@@ -141,9 +133,7 @@ def _respond(
         matrix[:, places[solved]] = found[:, solved]
         best = model.profit_ceiling(items, optimum, order)
         if best is not order:
-            loose.append(
-                (places[solved], orders.order_matrix(model, items, best)[_SPEND : _PROFIT + 1, solved])
-            )
+            loose.append((places[solved], orders.order_matrix(model, items, best)[_SPEND : _PROFIT + 1, solved]))
     matrix = orders.overridden(matrix, rows[POSITION], pins)
     if not loose:
         return matrix, None

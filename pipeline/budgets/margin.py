@@ -38,9 +38,7 @@ def margin_rows(ledger: Ledger, attempt: int | None, price: Floats, partition: i
     rows = orders.with_matrix(rows, matrix)
 
     step = np.maximum(rows["pack_size"].fill_null(1).to_numpy(), 0.01 * rows[_FULL].to_numpy())
-    place, found = _options(
-        rows, groups_of(rows), np.column_stack([-np.inf * np.ones_like(step), -step, step])
-    )
+    place, found = _options(rows, groups_of(rows), np.column_stack([-np.inf * np.ones_like(step), -step, step]))
     extra, gain = (found[ORDER.index(name)] - rows[name].to_numpy()[place] for name in (SPEND, PROFIT))
     distance = np.full(rows.height, np.inf)
     regret = np.abs(gain - price[rows[GROUP].to_numpy()[place]] * extra)
@@ -88,9 +86,7 @@ def _changes(rows: pl.DataFrame, zoom: float, unspent: Floats | float, spread: i
     held, pack = rows[DECISION[0]].to_numpy(), rows["pack_size"].fill_null(1).to_numpy()
     # Bookings are not at risk, but they are bought.
     cost = rows["unit_cost"].to_numpy()
-    full = np.where(
-        rows["reservation_curve"].is_null(), rows[_FULL], ratio(rows[_FULL_SPEND].to_numpy(), cost, 0.0)
-    )
+    full = np.where(rows["reservation_curve"].is_null(), rows[_FULL], ratio(rows[_FULL_SPEND].to_numpy(), cost, 0.0))
     held = np.where(rows["reservation_curve"].is_null(), held, ratio(rows[SPEND].to_numpy(), cost, 0.0))
     paid = ratio(rows[SPEND].to_numpy(), held, cost)
     changes = [
@@ -112,9 +108,7 @@ def settle(rows: pl.DataFrame, unspent: Floats) -> pl.DataFrame:
         spent, profit = (np.bincount(group, rows[name].to_numpy(), count) for name in (SPEND, PROFIT))
         # An order in any amount stops a hair under the limit, so that no way of adding it up goes over.
         left = np.maximum(limit * (1 - 1e-11) - spent, 0)[group]
-        for place, options, menu in _menus(
-            rows, _changes(rows, zoom, left, _FIRST_MENU if number < 2 else 0)
-        ):
+        for place, options, menu in _menus(rows, _changes(rows, zoom, left, _FIRST_MENU if number < 2 else 0)):
             picks = best_picks(menu, limit[place], profit[place] + 1e-12 * abs(profit[place]))
             if picks is not None:
                 matrix[:, options[_PLACE].to_numpy()[picks]] = orders.matrix_of(options)[:, picks]

@@ -76,9 +76,7 @@ class Trials:
             guess = np.where((low < secant) & (secant < high), secant, straight)
             # Staying a little inside the bracket makes a good guess close it from both sides.
             inset = 0.45 * _TOLERANCE * np.maximum(guess, _TOLERANCE * high)
-            guess = np.where(
-                high - low > widths[-3] / 4, (low + high) / 2, np.clip(guess, low + inset, high - inset)
-            )
+            guess = np.where(high - low > widths[-3] / 4, (low + high) / 2, np.clip(guess, low + inset, high - inset))
             widths.append(high - low)
             self.add(np.where(np.isnan(straight), np.nan, guess)[:, None])
 

@@ -52,9 +52,7 @@ def fit_budgets(runner: Runner, ledger: Ledger, limits: pl.DataFrame, opened: li
     budgets = limits.with_columns(
         figures("spent", np.where(over, spent, np.minimum(spent, limit))),
         figures("unconstrained_spend", free[0].copy()),
-        figures(
-            "shadow_price", np.where(over, np.nan, np.where(cut, trials.shadow_price(limit * ALLOWANCE), 0))
-        ),
+        figures("shadow_price", np.where(over, np.nan, np.where(cut, trials.shadow_price(limit * ALLOWANCE), 0))),
         figures("expected_profit", reported.copy()),
         figures("profit_bound", reported + np.where(binding, np.maximum(bound - profit, 0), 0)),
         status=pl.Series(np.select([over, cut], ["over_limit", "binding"], "slack")),
@@ -72,9 +70,7 @@ def fit_budgets(runner: Runner, ledger: Ledger, limits: pl.DataFrame, opened: li
 @quietly
 def _along_trials(trials: Trials, level: Floats) -> Floats:
     """Sharing rows between two trials reaches any point on the line between them, to within one order."""
-    (_, (spend, _, profit, *_)), (_, (more, _, more_profit, *_)) = (
-        trials.at(each) for each in trials.around(level)
-    )
+    (_, (spend, _, profit, *_)), (_, (more, _, more_profit, *_)) = (trials.at(each) for each in trials.around(level))
     return np.asarray(profit + ratio(level - spend, more - spend, 0.0) * (more_profit - profit))
 
 
@@ -99,9 +95,7 @@ def _frontier(allocator: Allocator, trials: Trials, used: Flags, at_limit: Float
     spend = np.column_stack([allocator.limit, full, floor, levels])
     profit = np.column_stack([at_limit, full_profit, floor_profit, profits])
     group, column = np.nonzero(used[:, None] & ~np.isnan(spend) & ~np.isnan(profit))
-    points = pl.DataFrame(
-        {"group": group, "spend": spend[group, column], "expected_profit": profit[group, column]}
-    )
+    points = pl.DataFrame({"group": group, "spend": spend[group, column], "expected_profit": profit[group, column]})
     points = points.unique(["group", "spend"], keep="first", maintain_order=True).sort("group", "spend")
     # More money can always buy what less did.
     return points.with_columns(pl.col("expected_profit").cum_max().over("group"))

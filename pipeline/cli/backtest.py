@@ -19,8 +19,6 @@ def command(options: Namespace) -> int:
             from newsvendor.flows.launch import launched
 
             with launched(backtest_flow, options.dask) as flow:
-                manifest = flow(
-                    options.input, options.out, options.config, options.max_rejected, options.periods
-                )
+                manifest = flow(options.input, options.out, options.config, options.max_rejected, options.periods)
     print_result(options, manifest)
     return 0

@@ -18,9 +18,7 @@ def command(options: Namespace) -> int:
         for file in files:
             (folder / file.name).write_bytes(file.read_bytes())
     except (FileExistsError, NotADirectoryError, PermissionError) as error:
-        raise InputError(
-            f"Can't write to {folder}: {error.strerror}. Name a folder that you can write to."
-        ) from None
+        raise InputError(f"Can't write to {folder}: {error.strerror}. Name a folder that you can write to.") from None
     print(f"Wrote {', '.join(sorted(file.name for file in files))} to {folder}.")
     print(f"Next: newsvendor run {shlex.quote(str(folder))} --out out")
     return 0

@@ -22,9 +22,7 @@ def _fail(message: object, code: int) -> int:
 def main(arguments: Sequence[str] | None = None) -> int:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
-            stream.reconfigure(
-                errors="backslashreplace"
-            )  # a SKU's name may be outside the terminal's alphabet
+            stream.reconfigure(errors="backslashreplace")  # a SKU's name may be outside the terminal's alphabet
     received = [signal.SIGINT]
 
     def stop(number: int, _frame: FrameType | None) -> None:
@@ -44,9 +42,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     except KeyboardInterrupt:
         return _fail("Stopped.", 128 + received[-1])
     except BrokenPipeError:
-        os.dup2(
-            os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno()
-        )  # the reader, such as `head`, has had enough
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # the reader, such as `head`, has had enough
         return 141
     except RunError as error:
         return _fail(error, 1)

@@ -3,12 +3,10 @@
 import argparse
 from typing import NoReturn
 
-from newsvendor import __version__
 from newsvendor.errors import InputError
+from newsvendor.version import VERSION
 
-_EXITS = (
-    "exit codes: 0 done, 1 unexpected failure, 2 wrong usage, settings or input, 3 too many rejected rows"
-)
+_EXITS = "exit codes: 0 done, 1 unexpected failure, 2 wrong usage, settings or input, 3 too many rejected rows"
 
 
 class _Parser(argparse.ArgumentParser):
@@ -24,36 +22,24 @@ def _share(text: str) -> float:
 
 
 def parser() -> argparse.ArgumentParser:
-    root = _Parser(
-        prog="newsvendor", description="Decides one order for every SKU of a portfolio.", epilog=_EXITS
-    )
-    root.add_argument("--version", action="version", version=f"newsvendor {__version__}")
+    root = _Parser(prog="newsvendor", description="Decides one order for every SKU of a portfolio.", epilog=_EXITS)
+    root.add_argument("--version", action="version", version=f"newsvendor {VERSION}")
     commands = root.add_subparsers(dest="command", required=True, metavar="COMMAND")
 
-    def command(
-        name: str, purpose: str, *, reads: bool = False, publishes: bool = False
-    ) -> argparse.ArgumentParser:
+    def command(name: str, purpose: str, *, reads: bool = False, publishes: bool = False) -> argparse.ArgumentParser:
         # An abbreviation that works today would break when a flag is added.
         sub = commands.add_parser(name, help=purpose, description=purpose, epilog=_EXITS, allow_abbrev=False)
         if reads:
-            sub.add_argument(
-                "input", metavar="INPUT", help="the skus file, or a folder of tables; may be s3://"
-            )
+            sub.add_argument("input", metavar="INPUT", help="the skus file, or a folder of tables; may be s3://")
             sub.add_argument("--config", metavar="FILE", help="settings, in place of INPUT's newsvendor.toml")
-            sub.add_argument(
-                "--max-rejected", metavar="SHARE", type=_share, help="share of rows that may be rejected"
-            )
+            sub.add_argument("--max-rejected", metavar="SHARE", type=_share, help="share of rows that may be rejected")
         if publishes:
-            sub.add_argument(
-                "--out", metavar="DIR", required=True, help="where runs are published; may be s3://"
-            )
+            sub.add_argument("--out", metavar="DIR", required=True, help="where runs are published; may be s3://")
         return sub
 
     def executed(sub: argparse.ArgumentParser) -> None:
         where = sub.add_mutually_exclusive_group()
-        where.add_argument(
-            "--direct", action="store_true", help="skip Prefect: quicker to start, same tables"
-        )
+        where.add_argument("--direct", action="store_true", help="skip Prefect: quicker to start, same tables")
         where.add_argument("--dask", metavar="ADDRESS", help="solve on this Dask scheduler's workers")
         sub.add_argument("--json", action="store_true", help="print the manifest in place of the summary")
 
@@ -66,13 +52,9 @@ def parser() -> argparse.ArgumentParser:
     validate = command("validate", "show what a run would reject or warn of; writes nothing", reads=True)
     validate.add_argument("--all", action="store_true", help="list every row, not only the first 50")
     command("init", "write example inputs and commented settings").add_argument("folder", metavar="DIR")
-    on_output("runs", "list the published runs").add_argument(
-        "--json", action="store_true", help="print the manifests"
-    )
+    on_output("runs", "list the published runs").add_argument("--json", action="store_true", help="print the manifests")
     rollback = on_output("rollback", "publish an earlier run again")
-    rollback.add_argument(
-        "run_id", metavar="RUN_ID", nargs="?", help="by default, the run before the published one"
-    )
+    rollback.add_argument("run_id", metavar="RUN_ID", nargs="?", help="by default, the run before the published one")
 
     explain = on_output("explain", "say why one SKU's order is what it is")
     explain.add_argument("sku", metavar="SKU")
@@ -85,8 +67,6 @@ def parser() -> argparse.ArgumentParser:
     schedule.add_argument("--cron", metavar="EXPR", required=True, help='such as "0 2 * * *"')
     schedule.add_argument("--timezone", metavar="ZONE", required=True, help="such as Europe/Berlin")
     backtest = command("backtest", "score our orders on past sales", reads=True, publishes=True)
-    backtest.add_argument(
-        "--periods", metavar="N", type=int, default=13, help="how many of the last periods (13)"
-    )
+    backtest.add_argument("--periods", metavar="N", type=int, default=13, help="how many of the last periods (13)")
     executed(backtest)
     return root

@@ -53,9 +53,7 @@ class _Bar(logging.Handler):
                 self._task = self._bar.add_task(name, total=total)
             self._bar.update(self._task, completed=done)
         else:
-            self._bar.console.print(
-                printable(record.getMessage()), markup=False, highlight=False, emoji=False
-            )
+            self._bar.console.print(printable(record.getMessage()), markup=False, highlight=False, emoji=False)
 
 
 @contextmanager

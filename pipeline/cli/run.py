@@ -11,9 +11,7 @@ def command(options: Namespace) -> int:
     with showing_progress():
         if options.direct:
             with opened_origin(options.input, options.config, options.max_rejected) as origin:
-                manifest = run_portfolio(
-                    origin, options.out, DirectRunner(origin.settings.run.workers)
-                ).manifest
+                manifest = run_portfolio(origin, options.out, DirectRunner(origin.settings.run.workers)).manifest
         else:
             check_first(options, "run")
             from newsvendor.flows import run_flow

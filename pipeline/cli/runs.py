@@ -35,8 +35,6 @@ def command(options: Namespace) -> int:
     if options.json:
         print(json.dumps([run.manifest | {"latest": run.run_id == latest} for run in runs], indent=2))
     else:
-        lines = [
-            [run.run_id, "latest" * (run.run_id == latest), *_figures(run.manifest).values()] for run in runs
-        ]
+        lines = [[run.run_id, "latest" * (run.run_id == latest), *_figures(run.manifest).values()] for run in runs]
         print(aligned([["Run", "", *_figures(runs[0].manifest)], *lines], left=3))
     return 0

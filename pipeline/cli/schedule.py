@@ -9,7 +9,5 @@ def command(options: Namespace) -> int:
         check_first(options, "run")
         from newsvendor.flows.schedule import serve_schedule
 
-        serve_schedule(
-            options.input, options.out, options.config, options.max_rejected, options.cron, options.timezone
-        )
+        serve_schedule(options.input, options.out, options.config, options.max_rejected, options.cron, options.timezone)
     return 0

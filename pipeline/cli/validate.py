@@ -34,9 +34,7 @@ def _lines(findings: Findings) -> Iterator[str]:
             yield f"  and {hidden:,} more; --all lists them."
     if findings.warned.height:
         yield ""
-        yield from (
-            f"{code} {count:,}: {WARNINGS[code]}" for code, count in totals.counts("warnings").items()
-        )
+        yield from (f"{code} {count:,}: {WARNINGS[code]}" for code, count in totals.counts("warnings").items())
         for sku, location, codes, ignored in findings.warned.rows():
             yield f"  {_key(sku, location)}: {codes}" + (f" ({ignored})" if ignored else "")
         if hidden := rows["warned"] - findings.warned.height:
@@ -49,8 +47,6 @@ def _lines(findings: Findings) -> Iterator[str]:
 
 def command(options: Namespace) -> int:
     with showing_progress(), opened_origin(options.input, options.config, options.max_rejected) as origin:
-        findings = dry_run(
-            origin, DirectRunner(origin.settings.run.workers), 2**31 if options.all else _ROWS_SHOWN
-        )
+        findings = dry_run(origin, DirectRunner(origin.settings.run.workers), 2**31 if options.all else _ROWS_SHOWN)
     print("\n".join(printable(line) for line in _lines(findings)))
     return 3 if findings.blocked else 0

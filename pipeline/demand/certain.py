@@ -42,6 +42,4 @@ class Certain(Demand):
 
     def blurred_slopes(self, x: Floats, noise: Noise) -> Slopes:
         wanted = self.mean > 0
-        return Slopes(
-            noise.chance_below(self.mean - x) * wanted, noise.normal_density(self.mean - x) * wanted
-        )
+        return Slopes(noise.chance_below(self.mean - x) * wanted, noise.normal_density(self.mean - x) * wanted)

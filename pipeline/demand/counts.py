@@ -151,4 +151,5 @@ class NegativeBinomial(Counts):
         return size / trials * successes * failures / poisson_mass(trials, trials)
 
     def _above(self, count: Floats) -> Floats:
-        return special.betainc(count + 1, self._size, (self._dispersion - 1) / self._dispersion)
+        failure = (self._dispersion - 1) / self._dispersion
+        return np.asarray(special.betainc(count + 1, self._size, failure), dtype=np.float64)

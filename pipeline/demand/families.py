@@ -1,7 +1,6 @@
 """The registry of demand families that users name."""
 
 from collections.abc import Callable
-from typing import NamedTuple
 
 import numpy as np
 
@@ -23,15 +22,6 @@ MOST_NEGATIVE_WEIGHT = 0.025
 
 # Reads one of a batch's demand columns: mean, std, min, mode, max or df.
 Parameter = Callable[[str], Floats]
-
-
-class Moments(NamedTuple):
-    mean: Floats
-    std: Floats
-    df: Floats
-
-    def __call__(self, name: str) -> Floats:
-        return {"mean": self.mean, "std": self.std, "df": self.df}[name]
 
 
 FAMILIES: dict[str, Callable[[Parameter], Demand]] = {

@@ -42,9 +42,7 @@ class Quantiles(Demand):
         first, stop = spans(counts)
         last, extra = stop - 1, len(_TAIL_SHARES)
         lower, below = _tail(quantity[first], quantity[first + 1], probability[first], probability[first + 1])
-        upper, above = _tail(
-            quantity[last], quantity[last - 1], 1 - probability[last], 1 - probability[last - 1]
-        )
+        upper, above = _tail(quantity[last], quantity[last - 1], 1 - probability[last], 1 - probability[last - 1])
 
         counts = counts + 2 * extra
         rows, places = spread_out(counts)
@@ -87,7 +85,5 @@ class Quantiles(Demand):
         return points.quantity[end] - share * (points.quantity[end] - points.quantity[end - 1])
 
     def kinks(self) -> Floats:
-        places = np.rint(np.outer(self.stop - 1 - self.start, np.linspace(0, 1, _MOST_KINKS))).astype(
-            np.int64
-        )
-        return self.points.quantity[self.start[:, None] + places]
+        places = np.rint(np.outer(self.stop - 1 - self.start, np.linspace(0, 1, _MOST_KINKS))).astype(np.int64)
+        return self.points.quantity.take(self.start[:, None] + places)

@@ -36,6 +36,4 @@ def _stirling_error(n: Floats) -> Floats:
     small, large = np.minimum(n, 30.0), 1 / np.maximum(n, 30.0)
     direct = special.gammaln(small + 1) - (small + 0.5) * np.log(small) + small - math.log(_ROOT_TWO_PI)
     square = large * large
-    return np.where(
-        n < 30, direct, large * (1 / 12 - square * (1 / 360 - square * (1 / 1260 - square / 1680)))
-    )
+    return np.where(n < 30, direct, large * (1 / 12 - square * (1 / 360 - square * (1 / 1260 - square / 1680))))

@@ -26,9 +26,7 @@ class StudentT(Symmetric):
         return self.degrees / (self.degrees - 1) * self.peak * decay
 
     def shortfall(self, x: Floats) -> Floats:
-        return self.scale * self._partial_mean((x - self.mean) / self.scale) - (
-            x - self.mean
-        ) * self.survival(x)
+        return self.scale * self._partial_mean((x - self.mean) / self.scale) - (x - self.mean) * self.survival(x)
 
     def squared_shortfall(self, x: Floats) -> Floats:
         z = (x - self.mean) / self.scale

@@ -44,9 +44,7 @@ class Tabled(Discrete):
     def inverse_survival(self, tail: Floats) -> Floats:
         # Round probabilities often tie with the critical ratio, and a tie goes to the smaller order.
         tail = tail * (1 + 1e-12)
-        return self.points.quantity[
-            first_where(lambda at: self.points.survival[at] <= tail, self.start, self.stop - 1)
-        ]
+        return self.points.quantity[first_where(lambda at: self.points.survival[at] <= tail, self.start, self.stop - 1)]
 
     def atoms_within(self, low: Floats, high: Floats) -> tuple[Ints, Ints]:
         first = self._first_above(low)

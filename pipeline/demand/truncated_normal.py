@@ -50,10 +50,7 @@ class TruncatedNormal(Demand):
         return self.scale * area / self.weight
 
     def survival(self, x: Floats) -> Floats:
-        return (
-            _weight_between(np.clip((x - self.centre) / self.scale, self.low, self.high), self.high)
-            / self.weight
-        )
+        return _weight_between(np.clip((x - self.centre) / self.scale, self.low, self.high), self.high) / self.weight
 
     def inverse_survival(self, tail: Floats) -> Floats:
         above = normal_survival(self.high) + tail * self.weight

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from newsvendor.arrays import Floats
+from newsvendor.arrays import Floats, within
 from newsvendor.demand.base import Symmetric
 
 
@@ -19,8 +19,8 @@ class Uniform(Symmetric):
         return cls(mean, std, mean + math.sqrt(3) * std, math.sqrt(12) * std)
 
     def shortfall(self, x: Floats) -> Floats:
-        inside = np.clip(self.high - x, 0, self.width)
-        return inside**2 / (2 * self.width) + np.maximum(self.high - self.width - x, 0)
+        inside = within(self.high - x, 0, self.width)
+        return inside * inside / (2 * self.width) + np.maximum(self.high - self.width - x, 0)
 
     def squared_shortfall(self, x: Floats) -> Floats:
         above = self.high - x

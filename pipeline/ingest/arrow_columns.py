@@ -24,9 +24,7 @@ def from_arrow(cells: Any) -> pl.Series:
         cells = cells.cast(cells.type.storage_type)
     if pa.types.is_dictionary(cells.type):
         # Gathered strings share their bytes, where Arrow would copy a long one for every row.
-        chunks = (
-            (cells.chunks or [pa.nulls(0, cells.type)]) if isinstance(cells, pa.ChunkedArray) else [cells]
-        )
+        chunks = (cells.chunks or [pa.nulls(0, cells.type)]) if isinstance(cells, pa.ChunkedArray) else [cells]
         return pl.concat(from_arrow(chunk.dictionary).gather(pl.Series(chunk.indices)) for chunk in chunks)
     if pa.types.is_decimal(cells.type) and not pa.types.is_decimal128(cells.type):
         if cells.type.precision > _POLARS_DECIMAL_DIGITS:

@@ -15,8 +15,7 @@ def convert(raw: pl.DataFrame, layout: Layout) -> pl.DataFrame:
     absent = {dtype: Reading(blanks(dtype, raw.height)) for dtype in set(dtypes.values())}
     given = layout.given
     readings = {
-        name: _read(raw, name, dtype, layout) if name in given else absent[dtype]
-        for name, dtype in dtypes.items()
+        name: _read(raw, name, dtype, layout) if name in given else absent[dtype] for name, dtype in dtypes.items()
     }
     quantiles = [read_column(raw, position, "quantity", layout) for _, position in layout.quantiles]
     typed = pl.DataFrame(

@@ -57,9 +57,7 @@ def _parse_days(cells: pl.Series, order: DateOrder) -> pl.Series:
     century = pl.when(year < 69).then(2000).when(year < 100).then(1900).otherwise(0)
     spelt = pl.format("{}-{}-{}", year + century, month.replace(_MONTHS), day.replace("", "1"))
     readings = [part.select(spelt.str.to_date("%Y-%m-%d", strict=False)).to_series() for part in parts]
-    mondays = (distinct.str.extract(r"^([12][0-9]{3}-w[0-9]{2})$") + "-1").str.to_date(
-        "%G-w%V-%u", strict=False
-    )
+    mondays = (distinct.str.extract(r"^([12][0-9]{3}-w[0-9]{2})$") + "-1").str.to_date("%G-w%V-%u", strict=False)
     days = pl.select(pl.coalesce(*readings, mondays)).to_series()
     return cells.replace_strict(distinct, days, default=None, return_dtype=pl.Date)
 

@@ -119,13 +119,10 @@ def _raw_batch(block: pl.DataFrame, dialect: _Dialect, positions: Sequence[int])
     cells = split_cells(block["text"], dialect.delimiter)
     # Column after column in one series, so that a wide file costs no more calls than a narrow one.
     widths, wanted = cells.list.len().to_numpy().astype(np.int64), np.array(positions)[:, None]
-    indexes = pl.Series((widths.cumsum() - widths + wanted).ravel()).set(
-        pl.Series((wanted >= widths).ravel()), None
-    )
+    indexes = pl.Series((widths.cumsum() - widths + wanted).ravel()).set(pl.Series((wanted >= widths).ravel()), None)
     values = cell_values(cells.explode().gather(indexes))
     columns = {
-        raw_name(position): values.slice(index * block.height, block.height)
-        for index, position in enumerate(positions)
+        raw_name(position): values.slice(index * block.height, block.height) for index, position in enumerate(positions)
     }
     return pl.DataFrame({**columns, ROW: block[ROW], UNREADABLE: _line_faults(block["text"], cells, dialect)})
 

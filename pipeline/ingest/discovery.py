@@ -40,9 +40,7 @@ def discover(path: Path) -> Inputs:
         path.stat()
         if path.is_dir():
             found = _in_folder(path, notices)
-            settings_file = next(
-                (entry for entry in _entries(path) if entry.name.lower() == SETTINGS_NAME), None
-            )
+            settings_file = next((entry for entry in _entries(path) if entry.name.lower() == SETTINGS_NAME), None)
         elif path.is_file():
             found = _in_file(path, "skus", notices)
         else:

@@ -18,13 +18,9 @@ _MARKS = {
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
 }
-_REMEDY = (
-    'Save it as UTF-8, or name its encoding in newsvendor.toml under [input], as in encoding = "cp1251".'
-)
+_REMEDY = 'Save it as UTF-8, or name its encoding in newsvendor.toml under [input], as in encoding = "cp1251".'
 # Western text has an accent here and there. A run of high bytes is another script, and a mix is two files.
-_NOT_WESTERN = re.compile(
-    rb"[\x80-\x9f\xa1-\xff]{4}|[\x81\x8d\x8f\x90\x9d]|[\xc2\xc3][\x80-\xbf]|\xe2[\x80\x82]."
-)
+_NOT_WESTERN = re.compile(rb"[\x80-\x9f\xa1-\xff]{4}|[\x81\x8d\x8f\x90\x9d]|[\xc2\xc3][\x80-\xbf]|\xe2[\x80\x82].")
 
 
 def _blocks(path: Path) -> Iterator[bytes]:

@@ -54,9 +54,7 @@ def reading(name: str) -> Iterator[None]:
     except OSError as error:
         if error.errno not in _LASTING_ERRORS:
             raise
-        raise InputError(
-            f"{name} can't be read: {error.strerror}. Check the path and its permissions."
-        ) from None
+        raise InputError(f"{name} can't be read: {error.strerror}. Check the path and its permissions.") from None
 
 
 def first_bytes(path: Path) -> bytes:

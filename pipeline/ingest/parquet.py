@@ -54,9 +54,7 @@ def _opened(source: Source, path: Path, dictionaries: list[str] | None = None) -
         if isinstance(error, MemoryError) or getattr(error, "errno", None):
             raise
         cause = str(error).strip().partition("\n")[0].rstrip(".")
-        raise InputError(
-            f"{name} is damaged, unfinished or not Parquet ({cause}). Export it again."
-        ) from None
+        raise InputError(f"{name} is damaged, unfinished or not Parquet ({cause}). Export it again.") from None
 
 
 def _part_name(source: Source, path: Path) -> str:
@@ -146,18 +144,12 @@ def _text_sizes(source: Source, metadata: Any) -> tuple[int, list[str]]:
             # A character takes up to four bytes, and a dictionary may hold values that no row uses.
             if size > _BATCH_BYTES + 4 * MAX_CELL_LENGTH * column.num_values:
                 raise cell_too_long(f"{source.name}, column '{name}'")
-            compact[name] = (
-                compact.get(name, True) and column.has_dictionary_page and size < _BATCH_BYTES // 8
-            )
-        row_bytes = max(
-            row_bytes, sum(text.total_uncompressed_size for text in texts) // max(1, group.num_rows)
-        )
+            compact[name] = compact.get(name, True) and column.has_dictionary_page and size < _BATCH_BYTES // 8
+        row_bytes = max(row_bytes, sum(text.total_uncompressed_size for text in texts) // max(1, group.num_rows))
     return row_bytes, [name for name, is_compact in compact.items() if is_compact]
 
 
-def _part_batches(
-    source: Source, path: Path, headers: list[str]
-) -> Iterator[tuple[dict[str, pl.Series], int]]:
+def _part_batches(source: Source, path: Path, headers: list[str]) -> Iterator[tuple[dict[str, pl.Series], int]]:
     partitions = _partitions(source, path)
     with _opened(source, path) as file:
         names = set(file.schema_arrow.names)

@@ -26,9 +26,7 @@ def looks_like_quantile(header: str) -> bool:
 
 def _plain_quantiles(headers: Mapping[int, str]) -> dict[int, Decimal]:
     percentiles = {
-        position: _number(match[1])
-        for position, header in headers.items()
-        if (match := _PERCENTILE.fullmatch(header))
+        position: _number(match[1]) for position, header in headers.items() if (match := _PERCENTILE.fullmatch(header))
     }
     # p0.5 beside p50 is half a percent; among p0.1 and p0.9 it is the median.
     scale = 1 if all(value < 1 for value in percentiles.values()) else 100
@@ -42,9 +40,7 @@ def _plain_quantiles(headers: Mapping[int, str]) -> dict[int, Decimal]:
 
 
 def _interval_quantiles(name: str, headers: Mapping[int, str]) -> dict[int, Decimal]:
-    bounds = {
-        position: match for position, header in headers.items() if (match := _INTERVAL.fullmatch(header))
-    }
+    bounds = {position: match for position, header in headers.items() if (match := _INTERVAL.fullmatch(header))}
     models = sorted({match[1] for match in bounds.values()})
     if len(models) > 1:
         raise InputError(
@@ -73,7 +69,6 @@ def quantile_columns(name: str, headers: Mapping[int, str]) -> tuple[tuple[float
         first = positions.setdefault(float(probability), position)
         if first != position:
             raise InputError(
-                f"{name}: the headers '{headers[first]}' and '{headers[position]}' are the same quantile. "
-                "Delete one."
+                f"{name}: the headers '{headers[first]}' and '{headers[position]}' are the same quantile. Delete one."
             )
     return tuple(sorted(positions.items()))

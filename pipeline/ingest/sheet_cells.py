@@ -56,9 +56,7 @@ def sheet_cells(workbook: Workbook, sheet: str) -> Iterator[pl.DataFrame]:
         placed = _placed(xml, row, column)
         row, column = placed[ROW][-1], placed["column"][-1]
         cells = placed.filter(~pl.col("is_row"), ~pl.col("xml").str.ends_with("/>"))
-        yield _shown(_stored(cells, strings, workbook), *styles, workbook).filter(
-            pl.col("text").str.contains(r"\S")
-        )
+        yield _shown(_stored(cells, strings, workbook), *styles, workbook).filter(pl.col("text").str.contains(r"\S"))
 
 
 def _stored(cells: pl.DataFrame, strings: pl.Series, workbook: Workbook) -> pl.DataFrame:

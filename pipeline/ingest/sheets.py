@@ -52,16 +52,13 @@ def _read(workbook: Workbook, sheet: str, vocabulary: Vocabulary) -> RawTable | 
 
     body = cells.filter(pl.col(ROW) > header_row, pl.col("position").is_in(places))
     if workbook.counts_from_1904:
-        dates = [
-            place for place, text in zip(places, headers, strict=True) if vocabulary.meaning(text) == "date"
-        ]
+        dates = [place for place, text in zip(places, headers, strict=True) if vocabulary.meaning(text) == "date"]
         body = _serials_from_1900(body, dates)
     row_numbers = body[ROW].unique().sort()
     filled = body.partition_by("position", as_dict=True)
     merges = workbook.merges(sheet)
     columns = [
-        _typed(_unmerged(filled.get((place,), body.clear()), merges.get(place, []), row_numbers))
-        for place in places
+        _typed(_unmerged(filled.get((place,), body.clear()), merges.get(place, []), row_numbers)) for place in places
     ]
 
     def batches(positions: Sequence[int] | None) -> Iterator[pl.DataFrame]:

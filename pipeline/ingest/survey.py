@@ -91,9 +91,7 @@ def settle_conventions(raw: RawTable, layout: Layout, settings: InputSettings) -
     targets |= {position: pl.Float64() for _, position in layout.quantiles}
     texts = {position: dtype for position, dtype in targets.items() if raw.dtypes[position] == pl.String}
     numbers = [position for position, dtype in texts.items() if dtype == pl.Float64 and not settings.decimal]
-    dates = [
-        position for position, dtype in texts.items() if dtype == pl.Datetime and not settings.date_order
-    ]
+    dates = [position for position, dtype in texts.items() if dtype == pl.Datetime and not settings.date_order]
     for batch in raw.batches(numbers + dates) if numbers or dates else ():
         for position in numbers:
             marks.weigh(batch, position, layout.headers[position])

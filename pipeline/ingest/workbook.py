@@ -128,6 +128,4 @@ def open_workbook(path: Path) -> Iterator[Workbook]:
 def list_sheets(path: Path) -> dict[str, bool]:
     """Each sheet, and whether it is in use: visible and not empty."""
     with open_workbook(path) as workbook:
-        return {
-            sheet: sheet not in workbook.hidden and workbook.has_cells(sheet) for sheet in workbook.sheets
-        }
+        return {sheet: sheet not in workbook.hidden and workbook.has_cells(sheet) for sheet in workbook.sheets}

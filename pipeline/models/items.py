@@ -96,9 +96,7 @@ class Items(Batch):
 
     def with_dearer_money(self, shadow_price: Floats) -> Items:
         """Maximising these items' profit maximises the true profit less `shadow_price` × purchase cost."""
-        breaks = self.breaks and replace(
-            self.breaks, unit_cost=self.breaks.unit_cost * (1 + shadow_price[:, None])
-        )
+        breaks = self.breaks and replace(self.breaks, unit_cost=self.breaks.unit_cost * (1 + shadow_price[:, None]))
         return replace(self, unit_cost=self.unit_cost * (1 + shadow_price), breaks=breaks)
 
     def classical(self) -> Items:

@@ -96,7 +96,7 @@ def _slope(items: Items, quantity: Floats, thin: bool) -> Floats:
         gain = gain - (1 - items.yield_rate) / 2 * spread
     overage = _overage(items)
     # A slope lost in rounding is a tie, and ties go to the smaller order.
-    noise_floor = 1e-13 * (np.abs(balk_weight) + np.abs(short_weight)) + 1e-150
+    noise_floor: Floats = 1e-13 * (np.abs(balk_weight) + np.abs(short_weight)) + 1e-150
     return (gain - overage - noise_floor) / (np.abs(overage) + noise_floor)
 
 
@@ -141,8 +141,4 @@ def _concave_peak(items: Items, low: Floats, high: Floats, thin: bool) -> Floats
     rows, slope = rows_where(low < high), partial(_slope, thin=thin)
     tolerance = BISECT if stepwise else SMOOTH
     place[rows] = find_root(slope, items.take(rows), low[rows], high[rows], start[rows], run[rows], tolerance)
-    return (
-        within(np.where((low < place) & (place < high), tidy(place, 11), place), low, high)
-        if stepwise
-        else place
-    )
+    return within(np.where((low < place) & (place < high), tidy(place, 11), place), low, high) if stepwise else place

@@ -39,18 +39,14 @@ def _needed(items: Items, lead: Floats, tolerance: float = fill_rate.EXACT) -> F
     assert items.rules is not None
     rate = items.rules.min_fill_rate
     quantity, early = rate * items.demand.mean, np.flatnonzero(lead > 0)
-    quantity[early] = fill_rate.least_order(
-        _bought_at(items.take(early), lead[early]), rate[early], tolerance
-    )
+    quantity[early] = fill_rate.least_order(_bought_at(items.take(early), lead[early]), rate[early], tolerance)
     return quantity
 
 
 def _saving_slope(items: Items, lead: Floats) -> Floats:
     """How fast cost falls as the lead grows, relative to the size of the purchase."""
     quantity, now = _needed(items, lead, SMOOTH), _bought_at(items, lead)
-    wider, narrower = (
-        _bought_at(items, lead * (1 + side * _NUDGE)).demand.shortfall(quantity) for side in (1, -1)
-    )
+    wider, narrower = (_bought_at(items, lead * (1 + side * _NUDGE)).demand.shortfall(quantity) for side in (1, -1))
     growth = ratio(wider - narrower, 2 * _NUDGE * lead * now.demand.survival(quantity), 0.0) * (quantity > 0)
     saving, extra = _net_saving(items) * quantity, (now.unit_cost - items.salvage) * growth
     return ratio(saving - extra, saving + np.abs(extra), 0.0)
@@ -76,9 +72,7 @@ class PurchaseTiming(Model):
 
         cheapest = items.unit_cost - np.maximum(saving, 0)
         bounded = cheapest >= items.salvage - 1e-12 * items.unit_cost
-        return Decision(
-            np.where(bounded, _needed(items, lead), np.nan), time=items.window.length * (1 - lead)
-        )
+        return Decision(np.where(bounded, _needed(items, lead), np.nan), time=items.window.length * (1 - lead))
 
     def solve_in_packs(self, items: Items) -> tuple[Decision, Decision]:
         assert items.rules is not None

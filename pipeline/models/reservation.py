@@ -34,9 +34,7 @@ def _best_discount(offer: _Offer) -> Floats:
     discount = np.zeros_like(offer.break_even)
     worthwhile = np.flatnonzero(offer.break_even > _EDGE)
     offer = offer.take(worthwhile)
-    rows, places = local_maxima(
-        _gain_slope, offer, discount[worthwhile], np.minimum(offer.break_even, 1), _SCAN
-    )
+    rows, places = local_maxima(_gain_slope, offer, discount[worthwhile], np.minimum(offer.break_even, 1), _SCAN)
     gains = offer.curve.take(rows).share(places) * (offer.break_even[rows] - places)
     discount[worthwhile], _ = best_of(rows, places, gains, gains, len(worthwhile))
     return discount
@@ -58,9 +56,7 @@ class Reservation(Model):
         assert items.reservation is not None
         classical = ORDER_QUANTITY.solve(items).quantity
         mismatch = shelf.outcome(items, classical).mismatch_cost
-        discount = _best_discount(
-            _Offer(items.reservation, ratio(mismatch, items.demand.mean * items.price, 0.0))
-        )
+        discount = _best_discount(_Offer(items.reservation, ratio(mismatch, items.demand.mean * items.price, 0.0)))
         return Decision((1 - items.reservation.share(discount)) * classical, discount)
 
     def solve_in_packs(self, items: Items) -> tuple[Decision, Decision]:
@@ -71,9 +67,7 @@ class Reservation(Model):
         # Bookings must be served. If the lower pack can't, the choice is the upper one, or no offer and no order.
         below = np.where(below < reserved * (1 - _EDGE), 0.0, below)
         above = packs.round_up(total, items.pack_size)
-        lower, upper = (
-            self.evaluate(items, self.resized(items, optimum, order)).profit for order in (below, above)
-        )
+        lower, upper = (self.evaluate(items, self.resized(items, optimum, order)).profit for order in (below, above))
         tied = upper - 1e-14 * shelf.profit_size(items, total)
         return optimum, self.resized(items, optimum, np.where(lower >= tied, below, above))
 

@@ -21,7 +21,7 @@ class Shelf(NamedTuple):
 
 
 def shelf_of(items: Items, quantity: Floats) -> Shelf:
-    units, noise = quantity, items.opening_stock and items.opening_stock.noise
+    units, noise = quantity, items.opening_stock.noise if items.opening_stock else None
     if items.yield_rate is not None:
         units = quantity * items.yield_rate
         variance = units * (1 - items.yield_rate) + (noise.std**2 if noise else 0)
@@ -73,9 +73,7 @@ class _Shortfalls(NamedTuple):
         return cls(_shortfall(items, shelf.empty_at, shelf.noise), thin)
 
     def capped(self, mean: Floats) -> _Shortfalls:
-        return _Shortfalls(
-            within(self.empty, 0, mean), None if self.thin is None else within(self.thin, 0, mean)
-        )
+        return _Shortfalls(within(self.empty, 0, mean), None if self.thin is None else within(self.thin, 0, mean))
 
     def losses(self, items: Items) -> tuple[Floats, Floats]:
         """Expected lost sales, and the penalties on them."""

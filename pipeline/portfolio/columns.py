@@ -38,6 +38,4 @@ class Columns:
         return values if self.rows is None else values[self.rows]
 
     def lists(self, *names: str) -> pl.DataFrame:
-        return pl.DataFrame(
-            [self.frame[name] if self.rows is None else self.frame[name][self.rows] for name in names]
-        )
+        return pl.DataFrame([self.frame[name] if self.rows is None else self.frame[name][self.rows] for name in names])

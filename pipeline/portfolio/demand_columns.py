@@ -46,6 +46,10 @@ def describe_demand(rows: pl.DataFrame) -> pl.DataFrame:
         own_shape = pl.col(SOURCE).replace_strict(POINT_FAMILIES, default=None).cast(_NAMES)
         name = pl.coalesce(pl.when(~terms.PURCHASE_TIMING).then(own_shape), name)
     if not is_blank(rows, "distribution"):
+        given = rows["distribution"]
+        if given.eq_missing(given[:1]).all():
+            # Held as one value, the rules compare it once rather than for every row.
+            rows = rows.with_columns(distribution=pl.lit(given[0]))
         name = pl.coalesce(pl.col("distribution").cast(_NAMES, strict=False), name)
     rows = rows.with_columns(name.alias(NAME))
 
@@ -83,15 +87,11 @@ def _too_negative(rows: pl.DataFrame, present: set[str]) -> Flags:
     flags = np.zeros(rows.height, dtype=bool)
     for family in present.intersection(_SYMMETRIC):
         # No family reaches the limit while σ is under half of μ.
-        wide = rows.select(
-            (pl.col(FAMILY) == _name(family)) & (pl.col(STD) > 0.49 * pl.col(MEAN))
-        ).to_series()
+        wide = rows.select((pl.col(FAMILY) == _name(family)) & (pl.col(STD) > 0.49 * pl.col(MEAN))).to_series()
         if wide.any():
             places = wide.arg_true().to_numpy().astype(np.int64)
             with np.errstate(all="ignore"):
-                flags[places] = (
-                    _symmetric(Columns(rows, places), family).negative_weight() > MOST_NEGATIVE_WEIGHT
-                )
+                flags[places] = _symmetric(Columns(rows, places), family).negative_weight() > MOST_NEGATIVE_WEIGHT
     return flags
 
 

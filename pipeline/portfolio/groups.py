@@ -46,9 +46,7 @@ _TRAITS: dict[str, tuple[pl.Expr, tuple[str, ...]]] = {
     ),
     "exponential_stock": (pl.col("opening_stock_distribution").eq_missing("exponential"), _STOCK),
     "rules": (
-        pl.any_horizontal(
-            pl.col("max_order").is_not_null(), *(pl.col(name).fill_null(0) > 0 for name in _RULES)
-        ),
+        pl.any_horizontal(pl.col("max_order").is_not_null(), *(pl.col(name).fill_null(0) > 0 for name in _RULES)),
         _RULES,
     ),
 }
@@ -67,9 +65,7 @@ def groups_of(rows: pl.DataFrame) -> list[Group]:
     """`rows` have been through `describe_demand` and break no rule."""
     if rows.is_empty():
         return []
-    live = {
-        name: trait for name, (trait, on) in _TRAITS.items() if not all(is_blank(rows, each) for each in on)
-    }
+    live = {name: trait for name, (trait, on) in _TRAITS.items() if not all(is_blank(rows, each) for each in on)}
     traits = rows.select(NAME, FAMILY, CENSORED, **live)
     columns = Columns(rows)
     if all(column.eq_missing(column[:1]).all() for column in traits):
@@ -78,9 +74,7 @@ def groups_of(rows: pl.DataFrame) -> list[Group]:
     members = (member.to_numpy().astype(np.int64) for member in found["member"])
     shared = found.drop("member").iter_rows(named=True)
     return [
-        group
-        for places, each in zip(members, shared, strict=True)
-        for group in _in_blocks(columns.at(places), each)
+        group for places, each in zip(members, shared, strict=True) for group in _in_blocks(columns.at(places), each)
     ]
 
 
@@ -111,9 +105,7 @@ def _items_of(columns: Columns, traits: dict[str, Any]) -> Items:
         pack_size=columns.numbers("pack_size"),
         demand=demand_of(columns, traits[FAMILY], traits[CENSORED]),
         rules=OrderRules(*of(*_RULES)) if traits.get("rules") or timed else None,
-        balking=Balking(*of("balk_threshold", "balk_sale_rate", "balk_penalty"))
-        if traits.get("balking")
-        else None,
+        balking=Balking(*of("balk_threshold", "balk_sale_rate", "balk_penalty")) if traits.get("balking") else None,
         yield_rate=columns.numbers("yield_rate") if traits.get("yield") else None,
         opening_stock=stock,
         breaks=_breaks_of(columns) if traits.get("price_breaks") else None,

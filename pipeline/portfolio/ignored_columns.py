@@ -11,8 +11,7 @@ from newsvendor.schemas.sku_terms import named, value
 
 _BOUNDED = terms.SET_BY_RANGE | named("truncated_normal")
 _STOCK_SHAPE_COUNTS = (terms.STOCK_STD > 0) & (
-    (value("opening_stock_distribution") == "exponential")
-    | ~(terms.RANDOM_YIELD | named("distribution_free"))
+    (value("opening_stock_distribution") == "exponential") | ~(terms.RANDOM_YIELD | named("distribution_free"))
 )
 
 _COUNTS_WHEN = {
@@ -39,9 +38,7 @@ def ignored_columns(rows: pl.DataFrame, defaults: Mapping[str, object], sourced:
     for name, counts in counts_when.items():
         if not is_blank(rows, name):
             neutral = [values[name] for values in (SKUS.defaults, defaults) if name in values]
-            chosen = pl.all_horizontal(
-                pl.col(name).is_not_null(), *(pl.col(name) != each for each in neutral)
-            )
+            chosen = pl.all_horizontal(pl.col(name).is_not_null(), *(pl.col(name) != each for each in neutral))
             names.append(pl.when(chosen & ~counts).then(pl.lit(name)))
     if not names:
         return pl.repeat(None, rows.height, dtype=pl.String, eager=True)

@@ -49,9 +49,7 @@ def duplicates(hashes: Hashes, keys_at: Callable[[Ints], pl.DataFrame]) -> pl.Da
         pl.format(" at location '{}'", pl.col("location")).fill_null(""),
         *(pl.len().over(KEY), pl.col(ROW).min().over(KEY), pl.col(ROW).max().over(KEY)),
     )
-    return shared.select(
-        POSITION, message.alias(DUPLICATE), (pl.int_range(pl.len()).over(KEY) > 0).alias(REPEAT)
-    )
+    return shared.select(POSITION, message.alias(DUPLICATE), (pl.int_range(pl.len()).over(KEY) > 0).alias(REPEAT))
 
 
 def with_duplicates(rows: pl.DataFrame, found: pl.DataFrame) -> pl.DataFrame:

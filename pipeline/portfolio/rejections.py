@@ -41,9 +41,7 @@ def unknown_skus(lines: pl.DataFrame) -> pl.DataFrame:
         pl.col("sku"),
         pl.format(" at location '{}'", pl.col("location")).fill_null(""),
     )
-    return lines.filter(pl.col("sku").is_not_null()).select(
-        ROW, *KEY, rules=pl.lit("unknown_sku"), message=message
-    )
+    return lines.filter(pl.col("sku").is_not_null()).select(ROW, *KEY, rules=pl.lit("unknown_sku"), message=message)
 
 
 def merged(*refusals: pl.DataFrame) -> pl.DataFrame:

@@ -73,13 +73,9 @@ def case_of(found: Found) -> Case:
         np.array([policy[name]], dtype=np.float64)
         for name in ("order_quantity", "reservation_discount", "purchase_time")
     )
-    levers = Decision(
-        quantity, discount if group.items.reservation else None, time if group.items.window else None
-    )
+    levers = Decision(quantity, discount if group.items.reservation else None, time if group.items.window else None)
     order = model.resized(group.items, levers, quantity)
-    solved = Solved(
-        group, model, model.solve(group.items), order, model.evaluate(group.items, order, capped=True)
-    )
+    solved = Solved(group, model, model.solve(group.items), order, model.evaluate(group.items, order, capped=True))
     budget = found.run.table("budgets").filter(pl.col("budget_group").eq_missing(policy["budget_group"]))
     breaks = tables["input_price_breaks"].to_dicts()
     return Case(record(tables["inputs"]), policy, breaks, record(budget) or None, Solution(rows, [solved]))

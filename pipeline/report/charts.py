@@ -39,9 +39,7 @@ def sweep_chart(number: int, column: str, values: list[float], orders: list[floa
     return inline_svg(axes, f"sweep{number}", f"Units ordered against {column}")
 
 
-def frontier_chart(
-    number: int, spends: list[float], profits: list[float], now: tuple[float, float]
-) -> Markup:
+def frontier_chart(number: int, spends: list[float], profits: list[float], now: tuple[float, float]) -> Markup:
     axes = new_axes("Spend", "Expected profit", size=(4.6, 2.6))
     axes.plot(spends, profits, color=BLUE, marker="o", markersize=4, label="Best use of the money")
     axes.plot(*now, color=ORANGE, marker="D", markersize=7, linestyle="", label="This run")

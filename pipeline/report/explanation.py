@@ -36,9 +36,7 @@ def _steps(case: Case) -> tuple[str, list[str]]:
     steps = steps_of(case)
     figures = ["no limit" if math.isinf(step.quantity) else units(step.quantity) for step in steps]
     width = max(map(len, figures))
-    lines = [
-        _wrapped(step.reason, f"{figure:>{width}}  ") for figure, step in zip(figures, steps, strict=True)
-    ]
+    lines = [_wrapped(step.reason, f"{figure:>{width}}  ") for figure, step in zip(figures, steps, strict=True)]
     return verdict(steps), lines
 
 
@@ -54,10 +52,7 @@ def _neighbours(case: Case) -> list[str]:
     if found.expected_cost is not None:
         columns["Expected cost"] = map(money, found.expected_cost)
     table = aligned([list(columns), *map(list, zip(*columns.values(), strict=True))], left=0).splitlines()
-    return [
-        f"{line}  {', '.join(notes)}".rstrip()
-        for line, notes in zip(table, [[], *neighbours.notes], strict=True)
-    ]
+    return [f"{line}  {', '.join(notes)}".rstrip() for line, notes in zip(table, [[], *neighbours.notes], strict=True)]
 
 
 @quietly
@@ -84,9 +79,7 @@ def _risk(found: Found, case: Case) -> list[str]:
         lines.append(f"Of the estimates, a {error} error in the {ESTIMATES[estimate]} costs most.")
     worth = found.lines("evai")["evai"].drop_nulls().to_numpy()
     if worth.size and worth.mean() >= 0.005:
-        lines.append(
-            f"Knowing the shape of demand, beyond its mean and spread, is worth {money(worth.mean())}."
-        )
+        lines.append(f"Knowing the shape of demand, beyond its mean and spread, is worth {money(worth.mean())}.")
     return [_wrapped(line) for line in lines]
 
 
@@ -116,18 +109,12 @@ def _rejections(found: Found) -> list[str]:
 def _warnings(case: Case) -> list[str]:
     ignored = f" It is {(case.policy['ignored_columns'] or '').replace(',', ', ')}."
     codes = case.policy["warnings"].split(",") if case.policy["warnings"] else []
-    return [
-        _wrapped(f"{WARNINGS.get(code, code)}{ignored * (code == 'column_ignored')}", "- ") for code in codes
-    ]
+    return [_wrapped(f"{WARNINGS.get(code, code)}{ignored * (code == 'column_ignored')}", "- ") for code in codes]
 
 
 def explanation(found: Found, case: Case) -> str:
     order, size = case.policy["order_quantity"], case.inputs["pack_size"]
-    packs = (
-        f" ({count_of(round(order / size), 'pack')} of {as_given(size)})"
-        if order and size not in (0, 1)
-        else ""
-    )
+    packs = f" ({count_of(round(order / size), 'pack')} of {as_given(size)})" if order and size not in (0, 1) else ""
     cause, steps = _steps(case)
     head = f"{sku_at(found.sku, found.location)}: order {units(order) if order else 'nothing'}{packs}"
     head += f"\nDecided by: {cause}\nRun: {found.run.run_id}"

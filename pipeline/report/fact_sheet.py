@@ -43,14 +43,10 @@ def input_lines(case: Case) -> list[str]:
         value = case.inputs[column.name]
         in_demand = column.name == "distribution" or (column.name in policy and policy[column.name] == value)
         if value not in (None, column.default) and (column.name == "budget_group" or not in_demand):
-            lines.append(
-                [column.name, printable(clipped(value)) if isinstance(value, str) else as_given(value)]
-            )
+            lines.append([column.name, printable(clipped(value)) if isinstance(value, str) else as_given(value)])
     for each in case.breaks:
         quantity, cost, salvage = (as_given(each[name]) for name in ("min_quantity", "unit_cost", "salvage"))
         lines.append(["price break", f"from {quantity}: unit_cost {cost}, salvage {salvage}"])
-    carried = {
-        name: value for name, value in policy.items() if name not in POLICIES.dtypes and value is not None
-    }
+    carried = {name: value for name, value in policy.items() if name not in POLICIES.dtypes and value is not None}
     lines += [[printable(clipped(text)) for text in (name, str(value))] for name, value in carried.items()]
     return [aligned(lines, left=2)]

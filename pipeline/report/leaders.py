@@ -51,9 +51,7 @@ def warned(policies: pl.DataFrame) -> dict[str, list[Line]]:
 
 def rejections(rejected: pl.DataFrame) -> dict[str, list[Line]]:
     """For each rule, the row that shows it best: the first of those that break the fewest others."""
-    firsts = rejected.select(*KEY, "table", "row", "rules", "message").filter(
-        pl.col("rules").is_first_distinct()
-    )
+    firsts = rejected.select(*KEY, "table", "row", "rules", "message").filter(pl.col("rules").is_first_distinct())
     found: dict[str, list[Line]] = {}
     for line in sorted(firsts.to_dicts(), key=lambda line: line["rules"].count(",")):
         rules = line.pop("rules").split(",")

@@ -58,9 +58,7 @@ def find(run: RunFolder, sku: str, location: str | None) -> Found:
     if len(names) > _LOCATIONS_LISTED:
         listed += f" and {len(names) - _LOCATIONS_LISTED:,} more"
     if location is None:
-        raise InputError(
-            f"SKU '{clipped(sku)}' is at {len(names):,} locations: {listed}. Name one with --location."
-        )
+        raise InputError(f"SKU '{clipped(sku)}' is at {len(names):,} locations: {listed}. Name one with --location.")
     remedy = "It has no location, so leave --location out." if names == [""] else f"It is at {listed}."
     raise InputError(f"SKU '{clipped(sku)}' is not at location '{clipped(location)}'. {remedy}")
 
@@ -96,6 +94,4 @@ def _near_names(run: RunFolder, sku: str) -> list[str]:
         return sorted(name for name, exact in shortlist.items() if exact)[:_SUGGESTIONS]
     likeness = {name: difflib.SequenceMatcher(None, name.lower()[:200], typed).ratio() for name in shortlist}
     near = [name for name in sorted(shortlist) if likeness[name] >= 0.6 or (typed and typed in name.lower())]
-    return sorted(near, key=lambda name: (-likeness[name], not name.lower().startswith(typed[:-1])))[
-        :_SUGGESTIONS
-    ]
+    return sorted(near, key=lambda name: (-likeness[name], not name.lower().startswith(typed[:-1])))[:_SUGGESTIONS]

@@ -39,10 +39,7 @@ def _landmarks(case: Case, size: Floats) -> dict[float, list[str]]:
     breaks = sorted((each["min_quantity"] for each in case.breaks), key=lambda start: abs(start - order))
     marked = [
         (order, "<- the order"),
-        *(
-            (float(packs.round_up(np.array([start]), size)[0]), "price break")
-            for start in breaks[:_BREAKS_SHOWN]
-        ),
+        *((float(packs.round_up(np.array([start]), size)[0]), "price break") for start in breaks[:_BREAKS_SHOWN]),
         (case.inputs["current_order"], "current_order"),
     ]
     if case.policy["unbudgeted_quantity"] != order:

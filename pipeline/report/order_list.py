@@ -23,9 +23,7 @@ def order_list(run: RunFolder) -> Iterator[pl.DataFrame]:
         try:
             part = run.part("policies", name).hstack(run.part("inputs", name, ["pack_size"]))
         except OSError as error:  # or it would be blamed on the file being written
-            raise RunError(
-                f"Can't read {run.place}: {error.strerror}. Put that right and try again."
-            ) from None
+            raise RunError(f"Can't read {run.place}: {error.strerror}. Put that right and try again.") from None
         carried = [column for column in part.columns[:-1] if column not in POLICIES.dtypes]
         yield part.select(*KEY, *carried, *_COLUMNS)
 

@@ -50,9 +50,7 @@ def _templates() -> Environment:
     return templates
 
 
-def render_report(
-    manifest: Manifest, digests: list[Digest], budgets: pl.DataFrame, frontier: pl.DataFrame
-) -> str:
+def render_report(manifest: Manifest, digests: list[Digest], budgets: pl.DataFrame, frontier: pl.DataFrame) -> str:
     digest = merged(digests)
     page = _templates().get_template("run.html")
     return page.render(

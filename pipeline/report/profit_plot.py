@@ -36,9 +36,7 @@ def draw_profit(case: Case, path: Path, kind: str) -> None:
     profits = case.outcomes(quantities).profit
     barred = np.any(list(broken_rules(case, quantities).values()), axis=0)
     # A gap at each jump, so that no line joins two prices.
-    gaps = np.searchsorted(quantities, [0.0, *jumps], side="left") + np.array(
-        [quantities[0] == 0] + [0] * len(jumps)
-    )
+    gaps = np.searchsorted(quantities, [0.0, *jumps], side="left") + np.array([quantities[0] == 0] + [0] * len(jumps))
     across = np.insert(quantities, gaps, np.nan)
 
     axes = new_axes("Units ordered", "Expected profit", size=(7.5, 4.5))

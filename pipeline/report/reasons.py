@@ -32,20 +32,14 @@ def _textbook(case: Case, items: Items) -> Step:
     if math.isinf(quantity) or over < 0:
         return Step(quantity, "salvage", "A leftover pays back its whole cost.")
     if under <= 0:
-        return Step(
-            quantity, nothing, "A sale, with the penalty that it avoids, earns no more than the unit costs."
-        )
+        return Step(quantity, nothing, "A sale, with the penalty that it avoids, earns no more than the unit costs.")
     if items.demand.std[0] == 0:
         return Step(quantity, "certain demand", "Demand is certain, so the order matches it.")
     ratio = percent(under / (under + over))
-    costs = (
-        f"One too few costs {as_given(under)} and one too many {as_given(over)}: a critical ratio of {ratio}."
-    )
+    costs = f"One too few costs {as_given(under)} and one too many {as_given(over)}: a critical ratio of {ratio}."
     if case.policy["distribution"] == "distribution_free":
         result = (
-            "This order has the best worst case."
-            if quantity
-            else "At this spread, no order pays in the worst case."
+            "This order has the best worst case." if quantity else "At this spread, no order pays in the worst case."
         )
     elif quantity:
         result = f"This is the least that meets all demand {ratio} of the time."
@@ -60,9 +54,7 @@ def _price_break(case: Case, quantity: float) -> Step:
             name = f"the price break at {units(each['min_quantity'])}"
             if quantity < each["min_quantity"]:
                 return Step(quantity, name, f"It pays to stop just short of {name}, where salvage is lower.")
-            return Step(
-                quantity, name, f"It pays to reach {name}, where a unit costs {as_given(each['unit_cost'])}."
-            )
+            return Step(quantity, name, f"It pays to reach {name}, where a unit costs {as_given(each['unit_cost'])}.")
     held = [each for each in case.breaks if each["min_quantity"] <= quantity]
     if not held:
         return Step(quantity, "the price breaks", "Larger orders fall under a price break's other terms.")
@@ -76,9 +68,7 @@ def _features(case: Case, items: Items) -> Iterator[Step]:
     if whole.opening_stock:
         items = replace(items, opening_stock=whole.opening_stock)
         quantity, stock = _best(items), f"Opening stock is expected to be {units(given['opening_stock'])}"
-        yield Step(
-            quantity, "opening stock", f"{stock}." if quantity else f"{stock}, which is enough.", quantity > 0
-        )
+        yield Step(quantity, "opening stock", f"{stock}." if quantity else f"{stock}, which is enough.", quantity > 0)
     if whole.yield_rate is not None:
         items = replace(items, yield_rate=whole.yield_rate)
         quantity = _best(items)
@@ -87,9 +77,7 @@ def _features(case: Case, items: Items) -> Iterator[Step]:
     if whole.balking:
         items = replace(items, balking=whole.balking)
         quantity, leaving = _best(items), share(1 - given["balk_sale_rate"])
-        reason = (
-            f"Once the shelf is down to {units(given['balk_threshold'])}, {leaving} of customers walk away."
-        )
+        reason = f"Once the shelf is down to {units(given['balk_threshold'])}, {leaving} of customers walk away."
         yield Step(quantity, "balking", reason, quantity > 0)
     if whole.breaks:
         yield _price_break(case, _best(replace(items, breaks=whole.breaks)))
@@ -100,17 +88,13 @@ def _rule(case: Case, name: str, quantity: float) -> Step:
     if name == "order_cost":
         return Step(quantity, "the order cost", f"No order earns back the order cost of {money(value)}.")
     if name == "min_fill_rate":
-        if "fill_rate_unreachable" in (case.policy["warnings"] or "") and same(
-            quantity, case.inputs["max_order"]
-        ):
+        if "fill_rate_unreachable" in (case.policy["warnings"] or "") and same(quantity, case.inputs["max_order"]):
             return Step(
                 quantity,
                 "the maximum order",
                 f"This is as near as it can get to a fill rate of {share(value)}.",
             )
-        return Step(
-            quantity, "the fill rate", f"This is the best order that serves {share(value)} of demand."
-        )
+        return Step(quantity, "the fill rate", f"This is the best order that serves {share(value)} of demand.")
     rule = "the minimum order" if name == "min_order" else "the maximum order"
     if same(quantity, value):
         return Step(quantity, rule, f"{rule.capitalize()} is {units(value)}.")
@@ -136,12 +120,8 @@ def _timing(case: Case) -> Iterator[Step]:
         reason = f"Buying early doesn't pay. {late}, this serves {share(rate)} of it."
         yield Step(quantity, "the fill rate", reason)
     else:
-        yield Step(
-            rate * case.policy["demand_mean"], "the fill rate", f"{late}, this serves {share(rate)} of it."
-        )
-        reason = (
-            f"Buying at time {units(time)} of {units(window)} costs least, but demand is less certain then."
-        )
+        yield Step(rate * case.policy["demand_mean"], "the fill rate", f"{late}, this serves {share(rate)} of it.")
+        reason = f"Buying at time {units(time)} of {units(window)} costs least, but demand is less certain then."
         yield Step(quantity, "buying early", reason, adjusts=True)
     if 0 < quantity < given["min_order"]:
         yield _rule(case, "min_order", given["min_order"])
@@ -163,9 +143,7 @@ def _before_packs(case: Case) -> Iterator[Step]:
 def _after(case: Case) -> Iterator[Step]:
     size, quantity = case.inputs["pack_size"], case.policy["unbudgeted_quantity"]
     packs = "whole units" if size == 1 else f"packs of {as_given(size)}"
-    reason = (
-        f"Rounded up to {packs}." if case.items.window else f"The most profitable allowed order in {packs}."
-    )
+    reason = f"Rounded up to {packs}." if case.items.window else f"The most profitable allowed order in {packs}."
     yield Step(quantity, packs, reason, adjusts=quantity > 0)
     if case.budget:
         name = f"budget '{printable(clipped(case.budget['budget_group']))}'"

@@ -27,9 +27,7 @@ def order_errors(digest: Digest) -> Section:
         return {}
     from newsvendor.report.charts import order_error_chart
 
-    quartiles = {
-        error: [quantile(cells[error]["bins"], each) for each in (0.25, 0.5, 0.75)] for error in errors
-    }
+    quartiles = {error: [quantile(cells[error]["bins"], each) for each in (0.25, 0.5, 0.75)] for error in errors}
     shown = np.unique(np.linspace(0, len(errors) - 1, _MOST_ERRORS).round().astype(int))
     return {
         "chart": order_error_chart(quartiles),
@@ -51,8 +49,7 @@ def estimate_errors(digest: Digest) -> list[Section]:
 def _steps(scenario: Section, found: Digest) -> list[Section]:
     """In the order of the settings' values, which no single partition need have seen in full."""
     places = {
-        name: {str(value): place for place, value in enumerate(values)}
-        for name, values in scenario["sweep"].items()
+        name: {str(value): place for place, value in enumerate(values)} for name, values in scenario["sweep"].items()
     }
 
     def rank(step: Section) -> tuple[list[int], str]:
@@ -64,9 +61,7 @@ def _steps(scenario: Section, found: Digest) -> list[Section]:
 
 def _is_curve(sweep: dict[str, list[Any]], steps: list[Section]) -> bool:
     """Totals over different SKUs, as when a step rejects some, would make a false slope."""
-    numeric = len(sweep) == 1 and not any(
-        isinstance(each, str) for values in sweep.values() for each in values
-    )
+    numeric = len(sweep) == 1 and not any(isinstance(each, str) for values in sweep.values() for each in values)
     return numeric and len(steps) > 2 and len({step["skus"] for step in steps}) == 1
 
 
@@ -84,9 +79,7 @@ def scenarios(digest: Digest, settings: list[Section]) -> Section:
         steps.sort(key=lambda step: float(step["swept"][column]))
         values = [float(step["swept"][column]) for step in steps]
         chart = sweep_chart(len(curves), column, values, [step["order_quantity"] for step in steps])
-        curves.append(
-            {"chart": chart, "column": column, "ends": [(values[0], steps[0]), (values[-1], steps[-1])]}
-        )
+        curves.append({"chart": chart, "column": column, "ends": [(values[0], steps[0]), (values[-1], steps[-1])]})
     if not (curves or lines):
         return {}
     return {"curves": curves, "lines": lines[:_MOST_SCENARIO_LINES], "count": len(lines)}
@@ -105,8 +98,6 @@ def budgets(groups: pl.DataFrame, frontier: pl.DataFrame) -> Section:
             from newsvendor.report.charts import frontier_chart
 
             now = line["spent"], line["expected_profit"]
-            chart = frontier_chart(
-                len(curves), points["spend"].to_list(), points["expected_profit"].to_list(), now
-            )
+            chart = frontier_chart(len(curves), points["spend"].to_list(), points["expected_profit"].to_list(), now)
             curves.append(line | {"chart": chart})
     return {"lines": lines, "curves": curves, "count": groups.height}

@@ -20,9 +20,7 @@ def verdict(steps: list[Step]) -> str:
     """The last cause that overruled the others, with those that then adjusted it."""
     last = max(place for place, step in enumerate(steps) if not step.adjusts)
     # A step that starts from no order, or from no bound, has nothing to adjust.
-    last = max(
-        [last, *(place + 1 for place, step in enumerate(steps[:-1]) if step.quantity in (0, math.inf))]
-    )
+    last = max([last, *(place + 1 for place, step in enumerate(steps[:-1]) if step.quantity in (0, math.inf))])
     adjustments = [step.cause for step in steps[last + 1 :] if step.cause != "whole units"]
     if not adjustments:
         return steps[last].cause

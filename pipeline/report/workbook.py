@@ -41,9 +41,7 @@ def _width(column: pl.Series) -> int:
     """From the first rows, with room for the filter's button and for a number's separators."""
     sample = column.head(1_000)
     numeric = sample.dtype.is_float()
-    longest = max(
-        (sample.round(2) if numeric else sample).cast(pl.String).str.len_chars().drop_nulls(), default=0
-    )
+    longest = max((sample.round(2) if numeric else sample).cast(pl.String).str.len_chars().drop_nulls(), default=0)
     return min(max(len(column.name) + 4, int(longest) + 2 + 3 * numeric), _WIDEST)
 
 

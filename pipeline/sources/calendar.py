@@ -49,11 +49,10 @@ class Calendar:
 
     def like(self, target: int) -> Ints:
         """The places of earlier periods that are like the one at this place; past the end is the next period."""
-        earlier = np.arange(target)
         if self.period != "day":
-            return earlier
+            return np.arange(target)
         start = self.starts[target] if target < len(self.starts) else self.next_start
-        return earlier[(start - self.starts[:target]) % 7 == 0]
+        return np.flatnonzero((start - self.starts[:target]) % 7 == 0)
 
 
 def _finished(days: pl.DataFrame, period: str) -> bool:

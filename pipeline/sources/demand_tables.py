@@ -19,19 +19,14 @@ def with_demand_tables(rows: pl.DataFrame, lines: pl.DataFrame) -> pl.DataFrame:
     probability = pl.col("probability")
     last_digit = pl.max_horizontal(
         1e-6,
-        *(
-            pl.when(((probability.round(n) - probability).abs() < 1e-12).all()).then(10.0**-n)
-            for n in range(2, 6)
-        ),
+        *(pl.when(((probability.round(n) - probability).abs() < 1e-12).all()).then(10.0**-n) for n in range(2, 6)),
     )
     rounding = (pl.len() * last_digit / 2).clip(upper_bound=_MOST_ROUNDING) + 1e-9
     message = pl.format(
         "probability in demand_tables adds up to {} for this SKU. Make it add up to 1.",
         shown(probability.sum()),
     )
-    rows, lines = points.refuse(
-        rows, lines, "probabilities_not_one", (probability.sum() - 1).abs() > rounding, message
-    )
+    rows, lines = points.refuse(rows, lines, "probabilities_not_one", (probability.sum() - 1).abs() > rounding, message)
     return points.with_points(
         rows, lines.filter(probability > 0).sort(OWNER, "quantity", "probability"), "demand_tables"
     )

@@ -29,9 +29,7 @@ class Ranked:
         known = ~np.isnan(sales.units)
         sold_out = sales.sold_out & known
         # Selling out at x shows only that demand was at least x, so it ranks just below a true x.
-        order = np.argsort(
-            np.where(sold_out, np.nextafter(sales.units, -1), sales.units), axis=1, kind="stable"
-        )
+        order = np.argsort(np.where(sold_out, np.nextafter(sales.units, -1), sales.units), axis=1, kind="stable")
         units = np.take_along_axis(sales.units, order, axis=1)
         latest = known.shape[1] - 1 - known[:, ::-1].argmax(axis=1)
         age = np.where(np.isnan(units), np.inf, latest[:, None] - order)
@@ -60,7 +58,8 @@ class Ranked:
     def quantile(self, half_life: float, tail: Floats) -> Floats:
         """The smallest sales that demand exceeds with at most this chance; the highest if there is none."""
         place = (self.survival(half_life) > tail[:, None] * (1 + 1e-12)).sum(axis=1)
-        return self.units[np.arange(len(place)), np.minimum(place, np.isfinite(self.age).sum(axis=1) - 1)]
+        place = np.minimum(place, np.isfinite(self.age).sum(axis=1) - 1)
+        return np.take_along_axis(self.units, place[:, None], axis=1).ravel()
 
     def points(self, half_life: float) -> tuple[pl.DataFrame, Flags]:
         """OWNER, `quantity` and `probability`; and the rows whose highest sales were sold out.
@@ -81,7 +80,5 @@ class Ranked:
         rows, places = np.nonzero(last)
         after = survival[rows, places]
         mass = np.where(np.diff(rows, prepend=-1) > 0, 1.0, np.roll(after, 1)) - after
-        points = pl.DataFrame(
-            {OWNER: self.owner[rows], "quantity": quantity[rows, places], "probability": mass}
-        )
+        points = pl.DataFrame({OWNER: self.owner[rows], "quantity": quantity[rows, places], "probability": mass})
         return points.filter(pl.col("probability") > 0), beyond > 0

@@ -18,12 +18,8 @@ def with_forecasts(rows: pl.DataFrame, lines: pl.DataFrame) -> pl.DataFrame:
         "forecasts gives probability {} more than once for this SKU. Keep one forecast, for the period to order for.",
         shown(probability.filter(probability.is_duplicated()).min()),
     )
-    rows, lines = points.refuse(
-        rows, lines, "duplicate_quantile", probability.n_unique() < pl.len(), repeated
-    )
-    lonely = pl.format(
-        "forecasts has {} quantile for this SKU, which gives no spread. Give two or more.", pl.len()
-    )
+    rows, lines = points.refuse(rows, lines, "duplicate_quantile", probability.n_unique() < pl.len(), repeated)
+    lonely = pl.format("forecasts has {} quantile for this SKU, which gives no spread. Give two or more.", pl.len())
     rows, lines = points.refuse(rows, lines, "too_few_quantiles", pl.len() < 2, lonely)
 
     # Sorting crossed quantiles never takes them further from the true ones.

@@ -15,9 +15,7 @@ from newsvendor.sources.sales import Sales
 ENOUGH_PERIODS = 8
 
 
-def with_sales(
-    rows: pl.DataFrame, lines: pl.DataFrame, calendar: Calendar, missing: str
-) -> tuple[pl.DataFrame, Sales]:
+def with_sales(rows: pl.DataFrame, lines: pl.DataFrame, calendar: Calendar, missing: str) -> tuple[pl.DataFrame, Sales]:
     """The sales of the rows that still lack a demand. `lines` are already matched to their OWNER."""
     rows, lines = points.claim(rows, matching.most_specific(lines), "history")
     return rows, Sales.of(lines, calendar, missing)
@@ -40,9 +38,7 @@ def with_history(rows: pl.DataFrame, sales: Sales, calendar: Calendar, half_life
     # A fitted family gets the sample's variance, with Bessel's correction for weighted periods.
     weights = ranked.weights(half_life)
     total, squares = weights.sum(axis=1) ** 2, (weights**2).sum(axis=1)
-    fitted = rows[ranked.owner].select(
-        pl.col("distribution").is_not_null() | pl.col("purchase_window").is_not_null()
-    )
+    fitted = rows[ranked.owner].select(pl.col("distribution").is_not_null() | pl.col("purchase_window").is_not_null())
     correction = np.where(fitted.to_series().to_numpy(), np.sqrt(ratio(total, total - squares, 1.0)), 1.0)
     notes = {
         OWNER: ranked.owner,

@@ -26,9 +26,7 @@ def warning(code: str) -> str:
 
 
 def keys_of(rows: pl.DataFrame, wanted: pl.Expr | bool = True) -> pl.DataFrame:
-    return (
-        rows.with_columns(pl.int_range(pl.len()).alias(OWNER)).filter(wanted).select(OWNER, "sku", "location")
-    )
+    return rows.with_columns(pl.int_range(pl.len()).alias(OWNER)).filter(wanted).select(OWNER, "sku", "location")
 
 
 def owned(lines: pl.DataFrame, keys: pl.DataFrame) -> pl.DataFrame:

@@ -42,13 +42,9 @@ def refuse(
     return matching.attach(rows, bad), lines.join(bad, on=OWNER, how="anti", maintain_order="left")
 
 
-def refuse_too_many(
-    rows: pl.DataFrame, lines: pl.DataFrame, source: str
-) -> tuple[pl.DataFrame, pl.DataFrame]:
+def refuse_too_many(rows: pl.DataFrame, lines: pl.DataFrame, source: str) -> tuple[pl.DataFrame, pl.DataFrame]:
     message = f"{source} has {{}} lines for this SKU, past the limit of {MAX_DEMAND_POINTS:,}. Merge some."
-    return refuse(
-        rows, lines, "too_many_demand_points", pl.len() > MAX_DEMAND_POINTS, pl.format(message, pl.len())
-    )
+    return refuse(rows, lines, "too_many_demand_points", pl.len() > MAX_DEMAND_POINTS, pl.format(message, pl.len()))
 
 
 def flat(lists: pl.Series) -> Floats:

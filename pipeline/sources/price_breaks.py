@@ -41,9 +41,7 @@ def with_price_breaks(rows: pl.DataFrame, lines: pl.DataFrame) -> pl.DataFrame:
     }
     for code, (clash, message) in clashes.items():
         if lines.select((follows & clash).any()).item():
-            found = lines.select(OWNER, message.alias(problem(code))).filter(
-                lines.select(follows & clash).to_series()
-            )
+            found = lines.select(OWNER, message.alias(problem(code))).filter(lines.select(follows & clash).to_series())
             rows = matching.attach(rows, found.unique(OWNER, keep="first"))
 
     lists = lines.group_by(OWNER, maintain_order=True).agg(
@@ -84,9 +82,7 @@ BREAK_RULES = (
         HAS_BREAKS & (sku_terms.RESERVATION | sku_terms.PURCHASE_TIMING),
         pl.format(
             "{} selects a model that can't be combined with price_breaks. Clear it, or remove the SKU's breaks.",
-            pl.when(sku_terms.RESERVATION)
-            .then(pl.lit("reservation_curve"))
-            .otherwise(pl.lit("purchase_window")),
+            pl.when(sku_terms.RESERVATION).then(pl.lit("reservation_curve")).otherwise(pl.lit("purchase_window")),
         ),
     ),
 )

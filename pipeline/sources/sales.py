@@ -24,9 +24,7 @@ class Sales(Batch):
         owners = lines[OWNER].to_numpy()
         has_lines = np.bincount(owners) > 0
         owner, rows = np.flatnonzero(has_lines), (np.cumsum(has_lines) - 1)[owners]
-        starts = (
-            lines.select(period_start(pl.col("date"), calendar.period).cast(pl.Int64)).to_series().to_numpy()
-        )
+        starts = lines.select(period_start(pl.col("date"), calendar.period).cast(pl.Int64)).to_series().to_numpy()
         # Lines of an unfinished last period land in one more column, which is dropped.
         shape = len(owner), len(calendar.starts) + 1
         cells = rows * shape[1] + np.searchsorted(calendar.starts, starts)

@@ -71,14 +71,10 @@ def trial_costs(job: Job, targets: range, blanked: tuple[str, ...], partition: i
     # Rows aren't validated yet, and one absurd price mustn't choose for the whole portfolio.
     money = [pl.col("price"), *(value(name) for name in ("unit_cost", "salvage", "shortage_penalty"))]
     sound = rows[sales.owner].select(pl.all_horizontal(each.abs() < 1e15 for each in money).fill_null(False))
-    return recency.trial_costs(
-        rows, sales.take(np.flatnonzero(sound.to_series().to_numpy())), job.calendar, targets
-    )
+    return recency.trial_costs(rows, sales.take(np.flatnonzero(sound.to_series().to_numpy())), job.calendar, targets)
 
 
-def total_trial_costs(
-    runner: Runner, job: Job, targets: range, blanked: tuple[str, ...] = ()
-) -> Floats | None:
+def total_trial_costs(runner: Runner, job: Job, targets: range, blanked: tuple[str, ...] = ()) -> Floats | None:
     found = runner.map("Weighing history", partial(trial_costs, job, targets, blanked), job.partitions)
     costs = [each for each in found if each is not None]
     return np.sum(costs, axis=0) if costs else None

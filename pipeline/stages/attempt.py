@@ -10,7 +10,6 @@ from dataclasses import dataclass
 from datetime import UTC, datetime
 from functools import partial
 
-import newsvendor
 from newsvendor.errors import InputError, RunError, TooManyRejectedError
 from newsvendor.runner import Runner
 from newsvendor.settings import RunSettings
@@ -21,14 +20,13 @@ from newsvendor.store import parts, publishing
 from newsvendor.store.output_folder import OutputFolder
 from newsvendor.store.publishing import Staging
 from newsvendor.store.run_folder import FORMAT_VERSION, MANIFEST, REPORT, Manifest, RunFolder
+from newsvendor.version import VERSION
 
 _ALWAYS_TOLERATED = 10  # rejected rows
 
 
 def too_many_rejected(rows_in: int, rejected: int, settings: RunSettings) -> bool:
-    return rejected == rows_in or (
-        rejected > _ALWAYS_TOLERATED and rejected / rows_in > settings.max_rejected
-    )
+    return rejected == rows_in or (rejected > _ALWAYS_TOLERATED and rejected / rows_in > settings.max_rejected)
 
 
 def _now() -> str:
@@ -40,9 +38,7 @@ def require_kind(folder: OutputFolder, kind: str) -> None:
     for run in folder.published(folder.latest_id())[-1:]:
         if run.manifest["kind"] != kind:
             held = "backtests" if kind == "run" else "nightly runs"
-            raise InputError(
-                f"{folder.root} holds {held}, whose latest a {kind} would replace. Name another --out."
-            )
+            raise InputError(f"{folder.root} holds {held}, whose latest a {kind} would replace. Name another --out.")
 
 
 @dataclass(frozen=True)
@@ -59,7 +55,7 @@ class Attempt:
         return {
             "product": "newsvendor",
             "format_version": FORMAT_VERSION,
-            "version": newsvendor.__version__,
+            "version": VERSION,
             "kind": self.kind,
             "run_id": self.staging.run_id,
             "previous_run_id": self.previous.run_id if self.previous else None,
@@ -88,21 +84,13 @@ class Attempt:
         run = self.staging.run
         rows_in, rejected = manifest["rows_in"], manifest["rows_rejected"]
         if manifest["rows_solved"] + rejected != rows_in:
-            raise RunError(
-                f"Of {rows_in:,} rows, some are neither solved nor rejected. Please report this fault."
-            )
+            raise RunError(f"Of {rows_in:,} rows, some are neither solved nor rejected. Please report this fault.")
         self.origin.require_unchanged()
         if too_many_rejected(rows_in, rejected, self.origin.settings.run):
             (run / MANIFEST).write_json(manifest)
             kept = publishing.block(self.staging)
-            causes = ", ".join(
-                f"{rule} ({count:,})" for rule, count in list(manifest["rejected_by_rule"].items())[:3]
-            )
-            limit = (
-                f", above max_rejected of {self.origin.settings.run.max_rejected:.4g}"
-                if rejected < rows_in
-                else ""
-            )
+            causes = ", ".join(f"{rule} ({count:,})" for rule, count in list(manifest["rejected_by_rule"].items())[:3])
+            limit = f", above max_rejected of {self.origin.settings.run.max_rejected:.4g}" if rejected < rows_in else ""
             raise TooManyRejectedError(
                 f"{rejected:,} of {rows_in:,} rows were rejected{limit}, so nothing was published. "
                 f"Commonest causes: {causes}. The rejected rows, with remedies, are in {kept / 'rejected'}."
@@ -128,7 +116,7 @@ def attempt_at(kind: str, origin: Origin, out: str, *details: object) -> Iterato
         require_kind(folder, kind)
         previous = folder.latest()
         settings = origin.settings.model_dump(exclude={"run"})
-        work = [newsvendor.__version__, kind, origin.fingerprints, settings, partition_rows(origin), details]
+        work = [VERSION, kind, origin.fingerprints, settings, partition_rows(origin), details]
         identity = hashlib.sha256(json.dumps([*work, previous and previous.run_id]).encode()).hexdigest()
         staging = publishing.begin(folder, identity)
         try:

@@ -38,9 +38,7 @@ def require_history(origin: Origin, periods: int) -> None:
     if periods < 1:
         raise InputError(f"periods is {periods}. Give 1 or more.")
     if "history" not in origin.inputs.sources:
-        raise InputError(
-            f"{origin.location} holds no history table, which a backtest needs. Put one beside skus."
-        )
+        raise InputError(f"{origin.location} holds no history table, which a backtest needs. Put one beside skus.")
 
 
 def backtest_portfolio(origin: Origin, out: str, periods: int, runner: Runner) -> RunFolder:
@@ -62,9 +60,7 @@ def backtest_portfolio(origin: Origin, out: str, periods: int, runner: Runner) -
         last = Tally(counts=rejection_counts(ingested.rejected_lines), sums={})
         totals = Totals([*(receipt["tally"] for receipt in receipts), last])
         if totals.counts("rows")["solved"] and not totals.counts("rows")["decisions"]:
-            raise InputError(
-                "No SKU has a known quantity both in a tested period and before it. Give more history."
-            )
+            raise InputError("No SKU has a known quantity both in a tested period and before it. Give more history.")
         manifest = attempt.manifest(job.rows, totals, written, notices) | _summary(job, totals, half_lives)
         return attempt.conclude(runner, manifest, partial(render_backtest_report, manifest))
 
@@ -74,17 +70,13 @@ def _half_lives(runner: Runner, job: Job, periods: int) -> dict[int, float]:
     assert job.calendar is not None
     count = len(job.calendar.starts)
     if count < 2:
-        raise InputError(
-            f"history has {count} finished periods, and a backtest needs two or more. Give more history."
-        )
+        raise InputError(f"history has {count} finished periods, and a backtest needs two or more. Give more history.")
     targets = range(max(count - periods, 1), count)
     first = recency.trial_periods(job.calendar, targets.start).start
     costs = total_trial_costs(runner, job, range(first, count - 1), IGNORED_COLUMNS)
     trials = {target: recency.trial_periods(job.calendar, target) for target in targets}
     return {
-        target: np.inf
-        if costs is None
-        else recency.best_half_life(costs[trial.start - first : trial.stop - first])
+        target: np.inf if costs is None else recency.best_half_life(costs[trial.start - first : trial.stop - first])
         for target, trial in trials.items()
     }
 
@@ -106,9 +98,7 @@ def _test_partition(job: Job, half_lives: dict[int, float], staging: Staging, pa
             "rows": {"solved": good.height, "decisions": table.height // len(METHODS)},
             **rejection_counts(rejected),
         },
-        sums={
-            f"{method} {name}": summed(lines[name]) for method, lines in by_method.items() for name in _SUMMED
-        },
+        sums={f"{method} {name}": summed(lines[name]) for method, lines in by_method.items() for name in _SUMMED},
     )
     return write_tables(staging, partition, {"backtest": table, "rejected": rejected}, tally, {})
 

@@ -22,7 +22,7 @@ from newsvendor.store.run_folder import RunFolder, with_lists
 _OUTCOME = ["order_quantity", "unbudgeted_quantity", "expected_profit"]
 _WENT = {
     "change": pl.lit("went"),
-    "previous_quantity": "order_quantity",
+    "previous_quantity": pl.col("order_quantity"),
     "profit_change": -pl.col("expected_profit"),
 }
 
@@ -40,30 +40,24 @@ def route_previous(ingested: Ingested, previous: RunFolder) -> pl.DataFrame:
             unmatched = router.send(rows, *ingested.directory.exact(rows))
             gone.append(CHANGES.conform(rows.filter(unmatched).select(*KEY, **_WENT)))
     except InputError as error:
-        ingested.notices.append(
-            f"The changes table is empty, because the previous run can't be read. {error}"
-        )
+        ingested.notices.append(f"The changes table is empty, because the previous run can't be read. {error}")
         return CHANGES.empty()
     job.routed["previous"] = router.close()
     return pl.concat(gone)
 
 
-def changes_table(
-    given: pl.DataFrame, tables: dict[str, pl.DataFrame], previous: pl.DataFrame | None
-) -> pl.DataFrame:
+def changes_table(given: pl.DataFrame, tables: dict[str, pl.DataFrame], previous: pl.DataFrame | None) -> pl.DataFrame:
     """`given` holds every row of the partition: one that is rejected tonight has lost its order too."""
     now = with_lists(tables).hstack(tables["policies"].select(_OUTCOME))
     before = now.clear() if previous is None else previous
     keys = (given.filter(pl.col(REPEAT).ne_missing(True)) if REPEAT in given else given).select(KEY)
 
-    def joined(left: pl.DataFrame, right: pl.DataFrame, suffix: str = "_before") -> pl.DataFrame:
-        return left.join(right, on=KEY, how="left", nulls_equal=True, maintain_order="left", suffix=suffix)
+    def joined(left: pl.DataFrame, right: pl.DataFrame) -> pl.DataFrame:
+        return left.join(right, on=KEY, how="left", nulls_equal=True, maintain_order="left", suffix="_before")
 
     orders = joined(joined(keys, now.select(*KEY, "order_quantity")), before.select(*KEY, "order_quantity"))
     new, old = pl.col("order_quantity"), pl.col("order_quantity_before")
-    moved = orders.filter(((new - old).abs() > 1e-9 * old).fill_null(new.is_null() != old.is_null())).select(
-        KEY
-    )
+    moved = orders.filter(((new - old).abs() > 1e-9 * old).fill_null(new.is_null() != old.is_null())).select(KEY)
     if moved.is_empty():
         return CHANGES.empty()
     # Both sides get every column, since either may lack one that is blank throughout.
@@ -72,9 +66,7 @@ def changes_table(
 
     def differs(*names: str) -> pl.Expr:
         present = [name for name in names if name in layout]
-        return pl.any_horizontal(
-            False, *(pl.col(name).ne_missing(pl.col(f"{name}_before")) for name in present)
-        )
+        return pl.any_horizontal(False, *(pl.col(name).ne_missing(pl.col(f"{name}_before")) for name in present))
 
     budgeted = (new != pl.col("unbudgeted_quantity")) | (old != pl.col("unbudgeted_quantity_before"))
     causes = [
@@ -92,8 +84,7 @@ def changes_table(
             .then(pl.lit("came"))
             .otherwise(pl.lit("went")),
             previous_quantity=old,
-            profit_change=pl.col("expected_profit").fill_null(0)
-            - pl.col("expected_profit_before").fill_null(0),
+            profit_change=pl.col("expected_profit").fill_null(0) - pl.col("expected_profit_before").fill_null(0),
             changed_inputs=pl.when(stayed).then(
                 pl.concat_str(causes, separator=",", ignore_nulls=True).replace("", None)
             ),

@@ -33,9 +33,7 @@ class Findings:
 
 def _check(job: Job, half_life: float, most: int, partition: int) -> tuple[Tally, pl.DataFrame, pl.DataFrame]:
     tables, scenario_counts = partition_tables(job, half_life, None, partition)
-    warned = (
-        tables["policies"].select("sku", "location", "warnings", "ignored_columns").drop_nulls("warnings")
-    )
+    warned = tables["policies"].select("sku", "location", "warnings", "ignored_columns").drop_nulls("warnings")
     return tally_of(tables, scenario_counts), tables["rejected"].head(most), warned.head(most)
 
 
@@ -49,9 +47,7 @@ def dry_run(origin: Origin, runner: Runner, most: int) -> Findings:
     with tempfile.TemporaryDirectory(prefix="newsvendor-") as folder:
         ingested = runner.step("Reading input", partial(ingest, origin, LocalPlace.at(folder)))
         job = ingested.job
-        found = runner.map(
-            "Validating", partial(_check, job, chosen_half_life(runner, job), most), job.partitions
-        )
+        found = runner.map("Validating", partial(_check, job, chosen_half_life(runner, job), most), job.partitions)
     tallies, rejected, warned = zip(*found, strict=True)
     totals = Totals([*tallies, Tally(counts=rejection_counts(ingested.rejected_lines), sums={})])
     return Findings(

@@ -43,9 +43,7 @@ def partition_rows(origin: Origin) -> int:
     if settings.run.partition_rows:
         return settings.run.partition_rows
     lines = 6 + 2 * settings.evai.enabled + len(settings.sensitivity.order_errors)
-    lines += 24 * bool(settings.sensitivity.parameter_error) + 3 * sum(
-        each.steps for each in settings.scenarios
-    )
+    lines += 24 * bool(settings.sensitivity.parameter_error) + 3 * sum(each.steps for each in settings.scenarios)
     lines += 150 * any(source in origin.inputs.sources for source in _DEMAND_SOURCES)
     return max(_LINES_WRITTEN // lines, 100)
 
@@ -93,9 +91,7 @@ def _route_duplicates(job: Job, directory: Directory) -> None:
 
     shared = keys.duplicates(np.concatenate(directory.key_hashes), keys_at)
     router = Router(job.scratch, "duplicates", len(job.partitions))
-    router.send(
-        shared, np.arange(shared.height), (shared[POSITION].to_numpy() // job.partition_rows).astype(np.int32)
-    )
+    router.send(shared, np.arange(shared.height), (shared[POSITION].to_numpy() // job.partition_rows).astype(np.int32))
     job.routed["duplicates"] = router.close()
 
 
@@ -122,9 +118,7 @@ def _route_lines(ingested: Ingested, table: str, opened: OpenTable) -> None:
     ingested.rejected_lines = pl.concat(rejected)
     ingested.notices += opened.notices
     if strays:
-        ingested.notices.append(
-            f"{strays:,} lines of history are for SKUs that skus doesn't have, and were not used."
-        )
+        ingested.notices.append(f"{strays:,} lines of history are for SKUs that skus doesn't have, and were not used.")
     if table == "history":
         ingested.job = replace(job, calendar=Calendar.of(pl.concat(closings), job.settings.history.period))
 

@@ -29,7 +29,8 @@ def _about(scenario: Scenario, totals: Totals) -> Iterator[str]:
             advice = " Scale demand_min, demand_mode and demand_max too." * (column == "demand_mean")
             ranged = {"demand_min", "demand_max"} <= {*scenario.scale, *scenario.add}
             if not (advice and ranged):
-                yield f"Scenario '{scenario.name}' changes {column}, which is blank on {count_of(blank, 'SKU')}.{advice}"
+                skus = count_of(blank, "SKU")
+                yield f"Scenario '{scenario.name}' changes {column}, which is blank on {skus}.{advice}"
 
 
 def portfolio_notices(ingested: Ingested, totals: Totals) -> list[str]:
@@ -37,9 +38,7 @@ def portfolio_notices(ingested: Ingested, totals: Totals) -> list[str]:
     notices = [notice for scenario in ingested.job.settings.scenarios for notice in _about(scenario, totals)]
     used, limited = set(totals.counts("budget_groups")), set(ingested.limits["budget_group"])
     if used - limited:
-        notices.append(
-            f"No limit is set for budget_group {_listed(sorted(used - limited))}, so it orders freely."
-        )
+        notices.append(f"No limit is set for budget_group {_listed(sorted(used - limited))}, so it orders freely.")
     if limited - used:
         notices.append(
             f"budgets has a limit for {_listed(sorted(limited - used))}, but no solved SKU is in that group."

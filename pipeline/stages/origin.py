@@ -70,9 +70,7 @@ def _sha(file: Path) -> str:
 def _local_stamps(inputs: Inputs) -> Stamps:
     files = [file for source in inputs.sources.values() for file in source.files]
     statuses = {str(file): file.stat() for file in (*files, inputs.settings_file) if file}
-    return {
-        name: (status.st_size, status.st_mtime_ns, status.st_ctime_ns) for name, status in statuses.items()
-    }
+    return {name: (status.st_size, status.st_mtime_ns, status.st_ctime_ns) for name, status in statuses.items()}
 
 
 def _bucket_stamps(place: S3Place) -> Stamps:

@@ -27,9 +27,7 @@ from newsvendor.store.publishing import Staging
 
 def open_ledger(job: Job, half_life: float, ledger: Ledger, groups: pl.Series, partition: int) -> Sums:
     _, rows = rows_to_solve(job, half_life, partition)
-    return ledger.open(
-        partition, solve_rows(rows.filter(pl.col("budget_group").is_in(groups.implode())))[0], groups
-    )
+    return ledger.open(partition, solve_rows(rows.filter(pl.col("budget_group").is_in(groups.implode())))[0], groups)
 
 
 def partition_tables(
@@ -55,14 +53,10 @@ def partition_tables(
         "scenarios": scenarios.table,
     }
     compared = "previous" in job.routed
-    tables["changes"] = (
-        changes_table(rows, tables, job.lines("previous", partition)) if compared else CHANGES.empty()
-    )
+    tables["changes"] = changes_table(rows, tables, job.lines("previous", partition)) if compared else CHANGES.empty()
     return tables, scenarios.counts
 
 
-def solve_partition(
-    job: Job, half_life: float, plan: Plan | None, staging: Staging, partition: int
-) -> Receipt:
+def solve_partition(job: Job, half_life: float, plan: Plan | None, staging: Staging, partition: int) -> Receipt:
     tables, scenario_counts = partition_tables(job, half_life, plan, partition)
     return write_tables(staging, partition, tables, tally_of(tables, scenario_counts), digest_of(tables))

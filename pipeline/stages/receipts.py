@@ -21,10 +21,7 @@ class Receipt(TypedDict):
 
 def write_parts(staging: Staging, number: int, tables: Mapping[str, pl.DataFrame]) -> parts.Written:
     return parts.combined(
-        *(
-            parts.write_part(staging.run, staging.run_id, name, number, frame)
-            for name, frame in tables.items()
-        )
+        *(parts.write_part(staging.run, staging.run_id, name, number, frame) for name, frame in tables.items())
     )
 
 

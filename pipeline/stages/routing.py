@@ -28,9 +28,7 @@ class Directory:
     def add(self, keys: pl.DataFrame) -> None:
         self.key_hashes.append(key_hashes(keys))
         located = keys["location"].null_count() < keys.height
-        self._sku_hashes.append(
-            pl.Series(sku_hashes(keys)).unique().to_numpy() if located else self.key_hashes[-1]
-        )
+        self._sku_hashes.append(pl.Series(sku_hashes(keys)).unique().to_numpy() if located else self.key_hashes[-1])
 
     @cached_property
     def _by_key(self) -> KeyIndex:
@@ -70,14 +68,12 @@ class Router:
         # String columns take 16 bytes a value, which polars doesn't count.
         if sum(frame.estimated_size() + 48 * frame.height for frame in self._waiting) > _BUFFER_BYTES:
             self._flush()
-        return np.bincount(places, minlength=lines.height) == 0
+        return np.logical_not(np.bincount(places, minlength=lines.height))
 
     def _flush(self) -> None:
         if self._waiting:
             waiting, self._waiting = pl.concat(self._waiting, how="diagonal"), []
-            for (partition,), lines in waiting.partition_by(
-                _PARTITION, as_dict=True, include_key=False
-            ).items():
+            for (partition,), lines in waiting.partition_by(_PARTITION, as_dict=True, include_key=False).items():
                 file = lines_file(self._scratch, self._kind, partition, self._files[partition])
                 file.write_frame(lines, durable=False)
                 self._files[partition] += 1

@@ -30,9 +30,7 @@ def run_portfolio(origin: Origin, out: str, runner: Runner) -> RunFolder:
         ingested = runner.step("Reading input", partial(ingest, origin, staging.scratch))
         job = ingested.job
         if attempt.previous:
-            gone = runner.step(
-                "Reading the previous run", partial(route_previous, ingested, attempt.previous)
-            )
+            gone = runner.step("Reading the previous run", partial(route_previous, ingested, attempt.previous))
         half_life = chosen_half_life(runner, job)
         budgeting = _budgeting(runner, ingested, half_life)
         solve = partial(partition.solve_partition, job, half_life, budgeting.plan, staging)
@@ -43,22 +41,16 @@ def run_portfolio(origin: Origin, out: str, runner: Runner) -> RunFolder:
         groups = {"budgets": budgeting.budgets, "budget_frontier": budgeting.frontier}
         written = parts.combined(
             *(receipt["written"] for receipt in receipts),
-            runner.step(
-                "Writing", lambda: write_parts(staging, len(receipts), rest) | write_parts(staging, 0, groups)
-            ),
+            runner.step("Writing", lambda: write_parts(staging, len(receipts), rest) | write_parts(staging, 0, groups)),
         )
-        last = Tally(
-            counts={**rejection_counts(ingested.rejected_lines), "changes": counted(gone["change"])}, sums={}
-        )
+        last = Tally(counts={**rejection_counts(ingested.rejected_lines), "changes": counted(gone["change"])}, sums={})
         totals = Totals([*(receipt["tally"] for receipt in receipts), last])
         notices = [
             *ingested.notices,
             *portfolio_notices(ingested, totals),
             *over_limit_notices(budgeting.budgets),
         ]
-        manifest = attempt.manifest(job.rows, totals, written, notices) | _summary(
-            totals, ingested, half_life
-        )
+        manifest = attempt.manifest(job.rows, totals, written, notices) | _summary(totals, ingested, half_life)
         manifest |= {"budgets": counted(budgeting.budgets["status"]), "partitions_reused": reused}
         digests = [*(receipt["digest"] for receipt in receipts), digest_of(rest)]
         report = partial(render_report, manifest, digests, budgeting.budgets, budgeting.frontier)

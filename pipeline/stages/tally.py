@@ -79,11 +79,7 @@ class Totals:
 
     def counts(self, kind: str) -> Counter[str]:
         """Largest first."""
-        return Counter(
-            dict(sorted(self._counts.get(kind, Counter()).items(), key=lambda pair: (-pair[1], pair[0])))
-        )
+        return Counter(dict(sorted(self._counts.get(kind, Counter()).items(), key=lambda pair: (-pair[1], pair[0]))))
 
     def sums(self) -> dict[str, float]:
-        return {
-            name: float(exact_sums.value_of(np.sum(digits, axis=0))) for name, digits in self._sums.items()
-        }
+        return {name: float(exact_sums.value_of(np.sum(digits, axis=0))) for name, digits in self._sums.items()}

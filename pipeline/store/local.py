@@ -112,9 +112,7 @@ class LocalPlace(Place):
             log.warning("Another run is writing to %s. Waiting for it to finish.", self)
             lock.acquire()
         except (FileExistsError, NotADirectoryError, PermissionError) as error:
-            raise InputError(
-                f"Can't write to {self}: {error.strerror}. Name a folder that you can write to."
-            ) from None
+            raise InputError(f"Can't write to {self}: {error.strerror}. Name a folder that you can write to.") from None
         try:
             for leftover in list(self.path.glob(_UNFINISHED + "*")):
                 leftover.unlink()

@@ -70,17 +70,13 @@ class OutputFolder:
     def published(self, latest_id: str | None) -> list[RunFolder]:
         """Oldest first."""
         unpublished = set(run_ids(self.staging)) - {latest_id}
-        return [
-            run for run_id in run_ids(self.runs) if run_id not in unpublished and (run := self.run(run_id))
-        ]
+        return [run for run_id in run_ids(self.runs) if run_id not in unpublished and (run := self.run(run_id))]
 
     def point_at(self, run_id: str) -> None:
         """Publishes. If either half fails, both go back to what they were."""
         before = self.pointer.read() if self.pointer.size() is not None else None
         try:
-            self.pointer.write_json(
-                {"format_version": FORMAT_VERSION, "run_id": run_id, "path": f"runs/{run_id}"}
-            )
+            self.pointer.write_json({"format_version": FORMAT_VERSION, "run_id": run_id, "path": f"runs/{run_id}"})
             self.link(run_id)
         except BaseException:
             self._restore(before)
@@ -103,9 +99,7 @@ class OutputFolder:
             # Copying an output folder often turns the link into a copy of its run.
             copied = RunFolder.at(link)
             if copied is None or self.run(copied.run_id) is None:
-                raise InputError(
-                    f"{link} is a folder of your own, where the link to a run belongs. Move it away."
-                )
+                raise InputError(f"{link} is a folder of your own, where the link to a run belongs. Move it away.")
             link.remove()
         self.root.link("latest", f"runs/{run_id}")
 
@@ -118,7 +112,5 @@ def open_run(location: str, run_id: str | None = None) -> RunFolder:
     run = folder.run(run_id) if run_id else folder.latest()
     if run is None:
         wanted = f"run {run_id}" if run_id else "published run"
-        raise InputError(
-            f"{location} holds no {wanted}. Name the folder that `newsvendor run` was given as --out."
-        )
+        raise InputError(f"{location} holds no {wanted}. Name the folder that `newsvendor run` was given as --out.")
     return run

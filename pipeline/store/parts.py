@@ -28,9 +28,7 @@ def write_part(run: Place, run_id: str, table: str, number: int, frame: pl.DataF
     frame = frame.with_columns(run_id=pl.lit(run_id))
     broken = broken_rules(frame, OUTPUT_TABLES[table])
     if broken.height:
-        raise RunError(
-            f"The {table} table failed its audit: {broken['message'][0]}. Please report this fault."
-        )
+        raise RunError(f"The {table} table failed its audit: {broken['message'][0]}. Please report this fault.")
     size = (run / table / part_name(number)).write_frame(frame)
     return {table: {part_name(number): PartFacts(rows=frame.height, bytes=size)}}
 
@@ -63,14 +61,10 @@ def audit(run: Place, written: Written) -> None:
             file = run / table / name
             ending = file.tail(8) if file.size() == facts["bytes"] else b""
             if not ending.endswith(b"PAR1"):
-                raise RunError(
-                    f"{file} is missing or cut short. Check the disk, and that every worker shares it."
-                )
+                raise RunError(f"{file} is missing or cut short. Check the disk, and that every worker shares it.")
             footer = b"PAR1" + file.tail(int.from_bytes(ending[:4], "little") + 8)
             if parquet.read_metadata(io.BytesIO(footer)).num_rows != facts["rows"]:
-                raise RunError(
-                    f"{file} doesn't hold the {facts['rows']:,} rows that were written. Check the disk."
-                )
+                raise RunError(f"{file} doesn't hold the {facts['rows']:,} rows that were written. Check the disk.")
             schemas.append(list(pl.read_parquet_schema(io.BytesIO(footer)).items()))
         fixed = list(OUTPUT_TABLES[table].dtypes.items())
         if any(schema != schemas[0] or schema[: len(fixed)] != fixed for schema in schemas):

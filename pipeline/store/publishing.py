@@ -67,9 +67,7 @@ def begin(folder: OutputFolder, identity: str) -> Staging:
     if latest and folder.run(latest):
         folder.link(latest)  # a kill can fall between the pointer and its link
     elif (folder.root / "latest").is_real_folder():
-        raise InputError(
-            f"{folder.root / 'latest'} is a folder, where the link to a run belongs. Move it away."
-        )
+        raise InputError(f"{folder.root / 'latest'} is a folder, where the link to a run belongs. Move it away.")
     if resumed is not None:
         resumed.scratch.remove()
         return resumed
@@ -164,9 +162,7 @@ def roll_back(folder: OutputFolder, run_id: str | None) -> RunFolder:
                 )
             run_id = replaced if replaced in runs else earlier[-1]
         if run_id not in runs:
-            raise InputError(
-                f"{folder.root} holds no run {run_id}. `newsvendor runs {folder.root}` lists them."
-            )
+            raise InputError(f"{folder.root} holds no run {run_id}. `newsvendor runs {folder.root}` lists them.")
         _require_whole(runs[run_id])
         if latest:
             Staging(folder, latest).discard()  # else a leftover entry would mark it as never published
@@ -178,6 +174,4 @@ def _require_whole(run: RunFolder) -> None:
     for table in run.manifest["tables"]:
         for name in run.parts(table):
             if (run.place / table / name).size() != run.manifest["tables"][table]["parts"][name]["bytes"]:
-                raise InputError(
-                    f"{run.place / table / name} is missing or damaged. Roll back to another run."
-                )
+                raise InputError(f"{run.place / table / name} is missing or damaged. Roll back to another run.")

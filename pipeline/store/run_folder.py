@@ -61,9 +61,7 @@ class RunFolder:
 
     def parts(self, table: str) -> list[str]:
         if self.manifest["format_version"] > FORMAT_VERSION:
-            raise InputError(
-                f"{self.place} was written by a later release of newsvendor. Upgrade to read it."
-            )
+            raise InputError(f"{self.place} was written by a later release of newsvendor. Upgrade to read it.")
         if table not in self.manifest["tables"]:
             raise InputError(f"{self.place} holds a {self.manifest['kind']}, which has no {table} table.")
         return list(self.manifest["tables"][table]["parts"])
@@ -74,9 +72,7 @@ class RunFolder:
         try:
             return (self.place / table / name).read_frame(columns)
         except (FileNotFoundError, pl.exceptions.PolarsError):
-            raise InputError(
-                f"{self.place / table / name} is missing or damaged. Restore it, or run again."
-            ) from None
+            raise InputError(f"{self.place / table / name} is missing or damaged. Restore it, or run again.") from None
 
     def table(self, table: str, columns: list[str] | None = None) -> pl.DataFrame:
         return pl.concat([self.part(table, name, columns) for name in self.parts(table)])
@@ -90,10 +86,6 @@ def with_lists(tables: Mapping[str, pl.DataFrame]) -> pl.DataFrame:
     rows = tables["inputs"].with_columns(pl.col("demand_source").replace("columns", None).alias(SOURCE))
     for table, columns in LIST_TABLES.items():
         if tables[table].height:
-            lists = (
-                tables[table]
-                .group_by(KEY)
-                .agg(pl.col(name).alias(working) for name, working in columns.items())
-            )
+            lists = tables[table].group_by(KEY).agg(pl.col(name).alias(working) for name, working in columns.items())
             rows = rows.join(lists, on=KEY, how="left", nulls_equal=True, maintain_order="left")
     return rows.drop("run_id", "demand_source")

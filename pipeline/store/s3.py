@@ -21,9 +21,7 @@ try:
     from botocore import exceptions
     from botocore.config import Config
 except ImportError:
-    raise InputError(
-        "s3:// locations need boto3. Install the s3 extra: pip install '.[s3]' in a checkout."
-    ) from None
+    raise InputError("s3:// locations need boto3. Install the s3 extra: pip install '.[s3]' in a checkout.") from None
 
 
 @cache
@@ -81,9 +79,7 @@ class S3Place(Place):
             yield _client(self.endpoint, quick=False)
         except exceptions.ClientError as error:
             status = error.response.get("ResponseMetadata", {}).get("HTTPStatusCode")
-            code = {404: errno.ENOENT, 403: errno.EACCES, 409: errno.EEXIST, 412: errno.EEXIST}.get(
-                status, errno.EIO
-            )
+            code = {404: errno.ENOENT, 403: errno.EACCES, 409: errno.EEXIST, 412: errno.EEXIST}.get(status, errno.EIO)
             raise OSError(code, str(error), str(self)) from None
         except exceptions.BotoCoreError as error:
             raise OSError(errno.EIO, str(error), str(self)) from None
@@ -122,18 +118,14 @@ class S3Place(Place):
     def _pages(self, **options: str) -> list[dict[str, Any]]:
         with self.calling() as client:
             return list(
-                client.get_paginator("list_objects_v2").paginate(
-                    Bucket=self.bucket, Prefix=self.prefix, **options
-                )
+                client.get_paginator("list_objects_v2").paginate(Bucket=self.bucket, Prefix=self.prefix, **options)
             )
 
     def versions(self, *, nested: bool = True) -> dict[str, str]:
         """The ETag of each object in this folder, by its relative path."""
         pages = self._pages() if nested else self._pages(Delimiter="/")
         found = {
-            each["Key"].removeprefix(self.prefix): each["ETag"]
-            for page in pages
-            for each in page.get("Contents", ())
+            each["Key"].removeprefix(self.prefix): each["ETag"] for page in pages for each in page.get("Contents", ())
         }
         return {name: tag for name, tag in found.items() if name and not name.endswith("/")}
 

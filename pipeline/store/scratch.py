@@ -14,6 +14,4 @@ def save_rows(place: Place, rows: pl.DataFrame) -> None:
 
 def load_rows(place: Place) -> pl.DataFrame:
     rows = place.read_frame()
-    return rows.with_columns(
-        pl.lit(None, dtype).alias(name) for name, dtype in SKUS.dtypes.items() if name not in rows
-    )
+    return rows.with_columns(pl.lit(None, dtype).alias(name) for name, dtype in SKUS.dtypes.items() if name not in rows)

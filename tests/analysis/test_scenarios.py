@@ -16,7 +16,8 @@ def with_scenario(folder, body, rows=ROWS, **tables):
 
 
 def test_a_scenario_is_the_changed_row_solved_again_and_breaks_scale_with_cost(tmp_path):
-    body = 'where = { supplier = "Acme" }\nscale = { unit_cost = 1.1 }\nadd = { shortage_penalty = 3 }\nset = { distribution = "Gamma" }'
+    body = 'where = { supplier = "Acme" }\nscale = { unit_cost = 1.1 }'
+    body += '\nadd = { shortage_penalty = 3 }\nset = { distribution = "Gamma" }'
     published, base = with_scenario(tmp_path, body), run(tmp_path / "base", ROWS)
     line = published["scenarios"].row(named=True)
     right = policy(unit_cost=33, shortage_penalty=3, distribution="gamma", breaks=[(220, 29.7, 6)])
@@ -25,17 +26,15 @@ def test_a_scenario_is_the_changed_row_solved_again_and_breaks_scale_with_cost(t
         "what if",
         right["order_quantity"],
     )
-    assert line["profit_change"] == pytest.approx(
-        right["expected_profit"] - base.policy("007")["expected_profit"]
-    )
+    assert line["profit_change"] == pytest.approx(right["expected_profit"] - base.policy("007")["expected_profit"])
     for table in ("policies", "inputs", "input_price_breaks"):
         assert_frame_equal(published[table], base[table])
 
 
 def test_sweeps_multiply_and_name_their_values(tmp_path):
-    lines = with_scenario(
-        tmp_path, 'where = { sku = "7" }\nsweep = { price = [40, 60], demand_std = [0, 12.5] }'
-    )["scenarios"]
+    lines = with_scenario(tmp_path, 'where = { sku = "7" }\nsweep = { price = [40, 60], demand_std = [0, 12.5] }')[
+        "scenarios"
+    ]
     assert lines.select("price", "demand_std").rows() == [(40, 0), (40, 12.5), (60, 0), (60, 12.5)]
     assert lines["scenario"][1] == "what if (price=40, demand_std=12.5)"
     assert lines["order_quantity"].to_list() == [
@@ -54,8 +53,7 @@ def test_sweeps_multiply_and_name_their_values(tmp_path):
 )
 def test_where(tmp_path, where, skus):
     assert (
-        with_scenario(tmp_path, f"where = {{ {where} }}\nadd = {{ price = 1 }}")["scenarios"]["sku"].to_list()
-        == skus
+        with_scenario(tmp_path, f"where = {{ {where} }}\nadd = {{ price = 1 }}")["scenarios"]["sku"].to_list() == skus
     )
 
 
@@ -85,9 +83,7 @@ def test_a_where_on_an_unknown_column_is_an_error(tmp_path, capsys):
 def test_scaling_the_moments_scales_a_tabled_demand(tmp_path):
     table = pl.DataFrame({"sku": "a", "quantity": [10, 20, 40], "probability": [0.3, 0.4, 0.3]})
     row = {"sku": "a", "price": 4, "unit_cost": 2}
-    published = with_scenario(
-        tmp_path, "scale = { demand_mean = 1.5, demand_std = 1.5 }", [row], demand_tables=table
-    )
+    published = with_scenario(tmp_path, "scale = { demand_mean = 1.5, demand_std = 1.5 }", [row], demand_tables=table)
     assert published["scenarios"]["order_quantity"].item() == 30
     assert published["scenarios"]["expected_profit"].item() == pytest.approx(
         1.5 * published.policy("a")["expected_profit"]
@@ -102,8 +98,6 @@ def test_scaling_the_moments_scales_a_tabled_demand(tmp_path):
     ],
 )
 def test_a_change_that_finds_only_blanks_is_a_warning(tmp_path, demand):
-    published = with_scenario(
-        tmp_path, "scale = { demand_mean = 1.5 }", [{"price": 4, "unit_cost": 2} | demand]
-    )
+    published = with_scenario(tmp_path, "scale = { demand_mean = 1.5 }", [{"price": 4, "unit_cost": 2} | demand])
     assert published["scenarios"]["quantity_change"].item() == 0
     assert "demand_mean, which is blank on 1 SKU" in published.manifest["warnings"][0]

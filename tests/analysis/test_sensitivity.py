@@ -45,9 +45,7 @@ def test_equation_5_for_the_truncated_normal(ratio, low):
 @pytest.mark.parametrize(("ratio", "low"), SHAPES)
 def test_equation_6_for_the_uniform(ratio, low):
     error, found = deviations(bounded("uniform", ratio, low))
-    assert found == pytest.approx(
-        (low + ratio * (1 - low)) ** 2 / (ratio * (1 - ratio) * (1 - low) ** 2) * error**2
-    )
+    assert found == pytest.approx((low + ratio * (1 - low)) ** 2 / (ratio * (1 - ratio) * (1 - low) ** 2) * error**2)
 
 
 def test_cost_deviation_grows_with_the_ratio_and_the_lower_limit_and_falls_with_spread():
@@ -97,9 +95,7 @@ def test_a_parameter_cell_is_the_misjudged_row_solved_and_scored_under_the_truth
             "breaks": [(260, 28, 28 / 0.9 - overage * (28 / 0.9 - 3))],
         }
         assert cell["quantity"] == pytest.approx(policy(**believed)["optimal_quantity"])
-        assert cell["profit_loss"] == pytest.approx(
-            best - oracle.profit_and_fill(cell["quantity"])[0].item(), abs=1e-3
-        )
+        assert cell["profit_loss"] == pytest.approx(best - oracle.profit_and_fill(cell["quantity"])[0].item(), abs=1e-3)
 
 
 def test_risk_reads_the_parameter_grid():
@@ -140,6 +136,4 @@ def test_grids_can_be_turned_off():
     off = {"evai": {"enabled": False}, "sensitivity": {"order_errors": [], "parameter_error": 0}}
     result, full = solve([PLAIN], settings=off), solve([PLAIN])
     for table in ("evai", "order_sensitivity", "parameter_sensitivity", "risk"):
-        assert (
-            getattr(result, table).is_empty() and getattr(result, table).schema == getattr(full, table).schema
-        )
+        assert getattr(result, table).is_empty() and getattr(result, table).schema == getattr(full, table).schema

@@ -48,9 +48,7 @@ def exact_profit(menus, limit):
     owner = np.repeat(np.arange(len(menus)), [len(each[0]) for each in menus])
     one_each = sparse.coo_array((np.ones(len(owner)), (owner, np.arange(len(owner)))))
     rules = [optimize.LinearConstraint(one_each, 1, 1), optimize.LinearConstraint(spend, ub=limit)]
-    found = optimize.milp(
-        -profit, constraints=rules, integrality=1, bounds=(0, 1), options={"mip_rel_gap": 1e-5}
-    )
+    found = optimize.milp(-profit, constraints=rules, integrality=1, bounds=(0, 1), options={"mip_rel_gap": 1e-5})
     return -found.fun if found.success else None
 
 
@@ -61,21 +59,13 @@ def budgeted_groups(folder, groups, shares):
         for name in groups
         for place, row in enumerate(groups[name])
     ]
-    free = (
-        solve(rows)
-        .policies.group_by("budget_group", maintain_order=True)
-        .agg(limit=pl.col("purchase_cost").sum())
-    )
+    free = solve(rows).policies.group_by("budget_group", maintain_order=True).agg(limit=pl.col("purchase_cost").sum())
     return run(folder, rows, budgets=free.with_columns((pl.col("limit") * pl.Series(shares)).round(2)))
 
 
 def check_spend(published):
-    totals = (
-        published["policies"].group_by("budget_group").agg(pl.col("purchase_cost", "expected_profit").sum())
-    )
-    for group in (
-        published["budgets"].join(totals, on="budget_group", suffix="_of_rows").iter_rows(named=True)
-    ):
+    totals = published["policies"].group_by("budget_group").agg(pl.col("purchase_cost", "expected_profit").sum())
+    for group in published["budgets"].join(totals, on="budget_group", suffix="_of_rows").iter_rows(named=True):
         assert group["spent"] == pytest.approx(group["purchase_cost"], rel=1e-12)
         assert group["expected_profit"] == pytest.approx(group["expected_profit_of_rows"], rel=1e-10)
         assert (group["purchase_cost"] > group["limit"] * (1 + 1e-12)) == (group["status"] == "over_limit")
@@ -86,9 +76,7 @@ def check_spend(published):
 def test_small_lumpy_groups_match_the_exact_solver(tmp_path, seed):
     draw = np.random.default_rng(seed)
     groups = {
-        f"g{size}-{copy}": [lumpy_row(draw) for _ in range(size)]
-        for size in (5, 8, 15, 30, 50)
-        for copy in range(3)
+        f"g{size}-{copy}": [lumpy_row(draw) for _ in range(size)] for size in (5, 8, 15, 30, 50) for copy in range(3)
     }
     published = budgeted_groups(tmp_path, groups, draw.uniform(0.15, 0.95, len(groups)))
     check_spend(published)
@@ -102,17 +90,13 @@ def test_small_lumpy_groups_match_the_exact_solver(tmp_path, seed):
         assert group["profit_bound"] >= exact * (1 - 1e-6)
         more = published["budget_frontier"].filter(budget_group=group["budget_group"], share_of_limit=1.1)
         if more.height and len(menus) < 20:
-            assert more["expected_profit"].item() == pytest.approx(
-                exact_profit(menus, more["spend"].item()), rel=2e-3
-            )
+            assert more["expected_profit"].item() == pytest.approx(exact_profit(menus, more["spend"].item()), rel=2e-3)
 
 
 @pytest.mark.parametrize("seed", [1])
 def test_orders_in_any_amount_beat_a_fine_grid(tmp_path, seed):
     draw = np.random.default_rng(seed)
-    groups = {
-        f"g{size}": [lumpy_row(draw) | {"pack_size": 0} for _ in range(size)] for size in (1, 2, 3, 5, 9)
-    }
+    groups = {f"g{size}": [lumpy_row(draw) | {"pack_size": 0} for _ in range(size)] for size in (1, 2, 3, 5, 9)}
     published = budgeted_groups(tmp_path, groups, draw.uniform(0.3, 0.9, len(groups)))
     check_spend(published)
     for group in published["budgets"].filter(status="binding").iter_rows(named=True):
@@ -132,9 +116,7 @@ def test_a_large_group_follows_the_closed_form_at_its_shadow_price(tmp_path):
     ratio = (price - cost * (1 + group["shadow_price"])) / (price - salvage)
     clear = ratio > 0.02
     orders = published["policies"]["order_quantity"].to_numpy()
-    assert (
-        np.abs(orders[clear] - np.maximum(stats.norm.ppf(ratio[clear], mean[clear], std[clear]), 0)).max() < 5
-    )
+    assert np.abs(orders[clear] - np.maximum(stats.norm.ppf(ratio[clear], mean[clear], std[clear]), 0)).max() < 5
 
     frontier = published["budget_frontier"]
     assert frontier["expected_profit"].is_sorted() and frontier["spend"].is_sorted()

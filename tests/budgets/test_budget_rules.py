@@ -42,11 +42,7 @@ def test_a_limit_of_zero_orders_nothing(tmp_path):
 
 def test_a_slack_budget_changes_nothing(tmp_path):
     published = run(tmp_path, in_group(PLAIN), budgets=limit(1e9))
-    assert (
-        published["policies"]["order_quantity"].item()
-        == published["policies"]["unbudgeted_quantity"].item()
-        == 194
-    )
+    assert published["policies"]["order_quantity"].item() == published["policies"]["unbudgeted_quantity"].item() == 194
     assert published["budgets"].select("status", "shadow_price").row(0) == ("slack", 0)
     assert published["budget_frontier"]["spend"].max() == 194 * 30
 
@@ -56,23 +52,17 @@ def test_every_model_keeps_its_rules_under_a_budget_and_the_analyses_ignore_it(t
     rows = in_group(*rows)
     settings = '[sensitivity]\nparameter_error = 0\n[[scenarios]]\nname = "s"\nscale = { price = 1.1 }'
     free = run(tmp_path / "free", rows, settings)
-    published = run(
-        tmp_path / "cut", rows, settings, budgets=limit(0.5 * free["policies"]["purchase_cost"].sum())
-    )
+    published = run(tmp_path / "cut", rows, settings, budgets=limit(0.5 * free["policies"]["purchase_cost"].sum()))
     assert published["budgets"]["status"].item() == "binding"
     assert published["policies"]["purchase_cost"].sum() <= published["budgets"]["limit"].item() * (1 + 1e-12)
     for table in ("evai", "order_sensitivity", "scenarios"):
         assert_frame_equal(published[table], free[table])
     for row, order in zip(rows, published["policies"]["order_quantity"], strict=True):
         assert order == 0 or row.get("min_order", 0) <= order <= row.get("max_order", float("inf"))
-        assert not row["pack_size"] or order / row["pack_size"] == pytest.approx(
-            round(order / row["pack_size"])
-        )
+        assert not row["pack_size"] or order / row["pack_size"] == pytest.approx(round(order / row["pack_size"]))
     timed = pl.col("model") == "purchase_timing"
     assert (
-        published["policies"]
-        .filter(timed)["order_quantity"]
-        .equals(free["policies"].filter(timed)["order_quantity"])
+        published["policies"].filter(timed)["order_quantity"].equals(free["policies"].filter(timed)["order_quantity"])
     )
 
 

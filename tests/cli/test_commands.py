@@ -15,7 +15,9 @@ from support.runs import COMMAND, NO_GRIDS, Run, cli, write_input
 
 
 def test_help_loads_no_heavy_library():
-    script = "import sys\nfrom newsvendor.cli.main import main\ntry: main(['run', '--help'])\nfinally: print(*sys.modules)"
+    script = (
+        "import sys\nfrom newsvendor.cli.main import main\ntry: main(['run', '--help'])\nfinally: print(*sys.modules)"
+    )
     shown = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True).stdout
     assert "--direct" in shown
     assert not {"polars", "numpy", "scipy", "prefect", "pydantic"} & set(shown.split())
@@ -23,9 +25,7 @@ def test_help_loads_no_heavy_library():
 
 def test_the_shipped_example_is_what_the_generator_makes():
     for name, table in example_tables().items():
-        assert_frame_equal(
-            pl.read_parquet(resources.files("newsvendor.data") / "example" / f"{name}.parquet"), table
-        )
+        assert_frame_equal(pl.read_parquet(resources.files("newsvendor.data") / "example" / f"{name}.parquet"), table)
 
 
 def test_init_then_run(tmp_path, capsys):
@@ -49,10 +49,7 @@ def test_init_then_run(tmp_path, capsys):
     assert swept("Lan figure 3").round().to_list()[-2:] == [991, 917]
     assert swept("Purchase timing").len() == 5
     assert published["budgets"]["status"].to_list() == ["binding", "slack"]
-    assert (
-        published["budgets"].select((pl.col("profit_bound") / pl.col("expected_profit")).max()).item()
-        < 1.0001
-    )
+    assert published["budgets"].select((pl.col("profit_bound") / pl.col("expected_profit")).max()).item() < 1.0001
 
 
 def test_init_overwrites_nothing(tmp_path):
@@ -67,10 +64,7 @@ def test_validate_lists_rows_and_writes_nothing(tmp_path, capsys):
     assert cli("validate", tmp_path) == 0
     shown = capsys.readouterr().out
     assert "2 would be solved, 1 rejected, 1 warned of" in shown
-    assert (
-        r"skus row 2, \x1b[2Jbad: min_fill_rate is 97.5" in shown
-        and "row-2: column_ignored (balk_penalty)" in shown
-    )
+    assert r"skus row 2, \x1b[2Jbad: min_fill_rate is 97.5" in shown and "row-2: column_ignored (balk_penalty)" in shown
     assert [entry.name for entry in tmp_path.iterdir()] == ["skus.parquet"]
 
 
@@ -113,9 +107,7 @@ def test_json_is_alone_on_standard_output_and_config_replaces_the_settings(tmp_p
         ("", "COMMAND"),
     ],
 )
-def test_wrong_usage_or_input_is_one_message_before_prefect_starts(
-    tmp_path, monkeypatch, capsys, words, cause
-):
+def test_wrong_usage_or_input_is_one_message_before_prefect_starts(tmp_path, monkeypatch, capsys, words, cause):
     write_input(tmp_path / "in", [PLAIN])
     (tmp_path / "junk.parquet").write_bytes(b"PAR1junk")
     (tmp_path / "thin.csv").write_text("sku,price\na,1\n")

@@ -63,9 +63,7 @@ def test_average_over_noise(row, shape, std):
     right = [ours(row, len(draws)).shortfall(at + draws) @ weights for at in x]
     assert demand.blurred_shortfall(x, noise) == pytest.approx(right, abs=1e-5 * (100 + std))
     step = 1e-3 * std
-    slope = (demand.blurred_shortfall(x - step, noise) - demand.blurred_shortfall(x + step, noise)) / (
-        2 * step
-    )
+    slope = (demand.blurred_shortfall(x - step, noise) - demand.blurred_shortfall(x + step, noise)) / (2 * step)
     assert demand.blurred_slopes(x, noise).survival == pytest.approx(slope, abs=1e-3)
 
 
@@ -75,16 +73,12 @@ def test_counts_from_tiny_to_huge(mean, dispersion):
     tails = np.array([0.97, 0.6, 0.2, 4e-3])
     means = np.full(len(tails), float(mean))
     demand = (Poisson if dispersion == 1 else NegativeBinomial)(means, np.sqrt(dispersion * means))
-    right = (
-        stats.poisson(mean) if dispersion < 1.01 else stats.nbinom(mean / (dispersion - 1), 1 / dispersion)
-    )
+    right = stats.poisson(mean) if dispersion < 1.01 else stats.nbinom(mean / (dispersion - 1), 1 / dispersion)
     quantiles = demand.inverse_survival(tails)
     assert quantiles.tolist() == right.isf(tails).tolist()
     counts = np.arange(quantiles[0], right.isf(1e-13) + 2)
     shortfalls = [np.maximum(counts - x, 0) @ right.pmf(counts) for x in quantiles + 0.25]
-    assert demand.shortfall(quantiles + 0.25) == pytest.approx(
-        shortfalls, rel=2e-5 if 1 < dispersion < 1.01 else 2e-6
-    )
+    assert demand.shortfall(quantiles + 0.25) == pytest.approx(shortfalls, rel=2e-5 if 1 < dispersion < 1.01 else 2e-6)
 
 
 @pytest.mark.parametrize("name", ["normal", "student_t", "uniform"])
@@ -123,9 +117,7 @@ def test_quantiles_are_joined_straight_and_have_normal_tails():
     grid = np.linspace(0, 250, 20_001)
     survival = single.take(np.zeros(len(grid), dtype=int)).survival(grid)
     assert single.mean[0] == pytest.approx(integrate.trapezoid(survival, grid))
-    assert single.shortfall(np.array([110.0]))[0] == pytest.approx(
-        integrate.trapezoid(survival[8800:], grid[8800:])
-    )
+    assert single.shortfall(np.array([110.0]))[0] == pytest.approx(integrate.trapezoid(survival[8800:], grid[8800:]))
 
 
 @pytest.mark.parametrize(

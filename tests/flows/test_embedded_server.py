@@ -72,7 +72,5 @@ def test_telemetry_is_off_by_default():
         for name, value in os.environ.items()
         if not any(word in name for word in ("TRACK", "ANALYTICS", "TELEMETRY"))
     }
-    shown = subprocess.run(
-        [sys.executable, "-c", script], env=bare, capture_output=True, text=True, check=True
-    ).stdout
+    shown = subprocess.run([sys.executable, "-c", script], env=bare, capture_output=True, text=True, check=True).stdout
     assert shown.split() == ["1", "False", "False"]

@@ -26,15 +26,13 @@ def api(tmp_path_factory):
 
 def newsvendor(api, *words, **environment):
     environment = os.environ | {"PREFECT_API_URL": api} | environment
-    return subprocess.run(
-        [*COMMAND, *map(str, words)], env=environment, capture_output=True, text=True, timeout=300
-    )
+    return subprocess.run([*COMMAND, *map(str, words)], env=environment, capture_output=True, text=True, timeout=300)
 
 
 def last_flow_run(api):
     flow_run = ask(api, "flow_runs", sort="START_TIME_DESC", limit=1)[0]
     of_it = {"flow_runs": {"id": {"any_": [flow_run["id"]]}}}
-    return flow_run, of_it, ask(api, "artifacts", **of_it)[0]["data"]
+    return flow_run, of_it, ask(api, "artifacts", artifacts={"type": {"any_": ["markdown"]}}, **of_it)[0]["data"]
 
 
 def test_partitions_are_mapped_tasks_and_the_summary_is_an_artifact(api, tmp_path):
@@ -44,9 +42,7 @@ def test_partitions_are_mapped_tasks_and_the_summary_is_an_artifact(api, tmp_pat
     assert found.returncode == 0 and "embedded" not in found.stderr
     flow_run, of_it, artifact = last_flow_run(api)
     assert flow_run["state_type"] == "COMPLETED"
-    assert (
-        artifact.startswith("````text\nPublished run") and hostile in artifact and artifact.endswith("\n````")
-    )
+    assert artifact.startswith("````text\nPublished run") and hostile in artifact and artifact.endswith("\n````")
     expected = {f"Validating and solving {number}" for number in range(3)}
     assert wait_for(lambda: expected <= {task["name"] for task in ask(api, "task_runs", **of_it)}, 60)
 
@@ -60,9 +56,7 @@ def test_a_blocked_run_shows_as_failed(api, tmp_path):
 
 
 def test_a_backtest_is_a_flow_too(api, tmp_path):
-    history = pl.DataFrame(
-        {"sku": "row-0", "date": ["2025-01-06", "2025-01-13", "2025-01-20"], "quantity": [4, 6, 5]}
-    )
+    history = pl.DataFrame({"sku": "row-0", "date": ["2025-01-06", "2025-01-13", "2025-01-20"], "quantity": [4, 6, 5]})
     direct = run(tmp_path, [PLAIN], command="backtest", history=history)
     assert newsvendor(api, "backtest", tmp_path / "in", "--out", tmp_path / "flow").returncode == 0
     assert_same_tables(direct, Run(tmp_path / "flow"))
@@ -109,9 +103,7 @@ def cluster(tmp_path):
             f"tcp://127.0.0.1:{port}",
             ("--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"),
         )
-        stack.enter_context(
-            started(TOOLS / "dask", "scheduler", "--port", port, *quiet, log=tmp_path / "scheduler")
-        )
+        stack.enter_context(started(TOOLS / "dask", "scheduler", "--port", port, *quiet, log=tmp_path / "scheduler"))
         command = (
             TOOLS / "dask",
             "worker",
@@ -123,24 +115,16 @@ def cluster(tmp_path):
             tmp_path,
             *quiet,
         )
-        workers = [
-            stack.enter_context(started(*command, log=tmp_path / f"worker{number}")) for number in range(2)
-        ]
-        wait_for(
-            lambda: all("Registered to" in (tmp_path / f"worker{number}").read_text() for number in range(2))
-        )
+        workers = [stack.enter_context(started(*command, log=tmp_path / f"worker{number}")) for number in range(2)]
+        wait_for(lambda: all("Registered to" in (tmp_path / f"worker{number}").read_text() for number in range(2)))
         yield address, workers
 
 
 def spanning_partitions(tmp_path, rows, partition_rows):
     """A local run whose duplicate key and budget both cross partitions."""
-    skus = normal_skus(rows).with_columns(
-        budget_group=pl.when(pl.int_range(rows) % (rows // 2) < 5).then(pl.lit("g"))
-    )
+    skus = normal_skus(rows).with_columns(budget_group=pl.when(pl.int_range(rows) % (rows // 2) < 5).then(pl.lit("g")))
     settings = f"[run]\npartition_rows = {partition_rows}"
-    local = run(
-        tmp_path, pl.concat([skus, skus[7]]), settings, budgets=[{"budget_group": "g", "limit": 2_000}]
-    )
+    local = run(tmp_path, pl.concat([skus, skus[7]]), settings, budgets=[{"budget_group": "g", "limit": 2_000}])
     assert local["rejected"].height == 2 and local["budgets"]["status"].item() == "binding"
     return local
 
@@ -149,11 +133,7 @@ def test_dask_survives_a_killed_worker(api, cluster, tmp_path):
     local, (address, workers) = spanning_partitions(tmp_path, 6_000, 300), cluster
     command = (*COMMAND, "run", tmp_path / "in", "--out", tmp_path / "dask", "--dask", address)
     with started(*command, log=tmp_path / "log", PREFECT_API_URL=api) as process:
-        wait_for(
-            lambda: (
-                len(list(tmp_path.glob("dask/.staging/*/finished/*.json"))) >= 4 or process.poll() is not None
-            )
-        )
+        wait_for(lambda: len(list(tmp_path.glob("dask/.staging/*/finished/*.json"))) >= 4 or process.poll() is not None)
         assert process.poll() is None, (tmp_path / "log").read_text()
         workers[0].kill()
         assert process.wait(300) == 0, (tmp_path / "log").read_text()

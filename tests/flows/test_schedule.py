@@ -15,13 +15,8 @@ def test_a_scheduled_run_publishes_and_the_server_stops_with_the_command(tmp_pat
         (*COMMAND, "schedule", "in", "--out", "out", "--cron", "* * * * *", "--timezone", "Asia/Kolkata"),
     )
     with started(*command, log=log, PREFECT_HOME=str(tmp_path / "home")) as process:
-        api = (
-            wait_for(lambda: re.search(r"Prefect is at (http://127\.0\.0\.1:\d+)", log.read_text()))[1]
-            + "/api"
-        )
-        artifact = wait_for(
-            lambda: ask(api, "artifacts", artifacts={"key": {"any_": ["newsvendor-summary"]}}), 240
-        )
+        api = wait_for(lambda: re.search(r"Prefect is at (http://127\.0\.0\.1:\d+)", log.read_text()))[1] + "/api"
+        artifact = wait_for(lambda: ask(api, "artifacts", artifacts={"key": {"any_": ["newsvendor-summary"]}}), 240)
         (deployment,) = ask(api, "deployments")
         everything = psutil.Process(process.pid).children(recursive=True)
         process.terminate()

@@ -53,9 +53,7 @@ def read(tmp_path):
             if "sku" in typed[-1] and not opened.layout.quantiles:
                 assert convert_keys(raw, opened.layout).equals(typed[-1].select("sku", "location"))
         frame = pl.concat(typed) if typed else INPUT_TABLES[table].empty()
-        assert (
-            dict(list(frame.schema.items())[: len(INPUT_TABLES[table].dtypes)]) == INPUT_TABLES[table].dtypes
-        )
+        assert dict(list(frame.schema.items())[: len(INPUT_TABLES[table].dtypes)]) == INPUT_TABLES[table].dtypes
         return Read(frame, shown, opened.layout, "\n".join(opened.notices))
 
     return read

@@ -30,9 +30,7 @@ def names(path):
 
 
 def test_a_folder_holds_tables_by_name(tmp_path):
-    write(
-        tmp_path, "SKUs.CSV", "Price Breaks.tsv", "newsvendor.toml", "readme.md", ".skus.csv", "~$skus.xlsx"
-    )
+    write(tmp_path, "SKUs.CSV", "Price Breaks.tsv", "newsvendor.toml", "readme.md", ".skus.csv", "~$skus.xlsx")
     write(tmp_path / "history.parquet", "part-10.parquet", "part-2.parquet", "_SUCCESS", "_tmp/x.parquet")
     write_workbook(tmp_path / "plan.xlsx", "Notes", "Budgets")
     inputs = discover(tmp_path)

@@ -38,9 +38,7 @@ def read_arrow(request, read, tmp_path):
     ],
 )
 def test_numbers_of_any_type(read_arrow, cells):
-    result = read_arrow(
-        BASE | {"salvage": cells, "max_order": pa.nulls(2), "min_order": pa.array([1, 2], "u1")}
-    )
+    result = read_arrow(BASE | {"salvage": cells, "max_order": pa.nulls(2), "min_order": pa.array([1, 2], "u1")})
     assert (result["salvage"], result["max_order"], result["min_order"]) == ([0.1, None], [None] * 2, [1, 2])
     assert result.bad_rows == []
 
@@ -124,9 +122,7 @@ def test_a_damaged_file(read, tmp_path, damage):
     pq.write_table(pa.table(BASE), path, row_group_size=1)
     content = path.read_bytes()
     start = pq.read_metadata(path).row_group(1).column(1).data_page_offset
-    path.write_bytes(
-        content[:-20] if damage == "cut" else content[:start] + b"\xff" * 9 + content[start + 9 :]
-    )
+    path.write_bytes(content[:-20] if damage == "cut" else content[:start] + b"\xff" * 9 + content[start + 9 :])
     with pytest.raises(InputError, match="damaged"):
         read(path)
 
@@ -146,9 +142,7 @@ def test_a_giant_cell_is_refused_before_it_is_unpacked(read, tmp_path):
 
 
 def test_pandas(read, tmp_path):
-    frame = pd.DataFrame(
-        BASE | {"sku": [7.0, 8.0], "salvage": [math.nan, 0.5], "kind": pd.Categorical(["x", "y"])}
-    )
+    frame = pd.DataFrame(BASE | {"sku": [7.0, 8.0], "salvage": [math.nan, 0.5], "kind": pd.Categorical(["x", "y"])})
     frame.set_index("sku").to_parquet(tmp_path / "indexed.parquet")
     frame.set_axis([5, 3]).to_parquet(tmp_path / "filtered.parquet")
     for given in (frame, frame.set_index("sku"), tmp_path / "indexed.parquet", tmp_path / "filtered.parquet"):
@@ -158,9 +152,7 @@ def test_pandas(read, tmp_path):
 
 
 def test_pandas_columns_that_mix_text_and_numbers(read):
-    result = read(
-        pd.DataFrame({"sku": [7.0, "007", None], "price": [1.234, "2,5", math.nan], "unit_cost": 1})
-    )
+    result = read(pd.DataFrame({"sku": [7.0, "007", None], "price": [1.234, "2,5", math.nan], "unit_cost": 1}))
     assert (result["sku"], result["price"]) == (["7", "007", None], [1.234, 2.5, None])
 
 

@@ -120,9 +120,7 @@ def test_prefixed_xml_without_addresses(read, path):
     header = "".join(map(text, ["sku", "note", "price", "unit_cost"]))
     line = text("<![CDATA[A&B]]>") + "<x:c/><x:c><x:v>2</x:v></x:c><x:c><x:v>1</x:v></x:c>"
     rows = f"<x:row>{header}</x:row><x:row/><x:row>{line}</x:row>"
-    result = read(
-        with_sheet_xml(path, f'<x:worksheet xmlns:x="x"><x:sheetData>{rows}</x:sheetData></x:worksheet>')
-    )
+    result = read(with_sheet_xml(path, f'<x:worksheet xmlns:x="x"><x:sheetData>{rows}</x:sheetData></x:worksheet>'))
     assert (result["sku"], result["price"], result["row"]) == (["A&B"], [2], [3])
 
 

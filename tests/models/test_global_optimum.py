@@ -26,9 +26,7 @@ def allowed_orders(row, top, in_packs):
             row.get("max_order", 0),
         ]
         orders = np.concatenate([top * np.linspace(0, 1, 300), top * np.logspace(-5, -1, 40), edges])
-    return orders[
-        (orders == 0) | ((orders >= row.get("min_order", 0)) & (orders <= row.get("max_order", np.inf)))
-    ]
+    return orders[(orders == 0) | ((orders >= row.get("min_order", 0)) & (orders <= row.get("max_order", np.inf)))]
 
 
 def reach(oracle, policy):
@@ -96,10 +94,7 @@ def test_no_discount_beats_the_reservation_optimum():
         rows = np.repeat(np.arange(len(items)), len(discounts))
         tried, each = np.tile(discounts, len(items)), items.take(rows)
         share = each.reservation.share(tried)
-        profits = (
-            share * each.demand.mean * (each.price * (1 - tried) - each.unit_cost)
-            + (1 - share) * classical[rows]
-        )
+        profits = share * each.demand.mean * (each.price * (1 - tried) - each.unit_cost) + (1 - share) * classical[rows]
         assert (profits <= (best + 1e-9 * items.price * items.demand.mean)[rows]).all()
 
 
@@ -133,9 +128,7 @@ def test_a_batch_equals_its_rows_solved_singly():
     for row in rows[::25]:
         alone = solve([row])
         for table in ("policies", "evai", "order_sensitivity", "parameter_sensitivity", "risk"):
-            assert_frame_equal(
-                getattr(alone, table), getattr(together, table).filter(sku=row["sku"]), check_exact=True
-            )
+            assert_frame_equal(getattr(alone, table), getattr(together, table).filter(sku=row["sku"]), check_exact=True)
 
 
 def test_evai_and_losses_are_not_negative():
@@ -148,15 +141,8 @@ def test_evai_and_losses_are_not_negative():
     timed = [row["sku"] for row in rows if "purchase_window" in row]
     evai = result.evai.filter(without("min_fill_rate"))
     assert evai.height > 400 and evai["evai"].min() >= 0
-    robust_fill_holds = pl.col("sku").is_in(timed) & ~pl.col("reference_distribution").is_in(
-        ["normal", "student_t"]
-    )
+    robust_fill_holds = pl.col("sku").is_in(timed) & ~pl.col("reference_distribution").is_in(["normal", "student_t"])
     assert result.evai.filter(robust_fill_holds)["evai"].min() >= 0
-    assert (
-        result.order_sensitivity.filter(without("min_fill_rate", "min_order", "max_order"))[
-            "profit_loss"
-        ].min()
-        >= 0
-    )
+    assert result.order_sensitivity.filter(without("min_fill_rate", "min_order", "max_order"))["profit_loss"].min() >= 0
     losses = result.parameter_sensitivity.filter(without("min_fill_rate"))["profit_loss"]
     assert losses.min() >= 0 and not losses.has_nulls()

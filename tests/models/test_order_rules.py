@@ -94,7 +94,5 @@ def test_gains():
 
 
 def test_a_reservation_never_orders_less_than_its_bookings():
-    found = policy(
-        reservation_curve="saturating", reservation_shape=9, demand_mean=5, demand_std=2, pack_size=24
-    )
+    found = policy(reservation_curve="saturating", reservation_shape=9, demand_mean=5, demand_std=2, pack_size=24)
     assert (found["order_quantity"], found["reserved_quantity"], found["reservation_discount"]) == (0, 0, 0)

@@ -44,9 +44,7 @@ def swept(row, name, values, column="optimal_quantity"):
 def test_the_shipped_examples_give_the_printed_numbers(tmp_path):
     assert cli("run", resources.files("newsvendor.data") / "papers", "--out", tmp_path, "--direct") == 0
     run = Run(tmp_path)
-    orders = [
-        round(run.policy(sku)["order_quantity"]) for sku in ("lan-balking", "lan-balking-normal", "lan-yield")
-    ]
+    orders = [round(run.policy(sku)["order_quantity"]) for sku in ("lan-balking", "lan-balking-normal", "lan-yield")]
     assert orders == [917, 930, 991]
     assert int(run.policy("lan-balking")["expected_profit"]) == 16_305
     table_1 = run["order_sensitivity"].filter(sku="khanra-0.75")["cost_deviation"] * 100
@@ -58,9 +56,7 @@ def test_scarfs_rule(std):
     underage, overage = 20, 25
     rule = 200 + std / 2 * (np.sqrt(underage / overage) - np.sqrt(overage / underage))
     expected = rule if underage / overage >= (std / 200) ** 2 else 0
-    assert policy(distribution="distribution_free", demand_std=std)["optimal_quantity"] == pytest.approx(
-        expected
-    )
+    assert policy(distribution="distribution_free", demand_std=std)["optimal_quantity"] == pytest.approx(expected)
 
 
 def test_lan_evai_is_12_and_the_printed_1187_is_the_guarantee_gap():
@@ -173,10 +169,8 @@ def test_chen_chuang_comparative_statics():
     interior = CHUANG | {"min_fill_rate": 0.99}
 
     def directions(name, values):
-        times, orders = (
-            swept(interior, name, values, column) for column in ("purchase_time", "order_quantity")
-        )
-        assert ((0 < times) & (times < 60)).all()
+        times, orders = (swept(interior, name, values, column) for column in ("purchase_time", "order_quantity"))
+        assert ((times > 0) & (times < 60)).all()
         return set(np.sign(np.diff(times))), set(np.sign(np.diff(orders)))
 
     assert directions("demand_std", [2_000, 2_200, 2_600]) == ({1}, {-1})

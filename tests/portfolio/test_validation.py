@@ -153,9 +153,7 @@ def test_the_public_schemas_hold_the_rules():
         input_schema("skus").validate(SKUS.conform(frame([PLAIN, PLAIN | {"pack_size": -1}])), lazy=True)
     assert caught.value.failure_cases.select("check", "index").rows() == [("pack_size_negative", 1)]
     with pytest.raises(SchemaErrors, match="not_finite"):
-        output_schema("policies").validate(
-            solve([PLAIN]).policies.with_columns(fill_rate=float("nan")), lazy=True
-        )
+        output_schema("policies").validate(solve([PLAIN]).policies.with_columns(fill_rate=float("nan")), lazy=True)
 
 
 def test_solve_imports_no_prefect_and_writes_no_file(tmp_path):
@@ -163,8 +161,6 @@ def test_solve_imports_no_prefect_and_writes_no_file(tmp_path):
         "import sys, polars, newsvendor\n"
         f"print(newsvendor.solve(polars.DataFrame([{PLAIN | {'sku': 'a'}}])).evai.height, 'prefect' in sys.modules)"
     )
-    found = subprocess.run(
-        [sys.executable, "-c", script], cwd=tmp_path, capture_output=True, text=True, check=True
-    )
+    found = subprocess.run([sys.executable, "-c", script], cwd=tmp_path, capture_output=True, text=True, check=True)
     assert found.stdout.split() == ["1", "False"]
     assert not list(tmp_path.iterdir())

@@ -144,8 +144,7 @@ def hostile_names():
 def hostile(tmp_path_factory):
     """Hostile text as keys, carried values and headers, budget groups, scenario names and rejected values."""
     rows = [
-        {"sku": name, "location": name, "budget_group": name, "balk_penalty": 1}
-        | {"=note()": name, "<b>margin": -1.5}
+        {"sku": name, "location": name, "budget_group": name, "balk_penalty": 1} | {"=note()": name, "<b>margin": -1.5}
         for name in HOSTILE
     ]
     rows.append({"sku": "<i>rejected</i>", "distribution": "<script>alert(1)</script>"})

@@ -30,9 +30,7 @@ def test_every_query_finds_rows(answers):
 
 def test_the_answers_agree_with_the_manifest(answers, kinds):
     totals = kinds.manifest["totals"]
-    assert answers["Spend, profit and fill rate by supplier"]["spend"].sum() == pytest.approx(
-        totals["purchase_cost"]
-    )
+    assert answers["Spend, profit and fill rate by supplier"]["spend"].sum() == pytest.approx(totals["purchase_cost"])
     assert answers["EVAI by supplier, with each SKU once"]["evai"].sum() == pytest.approx(totals["evai"])
     runs = answers["Totals of every kept run"]
     assert runs["run_id"].to_list() == [kinds.manifest["previous_run_id"], kinds.run_id]
@@ -44,13 +42,10 @@ def test_the_answers_agree_with_the_manifest(answers, kinds):
 def test_the_page_lists_exactly_the_columns_that_may_be_summed():
     listed = {
         table: set(re.findall(r"`(\w+)`", columns))
-        for table, columns in re.findall(
-            r"^\| `(\w+)` \|([^|]*)\|[^|]*\|$", PAGE.partition("## Sums")[2], flags=re.M
-        )
+        for table, columns in re.findall(r"^\| `(\w+)` \|([^|]*)\|[^|]*\|$", PAGE.partition("## Sums")[2], flags=re.M)
     }
     additive = {
-        name: {column.name for column in table.columns if column.additive}
-        for name, table in OUTPUT_TABLES.items()
+        name: {column.name for column in table.columns if column.additive} for name, table in OUTPUT_TABLES.items()
     }
     decisions = additive["policies"] & additive["scenarios"]
     listed["scenarios"] = listed["scenarios"] - {"policies"} | decisions

@@ -36,9 +36,7 @@ def test_the_rebuilt_model_gives_the_published_order_and_profit_for_every_kind_o
     assert {"reservation", "purchase_timing"} <= set(policies["model"])
     for policy in policies.iter_rows(named=True):
         case = case_of(find(kinds, policy["sku"], policy["location"] or ""))
-        optimum, order = (
-            case.model.total(case.items, each)[0] for each in case.model.solve_in_packs(case.items)
-        )
+        optimum, order = (case.model.total(case.items, each)[0] for each in case.model.solve_in_packs(case.items))
         again = optimum, order, case.solved.reported.profit[0], steps_of(case)[-1].quantity
         names = "optimal_quantity", "unbudgeted_quantity", "expected_profit", "order_quantity"
         assert again == pytest.approx([policy[name] for name in names], rel=1e-9), policy["sku"]
@@ -146,20 +144,14 @@ def test_a_backtest_has_nothing_to_explain(cli, backtest):
 
 
 def test_a_copy_of_the_run_folder_is_enough_and_a_late_part_is_found(cli, publish, tmp_path):
-    run = publish(
-        tmp_path, [{"demand_mean": 100 + place} for place in range(201)], "[run]\npartition_rows = 100"
-    )
+    run = publish(tmp_path, [{"demand_mean": 100 + place} for place in range(201)], "[run]\npartition_rows = 100")
     copy = shutil.copytree(run.place.path, tmp_path / "copy")
     order = run.table("policies")["order_quantity"][-1]
     for folder in ("input", "out"):
         shutil.rmtree(tmp_path / folder)
     assert cli("explain", copy, "row-200")[1].startswith(f"row-200: order {order:.0f}\n")
 
-    part = (
-        copy
-        / "inputs"
-        / list(json.loads((copy / "manifest.json").read_text())["tables"]["inputs"]["parts"])[-1]
-    )
+    part = copy / "inputs" / list(json.loads((copy / "manifest.json").read_text())["tables"]["inputs"]["parts"])[-1]
     pl.read_parquet(part.read_bytes()).with_columns(price=60.0).write_parquet(part)
     assert "solves the SKU differently" in cli("explain", copy, "row-200")[1]
 

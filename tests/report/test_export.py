@@ -49,9 +49,7 @@ def cells_of(sheet):
 def test_the_csv_has_every_row_of_policies_exactly(export, kinds):
     lines, policies = export(kinds, "csv"), kinds.table("policies")
     assert list(lines[0])[:4] == ["sku", "location", "supplier", "order_quantity"]
-    assert [(line["sku"], line["location"] or None) for line in lines] == policies.select(
-        "sku", "location"
-    ).rows()
+    assert [(line["sku"], line["location"] or None) for line in lines] == policies.select("sku", "location").rows()
     for name in ("order_quantity", "purchase_cost", "expected_profit"):
         assert [float(line[name]) for line in lines] == policies[name].to_list()
 

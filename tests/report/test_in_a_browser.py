@@ -65,9 +65,7 @@ def test_the_charts_are_drawn_with_their_labels(opened, kinds):
     for chart in page.locator("svg").all():
         assert chart.bounding_box()["width"] > 300
         assert chart.get_attribute("aria-label")
-        widths = chart.locator("g[id*=line2d] > path").evaluate_all(
-            "all => all.map(one => one.getBBox().width)"
-        )
+        widths = chart.locator("g[id*=line2d] > path").evaluate_all("all => all.map(one => one.getBBox().width)")
         assert max(widths) > 100
         glyphs = chart.locator("g[id*=text] use").evaluate_all("all => all.map(one => one.getBBox().height)")
         assert sum(height > 0 for height in glyphs) > 20

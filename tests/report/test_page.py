@@ -83,9 +83,7 @@ def test_partitions_do_not_change_the_page(tmp_path, publish):
     whole = publish(tmp_path / "whole", rows, sweep)
     split = publish(tmp_path / "split", rows, f"[run]\npartition_rows = 100\n{sweep}")
     assert len(split.parts("policies")) == 3
-    first, second = (
-        words_of(html_of(run).partition("<main>")[2].partition("</main>")[0]) for run in (whole, split)
-    )
+    first, second = (words_of(html_of(run).partition("<main>")[2].partition("</main>")[0]) for run in (whole, split))
     assert first == second
 
 

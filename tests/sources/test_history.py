@@ -14,16 +14,11 @@ MONEY = {"sku": "a", "price": 10, "unit_cost": 4}
 
 def weekly(quantities, sku="a", **columns):
     dates = [MONDAY + timedelta(weeks=week) for week in range(len(quantities))]
-    return pl.DataFrame(
-        {"sku": sku, "date": dates, "quantity": pl.Series(quantities, dtype=pl.Float64), **columns}
-    )
+    return pl.DataFrame({"sku": sku, "date": dates, "quantity": pl.Series(quantities, dtype=pl.Float64), **columns})
 
 
 def lines(*entries):
-    return [
-        {"sku": sku, "date": MONDAY + timedelta(days=day), "quantity": quantity}
-        for sku, day, quantity in entries
-    ]
+    return [{"sku": sku, "date": MONDAY + timedelta(days=day), "quantity": quantity} for sku, day, quantity in entries]
 
 
 def values_of(published, sku="a"):
@@ -92,9 +87,7 @@ def test_recent_periods_weigh_more_only_where_that_has_paid(tmp_path):
     def outcome(name, level):
         history = pl.concat(weekly(draw.poisson(level), row["sku"]) for row in rows)
         published = run(tmp_path / name, rows, history=history)
-        return published.manifest["history"]["half_life"] or np.inf, published["policies"][
-            "order_quantity"
-        ].mean()
+        return published.manifest["history"]["half_life"] or np.inf, published["policies"]["order_quantity"].mean()
 
     steady, shifted = outcome("steady", np.full(80, 20)), outcome("shifted", np.repeat([20, 60], [65, 15]))
     assert steady[0] >= 32 and steady[1] == pytest.approx(21, abs=0.6)
@@ -110,9 +103,7 @@ def test_the_true_quantile_is_recovered_from_sold_out_sales(tmp_path):
         for row, wanted, held in zip(rows, demand, stock, strict=True)
     )
     corrected = run(tmp_path / "marked", rows, history=history)["policies"]["order_quantity"].mean()
-    naive = run(tmp_path / "unmarked", rows, history=history.drop("sold_out"))["policies"][
-        "order_quantity"
-    ].mean()
+    naive = run(tmp_path / "unmarked", rows, history=history.drop("sold_out"))["policies"]["order_quantity"].mean()
     assert corrected == pytest.approx(truth.ppf(0.7), rel=0.02)
     assert naive < 0.88 * truth.ppf(0.7)
 
@@ -122,9 +113,7 @@ def test_kaplan_meier_matches_scipy(tmp_path):
     # With no margin there is nothing to choose a weighting by, so all periods weigh alike.
     found = run(tmp_path, [MONEY | {"price": 4}], history=weekly(sales, sold_out=sold_out))["input_demand"]
     right = stats.ecdf(stats.CensoredData.right_censored(sales, sold_out)).cdf
-    assert found["probability"].cum_sum().to_list() == pytest.approx(
-        right.evaluate(found["quantity"].to_numpy())
-    )
+    assert found["probability"].cum_sum().to_list() == pytest.approx(right.evaluate(found["quantity"].to_numpy()))
 
 
 def test_a_sku_that_always_sells_out_orders_more_next_time(tmp_path):
@@ -132,9 +121,7 @@ def test_a_sku_that_always_sells_out_orders_more_next_time(tmp_path):
     assert found["order_quantity"] > 20 and found["warnings"] == "order_above_sold_out"
 
 
-@pytest.mark.parametrize(
-    "family", ["normal", "negative_binomial", "triangular", "uniform", "truncated_normal"]
-)
+@pytest.mark.parametrize("family", ["normal", "negative_binomial", "triangular", "uniform", "truncated_normal"])
 def test_a_named_family_is_fitted(tmp_path, family):
     sales = [30, 44, 21, 35, 52, 28, 39, 33]
     found = run(tmp_path, [MONEY | {"price": 4, "distribution": family}], history=weekly(sales)).policy("a")
@@ -151,9 +138,7 @@ def test_locations_are_kept_apart_or_summed_to_suit_skus(tmp_path):
 
 
 def test_a_bad_line_is_reported_and_rejects_its_sku(tmp_path):
-    history = pl.DataFrame(
-        {"sku": ["a", "a", "b"], "date": ["2025-01-06", "soon", "2025-01-06"], "quantity": 4}
-    )
+    history = pl.DataFrame({"sku": ["a", "a", "b"], "date": ["2025-01-06", "soon", "2025-01-06"], "quantity": 4})
     published = run(tmp_path, [MONEY, MONEY | {"sku": "b"}], history=history)
     assert published["rejected"].select("table", "row", "rules").rows() == [
         ("skus", 1, "bad_demand_line"),

@@ -48,12 +48,8 @@ def test_each_method_against_its_formula(tmp_path, capsys):
 def test_changing_later_sales_changes_no_earlier_order(tmp_path):
     history, cut = sales(), WEEKS[-3]
     rewritten = pl.concat([history.filter(pl.col("date") < cut), sales(9).filter(pl.col("date") >= cut)])
-    rewritten = rewritten.with_columns(
-        pl.col("quantity") * pl.when(pl.col("date") >= cut).then(20).otherwise(1)
-    )
-    one, other = (
-        backtest(tmp_path / name, each)["backtest"] for name, each in (("a", history), ("b", rewritten))
-    )
+    rewritten = rewritten.with_columns(pl.col("quantity") * pl.when(pl.col("date") >= cut).then(20).otherwise(1))
+    one, other = (backtest(tmp_path / name, each)["backtest"] for name, each in (("a", history), ("b", rewritten)))
     decided, until = ["sku", "period", "method", "order_quantity"], pl.col("period") <= cut
     assert_frame_equal(one.filter(until)[decided], other.filter(until)[decided], check_exact=True)
     assert not one.filter(~until)["order_quantity"].equals(other.filter(~until)["order_quantity"])
@@ -83,10 +79,7 @@ def test_runs_and_backtests_never_share_a_folder(tmp_path, capsys):
 
 
 def test_too_little_history(tmp_path, capsys):
-    assert (
-        "only 39 of the 99 periods"
-        in backtest(tmp_path / "short", sales(), periods=99).manifest["warnings"][0]
-    )
+    assert "only 39 of the 99 periods" in backtest(tmp_path / "short", sales(), periods=99).manifest["warnings"][0]
     for name, tables in (("none", {}), ("one", {"history": sales().filter(date=WEEKS[0])})):
         write_input(tmp_path / name, ROWS, **tables)
         assert cli("backtest", tmp_path / name, "--out", tmp_path / "out", "--direct") == 2

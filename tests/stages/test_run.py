@@ -24,9 +24,7 @@ SCENARIOS = '[[scenarios]]\nname = "s"\nwhere = { supplier = "Acme" }\nsweep = {
 def everything(seed):
     """Every model and source, with duplicates, bad lines and a budget that span partitions."""
     skus, breaks = mixed_portfolio(90, seed)
-    skus = pl.concat([skus, skus[3]]).with_columns(
-        budget_group=pl.when(pl.col("location") < "007").then(pl.lit("g"))
-    )
+    skus = pl.concat([skus, skus[3]]).with_columns(budget_group=pl.when(pl.col("location") < "007").then(pl.lit("g")))
     sourced = pl.col("sku").is_in(["000002", "000009", "000015"])
     skus = skus.with_columns(pl.when(~sourced).then(pl.col("^(demand_.*|distribution)$")).name.keep())
     weeks = pl.DataFrame({"date": [date(2025, 1, 6) + timedelta(weeks=week) for week in range(30)]})
@@ -88,10 +86,7 @@ def test_tables_suit_bi_tools_and_match_their_schemas(whole):
         assert set(map(str, duckdb.read_parquet(files).types)) <= {"VARCHAR", "DOUBLE", "BIGINT", "BOOLEAN"}
         assert set(pl.read_parquet(files)["run_id"]) == {whole.manifest["run_id"]}
         assert (
-            parquet.read_metadata(whole.folder / table / "part-00000.parquet")
-            .row_group(0)
-            .column(0)
-            .compression
+            parquet.read_metadata(whole.folder / table / "part-00000.parquet").row_group(0).column(0).compression
             == "SNAPPY"
         )
 
@@ -106,10 +101,7 @@ def test_the_manifest_adds_up(whole):
     by_sku = whole["evai"].group_by("sku", "location").agg(pl.col("evai").mean())
     assert manifest["totals"]["evai"] == pytest.approx(by_sku["evai"].sum())
     skus = next(each for each in manifest["inputs"] if each["table"] == "skus")
-    assert (
-        skus["sha256"]
-        == hashlib.sha256((whole.folder.parents[2] / "in" / "skus.parquet").read_bytes()).hexdigest()
-    )
+    assert skus["sha256"] == hashlib.sha256((whole.folder.parents[2] / "in" / "skus.parquet").read_bytes()).hexdigest()
 
 
 def test_every_table_exists_with_its_schema_even_when_empty(tmp_path):
@@ -128,7 +120,7 @@ def test_a_run_writes_what_solve_returns(tmp_path):
 def test_other_columns_are_carried_whatever_their_names(tmp_path):
     row = PLAIN | {"model": "T-1000", "^x.*$": 1, "*": "star", "member": 2, "message": "hi"}
     found = run(tmp_path, [row, row | {"price": -1}])["policies"].row(named=True)
-    assert [found[name] for name in ("model", "input_model", "^x.*$", "*", "member")] == [
+    assert [found[name] for name in ("model", "input_model", "input_^x.*$", "input_*", "member")] == [
         "classical",
         "T-1000",
         1,
@@ -193,9 +185,7 @@ def test_changes(tmp_path):
     def named(**rows):
         return [PLAIN | {"sku": sku} | row for sku, row in rows.items()]
 
-    before = named(
-        same={}, nudged={}, dearer={}, tiered={}, gone={}, broken={}, twice={}, capped={"budget_group": "g"}
-    )
+    before = named(same={}, nudged={}, dearer={}, tiered={}, gone={}, broken={}, twice={}, capped={"budget_group": "g"})
     first = run(tmp_path, before)
     assert first["changes"].is_empty()
     after = named(
@@ -205,9 +195,7 @@ def test_changes(tmp_path):
         dearer={"unit_cost": 40, "demand_std": 50},
         broken={"price": -1},
     )
-    after += named(tiered={"breaks": [(230, 25, None)]}, twice={}, capped={"budget_group": "g"}) + named(
-        twice={}
-    )
+    after += named(tiered={"breaks": [(230, 25, None)]}, twice={}, capped={"budget_group": "g"}) + named(twice={})
     second = run(tmp_path, after, budgets=[{"budget_group": "g", "limit": 300}])
     assert second["changes"].select(
         "sku", "change", "previous_quantity", "order_quantity", "changed_inputs"
@@ -221,9 +209,7 @@ def test_changes(tmp_path):
         ("gone", "went", 194, None, None),
     ]
     growth = second.manifest["totals"]["expected_profit"] - first.manifest["totals"]["expected_profit"]
-    assert second["changes"]["profit_change"].sum() == pytest.approx(
-        growth, abs=1
-    )  # the nudge moved no order
+    assert second["changes"]["profit_change"].sum() == pytest.approx(growth, abs=1)  # the nudge moved no order
 
 
 def test_a_damaged_previous_run_costs_only_the_changes_table(tmp_path):

@@ -66,9 +66,7 @@ def failing_at(monkeypatch, step, error):
 def test_a_full_disk_at_any_step(tmp_path, night, monkeypatch):
     from newsvendor.stages import run as stage
 
-    monkeypatch.setattr(
-        stage, "render_report", lambda *_: "drawn a hundred times, it would only slow this test"
-    )
+    monkeypatch.setattr(stage, "render_report", lambda *_: "drawn a hundred times, it would only slow this test")
     codes = []
     for step in itertools.count():
         out = shutil.copytree(tmp_path / "out", tmp_path / f"out{step}", symlinks=True)
@@ -115,9 +113,7 @@ main(sys.argv[4:])
 )
 def test_sigkill_then_running_again(tmp_path, night, capsys, call, target, when, published, reused):
     out = tmp_path / "out"
-    killed = subprocess.run(
-        [sys.executable, "-c", KILLED, call, target, when, *words(tmp_path)], capture_output=True
-    )
+    killed = subprocess.run([sys.executable, "-c", KILLED, call, target, when, *words(tmp_path)], capture_output=True)
     assert killed.returncode == -signal.SIGKILL, killed.stderr
     pointer, link = whole_runs(out)
     assert (pointer != night) == published and link in (night, pointer)
@@ -173,7 +169,7 @@ def test_partitions_are_reused_only_for_the_same_work(tmp_path, night, monkeypat
     if change == "settings":
         write_input(tmp_path / "in", NEW, SETTINGS + "[defaults]\npack_size = 7")
     if change == "version":
-        monkeypatch.setattr("newsvendor.__version__", "99")
+        monkeypatch.setattr("newsvendor.stages.attempt.VERSION", "99")
     if change == "part":
         next((tmp_path / "out").glob(".staging/*/run/policies/*")).write_bytes(b"cut")
     assert cli(*words(tmp_path)) == 0
@@ -215,12 +211,8 @@ def test_a_real_limit_on_file_size_is_one_clear_message(tmp_path, night):
 
 def test_runs_started_together_take_turns(tmp_path):
     write_input(tmp_path / "in", NEW * 10, f"{NO_GRIDS}[run]\npartition_rows = 1")
-    processes = [
-        subprocess.Popen([*COMMAND, *words(tmp_path), "--json"], stdout=subprocess.PIPE) for _ in range(3)
-    ]
-    manifests = sorted(
-        (json.loads(process.communicate()[0]) for process in processes), key=lambda each: each["run_id"]
-    )
+    processes = [subprocess.Popen([*COMMAND, *words(tmp_path), "--json"], stdout=subprocess.PIPE) for _ in range(3)]
+    manifests = sorted((json.loads(process.communicate()[0]) for process in processes), key=lambda each: each["run_id"])
     ids = [manifest["run_id"] for manifest in manifests]
     assert [manifest["previous_run_id"] for manifest in manifests] == [None, *ids[:2]]
     assert whole_runs(tmp_path / "out") == (ids[2], ids[2])

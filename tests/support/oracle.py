@@ -44,9 +44,7 @@ def shortfall_of(row):
 
         def scarf(x):
             hyperbola = (np.hypot(std, x - mean) - (x - mean)) / 2
-            return np.where(
-                x <= 0, mean - x, np.where(x < second / (2 * mean), mean - x * mean**2 / second, hyperbola)
-            )
+            return np.where(x <= 0, mean - x, np.where(x < second / (2 * mean), mean - x * mean**2 / second, hyperbola))
 
         return scarf, mean
 

@@ -62,9 +62,7 @@ def mixed_row(draw, means=(-1.5, 6)):
         row["max_order"] = row.get("min_order", 0) + float(np.ceil(reach * draw.uniform(0.2, 1.5)))
     if sometimes(0.2):
         row["order_cost"] = cost * mean * draw.uniform(0, 1)
-    if sometimes(0.2) and not (
-        row["distribution"] == "distribution_free" and "yield_rate" in row and mean < 50
-    ):
+    if sometimes(0.2) and not (row["distribution"] == "distribution_free" and "yield_rate" in row and mean < 50):
         row["min_fill_rate"] = draw.uniform(0.5, 0.98)
     return row
 

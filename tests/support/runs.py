@@ -40,17 +40,13 @@ class Run:
         self.manifest = json.loads((self.folder / "manifest.json").read_text())
 
     def __getitem__(self, table):
-        return pl.concat(pl.read_parquet(part) for part in sorted((self.folder / table).iterdir())).drop(
-            "run_id"
-        )
+        return pl.concat(pl.read_parquet(part) for part in sorted((self.folder / table).iterdir())).drop("run_id")
 
     def policy(self, sku):
         return self["policies"].row(by_predicate=pl.col("sku") == sku, named=True)
 
     def rejection(self, sku):
-        return self["rejected"].row(
-            by_predicate=(pl.col("sku") == sku) & (pl.col("table") == "skus"), named=True
-        )
+        return self["rejected"].row(by_predicate=(pl.col("sku") == sku) & (pl.col("table") == "skus"), named=True)
 
 
 def run(folder, skus, settings=NO_GRIDS, command="run", options=(), **tables):

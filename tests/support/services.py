@@ -86,9 +86,7 @@ def upload(endpoint, folder, prefix):
 def download(endpoint, prefix, folder):
     import boto3
 
-    for found in (
-        boto3.resource("s3", endpoint_url=endpoint).Bucket("shop").objects.filter(Prefix=f"{prefix}/")
-    ):
+    for found in boto3.resource("s3", endpoint_url=endpoint).Bucket("shop").objects.filter(Prefix=f"{prefix}/"):
         file = folder / found.key.removeprefix(f"{prefix}/")
         file.parent.mkdir(parents=True, exist_ok=True)
         file.write_bytes(found.get()["Body"].read())
