@@ -1,5 +1,6 @@
 """Whole runs: against writing their tables, against smaller runs, and through Prefect."""
 
+import itertools
 import json
 import os
 import shutil
@@ -40,8 +41,9 @@ def _run(source: Path, repeats: int = 1) -> Cost:
 def _writing_seconds(folder: Path) -> float:
     """polars alone, on all cores, writing each finished table from memory with the same compression."""
     tables = (pl.read_parquet(table) for table in (folder / "out" / "latest").iterdir() if table.is_dir())
+    copies = (folder / f"copy-{number}.parquet" for number in itertools.count())
     return sum(
-        seconds(partial(table.write_parquet, folder / "copy.parquet", compression="snappy"), 2) for table in tables
+        seconds(lambda each=table: each.write_parquet(next(copies), compression="snappy"), 2) for table in tables
     )
 
 

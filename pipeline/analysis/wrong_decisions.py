@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 import polars as pl
@@ -68,10 +69,16 @@ def grid(
     return found
 
 
+@lru_cache(maxsize=6)
+def _repeated(values: tuple[float, ...], times: int) -> pl.Series:
+    """Partitions of one size share these columns."""
+    return figures("", np.tile(values, times))
+
+
 def grid_frame(rows: pl.DataFrame, cells: dict[str, Floats], found: dict[str, Floats]) -> pl.DataFrame:
     """One line for each SKU and cell. `cells` holds the columns that depend on the cell alone."""
     count = len(next(iter(cells.values())))
     return keys_at(rows, np.repeat(np.arange(rows.height), count)).with_columns(
-        *(figures(name, np.tile(values, rows.height)) for name, values in cells.items()),
+        *(_repeated(tuple(values), rows.height).alias(name) for name, values in cells.items()),
         *(figures(name, values) for name, values in found.items()),
     )

@@ -20,7 +20,8 @@ class Uniform(Symmetric):
 
     def shortfall(self, x: Floats) -> Floats:
         inside = within(self.high - x, 0, self.width)
-        return inside * inside / (2 * self.width) + np.maximum(self.high - self.width - x, 0)
+        below: Floats = np.maximum(self.high - self.width - x, 0)
+        return inside * inside / (2 * self.width) + below
 
     def squared_shortfall(self, x: Floats) -> Floats:
         above = self.high - x

@@ -24,7 +24,8 @@ from newsvendor.sources.lines import BREAK_COST, BREAK_QUANTITY, BREAK_SALVAGE
 from newsvendor.sources.points import flat
 from newsvendor.sources.price_breaks import HAS_BREAKS
 
-BLOCK_ROWS = 16_384  # small enough for the working arrays to stay in cache
+# Small enough for the working arrays to stay in cache, and large enough that threads seldom wait for each other.
+BLOCK_ROWS = 32_768
 
 _RULES = ("min_order", "max_order", "min_fill_rate", "order_cost")
 _STOCK = ("opening_stock", "opening_stock_std")

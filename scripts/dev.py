@@ -1,0 +1,58 @@
+"""Sets up .venv with the pinned versions, then does one thing in it. Needs only Python 3.11 or later.
+
+example    run the example portfolio into out/
+test       run the tests; further arguments go to pytest
+lint       run ruff, mypy and import-linter
+benchmark  measure speed and memory; further arguments name the benchmarks
+"""
+
+import hashlib
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+ROOT = Path(__file__).resolve().parent.parent
+ENVIRONMENT = ROOT / ".venv"
+PYTHON = ENVIRONMENT / ("Scripts/python.exe" if os.name == "nt" else "bin/python")
+
+# For each task: what pip installs, and what Python then runs.
+TASKS = {
+    "example": (".", ["-m", "newsvendor", "run", "data/example", "--out", "out"]),
+    "test": (".[test]", ["-m", "pytest", "--numprocesses", "2", "--dist", "loadfile"]),
+    "lint": (".[test,lint]", ["scripts/lint.py"]),
+    "benchmark": (".[benchmark]", ["benchmarks/run.py"]),
+}
+
+
+def install(target: str) -> None:
+    recipe = b"".join((ROOT / name).read_bytes() for name in ("pyproject.toml", "constraints.txt")) + target.encode()
+    done = ENVIRONMENT / f"installed-{hashlib.sha256(recipe).hexdigest()[:12]}"
+    if done.exists():
+        return
+    print(f"Installing into {ENVIRONMENT}. The first time takes a few minutes.", file=sys.stderr, flush=True)
+    if not any(ENVIRONMENT.glob("installed-*")):
+        subprocess.run([sys.executable, "-m", "venv", ENVIRONMENT], check=True)
+    subprocess.run([PYTHON, "-m", "pip", "install", "-q", "-c", "constraints.txt", "-e", target], cwd=ROOT, check=True)
+    done.touch()
+
+
+def main() -> int:
+    if sys.version_info < (3, 11):  # noqa: UP036
+        sys.exit("newsvendor needs Python 3.11 or later.")
+    if len(sys.argv) < 2 or sys.argv[1] not in TASKS:
+        sys.exit(__doc__)
+    target, arguments = TASKS[sys.argv[1]]
+    try:
+        install(target)
+    except subprocess.CalledProcessError:
+        sys.exit("The set-up failed; the lines above say why. Run this again once that is put right.")
+    os.chdir(ROOT)
+    command = [str(PYTHON), *arguments, *sys.argv[2:]]
+    if os.name != "nt":
+        os.execv(PYTHON, command)  # so that signals reach the task itself
+    return subprocess.run(command, check=False).returncode
+
+
+if __name__ == "__main__":
+    sys.exit(main())
