@@ -21,12 +21,13 @@ class Batch:
 
     def take(self, rows: Index) -> Self:
         taken = object.__new__(type(self))
+        fields = vars(taken)
         for name, value in vars(self).items():
-            if isinstance(value, np.ndarray):
+            if type(value) is np.ndarray:
                 value = value[rows]
-            elif isinstance(value, Batch):
+            elif value is not None and isinstance(value, Batch):
                 value = value.take(rows)
-            vars(taken)[name] = value
+            fields[name] = value
         return taken
 
 

@@ -39,7 +39,7 @@ class TruncatedNormal(Demand):
         weight = _weight_between(low, high)
         shift = _density_drop(low, high) / weight
         variance = 1 + (low * normal_density(low) - high * normal_density(high)) / weight - shift**2
-        # A sliver of a normal is uniform, and the formula above has no digits left there.
+        # Over a narrow range the terms above cancel, and the uniform's variance is nearer.
         variance = np.where(high - low < 1e-3, (high - low) ** 2 / 12, variance)
         return cls(centre + scale * shift, scale * np.sqrt(variance), centre, scale, low, high, weight)
 

@@ -42,5 +42,6 @@ def least_order(items: Items, fill_rate: Floats, tolerance: float = EXACT) -> Fl
     run = scale * depth / chance / items.good_share
     zero = np.zeros_like(mean)
     start = shelf.order_for(items, units)
+    run = run + 1e-9 * np.abs(start)
     least = find_root(_excess, _Target(items, allowed), zero, zero + np.inf, start, run, tolerance)
     return np.where(mean > 0, least, 0.0)

@@ -45,6 +45,9 @@ def _piece(items: Items, low: Floats, high: Floats, thin: bool) -> Peaks:
         few = np.clip(_FEW_GOOD_UNITS / items.yield_rate, low, high)
         place = _concave_peak(items, few, high, thin)
         doubtful = (low < few) & ((place <= few) | (few == high))
+        # A short range of a fast mover has no inner peak if profit still rises at its end.
+        short = np.flatnonzero(doubtful & (few == high) & (items.demand.std > _FEW_GOOD_UNITS))
+        doubtful[short] = ~(slope(items.take(short), high[short]) > 0)
         scanned, sure = np.flatnonzero(doubtful), np.flatnonzero(~doubtful)
         rows, places = local_maxima(slope, items.take(scanned), low[scanned], few[scanned], _NEAR_ZERO_SCAN)
         found = _joined((sure, place[sure]), (scanned[rows], places))
@@ -135,7 +138,7 @@ def _concave_peak(items: Items, low: Floats, high: Floats, thin: bool) -> Floats
     spread, score = np.sqrt(variance), within((quantile - mean) / std, -8, 8)
     start = shelf.order_for(items, scale * (mean + spread * score + shift))
     hazard = within(normal_density(score) / (inside + 1e-9), 0.08, 4)
-    run = scale * (spread + 1e-6 * (mean + np.abs(shift))) / hazard / items.good_share + 1e-9 * spread
+    run = scale * (spread + 1e-6 * (mean + np.abs(shift))) / hazard / items.good_share + 1e-9 * (spread + np.abs(start))
 
     stepwise = items.demand.stepwise and noise is None
     rows, slope = rows_where(low < high), partial(_slope, thin=thin)

@@ -54,7 +54,9 @@ def describe_demand(rows: pl.DataFrame) -> pl.DataFrame:
     rows = rows.with_columns(name.alias(NAME))
 
     present = set(rows[NAME].unique())
-    low, high = pl.col("demand_min"), pl.col("demand_max")
+    low, high = pl.col("demand_min").fill_null(0), pl.col("demand_max")
+    # So thin a slice of a normal is uniform, and the normal's formulas have no digits left for it.
+    sliver = _is("truncated_normal") & (high - low < 1e-5 * std) if "truncated_normal" in present else pl.lit(False)
     if present & {"uniform", "triangular"}:
         # For a triangular row these only tell whether demand is certain.
         mean = pl.when(terms.SET_BY_RANGE).then((low + high) / 2).otherwise(mean)
@@ -62,9 +64,11 @@ def describe_demand(rows: pl.DataFrame) -> pl.DataFrame:
     if present & {"poisson", "exponential"}:
         std = pl.when(_is("poisson", "exponential")).then(mean).otherwise(std)
     if "truncated_normal" in present:
-        fixed = named("truncated_normal") & ((std == 0) | (low.fill_null(0) == high))
+        fixed = named("truncated_normal") & ((std == 0) | (low == high))
         within = pl.min_horizontal(pl.max_horizontal(mean, low), high)
         mean, std = pl.when(fixed).then(within).otherwise(mean), pl.when(fixed).then(0.0).otherwise(std)
+        mean = pl.when(sliver).then((low + high) / 2).otherwise(mean)
+        std = pl.when(sliver).then((high - low) / math.sqrt(12)).otherwise(std)
     rows = rows.with_columns(mean.alias(MEAN), std.alias(STD))
 
     mean, std = pl.col(MEAN), pl.col(STD)
@@ -74,6 +78,8 @@ def describe_demand(rows: pl.DataFrame) -> pl.DataFrame:
     family = (
         pl.when(no_demand | no_spread)
         .then(_name("certain"))
+        .when(sliver)
+        .then(_name("uniform"))
         .when(_is("negative_binomial") & (std * std <= mean * (1 + 1e-9)))
         .then(_name("poisson"))
         .otherwise(pl.col(NAME))

@@ -13,7 +13,6 @@ from functools import partial
 from newsvendor.errors import InputError, RunError, TooManyRejectedError
 from newsvendor.runner import Runner
 from newsvendor.settings import RunSettings
-from newsvendor.stages.ingestion import partition_rows
 from newsvendor.stages.origin import Origin
 from newsvendor.stages.tally import Totals
 from newsvendor.store import parts, publishing
@@ -116,7 +115,7 @@ def attempt_at(kind: str, origin: Origin, out: str, *details: object) -> Iterato
         require_kind(folder, kind)
         previous = folder.latest()
         settings = origin.settings.model_dump(exclude={"run"})
-        work = [VERSION, kind, origin.fingerprints, settings, partition_rows(origin), details]
+        work = [VERSION, kind, origin.fingerprints, settings, origin.settings.run.partition_rows, details]
         identity = hashlib.sha256(json.dumps([*work, previous and previous.run_id]).encode()).hexdigest()
         staging = publishing.begin(folder, identity)
         try:

@@ -11,6 +11,7 @@ from newsvendor.analysis.scenarios import filter_columns
 from newsvendor.arrays import Ints
 from newsvendor.errors import InputError
 from newsvendor.ingest.conversion import convert, convert_keys
+from newsvendor.ingest.layout import Layout
 from newsvendor.ingest.tables import OpenTable, open_table
 from newsvendor.portfolio import keys, rejections
 from newsvendor.schemas import sku_terms
@@ -24,8 +25,9 @@ from newsvendor.stages.routing import Directory, Router
 from newsvendor.store.place import Place
 
 _DEMAND_SOURCES = ("demand_tables", "forecasts", "history")
+_FEATURES = ("balk_sale_rate", "yield_rate", "opening_stock_std", "reservation_curve", "purchase_window")
 _CHUNK_LINES = 500_000
-_LINES_WRITTEN = 1_500_000  # by one partition, over all tables: about 250 MB in memory
+_LINES_WRITTEN = 1_500_000  # by one partition, over all tables: about 200 MB in memory
 
 
 @dataclass
@@ -37,7 +39,7 @@ class Ingested:
     notices: list[str] = field(default_factory=list)
 
 
-def partition_rows(origin: Origin) -> int:
+def _partition_rows(origin: Origin, layout: Layout) -> int:
     """As large as memory allows, because each partition has a fixed cost. Results don't depend on it."""
     settings = origin.settings
     if settings.run.partition_rows:
@@ -45,7 +47,9 @@ def partition_rows(origin: Origin) -> int:
     lines = 6 + 2 * settings.evai.enabled + len(settings.sensitivity.order_errors)
     lines += 24 * bool(settings.sensitivity.parameter_error) + 3 * sum(each.steps for each in settings.scenarios)
     lines += 150 * any(source in origin.inputs.sources for source in _DEMAND_SOURCES)
-    return max(_LINES_WRITTEN // lines, 100)
+    # Mixed features split a partition into hundreds of batches, which raises that cost.
+    mixed = sum(name in layout.given for name in _FEATURES) > 1
+    return max(int(_LINES_WRITTEN * (2.25 if mixed else 1) / lines), 100)
 
 
 def open_skus(origin: Origin) -> OpenTable:
@@ -58,8 +62,9 @@ def open_skus(origin: Origin) -> OpenTable:
 
 def ingest(origin: Origin, scratch: Place, *, history_only: bool = False) -> Ingested:
     """With `history_only`, every row takes its demand from history, and budgets are left out."""
-    sources, settings, size = origin.inputs.sources, origin.settings, partition_rows(origin)
+    sources, settings = origin.inputs.sources, origin.settings
     opened, directory, count = open_skus(origin), Directory(), 0
+    size = _partition_rows(origin, opened.layout)
     has_source, lacks_demand = any(source in sources for source in _DEMAND_SOURCES), history_only
     for partition, raw in enumerate(opened.chunks(size)):
         raw_file(scratch, partition).write_frame(raw, durable=False)

@@ -130,6 +130,7 @@ def test_quantiles_are_joined_straight_and_have_normal_tails():
         ({"distribution": "uniform", "demand_min": 70, "demand_max": 70}, "uniform", 70),
         ({"distribution": "truncated_normal", "demand_std": 0, "demand_max": 150}, "truncated_normal", 150),
         ({"distribution": "truncated_normal", "demand_mean": 0}, "truncated_normal", 24),
+        ({"distribution": "truncated_normal", "demand_std": 1e13, "demand_max": 90}, "truncated_normal", 40),
         ({"distribution": "distribution_free", "demand_std": 0}, "distribution_free", 200),
         ({"distribution": "poisson", "demand_mean": 0}, "poisson", 0),
         ({"demand_mean": 0, "opening_stock": 1, "opening_stock_std": 9}, "gamma", 0),
