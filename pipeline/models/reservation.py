@@ -109,10 +109,13 @@ class Reservation(Model):
         return replace(decision, quantity=quantity, discount=np.where(served, decision.discount, 0.0))
 
     def orders_near(self, items: Items, decision: Decision, totals: Floats) -> tuple[Ints, Decision]:
-        assert decision.discount is not None
+        free = self.solve(items).discount
+        assert decision.discount is not None and free is not None
         rows = np.repeat(np.arange(len(items)), totals.shape[1] * len(_DISCOUNT_CHANGES))
         each, wanted = items.take(rows), np.repeat(totals.ravel(), len(_DISCOUNT_CHANGES))
-        discount = np.minimum(decision.discount[rows] * np.resize(_DISCOUNT_CHANGES, len(rows)), 1)
+        # A row that was cut to nothing has lost its discount, and would want it back with its order.
+        current = np.where(decision.discount > 0, decision.discount, free)
+        discount = np.minimum(current[rows] * np.resize(_DISCOUNT_CHANGES, len(rows)), 1)
         offer = Decision(wanted, discount)
         return rows, self.resized(each, offer, packs.round_down(wanted, each.pack_size))
 

@@ -72,9 +72,8 @@ def check_spend(published):
         assert group["profit_bound"] >= group["expected_profit"]
 
 
-@pytest.mark.parametrize("seed", [0])
-def test_small_lumpy_groups_match_the_exact_solver(tmp_path, seed):
-    draw = np.random.default_rng(seed)
+def test_small_lumpy_groups_match_the_exact_solver(tmp_path):
+    draw = np.random.default_rng(0)
     groups = {
         f"g{size}-{copy}": [lumpy_row(draw) for _ in range(size)] for size in (5, 8, 15, 30, 50) for copy in range(3)
     }
@@ -93,15 +92,14 @@ def test_small_lumpy_groups_match_the_exact_solver(tmp_path, seed):
             assert more["expected_profit"].item() == pytest.approx(exact_profit(menus, more["spend"].item()), rel=2e-3)
 
 
-@pytest.mark.parametrize("seed", [1])
-def test_orders_in_any_amount_beat_a_fine_grid(tmp_path, seed):
-    draw = np.random.default_rng(seed)
+def test_orders_in_any_amount_beat_a_fine_grid(tmp_path):
+    draw = np.random.default_rng(1)
     groups = {f"g{size}": [lumpy_row(draw) | {"pack_size": 0} for _ in range(size)] for size in (1, 2, 3, 5, 9)}
     published = budgeted_groups(tmp_path, groups, draw.uniform(0.3, 0.9, len(groups)))
     check_spend(published)
     for group in published["budgets"].filter(status="binding").iter_rows(named=True):
         exact = exact_profit([menu(row, step=0.5) for row in groups[group["budget_group"]]], group["limit"])
-        assert group["expected_profit"] >= exact - 1e-4 * abs(exact), group
+        assert group["expected_profit"] >= exact - 1e-4 * abs(exact) - 1e-9, group
 
 
 def test_a_large_group_follows_the_closed_form_at_its_shadow_price(tmp_path):

@@ -1,0 +1,57 @@
+"""What users stored at format version 1 opens in this release. Never remake these files."""
+
+import json
+import shutil
+from pathlib import Path
+
+import polars as pl
+import pytest
+from polars.testing import assert_frame_equal
+
+from newsvendor.store.output_folder import open_run
+from support.runs import Run, cli
+
+
+@pytest.fixture
+def stored(tmp_path):
+    return shutil.copytree(Path(__file__).parent / "version-1", tmp_path / "stored", symlinks=True)
+
+
+@pytest.mark.parametrize("out", ["nightly", "backtest"])
+def test_every_table_opens_whole(stored, out):
+    run = open_run(str(stored / out))
+    assert run.manifest["format_version"] == 1
+    for table, facts in run.manifest["tables"].items():
+        assert run.table(table).height == facts["rows"] > 0
+    assert cli("runs", stored / out) == 0
+
+
+def test_explain_export_and_rollback(stored, capsys):
+    policies = Run(stored / "nightly")["policies"]
+    for sku in policies["sku"]:
+        assert cli("explain", stored / "nightly", sku) == 0
+    assert "007 at 01: order 168" in capsys.readouterr().out
+    assert cli("export", stored / "nightly", "--to", stored / "orders.csv") == 0
+    assert pl.read_csv(stored / "orders.csv")["order_quantity"].to_list() == policies["order_quantity"].to_list()
+    previous = Run(stored / "nightly").manifest["previous_run_id"]
+    assert cli("rollback", stored / "nightly") == 0
+    assert Run(stored / "nightly").manifest["run_id"] == previous
+
+
+@pytest.mark.parametrize(("out", "words"), [("nightly", ["run"]), ("backtest", ["backtest", "--periods", "2"])])
+def test_the_same_input_and_settings_give_the_same_columns(stored, out, words):
+    then = Run(stored / out)
+    assert cli(*words, stored / "input", "--out", stored / out, "--direct") == 0
+    now = Run(stored / out)
+    assert now.manifest["previous_run_id"] == then.manifest["run_id"] and set(then.manifest) <= set(now.manifest)
+    for table in set(then.manifest["tables"]) - {"changes"}:
+        expected = then[table].drop("message", strict=False)
+        assert_frame_equal(now[table].select(expected.columns), expected, rel_tol=1e-5, abs_tol=1e-5)
+    assert out == "backtest" or now["changes"].is_empty()
+
+
+def test_a_later_format_is_refused_rather_than_misread(stored, capsys):
+    run = Run(stored / "nightly")
+    (run.folder / "manifest.json").write_text(json.dumps(run.manifest | {"format_version": 99}))
+    assert cli("explain", stored / "nightly", "007") == 2
+    assert "later release" in capsys.readouterr().err
