@@ -23,6 +23,11 @@ def _run_lines(manifest: Mapping[str, Any]) -> list[list[str]]:
         lines.append(["EVAI", f"{money(totals['evai'])} (what knowing the shape of demand is worth)"])
     if totals["gain_over_current"] is not None:
         lines.append(["Gain", f"{money(totals['gain_over_current'])} over current_order, where it is given"])
+    if history := manifest["history"]:
+        used = count_of(history["periods"], manifest["settings"]["history"]["period"])
+        lines.append(
+            ["History", f"{used}, the last from {history['last_period']}; orders are for {history['orders_for']}"]
+        )
     if manifest["budgets"]:
         lines.append(
             [

@@ -19,7 +19,8 @@ def _type(column: Column) -> str:
 
 
 def _input(table: Table) -> Iterator[str]:
-    yield f"\n### `{table.name}`\n\nOne row for each {table.grain}.\n\n| Column | Type | Default | Meaning |\n|---|---|---|---|"
+    yield f"\n### `{table.name}`\n\nOne row for each {table.grain}.\n"
+    yield "| Column | Type | Default | Meaning |\n|---|---|---|---|"
     for column in table.columns:
         default = "required" if column.required else "" if column.default is None else str(column.default).lower()
         yield f"| `{column.name}` | {_type(column)} | {default} | {column.description} |"

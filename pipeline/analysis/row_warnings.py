@@ -7,10 +7,12 @@ from newsvendor.analysis.solution import Solution, Solved
 from newsvendor.analysis.tables import labels
 from newsvendor.arrays import Flags
 from newsvendor.models import fill_rate, packs
+from newsvendor.models.order_quantity import ORDER_QUANTITY
+from newsvendor.models.shelf import profit_size
 from newsvendor.portfolio.demand_columns import CENSORED
 from newsvendor.schemas.warnings import WARNINGS
 from newsvendor.sources import lines
-from newsvendor.sources.lines import POINT_PROBABILITY, SOLD_OUT_ABOVE
+from newsvendor.sources.lines import POINT_PROBABILITY, SOLD_OUT_ABOVE, SOURCE
 
 
 def _of_the_order(part: Solved, rows: pl.DataFrame) -> dict[str, Flags]:
@@ -32,6 +34,18 @@ def _of_the_order(part: Solved, rows: pl.DataFrame) -> dict[str, Flags]:
         # Just under the order, so that a top quantile that repeats doesn't count as passed.
         nearly = part.model.in_stock_probability(items, part.optimum.scaled(np.full(len(items), 1 - 1e-9)))
         found["order_in_tail"] = below | (nearly > chances.last().to_numpy() + 1e-9) & (quantity > 0)
+    if items.window is not None:
+        found["negative_unit_cost"] = part.reported.unit_cost_paid < 0
+    if items.reservation is not None and items.pack_size.any():
+        plain = items.classical()
+        without = ORDER_QUANTITY.evaluate(plain, ORDER_QUANTITY.solve_in_packs(plain)[1]).profit
+        found["discount_lost_to_packs"] = part.reported.textbook_profit < without - 1e-9 * profit_size(items, quantity)
+    if SOURCE in rows and part.group.distribution in ("truncated_normal", "triangular"):
+        given = rows.select(pl.when(pl.col(SOURCE).is_not_null()).then(pl.col("demand_mean", "demand_std")))
+        mean, std = given[part.group.rows].to_numpy().T
+        found["poor_fit"] = (np.abs(items.demand.mean - mean) > 0.02 * mean) | (
+            np.abs(items.demand.std - std) > 0.1 * std
+        )
     if SOLD_OUT_ABOVE in rows:
         shelf = part.reported.sales + part.reported.leftover
         found["order_above_sold_out"] = shelf > rows[SOLD_OUT_ABOVE][part.group.rows].fill_null(np.inf).to_numpy()

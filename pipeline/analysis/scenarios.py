@@ -12,6 +12,7 @@ import polars as pl
 from newsvendor.analysis.policies import decisions
 from newsvendor.analysis.solution import Solution, solve_rows
 from newsvendor.errors import InputError
+from newsvendor.portfolio.demand_columns import NAME
 from newsvendor.schemas.input_columns import CHOICES
 from newsvendor.schemas.inputs import SKUS
 from newsvendor.schemas.outputs import SCENARIOS
@@ -19,6 +20,7 @@ from newsvendor.schemas.sku_terms import value
 from newsvendor.schemas.table import KEY, POSITION
 from newsvendor.settings import Scenario, Value
 from newsvendor.sources.lines import BREAK_COST, POINT_QUANTITY
+from newsvendor.sources.points import with_new_moments
 from newsvendor.spelling import canonical, suggestion
 
 
@@ -50,7 +52,7 @@ def filter_columns(scenario: Scenario, carried: Sequence[str], headers: Mapping[
 
 def _equals(name: str, dtype: pl.DataType, wanted: Value) -> pl.Expr:
     """Text matches exactly. A number also matches its digits in a text column, since CSV columns are text."""
-    column = value(name) if name in SKUS.defaults else pl.col(name)
+    column = value(name) if name in SKUS.defaults else pl.col(NAME if name == "distribution" else name)
     if isinstance(wanted, bool):
         return column.cast(pl.String).str.to_lowercase() == str(wanted).lower()
     if isinstance(wanted, str):
@@ -81,16 +83,13 @@ def _changed(rows: pl.DataFrame, scenario: Scenario, swept: Mapping[str, Value])
     changed = changed.with_columns(value(name) * factor for name, factor in scenario.scale.items())
     changed = changed.with_columns(value(name) + amount for name, amount in scenario.add.items())
     touched = {*scenario.set, *swept, *scenario.scale, *scenario.add}
-
-    def growth(name: str) -> pl.Series:
-        return (changed[name] / rows[name]).zip_with(rows[name] > 0, pl.Series([1.0]))
-
     if BREAK_COST in rows and "unit_cost" in touched:
-        changed = changed.with_columns(pl.col(BREAK_COST) * growth("unit_cost"))
+        growth = (changed["unit_cost"] / rows["unit_cost"]).zip_with(rows["unit_cost"] > 0, pl.Series([1.0]))
+        # Every break of a SKU that was free was free too, and takes the new cost.
+        new_cost = changed["unit_cost"] * (rows["unit_cost"] == 0)
+        changed = changed.with_columns(pl.col(BREAK_COST) * growth + new_cost)
     if POINT_QUANTITY in rows and touched & {"demand_mean", "demand_std"}:
-        # A tabled demand keeps its shape and takes the new moments.
-        moved = (pl.col(POINT_QUANTITY) - rows["demand_mean"]) * growth("demand_std") + pl.col("demand_mean")
-        changed = changed.with_columns(moved.list.eval(pl.element().clip(0)))
+        changed = with_new_moments(rows, changed)
     return changed
 
 

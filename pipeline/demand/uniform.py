@@ -20,8 +20,8 @@ class Uniform(Symmetric):
 
     def shortfall(self, x: Floats) -> Floats:
         inside = within(self.high - x, 0, self.width)
-        below: Floats = np.maximum(self.high - self.width - x, 0)
-        return inside * inside / (2 * self.width) + below
+        area: Floats = inside * inside / (2 * self.width)
+        return area + np.maximum(self.high - self.width - x, 0)
 
     def squared_shortfall(self, x: Floats) -> Floats:
         above = self.high - x

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Sequence
 
 from newsvendor.errors import InputError
 from newsvendor.ingest.layout import Layout
-from newsvendor.ingest.names import lookalike, squashed
+from newsvendor.ingest.names import lookalike, resembled, squashed
 from newsvendor.ingest.quantile_headers import looks_like_quantile, quantile_columns
 from newsvendor.schemas.outputs import POLICIES
 from newsvendor.schemas.table import WORKING_PREFIX, Table
@@ -88,7 +88,7 @@ def map_headers(name: str, headers: Sequence[str], vocabulary: Vocabulary) -> tu
         f"{name}: the header '{header}' is not one of ours, so it has no effect on orders. "
         f"If it means {column}, rename it or map it under [columns]."
         for header in others.values()
-        if (column := lookalike(header, absent))
+        if (column := resembled(header, absent))
     ]
     notices += [
         f"{name}: the column '{others[position]}' comes out as '{output}', since its name is taken."

@@ -28,3 +28,21 @@ def lookalike(name: str, known: Iterable[str], cutoff: float = 0.8) -> str | Non
             return candidate
     matches = difflib.get_close_matches(squashed(name), candidates, n=1, cutoff=cutoff)
     return candidates[matches[0]] if matches else None
+
+
+# What people often call a column of ours that is optional, so that leaving it unread would raise no error.
+_OTHER_NAMES = {
+    "location": "(store|shop|site|branch|warehouse|outlet|depot|loc|location)(id|no|nr|nbr|num|number|code|name)?",
+    "sold_out": "(is)?(soldout|stockout|outofstock|oos)(flag)?",
+    "salvage": "(salvage|scrap|residual|clearance)(value|price)",
+    "pack_size": "(case|pack|carton)(size|pack|qty|quantity)",
+    "min_order": "moq",
+    "opening_stock": "(stock|qty|quantity)?onhand",
+}
+
+
+def resembled(header: str, columns: Iterable[str]) -> str | None:
+    """The column that this header may be a misspelling of, or another name for."""
+    columns = list(columns)
+    others = (name for name in columns if name in _OTHER_NAMES and re.fullmatch(_OTHER_NAMES[name], squashed(header)))
+    return lookalike(header, columns) or next(others, None)

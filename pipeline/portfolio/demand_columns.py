@@ -44,7 +44,7 @@ def describe_demand(rows: pl.DataFrame) -> pl.DataFrame:
     name = pl.when(std <= mean / 2).then(_name("normal")).otherwise(_name("gamma"))
     if POINT_QUANTITY in rows:
         own_shape = pl.col(SOURCE).replace_strict(POINT_FAMILIES, default=None).cast(_NAMES)
-        name = pl.coalesce(pl.when(~terms.PURCHASE_TIMING).then(own_shape), name)
+        name = pl.coalesce(pl.when(~terms.PURCHASE_TIMING & pl.col(POINT_QUANTITY).is_not_null()).then(own_shape), name)
     if not is_blank(rows, "distribution"):
         given = rows["distribution"]
         if given.eq_missing(given[:1]).all():
@@ -54,6 +54,8 @@ def describe_demand(rows: pl.DataFrame) -> pl.DataFrame:
     rows = rows.with_columns(name.alias(NAME))
 
     present = set(rows[NAME].unique())
+    if "triangular" in present and SOURCE in rows:
+        rows = points.with_fitted_range(rows)
     low, high = pl.col("demand_min").fill_null(0), pl.col("demand_max")
     # So thin a slice of a normal is uniform, and the normal's formulas have no digits left for it.
     sliver = _is("truncated_normal") & (high - low < 1e-5 * std) if "truncated_normal" in present else pl.lit(False)

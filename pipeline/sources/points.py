@@ -3,7 +3,7 @@
 import numpy as np
 import polars as pl
 
-from newsvendor.arrays import Floats
+from newsvendor.arrays import Floats, ratio
 from newsvendor.demand.quantiles import Quantiles
 from newsvendor.demand.tabled import Tabled
 from newsvendor.limits import MAX_DEMAND_POINTS
@@ -69,10 +69,41 @@ def with_points(rows: pl.DataFrame, points: pl.DataFrame, source: str) -> pl.Dat
         return rows
     lists = as_lists(points)
     demand = demand_of(lists, source)
-    lists = lists.with_columns(demand_mean=demand.mean, demand_std=demand.std)
+    return matching.attach(rows, lists.with_columns(demand_mean=demand.mean, demand_std=demand.std))
 
-    # A triangular family is set by its range, so it is fitted to the range and the mean.
-    triangular = rows["distribution"].gather(lists[OWNER]).eq_missing("triangular")
-    low, high = (pl.when(triangular).then(pl.col(POINT_QUANTITY).list.get(end)) for end in (0, -1))
-    mode = (3 * pl.col("demand_mean") - low - high).clip(low, high)
-    return matching.attach(rows, lists.with_columns(demand_min=low, demand_mode=mode, demand_max=high))
+
+def with_fitted_range(rows: pl.DataFrame) -> pl.DataFrame:
+    """A triangular family is set by its range. This one has the source's mean, and its std if a triangle can."""
+    fitted = sku_terms.named("triangular") & pl.col(SOURCE).is_not_null()
+    mean, half_width = pl.col("demand_mean"), pl.col("demand_std") * 6**0.5
+    # A triangle that would reach below zero starts there instead, and leans left.
+    lean = (half_width**2 - 0.75 * mean**2).sqrt().clip(upper_bound=1.5 * mean)
+    symmetric = half_width <= mean
+    corners = {
+        "demand_min": (mean - half_width, pl.lit(0.0)),
+        "demand_mode": (mean, 1.5 * mean - lean),
+        "demand_max": (mean + half_width, 1.5 * mean + lean),
+    }
+    return rows.with_columns(
+        pl.when(~fitted).then(name).when(symmetric).then(even).otherwise(leaning).alias(name)
+        for name, (even, leaning) in corners.items()
+    )
+
+
+def with_new_moments(before: pl.DataFrame, rows: pl.DataFrame) -> pl.DataFrame:
+    """Stretches each row's points from the mean and std that they had `before` to those in `rows`.
+
+    Points are cut at zero and then scaled back to the mean, so the std gives way where both can't hold.
+    """
+    stretch = (rows["demand_std"] / before["demand_std"]).zip_with(before["demand_std"] > 0, pl.Series([1.0]))
+    moved = (pl.col(POINT_QUANTITY) - before["demand_mean"]) * stretch + pl.col("demand_mean")
+    # A single point has no shape to keep, so with a spread it becomes a family chosen by that spread.
+    shapeless = (before["demand_std"] == 0) & (rows["demand_std"] > 0)
+    rows = rows.with_columns(pl.when(~shapeless).then(moved.list.eval(pl.element().clip(0))).alias(POINT_QUANTITY))
+    factor = np.ones(rows.height)
+    for source in POINT_FAMILIES:
+        places = rows.select(pl.arg_where((pl.col(SOURCE) == source) & pl.col(POINT_QUANTITY).is_not_null()))
+        if found := places.to_series().to_list():
+            with np.errstate(all="ignore"):  # validation comes next
+                factor[found] = ratio(rows["demand_mean"].to_numpy()[found], demand_of(rows[found], source).mean, 1.0)
+    return rows.with_columns(pl.col(POINT_QUANTITY) * pl.Series(factor))

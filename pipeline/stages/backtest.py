@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from datetime import date, timedelta
 from functools import partial
 
 import numpy as np
@@ -19,6 +18,7 @@ from newsvendor.schemas.checking import problem
 from newsvendor.schemas.outputs import BACKTEST
 from newsvendor.schemas.table import POSITION
 from newsvendor.sources import recency
+from newsvendor.sources.calendar import as_date
 from newsvendor.sources.lines import SOURCE
 from newsvendor.stages.assembly import assemble, total_trial_costs
 from newsvendor.stages.attempt import attempt_at
@@ -70,7 +70,7 @@ def _half_lives(runner: Runner, job: Job, periods: int) -> dict[int, float]:
     assert job.calendar is not None
     count = len(job.calendar.starts)
     if count < 2:
-        raise InputError(f"history has {count} finished periods, and a backtest needs two or more. Give more history.")
+        raise InputError("history has fewer than two finished periods, which a backtest needs. Give more history.")
     targets = range(max(count - periods, 1), count)
     first = recency.trial_periods(job.calendar, targets.start).start
     costs = total_trial_costs(runner, job, range(first, count - 1), IGNORED_COLUMNS)
@@ -122,7 +122,7 @@ def _summary(job: Job, totals: Totals, half_lives: dict[int, float]) -> Manifest
     }
     periods = [
         {
-            "period": (date(1970, 1, 1) + timedelta(days=int(job.calendar.starts[target]))).isoformat(),
+            "period": as_date(job.calendar.starts[target]).isoformat(),
             "half_life": None if math.isinf(half_life) else half_life,
         }
         for target, half_life in half_lives.items()

@@ -9,24 +9,22 @@ import polars as pl
 
 from newsvendor.analysis.scenarios import filter_columns
 from newsvendor.arrays import Ints
-from newsvendor.errors import InputError
 from newsvendor.ingest.conversion import convert, convert_keys
 from newsvendor.ingest.layout import Layout
 from newsvendor.ingest.tables import OpenTable, open_table
-from newsvendor.portfolio import keys, rejections
+from newsvendor.portfolio import keys
 from newsvendor.schemas import sku_terms
-from newsvendor.schemas.inputs import BUDGETS, INPUT_TABLES, SKUS
+from newsvendor.schemas.inputs import BUDGETS, SKUS
 from newsvendor.schemas.outputs import REJECTED
 from newsvendor.schemas.table import POSITION, ROW
-from newsvendor.sources.calendar import Calendar, closing_times
 from newsvendor.stages.job import Job, raw_file
 from newsvendor.stages.origin import Origin
 from newsvendor.stages.routing import Directory, Router
+from newsvendor.stages.side_tables import read_limits, route_lines
 from newsvendor.store.place import Place
 
 _DEMAND_SOURCES = ("demand_tables", "forecasts", "history")
 _FEATURES = ("balk_sale_rate", "yield_rate", "opening_stock_std", "reservation_curve", "purchase_window")
-_CHUNK_LINES = 500_000
 _LINES_WRITTEN = 1_500_000  # by one partition, over all tables: about 200 MB in memory
 
 
@@ -79,9 +77,14 @@ def ingest(origin: Origin, scratch: Place, *, history_only: bool = False) -> Ing
     wanted = ["price_breaks", *(("history",) if history_only else _DEMAND_SOURCES if lacks_demand else ())]
     for table in wanted:
         if table in sources:
-            _route_lines(ingested, table, open_table(sources[table], settings))
+            routed = route_lines(job, directory, sources[table])
+            job.routed[table] = routed.files
+            ingested.job = replace(ingested.job, calendar=routed.calendar or ingested.job.calendar)
+            ingested.rejected_lines = pl.concat([ingested.rejected_lines, routed.rejected])
+            ingested.notices += routed.notices
     if "budgets" in sources and not history_only:
-        _read_limits(ingested, sources["budgets"].name, open_table(sources["budgets"], settings))
+        ingested.limits, notices = read_limits(sources["budgets"], settings)
+        ingested.notices += notices
     return ingested
 
 
@@ -98,48 +101,3 @@ def _route_duplicates(job: Job, directory: Directory) -> None:
     router = Router(job.scratch, "duplicates", len(job.partitions))
     router.send(shared, np.arange(shared.height), (shared[POSITION].to_numpy() // job.partition_rows).astype(np.int32))
     job.routed["duplicates"] = router.close()
-
-
-def _route_lines(ingested: Ingested, table: str, opened: OpenTable) -> None:
-    job, rejected, strays = ingested.job, [ingested.rejected_lines], 0
-    router, closings = (
-        Router(job.scratch, table, len(job.partitions)),
-        [pl.Series("moment", [], pl.Datetime("us"))],
-    )
-    for raw in opened.chunks(_CHUNK_LINES):
-        lines, refused = rejections.checked_lines(convert(raw, opened.layout), INPUT_TABLES[table])
-        if table == "history":
-            closings.append(closing_times(lines["date"]))
-            if "location" not in job.layout.given:
-                # One order for the whole chain covers the sales of all its locations.
-                lines = lines.with_columns(location=pl.lit(None, pl.String))
-        unknown = router.send(lines, *ingested.directory.holding(lines))
-        if table == "history":
-            strays += int(unknown.sum())  # a sales export always has SKUs that are no longer bought
-        else:
-            refused = rejections.merged(refused, rejections.unknown_skus(lines.filter(unknown)))
-        rejected.append(rejections.rejected_rows(rejections.merged(refused), table, raw, opened.layout))
-    job.routed[table] = router.close()
-    ingested.rejected_lines = pl.concat(rejected)
-    ingested.notices += opened.notices
-    if strays:
-        ingested.notices.append(f"{strays:,} lines of history are for SKUs that skus doesn't have, and were not used.")
-    if table == "history":
-        ingested.job = replace(job, calendar=Calendar.of(pl.concat(closings), job.settings.history.period))
-
-
-def _read_limits(ingested: Ingested, name: str, opened: OpenTable) -> None:
-    """A bad limit stops the run: going on without it would overspend."""
-    for raw in opened.chunks(2**40):
-        lines, refused = rejections.checked_lines(convert(raw, opened.layout), BUDGETS)
-        refused = refused.filter(pl.col("rules") != "limit_missing")
-        if refused.height:
-            raise InputError(f"{name}, row {refused[ROW][0]}: {refused['message'][0]}")
-        repeated = lines.filter(pl.col("budget_group").is_duplicated()).sort("budget_group", ROW)
-        if repeated.height:
-            raise InputError(
-                f"{name}, rows {repeated[ROW][0]} and {repeated[ROW][1]}: "
-                f"budget_group '{repeated['budget_group'][0]}' has two limits. Keep one."
-            )
-        ingested.limits = lines.select("budget_group", "limit").drop_nulls()
-    ingested.notices += opened.notices

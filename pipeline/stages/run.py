@@ -11,6 +11,7 @@ from newsvendor.report.digest import digest_of
 from newsvendor.report.page import render_report
 from newsvendor.runner import Runner
 from newsvendor.schemas.outputs import CHANGES
+from newsvendor.sources.calendar import Calendar, as_date
 from newsvendor.stages import partition
 from newsvendor.stages.assembly import chosen_half_life
 from newsvendor.stages.attempt import attempt_at
@@ -81,6 +82,16 @@ def _summary(totals: Totals, ingested: Ingested, half_life: float) -> Manifest:
         "rows_by_model": dict(totals.counts("models")),
         "rows_by_warning": dict(totals.counts("warnings")),
         "changes": dict(totals.counts("changes")),
-        "history": calendar
-        and {"periods": len(calendar.starts), "half_life": None if math.isinf(half_life) else half_life},
+        "history": _history_facts(calendar, half_life) if calendar and len(calendar.starts) else None,
+    }
+
+
+def _history_facts(calendar: Calendar, half_life: float) -> Manifest:
+    return {
+        "periods": len(calendar.starts),
+        "last_period": as_date(calendar.starts[-1]).isoformat(),
+        "orders_for": f"{as_date(calendar.next_start):%A %Y-%m-%d}"
+        if calendar.period == "day"
+        else f"one {calendar.period}",
+        "half_life": None if math.isinf(half_life) else half_life,
     }

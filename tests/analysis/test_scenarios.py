@@ -101,3 +101,31 @@ def test_a_change_that_finds_only_blanks_is_a_warning(tmp_path, demand):
     published = with_scenario(tmp_path, "scale = { demand_mean = 1.5 }", [{"price": 4, "unit_cost": 2} | demand])
     assert published["scenarios"]["quantity_change"].item() == 0
     assert "demand_mean, which is blank on 1 SKU" in published.manifest["warnings"][0]
+
+
+@pytest.mark.parametrize(
+    ("change", "factor"),
+    [
+        ("scale = { demand_mean = 0.5 }", 0.5),
+        ("set = { demand_std = 40 }", 1),
+        ('set = { distribution = "triangular" }\nscale = { demand_mean = 2 }', 2),
+    ],
+)
+def test_every_source_takes_the_mean_that_was_asked_for(tmp_path, change, factor):
+    rows = [{"sku": sku, "price": 4, "unit_cost": 2} for sku in ("lumpy", "single", "forecast")]
+    table = pl.DataFrame({"sku": ["lumpy", "lumpy", "single"], "quantity": [0, 40, 7], "probability": [0.75, 0.25, 1]})
+    published = with_scenario(
+        tmp_path, change, rows, demand_tables=table, forecasts=[{"sku": "forecast", "p10": 1, "p90": 60}]
+    )
+    means = published["scenarios"].select(pl.col("expected_sales") + pl.col("expected_lost_sales")).to_series()
+    assert means.to_list() == pytest.approx((factor * published["policies"]["demand_mean"]).to_list())
+    assert "demand_std" not in change or published["scenarios"]["distribution"][1] == "gamma"
+
+
+def test_where_finds_a_family_that_was_chosen_by_spread(tmp_path):
+    assert with_scenario(tmp_path, 'where = { distribution = "normal" }\nadd = { price = 1 }')["scenarios"].height == 2
+
+
+def test_the_breaks_of_a_free_sku_take_its_new_cost(tmp_path):
+    rows = [PLAIN | {"unit_cost": 0, "salvage": -1, "breaks": [(5, 0, None)]}]
+    assert with_scenario(tmp_path, "set = { unit_cost = 6 }", rows)["scenarios"]["unit_cost_paid"].item() == 6

@@ -131,3 +131,10 @@ def test_a_terminal_gets_a_progress_bar(tmp_path):
             while True:
                 drawn += os.read(screen, 4096)
     assert process.returncode == 0 and "━" in drawn.decode() and b"Validating and solving" in drawn
+
+
+def test_export_never_replaces_an_input(tmp_path):
+    (tmp_path / "skus.csv").write_text(given := "sku,price,unit_cost,demand_mean,demand_std\na,4,1,9,2\n")
+    assert cli("run", tmp_path, "--out", tmp_path / "out", "--direct") == 0
+    assert cli("export", tmp_path / "out", "--to", tmp_path / "skus.csv") == 2
+    assert (tmp_path / "skus.csv").read_text() == given

@@ -76,7 +76,8 @@ def test_carried_columns_are_flat(read_arrow):
         "size": (pa.array([{"w": 1}, None]), pl.String, '{"w":1}'),
         "day": (pa.array([date(2024, 1, 1), None]), pl.Date, date(2024, 1, 1)),
         "seen": (
-            pa.array([moment, None], pa.timestamp("ns", "America/New_York")),
+            # From a number, because importing pandera makes pyarrow ignore a datetime's zone.
+            pa.array([int(moment.timestamp()) * 10**9, None], pa.timestamp("ns", "America/New_York")),
             pl.Datetime("us"),
             datetime(2024, 1, 1, 23),
         ),

@@ -96,3 +96,22 @@ def test_gains():
 def test_a_reservation_never_orders_less_than_its_bookings():
     found = policy(reservation_curve="saturating", reservation_shape=9, demand_mean=5, demand_std=2, pack_size=24)
     assert (found["order_quantity"], found["reserved_quantity"], found["reservation_discount"]) == (0, 0, 0)
+
+
+def test_a_discount_that_packs_make_worthless_is_warned_of():
+    row = {
+        "price": 10,
+        "unit_cost": 4,
+        "salvage": 0,
+        "demand_mean": 10,
+        "demand_std": 4,
+        "reservation_curve": "saturating",
+    }
+    coarse, fine = (policy(**row, reservation_shape=10, pack_size=pack) for pack in (24, 1))
+    assert coarse["gain_over_classical"] < 0 and coarse["warnings"] == "discount_lost_to_packs"
+    assert fine["gain_over_classical"] > 0 and fine["warnings"] is None
+
+
+def test_an_early_discount_above_the_cost_is_warned_of():
+    found = policy(purchase_window=60, early_discount=0.6, holding_cost=0.3, min_fill_rate=0.9)
+    assert (found["unit_cost_paid"], found["warnings"]) == (pytest.approx(-6), "negative_unit_cost")

@@ -6,7 +6,7 @@ import pytest
 from scipy import stats
 
 from newsvendor.sources.calendar import Calendar
-from support.runs import NO_GRIDS, run
+from support.runs import NO_GRIDS, cli, run, write_input
 
 MONDAY = date(2025, 1, 6)
 MONEY = {"sku": "a", "price": 10, "unit_cost": 4}
@@ -38,7 +38,7 @@ def test_missing_periods(tmp_path, missing, values):
     assert values_of(published) == values
     assert published.policy("a")["demand_mean"] == pytest.approx(np.mean(values), rel=0.15)
     assert published.manifest["history"]["periods"] == 4
-    assert "2 lines of history are for SKUs that skus doesn't have" in published.manifest["warnings"][0]
+    assert "2 lines for SKUs that are not in skus" in published.manifest["warnings"][0]
 
 
 def test_a_blank_quantity_is_unknown_not_zero(tmp_path):
@@ -68,6 +68,16 @@ def days(first, last, weekdays=range(7)):
         (pl.Series([datetime(2025, month, 1) for month in (1, 2, 3)]), "month", 3),
         (pl.Series([datetime(2025, 1, 6, 18), datetime(2025, 1, 7, 17, 30)]), "day", 2),
         (pl.Series([datetime(2025, 1, 6, 18), datetime(2025, 1, 7, 11)]), "day", 1),
+        (
+            days(datetime(2025, 1, 6, 18), datetime(2025, 1, 25, 18)).append(pl.Series([datetime(2025, 1, 26, 1)])),
+            "week",
+            2,
+        ),
+        (
+            days(datetime(2025, 1, 1, 18), datetime(2025, 2, 27, 18)).append(pl.Series([datetime(2025, 2, 28, 1)])),
+            "month",
+            1,
+        ),
     ],
 )
 def test_an_unfinished_last_period_is_skipped(moments, period, finished):
@@ -127,7 +137,7 @@ def test_a_named_family_is_fitted(tmp_path, family):
     found = run(tmp_path, [MONEY | {"price": 4, "distribution": family}], history=weekly(sales)).policy("a")
     assert (found["distribution"], found["demand_source"], found["warnings"]) == (family, "history", None)
     assert found["demand_mean"] == pytest.approx(np.mean(sales), rel=1e-3)
-    assert family == "triangular" or found["demand_std"] == pytest.approx(np.std(sales, ddof=1), rel=2e-3)
+    assert found["demand_std"] == pytest.approx(np.std(sales, ddof=1), rel=2e-3)
 
 
 def test_locations_are_kept_apart_or_summed_to_suit_skus(tmp_path):
@@ -144,3 +154,41 @@ def test_a_bad_line_is_reported_and_rejects_its_sku(tmp_path):
         ("skus", 1, "bad_demand_line"),
         ("history", 2, "unreadable"),
     ]
+
+
+def test_a_sale_after_midnight_does_not_move_the_day_ordered_for(tmp_path, capsys):
+    evenings = days(datetime(2025, 1, 6, 18), datetime(2025, 3, 7, 18)).to_frame("date")  # to a Friday
+    history = evenings.with_columns(
+        sku=pl.lit("a"), quantity=10 + 190 * (pl.col("date").dt.weekday() == 6).cast(pl.Int64)
+    )
+    history = pl.concat([history, pl.DataFrame({"date": [datetime(2025, 3, 8, 0, 30)], "sku": "a", "quantity": [1]})])
+    assert (
+        run(tmp_path, [MONEY], f'{NO_GRIDS}[history]\nperiod = "day"', history=history).policy("a")["order_quantity"]
+        == 200
+    )
+    assert "orders are for Saturday 2025-03-08" in capsys.readouterr().out
+
+
+@pytest.mark.parametrize("typed", [date(2062, 3, 1), date(2026, 3, 5)])
+def test_a_mistyped_year_changes_no_order(tmp_path, typed):
+    history = pl.DataFrame(lines(*(("a", day, 20 + day % 5) for day in range(59))))
+    clean = run(tmp_path / "clean", [MONEY], history=history)
+    found = run(
+        tmp_path / "typo", [MONEY], history=history.vstack(pl.DataFrame([{"sku": "a", "date": typed, "quantity": 1}]))
+    )
+    assert found["input_demand"].equals(clean["input_demand"])
+    assert f"from {typed} on" in found.manifest["warnings"][0]
+
+
+def test_monthly_totals_read_as_weeks_are_warned_of(tmp_path):
+    history = [{"sku": "a", "date": date(2025, month, 1), "quantity": 400} for month in range(1, 13)]
+    assert "set [history] period" in run(tmp_path, [MONEY], history=history).manifest["warnings"][0]
+
+
+def test_a_store_column_that_is_not_mapped_is_never_passed_over(tmp_path, capsys):
+    rows = [MONEY | {"location": each} for each in "xy"]
+    write_input(tmp_path / "in", rows, history=weekly([5, 5], **{"Store No": "x"}))
+    assert cli("validate", tmp_path / "in") == 2
+    assert "If 'Store No' is the location" in capsys.readouterr().err
+    notices = run(tmp_path, rows, history=weekly([5, 5], filiale="x", stockout=True)).manifest["warnings"]
+    assert "If it means sold_out" in notices[0] and "'filiale', 'stockout' went unused" in notices[1]

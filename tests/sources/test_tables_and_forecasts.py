@@ -104,3 +104,21 @@ def test_a_named_family_is_fitted_to_the_moments(tmp_path):
     published = run(tmp_path, [MONEY | {"distribution": "gamma"}], demand_tables=points([10, 30], [0.5, 0.5]))
     right = policy(**MONEY, salvage=0, distribution="gamma", demand_mean=20, demand_std=10)
     assert published.policy("a")["expected_profit"] == pytest.approx(right["expected_profit"])
+
+
+@pytest.mark.parametrize(
+    ("family", "low", "std", "warning"),
+    [("triangular", 5, 5, None), ("triangular", 3, 7, None), ("triangular", 0, 50**0.5, "poor_fit")],
+)
+def test_a_fitted_triangle_keeps_the_mean(tmp_path, family, low, std, warning):
+    found = run(tmp_path, [MONEY | {"distribution": family}], demand_tables=points([low, 20 - low], 0.5)).policy("a")
+    assert (found["demand_mean"], found["demand_std"], found["warnings"]) == (
+        pytest.approx(10),
+        pytest.approx(std),
+        warning,
+    )
+
+
+def test_a_truncated_normal_that_cannot_keep_the_mean_is_warned_of(tmp_path):
+    found = run(tmp_path, [MONEY | {"distribution": "truncated_normal"}], demand_tables=points([0, 50], [0.8, 0.2]))
+    assert found.policy("a")["warnings"] == "poor_fit"
