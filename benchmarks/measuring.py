@@ -5,6 +5,7 @@ import sys
 import tempfile
 import time
 from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
 
@@ -42,12 +43,15 @@ class Cost(NamedTuple):
 
 
 def command_cost(*words: str | Path) -> Cost:
-    """A whole command, start-up included, and its peak resident memory sampled every 10 ms."""
+    """A whole command, start-up included, and the peak resident memory of its processes, sampled every 10 ms."""
     with tempfile.TemporaryFile() as output:
-        start, peak = time.perf_counter(), 0
+        start, peak, tick, workers = time.perf_counter(), 0, 0, []
         process = psutil.Popen([*COMMAND, *map(str, words)], stdout=output, stderr=subprocess.STDOUT)
         while process.poll() is None:
-            peak = max(peak, process.memory_info().rss)
+            with suppress(psutil.NoSuchProcess):
+                workers = process.children() if tick % 50 == 0 else workers
+                peak = max(peak, sum(each.memory_info().rss for each in (process, *workers)))
+            tick += 1
             time.sleep(0.01)
         if process.returncode:
             output.seek(0)

@@ -48,11 +48,11 @@ def _writing_seconds(folder: Path) -> float:
 
 
 def _against_writing(folder: Path, work: str, target: float, repeats: int, **tables: pl.DataFrame) -> Line:
-    ours, writing = _run(_input(folder, **tables), repeats).seconds, _writing_seconds(folder)
+    (ours, memory), writing = _run(_input(folder, **tables), repeats), _writing_seconds(folder)
     ratio = ours / writing
     return Line(
         work,
-        f"{ours:.1f} s",
+        f"{ours:.1f} s, {memory:.2f} GiB",
         f"writing alone, {writing:.1f} s",
         f"{ratio:.1f}× as long",
         f"{target}×",
@@ -167,4 +167,4 @@ def prefect(folder: Path) -> Iterator[Line]:
     alone, through = (min(times) for times in zip(*pairs, strict=True))
     longer = through / alone - 1
     work = "through a running Prefect server, 1M normal rows, all tables"
-    yield Line(work, f"{through:.1f} s", f"`--direct`, {alone:.1f} s", f"{longer:.0%} longer", "15%", longer <= 0.15)
+    yield Line(work, f"{through:.1f} s", f"`--direct`, {alone:.1f} s", f"{longer:+.0%}", "15%", longer <= 0.15)

@@ -13,7 +13,7 @@ from prefect.context import FlowRunContext
 from prefect.task_runners import ThreadPoolTaskRunner
 
 from newsvendor.errors import RunError
-from newsvendor.runner import RETRY_DELAYS, Found, Runner, cores, is_transient, log, report_progress
+from newsvendor.runner import RETRY_DELAYS, Found, Runner, is_transient, log, report_progress
 
 
 def _worth_retrying(_task: Any, _run: Any, state: State[Any]) -> bool:
@@ -40,9 +40,6 @@ class _Opaque:
 
 
 class PrefectRunner(Runner):
-    def __init__(self, workers: int | None = None) -> None:
-        self._workers = workers or cores()
-
     def step(self, name: str, work: Callable[[], Found]) -> Found:
         log.info(name, extra={"progress": (name, 0, None)})
         found: Found = _stage.with_options(name=name)(work).value
@@ -50,10 +47,12 @@ class PrefectRunner(Runner):
 
     def map(self, name: str, work: Callable[[int], Found], partitions: Sequence[int]) -> list[Found]:
         report_progress(name, 0, len(partitions))
-        context, gate = FlowRunContext.get(), _Gate(self._workers)
+        context, gate = FlowRunContext.get(), _Gate(self.workers)
         in_threads = context is not None and isinstance(context.task_runner, ThreadPoolTaskRunner)
         mapped = _stage.with_options(name=name, task_run_name=name + " {partition}")
-        futures = mapped.map(unmapped(partial(gate.passing, work) if in_threads else work), list(partitions))
+        futures = mapped.map(
+            unmapped(partial(gate.passing, self._local(work)) if in_threads else work), list(partitions)
+        )
         try:
             results = []
             for future in futures:

@@ -7,10 +7,13 @@ import logging
 import os
 import time
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor, as_completed
+from contextlib import contextmanager
 from functools import partial
 from typing import TypeVar
+
+from newsvendor.processes import Processes
 
 Found = TypeVar("Found")
 
@@ -40,6 +43,24 @@ def report_progress(name: str, done: int, total: int) -> None:
 class Runner(ABC):
     """Work given to a runner may be repeated, so it must be safe to repeat."""
 
+    def __init__(self, workers: int | None = None) -> None:
+        self.workers = workers or cores()
+        self._processes: Processes | None = None
+
+    @contextmanager
+    def in_processes(self, wanted: bool) -> Iterator[None]:
+        """Within this, partitions that run on this machine go to processes rather than threads."""
+        self._processes = Processes(self.workers) if wanted and Processes.allowed and self.workers > 1 else None
+        try:
+            yield
+        finally:
+            if self._processes:
+                self._processes.close()
+            self._processes = None
+
+    def _local(self, work: Callable[[int], Found]) -> Callable[[int], Found]:
+        return partial(self._processes.call, work) if self._processes else work
+
     @abstractmethod
     def step(self, name: str, work: Callable[[], Found]) -> Found:
         """Runs in this process."""
@@ -50,10 +71,7 @@ class Runner(ABC):
 
 
 class DirectRunner(Runner):
-    """Threads, since NumPy, SciPy and polars all release the interpreter lock."""
-
-    def __init__(self, workers: int | None = None) -> None:
-        self.workers = workers or cores()
+    """Threads, since NumPy, SciPy and polars release the interpreter lock while they work on large arrays."""
 
     def step(self, name: str, work: Callable[[], Found]) -> Found:
         log.info(name, extra={"progress": (name, 0, None)})
@@ -63,7 +81,7 @@ class DirectRunner(Runner):
         report_progress(name, 0, len(partitions))
         pool = ThreadPoolExecutor(self.workers)
         try:
-            futures = [pool.submit(_with_retries, partial(work, partition)) for partition in partitions]
+            futures = [pool.submit(_with_retries, partial(self._local(work), partition)) for partition in partitions]
             for done, future in enumerate(as_completed(futures), 1):
                 future.result()
                 report_progress(name, done, len(futures))

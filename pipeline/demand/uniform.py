@@ -20,8 +20,8 @@ class Uniform(Symmetric):
 
     def shortfall(self, x: Floats) -> Floats:
         inside = within(self.high - x, 0, self.width)
-        area: Floats = inside * inside / (2 * self.width)
-        return area + np.maximum(self.high - self.width - x, 0)
+        area: Floats = inside * inside / (2 * self.width) + np.maximum(self.high - self.width - x, 0)
+        return area
 
     def squared_shortfall(self, x: Floats) -> Floats:
         above = self.high - x

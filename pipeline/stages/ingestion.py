@@ -17,14 +17,13 @@ from newsvendor.schemas import sku_terms
 from newsvendor.schemas.inputs import BUDGETS, SKUS
 from newsvendor.schemas.outputs import REJECTED
 from newsvendor.schemas.table import POSITION, ROW
-from newsvendor.stages.job import Job, raw_file
+from newsvendor.stages.job import Job, has_mixed_features, raw_file
 from newsvendor.stages.origin import Origin
 from newsvendor.stages.routing import Directory, Router
 from newsvendor.stages.side_tables import read_limits, route_lines
 from newsvendor.store.place import Place
 
 _DEMAND_SOURCES = ("demand_tables", "forecasts", "history")
-_FEATURES = ("balk_sale_rate", "yield_rate", "opening_stock_std", "reservation_curve", "purchase_window")
 _LINES_WRITTEN = 1_500_000  # by one partition, over all tables: about 200 MB in memory
 
 
@@ -45,9 +44,7 @@ def _partition_rows(origin: Origin, layout: Layout) -> int:
     lines = 6 + 2 * settings.evai.enabled + len(settings.sensitivity.order_errors)
     lines += 24 * bool(settings.sensitivity.parameter_error) + 3 * sum(each.steps for each in settings.scenarios)
     lines += 150 * any(source in origin.inputs.sources for source in _DEMAND_SOURCES)
-    # Mixed features split a partition into hundreds of batches, which raises that cost.
-    mixed = sum(name in layout.given for name in _FEATURES) > 1
-    return max(int(_LINES_WRITTEN * (2.25 if mixed else 1) / lines), 100)
+    return max(int(_LINES_WRITTEN * (2.25 if has_mixed_features(layout) else 1) / lines), 100)
 
 
 def open_skus(origin: Origin) -> OpenTable:

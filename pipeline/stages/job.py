@@ -12,6 +12,13 @@ from newsvendor.settings import Settings
 from newsvendor.sources.calendar import Calendar
 from newsvendor.store.place import Place
 
+_FEATURES = ("balk_sale_rate", "yield_rate", "opening_stock_std", "reservation_curve", "purchase_window")
+
+
+def has_mixed_features(layout: Layout) -> bool:
+    """Mixed features split a partition into hundreds of batches, each with a fixed cost in Python."""
+    return sum(name in layout.given for name in _FEATURES) > 1
+
 
 @dataclass(frozen=True)
 class Job:
@@ -23,6 +30,11 @@ class Job:
     # For each kind of routed lines, how many files each partition has.
     routed: dict[str, list[int]]
     calendar: Calendar | None = None
+
+    @property
+    def needs_processes(self) -> bool:
+        """Whether they would save more time than they take to start."""
+        return has_mixed_features(self.layout) and self.rows > max(self.partition_rows, 20_000)
 
     @property
     def partitions(self) -> range:

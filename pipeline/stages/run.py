@@ -33,9 +33,10 @@ def run_portfolio(origin: Origin, out: str, runner: Runner) -> RunFolder:
         if attempt.previous:
             gone = runner.step("Reading the previous run", partial(route_previous, ingested, attempt.previous))
         half_life = chosen_half_life(runner, job)
-        budgeting = _budgeting(runner, ingested, half_life)
-        solve = partial(partition.solve_partition, job, half_life, budgeting.plan, staging)
-        receipts, reused = finish_partitions(runner, "Validating and solving", solve, staging, job.partitions)
+        with runner.in_processes(job.needs_processes):
+            budgeting = _budgeting(runner, ingested, half_life)
+            solve = partial(partition.solve_partition, job, half_life, budgeting.plan, staging)
+            receipts, reused = finish_partitions(runner, "Validating and solving", solve, staging, job.partitions)
 
         # What belongs to no partition follows the last one.
         rest = {"rejected": ingested.rejected_lines, "changes": gone}
