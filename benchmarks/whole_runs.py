@@ -163,7 +163,7 @@ def prefect(folder: Path) -> Iterator[Line]:
         return took
 
     with prefect_server(schedules=True):
-        pairs = [(timed(partial(direct)), timed(partial(run_flow, source, str(out)))) for _ in range(3)]
+        pairs = [(timed(partial(direct)), timed(partial(run_flow, source, str(out)))) for _ in range(5)]
     alone, through = (min(times) for times in zip(*pairs, strict=True))
     longer = through / alone - 1
     work = "through a running Prefect server, 1M normal rows, all tables"

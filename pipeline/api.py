@@ -19,6 +19,7 @@ from newsvendor.ingest.conversion import convert
 from newsvendor.ingest.layout import Layout
 from newsvendor.ingest.tables import open_frame
 from newsvendor.portfolio import keys, rejections
+from newsvendor.portfolio.groups import BLOCK_ROWS
 from newsvendor.runner import cores
 from newsvendor.schemas.inputs import PRICE_BREAKS, SKUS
 from newsvendor.schemas.outputs import REJECTED
@@ -28,7 +29,6 @@ from newsvendor.settings_file import parse_settings
 from newsvendor.sources import lines as matching
 from newsvendor.sources.price_breaks import with_price_breaks
 
-_SLICE_ROWS = 2**17
 _RUN_ID = pl.lit("in-memory").alias("run_id")
 
 Given = TypeVar("Given")
@@ -103,9 +103,9 @@ def solve(skus: object, price_breaks: object = None, *, settings: Mapping[str, A
             Analyses(solution, chosen),
         )
 
-    policies, refused, slices = zip(
-        *_on_every_core(solved, list(blocks(max(rows.height, 1), _SLICE_ROWS))), strict=True
-    )
+    # A slice has a fixed cost, so each core gets one.
+    size = max(-(-rows.height // cores()), BLOCK_ROWS)
+    policies, refused, slices = zip(*_on_every_core(solved, list(blocks(rows.height, size))), strict=True)
     rejected = pl.concat([rejections.rejected_rows(pl.concat(refused), "skus", raw, layout), bad_breaks])
     return Result(pl.concat(policies).with_columns(_RUN_ID), rejected.with_columns(_RUN_ID), list(slices))
 

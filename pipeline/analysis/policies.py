@@ -55,6 +55,8 @@ def _column(solution: Solution, name: str, values: list[Floats | None]) -> pl.Se
 
 def _label(solution: Solution, name: str, values: list[str]) -> pl.Series:
     names: list[str | None] = list(dict.fromkeys(values))
+    if len(names) == 1:
+        return constant(name, names[0], pl.String, solution.rows.height)
     codes = np.zeros(solution.rows.height, dtype=np.int64)
     for part, found in zip(solution.parts, values, strict=True):
         codes[part.group.rows] = names.index(found)

@@ -10,7 +10,7 @@ import polars as pl
 
 from newsvendor import exact_sums
 from newsvendor.analysis.solution import Solution, quietly
-from newsvendor.arrays import Floats, Ints, rows_where
+from newsvendor.arrays import Flags, Floats, Index, Ints, rows_where
 from newsvendor.budgets import orders
 from newsvendor.budgets.orders import GROUP, ORDER
 from newsvendor.models.registry import model_of
@@ -114,26 +114,32 @@ class Ledger:
         return self.file(f"orders{attempt}", partition).read_frame()
 
 
+def _among(rows: Index, flags: Flags) -> Index:
+    """The flagged ones of these rows. A slice stays a slice where it can, which is far quicker to write to."""
+    if flags.all():
+        return rows
+    return np.flatnonzero(flags) + rows.start if isinstance(rows, slice) else rows[flags]
+
+
 @quietly
 def _respond(
     rows: pl.DataFrame, batches: list[Group], price: Floats, pins: pl.DataFrame
 ) -> tuple[Floats, Floats | None]:
     """The orders that maximise profit − price × spend; and the ceiling's spend and profit, where that differs."""
     matrix, loose = orders.matrix_of(rows), []
-    every_row = np.arange(rows.height)
     for batch in batches:
         model, asked = model_of(batch.items), price[batch.rows] > 0
         if not model.maximises_profit or not asked.any():
             continue
-        within = rows_where(asked)
-        items, places = batch.items.take(within), every_row[batch.rows][within]
+        items, places = batch.items.take(rows_where(asked)), _among(batch.rows, asked)
         optimum, order = model.solve_in_packs(items.with_dearer_money(price[places]))
         found = orders.order_matrix(model, items, order)
-        solved = rows_where(np.isfinite(found[_PROFIT]))
-        matrix[:, places[solved]] = found[:, solved]
+        finite = np.isfinite(found[_PROFIT])
+        places, solved = _among(places, finite), rows_where(finite)
+        matrix[:, places] = found[:, solved]
         best = model.profit_ceiling(items, optimum, order)
         if best is not order:
-            loose.append((places[solved], orders.order_matrix(model, items, best)[_SPEND : _PROFIT + 1, solved]))
+            loose.append((places, orders.order_matrix(model, items, best)[_SPEND : _PROFIT + 1, solved]))
     matrix = orders.overridden(matrix, rows[POSITION], pins)
     if not loose:
         return matrix, None

@@ -43,6 +43,8 @@ def decision_in(matrix: Floats, rows: Index, items: Items) -> Decision:
 
 def overridden(matrix: Floats, positions: pl.Series, orders: pl.DataFrame) -> Floats:
     """With the ORDER of the rows whose POSITION is in `orders`."""
+    if orders.is_empty():
+        return matrix
     found = positions.to_frame().with_row_index("place").join(orders, on=POSITION)
     if found.height:
         matrix = matrix.copy()

@@ -16,8 +16,8 @@ if TYPE_CHECKING:
 
 def _hyperbola(excess: Floats, variance: Floats) -> tuple[Floats, Floats]:
     """(√(σ² + u²) − u)/2, in a form that doesn't cancel, and that square root."""
-    radius = np.sqrt(variance + excess * excess) + TINY
-    return variance / (2 * (radius + np.abs(excess))) + np.maximum(-excess, 0), radius
+    radius, distance = np.sqrt(variance + excess * excess) + TINY, np.abs(excess)
+    return 0.5 * (variance / (radius + distance) + (distance - excess)), radius
 
 
 @dataclass(frozen=True)
@@ -37,8 +37,8 @@ class DistributionFree(Demand):
         return np.where(2 * x * chance < self.mean, straight, _hyperbola(x - self.mean, self.std**2)[0])
 
     def survival(self, x: Floats) -> Floats:
-        shortfall, radius = _hyperbola(x - self.mean, self.std**2)
-        return np.where(x < 0, 1.0, np.minimum(shortfall / radius, self._chance_of_any))
+        shortfall, radius = _hyperbola(x - self.mean, self.std * self.std)
+        return np.maximum(np.minimum(shortfall / radius, self._chance_of_any), x < 0)
 
     def inverse_survival(self, tail: Floats) -> Floats:
         unbounded = np.where(self.std > 0, np.inf, 0)

@@ -20,12 +20,12 @@ class Uniform(Symmetric):
 
     def shortfall(self, x: Floats) -> Floats:
         inside = within(self.high - x, 0, self.width)
-        area: Floats = inside * inside / (2 * self.width) + np.maximum(self.high - self.width - x, 0)
-        return area
+        return inside * inside / (2 * self.width) + np.maximum(self.high - self.width - x, 0)
 
     def squared_shortfall(self, x: Floats) -> Floats:
         above = self.high - x
-        return (np.maximum(above, 0) ** 3 - np.maximum(above - self.width, 0) ** 3) / (3 * self.width)
+        cubes: Floats = np.maximum(above, 0) ** 3 - np.maximum(above - self.width, 0) ** 3
+        return cubes / (3 * self.width)
 
     def survival(self, x: Floats) -> Floats:
         return np.clip((self.high - x) / self.width, 0, 1)

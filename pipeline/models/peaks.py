@@ -24,12 +24,12 @@ def peaks(items: Items, low: Floats, high: Floats) -> Peaks:
     if items.balking is None:
         return _piece(items, low, high, thin=False)
     kink = shelf.order_for(items, items.balking.threshold)
-    thin, full = np.flatnonzero(low < kink), np.flatnonzero(high >= kink)
+    thin, full, every_row = rows_where(low < kink), rows_where(high >= kink), np.arange(len(items))
     thin_rows, thin_places = _piece(items.take(thin), low[thin], np.minimum(high, kink)[thin], thin=True)
     full_rows, full_places = _piece(items.take(full), np.maximum(low, kink)[full], high[full], thin=False)
     # Where profit still rises at the kink, the full shelf's search takes over.
     kept = thin_places != kink[thin][thin_rows]
-    return _joined((thin[thin_rows[kept]], thin_places[kept]), (full[full_rows], full_places))
+    return _joined((every_row[thin][thin_rows[kept]], thin_places[kept]), (every_row[full][full_rows], full_places))
 
 
 def _joined(*found: Peaks) -> Peaks:
