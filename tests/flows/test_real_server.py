@@ -115,7 +115,10 @@ def cluster(tmp_path):
             tmp_path,
             *quiet,
         )
-        workers = [stack.enter_context(started(*command, log=tmp_path / f"worker{number}")) for number in range(2)]
+        logged = {"PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL": "INFO"}
+        workers = [
+            stack.enter_context(started(*command, log=tmp_path / f"worker{each}", **logged)) for each in range(2)
+        ]
         wait_for(lambda: all("Registered to" in (tmp_path / f"worker{number}").read_text() for number in range(2)))
         yield address, workers
 
@@ -132,13 +135,17 @@ def spanning_partitions(tmp_path, rows, partition_rows):
 def test_dask_survives_a_killed_worker(api, cluster, tmp_path):
     local, (address, workers) = spanning_partitions(tmp_path, 6_000, 300), cluster
     command = (*COMMAND, "run", tmp_path / "in", "--out", tmp_path / "dask", "--dask", address)
+
+    def solved():
+        return [(tmp_path / f"worker{number}").read_text().count("Validating and solving") for number in range(2)]
+
     with started(*command, log=tmp_path / "log", PREFECT_API_URL=api) as process:
-        wait_for(lambda: len(list(tmp_path.glob("dask/.staging/*/finished/*.json"))) >= 4 or process.poll() is not None)
+        wait_for(lambda: max(solved()) >= 2 or process.poll() is not None)
         assert process.poll() is None, (tmp_path / "log").read_text()
-        workers[0].kill()
+        workers[solved().index(max(solved()))].kill()
         assert process.wait(300) == 0, (tmp_path / "log").read_text()
     assert_same_tables(local, Run(tmp_path / "dask"))
-    assert all("Validating and solving" in (tmp_path / f"worker{number}").read_text() for number in range(2))
+    assert min(solved()) >= 2  # the work was done on the workers, and on both
 
 
 def test_dask_from_bucket_to_bucket(api, cluster, tmp_path):
