@@ -43,8 +43,8 @@ def refuse(
 
 
 def refuse_too_many(rows: pl.DataFrame, lines: pl.DataFrame, source: str) -> tuple[pl.DataFrame, pl.DataFrame]:
-    message = f"{source} has {{}} lines for this SKU, past the limit of {MAX_DEMAND_POINTS:,}. Merge some."
-    return refuse(rows, lines, "too_many_demand_points", pl.len() > MAX_DEMAND_POINTS, pl.format(message, pl.len()))
+    message = f"{source} has more lines for this SKU than the limit of {MAX_DEMAND_POINTS:,}. Merge some."
+    return refuse(rows, lines, "too_many_demand_points", pl.len() > MAX_DEMAND_POINTS, pl.lit(message))
 
 
 def flat(lists: pl.Series) -> Floats:

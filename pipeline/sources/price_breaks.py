@@ -72,10 +72,7 @@ BREAK_RULES = (
     Rule(
         "too_many_price_breaks",
         pl.col(BREAK_QUANTITY).list.len() > MAX_PRICE_BREAKS,
-        pl.format(
-            f"price_breaks has {{}} lines for this SKU, past the limit of {MAX_PRICE_BREAKS}. Keep fewer.",
-            pl.col(BREAK_QUANTITY).list.len(),
-        ),
+        pl.lit(f"price_breaks has more lines for this SKU than the limit of {MAX_PRICE_BREAKS}. Keep fewer."),
     ),
     Rule(
         "price_breaks_not_combinable",

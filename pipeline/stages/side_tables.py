@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
+import numpy as np
 import polars as pl
 
 from newsvendor.errors import InputError
@@ -12,10 +13,11 @@ from newsvendor.ingest.discovery import Source
 from newsvendor.ingest.layout import Layout
 from newsvendor.ingest.names import resembled
 from newsvendor.ingest.tables import open_table
+from newsvendor.limits import MAX_DEMAND_POINTS, MAX_PRICE_BREAKS
 from newsvendor.portfolio import rejections
 from newsvendor.schemas.inputs import BUDGETS, INPUT_TABLES
 from newsvendor.schemas.outputs import REJECTED
-from newsvendor.schemas.table import ROW
+from newsvendor.schemas.table import KEY, ROW
 from newsvendor.settings import Settings
 from newsvendor.sources.calendar import Calendar, closing_times
 from newsvendor.stages.job import Job
@@ -23,6 +25,7 @@ from newsvendor.stages.routing import Directory, Router
 from newsvendor.wording import count_of
 
 _CHUNK_LINES = 500_000
+_MOST_LINES = {"price_breaks": MAX_PRICE_BREAKS, "demand_tables": MAX_DEMAND_POINTS, "forecasts": MAX_DEMAND_POINTS}
 
 
 class Routed(NamedTuple):
@@ -61,7 +64,13 @@ def route_lines(job: Job, directory: Directory, source: Source) -> Routed:
             if "location" not in job.layout.given:
                 # One order for the whole chain covers the sales of all its locations.
                 lines = lines.with_columns(location=pl.lit(None, pl.String))
-        unknown = router.send(lines, *directory.holding(lines))
+        places, partitions = directory.holding(lines)
+        unknown = np.bincount(places, minlength=lines.height) == 0
+        if table in _MOST_LINES and lines.height > _MOST_LINES[table]:
+            # One line past the limit is enough to reject the SKU, so no more need travel.
+            early = lines.select(pl.int_range(pl.len()).over(KEY) <= _MOST_LINES[table]).to_series().to_numpy()[places]
+            places, partitions = places[early], partitions[early]
+        router.send(lines, places, partitions)
         if table == "history":
             strays += int(unknown.sum())  # a sales export always has SKUs that are no longer bought
         else:

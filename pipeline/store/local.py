@@ -65,7 +65,7 @@ class LocalPlace(Place):
         finally:
             unfinished.unlink(missing_ok=True)
 
-    def write(self, content: bytes | memoryview, *, durable: bool = True) -> None:
+    def write(self, content: bytes, *, durable: bool = True) -> None:
         folder = self.path.parent
         folder.mkdir(parents=True, exist_ok=True)
         with LocalPlace(folder)._replaced(self.path.name) as unfinished, unfinished.open("wb") as file:

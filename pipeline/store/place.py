@@ -23,7 +23,7 @@ class Place(ABC):
         """Raises FileNotFoundError for a file that isn't there."""
 
     @abstractmethod
-    def write(self, content: bytes | memoryview, *, durable: bool = True) -> None:
+    def write(self, content: bytes, *, durable: bool = True) -> None:
         """Readers see the old file or the whole new one. Scratch files need not be `durable`."""
 
     @abstractmethod
@@ -70,7 +70,7 @@ class Place(ABC):
         """Returns the size. Snappy is the compression that every BI tool reads."""
         buffer = io.BytesIO()
         frame.write_parquet(buffer, compression="snappy" if durable else "lz4", statistics=durable)
-        self.write(buffer.getbuffer(), durable=durable)
+        self.write(buffer.getvalue(), durable=durable)
         return buffer.tell()
 
 

@@ -100,9 +100,9 @@ class S3Place(Place):
         with self.calling() as client:
             client.download_file(self.bucket, self.key, str(path))
 
-    def write(self, content: bytes | memoryview, *, durable: bool = True) -> None:
+    def write(self, content: bytes, *, durable: bool = True) -> None:
         with self.calling() as client:
-            client.put_object(Bucket=self.bucket, Key=self.key, Body=bytes(content))
+            client.put_object(Bucket=self.bucket, Key=self.key, Body=content)
 
     def head(self) -> dict[str, Any] | None:
         try:

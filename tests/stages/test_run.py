@@ -215,3 +215,11 @@ def test_changes(tmp_path):
 def test_a_damaged_previous_run_costs_only_the_changes_table(tmp_path):
     (run(tmp_path, [PLAIN]).folder / "inputs" / "part-00000.parquet").write_bytes(b"junk")
     assert "previous run can't be read" in run(tmp_path, [PLAIN]).manifest["warnings"][0]
+
+
+@pytest.mark.parametrize(("count", "solved"), [(100, 2), (101, 1), (20_000, 1)])
+def test_the_limit_on_price_breaks_rejects_only_that_sku(tmp_path, count, solved):
+    rows = [PLAIN | {"breaks": [(each, 29, None) for each in range(many)]} for many in (count, 3)]
+    published = run(tmp_path, rows)
+    assert published["policies"]["unit_cost_paid"].to_list() == [29] * solved
+    assert published["rejected"]["rules"].to_list() == ["too_many_price_breaks"] * (2 - solved)
