@@ -40,15 +40,15 @@ class Portfolio(NamedTuple):
     price_breaks: pl.DataFrame
 
 
-def normal_skus(rows: int, seed: int = 0, first: int = 0) -> pl.DataFrame:
-    """Classical rows with normal demand, numbered from `first`."""
-    draw = np.random.default_rng([seed, first])
+def normal_skus(rows: int, seed: int = 0) -> pl.DataFrame:
+    """Classical rows with normal demand."""
+    draw = np.random.default_rng([seed, 0])
     cost, mean = (
         np.round(draw.lognormal(1.2, 0.7, rows) + 0.2, 2),
         np.round(draw.lognormal(4.6, 0.9, rows) + 12, 1),
     )
     return pl.select(
-        sku=pl.format("SKU-{}", pl.int_range(first, first + rows).cast(pl.String).str.zfill(8)),
+        sku=pl.format("SKU-{}", pl.int_range(rows).cast(pl.String).str.zfill(8)),
         price=np.round(cost * draw.uniform(1.3, 2.6, rows), 2),
         unit_cost=cost,
         salvage=np.round(cost * draw.uniform(-0.05, 0.5, rows), 2),

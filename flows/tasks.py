@@ -13,7 +13,7 @@ from prefect.context import FlowRunContext
 from prefect.task_runners import ThreadPoolTaskRunner
 
 from newsvendor.errors import RunError
-from newsvendor.runner import RETRY_DELAYS, Found, Runner, is_transient, log, report_progress
+from newsvendor.runner import RETRY_DELAYS, Found, Runner, is_transient, report_progress, report_step
 
 
 def _worth_retrying(_task: Any, _run: Any, state: State[Any]) -> bool:
@@ -41,7 +41,7 @@ class _Opaque:
 
 class PrefectRunner(Runner):
     def step(self, name: str, work: Callable[[], Found]) -> Found:
-        log.info(name, extra={"progress": (name, 0, None)})
+        report_step(name)
         found: Found = _stage.with_options(name=name)(work).value
         return found
 

@@ -35,6 +35,11 @@ def cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
+def report_step(name: str) -> None:
+    """Work that has no count to show."""
+    log.info(name, extra={"progress": (name, 0, None)})
+
+
 def report_progress(name: str, done: int, total: int) -> None:
     """A log line, which a terminal draws as a bar instead."""
     log.info("%s: %d of %d", name, done, total, extra={"progress": (name, done, total)})
@@ -74,7 +79,7 @@ class DirectRunner(Runner):
     """Threads, since NumPy, SciPy and polars release the interpreter lock while they work on large arrays."""
 
     def step(self, name: str, work: Callable[[], Found]) -> Found:
-        log.info(name, extra={"progress": (name, 0, None)})
+        report_step(name)
         return _with_retries(work)
 
     def map(self, name: str, work: Callable[[int], Found], partitions: Sequence[int]) -> list[Found]:

@@ -12,8 +12,6 @@ from newsvendor.limits import MAX_SETTINGS_BYTES
 from newsvendor.settings import Section, Settings
 from newsvendor.spelling import suggestion
 
-SETTINGS_NAME = "newsvendor.toml"
-
 
 def load_settings(path: Path) -> Settings:
     try:

@@ -14,7 +14,7 @@ from newsvendor.budgets.knapsack import Menu, best_picks
 from newsvendor.budgets.ledger import Ledger
 from newsvendor.budgets.orders import DECISION, GROUP, ORDER, PROFIT, REPORTED, SPEND
 from newsvendor.models.registry import model_of
-from newsvendor.portfolio.groups import Group, groups_of
+from newsvendor.portfolio.groups import groups_of
 from newsvendor.schemas.table import POSITION, WORKING_PREFIX
 
 MARGIN_ROWS = 200  # a group of up to this many SKUs is settled whole
@@ -38,7 +38,7 @@ def margin_rows(ledger: Ledger, attempt: int | None, price: Floats, partition: i
     rows = orders.with_matrix(rows, matrix)
 
     step = np.maximum(rows["pack_size"].fill_null(1).to_numpy(), 0.01 * rows[_FULL].to_numpy())
-    place, found = _options(rows, groups_of(rows), np.column_stack([-np.inf * np.ones_like(step), -step, step]))
+    place, found = _options(rows, np.column_stack([-np.inf * np.ones_like(step), -step, step]))
     extra, gain = (found[ORDER.index(name)] - rows[name].to_numpy()[place] for name in (SPEND, PROFIT))
     distance = np.full(rows.height, np.inf)
     regret = np.abs(gain - price[rows[GROUP].to_numpy()[place]] * extra)
@@ -56,11 +56,11 @@ def nearest(rows: pl.DataFrame) -> pl.DataFrame:
 
 
 @quietly
-def _options(rows: pl.DataFrame, batches: list[Group], changes: Floats) -> tuple[Ints, Floats]:
+def _options(rows: pl.DataFrame, changes: Floats) -> tuple[Ints, Floats]:
     """Allowed orders near each row's order plus `changes`: their rows, and their ORDER. Its own is among them."""
     matrix, every_row = orders.matrix_of(rows), np.arange(rows.height)
     places, found = [every_row], [matrix]
-    for batch in batches:
+    for batch in groups_of(rows):
         model, decision = model_of(batch.items), orders.decision_in(matrix, batch.rows, batch.items)
         totals = np.maximum(model.total(batch.items, decision)[:, None] + changes[batch.rows], 0)
         owner, near = model.orders_near(batch.items, decision, totals)
@@ -72,7 +72,7 @@ def _options(rows: pl.DataFrame, batches: list[Group], changes: Floats) -> tuple
 
 def _menus(rows: pl.DataFrame, changes: Floats) -> Iterator[tuple[int, pl.DataFrame, Menu]]:
     """For each group, the options that no cheaper option of the same SKU matches in profit."""
-    place, found = _options(rows, groups_of(rows), changes)
+    place, found = _options(rows, changes)
     options = orders.with_matrix(rows.select(GROUP)[place].with_columns(pl.Series(_PLACE, place)), found)
     options = options.filter(pl.col(PROFIT).is_finite())
     options = options.sort(_PLACE, SPEND, PROFIT, descending=[False, False, True], maintain_order=True)

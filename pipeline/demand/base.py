@@ -43,11 +43,6 @@ class Demand(Batch, ABC):
         """Whether `survival` is a staircase, which a root search must bisect."""
         return False
 
-    @property
-    def is_bound(self) -> bool:
-        """Whether S is a worst case rather than that of one distribution."""
-        return False
-
     def kinks(self) -> Floats:
         """For each row, the points at which S is not smooth."""
         return np.zeros((len(self.mean), 1))

@@ -23,10 +23,6 @@ def _hyperbola(excess: Floats, variance: Floats) -> tuple[Floats, Floats]:
 @dataclass(frozen=True)
 class DistributionFree(Demand):
     @property
-    def is_bound(self) -> bool:
-        return True
-
-    @property
     def _chance_of_any(self) -> Floats:
         """For small x the worst demand is either nothing or (μ² + σ²)/μ. This is the chance of the latter."""
         return 1 / (1 + (self.std / self.mean) ** 2)

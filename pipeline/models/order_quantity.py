@@ -73,7 +73,7 @@ def _best(items: Items, tiers: Tiers, places: Floats, in_packs: bool) -> Floats:
     contested = np.flatnonzero(counts[tiers.owner] > 1)
     rivals, at = tiers.items.take(contested), places[contested]
     profits, sizes = shelf.profit(rivals, at), shelf.profit_size(rivals, at)
-    best, _ = best_of(tiers.owner[contested], at, profits, sizes, len(items))
+    best = best_of(tiers.owner[contested], at, profits, sizes, len(items))
     alone = counts[tiers.owner] == 1
     best[tiers.owner[alone]] = places[alone]
     return np.where(counts > 0, best, most_allowed(items, in_packs)) if not counts.all() else best

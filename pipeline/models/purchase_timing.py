@@ -68,7 +68,7 @@ class PurchaseTiming(Model):
         rows, leads = local_maxima(_saving_slope, early, lead[pays], lead[pays] + 1, _SCAN)
         rivals = early.take(rows)
         costs = (_bought_at(rivals, leads).unit_cost - rivals.salvage) * _needed(rivals, leads, SMOOTH)
-        lead[pays], _ = best_of(rows, leads, -costs, np.abs(costs), len(pays))
+        lead[pays] = best_of(rows, leads, -costs, np.abs(costs), len(pays))
 
         cheapest = items.unit_cost - np.maximum(saving, 0)
         bounded = cheapest >= items.salvage - 1e-12 * items.unit_cost

@@ -36,7 +36,7 @@ def _best_discount(offer: _Offer) -> Floats:
     offer = offer.take(worthwhile)
     rows, places = local_maxima(_gain_slope, offer, discount[worthwhile], np.minimum(offer.break_even, 1), _SCAN)
     gains = offer.curve.take(rows).share(places) * (offer.break_even[rows] - places)
-    discount[worthwhile], _ = best_of(rows, places, gains, gains, len(worthwhile))
+    discount[worthwhile] = best_of(rows, places, gains, gains, len(worthwhile))
     return discount
 
 

@@ -110,8 +110,8 @@ def local_maxima(
     return np.concatenate([rows, at_low, at_high, failed]), np.concatenate(places)
 
 
-def best_of(rows: Ints, places: Floats, values: Floats, sizes: Floats, count: int) -> tuple[Floats, Floats]:
-    """For each of `count` rows, the place of its greatest value, and that value.
+def best_of(rows: Ints, places: Floats, values: Floats, sizes: Floats, count: int) -> Floats:
+    """For each of `count` rows, the place of its greatest value.
 
     Values that differ only by the rounding of terms of these `sizes` tie, and the smaller place wins. A row
     with no candidate gets infinity, and one with a failed candidate NaN.
@@ -121,4 +121,4 @@ def best_of(rows: Ints, places: Floats, values: Floats, sizes: Floats, count: in
     chosen = np.full(count, np.inf)
     np.minimum.at(chosen, rows, np.where(values >= best[rows] - 1e-14 * sizes, places, np.inf))
     chosen[np.isnan(best)] = np.nan
-    return chosen, best
+    return chosen

@@ -10,6 +10,7 @@ import polars as pl
 
 from newsvendor.arrays import Floats
 from newsvendor.ingest.conversion import convert
+from newsvendor.limits import MAX_MAGNITUDE
 from newsvendor.portfolio.keys import with_duplicates
 from newsvendor.runner import Runner
 from newsvendor.schemas.sku_terms import value
@@ -70,7 +71,7 @@ def trial_costs(job: Job, targets: range, blanked: tuple[str, ...], partition: i
         return None
     # Rows aren't validated yet, and one absurd price mustn't choose for the whole portfolio.
     money = [pl.col("price"), *(value(name) for name in ("unit_cost", "salvage", "shortage_penalty"))]
-    sound = rows[sales.owner].select(pl.all_horizontal(each.abs() < 1e15 for each in money).fill_null(False))
+    sound = rows[sales.owner].select(pl.all_horizontal(each.abs() < MAX_MAGNITUDE for each in money).fill_null(False))
     return recency.trial_costs(rows, sales.take(np.flatnonzero(sound.to_series().to_numpy())), job.calendar, targets)
 
 

@@ -104,13 +104,14 @@ class OutputFolder:
         self.root.link("latest", f"runs/{run_id}")
 
 
-def open_run(location: str, run_id: str | None = None) -> RunFolder:
-    """The published run of an output folder, or another of its runs; or the run folder that `location` is."""
+def open_run(location: str) -> RunFolder:
+    """The published run of an output folder, or the run folder that `location` is."""
     folder = OutputFolder.at(location)
-    if run_id is None and (itself := RunFolder.at(folder.root)):
+    if itself := RunFolder.at(folder.root):
         return itself
-    run = folder.run(run_id) if run_id else folder.latest()
+    run = folder.latest()
     if run is None:
-        wanted = f"run {run_id}" if run_id else "published run"
-        raise InputError(f"{location} holds no {wanted}. Name the folder that `newsvendor run` was given as --out.")
+        raise InputError(
+            f"{location} holds no published run. Name the folder that `newsvendor run` was given as --out."
+        )
     return run
