@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+import itertools
+from collections.abc import Callable, Iterator
 from typing import Self
 
 import numpy as np
@@ -24,7 +25,7 @@ class Batch:
         fields = vars(taken)
         for name, value in vars(self).items():
             if type(value) is np.ndarray:
-                value = value[rows]
+                value = value[rows] if value.ndim == 1 or type(rows) is slice else value.take(rows, axis=0)
             elif value is not None and isinstance(value, Batch):
                 value = value.take(rows)
             fields[name] = value
@@ -40,6 +41,13 @@ def blocks(count: int, size: int) -> Iterator[slice]:
     return (slice(start, min(start + size, count)) for start in range(0, count, size))
 
 
+def blocks_of_weight(weights: Ints, size: int) -> Iterator[slice]:
+    """Runs of rows whose weights add up to about `size`."""
+    totals = np.cumsum(weights)
+    cuts = np.unique(np.searchsorted(totals, np.arange(size, weights.sum(), size))).tolist()
+    return itertools.starmap(slice, itertools.pairwise([0, *cuts, len(weights)]))
+
+
 def spread_out(counts: Ints) -> tuple[Ints, Ints]:
     """For `counts[i]` entries of each row i: every entry's row, and its place within that row."""
     rows = np.repeat(np.arange(len(counts)), counts)
@@ -49,6 +57,16 @@ def spread_out(counts: Ints) -> tuple[Ints, Ints]:
 def sum_by_row(rows: Ints, values: Floats, count: int) -> Floats:
     """Adds in order, so a row's sum is the same whichever rows share its batch."""
     return np.bincount(rows, values, count).astype(np.float64, copy=False)
+
+
+def once_each(slow: Callable[[Floats, Floats], Floats], first: Floats, second: Floats) -> Floats:
+    """A slow function of two arrays, without most of the work for pairs that repeat, as they do in a grid's cells."""
+    order = np.argsort(second)
+    first, second, is_new = first[order], second[order], np.ones(len(order), dtype=bool)
+    is_new[1:] = (first[1:] != first[:-1]) | (second[1:] != second[:-1])
+    found = np.empty(len(order))
+    found[order] = slow(first[is_new], second[is_new])[np.cumsum(is_new) - 1]
+    return found
 
 
 def ratio(numerator: Floats, denominator: Floats, otherwise: Floats | float = np.nan) -> Floats:

@@ -6,7 +6,7 @@ from functools import cached_property
 import polars as pl
 
 from newsvendor.analysis.evai import evai_table
-from newsvendor.analysis.order_errors import order_sensitivity_table, safer_side
+from newsvendor.analysis.order_errors import order_errors
 from newsvendor.analysis.parameter_errors import parameter_sensitivity_table, risk_table
 from newsvendor.analysis.solution import Solution
 from newsvendor.schemas.outputs import EVAI
@@ -23,8 +23,12 @@ class Analyses:
         return evai_table(self.solution, self.settings.evai.references) if self.settings.evai.enabled else EVAI.empty()
 
     @cached_property
+    def _order_errors(self) -> tuple[pl.DataFrame, pl.Series | None]:
+        return order_errors(self.solution, self.settings.sensitivity.order_errors)
+
+    @property
     def order_sensitivity(self) -> pl.DataFrame:
-        return order_sensitivity_table(self.solution, self.settings.sensitivity.order_errors)
+        return self._order_errors[0]
 
     @cached_property
     def parameter_sensitivity(self) -> pl.DataFrame:
@@ -32,5 +36,4 @@ class Analyses:
 
     @cached_property
     def risk(self) -> pl.DataFrame:
-        side = safer_side(self.solution) if self.settings.sensitivity.order_errors else None
-        return risk_table(self.solution.rows, side, self.parameter_sensitivity)
+        return risk_table(self.solution.rows, self._order_errors[1], self.parameter_sensitivity)

@@ -7,7 +7,7 @@ import numpy as np
 import polars as pl
 
 from newsvendor.analysis.solution import Solution, Solved, quietly
-from newsvendor.analysis.tables import figures, keys_at, labels, settled
+from newsvendor.analysis.tables import figures, keys_at, labels, pooled, settled
 from newsvendor.arrays import Floats, Ints
 from newsvendor.demand.base import Symmetric
 from newsvendor.demand.censored import Censored
@@ -18,15 +18,15 @@ from newsvendor.models.items import Items
 from newsvendor.models.model import Decision, Model
 from newsvendor.models.shelf import profit_size
 from newsvendor.portfolio.columns import numbers
+from newsvendor.portfolio.groups import Labels
 from newsvendor.schemas.outputs import EVAI
 
-Lines = tuple[str, Ints, dict[str, Floats]]  # a reference, some rows of a part, and their figures
+Lines = tuple[Labels, Ints, dict[str, Floats]]  # the references, rows and figures of some of a part
 
 
 def _compared(
-    model: Model, truth: Items, informed: Decision, robust: Decision, guaranteed: Floats
+    model: Model, truth: Items, informed: Decision, informed_profit: Floats, robust: Decision, guaranteed: Floats
 ) -> dict[str, Floats]:
-    informed_profit = model.evaluate(truth, informed).objective
     robust_profit = model.evaluate(truth, robust).objective
     size = profit_size(truth, informed.quantity)
     return {
@@ -50,13 +50,15 @@ def _against_own_family(part: Solved) -> Iterator[Lines]:
             unknown = replace(truth, demand=DistributionFree(truth.demand.mean, truth.demand.std)) if bounded else truth
             robust = part.model.solve(unknown)
             guaranteed = part.model.evaluate(unknown, robust).objective
-            found = _compared(part.model, truth, part.optimum.take(rows), robust, guaranteed)
-            yield part.group.distribution, rows, found
+            found = _compared(
+                part.model, truth, part.optimum.take(rows), part.at_optimum.objective[rows], robust, guaranteed
+            )
+            yield part.group.distributions.take(rows), rows, found
 
 
 def _against_references(part: Solved, references: Sequence[str], degrees: Floats) -> Iterator[Lines]:
     items, mean, std = part.group.items, part.group.items.demand.mean, part.group.items.demand.std
-    guaranteed = part.model.evaluate(items, part.optimum).objective
+    guaranteed = part.at_optimum.objective
     spread = std > 1e-12 * mean
     for name in references:
         family = FAMILIES[name].build({"mean": mean, "std": std, "df": degrees}.__getitem__)
@@ -65,11 +67,9 @@ def _against_references(part: Solved, references: Sequence[str], degrees: Floats
             if rows.size:
                 truth = replace(items, demand=demand).take(rows)
                 informed = part.model.solve(truth)
-                yield (
-                    name,
-                    rows,
-                    _compared(part.model, truth, informed, part.optimum.take(rows), guaranteed[rows]),
-                )
+                profit = part.model.evaluate(truth, informed).objective
+                found = _compared(part.model, truth, informed, profit, part.optimum.take(rows), guaranteed[rows])
+                yield Labels([name], np.zeros_like(rows)), rows, found
 
 
 @quietly
@@ -77,20 +77,19 @@ def evai_table(solution: Solution, references: Sequence[str]) -> pl.DataFrame:
     every_row, degrees = np.arange(solution.rows.height), numbers(solution.rows, "demand_df")
     lines: list[Lines] = []
     for part in solution.parts:
-        if part.group.distribution == "distribution_free":
+        if part.group.is_distribution_free:
             found = _against_references(part, list(dict.fromkeys(references)), degrees[part.group.rows])
         else:
             found = _against_own_family(part)
-        lines += [(name, every_row[part.group.rows][rows], values) for name, rows, values in found]
+        lines += [(names, every_row[part.group.rows][rows], values) for names, rows, values in found]
     if not lines:
         return EVAI.empty()
 
-    names: list[str | None] = list(dict.fromkeys(name for name, _, _ in lines))
     places = np.concatenate([rows for _, rows, _ in lines])
     order = np.argsort(places, kind="stable")
-    codes = np.concatenate([np.full(len(rows), names.index(name)) for name, rows, _ in lines])
+    names, codes = pooled([names for names, _, _ in lines])
     table = keys_at(solution.rows, places[order]).with_columns(
-        labels("reference_distribution", names, codes[order]),
+        labels("reference_distribution", names, np.concatenate(codes)[order]),
         *(figures(name, np.concatenate([values[name] for _, _, values in lines])[order]) for name in lines[0][2]),
     )
     return EVAI.conform(table)

@@ -12,14 +12,17 @@ from newsvendor.arrays import Floats, Ints
 from newsvendor.models.shelf import profit_size
 from newsvendor.schemas.outputs import ORDER_SENSITIVITY
 
-_SIDE_ERROR = 0.1
+_SIDES = (-0.1, 0.1)  # the errors that `safer_side` compares
+_FIGURES = ("quantity", "profit_loss", "profit_deviation", "cost_deviation", "fill_rate")
 
 
 @quietly
-def order_sensitivity_table(solution: Solution, order_errors: Sequence[float]) -> pl.DataFrame:
-    errors = np.array(list(dict.fromkeys(order_errors)), dtype=np.float64)
-    if not errors.size:
-        return ORDER_SENSITIVITY.empty()
+def order_errors(solution: Solution, given: Sequence[float]) -> tuple[pl.DataFrame, pl.Series | None]:
+    """The `order_sensitivity` table, and the `safer_side` column of `risk`. No errors turn both off."""
+    if not given:
+        return ORDER_SENSITIVITY.empty(), None
+    scored = list(dict.fromkeys([*given, *_SIDES]))
+    errors = np.array(scored, dtype=np.float64)
 
     def score(truth: Truth, cells: Ints) -> tuple[Floats, ...]:
         wrong = truth.model.evaluate(truth.items, truth.optimum.scaled(1 + errors[cells]))
@@ -32,23 +35,26 @@ def order_sensitivity_table(solution: Solution, order_errors: Sequence[float]) -
             wrong.fill_rate,
         )
 
-    names = ("quantity", "profit_loss", "profit_deviation", "cost_deviation", "fill_rate")
-    cells = {"quantity_error": errors, "eoq_cost_deviation": errors**2 / (2 * (1 + errors))}
-    table = grid_frame(solution.rows, cells, grid(solution, len(errors), names, score))
+    found, count = grid(solution, len(errors), _FIGURES, score), len(set(given))
+    side = _safer_side(solution, *(found["profit_loss"][:, scored.index(error)] for error in _SIDES))
+    shown = errors[:count]
+    cells = {"quantity_error": shown, "eoq_cost_deviation": shown**2 / (2 * (1 + shown))}
+    table = grid_frame(solution.rows, cells, {name: values[:, :count] for name, values in found.items()})
     amplifies = pl.col("cost_deviation") > pl.col("quantity_error").abs()
-    return ORDER_SENSITIVITY.conform(table.with_columns(amplifies=amplifies))
+    return ORDER_SENSITIVITY.conform(table.with_columns(amplifies=amplifies)), side
 
 
-@quietly
 def safer_side(solution: Solution) -> pl.Series:
+    side = order_errors(solution, _SIDES)[1]
+    assert side is not None
+    return side
+
+
+def _safer_side(solution: Solution, loss_under: Floats, loss_over: Floats) -> pl.Series:
     codes = np.zeros(solution.rows.height, dtype=np.int64)
     for part in solution.parts:
         if part.model.maximises_profit:
-            items, optimum = part.group.items, part.optimum
-            under, over = (
-                part.model.evaluate(items, optimum.scaled(np.full(len(items), 1 + side * _SIDE_ERROR))).profit
-                for side in (-1, 1)
-            )
-            tie = np.abs(under - over) <= 1e-10 * profit_size(items, optimum.quantity)
-            codes[part.group.rows] = np.select([optimum.quantity == 0, tie, under > over], [0, 1, 2], 3)
+            quantity, gap = part.optimum.quantity, loss_over[part.group.rows] - loss_under[part.group.rows]
+            tie = np.abs(gap) <= 1e-10 * profit_size(part.group.items, quantity)
+            codes[part.group.rows] = np.select([quantity == 0, tie, gap > 0], [0, 1, 2], 3)
     return labels("safer_side", [None, "equal", "under", "over"], codes)

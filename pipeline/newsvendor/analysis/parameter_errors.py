@@ -12,6 +12,7 @@ from newsvendor.analysis.wrong_decisions import Truth, grid, grid_frame
 from newsvendor.arrays import Floats, Ints
 from newsvendor.demand.misjudged import Misjudged
 from newsvendor.models.items import Expiry, Items
+from newsvendor.models.model import Decision, Model
 from newsvendor.schemas.outputs import PARAMETER_SENSITIVITY, RISK
 from newsvendor.schemas.table import KEY
 
@@ -19,6 +20,8 @@ _PARAMETERS = ("mean", "std", "underage", "overage")
 _CORNERS = np.array(list(itertools.product((-1.0, 1.0), repeat=4)))
 _ONE_AT_A_TIME = np.kron(np.eye(4), [[-1.0], [1.0]])
 _SIGNS = np.vstack([_CORNERS, _ONE_AT_A_TIME])
+_OTHER_SIGNS = np.delete(_SIGNS, _PARAMETERS.index("underage"), axis=1).tolist()
+_ALIKE_BUT_FOR_UNDERAGE = np.array([_OTHER_SIGNS.index(signs) for signs in _OTHER_SIGNS])  # the first such cell
 
 
 def believed(items: Items, mean: Floats, std: Floats, underage: Floats, overage: Floats) -> Items:
@@ -41,6 +44,14 @@ def believed(items: Items, mean: Floats, std: Floats, underage: Floats, overage:
     )
 
 
+def _solved(model: Model, belief: Items, cells: Ints) -> Decision:
+    if model.maximises_profit:
+        return model.solve(belief)
+    # A model that minimises cost never looks at the price, which is all that a wrong underage cost changes.
+    distinct, places = np.unique(np.arange(len(cells)) - cells + _ALIKE_BUT_FOR_UNDERAGE[cells], return_inverse=True)
+    return model.solve(belief.take(distinct)).take(places)
+
+
 @quietly
 def parameter_sensitivity_table(solution: Solution, error: float) -> pl.DataFrame:
     if not error:
@@ -49,7 +60,7 @@ def parameter_sensitivity_table(solution: Solution, error: float) -> pl.DataFram
 
     def score(truth: Truth, cells: Ints) -> tuple[Floats, ...]:
         belief = believed(truth.items, *(each[cells] for each in errors))
-        decision = truth.model.solve(belief)
+        decision = _solved(truth.model, belief, cells)
         wrong = truth.model.evaluate(truth.items, decision)
         loss = truth.loss(wrong)
         ratio = truth.model.critical_ratio(belief, truth.optimum) / truth.critical_ratio - 1

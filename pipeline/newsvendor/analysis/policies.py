@@ -9,11 +9,12 @@ import polars as pl
 from newsvendor.analysis.moves import moves
 from newsvendor.analysis.row_warnings import warnings_of
 from newsvendor.analysis.solution import Solution, Solved, quietly
-from newsvendor.analysis.tables import constant, figures, labels, settled
-from newsvendor.arrays import Floats
+from newsvendor.analysis.tables import constant, figures, labels, pooled, settled
+from newsvendor.arrays import Floats, rows_where
 from newsvendor.models.order_quantity import ORDER_QUANTITY
 from newsvendor.models.shelf import profit_size
 from newsvendor.portfolio.columns import numbers
+from newsvendor.portfolio.groups import Labels
 from newsvendor.portfolio.ignored_columns import ignored_columns
 from newsvendor.schemas.checking import is_blank
 from newsvendor.schemas.outputs import POLICIES
@@ -22,7 +23,7 @@ from newsvendor.schemas.working_columns import ARRIVES_ON, COVERS_UNTIL, SOURCE,
 
 
 def _in_stock(part: Solved) -> Floats | None:
-    if part.group.distribution == "distribution_free":
+    if part.group.is_distribution_free:
         return None
     return part.model.in_stock_probability(part.group.items, part.order)
 
@@ -59,28 +60,27 @@ def _column(solution: Solution, name: str, values: list[Floats | None]) -> pl.Se
     return figures(name, solution.column(values))
 
 
-def _label(solution: Solution, name: str, values: list[str]) -> pl.Series:
-    names: list[str | None] = list(dict.fromkeys(values))
-    if len(names) == 1:
-        return constant(name, names[0], pl.String, solution.rows.height)
-    codes = np.zeros(solution.rows.height, dtype=np.int64)
-    for part, found in zip(solution.parts, values, strict=True):
-        codes[part.group.rows] = names.index(found)
+def _label(solution: Solution, name: str, values: list[Labels]) -> pl.Series:
+    if len({name for each in values for name in each.names}) == 1:
+        return constant(name, values[0].names[0], pl.String, solution.rows.height)
+    (names, found), codes = pooled(values), np.zeros(solution.rows.height, dtype=np.int64)
+    for part, own in zip(solution.parts, found, strict=True):
+        codes[part.group.rows] = own
     return labels(name, names, codes)
 
 
 @quietly
-def decisions(solution: Solution, defaults: Mapping[str, object]) -> pl.DataFrame:
-    """The decision and outcome columns, with the warnings."""
+def decisions(solution: Solution, defaults: Mapping[str, object], own: Solution | None = None) -> pl.DataFrame:
+    """The decision and outcome columns, with the warnings. Those are about the `own` orders, if a limit moved them."""
     rows, parts = solution.rows, solution.parts
     sourced = pl.col(SOURCE).is_not_null() if SOURCE in rows else pl.lit(False)
     ignored = ignored_columns(rows, defaults, sourced).alias("ignored_columns")
     found = {name: _column(solution, name, [figure(part) for part in parts]) for name, figure in _FIGURES.items()}
     columns = [
-        _label(solution, "model", [part.group.model_name for part in parts]),
-        _label(solution, "distribution", [part.group.distribution for part in parts]),
+        _label(solution, "model", [part.group.models for part in parts]),
+        _label(solution, "distribution", [part.group.distributions for part in parts]),
         *found.values(),
-        warnings_of(solution, ignored),
+        warnings_of(own or solution, ignored),
         ignored,
     ]
     stock, size = value("opening_stock"), value("pack_size")
@@ -103,11 +103,11 @@ def _gain_over(part: Solved, quantity: Floats, *, with_bookings: bool) -> Floats
 
 def _gain_over_classical(part: Solved, unbudgeted: Solved) -> Floats:
     items = part.group.items
-    if part.group.model_name == "classical":
-        if part is unbudgeted:
-            return np.zeros(len(items))
-        return _gain_over(part, unbudgeted.order.quantity, with_bookings=False)
-    return _gain_over(part, ORDER_QUANTITY.solve_in_packs(items.classical())[1].quantity, with_bookings=False)
+    if part is unbudgeted and part.group.models.names == ["classical"]:
+        return np.zeros(len(items))
+    classical, others = unbudgeted.order.quantity.copy(), rows_where(~part.group.models.among("classical"))
+    classical[others] = ORDER_QUANTITY.solve_in_packs(items.classical().take(others))[1].quantity
+    return _gain_over(part, classical, with_bookings=False)
 
 
 @quietly
@@ -121,7 +121,7 @@ def policies_table(
     """`budgeted` is the same solution with the orders that are placed, and `causes` says by row what moved them."""
     placed, rows = budgeted or solution, solution.rows
     gains = [_gain_over_classical(*pair) for pair in zip(placed.parts, solution.parts, strict=True)]
-    table = decisions(placed, defaults).with_columns(
+    table = decisions(placed, defaults, solution).with_columns(
         *rows.select("sku", "location", "budget_group", *carried),
         _column(solution, "gain_over_classical", list(gains)),
         demand_source=pl.lit(rows[SOURCE]).fill_null("columns") if SOURCE in rows else pl.lit("columns"),
@@ -130,7 +130,6 @@ def policies_table(
     if budgeted is not None:
         table = table.with_columns(
             _column(solution, "unbudgeted_quantity", [part.reported.quantity for part in solution.parts]),
-            warnings_of(solution, table["ignored_columns"]),
         )
         pairs = zip(solution.parts, placed.parts, strict=True)
         cost = solution.column([ours.reported.textbook_profit - each.reported.textbook_profit for ours, each in pairs])

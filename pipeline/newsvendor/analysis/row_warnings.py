@@ -34,7 +34,7 @@ def _of_the_order(part: Solved, rows: pl.DataFrame) -> dict[str, Flags]:
             "no_pack_fits": (rules.max_order > 0) & (rules.max_order < smallest),
         }
     is_covered = items.spare is not None
-    if part.group.distribution == "forecast" and not is_covered:
+    if part.group.distributions.names == ["forecast"] and not is_covered:
         chances = rows[POINT_PROBABILITY][part.group.rows].list
         covered = part.model.in_stock_probability(items, part.optimum)
         below = (covered < chances.first().to_numpy() - 1e-9) & (quantity > 0)
@@ -43,12 +43,11 @@ def _of_the_order(part: Solved, rows: pl.DataFrame) -> dict[str, Flags]:
         found["order_in_tail"] = below | (nearly > chances.last().to_numpy() + 1e-9) & (quantity > 0)
     if is_covered:
         return found
-    if SOURCE in rows and part.group.distribution in ("truncated_normal", "triangular"):
+    if SOURCE in rows and (is_fitted := part.group.distributions.among("truncated_normal", "triangular")).any():
         given = rows.select(pl.when(pl.col(SOURCE).is_not_null()).then(pl.col("demand_mean", "demand_std")))
         mean, std = given[part.group.rows].to_numpy().T
-        found["poor_fit"] = (np.abs(items.demand.mean - mean) > 0.02 * mean) | (
-            np.abs(items.demand.std - std) > 0.1 * std
-        )
+        is_off = (np.abs(items.demand.mean - mean) > 0.02 * mean) | (np.abs(items.demand.std - std) > 0.1 * std)
+        found["poor_fit"] = is_fitted & is_off
     if RECENT_LOW in rows:
         low, high = (rows[name][part.group.rows].to_numpy() for name in (RECENT_LOW, RECENT_HIGH))
         wanted = part.model.total(items, part.optimum) * items.good_share

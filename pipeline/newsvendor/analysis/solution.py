@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 import polars as pl
@@ -28,6 +29,10 @@ class Solved:
     optimum: Decision
     order: Decision
     reported: Outcome  # at the order
+
+    @cached_property
+    def at_optimum(self) -> Outcome:
+        return self.model.evaluate(self.group.items, self.optimum)
 
 
 @dataclass(frozen=True)

@@ -4,6 +4,7 @@ import numpy as np
 import polars as pl
 
 from newsvendor.arrays import Floats, Ints
+from newsvendor.portfolio.groups import Labels
 from newsvendor.schemas.table import KEY
 
 
@@ -25,6 +26,12 @@ def labels(name: str, names: list[str | None], codes: Ints) -> pl.Series:
     if len(names) == 1:
         return constant(name, names[0], pl.String, len(codes))
     return pl.Series(name, names, dtype=pl.String).gather(codes)
+
+
+def pooled(parts: list[Labels]) -> tuple[list[str | None], list[Ints]]:
+    """The names that any part has, and each part's codes in that one list."""
+    names: list[str | None] = list(dict.fromkeys(name for part in parts for name in part.names))
+    return names, [np.array([names.index(name) for name in part.names])[part.codes] for part in parts]
 
 
 def keys_at(rows: pl.DataFrame, places: Ints) -> pl.DataFrame:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 
 import numpy as np
@@ -40,7 +40,7 @@ def _truths(solution: Solution) -> Iterator[tuple[Ints, Truth]]:
     every_row = np.arange(solution.rows.height)
     for part in solution.parts:
         items, model = part.group.items, part.model
-        best, size = model.evaluate(items, part.optimum), profit_size(items, part.optimum.quantity)
+        best, size = part.at_optimum, profit_size(items, part.optimum.quantity)
         positive = [
             np.where(figure > dust, figure, np.nan)
             for figure, dust in (
@@ -60,8 +60,9 @@ def grid(
     found = {name: np.empty((solution.rows.height, cells)) for name in names}
     for rows, truth in _truths(solution):
         for block in blocks(len(rows), max(1, BLOCK_ROWS // cells)):
-            places = np.arange(block.start, block.stop)
-            scores = score(truth.take(np.repeat(places, cells)), np.tile(np.arange(cells), len(places)))
+            some, places = truth.take(block), np.arange(block.stop - block.start)
+            some = replace(some, items=replace(some.items, demand=some.items.demand.for_many_calls()))
+            scores = score(some.take(np.repeat(places, cells)), np.tile(np.arange(cells), len(places)))
             first, last = rows[block.start], rows[block.stop - 1]
             target = slice(first, last + 1) if last - first + 1 == len(places) else rows[block]
             for name, values in zip(names, scores, strict=True):

@@ -22,6 +22,8 @@ class Slopes(NamedTuple):
 
 @dataclass(frozen=True)
 class Demand(Batch, ABC):
+    """`shortfall` and `survival` take one x for each row, or a matrix with a column for each."""
+
     mean: Floats
     std: Floats
 
@@ -42,13 +44,28 @@ class Demand(Batch, ABC):
         """Whether `survival` is a staircase, which a root search must bisect."""
         return False
 
-    def first_point(self, holds: Callable[[Floats], Flags]) -> Floats:
-        """The least of its values at which a condition that stays true holds; infinite if none. For tables only."""
+    def first_point(self, holds: Callable[[Floats], Flags], low: Floats, high: Floats) -> Floats:
+        """The least of its values at which a condition that stays true holds; infinite if none. For stepwise demand.
+
+        Counts have no last value, so they are searched only from just below `low` to just above `high`.
+        """
         raise TypeError(f"{type(self).__name__} demand has no list of values")
+
+    def for_many_calls(self) -> Demand:
+        """The same demand, with any lookup table that repays a search or a grid."""
+        return self
 
     def kinks(self) -> Floats:
         """For each row, the points at which S is not smooth."""
         return np.zeros((len(self.mean), 1))
+
+    def smooth_length(self) -> Floats:
+        """A distance within which S bends about as little as a normal's does within one std, kinks aside."""
+        return self.std
+
+    def has_ripples(self) -> Flags | bool:
+        """Whether S has more small kinks than `kinks` could list, which only many nodes average out."""
+        return False
 
     def narrowed(self, factor: Floats) -> Demand:
         """The same family and mean with the std scaled. Only the families of purchase timing have it."""

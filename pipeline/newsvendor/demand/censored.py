@@ -31,3 +31,6 @@ class Censored(Demand):
 
     def kinks(self) -> Floats:
         return np.column_stack([np.zeros_like(self.mean), self.whole.kinks()])
+
+    def smooth_length(self) -> Floats:
+        return self.whole.smooth_length()

@@ -31,7 +31,7 @@ class Certain(Demand):
     def inverse_survival(self, tail: Floats) -> Floats:
         return self.mean
 
-    def first_point(self, holds: Callable[[Floats], Flags]) -> Floats:
+    def first_point(self, holds: Callable[[Floats], Flags], low: Floats, high: Floats) -> Floats:
         return np.where(holds(self.mean), self.mean, np.inf)
 
     def narrowed(self, factor: Floats) -> Certain:

@@ -3,18 +3,21 @@
 from __future__ import annotations
 
 from abc import abstractmethod
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 from scipy import special
 
-from newsvendor.arrays import TINY, Floats, Ints
+from newsvendor.arrays import TINY, Flags, Floats, Ints, within
 from newsvendor.demand import quadrature
 from newsvendor.demand.base import Demand, Slopes
 from newsvendor.demand.discrete import Discrete
 from newsvendor.demand.noise import Noise
 
 _MOST_TERMS = 128  # past this many, both demand and noise span many units and the sum becomes an integral
+_LISTED = 128  # how many whole numbers a lookup table holds
+_MOST_LISTED_MEAN = 100
 
 
 def _whole(x: Floats) -> Floats:
@@ -55,17 +58,28 @@ class Counts(Discrete):
             covers = self.take(rows)._above(probe[rows]) <= tail[rows]
             enough[rows[covers]], short[rows[~covers]] = probe[rows[covers]], probe[rows[~covers]]
             middle = np.floor((short[rows] + enough[rows]) / 2)
-            probe[rows] = np.clip(middle, probe[rows] - stride, probe[rows] + stride)
+            probe[rows] = within(middle, probe[rows] - stride, probe[rows] + stride)
             bracketed = (short[rows] < middle) & (middle < enough[rows])
             rows, stride = rows[bracketed | (np.isinf(middle) & (stride < 1e30))], stride * 2
         return enough
 
+    def first_point(self, holds: Callable[[Floats], Flags], low: Floats, high: Floats) -> Floats:
+        fails, beyond = np.maximum(np.ceil(low - 1.5), 0) - 1, np.maximum(np.floor(high + 1.5), 0) + 1
+        first = beyond
+        while (undecided := (fails < (middle := np.floor((fails + first) / 2))) & (middle < first)).any():
+            found = holds(middle)
+            fails, first = np.where(undecided & ~found, middle, fails), np.where(undecided & found, middle, first)
+        return np.where(first < beyond, first, np.inf)
+
+    def for_many_calls(self) -> Demand:
+        return _Listed.of(self)
+
     def atoms_within(self, low: Floats, high: Floats) -> tuple[Ints, Ints]:
         bottom = np.maximum(self.mean - 9 * self.std, 0)
         top = self.mean + 9 * self.std + 30 * self._dispersion
-        first = np.clip(np.floor(low) + 1, np.floor(bottom), np.ceil(top))
+        first = within(np.floor(low) + 1, np.floor(bottom), np.ceil(top))
         count = np.maximum(np.minimum(_whole(high), np.ceil(top)) - first + 1, 0)
-        return np.nan_to_num(first).astype(np.int64), np.nan_to_num(count).astype(np.int64)
+        return np.fmax(first, 0).astype(np.int64), np.fmax(count, 0).astype(np.int64)
 
     def atom(self, number: Ints) -> tuple[Floats, Floats]:
         count = number.astype(np.float64)
@@ -73,6 +87,8 @@ class Counts(Discrete):
 
     def blurred_shortfall(self, x: Floats, noise: Noise) -> Floats:
         few, many = self._split(x, noise)
+        if not many.size:
+            return super().blurred_shortfall(x, noise)
         shortfall = np.empty_like(x)
         shortfall[few] = Discrete.blurred_shortfall(self.take(few), x[few], noise.take(few))
         shortfall[many] = quadrature.expected_shortfall(*self._smoothed(many, x, noise))
@@ -80,6 +96,8 @@ class Counts(Discrete):
 
     def blurred_slopes(self, x: Floats, noise: Noise) -> Slopes:
         few, many = self._split(x, noise)
+        if not many.size:
+            return super().blurred_slopes(x, noise)
         slopes = np.empty((2, len(x)))
         slopes[:, few] = Discrete.blurred_slopes(self.take(few), x[few], noise.take(few))
         slopes[:, many] = quadrature.expected_slopes(*self._smoothed(many, x, noise))
@@ -95,6 +113,54 @@ class Counts(Discrete):
         counts, noise = self.take(rows), noise.take(rows)
         rest = np.sqrt(np.maximum(1 - 1 / (12 * noise.std**2), 0.25))
         return _Smoothed(counts.mean, counts.std, counts), x[rows], noise.scaled(rest)
+
+
+@dataclass(frozen=True)
+class _Lists:
+    """Not a batch: rows share these, and keep where their own part starts."""
+
+    mass: Floats
+    above: Floats
+
+
+@dataclass(frozen=True)
+class _Listed(Counts):
+    """Counts whose first whole numbers are looked up, which is some twenty times faster than their formulas."""
+
+    counts: Counts
+    lists: _Lists
+    start: Ints
+    length: Ints  # 0 for a fast mover, whose values lie beyond any list
+
+    @classmethod
+    def of(cls, counts: Counts) -> _Listed:
+        is_slow = counts.mean <= _MOST_LISTED_MEAN
+        slow, count = counts.take(np.flatnonzero(is_slow)), np.arange(_LISTED - 1)
+        zero, dispersion = np.zeros_like(slow.mean), np.maximum(slow._dispersion, 1)[:, None]
+        # Panjer's recurrence gives each mass from the last, for both families.
+        growth = (slow.mean[:, None] + count * (dispersion - 1)) / (dispersion * (count + 1))
+        mass = np.cumprod(np.column_stack([slow.mass(zero), growth]), axis=1)
+        above = np.cumsum(np.column_stack([slow._above(zero + _LISTED - 1), mass[:, :0:-1]]), axis=1)[:, ::-1]
+        lists = _Lists(*(np.append(values, np.nan) for values in (mass, above)))  # never empty
+        length = np.where(is_slow, _LISTED, 0)
+        return cls(counts.mean, counts.std, counts, lists, np.cumsum(length) - length, length)
+
+    def for_many_calls(self) -> Demand:
+        return self
+
+    def _looked_up(self, values: Floats, formula: Callable[[Counts, Floats], Floats], count: Floats) -> Floats:
+        is_listed = count < self.length
+        if is_listed.all():
+            return values.take(self.start + count.astype(np.int64))
+        found, rest = values.take(self.start + np.where(is_listed, count, 0).astype(np.int64)), np.nonzero(~is_listed)
+        found[rest] = formula(self.counts.take(rest[-1]), count[rest])
+        return found
+
+    def mass(self, count: Floats) -> Floats:
+        return self._looked_up(self.lists.mass, type(self.counts).mass, count)
+
+    def _above(self, count: Floats) -> Floats:
+        return self._looked_up(self.lists.above, type(self.counts)._above, count)
 
 
 @dataclass(frozen=True)
@@ -121,3 +187,6 @@ class _Smoothed(Demand):
 
     def kinks(self) -> Floats:
         return np.tile([-0.5, 0.5, 1.5, 2.5, 5.5], (len(self.mean), 1))
+
+    def has_ripples(self) -> Flags:
+        return self.std < 100  # they shrink with the variance

@@ -8,11 +8,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from newsvendor.arrays import Floats, Ints, blocks, spread_out, sum_by_row
+from newsvendor.arrays import Floats, Ints, blocks_of_weight, spread_out, sum_by_row
 from newsvendor.demand.base import Demand, Slopes
 from newsvendor.demand.noise import Noise
 
-_BLOCK_TERMS = 2**17
+_BLOCK_TERMS = 2**15
 
 
 @dataclass(frozen=True)
@@ -43,13 +43,14 @@ class Discrete(Demand):
         for block, rows, gaps, masses in self._terms(x, noise):
             at_terms, count = noise.take(block).take(rows), block.stop - block.start
             survival[block] += sum_by_row(rows, masses * at_terms.chance_below(gaps), count)
-            density[block] += sum_by_row(rows, masses * at_terms.normal_density(gaps), count)
+            if noise.is_normal:
+                density[block] += sum_by_row(rows, masses * at_terms.normal_density(gaps), count)
         return Slopes(survival, density)
 
     def _terms(self, x: Floats, noise: Noise) -> Iterator[tuple[slice, Ints, Floats, Floats]]:
         down, up = noise.reach()
         first, counts = self.atoms_within(x + down, x + up)
-        for block in blocks(len(x), max(1, _BLOCK_TERMS // int(counts.max(initial=1)))):
+        for block in blocks_of_weight(counts, _BLOCK_TERMS):
             rows, places = spread_out(counts[block])
             values, masses = self.take(block).take(rows).atom(first[block][rows] + places)
             yield block, rows, values - x[block][rows], masses

@@ -19,3 +19,5 @@ class Family:
     has_free_std: bool = False
     # The demand is a `Symmetric`, so it can put weight below zero.
     can_be_negative: bool = False
+    # It is continuous and has no closed form for a noisy shelf, so it can share a batch with others like it.
+    can_be_assorted: bool = False

@@ -1,7 +1,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from newsvendor.arrays import Flags, Floats
 from newsvendor.demand.base import Demand, Slopes
@@ -14,18 +14,22 @@ class Misjudged(Demand):
 
     truth: Demand
     stretch: Floats
+    shift: Floats  # μ̂ − stretch·μ, so that no error leaves a value exactly as it is
 
     @classmethod
     def of(cls, truth: Demand, mean_error: Floats, std_error: Floats) -> Misjudged:
-        return cls(truth.mean * (1 + mean_error), truth.std * (1 + std_error), truth, 1 + std_error)
+        mean, stretch = truth.mean * (1 + mean_error), 1 + std_error
+        return cls(mean, truth.std * stretch, truth, stretch, mean - stretch * truth.mean)
 
     @property
     def stepwise(self) -> bool:
         return self.truth.stepwise
 
     def _true(self, x: Floats) -> Floats:
-        # Arranged so that no error leaves x exactly as it is.
-        return (x - (self.mean - self.stretch * self.truth.mean)) / self.stretch
+        return (x - self.shift) / self.stretch
+
+    def _believed(self, x: Floats) -> Floats:
+        return self.shift + self.stretch * x
 
     def shortfall(self, x: Floats) -> Floats:
         return self.stretch * self.truth.shortfall(self._true(x))
@@ -34,14 +38,17 @@ class Misjudged(Demand):
         return self.truth.survival(self._true(x))
 
     def inverse_survival(self, tail: Floats) -> Floats:
-        return self.mean - self.stretch * self.truth.mean + self.stretch * self.truth.inverse_survival(tail)
+        return self._believed(self.truth.inverse_survival(tail))
 
-    def first_point(self, holds: Callable[[Floats], Flags]) -> Floats:
-        shift = self.mean - self.stretch * self.truth.mean
-        return shift + self.stretch * self.truth.first_point(lambda x: holds(shift + self.stretch * x))
+    def first_point(self, holds: Callable[[Floats], Flags], low: Floats, high: Floats) -> Floats:
+        point = self.truth.first_point(lambda x: holds(self._believed(x)), self._true(low), self._true(high))
+        return self._believed(point)
+
+    def for_many_calls(self) -> Misjudged:
+        return replace(self, truth=self.truth.for_many_calls())
 
     def narrowed(self, factor: Floats) -> Misjudged:
-        return Misjudged(self.mean, self.std * factor, self.truth.narrowed(factor), self.stretch)
+        return Misjudged(self.mean, self.std * factor, self.truth.narrowed(factor), self.stretch, self.shift)
 
     def blurred_shortfall(self, x: Floats, noise: Noise) -> Floats:
         return self.stretch * self.truth.blurred_shortfall(self._true(x), noise.scaled(1 / self.stretch))

@@ -6,13 +6,27 @@ Each shape names a variable (its "position") in which its density is smooth, for
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import reduce
 from typing import ClassVar, Self
 
 import numpy as np
 
-from newsvendor.arrays import Batch, Floats
+from newsvendor.arrays import Batch, Floats, Ints
 from newsvendor.demand.special import normal_density
+
+COLUMN_NODES = 6
+
+
+def gauss_columns(rule: Callable[[int], tuple[Floats, Floats]]) -> tuple[Floats, Floats]:
+    """Nodes and weights in three columns: the short Gauss rule, then the two halves of the long one.
+
+    `rule` gives those of a rule with so many nodes, along its first axis.
+    """
+    (short, short_weights), (long, long_weights) = rule(COLUMN_NODES), rule(2 * COLUMN_NODES)
+    weights = [each / reduce(np.add, each) for each in (short_weights, long_weights)]
+    return np.stack([short, *np.split(long, 2)], axis=1), np.stack([weights[0], *np.split(weights[1], 2)], axis=1)
 
 
 @dataclass(frozen=True)
@@ -21,6 +35,11 @@ class Noise(Batch, ABC):
     std: Floats
 
     is_normal: ClassVar[bool] = False
+    is_exponential: ClassVar[bool] = False
+
+    @abstractmethod
+    def gauss_nodes(self, columns: Ints) -> tuple[Floats, Floats]:
+        """For each row, the values and the weights of that one of its `gauss_columns`."""
 
     @abstractmethod
     def edges(self) -> Floats:

@@ -6,21 +6,25 @@ import math
 from abc import abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import ClassVar
+from functools import partial
+from typing import ClassVar, Self
 
 import numpy as np
 from scipy import special
 
-from newsvendor.arrays import TINY, Floats
+from newsvendor.arrays import TINY, Floats, Ints
 from newsvendor.demand.base import Demand
+from newsvendor.demand.families.exponential import Exponential
 from newsvendor.demand.families.gamma import Gamma
 from newsvendor.demand.families.lognormal import Lognormal
 from newsvendor.demand.families.normal import Normal
 from newsvendor.demand.families.uniform import Uniform
-from newsvendor.demand.noise import Noise
-from newsvendor.demand.special import normal_density, normal_survival
+from newsvendor.demand.noise import Noise, gauss_columns
+from newsvendor.demand.special import normal_survival
 
 _SCORES = np.array([-7, -4.2, -2, 0, 2, 4.2, 7])
+_HERMITE_NODES, _HERMITE_WEIGHTS = gauss_columns(np.polynomial.hermite_e.hermegauss)
+_LEGENDRE_NODES, _LEGENDRE_WEIGHTS = gauss_columns(np.polynomial.legendre.leggauss)
 
 
 @dataclass(frozen=True)
@@ -40,47 +44,42 @@ class _FamilyNoise(Noise):
 
 
 @dataclass(frozen=True)
-class NormalNoise(_FamilyNoise):
+class _ScoreNoise(_FamilyNoise):
+    """The position is a standard normal score."""
+
+    def gauss_nodes(self, columns: Ints) -> tuple[Floats, Floats]:
+        return self.value(_HERMITE_NODES.take(columns, axis=1)), _HERMITE_WEIGHTS.take(columns, axis=1)
+
+    def edges(self) -> Floats:
+        return np.broadcast_to(_SCORES, (len(self.std), len(_SCORES)))
+
+    def reach(self) -> tuple[Floats, Floats]:
+        return self.value(_SCORES[:1]), self.value(_SCORES[-1:])
+
+    def weight(self, position: Floats) -> Floats:
+        return np.exp(-0.5 * position * position)
+
+
+@dataclass(frozen=True)
+class NormalNoise(_ScoreNoise):
     is_normal: ClassVar[bool] = True
 
     @property
     def _law(self) -> Demand:
         return Normal(np.zeros_like(self.std), self.std)
 
-    def edges(self) -> Floats:
-        return np.broadcast_to(_SCORES, (len(self.std), len(_SCORES)))
-
-    def weight(self, position: Floats) -> Floats:
-        return normal_density(position)
-
     def undershoot(self, value: Floats) -> Floats:
         return self._law.shortfall(-value)
 
-
-@dataclass(frozen=True)
-class UniformNoise(_FamilyNoise):
-    @property
-    def _law(self) -> Demand:
-        return Uniform.from_moments(np.zeros_like(self.std), self.std)
-
-    def edges(self) -> Floats:
-        return np.broadcast_to([-math.sqrt(3), math.sqrt(3)], (len(self.std), 2))
-
-    def weight(self, position: Floats) -> Floats:
-        return np.ones_like(position)
+    def chance_below(self, value: Floats) -> Floats:
+        return normal_survival(-value / self.std)
 
 
 @dataclass(frozen=True)
-class LognormalNoise(_FamilyNoise):
+class LognormalNoise(_ScoreNoise):
     @property
     def _law(self) -> Lognormal:
         return Lognormal(self.stock, self.std)
-
-    def edges(self) -> Floats:
-        return np.broadcast_to(_SCORES, (len(self.std), len(_SCORES)))
-
-    def weight(self, position: Floats) -> Floats:
-        return normal_density(position)
 
     def value(self, position: Floats) -> Floats:
         return self._law.at_score(position) - self.stock
@@ -90,29 +89,73 @@ class LognormalNoise(_FamilyNoise):
 
 
 @dataclass(frozen=True)
-class GammaNoise(_FamilyNoise):
-    """The position is the logarithm of the stock over its mean."""
+class UniformNoise(_FamilyNoise):
+    @property
+    def _law(self) -> Demand:
+        return Uniform.from_moments(np.zeros_like(self.std), self.std)
+
+    def gauss_nodes(self, columns: Ints) -> tuple[Floats, Floats]:
+        return math.sqrt(3) * self.std * _LEGENDRE_NODES.take(columns, axis=1), _LEGENDRE_WEIGHTS.take(columns, axis=1)
+
+    def edges(self) -> Floats:
+        return np.broadcast_to([-math.sqrt(3), math.sqrt(3)], (len(self.std), 2))
+
+    def weight(self, position: Floats) -> Floats:
+        return np.ones_like(position)
+
+
+def _laguerre(shape: Floats, count: int) -> tuple[Floats, Floats]:
+    """The Gauss rule of each gamma distribution, in stds from its mean, by Golub and Welsch's eigenvalue method."""
+    step, shape = np.arange(count), shape[:, None]
+    recurrence = np.zeros((len(shape), count, count))
+    recurrence[:, step, step] = 2 * step / np.sqrt(shape)
+    recurrence[:, step[1:], step[:-1]] = np.sqrt(step[1:] * (1 + step[:-1] / shape))
+    nodes, vectors = np.linalg.eigh(recurrence)
+    return nodes.T, vectors[:, 0].T ** 2
+
+
+@dataclass(frozen=True)
+class _GammaShapes:
+    """What depends on a gamma's shape alone. Not a batch: rows share it, and keep their shape's number."""
 
     cuts: Floats
     lowest_mass: Floats
+    nodes: Floats
+    weights: Floats
 
     @classmethod
-    def of(cls, stock: Floats, std: Floats) -> GammaNoise:
-        shape = (stock / std) ** 2
+    def of(cls, shape: Floats) -> _GammaShapes:
         tails = normal_survival(np.array([-6, -4.2, -2.7, -1.3, 0, 1.5, 3.5, 6.5]))
         # Below a shape of 1 the quantiles underflow. The exponential's cut the same range well.
         quantiles = special.gammainccinv(np.maximum(shape, 1)[:, None], tails)
-        return cls(stock, std, np.log(quantiles / shape[:, None]), special.gammainc(shape, quantiles[:, 0]))
+        rules = gauss_columns(partial(_laguerre, np.maximum(shape, TINY)))
+        return cls(np.log(quantiles / shape[:, None]), special.gammainc(shape, quantiles[:, 0]), *rules)
+
+
+@dataclass(frozen=True)
+class GammaNoise(_FamilyNoise):
+    """The position is the logarithm of the stock over its mean."""
+
+    shapes: _GammaShapes
+    number: Ints
+
+    @classmethod
+    def of(cls, stock: Floats, std: Floats) -> Self:
+        shapes, number = np.unique((stock / std) ** 2, return_inverse=True)
+        return cls(stock, std, _GammaShapes.of(shapes), number)
 
     @property
-    def _law(self) -> Gamma:
+    def _law(self) -> Demand:
         return Gamma(self.stock, self.std)
 
+    def gauss_nodes(self, columns: Ints) -> tuple[Floats, Floats]:
+        return self.std * self.shapes.nodes[:, columns, self.number], self.shapes.weights[:, columns, self.number]
+
     def edges(self) -> Floats:
-        return self.cuts
+        return self.shapes.cuts[self.number]
 
     def weight(self, position: Floats) -> Floats:
-        return np.exp(self._law.shape * (position - np.expm1(position)))
+        return np.exp((self.stock / self.std) ** 2 * (position - np.expm1(position)))
 
     def value(self, position: Floats) -> Floats:
         return self.stock * np.expm1(position)
@@ -121,10 +164,19 @@ class GammaNoise(_FamilyNoise):
         return np.log(np.maximum(1 + value / self.stock, TINY))
 
     def mass_below_edges(self) -> Floats:
-        return self.lowest_mass
+        return self.shapes.lowest_mass[self.number]
 
     def reach(self) -> tuple[Floats, Floats]:
-        return -self.stock, super().reach()[1]
+        return -self.stock, self.value(self.shapes.cuts[self.number, -1])
+
+
+@dataclass(frozen=True)
+class ExponentialNoise(GammaNoise):
+    is_exponential: ClassVar[bool] = True
+
+    @property
+    def _law(self) -> Demand:
+        return Exponential(self.stock, self.std)
 
 
 NOISES: dict[str, Callable[[Floats, Floats], Noise]] = {
@@ -132,5 +184,5 @@ NOISES: dict[str, Callable[[Floats, Floats], Noise]] = {
     "uniform": UniformNoise,
     "gamma": GammaNoise.of,
     "lognormal": LognormalNoise,
-    "exponential": GammaNoise.of,
+    "exponential": ExponentialNoise.of,
 }

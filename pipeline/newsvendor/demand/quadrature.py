@@ -1,24 +1,29 @@
 """Averages a demand's shortfall over the shelf's noise, where no closed form exists.
 
-The range of the noise is cut into panels at the demand's kinks and across its bulk, so each Gauss rule sees a
-smooth function whichever of the two is the wider.
+Where demand is smooth across the noise, the noise's own Gauss rule needs only 6 or 12 nodes. Elsewhere the range of the
+noise is cut into panels, at the demand's kinks and across its bulk, so that each holds a smooth function.
 """
 
 from __future__ import annotations
 
 from collections.abc import Iterator
+from functools import reduce
 from typing import NamedTuple, Protocol, Self
 
 import numpy as np
 
-from newsvendor.arrays import Floats, Index, Ints, blocks, sum_by_row
-from newsvendor.demand.noise import Noise
+from newsvendor.arrays import Flags, Floats, Index, Ints, blocks, sum_by_row, within
+from newsvendor.demand.noise import COLUMN_NODES, Noise
 
-_PANEL_NODES, _PANEL_WEIGHTS = np.polynomial.legendre.leggauss(6)
-_NORMAL_NODES, _NORMAL_WEIGHTS = np.polynomial.hermite_e.hermegauss(5)
-_BULK_IN_STDS = np.array([-12, -6, -3, -1.5, -0.5, 0, 0.5, 1.5, 3, 6, 12])
-_BULK_IN_MEANS = np.array([0.01, 0.1, 0.4])  # skewed demand crowds towards zero
-_BLOCK_ROWS = 1024
+_PANEL_NODES, _PANEL_WEIGHTS = (each[:, None] for each in np.polynomial.legendre.leggauss(COLUMN_NODES))
+_BULK_IN_LENGTHS = np.array([-12, -6, -3, -1.5, -0.5, 0, 0.5, 1.5, 3, 6, 12])[:, None]
+_BULK_IN_MEANS = np.array([0.01, 0.1, 0.4])[:, None]  # skewed demand crowds towards zero
+_BLOCK_ROWS = 2048
+# The widest reach of the noise, over the demand's `smooth_length`, for the short Gauss rule and for the long one.
+# Within them a rule's error is below 1e-6 of the demand's std.
+_SHORT_RULE, _LONG_RULE = 5.0, 11.0
+_LEAST_WIDTH = 10  # in stds of the noise. A uniform reaches less far, but has more of its weight at the ends
+_CLEARANCE = 7  # from a kink, in stds of the noise. One just beyond a short reach would still slow a rule down
 
 
 class Integrand(Protocol):
@@ -26,76 +31,102 @@ class Integrand(Protocol):
 
     @property
     def mean(self) -> Floats: ...
-    @property
-    def std(self) -> Floats: ...
     def shortfall(self, x: Floats) -> Floats: ...
     def survival(self, x: Floats) -> Floats: ...
     def kinks(self) -> Floats: ...
+    def smooth_length(self) -> Floats: ...
+    def has_ripples(self) -> Flags | bool: ...
     def take(self, rows: Index) -> Self: ...
 
 
 class _Nodes(NamedTuple):
-    owners: Ints  # the rows that this rule covers
-    rows: Ints  # for each node, its place among the owners
+    """Columns of nodes. A row has one or more, whose weights add up to 1."""
+
+    rows: Ints
     offsets: Floats
     weights: Floats
 
-    def average(self, values: Floats) -> Floats:
-        return sum_by_row(self.rows, self.weights * values, len(self.owners))
+    def average(self, values: Floats, count: int) -> Floats:
+        return sum_by_row(self.rows, _column_sums(self.weights * values), count)
+
+
+def _column_sums(values: Floats) -> Floats:
+    # `sum` would add a lone column in another order, and a row would then depend on its batch.
+    sums: Floats = reduce(np.add, values)
+    return sums
 
 
 def expected_shortfall(demand: Integrand, x: Floats, noise: Noise) -> Floats:
     shortfall = np.empty_like(x)
-    for nodes in _rules(demand, x, noise):
-        rows = nodes.owners[nodes.rows]
-        shortfall[nodes.owners] = nodes.average(demand.take(rows).shortfall(x[rows] + nodes.offsets))
+    for block, nodes, at_nodes in _blocks(demand, x, noise):
+        values = at_nodes.shortfall(x[block][nodes.rows] + nodes.offsets)
+        shortfall[block] = nodes.average(values, block.stop - block.start)
     return shortfall
 
 
 def expected_slopes(demand: Integrand, x: Floats, noise: Noise) -> tuple[Floats, Floats]:
-    survival, moment = np.empty_like(x), np.empty_like(x)
-    for nodes in _rules(demand, x, noise):
-        rows = nodes.owners[nodes.rows]
-        values = demand.take(rows).survival(x[rows] + nodes.offsets)
-        survival[nodes.owners] = nodes.average(values)
-        moment[nodes.owners] = nodes.average((values - survival[rows]) * nodes.offsets)
-    # Stein's identity gives the density without differentiating.
-    return survival, -moment / noise.std**2
+    survival, density = np.empty_like(x), np.zeros_like(x)
+    for block, nodes, at_nodes in _blocks(demand, x, noise):
+        values, count = at_nodes.survival(x[block][nodes.rows] + nodes.offsets), block.stop - block.start
+        survival[block] = nodes.average(values, count)
+        if noise.is_normal:
+            # Stein's identity gives the density without differentiating.
+            moment = nodes.average((values - survival[block][nodes.rows]) * nodes.offsets, count)
+            density[block] = -moment / noise.std[block] ** 2
+    return survival, density
 
 
-def _rules(demand: Integrand, x: Floats, noise: Noise) -> Iterator[_Nodes]:
-    clearance = np.abs(demand.kinks() - x[:, None]).min(axis=1, initial=np.inf)
-    gentle = (noise.std <= 0.1 * demand.std) & (clearance > 7 * noise.std) & noise.is_normal
-    for owners, rule in ((np.flatnonzero(gentle), _hermite), (np.flatnonzero(~gentle), _panels)):
-        for block in blocks(len(owners), _BLOCK_ROWS):
-            rows = owners[block]
-            yield _Nodes(rows, *rule(demand.take(rows), x[rows], noise.take(rows)))
+def _blocks(demand: Integrand, x: Floats, noise: Noise) -> Iterator[tuple[slice, _Nodes, Integrand]]:
+    for block in blocks(len(x), _BLOCK_ROWS):
+        some = demand.take(block)
+        nodes = _nodes(some, x[block], noise.take(block))
+        yield block, nodes, some.take(nodes.rows)
 
 
-def _hermite(_demand: Integrand, x: Floats, noise: Noise) -> tuple[Ints, Floats, Floats]:
-    rows = np.repeat(np.arange(len(x)), len(_NORMAL_NODES))
-    offsets = np.outer(noise.std, _NORMAL_NODES).ravel()
-    return rows, offsets, np.tile(_NORMAL_WEIGHTS / _NORMAL_WEIGHTS.sum(), len(x))
+def _nodes(demand: Integrand, x: Floats, noise: Noise) -> _Nodes:
+    kinks, (down, up) = demand.kinks().T - x, noise.reach()
+    clearance, length = _CLEARANCE * noise.std, demand.smooth_length()
+    is_clear = ((kinks < np.minimum(down, -clearance)) | (kinks > np.maximum(up, clearance))).all(axis=0)
+    width = np.where(demand.has_ripples(), np.inf, np.maximum(up - down, _LEAST_WIDTH * noise.std) / length)
+    is_short, is_smooth = is_clear & (width <= _SHORT_RULE), is_clear & (width <= _LONG_RULE)
+    short, long, rough = np.flatnonzero(is_short), np.flatnonzero(is_smooth & ~is_short), np.flatnonzero(~is_smooth)
+
+    rows = np.concatenate([short, long, long])
+    columns = np.repeat([0, 1, 2], [len(short), len(long), len(long)])
+    gauss = _Nodes(rows, *noise.take(rows).gauss_nodes(columns))
+    if not rough.size:
+        return gauss
+    # Noise that is narrow needs no cuts across the bulk, which all fall on the mean.
+    mean, length = demand.mean[rough], (length * (width > _LONG_RULE))[rough]
+    bulk = np.concatenate([mean + length * _BULK_IN_LENGTHS, mean * _BULK_IN_MEANS]) - x[rough]
+    owners, offsets, weights = _panels(np.concatenate([kinks[:, rough], bulk]), noise.take(rough))
+    return _Nodes(
+        np.concatenate([rows, rough[owners]]),
+        np.concatenate([gauss.offsets, offsets], axis=1),
+        np.concatenate([gauss.weights, weights], axis=1),
+    )
 
 
-def _panels(demand: Integrand, x: Floats, noise: Noise) -> tuple[Ints, Floats, Floats]:
-    count = len(x)
-    mean, std = demand.mean[:, None], demand.std[:, None]
-    landmarks = np.hstack([demand.kinks(), mean + std * _BULK_IN_STDS, mean * _BULK_IN_MEANS]) - x[:, None]
+def _panels(landmarks: Floats, noise: Noise) -> _Nodes:
+    """`landmarks` has a column for each row, of the offsets at which to cut."""
     own = noise.edges()
-    cuts = np.clip(noise.position(landmarks.T).T, own[:, :1], own[:, -1:])
-    edges = np.sort(np.hstack([own, cuts]), axis=1)
-    owner, panel = np.nonzero(np.diff(edges, axis=1) > 0)
-    left, width = edges[owner, panel], edges[owner, panel + 1] - edges[owner, panel]
+    cuts = within(noise.position(landmarks), own[:, 0], own[:, -1])
+    edges = np.sort(np.concatenate([own, cuts.T], axis=1), axis=1)
+    widths = edges[:, 1:] - edges[:, :-1]
+    rows, panel = np.nonzero(widths > 0)
+    width, at_panels = widths[rows, panel], noise.take(rows)
 
-    rows = np.repeat(owner, len(_PANEL_NODES))
-    positions = (left[:, None] + np.outer(width, (_PANEL_NODES + 1) / 2)).ravel()
-    at_nodes = noise.take(rows)
-    weights = np.outer(width, _PANEL_WEIGHTS).ravel() * at_nodes.weight(positions)
-    below = noise.mass_below_edges()
-    weights *= ((1 - below) / sum_by_row(rows, weights, count))[rows]
-    return (
-        np.concatenate([rows, np.arange(count)]),
-        np.concatenate([at_nodes.value(positions), noise.value(own[:, 0])]),
-        np.concatenate([weights, below]),
+    positions = edges[rows, panel] + width * ((_PANEL_NODES + 1) / 2)
+    weights = width * _PANEL_WEIGHTS * at_panels.weight(positions)
+    offsets, below = at_panels.value(positions), noise.mass_below_edges()
+    weights *= ((1 - below) / sum_by_row(rows, _column_sums(weights), len(own)))[rows]
+    # Weight below the edges sits on the lowest, in a column of its own.
+    heavy = np.flatnonzero(below > 0)
+    if not heavy.size:
+        return _Nodes(rows, offsets, weights)
+    column = np.ones((COLUMN_NODES, 1))
+    return _Nodes(
+        np.concatenate([rows, heavy]),
+        np.concatenate([offsets, column * noise.value(own[:, 0])[heavy]], axis=1),
+        np.concatenate([weights, column * below[heavy] / COLUMN_NODES], axis=1),
     )

@@ -36,7 +36,7 @@ def _stirling_error(n: Floats) -> Floats:
     inverse = 1 / np.maximum(n, 10.0)
     square = inverse * inverse
     error = inverse * (1 / 12 - square * (1 / 360 - square * (1 / 1260 - square * (1 / 1680 - square / 1188))))
-    rows = np.flatnonzero(n < 10)
+    rows = np.nonzero(n < 10)
     small = n[rows]
     error[rows] = special.gammaln(small + 1) - (small + 0.5) * np.log(small) + small - math.log(_ROOT_TWO_PI)
     return error

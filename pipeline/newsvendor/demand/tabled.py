@@ -47,7 +47,7 @@ class Tabled(Discrete):
         tail = tail * (1 + 1e-12)
         return self.points.quantity[first_where(lambda at: self.points.survival[at] <= tail, self.start, self.stop - 1)]
 
-    def first_point(self, holds: Callable[[Floats], Flags]) -> Floats:
+    def first_point(self, holds: Callable[[Floats], Flags], low: Floats, high: Floats) -> Floats:
         first = first_where(lambda places: holds(self.points.quantity[places]), self.start, self.stop)
         return np.where(first < self.stop, self.points.quantity[np.minimum(first, self.stop - 1)], np.inf)
 

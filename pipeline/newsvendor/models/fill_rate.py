@@ -6,7 +6,7 @@ import numpy as np
 
 from newsvendor.arrays import TINY, Batch, Flags, Floats
 from newsvendor.models import shelf
-from newsvendor.models.items import Items
+from newsvendor.models.items import ShelfTerms
 from newsvendor.models.roots import find_root
 
 # Tight enough that a floor of exactly 95 units is never taken for a little more, and rounded up to 96.
@@ -16,7 +16,7 @@ _LOGISTIC_STD = 1.7  # a logistic curve of scale σ/1.7 is within 0.01 of the no
 
 @dataclass(frozen=True)
 class _Target(Batch):
-    items: Items
+    items: ShelfTerms
     allowed: Floats
 
 
@@ -25,11 +25,11 @@ def _excess(target: _Target, quantity: Floats) -> Floats:
     return np.log(np.maximum(lost / target.allowed, 1e-9))
 
 
-def reaches(items: Items, quantity: Floats, fill_rate: Floats) -> Flags:
+def reaches(items: ShelfTerms, quantity: Floats, fill_rate: Floats) -> Flags:
     return shelf.lost_sales(items, quantity) <= (1 - fill_rate + 1e-10) * items.demand.mean
 
 
-def least_order(items: Items, fill_rate: Floats, tolerance: float = EXACT) -> Floats:
+def least_order(items: ShelfTerms, fill_rate: Floats, tolerance: float = EXACT) -> Floats:
     """Returns each row's smallest order that serves this share of demand; infinity where none does."""
     mean = items.demand.mean
     allowed = np.maximum((1 - fill_rate) * mean, TINY)
@@ -44,5 +44,5 @@ def least_order(items: Items, fill_rate: Floats, tolerance: float = EXACT) -> Fl
     zero = np.zeros_like(mean)
     start = shelf.order_for(items, units)
     run = run + 1e-9 * np.abs(start)
-    least = find_root(_excess, _Target(items, allowed), zero, zero + np.inf, start, run, tolerance)
+    least = find_root(_excess, _Target(items.shelf_terms(), allowed), zero, zero + np.inf, start, run, tolerance)
     return np.where(mean > 0, least, 0.0)

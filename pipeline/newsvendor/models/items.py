@@ -1,4 +1,4 @@
-"""What a model is given: a batch of SKUs that share one demand family and one set of features."""
+"""What a model is given: a batch of SKUs, with the features that any of them has."""
 
 from __future__ import annotations
 
@@ -61,32 +61,46 @@ class PurchaseWindow(Batch):
     holding_cost: Floats
 
 
-@dataclass(frozen=True)
-class Items(Batch):
-    """A feature that is None is absent from every row, and costs nothing."""
+@dataclass(frozen=True, kw_only=True)
+class ShelfTerms(Batch):
+    """What decides an order's lost sales. A feature that is None is absent from every row, and costs nothing."""
 
+    demand: Demand
+    balking: Balking | None = None
+    yield_rate: Floats | None = None
+    opening_stock: OpeningStock | None = None
+
+    def __len__(self) -> int:
+        return len(self.demand.mean)
+
+    @property
+    def good_share(self) -> Floats | float:
+        return 1.0 if self.yield_rate is None else self.yield_rate
+
+    @property
+    def is_noisy(self) -> bool:
+        return self.yield_rate is not None or (self.opening_stock is not None and self.opening_stock.noise is not None)
+
+    def shelf_terms(self) -> ShelfTerms:
+        """These alone, since a search copies all that it holds at every step."""
+        return ShelfTerms(
+            demand=self.demand, balking=self.balking, yield_rate=self.yield_rate, opening_stock=self.opening_stock
+        )
+
+
+@dataclass(frozen=True, kw_only=True)
+class Items(ShelfTerms):
     price: Floats
     unit_cost: Floats
     salvage: Floats
     shortage_penalty: Floats
     pack_size: Floats
-    demand: Demand
     rules: OrderRules | None = None
-    balking: Balking | None = None
-    yield_rate: Floats | None = None
-    opening_stock: OpeningStock | None = None
     breaks: PriceBreaks | None = None
     reservation: Curve | None = None
     window: PurchaseWindow | None = None
     expiry: Expiry | None = None
     spare: Floats | None = None  # other stock that will be left over whatever is ordered
-
-    def __len__(self) -> int:
-        return len(self.price)
-
-    @property
-    def good_share(self) -> Floats | float:
-        return 1.0 if self.yield_rate is None else self.yield_rate
 
     @property
     def good_unit_cost(self) -> Floats:
@@ -96,16 +110,16 @@ class Items(Batch):
         """These items with the cost and salvage of the price break that holds each order."""
         if self.breaks is None:
             return self
-        reached = (self.breaks.min_quantity <= quantity[:, None]).sum(axis=1)
-        held = np.arange(len(self)), reached - 1
+        reached = sum((start <= quantity for start in self.breaks.min_quantity.T), np.zeros(len(self), dtype=np.int64))
+        held = np.arange(len(self)) * self.breaks.min_quantity.shape[1] + reached - 1
         expiry = self.expiry
         if expiry is not None and self.breaks.expiry_loss is not None:
-            expiry = replace(expiry, loss=np.where(reached > 0, self.breaks.expiry_loss[held], expiry.loss))
+            expiry = replace(expiry, loss=np.where(reached > 0, self.breaks.expiry_loss.take(held), expiry.loss))
         return replace(
             self,
             expiry=expiry,
-            unit_cost=np.where(reached > 0, self.breaks.unit_cost[held], self.unit_cost),
-            salvage=np.where(reached > 0, self.breaks.salvage[held], self.salvage),
+            unit_cost=np.where(reached > 0, self.breaks.unit_cost.take(held), self.unit_cost),
+            salvage=np.where(reached > 0, self.breaks.salvage.take(held), self.salvage),
             breaks=None,
         )
 
@@ -119,11 +133,11 @@ class Items(Batch):
     def classical(self) -> Items:
         """Only price, costs, demand and order rules."""
         return Items(
-            self.price,
-            self.unit_cost,
-            self.salvage,
-            self.shortage_penalty,
-            self.pack_size,
-            self.demand,
-            self.rules,
+            price=self.price,
+            unit_cost=self.unit_cost,
+            salvage=self.salvage,
+            shortage_penalty=self.shortage_penalty,
+            pack_size=self.pack_size,
+            demand=self.demand,
+            rules=self.rules,
         )

@@ -4,6 +4,8 @@ The optimum is global: every peak of every tier is found, and the best wins (Haj
 The best order in packs lies next to one of those peaks, though not always the highest.
 """
 
+from dataclasses import replace
+
 import numpy as np
 
 from newsvendor.arrays import Floats, Ints
@@ -57,6 +59,8 @@ def better_of(items: Items, smaller: Floats, larger: Floats) -> Floats:
 
 
 def _candidates(items: Items) -> tuple[Tiers, Floats]:
+    if items.is_noisy or items.balking is not None:
+        items = replace(items, demand=items.demand.for_many_calls())
     tiers = allowed_tiers(items)
     rows, places = peaks(tiers.items, tiers.low, tiers.high)
     return (tiers if np.array_equal(rows, np.arange(len(tiers.owner))) else tiers.take(rows)), places

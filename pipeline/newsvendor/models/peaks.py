@@ -1,14 +1,15 @@
 """The local maxima of profit over a range of orders in which cost and salvage don't change."""
 
 from dataclasses import replace
-from functools import partial
 
 import numpy as np
 
 from newsvendor.arrays import TINY, Flags, Floats, Ints, ratio, rows_where, tidy, within
+from newsvendor.demand.base import Demand
 from newsvendor.demand.special import normal_density
 from newsvendor.models import shelf
-from newsvendor.models.items import Expiry, Items
+from newsvendor.models.items import Items
+from newsvendor.models.profit_slope import ProfitSlope, shortfall_costs
 from newsvendor.models.roots import BISECT, SMOOTH, find_root, local_maxima
 
 Peaks = tuple[Ints, Floats]
@@ -43,7 +44,6 @@ def _joined(*found: Peaks) -> Peaks:
 
 def _piece(items: Items, low: Floats, high: Floats, thin: bool) -> Peaks:
     """On one side of the balking threshold, where profit is concave but for two cases."""
-    slope = partial(_slope, thin=thin)
     if items.yield_rate is None:
         found = np.arange(len(items)), _concave_peak(items, low, high, thin)
     else:
@@ -52,84 +52,58 @@ def _piece(items: Items, low: Floats, high: Floats, thin: bool) -> Peaks:
         doubtful = (low < few) & ((place <= few) | (few == high))
         # A short range of a fast mover has no inner peak if profit still rises at its end.
         short = np.flatnonzero(doubtful & (few == high) & (items.demand.std > _FEW_GOOD_UNITS))
-        doubtful[short] = ~(slope(items.take(short), high[short]) > 0)
+        slope = ProfitSlope.of(items, thin)
+        if short.size:
+            doubtful[short] = ~(slope.take(short).at(high[short]) > 0)
         scanned, sure = np.flatnonzero(doubtful), np.flatnonzero(~doubtful)
-        rows, places = local_maxima(slope, items.take(scanned), low[scanned], few[scanned], _NEAR_ZERO_SCAN)
+        rows, places = local_maxima(ProfitSlope.at, slope.take(scanned), low[scanned], few[scanned], _NEAR_ZERO_SCAN)
         found = _joined((sure, place[sure]), (scanned[rows], places))
 
     if items.balking is None or thin:
         return found
     # Salvage above price plus penalty makes a customer who balks a gain, which is convex. The peak without
     # that gain bounds the search.
-    odd = np.flatnonzero(_weights(items)[0] < 0)
+    odd = np.flatnonzero(shortfall_costs(items)[0] < 0)
     if not odd.size:
         return found
     neutral = replace(items, balking=replace(items.balking, penalty=items.salvage - items.price)).take(odd)
     top = _concave_peak(neutral, low[odd], high[odd], thin)
-    rows, places = local_maxima(slope, items.take(odd), low[odd], top, _EVEN_SCAN, BISECT)
+    slope = ProfitSlope.of(items.take(odd), thin)
+    rows, places = local_maxima(ProfitSlope.at, slope, low[odd], top, _EVEN_SCAN, BISECT)
     return _joined(found, (odd[rows], tidy(places, 11)))
 
 
-def _weights(items: Items) -> tuple[Floats | float, Floats]:
-    """What a unit of shortfall costs at the thin shelf and at the empty one."""
-    margin = items.price - items.salvage
-    if items.balking is None:
-        return 0.0, margin + items.shortage_penalty
-    rate = items.balking.sale_rate
-    return (1 - rate) * (margin + items.balking.penalty), rate * (margin + items.shortage_penalty)
+def _step_peak(slope: ProfitSlope, low: Floats, high: Floats, quantile: Floats) -> Floats:
+    """With stepwise demand and a certain shelf, profit is straight between the demand's values, and peaks at one.
 
-
-def _overage(items: Items) -> Floats:
-    return items.good_unit_cost - items.salvage
-
-
-def _slope(items: Items, quantity: Floats, thin: bool) -> Floats:
-    """The slope of profit, in units of the overage cost.
-
-    Its root is Lan et al.'s (5) with balking, their (20) with random yield, and Haji et al.'s (9) with random stock.
+    Each term of profit meets those values at its own orders. `quantile` is the value at the critical ratio.
     """
-    if items.yield_rate is not None:
-        quantity = np.maximum(quantity, 1e-12)  # at 0 itself the yield has no variance
-    _, thin_at, empty_at, noise = shelf.shelf_of(items, quantity)
-    balk_weight, short_weight = _weights(items)
-    empty = shelf.slopes(items, empty_at, noise)
-    gain, spread = short_weight * empty.survival, short_weight * empty.density
-    if items.balking is not None:
-        if thin:
-            gain = ratio(gain, items.balking.sale_rate, 0.0)
-        if not thin or items.yield_rate is not None:
-            balk = shelf.slopes(items, thin_at, noise)
-            gain, spread = (
-                gain + (not thin) * balk_weight * balk.survival,
-                spread + balk_weight * balk.density,
-            )
-    if items.yield_rate is not None:
-        gain = gain - (1 - items.yield_rate) / 2 * spread
-    overage = _overage(items)
-    if items.expiry is not None:
-        gain = gain - items.expiry.loss * (1 - items.expiry.demand.survival(quantity * items.good_share))
-    # A slope lost in rounding is a tie, and ties go to the smaller order.
-    noise_floor: Floats = 1e-13 * (np.abs(balk_weight) + np.abs(short_weight)) + 1e-150
-    return (gain - overage - noise_floor) / (np.abs(overage) + noise_floor)
-
-
-def _step_peak(items: Items, expiry: Expiry, low: Floats, high: Floats) -> Floats:
-    """With two tabled demands and a certain shelf, profit is straight between their points, and peaks at one."""
+    terms = slope.terms
 
     def is_past(quantity: Floats) -> Flags:
         # Just past the point, since taking the stock off and adding it again leaves dust.
-        return _slope(items, quantity + 1e-11 * (np.abs(quantity) + items.demand.mean), thin=False) <= 0
+        return slope.at(np.maximum(quantity + 1e-11 * (np.abs(quantity) + terms.demand.mean), low)) <= 0
 
-    stock = items.opening_stock.mean if items.opening_stock else 0
-    of_cover = items.demand.first_point(lambda units: is_past(units - stock)) - stock
-    peak = np.minimum(of_cover, expiry.demand.first_point(is_past))
+    def first(demand: Demand, offset: Floats | float, least: Floats, most: Floats) -> Floats:
+        return demand.first_point(lambda value: is_past(value + offset), least, most) + offset
+
+    offset = -terms.opening_stock.mean if terms.opening_stock else 0.0
+    if terms.balking is None:
+        peak = first(terms.demand, offset, quantile, quantile)
+    else:
+        # At the peak, the quantile lies between the demand that thins the shelf and the demand that empties it.
+        offset, gap = offset + terms.balking.threshold, ratio(terms.balking.threshold, terms.balking.sale_rate, 0.0)
+        thinned = first(terms.demand, offset, quantile - gap, quantile)
+        peak = np.minimum(thinned, first(terms.demand, offset - gap, quantile, quantile + gap))
+    if slope.expiry is not None:
+        peak = np.minimum(peak, first(slope.expiry.demand, 0.0, low, high))
     return np.where(is_past(low), low, within(tidy(peak, 12), low, high))
 
 
 def _concave_peak(items: Items, low: Floats, high: Floats, thin: bool) -> Floats:
     """In closed form where one shortfall term varies and the shelf is certain. Else that starts a root search."""
-    balk_weight, short_weight = _weights(items)
-    overage, balking = _overage(items), items.balking
+    balk_weight, short_weight = shortfall_costs(items)
+    overage, balking = items.good_unit_cost - items.salvage, items.balking
     if items.expiry is not None:
         overage = overage + items.expiry.loss / 2  # only to start the search
     weight = short_weight
@@ -144,11 +118,16 @@ def _concave_peak(items: Items, low: Floats, high: Floats, thin: bool) -> Floats
 
     scale = np.maximum(balking.sale_rate, TINY) if balking and thin else 1.0
     place = within(shelf.order_for(items, scale * quantile), low, high)
-    noisy = items.yield_rate is not None or bool(items.opening_stock and items.opening_stock.noise)
-    if not noisy and items.expiry is None and (thin or balking is None):
+    if not items.is_noisy and items.expiry is None and (thin or balking is None):
         return place
-    if not noisy and balking is None and items.expiry is not None and items.demand.stepwise:
-        return _step_peak(items, items.expiry, low, high)
+    slope, unsolved = ProfitSlope.of(items, thin), low < high
+    if not items.is_noisy and not thin and items.demand.stepwise:
+        stepped = unsolved & (balk_weight >= 0) & (np.isfinite(quantile) | (items.expiry is not None))
+        rows = rows_where(stepped)
+        place[rows] = _step_peak(slope.take(rows), low[rows], high[rows], quantile[rows])
+        unsolved &= ~stepped
+    if not unsolved.any():
+        return place
     noise = shelf.shelf_of(items, np.minimum(place, low + _FURTHEST_START * items.demand.mean)).noise
 
     # The start treats the noise, and the gap between the two shortfall terms, as more spread in demand.
@@ -169,7 +148,8 @@ def _concave_peak(items: Items, low: Floats, high: Floats, thin: bool) -> Floats
     run = scale * (spread + 1e-6 * (mean + np.abs(shift))) / hazard / items.good_share + 1e-9 * (spread + np.abs(start))
 
     stepwise = (items.demand.stepwise and noise is None) or items.expiry is not None
-    rows, slope = rows_where(low < high), partial(_slope, thin=thin)
-    tolerance = BISECT if stepwise else SMOOTH
-    place[rows] = find_root(slope, items.take(rows), low[rows], high[rows], start[rows], run[rows], tolerance)
-    return within(np.where((low < place) & (place < high), tidy(place, 11), place), low, high) if stepwise else place
+    rows, tolerance = rows_where(unsolved), BISECT if stepwise else SMOOTH
+    low, high = low[rows], high[rows]
+    root = find_root(ProfitSlope.at, slope.take(rows), low, high, start[rows], run[rows], tolerance)
+    place[rows] = within(np.where((low < root) & (root < high), tidy(root, 11), root), low, high) if stepwise else root
+    return place

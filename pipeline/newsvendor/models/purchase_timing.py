@@ -3,14 +3,15 @@
 The search runs over the lead, 1 − t/T, which is also the share of the forecast's std that remains.
 """
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from newsvendor.arrays import Floats, ratio
+from newsvendor.arrays import Batch, Floats, ratio, rows_where
+from newsvendor.demand.base import Demand
 from newsvendor.demand.certain import Certain
 from newsvendor.models import fill_rate, packs, shelf
-from newsvendor.models.items import Items
+from newsvendor.models.items import Items, ShelfTerms
 from newsvendor.models.model import Decision, Model, Outcome
 from newsvendor.models.roots import SMOOTH, best_of, local_maxima
 
@@ -26,30 +27,42 @@ def _net_saving(items: Items) -> Floats:
     return (items.window.early_discount - items.window.holding_cost) * items.window.length
 
 
+def _forecast(demand: Demand, lead: Floats) -> Demand:
+    return demand.narrowed(np.maximum(lead, 1e-9))
+
+
 def _bought_at(items: Items, lead: Floats) -> Items:
     """The classical problem of a purchase with this lead: the cost and the std in Chen & Chuang's (7) and (8)."""
     return replace(
         items.classical(),
         unit_cost=items.unit_cost - _net_saving(items) * lead,
-        demand=items.demand.narrowed(np.maximum(lead, 1e-9)),
+        demand=_forecast(items.demand, lead),
     )
 
 
-def _needed(items: Items, lead: Floats, tolerance: float = fill_rate.EXACT) -> Floats:
-    assert items.rules is not None
-    rate = items.rules.min_fill_rate
-    quantity, early = rate * items.demand.mean, np.flatnonzero(lead > 0)
-    quantity[early] = fill_rate.least_order(_bought_at(items.take(early), lead[early]), rate[early], tolerance)
-    return quantity
+@dataclass(frozen=True)
+class _Purchase(Batch):
+    """What the search for the lead needs of items."""
 
+    demand: Demand
+    floor: Floats  # the fill rate to reach
+    overage: Floats  # of a unit bought at the last moment
+    saving: Floats
 
-def _saving_slope(items: Items, lead: Floats) -> Floats:
-    """How fast cost falls as the lead grows, relative to the size of the purchase (Chen & Chuang, 17)."""
-    quantity, now = _needed(items, lead, SMOOTH), _bought_at(items, lead)
-    wider, narrower = (_bought_at(items, lead * (1 + side * _NUDGE)).demand.shortfall(quantity) for side in (1, -1))
-    growth = ratio(wider - narrower, 2 * _NUDGE * lead * now.demand.survival(quantity), 0.0) * (quantity > 0)
-    saving, extra = _net_saving(items) * quantity, (now.unit_cost - items.salvage) * growth
-    return ratio(saving - extra, saving + np.abs(extra), 0.0)
+    def needed(self, lead: Floats, tolerance: float = fill_rate.EXACT) -> Floats:
+        quantity, early = self.floor * self.demand.mean, rows_where(lead > 0)
+        terms = ShelfTerms(demand=_forecast(self.demand.take(early), lead[early]))
+        quantity[early] = fill_rate.least_order(terms, self.floor[early], tolerance)
+        return quantity
+
+    def saving_slope(self, lead: Floats) -> Floats:
+        """How fast cost falls as the lead grows, relative to the size of the purchase (Chen & Chuang, 17)."""
+        quantity = self.needed(lead, SMOOTH)
+        wider, narrower = (_forecast(self.demand, lead * (1 + side * _NUDGE)).shortfall(quantity) for side in (1, -1))
+        survival = _forecast(self.demand, lead).survival(quantity)
+        growth = ratio(wider - narrower, 2 * _NUDGE * lead * survival, 0.0) * (quantity > 0)
+        saving, extra = self.saving * quantity, (self.overage - self.saving * lead) * growth
+        return ratio(saving - extra, saving + np.abs(extra), 0.0)
 
 
 def _lead(items: Items, decision: Decision) -> Floats:
@@ -61,19 +74,20 @@ class PurchaseTiming(Model):
     maximises_profit = False
 
     def solve(self, items: Items) -> Decision:
-        assert items.window is not None
+        assert items.window is not None and items.rules is not None
         lead, saving = np.zeros(len(items)), _net_saving(items)
+        purchase = _Purchase(items.demand, items.rules.min_fill_rate, items.unit_cost - items.salvage, saving)
         pays = np.flatnonzero(saving > 0)
-        early = items.take(pays)
-        rows, leads = local_maxima(_saving_slope, early, lead[pays], lead[pays] + 1, _SCAN)
+        early = purchase.take(pays)
+        rows, leads = local_maxima(_Purchase.saving_slope, early, lead[pays], lead[pays] + 1, _SCAN)
         rivals = early.take(rows)
-        costs = (_bought_at(rivals, leads).unit_cost - rivals.salvage) * _needed(rivals, leads, SMOOTH)
+        costs = (rivals.overage - rivals.saving * leads) * rivals.needed(leads, SMOOTH)
         lead[pays] = best_of(rows, leads, -costs, np.abs(costs), len(pays))
 
         cheapest = items.unit_cost - np.maximum(saving, 0)
         # Their condition (5) for a finite optimum.
         bounded = cheapest >= items.salvage - 1e-12 * items.unit_cost
-        return Decision(np.where(bounded, _needed(items, lead), np.nan), time=items.window.length * (1 - lead))
+        return Decision(np.where(bounded, purchase.needed(lead), np.nan), time=items.window.length * (1 - lead))
 
     def solve_in_packs(self, items: Items) -> tuple[Decision, Decision]:
         assert items.rules is not None

@@ -93,6 +93,8 @@ def local_maxima(
     The slope is sampled at `shares`, from 0 to 1, of each range. A row whose slope fails gives a NaN peak.
     """
     count = len(low)
+    if not count:
+        return np.empty(0, dtype=np.int64), low
     grid = low[:, None] + np.outer(high - low, shares)
     grid[:, -1] = high
     slopes = slope(problem.take(np.repeat(np.arange(count), len(shares))), grid.ravel()).reshape(grid.shape)

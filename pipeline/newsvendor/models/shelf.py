@@ -6,15 +6,16 @@ With none of those it is the classical profit, Chen & Chen's (2). docs/models.md
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
-from newsvendor.arrays import TINY, Floats, ratio, within
-from newsvendor.demand.base import Slopes
+from newsvendor.arrays import TINY, Floats, ratio, sum_by_row, within
+from newsvendor.demand.base import Demand
 from newsvendor.demand.noise import Noise
 from newsvendor.demand.noise_shapes import NormalNoise
-from newsvendor.models.items import Items
+from newsvendor.models.items import Items, ShelfTerms
 from newsvendor.models.model import Outcome
 
 
@@ -25,7 +26,7 @@ class Shelf(NamedTuple):
     noise: Noise | None
 
 
-def shelf_of(items: Items, quantity: Floats) -> Shelf:
+def shelf_of(items: ShelfTerms, quantity: Floats) -> Shelf:
     units, noise = quantity, items.opening_stock.noise if items.opening_stock else None
     if items.yield_rate is not None:
         units = quantity * items.yield_rate
@@ -41,32 +42,51 @@ def shelf_of(items: Items, quantity: Floats) -> Shelf:
     return Shelf(units, units - thin, units - thin + ratio(thin, items.balking.sale_rate, 0.0), noise)
 
 
-def order_for(items: Items, units: Floats) -> Floats:
+def order_for(items: ShelfTerms, units: Floats) -> Floats:
     """The order, perhaps negative, that puts so many expected units on the shelf."""
     needed = units - items.opening_stock.mean if items.opening_stock else units
     return needed if items.yield_rate is None else needed / items.yield_rate
 
 
-def _shortfall(items: Items, x: Floats, noise: Noise | None) -> Floats:
-    if noise is None:
-        return items.demand.shortfall(x)
-    still = noise.std == 0
-    if not still.any():
-        return items.demand.blurred_shortfall(x, noise)
-    shortfall, noisy = items.demand.shortfall(x), np.flatnonzero(~still)
-    shortfall[noisy] = items.demand.take(noisy).blurred_shortfall(x[noisy], noise.take(noisy))
-    return shortfall
+Measure = Callable[[Demand, Floats, Noise | None], tuple[Floats, ...]]
 
 
-def slopes(items: Items, x: Floats, noise: Noise | None) -> Slopes:
+def _shortfall(demand: Demand, x: Floats, noise: Noise | None) -> tuple[Floats]:
     if noise is None:
-        return Slopes(items.demand.survival(x), np.zeros_like(x))
-    still = noise.std == 0
-    if not still.any():
-        return items.demand.blurred_slopes(x, noise)
-    survival, density, noisy = items.demand.survival(x), np.zeros_like(x), np.flatnonzero(~still)
-    survival[noisy], density[noisy] = items.demand.take(noisy).blurred_slopes(x[noisy], noise.take(noisy))
-    return Slopes(survival, density)
+        return (demand.shortfall(x),)
+    if noise.std.all():
+        return (demand.blurred_shortfall(x, noise),)
+    shortfall, still, noisy = np.empty_like(x), np.flatnonzero(noise.std == 0), np.flatnonzero(noise.std)
+    shortfall[still] = demand.take(still).shortfall(x[still])
+    shortfall[noisy] = demand.take(noisy).blurred_shortfall(x[noisy], noise.take(noisy))
+    return (shortfall,)
+
+
+def slopes(demand: Demand, x: Floats, noise: Noise | None) -> tuple[Floats, ...]:
+    """The survival, and with noise the density too."""
+    if noise is None:
+        return (demand.survival(x),)
+    if noise.std.all():
+        return demand.blurred_slopes(x, noise)
+    survival, density, noisy = demand.survival(x), np.zeros_like(x), np.flatnonzero(noise.std)
+    survival[noisy], density[noisy] = demand.take(noisy).blurred_slopes(x[noisy], noise.take(noisy))
+    return survival, density
+
+
+def when_empty_and_thin(
+    measure: Measure, items: ShelfTerms, shelf: Shelf
+) -> tuple[tuple[Floats, ...], tuple[Floats, ...]]:
+    """A measure of demand at the two points of a shelf with balking. The second is 0 where nobody balks."""
+    assert items.balking is not None
+    if shelf.noise is None:
+        return measure(items.demand, shelf.empty_at, None), measure(items.demand, shelf.thin_at, None)
+    # Averaging over noise has a high fixed cost, so one call serves both.
+    count, balks = len(items), np.flatnonzero(items.balking.sale_rate < 1)
+    rows = np.concatenate([np.arange(count), balks])
+    both = measure(
+        items.demand.take(rows), np.concatenate([shelf.empty_at, shelf.thin_at[balks]]), shelf.noise.take(rows)
+    )
+    return tuple(each[:count] for each in both), tuple(sum_by_row(balks, each[count:], count) for each in both)
 
 
 class _Shortfalls(NamedTuple):
@@ -74,12 +94,19 @@ class _Shortfalls(NamedTuple):
     thin: Floats | None
 
     @classmethod
-    def of(cls, items: Items, shelf: Shelf) -> _Shortfalls:
-        thin = None if items.balking is None else _shortfall(items, shelf.thin_at, shelf.noise)
-        return cls(_shortfall(items, shelf.empty_at, shelf.noise), thin)
+    def of(cls, items: ShelfTerms, shelf: Shelf) -> _Shortfalls:
+        if items.balking is None:
+            return cls(*_shortfall(items.demand, shelf.empty_at, shelf.noise), None)
+        (empty,), (thin,) = when_empty_and_thin(_shortfall, items, shelf)
+        return cls(empty, thin)
 
     def capped(self, mean: Floats) -> _Shortfalls:
         return _Shortfalls(within(self.empty, 0, mean), None if self.thin is None else within(self.thin, 0, mean))
+
+    def lost(self, items: ShelfTerms) -> Floats:
+        if items.balking is None or self.thin is None:
+            return self.empty
+        return (1 - items.balking.sale_rate) * self.thin + items.balking.sale_rate * self.empty
 
     def losses(self, items: Items) -> tuple[Floats, Floats]:
         """Expected lost sales, and the penalties on them: the two shortfall terms of Lan et al.'s (3)."""
@@ -89,8 +116,8 @@ class _Shortfalls(NamedTuple):
         return balked + short, items.balking.penalty * balked + items.shortage_penalty * short
 
 
-def lost_sales(items: Items, quantity: Floats) -> Floats:
-    return _Shortfalls.of(items, shelf_of(items, quantity)).losses(items)[0]
+def lost_sales(items: ShelfTerms, quantity: Floats) -> Floats:
+    return _Shortfalls.of(items, shelf_of(items, quantity)).lost(items)
 
 
 def _profit(items: Items, quantity: Floats, units: Floats, sales: Floats, penalties: Floats) -> Floats:
@@ -140,7 +167,9 @@ def outcome(items: Items, quantity: Floats, capped: bool = False) -> Outcome:
 
 def in_stock_probability(items: Items, quantity: Floats) -> Floats:
     shelf = shelf_of(items, quantity)
-    chance = within(1 - slopes(items, shelf.empty_at, shelf.noise).survival, 0, 1)
+    # A best order often covers a value of stepwise demand exactly, and rounding must not leave it just short.
+    covered = shelf.empty_at * (1 + 1e-10) if items.demand.stepwise else shelf.empty_at
+    chance = within(1 - slopes(items.demand, covered, shelf.noise)[0], 0, 1)
     if items.balking is None:
         return chance
     return np.where((items.balking.sale_rate == 0) & (shelf.thin_at < shelf.units), 1.0, chance)

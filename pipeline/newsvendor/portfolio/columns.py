@@ -29,7 +29,8 @@ class Columns:
     _read: dict[tuple[str, float], Floats] = field(default_factory=dict)
 
     def at(self, rows: Ints) -> Columns:
-        return replace(self, rows=rows)
+        """These of its rows."""
+        return replace(self, rows=rows if self.rows is None else self.rows[rows])
 
     def numbers(self, name: str, blank: float = 0.0) -> Floats:
         if (name, blank) not in self._read:

@@ -1,56 +1,47 @@
 """Splits valid rows into batches that one model solves in one call.
 
-Rows are grouped by everything that steers the arithmetic, so a row's result never depends on its neighbours.
+Rows share a batch only if each gets the same arithmetic in it as alone, so no result depends on its neighbours.
 """
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
-from typing import Any
+from dataclasses import dataclass
 
 import numpy as np
 import polars as pl
 
-from newsvendor.arrays import Floats, Index, blocks, spread_out
-from newsvendor.demand.families.distribution_free import DistributionFree
-from newsvendor.demand.noise_shapes import NOISES
-from newsvendor.models.items import Balking, Expiry, Items, OpeningStock, OrderRules, PriceBreaks, PurchaseWindow
-from newsvendor.models.reservation_curves import CURVES
+from newsvendor.arrays import Batch, Flags, Index, Ints, blocks, spread_out
+from newsvendor.demand.registry import FAMILIES
+from newsvendor.models.items import Items
+from newsvendor.portfolio.batch_items import RULES, STOCK, Kinds, Traits, items_of
 from newsvendor.portfolio.columns import Columns
-from newsvendor.portfolio.demand_columns import demand_of
 from newsvendor.schemas import sku_terms as terms
 from newsvendor.schemas.checking import is_blank
 from newsvendor.schemas.cross_table_rules import HAS_BREAKS
 from newsvendor.schemas.sku_terms import value
 from newsvendor.schemas.working_columns import (
-    BREAK_COST,
     BREAK_QUANTITY,
-    BREAK_SALVAGE,
-    CARRY_COST,
     CENSORED,
     COVER_QUANTITY,
     COVER_STOCK,
     NO_DELIVERY,
     REPORTED_AS,
-    SHELF_PROBABILITY,
     SHELF_QUANTITY,
     SOLVED_AS,
-    SPARE_STOCK,
 )
-from newsvendor.side_tables.points import flat, tabled
 
 # Small enough for the working arrays to stay in cache, and large enough that threads seldom wait for each other.
 BLOCK_ROWS = 32_768
 
-_RULES = ("min_order", "max_order", "min_fill_rate", "order_cost")
-_STOCK = ("opening_stock", "opening_stock_std")
+_FEW_ROWS = 2048  # under this many rows of a kind, a batch's fixed cost matters more than features that they don't use
+_ASSORTED = [name for name, family in FAMILIES.items() if family.can_be_assorted]
 _ORDINARY_SHAPE = terms.RANDOM_YIELD | (pl.col(SOLVED_AS) == "distribution_free")
 
 # Each trait with the columns that can switch it on.
 _TRAITS: dict[str, tuple[pl.Expr, tuple[str, ...]]] = {
     "balking": (terms.BALKING, ("balk_sale_rate",)),
     "yield": (terms.RANDOM_YIELD, ("yield_rate",)),
-    "opening_stock": (terms.OPENING_STOCK, _STOCK),
+    "opening_stock": (terms.OPENING_STOCK, STOCK),
     "price_breaks": (HAS_BREAKS, (BREAK_QUANTITY,)),
     "reservation": (pl.col("reservation_curve"), ("reservation_curve",)),
     "purchase_timing": (terms.PURCHASE_TIMING, ("purchase_window",)),
@@ -60,12 +51,12 @@ _TRAITS: dict[str, tuple[pl.Expr, tuple[str, ...]]] = {
         pl.when(terms.STOCK_STD > 0).then(
             pl.when(_ORDINARY_SHAPE).then(pl.lit("normal")).otherwise(value("opening_stock_distribution"))
         ),
-        _STOCK,
+        STOCK,
     ),
-    "exponential_stock": (pl.col("opening_stock_distribution").eq_missing("exponential"), _STOCK),
+    "exponential_stock": (pl.col("opening_stock_distribution").eq_missing("exponential"), STOCK),
     "rules": (
-        pl.any_horizontal(pl.col("max_order").is_not_null(), *(pl.col(name).fill_null(0) > 0 for name in _RULES)),
-        _RULES,
+        pl.any_horizontal(pl.col("max_order").is_not_null(), *(pl.col(name).fill_null(0) > 0 for name in RULES)),
+        RULES,
     ),
 }
 _FEATURES = (
@@ -81,11 +72,24 @@ _FEATURES = (
 
 
 @dataclass(frozen=True)
+class Labels(Batch):
+    names: list[str]
+    codes: Ints  # each row's place in `names`
+
+    def among(self, *names: str) -> Flags:
+        return np.isin(self.names, names)[self.codes]
+
+
+@dataclass(frozen=True)
 class Group:
-    rows: Index  # in the frame that it came from
+    rows: Index  # in the frame that it came from, ascending
     items: Items
-    model_name: str
-    distribution: str
+    models: Labels
+    distributions: Labels
+
+    @property
+    def is_distribution_free(self) -> bool:
+        return self.distributions.names == ["distribution_free"]
 
 
 def groups_of(rows: pl.DataFrame) -> list[Group]:
@@ -97,13 +101,32 @@ def groups_of(rows: pl.DataFrame) -> list[Group]:
     traits = rows.select(REPORTED_AS, SOLVED_AS, CENSORED, **live)
     columns = Columns(rows)
     if all(column.eq_missing(column[:1]).all() for column in traits):
-        return _in_blocks(columns, traits.row(0, named=True))
+        return _in_blocks(columns, Kinds([traits.row(0, named=True)], np.broadcast_to(0, rows.height)))
     found = traits.with_row_index("member").group_by(traits.columns, maintain_order=True).agg("member")
-    members = (member.to_numpy().astype(np.int64) for member in found["member"])
-    shared = found.drop("member").iter_rows(named=True)
-    return [
-        group for places, each in zip(members, shared, strict=True) for group in _in_blocks(columns.at(places), each)
-    ]
+    batches: dict[object, list[tuple[Traits, Ints]]] = {}
+    for kind, members in zip(found.drop("member").iter_rows(named=True), found["member"], strict=True):
+        key = _arithmetic_of(kind) if len(members) < _FEW_ROWS else len(batches)
+        batches.setdefault(key, []).append((kind, members.to_numpy().astype(np.int64)))
+    return [group for batch in batches.values() for group in _merged(columns, batch)]
+
+
+def _arithmetic_of(kind: Traits) -> tuple[object, ...]:
+    """Kinds that agree in this can share a batch, and no row's result changes by a bit."""
+    is_noisy = kind.get("yield") or kind.get("noise")
+    is_smooth = kind[SOLVED_AS] in _ASSORTED and not kind[CENSORED] and not kind.get("purchase_timing")
+    return (
+        None if is_smooth else (kind[REPORTED_AS], kind[SOLVED_AS], kind[CENSORED]),
+        "yield" if kind.get("yield") else kind.get("noise"),
+        not is_noisy and kind.get("balking"),  # on a certain shelf, balking turns a closed form into a search
+        *(kind.get(name) for name in ("reservation", "purchase_timing", "cover", "shelf_life")),
+    )
+
+
+def _merged(columns: Columns, batch: list[tuple[Traits, Ints]]) -> list[Group]:
+    traits, members = zip(*batch, strict=True)
+    places, kind = np.concatenate(members), spread_out(np.array([len(each) for each in members]))[0]
+    order = np.argsort(places, kind="stable")
+    return _in_blocks(columns.at(places[order]), Kinds(list(traits), kind[order]))
 
 
 def _as_one_order(rows: pl.DataFrame) -> pl.DataFrame:
@@ -126,72 +149,14 @@ def _as_one_order(rows: pl.DataFrame) -> pl.DataFrame:
     )
 
 
-def _in_blocks(columns: Columns, traits: dict[str, Any]) -> list[Group]:
-    name = "+".join(feature for feature in _FEATURES if traits.get(feature)) or "classical"
-    items = _items_of(columns, traits)
+def _in_blocks(columns: Columns, kinds: Kinds) -> list[Group]:
+    names = ["+".join(feature for feature in _FEATURES if each.get(feature)) or "classical" for each in kinds.traits]
+    items, models = items_of(columns, kinds), Labels(*kinds.coded(names))
+    distributions = Labels(*kinds.coded([each[REPORTED_AS] for each in kinds.traits]))
     return [
-        Group(block if columns.rows is None else columns.rows[block], items.take(block), name, traits[REPORTED_AS])
+        Group(
+            block if columns.rows is None else columns.rows[block],
+            *(items.take(block), models.take(block), distributions.take(block)),
+        )
         for block in blocks(len(items), BLOCK_ROWS)
     ]
-
-
-def _items_of(columns: Columns, traits: dict[str, Any]) -> Items:
-    def of(*names: str) -> list[Floats]:
-        return [columns.numbers(name, np.inf if name == "max_order" else 0) for name in names]
-
-    stock = None
-    if traits.get("opening_stock"):
-        (mean, std), shape = of(*_STOCK), traits["noise"]
-        std = mean if traits["exponential_stock"] else std
-        stock = OpeningStock(mean, NOISES[shape](mean, std) if shape else None)
-    timed, curve = traits.get("purchase_timing"), traits.get("reservation")
-    items = Items(
-        price=columns.numbers("price"),
-        unit_cost=columns.numbers("unit_cost"),
-        salvage=columns.numbers("salvage"),
-        shortage_penalty=columns.numbers("shortage_penalty"),
-        pack_size=columns.numbers("pack_size"),
-        demand=demand_of(columns, traits[SOLVED_AS], traits[CENSORED]),
-        rules=OrderRules(*of(*_RULES)) if traits.get("rules") or timed else None,
-        balking=Balking(*of("balk_threshold", "balk_sale_rate", "balk_penalty")) if traits.get("balking") else None,
-        yield_rate=columns.numbers("yield_rate") if traits.get("yield") else None,
-        opening_stock=stock,
-        breaks=_breaks_of(columns) if traits.get("price_breaks") else None,
-        reservation=CURVES[curve](*of("reservation_shape")) if curve else None,
-        window=PurchaseWindow(*of("purchase_window", "early_discount", "holding_cost")) if timed else None,
-        spare=columns.numbers(SPARE_STOCK) if traits.get("cover") else None,
-    )
-    if traits.get("cover") and traits[SOLVED_AS] == "distribution_free":
-        derived = demand_of(columns, "covered", censored=False)
-        items = replace(items, demand=DistributionFree(derived.mean, derived.std))
-    return _that_keep(items, columns) if traits.get("shelf_life") else items
-
-
-def _that_keep(items: Items, columns: Columns) -> Items:
-    """A leftover that sells later saves its cost, less what it costs to hold. One that expires is only salvaged."""
-    carry_cost, worth = columns.numbers(CARRY_COST), items.price + items.shortage_penalty
-
-    def values(unit_cost: Floats, salvage: Floats) -> tuple[Floats, Floats]:
-        saved = np.minimum(unit_cost.T / items.good_share, worth)
-        return (saved - carry_cost).T, np.maximum(saved.T - salvage, 0)
-
-    breaks, (carried, loss) = items.breaks, values(items.unit_cost, items.salvage)
-    if breaks is not None:
-        breaks = PriceBreaks(breaks.min_quantity, breaks.unit_cost, *values(breaks.unit_cost, breaks.salvage))
-    expiry = Expiry(tabled(columns.lists(SHELF_QUANTITY, SHELF_PROBABILITY)), loss)
-    return replace(items, salvage=carried, breaks=breaks, expiry=expiry)
-
-
-def _breaks_of(columns: Columns) -> PriceBreaks:
-    lists = columns.lists(BREAK_QUANTITY, BREAK_COST, BREAK_SALVAGE)
-    counts = lists[BREAK_QUANTITY].list.len().to_numpy().astype(np.int64)
-    cells = spread_out(counts)
-
-    def padded(name: str, padding: float) -> Floats:
-        table = np.full((lists.height, int(counts.max())), padding, dtype=np.float64)
-        table[cells] = flat(lists[name])
-        return table
-
-    salvage = padded(BREAK_SALVAGE, np.nan)
-    salvage = np.where(np.isnan(salvage), columns.numbers("salvage")[:, None], salvage)
-    return PriceBreaks(padded(BREAK_QUANTITY, np.inf), padded(BREAK_COST, 0), salvage)

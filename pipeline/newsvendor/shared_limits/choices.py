@@ -47,9 +47,10 @@ class Choices:
                 self._breaks[rows, : starts.shape[1]] = starts[:, :_BREAKS_OFFERED]
                 lowest = items.costed_at(starts.max(axis=1))
                 self.cheapest[rows] = lowest.unit_cost
-                self.top[rows] = np.max(
-                    [self.own[rows], starts.max(axis=1), ORDER_QUANTITY.solve(lowest).quantity], axis=0
+                at_lowest = np.where(
+                    np.isfinite(items.breaks.min_quantity[:, 0]), ORDER_QUANTITY.solve(lowest).quantity, 0
                 )
+                self.top[rows] = np.max([self.own[rows], starts.max(axis=1), at_lowest], axis=0)
         self.fixed |= np.isinf(self.low)
         self.top = np.where(self.fixed, self.own, np.maximum(self.top, self.low))
 

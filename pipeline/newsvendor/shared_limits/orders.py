@@ -10,7 +10,7 @@ import polars as pl
 from newsvendor.analysis.solution import Solution, Solved, quietly
 from newsvendor.arrays import Floats, Index
 from newsvendor.models.items import Items
-from newsvendor.models.model import Decision, Model
+from newsvendor.models.model import Decision, Model, Outcome
 from newsvendor.schemas.inputs import SKUS
 from newsvendor.schemas.working_columns import OUTLOOK, POSITION, WORKING_PREFIX
 from newsvendor.store.run_tables import DESCRIPTIVE_TABLES
@@ -25,7 +25,11 @@ ORDER = (*DECISION, *FIGURES)
 @quietly
 def order_matrix(model: Model, items: Items, decision: Decision) -> Floats:
     """One row for each of ORDER."""
-    outcome, absent = model.evaluate(items, decision, capped=True), np.full(len(items), np.nan)
+    return _matrix(decision, model.evaluate(items, decision, capped=True))
+
+
+def _matrix(decision: Decision, outcome: Outcome) -> Floats:
+    absent = np.full(len(decision.quantity), np.nan)
     levers = (absent if lever is None else lever for lever in (decision.discount, decision.time))
     return np.array([decision.quantity, *levers, outcome.spend, outcome.textbook_profit, outcome.profit])
 
@@ -65,7 +69,7 @@ def overridden(matrix: Floats, positions: pl.Series, orders: pl.DataFrame) -> Fl
 def unbudgeted_matrix(solution: Solution) -> Floats:
     matrix = np.empty((len(ORDER), solution.rows.height))
     for part in solution.parts:
-        matrix[:, part.group.rows] = order_matrix(part.model, part.group.items, part.order)
+        matrix[:, part.group.rows] = _matrix(part.order, part.reported)
     return matrix
 
 

@@ -19,4 +19,4 @@ class Exponential(Demand):
         return np.where(tail > 0, -self.mean * np.log(np.maximum(tail, TINY)), np.inf)
 
 
-FAMILY = Family(lambda of: Exponential(of("mean"), of("mean")), ("mean",))
+FAMILY = Family(lambda of: Exponential(of("mean"), of("mean")), ("mean",), can_be_assorted=True)

@@ -5,10 +5,17 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
-from newsvendor.arrays import Floats
+from newsvendor.arrays import Floats, once_each
 from newsvendor.demand.base import Demand
 from newsvendor.demand.family import Family
 from newsvendor.demand.special import poisson_mass
+
+
+def _standard_quantile(shape: Floats, tail: Floats) -> Floats:
+    standard = special.gammaincinv(shape, 1 - tail)
+    faint = np.flatnonzero(tail < 1e-4)
+    standard[faint] = special.gammainccinv(shape[faint], tail[faint])
+    return standard
 
 
 @dataclass(frozen=True)
@@ -28,15 +35,12 @@ class Gamma(Demand):
         shape, standard = self.shape, self._standard(x)
         # SciPy's upper function is slow for small arguments, where the lower one loses nothing that matters.
         survival = 1 - special.gammainc(shape, standard)
-        faint = np.flatnonzero(survival < 1e-4)
-        survival[faint] = special.gammaincc(shape[faint], standard[faint])
+        faint = np.nonzero(survival < 1e-4)
+        survival[faint] = special.gammaincc(shape[faint[-1]], standard[faint])
         return survival
 
     def inverse_survival(self, tail: Floats) -> Floats:
-        standard = special.gammaincinv(self.shape, 1 - tail)
-        faint = np.flatnonzero(tail < 1e-4)
-        standard[faint] = special.gammainccinv(self.shape[faint], tail[faint])
-        quantile = standard * self.std**2 / self.mean
+        quantile = once_each(_standard_quantile, self.shape, tail) * self.std**2 / self.mean
         # Very lumpy demand has quantiles such as 1e-300, which are no order at all.
         return quantile * (quantile > 1e-9 * self.mean)
 
@@ -44,4 +48,4 @@ class Gamma(Demand):
         return Gamma(self.mean, self.std * factor)
 
 
-FAMILY = Family(lambda of: Gamma(of("mean"), of("std")), has_free_std=True)
+FAMILY = Family(lambda of: Gamma(of("mean"), of("std")), has_free_std=True, can_be_assorted=True)

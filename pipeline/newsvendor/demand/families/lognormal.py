@@ -40,4 +40,4 @@ class Lognormal(Demand):
         return Lognormal(self.mean, self.std * factor)
 
 
-FAMILY = Family(lambda of: Lognormal(of("mean"), of("std")), has_free_std=True)
+FAMILY = Family(lambda of: Lognormal(of("mean"), of("std")), has_free_std=True, can_be_assorted=True)

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import special
 
-from newsvendor.arrays import Floats
+from newsvendor.arrays import Floats, once_each
 from newsvendor.demand.base import Symmetric
 from newsvendor.demand.family import Family
 
@@ -39,11 +39,14 @@ class StudentT(Symmetric):
         return special.stdtr(self.degrees, (self.mean - x) / self.scale)
 
     def inverse_survival(self, tail: Floats) -> Floats:
-        return np.where(tail > 0, self.mean - self.scale * special.stdtrit(self.degrees, tail), np.inf)
+        return np.where(tail > 0, self.mean - self.scale * once_each(special.stdtrit, self.degrees, tail), np.inf)
 
     def kinks(self) -> Floats:
-        # With few degrees of freedom the peak is far narrower than the std, and as hard to integrate as a kink.
-        return self.mean[:, None] + np.outer(self.scale, [-1, 1])
+        return np.empty((len(self.mean), 0))
+
+    def smooth_length(self) -> Floats:
+        # With few degrees of freedom the peak is far narrower than the std, and it bends faster than a normal's.
+        return 0.7 * self.scale
 
     def narrowed(self, factor: Floats) -> StudentT:
         return replace(self, std=self.std * factor, scale=self.scale * factor)
@@ -54,4 +57,5 @@ FAMILY = Family(
     ("mean", "std", "df"),
     has_free_std=True,
     can_be_negative=True,
+    can_be_assorted=True,
 )

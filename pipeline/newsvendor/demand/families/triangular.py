@@ -46,4 +46,6 @@ class Triangular(Demand):
         return np.column_stack([self.low, self.mode, self.high])
 
 
-FAMILY = Family(lambda of: Triangular.from_range(of("min"), of("mode"), of("max")), ("min", "mode", "max"))
+FAMILY = Family(
+    lambda of: Triangular.from_range(of("min"), of("mode"), of("max")), ("min", "mode", "max"), can_be_assorted=True
+)

@@ -64,5 +64,7 @@ class TruncatedNormal(Demand):
 
 
 FAMILY = Family(
-    lambda of: TruncatedNormal.from_cuts(of("mean"), of("std"), of("min"), of("max")), ("mean", "std", "min", "max")
+    lambda of: TruncatedNormal.from_cuts(of("mean"), of("std"), of("min"), of("max")),
+    ("mean", "std", "min", "max"),
+    can_be_assorted=True,
 )

@@ -41,4 +41,9 @@ class Uniform(Symmetric):
         return Uniform.from_moments(self.mean, self.std * factor)
 
 
-FAMILY = Family(lambda of: Uniform.from_moments(of("mean"), of("std")), has_free_std=True, can_be_negative=True)
+FAMILY = Family(
+    lambda of: Uniform.from_moments(of("mean"), of("std")),
+    has_free_std=True,
+    can_be_assorted=True,
+    can_be_negative=True,
+)

@@ -1,0 +1,131 @@
+"""Builds what a model is given from the columns of a batch's rows."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from newsvendor.arrays import Flags, Floats, Ints, spread_out
+from newsvendor.demand.assorted import Assorted
+from newsvendor.demand.base import Demand
+from newsvendor.demand.families.distribution_free import DistributionFree
+from newsvendor.demand.noise_shapes import NOISES
+from newsvendor.models.items import Balking, Expiry, Items, OpeningStock, OrderRules, PriceBreaks, PurchaseWindow
+from newsvendor.models.reservation_curves import CURVES
+from newsvendor.portfolio.columns import Columns
+from newsvendor.portfolio.demand_columns import demand_of
+from newsvendor.schemas.working_columns import (
+    BREAK_COST,
+    BREAK_QUANTITY,
+    BREAK_SALVAGE,
+    CARRY_COST,
+    CENSORED,
+    SHELF_PROBABILITY,
+    SHELF_QUANTITY,
+    SOLVED_AS,
+    SPARE_STOCK,
+)
+from newsvendor.side_tables.points import flat, tabled
+
+RULES = ("min_order", "max_order", "min_fill_rate", "order_cost")
+STOCK = ("opening_stock", "opening_stock_std")
+Traits = dict[str, Any]
+
+
+@dataclass(frozen=True)
+class Kinds:
+    """The kinds of row in a batch. A row that lacks a feature of the batch gets values that change nothing."""
+
+    traits: list[Traits]
+    of_row: Ints
+
+    def any(self, trait: str) -> Any:
+        """The trait's value in the first kind that has it."""
+        return next((each[trait] for each in self.traits if each.get(trait)), None)
+
+    def have(self, trait: str) -> Flags:
+        return np.array([bool(each.get(trait)) for each in self.traits])[self.of_row]
+
+    def coded(self, values: list[str]) -> tuple[list[str], Ints]:
+        """Given a value for each kind: those that differ, and each row's number among them."""
+        distinct = list(dict.fromkeys(values))
+        if len(distinct) == 1:
+            return distinct, np.broadcast_to(0, len(self.of_row))
+        return distinct, np.array([distinct.index(value) for value in values])[self.of_row]
+
+
+def items_of(columns: Columns, kinds: Kinds) -> Items:
+    def of(*names: str) -> list[Floats]:
+        return [columns.numbers(name, np.inf if name == "max_order" else 0) for name in names]
+
+    stock = balking = None
+    if kinds.any("opening_stock"):
+        (mean, std), shape = of(*STOCK), kinds.any("noise")
+        std = np.where(kinds.have("exponential_stock"), mean, std)
+        stock = OpeningStock(mean, NOISES[shape](mean, std) if shape else None)
+    if kinds.any("balking"):
+        given = of("balk_threshold", "balk_sale_rate", "balk_penalty")
+        if len(kinds.traits) > 1:
+            given = [np.where(kinds.have("balking"), *pair) for pair in zip(given, (0, 1, 0), strict=True)]
+        balking = Balking(*given)
+    timed, curve = kinds.any("purchase_timing"), kinds.any("reservation")
+    items = Items(
+        price=columns.numbers("price"),
+        unit_cost=columns.numbers("unit_cost"),
+        salvage=columns.numbers("salvage"),
+        shortage_penalty=columns.numbers("shortage_penalty"),
+        pack_size=columns.numbers("pack_size"),
+        demand=_demand_of(columns, kinds),
+        rules=OrderRules(*of(*RULES)) if kinds.any("rules") or timed else None,
+        balking=balking,
+        yield_rate=columns.numbers("yield_rate") if kinds.any("yield") else None,
+        opening_stock=stock,
+        breaks=_breaks_of(columns) if kinds.any("price_breaks") else None,
+        reservation=CURVES[curve](*of("reservation_shape")) if curve else None,
+        window=PurchaseWindow(*of("purchase_window", "early_discount", "holding_cost")) if timed else None,
+        spare=columns.numbers(SPARE_STOCK) if kinds.any("cover") else None,
+    )
+    if kinds.any("cover") and kinds.any(SOLVED_AS) == "distribution_free":
+        derived = demand_of(columns, "covered", censored=False)
+        items = replace(items, demand=DistributionFree(derived.mean, derived.std))
+    return _that_keep(items, columns) if kinds.any("shelf_life") else items
+
+
+def _demand_of(columns: Columns, kinds: Kinds) -> Demand:
+    names, family = kinds.coded([each[SOLVED_AS] for each in kinds.traits])
+    if len(names) == 1:
+        return demand_of(columns, names[0], bool(kinds.any(CENSORED)))
+    own_rows = (columns.at(np.flatnonzero(family == number)) for number in range(len(names)))
+    return Assorted.of([demand_of(rows, name, False) for rows, name in zip(own_rows, names, strict=True)], family)
+
+
+def _that_keep(items: Items, columns: Columns) -> Items:
+    """A leftover that sells later saves its cost, less what it costs to hold. One that expires is only salvaged."""
+    carry_cost, worth = columns.numbers(CARRY_COST), items.price + items.shortage_penalty
+
+    def values(unit_cost: Floats, salvage: Floats) -> tuple[Floats, Floats]:
+        saved = np.minimum(unit_cost.T / items.good_share, worth)
+        return (saved - carry_cost).T, np.maximum(saved.T - salvage, 0)
+
+    breaks, (carried, loss) = items.breaks, values(items.unit_cost, items.salvage)
+    if breaks is not None:
+        breaks = PriceBreaks(breaks.min_quantity, breaks.unit_cost, *values(breaks.unit_cost, breaks.salvage))
+    expiry = Expiry(tabled(columns.lists(SHELF_QUANTITY, SHELF_PROBABILITY)), loss)
+    return replace(items, salvage=carried, breaks=breaks, expiry=expiry)
+
+
+def _breaks_of(columns: Columns) -> PriceBreaks:
+    lists = columns.lists(BREAK_QUANTITY, BREAK_COST, BREAK_SALVAGE)
+    counts = lists[BREAK_QUANTITY].list.len().fill_null(0).to_numpy().astype(np.int64)
+    cells = spread_out(counts)
+
+    def padded(name: str, padding: float) -> Floats:
+        table = np.full((lists.height, int(counts.max())), padding, dtype=np.float64)
+        table[cells] = flat(lists[name])
+        return table
+
+    salvage = padded(BREAK_SALVAGE, np.nan)
+    salvage = np.where(np.isnan(salvage), columns.numbers("salvage")[:, None], salvage)
+    return PriceBreaks(padded(BREAK_QUANTITY, np.inf), padded(BREAK_COST, 0), salvage)
