@@ -14,7 +14,6 @@ from newsvendor.engine.backtest import backtest_portfolio, require_history
 from newsvendor.engine.file_input import opened_input
 from newsvendor.engine.nightly_run import run_portfolio
 from newsvendor.engine.pending_run import require_kind
-from newsvendor.engine.processes import Processes
 from newsvendor.engine.reading import open_skus
 from newsvendor.engine.run_input import RunInput
 from newsvendor.engine.runners import DirectRunner
@@ -25,7 +24,6 @@ from newsvendor.store.run_tables import Manifest
 
 
 def run_command(options: Namespace) -> int:
-    Processes.allowed = True
     with ExitStack() as progress:
         progress.enter_context(showing_progress())
         if options.direct:

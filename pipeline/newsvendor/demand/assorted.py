@@ -12,33 +12,45 @@ from newsvendor.demand.base import Demand
 
 
 @dataclass(frozen=True)
+class _Families:
+    """Not a batch: taking rows of a demand shares this, and takes only their numbers in it."""
+
+    demands: Sequence[Demand]
+    family: Ints
+    place: Ints  # among the rows of that family
+    kinks: Floats
+    smooth_length: Floats
+
+
+@dataclass(frozen=True)
 class Assorted(Demand):
     """Gives each row exactly what its family would. That must be a smooth one, which averages noise by quadrature."""
 
-    families: tuple[Demand, ...]  # shared: taking rows takes only the numbers below
-    family: Ints
-    place: Ints  # among the rows of that family
-    kink_points: Floats
-    length: Floats
+    families: _Families
+    row: Ints
 
     @classmethod
-    def of(cls, families: Sequence[Demand], family: Ints) -> Assorted:
-        """`family` gives each row's number in `families`, each of which holds its own rows in order."""
-        own_kinks, count = [demand.kinks() for demand in families], len(family)
+    def of(cls, demands: Sequence[Demand], family: Ints) -> Assorted:
+        """`family` gives each row's number in `demands`, each of which holds its own rows in order."""
+        own_kinks, count = [demand.kinks() for demand in demands], len(family)
         (mean, std, length), place = np.empty((3, count)), np.empty(count, dtype=np.int64)
         kinks = np.full((count, max(each.shape[1] for each in own_kinks)), np.inf)
-        for number, demand in enumerate(families):
+        for number, demand in enumerate(demands):
             rows = np.flatnonzero(family == number)
             mean[rows], std[rows], length[rows] = demand.mean, demand.std, demand.smooth_length()
             place[rows], kinks[rows, : own_kinks[number].shape[1]] = np.arange(len(rows)), own_kinks[number]
-        return cls(mean, std, tuple(families), family, place, kinks, length)
+        return cls(mean, std, _Families(demands, family, place, kinks, length), np.arange(count))
 
     def _by_family(self, call: Callable[[Demand, Floats], Floats], x: Floats) -> Floats:
-        found = np.empty(x.shape)
-        for number, demand in enumerate(self.families):
-            if (rows := np.flatnonzero(self.family == number)).size:
-                found[..., rows] = call(demand.take(self.place[rows]), x.take(rows, axis=-1))
-        return found
+        family = self.families.family[self.row]
+        order, ends = np.argsort(family.astype(np.int8), kind="stable"), np.cumsum(np.bincount(family)).tolist()
+        places, x = self.families.place[self.row[order]], x.take(order, axis=-1)
+        for demand, start, stop in zip(self.families.demands, [0, *ends], ends, strict=False):
+            if start < stop:
+                x[..., start:stop] = call(demand.take(places[start:stop]), x[..., start:stop])
+        back = np.empty_like(order)
+        back[order] = np.arange(len(order))
+        return x.take(back, axis=-1)
 
     def shortfall(self, x: Floats) -> Floats:
         return self._by_family(lambda demand, at: demand.shortfall(at), x)
@@ -50,7 +62,7 @@ class Assorted(Demand):
         return self._by_family(lambda demand, at: demand.inverse_survival(at), tail)
 
     def kinks(self) -> Floats:
-        return self.kink_points
+        return self.families.kinks.take(self.row, axis=0)
 
     def smooth_length(self) -> Floats:
-        return self.length
+        return self.families.smooth_length[self.row]

@@ -12,6 +12,7 @@ import numpy as np
 from newsvendor.arrays import Batch, Flags, Floats
 from newsvendor.demand import quadrature
 from newsvendor.demand.noise import Noise
+from newsvendor.demand.special import near_normal_shortfall
 
 
 class Slopes(NamedTuple):
@@ -54,6 +55,12 @@ class Demand(Batch, ABC):
     def for_many_calls(self) -> Demand:
         """The same demand, with any lookup table that repays a search or a grid."""
         return self
+
+    def near_shortfall(self, shortfall: Floats, variance: Floats | float) -> tuple[Floats, Floats]:
+        """Roughly the x with this shortfall under noise of this variance, and the survival there. For searches."""
+        std = np.sqrt(self.std**2 + variance) + 1e-9 * self.mean + 1e-100
+        z, survival = near_normal_shortfall(shortfall / std)
+        return self.mean + std * z, survival
 
     def kinks(self) -> Floats:
         """For each row, the points at which S is not smooth."""

@@ -44,6 +44,10 @@ class Misjudged(Demand):
         point = self.truth.first_point(lambda x: holds(self._believed(x)), self._true(low), self._true(high))
         return self._believed(point)
 
+    def near_shortfall(self, shortfall: Floats, variance: Floats | float) -> tuple[Floats, Floats]:
+        x, survival = self.truth.near_shortfall(shortfall / self.stretch, variance / self.stretch**2)
+        return self._believed(x), survival
+
     def for_many_calls(self) -> Misjudged:
         return replace(self, truth=self.truth.for_many_calls())
 

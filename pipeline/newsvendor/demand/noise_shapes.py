@@ -7,7 +7,7 @@ from abc import abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
-from typing import ClassVar, Self
+from typing import ClassVar
 
 import numpy as np
 from scipy import special
@@ -25,6 +25,7 @@ from newsvendor.demand.special import normal_survival
 _SCORES = np.array([-7, -4.2, -2, 0, 2, 4.2, 7])
 _HERMITE_NODES, _HERMITE_WEIGHTS = gauss_columns(np.polynomial.hermite_e.hermegauss)
 _LEGENDRE_NODES, _LEGENDRE_WEIGHTS = gauss_columns(np.polynomial.legendre.leggauss)
+_LAGUERRE_NODES, _LAGUERRE_WEIGHTS = gauss_columns(np.polynomial.laguerre.laggauss)
 
 
 @dataclass(frozen=True)
@@ -140,7 +141,7 @@ class GammaNoise(_FamilyNoise):
     number: Ints
 
     @classmethod
-    def of(cls, stock: Floats, std: Floats) -> Self:
+    def of(cls, stock: Floats, std: Floats) -> GammaNoise:
         shapes, number = np.unique((stock / std) ** 2, return_inverse=True)
         return cls(stock, std, _GammaShapes.of(shapes), number)
 
@@ -171,12 +172,21 @@ class GammaNoise(_FamilyNoise):
 
 
 @dataclass(frozen=True)
-class ExponentialNoise(GammaNoise):
+class ExponentialNoise(_FamilyNoise):
     is_exponential: ClassVar[bool] = True
 
     @property
     def _law(self) -> Demand:
         return Exponential(self.stock, self.std)
+
+    def gauss_nodes(self, columns: Ints) -> tuple[Floats, Floats]:
+        return self.std * (_LAGUERRE_NODES.take(columns, axis=1) - 1), _LAGUERRE_WEIGHTS.take(columns, axis=1)
+
+    def edges(self) -> Floats:
+        return np.broadcast_to([-1.0, 1.5, 5, 11, 23], (len(self.std), 5))
+
+    def weight(self, position: Floats) -> Floats:
+        return np.exp(-position)
 
 
 NOISES: dict[str, Callable[[Floats, Floats], Noise]] = {
@@ -184,5 +194,5 @@ NOISES: dict[str, Callable[[Floats, Floats], Noise]] = {
     "uniform": UniformNoise,
     "gamma": GammaNoise.of,
     "lognormal": LognormalNoise,
-    "exponential": ExponentialNoise.of,
+    "exponential": ExponentialNoise,
 }

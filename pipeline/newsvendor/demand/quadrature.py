@@ -16,8 +16,9 @@ from newsvendor.arrays import Flags, Floats, Index, Ints, blocks, sum_by_row, wi
 from newsvendor.demand.noise import COLUMN_NODES, Noise
 
 _PANEL_NODES, _PANEL_WEIGHTS = (each[:, None] for each in np.polynomial.legendre.leggauss(COLUMN_NODES))
-_BULK_IN_LENGTHS = np.array([-12, -6, -3, -1.5, -0.5, 0, 0.5, 1.5, 3, 6, 12])[:, None]
-_BULK_IN_MEANS = np.array([0.01, 0.1, 0.4])[:, None]  # skewed demand crowds towards zero
+_BULK_IN_LENGTHS = np.array([-12, -6, -3, -1.2, 0, 1.2, 3, 6, 12])[:, None]
+# Demand crowds towards zero as its std grows. Each cut, in means, is for a std of more than so many means.
+_NEAR_ZERO, _SKEWED_FROM = np.array([[0.4, 0.1, 0.02, 0.002, 1e-4], [0.25, 0.35, 0.5, 0.7, 1.1]])[:, :, None]
 _BLOCK_ROWS = 2048
 # The widest reach of the noise, over the demand's `smooth_length`, for the short Gauss rule and for the long one.
 # Within them a rule's error is below 1e-6 of the demand's std.
@@ -31,6 +32,8 @@ class Integrand(Protocol):
 
     @property
     def mean(self) -> Floats: ...
+    @property
+    def std(self) -> Floats: ...
     def shortfall(self, x: Floats) -> Floats: ...
     def survival(self, x: Floats) -> Floats: ...
     def kinks(self) -> Floats: ...
@@ -98,7 +101,8 @@ def _nodes(demand: Integrand, x: Floats, noise: Noise) -> _Nodes:
         return gauss
     # Noise that is narrow needs no cuts across the bulk, which all fall on the mean.
     mean, length = demand.mean[rough], (length * (width > _LONG_RULE))[rough]
-    bulk = np.concatenate([mean + length * _BULK_IN_LENGTHS, mean * _BULK_IN_MEANS]) - x[rough]
+    near_zero = np.where(demand.std[rough] > _SKEWED_FROM * mean, _NEAR_ZERO, 1.0)
+    bulk = np.concatenate([mean + length * _BULK_IN_LENGTHS, mean * near_zero]) - x[rough]
     owners, offsets, weights = _panels(np.concatenate([kinks[:, rough], bulk]), noise.take(rough))
     return _Nodes(
         np.concatenate([rows, rough[owners]]),

@@ -1,11 +1,12 @@
 """Special functions that several families share, in forms that keep their digits at any scale."""
 
 import math
+from functools import cache
 
 import numpy as np
 from scipy import special
 
-from newsvendor.arrays import Floats
+from newsvendor.arrays import TINY, Floats
 
 _ROOT_TWO_PI = math.sqrt(2 * math.pi)
 
@@ -17,6 +18,27 @@ def normal_density(z: Floats) -> Floats:
 def normal_survival(z: Floats) -> Floats:
     # Twice as fast as `ndtr`.
     return 0.5 * special.erfc(z * math.sqrt(0.5))
+
+
+_STEP = 1 / 256
+_LOG_SHORTFALLS = np.arange(-32, 2, _STEP)
+
+
+@cache
+def _normal_scores() -> tuple[Floats, Floats]:
+    """The standard normal's z, and its survival, at each of `_LOG_SHORTFALLS`."""
+    z = np.linspace(8.5, -8.5, 2**15)
+    scores = np.interp(_LOG_SHORTFALLS, np.log(normal_density(z) - z * normal_survival(z)), z)
+    return scores, normal_survival(scores)
+
+
+def near_normal_shortfall(shortfall: Floats) -> tuple[Floats, Floats]:
+    """Within about 1e-5, the z at which the standard normal has this shortfall; and roughly its survival there."""
+    scores, survival = _normal_scores()
+    place = np.fmin(np.fmax((np.log(shortfall + TINY) - _LOG_SHORTFALLS[0]) / _STEP, 0), len(scores) - 2)
+    below = place.astype(np.int64)
+    z = scores[below] + (place - below) * (scores[below + 1] - scores[below])
+    return np.where(shortfall > 7, -shortfall, z), survival[below]
 
 
 def poisson_mass(count: Floats, rate: Floats) -> Floats:

@@ -17,19 +17,22 @@ class PooledRunner(Runner):
     def __init__(self, workers: int | None = None) -> None:
         self.workers = workers or cores()
         self._processes: Processes | None = None
+        self._wants_processes = False
 
     @contextmanager
     def in_processes(self, wanted: bool) -> Iterator[None]:
         """Within this, partitions that run on this machine go to processes rather than threads."""
-        self._processes = Processes(self.workers) if wanted and Processes.allowed and self.workers > 1 else None
+        self._wants_processes = wanted and self.workers > 1
         try:
             yield
         finally:
             if self._processes:
                 self._processes.close()
-            self._processes = None
+            self._wants_processes, self._processes = False, None
 
     def _local(self, work: Callable[[int], Found]) -> Callable[[int], Found]:
+        if self._wants_processes and not self._processes:
+            self._processes = Processes(self.workers)  # only now, since Dask's workers never need them
         return partial(self._processes.call, work) if self._processes else work
 
 

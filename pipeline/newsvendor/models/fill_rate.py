@@ -11,7 +11,6 @@ from newsvendor.models.roots import find_root
 
 # Tight enough that a floor of exactly 95 units is never taken for a little more, and rounded up to 96.
 EXACT = 1e-12
-_LOGISTIC_STD = 1.7  # a logistic curve of scale σ/1.7 is within 0.01 of the normal's everywhere
 
 
 @dataclass(frozen=True)
@@ -33,16 +32,11 @@ def least_order(items: ShelfTerms, fill_rate: Floats, tolerance: float = EXACT) 
     """Returns each row's smallest order that serves this share of demand; infinity where none does."""
     mean = items.demand.mean
     allowed = np.maximum((1 - fill_rate) * mean, TINY)
-    # The start treats demand as logistic, whose shortfall inverts in closed form.
-    scale = items.demand.std / _LOGISTIC_STD + 1e-9 * mean + 1e-100
-    depth = np.maximum(allowed / scale, 1e-30)
-    chance = -np.expm1(-depth)
-    units = mean - allowed - scale * np.log(chance)
-    if items.balking is not None:
-        units = units + items.balking.threshold * (1 - items.balking.sale_rate)
-    run = scale * depth / chance / items.good_share
+    noise = shelf.shelf_of(items, np.maximum(shelf.order_for(items, mean), 0)).noise if items.is_noisy else None
+    units, survival = items.demand.near_shortfall(allowed, noise.std**2 if noise else 0.0)
+    run = allowed / survival / items.good_share
     zero = np.zeros_like(mean)
     start = shelf.order_for(items, units)
-    run = run + 1e-9 * np.abs(start)
+    run = run + 1e-9 * np.abs(start) + 1e-100
     least = find_root(_excess, _Target(items.shelf_terms(), allowed), zero, zero + np.inf, start, run, tolerance)
     return np.where(mean > 0, least, 0.0)

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from newsvendor.arrays import Batch, Floats
+from newsvendor.arrays import Batch, Floats, Ints
 from newsvendor.demand.base import Demand
 from newsvendor.demand.noise import Noise
 from newsvendor.models.reservation_curves import Curve
@@ -106,22 +106,30 @@ class Items(ShelfTerms):
     def good_unit_cost(self) -> Floats:
         return self.unit_cost if self.yield_rate is None else self.unit_cost / self.yield_rate
 
-    def costed_at(self, quantity: Floats) -> Items:
-        """These items with the cost and salvage of the price break that holds each order."""
-        if self.breaks is None:
-            return self
-        reached = sum((start <= quantity for start in self.breaks.min_quantity.T), np.zeros(len(self), dtype=np.int64))
-        held = np.arange(len(self)) * self.breaks.min_quantity.shape[1] + reached - 1
-        expiry = self.expiry
-        if expiry is not None and self.breaks.expiry_loss is not None:
-            expiry = replace(expiry, loss=np.where(reached > 0, self.breaks.expiry_loss.take(held), expiry.loss))
-        return replace(
-            self,
-            expiry=expiry,
-            unit_cost=np.where(reached > 0, self.breaks.unit_cost.take(held), self.unit_cost),
-            salvage=np.where(reached > 0, self.breaks.salvage.take(held), self.salvage),
-            breaks=None,
-        )
+    def costed_at(self, quantity: Floats, rows: Ints | None = None) -> Items:
+        """These items, or these rows of them, with the cost and salvage of the price break that holds each order."""
+        breaks, items = self.breaks, self if self.breaks is None else replace(self, breaks=None)
+        items = items if rows is None else items.take(rows)
+        if breaks is None:
+            return items
+        width = breaks.min_quantity.shape[1]
+        first = width * (np.arange(len(self)) if rows is None else rows)
+        reached = np.zeros_like(first)
+        for column in range(width):
+            reached += breaks.min_quantity.take(first + column) <= quantity
+        broken = np.flatnonzero(reached)
+        held = (first + reached - 1)[broken]
+
+        def at_break(own: Floats, of_breaks: Floats) -> Floats:
+            values = own.copy()
+            values[broken] = of_breaks.take(held)
+            return values
+
+        expiry = items.expiry
+        if expiry is not None and breaks.expiry_loss is not None:
+            expiry = replace(expiry, loss=at_break(expiry.loss, breaks.expiry_loss))
+        unit_cost, salvage = at_break(items.unit_cost, breaks.unit_cost), at_break(items.salvage, breaks.salvage)
+        return replace(items, expiry=expiry, unit_cost=unit_cost, salvage=salvage)
 
     def with_dearer_money(self, shadow_price: Floats, unit_price: Floats | float = 0.0) -> Items:
         """These items' profit is the true one less `shadow_price` × purchase cost, and `unit_price` × the order."""

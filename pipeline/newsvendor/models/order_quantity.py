@@ -22,18 +22,19 @@ class OrderQuantity(Model):
         return Decision(_best(items, *_candidates(items), in_packs=False))
 
     def solve_in_packs(self, items: Items) -> tuple[Decision, Decision]:
-        tiers, places = _candidates(items)
-        optimum = _best(items, tiers, places, in_packs=False)
+        tiers, tier, places = _candidates(items)
+        optimum = _best(items, tiers, tier, places, in_packs=False)
         if not items.pack_size.any():
             return Decision(optimum), Decision(optimum)
+        tiers = tiers if _one_each(len(tiers.owner), tier) else tiers.take(tier)
         below, above = tiers.in_packs(places)
-        if _one_each(items, tiers) and items.rules is None and items.breaks is None:
+        if _one_each(len(items), tiers.owner) and items.rules is None and items.breaks is None:
             order = better_of(items, below, above)
         else:
             held = np.flatnonzero(~np.isnan(below))
             other = held[above[held] != below[held]]
             rounded = np.concatenate([below[held], above[other]])
-            order = _best(items, tiers.take(np.concatenate([held, other])), rounded, in_packs=True)
+            order = _best(items, tiers, np.concatenate([held, other]), rounded, in_packs=True)
         return Decision(optimum), Decision(np.where(np.isfinite(optimum), order, optimum))
 
     def evaluate(self, items: Items, decision: Decision, *, capped: bool = False) -> Outcome:
@@ -58,29 +59,30 @@ def better_of(items: Items, smaller: Floats, larger: Floats) -> Floats:
     return np.where(shelf.profit(items, smaller) >= tied, smaller, larger)
 
 
-def _candidates(items: Items) -> tuple[Tiers, Floats]:
+def _candidates(items: Items) -> tuple[Tiers, Ints, Floats]:
+    """The tiers, and the tier and the place of every peak."""
     if items.is_noisy or items.balking is not None:
         items = replace(items, demand=items.demand.for_many_calls())
     tiers = allowed_tiers(items)
-    rows, places = peaks(tiers.items, tiers.low, tiers.high)
-    return (tiers if np.array_equal(rows, np.arange(len(tiers.owner))) else tiers.take(rows)), places
+    return tiers, *peaks(tiers.items, tiers.low, tiers.high)
 
 
-def _one_each(items: Items, tiers: Tiers) -> bool:
-    return np.array_equal(tiers.owner, np.arange(len(items)))
+def _one_each(count: int, owner: Ints) -> bool:
+    return len(owner) == count and np.array_equal(owner, np.arange(count))
 
 
-def _best(items: Items, tiers: Tiers, places: Floats, in_packs: bool) -> Floats:
-    if _one_each(items, tiers):
+def _best(items: Items, tiers: Tiers, tier: Ints, places: Floats, in_packs: bool) -> Floats:
+    owner = tiers.owner[tier]
+    if _one_each(len(items), owner):
         return places
-    counts = np.bincount(tiers.owner, minlength=len(items))
-    contested = np.flatnonzero(counts[tiers.owner] > 1)
-    rivals, at = tiers.items.take(contested), places[contested]
-    profits, sizes = shelf.profit(rivals, at), shelf.profit_size(rivals, at)
-    best = best_of(tiers.owner[contested], at, profits, sizes, len(items))
-    alone = counts[tiers.owner] == 1
-    best[tiers.owner[alone]] = places[alone]
-    return np.where(counts > 0, best, most_allowed(items, in_packs)) if not counts.all() else best
+    counts = np.bincount(owner, minlength=len(items))
+    best, contested = np.empty(len(items)), np.flatnonzero(counts[owner] > 1)
+    best[owner] = places
+    if contested.size:
+        rivals, at = tiers.items.take(tier[contested]), places[contested]
+        winners = best_of(owner[contested], at, shelf.profit(rivals, at), shelf.profit_size(rivals, at), len(items))
+        best = np.where(counts > 1, winners, best)
+    return best if counts.all() else np.where(counts > 0, best, most_allowed(items, in_packs))
 
 
 ORDER_QUANTITY = OrderQuantity()

@@ -22,6 +22,7 @@ _EVEN_SCAN = np.linspace(0, 1, 129)
 # These only place the start of a root search, and its first step. They change its speed, and never its answer.
 _FURTHEST_SCORE = 8.0  # a normal has no weight that a double can hold beyond it
 _FURTHEST_START = 10.0  # in mean demands, where the noise of an endless order is measured
+_PROBE = 1e-3  # in stds
 _NORMAL_HAZARDS = (0.08, 4.0)  # φ(z)/(1 − Φ(z)) at z = −1.8 and at z = 3.8; beyond, the first step would be wild
 
 
@@ -145,6 +146,10 @@ def _concave_peak(items: Items, low: Floats, high: Floats, thin: bool) -> Floats
     spread, score = np.sqrt(variance), within((quantile - mean) / std, -_FURTHEST_SCORE, _FURTHEST_SCORE)
     start = shelf.order_for(items, scale * (mean + spread * score + shift))
     hazard = within(normal_density(score) / (inside + 1e-9), *_NORMAL_HAZARDS)
+    if items.is_noisy and not items.demand.stepwise:
+        # A step under noise is dear, so the first is aimed by the demand's own slope rather than a normal's.
+        fall = inside - items.demand.survival(quantile + _PROBE * std)
+        hazard = np.where(fall > 0, within(fall / (_PROBE * (inside + 1e-9)), _NORMAL_HAZARDS[0], 0.1 / _PROBE), hazard)
     run = scale * (spread + 1e-6 * (mean + np.abs(shift))) / hazard / items.good_share + 1e-9 * (spread + np.abs(start))
 
     stepwise = (items.demand.stepwise and noise is None) or items.expiry is not None

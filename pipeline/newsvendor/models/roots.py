@@ -41,19 +41,14 @@ def find_root(
         if not rows.size:
             break
         value = residual(problem, x)
+        step = value * (ratio(moved, (last_value - value) * np.sign(x - last_x)) if iteration else run)
+        length = np.abs(step)
+        settled = (length < tolerance * run) & (np.abs(value) < tolerance)
         rising = value > 0
         # As `np.where` would, but without its branch on a mask that no processor can predict.
         side = np.copysign(np.inf, rising - 0.5)
         low, high = np.maximum(low, np.minimum(x, side)), np.minimum(high, np.maximum(x, side))
         tested_low, tested_high = tested_low | rising, tested_high | ~rising
-        if iteration:
-            fall = (last_value - value) * np.sign(x - last_x)
-            step = value * ratio(moved, fall)
-        else:
-            step = value * run
-
-        length = np.abs(step)
-        settled = (length < tolerance * run) & (np.abs(value) < tolerance)
         closed = high - low <= 1e-13 * (np.abs(x) + 1e-3 * run)
         failed = np.isnan(value)
         done = settled | closed | failed | (x > _UNBOUNDED)
@@ -61,6 +56,8 @@ def find_root(
             found = np.where(settled, within(x + step, low, high), high)
             roots[rows] = np.where(failed, np.nan, found)
             kept = np.flatnonzero(~done)
+            if not kept.size:
+                break
             problem, rows = problem.take(kept), rows[kept]
             x, value, step, length, run = x[kept], value[kept], step[kept], length[kept], run[kept]
             low, high, moved, moved_before = low[kept], high[kept], moved[kept], moved_before[kept]

@@ -52,17 +52,17 @@ def allowed_tiers(items: Items) -> Tiers:
     if items.breaks is None and items.rules is None and items.yield_rate is None:
         return Tiers(np.arange(count), items, low, high)
 
-    starts = zero[:, None] if items.breaks is None else np.column_stack([zero, items.breaks.min_quantity])
-    ends = np.column_stack([starts[:, 1:] * (1 - _HAIR), zero + np.inf])
-    lows, highs = np.maximum(starts, low[:, None]), np.minimum(ends, high[:, None])
-    owner, tier = np.nonzero(~(lows > highs) & ~np.isinf(lows) & (ends > 0))
+    breaks = items.breaks
+    starts = zero[None] if breaks is None else np.concatenate([zero[None], breaks.min_quantity.T])
+    ends = np.concatenate([starts[1:] * (1 - _HAIR), zero[None] + np.inf])
+    lows, highs = np.maximum(starts, low), np.minimum(ends, high)
+    held = np.flatnonzero(~(lows > highs) & ~np.isinf(lows) & (ends > 0))
     # Profit jumps at 0 with an order cost or random yield, and a minimum order cuts 0 off: it is a tier of its own.
     jumps = low > 0 if items.rules is None else (low > 0) | (items.rules.order_cost > 0)
     skips = np.flatnonzero(may_skip & (jumps | (items.yield_rate is not None)))
-    low = np.concatenate([lows[owner, tier], zero[skips]])
-    high = np.concatenate([highs[owner, tier], zero[skips]])
-    owner = np.concatenate([owner, skips])
-    return Tiers(owner, items.take(owner).costed_at(low), low, high)
+    owner = np.concatenate([np.tile(np.arange(count), len(starts))[held], skips])
+    low, high = (np.concatenate([each.take(held), zero[skips]]) for each in (lows, highs))
+    return Tiers(owner, items.costed_at(low, owner), low, high)
 
 
 def most_allowed(items: Items, in_packs: bool) -> Floats:

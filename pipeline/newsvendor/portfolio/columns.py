@@ -22,7 +22,7 @@ def numbers(frame: pl.DataFrame, name: str, blank: float = np.nan) -> Floats:
 
 @dataclass(frozen=True)
 class Columns:
-    """A portfolio has hundreds of small groups, so each column leaves polars once and is shared among them."""
+    """A portfolio has dozens of groups, so each column leaves polars once and is shared among them."""
 
     frame: pl.DataFrame
     rows: Ints | None = None  # None for all

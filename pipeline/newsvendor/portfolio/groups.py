@@ -118,6 +118,8 @@ def _arithmetic_of(kind: Traits) -> tuple[object, ...]:
         None if is_smooth else (kind[REPORTED_AS], kind[SOLVED_AS], kind[CENSORED]),
         "yield" if kind.get("yield") else kind.get("noise"),
         not is_noisy and kind.get("balking"),  # on a certain shelf, balking turns a closed form into a search
+        # This changes no result, but rows with one closed form are too many to put through tiers.
+        not (is_noisy or kind.get("balking")) and bool(kind.get("rules") or kind.get("price_breaks")),
         *(kind.get(name) for name in ("reservation", "purchase_timing", "cover", "shelf_life")),
     )
 

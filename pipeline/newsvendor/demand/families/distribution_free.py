@@ -39,6 +39,11 @@ class DistributionFree(Demand):
         excess = ratio(self.std * (0.5 - tail), np.sqrt(tail * (1 - tail)), unbounded)
         return np.where(tail < self._chance_of_any, self.mean + excess, 0.0)
 
+    def near_shortfall(self, shortfall: Floats, variance: Floats | float) -> tuple[Floats, Floats]:
+        variance = self.std**2 + variance
+        excess = np.minimum(variance / (4 * shortfall), 1e6 * self.mean) - shortfall
+        return self.mean + excess, np.maximum(shortfall / (excess + 2 * shortfall), 1e-12)
+
     def narrowed(self, factor: Floats) -> DistributionFree:
         return DistributionFree(self.mean, self.std * factor)
 

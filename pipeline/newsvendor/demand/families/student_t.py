@@ -36,7 +36,14 @@ class StudentT(Symmetric):
         return self.scale**2 * (second - 2 * z * first + z * z * survival)
 
     def survival(self, x: Floats) -> Floats:
-        return special.stdtr(self.degrees, (self.mean - x) / self.scale)
+        # Five degrees of freedom, the default, have a closed form (Abramowitz & Stegun, 26.7.3) that is ten times
+        # faster than SciPy's general one. Its terms cancel in the far tail.
+        z = (x - self.mean) / self.scale
+        share = 5 / (5 + z * z)
+        survival: Floats = 0.5 - (np.arctan(z / 5**0.5) + z / 5**0.5 * share * (1 + 2 / 3 * share)) / np.pi
+        rest = np.nonzero(~(survival > 1e-3) | (self.degrees != 5))
+        survival[rest] = special.stdtr(self.degrees[rest[-1]], -z[rest])
+        return survival
 
     def inverse_survival(self, tail: Floats) -> Floats:
         return np.where(tail > 0, self.mean - self.scale * once_each(special.stdtrit, self.degrees, tail), np.inf)
