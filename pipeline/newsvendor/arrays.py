@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
+import copy
 import itertools
 from collections.abc import Callable, Iterator
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -30,6 +31,17 @@ class Batch:
                 value = value.take(rows)
             fields[name] = value
         return taken
+
+    def repeated(self, times: int) -> Self:
+        """Each row so many times running, which is several times faster than `take` would be."""
+        changed: dict[str, Any] = {
+            name: value.repeated(times) if isinstance(value, Batch) else value.repeat(times, axis=0)
+            for name, value in vars(self).items()
+            if isinstance(value, Batch | np.ndarray)
+        }
+        copied = copy.copy(self)
+        vars(copied).update(changed)
+        return copied
 
 
 def rows_where(flags: Flags) -> Index:
@@ -59,14 +71,25 @@ def sum_by_row(rows: Ints, values: Floats, count: int) -> Floats:
     return np.bincount(rows, values, count).astype(np.float64, copy=False)
 
 
+def repeats(*keys: Floats | Ints) -> tuple[Ints, Ints]:
+    """Rows that stand for all the others with the same keys, and each row's place among them.
+
+    Faster than `np.unique`, since it may leave a repeat unnoticed.
+    """
+    order = np.argsort(sum(keys[1:], keys[0]))
+    is_new = np.zeros(len(order), dtype=bool)
+    is_new[:1] = True
+    for key in (each[order] for each in keys):
+        is_new[1:] |= key[1:] != key[:-1]
+    places = np.empty_like(order)
+    places[order] = np.cumsum(is_new) - 1
+    return order[is_new], places
+
+
 def once_each(slow: Callable[[Floats, Floats], Floats], first: Floats, second: Floats) -> Floats:
-    """A slow function of two arrays, without most of the work for pairs that repeat, as they do in a grid's cells."""
-    order = np.argsort(second)
-    first, second, is_new = first[order], second[order], np.ones(len(order), dtype=bool)
-    is_new[1:] = (first[1:] != first[:-1]) | (second[1:] != second[:-1])
-    found = np.empty(len(order))
-    found[order] = slow(first[is_new], second[is_new])[np.cumsum(is_new) - 1]
-    return found
+    """A slow function of two arrays, without the work for pairs that repeat, as they do in a grid's cells."""
+    rows, places = repeats(first, second)
+    return slow(first[rows], second[rows])[places]
 
 
 def ratio(numerator: Floats, denominator: Floats, otherwise: Floats | float = np.nan) -> Floats:

@@ -24,14 +24,16 @@ _OTHER_SIGNS = np.delete(_SIGNS, _PARAMETERS.index("underage"), axis=1).tolist()
 _ALIKE_BUT_FOR_UNDERAGE = np.array([_OTHER_SIGNS.index(signs) for signs in _OTHER_SIGNS])  # the first such cell
 
 
-def believed(items: Items, mean: Floats, std: Floats, underage: Floats, overage: Floats) -> Items:
+def _believed(items: Items, sku: Ints, mean: Floats, std: Floats, underage: Floats, overage: Floats) -> Items:
     """The items as a buyer with these relative errors sees them (Khanra & Soman, 7 and 8)."""
     good_cost = items.good_unit_cost
     breaks = items.breaks
     if breaks is not None:
         good_costs = (breaks.unit_cost.T / items.good_share).T
         breaks = replace(breaks, salvage=breaks.salvage - overage[:, None] * (good_costs - breaks.salvage))
-    expiry = items.expiry and Expiry(Misjudged.of(items.expiry.demand, mean, std), items.expiry.loss * (1 + overage))
+    expiry = items.expiry and Expiry(
+        Misjudged.of(items.expiry.demand, mean, std, sku), items.expiry.loss * (1 + overage)
+    )
     if breaks is not None and breaks.expiry_loss is not None:
         breaks = replace(breaks, expiry_loss=breaks.expiry_loss * (1 + overage[:, None]))
     return replace(
@@ -39,7 +41,7 @@ def believed(items: Items, mean: Floats, std: Floats, underage: Floats, overage:
         expiry=expiry,
         price=items.price + underage * (items.price + items.shortage_penalty - good_cost),
         salvage=items.salvage - overage * (good_cost - items.salvage),
-        demand=Misjudged.of(items.demand, mean, std),
+        demand=Misjudged.of(items.demand, mean, std, sku),
         breaks=breaks,
     )
 
@@ -59,7 +61,7 @@ def parameter_sensitivity_table(solution: Solution, error: float) -> pl.DataFram
     errors = np.ascontiguousarray(error * _SIGNS.T)
 
     def score(truth: Truth, cells: Ints) -> tuple[Floats, ...]:
-        belief = believed(truth.items, *(each[cells] for each in errors))
+        belief = _believed(truth.items, np.arange(len(cells)) - cells, *(each[cells] for each in errors))
         decision = _solved(truth.model, belief, cells)
         wrong = truth.model.evaluate(truth.items, decision)
         loss = truth.loss(wrong)

@@ -62,7 +62,7 @@ def grid(
         for block in blocks(len(rows), max(1, BLOCK_ROWS // cells)):
             some, places = truth.take(block), np.arange(block.stop - block.start)
             some = replace(some, items=replace(some.items, demand=some.items.demand.for_many_calls()))
-            scores = score(some.take(np.repeat(places, cells)), np.tile(np.arange(cells), len(places)))
+            scores = score(some.repeated(cells), np.tile(np.arange(cells), len(places)))
             first, last = rows[block.start], rows[block.stop - 1]
             target = slice(first, last + 1) if last - first + 1 == len(places) else rows[block]
             for name, values in zip(names, scores, strict=True):

@@ -11,6 +11,7 @@ from types import FrameType
 
 from newsvendor.cli.parser import parser
 from newsvendor.errors import BlockedError, InputError, RunError
+from newsvendor.process_tuning import tune_process
 from newsvendor.wording import printable
 
 # A command's module is loaded only when it is run, and has its name unless it is listed here.
@@ -29,6 +30,8 @@ def _fail(message: object, code: int, *advice: str) -> int:
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
+    if arguments is None:
+        tune_process()
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")  # a SKU's name may be outside the terminal's alphabet

@@ -3,7 +3,9 @@ from __future__ import annotations
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 
-from newsvendor.arrays import Flags, Floats
+import numpy as np
+
+from newsvendor.arrays import Flags, Floats, Ints, repeats
 from newsvendor.demand.base import Demand, Slopes
 from newsvendor.demand.noise import Noise
 
@@ -15,11 +17,12 @@ class Misjudged(Demand):
     truth: Demand
     stretch: Floats
     shift: Floats  # μ̂ − stretch·μ, so that no error leaves a value exactly as it is
+    sku: Ints  # rows with the same number have the same truth, and noise of one shape
 
     @classmethod
-    def of(cls, truth: Demand, mean_error: Floats, std_error: Floats) -> Misjudged:
+    def of(cls, truth: Demand, mean_error: Floats, std_error: Floats, sku: Ints) -> Misjudged:
         mean, stretch = truth.mean * (1 + mean_error), 1 + std_error
-        return cls(mean, truth.std * stretch, truth, stretch, mean - stretch * truth.mean)
+        return cls(mean, truth.std * stretch, truth, stretch, mean - stretch * truth.mean, sku)
 
     @property
     def stepwise(self) -> bool:
@@ -52,11 +55,29 @@ class Misjudged(Demand):
         return replace(self, truth=self.truth.for_many_calls())
 
     def narrowed(self, factor: Floats) -> Misjudged:
-        return Misjudged(self.mean, self.std * factor, self.truth.narrowed(factor), self.stretch, self.shift)
+        return replace(self, std=self.std * factor, truth=self.truth.narrowed(factor), sku=np.arange(len(factor)))
+
+    def _shared(self, x: Floats, noise: Noise) -> tuple[Demand, Floats, Noise, Ints]:
+        """What to ask of the truth, each thing once; and which answer is each row's.
+
+        A wrong mean only shifts demand, and the cells of a grid have few spreads and cost ratios between them. So the
+        searches of one SKU's cells mostly ask the same, but for rounding.
+        """
+        x, noise = _rounded(self._true(x)), noise.scaled(1 / self.stretch)
+        rows, places = repeats(x, noise.std, self.sku)
+        return self.truth.take(rows), x[rows], noise.take(rows), places
 
     def blurred_shortfall(self, x: Floats, noise: Noise) -> Floats:
-        return self.stretch * self.truth.blurred_shortfall(self._true(x), noise.scaled(1 / self.stretch))
+        truth, x, noise, places = self._shared(x, noise)
+        return self.stretch * truth.blurred_shortfall(x, noise)[places]
 
     def blurred_slopes(self, x: Floats, noise: Noise) -> Slopes:
-        survival, density = self.truth.blurred_slopes(self._true(x), noise.scaled(1 / self.stretch))
-        return Slopes(survival, density / self.stretch)
+        truth, x, noise, places = self._shared(x, noise)
+        survival, density = truth.blurred_slopes(x, noise)
+        return Slopes(survival[places], density[places] / self.stretch)
+
+
+def _rounded(x: Floats) -> Floats:
+    """To 44 of a double's 53 bits, by Veltkamp's splitting."""
+    widened = x * (2**9 + 1)
+    return widened - (widened - x)

@@ -48,10 +48,11 @@ def poisson_mass(count: Floats, rate: Floats) -> Floats:
     """
     size = np.maximum(count, 1e-100)
     excess = (rate - size) / size
-    far = np.log(np.maximum(rate, math.ulp(0))) - np.log(size)
-    logarithm = np.where(excess < -0.5, far, np.log1p(np.maximum(excess, -0.5)))
+    logarithm, far = np.log1p(np.maximum(excess, -0.99)), np.nonzero(excess < -0.99)
+    logarithm[far] = np.log(np.maximum(rate, math.ulp(0))[far[-rate.ndim :]]) - np.log(size[far[-size.ndim :]])
     mass = np.exp(size * (logarithm - excess) - _stirling_error(size)) / (_ROOT_TWO_PI * np.sqrt(size))
-    return np.where(count > 0, np.where(rate > 0, mass, 0.0), np.exp(-rate))
+    mass = np.where(rate > 0, mass, 0.0)
+    return mass if (count > 0).all() else np.where(count > 0, mass, np.exp(-rate))
 
 
 def _stirling_error(n: Floats) -> Floats:

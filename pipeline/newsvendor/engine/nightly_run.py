@@ -14,7 +14,7 @@ from newsvendor.engine.notices import run_notices
 from newsvendor.engine.partition import SolvedPartition
 from newsvendor.engine.pending_run import PendingRun, pending_run
 from newsvendor.engine.reading import RoutedInput, read_input
-from newsvendor.engine.receipts import Receipt, finished_partitions, write_parts, write_tables
+from newsvendor.engine.receipts import Receipt, finished_partitions, write_parts, write_receipt
 from newsvendor.engine.runners import PooledRunner
 from newsvendor.engine.stages import solve_portfolio
 from newsvendor.engine.tally import Totals, tally_of, tally_of_rest
@@ -66,4 +66,6 @@ def _read(pending: PendingRun) -> tuple[RoutedInput, pl.DataFrame]:
 
 
 def _write_partition(staging: Staging, rows_in_run: int, solved: SolvedPartition, partition: int) -> Receipt:
-    return write_tables(staging, partition, solved, tally_of(solved, solved.counts), digest_of(solved, rows_in_run))
+    written = write_parts(staging, partition, solved)
+    receipt = Receipt(written=written, tally=tally_of(solved, solved.counts), digest=digest_of(solved, rows_in_run))
+    return write_receipt(staging, partition, receipt)

@@ -23,7 +23,7 @@ from newsvendor.schemas.table import KEY
 from newsvendor.schemas.working_columns import NOTE_PREFIX, POSITION, REPEAT, REPORTED_AS, SOURCE, STOPPED
 from newsvendor.store.run_tables import DERIVED_INPUTS, DERIVED_TABLES, DESCRIPTIVE_TABLES, LIST_TABLES
 
-_ANALYSES = ("evai", "order_sensitivity", "parameter_sensitivity", "risk")
+_ANALYSES = ("parameter_sensitivity", "order_sensitivity", "risk", "evai")  # the largest first, to be written meanwhile
 _RECORDED = ("inputs", *LIST_TABLES, *DERIVED_TABLES, *DESCRIPTIVE_TABLES)
 
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from concurrent.futures import Future, ThreadPoolExecutor
 from typing import Any, TypedDict
 
 import polars as pl
@@ -21,17 +22,24 @@ class Receipt(TypedDict):
 
 
 def write_parts(staging: Staging, number: int, tables: Mapping[str, pl.DataFrame]) -> parts.Written:
-    return parts.combined(
-        *(parts.write_part(staging.run, staging.run_id, name, number, frame) for name, frame in tables.items())
-    )
+    """A table that is made only when asked for is made while the one before it goes to the disk."""
+    with ThreadPoolExecutor(1) as writer:
+        writings: list[Future[parts.Written]] = []
+        for name, frame in tables.items():
+            writings.append(writer.submit(parts.write_part, staging.run, staging.run_id, name, number, frame))
+        return parts.combined(*(writing.result() for writing in writings))
+
+
+def write_receipt(staging: Staging, partition: int, receipt: Receipt) -> Receipt:
+    (staging.receipts / f"{partition}.json").write_json(receipt)
+    return receipt
 
 
 def write_tables(
     staging: Staging, partition: int, tables: Mapping[str, pl.DataFrame], tally: Tally, digest: dict[str, Any]
 ) -> Receipt:
     receipt = Receipt(written=write_parts(staging, partition, tables), tally=tally, digest=digest)
-    (staging.receipts / f"{partition}.json").write_json(receipt)
-    return receipt
+    return write_receipt(staging, partition, receipt)
 
 
 def finished_partitions(staging: Staging) -> dict[int, Receipt]:

@@ -9,6 +9,8 @@ import threading
 import traceback
 from contextlib import suppress
 
+from newsvendor.process_tuning import tune_process
+
 
 def _listen(calls: queue.SimpleQueue[bytes]) -> None:
     """If the parent dies, its worker must not go on writing into a folder that is no longer locked."""
@@ -19,6 +21,7 @@ def _listen(calls: queue.SimpleQueue[bytes]) -> None:
 
 
 def serve() -> None:
+    tune_process()
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     answers = os.fdopen(os.dup(1), "wb")
     os.dup2(2, 1)  # so that nothing printed gets among the answers

@@ -150,7 +150,8 @@ def _concave_peak(items: Items, low: Floats, high: Floats, thin: bool) -> Floats
         # A step under noise is dear, so the first is aimed by the demand's own slope rather than a normal's.
         fall = inside - items.demand.survival(quantile + _PROBE * std)
         hazard = np.where(fall > 0, within(fall / (_PROBE * (inside + 1e-9)), _NORMAL_HAZARDS[0], 0.1 / _PROBE), hazard)
-    run = scale * (spread + 1e-6 * (mean + np.abs(shift))) / hazard / items.good_share + 1e-9 * (spread + np.abs(start))
+    run = scale * np.maximum(spread, 1e-6 * (mean + np.abs(shift))) / hazard / items.good_share
+    run = np.maximum(run, 1e-9 * (spread + np.abs(start)))
 
     stepwise = (items.demand.stepwise and noise is None) or items.expiry is not None
     rows, tolerance = rows_where(unsolved), BISECT if stepwise else SMOOTH

@@ -94,7 +94,7 @@ def local_maxima(
         return np.empty(0, dtype=np.int64), low
     grid = low[:, None] + np.outer(high - low, shares)
     grid[:, -1] = high
-    slopes = slope(problem.take(np.repeat(np.arange(count), len(shares))), grid.ravel()).reshape(grid.shape)
+    slopes = slope(problem.repeated(len(shares)), grid.ravel()).reshape(grid.shape)
     rising = slopes > 0
 
     rows, cells = np.nonzero(rising[:, :-1] & ~rising[:, 1:])

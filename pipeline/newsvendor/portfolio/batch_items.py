@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from newsvendor.arrays import Flags, Floats, Ints, spread_out
+from newsvendor.arrays import Flags, Floats, Ints
 from newsvendor.demand.assorted import Assorted
 from newsvendor.demand.base import Demand
 from newsvendor.demand.families.distribution_free import DistributionFree
@@ -27,7 +27,7 @@ from newsvendor.schemas.working_columns import (
     SOLVED_AS,
     SPARE_STOCK,
 )
-from newsvendor.side_tables.points import flat, tabled
+from newsvendor.side_tables.points import tabled
 
 RULES = ("min_order", "max_order", "min_fill_rate", "order_cost")
 STOCK = ("opening_stock", "opening_stock_std")
@@ -117,15 +117,6 @@ def _that_keep(items: Items, columns: Columns) -> Items:
 
 
 def _breaks_of(columns: Columns) -> PriceBreaks:
-    lists = columns.lists(BREAK_QUANTITY, BREAK_COST, BREAK_SALVAGE)
-    counts = lists[BREAK_QUANTITY].list.len().fill_null(0).to_numpy().astype(np.int64)
-    cells = spread_out(counts)
-
-    def padded(name: str, padding: float) -> Floats:
-        table = np.full((lists.height, int(counts.max())), padding, dtype=np.float64)
-        table[cells] = flat(lists[name])
-        return table
-
-    salvage = padded(BREAK_SALVAGE, np.nan)
+    salvage = columns.padded(BREAK_SALVAGE, np.nan)
     salvage = np.where(np.isnan(salvage), columns.numbers("salvage")[:, None], salvage)
-    return PriceBreaks(padded(BREAK_QUANTITY, np.inf), padded(BREAK_COST, 0), salvage)
+    return PriceBreaks(columns.padded(BREAK_QUANTITY, np.inf), columns.padded(BREAK_COST, 0), salvage)

@@ -21,8 +21,11 @@ def with_price_breaks(rows: pl.DataFrame, lines: pl.DataFrame, _context: Context
     lines = matching.most_specific(lines.filter(pl.col(LINE_PROBLEM).is_null()), "min_quantity")
     lines = lines.sort(OWNER, "min_quantity", ROW)
 
+    # The rules are slow to apply, and breaks that only rise in quantity and fall in cost can't fail them.
+    is_odd = (pl.col(OWNER).diff() == 0) & ((pl.col("min_quantity").diff() == 0) | (pl.col("unit_cost").diff() > 0))
+    doubtful = lines.filter(pl.col(OWNER).is_in(pl.col(OWNER).filter(is_odd).implode()))
     for rule in PRICE_BREAKS.joint_rules:
-        rows = matching.attach(rows, matching.joint_problems(lines, rule))
+        rows = matching.attach(rows, matching.joint_problems(doubtful, rule))
     lists = lines.group_by(OWNER, maintain_order=True).agg(
         pl.col("min_quantity").alias(BREAK_QUANTITY),
         pl.col("unit_cost").alias(BREAK_COST),
