@@ -51,6 +51,11 @@ class PrefectRunner(PooledRunner):
         super().__init__(workers)
         self._last: dict[int | None, State[Any]] = {}  # the stage before: its one task, or one for each partition
 
+    @property
+    def is_local(self) -> bool:
+        context = FlowRunContext.get()
+        return context is not None and isinstance(context.task_runner, ThreadPoolTaskRunner)
+
     def _upstream(self, partition: int | None) -> list[State[Any]]:
         return [self._last[partition]] if partition in self._last else list(self._last.values())
 
@@ -85,7 +90,7 @@ class PrefectRunner(PooledRunner):
         """Gives the work to submit. However this ends, none of it is still writing."""
         context = FlowRunContext.get()
         assert context is not None
-        if isinstance(context.task_runner, ThreadPoolTaskRunner):
+        if self.is_local:
             threads = ThreadGate(self.workers)
             try:
                 yield partial(threads.passing, self._local(work))

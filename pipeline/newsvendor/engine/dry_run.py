@@ -50,8 +50,10 @@ def dry_run(run_input: RunInput, runner: PooledRunner, most: int) -> Findings:
         "sensitivity": SensitivitySettings(order_errors=[], parameter_error=0),
     }
     run_input = replace(run_input, settings=run_input.settings.model_copy(update=no_grids))
-    with tempfile.TemporaryDirectory(prefix="newsvendor-") as folder:
-        routed = runner.step(READ, partial(read_input, run_input, StoredScratch(LocalPlace.at(folder))))
+    with tempfile.TemporaryDirectory(prefix="newsvendor-") as folder, runner.with_processes() as start_processes:
+        routed = runner.step(
+            READ, partial(read_input, run_input, StoredScratch(LocalPlace.at(folder)), start_processes)
+        )
         found, fitted = solve_portfolio(runner, routed, partial(_check, most))
     for name, table in {"rejected": routed.rejected_lines, **fitted.tables}.items():
         audited("dry-run", name, table)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from functools import partial
 
 import polars as pl
@@ -32,10 +33,12 @@ def run_portfolio(run_input: FileInput, out: str, runner: PooledRunner, *, force
     """With `force`, a failed check doesn't block the run."""
     with pending_run("run", run_input, out) as pending:
         staging = pending.staging
-        routed, gone = runner.step(READ, partial(_read, pending))
-        receipts = finished_partitions(staging)
-        reused, waiting = len(receipts), [each for each in routed.plan.partitions if each not in receipts]
-        found, fitted = solve_portfolio(runner, routed, partial(_write_partition, staging, routed.plan.rows), waiting)
+        with runner.with_processes() as start_processes:
+            routed, gone = runner.step(READ, partial(_read, pending, start_processes))
+            receipts = finished_partitions(staging)
+            reused, waiting = len(receipts), [each for each in routed.plan.partitions if each not in receipts]
+            write = partial(_write_partition, staging, routed.plan.rows)
+            found, fitted = solve_portfolio(runner, routed, write, waiting)
         receipts = dict(sorted((receipts | dict(zip(waiting, found, strict=True))).items()))
 
         # What belongs to no partition follows the last one.
@@ -59,9 +62,9 @@ def run_portfolio(run_input: FileInput, out: str, runner: PooledRunner, *, force
         return pending.conclude(runner, manifest, report)
 
 
-def _read(pending: PendingRun) -> tuple[RoutedInput, pl.DataFrame]:
+def _read(pending: PendingRun, start_processes: Callable[[], None]) -> tuple[RoutedInput, pl.DataFrame]:
     """The input, and the changes for SKUs that only the previous run has."""
-    routed = read_input(pending.run_input, StoredScratch(pending.staging.scratch))
+    routed = read_input(pending.run_input, StoredScratch(pending.staging.scratch), start_processes)
     return routed, route_previous(routed, pending.previous) if pending.previous else CHANGES.empty()
 
 

@@ -11,14 +11,7 @@ from newsvendor.readers.layout import Layout
 from newsvendor.schemas.inputs import SKUS
 from newsvendor.settings import Settings
 from newsvendor.side_tables.side_table import Context
-from newsvendor.store.scratch import Scratch, StoredScratch
-
-_FEATURES = ("balk_sale_rate", "yield_rate", "opening_stock_std", "reservation_curve", "purchase_window")
-
-
-def has_mixed_features(layout: Layout) -> bool:
-    """Mixed features split a partition into dozens of batches, each with a fixed cost in Python."""
-    return sum(name in layout.given for name in _FEATURES) > 1
+from newsvendor.store.scratch import Scratch
 
 
 @dataclass(frozen=True)
@@ -37,15 +30,6 @@ class PartitionPlan:
     @property
     def layout(self) -> Layout:
         return self.context.layout
-
-    @property
-    def needs_processes(self) -> bool:
-        """Whether they can reach the partitions, and would save more time than they take to start."""
-        return (
-            isinstance(self.scratch, StoredScratch)
-            and has_mixed_features(self.layout)
-            and self.rows > max(self.partition_rows, 20_000)
-        )
 
     @property
     def partitions(self) -> range:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -10,13 +11,14 @@ import polars as pl
 from newsvendor.analysis.scenarios import filter_columns
 from newsvendor.arrays import Ints
 from newsvendor.cover.schedule import HORIZON
-from newsvendor.engine.plan import PartitionPlan, chunk_name, has_mixed_features
+from newsvendor.engine.plan import PartitionPlan, chunk_name
 from newsvendor.engine.routing import Directory, Router
 from newsvendor.engine.run_input import RunInput
 from newsvendor.engine.side_table_reading import all_lines, route_lines
 from newsvendor.portfolio import keys
 from newsvendor.portfolio.groups import BLOCK_ROWS
 from newsvendor.readers.conversion import convert, convert_keys
+from newsvendor.readers.layout import Layout
 from newsvendor.readers.tables import OpenTable
 from newsvendor.runner import cores
 from newsvendor.schemas import sku_terms
@@ -32,6 +34,8 @@ from newsvendor.store.scratch import Scratch
 DUPLICATES = "duplicates"  # routed like a side table: the rows that share a key
 _SCENARIO_PERIODS = 28  # further ones to forecast, where a scenario may lengthen a lead or a cover
 _LINES_OF_COVER = 200
+_FEATURES = ("balk_sale_rate", "yield_rate", "opening_stock_std", "reservation_curve", "purchase_window")
+_WORTH_PROCESSES = 20_000  # rows with mixed features, below which workers take longer to start than they save
 _LINES_WRITTEN = 1_500_000  # by one partition, over all tables: about 200 MB in memory
 # What a SKU's demand from a side table weighs, in such lines. A history has a few years of periods.
 _LINES_OF_DEMAND = {"day": 1_000, "week": 220, "month": 150}
@@ -46,6 +50,11 @@ class RoutedInput:
     rejected_lines: pl.DataFrame = field(default_factory=REJECTED.empty)
 
 
+def _has_mixed_features(layout: Layout) -> bool:
+    """Mixed features split a partition into dozens of batches, each with a fixed cost in Python."""
+    return sum(name in layout.given for name in _FEATURES) > 1
+
+
 def _partition_rows(run_input: RunInput, skus: OpenTable, has_demand_table: bool) -> int:
     """As large as memory allows, because each partition has a fixed cost. Results don't depend on it."""
     settings = run_input.settings
@@ -57,7 +66,7 @@ def _partition_rows(run_input: RunInput, skus: OpenTable, has_demand_table: bool
     lines += 24 * bool(settings.sensitivity.parameter_error) + 3 * sum(each.steps for each in settings.scenarios)
     lines += _LINES_OF_DEMAND[settings.history.period] * has_demand_table
     lines += _LINES_OF_COVER * bool(set(sku_terms.COVER_COLUMNS) & set(skus.layout.given))
-    return max(int(_LINES_WRITTEN * (2.25 if has_mixed_features(skus.layout) else 1) / lines), 100)
+    return max(int(_LINES_WRITTEN * (2.25 if _has_mixed_features(skus.layout) else 1) / lines), 100)
 
 
 def open_skus(run_input: RunInput) -> OpenTable:
@@ -68,8 +77,17 @@ def open_skus(run_input: RunInput) -> OpenTable:
     return opened
 
 
-def read_input(run_input: RunInput, scratch: Scratch, *, for_backtest: bool = False) -> RoutedInput:
-    """Reads every table that is needed. In a backtest every row takes its demand from history."""
+def read_input(
+    run_input: RunInput,
+    scratch: Scratch,
+    start_processes: Callable[[], None] | None = None,
+    *,
+    for_backtest: bool = False,
+) -> RoutedInput:
+    """Reads every table that is needed. In a backtest every row takes its demand from history.
+
+    Calls `start_processes` as soon as the portfolio is seen to need them, so that they load while the rest is read.
+    """
     given = [each for each in SIDE_TABLES if run_input.has(each.schema) and (each.in_backtest or not for_backtest)]
     has_demand_table = any(each.gives_demand for each in given)
     skus, directory, count = open_skus(run_input), Directory(by_sku=bool(given)), 0
@@ -78,6 +96,8 @@ def read_input(run_input: RunInput, scratch: Scratch, *, for_backtest: bool = Fa
     horizon = 0
     size, lacks_demand = _partition_rows(run_input, skus, has_demand_table), for_backtest
     for partition, raw in enumerate(skus.chunks(size)):
+        if start_processes and partition and count + raw.height > _WORTH_PROCESSES and _has_mixed_features(layout):
+            start_processes()
         scratch.put(chunk_name(SKUS.name, partition), raw)
         directory.add(convert_keys(raw, layout))
         count += raw.height

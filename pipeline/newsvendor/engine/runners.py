@@ -17,22 +17,27 @@ class PooledRunner(Runner):
     def __init__(self, workers: int | None = None) -> None:
         self.workers = workers or cores()
         self._processes: Processes | None = None
-        self._wants_processes = False
 
     @contextmanager
-    def in_processes(self, wanted: bool) -> Iterator[None]:
-        """Within this, partitions that run on this machine go to processes rather than threads."""
-        self._wants_processes = wanted and self.workers > 1
+    def with_processes(self) -> Iterator[Callable[[], None]]:
+        """Gives a function that starts worker processes. From then on, partitions go to them rather than to threads."""
+
+        def start() -> None:
+            if self.is_local and self.workers > 1 and not self._processes:
+                self._processes = Processes(self.workers)
+
         try:
-            yield
+            yield start
         finally:
             if self._processes:
                 self._processes.close()
-            self._wants_processes, self._processes = False, None
+            self._processes = None
+
+    @property
+    def is_local(self) -> bool:
+        return True
 
     def _local(self, work: Callable[[int], Found]) -> Callable[[int], Found]:
-        if self._wants_processes and not self._processes:
-            self._processes = Processes(self.workers)  # only now, since Dask's workers never need them
         return partial(self._processes.call, work) if self._processes else work
 
 

@@ -14,14 +14,13 @@ from newsvendor.engine.limit_fitting import FittedLimits, Placement, fit_limits
 from newsvendor.engine.partition import SolvedPartition
 from newsvendor.engine.plan import PartitionPlan
 from newsvendor.engine.reading import RoutedInput
-from newsvendor.engine.runners import PooledRunner
-from newsvendor.runner import SOLVE, VALIDATE, Found
+from newsvendor.runner import SOLVE, VALIDATE, Found, Runner
 from newsvendor.schemas.inputs import BUDGETS, SHARED_LIMITS
 from newsvendor.shared_limits.groups import NO_LINES
 
 
 def solve_portfolio(
-    runner: PooledRunner,
+    runner: Runner,
     routed: RoutedInput,
     finish: Callable[[SolvedPartition, int], Found],
     partitions: Sequence[int] | None = None,
@@ -32,11 +31,10 @@ def solve_portfolio(
     lines, budgets = routed.whole.get(SHARED_LIMITS.name, NO_LINES), routed.whole.get(BUDGETS.name, BUDGETS.empty())
     budgets = budgets if "budget_group" in plan.layout.given else budgets.clear()
     limited = lines.height + budgets.height > 0
-    with runner.in_processes(plan.needs_processes):
-        # A limit spans partitions, so fitting it needs the finished ones too.
-        runner.map(VALIDATE, partial(validate_partition, plan), plan.partitions if limited else partitions)
-        fitted = fit_limits(runner, plan, lines, budgets) if limited else FittedLimits()
-        return runner.map(SOLVE, partial(_solve, plan, fitted.placement, finish), partitions), fitted
+    # A limit spans partitions, so fitting it needs the finished ones too.
+    runner.map(VALIDATE, partial(validate_partition, plan), plan.partitions if limited else partitions)
+    fitted = fit_limits(runner, plan, lines, budgets) if limited else FittedLimits()
+    return runner.map(SOLVE, partial(_solve, plan, fitted.placement, finish), partitions), fitted
 
 
 def _solve(

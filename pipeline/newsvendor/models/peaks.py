@@ -28,6 +28,15 @@ _NORMAL_HAZARDS = (0.08, 4.0)  # φ(z)/(1 − Φ(z)) at z = −1.8 and at z = 3.
 
 def peaks(items: Items, low: Floats, high: Floats) -> Peaks:
     """Every row has at least one. The ends of the range count."""
+    # A range of one order, which is mostly that of ordering nothing, needs no search.
+    single, wide = np.flatnonzero(low == high), np.flatnonzero(low != high)
+    if not single.size:
+        return _peaks(items, low, high)
+    rows, places = _peaks(items.take(slice(wide.size) if single[0] == wide.size else wide), low[wide], high[wide])
+    return _joined((wide[rows], places), (single, low[single]))
+
+
+def _peaks(items: Items, low: Floats, high: Floats) -> Peaks:
     if items.balking is None:
         return _piece(items, low, high, thin=False)
     kink = shelf.order_for(items, items.balking.threshold)
