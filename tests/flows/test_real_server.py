@@ -18,7 +18,7 @@ from newsvendor.engine import stages
 from newsvendor.store.locations import place_at
 from support.rows import PLAIN
 from support.runs import COMMAND, NO_GRIDS, Run, assert_same_tables, cli, run, write_input
-from support.services import TOOLS, ask, download, free_port, listens, s3_server, started, upload, wait_for
+from support.services import TOOLS, ask, download, free_port, listens, s3_server, started, upload, wait_for, worker_of
 
 HISTORY = pl.DataFrame({"sku": "row-0", "date": ["2025-01-06", "2025-01-13", "2025-01-20"], "quantity": [4, 6, 5]})
 
@@ -160,6 +160,17 @@ def test_the_recipe_for_a_work_pool_publishes_and_a_folder_that_would_be_deleted
         (tmp_path / "lasting").mkdir()
         assert ending(relative, job_variables={"working_dir": str(tmp_path / "lasting")})["type"] == "COMPLETED"
         assert Run(tmp_path / "lasting" / "orders").manifest["rows_solved"] == 1
+
+
+def test_a_flow_in_the_users_own_program_solves_in_worker_processes(api, tmp_path):
+    skus = normal_skus(150_000).with_columns(yield_rate=0.9, balk_sale_rate=0.8, balk_threshold=5.0)
+    write_input(tmp_path / "in", skus, "[run]\nworkers = 2\npartition_rows = 10_000")
+    program = "import sys; from newsvendor.flows import run_flow; run_flow(*sys.argv[1:])"
+    words = (sys.executable, "-c", program, tmp_path / "in", tmp_path / "out")
+    with started(*words, log=tmp_path / "log", PREFECT_API_URL=api) as process:
+        worker = worker_of(process)
+        assert process.wait(90) == 0 and not worker.is_running()
+    assert Run(tmp_path / "out").manifest["rows_solved"] == 150_000
 
 
 def test_a_backtest_is_a_flow_too(api, tmp_path, monkeypatch):

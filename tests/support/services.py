@@ -11,6 +11,8 @@ import urllib.request
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
+import psutil
+
 TOOLS = Path(sys.executable).parent
 
 
@@ -91,3 +93,16 @@ def download(endpoint, prefix, folder):
         file.parent.mkdir(parents=True, exist_ok=True)
         file.write_bytes(found.get()["Body"].read())
     return folder
+
+
+def worker_of(process):
+    """The command's one worker process, once that has written a partition."""
+
+    def busy():
+        with suppress(psutil.NoSuchProcess):
+            family = psutil.Process(process.pid).children(recursive=True)
+            workers = [each for each in family if "newsvendor.engine.worker" in " ".join(each.cmdline())]
+            return [each for each in workers if each.io_counters().write_chars > 100_000]
+
+    (worker,) = wait_for(busy)
+    return worker
