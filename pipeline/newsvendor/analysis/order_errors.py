@@ -26,7 +26,7 @@ def order_errors(solution: Solution, given: Sequence[float]) -> tuple[pl.DataFra
 
     def score(truth: Truth, cells: Ints) -> tuple[Floats, ...]:
         wrong = truth.model.evaluate(truth.items, truth.optimum.scaled(1 + errors[cells]))
-        loss = truth.loss(wrong)
+        loss = truth.loss(wrong.profit)
         return (
             wrong.quantity,
             loss,

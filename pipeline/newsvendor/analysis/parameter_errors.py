@@ -63,11 +63,10 @@ def parameter_sensitivity_table(solution: Solution, error: float) -> pl.DataFram
     def score(truth: Truth, cells: Ints) -> tuple[Floats, ...]:
         belief = _believed(truth.items, np.arange(len(cells)) - cells, *(each[cells] for each in errors))
         decision = _solved(truth.model, belief, cells)
-        wrong = truth.model.evaluate(truth.items, decision)
-        loss = truth.loss(wrong)
+        quantity, loss = truth.model.total(truth.items, decision), truth.loss(truth.model.profit(truth.items, decision))
         ratio = truth.model.critical_ratio(belief, truth.optimum) / truth.critical_ratio - 1
         ratio = np.where(np.abs(ratio) < 1e-14, 0, ratio) + 0 * decision.quantity
-        return ratio, wrong.quantity, wrong.quantity / truth.quantity - 1, loss, loss / truth.mismatch_cost
+        return ratio, quantity, quantity / truth.quantity - 1, loss, loss / truth.mismatch_cost
 
     names = ("ratio_deviation", "quantity", "quantity_deviation", "profit_loss", "cost_deviation")
     cells = {f"{name}_error": values for name, values in zip(_PARAMETERS, errors, strict=True)}

@@ -97,7 +97,7 @@ def _gain_over(part: Solved, quantity: Floats, *, with_bookings: bool) -> Floats
     items, other = part.group.items, part.order
     if not with_bookings and other.discount is not None:
         other = replace(other, discount=np.zeros_like(other.discount))
-    theirs = part.model.evaluate(items, part.model.resized(items, other, quantity)).profit
+    theirs = part.model.profit(items, part.model.resized(items, other, quantity))
     return settled(part.reported.textbook_profit - theirs, profit_size(items, quantity))
 
 

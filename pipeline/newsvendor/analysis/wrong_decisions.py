@@ -13,7 +13,7 @@ from newsvendor.analysis.solution import Solution
 from newsvendor.analysis.tables import figures, keys_at, settled
 from newsvendor.arrays import Batch, Floats, Ints, blocks
 from newsvendor.models.items import Items
-from newsvendor.models.model import Decision, Model, Outcome
+from newsvendor.models.model import Decision, Model
 from newsvendor.models.shelf import profit_size
 from newsvendor.portfolio.groups import BLOCK_ROWS
 
@@ -32,8 +32,8 @@ class Truth(Batch):
     mismatch_cost: Floats
     critical_ratio: Floats
 
-    def loss(self, wrong: Outcome) -> Floats:
-        return settled(self.profit - wrong.profit, self.size)
+    def loss(self, profit: Floats) -> Floats:
+        return settled(self.profit - profit, self.size)
 
 
 def _truths(solution: Solution) -> Iterator[tuple[Ints, Truth]]:

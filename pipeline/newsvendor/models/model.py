@@ -69,6 +69,10 @@ class Model(ABC):
         Reported figures are `capped`, so that lost sales can't pass demand. Comparisons use the textbook ones.
         """
 
+    def profit(self, items: Items, decision: Decision) -> Floats:
+        """Returns the textbook profit of `evaluate`, which a model may find faster when nothing else is wanted."""
+        return self.evaluate(items, decision).profit
+
     @abstractmethod
     def in_stock_probability(self, items: Items, decision: Decision) -> Floats:
         """Returns the chance that the shelf never empties."""

@@ -40,6 +40,9 @@ class OrderQuantity(Model):
     def evaluate(self, items: Items, decision: Decision, *, capped: bool = False) -> Outcome:
         return shelf.outcome(items, decision.quantity, capped)
 
+    def profit(self, items: Items, decision: Decision) -> Floats:
+        return shelf.profit(items, decision.quantity)
+
     def in_stock_probability(self, items: Items, decision: Decision) -> Floats:
         return shelf.in_stock_probability(items, decision.quantity)
 

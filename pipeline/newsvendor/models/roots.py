@@ -5,7 +5,7 @@ from typing import TypeVar
 
 import numpy as np
 
-from newsvendor.arrays import Batch, Floats, Ints, ratio, within
+from newsvendor.arrays import Batch, Floats, Ints, ratio, rows_where, within
 
 Problem = TypeVar("Problem", bound=Batch)
 
@@ -49,27 +49,26 @@ def find_root(
         side = np.copysign(np.inf, rising - 0.5)
         low, high = np.maximum(low, np.minimum(x, side)), np.minimum(high, np.maximum(x, side))
         tested_low, tested_high = tested_low | rising, tested_high | ~rising
-        closed = high - low <= 1e-13 * (np.abs(x) + 1e-3 * run)
-        failed = np.isnan(value)
+        closed = high - low <= 1e-13 * np.abs(x) + 1e-16 * run
+        failed, target = np.isnan(value), x + step
         done = settled | closed | failed | (x > _UNBOUNDED)
         if done.any():
-            found = np.where(settled, within(x + step, low, high), high)
-            roots[rows] = np.where(failed, np.nan, found)
-            kept = np.flatnonzero(~done)
+            ended, kept = rows_where(done), np.flatnonzero(~done)
+            found = np.where(settled[ended], within(target[ended], low[ended], high[ended]), high[ended])
+            roots[rows[ended]] = np.where(failed[ended], np.nan, found)
             if not kept.size:
                 break
             problem, rows = problem.take(kept), rows[kept]
-            x, value, step, length, run = x[kept], value[kept], step[kept], length[kept], run[kept]
+            x, value, target, length, run = x[kept], value[kept], target[kept], length[kept], run[kept]
             low, high, moved, moved_before = low[kept], high[kept], moved[kept], moved_before[kept]
-            rising, tested_low, tested_high = rising[kept], tested_low[kept], tested_high[kept]
+            tested_low, tested_high = tested_low[kept], tested_high[kept]
 
-        target = x + step
         shrinking = (length < np.minimum(moved_before / 2, 8 * moved)) & (tolerance > 0)
-        trusted = shrinking & (low < target) & (target < high)
-        if not trusted.all():
-            stride = within(x + (6 * rising - 3) * moved, low, high)
-            outward = np.where(shrinking & (target != x), within(target, low, high), stride)
-            target = np.where(trusted, target, np.where(tested_low & tested_high, (low + high) / 2, outward))
+        if (wild := np.flatnonzero(~(shrinking & (low < target) & (target < high)))).size:
+            at, aim, least, most = x[wild], target[wild], low[wild], high[wild]
+            stride = at + (6 * (value[wild] > 0) - 3) * moved[wild]
+            outward = within(np.where(shrinking[wild] & (aim != at), aim, stride), least, most)
+            target[wild] = np.where(tested_low[wild] & tested_high[wild], (least + most) / 2, outward)
         moved_before = moved if iteration else moved_before
         last_x, last_value, moved, x = x, value, np.abs(target - x), target
     else:
