@@ -75,7 +75,7 @@ PRICE_BREAK_COLUMNS = (
 )
 BUDGET_COLUMNS = (
     text("budget_group", "As named in `skus`", required=True),
-    number("limit", "Most that the group may spend on purchases", required=True),
+    number("limit", "Most that the group may spend on purchases. A blank cell is no limit", required=True),
 )
 SHARED_LIMIT_COLUMNS = (
     text("group_by", "A column of `skus`", required=True),

@@ -29,7 +29,11 @@ def _amount(name: str, description: str, *, required: bool = False) -> Column:
 
 DECISION_AND_OUTCOME = (
     text("model", "`classical`, or the row's features joined by `+`", required=True),
-    text("distribution", "The demand family used", required=True),
+    text(
+        "distribution",
+        "The demand family used; `tabled`, `forecast` or `empirical` from a table",
+        required=True,
+    ),
     _amount("order_quantity", "**What to order**: whole packs, within the rules and any limit", required=True),
     _amount("optimal_quantity", "The best order if any amount could be bought, with no budget", required=True),
     number("unit_cost_paid", "Cost of one unit after price breaks and early discounts", required=True),
@@ -71,7 +75,7 @@ POLICIES = _table(
     _amount("unbudgeted_quantity", "What `order_quantity` would be with no shared limit, budget or `fixed_order`"),
     text("demand_source", "`columns`, `demand_tables`, `forecasts` or `history`"),
     _amount("demand_mean", "Mean of the demand that was solved, over the whole cover"),
-    number("demand_std", "Its standard deviation"),
+    number("demand_std", "Its standard deviation. Over a cover, only of the part that other stock can't serve"),
     text("warnings", "Warning codes, separated by commas; null for none"),
     text("ignored_columns", "The columns behind a `column_ignored` warning"),
     *DAYS_COVERED,
@@ -165,7 +169,7 @@ RECENT_SALES = _table(
 
 DEMAND_FACTORS = _table(
     "demand_factors",
-    "part of a learnt demand, in the first period that the order is for",
+    "part of a learnt demand, in the first period planned",
     *_KEYS,
     text("factor", "`usual level`, `weekday`, a driver, or `recent sales and season`", required=True),
     _amount("quantity", "Units that it adds. A SKU's lines add up to that period's mean demand", required=True),
@@ -324,10 +328,7 @@ BACKTEST = _table(
     _amount("expected_demand", "Mean demand that the method believed in"),
     _amount("expected_sales", "Sales that it promised"),
     Column("sold_out", pl.Boolean(), "True when `demand` is only a lower bound"),
-    *(
-        number(f"quantile_{level}", f"The demand that it believed had a {level}% chance of being enough")
-        for level in CALIBRATED
-    ),
+    *(number(f"quantile_{level}", f"The {level}% quantile of the demand that it believed in") for level in CALIBRATED),
 )
 
 STOCK_BACKTEST = _table(

@@ -26,7 +26,9 @@ WARNINGS = {
         "The order is over twice, or under half, what recent like periods sold, and no driver explains it. "
         "Check it by eye."
     ),
-    "short_history": "Fewer than 8 periods of history stand behind this order. Check it by eye.",
+    "short_history": (
+        "Fewer than 8 periods of history (for days, 8 of that weekday) stand behind this order. Check it by eye."
+    ),
     "order_above_sold_out": (
         "The highest sales on record were sold out, so the demand above them is assumed. "
         "It firms up once a period ends with stock left."

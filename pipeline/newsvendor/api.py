@@ -83,7 +83,7 @@ def solve(
     given = locals()  # each table is the argument of its own name
     frames = {name: given[name] for name in INPUT_TABLES if given[name] is not None or name == SKUS.name}
     solved = MemoryRun(FrameInput("memory", parse_settings(dict(settings or {}), "settings"), (), frames))
-    _warn_of(solved.notices)
+    _warn_of(solved.failed_checks, solved.notices)
     return Result(solved)
 
 
@@ -126,7 +126,7 @@ def run(
     """
     with opened_input(os.fspath(input), os.fspath(config) if config else None, max_rejected, start) as run_input:
         published = run_portfolio(run_input, os.fspath(out), DirectRunner(run_input.settings.run.workers), force=force)
-    _warn_of([*(f"Failed check: {check}" for check in published.manifest["failed_checks"]), *published.notices])
+    _warn_of(published.manifest["failed_checks"], published.notices)
     return Result(published)
 
 
@@ -138,6 +138,6 @@ def open_run(out: str | os.PathLike[str]) -> Result:
     return Result(published_run(os.fspath(out)))
 
 
-def _warn_of(notices: list[str]) -> None:
-    for notice in notices:
+def _warn_of(failed_checks: list[str], notices: list[str]) -> None:
+    for notice in (*(f"Failed check: {check}" for check in failed_checks), *notices):
         warnings.warn(notice, stacklevel=3)

@@ -71,7 +71,7 @@ def sum_by_row(rows: Ints, values: Floats, count: int) -> Floats:
     return np.bincount(rows, values, count).astype(np.float64, copy=False)
 
 
-def repeats(*keys: Floats | Ints) -> tuple[Ints, Ints]:
+def distinct_rows(*keys: Floats | Ints) -> tuple[Ints, Ints]:
     """Rows that stand for all the others with the same keys, and each row's place among them.
 
     Faster than `np.unique`, since it may leave a repeat unnoticed.
@@ -88,7 +88,7 @@ def repeats(*keys: Floats | Ints) -> tuple[Ints, Ints]:
 
 def once_each(slow: Callable[[Floats, Floats], Floats], first: Floats, second: Floats) -> Floats:
     """A slow function of two arrays, without the work for pairs that repeat, as they do in a grid's cells."""
-    rows, places = repeats(first, second)
+    rows, places = distinct_rows(first, second)
     return slow(first[rows], second[rows])[places]
 
 

@@ -12,7 +12,7 @@ _MALLOC_OPTIONS = {-1: 128, -2: 64, -3: 32}
 def tune_process() -> None:
     # Imports make a million objects that last, which the collector would otherwise go over again and again.
     gc.set_threshold(50_000)
-    atexit.register(gc.freeze)
+    atexit.register(gc.freeze)  # skips the collection at exit
     # glibc hands freed arrays back to the system at once, and faulting them in again costs more than the arithmetic.
     if sys.platform == "linux" and (mallopt := getattr(ctypes.CDLL(None), "mallopt", None)):
         for option, mebibytes in _MALLOC_OPTIONS.items():

@@ -29,7 +29,7 @@ class Stage(NamedTuple):
 READ = Stage("read", "Reading input")
 LEARN = Stage("learn", "Weighing history")
 VALIDATE = Stage("validate", "Validating")
-FIT_LIMITS = Stage("fit limits", "Fitting budgets")
+FIT_LIMITS = Stage("fit limits", "Fitting limits")
 SOLVE = Stage("solve", "Solving")
 BACKTESTING = Stage("backtest", "Backtesting")
 COMBINE = Stage("combine", "Writing")

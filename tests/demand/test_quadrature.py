@@ -28,8 +28,8 @@ DEMANDS = [
 @pytest.mark.parametrize("row", DEMANDS, ids=lambda row: row["distribution"])
 @pytest.mark.parametrize("shape", NOISES)
 def test_the_chance_of_running_out_from_narrow_noise_to_wide(row, shape):
-    right, draw, count = law(row), np.random.default_rng(1), 40
-    x, std = right.isf(draw.uniform(0.02, 0.98, count)), right.std() * np.logspace(-2.5, 0.3, count)
+    right, draw, count = law(row), np.random.default_rng(1), 50
+    x, std = right.isf(draw.uniform(0.02, 0.98, count)), right.std() * np.logspace(-2.5, 2, count)
     stock = std if shape == "exponential" else std / draw.uniform(0.1, 0.8, count)
     demand = FAMILIES[row["distribution"]].build(lambda name: np.full(count, float(row[f"demand_{name}"])))
     shelf = from_moments(shape, stock, std)

@@ -1,6 +1,7 @@
 """A large portfolio with mixed features is solved in worker processes."""
 
 import os
+import pickle
 import signal
 import subprocess
 import sys
@@ -10,6 +11,7 @@ import pytest
 
 from newsvendor.data.generator import normal_skus
 from newsvendor.engine.processes import Processes
+from newsvendor.engine.worker import _pickled_failure
 from support.runs import COMMAND, NO_GRIDS, Run, assert_same_tables, run, write_input
 from support.services import started, wait_for, worker_of
 
@@ -66,7 +68,20 @@ def test_an_error_in_a_worker_is_raised_as_it_was(tmp_path):
         processes.close()
 
 
-@pytest.mark.parametrize("interpreter", ["/absent/python", "false"])
+class Awkward(BaseException):
+    def __init__(self, first, second):
+        super().__init__(f"{first} and {second}")
+
+
+def test_an_error_that_cannot_be_pickled_keeps_its_cause():
+    try:
+        raise Awkward("this", "that")
+    except Awkward as error:
+        answer = _pickled_failure(error)
+    assert "Awkward: this and that" in str(pickle.loads(answer)[1])
+
+
+@pytest.mark.parametrize("interpreter", ["/absent/python", "false", None])
 def test_a_thread_stands_in_for_a_worker_that_cannot_start(interpreter, monkeypatch, caplog):
     monkeypatch.setattr(sys, "executable", interpreter)
     processes = Processes(2)

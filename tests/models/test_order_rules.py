@@ -115,3 +115,10 @@ def test_a_discount_that_packs_make_worthless_is_warned_of():
 def test_an_early_discount_above_the_cost_is_rejected():
     found = rejection(purchase_window=60, early_discount=0.6, holding_cost=0.3, min_fill_rate=0.9)
     assert found["rules"] == "negative_unit_cost" and "down to -6" in found["message"]
+
+
+@pytest.mark.parametrize("std", [5, 20, 33])
+def test_a_fill_rate_that_a_thin_shelf_just_meets_is_met_by_the_least_such_order(std):
+    row = {"price": 1.1, "unit_cost": 1, "salvage": 0, "distribution": "uniform", "demand_mean": 100, "demand_std": std}
+    found = policy(**row, balk_threshold=200, balk_sale_rate=0.8, min_fill_rate=0.8, pack_size=0)
+    assert found["order_quantity"] == pytest.approx(0.8 * (100 + std * 3**0.5), rel=1e-4)

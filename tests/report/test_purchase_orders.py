@@ -54,3 +54,19 @@ def test_a_file_left_from_another_night_is_pointed_out(out, tmp_path, capsys):
 def test_an_unknown_column_is_refused(out, tmp_path, capsys):
     assert cli("export", out, "--to", tmp_path / "po.csv", "--by", "Suplier") == 2
     assert "Did you mean 'supplier'" in capsys.readouterr().err and not list(tmp_path.iterdir())
+
+
+def test_a_fee_by_a_numeric_column_is_kept_and_a_margin_is_not_sent(tmp_path):
+    rows = [PLAIN | {"margin": "0.40", "supplier": "Acme", "pack_size": 6}]
+    run(tmp_path, rows, shared_limits=[{"group_by": "pack_size", "fee": 15}])
+    assert cli("export", tmp_path / "out", "--to", tmp_path / "po.csv", "--by", "supplier") == 0
+    order = pl.read_csv(tmp_path / "po - Acme.csv")
+    assert order.filter(sku="Fee")["purchase_cost"].item() == 15 and "margin" not in order
+
+
+@pytest.mark.parametrize("kind", ["csv", "xlsx"])
+def test_a_night_with_nothing_to_order(tmp_path, kind, capsys):
+    run(tmp_path, [PLAIN | {"supplier": "Acme", "opening_stock": 900}])
+    capsys.readouterr()
+    assert cli("export", tmp_path / "out", "--to", tmp_path / f"po.{kind}", "--by", "supplier") == 0
+    assert "Wrote 0 purchase orders" in capsys.readouterr().out and not list(tmp_path.glob("po*"))

@@ -21,7 +21,7 @@ import pytest
 from newsvendor.engine.file_input import opened_input
 from newsvendor.engine.manifest import table_facts
 from newsvendor.engine.pending_run import pending_run
-from newsvendor.engine.receipts import finished_partitions, write_tables
+from newsvendor.engine.receipts import finished_partitions, write_parts, write_receipt
 from newsvendor.engine.runners import DirectRunner
 from newsvendor.errors import InputError
 from newsvendor.store import lease
@@ -144,7 +144,9 @@ def test_each_operation_in_turn(solved, store, tmp_path):
         ):
             staging = pending.staging
             (staging.scratch / "rows").write(b"working frame", durable=False)
-            receipt = finished_partitions(staging).get(0) or write_tables(staging, 0, tables, {}, {})
+            receipt = finished_partitions(staging).get(0) or write_receipt(
+                staging, 0, write_parts(staging, 0, tables), {}, {}
+            )
             heading = {"run_id": staging.run_id, "previous_run_id": pending.heading.previous_run_id}
             pending.conclude(DirectRunner(), solved.manifest | heading | table_facts(receipt["written"]), lambda: "ok")
             return True

@@ -30,7 +30,7 @@ def _fail(message: object, code: int, *advice: str) -> int:
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
-    if arguments is None:
+    if arguments is None:  # the command itself, and no call from a program
         tune_process()
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):

@@ -24,7 +24,7 @@ class _Families:
 
 @dataclass(frozen=True)
 class Assorted(Demand):
-    """Gives each row exactly what its family would. That must be a smooth one, which averages noise by quadrature."""
+    """Gives each row exactly what its family would. That must be a continuous one, which averages by quadrature."""
 
     families: _Families
     row: Ints

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from newsvendor.arrays import Flags, Floats, Ints, repeats
+from newsvendor.arrays import Flags, Floats, Ints, distinct_rows
 from newsvendor.demand.base import Demand, Slopes
 from newsvendor.demand.noise import Noise
 
@@ -64,7 +64,7 @@ class Misjudged(Demand):
         searches of one SKU's cells mostly ask the same, but for rounding.
         """
         x, noise = _rounded(self._true(x)), noise.scaled(1 / self.stretch)
-        rows, places = repeats(x, noise.std, self.sku)
+        rows, places = distinct_rows(x, noise.std, self.sku)
         return self.truth.take(rows), x[rows], noise.take(rows), places
 
     def blurred_shortfall(self, x: Floats, noise: Noise) -> Floats:

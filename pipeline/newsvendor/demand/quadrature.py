@@ -1,7 +1,7 @@
 """Averages a demand's shortfall over the shelf's noise, where no closed form exists.
 
-Where demand is smooth across the noise, the noise's own Gauss rule needs only 6 or 12 nodes. Elsewhere the range of the
-noise is cut into panels, at the demand's kinks and across its bulk, so that each holds a smooth function.
+Where demand is smooth across the noise, the noise's own Gauss rule needs only 6 or 12 nodes. Where the noise is wide, or
+reaches a kink, or demand has ripples, its range is cut into panels that each hold a smooth function.
 """
 
 from __future__ import annotations
@@ -17,6 +17,7 @@ from newsvendor.demand.noise import COLUMN_NODES, Noise
 
 _PANEL_NODES, _PANEL_WEIGHTS = (each[:, None] for each in np.polynomial.legendre.leggauss(COLUMN_NODES))
 _BULK_IN_LENGTHS = np.array([-12, -6, -3, -1.2, 0, 1.2, 3, 6, 12])[:, None]
+_HEAVY_TAILS_IN_LENGTHS = np.array([-200, -40, 40, 200])[:, None]  # for a std that is well above that length
 # Demand crowds towards zero as its std grows. Each cut, in means, is for a std of more than so many means.
 _NEAR_ZERO, _SKEWED_FROM = np.array([[0.4, 0.1, 0.02, 0.002, 1e-4], [0.25, 0.35, 0.5, 0.7, 1.1]])[:, :, None]
 _BLOCK_ROWS = 2048
@@ -102,7 +103,8 @@ def _nodes(demand: Integrand, x: Floats, noise: Noise) -> _Nodes:
     # Noise that is narrow needs no cuts across the bulk, which all fall on the mean.
     mean, length = demand.mean[rough], (length * (width > _LONG_RULE))[rough]
     near_zero = np.where(demand.std[rough] > _SKEWED_FROM * mean, _NEAR_ZERO, 1.0)
-    bulk = np.concatenate([mean + length * _BULK_IN_LENGTHS, mean * near_zero]) - x[rough]
+    tails = length * (demand.std[rough] > 1.2 * length) * _HEAVY_TAILS_IN_LENGTHS
+    bulk = np.concatenate([mean + length * _BULK_IN_LENGTHS, mean + tails, mean * near_zero]) - x[rough]
     owners, offsets, weights = _panels(np.concatenate([kinks[:, rough], bulk]), noise.take(rough))
     return _Nodes(
         np.concatenate([rows, rough[owners]]),

@@ -17,7 +17,7 @@ from newsvendor.engine.manifest import common_facts, table_facts
 from newsvendor.engine.pending_run import pending_run
 from newsvendor.engine.plan import PartitionPlan
 from newsvendor.engine.reading import read_input
-from newsvendor.engine.receipts import Receipt, finished_partitions, write_parts, write_tables
+from newsvendor.engine.receipts import Receipt, finished_partitions, write_parts, write_receipt
 from newsvendor.engine.run_input import RunInput
 from newsvendor.engine.tally import Tally, Totals, rejection_counts, summed, tally_of_rest
 from newsvendor.errors import InputError
@@ -130,13 +130,8 @@ def _test_partition(plan: PartitionPlan, half_lives: dict[int, float], staging: 
             for name in _STOCK_SUMMED
         },
     )
-    return write_tables(
-        staging,
-        partition,
-        {"backtest": BACKTEST.conform(table), "stock_backtest": stock, "rejected": rejected},
-        tally,
-        {},
-    )
+    tables = {"backtest": BACKTEST.conform(table), "stock_backtest": stock, "rejected": rejected}
+    return write_receipt(staging, partition, write_parts(staging, partition, tables), tally, {})
 
 
 def _summary(plan: PartitionPlan, totals: Totals, half_lives: dict[int, float]) -> Manifest:

@@ -78,19 +78,25 @@ def _against_earlier_runs(run: Manifest, earlier: Sequence[Manifest], settings: 
     yield from outside("profit", "expected profit", "totals_factor", money, 0.05 * worth + stocked * 2 * worth)
 
 
+def old_sales(last_day: date, settings: Settings) -> list[str]:
+    """The one check that needs no earlier run."""
+    allowed = settings.checks.history_age_days
+    allowed = _HISTORY_AGE_DAYS[settings.history.period] if allowed is None else allowed
+    days = ((settings.run.start or date.today()) - last_day).days
+    if days - 1 <= allowed:
+        return []
+    until = f"the start, {settings.run.start}" if settings.run.start else "today"
+    return [
+        f"history_age: sales end on {last_day}, {count_of(days, 'day')} before {until}. "
+        "Export them again, set start for a past date, or raise history_age_days."
+    ]
+
+
 def _of_history(run: Manifest, earlier: Sequence[Manifest], settings: Settings) -> Iterator[str]:
     history, limits = run["history"], settings.checks
     if not history:
         return
-    allowed = limits.history_age_days
-    allowed = _HISTORY_AGE_DAYS[settings.history.period] if allowed is None else allowed
-    age = ((settings.run.start or date.today()) - date.fromisoformat(history["last_day"])).days - 1
-    if age > allowed:
-        until = f"the start, {settings.run.start}" if settings.run.start else "today"
-        yield (
-            f"history_age: sales end on {history['last_day']}, {count_of(age + 1, 'day')} before {until}. "
-            "Export them again, set start for a past date, or raise history_age_days."
-        )
+    yield from old_sales(date.fromisoformat(history["last_day"]), settings)
     seen = [each["history"]["stopped_share"] for each in earlier if "stopped_share" in (each["history"] or {})]
     if seen and history["stopped_share"] - median(seen) > limits.stopped_share:
         yield (

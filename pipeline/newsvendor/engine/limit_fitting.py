@@ -19,7 +19,7 @@ from newsvendor.schemas.inputs import SKUS
 from newsvendor.schemas.outputs import BUDGET_FRONTIER, BUDGET_RESULTS, LIMIT_RESULTS
 from newsvendor.schemas.working_columns import POSITION
 from newsvendor.shared_limits import orders
-from newsvendor.shared_limits.groups import all_limits, members_of, numbered
+from newsvendor.shared_limits.groups import all_limits, members_of, numbered, spelling_notices, spellings_of
 from newsvendor.shared_limits.large_budgets.allocation import Allocation
 from newsvendor.shared_limits.large_budgets.ledger import Ledger, Sums
 from newsvendor.shared_limits.large_budgets.tables import fit_budgets
@@ -56,6 +56,7 @@ class FittedLimits:
     limits: pl.DataFrame = field(default_factory=LIMIT_RESULTS.empty)
     budgets: pl.DataFrame = field(default_factory=BUDGET_RESULTS.empty)
     frontier: pl.DataFrame = field(default_factory=BUDGET_FRONTIER.empty)
+    notices: list[str] = field(default_factory=list)
 
     @property
     def tables(self) -> dict[str, pl.DataFrame]:
@@ -117,20 +118,21 @@ def _open_ledger(plan: PartitionPlan, ledger: Ledger, groups: pl.Series, partiti
     return ledger.open(partition, with_fixed_orders(solve_valid(rows)[0]), groups)
 
 
-def _find_members(plan: PartitionPlan, limits: pl.DataFrame, partition: int) -> pl.DataFrame:
+def _find_members(plan: PartitionPlan, limits: pl.DataFrame, partition: int) -> tuple[pl.DataFrame, pl.DataFrame]:
     rows = valid_rows(plan, partition)
     members = members_of(rows, limits, plan.layout.decimal)
     plan.scratch.put_rows(
         chunk_name(_LIMITED, partition),
         orders.for_solving(rows).join(members, on=POSITION, how="semi", maintain_order="left"),
     )
-    return members
+    return members, spellings_of(rows, limits)
 
 
 def _fitted_in_batches(runner: Runner, plan: PartitionPlan, limits: pl.DataFrame) -> FittedLimits:
     if limits.is_empty():
         return FittedLimits()
-    members = pl.concat(runner.map(FIT_LIMITS, partial(_find_members, plan, limits), plan.partitions))
+    found = runner.map(FIT_LIMITS, partial(_find_members, plan, limits), plan.partitions)
+    members, spellings = (pl.concat(each) for each in zip(*found, strict=True))
     if members.is_empty():
         return FittedLimits()
     plan = runner.step(FIT_LIMITS, partial(_in_batches, plan, *numbered(members, limits)))
@@ -154,6 +156,7 @@ def _fitted_in_batches(runner: Runner, plan: PartitionPlan, limits: pl.DataFrame
         limits.sort("number").drop("number"),
         budgets,
         frontier,
+        spelling_notices(spellings),
     )
 
 

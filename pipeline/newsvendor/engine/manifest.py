@@ -12,7 +12,7 @@ from newsvendor.engine.limit_fitting import FittedLimits
 from newsvendor.engine.plan import PartitionPlan
 from newsvendor.engine.tally import LEVEL, Totals, counted
 from newsvendor.history.calendar import CHAIN, Calendar
-from newsvendor.history.periods import as_date, first_day
+from newsvendor.history.periods import as_date
 from newsvendor.side_tables.side_table import Context
 from newsvendor.store.parts import Written
 from newsvendor.store.run_folder import FORMAT_VERSION
@@ -107,7 +107,7 @@ def _history_facts(calendar: Calendar, context: Context, totals: Totals) -> Mani
         "periods": len(calendar.starts),
         "first_period": as_date(calendar.starts[0]).isoformat(),
         "last_period": as_date(calendar.starts[-1]).isoformat(),
-        "last_day": as_date(first_day(calendar.numbers[-1:] + 1, calendar.period)[0] - 1).isoformat(),
+        "last_day": str(calendar.last_day),
         "stopped_share": stopped["true"] / max(stopped.total(), 1),
         "orders_for": f"{as_date(calendar.first_open(context.first_number, np.array([CHAIN]))[0]):%A %Y-%m-%d}"
         if calendar.period == "day"

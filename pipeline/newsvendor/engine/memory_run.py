@@ -8,7 +8,7 @@ from functools import cached_property
 
 import polars as pl
 
-from newsvendor.engine.checks import failed_checks
+from newsvendor.engine.checks import old_sales
 from newsvendor.engine.manifest import Heading, common_facts, now, run_facts
 from newsvendor.engine.notices import run_notices
 from newsvendor.engine.partition import SolvedPartition
@@ -46,6 +46,11 @@ class MemoryRun(RunTables):
     def notices(self) -> list[str]:
         return self._notices
 
+    @property
+    def failed_checks(self) -> list[str]:
+        calendar = self._plan.context.calendar
+        return old_sales(calendar.last_day, self._plan.settings) if calendar and calendar.last_day else []
+
     @cached_property
     def manifest(self) -> Manifest:
         with ThreadPoolExecutor(self._workers) as pool:
@@ -53,7 +58,7 @@ class MemoryRun(RunTables):
         totals = Totals([*tallies, tally_of_rest(self._rest["rejected"])])
         facts = common_facts(self._heading, self._plan, totals, self.notices)
         facts |= run_facts(self._plan, totals, self._fitted)
-        return facts | {"failed_checks": failed_checks(facts, [], self._plan.settings)}
+        return facts | {"failed_checks": self.failed_checks}
 
     def parts(self, table: str) -> list[str]:
         if table not in RUN_TABLES:

@@ -3,18 +3,13 @@
 import polars as pl
 
 from newsvendor.engine.plan import PartitionPlan
+from newsvendor.portfolio.keys import loose
 from newsvendor.readers.conversion import convert_keys
 from newsvendor.schemas.table import KEY
 from newsvendor.wording import count_of
 
 _MOST_KEYS = 500_000  # kept in memory
 _SHOWN = 5
-
-
-def loose(name: str) -> pl.Expr:
-    """A key without what spreadsheets and typing change: case, padding, an apostrophe, leading zeros and `.0`."""
-    bare = pl.col(name).str.to_lowercase().str.replace_all(r"^[\s'’]+|\s+$|[\u200b\ufeff]", "")
-    return bare.str.replace_all(r"\s+", " ").str.replace(r"^0*(.+?)(\.0+)?$", "${1}")
 
 
 class NearKeys:

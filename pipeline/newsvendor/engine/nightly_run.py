@@ -70,5 +70,4 @@ def _read(pending: PendingRun, start_processes: Callable[[], None]) -> tuple[Rou
 
 def _write_partition(staging: Staging, rows_in_run: int, solved: SolvedPartition, partition: int) -> Receipt:
     written = write_parts(staging, partition, solved)
-    receipt = Receipt(written=written, tally=tally_of(solved, solved.counts), digest=digest_of(solved, rows_in_run))
-    return write_receipt(staging, partition, receipt)
+    return write_receipt(staging, partition, written, tally_of(solved, solved.counts), digest_of(solved, rows_in_run))

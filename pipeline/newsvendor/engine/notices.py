@@ -3,18 +3,24 @@
 import math
 from collections.abc import Iterator
 
+import numpy as np
 import polars as pl
 
 from newsvendor.analysis.scenarios import blanks_in
+from newsvendor.engine.checks import old_sales
 from newsvendor.engine.limit_fitting import FittedLimits
-from newsvendor.engine.near_keys import loose
 from newsvendor.engine.reading import RoutedInput
 from newsvendor.engine.tally import Totals
+from newsvendor.history.calendar import CHAIN
+from newsvendor.history.periods import as_day, period_number
+from newsvendor.portfolio.keys import loose
 from newsvendor.schemas.inputs import BUDGETS, SHARED_LIMITS
 from newsvendor.settings import Scenario
+from newsvendor.side_tables.side_table import Context
 from newsvendor.wording import count_of, listed
 
 _NAMES_SHOWN = 10
+_TERMS = ("minimum", "maximum", "fee")
 # By the first word of a `note` column's code. The rest of the code is the subject.
 _NOTES = {
     "outranks": "{subject} was not used for {skus} whose own demand_mean outranks it. Clear that to use it.",
@@ -48,11 +54,32 @@ def run_notices(routed: RoutedInput, totals: Totals, fitted: FittedLimits) -> li
     """Everything that a run has to say of itself: what reading found, and then what solving did."""
     return [
         *routed.notices,
+        *_of_a_late_feed(routed.plan.context),
         *_noted(totals),
+        *fitted.notices,
         *_unused(routed, totals),
         *_over_limit(fitted.budgets),
         *_of_shared_limits(routed, fitted.limits),
     ]
+
+
+def _of_a_late_feed(context: Context) -> Iterator[str]:
+    """Unless it is set, the start follows the input. Sales that are older still fail a check instead."""
+    calendar, period = context.calendar, context.settings.history.period
+    if context.settings.run.start or not context.start:
+        return
+    first = period_number(np.array([context.first_day]), period)
+    if calendar and calendar.last_day:
+        if old_sales(calendar.last_day, context.settings):
+            return
+        first = calendar.first_open(int(first[0]), np.array([CHAIN]))
+    elif not context.horizon:
+        return  # an order for one period may be for any period
+    if first[0] < period_number(np.array(as_day(context.today)), period):
+        yield (
+            f"The first period planned, from {context.start}, is already over. It follows the last sales, or else is "
+            "the forecast's first. Bring those up to date, or set start to today."
+        )
 
 
 def _noted(totals: Totals) -> Iterator[str]:
@@ -103,6 +130,9 @@ def _of_shared_limits(routed: RoutedInput, groups: pl.DataFrame) -> Iterator[str
             f"shared_limits matches no solved SKU on {listed(names, quoted=False)}. "
             "Check the spelling, which is case-sensitive."
         )
+    if lines is not None and (empty := lines.filter(pl.all_horizontal(pl.col(_TERMS).is_null()))).height:
+        rows = listed([f"row {line}" for line in empty["line"]], quoted=False)
+        yield f"shared_limits has no minimum, maximum or fee on {rows}, which limits nothing. Fill one in."
     faults = {
         "over_limit": (
             "maximum",

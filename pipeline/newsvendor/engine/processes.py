@@ -12,7 +12,7 @@ import sys
 import threading
 from collections.abc import Callable
 from contextlib import suppress
-from typing import Any
+from typing import Any, cast
 
 from newsvendor.errors import RunError
 from newsvendor.runner import Found, log
@@ -23,6 +23,8 @@ _START = "import sys; sys.path[:] = sys.argv[1:]; from newsvendor.engine.worker 
 
 class _Worker:
     def __init__(self) -> None:
+        if not sys.executable or getattr(sys, "frozen", False):
+            raise OSError("this Python has no interpreter to start")
         # In a session of its own, a terminal's Ctrl-C reaches only the parent, which then lets the partition finish.
         command, pipe = [sys.executable, "-c", _START, *map(os.fspath, sys.path)], subprocess.PIPE
         self._process = subprocess.Popen(command, stdin=pipe, stdout=pipe, start_new_session=True)
@@ -30,18 +32,19 @@ class _Worker:
     def call(self, work: Callable[..., Found], *arguments: Any) -> Found:
         calls, answers = self._process.stdin, self._process.stdout
         assert calls is not None and answers is not None
+        call = pickle.dumps((work, arguments))  # sent as bytes, so that no failure leaves the pipe out of step
         try:
-            calls.write(pickle.dumps(pickle.dumps((work, arguments))))
+            pickle.dump(call, calls)
             calls.flush()
-            found, error = pickle.load(answers)
+            answer = pickle.load(answers)
         except (OSError, EOFError, ValueError, pickle.UnpicklingError):
             raise RunError(
                 "A worker process was killed, perhaps for lack of memory. Lower [run] workers or partition_rows."
             ) from None
+        found, error = pickle.loads(answer)
         if error is not None:
             raise error
-        answer: Found = found
-        return answer
+        return cast(Found, found)
 
     def close(self) -> None:
         """Returns once it can write no more."""

@@ -15,12 +15,10 @@ from newsvendor.engine.plan import PartitionPlan, chunk_name
 from newsvendor.engine.routing import Directory, Router
 from newsvendor.engine.run_input import RunInput
 from newsvendor.engine.side_table_reading import all_lines, route_lines
+from newsvendor.engine.sizing import needs_processes, partition_rows
 from newsvendor.portfolio import keys
-from newsvendor.portfolio.groups import BLOCK_ROWS
 from newsvendor.readers.conversion import convert, convert_keys
-from newsvendor.readers.layout import Layout
 from newsvendor.readers.tables import OpenTable
-from newsvendor.runner import cores
 from newsvendor.schemas import sku_terms
 from newsvendor.schemas.inputs import SKUS
 from newsvendor.schemas.outputs import REJECTED
@@ -33,12 +31,6 @@ from newsvendor.store.scratch import Scratch
 
 DUPLICATES = "duplicates"  # routed like a side table: the rows that share a key
 _SCENARIO_PERIODS = 28  # further ones to forecast, where a scenario may lengthen a lead or a cover
-_LINES_OF_COVER = 200
-_FEATURES = ("balk_sale_rate", "yield_rate", "opening_stock_std", "reservation_curve", "purchase_window")
-_WORTH_PROCESSES = 20_000  # rows with mixed features, below which workers take longer to start than they save
-_LINES_WRITTEN = 1_500_000  # by one partition, over all tables: about 200 MB in memory
-# What a SKU's demand from a side table weighs, in such lines. A history has a few years of periods.
-_LINES_OF_DEMAND = {"day": 1_000, "week": 220, "month": 150}
 
 
 @dataclass
@@ -48,25 +40,6 @@ class RoutedInput:
     notices: list[str]
     whole: dict[str, pl.DataFrame] = field(default_factory=dict)  # the side tables that hold for the whole run
     rejected_lines: pl.DataFrame = field(default_factory=REJECTED.empty)
-
-
-def _has_mixed_features(layout: Layout) -> bool:
-    """Mixed features split a partition into dozens of batches, each with a fixed cost in Python."""
-    return sum(name in layout.given for name in _FEATURES) > 1
-
-
-def _partition_rows(run_input: RunInput, skus: OpenTable, has_demand_table: bool) -> int:
-    """As large as memory allows, because each partition has a fixed cost. Results don't depend on it."""
-    settings = run_input.settings
-    if settings.run.partition_rows:
-        return settings.run.partition_rows
-    if skus.rows_in_memory and not has_demand_table:
-        return max(-(-skus.rows_in_memory // (settings.run.workers or cores())), BLOCK_ROWS)
-    lines = 6 + 2 * settings.evai.enabled + len(settings.sensitivity.order_errors)
-    lines += 24 * bool(settings.sensitivity.parameter_error) + 3 * sum(each.steps for each in settings.scenarios)
-    lines += _LINES_OF_DEMAND[settings.history.period] * has_demand_table
-    lines += _LINES_OF_COVER * bool(set(sku_terms.COVER_COLUMNS) & set(skus.layout.given))
-    return max(int(_LINES_WRITTEN * (2.25 if _has_mixed_features(skus.layout) else 1) / lines), 100)
 
 
 def open_skus(run_input: RunInput) -> OpenTable:
@@ -94,9 +67,9 @@ def read_input(
     held_back = tuple(each for each in skus.layout.defaults if has_demand_table and each[0] in DEMAND_COLUMNS)
     layout = replace(skus.layout, defaults=tuple(each for each in skus.layout.defaults if each not in held_back))
     horizon = 0
-    size, lacks_demand = _partition_rows(run_input, skus, has_demand_table), for_backtest
+    size, lacks_demand = partition_rows(run_input, skus, has_demand_table), for_backtest
     for partition, raw in enumerate(skus.chunks(size)):
-        if start_processes and partition and count + raw.height > _WORTH_PROCESSES and _has_mixed_features(layout):
+        if start_processes and partition and needs_processes(layout, count + raw.height):
             start_processes()
         scratch.put(chunk_name(SKUS.name, partition), raw)
         directory.add(convert_keys(raw, layout))

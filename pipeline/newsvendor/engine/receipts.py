@@ -26,20 +26,18 @@ def write_parts(staging: Staging, number: int, tables: Mapping[str, pl.DataFrame
     with ThreadPoolExecutor(1) as writer:
         writings: list[Future[parts.Written]] = []
         for name, frame in tables.items():
+            for finished in filter(Future.done, writings):
+                finished.result()  # a full disk stops the work now
             writings.append(writer.submit(parts.write_part, staging.run, staging.run_id, name, number, frame))
         return parts.combined(*(writing.result() for writing in writings))
 
 
-def write_receipt(staging: Staging, partition: int, receipt: Receipt) -> Receipt:
+def write_receipt(
+    staging: Staging, partition: int, written: parts.Written, tally: Tally, digest: dict[str, Any]
+) -> Receipt:
+    receipt = Receipt(written=written, tally=tally, digest=digest)
     (staging.receipts / f"{partition}.json").write_json(receipt)
     return receipt
-
-
-def write_tables(
-    staging: Staging, partition: int, tables: Mapping[str, pl.DataFrame], tally: Tally, digest: dict[str, Any]
-) -> Receipt:
-    receipt = Receipt(written=write_parts(staging, partition, tables), tally=tally, digest=digest)
-    return write_receipt(staging, partition, receipt)
 
 
 def finished_partitions(staging: Staging) -> dict[int, Receipt]:

@@ -42,7 +42,7 @@ class PooledRunner(Runner):
 
 
 class DirectRunner(PooledRunner):
-    """Threads, since NumPy, SciPy and polars release the interpreter lock while they work on large arrays."""
+    """Threads by default, since NumPy, SciPy and polars release the interpreter lock on large arrays."""
 
     def step(self, stage: Stage, work: Callable[[], Found]) -> Found:
         report_step(stage.doing)

@@ -17,10 +17,11 @@ from newsvendor.readers.conversion import convert
 from newsvendor.readers.layout import Layout
 from newsvendor.readers.names import resembled
 from newsvendor.readers.tables import OpenTable
+from newsvendor.schemas.inputs import HISTORY
 from newsvendor.schemas.outputs import REJECTED
 from newsvendor.schemas.table import KEY
 from newsvendor.schemas.working_columns import ROW, UNREADABLE
-from newsvendor.side_tables.side_table import SideTable
+from newsvendor.side_tables.side_table import Context, SideTable
 
 _CHUNK_LINES = 500_000
 
@@ -47,11 +48,21 @@ def _unmapped_location(name: str, lines: Layout, skus: Layout, drivers: Iterable
     return [notice] if unused else []
 
 
+def _chain_sales(name: str, lines: Layout, context: Context) -> list[str]:
+    if lines.table != HISTORY.name or "location" in lines.given or len(context.locations) < 2:
+        return []
+    return [
+        f"{name} has no location column, so every location is taken to sell all of it. If these are the whole "
+        "chain's sales, export them by location, or take location out of skus."
+    ]
+
+
 def route_lines(
     plan: PartitionPlan, directory: Directory, table: SideTable, opened: OpenTable
 ) -> tuple[PartitionPlan, pl.DataFrame, list[str]]:
     """Checks each line and sends it to its SKU's partitions. Returns the new plan, the rejected lines and notices."""
     notices = _unmapped_location(opened.name, opened.layout, plan.layout, plan.context.settings.history.drivers)
+    notices = notices or _chain_sales(opened.name, opened.layout, plan.context)
     reader, rejected = table.reader(plan.context, opened), [REJECTED.empty()]
     router = Router(plan.scratch, table.name, len(plan.partitions))
     strays = NearKeys(table.name)

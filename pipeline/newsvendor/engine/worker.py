@@ -35,9 +35,19 @@ def serve() -> None:
         try:
             work, arguments = pickle.loads(call)
             answer = pickle.dumps((work(*arguments), None))
-        except Exception as error:
-            error.add_note(f"In a worker process:\n{traceback.format_exc()}")
-            answer = pickle.dumps((None, error))
+        except BaseException as error:  # a panic of polars is no `Exception`
+            answer = _pickled_failure(error)
         with suppress(BrokenPipeError):
-            answers.write(answer)
+            pickle.dump(answer, answers)
             answers.flush()
+
+
+def _pickled_failure(error: BaseException) -> bytes:
+    """The error itself if it survives the journey, and else its traceback."""
+    account = f"In a worker process:\n{traceback.format_exc()}"
+    with suppress(Exception):
+        error.add_note(account)
+        pickled = pickle.dumps((None, error))
+        pickle.loads(pickled)
+        return pickled
+    return pickle.dumps((None, RuntimeError(account)))

@@ -8,7 +8,8 @@ from typing import NamedTuple
 import polars as pl
 
 from newsvendor.errors import InputError
-from newsvendor.report.labels import name_column
+from newsvendor.readers.stored_types import as_text
+from newsvendor.report.labels import is_a_name, name_column
 from newsvendor.schemas.outputs import POLICIES
 from newsvendor.schemas.table import KEY
 from newsvendor.spelling import suggestion
@@ -40,8 +41,8 @@ def _fees(run: RunFolder, lines: pl.DataFrame) -> pl.DataFrame:
     paid = run.table("shared_limits").filter(pl.col("fee_paid") > 0)
     for (group_by, per), groups in paid.group_by("group_by", "per", maintain_order=True):
         members = lines.group_by(
-            group=pl.col(group_by).cast(pl.String),
-            per_value=pl.col(per).cast(pl.String) if per else pl.lit(None, pl.String),
+            group=as_text(lines[group_by]),
+            per_value=as_text(lines[per]) if per else pl.lit(None, pl.String),
         ).agg(pl.col(_NUMBER).min(), is_shared=pl.col(_NUMBER).n_unique() > 1)
         found.append(groups.join(members, on=["group", "per_value"], nulls_equal=True).select(found[0].columns))
     return pl.concat(found)
@@ -63,6 +64,14 @@ def _safe_name(values: tuple[object, ...], taken: set[str]) -> str:
         copy += 1
 
 
+def _name_to_send(policies: pl.DataFrame, ordered: pl.DataFrame) -> list[str]:
+    """A column that only stands in for a name is left out if it holds figures, which may be the buyer's margins."""
+    named = name_column(policies)
+    if named is None or not (is_a_name(named) or ordered[named].str.contains(r"\p{L}{2}").any()):
+        return []
+    return [named]
+
+
 def purchase_orders(run: RunFolder, by: list[str]) -> Iterator[PurchaseOrder]:
     ordered, policies = _ordered(run), run.part("policies", run.parts("policies")[0])
     carried = [name for name in policies.columns if name not in POLICIES.dtypes]
@@ -76,7 +85,7 @@ def purchase_orders(run: RunFolder, by: list[str]) -> Iterator[PurchaseOrder]:
     ordered = ordered.sort(by, nulls_last=True, maintain_order=True).with_columns(pl.struct(by).rle_id().alias(_NUMBER))
     fees = _fees(run, ordered)
     where = ["location"] if ordered["location"].count() else []
-    columns = list(dict.fromkeys(["sku", *filter(None, [name_column(policies)]), *by, *where, *_COLUMNS]))
+    columns = list(dict.fromkeys(["sku", *_name_to_send(policies, ordered), *by, *where, *_COLUMNS]))
     taken = {"history"}  # Excel keeps that sheet name for itself
     for lines in ordered.partition_by(_NUMBER):
         own, goods = fees.filter(pl.col(_NUMBER) == lines[_NUMBER][0]), float(lines["purchase_cost"].sum())

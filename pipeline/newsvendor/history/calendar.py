@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from datetime import date
 
 import numpy as np
 import polars as pl
@@ -11,7 +12,7 @@ from newsvendor.arrays import Flags, Ints
 from newsvendor.errors import InputError
 from newsvendor.history import closures, ends
 from newsvendor.history.activity import summed_by
-from newsvendor.history.periods import first_day, next_open_day, period_number, weekday_of
+from newsvendor.history.periods import as_date, first_day, next_open_day, period_number, weekday_of
 from newsvendor.size_limits import MAX_HISTORY_PERIODS
 
 CHAIN = 0  # the place of all locations together, and of lines that name none
@@ -65,6 +66,11 @@ class Calendar:
     @property
     def starts(self) -> Ints:
         return first_day(self.numbers, self.period)
+
+    @property
+    def last_day(self) -> date | None:
+        """Of the last finished period; None if there is none."""
+        return as_date(first_day(self.numbers[-1:] + 1, self.period)[0] - 1) if len(self.numbers) else None
 
     def places_of(self, locations: pl.Series) -> Ints:
         places = range(1, len(self.locations) + 1)

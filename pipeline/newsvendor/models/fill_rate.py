@@ -11,6 +11,7 @@ from newsvendor.models.roots import find_root
 
 # Tight enough that a floor of exactly 95 units is never taken for a little more, and rounded up to 96.
 EXACT = 1e-12
+_OFF_LEVEL = 10 * EXACT
 
 
 @dataclass(frozen=True)
@@ -32,6 +33,10 @@ def least_order(items: ShelfTerms, fill_rate: Floats, tolerance: float = EXACT) 
     """Returns each row's smallest order that serves this share of demand; infinity where none does."""
     mean = items.demand.mean
     allowed = np.maximum((1 - fill_rate) * mean, TINY)
+    if items.balking is not None:
+        # A thin shelf that never empties loses the same share at any size. If that is the target, its start is wanted.
+        is_level = np.abs(allowed - (1 - items.balking.sale_rate) * mean) < _OFF_LEVEL * allowed
+        allowed = np.where(is_level, allowed * (1 + 2 * _OFF_LEVEL), allowed)
     noise = shelf.shelf_of(items, np.maximum(shelf.order_for(items, mean), 0)).noise if items.is_noisy else None
     units, survival = items.demand.near_shortfall(allowed, noise.std**2 if noise else 0.0)
     run = allowed / survival / items.good_share

@@ -29,7 +29,7 @@ class OrderQuantity(Model):
         tiers = tiers if _one_each(len(tiers.owner), tier) else tiers.take(tier)
         below, above = tiers.in_packs(places)
         if _one_each(len(items), tiers.owner) and items.rules is None and items.breaks is None:
-            order = better_of(items, below, above)
+            order = better_of(tiers.items, below, above)
         else:
             held = np.flatnonzero(~np.isnan(below))
             other = held[above[held] != below[held]]

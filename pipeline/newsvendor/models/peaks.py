@@ -19,7 +19,7 @@ Peaks = tuple[Ints, Floats]
 _FEW_GOOD_UNITS = 12.0
 _NEAR_ZERO_SCAN = np.linspace(0, 1, 13) ** 3
 _EVEN_SCAN = np.linspace(0, 1, 129)
-# These only place the start of a root search, and its first step. They change its speed, and never its answer.
+# These only place the start of a root search, and its first step. They move its answer only within its tolerance.
 _FURTHEST_SCORE = 8.0  # a normal has no weight that a double can hold beyond it
 _FURTHEST_START = 10.0  # in mean demands, where the noise of an endless order is measured
 _PROBE = 1e-3  # in stds

@@ -131,14 +131,14 @@ class Reservation(Model):
         rows = np.repeat(np.arange(len(items)), len(_DISCOUNT_SHARES))
         each, firsts = items.take(rows), np.arange(len(items)) * len(_DISCOUNT_SHARES)
 
-        def best_of(discounts: Floats) -> Decision:
+        def best_offer(discounts: Floats) -> Decision:
             offers = self.resized(each, Decision(total[rows], np.clip(discounts.ravel(), 0, 1)), total[rows])
             return offers.take(firsts + self.evaluate(each, offers).profit.reshape(len(items), -1).argmax(axis=1))
 
-        coarse = best_of(np.outer(optimum.discount, _DISCOUNT_SHARES)).discount
+        coarse = best_offer(np.outer(optimum.discount, _DISCOUNT_SHARES)).discount
         assert coarse is not None
         nearby = (np.arange(len(_DISCOUNT_SHARES)) / (len(_DISCOUNT_SHARES) // 2) - 1) * np.diff(_DISCOUNT_SHARES).max()
-        return best_of(coarse[:, None] + np.outer(optimum.discount, nearby))
+        return best_offer(coarse[:, None] + np.outer(optimum.discount, nearby))
 
     def profit_ceiling(self, items: Items, optimum: Decision, order: Decision) -> Decision:
         # Rounding keeps the discount, and another discount might suit the packs better.

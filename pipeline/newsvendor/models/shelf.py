@@ -168,7 +168,7 @@ def outcome(items: Items, quantity: Floats, capped: bool = False) -> Outcome:
 def in_stock_probability(items: Items, quantity: Floats) -> Floats:
     shelf = shelf_of(items, quantity)
     # A best order often covers a value of stepwise demand exactly, and rounding must not leave it just short.
-    covered = shelf.empty_at * (1 + 1e-10) if items.demand.stepwise else shelf.empty_at
+    covered = shelf.empty_at * (1 + 1e-10) if items.demand.stepwise and shelf.noise is None else shelf.empty_at
     chance = within(1 - slopes(items.demand, covered, shelf.noise)[0], 0, 1)
     if items.balking is None:
         return chance

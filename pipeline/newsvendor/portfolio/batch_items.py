@@ -41,8 +41,8 @@ class Kinds:
     traits: list[Traits]
     of_row: Ints
 
-    def any(self, trait: str) -> Any:
-        """The trait's value in the first kind that has it."""
+    def first(self, trait: str) -> Any:
+        """The trait's value in the first kind that has it; None if none does."""
         return next((each[trait] for each in self.traits if each.get(trait)), None)
 
     def have(self, trait: str) -> Flags:
@@ -61,16 +61,16 @@ def items_of(columns: Columns, kinds: Kinds) -> Items:
         return [columns.numbers(name, np.inf if name == "max_order" else 0) for name in names]
 
     stock = balking = None
-    if kinds.any("opening_stock"):
-        (mean, std), shape = of(*STOCK), kinds.any("noise")
+    if kinds.first("opening_stock"):
+        (mean, std), shape = of(*STOCK), kinds.first("noise")
         std = np.where(kinds.have("exponential_stock"), mean, std)
         stock = OpeningStock(mean, NOISES[shape](mean, std) if shape else None)
-    if kinds.any("balking"):
+    if kinds.first("balking"):
         given = of("balk_threshold", "balk_sale_rate", "balk_penalty")
         if len(kinds.traits) > 1:
             given = [np.where(kinds.have("balking"), *pair) for pair in zip(given, (0, 1, 0), strict=True)]
         balking = Balking(*given)
-    timed, curve = kinds.any("purchase_timing"), kinds.any("reservation")
+    timed, curve = kinds.first("purchase_timing"), kinds.first("reservation")
     items = Items(
         price=columns.numbers("price"),
         unit_cost=columns.numbers("unit_cost"),
@@ -78,25 +78,25 @@ def items_of(columns: Columns, kinds: Kinds) -> Items:
         shortage_penalty=columns.numbers("shortage_penalty"),
         pack_size=columns.numbers("pack_size"),
         demand=_demand_of(columns, kinds),
-        rules=OrderRules(*of(*RULES)) if kinds.any("rules") or timed else None,
+        rules=OrderRules(*of(*RULES)) if kinds.first("rules") or timed else None,
         balking=balking,
-        yield_rate=columns.numbers("yield_rate") if kinds.any("yield") else None,
+        yield_rate=columns.numbers("yield_rate") if kinds.first("yield") else None,
         opening_stock=stock,
-        breaks=_breaks_of(columns) if kinds.any("price_breaks") else None,
+        breaks=_breaks_of(columns) if kinds.first("price_breaks") else None,
         reservation=CURVES[curve](*of("reservation_shape")) if curve else None,
         window=PurchaseWindow(*of("purchase_window", "early_discount", "holding_cost")) if timed else None,
-        spare=columns.numbers(SPARE_STOCK) if kinds.any("cover") else None,
+        spare=columns.numbers(SPARE_STOCK) if kinds.first("cover") else None,
     )
-    if kinds.any("cover") and kinds.any(SOLVED_AS) == "distribution_free":
+    if kinds.first("cover") and kinds.first(SOLVED_AS) == "distribution_free":
         derived = demand_of(columns, "covered", censored=False)
         items = replace(items, demand=DistributionFree(derived.mean, derived.std))
-    return _that_keep(items, columns) if kinds.any("shelf_life") else items
+    return _that_keep(items, columns) if kinds.first("shelf_life") else items
 
 
 def _demand_of(columns: Columns, kinds: Kinds) -> Demand:
     names, family = kinds.coded([each[SOLVED_AS] for each in kinds.traits])
     if len(names) == 1:
-        return demand_of(columns, names[0], bool(kinds.any(CENSORED)))
+        return demand_of(columns, names[0], bool(kinds.first(CENSORED)))
     own_rows = (columns.at(np.flatnonzero(family == number)) for number in range(len(names)))
     return Assorted.of([demand_of(rows, name, False) for rows, name in zip(own_rows, names, strict=True)], family)
 

@@ -113,9 +113,9 @@ def groups_of(rows: pl.DataFrame) -> list[Group]:
 def _arithmetic_of(kind: Traits) -> tuple[object, ...]:
     """Kinds that agree in this can share a batch, and no row's result changes by a bit."""
     is_noisy = kind.get("yield") or kind.get("noise")
-    is_smooth = kind[SOLVED_AS] in _ASSORTED and not kind[CENSORED] and not kind.get("purchase_timing")
+    can_be_assorted = kind[SOLVED_AS] in _ASSORTED and not kind[CENSORED] and not kind.get("purchase_timing")
     return (
-        None if is_smooth else (kind[REPORTED_AS], kind[SOLVED_AS], kind[CENSORED]),
+        None if can_be_assorted else (kind[REPORTED_AS], kind[SOLVED_AS], kind[CENSORED]),
         "yield" if kind.get("yield") else kind.get("noise"),
         not is_noisy and kind.get("balking"),  # on a certain shelf, balking turns a closed form into a search
         # This changes no result, but rows with one closed form are too many to put through tiers.

@@ -73,3 +73,9 @@ class KeyIndex:
         stop[order] = np.searchsorted(self.hashes, hashes[order], "right")
         places, steps = spread_out(stop - first)
         return places, self.partitions[first[places] + steps]
+
+
+def loose(name: str) -> pl.Expr:
+    """A key without what spreadsheets and typing change: case, padding, an apostrophe, leading zeros and `.0`."""
+    bare = pl.col(name).str.to_lowercase().str.replace_all(r"^[\s'’]+|\s+$|[\u200b\ufeff]", "")
+    return bare.str.replace_all(r"\s+", " ").str.replace(r"^0*(.+?)(\.0+)?$", "${1}")

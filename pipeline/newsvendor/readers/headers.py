@@ -7,7 +7,7 @@ from newsvendor.errors import InputError
 from newsvendor.readers.layout import Layout
 from newsvendor.readers.names import resembled, squashed
 from newsvendor.readers.quantile_headers import looks_like_quantile, prophet_columns, quantile_columns
-from newsvendor.readers.unused_headers import advice_for
+from newsvendor.readers.unused_headers import advice_for, assumption_notices
 from newsvendor.schemas.outputs import POLICIES
 from newsvendor.schemas.table import Table
 from newsvendor.schemas.working_columns import WORKING_PREFIX
@@ -32,7 +32,8 @@ class Vocabulary:
         self._meanings = (_FORECASTERS_NAMES if table.name == "forecasts" else {}) | self._names | self._entries
         history = settings.history if table.name == "history" else HistorySettings()
         self._filled_down = {squashed(name) for name in history.fill_down}
-        self.named_in_settings = (*history.fill_down, *history.exclude, *history.returns, *history.drivers)
+        drivers = settings.history.drivers if table.name in ("history", "drivers") else ()
+        self.named_in_settings = (*history.fill_down, *history.exclude, *history.returns, *drivers)
 
     def meaning(self, header: str) -> str | None:
         return self.renamed.get(header) or self._meanings.get(squashed(header))
@@ -127,6 +128,8 @@ def map_headers(name: str, headers: Sequence[str], vocabulary: Vocabulary) -> tu
     used = {position for _, position in quantiles}
     unused = [header for position, header in others.items() if position not in used]
     notices += [notice for header in unused if (notice := _unused_notice(name, header, layout, vocabulary))]
+    named = {*map(squashed, vocabulary.named_in_settings)}
+    notices += assumption_notices(name, table, layout.given, [each for each in unused if squashed(each) not in named])
     notices += [
         f"{name}: the column '{others[position]}' comes out as '{output}', since its name is taken."
         for position, output in carried.items()
@@ -158,7 +161,7 @@ def _unused_notice(name: str, header: str, layout: Layout, vocabulary: Vocabular
     held = {*mapped, *(("probability", "quantity") if layout.quantiles else ())}
     if column := resembled(header, [column for column in vocabulary.table.dtypes if column not in held]):
         return (
-            f"{name}: the header '{header}' is not one of ours, so it has no effect on orders. "
+            f"{name}: the header '{header}' is not one of ours, so it is not read. "
             f"If it means {column}, rename it or map it under [columns]."
         )
     return None

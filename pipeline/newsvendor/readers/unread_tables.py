@@ -23,7 +23,9 @@ _OTHER_NAMES = {
     "budgets": "budgets?",
     _STOCK: "(stock|inventory)(onhand|levels?|counts?)?|onhand",
     "skus": "(skus?|products?|items?|articles?|catalog(ue)?|assortment)+",
-    _NO_TABLE: "suppliers?|vendors?|promotions?|leadtimes?|(purchase|open)orders?|onorder|prices?|costs?",
+    "drivers": "promotions?|holidays?",
+    "open_orders": "(purchase|open)orders?|onorder",
+    _NO_TABLE: "suppliers?|vendors?|leadtimes?|prices?|costs?",
 }
 _QUALIFIER = (
     "(?:[^a-z]|all|my|our|new|current|latest|final|copy|daily|weekly|monthly|past|historical|history|export|data"
@@ -95,7 +97,7 @@ def _is_order_list(unread: Unread) -> bool:
 def _remedy(unread: Unread, table: str, sources: Mapping[str, TableFile]) -> str:
     skus = sources["skus"].name if "skus" in sources else "the skus table"
     if table == _NO_TABLE:
-        return f"No table has that name. What bears on an order goes in the columns of {skus}."
+        return f"No table has that name. A SKU's terms go in the columns of {skus}, and a supplier's in shared_limits."
     if table == _STOCK and "skus" in sources:
         return f"If it holds the stock on hand, copy that to an opening_stock column in {skus}."
     table = "skus" if table == _STOCK else table

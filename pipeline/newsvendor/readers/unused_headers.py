@@ -1,10 +1,12 @@
 """Headers that a buyer would expect to change an order, and what to do since they don't."""
 
 import re
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 
 from newsvendor.readers.names import bare
+from newsvendor.schemas.table import Table
+from newsvendor.wording import listed
 
 
 @dataclass(frozen=True)
@@ -65,3 +67,28 @@ def advice_for(header: str, quoted: str, table: str, given: Collection[str]) -> 
         if table in concern.tables and concern.met_by not in given and re.search(concern.pattern, letters):
             return concern.advice.format(header=quoted)
     return None
+
+
+_REMARK = re.compile("notes?|comments?|remarks?|descriptions?")
+# By table: optional columns whose absence changes what every line means, and what is then assumed.
+_ASSUMED = {
+    "open_orders": {"date": "so all of it counts as on the shelf from the first period"},
+    "drivers": {"sku": "so each line holds for every SKU"},
+}
+
+
+def assumption_notices(name: str, table: Table, given: Collection[str], unused: Sequence[str]) -> list[str]:
+    """An unused header may hold an optional column under any name, so no list of other names can rule that out."""
+    doubtful = [header for header in unused if not _REMARK.fullmatch(bare(header))]
+    absent = [column for column in table.dtypes if column not in given]
+    if not doubtful or not absent:
+        return []
+    remedy = "rename it or map it under [columns]."
+    if table.name == "shared_limits":
+        means = listed(absent, quoted=False)
+        return [f"{name}: {listed(doubtful, 5)} went unused, and set no limit. If one means any of {means}, {remedy}"]
+    return [
+        f"{name} has no {column} column, {assumed}. If {listed(doubtful, 5)} holds it, {remedy}"
+        for column, assumed in _ASSUMED.get(table.name, {}).items()
+        if column in absent
+    ]

@@ -5,17 +5,20 @@ import polars as pl
 from scipy import sparse
 
 from newsvendor.errors import InputError
+from newsvendor.portfolio.keys import loose
 from newsvendor.readers.layout import DecimalMark
 from newsvendor.readers.numbers import parse_numbers
 from newsvendor.readers.stored_types import as_text
 from newsvendor.schemas.inputs import SHARED_LIMITS, SKUS
 from newsvendor.schemas.sku_terms import value
 from newsvendor.schemas.working_columns import POSITION, ROW
+from newsvendor.wording import listed
 
 NO_LINES = SHARED_LIMITS.empty().with_columns(line=pl.lit(0, pl.Int64))
 GROUP_KEY = ("place", "group", "per_value")  # `place` is the line's, among all limits
 _MEMBERS = {POSITION: pl.Int64, "place": pl.Int64, "group": pl.String, "per_value": pl.String, "amount": pl.Float64}
 _BATCH_SKUS = 10_000
+_TWINS_SHOWN = 5
 
 
 def all_limits(lines: pl.DataFrame, budgets: pl.DataFrame) -> pl.DataFrame:
@@ -75,6 +78,29 @@ def members_of(rows: pl.DataFrame, limits: pl.DataFrame, decimal: DecimalMark) -
             )
         found.append(members.select(list(_MEMBERS)))
     return pl.concat(found)
+
+
+def spellings_of(rows: pl.DataFrame, limits: pl.DataFrame) -> pl.DataFrame:
+    """`group_by` and `group`, for each value in these rows that a line of `shared_limits` may be meant for."""
+    found = [NO_LINES.select("group_by", "group")]
+    for (group_by,), lines in limits.drop_nulls("line").group_by("group_by", maintain_order=True):
+        values = as_text(_column(rows, group_by)).drop_nulls().unique().to_frame("group")
+        if not lines["group"].has_nulls():
+            values = values.filter(loose("group").is_in(lines.select(loose("group")).to_series().implode()))
+        found.append(values.select(pl.lit(group_by).alias("group_by"), "group"))
+    return pl.concat(found)
+
+
+def spelling_notices(spellings: pl.DataFrame) -> list[str]:
+    """Each spelling is a group of its own, so a limit would miss some of a supplier's SKUs."""
+    groups = (
+        spellings.unique().sort("group_by", "group").group_by("group_by", loose=loose("group"), maintain_order=True)
+    )
+    twins = groups.agg("group").filter(pl.col("group").list.len() > 1).head(_TWINS_SHOWN)
+    return [
+        f"skus spells one {column} as {listed(names)}, which shared_limits counts apart. Make them the same."
+        for column, names in twins.select("group_by", "group").iter_rows()
+    ]
 
 
 def numbered(members: pl.DataFrame, limits: pl.DataFrame) -> tuple[pl.DataFrame, pl.DataFrame]:

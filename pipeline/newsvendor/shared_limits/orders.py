@@ -18,7 +18,7 @@ from newsvendor.store.run_tables import DESCRIPTIVE_TABLES
 GROUP = WORKING_PREFIX + "group"  # its place among the groups that have a limit
 DECISION = tuple(WORKING_PREFIX + name for name in ("quantity", "discount", "time"))
 # The search compares textbook profit; the tables show the reported one.
-SPEND, PROFIT, REPORTED = FIGURES = tuple(WORKING_PREFIX + name for name in ("spend", "profit", "reported"))
+SPEND, PROFIT, _ = FIGURES = tuple(WORKING_PREFIX + name for name in ("spend", "profit", "reported"))
 ORDER = (*DECISION, *FIGURES)
 
 

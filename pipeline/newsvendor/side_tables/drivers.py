@@ -86,8 +86,7 @@ class DriverReader(LineReader):
         if (bad := lines.drop_nulls(LINE_PROBLEM)).height:
             # Its promotion would be lost, and with no date it can't be told for which period.
             raise InputError(f"{self.table.name}, row {bad[ROW][0]}: {bad[LINE_PROBLEM][0]}")
-        if "location" not in self.context.layout.given:
-            lines = lines.with_columns(location=pl.lit(None, pl.String))
+        lines = self.at_known_locations(lines)
         self._general.append(lines.filter(pl.col("sku").is_null()))
         return lines.drop_nulls("sku")
 

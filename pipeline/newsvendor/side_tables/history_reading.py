@@ -48,10 +48,7 @@ class HistoryReader(LineReader):
             lines = lines.with_columns(_DATE - pl.duration(minutes=(60 * hours + minutes) * self._has_times))
         self._lines += lines.height
         self._activity = summed_by(pl.concat([self._activity, activity_of(lines)]), "location", "day")
-        if "location" in self.context.layout.given:
-            return lines
-        # One order for the whole chain covers the sales of all its locations.
-        return lines.with_columns(location=pl.lit(None, pl.String))
+        return self.at_known_locations(lines)
 
     def _with_unknown_quantities(self, lines: pl.DataFrame) -> pl.DataFrame:
         """A line whose only fault is its quantity is rejected by itself, and leaves its period unknown."""

@@ -145,6 +145,6 @@ class LineMeanings:
                 skus = mixed["sku"].unique(maintain_order=True).to_list()
                 yield (
                     f"{self._name}: '{headers[position]}' differs between the lines of {listed(skus, 5)}, as in "
-                    f"{listed(mixed.filter(sku=skus[0])['unit'].to_list(), 3)}, and were added as they "
-                    "are. Export quantities in the unit that price and unit_cost are for."
+                    f"{listed(mixed.filter(sku=skus[0])['unit'].to_list(), 3)}, and their quantities "
+                    "were added as they are. Export quantities in the unit that price and unit_cost are for."
                 )

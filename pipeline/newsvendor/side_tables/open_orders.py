@@ -17,10 +17,7 @@ class OpenOrderReader(LineReader):
         self._strays = pl.Series("sku", [], pl.String)
 
     def prepared(self, lines: pl.DataFrame, raw: pl.DataFrame) -> pl.DataFrame:
-        # One order for the whole chain is set against the open orders of all its locations.
-        return (
-            lines if "location" in self.context.layout.given else lines.with_columns(location=pl.lit(None, pl.String))
-        )
+        return self.at_known_locations(lines)
 
     def unknown(self, lines: pl.DataFrame) -> pl.DataFrame:
         self._strays = pl.concat([self._strays, lines["sku"].drop_nulls()])

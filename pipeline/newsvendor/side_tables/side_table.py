@@ -98,6 +98,12 @@ class LineReader:
         """The lines to send on, given the checked ones and the raw chunk that they came from."""
         return lines
 
+    def at_known_locations(self, lines: pl.DataFrame) -> pl.DataFrame:
+        """If `skus` has no locations, its one order is for the whole chain, and every location's lines count."""
+        if "location" in self.context.layout.given:
+            return lines
+        return lines.with_columns(location=pl.lit(None, pl.String))
+
     def unknown(self, lines: pl.DataFrame) -> pl.DataFrame:
         """Of lines that match no row of `skus`, those to reject."""
         return lines

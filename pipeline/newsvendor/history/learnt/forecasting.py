@@ -13,6 +13,7 @@ from newsvendor.history.learnt.lessons import DISTANCES, Lessons
 from newsvendor.history.learnt.tracker import Signals, Tracker, Weights
 from newsvendor.history.sales import Sales
 
+_FEWEST_LIKE_DAYS = 3
 _SEASON_SHARE = 0.5  # a season is less sure than a driver
 PLAIN_EFFECT, _STRONG_EFFECT = 0.15, 0.35  # on z
 
@@ -67,7 +68,12 @@ class Forecaster:
         if kind not in self._recent:
             like = self._calendar.like(number)
             sales = self._sales.in_periods(like[like < origin])
-            self._recent[kind] = Ranked.binned(sales, half_life or self._lessons.guards[origin].half_life)
+            fading = half_life or self._lessons.guards[origin].half_life
+            quantiles = self._recent[kind] = Ranked.binned(sales, fading)
+            if half_life is None and self._calendar.period == "day":
+                # One or two days of a weekday would pass for a demand that is certain, so all days stand in.
+                few = np.flatnonzero((sales.periods_known > 0) & (sales.periods_known < _FEWEST_LIKE_DAYS))
+                quantiles[few] = Ranked.binned(self._sales.take(few).in_periods(np.arange(origin)), fading)
         return self._recent[kind]
 
     def forecast(self, number: int, distance: int, drivers: Floats, usual_drivers: Floats) -> Forecast:
