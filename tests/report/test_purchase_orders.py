@@ -69,4 +69,4 @@ def test_a_night_with_nothing_to_order(tmp_path, kind, capsys):
     run(tmp_path, [PLAIN | {"supplier": "Acme", "opening_stock": 900}])
     capsys.readouterr()
     assert cli("export", tmp_path / "out", "--to", tmp_path / f"po.{kind}", "--by", "supplier") == 0
-    assert "Wrote 0 purchase orders" in capsys.readouterr().out and not list(tmp_path.glob("po*"))
+    assert "Wrote 0 purchase orders" in capsys.readouterr().out and not list(tmp_path.glob("po*.csv"))

@@ -1,6 +1,6 @@
 """Averages a demand's shortfall over the shelf's noise, where no closed form exists.
 
-Where demand is smooth across the noise, the noise's own Gauss rule needs only 6 or 12 nodes. Where the noise is wide, or
+Where demand is smooth across the noise, the noise's own Gauss rule needs only 6 or 12 nodes. Where the noise is wide,
 reaches a kink, or demand has ripples, its range is cut into panels that each hold a smooth function.
 """
 
