@@ -6,7 +6,12 @@ from newsvendor.arrays import Floats
 from newsvendor.schemas.rule_kinds import shown
 
 CAUSES = ("moved_by", "purpose", "verdict")
+BUDGET_PREFIX = "budget '"  # how `moved_by` starts when it names a budget
 _ORDER, _OWN = pl.col("order_quantity"), pl.col("unbudgeted_quantity")
+
+
+def budget_named(column: str) -> pl.Expr:
+    return pl.format(BUDGET_PREFIX + "{}'", column)
 
 
 def moves(orders: pl.DataFrame, rows: pl.DataFrame, causes: pl.DataFrame | None, cost: Floats) -> pl.DataFrame:
@@ -14,7 +19,7 @@ def moves(orders: pl.DataFrame, rows: pl.DataFrame, causes: pl.DataFrame | None,
     known = orders.hstack(rows.select("fixed_order", "budget_group")).with_columns(cost=cost)
     absent = [pl.lit(None, pl.String).alias(name) for name in CAUSES]
     known = known.with_columns(absent) if causes is None else known.hstack(causes.select(CAUSES))
-    is_fixed, budget = pl.col("fixed_order").is_not_null(), pl.format("budget '{}'", "budget_group")
+    is_fixed, budget = pl.col("fixed_order").is_not_null(), budget_named("budget_group")
     verb = pl.when(is_fixed).then(pl.lit("changed")).when(_ORDER > _OWN).then(pl.lit("raised")).otherwise(pl.lit("cut"))
     purpose = (
         pl.when(is_fixed).then(pl.lit("by fixed_order")).otherwise(pl.coalesce("purpose", "to stay within " + budget))

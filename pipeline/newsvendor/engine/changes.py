@@ -5,6 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 import polars as pl
 
+from newsvendor.analysis.moves import BUDGET_PREFIX
 from newsvendor.engine.reading import RoutedInput
 from newsvendor.engine.routing import Router
 from newsvendor.errors import InputError
@@ -85,7 +86,7 @@ def changes_table(
         pl.when(differs(BREAK_QUANTITY, BREAK_COST, BREAK_SALVAGE)).then(pl.lit("price_breaks")),
         pl.when(differs(POINT_QUANTITY, POINT_PROBABILITY)).then(pl.coalesce(SOURCE, f"{SOURCE}_before")),
         pl.when(differs(OPEN_DATE, OPEN_QUANTITY)).then(pl.lit("open_orders")),
-        pl.when(moved_by.str.starts_with("budget '"))
+        pl.when(moved_by.str.starts_with(BUDGET_PREFIX))
         .then(pl.lit("budget"))
         .when(moved_by.is_not_null())
         .then(pl.lit("shared_limits")),

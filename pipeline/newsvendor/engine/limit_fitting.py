@@ -77,14 +77,14 @@ def fit_limits(runner: Runner, plan: PartitionPlan, lines: pl.DataFrame, budgets
             fitted, placement=replace(fitted.placement, large_budgets=allocation), budgets=results, frontier=frontier
         )
 
-    def as_given(table: pl.DataFrame) -> pl.DataFrame:
+    def in_input_order(table: pl.DataFrame) -> pl.DataFrame:
         return (
             budgets.select("budget_group")
             .join(table, on="budget_group", maintain_order="left_right")
             .select(table.columns)
         )
 
-    return replace(fitted, budgets=as_given(fitted.budgets), frontier=as_given(fitted.frontier))
+    return replace(fitted, budgets=in_input_order(fitted.budgets), frontier=in_input_order(fitted.frontier))
 
 
 def _large_budgets(runner: Runner, plan: PartitionPlan, lines: pl.DataFrame, budgets: pl.DataFrame) -> pl.DataFrame:

@@ -15,7 +15,7 @@ from newsvendor.explain.lookup import FoundSku
 from newsvendor.explain.neighbours import neighbours_of
 from newsvendor.explain.reasons import steps_of, verdict
 from newsvendor.explain.stock_story import stock_lines
-from newsvendor.report.phrases import ESTIMATES, as_given, days_covered, share, signed, sku_at, units
+from newsvendor.report.phrases import ESTIMATES, as_typed, days_covered, share, signed, sku_at, units
 from newsvendor.schemas.warnings import WARNINGS
 from newsvendor.wording import aligned, count_of, money, percent, printable
 
@@ -115,7 +115,7 @@ def _warnings(explained: ExplainedSku) -> list[str]:
 
 def explanation(found: FoundSku, explained: ExplainedSku) -> str:
     order, size = explained.policy["order_quantity"], explained.inputs["pack_size"]
-    packs = f" ({count_of(round(order / size), 'pack')} of {as_given(size)})" if order and size not in (0, 1) else ""
+    packs = f" ({count_of(round(order / size), 'pack')} of {as_typed(size)})" if order and size not in (0, 1) else ""
     cause, steps = _steps(explained)
     head = f"{sku_at(found.sku, found.location)}: order {units(order) if order else 'nothing'}{packs}"
     head += f"\nDecided by: {cause}\nRun: {found.run.run_id}"

@@ -3,13 +3,13 @@
 from collections.abc import Callable
 
 from newsvendor.explain.explained_sku import ExplainedSku
-from newsvendor.report.phrases import as_given, clipped, units
+from newsvendor.report.phrases import as_typed, clipped, units
 from newsvendor.schemas.input_columns import PARAMETERS
 from newsvendor.schemas.outputs import POLICIES
 from newsvendor.wording import aligned, money, percent, printable
 
 _FIGURES: dict[str, tuple[str, Callable[[float], str]]] = {
-    "unit_cost_paid": ("Unit cost paid", as_given),
+    "unit_cost_paid": ("Unit cost paid", as_typed),
     "purchase_cost": ("Spend", money),
     "expected_profit": ("Expected profit", money),
     "expected_sales": ("Expected sales", units),
@@ -46,9 +46,9 @@ def input_lines(explained: ExplainedSku) -> list[str]:
         value = explained.inputs[column.name]
         in_demand = column.name == "distribution" or (column.name in policy and policy[column.name] == value)
         if value not in (None, column.default) and (column.name == "budget_group" or not in_demand):
-            lines.append([column.name, printable(clipped(value)) if isinstance(value, str) else as_given(value)])
+            lines.append([column.name, printable(clipped(value)) if isinstance(value, str) else as_typed(value)])
     for each in explained.breaks:
-        quantity, cost, salvage = (as_given(each[name]) for name in ("min_quantity", "unit_cost", "salvage"))
+        quantity, cost, salvage = (as_typed(each[name]) for name in ("min_quantity", "unit_cost", "salvage"))
         lines.append(["price break", f"from {quantity}: unit_cost {cost}, salvage {salvage}"])
     carried = {name: value for name, value in policy.items() if name not in POLICIES.dtypes and value is not None}
     lines += [[printable(clipped(text)) for text in (name, str(value))] for name, value in carried.items()]

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from newsvendor.analysis.moves import BUDGET_PREFIX
 from newsvendor.analysis.solution import quietly
 from newsvendor.arrays import Flags, Floats, tidy
 from newsvendor.explain.explained_sku import ExplainedSku
@@ -80,7 +81,7 @@ def neighbours_of(explained: ExplainedSku) -> Neighbours:
     # Without these two, a better line that breaks no rule would look like the solver's mistake.
     better = (outcomes.profit > outcomes.profit[here] + margin) & ~np.any(list(remarks.values()), axis=0)
     moved_by = explained.policy["moved_by"]
-    if moved_by and not moved_by.startswith("budget '"):
+    if moved_by and not moved_by.startswith(BUDGET_PREFIX):
         remarks[f"but for {printable(moved_by)}"] = better
     elif explained.model.maximises_profit:
         only_reported = compared.profit <= compared.profit[here] + margin

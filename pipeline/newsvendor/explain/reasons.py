@@ -6,11 +6,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from newsvendor.analysis.moves import BUDGET_PREFIX
 from newsvendor.analysis.solution import quietly
 from newsvendor.explain.explained_sku import ExplainedSku, Record
 from newsvendor.models.items import Items, OrderRules
 from newsvendor.models.order_quantity import ORDER_QUANTITY
-from newsvendor.report.phrases import as_given, clipped, share, units
+from newsvendor.report.phrases import as_typed, clipped, share, units
 from newsvendor.wording import money, percent, printable
 
 _NO_RULES = {"order_cost": 0.0, "min_order": 0.0, "max_order": np.inf, "min_fill_rate": 0.0}
@@ -61,7 +62,7 @@ def _textbook(explained: ExplainedSku, items: Items) -> Step:
     if items.demand.std[0] == 0:
         return Step(quantity, "certain demand", "Demand is certain, so the order matches it.")
     ratio = percent(under / (under + over))
-    costs = f"One too few costs {as_given(under)} and one too many {as_given(over)}: a critical ratio of {ratio}."
+    costs = f"One too few costs {as_typed(under)} and one too many {as_typed(over)}: a critical ratio of {ratio}."
     if explained.policy["distribution"] == "distribution_free":
         result = (
             "This order has the best worst case." if quantity else "At this spread, no order pays in the worst case."
@@ -79,12 +80,12 @@ def _price_break(explained: ExplainedSku, quantity: float) -> Step:
             name = f"the price break at {units(each['min_quantity'])}"
             if quantity < each["min_quantity"]:
                 return Step(quantity, name, f"It pays to stop just short of {name}, where salvage is lower.")
-            return Step(quantity, name, f"It pays to reach {name}, where a unit costs {as_given(each['unit_cost'])}.")
+            return Step(quantity, name, f"It pays to reach {name}, where a unit costs {as_typed(each['unit_cost'])}.")
     held = [each for each in explained.breaks if each["min_quantity"] <= quantity]
     if not held:
         return Step(quantity, "the price breaks", "Larger orders fall under a price break's other terms.")
     name = f"the price break at {units(held[-1]['min_quantity'])}"
-    terms = f"a unit costs {as_given(held[-1]['unit_cost'])} and salvages {as_given(held[-1]['salvage'])}"
+    terms = f"a unit costs {as_typed(held[-1]['unit_cost'])} and salvages {as_typed(held[-1]['salvage'])}"
     return Step(quantity, name, f"From {name}, {terms}, which moves the critical ratio.", adjusts=True)
 
 
@@ -101,7 +102,7 @@ def _features(explained: ExplainedSku, items: Items) -> Iterator[Step]:
         yield Step(quantity, cause, f"{stock}." if quantity else f"{stock}, which is enough.", quantity > 0)
     if whole.expiry:
         items = replace(items, expiry=whole.expiry)
-        quantity, life = _best(items), as_given(given["shelf_periods"])
+        quantity, life = _best(items), as_typed(given["shelf_periods"])
         reason = f"A leftover can sell later, but one unsold after {life} periods loses {money(whole.expiry.loss[0])}."
         yield Step(quantity, "shelf life", reason, quantity > 0)
     if whole.yield_rate is not None:
@@ -179,11 +180,11 @@ def _before_packs(explained: ExplainedSku) -> Iterator[Step]:
 
 def _after(explained: ExplainedSku) -> Iterator[Step]:
     size, quantity = explained.inputs["pack_size"], explained.policy["unbudgeted_quantity"]
-    packs = "whole units" if size == 1 else f"packs of {as_given(size)}"
+    packs = "whole units" if size == 1 else f"packs of {as_typed(size)}"
     reason = f"Rounded up to {packs}." if explained.items.window else f"The most profitable allowed order in {packs}."
     yield Step(quantity, packs, reason, adjusts=quantity > 0)
     policy = explained.policy
-    if policy["moved_by"] and not policy["moved_by"].startswith("budget '"):
+    if policy["moved_by"] and not policy["moved_by"].startswith(BUDGET_PREFIX):
         reason = f"{policy['move_reason'][0].upper()}{policy['move_reason'][1:]}."
         yield Step(policy["order_quantity"], printable(policy["moved_by"]), printable(reason) + _given_up(policy))
     elif explained.budget:

@@ -134,5 +134,5 @@ def demand_of(columns: Columns, family: str, censored: bool) -> Demand:
     if family == "covered":
         return points.tabled(columns.lists(COVER_QUANTITY, COVER_PROBABILITY))
     if family in _SOURCES:
-        return points.demand_of(columns.lists(POINT_QUANTITY, POINT_PROBABILITY), _SOURCES[family])
+        return points.as_demand(columns.lists(POINT_QUANTITY, POINT_PROBABILITY), _SOURCES[family])
     return Censored.of(_symmetric(columns, family)) if censored else _parametric(columns, family)

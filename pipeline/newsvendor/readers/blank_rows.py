@@ -4,7 +4,7 @@ from collections.abc import Collection
 
 import polars as pl
 
-from newsvendor.readers.cells import is_blank
+from newsvendor.readers.cells import blank_cells
 from newsvendor.readers.layout import Layout, raw_name
 from newsvendor.schemas.table import KEY
 from newsvendor.schemas.working_columns import UNREADABLE
@@ -21,9 +21,9 @@ def without_blank_rows(batch: pl.DataFrame, layout: Layout, also_read: Collectio
     first, *others = sorted(columns, key=lambda cells: (cells.null_count(), cells.name not in keys))
     # One comparison finds the keys that may be blank: those that sort before every visible character.
     is_text_key = first.name in keys and first.dtype == pl.String
-    rows = ((first < "!").fill_null(True) if is_text_key else is_blank(first)).arg_true()
+    rows = ((first < "!").fill_null(True) if is_text_key else blank_cells(first)).arg_true()
     for cells in (first, *others) if len(rows) else ():
-        rows = rows.filter(is_blank(cells.gather(rows), is_key=cells.name in keys))
+        rows = rows.filter(blank_cells(cells.gather(rows), is_key=cells.name in keys))
     if UNREADABLE in batch:
         rows = rows.filter(batch[UNREADABLE].gather(rows).is_null())
     if rows.is_empty():

@@ -127,7 +127,7 @@ def _all_start_visibly(texts: pl.Series) -> bool:
     return str(texts.min()) >= "!" and str(texts.max()) < "\x7f"
 
 
-def is_blank(cells: pl.Series, *, is_key: bool = False) -> pl.Series:
+def blank_cells(cells: pl.Series, *, is_key: bool = False) -> pl.Series:
     if cells.dtype != pl.String:
         return cells.is_null()
     if is_key:

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import polars as pl
 
-from newsvendor.readers.cells import is_blank
+from newsvendor.readers.cells import blank_cells
 from newsvendor.readers.dates import parse_dates
 from newsvendor.readers.layout import DateOrder, Layout, raw_name
 from newsvendor.readers.raw_table import RawTable
@@ -28,7 +28,7 @@ def _why_unused(raw: RawTable, position: int, mapped: dict[str, int], order: Dat
     identity = [*keys, *([mapped["probability"]] if "probability" in mapped else [])]
     parts = [
         pl.DataFrame({"key": _hashes(batch, keys), "line": _hashes(batch, identity), "date": dates}).filter(
-            ~is_blank(dates)
+            ~blank_cells(dates)
         )
         for batch in raw.batches([position, *identity])
         for dates in [batch[raw_name(position)]]

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import polars as pl
 
 from newsvendor.errors import InputError
-from newsvendor.readers.cells import is_blank
+from newsvendor.readers.cells import blank_cells
 from newsvendor.readers.dates import parse_dates
 from newsvendor.readers.headers import Vocabulary
 from newsvendor.readers.layout import raw_name, stored_number_name
@@ -113,7 +113,7 @@ def _may_hold_sales(cells: pl.Series) -> bool:
     has_letters = cells.str.contains(r"\pL")
     if not has_letters.any() or (~has_letters).any():
         return True
-    return (is_blank(cells) | cells.str.contains(r"(?i)^(?:#|n/a$|nan$)")).all()
+    return (blank_cells(cells) | cells.str.contains(r"(?i)^(?:#|n/a$|nan$)")).all()
 
 
 def _rows_of_sales(raw: RawTable, pivot: _Pivot) -> Iterator[pl.DataFrame]:
@@ -125,7 +125,7 @@ def _rows_of_sales(raw: RawTable, pivot: _Pivot) -> Iterator[pl.DataFrame]:
             for name in {raw_name(position), stored_number_name(raw_name(position))} & set(batch.columns):
                 above[name] = pl.concat([above.get(name, batch[name].clear(1)).tail(1), batch[name]])
             labels = above[raw_name(position)]
-            sources = pl.int_range(len(labels), eager=True).set(is_blank(labels, is_key=True), None)
+            sources = pl.int_range(len(labels), eager=True).set(blank_cells(labels, is_key=True), None)
             sources = sources.fill_null(strategy="forward")
             for name in {labels.name, stored_number_name(labels.name)} & above.keys():
                 above[name] = above[name].gather(sources)
@@ -135,7 +135,7 @@ def _rows_of_sales(raw: RawTable, pivot: _Pivot) -> Iterator[pl.DataFrame]:
 
 def _is_totals_row(batch: pl.DataFrame, pivot: _Pivot) -> pl.Series:
     label = pivot.keys.get("sku", pivot.keys.get("date"))
-    unlabelled = is_blank(batch[raw_name(label)], is_key=True) if label is not None else False
+    unlabelled = blank_cells(batch[raw_name(label)], is_key=True) if label is not None else False
     found = pl.repeat(False, batch.height, eager=True)
     for position in pivot.beside:
         cells = batch[raw_name(position)]
@@ -155,7 +155,7 @@ def _unpivoted(rows: pl.DataFrame, headers: tuple[str, ...], pivot: _Pivot, is_n
     places = pl.int_range(len(cells), eager=True)
     row, column = places // len(columns), places % len(columns)
     index = column * rows.height + row
-    wanted = ~is_blank(cells).gather(index)
+    wanted = ~blank_cells(cells).gather(index)
     if UNREADABLE in rows:  # which cells of a broken line are empty can't be told
         wanted |= rows[UNREADABLE].is_not_null().gather(row)
     row, column, index = row.filter(wanted), column.filter(wanted), index.filter(wanted)

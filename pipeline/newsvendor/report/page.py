@@ -51,7 +51,7 @@ def _templates() -> Environment:
         amount=_amount,
         units=phrases.units,
         rough_units=phrases.rough_units,
-        as_given=phrases.as_given,
+        as_typed=phrases.as_typed,
         share=phrases.share,
         signed=phrases.signed,
     )

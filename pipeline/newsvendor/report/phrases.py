@@ -53,7 +53,7 @@ def rough_units(quantity: float) -> str:
     return f"{quantity:z,.0f}" if abs(quantity) >= 100 else units(quantity)
 
 
-def as_given(number: float) -> str:
+def as_typed(number: float) -> str:
     """An input, with the digits that its owner typed."""
     return f"{number:z,.10g}"
 

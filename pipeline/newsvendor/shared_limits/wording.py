@@ -3,7 +3,7 @@
 import numpy as np
 import polars as pl
 
-from newsvendor.analysis.moves import CAUSES
+from newsvendor.analysis.moves import CAUSES, budget_named
 from newsvendor.arrays import Flags
 from newsvendor.schemas.rule_kinds import shown
 from newsvendor.shared_limits.problem import Layer
@@ -27,11 +27,7 @@ def causes_of(groups: pl.DataFrame, layers: list[Layer], is_raised: Flags) -> pl
         _named("fee of", "fee"),
         _named("free delivery from", "free_from"),
     )
-    maximum = (
-        pl.when(pl.col("line").is_null())
-        .then(pl.format("budget '{}'", "group"))
-        .otherwise(_named("maximum of", "maximum"))
-    )
+    maximum = pl.when(pl.col("line").is_null()).then(budget_named("group")).otherwise(_named("maximum of", "maximum"))
     aims_up = ~pl.col("is_cut") & (pl.col("goes_free") | has_minimum) | pl.col("maximum").is_null()
     name = (
         pl.when(is_dropped)

@@ -13,7 +13,7 @@ from newsvendor.errors import InputError
 from newsvendor.history.drivers import Driver
 from newsvendor.history.periods import period_number
 from newsvendor.history.sales import DAY, columns_of
-from newsvendor.readers.cells import flags_or_numbers, is_blank
+from newsvendor.readers.cells import blank_cells, flags_or_numbers
 from newsvendor.readers.layout import raw_name
 from newsvendor.readers.names import squashed
 from newsvendor.readers.stored_types import as_text
@@ -54,7 +54,7 @@ class DriverColumns:
         for index, position in self.positions.items():
             cells, found = raw[raw_name(position)], self._drivers[index]
             values = flags_or_numbers(cells, self._table.layout.decimal).fill_nan(None)
-            unread = (values.is_null() & ~is_blank(cells.fill_nan(None) if cells.dtype.is_float() else cells)) | (
+            unread = (values.is_null() & ~blank_cells(cells.fill_nan(None) if cells.dtype.is_float() else cells)) | (
                 values.abs() > MAX_MAGNITUDE
             )
             if (bad := (unread.fill_null(False) & lines[LINE_PROBLEM].is_null()).arg_true()).len():

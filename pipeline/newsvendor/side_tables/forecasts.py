@@ -104,6 +104,6 @@ def _with_outlook(rows: pl.DataFrame, lines: pl.DataFrame, dated: pl.Series) -> 
         return rows
     # Each period stands as a SKU of its own while its distribution is built.
     each = lines.with_columns(pl.struct(OWNER, "step").rle_id().cast(pl.Int64).alias(OWNER))
-    means = draws.bin_means(points.demand_of(points.as_lists(_repaired(each)), "forecasts"), EDGES)
+    means = draws.bin_means(points.as_demand(points.as_lists(_repaired(each)), "forecasts"), EDGES)
     flat = pl.DataFrame({OWNER: np.repeat(periods[OWNER].to_numpy(), means.shape[1]), OUTLOOK: means.ravel()})
     return points.with_outlook(rows, flat.group_by(OWNER, maintain_order=True).agg(OUTLOOK))

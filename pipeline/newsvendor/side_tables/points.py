@@ -64,7 +64,7 @@ def flat(lists: pl.Series) -> Floats:
     return lists.explode(empty_as_null=False, keep_nulls=False).to_numpy()
 
 
-def demand_of(lists: pl.DataFrame, source: str) -> Tabled | Quantiles:
+def as_demand(lists: pl.DataFrame, source: str) -> Tabled | Quantiles:
     counts = lists[POINT_QUANTITY].list.len().to_numpy().astype(np.int64)
     family = Quantiles if source == "forecasts" else Tabled
     return family.from_points(counts, flat(lists[POINT_QUANTITY]), flat(lists[POINT_PROBABILITY]))
@@ -102,7 +102,7 @@ def with_points(rows: pl.DataFrame, points: pl.DataFrame, source: str) -> pl.Dat
     if points.is_empty():
         return rows
     lists = as_lists(points)
-    demand = demand_of(lists, source)
+    demand = as_demand(lists, source)
     return matching.attach(rows, lists.with_columns(demand_mean=demand.mean, demand_std=demand.std))
 
 
@@ -145,5 +145,5 @@ def with_new_moments(before: pl.DataFrame, rows: pl.DataFrame) -> pl.DataFrame:
         places = rows.select(pl.arg_where((pl.col(SOURCE) == source) & pl.col(POINT_QUANTITY).is_not_null()))
         if found := places.to_series().to_list():
             with np.errstate(all="ignore"):  # validation comes next
-                factor[found] = ratio(rows["demand_mean"].to_numpy()[found], demand_of(rows[found], source).mean, 1.0)
+                factor[found] = ratio(rows["demand_mean"].to_numpy()[found], as_demand(rows[found], source).mean, 1.0)
     return rows.with_columns(pl.col(POINT_QUANTITY) * pl.Series(factor))
