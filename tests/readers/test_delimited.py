@@ -72,8 +72,18 @@ def test_a_broken_line_spoils_only_its_row(read, line, cause):
     assert result["price"][2:] == [4, 4]
 
 
-def test_two_stray_quotes_do_not_silently_swallow_rows(read):
-    assert read(f'{HEADER}A,2,1,"big\nB,2,1,x\nC,2,1,12"\nD,2,1,x\n').bad_rows == [2]
+@pytest.mark.parametrize(("between", "bad_rows"), [("E,2,1,x", [2]), ("", [2]), ("E,2", [2, 4])])
+def test_two_stray_quotes_do_not_swallow_rows(read, between, bad_rows):
+    result = read(f'{HEADER}A,2,1,"big\nB,2,1,x\n{between}\nC,2,1,12"\nD,2,1,x\n')
+    assert result.bad_rows == bad_rows
+    assert {("B", 3), ("C", 5), ("D", 6)} <= set(zip(result["sku"], result["row"], strict=True))
+
+
+def test_an_encoding_that_overrules_utf8_draws_a_notice(read):
+    named = {"encoding": "cp1252"}
+    assert "looks like UTF-8" in read(CLEAN, input=named).notices
+    assert not read(CLEAN.encode("cp1252"), input=named).notices
+    assert read(CLEAN.encode("utf-8-sig"), input=named)["sku"][0] == "Köln"
 
 
 def test_a_last_totals_row_is_not_a_sku(read):

@@ -166,3 +166,17 @@ def test_polars(read):
         read([1, 2])
     with pytest.raises(InputError, match="no column for sku"):
         read(pl.DataFrame())
+
+
+def test_stored_numbers_keep_their_value_beside_a_part_with_decimal_commas(read, tmp_path):
+    (tmp_path / "skus").mkdir()
+    for part, prices in enumerate(([1.125], ["2,5"] * 12)):
+        rows = pl.DataFrame({"price": prices}).with_columns(sku=pl.lit("A"), unit_cost=1)
+        rows.write_parquet(tmp_path / "skus" / f"{part}.parquet")
+    assert read(tmp_path / "skus")["price"] == [1.125] + [2.5] * 12
+
+
+def test_skus_that_pandas_stored_as_a_range(read, tmp_path):
+    skus = pd.DataFrame({"price": 2, "unit_cost": 1}, index=pd.RangeIndex(100, 130, 10, name="sku"))
+    skus.to_parquet(tmp_path / "skus.parquet", row_group_size=2)
+    assert read(tmp_path / "skus.parquet")["sku"] == ["100", "110", "120"]

@@ -139,3 +139,33 @@ def test_unusable_workbooks(read, path, monkeypatch):
     monkeypatch.setattr(workbook, "MAX_WORKBOOK_BYTES", 1_000)
     with pytest.raises(InputError, match="unpacks to more than"):
         read(saved(book_of(HEADER), path))
+
+
+def test_a_header_merged_over_two_rows_keeps_its_column(read, path):
+    book = book_of(["salvage", "Item", "Money"], [None, *HEADER], [0.5, "A", 2, 1])
+    book.active.merge_cells("A1:A2")
+    assert read(saved(book, path)).typed.select("sku", "salvage").rows() == [("A", 0.5)]
+
+
+@pytest.mark.parametrize("shown_as", ["0%", "0.0%"])
+def test_a_percentage_among_amounts_draws_a_notice(read, path, shown_as):
+    book = book_of([*HEADER, "yield_rate", "salvage"], ["A", 20, 10, 0.9, 0.4])
+    book.active["D2"].number_format = shown_as
+    assert not read(saved(book, path)).notices
+    book.active["E2"].number_format = shown_as
+    assert "row 2: 'salvage' shows 40% and was read as 0.4" in read(saved(book, path)).notices
+
+
+@pytest.mark.parametrize("is_wide", [False, True])
+@pytest.mark.parametrize(("stored_dates", "is_swapped"), [((11, 3), True), ((3, 14), False)])
+def test_dates_that_a_spreadsheet_half_converted(read, path, is_wide, stored_dates, is_swapped):
+    dates = [date(2024, *stored_dates), "13/03/2024"]
+    long = [["sku", "date", "quantity"], *(["A", day, 1] for day in dates)]
+    book = book_of(["sku", *dates], ["A", 1, 1]) if is_wide else book_of(*long)
+    assert ("swapped day and month" in read(saved(book, path), "history").notices) == is_swapped
+
+
+def test_a_wide_history_beside_a_sheet_of_notes(read, path):
+    book = book_of(["sku", date(2024, 3, 4), date(2024, 3, 5)], ["A", 1, 2])
+    book.create_sheet("Read me").append(["Exported on Monday"])
+    assert read(saved(book, path), "history")["quantity"] == [1, 2]

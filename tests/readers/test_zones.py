@@ -69,3 +69,22 @@ def test_an_ambiguous_abbreviation_is_settled_aloud_or_refused(read):
     with pytest.raises(InputError, match="IST, which names several zones"):
         read(frame, "history", history={"timezone": "Europe/Paris"})
     assert read(frame, "history")["date"] == [datetime(2024, 7, 5, 12)]
+
+
+@pytest.mark.parametrize("as_text", [False, True])
+@pytest.mark.parametrize(("midnights", "first_day", "notice"), [(20, 2, "read as written"), (3, 1, "were moved")])
+def test_a_stray_time_among_dates_at_midnight(read, as_text, midnights, first_day, notice):
+    stamps = [datetime(2024, 3, 2 + day, tzinfo=UTC) for day in range(midnights)] + [
+        datetime(2024, 4, 1, 9, tzinfo=UTC)
+    ]
+    result = read(sales([stamp.isoformat() for stamp in stamps] if as_text else stamps), "history", history=CHICAGO)
+    assert result["date"][0].day == first_day
+    assert notice in result.notices
+
+
+def test_a_range_of_hours_is_not_an_offset(read):
+    ranges = read(sales(["2024-03-05 09:00-10:00", "2024-03-05 17:00-18:00"]), "history", history=CHICAGO)
+    assert ranges["date"] == [datetime(2024, 3, 5, 9), datetime(2024, 3, 5, 17)]
+    assert "ranges of hours" in ranges.notices
+    offsets = read(sales(["2024-03-05 03:00-05:00", "2024-03-05 17:00-05:00"]), "history", history=CHICAGO)
+    assert offsets["date"] == [datetime(2024, 3, 5, 2), datetime(2024, 3, 5, 16)]

@@ -50,6 +50,14 @@ def test_one_object_or_a_folder_of_parts_as_input(endpoint, tmp_path):
         assert Run(tmp_path / "out")["policies"]["location"].to_list() == locations
 
 
+def test_a_folder_of_parts_is_read_with_its_subfolders(endpoint, tmp_path):
+    frame([PLAIN | {"location": "x"}]).write_parquet(tmp_path / "in" / "0.parquet", mkdir=True)
+    frame([PLAIN | {"location": "y"}]).write_parquet(tmp_path / "in" / "late" / "1.parquet", mkdir=True)
+    upload(endpoint, tmp_path / "in", "nested")
+    assert cli("run", "s3://shop/nested", "--out", tmp_path / "out", "--direct") == 0
+    assert Run(tmp_path / "out")["policies"]["location"].to_list() == ["x", "y"]
+
+
 @pytest.mark.parametrize("source", ["s3://shop/nothing", "s3://no-such-bucket/in"])
 def test_a_missing_input_is_exit_2(endpoint, tmp_path, capsys, source):
     assert cli("run", source, "--out", tmp_path, "--direct") == 2

@@ -91,17 +91,25 @@ def _time_of_day() -> pl.Expr:
 
 
 def written_zones(cells: pl.Series) -> pl.DataFrame:
-    """The kinds of zoned stamp: the zone's `name` where no offset is given, `is_utc`, and `has_time` past midnight."""
+    """The kinds of zoned stamp, each with its `count`.
+
+    A kind is the zone's `name` where no offset is given, `is_utc`, `has_time` past midnight, and the hour that is
+    the `range_end` if the offset could as well end a range, as in 09:00-10:00.
+    """
     # Without its day a stamp repeats, which leaves far fewer to take apart.
     times = cells.filter(cells.str.contains(_MAY_HAVE_ZONE)).str.replace(r"^[0-9]{4}-[0-9]{2}-[0-9]{2}", "day")
-    parts = _tidied(times.unique()).str.extract_groups(_DAY_AND_TIME).struct.unnest()
+    counted = times.alias("time").value_counts()
+    parts = _tidied(counted["time"]).str.extract_groups(_DAY_AND_TIME).struct.unnest().with_columns(counted["count"])
     offset, name = pl.col("offset"), pl.col("name")
-    kinds = parts.filter(offset.is_not_null() | name.is_not_null()).select(
+    end = offset.str.extract(r"^-([0-9]{1,2}):").cast(pl.Int64)
+    is_later = (end >= pl.col("hour").cast(pl.Int64)) | (end == 0)
+    kinds = parts.filter(offset.is_not_null() | name.is_not_null()).group_by(
         name=pl.when(offset.is_null()).then(name),
         is_utc=pl.coalesce(~offset.str.contains("[1-9]"), name.is_in([*zones.UTC_NAMES, "etc/utc"])),
-        has_time=_time_of_day().dt.total_microseconds() > 0,
+        has_time=(_time_of_day().dt.total_microseconds() > 0).fill_null(False),
+        range_end=pl.when(name.is_null(), pl.col("second").is_null(), is_later).then(end),
     )
-    return kinds.unique()
+    return kinds.agg(pl.col("count").cast(pl.Int64).sum())
 
 
 def _parse_any(cells: pl.Series, order: DateOrder, timezone: str | None) -> pl.Series:

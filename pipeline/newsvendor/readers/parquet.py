@@ -11,7 +11,7 @@ import polars as pl
 from newsvendor.errors import InputError
 from newsvendor.readers.arrow_columns import from_arrow
 from newsvendor.readers.formats import TableFile, reading
-from newsvendor.readers.layout import raw_name
+from newsvendor.readers.layout import raw_name, stored_number_name
 from newsvendor.readers.raw_table import (
     BATCH_CELLS,
     RawTable,
@@ -20,7 +20,7 @@ from newsvendor.readers.raw_table import (
     check_width,
     row_numbers,
 )
-from newsvendor.readers.stored_types import as_double, as_text
+from newsvendor.readers.stored_types import as_double, as_text, blanks
 from newsvendor.size_limits import MAX_CELL_LENGTH
 
 _BATCH_BYTES = 2**25
@@ -66,6 +66,21 @@ def _partitions(source: TableFile, path: Path) -> dict[str, str | None]:
     return {unquote(key): None if value == _HIVE_NULL else unquote(value) for key, value in pairs}
 
 
+def _counted_indexes(file: Any) -> dict[str, range]:
+    """pandas stores a named index of evenly spaced numbers, such as SKUs 1 to 50, as a note and not as a column."""
+    try:
+        notes = [note for note in file.schema_arrow.pandas_metadata["index_columns"] if isinstance(note, dict)]
+        ranges = {note["name"]: range(note["start"], note["stop"], note["step"]) for note in notes}
+    except (TypeError, LookupError, ValueError):  # not written by pandas
+        return {}
+    # A program that drops rows may copy the note unchanged.
+    return {
+        name: numbers
+        for name, numbers in ranges.items()
+        if isinstance(name, str) and name not in file.schema_arrow.names and len(numbers) == file.metadata.num_rows
+    }
+
+
 def _part_types(source: TableFile, path: Path) -> tuple[dict[str, pl.DataType], int]:
     import pyarrow as pa
 
@@ -79,7 +94,7 @@ def _part_types(source: TableFile, path: Path) -> tuple[dict[str, pl.DataType], 
             untyped = pa.types.is_null(field.type)
             dtypes[field.name] = pl.Null() if untyped else from_arrow(pa.nulls(0, field.type)).dtype
         partitions = {key: pl.String() for key in _partitions(source, path) if key not in dtypes}
-        return dtypes | partitions, file.metadata.num_rows
+        return dtypes | dict.fromkeys(_counted_indexes(file), pl.Int64()) | partitions, file.metadata.num_rows
 
 
 def _common_type(dtypes: set[pl.DataType]) -> pl.DataType:
@@ -100,6 +115,14 @@ def _as_type(cells: pl.Series, dtype: pl.DataType) -> pl.Series:
     return as_double(cells) if dtype == pl.Float64 else cells.cast(dtype)
 
 
+def _has_fractions(dtype: pl.DataType) -> bool:
+    return dtype.is_float() or (isinstance(dtype, pl.Decimal) and dtype.scale > 0)
+
+
+def _stored_numbers(cells: pl.Series) -> pl.Series:
+    return as_double(cells) if _has_fractions(cells.dtype) else blanks(pl.Float64, len(cells))
+
+
 def read_parquet(source: TableFile) -> RawTable:
     parts = {path: _part_types(source, path) for path in source.files}
     # Spark leaves empty parts, which may lack the partition columns.
@@ -114,6 +137,12 @@ def read_parquet(source: TableFile) -> RawTable:
                 f"but only one has the column '{different[0]}'. Give all parts the same columns."
             )
     dtypes = tuple(_common_type({schema[header] for schema in schemas.values()}) for header in headers)
+    # Where other parts hold text, a stored 1.125 must not be parsed with their decimal mark.
+    mixed = {
+        header
+        for header, dtype in zip(headers, dtypes, strict=True)
+        if dtype == pl.String and any(_has_fractions(schema[header]) for schema in schemas.values())
+    }
 
     def batches(positions: Sequence[int] | None) -> Iterator[pl.DataFrame]:
         wanted = {headers[position]: position for position in positions or range(len(headers))}
@@ -121,6 +150,8 @@ def read_parquet(source: TableFile) -> RawTable:
         for path in filled:
             for columns, height in _part_batches(source, path, list(wanted)):
                 raw = {raw_name(at): _as_type(columns[header], dtypes[at]) for header, at in wanted.items()}
+                for header in filter(mixed.__contains__, wanted):
+                    raw[stored_number_name(raw_name(wanted[header]))] = _stored_numbers(columns[header])
                 batch = pl.DataFrame(raw).with_columns(row_numbers(next_row, height))
                 yield check_cell_lengths(source.name, batch)
                 next_row += height
@@ -155,14 +186,18 @@ def _part_batches(source: TableFile, path: Path, headers: list[str]) -> Iterator
     with _opened(source, path) as file:
         names = set(file.schema_arrow.names)
         stored = [header for header in headers if header in names]
+        indexes = _counted_indexes(file)
         row_bytes, dictionaries = _text_sizes(source, file.metadata)
     rows = max(1, min(2**17, BATCH_CELLS // len(headers), _BATCH_BYTES // row_bytes))
     with _opened(source, path, [name for name in dictionaries if name in stored]) as file:
         for batch in file.iter_batches(rows, columns=stored):
-            columns = {
-                header: from_arrow(batch.column(header))
-                if header in stored
-                else pl.repeat(partitions[header], batch.num_rows, dtype=pl.String, eager=True)
-                for header in headers
-            }
+            columns = {}
+            for header in headers:
+                if header in stored:
+                    columns[header] = from_arrow(batch.column(header))
+                elif header in partitions:
+                    columns[header] = pl.repeat(partitions[header], batch.num_rows, dtype=pl.String, eager=True)
+                else:
+                    numbers, indexes[header] = indexes[header][: batch.num_rows], indexes[header][batch.num_rows :]
+                    columns[header] = pl.int_range(numbers.start, numbers.stop, numbers.step, eager=True)
             yield columns, batch.num_rows

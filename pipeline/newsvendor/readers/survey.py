@@ -21,7 +21,7 @@ from newsvendor.settings import InputSettings
 Convention = TypeVar("Convention", DecimalMark, DateOrder)
 
 # Cells that go against this many times their number are typing errors, not a second convention.
-_CLEAR_MAJORITY = 10
+CLEAR_MAJORITY = 10
 
 
 @dataclass
@@ -64,7 +64,7 @@ class _Evidence(Generic[Convention]):
 
     def clear_leader(self) -> Convention | None:
         likelier, other = self._ranked()
-        return likelier if self.votes[likelier] >= max(1, _CLEAR_MAJORITY * self.votes[other]) else None
+        return likelier if self.votes[likelier] >= max(1, CLEAR_MAJORITY * self.votes[other]) else None
 
     def verdict(self) -> Convention | None:
         """None when the choice changes a value and the other cells don't settle it."""

@@ -90,7 +90,7 @@ def _is_order_list(unread: Unread) -> bool:
         if file_format == "workbook":
             with open_workbook(path) as workbook:
                 sheets = [unread.stem] if unread.is_sheet else workbook.sheets
-                return any(workbook.starts_with_text(sheet, _ORDER_LIST_COLUMN) for sheet in sheets)
+                return any(workbook.has_text_near_top(sheet, _ORDER_LIST_COLUMN) for sheet in sheets)
     return False
 
 

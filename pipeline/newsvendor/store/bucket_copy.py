@@ -28,10 +28,15 @@ def _listing(place: S3Place) -> dict[str, str]:
         return {"": head["ETag"]}
     tags = place.versions(nested=False)
     tables = {squashed(name) for name in INPUT_TABLES}
-    for folder in set(place.names()) - set(tags):
+    folders = set(place.names()) - set(tags)
+    shown = [name.lower() for name in (*tags, *folders) if not name.startswith(HIDDEN)]
+    names_a_table = any(squashed(name.partition(".")[0]) in tables for name in shown)
+    # As on a disk, a folder of parts is read with all its subfolders.
+    holds_parts = not names_a_table and any(name.endswith(".parquet") or "=" in name for name in shown)
+    for folder in folders:
         if folder.startswith(HIDDEN):
             tags[folder] = _NAME_ONLY
-        elif "=" in folder or squashed(folder.partition(".")[0]) in tables:
+        elif holds_parts or "=" in folder or squashed(folder.partition(".")[0]) in tables:
             tags |= {f"{folder}/{name}": tag for name, tag in (place / folder).versions().items()}
     listed = {}
     for name, tag in tags.items():

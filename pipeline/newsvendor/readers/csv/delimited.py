@@ -80,7 +80,8 @@ class TextBatches:
 
         for block in records(name, _short_first(text_blocks(self.path, self.encoding)), delimiter, shortcut):
             if "text" in block.columns:
-                body = _without_empty(block, delimiter).filter(pl.col(ROW) > dialect.header_line)
+                body = _without_empty(_swallowed_lines_freed(block, dialect), delimiter)
+                body = body.filter(pl.col(ROW) > dialect.header_line)
                 for part in body.iter_slices(BATCH_CELLS // width):
                     yield check_cell_lengths(name, _raw_batch(part, dialect, wanted), "line")
             else:
@@ -129,6 +130,22 @@ def read_delimited(path: Path, vocabulary: Vocabulary, settings: InputSettings) 
 
 def _without_empty(block: pl.DataFrame, delimiter: str) -> pl.DataFrame:
     return block.filter(pl.col("text").str.contains(filled_pattern(delimiter)))
+
+
+def _swallowed_lines_freed(block: pl.DataFrame, dialect: _Dialect) -> pl.DataFrame:
+    """Two stray quotes make one valid cell of all between them, but most of its lines still look like rows."""
+    if not block["text"].str.contains("\n", literal=True).any():
+        return block
+    lines, line = pl.col("text").str.split("\n"), pl.element()
+    widths = lines.list.eval(line.filter(line.str.contains(filled_pattern(dialect.delimiter))))
+    widths = widths.list.eval(line.str.count_matches(dialect.delimiter, literal=True) + 1)
+    like_rows = (
+        (pl.col(ROW) > dialect.header_line)
+        & (pl.min_horizontal(widths.list.first(), widths.list.last()) >= dialect.usual_width)
+        & (widths.list.count_matches(dialect.usual_width) > widths.list.len() / 2)
+    )
+    freed = block.with_columns(text=pl.when(like_rows).then(lines).otherwise(pl.concat_list("text"))).explode("text")
+    return freed.with_columns(pl.col(ROW) + pl.int_range(pl.len()).over(ROW))
 
 
 def _filled_width(cells: Sequence[str]) -> int:
@@ -204,11 +221,6 @@ def _line_faults(texts: pl.Series, cells: pl.Series, dialect: _Dialect) -> pl.Se
     unclosed = pl.lit(False)
     if texts.str.contains('"', literal=True).any():
         unclosed = pl.col("cells").list.eval(pl.element().str.contains(UNCLOSED_CELL)).list.any()
-    if texts.str.contains("\n", literal=True).any():
-        # Two stray quotes make one valid cell of all between them, but each line still looks like a row.
-        counts = pl.element().str.count_matches(dialect.delimiter, literal=True) + 1
-        like_rows = text.str.split("\n").list.eval(counts == dialect.usual_width).list.all()
-        unclosed |= text.str.contains("\n", literal=True) & like_rows
     faults = (
         pl.when(text.str.contains("\0", literal=True))
         .then(pl.lit("The line holds zero bytes, so the file is damaged. Export it again."))

@@ -42,6 +42,16 @@ def _is_utf8(path: Path) -> bool:
     return True
 
 
+def _overruled_utf8_notice(path: Path, setting: str) -> tuple[str, ...]:
+    """The setting holds for every file, and accented text in another encoding is hardly ever valid UTF-8."""
+    if codecs.lookup(setting).name.startswith("utf-8") or all(map(bytes.isascii, _blocks(path))) or not _is_utf8(path):
+        return ()
+    return (
+        f"{path.name} looks like UTF-8, but was read as {setting}, as [input] says. If its accented letters come out "
+        'wrong, remove that setting, or save the file with a byte-order mark ("CSV UTF-8" in Excel).',
+    )
+
+
 def detect_encoding(path: Path, setting: str | None) -> tuple[str, tuple[str, ...]]:
     """The encoding, and a notice if it is a guess. A byte-order mark outranks the setting."""
     start = next(_blocks(path), b"")[:4096]
@@ -53,7 +63,7 @@ def detect_encoding(path: Path, setting: str | None) -> tuple[str, tuple[str, ..
     if setting in (None, "utf-16") and max(even, odd) > max(len(start) / 8, 4 * min(even, odd)):
         return "utf-16-be" if even > odd else "utf-16-le", ()
     if setting:
-        return setting, ()
+        return setting, _overruled_utf8_notice(path, setting)
     if b"\0" in start:
         raise InputError(f"{path.name} is not a text file, or it is damaged. {SAVE_AS}")
     if _is_utf8(path):

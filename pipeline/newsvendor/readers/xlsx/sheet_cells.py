@@ -12,7 +12,7 @@ from newsvendor.readers.cells import UNCALCULATED
 from newsvendor.readers.dates import from_serials
 from newsvendor.readers.stored_types import as_text
 from newsvendor.readers.xlsx.sheet_xml import PREFIX, element, elements, shared_strings, string_content, unescaped
-from newsvendor.readers.xlsx.workbook import Workbook, column_number
+from newsvendor.readers.xlsx.workbook import NumberStyles, Workbook, column_number
 from newsvendor.schemas.working_columns import ROW
 
 KINDS = pl.Enum(["text", "number", "date", "boolean"])
@@ -47,7 +47,7 @@ def _placed(xml: pl.Series, row: int, column: int) -> pl.DataFrame:
 
 
 def sheet_cells(workbook: Workbook, sheet: str) -> Iterator[pl.DataFrame]:
-    """Frames of ROW, `position` (from 0), `kind`, `text`, and `number` where the cell stores one."""
+    """Frames of ROW, `position` (from 0), `kind`, `text`, `is_percentage`, and `number` where the cell stores one."""
     strings = shared_strings(workbook)
     styles = workbook.number_styles()
     row = column = 0
@@ -56,7 +56,7 @@ def sheet_cells(workbook: Workbook, sheet: str) -> Iterator[pl.DataFrame]:
         placed = _placed(xml, row, column)
         row, column = placed[ROW][-1], placed["column"][-1]
         cells = placed.filter(~pl.col("is_row"), ~pl.col("xml").str.ends_with("/>"))
-        yield _shown(_stored(cells, strings, workbook), *styles, workbook).filter(pl.col("text").str.contains(r"\S"))
+        yield _shown(_stored(cells, strings, workbook), styles, workbook).filter(pl.col("text").str.contains(r"\S"))
 
 
 def _stored(cells: pl.DataFrame, strings: pl.Series, workbook: Workbook) -> pl.DataFrame:
@@ -85,13 +85,11 @@ def _stored(cells: pl.DataFrame, strings: pl.Series, workbook: Workbook) -> pl.D
     )
 
 
-def _shown(
-    cells: pl.DataFrame, date_styles: list[int], padded_styles: dict[int, int], workbook: Workbook
-) -> pl.DataFrame:
+def _shown(cells: pl.DataFrame, styles: NumberStyles, workbook: Workbook) -> pl.DataFrame:
     """Each cell as its owner sees it: a number may be a date, or a code with leading zeros."""
     style, number, digits = pl.col("style"), pl.col("number"), pl.lit(as_text(cells["number"]))
-    width = style.replace_strict(padded_styles, default=0, return_dtype=pl.Int64)
-    is_date = (style.is_in(date_styles) & number.is_between(0, _LAST_SERIAL)).fill_null(False)
+    width = style.replace_strict(styles.padded, default=0, return_dtype=pl.Int64)
+    is_date = (style.is_in(styles.dates) & number.is_between(0, _LAST_SERIAL)).fill_null(False)
     is_padded = (width > digits.str.len_bytes()) & (number >= 0) & (number == number.floor())
     moment = from_serials(pl.when(is_date).then(number), workbook.counts_from_1904)
     cases = (
@@ -107,4 +105,5 @@ def _shown(
         kind=pl.coalesce(pl.when(applies).then(pl.lit(kind, KINDS)) for applies, kind, _ in cases),
         text=pl.coalesce(pl.when(applies).then(text) for applies, _, text in cases),
         number=pl.when(~is_date).then(number),
+        is_percentage=style.is_in(styles.percentages),
     )

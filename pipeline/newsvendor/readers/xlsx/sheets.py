@@ -11,6 +11,7 @@ from newsvendor.readers.headers import HEADER_SEARCH_ROWS, Vocabulary, find_head
 from newsvendor.readers.layout import raw_name, stored_number_name
 from newsvendor.readers.raw_table import BATCH_CELLS, RawTable, check_cell_lengths, check_width
 from newsvendor.readers.stored_types import SPREADSHEET_DIGITS_LIMIT, blanks
+from newsvendor.readers.xlsx.misleading_cells import column_notices, swapped_dates_notices
 from newsvendor.readers.xlsx.sheet_cells import sheet_cells
 from newsvendor.readers.xlsx.workbook import Workbook, open_workbook
 from newsvendor.schemas.working_columns import ROW, UNREADABLE
@@ -24,7 +25,10 @@ def read_sheet(source: TableFile, vocabulary: Vocabulary) -> RawTable:
         tables = [_read(workbook, sheet, vocabulary) for sheet in source.sheets]
     found = [table for table in tables if table is not None]
     if len(source.sheets) > 1:
-        found = [table for table in found if vocabulary.likeness(table.headers)[0] > 1]
+        named = [(vocabulary.likeness(table.headers)[0], table) for table in found]
+        # A wide history names only one of our columns.
+        least = 1 if source.table == "history" and all(count < 2 for count, _ in named) else 2
+        found = [table for count, table in named if count >= least]
         if len(found) != 1:
             raise InputError(
                 f"{source.name} has no sheet named {source.table}, and it could be any of "
@@ -44,10 +48,12 @@ def _read(workbook: Workbook, sheet: str, vocabulary: Vocabulary) -> RawTable | 
     cells = pl.concat(blocks, rechunk=False)
 
     first_rows = cells[ROW].unique().sort().head(HEADER_SEARCH_ROWS)
-    top = cells.filter(pl.col(ROW) <= first_rows[-1]).group_by(ROW).agg("position", "text").sort(ROW)
-    rows = top["text"].to_list()
+    merges = workbook.merges(sheet)
+    top = _top_cells(cells, merges, first_rows)
+    lines = top.group_by(ROW).agg("position", "text").sort(ROW)
+    rows = lines["text"].to_list()
     header = find_header(rows, vocabulary)
-    header_row, places, headers = top.row(header)
+    header_row, places, headers = lines.row(header)
     check_width(name, len(headers))
 
     body = cells.filter(pl.col(ROW) > header_row, pl.col("position").is_in(places))
@@ -55,10 +61,13 @@ def _read(workbook: Workbook, sheet: str, vocabulary: Vocabulary) -> RawTable | 
         dates = [place for place, text in zip(places, headers, strict=True) if vocabulary.meaning(text) == "date"]
         body = _serials_from_1900(body, dates)
         if vocabulary.table.name == "history" and not dates:  # so its dates may be the headers
-            headers = _serials_from_1900(cells.filter(pl.col(ROW) == header_row), places)["text"].to_list()
+            headers = _serials_from_1900(top.filter(pl.col(ROW) == header_row), places)["text"].to_list()
     row_numbers = body[ROW].unique().sort()
     filled = body.partition_by("position", as_dict=True)
-    merges = workbook.merges(sheet)
+    notices = [*skipped_rows_notice(name, rows, header)]
+    notices += swapped_dates_notices(name, "among the headers", top.filter(pl.col(ROW) == header_row))
+    for place, text in zip(places, headers, strict=True):
+        notices += column_notices(name, text, filled.get((place,), body.clear()), vocabulary)
     columns = [
         _typed(_unmerged(filled.get((place,), body.clear()), merges.get(place, []), row_numbers)) for place in places
     ]
@@ -82,8 +91,17 @@ def _read(workbook: Workbook, sheet: str, vocabulary: Vocabulary) -> RawTable | 
         has_rows=not body.is_empty(),
         is_report=True,
         from_workbook=True,
-        notices=skipped_rows_notice(name, rows, header),
+        notices=tuple(notices),
     )
+
+
+def _top_cells(cells: pl.DataFrame, merges: dict[int, list[tuple[int, int]]], rows: pl.Series) -> pl.DataFrame:
+    """The rows that may be the header. Of a header in two rows, the lower gets the cells that are merged over both."""
+    top = cells.filter(pl.col(ROW) <= rows[-1])
+    if not merges:
+        return top
+    columns = top.partition_by("position", as_dict=True).items()
+    return pl.concat(_unmerged(column, merges.get(place, []), rows) for (place,), column in columns).sort("position")
 
 
 def _serials_from_1900(cells: pl.DataFrame, places: list[int]) -> pl.DataFrame:

@@ -6,6 +6,7 @@ import zipfile
 import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import dataclass
 from pathlib import Path
 from urllib.parse import unquote
 from xml.etree import ElementTree
@@ -17,12 +18,20 @@ from newsvendor.size_limits import MAX_WORKBOOK_BYTES
 # An element tree takes many times the size of its text, and these parts only list sheets and styles.
 _MAX_INDEX_BYTES = MAX_WORKBOOK_BYTES // 32
 _BUILT_IN_DATE_FORMATS = {*range(14, 23), *range(27, 37), *range(45, 48), *range(50, 59)}
+_BUILT_IN_PERCENTAGE_FORMATS = (9, 10)
 _FORMAT_LITERALS = re.compile(r'"[^"]*"|\[[^\]]*\]|[\\_*].|general', re.IGNORECASE)
 _MERGE = re.compile(rb'mergeCell ref="([A-Z]{1,3})([0-9]{1,9}):[A-Z]{1,3}([0-9]{1,9})"')
 
 
 def column_number(letters: str) -> int:
     return sum((ord(letter) - ord("A") + 1) * 26**place for place, letter in enumerate(reversed(letters)))
+
+
+@dataclass(frozen=True)
+class NumberStyles:
+    dates: list[int]
+    percentages: list[int]
+    padded: dict[int, int]  # the width of each style that pads with zeros, as `000` does
 
 
 class Workbook:
@@ -75,9 +84,8 @@ class Workbook:
             for link in self._tree(self._stored(posixpath.join(folder, "_rels", f"{name}.rels")))
         }
 
-    def number_styles(self) -> tuple[list[int], dict[int, int]]:
-        """The styles that show a date, and the width of each that pads with zeros, as `000` does."""
-        dates, padded = [], {}
+    def number_styles(self) -> NumberStyles:
+        dates, percentages, padded = [], [], {}
         if "styles" in self.parts:
             root = self._tree(self.parts["styles"])
             codes = {
@@ -88,11 +96,14 @@ class Workbook:
                 number = int(entry.get("numFmtId", "0"))
                 if number not in codes:
                     dates += [style] if number in _BUILT_IN_DATE_FORMATS else []
+                    percentages += [style] if number in _BUILT_IN_PERCENTAGE_FORMATS else []
                 elif re.search("[dmyhs]", _FORMAT_LITERALS.sub("", codes[number]), re.IGNORECASE):
                     dates.append(style)
+                elif "%" in _FORMAT_LITERALS.sub("", codes[number]):
+                    percentages.append(style)
                 elif re.fullmatch("00+", codes[number]):
                     padded[style] = len(codes[number])
-        return dates, padded
+        return NumberStyles(dates, percentages, padded)
 
     def merges(self, sheet: str) -> dict[int, list[tuple[int, int]]]:
         """By column position, the first and last row of each cell that is merged downwards."""
@@ -107,7 +118,7 @@ class Workbook:
                         found.setdefault(position, []).append((int(first), int(last)))
         return found
 
-    def starts_with_text(self, sheet: str, text: str) -> bool:
+    def has_text_near_top(self, sheet: str, text: str) -> bool:
         """Whether a cell near the top holds this plain text, in the sheet or among the first shared strings."""
         for name in filter(None, (self.sheets[sheet], self.parts.get("sharedStrings"))):
             with self.archive.open(name) as part:
