@@ -71,6 +71,16 @@ def test_any_allowed_order_errors_can_be_shown(tmp_path, publish, errors):
     assert ("order_errors" in sections_of(run)) == (errors != "[0]")
 
 
+def test_no_loss_is_announced_for_an_error_that_gains_by_breaking_a_rule(tmp_path, publish):
+    errors = "[sensitivity]\norder_errors = [-0.05]\n"
+    assert "you would lose" in html_of(publish(tmp_path / "free", [{}], errors))
+    assert "you would lose" not in html_of(publish(tmp_path / "bound", [{"min_fill_rate": 0.999}], errors))
+
+
+def test_a_model_is_named_in_a_buyers_words(kinds):
+    assert "Allows for customers who balk at a thin shelf, defective units, stock on hand." in html_of(kinds)
+
+
 def test_a_report_with_no_chart_does_not_load_matplotlib(tmp_path, publish):
     publish(tmp_path, [{}], NO_GRIDS)
     arguments = ["run", str(tmp_path / "input"), "--out", str(tmp_path / "again"), "--direct"]

@@ -30,6 +30,20 @@ METHODS = {
     "mean": "Mean of past sales",
     **{f"up_to_plus_{extra}": f"Up to the mean demand of lead and cover, plus {extra}" for extra in range(3)},
 }
+_FEATURES = {
+    "balking": "customers who balk at a thin shelf",
+    "yield": "defective units",
+    "opening_stock": "stock on hand",
+    "price_breaks": "price breaks",
+    "reservation": "advance bookings",
+    "purchase_timing": "an early-purchase discount",
+    "shelf_life": "shelf life",
+}
+
+
+def features(model: str) -> str:
+    """What a model such as `balking+yield` allows for. A cover is told by its dates instead."""
+    return ", ".join(_FEATURES[feature] for feature in model.split("+") if feature in _FEATURES)
 
 
 def clipped(text: str, length: int = NAME_LENGTH) -> str:

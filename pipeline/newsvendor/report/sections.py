@@ -17,7 +17,7 @@ Section = dict[str, Any]
 _MOST_ERRORS = 12
 _MOST_SCENARIO_LINES = 40
 _MOST_SWEEP_CHARTS = 6
-_MOST_LIMITS = 40
+_MOST_GROUPS = 40
 _MOST_BUDGETS = 20
 _MOST_FRONTIER_CHARTS = 4
 
@@ -81,7 +81,7 @@ def scenarios(digest: Digest, settings: list[Section]) -> Section:
         steps.sort(key=lambda step: float(step["swept"][column]))
         values = [float(step["swept"][column]) for step in steps]
         chart = sweep_chart(len(curves), column, values, [step["order_quantity"] for step in steps])
-        curves.append({"chart": chart, "column": column, "ends": [(values[0], steps[0]), (values[-1], steps[-1])]})
+        curves.append({"chart": chart, "ends": [(values[0], steps[0]), (values[-1], steps[-1])]})
     if not (curves or lines):
         return {}
     return {"curves": curves, "lines": lines[:_MOST_SCENARIO_LINES], "count": len(lines)}
@@ -110,13 +110,13 @@ def limits(groups: pl.DataFrame) -> Section:
     if groups.is_empty():
         return {}
     urgency = pl.col("status").replace_strict({name: place for place, name in enumerate(LIMIT_STATUSES)})
-    return {"lines": groups.sort(urgency, maintain_order=True).head(_MOST_LIMITS).to_dicts(), "count": groups.height}
+    return {"lines": groups.sort(urgency, maintain_order=True).head(_MOST_GROUPS).to_dicts(), "count": groups.height}
 
 
 def suppliers(digest: Digest) -> Section:
     lines = [{"name": name} | totals for name, totals in digest.get("suppliers", {}).items()]
     lines.sort(key=lambda line: (-round(line["spend"], 6), line["name"]))
-    return {"lines": lines[:_MOST_LIMITS], "count": len(lines)} if lines else {}
+    return {"lines": lines[:_MOST_GROUPS], "count": len(lines)} if lines else {}
 
 
 def largest_scenario(digest: Digest) -> Section:
