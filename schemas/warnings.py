@@ -22,6 +22,15 @@ WARNINGS = {
         "Give its new date, or remove it if it has arrived or won't."
     ),
     "shelf_shorter_than_cover": "The goods expire before the cover ends, which leaves a gap. Order more often.",
+    "opening_stock_expires": (
+        "Most of opening_stock is written off before the cover ends, as it is taken to be one cover old. "
+        "If it is fresh, give it as an open order with no date."
+    ),
+    "fixed_order_undelivered": "fixed_order is placed, though its lead ends on no delivery day. Check the day.",
+    "order_cost_empties_shelf": (
+        "Nothing is ordered, though these goods keep and are running out. order_cost is weighed against the profit "
+        "of one cover, so try a longer one."
+    ),
     "unlike_recent_sales": (
         "The order is over twice, or under half, what recent like periods sold, and no driver explains it. "
         "Check it by eye."

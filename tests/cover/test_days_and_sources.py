@@ -158,3 +158,37 @@ def test_a_backtest_carries_stock_forward_and_a_stored_run_explains_itself(tmp_p
     assert "differently" not in capsys.readouterr().out
     assert pl.read_csv(tmp_path / "list.csv")["arrives_on"][0] == "2026-03-04"
     assert "Wed 2026-03-04" in (published.folder / "report.html").read_text()
+
+
+@pytest.mark.parametrize(("periods", "is_repeated"), [(2, True), (4, False)])
+def test_a_forecast_that_ends_within_the_shelf_life_draws_a_notice(periods, is_repeated):
+    result = solve(MONEY | {"cover_periods": 2, "shelf_periods": 4}, forecasts=dated(*[20] * periods))
+    assert any("were repeated" in notice for notice in result.notices) == is_repeated
+
+
+def test_stock_that_is_written_off_for_its_assumed_age_is_warned_of():
+    row = STEADY | {"cover_periods": 7, "shelf_periods": 7}
+    aged = policy(row | {"opening_stock": 70})
+    assert (aged["order_quantity"], aged["warnings"]) == (60, "opening_stock_expires")
+    fresh = policy(row, open_orders={"sku": "a", "quantity": [70]})
+    assert (fresh["order_quantity"], fresh["warnings"]) == (0, None)
+    assert policy(row | {"opening_stock": 15})["warnings"] is None
+
+
+def test_a_fixed_order_on_a_day_with_no_delivery_is_warned_of():
+    row = STEADY | {"delivery_days": "Mon Wed", "fixed_order": 50}
+    assert policy(row | {"lead_periods": 1})["warnings"] == "fixed_order_undelivered"
+    assert policy(row | {"lead_periods": 2})["warnings"] is None
+
+
+@pytest.mark.parametrize(
+    ("columns", "order", "is_told"),
+    [({}, 0, True), ({"opening_stock": 50}, 0, False), ({"cover_periods": 2}, 20, False)],
+)
+def test_a_fixed_charge_that_empties_a_shelf_of_lasting_goods_is_told(columns, order, is_told):
+    row = STEADY | {"shelf_periods": 30, "holding_cost": 0.01, "supplier": "Acme"} | columns
+    charged = policy(row | {"order_cost": 40})
+    assert (charged["order_quantity"], charged["warnings"] == "order_cost_empties_shelf") == (order, is_told)
+    delivered = solve(row, shared_limits={"group_by": ["supplier"], "fee": 40})
+    assert delivered.policies["order_quantity"][0] == order
+    assert any("Nothing is ordered from 'Acme'" in notice for notice in delivered.notices) == is_told

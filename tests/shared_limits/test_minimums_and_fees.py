@@ -227,3 +227,30 @@ def test_the_report_names_the_limit_and_its_cost(tmp_path):
     page = (run(tmp_path, [CERTAIN], shared_limits=limits({"minimum": 300})).folder / "report.html").read_text()
     assert "raised from 24 to 36 to reach Acme&#39;s minimum of 300</small></th>\n<td>12.00</td>" in page
     assert "minimum 300: orders moved to fit</small></th>\n<td>360.00</td>" in page
+
+
+@pytest.mark.parametrize("step", [1, -1])
+def test_a_member_that_adds_nothing_to_a_maximum_orders_freely_in_any_row(step):
+    goods = {"supplier": "A", "price": 4, "unit_cost": 1, "demand_mean": 100, "demand_std": 20, "pack_size": 12}
+    skus = pl.DataFrame([goods | {"sku": "voucher", "litres": 0}, goods | {"sku": "milk", "litres": 1}][::step])
+    result = newsvendor.solve(skus, shared_limits=limits({"measure": "litres", "maximum": 50}))
+    assert dict(result.policies["sku", "order_quantity"].rows()) == {"voucher": 108, "milk": 48}
+
+
+@pytest.mark.parametrize(("minimum", "notice"), [(5000, "'A' is expected to lose 4,596.00"), (200, None)])
+def test_a_top_up_that_a_fixed_order_forces_at_a_loss_draws_a_notice(minimum, notice):
+    goods = {"supplier": "A", "price": 4, "unit_cost": 1, "demand_mean": 100, "demand_std": 0}
+    skus = pl.DataFrame([goods | {"sku": "a", "fixed_order": 1}, goods | {"sku": "b"}])
+    notices = newsvendor.solve(skus, shared_limits=limits({"minimum": minimum})).notices
+    assert notice in notices[0] if notice else not notices
+
+
+@pytest.mark.parametrize("line", [{"group_by": "truck"}, {"per": "truck"}])
+@pytest.mark.parametrize(
+    ("other", "notice"), [("north", "spells one truck"), (None, "leaves truck blank"), ("S", None)]
+)
+def test_orders_that_slip_out_of_a_group_draw_a_notice(line, other, notice):
+    skus = pl.DataFrame([PLAIN | {"sku": "a", "truck": "North"}, PLAIN | {"sku": "b", "truck": other}])
+    lines = limits(line | {"measure": "units", "maximum": 100})
+    notices = newsvendor.solve(skus.with_columns(supplier=pl.lit("A")), shared_limits=lines).notices
+    assert notice in notices[0] if notice else not notices

@@ -13,6 +13,7 @@ from newsvendor.schemas.working_columns import (
     POINT_PROBABILITY,
     RECENT_HIGH,
     RECENT_LOW,
+    RUNNING_OUT,
     SOLD_OUT_ABOVE,
     SOURCE,
     warning,
@@ -41,6 +42,10 @@ def _of_the_order(part: Solved, rows: pl.DataFrame) -> dict[str, Flags]:
         # Just under the order, so that a top quantile that repeats doesn't count as passed.
         nearly = part.model.in_stock_probability(items, part.optimum.scaled(np.full(len(items), 1 - 1e-9)))
         found["order_in_tail"] = below | (nearly > chances.last().to_numpy() + 1e-9) & (quantity > 0)
+    if RUNNING_OUT in rows:
+        is_charged = (pl.col("order_cost") > 0) & (pl.col("price") > pl.col("unit_cost"))
+        at_risk = rows.select(pl.col(RUNNING_OUT) & is_charged).to_series()[part.group.rows].fill_null(False)
+        found["order_cost_empties_shelf"] = at_risk.to_numpy() & (quantity == 0) & (part.reported.lost_sales >= 1)
     if is_covered:
         return found
     if SOURCE in rows and (is_fitted := part.group.distributions.among("truncated_normal", "triangular")).any():

@@ -19,6 +19,7 @@ from newsvendor.schemas.inputs import SKUS
 from newsvendor.schemas.outputs import BUDGET_FRONTIER, BUDGET_RESULTS, LIMIT_RESULTS
 from newsvendor.schemas.working_columns import POSITION
 from newsvendor.shared_limits import orders
+from newsvendor.shared_limits.costly_groups import costly_group_notices
 from newsvendor.shared_limits.groups import all_limits, members_of, numbered, spelling_notices, spellings_of
 from newsvendor.shared_limits.large_budgets.allocation import Allocation
 from newsvendor.shared_limits.large_budgets.ledger import Ledger, Sums
@@ -135,7 +136,8 @@ def _fitted_in_batches(runner: Runner, plan: PartitionPlan, limits: pl.DataFrame
     members, spellings = (pl.concat(each) for each in zip(*found, strict=True))
     if members.is_empty():
         return FittedLimits()
-    plan = runner.step(FIT_LIMITS, partial(_in_batches, plan, *numbered(members, limits)))
+    members, groups = numbered(members, limits)
+    plan = runner.step(FIT_LIMITS, partial(_in_batches, plan, members, groups))
     results = [
         each for each in runner.map(FIT_LIMITS, partial(_solve_batch, plan), range(len(plan.routed[_BATCH]))) if each
     ]
@@ -153,10 +155,10 @@ def _fitted_in_batches(runner: Runner, plan: PartitionPlan, limits: pl.DataFrame
     runner.step(FIT_LIMITS, store)
     return FittedLimits(
         Placement(None, frozenset(each for (each,) in by_partition)),
-        limits.sort("number").drop("number"),
+        LIMIT_RESULTS.conform(limits.sort("number")),
         budgets,
         frontier,
-        spelling_notices(spellings),
+        [*spelling_notices(spellings, groups), *costly_group_notices(limits.sort("number"))],
     )
 
 

@@ -29,6 +29,8 @@ _NOTES = {
     "to the step in which you order, or to 0 for any amount.",
     "unplaced": "For {skus}, an open order with no location was counted in full at each location. Give its location.",
     "stale": "The forecasts of {skus} all end before the start, so the last was used. Forecast the coming period.",
+    "repeated": "The forecasts of {skus} end while the order is still on sale, so their last periods (up to 7) were "
+    "repeated to judge waste. Forecast to the end of the shelf life, or 7 periods past the cover.",
     "finer": "forecasts has several dates within one period for {skus}, and only the first was used. If they are for "
     "single days, set period under [history].",
     "std": "demand_std was not used for {skus} with a blank demand_mean, whose demand comes whole from another table. "

@@ -20,7 +20,7 @@ from newsvendor.schemas import working_columns as working
 from newsvendor.schemas.checking import is_blank
 from newsvendor.schemas.inputs import SKUS
 from newsvendor.schemas.table import KEY
-from newsvendor.schemas.working_columns import OWNER, warning
+from newsvendor.schemas.working_columns import OWNER, note, warning
 from newsvendor.side_tables import lines as matching
 from newsvendor.side_tables import points
 
@@ -30,7 +30,9 @@ _LATER_ORDERS = 0.2  # what each period of lead adds to a spare unit's stay, as 
 _DERIVED = (
     *(working.COVER_QUANTITY, working.COVER_PROBABILITY, working.SHELF_QUANTITY, working.SHELF_PROBABILITY),
     *(working.COVER_STOCK, working.SPARE_STOCK, working.CARRY_COST, working.NO_DELIVERY, working.STOCK_AT_ARRIVAL),
-    *(*working.PROJECTION.values(), working.ARRIVES_ON, working.COVERS_UNTIL, warning("shelf_shorter_than_cover")),
+    *(*working.PROJECTION.values(), working.ARRIVES_ON, working.COVERS_UNTIL, working.RUNNING_OUT),
+    *map(warning, ("shelf_shorter_than_cover", "opening_stock_expires", "fixed_order_undelivered")),
+    note("repeated"),
 )
 
 
@@ -110,6 +112,7 @@ def _batch(rows: pl.DataFrame, timing: Timing) -> pl.DataFrame:
         pl.when("delivered").then(days[str(timing.lead)]).alias(working.ARRIVES_ON),
         pl.when("delivered").then(pl.lit(days[str(end)]) - pl.duration(days=1)).alias(working.COVERS_UNTIL),
         (pl.col("served") < pl.col("cover")).alias(warning("shelf_shorter_than_cover")),
+        (~pl.col("delivered") & (pl.col("fixed_order") > 0)).alias(warning("fixed_order_undelivered")),
         *(
             points.rows_as_lists(each).alias(name)
             for name, each in zip(working.PROJECTION.values(), shown, strict=True)
@@ -120,9 +123,27 @@ def _batch(rows: pl.DataFrame, timing: Timing) -> pl.DataFrame:
         return found
     stay = lingering * (cover + _LATER_ORDERS * timing.lead)
     return found.with_columns(
+        *_doubts(rows, timing, supply, flows),
         pl.Series(working.CARRY_COST, stay * numbers(rows, "holding_cost")),
         *_as_lists(shelf_demand, masses, working.SHELF_QUANTITY, working.SHELF_PROBABILITY),
     )
+
+
+def _doubts(rows: pl.DataFrame, timing: Timing, supply: Supply, flows: Floats) -> Iterator[pl.Series]:
+    """For goods that keep: the rows on which an assumption weighs enough to be told."""
+    _, demand, sales, expired = np.moveaxis(flows, -1, 0)
+    # Stock that expires as the cover ends has already served it.
+    is_last_day = np.arange(expired.shape[1] - 1) == supply.opening_life[:, None] - 1
+    written_off = (expired[:, :-1] * is_last_day).sum(axis=1)
+    may_be_fresher = supply.opening_life < supply.shelf
+    yield pl.Series(
+        warning("opening_stock_expires"), may_be_fresher & (written_off > supply.opening.mean(axis=1) / 2 + 1e-9)
+    )
+    needed, served = demand[:, timing.lead :].sum(axis=1), sales[:, timing.lead :].sum(axis=1)
+    outlasts = (supply.shelf > rows["cover"].to_numpy()) & rows["delivered"].to_numpy()
+    yield pl.Series(working.RUNNING_OUT, outlasts & (served < needed / 2))
+    if working.FORECAST_PERIODS in rows:
+        yield (rows[working.FORECAST_PERIODS] < timing.lead + timing.followed).alias(note("repeated"))
 
 
 def _as_lists(quantities: Floats, masses: Floats, quantity: str, probability: str) -> list[pl.Series]:

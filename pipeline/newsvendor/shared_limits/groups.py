@@ -84,22 +84,27 @@ def spellings_of(rows: pl.DataFrame, limits: pl.DataFrame) -> pl.DataFrame:
     """`group_by` and `group`, for each value in these rows that a line of `shared_limits` may be meant for."""
     found = [NO_LINES.select("group_by", "group")]
     for (group_by,), lines in limits.drop_nulls("line").group_by("group_by", maintain_order=True):
-        values = as_text(_column(rows, group_by)).drop_nulls().unique().to_frame("group")
+        values = as_text(_column(rows, group_by)).unique().to_frame("group")
         if not lines["group"].has_nulls():
             values = values.filter(loose("group").is_in(lines.select(loose("group")).to_series().implode()))
         found.append(values.select(pl.lit(group_by).alias("group_by"), "group"))
     return pl.concat(found)
 
 
-def spelling_notices(spellings: pl.DataFrame) -> list[str]:
-    """Each spelling is a group of its own, so a limit would miss some of a supplier's SKUs."""
-    groups = (
-        spellings.unique().sort("group_by", "group").group_by("group_by", loose=loose("group"), maintain_order=True)
-    )
-    twins = groups.agg("group").filter(pl.col("group").list.len() > 1).head(_TWINS_SHOWN)
+def spelling_notices(spellings: pl.DataFrame, groups: pl.DataFrame) -> list[str]:
+    """Each spelling is a group of its own, so a limit would miss some of a supplier's SKUs. So would a blank."""
+    split_by = groups.drop_nulls("per").select(group_by="per", group="per_value")
+    values = pl.concat([spellings, split_by]).unique().sort("group_by", "group")
+    alike = values.group_by("group_by", loose=loose("group"), maintain_order=True).agg("group")
+    twins = alike.filter(pl.col("group").list.len() > 1).head(_TWINS_SHOWN)
+    partly_blank = values.filter(pl.col("group").is_null(), pl.len().over("group_by") > 1)["group_by"]
     return [
         f"skus spells one {column} as {listed(names)}, which shared_limits counts apart. Make them the same."
         for column, names in twins.select("group_by", "group").iter_rows()
+    ] + [
+        f"skus leaves {column} blank for some SKUs, so they count towards no {column}'s limit in shared_limits. "
+        "Fill it in if they should."
+        for column in partly_blank
     ]
 
 

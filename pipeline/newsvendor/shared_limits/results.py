@@ -10,8 +10,9 @@ import polars as pl
 from newsvendor.analysis.solution import Solution, quietly
 from newsvendor.arrays import Floats, Ints
 from newsvendor.schemas.outputs import BUDGET_FRONTIER, BUDGET_RESULTS, LIMIT_RESULTS
-from newsvendor.schemas.working_columns import POSITION
+from newsvendor.schemas.working_columns import POSITION, RUNNING_OUT
 from newsvendor.shared_limits.choices import Choices
+from newsvendor.shared_limits.costly_groups import EMPTIES_SHELF, FORCED_LOSS
 from newsvendor.shared_limits.frontier import frontier_table, spending_levels
 from newsvendor.shared_limits.orders import DECISION, ORDER
 from newsvendor.shared_limits.problem import LENIENCE, Layer, Terms, picked
@@ -23,7 +24,7 @@ _NO_TERMS = {"minimum": 0.0, "maximum": np.inf, "fee": 0.0, "free_from": np.inf}
 
 class BatchResult(NamedTuple):
     orders: pl.DataFrame  # POSITION, ORDER and the causes, for those that moved
-    limits: pl.DataFrame  # these three are output tables; this one has each group's `number` too
+    limits: pl.DataFrame  # these three are output tables; this one has `number` and the columns for notices too
     budgets: pl.DataFrame
     frontier: pl.DataFrame
 
@@ -49,11 +50,11 @@ def solve_batch(solution: Solution, members: pl.DataFrame, groups: pl.DataFrame)
     # A SKU that adds nothing to a total is free of its limit, though not of its fee.
     charging = groups.filter(pl.col("fee") > 0)["number"].implode()
     present = groups.join(members, on="number", how="semi", maintain_order="left")
-    bound = members.filter((pl.col("amount") != 0) | pl.col("number").is_in(charging))
+    limited = members.filter((pl.col("amount") != 0) | pl.col("number").is_in(charging))
     terms = Terms(*(np.append(present[name].fill_null(blank).to_numpy(), blank) for name, blank in _NO_TERMS.items()))
     problems, part_of_group = np.unique(present["problem"], return_inverse=True)
     part = np.searchsorted(problems, members.unique(POSITION).sort(POSITION)["problem"])
-    layers = _layers(positions, bound, present["number"].to_numpy()) or [
+    layers = _layers(positions, limited, present["number"].to_numpy()) or [
         Layer(np.full(len(part), present.height), np.zeros(len(part)))
     ]
     choices = Choices(solution)
@@ -77,7 +78,16 @@ def solve_batch(solution: Solution, members: pl.DataFrame, groups: pl.DataFrame)
         "dropped": is_dropped,
         "binding": is_raised | is_cut | terms.is_over(own_total),
     }
+
+    def summed(values: Floats) -> Floats:
+        return np.asarray(np.sum([problem.by_group(each, values) for each in layers], axis=0))
+
+    can_skip = (problem.menu.quantity[:, 0] == 0) & np.isfinite(problem.menu.profit[:, 0])
+    is_forced = terms.is_short(own_total) & (total > own_total) & (summed(~can_skip * 1.0) > 0)
+    running_out = solution.rows.get_column(RUNNING_OUT, default=pl.Series([False])).fill_null(False).to_numpy()
     figures = {
+        FORCED_LOSS: np.where(is_forced & (summed(choices.own_reported) >= 0), -summed(best.reported), 0),
+        EMPTIES_SHELF: is_dropped & (terms.fee > 0) & (summed(running_out * choices.own) > 0),
         "total": total,
         "unconstrained_total": own_total,
         "fee_paid": terms.fees(total, orders),
@@ -95,7 +105,7 @@ def solve_batch(solution: Solution, members: pl.DataFrame, groups: pl.DataFrame)
     decisions = pl.DataFrame({POSITION: positions, DECISION[0]: best.at_risk, DECISION[1]: best.discount})[moved]
     decisions = decisions.with_columns(pl.lit(np.nan).alias(name) for name in ORDER[2:])
     causes = causes_of(present, [each.take(moved) for each in layers], (best.quantity > choices.own)[moved])
-    limits = LIMIT_RESULTS.conform(present.drop_nulls("line"), "number")
+    limits = LIMIT_RESULTS.conform(present.drop_nulls("line"), "number", FORCED_LOSS, EMPTIES_SHELF)
     return BatchResult(decisions.hstack(causes), limits, *_budget_tables(present, solver, choices))
 
 

@@ -139,9 +139,8 @@ class Solver:
     def _lone_picks(self, problem: Problem, by_mode: Floats) -> Ints | None:
         """Empty if nothing beats the best so far. None if both of its bounds are in play, which a knapsack can't do."""
         terms, number = problem.terms, problem.part[0]
-        place, group = next(
-            (place, each.group[0]) for place, each in enumerate(problem.layers) if each.group[0] < len(terms.fee) - 1
-        )
+        # A SKU that adds nothing to the total is in no group, and "no group" has the highest number.
+        group, place = min((each.group.min(), place) for place, each in enumerate(problem.layers))
         use, profit, high = problem.uses[place], problem.menu.profit, terms.maximum[group]
         best, worth = np.empty(0, dtype=np.int64), -np.inf if self.broken[number] else self.profit[number]
         for mode in (FREE, PAYING):
