@@ -42,7 +42,7 @@ COVER_STOCK = WORKING_PREFIX + "cover_stock"
 SPARE_STOCK = WORKING_PREFIX + "spare_stock"
 CARRY_COST = WORKING_PREFIX + "carry_cost"
 NO_DELIVERY = WORKING_PREFIX + "no_delivery"
-RUNNING_OUT = WORKING_PREFIX  # goods that outlast the cover, whose other stock serves under half of it
+RUNNING_OUT = WORKING_PREFIX + "running_out"  # goods that outlast the cover, whose other stock serves under half of it
 STOCK_AT_ARRIVAL = WORKING_PREFIX + "stock_at_arrival"
 PROJECTION = {
     name: WORKING_PREFIX + "projected_" + name for name in ("period", "stock", "arrivals", "demand", "sales", "expired")

@@ -42,10 +42,10 @@ def _of_the_order(part: Solved, rows: pl.DataFrame) -> dict[str, Flags]:
         # Just under the order, so that a top quantile that repeats doesn't count as passed.
         nearly = part.model.in_stock_probability(items, part.optimum.scaled(np.full(len(items), 1 - 1e-9)))
         found["order_in_tail"] = below | (nearly > chances.last().to_numpy() + 1e-9) & (quantity > 0)
-    if RUNNING_OUT in rows:
-        is_charged = (pl.col("order_cost") > 0) & (pl.col("price") > pl.col("unit_cost"))
-        at_risk = rows.select(pl.col(RUNNING_OUT) & is_charged).to_series()[part.group.rows].fill_null(False)
-        found["order_cost_empties_shelf"] = at_risk.to_numpy() & (quantity == 0) & (part.reported.lost_sales >= 1)
+    if RUNNING_OUT in rows and items.rules is not None:
+        running_out = rows[RUNNING_OUT][part.group.rows].fill_null(False).to_numpy()
+        at_risk = running_out & (items.rules.order_cost > 0) & (items.price > items.unit_cost)
+        found["order_cost_empties_shelf"] = at_risk & (quantity == 0) & (part.reported.lost_sales >= 1)
     if is_covered:
         return found
     if SOURCE in rows and (is_fitted := part.group.distributions.among("truncated_normal", "triangular")).any():

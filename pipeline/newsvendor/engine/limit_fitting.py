@@ -144,6 +144,7 @@ def _fitted_in_batches(runner: Runner, plan: PartitionPlan, limits: pl.DataFrame
     if not results:
         return FittedLimits()
     moved, limits, budgets, frontier = (pl.concat(each) for each in zip(*results, strict=True))
+    limits = limits.sort("number")
     by_partition = moved.with_columns(partition=pl.col(POSITION) // plan.partition_rows).partition_by(
         "partition", as_dict=True, include_key=False
     )
@@ -155,10 +156,10 @@ def _fitted_in_batches(runner: Runner, plan: PartitionPlan, limits: pl.DataFrame
     runner.step(FIT_LIMITS, store)
     return FittedLimits(
         Placement(None, frozenset(each for (each,) in by_partition)),
-        LIMIT_RESULTS.conform(limits.sort("number")),
+        LIMIT_RESULTS.conform(limits),
         budgets,
         frontier,
-        [*spelling_notices(spellings, groups), *costly_group_notices(limits.sort("number"))],
+        [*spelling_notices(spellings, groups), *costly_group_notices(limits)],
     )
 
 

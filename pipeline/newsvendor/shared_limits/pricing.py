@@ -91,8 +91,7 @@ class Modes(NamedTuple):
 
 def modes_of(problem: Problem, layer: Layer, use: Floats, value: Floats) -> Modes:
     terms, lows = problem.terms, lowest_totals(problem.terms)
-    can_skip = (problem.menu.quantity[:, 0] == 0) & np.isfinite(value[:, 0])
-    is_off = np.isfinite(lows[OFF]) & (problem.by_group(layer, ~can_skip * 1.0) == 0)
+    is_off = np.isfinite(lows[OFF]) & (problem.by_group(layer, problem.must_order(value)) == 0)
     fits = [Fit(np.zeros(len(value), dtype=np.int64), np.zeros(len(is_off)), is_off, is_off)]
     for low in lows[PAYING:]:
         wanted = np.isfinite(low)

@@ -82,16 +82,23 @@ class Problem:
     def by_group(self, layer: Layer, values: Floats) -> Floats:
         return np.bincount(layer.group, values, len(self.terms.fee)).astype(np.float64, copy=False)
 
+    def over_layers(self, values: Floats) -> Floats:
+        """By group, whichever layer it is in."""
+        return sum((self.by_group(layer, values) for layer in self.layers), np.zeros(len(self.terms.fee)))
+
+    def must_order(self, value: Floats) -> Floats:
+        """By SKU: 1 where ordering nothing is not on the menu, or has no `value`."""
+        return np.where((self.menu.quantity[:, 0] == 0) & np.isfinite(value[:, 0]), 0.0, 1.0)
+
     def by_part(self, values: Floats) -> Floats:
         return np.bincount(self.part, values, self.part_of_group.max() + 1).astype(np.float64, copy=False)
 
     def totals(self, quantity: Floats, spend: Floats) -> tuple[Floats, Flags]:
         """By group: its total, and whether it orders anything."""
-        total, orders = np.zeros((2, len(self.terms.fee)))
+        total = np.zeros(len(self.terms.fee))
         for layer in self.layers:
             total += self.by_group(layer, layer.use(quantity, spend))
-            orders += self.by_group(layer, quantity)
-        return total, orders > 0
+        return total, self.over_layers(quantity) > 0
 
     def score(self, quantity: Floats, spend: Floats, profit: Floats) -> tuple[Floats, Floats]:
         """By problem: how badly it breaks its limits, and its profit after fees. A maximum counts for more."""

@@ -78,12 +78,8 @@ def solve_batch(solution: Solution, members: pl.DataFrame, groups: pl.DataFrame)
         "dropped": is_dropped,
         "binding": is_raised | is_cut | terms.is_over(own_total),
     }
-
-    def summed(values: Floats) -> Floats:
-        return np.asarray(np.sum([problem.by_group(each, values) for each in layers], axis=0))
-
-    can_skip = (problem.menu.quantity[:, 0] == 0) & np.isfinite(problem.menu.profit[:, 0])
-    is_forced = terms.is_short(own_total) & (total > own_total) & (summed(~can_skip * 1.0) > 0)
+    summed = problem.over_layers
+    is_forced = terms.is_short(own_total) & (total > own_total) & (summed(problem.must_order(problem.menu.profit)) > 0)
     running_out = solution.rows.get_column(RUNNING_OUT, default=pl.Series([False])).fill_null(False).to_numpy()
     figures = {
         FORCED_LOSS: np.where(is_forced & (summed(choices.own_reported) >= 0), -summed(best.reported), 0),

@@ -19,6 +19,10 @@ if TYPE_CHECKING:
 _NAME_ONLY = ""  # in place of an ETag
 
 
+def _names_a_table(name: str) -> bool:
+    return squashed(name.partition(".")[0]) in map(squashed, INPUT_TABLES)
+
+
 def _listing(place: S3Place) -> dict[str, str]:
     """ETags: of the object itself, under the name ''; else of the folder's files, and of those that may be parts.
 
@@ -27,16 +31,16 @@ def _listing(place: S3Place) -> dict[str, str]:
     if head := place.head():
         return {"": head["ETag"]}
     tags = place.versions(nested=False)
-    tables = {squashed(name) for name in INPUT_TABLES}
     folders = set(place.names()) - set(tags)
     shown = [name.lower() for name in (*tags, *folders) if not name.startswith(HIDDEN)]
-    names_a_table = any(squashed(name.partition(".")[0]) in tables for name in shown)
     # As on a disk, a folder of parts is read with all its subfolders.
-    holds_parts = not names_a_table and any(name.endswith(".parquet") or "=" in name for name in shown)
+    holds_parts = not any(map(_names_a_table, shown)) and any(
+        name.endswith(".parquet") or "=" in name for name in shown
+    )
     for folder in folders:
         if folder.startswith(HIDDEN):
             tags[folder] = _NAME_ONLY
-        elif holds_parts or "=" in folder or squashed(folder.partition(".")[0]) in tables:
+        elif holds_parts or "=" in folder or _names_a_table(folder):
             tags |= {f"{folder}/{name}": tag for name, tag in (place / folder).versions().items()}
     listed = {}
     for name, tag in tags.items():

@@ -44,7 +44,7 @@ def _is_utf8(path: Path) -> bool:
 
 def _overruled_utf8_notice(path: Path, setting: str) -> tuple[str, ...]:
     """The setting holds for every file, and accented text in another encoding is hardly ever valid UTF-8."""
-    if codecs.lookup(setting).name.startswith("utf-8") or all(map(bytes.isascii, _blocks(path))) or not _is_utf8(path):
+    if setting.startswith("utf-8") or all(map(bytes.isascii, _blocks(path))) or not _is_utf8(path):
         return ()
     return (
         f"{path.name} looks like UTF-8, but was read as {setting}, as [input] says. If its accented letters come out "

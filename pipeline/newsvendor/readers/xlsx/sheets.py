@@ -54,6 +54,7 @@ def _read(workbook: Workbook, sheet: str, vocabulary: Vocabulary) -> RawTable | 
     rows = lines["text"].to_list()
     header = find_header(rows, vocabulary)
     header_row, places, headers = lines.row(header)
+    header_cells = top.filter(pl.col(ROW) == header_row)
     check_width(name, len(headers))
 
     body = cells.filter(pl.col(ROW) > header_row, pl.col("position").is_in(places))
@@ -61,16 +62,16 @@ def _read(workbook: Workbook, sheet: str, vocabulary: Vocabulary) -> RawTable | 
         dates = [place for place, text in zip(places, headers, strict=True) if vocabulary.meaning(text) == "date"]
         body = _serials_from_1900(body, dates)
         if vocabulary.table.name == "history" and not dates:  # so its dates may be the headers
-            headers = _serials_from_1900(top.filter(pl.col(ROW) == header_row), places)["text"].to_list()
+            headers = _serials_from_1900(header_cells, places)["text"].to_list()
     row_numbers = body[ROW].unique().sort()
     filled = body.partition_by("position", as_dict=True)
     notices = [*skipped_rows_notice(name, rows, header)]
-    notices += swapped_dates_notices(name, "among the headers", top.filter(pl.col(ROW) == header_row))
+    notices += swapped_dates_notices(name, "among the headers", header_cells)
+    columns = []
     for place, text in zip(places, headers, strict=True):
-        notices += column_notices(name, text, filled.get((place,), body.clear()), vocabulary)
-    columns = [
-        _typed(_unmerged(filled.get((place,), body.clear()), merges.get(place, []), row_numbers)) for place in places
-    ]
+        column = filled.get((place,), body.clear())
+        notices += column_notices(name, text, column, vocabulary)
+        columns.append(_typed(_unmerged(column, merges.get(place, []), row_numbers)))
 
     def batches(positions: Sequence[int] | None) -> Iterator[pl.DataFrame]:
         for wanted in row_numbers.to_frame().iter_slices(BATCH_CELLS // len(headers)):
