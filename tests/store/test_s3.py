@@ -50,12 +50,24 @@ def test_one_object_or_a_folder_of_parts_as_input(endpoint, tmp_path):
         assert Run(tmp_path / "out")["policies"]["location"].to_list() == locations
 
 
-def test_a_folder_of_parts_is_read_with_its_subfolders(endpoint, tmp_path):
-    frame([PLAIN | {"location": "x"}]).write_parquet(tmp_path / "in" / "0.parquet", mkdir=True)
-    frame([PLAIN | {"location": "y"}]).write_parquet(tmp_path / "in" / "late" / "1.parquet", mkdir=True)
-    upload(endpoint, tmp_path / "in", "nested")
-    assert cli("run", "s3://shop/nested", "--out", tmp_path / "out", "--direct") == 0
+@pytest.mark.parametrize("suffix", [".parquet", ".PQ", ""])
+def test_a_folder_of_parts_is_read_with_its_subfolders(endpoint, tmp_path, suffix):
+    frame([PLAIN | {"location": "x"}]).write_parquet(tmp_path / "in" / f"0{suffix}", mkdir=True)
+    frame([PLAIN | {"location": "y"}]).write_parquet(tmp_path / "in" / "late" / f"1{suffix}", mkdir=True)
+    (tmp_path / "in" / "-empty").touch()
+    upload(endpoint, tmp_path / "in", f"nested{suffix}")
+    assert cli("run", f"s3://shop/nested{suffix}", "--out", tmp_path / "out", "--direct") == 0
     assert Run(tmp_path / "out")["policies"]["location"].to_list() == ["x", "y"]
+
+
+def test_a_misspelt_folder_is_told_of_as_on_a_disk(endpoint, tmp_path, capsys):
+    source = write_input(tmp_path / "in", [PLAIN], NO_GRIDS)
+    frame([PLAIN]).write_parquet(source / "price_brakes" / "0.parquet", mkdir=True)
+    upload(endpoint, source, "misspelt")
+    for each in (source, "s3://shop/misspelt"):
+        assert cli("run", each, "--out", tmp_path / "out", "--direct") == 0
+        said = " ".join(capsys.readouterr().out.split())
+        assert "price_brakes is not read. If it holds the price_breaks table, name it price_breaks." in said
 
 
 @pytest.mark.parametrize("source", ["s3://shop/nothing", "s3://no-such-bucket/in"])

@@ -81,7 +81,7 @@ def upload(endpoint, folder, prefix):
     import boto3
 
     client = boto3.client("s3", endpoint_url=endpoint)
-    for file in folder.rglob("*.*"):
+    for file in (each for each in folder.rglob("*") if each.is_file()):
         client.upload_file(str(file), "shop", f"{prefix}/{file.relative_to(folder).as_posix()}")
 
 

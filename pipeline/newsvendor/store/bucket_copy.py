@@ -9,7 +9,9 @@ from typing import TYPE_CHECKING
 
 from newsvendor.errors import InputError
 from newsvendor.readers.discovery import HIDDEN
+from newsvendor.readers.formats import SUFFIXES
 from newsvendor.readers.names import squashed
+from newsvendor.readers.unread_tables import misspelt_table
 from newsvendor.runner import with_retries
 from newsvendor.schemas.inputs import INPUT_TABLES
 
@@ -23,6 +25,20 @@ def _names_a_table(name: str) -> bool:
     return squashed(name.partition(".")[0]) in map(squashed, INPUT_TABLES)
 
 
+def _is_part(file: S3Place) -> bool:
+    """Some warehouses unload parts with no suffix. An empty object has no end to ask for."""
+    known_format = SUFFIXES.get(Path(file.key).suffix.lower())
+    return known_format == "parquet" or (bool(file.size()) and file.tail(4) == b"PAR1")
+
+
+def _holds_parts(place: S3Place, files: list[str], folders: set[str]) -> bool:
+    """As on a disk, a folder of parts is read with all its subfolders."""
+    files, subfolders = ([name for name in names if not name.startswith(HIDDEN)] for names in (files, folders))
+    if not subfolders or any(map(_names_a_table, (*files, *subfolders))):
+        return False
+    return any("=" in name for name in subfolders) or any(_is_part(place / name) for name in files)
+
+
 def _listing(place: S3Place) -> dict[str, str]:
     """ETags: of the object itself, under the name ''; else of the folder's files, and of those that may be parts.
 
@@ -32,16 +48,14 @@ def _listing(place: S3Place) -> dict[str, str]:
         return {"": head["ETag"]}
     tags = place.versions(nested=False)
     folders = set(place.names()) - set(tags)
-    shown = [name.lower() for name in (*tags, *folders) if not name.startswith(HIDDEN)]
-    # As on a disk, a folder of parts is read with all its subfolders.
-    holds_parts = not any(map(_names_a_table, shown)) and any(
-        name.endswith(".parquet") or "=" in name for name in shown
-    )
+    holds_parts = _holds_parts(place, list(tags), folders)
     for folder in folders:
         if folder.startswith(HIDDEN):
             tags[folder] = _NAME_ONLY
         elif holds_parts or "=" in folder or _names_a_table(folder):
             tags |= {f"{folder}/{name}": tag for name, tag in (place / folder).versions().items()}
+        elif misspelt_table(folder):
+            tags[f"{folder}/.unread"] = _NAME_ONLY  # so that the copy has the folder, and the run tells of it
     listed = {}
     for name, tag in tags.items():
         steps = name.split("/")
