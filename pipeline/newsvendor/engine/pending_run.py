@@ -42,7 +42,8 @@ def _first_remedies(blocked: RunFolder) -> list[str]:
 
 def require_kind(folder: OutputFolder, kind: str) -> None:
     """Runs and backtests never share a folder, or one would replace the other's `latest`."""
-    for run in folder.published(folder.latest_id())[-1:]:
+    latest = folder.latest()
+    for run in [latest] if latest else folder.published(folder.latest_id())[-1:]:
         if run.manifest["kind"] != kind:
             held = "backtests" if kind == "run" else "nightly runs"
             raise InputError(f"{folder.root} holds {held}, whose latest a {kind} would replace. Name another --out.")
