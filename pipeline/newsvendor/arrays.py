@@ -26,7 +26,7 @@ class Batch:
         fields = vars(taken)
         for name, value in vars(self).items():
             if type(value) is np.ndarray:
-                value = value[rows] if value.ndim == 1 or type(rows) is slice else value.take(rows, axis=0)
+                value = value[rows] if type(rows) is slice or not value.flags.c_contiguous else value.take(rows, axis=0)
             elif value is not None and isinstance(value, Batch):
                 value = value.take(rows)
             fields[name] = value

@@ -98,6 +98,26 @@ def test_a_parameter_cell_is_the_misjudged_row_solved_and_scored_under_the_truth
         assert cell["profit_loss"] == pytest.approx(best - oracle.profit_and_fill(cell["quantity"])[0].item(), abs=1e-3)
 
 
+@pytest.mark.parametrize(
+    "terms", [{"yield_rate": 0.9}, {"opening_stock": 30}, {"purchase_window": 10, "early_discount": 0.25}], ids=str
+)
+def test_cells_that_share_a_fill_rate_order_as_each_misjudged_row_does_alone(terms):
+    # The SKUs have one demand, so only their own floors tell them apart.
+    rows = [PLAIN | {"distribution": "normal", "min_fill_rate": rate} | terms for rate in (0.97, 0.995)]
+    grid, cost = solve(rows).parameter_sensitivity, 30 / terms.get("yield_rate", 1)
+    believed = [
+        rows[place // 24]
+        | {
+            "demand_mean": 200 * (1 + cell["mean_error"]),
+            "demand_std": 40 * (1 + cell["std_error"]),
+            "price": 50 + cell["underage_error"] * (50 - cost),
+            "salvage": cost - (1 + cell["overage_error"]) * (cost - 5),
+        }
+        for place, cell in enumerate(grid.iter_rows(named=True))
+    ]
+    assert grid["quantity"].to_list() == pytest.approx(solve(believed).policies["optimal_quantity"].to_list())
+
+
 def test_risk_reads_the_parameter_grid():
     result = solve(
         [

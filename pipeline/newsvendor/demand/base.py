@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from newsvendor.arrays import Batch, Flags, Floats
+from newsvendor.arrays import Batch, Flags, Floats, Index
 from newsvendor.demand import quadrature
 from newsvendor.demand.noise import Noise
 from newsvendor.demand.special import near_normal_shortfall
@@ -55,6 +55,10 @@ class Demand(Batch, ABC):
     def for_many_calls(self) -> Demand:
         """The same demand, with any lookup table that repays a search or a grid."""
         return self
+
+    def distinct(self, *keys: Floats) -> tuple[Index, Index]:
+        """Rows that stand for all those of one SKU with the same demand and keys, and each row's place among them."""
+        return slice(None), slice(None)
 
     def near_shortfall(self, shortfall: Floats, variance: Floats | float) -> tuple[Floats, Floats]:
         """Roughly the x with this shortfall under noise of this variance, and the survival there. For searches."""

@@ -17,7 +17,7 @@ class Misjudged(Demand):
     truth: Demand
     stretch: Floats
     shift: Floats  # μ̂ − stretch·μ, so that no error leaves a value exactly as it is
-    sku: Ints  # rows with the same number have the same truth, and noise of one shape
+    sku: Ints  # rows with the same number are one SKU: they have the same truth, shelf and order rules
 
     @classmethod
     def of(cls, truth: Demand, mean_error: Floats, std_error: Floats, sku: Ints) -> Misjudged:
@@ -53,6 +53,9 @@ class Misjudged(Demand):
 
     def for_many_calls(self) -> Misjudged:
         return replace(self, truth=self.truth.for_many_calls())
+
+    def distinct(self, *keys: Floats) -> tuple[Ints, Ints]:
+        return distinct_rows(self.mean, self.stretch, self.sku, *keys)
 
     def narrowed(self, factor: Floats) -> Misjudged:
         return replace(self, std=self.std * factor, truth=self.truth.narrowed(factor), sku=np.arange(len(factor)))

@@ -55,12 +55,17 @@ class _Purchase(Batch):
         quantity[early] = fill_rate.least_order(terms, self.floor[early], tolerance)
         return quantity
 
-    def saving_slope(self, lead: Floats) -> Floats:
-        """How fast cost falls as the lead grows, relative to the size of the purchase (Chen & Chuang, 17)."""
+    def needed_and_growth(self, lead: Floats) -> tuple[Floats, Floats]:
+        """The order, and its slope in the lead."""
         quantity = self.needed(lead, SMOOTH)
         wider, narrower = (_forecast(self.demand, lead * (1 + side * _NUDGE)).shortfall(quantity) for side in (1, -1))
         survival = _forecast(self.demand, lead).survival(quantity)
-        growth = ratio(wider - narrower, 2 * _NUDGE * lead * survival, 0.0) * (quantity > 0)
+        return quantity, ratio(wider - narrower, 2 * _NUDGE * lead * survival, 0.0) * (quantity > 0)
+
+    def saving_slope(self, lead: Floats) -> Floats:
+        """How fast cost falls as the lead grows, relative to the size of the purchase (Chen & Chuang, 17)."""
+        rows, places = self.demand.distinct(lead)  # cells of a grid that differ only in costs need the same
+        quantity, growth = (each[places] for each in self.take(rows).needed_and_growth(lead[rows]))
         saving, extra = self.saving * quantity, (self.overage - self.saving * lead) * growth
         return ratio(saving - extra, saving + np.abs(extra), 0.0)
 

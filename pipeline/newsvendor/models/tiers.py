@@ -42,12 +42,14 @@ def allowed_tiers(items: Items) -> Tiers:
         low, high = items.rules.min_order.copy(), items.rules.max_order
         bound = np.flatnonzero(items.rules.min_fill_rate > 0)
         if bound.size:
-            floored, rate = items.take(bound), items.rules.min_fill_rate[bound]
-            least = fill_rate.least_order(floored, rate)
+            # Costs don't move a floor, so the cells of a grid share theirs.
+            distinct, places = items.demand.take(bound).distinct()
+            floored, rate = items.shelf_terms().take(bound[distinct]), items.rules.min_fill_rate[bound[distinct]]
+            least = fill_rate.least_order(floored, rate)[places]
             # A floor that only rounding puts above the cap is met by the cap.
             least = np.where(least <= high[bound] * (1 + 1e-11), np.minimum(least, high[bound]), least)
             low[bound] = np.maximum(low[bound], least)
-            may_skip[bound] = fill_rate.reaches(floored, zero[bound], rate)
+            may_skip[bound] = fill_rate.reaches(floored, np.zeros_like(rate), rate)[places]
 
     if items.breaks is None and items.rules is None and items.yield_rate is None:
         return Tiers(np.arange(count), items, low, high)
