@@ -3,7 +3,8 @@
 from dataclasses import dataclass
 from typing import Literal
 
-from newsvendor.settings import Value
+from newsvendor.readers.names import squashed
+from newsvendor.settings import Settings, Value
 
 DecimalMark = Literal[".", ","]
 DateOrder = Literal["day_first", "month_first"]
@@ -41,3 +42,13 @@ class Layout:
     @property
     def carried(self) -> tuple[str, ...]:
         return tuple(name for name, _ in self.carried_from)
+
+    def driver_positions(self, settings: Settings) -> dict[int, int]:
+        """By its place in `[history] drivers`, the position of each one that is among the table's other columns."""
+        mapped = dict(self.mapped).values()
+        others = {squashed(header): at for at, header in enumerate(self.headers) if at not in mapped}
+        for header, name in settings.columns.items():
+            if isinstance(name, str) and squashed(header) in others:
+                others.setdefault(squashed(name), others[squashed(header)])
+        names = map(squashed, settings.history.drivers if settings.history.method == "auto" else ())
+        return {index: others[name] for index, name in enumerate(names) if name in others}

@@ -14,9 +14,9 @@ from newsvendor.readers.layout import DateOrder, DecimalMark, Layout, raw_name, 
 from newsvendor.readers.numbers import parse_numbers
 from newsvendor.readers.raw_table import RawTable
 from newsvendor.readers.telling_text import may_oppose_mark, may_start_with_day_or_month
-from newsvendor.schemas.inputs import INPUT_TABLES
+from newsvendor.schemas.inputs import DRIVERS, HISTORY, INPUT_TABLES
 from newsvendor.schemas.working_columns import ROW, UNREADABLE
-from newsvendor.settings import InputSettings
+from newsvendor.settings import Settings
 
 Convention = TypeVar("Convention", DecimalMark, DateOrder)
 
@@ -124,29 +124,42 @@ def _joined(batch: pl.DataFrame, position: int) -> bytes:
     return text
 
 
-def settle_conventions(raw: RawTable, layout: Layout, settings: InputSettings) -> tuple[Layout, list[str]]:
-    dtypes = INPUT_TABLES[layout.table].dtypes
+def _drivers_mark(raw: RawTable, layout: Layout, settings: Settings) -> tuple[DecimalMark, list[str]]:
+    """Sales in whole units show no decimal mark, which leaves it to the prices beside them."""
+    positions = layout.driver_positions(settings).values() if layout.table in (HISTORY.name, DRIVERS.name) else ()
+    marks, _ = _gather(raw, layout, sorted({at for at in positions if raw.dtypes[at] == pl.String}), [], sifting=True)
+    mark = marks.verdict()
+    return (mark, []) if mark else (".", [_point_assumed(marks, raw)])
+
+
+def _point_assumed(marks: _Evidence[DecimalMark], raw: RawTable) -> str:
+    reading = "a decimal point. If the point separates thousands"
+    if marks.doubt and "," in marks.doubt[2]:
+        reading = "a thousands separator. If the comma is a decimal one"
+    return f'{marks.describe_doubt(raw)} was read with {reading}, set decimal = "," under [input].'
+
+
+def settle_conventions(raw: RawTable, layout: Layout, settings: Settings) -> tuple[Layout, list[str]]:
+    dtypes, given = INPUT_TABLES[layout.table].dtypes, settings.input
     targets = {position: dtypes[name] for name, position in layout.mapped}
     targets |= {position: pl.Float64() for _, position in layout.quantiles}
     texts = {position: dtype for position, dtype in targets.items() if raw.dtypes[position] == pl.String}
-    numbers = [position for position, dtype in texts.items() if dtype == pl.Float64 and not settings.decimal]
-    dates = [position for position, dtype in texts.items() if dtype == pl.Datetime and not settings.date_order]
+    numbers = [position for position, dtype in texts.items() if dtype == pl.Float64 and not given.decimal]
+    dates = [position for position, dtype in texts.items() if dtype == pl.Datetime and not given.date_order]
     marks, orders = _gather(raw, layout, numbers, dates, sifting=True)
 
-    notices = []
-    mark = settings.decimal or marks.verdict()
+    notices: list[str] = []
+    mark = given.decimal or marks.verdict()
+    if not (given.decimal or marks.votes.total() or marks.doubt):
+        mark, notices = _drivers_mark(raw, layout, settings)
     if mark is None and raw.point_is_standard and not marks.votes.total() and not marks.comma_in_doubt:
-        mark = "."
-        notices.append(
-            f"{marks.describe_doubt(raw)} was read with a decimal point. "
-            'If the point separates thousands, set decimal = "," under [input].'
-        )
+        mark, notices = ".", [_point_assumed(marks, raw)]
     if mark is None:
         raise InputError(
             f"{marks.describe_doubt(raw)} may have a decimal mark or a thousands separator, and "
             f'{marks.why_unsettled}. In newsvendor.toml, under [input], set decimal = "." or decimal = ",".'
         )
-    order = settings.date_order or orders.verdict()
+    order = given.date_order or orders.verdict()
     if order is None:
         raise InputError(
             f"{orders.describe_doubt(raw)} may start with the day or the month, and {orders.why_unsettled}. "

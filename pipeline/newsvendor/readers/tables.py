@@ -104,7 +104,7 @@ def _open(raw: RawTable, vocabulary: Vocabulary, settings: Settings) -> OpenTabl
     date_notices: list[str] = []
     if table == FORECASTS.name:
         layout, date_notices = settle_forecast_dates(raw, layout, settings.input.date_order)
-    layout, format_notices = settle_conventions(raw, layout, settings.input)
+    layout, format_notices = settle_conventions(raw, layout, settings)
     layout, zone_notices = settle_zone(raw, layout, settings.history.timezone)
     notices = (*raw.notices, *header_notices, *date_notices, *format_notices, *zone_notices)
     opened = OpenTable(layout, notices, raw, tuple(vocabulary.filled_down(raw.headers)))

@@ -15,7 +15,6 @@ from newsvendor.history.periods import period_number
 from newsvendor.history.sales import DAY, columns_of
 from newsvendor.readers.cells import blank_cells, flags_or_numbers
 from newsvendor.readers.layout import raw_name
-from newsvendor.readers.names import squashed
 from newsvendor.readers.stored_types import as_text
 from newsvendor.readers.tables import OpenTable
 from newsvendor.schemas.inputs import DRIVERS
@@ -42,13 +41,7 @@ class DriverColumns:
 
     def __init__(self, context: Context, table: OpenTable) -> None:
         self._table, self._drivers = table, list(context.drivers)
-        mapped = dict(table.layout.mapped).values()
-        others = {squashed(header): at for at, header in enumerate(table.layout.headers) if at not in mapped}
-        for header, name in context.settings.columns.items():
-            if isinstance(name, str) and squashed(header) in others:
-                others.setdefault(squashed(name), others[squashed(header)])
-        names = [squashed(each.name) for each in self._drivers]
-        self.positions = {index: others[name] for index, name in enumerate(names) if name in others}
+        self.positions = table.layout.driver_positions(context.settings)
 
     def added_to(self, lines: pl.DataFrame, raw: pl.DataFrame) -> pl.DataFrame:
         for index, position in self.positions.items():
