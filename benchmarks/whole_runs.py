@@ -5,6 +5,7 @@ import json
 import os
 import shutil
 import time
+import warnings
 from collections.abc import Iterator
 from datetime import date
 from functools import partial
@@ -139,6 +140,7 @@ def daily_history(folder: Path) -> Iterator[Line]:
 
 def budget(folder: Path) -> Iterator[Line]:
     skus = normal_skus(MILLION).with_columns(budget_group=pl.lit("all"))
+    warnings.filterwarnings("ignore", "No limit is set")  # the side that is compared against has none
     plain, free = (
         seconds(partial(newsvendor.solve, skus), 5),
         _run(_input(folder, NO_GRIDS, skus=skus), 2).seconds,
@@ -211,6 +213,9 @@ def prefect(folder: Path) -> Iterator[Line]:
         "PREFECT_HOME": str(folder / "prefect"),
         "PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL": "CRITICAL",
     }
+    from prefect.events.worker import EventsWorker
+    from prefect.logging.handlers import APILogWorker
+
     from newsvendor.engine.file_input import opened_input
     from newsvendor.engine.nightly_run import run_portfolio
     from newsvendor.engine.runners import DirectRunner
@@ -232,6 +237,9 @@ def prefect(folder: Path) -> Iterator[Line]:
 
     with prefect_server(schedules=True):
         pairs = [(timed(partial(direct)), timed(partial(run_flow, source, str(out)))) for _ in range(5)]
+        # At exit they would go on trying to reach a server that has stopped.
+        APILogWorker.drain_all()
+        EventsWorker.drain_all()
     alone, through = (min(times) for times in zip(*pairs, strict=True))
     longer = through / alone - 1
     work = "through a running Prefect server, 1M normal rows, all tables"
