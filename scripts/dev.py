@@ -3,6 +3,7 @@
 example    run the example portfolio into out/
 test       run the tests; further arguments go to pytest
 lint       run ruff, mypy and import-linter
+prepare    only install what test and lint need
 benchmark  measure speed and memory; further arguments name the benchmarks
 """
 
@@ -16,25 +17,28 @@ ROOT = Path(__file__).resolve().parent.parent
 ENVIRONMENT = ROOT / ".venv"
 PYTHON = ENVIRONMENT / ("Scripts/python.exe" if os.name == "nt" else "bin/python")
 
-# For each task: what pip installs, and what Python then runs.
+# For each task: the extras that pip installs, and what Python then runs.
 TASKS = {
-    "example": (".", ["-m", "newsvendor", "run", "data/example", "--out", "out"]),
-    "test": (".[test]", ["-m", "pytest", "--numprocesses", "2", "--dist", "loadfile", "--no-loadscope-reorder"]),
-    "lint": (".[test,lint]", ["scripts/lint.py"]),
-    "benchmark": (".[benchmark]", ["benchmarks/run.py"]),
+    "example": ([], ["-m", "newsvendor", "run", "data/example", "--out", "out"]),
+    "test": (["test"], ["-m", "pytest", "--numprocesses", "2", "--dist", "loadfile", "--no-loadscope-reorder"]),
+    "lint": (["test", "lint"], ["scripts/lint.py"]),
+    "prepare": (["test", "lint"], ["-m", "newsvendor", "--version"]),
+    "benchmark": (["benchmark"], ["benchmarks/run.py"]),
 }
 
 
-def install(target: str) -> None:
-    recipe = b"".join((ROOT / name).read_bytes() for name in ("pyproject.toml", "constraints.txt")) + target.encode()
-    done = ENVIRONMENT / f"installed-{hashlib.sha256(recipe).hexdigest()[:12]}"
-    if done.exists():
+def install(extras: list[str]) -> None:
+    recipe = b"".join((ROOT / name).read_bytes() for name in ("pyproject.toml", "constraints.txt"))
+    marks = [ENVIRONMENT / f"installed-{part}-{hashlib.sha256(recipe).hexdigest()[:12]}" for part in ("core", *extras)]
+    if all(mark.exists() for mark in marks):
         return
     print(f"Installing into {ENVIRONMENT}. The first time takes a few minutes.", file=sys.stderr, flush=True)
     if not any(ENVIRONMENT.glob("installed-*")):
         subprocess.run([sys.executable, "-m", "venv", ENVIRONMENT], check=True)
+    target = f".[{','.join(extras)}]" if extras else "."
     subprocess.run([PYTHON, "-m", "pip", "install", "-q", "-c", "constraints.txt", "-e", target], cwd=ROOT, check=True)
-    done.touch()
+    for mark in marks:
+        mark.touch()
 
 
 def main() -> int:
@@ -42,9 +46,9 @@ def main() -> int:
         sys.exit("newsvendor needs Python 3.11 or later.")
     if len(sys.argv) < 2 or sys.argv[1] not in TASKS:
         sys.exit(__doc__)
-    target, arguments = TASKS[sys.argv[1]]
+    extras, arguments = TASKS[sys.argv[1]]
     try:
-        install(target)
+        install(extras)
     except subprocess.CalledProcessError:
         sys.exit("The set-up failed; the lines above say why. Run this again once that is put right.")
     os.chdir(ROOT)

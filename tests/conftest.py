@@ -1,3 +1,4 @@
+import gc
 import os
 import tempfile
 
@@ -20,6 +21,9 @@ os.environ |= {
     "NO_PROXY": "127.0.0.1",
     "no_proxy": "127.0.0.1",
 }
+
+# Imports make millions of objects that last, which the collector would otherwise go over again and again.
+gc.set_threshold(50_000)
 
 
 def pytest_unconfigure():

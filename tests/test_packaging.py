@@ -39,13 +39,11 @@ def source(tmp_path):
 
 def install_and_run_the_example(target, folder):
     """In a new environment, which borrows our dependencies but not our editable install."""
-    call(sys.executable, "-m", "venv", "environment", cwd=folder)
+    call(sys.executable, "-m", "venv", "--without-pip", "environment", cwd=folder)
     (packages,) = folder.glob("environment/lib/*/site-packages")
-    for bundled in packages.glob("setuptools*"):
-        shutil.rmtree(bundled)
     (packages / "borrowed.pth").write_text(sysconfig.get_path("purelib"))
     tools = folder / "environment" / "bin"
-    call(tools / "pip", "install", "--ignore-installed", *OFFLINE, target, cwd=folder)
+    call(tools / "python", "-m", "pip", "install", "--ignore-installed", *OFFLINE, target, cwd=folder)
     shutil.rmtree(folder / "source")
     assert str(packages) in call(
         tools / "python", "-c", "import newsvendor.flows as it; print(it.__file__)", cwd=folder
