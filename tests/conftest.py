@@ -22,6 +22,8 @@ os.environ |= {
     "no_proxy": "127.0.0.1",
 }
 
+# The tests already fill the cores, where idle threads of OpenBLAS would only spin.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 # Imports make millions of objects that last, which the collector would otherwise go over again and again.
 gc.set_threshold(50_000)
 
