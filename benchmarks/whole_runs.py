@@ -213,14 +213,11 @@ def prefect(folder: Path) -> Iterator[Line]:
         "PREFECT_HOME": str(folder / "prefect"),
         "PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL": "CRITICAL",
     }
-    from prefect.events.worker import EventsWorker
-    from prefect.logging.handlers import APILogWorker
-
     from newsvendor.engine.file_input import opened_input
     from newsvendor.engine.nightly_run import run_portfolio
     from newsvendor.engine.runners import DirectRunner
     from newsvendor.flows import run_flow
-    from newsvendor.flows.server import prefect_server
+    from newsvendor.flows.server import finish_recording, prefect_server
 
     source, out = str(_input(folder, skus=normal_skus(MILLION))), folder / "out"
 
@@ -237,9 +234,7 @@ def prefect(folder: Path) -> Iterator[Line]:
 
     with prefect_server(schedules=True):
         pairs = [(timed(partial(direct)), timed(partial(run_flow, source, str(out)))) for _ in range(5)]
-        # At exit they would go on trying to reach a server that has stopped.
-        APILogWorker.drain_all()
-        EventsWorker.drain_all()
+        finish_recording()
     alone, through = (min(times) for times in zip(*pairs, strict=True))
     longer = through / alone - 1
     work = "through a running Prefect server, 1M normal rows, all tables"

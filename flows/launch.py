@@ -10,13 +10,11 @@ from functools import partial
 from typing import NoReturn
 
 from prefect import Flow
-from prefect.events.worker import EventsWorker
 from prefect.exceptions import TerminationSignal
-from prefect.logging.handlers import APILogWorker
 
 from newsvendor.errors import InputError
 from newsvendor.flows.outcome import Outcome, watched
-from newsvendor.flows.server import is_answering, prefect_server
+from newsvendor.flows.server import finish_recording, is_answering, prefect_server
 from newsvendor.runner import log
 from newsvendor.store.run_folder import RunFolder
 from newsvendor.store.run_tables import Manifest
@@ -48,9 +46,7 @@ def launch(flow: Flow[..., Manifest], arguments: tuple[object, ...], dask: str |
                     outcome.ending = error
                 elif isinstance(outcome.ending, RunFolder):
                     log.warning("The run is published, but Prefect may not have recorded that: %r", error)
-            # These send in the background, and must finish while the server is still there.
-            APILogWorker.drain_all()
-            EventsWorker.drain_all()
+            finish_recording()
         except KeyboardInterrupt as stop:
             outcome.ending = outcome.ending or stop
             leave(partial(_result, outcome, url))

@@ -15,6 +15,8 @@ from pathlib import Path
 
 from filelock import FileLock
 from prefect.client.orchestration import get_client
+from prefect.events.worker import EventsWorker
+from prefect.logging.handlers import APILogWorker
 from prefect.settings import PREFECT_API_URL, PREFECT_CLIENT_MAX_RETRIES, get_current_settings, temporary_settings
 
 from newsvendor.errors import InputError, RunError
@@ -35,6 +37,12 @@ def is_answering(seconds: float) -> bool:
         get_client(httpx_settings={"timeout": seconds}, sync_client=True) as client,
     ):
         return client.api_healthcheck() is None
+
+
+def finish_recording() -> None:
+    """Logs and events are sent in the background, and must arrive while the server is still there."""
+    APILogWorker.drain_all()
+    EventsWorker.drain_all()
 
 
 @contextmanager

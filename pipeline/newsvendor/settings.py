@@ -132,6 +132,10 @@ class HistorySettings(Section):
     exclude: dict[str, Value | list[Value]] = {}
     returns: dict[str, Value | list[Value]] = {}
 
+    @property
+    def drivers_in_use(self) -> list[str]:
+        return self.drivers if self.method == "auto" else []
+
     @field_validator("fill_down", "drivers", mode="before")
     @classmethod
     def _one_or_many(cls, given: object) -> object:

@@ -50,5 +50,5 @@ class Layout:
         for header, name in settings.columns.items():
             if isinstance(name, str) and squashed(header) in others:
                 others.setdefault(squashed(name), others[squashed(header)])
-        names = map(squashed, settings.history.drivers if settings.history.method == "auto" else ())
+        names = map(squashed, settings.history.drivers_in_use)
         return {index: others[name] for index, name in enumerate(names) if name in others}

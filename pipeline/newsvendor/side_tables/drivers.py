@@ -27,7 +27,7 @@ from newsvendor.wording import count_of
 
 
 def named_drivers(settings: Settings) -> tuple[Driver, ...]:
-    return tuple(map(Driver, settings.history.drivers)) if settings.history.method == "auto" else ()
+    return tuple(map(Driver, settings.history.drivers_in_use))
 
 
 def drivers_unread_because(settings: Settings) -> str | None:
