@@ -24,45 +24,49 @@ def _one_of(names: tuple[str, ...]) -> str:
 
 
 SKU = text("sku", "The item's code. Case-sensitive text, kept as typed", required=True)
-LOCATION = text("location", "Store or warehouse; with `sku`, the key")
+LOCATION = text("location", "The shop or warehouse. Each `sku` and `location` pair has one row")
 _ANY_LOCATION = text("location", "Blank for every location")
 
 PARAMETERS = (
     number("price", "Selling price of one unit", required=True),
-    number("unit_cost", "Cost of one unit, below any price break", required=True),
-    number("salvage", "Value of a leftover unit; negative for a disposal or holding cost", default=0),
-    number("shortage_penalty", "Cost of a customer who finds the shelf empty, beyond the margin", default=0),
+    number("unit_cost", "What you pay for one unit, before any price break", required=True),
+    number("salvage", "What a leftover unit fetches; negative if it costs you to dispose of or hold", default=0),
+    number("shortage_penalty", "Cost of a sale lost to an empty shelf, on top of the margin", default=0),
     number("order_cost", "Fixed cost of placing an order", default=0),
-    text("distribution", f"Demand family: {_one_of(DISTRIBUTIONS)}. Blank picks one by spread"),
-    number("demand_mean", "Mean demand in one period"),
-    number("demand_std", "Standard deviation of that demand"),
+    text("distribution", f"Shape of demand: {_one_of(DISTRIBUTIONS)}. If unsure, leave it blank"),
+    number("demand_mean", "Average units that customers want in one period"),
+    number("demand_std", "Its standard deviation. Mean 100 and std 20 is 80 to 120 about two times in three"),
     number("demand_min", "Least demand (`uniform`, `triangular`, `truncated_normal`)"),
     number("demand_mode", "Likeliest demand (`triangular`)"),
     number("demand_max", "Greatest demand (`uniform`, `triangular`, `truncated_normal`)"),
-    number("demand_df", "Degrees of freedom of `student_t`, above 2", default=5),
-    number("balk_threshold", "Shelf level below which customers start to walk away", default=0),
+    number("demand_df", "Degrees of freedom of `student_t`, above 2. Lower means more extremes", default=5),
+    number("balk_threshold", "Units on the shelf below which some customers walk away (balk)", default=0),
     number("balk_sale_rate", "Share of customers who still buy below that level, 0 to 1", default=1),
-    number("balk_penalty", "Cost of a customer who walks away, beyond the margin", default=0),
+    number("balk_penalty", "Cost of a customer who walks away, on top of the margin", default=0),
     number("yield_rate", "Chance that a delivered unit is good, above 0 and at most 1", default=1),
     number("opening_stock", "Expected units on hand when the first period starts", default=0),
-    number("opening_stock_std", "Standard deviation of that stock", default=0),
-    text("opening_stock_distribution", f"Its shape: {_one_of(STOCK_DISTRIBUTIONS)}", default="normal"),
-    text("reservation_curve", f"Selects the reservation model: {_one_of(RESERVATION_CURVES)}"),
-    number("reservation_shape", "The curve's shape k, above 0", default=1),
-    number("purchase_window", "Selects purchase timing: time from the earliest purchase to delivery"),
+    number("opening_stock_std", "Standard deviation of that stock, if the count is uncertain", default=0),
+    text("opening_stock_distribution", f"Shape of its error: {_one_of(STOCK_DISTRIBUTIONS)}", default="normal"),
+    text("reservation_curve", f"Turns on a discount for booking ahead: {_one_of(RESERVATION_CURVES)}"),
+    number("reservation_shape", "That curve's k, above 0, which sets how bookings follow the discount", default=1),
+    number("purchase_window", "Turns on purchase timing: how long before delivery you can first buy"),
     number("early_discount", "Saving on one unit for each unit of time bought early", default=0),
-    number("holding_cost", "Cost of holding one unit for one unit of time", default=0),
-    number("min_fill_rate", "Least share of demand to serve, from 0 to below 1"),
+    number("holding_cost", "Cost of holding one unit for one period, or unit of `purchase_window`", default=0),
+    number("min_fill_rate", "Least share of demand to serve, from 0 to below 1. 0.95 is 95 of 100 units wanted"),
     number("pack_size", "Orders are multiples of this. May be a fraction; 0 allows any amount", default=1),
     number("min_order", "An order is 0 or at least this", default=0),
     number("max_order", "Largest order allowed"),
     text("budget_group", "The budget that this SKU spends from"),
-    number("current_order", "What the planner would order today; scored against ours"),
-    number("lead_periods", "Whole periods from the first one planned until the order is on the shelf", default=0),
-    number("cover_periods", "Periods that the order must last", default=1),
-    text("delivery_days", "Such as `Mon Wed Fri`, for daily periods. Sets the cover"),
-    number("shelf_periods", "Periods for which a unit sells. Leftovers then carry over, at `holding_cost` a period"),
-    number("fixed_order", "The buyer's own decision: placed as it is, scored, and paid first under any limit"),
+    number("current_order", "What you would order yourself. It is only compared, in `gain_over_current`"),
+    number(
+        "lead_periods",
+        "Lead time, in whole periods. Ordered on Monday night and on the shelf on Tuesday morning is 0",
+        default=0,
+    ),
+    number("cover_periods", "Periods that the order must last: 7 days if deliveries are weekly", default=1),
+    text("delivery_days", "Such as `Mon Wed Fri`, for daily periods. An order must last until the next one"),
+    number("shelf_periods", "Shelf life in periods, from arrival. With it, leftovers carry over at `holding_cost`"),
+    number("fixed_order", "Your own quantity, which replaces ours and is paid first under any limit"),
 )
 SKU_COLUMNS = (SKU, LOCATION, *PARAMETERS)
 
@@ -78,21 +82,21 @@ BUDGET_COLUMNS = (
     number("limit", "Most that the group may spend on purchases. A blank cell is no limit", required=True),
 )
 SHARED_LIMIT_COLUMNS = (
-    text("group_by", "A column of `skus`", required=True),
-    text("group", "One of its values; blank for each separately"),
-    text("per", "A second column of `skus`, which splits the groups further"),
+    text("group_by", "The column of `skus` that forms the groups, such as `supplier`", required=True),
+    text("group", "One of its values, such as `Acme`. Blank gives each value its own group"),
+    text("per", "A second column of `skus`, such as `location`, which splits the groups further"),
     text("measure", "`spend`, `units`, `packs`, or a column of `skus` with an amount for one unit", default="spend"),
     number("minimum", "A group's total is 0 or at least this"),
-    number("maximum", "And at most this"),
-    number("fee", "Paid by a group that orders anything"),
+    number("maximum", "A group's total is at most this"),
+    number("fee", "A charge, such as for delivery, on a group that orders anything"),
     number("free_from", "The total from which the fee is waived"),
 )
 FORECAST_COLUMNS = (
     SKU,
     _ANY_LOCATION,
     number("probability", "Chance that demand is at most `quantity`", required=True),
-    number("quantity", "The quantile of demand", required=True),
-    Column("date", pl.Datetime("us"), "The period that is forecast"),
+    number("quantity", "The quantile: 130 at a `probability` of 0.9 is 9 chances in 10 of at most 130", required=True),
+    Column("date", pl.Datetime("us"), "A day of the period that is forecast; blank for any period"),
 )
 DEMAND_TABLE_COLUMNS = (
     SKU,
@@ -107,7 +111,7 @@ OPEN_ORDER_COLUMNS = (
     Column("date", pl.Datetime("us"), "When they reach the shelf. Blank or overdue is the first period"),
 )
 DRIVER_COLUMNS = (
-    Column("date", pl.Datetime("us"), "A day of the period, past or coming", required=True),
+    Column("date", pl.Datetime("us"), "A day of the period that the values are for, past or future", required=True),
     text("sku", "Blank for every SKU, as for a holiday"),
     _ANY_LOCATION,
 )

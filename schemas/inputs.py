@@ -27,7 +27,7 @@ SKUS = Table(
 )
 PRICE_BREAKS = Table(
     "price_breaks",
-    "all-units price break",
+    "price break, whose cost applies to the whole order",
     input_columns.PRICE_BREAK_COLUMNS,
     (
         *_filled_and_finite(input_columns.PRICE_BREAK_COLUMNS),
@@ -93,7 +93,7 @@ OPEN_ORDERS = Table(
 
 DRIVERS = Table(
     "drivers",
-    "date, with a further column for each of `[history] drivers`",
+    "date, with a further column for each name in `[history] drivers`",
     input_columns.DRIVER_COLUMNS,
     (required("date"),),
 )

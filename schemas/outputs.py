@@ -31,21 +31,24 @@ DECISION_AND_OUTCOME = (
     text("model", "`classical`, or the row's features joined by `+`", required=True),
     text(
         "distribution",
-        "The demand family used; `tabled`, `forecast` or `empirical` from a table",
+        "The shape of demand used; `tabled`, `forecast` or `empirical` if it came from a table",
         required=True,
     ),
     _amount("order_quantity", "**What to order**: whole packs, within the rules and any limit", required=True),
-    _amount("optimal_quantity", "The best order if any amount could be bought, with no budget", required=True),
+    _amount("optimal_quantity", "The best order before rounding to packs, with no budget", required=True),
     number("unit_cost_paid", "Cost of one unit after price breaks and early discounts", required=True),
     _amount("purchase_cost", "`unit_cost_paid` × `order_quantity`", required=True),
-    _amount("expected_profit", "At `order_quantity`, like the figures below", required=True),
-    _amount("expected_sales", "Units sold"),
-    _amount("expected_leftover", "Good units left at the end"),
-    _amount("expected_lost_sales", "Demand that balks or finds the shelf empty"),
-    number("fill_rate", "Share of demand served"),
+    _amount("expected_profit", "Average profit of `order_quantity`, over all that demand may be", required=True),
+    _amount("expected_sales", "Average units sold"),
+    _amount("expected_leftover", "Average good units left at the end"),
+    _amount("expected_lost_sales", "Average units wanted by customers who balk or find the shelf empty"),
+    number("fill_rate", "Share of demand served: 0.98 is 98 of every 100 units wanted"),
     number("in_stock_probability", "Chance that the shelf never empties; null for distribution-free demand"),
     _amount("mismatch_cost", "Expected cost of leftovers and lost sales"),
-    number("critical_ratio", "Cost of one too few, over that plus the cost of one too many"),
+    number(
+        "critical_ratio",
+        "The chance of having enough that pays best. If one too few costs 3 and one too many 1, it is 3/(3 + 1)",
+    ),
     number("purchase_time", "Purchase timing: when to buy, from 0 (earliest) to `purchase_window`"),
     _amount("expected_cost", "Purchase timing: purchase and holding costs less salvage"),
     number("reservation_discount", "Reservation: the discount to offer on bookings"),
@@ -54,14 +57,16 @@ DECISION_AND_OUTCOME = (
 
 DAYS_COVERED = (
     Column(
-        "arrives_on", pl.Date(), "First day that the order is for; null if nothing dates it, or nothing is delivered"
+        "arrives_on",
+        pl.Date(),
+        "First day that the order is for; null if the run has no dates, or that day no delivery",
     ),
-    Column("covers_until", pl.Date(), "Last day that it is for"),
+    Column("covers_until", pl.Date(), "Last day that the order is for"),
 )
 STOCK_OUTCOME = (
-    _amount("expected_stock_at_arrival", "Other stock on the shelf then, with any open order of that period"),
+    _amount("expected_stock_at_arrival", "Other stock on the shelf on `arrives_on`, with open orders due then"),
     _amount("expected_waste", "With `shelf_periods`, the order's units that will expire; else `expected_leftover`"),
-    _amount("order_packs", "`order_quantity` over `pack_size`; null where any amount can be bought"),
+    _amount("order_packs", "`order_quantity` / `pack_size`; null where any amount can be bought"),
 )
 
 POLICIES = _table(
@@ -69,20 +74,20 @@ POLICIES = _table(
     "solved SKU",
     *_KEYS,
     *DECISION_AND_OUTCOME,
-    _amount("gain_over_classical", "Profit over the order that ignores the row's features"),
-    _amount("gain_over_current", "Profit over `current_order`"),
+    _amount("gain_over_classical", "Extra profit over an order that ignores the features in `model`"),
+    _amount("gain_over_current", "Extra profit over ordering `current_order`"),
     text("budget_group", "As given"),
     _amount("unbudgeted_quantity", "What `order_quantity` would be with no shared limit, budget or `fixed_order`"),
     text("demand_source", "`columns`, `demand_tables`, `forecasts` or `history`"),
-    _amount("demand_mean", "Mean of the demand that was solved, over the whole cover"),
+    _amount("demand_mean", "Average demand over all the periods that the order must last"),
     number("demand_std", "Its standard deviation. Over a cover, only of the part that other stock can't serve"),
     text("warnings", "Warning codes, separated by commas; null for none"),
     text("ignored_columns", "The columns behind a `column_ignored` warning"),
     *DAYS_COVERED,
     *STOCK_OUTCOME,
     text("moved_by", "The limit, or `fixed_order`, that took the order away from `unbudgeted_quantity`"),
-    text("move_reason", "The same as a sentence"),
-    _amount("move_cost", "The SKU's profit that this gave up"),
+    text("move_reason", "Why the order moved, in words"),
+    _amount("move_cost", "The profit that this SKU gave up by the move"),
     carries_other_columns=True,
 )
 
@@ -93,7 +98,7 @@ REJECTED = _table(
     replace(SKU, required=False),
     LOCATION,
     text("table", "The input table, or `scenarios` for a SKU that a scenario made invalid", required=True),
-    text("scenario", "That scenario"),
+    text("scenario", "The scenario's name, if `table` is `scenarios`"),
     Column("row", pl.Int64(), "Line of a text file or row of a sheet; in Parquet, counted from 1"),
     text("rules", "Codes of every rule broken, separated by commas", required=True),
     text("message", "For each rule: the column, the value found and the remedy", required=True),
@@ -106,9 +111,9 @@ INPUTS = _table(
     *_KEYS,
     *PARAMETERS,
     text("demand_source", "As in `policies`"),
-    number("cover_stock", "Other stock, as the opening stock that `cover_demand` was solved with"),
-    number("spare_stock", "Further other stock that is expected to be left at the end of the cover"),
-    number("carry_cost", "What a leftover that keeps costs to hold until it sells"),
+    number("cover_stock", "Stock on hand and on order that is set against `cover_demand`"),
+    number("spare_stock", "Stock beyond `cover_stock` that is expected to be left when the cover ends"),
+    number("carry_cost", "Cost of holding one leftover unit until it sells"),
     Column("no_delivery", pl.Boolean(), "True when the order would arrive on none of `delivery_days`"),
 )
 
@@ -123,7 +128,7 @@ INPUT_PRICE_BREAKS = _table(
 
 INPUT_DEMAND = _table(
     "input_demand",
-    "point of a tabled, forecast or historical demand",
+    "possible demand of a SKU, from a table, forecast or history",
     *_KEYS,
     text("demand_source", "`demand_tables`, `forecasts` or `history`", required=True),
     number("quantity", "Demand", required=True),
@@ -138,13 +143,9 @@ INPUT_OPEN_ORDERS = _table(
     _amount("quantity", "Units", required=True),
 )
 
-_POINT = (number("quantity", "Units", required=True), number("probability", "Chance of exactly that", required=True))
-COVER_DEMAND = _table(
-    "cover_demand", "point of a cover's demand, with the other stock's uncertainty in it", *_KEYS, *_POINT
-)
-SHELF_DEMAND = _table(
-    "shelf_demand", "point of the demand that other stock can't serve, over a shelf life", *_KEYS, *_POINT
-)
+_POINT = (number("quantity", "Units", required=True), number("probability", "Chance of that quantity", required=True))
+COVER_DEMAND = _table("cover_demand", "possible demand over a cover, allowing for uncertain stock", *_KEYS, *_POINT)
+SHELF_DEMAND = _table("shelf_demand", "possible demand over a shelf life that other stock can't serve", *_KEYS, *_POINT)
 
 STOCK_PROJECTION = _table(
     "stock_projection",
@@ -160,7 +161,7 @@ STOCK_PROJECTION = _table(
 
 RECENT_SALES = _table(
     "recent_sales",
-    "SKU and known period among the last 13 of its history, or 28 days",
+    "SKU and period with known sales, among its last 13 periods (28 if they are days)",
     *_KEYS,
     Column("period", pl.Date(), "First day of the period", required=True),
     _amount("quantity", "Units sold", required=True),
@@ -169,7 +170,7 @@ RECENT_SALES = _table(
 
 DEMAND_FACTORS = _table(
     "demand_factors",
-    "part of a learnt demand, in the first period planned",
+    "component of a SKU's forecast, in the first period planned",
     *_KEYS,
     text("factor", "`usual level`, `weekday`, a driver, or `recent sales and season`", required=True),
     _amount("quantity", "Units that it adds. A SKU's lines add up to that period's mean demand", required=True),
@@ -179,9 +180,9 @@ EVAI = _table(
     "evai",
     "SKU and reference distribution",
     *_KEYS,
-    text("reference_distribution", "The demand family taken as the truth", required=True),
+    text("reference_distribution", "The shape that demand is supposed really to have", required=True),
     number("robust_quantity", "Best order knowing only the mean and standard deviation"),
-    number("informed_quantity", "Best order knowing the reference"),
+    number("informed_quantity", "Best order knowing that shape too"),
     number("guaranteed_profit", "The robust order's profit under the worst distribution"),
     number("robust_profit", "The robust order's profit under the reference"),
     number("informed_profit", "The informed order's profit under the reference"),
@@ -189,34 +190,34 @@ EVAI = _table(
     number("guarantee_gap", "`informed_profit` − `guaranteed_profit`"),
 )
 
-_LOSS = _amount("profit_loss", "Profit given up, under the true parameters")
-_COST_DEVIATION = number("cost_deviation", "`profit_loss` over the optimum's mismatch cost")
+_LOSS = _amount("profit_loss", "Profit given up, if the inputs are right")
+_COST_DEVIATION = number("cost_deviation", "`profit_loss` as a share of the best order's mismatch cost")
 
 ORDER_SENSITIVITY = _table(
     "order_sensitivity",
     "SKU and order error",
     *_KEYS,
-    number("quantity_error", "How far the order is from `optimal_quantity`", required=True),
+    number("quantity_error", "The order's error against `optimal_quantity`: −0.1 is 10% too few", required=True),
     _amount("quantity", "The wrong order"),
     _LOSS,
-    number("profit_deviation", "−`profit_loss` over the size of the optimum's profit"),
+    number("profit_deviation", "−`profit_loss` as a share of the best order's absolute profit"),
     _COST_DEVIATION,
-    number("fill_rate", "At the wrong order"),
-    number("eoq_cost_deviation", "What the same error costs in the EOQ model"),
+    number("fill_rate", "Share of demand that the wrong order serves"),
+    number("eoq_cost_deviation", "The same figure in the economic order quantity (EOQ) model"),
     Column("amplifies", pl.Boolean(), "True when `cost_deviation` is larger than the error"),
 )
 
 PARAMETER_SENSITIVITY = _table(
     "parameter_sensitivity",
-    "SKU and cell of wrong estimates",
+    "SKU and combination of wrong estimates",
     *_KEYS,
-    number("mean_error", "Error in the believed mean demand", required=True),
-    number("std_error", "Error in its believed standard deviation", required=True),
-    number("underage_error", "Error in the believed cost of one too few", required=True),
-    number("overage_error", "Error in the believed cost of one too many", required=True),
-    number("ratio_deviation", "Believed critical ratio over the true one, less 1"),
-    _amount("quantity", "The order placed on those beliefs"),
-    number("quantity_deviation", "That order over `optimal_quantity`, less 1"),
+    number("mean_error", "Error in the estimate of mean demand: 0.1 is 10% too high", required=True),
+    number("std_error", "Error in the estimate of its standard deviation", required=True),
+    number("underage_error", "Error in the estimated cost of one unit too few", required=True),
+    number("overage_error", "Error in the estimated cost of one unit too many", required=True),
+    number("ratio_deviation", "The resulting error in the critical ratio, as a share of the true one"),
+    _amount("quantity", "The order that those estimates lead to"),
+    number("quantity_deviation", "That order's error, as a share of `optimal_quantity`"),
     _LOSS,
     _COST_DEVIATION,
 )
@@ -228,7 +229,7 @@ RISK = _table(
     text("safer_side", "`under`, `over` or `equal`: which 10% order error loses less"),
     text(
         "most_sensitive_to",
-        "`mean`, `std`, `underage` or `overage`; null when no single error costs anything",
+        "The costliest estimate to get wrong: `mean`, `std`, `underage` or `overage`; null if none costs anything",
     ),
     _amount("worst_case_loss", "Largest loss in `parameter_sensitivity`"),
 )
@@ -242,8 +243,8 @@ SCENARIOS = _table(
     text("scenario", "Its name, followed by any swept values", required=True),
     text("scenario_group", "Its name alone, shared by the steps of a sweep", required=True),
     *DECISION_AND_OUTCOME,
-    _amount("quantity_change", "Against the base order, with no budget on either side"),
-    _amount("profit_change", "Likewise"),
+    _amount("quantity_change", "The scenario's order less the base order, with no budget on either"),
+    _amount("profit_change", "The change in expected profit, on the same terms"),
     text("warnings", "As in `policies`"),
     *(
         Column(column.name, column.dtype, "The swept value; null unless this column is swept")
@@ -262,10 +263,10 @@ BUDGET_RESULTS = _table(
     _amount("limit", "As given", required=True),
     _amount("spent", "Sum of the group's `purchase_cost`", required=True),
     _amount("unconstrained_spend", "What it would spend with no limit", required=True),
-    number("shadow_price", "Profit that one more unit of money would add; null when `over_limit`"),
+    number("shadow_price", "Profit from raising the limit by 1; null when `over_limit`"),
     _amount("expected_profit", "Sum of the group's `expected_profit`", required=True),
     _amount("profit_bound", "`expected_profit` plus the most that any other orders within the limit could add"),
-    text("status", "`slack`, `binding` or `over_limit`", required=True),
+    text("status", "`slack` (no order was cut), `binding` (some were) or `over_limit`", required=True),
 )
 
 LIMIT_RESULTS = _table(
@@ -279,11 +280,11 @@ LIMIT_RESULTS = _table(
     text("per_value", "The group's value of that column"),
     text("measure", "As given", required=True),
     *(number(name, "As given") for name in ("minimum", "maximum", "fee", "free_from")),
-    number("total", "Of the orders placed, in the measure", required=True),
+    number("total", "The total of the group's orders, in `measure`", required=True),
     number("unconstrained_total", "What it would be with no limit", required=True),
-    _amount("fee_paid", "Not taken off any SKU's `expected_profit`", required=True),
+    _amount("fee_paid", "The fee due. It is not taken off any SKU's `expected_profit`", required=True),
     text("status", "`slack`, `binding`, `dropped`, `over_limit` or `below_minimum`", required=True),
-    Column("problem", pl.Int64(), "The same for groups that are linked by their SKUs", required=True),
+    Column("problem", pl.Int64(), "A number shared by groups that are solved together", required=True),
     number("gap", "The most profit, after fees, that any other orders could add to that problem", required=True),
 )
 
@@ -293,17 +294,17 @@ BUDGET_FRONTIER = _table(
     _RUN,
     text("budget_group", "As given", required=True),
     number("spend", "Money available", required=True),
-    number("share_of_limit", "`spend` over the limit: 1.1 is 10% more"),
+    number("share_of_limit", "`spend` as a share of the limit: 1.1 is 10% more"),
     number("expected_profit", "What that money earns", required=True),
 )
 
 CHANGES = _table(
     "changes",
-    "SKU whose order moved, came or went since the previous published run",
+    "SKU that is new, gone or ordered differently since the previous published run",
     *_KEYS,
-    text("change", "`moved`, `came` or `went`", required=True),
-    _amount("previous_quantity", "Null for a SKU that came"),
-    _amount("order_quantity", "Null for a SKU that went, or is now rejected"),
+    text("change", "`moved` (the order changed), `came` (a new SKU) or `went` (it is gone)", required=True),
+    _amount("previous_quantity", "The previous run's order; null for a new SKU"),
+    _amount("order_quantity", "This run's order; null for a SKU that is gone or rejected"),
     _amount("profit_change", "Change in `expected_profit`, counting an absent SKU as 0"),
     text(
         "changed_inputs",
@@ -320,15 +321,15 @@ BACKTEST = _table(
     *_KEYS,
     Column("period", pl.Date(), "First day of the period", required=True),
     text("method", "`policy`, `recent`, `sample_quantile`, `normal`, `distribution_free` or `mean`", required=True),
-    _amount("order_quantity", "Decided from earlier periods alone", required=True),
+    _amount("order_quantity", "What the method orders, knowing only earlier periods", required=True),
     _amount("demand", "What was sold in the period", required=True),
     _amount("realised_profit", "The order's profit at that demand", required=True),
     _amount("mismatch_cost", "Cost of its leftovers and lost sales", required=True),
     _amount("sales", "Demand that the order served"),
-    _amount("expected_demand", "Mean demand that the method believed in"),
-    _amount("expected_sales", "Sales that it promised"),
-    Column("sold_out", pl.Boolean(), "True when `demand` is only a lower bound"),
-    *(number(f"quantile_{level}", f"The {level}% quantile of the demand that it believed in") for level in CALIBRATED),
+    _amount("expected_demand", "Mean demand that the method forecast"),
+    _amount("expected_sales", "Sales that the method expected of its order"),
+    Column("sold_out", pl.Boolean(), "True when stock ran out, so true demand was at least `demand`"),
+    *(number(f"quantile_{level}", f"The forecast's {level}% quantile of demand") for level in CALIBRATED),
 )
 
 STOCK_BACKTEST = _table(
@@ -338,7 +339,7 @@ STOCK_BACKTEST = _table(
     Column("period", pl.Date(), "First day of the period", required=True),
     text(
         "method",
-        "`policy`, or `up_to_plus_0`, `_1` or `_2`: up to the mean demand of lead, cover and so many periods",
+        "`policy` (ours), or `up_to_plus_N`: top up to the mean demand of the lead, the cover and N periods (0 to 2)",
         required=True,
     ),
     _amount("order_quantity", "Ordered at its start", required=True),

@@ -2,14 +2,14 @@
 
 WARNINGS = {
     "negative_demand_likely": (
-        "The family puts over 2.5% of its weight below zero, which is counted as no demand. "
+        "This distribution gives negative demand a chance of over 2.5%, which is counted as no demand. "
         "Use gamma, or leave distribution blank."
     ),
     "column_ignored": "A filled column has no effect on this row. Clear it, or fill the one that it depends on.",
     "fill_rate_unreachable": "No allowed order reaches min_fill_rate, so the largest is placed. Raise max_order.",
     "no_pack_fits": "No whole number of packs lies between min_order and max_order. Widen them.",
-    "poor_fit": "The named family can't match the mean and std of this SKU's demand. Leave distribution blank.",
-    "forecast_repaired": "Crossed quantiles were sorted, or negative ones raised to 0. Check the forecast.",
+    "poor_fit": "The named distribution can't match the mean and std of this SKU's demand. Leave it blank.",
+    "forecast_repaired": "Quantiles out of order were sorted, or negative ones raised to 0. Check the forecast.",
     "order_in_tail": "The order lies beyond the forecast's outer quantiles, where demand is assumed. Give wider ones.",
     "no_sales_on_record": (
         "history has no line for this SKU, so no demand is expected beyond any default. For a new item, fill in "
@@ -32,7 +32,7 @@ WARNINGS = {
         "of one cover, so try a longer one."
     ),
     "unlike_recent_sales": (
-        "The order is over twice, or under half, what recent like periods sold, and no driver explains it. "
+        "The order is over twice, or under half, what similar recent periods sold, and no driver explains it."
         "Check it by eye."
     ),
     "short_history": (
