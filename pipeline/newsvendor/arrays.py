@@ -17,8 +17,11 @@ Index = Ints | slice
 
 TINY = 1e-300  # keeps a denominator or a logarithm off zero
 
+# Arithmetic runs on both sides of every `where`, and on rows with no solution, so results are checked instead.
+ignore_float_errors = np.errstate(all="ignore")
 
-class Batch:
+
+class RowArrays:
     """Base of frozen dataclasses whose array fields, and whose batch fields, run over the same rows."""
 
     def take(self, rows: Index) -> Self:
@@ -27,7 +30,7 @@ class Batch:
         for name, value in vars(self).items():
             if type(value) is np.ndarray:
                 value = value[rows] if type(rows) is slice or not value.flags.c_contiguous else value.take(rows, axis=0)
-            elif value is not None and isinstance(value, Batch):
+            elif value is not None and isinstance(value, RowArrays):
                 value = value.take(rows)
             fields[name] = value
         return taken
@@ -35,9 +38,9 @@ class Batch:
     def repeated(self, times: int) -> Self:
         """Each row so many times running, which is several times faster than `take` would be."""
         changed: dict[str, Any] = {
-            name: value.repeated(times) if isinstance(value, Batch) else value.repeat(times, axis=0)
+            name: value.repeated(times) if isinstance(value, RowArrays) else value.repeat(times, axis=0)
             for name, value in vars(self).items()
-            if isinstance(value, Batch | np.ndarray)
+            if isinstance(value, RowArrays | np.ndarray)
         }
         copied = copy.copy(self)
         vars(copied).update(changed)

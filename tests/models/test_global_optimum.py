@@ -9,7 +9,7 @@ from newsvendor.models import fill_rate
 from newsvendor.models.model import Decision
 from support.oracle import Oracle
 from support.random_rows import every_model, mixed_row, reservation_row, rows_of, timing_row
-from support.rows import parts_of, solve
+from support.rows import solve, solved_batches
 
 
 def allowed_orders(row, top, in_packs):
@@ -41,8 +41,8 @@ def test_orders_match_an_independent_brute_force(seed):
     result = solve(rows)
     assert result.rejected.is_empty()
     ours = {}
-    for names, part in parts_of(result):
-        ours |= dict(zip(names, part.model.evaluate(part.group.items, part.order).profit, strict=True))
+    for names, batch in solved_batches(result):
+        ours |= dict(zip(names, batch.model.evaluate(batch.items, batch.order).profit, strict=True))
     for row, policy in zip(rows, result.policies.iter_rows(named=True), strict=True):
         oracle = Oracle(row)
         tolerance = 2e-5 * (row["price"] + row["shortage_penalty"]) * (oracle.mean + oracle.stock_std + 0.1)
@@ -63,19 +63,19 @@ def test_no_quantity_beats_the_optimum(seed, means):
     rows = {row["sku"]: row for row in rows_of(mixed_row, 400, seed, means=means)}
     result = solve(list(rows.values()))
     assert result.rejected.is_empty()
-    for names, part in parts_of(result):
+    for names, batch in solved_batches(result):
         for place, name in enumerate(names):
-            row, demand = rows[name], part.group.items.demand
+            row, demand = rows[name], batch.items.demand
             top = max(
                 demand.mean[place] + 4 * demand.std[place] + row.get("balk_threshold", 0),
-                part.order.quantity[place],
+                batch.order.quantity[place],
             )
-            for decision, in_packs in ((part.optimum, False), (part.order, True)):
+            for decision, in_packs in ((batch.optimum, False), (batch.order, True)):
                 orders = np.append(
                     allowed_orders(row, top / row.get("yield_rate", 1), in_packs), decision.quantity[place]
                 )
-                items = part.group.items.take(np.full(len(orders), place))
-                profits = part.model.evaluate(items, Decision(orders)).profit
+                items = batch.items.take(np.full(len(orders), place))
+                profits = batch.model.evaluate(items, Decision(orders)).profit
                 if "min_fill_rate" in row:
                     feasible = fill_rate.reaches(items, orders, items.rules.min_fill_rate)
                     assert feasible[-1] or not feasible.any(), row
@@ -88,8 +88,8 @@ def test_no_discount_beats_the_reservation_optimum():
     discounts = np.concatenate([np.linspace(0, 1, 2001), np.logspace(-6, -2, 50)])
     result = solve(rows_of(reservation_row, 400, 3))
     assert result.policies.height == 400
-    for _, part in parts_of(result):
-        items, best = part.group.items, part.model.evaluate(part.group.items, part.optimum).profit
+    for _, batch in solved_batches(result):
+        items, best = batch.items, batch.model.evaluate(batch.items, batch.optimum).profit
         classical = solve_classically(items)
         rows = np.repeat(np.arange(len(items)), len(discounts))
         tried, each = np.tile(discounts, len(items)), items.take(rows)
@@ -108,8 +108,8 @@ def test_no_purchase_time_beats_the_optimum():
     result = solve(rows_of(timing_row, 500, 4))
     assert result.policies.height > 490 and set(result.rejected["rules"]) == {"negative_unit_cost"}
     leads = np.concatenate([np.linspace(1e-9, 1, 200), np.logspace(-5, -2, 20)])
-    for _, part in parts_of(result):
-        items, best = part.group.items, part.model.evaluate(part.group.items, part.optimum)
+    for _, batch in solved_batches(result):
+        items, best = batch.items, batch.model.evaluate(batch.items, batch.optimum)
         assert best.fill_rate == pytest.approx(items.rules.min_fill_rate, abs=1e-8)
         rows = np.repeat(np.arange(len(items)), len(leads))
         each, lead = items.take(rows), np.tile(leads, len(items))
@@ -118,7 +118,7 @@ def test_no_purchase_time_beats_the_optimum():
         for _ in range(70):
             enough = demand.shortfall((low + high) / 2) <= (1 - each.rules.min_fill_rate) * each.demand.mean
             low, high = np.where(enough, low, (low + high) / 2), np.where(enough, (low + high) / 2, high)
-        costs = part.model.evaluate(each, Decision(high, time=each.window.length * (1 - lead))).expected_cost
+        costs = batch.model.evaluate(each, Decision(high, time=each.window.length * (1 - lead))).expected_cost
         assert (costs >= (best.expected_cost - 1e-7 * items.unit_cost * items.demand.mean)[rows]).all()
 
 

@@ -40,7 +40,7 @@ def test_the_rebuilt_model_gives_the_published_order_and_profit_for_every_kind_o
         again = optimum, order, case.solved.reported.profit[0], steps_of(case)[-1].quantity
         names = "optimal_quantity", "unbudgeted_quantity", "expected_profit", "order_quantity"
         assert again == pytest.approx([policy[name] for name in names], rel=1e-9), policy["sku"]
-        assert case.solved.group.models.names == [policy["model"]]
+        assert case.solved.models.names == [policy["model"]]
 
 
 @pytest.mark.parametrize(

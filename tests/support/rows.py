@@ -46,8 +46,8 @@ def rejection(**row):
     return solve([PLAIN | row]).rejected.filter(table="skus").row(0, named=True)
 
 
-def parts_of(result):
+def solved_batches(result):
     """The solved batches behind a result, each with its SKU names."""
     for solved in result._run.partitions.values():
-        for part in solved.analyses.solution.parts:
-            yield solved.analyses.solution.rows["sku"][part.group.rows].to_list(), part
+        for batch in solved.analyses.solution.batches:
+            yield solved.analyses.solution.rows["sku"][batch.rows].to_list(), batch

@@ -8,16 +8,15 @@ from dataclasses import replace
 import numpy as np
 import polars as pl
 
-from newsvendor.analysis.solution import quietly
-from newsvendor.arrays import Floats
+from newsvendor.arrays import Floats, ignore_float_errors
 from newsvendor.demand.certain import Certain
 from newsvendor.history.bins import MASSES
 from newsvendor.history.empirical import Ranked
 from newsvendor.history.learnt.forecasting import Forecaster
 from newsvendor.history.sales import Sales
 from newsvendor.models.registry import model_of
+from newsvendor.portfolio.batches import batches_of
 from newsvendor.portfolio.demand_columns import describe_demand
-from newsvendor.portfolio.groups import groups_of
 from newsvendor.portfolio.validation import validated
 from newsvendor.schemas.outputs import BACKTEST, CALIBRATED
 from newsvendor.schemas.table import KEY
@@ -73,24 +72,24 @@ def _beliefs(rows: pl.DataFrame, earlier: Sales, half_life: float, learnt: Float
 
 def _scored(rows: pl.DataFrame, came: Floats) -> Floats:
     figures = np.empty((len(_FIGURES), rows.height))
-    for group in groups_of(describe_demand(rows)):
-        model, items = model_of(group.items), group.items
+    for batch in batches_of(describe_demand(rows)):
+        model, items = model_of(batch.items), batch.items
         order = model.solve_in_packs(items)[1]
         promised = model.evaluate(items, order, capped=True)
-        realised = model.evaluate(replace(items, demand=Certain.of(came[group.rows])), order, capped=True)
+        realised = model.evaluate(replace(items, demand=Certain.of(came[batch.rows])), order, capped=True)
         quantiles = [items.demand.inverse_survival(np.full(len(items), 1 - level / 100)) for level in CALIBRATED]
-        figures[:, group.rows] = (
+        figures[:, batch.rows] = (
             *(order.quantity, realised.profit, realised.mismatch_cost, realised.sales),
             *(items.demand.mean, promised.sales),
             *quantiles,
             # A quantile of whole units promises more than its own level.
             *(1 - items.demand.survival(each) for each in quantiles),
-            *(came[group.rows] <= each for each in quantiles),
+            *(came[batch.rows] <= each for each in quantiles),
         )
     return figures + 0.0
 
 
-@quietly
+@ignore_float_errors
 def backtest_table(
     rows: pl.DataFrame, evidence: Evidence, context: Context, half_lives: Mapping[int, float]
 ) -> pl.DataFrame:

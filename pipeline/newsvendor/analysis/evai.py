@@ -6,9 +6,9 @@ from dataclasses import replace
 import numpy as np
 import polars as pl
 
-from newsvendor.analysis.solution import Solution, Solved, quietly
+from newsvendor.analysis.solution import Solution, SolvedBatch
 from newsvendor.analysis.tables import figures, keys_at, labels, pooled, settled
-from newsvendor.arrays import Floats, Ints
+from newsvendor.arrays import Floats, Ints, ignore_float_errors
 from newsvendor.demand.base import Symmetric
 from newsvendor.demand.censored import Censored
 from newsvendor.demand.certain import Certain
@@ -17,11 +17,11 @@ from newsvendor.demand.registry import FAMILIES, MOST_NEGATIVE_WEIGHT
 from newsvendor.models.items import Items
 from newsvendor.models.model import Decision, Model
 from newsvendor.models.shelf import profit_size
+from newsvendor.portfolio.batches import Labels
 from newsvendor.portfolio.columns import numbers
-from newsvendor.portfolio.groups import Labels
 from newsvendor.schemas.outputs import EVAI
 
-Lines = tuple[Labels, Ints, dict[str, Floats]]  # the references, rows and figures of some of a part
+Lines = tuple[Labels, Ints, dict[str, Floats]]  # the references, rows and figures of some of a batch
 
 
 def _compared(
@@ -40,25 +40,25 @@ def _compared(
     }
 
 
-def _against_own_family(part: Solved) -> Iterator[Lines]:
-    items, demand = part.group.items, part.group.items.demand
+def _against_own_family(batch: SolvedBatch) -> Iterator[Lines]:
+    items, demand = batch.items, batch.items.demand
     if isinstance(demand, Censored):
         return  # the guarantee is about demand that can't be negative
     for rows, bounded in ((np.flatnonzero(demand.mean > 0), True), (np.flatnonzero(demand.mean == 0), False)):
         if rows.size:
             truth = items.take(rows)
             unknown = replace(truth, demand=DistributionFree(truth.demand.mean, truth.demand.std)) if bounded else truth
-            robust = part.model.solve(unknown)
-            guaranteed = part.model.evaluate(unknown, robust).objective
+            robust = batch.model.solve(unknown)
+            guaranteed = batch.model.evaluate(unknown, robust).objective
             found = _compared(
-                part.model, truth, part.optimum.take(rows), part.at_optimum.objective[rows], robust, guaranteed
+                batch.model, truth, batch.optimum.take(rows), batch.at_optimum.objective[rows], robust, guaranteed
             )
-            yield part.group.distributions.take(rows), rows, found
+            yield batch.distributions.take(rows), rows, found
 
 
-def _against_references(part: Solved, references: Sequence[str], degrees: Floats) -> Iterator[Lines]:
-    items, mean, std = part.group.items, part.group.items.demand.mean, part.group.items.demand.std
-    guaranteed = part.at_optimum.objective
+def _against_references(batch: SolvedBatch, references: Sequence[str], degrees: Floats) -> Iterator[Lines]:
+    items, mean, std = batch.items, batch.items.demand.mean, batch.items.demand.std
+    guaranteed = batch.at_optimum.objective
     spread = std > 1e-12 * mean
     for name in references:
         family = FAMILIES[name].build({"mean": mean, "std": std, "df": degrees}.__getitem__)
@@ -66,22 +66,22 @@ def _against_references(part: Solved, references: Sequence[str], degrees: Floats
         for demand, rows in ((family, np.flatnonzero(usable)), (Certain.of(mean), np.flatnonzero(~spread))):
             if rows.size:
                 truth = replace(items, demand=demand).take(rows)
-                informed = part.model.solve(truth)
-                profit = part.model.evaluate(truth, informed).objective
-                found = _compared(part.model, truth, informed, profit, part.optimum.take(rows), guaranteed[rows])
+                informed = batch.model.solve(truth)
+                profit = batch.model.evaluate(truth, informed).objective
+                found = _compared(batch.model, truth, informed, profit, batch.optimum.take(rows), guaranteed[rows])
                 yield Labels([name], np.zeros_like(rows)), rows, found
 
 
-@quietly
+@ignore_float_errors
 def evai_table(solution: Solution, references: Sequence[str]) -> pl.DataFrame:
     every_row, degrees = np.arange(solution.rows.height), numbers(solution.rows, "demand_df")
     lines: list[Lines] = []
-    for part in solution.parts:
-        if part.group.is_distribution_free:
-            found = _against_references(part, list(dict.fromkeys(references)), degrees[part.group.rows])
+    for batch in solution.batches:
+        if batch.is_distribution_free:
+            found = _against_references(batch, list(dict.fromkeys(references)), degrees[batch.rows])
         else:
-            found = _against_own_family(part)
-        lines += [(names, every_row[part.group.rows][rows], values) for names, rows, values in found]
+            found = _against_own_family(batch)
+        lines += [(names, every_row[batch.rows][rows], values) for names, rows, values in found]
     if not lines:
         return EVAI.empty()
 

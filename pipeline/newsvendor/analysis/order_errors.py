@@ -5,10 +5,10 @@ from collections.abc import Sequence
 import numpy as np
 import polars as pl
 
-from newsvendor.analysis.solution import Solution, quietly
+from newsvendor.analysis.solution import Solution
 from newsvendor.analysis.tables import labels
 from newsvendor.analysis.wrong_decisions import Truth, grid, grid_frame
-from newsvendor.arrays import Floats, Ints
+from newsvendor.arrays import Floats, Ints, ignore_float_errors
 from newsvendor.models.shelf import profit_size
 from newsvendor.schemas.outputs import ORDER_SENSITIVITY
 
@@ -16,7 +16,7 @@ _SIDES = (-0.1, 0.1)  # the errors that `safer_side` compares
 _FIGURES = ("quantity", "profit_loss", "profit_deviation", "cost_deviation", "fill_rate")
 
 
-@quietly
+@ignore_float_errors
 def order_errors(solution: Solution, given: Sequence[float]) -> tuple[pl.DataFrame, pl.Series | None]:
     """The `order_sensitivity` table, and the `safer_side` column of `risk`. No errors turn both off."""
     if not given:
@@ -52,9 +52,9 @@ def safer_side(solution: Solution) -> pl.Series:
 
 def _safer_side(solution: Solution, loss_under: Floats, loss_over: Floats) -> pl.Series:
     codes = np.zeros(solution.rows.height, dtype=np.int64)
-    for part in solution.parts:
-        if part.model.maximises_profit:
-            quantity, gap = part.optimum.quantity, loss_over[part.group.rows] - loss_under[part.group.rows]
-            tie = np.abs(gap) <= 1e-10 * profit_size(part.group.items, quantity)
-            codes[part.group.rows] = np.select([quantity == 0, tie, gap > 0], [0, 1, 2], 3)
+    for batch in solution.batches:
+        if batch.model.maximises_profit:
+            quantity, gap = batch.optimum.quantity, loss_over[batch.rows] - loss_under[batch.rows]
+            tie = np.abs(gap) <= 1e-10 * profit_size(batch.items, quantity)
+            codes[batch.rows] = np.select([quantity == 0, tie, gap > 0], [0, 1, 2], 3)
     return labels("safer_side", [None, "equal", "under", "over"], codes)

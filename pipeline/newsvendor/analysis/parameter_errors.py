@@ -6,10 +6,10 @@ from dataclasses import replace
 import numpy as np
 import polars as pl
 
-from newsvendor.analysis.solution import Solution, quietly
+from newsvendor.analysis.solution import Solution
 from newsvendor.analysis.tables import figures, labels
 from newsvendor.analysis.wrong_decisions import Truth, grid, grid_frame
-from newsvendor.arrays import Floats, Ints
+from newsvendor.arrays import Floats, Ints, ignore_float_errors
 from newsvendor.demand.misjudged import Misjudged
 from newsvendor.models.items import Expiry, Items
 from newsvendor.models.model import Decision, Model
@@ -54,7 +54,7 @@ def _solved(model: Model, belief: Items, cells: Ints) -> Decision:
     return model.solve(belief.take(distinct)).take(places)
 
 
-@quietly
+@ignore_float_errors
 def parameter_sensitivity_table(solution: Solution, error: float) -> pl.DataFrame:
     if not error:
         return PARAMETER_SENSITIVITY.empty()

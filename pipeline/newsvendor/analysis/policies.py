@@ -8,13 +8,13 @@ import polars as pl
 
 from newsvendor.analysis.moves import moves
 from newsvendor.analysis.row_warnings import warnings_of
-from newsvendor.analysis.solution import Solution, Solved, quietly
+from newsvendor.analysis.solution import Solution, SolvedBatch
 from newsvendor.analysis.tables import constant, figures, labels, pooled, settled
-from newsvendor.arrays import Floats, rows_where
+from newsvendor.arrays import Floats, ignore_float_errors, rows_where
 from newsvendor.models.order_quantity import ORDER_QUANTITY
 from newsvendor.models.shelf import profit_size
+from newsvendor.portfolio.batches import Labels
 from newsvendor.portfolio.columns import numbers
-from newsvendor.portfolio.groups import Labels
 from newsvendor.portfolio.ignored_columns import ignored_columns
 from newsvendor.schemas.checking import is_blank
 from newsvendor.schemas.outputs import POLICIES
@@ -22,39 +22,45 @@ from newsvendor.schemas.sku_terms import value
 from newsvendor.schemas.working_columns import ARRIVES_ON, COVERS_UNTIL, SOURCE, STOCK_AT_ARRIVAL
 
 
-def _in_stock(part: Solved) -> Floats | None:
-    if part.group.is_distribution_free:
+def _in_stock(batch: SolvedBatch) -> Floats | None:
+    if batch.is_distribution_free:
         return None
-    return part.model.in_stock_probability(part.group.items, part.order)
+    return batch.model.in_stock_probability(batch.items, batch.order)
 
 
-_FIGURES: dict[str, Callable[[Solved], Floats | None]] = {
-    "order_quantity": lambda part: part.reported.quantity,
-    "optimal_quantity": lambda part: part.model.total(part.group.items, part.optimum),
-    "unit_cost_paid": lambda part: part.reported.unit_cost_paid,
-    "purchase_cost": lambda part: part.reported.spend,
-    "expected_profit": lambda part: part.reported.profit,
-    "expected_sales": lambda part: part.reported.sales,
-    "expected_leftover": lambda part: part.reported.leftover,
-    "expected_lost_sales": lambda part: part.reported.lost_sales,
-    "fill_rate": lambda part: part.reported.fill_rate,
+def _waste(batch: SolvedBatch) -> Floats:
+    return batch.reported.leftover if batch.reported.expired is None else batch.reported.expired
+
+
+_FIGURES: dict[str, Callable[[SolvedBatch], Floats | None]] = {
+    "order_quantity": lambda batch: batch.reported.quantity,
+    "optimal_quantity": lambda batch: batch.model.total(batch.items, batch.optimum),
+    "unit_cost_paid": lambda batch: batch.reported.unit_cost_paid,
+    "purchase_cost": lambda batch: batch.reported.spend,
+    "expected_profit": lambda batch: batch.reported.profit,
+    "expected_sales": lambda batch: batch.reported.sales,
+    "expected_leftover": lambda batch: batch.reported.leftover,
+    "expected_lost_sales": lambda batch: batch.reported.lost_sales,
+    "fill_rate": lambda batch: batch.reported.fill_rate,
     "in_stock_probability": _in_stock,
-    "mismatch_cost": lambda part: part.reported.mismatch_cost,
-    "critical_ratio": lambda part: part.model.critical_ratio(part.group.items, part.order),
-    "purchase_time": lambda part: part.order.time,
-    "expected_cost": lambda part: part.reported.expected_cost,
-    "reservation_discount": lambda part: part.order.discount,
-    "reserved_quantity": lambda part: part.reported.reserved,
-    "expected_waste": lambda part: part.reported.leftover if part.reported.expired is None else part.reported.expired,
-    "demand_mean": lambda part: part.group.items.demand.mean,
-    "demand_std": lambda part: part.group.items.demand.std,
+    "mismatch_cost": lambda batch: batch.reported.mismatch_cost,
+    "critical_ratio": lambda batch: batch.model.critical_ratio(batch.items, batch.order),
+    "purchase_time": lambda batch: batch.order.time,
+    "expected_cost": lambda batch: batch.reported.expected_cost,
+    "reservation_discount": lambda batch: batch.order.discount,
+    "reserved_quantity": lambda batch: batch.reported.reserved,
+    "expected_waste": lambda batch: (
+        batch.reported.leftover if batch.reported.expired is None else batch.reported.expired
+    ),
+    "demand_mean": lambda batch: batch.items.demand.mean,
+    "demand_std": lambda batch: batch.items.demand.std,
 }
 
 
 def _column(solution: Solution, name: str, values: list[Floats | None]) -> pl.Series:
     if all(found is None for found in values):
         return constant(name, None, pl.Float64, solution.rows.height)
-    if all(isinstance(part.group.rows, slice) for part in solution.parts):
+    if all(isinstance(batch.rows, slice) for batch in solution.batches):
         # Blocks of one kind are already in order, and need no copy.
         return pl.concat([figures(name, found) for found in values if found is not None], rechunk=False)
     return figures(name, solution.column(values))
@@ -64,21 +70,21 @@ def _label(solution: Solution, name: str, values: list[Labels]) -> pl.Series:
     if len({name for each in values for name in each.names}) == 1:
         return constant(name, values[0].names[0], pl.String, solution.rows.height)
     (names, found), codes = pooled(values), np.zeros(solution.rows.height, dtype=np.int64)
-    for part, own in zip(solution.parts, found, strict=True):
-        codes[part.group.rows] = own
+    for batch, own in zip(solution.batches, found, strict=True):
+        codes[batch.rows] = own
     return labels(name, names, codes)
 
 
-@quietly
+@ignore_float_errors
 def decisions(solution: Solution, defaults: Mapping[str, object], own: Solution | None = None) -> pl.DataFrame:
     """The decision and outcome columns, with the warnings. Those are about the `own` orders, if a limit moved them."""
-    rows, parts = solution.rows, solution.parts
+    rows, batches = solution.rows, solution.batches
     sourced = pl.col(SOURCE).is_not_null() if SOURCE in rows else pl.lit(False)
     ignored = ignored_columns(rows, defaults, sourced).alias("ignored_columns")
-    found = {name: _column(solution, name, [figure(part) for part in parts]) for name, figure in _FIGURES.items()}
+    found = {name: _column(solution, name, [figure(batch) for batch in batches]) for name, figure in _FIGURES.items()}
     columns = [
-        _label(solution, "model", [part.group.models for part in parts]),
-        _label(solution, "distribution", [part.group.distributions for part in parts]),
+        _label(solution, "model", [batch.models for batch in batches]),
+        _label(solution, "distribution", [batch.distributions for batch in batches]),
         *found.values(),
         warnings_of(own or solution, ignored),
         ignored,
@@ -93,24 +99,24 @@ def decisions(solution: Solution, defaults: Mapping[str, object], own: Solution 
     return pl.DataFrame([*columns, *of_rows])
 
 
-def _gain_over(part: Solved, quantity: Floats, *, with_bookings: bool) -> Floats:
-    items, other = part.group.items, part.order
+def _gain_over(batch: SolvedBatch, quantity: Floats, *, with_bookings: bool) -> Floats:
+    items, other = batch.items, batch.order
     if not with_bookings and other.discount is not None:
         other = replace(other, discount=np.zeros_like(other.discount))
-    theirs = part.model.profit(items, part.model.resized(items, other, quantity))
-    return settled(part.reported.textbook_profit - theirs, profit_size(items, quantity))
+    theirs = batch.model.profit(items, batch.model.resized(items, other, quantity))
+    return settled(batch.reported.textbook_profit - theirs, profit_size(items, quantity))
 
 
-def _gain_over_classical(part: Solved, unbudgeted: Solved) -> Floats:
-    items = part.group.items
-    if part is unbudgeted and part.group.models.names == ["classical"]:
+def _gain_over_classical(batch: SolvedBatch, unbudgeted: SolvedBatch) -> Floats:
+    items = batch.items
+    if batch is unbudgeted and batch.models.names == ["classical"]:
         return np.zeros(len(items))
-    classical, others = unbudgeted.order.quantity.copy(), rows_where(~part.group.models.among("classical"))
+    classical, others = unbudgeted.order.quantity.copy(), rows_where(~batch.models.among("classical"))
     classical[others] = ORDER_QUANTITY.solve_in_packs(items.classical().take(others))[1].quantity
-    return _gain_over(part, classical, with_bookings=False)
+    return _gain_over(batch, classical, with_bookings=False)
 
 
-@quietly
+@ignore_float_errors
 def policies_table(
     solution: Solution,
     carried: tuple[str, ...],
@@ -120,7 +126,7 @@ def policies_table(
 ) -> pl.DataFrame:
     """`budgeted` is the same solution with the orders that are placed, and `causes` says by row what moved them."""
     placed, rows = budgeted or solution, solution.rows
-    gains = [_gain_over_classical(*pair) for pair in zip(placed.parts, solution.parts, strict=True)]
+    gains = [_gain_over_classical(*pair) for pair in zip(placed.batches, solution.batches, strict=True)]
     table = decisions(placed, defaults, solution).with_columns(
         *rows.select("sku", "location", "budget_group", *carried),
         _column(solution, "gain_over_classical", list(gains)),
@@ -129,13 +135,13 @@ def policies_table(
     )
     if budgeted is not None:
         table = table.with_columns(
-            _column(solution, "unbudgeted_quantity", [part.reported.quantity for part in solution.parts]),
+            _column(solution, "unbudgeted_quantity", [batch.reported.quantity for batch in solution.batches]),
         )
-        pairs = zip(solution.parts, placed.parts, strict=True)
+        pairs = zip(solution.batches, placed.batches, strict=True)
         cost = solution.column([ours.reported.textbook_profit - each.reported.textbook_profit for ours, each in pairs])
         table = table.hstack(moves(table.select("order_quantity", "unbudgeted_quantity"), rows, causes, cost))
     if not is_blank(rows, "current_order"):
         current = numbers(rows, "current_order")
-        gains = [_gain_over(part, np.nan_to_num(current[part.group.rows]), with_bookings=True) for part in placed.parts]
+        gains = [_gain_over(batch, np.nan_to_num(current[batch.rows]), with_bookings=True) for batch in placed.batches]
         table = table.with_columns(figures("gain_over_current", solution.column(list(gains)) + 0 * current))
     return POLICIES.conform(table, *carried)

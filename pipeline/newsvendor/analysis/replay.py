@@ -8,8 +8,7 @@ from typing import NamedTuple
 import numpy as np
 import polars as pl
 
-from newsvendor.analysis.solution import quietly
-from newsvendor.arrays import Flags, Floats, ratio
+from newsvendor.arrays import Flags, Floats, ignore_float_errors, ratio
 from newsvendor.cover import schedule
 from newsvendor.history import drivers
 from newsvendor.history.bins import MASSES
@@ -19,9 +18,9 @@ from newsvendor.history.periods import first_day
 from newsvendor.history.sales import Sales, columns_of
 from newsvendor.models import packs
 from newsvendor.models.registry import model_of
+from newsvendor.portfolio.batches import batches_of
 from newsvendor.portfolio.columns import numbers
 from newsvendor.portfolio.covers import with_covers
-from newsvendor.portfolio.groups import groups_of
 from newsvendor.schemas import working_columns as working
 from newsvendor.side_tables.learnt_demand import outlook
 from newsvendor.side_tables.points import rows_as_lists
@@ -43,7 +42,7 @@ class Period(NamedTuple):
     holding_cost: Floats
 
 
-@quietly
+@ignore_float_errors
 def _our_orders(rows: pl.DataFrame, expected: Floats, held: Floats, due: Floats, days: np.ndarray) -> Floats:
     """What a run would order, given the demand `expected` and the open orders `due` in each coming period."""
     rows = rows.with_columns(
@@ -57,8 +56,8 @@ def _our_orders(rows: pl.DataFrame, expected: Floats, held: Floats, due: Floats,
         opening_stock_std=0.0,
     )
     orders = np.zeros(rows.height)
-    for group in groups_of(with_covers(rows)):
-        orders[group.rows] = model_of(group.items).solve_in_packs(group.items)[1].quantity
+    for batch in batches_of(with_covers(rows)):
+        orders[batch.rows] = model_of(batch.items).solve_in_packs(batch.items)[1].quantity
     return np.nan_to_num(orders, posinf=0)
 
 

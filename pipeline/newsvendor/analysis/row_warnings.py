@@ -3,7 +3,7 @@
 import numpy as np
 import polars as pl
 
-from newsvendor.analysis.solution import Solution, Solved
+from newsvendor.analysis.solution import Solution, SolvedBatch
 from newsvendor.analysis.tables import labels
 from newsvendor.arrays import Flags
 from newsvendor.models import fill_rate, packs
@@ -22,8 +22,8 @@ from newsvendor.schemas.working_columns import (
 _FEW_UNITS = 3  # by which a slow mover doubles or halves by chance
 
 
-def _of_the_order(part: Solved, rows: pl.DataFrame) -> dict[str, Flags]:
-    items, quantity, found = part.group.items, part.order.quantity, {}
+def _of_the_order(batch: SolvedBatch, rows: pl.DataFrame) -> dict[str, Flags]:
+    items, quantity, found = batch.items, batch.order.quantity, {}
     if items.rules is not None and items.window is None:
         rules = items.rules
         capped = np.flatnonzero((rules.min_fill_rate > 0) & np.isfinite(rules.max_order))
@@ -35,32 +35,32 @@ def _of_the_order(part: Solved, rows: pl.DataFrame) -> dict[str, Flags]:
             "no_pack_fits": (rules.max_order > 0) & (rules.max_order < smallest),
         }
     is_covered = items.spare is not None
-    if part.group.distributions.names == ["forecast"] and not is_covered:
-        chances = rows[POINT_PROBABILITY][part.group.rows].list
-        covered = part.model.in_stock_probability(items, part.optimum)
+    if batch.distributions.names == ["forecast"] and not is_covered:
+        chances = rows[POINT_PROBABILITY][batch.rows].list
+        covered = batch.model.in_stock_probability(items, batch.optimum)
         below = (covered < chances.first().to_numpy() - 1e-9) & (quantity > 0)
         # Just under the order, so that a top quantile that repeats doesn't count as passed.
-        nearly = part.model.in_stock_probability(items, part.optimum.scaled(np.full(len(items), 1 - 1e-9)))
+        nearly = batch.model.in_stock_probability(items, batch.optimum.scaled(np.full(len(items), 1 - 1e-9)))
         found["order_in_tail"] = below | (nearly > chances.last().to_numpy() + 1e-9) & (quantity > 0)
     if RUNNING_OUT in rows and items.rules is not None:
-        running_out = rows[RUNNING_OUT][part.group.rows].fill_null(False).to_numpy()
+        running_out = rows[RUNNING_OUT][batch.rows].fill_null(False).to_numpy()
         at_risk = running_out & (items.rules.order_cost > 0) & (items.price > items.unit_cost)
-        found["order_cost_empties_shelf"] = at_risk & (quantity == 0) & (part.reported.lost_sales >= 1)
+        found["order_cost_empties_shelf"] = at_risk & (quantity == 0) & (batch.reported.lost_sales >= 1)
     if is_covered:
         return found
-    if SOURCE in rows and (is_fitted := part.group.distributions.among("truncated_normal", "triangular")).any():
+    if SOURCE in rows and (is_fitted := batch.distributions.among("truncated_normal", "triangular")).any():
         given = rows.select(pl.when(pl.col(SOURCE).is_not_null()).then(pl.col("demand_mean", "demand_std")))
-        mean, std = given[part.group.rows].to_numpy().T
+        mean, std = given[batch.rows].to_numpy().T
         is_off = (np.abs(items.demand.mean - mean) > 0.02 * mean) | (np.abs(items.demand.std - std) > 0.1 * std)
         found["poor_fit"] = is_fitted & is_off
     if RECENT_LOW in rows:
-        low, high = (rows[name][part.group.rows].to_numpy() for name in (RECENT_LOW, RECENT_HIGH))
-        wanted = part.model.total(items, part.optimum) * items.good_share
+        low, high = (rows[name][batch.rows].to_numpy() for name in (RECENT_LOW, RECENT_HIGH))
+        wanted = batch.model.total(items, batch.optimum) * items.good_share
         held = wanted + (items.opening_stock.mean if items.opening_stock else 0)
         found["unlike_recent_sales"] = (wanted > 2 * high + _FEW_UNITS) | (held < low / 2 - _FEW_UNITS)
     if SOLD_OUT_ABOVE in rows:
-        shelf = part.reported.sales + part.reported.leftover
-        found["order_above_sold_out"] = shelf > rows[SOLD_OUT_ABOVE][part.group.rows].fill_null(np.inf).to_numpy()
+        shelf = batch.reported.sales + batch.reported.leftover
+        found["order_above_sold_out"] = shelf > rows[SOLD_OUT_ABOVE][batch.rows].fill_null(np.inf).to_numpy()
     return found
 
 
@@ -68,7 +68,7 @@ def warnings_of(solution: Solution, ignored: pl.Series) -> pl.Series:
     rows = solution.rows
     bits = {code: 1 << place for place, code in enumerate(WARNINGS)}
     known = {"negative_demand_likely": rows[CENSORED], "column_ignored": ignored.is_not_null()}
-    # A price of 0 marks a part or a supply, which is bought only to avoid its shortage_penalty.
+    # A price of 0 marks a batch or a supply, which is bought only to avoid its shortage_penalty.
     is_supply = (pl.col("price") == 0) & (pl.col("shortage_penalty") > 0).fill_null(False)
     known["sold_below_cost"] = rows.select((pl.col("unit_cost") >= pl.col("price")) & ~is_supply).to_series()
     known |= {code: rows[warning(code)] for code in WARNINGS if warning(code) in rows}
@@ -76,9 +76,9 @@ def warnings_of(solution: Solution, ignored: pl.Series) -> pl.Series:
     for code, flagged in known.items():
         if flagged.any():
             marks += bits[code] * flagged.fill_null(False).to_numpy()
-    for part in solution.parts:
-        for code, flags in _of_the_order(part, rows).items():
-            marks[part.group.rows] += bits[code] * flags
+    for batch in solution.batches:
+        for code, flags in _of_the_order(batch, rows).items():
+            marks[batch.rows] += bits[code] * flags
     present, places = np.unique(marks, return_inverse=True) if marks.any() else ([0], marks)
     return labels(
         "warnings", [",".join(code for code in bits if mark & bits[code]) or None for mark in present], places

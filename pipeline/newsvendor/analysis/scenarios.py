@@ -99,8 +99,8 @@ def scenario_results(
     headers: Mapping[str, str],
     defaults: Mapping[str, object],
 ) -> ScenarioResults:
-    quantity = base.column([part.reported.quantity for part in base.parts]) if scenarios else np.empty(0)
-    profit = base.column([part.reported.profit for part in base.parts]) if scenarios else np.empty(0)
+    quantity = base.column([batch.reported.quantity for batch in base.batches]) if scenarios else np.empty(0)
+    profit = base.column([batch.reported.profit for batch in base.batches]) if scenarios else np.empty(0)
     tables, refusals = [], []
     counts: dict[str, dict[str, int]] = {"scenarios": {}}
     for scenario in scenarios:
@@ -112,7 +112,7 @@ def scenario_results(
             solution, refused = solve_rows(_changed(rows, scenario, swept))
             message = pl.concat_str(pl.lit(f"Under scenario '{name}': "), pl.col("message"))
             refusals.append(refused.with_columns(scenario=pl.lit(name), message=message))
-            if not solution.parts:
+            if not solution.batches:
                 continue
             places = base.rows[POSITION].search_sorted(solution.rows[POSITION]).to_numpy()
             found = decisions(solution, defaults).drop("demand_mean", "demand_std")

@@ -8,23 +8,19 @@ from functools import cached_property
 import numpy as np
 import polars as pl
 
-from newsvendor.arrays import Floats
+from newsvendor.arrays import Floats, ignore_float_errors
 from newsvendor.models.model import Decision, Model, Outcome
 from newsvendor.models.registry import model_of
+from newsvendor.portfolio.batches import Batch, batches_of
 from newsvendor.portfolio.columns import numbers
-from newsvendor.portfolio.groups import Group, groups_of
 from newsvendor.portfolio.validation import refusals, validated
 from newsvendor.schemas.checking import INDEX, NOTHING_BROKEN, is_blank
 from newsvendor.schemas.cross_table_rules import ENDLESS, FILL_RATE_IMPOSSIBLE, PAID, PRICE_BELOW_ZERO, SOLVER_FAILED
 from newsvendor.schemas.working_columns import POSITION
 
-# Arithmetic runs on both sides of every `where`, and on rows with no solution. Results are checked instead.
-quietly = np.errstate(all="ignore")
-
 
 @dataclass(frozen=True)
-class Solved:
-    group: Group
+class SolvedBatch(Batch):
     model: Model
     optimum: Decision
     order: Decision
@@ -32,26 +28,27 @@ class Solved:
 
     @cached_property
     def at_optimum(self) -> Outcome:
-        return self.model.evaluate(self.group.items, self.optimum)
+        return self.model.evaluate(self.items, self.optimum)
 
 
 @dataclass(frozen=True)
 class Solution:
     rows: pl.DataFrame
-    parts: list[Solved]
+    batches: list[SolvedBatch]
 
     def column(self, values: list[Floats | None]) -> Floats:
-        """One array for each part, put back in the order of the rows."""
+        """One array for each batch, put back in the order of the rows."""
         column = np.empty(self.rows.height)
-        for part, found in zip(self.parts, values, strict=True):
-            column[part.group.rows] = np.nan if found is None else found
+        for batch, found in zip(self.batches, values, strict=True):
+            column[batch.rows] = np.nan if found is None else found
         return column
 
 
-def _solved(group: Group) -> Solved:
-    model = model_of(group.items)
-    optimum, order = model.solve_in_packs(group.items)
-    return Solved(group, model, optimum, order, model.evaluate(group.items, order, capped=True))
+def _solved(batch: Batch) -> SolvedBatch:
+    model = model_of(batch.items)
+    optimum, order = model.solve_in_packs(batch.items)
+    reported = model.evaluate(batch.items, order, capped=True)
+    return SolvedBatch(batch.rows, batch.items, batch.models, batch.distributions, model, optimum, order, reported)
 
 
 def solve_rows(rows: pl.DataFrame) -> tuple[Solution, pl.DataFrame]:
@@ -61,23 +58,24 @@ def solve_rows(rows: pl.DataFrame) -> tuple[Solution, pl.DataFrame]:
     return solution, pl.concat([invalid, unsolved]).sort(POSITION)
 
 
-@quietly
+@ignore_float_errors
 def solve_valid(rows: pl.DataFrame) -> tuple[Solution, pl.DataFrame]:
     """The solution of rows that break no rule, and the refusals of any that have no finite one."""
-    solution = Solution(rows, [_solved(group) for group in groups_of(rows)])
+    solution = Solution(rows, [_solved(batch) for batch in batches_of(rows)])
     checks = [
-        part.optimum.quantity + 0 * (part.reported.profit + part.reported.mismatch_cost) for part in solution.parts
+        batch.optimum.quantity + 0 * (batch.reported.profit + batch.reported.mismatch_cost)
+        for batch in solution.batches
     ]
     checks = [
-        np.where(part.reported.unit_cost_paid < 0, np.nan, check) if part.group.items.window else check
-        for part, check in zip(solution.parts, checks, strict=True)
+        np.where(batch.reported.unit_cost_paid < 0, np.nan, check) if batch.items.window else check
+        for batch, check in zip(solution.batches, checks, strict=True)
     ]
     if all(np.isfinite(check).all() for check in checks):
         return solution, refusals(rows, NOTHING_BROKEN)[1]
     failed = np.flatnonzero(~np.isfinite(solution.column(list(checks))))
     broken = rows[failed].with_columns(
-        pl.Series(ENDLESS, np.isinf(solution.column([part.optimum.quantity for part in solution.parts])[failed])),
-        pl.Series(PAID, solution.column([part.reported.unit_cost_paid for part in solution.parts])[failed]),
+        pl.Series(ENDLESS, np.isinf(solution.column([batch.optimum.quantity for batch in solution.batches])[failed])),
+        pl.Series(PAID, solution.column([batch.reported.unit_cost_paid for batch in solution.batches])[failed]),
     )
     causes = (PRICE_BELOW_ZERO, FILL_RATE_IMPOSSIBLE, SOLVER_FAILED)
     broken = broken.select(
@@ -86,22 +84,22 @@ def solve_valid(rows: pl.DataFrame) -> tuple[Solution, pl.DataFrame]:
         message=pl.coalesce(pl.when(rule.broken).then(rule.message) for rule in causes),
     )
     rows, unsolved = refusals(rows, broken)
-    return Solution(rows, [_solved(group) for group in groups_of(rows)]), unsolved
+    return Solution(rows, [_solved(batch) for batch in batches_of(rows)]), unsolved
 
 
-@quietly
+@ignore_float_errors
 def with_fixed_orders(solution: Solution) -> Solution:
     """The solution with the buyer's own orders in place of ours."""
     if is_blank(solution.rows, "fixed_order"):
         return solution
     fixed = numbers(solution.rows, "fixed_order")
 
-    def placed(part: Solved) -> Solved:
-        items, given = part.group.items, fixed[part.group.rows]
-        total = np.where(np.isnan(given), part.reported.quantity, given)
-        order = part.model.resized(items, part.order, total)
-        order = replace(order, quantity=np.where(np.isnan(given), part.order.quantity, order.quantity))
-        reported = replace(part.model.evaluate(items, order, capped=True), quantity=total)
-        return part if np.isnan(given).all() else replace(part, order=order, reported=reported)
+    def placed(batch: SolvedBatch) -> SolvedBatch:
+        items, given = batch.items, fixed[batch.rows]
+        total = np.where(np.isnan(given), batch.reported.quantity, given)
+        order = batch.model.resized(items, batch.order, total)
+        order = replace(order, quantity=np.where(np.isnan(given), batch.order.quantity, order.quantity))
+        reported = replace(batch.model.evaluate(items, order, capped=True), quantity=total)
+        return batch if np.isnan(given).all() else replace(batch, order=order, reported=reported)
 
-    return Solution(solution.rows, [placed(part) for part in solution.parts])
+    return Solution(solution.rows, [placed(batch) for batch in solution.batches])

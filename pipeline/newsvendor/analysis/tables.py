@@ -4,7 +4,7 @@ import numpy as np
 import polars as pl
 
 from newsvendor.arrays import Floats, Ints
-from newsvendor.portfolio.groups import Labels
+from newsvendor.portfolio.batches import Labels
 from newsvendor.schemas.table import KEY
 
 
@@ -28,10 +28,10 @@ def labels(name: str, names: list[str | None], codes: Ints) -> pl.Series:
     return pl.Series(name, names, dtype=pl.String).gather(codes)
 
 
-def pooled(parts: list[Labels]) -> tuple[list[str | None], list[Ints]]:
-    """The names that any part has, and each part's codes in that one list."""
-    names: list[str | None] = list(dict.fromkeys(name for part in parts for name in part.names))
-    return names, [np.array([names.index(name) for name in part.names])[part.codes] for part in parts]
+def pooled(batches: list[Labels]) -> tuple[list[str | None], list[Ints]]:
+    """The names that any batch has, and each batch's codes in that one list."""
+    names: list[str | None] = list(dict.fromkeys(name for batch in batches for name in batch.names))
+    return names, [np.array([names.index(name) for name in batch.names])[batch.codes] for batch in batches]
 
 
 def keys_at(rows: pl.DataFrame, places: Ints) -> pl.DataFrame:

@@ -11,15 +11,15 @@ import polars as pl
 
 from newsvendor.analysis.solution import Solution
 from newsvendor.analysis.tables import figures, keys_at, settled
-from newsvendor.arrays import Batch, Floats, Ints, blocks
+from newsvendor.arrays import Floats, Ints, RowArrays, blocks
 from newsvendor.models.items import Items
 from newsvendor.models.model import Decision, Model
 from newsvendor.models.shelf import profit_size
-from newsvendor.portfolio.groups import BLOCK_ROWS
+from newsvendor.portfolio.batches import BLOCK_ROWS
 
 
 @dataclass(frozen=True)
-class Truth(Batch):
+class Truth(RowArrays):
     """SKUs with their optimum. A figure that can't be a denominator is NaN."""
 
     model: Model
@@ -38,19 +38,19 @@ class Truth(Batch):
 
 def _truths(solution: Solution) -> Iterator[tuple[Ints, Truth]]:
     every_row = np.arange(solution.rows.height)
-    for part in solution.parts:
-        items, model = part.group.items, part.model
-        best, size = part.at_optimum, profit_size(items, part.optimum.quantity)
+    for batch in solution.batches:
+        items, model = batch.items, batch.model
+        best, size = batch.at_optimum, profit_size(items, batch.optimum.quantity)
         positive = [
             np.where(figure > dust, figure, np.nan)
             for figure, dust in (
                 (best.quantity, 0.0),
                 (np.abs(best.profit), 1e-13 * size),
                 (best.mismatch_cost, 1e-13 * size),
-                (model.critical_ratio(items, part.optimum), 0.0),
+                (model.critical_ratio(items, batch.optimum), 0.0),
             )
         ]
-        yield every_row[part.group.rows], Truth(model, items, part.optimum, best.profit, size, *positive)
+        yield every_row[batch.rows], Truth(model, items, batch.optimum, best.profit, size, *positive)
 
 
 def grid(

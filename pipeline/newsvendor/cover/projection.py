@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from newsvendor.arrays import Batch, Flags, Floats, Ints
+from newsvendor.arrays import Flags, Floats, Ints, RowArrays
 from newsvendor.cover import draws
 from newsvendor.history.bins import DRAWS, bin_edges
 
@@ -26,7 +26,7 @@ class Timing(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Supply(Batch):
+class Supply(RowArrays):
     demand: Floats  # by SKU, period and bin
     opening: Floats  # by SKU and draw, or one for all draws
     arrivals: Floats  # by SKU and period

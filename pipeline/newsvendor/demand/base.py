@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from newsvendor.arrays import Batch, Flags, Floats, Index
+from newsvendor.arrays import Flags, Floats, Index, RowArrays
 from newsvendor.demand import quadrature
 from newsvendor.demand.noise import Noise
 from newsvendor.demand.special import near_normal_shortfall
@@ -22,7 +22,7 @@ class Slopes(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Demand(Batch, ABC):
+class Demand(RowArrays, ABC):
     """`shortfall` and `survival` take one x for each row, or a matrix with a column for each."""
 
     mean: Floats

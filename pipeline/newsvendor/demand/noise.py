@@ -13,7 +13,7 @@ from typing import ClassVar, Self
 
 import numpy as np
 
-from newsvendor.arrays import Batch, Floats, Ints
+from newsvendor.arrays import Floats, Ints, RowArrays
 from newsvendor.demand.special import normal_density
 
 COLUMN_NODES = 6
@@ -30,7 +30,7 @@ def gauss_columns(rule: Callable[[int], tuple[Floats, Floats]]) -> tuple[Floats,
 
 
 @dataclass(frozen=True)
-class Noise(Batch, ABC):
+class Noise(RowArrays, ABC):
     stock: Floats  # the mean that was taken off
     std: Floats
 

@@ -184,4 +184,4 @@ def _solve_batch(plan: PartitionPlan, batch: int) -> BatchResult | None:
         SKUS.conform(rows, *(name for name in rows.columns if name not in SKUS.dtypes)).sort(POSITION)
     )[0]
     members, groups = (plan.scratch.get(chunk_name(name, batch)) for name in (_MEMBERS, _GROUPS))
-    return solve_batch(with_fixed_orders(solution), members, groups) if solution.parts else None
+    return solve_batch(with_fixed_orders(solution), members, groups) if solution.batches else None

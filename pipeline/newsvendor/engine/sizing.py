@@ -1,7 +1,7 @@
 """How large a run's partitions are, and whether they go to processes. No result depends on either."""
 
 from newsvendor.engine.run_input import RunInput
-from newsvendor.portfolio.groups import BLOCK_ROWS
+from newsvendor.portfolio.batches import BLOCK_ROWS
 from newsvendor.readers.layout import Layout
 from newsvendor.readers.tables import OpenTable
 from newsvendor.runner import cores

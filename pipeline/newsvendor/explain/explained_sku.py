@@ -8,16 +8,16 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from newsvendor.analysis.solution import Solution, Solved, quietly
-from newsvendor.arrays import Floats
+from newsvendor.analysis.solution import Solution, SolvedBatch
+from newsvendor.arrays import Floats, ignore_float_errors
 from newsvendor.errors import InputError
 from newsvendor.explain.lookup import FoundSku
 from newsvendor.far_dates import dates_as_text, has_far_dates
 from newsvendor.models.items import Items
 from newsvendor.models.model import Decision, Model, Outcome
 from newsvendor.models.registry import model_of
+from newsvendor.portfolio.batches import batches_of
 from newsvendor.portfolio.demand_columns import describe_demand
-from newsvendor.portfolio.groups import groups_of
 from newsvendor.store.run_tables import DERIVED_TABLES, LIST_TABLES, with_lists
 
 Record = dict[str, Any]
@@ -34,18 +34,18 @@ class ExplainedSku:
     demand_points: pl.DataFrame
 
     @property
-    def solved(self) -> Solved:
-        return self.solution.parts[0]
+    def solved(self) -> SolvedBatch:
+        return self.solution.batches[0]
 
     @property
     def items(self) -> Items:
-        return self.solved.group.items
+        return self.solved.items
 
     @property
     def model(self) -> Model:
         return self.solved.model
 
-    @quietly
+    @ignore_float_errors
     def outcomes(self, quantities: Floats, *, capped: bool = True) -> Outcome:
         """Of other orders, at the published discount or time of purchase."""
         copies = np.zeros(len(quantities), dtype=np.int64)
@@ -67,14 +67,14 @@ def record(lines: pl.DataFrame) -> Record:
     return lines.row(0, named=True) if lines.height else {}
 
 
-@quietly
+@ignore_float_errors
 def explained_sku(found: FoundSku) -> ExplainedSku:
     if found.part is None:
         raise InputError("A rejected SKU has no profit curve to draw. Mend its row and run again.")
     tables = {name: found.lines(name) for name in ("inputs", *LIST_TABLES, *DERIVED_TABLES)}
     policy = record(found.lines("policies"))
     rows = describe_demand(with_lists(tables))
-    (group,) = groups_of(rows)
+    (group,) = batches_of(rows)
     model = model_of(group.items)
     quantity, discount, time = (
         np.array([policy[name]], dtype=np.float64)
@@ -82,7 +82,13 @@ def explained_sku(found: FoundSku) -> ExplainedSku:
     )
     levers = Decision(quantity, discount if group.items.reservation else None, time if group.items.window else None)
     order = model.resized(group.items, levers, quantity)
-    solved = Solved(group, model, model.solve(group.items), order, model.evaluate(group.items, order, capped=True))
+    solved = SolvedBatch(
+        **vars(group),
+        model=model,
+        optimum=model.solve(group.items),
+        order=order,
+        reported=model.evaluate(group.items, order, capped=True),
+    )
     budget = found.run.table("budgets").filter(pl.col("budget_group").eq_missing(policy["budget_group"]))
     breaks = tables["input_price_breaks"].to_dicts()
     return ExplainedSku(

@@ -7,7 +7,7 @@ import numpy as np
 import polars as pl
 
 from newsvendor.analysis.order_errors import safer_side
-from newsvendor.analysis.solution import quietly
+from newsvendor.arrays import ignore_float_errors
 from newsvendor.explain.demand_story import demand_lines
 from newsvendor.explain.explained_sku import ExplainedSku, record
 from newsvendor.explain.fact_sheet import input_lines, outcome_lines
@@ -56,7 +56,7 @@ def _neighbours(explained: ExplainedSku) -> list[str]:
     return [f"{line}  {', '.join(notes)}".rstrip() for line, notes in zip(table, [[], *neighbours.notes], strict=True)]
 
 
-@quietly
+@ignore_float_errors
 def _safer_side(explained: ExplainedSku) -> list[str]:
     if explained.items.window:
         return ["Neither side is safer: fewer may miss the fill rate, and more adds cost."]

@@ -5,8 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from newsvendor.analysis.moves import BUDGET_PREFIX
-from newsvendor.analysis.solution import quietly
-from newsvendor.arrays import Flags, Floats, tidy
+from newsvendor.arrays import Flags, Floats, ignore_float_errors, tidy
 from newsvendor.explain.explained_sku import ExplainedSku
 from newsvendor.models import packs
 from newsvendor.models.model import Outcome
@@ -60,7 +59,7 @@ def _landmarks(explained: ExplainedSku, size: Floats) -> dict[float, list[str]]:
     return landmarks
 
 
-@quietly
+@ignore_float_errors
 def neighbours_of(explained: ExplainedSku) -> Neighbours:
     order, size = explained.policy["order_quantity"], explained.items.pack_size
     scale = _STRIDE * (order or explained.policy["demand_mean"] or 1)

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from newsvendor.analysis.moves import BUDGET_PREFIX
-from newsvendor.analysis.solution import quietly
+from newsvendor.arrays import ignore_float_errors
 from newsvendor.explain.explained_sku import ExplainedSku, Record
 from newsvendor.models.items import Items, OrderRules
 from newsvendor.models.order_quantity import ORDER_QUANTITY
@@ -201,7 +201,7 @@ def _given_up(policy: Record) -> str:
     return "" if policy["move_cost"] is None else f" That costs this SKU {money(policy['move_cost'])} of profit."
 
 
-@quietly
+@ignore_float_errors
 def steps_of(explained: ExplainedSku) -> list[Step]:
     """A step that moves nothing is left out."""
     if explained.inputs["no_delivery"] and not explained.policy["order_quantity"]:

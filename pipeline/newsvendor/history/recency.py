@@ -11,7 +11,7 @@ import numpy as np
 import polars as pl
 
 from newsvendor import exact_sums
-from newsvendor.arrays import Batch, Floats, ratio
+from newsvendor.arrays import Floats, RowArrays, ratio
 from newsvendor.history.calendar import Calendar
 from newsvendor.history.empirical import Ranked
 from newsvendor.history.sales import Sales
@@ -22,7 +22,7 @@ HALF_LIVES = (np.inf, 64.0, 32.0, 16.0, 8.0, 4.0, 2.0)  # in periods; the first 
 
 
 @dataclass(frozen=True)
-class Stakes(Batch):
+class Stakes(RowArrays):
     """What one too few and one too many cost. NaN for a SKU that has no say in the choice of a method."""
 
     underage: Floats

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import polars as pl
 
-from newsvendor.arrays import Batch, Flags, Floats, Ints
+from newsvendor.arrays import Flags, Floats, Ints, RowArrays
 from newsvendor.history.calendar import Calendar
 from newsvendor.history.closures import MOST_MISSING
 from newsvendor.history.periods import first_day, period_number
@@ -19,7 +19,7 @@ _LAUNCH_CHANCE = 0.05  # of so many days with no line before a SKU's first, had 
 
 
 @dataclass(frozen=True)
-class Sales(Batch):
+class Sales(RowArrays):
     owner: Ints  # the SKU's row
     place: Ints  # its location, in the calendar
     units: Floats  # NaN where unknown

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from newsvendor.arrays import TINY, Batch, Flags, Floats
+from newsvendor.arrays import TINY, Flags, Floats, RowArrays
 from newsvendor.models import shelf
 from newsvendor.models.items import ShelfTerms
 from newsvendor.models.roots import find_root
@@ -15,7 +15,7 @@ _OFF_LEVEL = 10 * EXACT
 
 
 @dataclass(frozen=True)
-class _Target(Batch):
+class _Target(RowArrays):
     items: ShelfTerms
     allowed: Floats
 

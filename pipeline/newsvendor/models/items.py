@@ -6,27 +6,27 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from newsvendor.arrays import Batch, Floats, Ints
+from newsvendor.arrays import Floats, Ints, RowArrays
 from newsvendor.demand.base import Demand
 from newsvendor.demand.noise import Noise
 from newsvendor.models.reservation_curves import Curve
 
 
 @dataclass(frozen=True)
-class Balking(Batch):
+class Balking(RowArrays):
     threshold: Floats
     sale_rate: Floats
     penalty: Floats
 
 
 @dataclass(frozen=True)
-class OpeningStock(Batch):
+class OpeningStock(RowArrays):
     mean: Floats
     noise: Noise | None
 
 
 @dataclass(frozen=True)
-class Expiry(Batch):
+class Expiry(RowArrays):
     """For goods that keep: `salvage` is what a leftover saves by selling later, and one that never does loses more."""
 
     demand: Demand  # that only this order can serve, until it expires
@@ -37,7 +37,7 @@ class Expiry(Batch):
 
 
 @dataclass(frozen=True)
-class PriceBreaks(Batch):
+class PriceBreaks(RowArrays):
     """One column for each break, ascending. A row with fewer breaks is padded with infinite quantities."""
 
     min_quantity: Floats
@@ -47,7 +47,7 @@ class PriceBreaks(Batch):
 
 
 @dataclass(frozen=True)
-class OrderRules(Batch):
+class OrderRules(RowArrays):
     min_order: Floats
     max_order: Floats  # infinite for none
     min_fill_rate: Floats  # 0 for none
@@ -55,14 +55,14 @@ class OrderRules(Batch):
 
 
 @dataclass(frozen=True)
-class PurchaseWindow(Batch):
+class PurchaseWindow(RowArrays):
     length: Floats
     early_discount: Floats
     holding_cost: Floats
 
 
 @dataclass(frozen=True, kw_only=True)
-class ShelfTerms(Batch):
+class ShelfTerms(RowArrays):
     """What decides an order's lost sales. A feature that is None is absent from every row, and costs nothing."""
 
     demand: Demand

@@ -7,12 +7,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from newsvendor.arrays import Batch, Floats, Ints, ratio
+from newsvendor.arrays import Floats, Ints, RowArrays, ratio
 from newsvendor.models.items import Items
 
 
 @dataclass(frozen=True)
-class Decision(Batch):
+class Decision(RowArrays):
     """A quantity that is not finite marks a row with no solution."""
 
     quantity: Floats  # the units at risk; advance bookings come on top

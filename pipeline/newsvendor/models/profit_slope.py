@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from newsvendor.arrays import Batch, Floats, ratio
+from newsvendor.arrays import Floats, RowArrays, ratio
 from newsvendor.models import shelf
 from newsvendor.models.items import Expiry, Items, ShelfTerms
 
@@ -24,7 +24,7 @@ def shortfall_costs(items: Items) -> tuple[Floats | float, Floats]:
 
 
 @dataclass(frozen=True)
-class ProfitSlope(Batch):
+class ProfitSlope(RowArrays):
     """Money is counted in overage costs, so that one tolerance suits every row."""
 
     terms: ShelfTerms

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from newsvendor.arrays import Batch, Floats, ratio, rows_where
+from newsvendor.arrays import Floats, RowArrays, ratio, rows_where
 from newsvendor.demand.base import Demand
 from newsvendor.demand.certain import Certain
 from newsvendor.models import fill_rate, packs, shelf
@@ -41,7 +41,7 @@ def _bought_at(items: Items, lead: Floats) -> Items:
 
 
 @dataclass(frozen=True)
-class _Purchase(Batch):
+class _Purchase(RowArrays):
     """What the search for the lead needs of items."""
 
     demand: Demand

@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from newsvendor.arrays import Batch, Floats, Ints, ratio
+from newsvendor.arrays import Floats, Ints, RowArrays, ratio
 from newsvendor.models import packs, shelf
 from newsvendor.models.items import Items
 from newsvendor.models.model import Decision, Model, Outcome
@@ -20,7 +20,7 @@ _DISCOUNT_CHANGES = np.array([1, 0.5, 0.85, 1.15])
 
 
 @dataclass(frozen=True)
-class _Offer(Batch):
+class _Offer(RowArrays):
     curve: Curve
     break_even: Floats  # the discount that gives away as much as a booking saves
 

@@ -6,11 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
-from newsvendor.arrays import Batch, Floats
+from newsvendor.arrays import Floats, RowArrays
 
 
 @dataclass(frozen=True)
-class Curve(Batch, ABC):
+class Curve(RowArrays, ABC):
     shape: Floats
 
     @abstractmethod

@@ -5,9 +5,9 @@ from typing import TypeVar
 
 import numpy as np
 
-from newsvendor.arrays import Batch, Floats, Ints, ratio, rows_where, within
+from newsvendor.arrays import Floats, Ints, RowArrays, ratio, rows_where, within
 
-Problem = TypeVar("Problem", bound=Batch)
+Problem = TypeVar("Problem", bound=RowArrays)
 
 SMOOTH = 1e-5  # one more secant step follows, which leaves an error near 1e-8
 BISECT = 0.0

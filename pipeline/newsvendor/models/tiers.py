@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from newsvendor.arrays import Batch, Floats, Ints
+from newsvendor.arrays import Floats, Ints, RowArrays
 from newsvendor.models import fill_rate, packs
 from newsvendor.models.items import Items
 
@@ -14,7 +14,7 @@ _HAIR = 1e-9  # how far short of the next break a tier ends, as a share of that 
 
 
 @dataclass(frozen=True)
-class Tiers(Batch):
+class Tiers(RowArrays):
     owner: Ints  # the SKU's row
     items: Items  # with the tier's own cost and salvage
     low: Floats

@@ -7,14 +7,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from newsvendor.analysis.solution import Solution, Solved
+from newsvendor.analysis.solution import Solution, SolvedBatch
 from newsvendor.arrays import Flags, Floats, Ints, blocks, ratio, within
 from newsvendor.models import packs
 from newsvendor.models.items import OrderRules
 from newsvendor.models.order_quantity import ORDER_QUANTITY
 from newsvendor.models.tiers import allowed_tiers
+from newsvendor.portfolio.batches import BLOCK_ROWS
 from newsvendor.portfolio.columns import numbers
-from newsvendor.portfolio.groups import BLOCK_ROWS
 from newsvendor.shared_limits.problem import Menu
 
 _BREAKS_OFFERED = 6
@@ -26,22 +26,22 @@ class Choices:
     def __init__(self, solution: Solution) -> None:
         """The solution has any fixed orders in place."""
         self._solution, count, column = solution, solution.rows.height, solution.column
-        self.own = column([part.reported.quantity for part in solution.parts])
-        self.own_spend = column([part.reported.spend for part in solution.parts])
-        self.own_reported = column([part.reported.profit for part in solution.parts])
+        self.own = column([batch.reported.quantity for batch in solution.batches])
+        self.own_spend = column([batch.reported.spend for batch in solution.batches])
+        self.own_reported = column([batch.reported.profit for batch in solution.batches])
         self.pack, self.cheapest = numbers(solution.rows, "pack_size"), numbers(solution.rows, "unit_cost").copy()
         self.fixed: Flags = solution.rows["fixed_order"].is_not_null().to_numpy().copy()
         self.low, self.high, self.may_skip = np.full(count, np.inf), np.zeros(count), np.zeros(count, dtype=bool)
         # Past `top`, a larger order earns less and uses more.
         self.top, self._breaks, self.held = self.own.copy(), np.zeros((count, _BREAKS_OFFERED)), self.own.copy()
-        for rows, part in self._parts(np.arange(count)):
-            items, tiers = part.group.items, allowed_tiers(part.group.items)
+        for rows, batch in self._batches(np.arange(count)):
+            items, tiers = batch.items, allowed_tiers(batch.items)
             first, last = tiers.in_packs(tiers.low)[0], tiers.in_packs(np.minimum(tiers.high, 1e18))[1]
             self.may_skip[rows[tiers.owner[tiers.low == 0]]] = True
             some = last > 0
             np.minimum.at(self.low, rows[tiers.owner[some]], first[some])
             np.maximum.at(self.high, rows[tiers.owner[some]], last[some])
-            self.fixed[rows] |= not part.model.maximises_profit
+            self.fixed[rows] |= not batch.model.maximises_profit
             if items.breaks is not None:
                 starts = np.where(np.isfinite(items.breaks.min_quantity), items.breaks.min_quantity, 0)
                 self._breaks[rows, : starts.shape[1]] = starts[:, :_BREAKS_OFFERED]
@@ -54,17 +54,17 @@ class Choices:
         self.fixed |= np.isinf(self.low)
         self.top = np.where(self.fixed, self.own, np.maximum(self.top, self.low))
 
-    def _parts(self, rows: Ints) -> Iterator[tuple[Ints, Solved]]:
+    def _batches(self, rows: Ints) -> Iterator[tuple[Ints, SolvedBatch]]:
         """For each model's batch: its places among these rows, and the batch cut down to them."""
         place = np.full(len(self.own), -1)
         place[rows] = np.arange(len(rows))
-        for part in self._solution.parts:
-            places = place[part.group.rows]
+        for batch in self._solution.batches:
+            places = place[batch.rows]
             if (kept := np.flatnonzero(places >= 0)).size:
-                group = replace(part.group, items=part.group.items.take(kept))
+                items = batch.items.take(kept)
                 yield (
                     places[kept],
-                    replace(part, group=group, optimum=part.optimum.take(kept), order=part.order.take(kept)),
+                    replace(batch, items=items, optimum=batch.optimum.take(kept), order=batch.order.take(kept)),
                 )
 
     def reach(self, total: Floats, amount: Floats) -> None:
@@ -112,16 +112,16 @@ class Choices:
 
     def _priced(self, rows: Ints, quantity: Floats, offered: Flags) -> Menu:
         figures = np.zeros((5, *quantity.shape))
-        for places, part in self._parts(rows):
+        for places, batch in self._batches(rows):
             owners, options = np.nonzero(offered[places])
             for block in blocks(len(owners), BLOCK_ROWS):
                 owner, cells = owners[block], (places[owners[block]], options[block])
-                items, is_own = part.group.items.take(owner), quantity[cells] == self.own[rows[cells[0]]]
-                decision = part.model.best_with_total(items, part.optimum.take(owner), quantity[cells])
-                if decision.discount is not None and part.order.discount is not None:
-                    own = np.where(is_own, part.order.discount[owner], decision.discount)
-                    decision = part.model.resized(items, replace(decision, discount=own), quantity[cells])
-                found = part.model.evaluate(items, decision, capped=True)
+                items, is_own = batch.items.take(owner), quantity[cells] == self.own[rows[cells[0]]]
+                decision = batch.model.best_with_total(items, batch.optimum.take(owner), quantity[cells])
+                if decision.discount is not None and batch.order.discount is not None:
+                    own = np.where(is_own, batch.order.discount[owner], decision.discount)
+                    decision = batch.model.resized(items, replace(decision, discount=own), quantity[cells])
+                found = batch.model.evaluate(items, decision, capped=True)
                 discount = np.zeros(len(owner)) if decision.discount is None else decision.discount
                 figures[:, *cells] = found.spend, found.textbook_profit, found.profit, decision.quantity, discount
         spend, profit, reported, at_risk, discount = figures
@@ -137,13 +137,13 @@ class Choices:
     def ceiling(self, rows: Ints, spend_price: Floats, unit_price: Floats) -> Floats:
         """The most that any order up to the top earns, less these prices; −∞ for an order that is fixed."""
         ceiling, top = np.full(len(rows), -np.inf), packs.round_up(self.top[rows], self.pack[rows])
-        for places, part in self._parts(rows):
-            if part.model.maximises_profit:
-                items, nothing = part.group.items, np.zeros(len(places))
+        for places, batch in self._batches(rows):
+            if batch.model.maximises_profit:
+                items, nothing = batch.items, np.zeros(len(places))
                 rules = items.rules or OrderRules(nothing, nothing + np.inf, nothing, nothing)
                 if not items.reservation:
                     items = replace(items, rules=replace(rules, max_order=np.minimum(rules.max_order, top[places])))
                 items = items.with_dearer_money(spend_price[places], unit_price[places])
-                best = part.model.profit_ceiling(items, *part.model.solve_in_packs(items))
-                ceiling[places] = part.model.evaluate(items, best).profit
+                best = batch.model.profit_ceiling(items, *batch.model.solve_in_packs(items))
+                ceiling[places] = batch.model.evaluate(items, best).profit
         return np.where(self.fixed[rows] | ~np.isfinite(ceiling), -np.inf, ceiling)

@@ -7,8 +7,8 @@ from dataclasses import replace
 import numpy as np
 import polars as pl
 
-from newsvendor.analysis.solution import Solution, Solved, quietly
-from newsvendor.arrays import Floats, Index
+from newsvendor.analysis.solution import Solution, SolvedBatch
+from newsvendor.arrays import Floats, Index, ignore_float_errors
 from newsvendor.models.items import Items
 from newsvendor.models.model import Decision, Model, Outcome
 from newsvendor.schemas.inputs import SKUS
@@ -22,7 +22,7 @@ SPEND, PROFIT, _ = FIGURES = tuple(WORKING_PREFIX + name for name in ("spend", "
 ORDER = (*DECISION, *FIGURES)
 
 
-@quietly
+@ignore_float_errors
 def order_matrix(model: Model, items: Items, decision: Decision) -> Floats:
     """One row for each of ORDER."""
     return _matrix(decision, model.evaluate(items, decision, capped=True))
@@ -68,25 +68,25 @@ def overridden(matrix: Floats, positions: pl.Series, orders: pl.DataFrame) -> Fl
 
 def unbudgeted_matrix(solution: Solution) -> Floats:
     matrix = np.empty((len(ORDER), solution.rows.height))
-    for part in solution.parts:
-        matrix[:, part.group.rows] = _matrix(part.order, part.reported)
+    for batch in solution.batches:
+        matrix[:, batch.rows] = _matrix(batch.order, batch.reported)
     return matrix
 
 
-@quietly
+@ignore_float_errors
 def with_orders(solution: Solution, orders: pl.DataFrame) -> Solution:
     """The solution with these orders in place of its own."""
     matrix = overridden(np.full((len(ORDER), solution.rows.height), np.nan), solution.rows[POSITION], orders)
 
-    def placed(part: Solved) -> Solved:
-        items, own = part.group.items, part.order
-        given = decision_in(matrix, part.group.rows, items)
+    def placed(batch: SolvedBatch) -> SolvedBatch:
+        items, own = batch.items, batch.order
+        given = decision_in(matrix, batch.rows, items)
         kept = np.isnan(given.quantity)
         if kept.all():
-            return part
+            return batch
         order = replace(own, quantity=np.where(kept, own.quantity, given.quantity))
         if own.discount is not None and given.discount is not None:
             order = replace(order, discount=np.where(kept, own.discount, given.discount))
-        return replace(part, order=order, reported=part.model.evaluate(items, order, capped=True))
+        return replace(batch, order=order, reported=batch.model.evaluate(items, order, capped=True))
 
-    return Solution(solution.rows, [placed(part) for part in solution.parts])
+    return Solution(solution.rows, [placed(batch) for batch in solution.batches])

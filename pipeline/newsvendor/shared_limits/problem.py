@@ -7,14 +7,14 @@ from functools import cached_property
 
 import numpy as np
 
-from newsvendor.arrays import Batch, Flags, Floats, Ints
+from newsvendor.arrays import Flags, Floats, Ints, RowArrays
 
 ALLOWANCE = 1 + 1e-13  # 100 units at 1.10 cost 110.00000000000001, and fit a limit of 110
 LENIENCE = ALLOWANCE**4  # in judging a total, which may have been added up in another order
 
 
 @dataclass(frozen=True)
-class Menu(Batch):
+class Menu(RowArrays):
     """By SKU and option, in ascending order of quantity. An option that is not allowed has a profit of −∞."""
 
     quantity: Floats
@@ -45,7 +45,7 @@ class Terms:
 
 
 @dataclass(frozen=True)
-class Layer(Batch):
+class Layer(RowArrays):
     """Groups that share no SKU, so that they can all be searched at once."""
 
     group: Ints

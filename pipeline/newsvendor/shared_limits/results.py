@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 import polars as pl
 
-from newsvendor.analysis.solution import Solution, quietly
-from newsvendor.arrays import Floats, Ints
+from newsvendor.analysis.solution import Solution
+from newsvendor.arrays import Floats, Ints, ignore_float_errors
 from newsvendor.schemas.outputs import BUDGET_FRONTIER, BUDGET_RESULTS, LIMIT_RESULTS
 from newsvendor.schemas.working_columns import POSITION, RUNNING_OUT
 from newsvendor.shared_limits.choices import Choices
@@ -42,7 +42,7 @@ def _layers(positions: Ints, members: pl.DataFrame, numbers: Ints) -> list[Layer
     return layers
 
 
-@quietly
+@ignore_float_errors
 def solve_batch(solution: Solution, members: pl.DataFrame, groups: pl.DataFrame) -> BatchResult:
     """The solution is of the members' rows, in order, with fixed orders in place."""
     positions = solution.rows[POSITION].to_numpy()

@@ -9,10 +9,10 @@ import numpy as np
 import polars as pl
 
 from newsvendor import exact_sums
-from newsvendor.analysis.solution import Solution, quietly
-from newsvendor.arrays import Flags, Floats, Index, Ints, rows_where
+from newsvendor.analysis.solution import Solution
+from newsvendor.arrays import Flags, Floats, Index, Ints, ignore_float_errors, rows_where
 from newsvendor.models.registry import model_of
-from newsvendor.portfolio.groups import Group, groups_of
+from newsvendor.portfolio.batches import Batch, batches_of
 from newsvendor.schemas.checking import is_blank
 from newsvendor.schemas.working_columns import POSITION
 from newsvendor.shared_limits import orders
@@ -73,7 +73,7 @@ class Ledger:
     def survey(self, prices: Floats, pins: pl.DataFrame, partition: int) -> Sums:
         """For each line of `prices`: FIGURES, then the spend and profit that bound every allowed order."""
         rows = self.rows(partition, np.fmax.reduce(prices))
-        batches, group = groups_of(rows), rows[GROUP].to_numpy()
+        batches, group = batches_of(rows), rows[GROUP].to_numpy()
         figures = []
         for line in prices:
             matrix, ceiling = _respond(rows, batches, line[group], pins)
@@ -85,7 +85,7 @@ class Ledger:
     def bracket(self, attempt: int, dear: Floats, cheap: Floats, pins: pl.DataFrame, partition: int) -> Sums:
         """Stores the orders at a price that fits and at one just too cheap. Sums what the latter adds to spend."""
         rows = self.rows(partition, dear)
-        batches, group = groups_of(rows), rows[GROUP].to_numpy()
+        batches, group = batches_of(rows), rows[GROUP].to_numpy()
         both = [_respond(rows, batches, prices[group], pins)[0] for prices in (dear, cheap)]
         stored = pl.concat([orders.with_matrix(rows.select(POSITION, GROUP), matrix) for matrix in both])
         self.scratch.put(entry(f"bracket{attempt}", partition), stored)
@@ -122,9 +122,9 @@ def _among(rows: Index, flags: Flags) -> Index:
     return np.flatnonzero(flags) + rows.start if isinstance(rows, slice) else rows[flags]
 
 
-@quietly
+@ignore_float_errors
 def _respond(
-    rows: pl.DataFrame, batches: list[Group], price: Floats, pins: pl.DataFrame
+    rows: pl.DataFrame, batches: list[Batch], price: Floats, pins: pl.DataFrame
 ) -> tuple[Floats, Floats | None]:
     """The orders that maximise profit − price × spend; and the ceiling's spend and profit, where that differs."""
     matrix, loose = orders.matrix_of(rows), []

@@ -7,10 +7,9 @@ from collections.abc import Iterator
 import numpy as np
 import polars as pl
 
-from newsvendor.analysis.solution import quietly
-from newsvendor.arrays import Floats, Ints, ratio
+from newsvendor.arrays import Floats, Ints, ignore_float_errors, ratio
 from newsvendor.models.registry import model_of
-from newsvendor.portfolio.groups import groups_of
+from newsvendor.portfolio.batches import batches_of
 from newsvendor.schemas.working_columns import POSITION, WORKING_PREFIX
 from newsvendor.shared_limits import orders
 from newsvendor.shared_limits.knapsack import Options, best_picks
@@ -55,12 +54,12 @@ def nearest(rows: pl.DataFrame) -> pl.DataFrame:
     return rows.filter(near.over(GROUP)).sort(GROUP, POSITION)
 
 
-@quietly
+@ignore_float_errors
 def _options(rows: pl.DataFrame, changes: Floats) -> tuple[Ints, Floats]:
     """Allowed orders near each row's order plus `changes`: their rows, and their ORDER. Its own is among them."""
     matrix, every_row = orders.matrix_of(rows), np.arange(rows.height)
     places, found = [every_row], [matrix]
-    for batch in groups_of(rows):
+    for batch in batches_of(rows):
         model, decision = model_of(batch.items), orders.decision_in(matrix, batch.rows, batch.items)
         totals = np.maximum(model.total(batch.items, decision)[:, None] + changes[batch.rows], 0)
         owner, near = model.orders_near(batch.items, decision, totals)

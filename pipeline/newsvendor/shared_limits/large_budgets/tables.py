@@ -6,9 +6,8 @@ import numpy as np
 import polars as pl
 
 from newsvendor import exact_sums
-from newsvendor.analysis.solution import quietly
 from newsvendor.analysis.tables import figures
-from newsvendor.arrays import Flags, Floats, ratio
+from newsvendor.arrays import Flags, Floats, ignore_float_errors, ratio
 from newsvendor.runner import Runner
 from newsvendor.schemas.outputs import BUDGET_FRONTIER, BUDGET_RESULTS
 from newsvendor.shared_limits.frontier import frontier_table, spending_levels
@@ -53,7 +52,7 @@ def fit_budgets(
     return allocation, BUDGET_RESULTS.conform(budgets.filter(used)), frontier
 
 
-@quietly
+@ignore_float_errors
 def _along_trials(trials: Trials, level: Floats) -> Floats:
     """Sharing rows between two trials reaches any point on the line between them, to within one order."""
     (_, (spend, _, profit, *_)), (_, (more, _, more_profit, *_)) = (trials.at(each) for each in trials.around(level))

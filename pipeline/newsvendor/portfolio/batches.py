@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
-from newsvendor.arrays import Batch, Flags, Index, Ints, blocks, spread_out
+from newsvendor.arrays import Flags, Index, Ints, RowArrays, blocks, spread_out
 from newsvendor.demand.registry import FAMILIES
 from newsvendor.models.items import Items
 from newsvendor.portfolio.batch_items import RULES, STOCK, Kinds, Traits, items_of
@@ -72,7 +72,7 @@ _FEATURES = (
 
 
 @dataclass(frozen=True)
-class Labels(Batch):
+class Labels(RowArrays):
     names: list[str]
     codes: Ints  # each row's place in `names`
 
@@ -81,7 +81,7 @@ class Labels(Batch):
 
 
 @dataclass(frozen=True)
-class Group:
+class Batch:
     rows: Index  # in the frame that it came from, ascending
     items: Items
     models: Labels
@@ -92,7 +92,7 @@ class Group:
         return self.distributions.names == ["distribution_free"]
 
 
-def groups_of(rows: pl.DataFrame) -> list[Group]:
+def batches_of(rows: pl.DataFrame) -> list[Batch]:
     """`rows` have been through `describe_demand` and break no rule."""
     if rows.is_empty():
         return []
@@ -107,7 +107,7 @@ def groups_of(rows: pl.DataFrame) -> list[Group]:
     for kind, members in zip(found.drop("member").iter_rows(named=True), found["member"], strict=True):
         key = _arithmetic_of(kind) if len(members) < _FEW_ROWS else len(batches)
         batches.setdefault(key, []).append((kind, members.to_numpy().astype(np.int64)))
-    return [group for batch in batches.values() for group in _merged(columns, batch)]
+    return [batch for kinds in batches.values() for batch in _merged(columns, kinds)]
 
 
 def _arithmetic_of(kind: Traits) -> tuple[object, ...]:
@@ -124,8 +124,8 @@ def _arithmetic_of(kind: Traits) -> tuple[object, ...]:
     )
 
 
-def _merged(columns: Columns, batch: list[tuple[Traits, Ints]]) -> list[Group]:
-    traits, members = zip(*batch, strict=True)
+def _merged(columns: Columns, kinds: list[tuple[Traits, Ints]]) -> list[Batch]:
+    traits, members = zip(*kinds, strict=True)
     places, kind = np.concatenate(members), spread_out(np.array([len(each) for each in members]))[0]
     order = np.argsort(places, kind="stable")
     return _in_blocks(columns.at(places[order]), Kinds(list(traits), kind[order]))
@@ -151,12 +151,12 @@ def _as_one_order(rows: pl.DataFrame) -> pl.DataFrame:
     )
 
 
-def _in_blocks(columns: Columns, kinds: Kinds) -> list[Group]:
+def _in_blocks(columns: Columns, kinds: Kinds) -> list[Batch]:
     names = ["+".join(feature for feature in _FEATURES if each.get(feature)) or "classical" for each in kinds.traits]
     items, models = items_of(columns, kinds), Labels(*kinds.coded(names))
     distributions = Labels(*kinds.coded([each[REPORTED_AS] for each in kinds.traits]))
     return [
-        Group(
+        Batch(
             block if columns.rows is None else columns.rows[block],
             *(items.take(block), models.take(block), distributions.take(block)),
         )

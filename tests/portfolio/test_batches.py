@@ -6,10 +6,10 @@ from polars.testing import assert_frame_equal
 
 import newsvendor
 from newsvendor.data.generator import mixed_portfolio
-from newsvendor.portfolio import groups
+from newsvendor.portfolio import batches
 from newsvendor.schemas.outputs import RUN_TABLES
 from support.random_rows import every_model
-from support.rows import parts_of, solve
+from support.rows import solve, solved_batches
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 
@@ -35,8 +35,8 @@ def with_limits_and_covers():
 @pytest.mark.parametrize("solved", [with_grids, with_limits_and_covers])
 def test_shared_batches_give_what_one_for_each_kind_does(solved, monkeypatch):
     shared = solved()
-    monkeypatch.setattr(groups, "_FEW_ROWS", 0)
+    monkeypatch.setattr(batches, "_FEW_ROWS", 0)
     apart = solved()
-    assert len(list(parts_of(shared))) < 0.8 * len(list(parts_of(apart)))
+    assert len(list(solved_batches(shared))) < 0.8 * len(list(solved_batches(apart)))
     for table in RUN_TABLES:
         assert_frame_equal(getattr(shared, table), getattr(apart, table), check_exact=True)
