@@ -5,7 +5,7 @@ import polars as pl
 from newsvendor.demand.noise_shapes import NOISES
 from newsvendor.demand.registry import FAMILIES
 from newsvendor.models.reservation_curves import CURVES
-from newsvendor.schemas.table import Column, number, text
+from newsvendor.schemas.table import Column, fraction, number, text
 
 DISTRIBUTIONS = tuple(FAMILIES)
 STOCK_DISTRIBUTIONS = tuple(NOISES)
@@ -41,9 +41,9 @@ PARAMETERS = (
     number("demand_max", "Greatest demand (`uniform`, `triangular`, `truncated_normal`)"),
     number("demand_df", "Degrees of freedom of `student_t`, above 2. Lower means more extremes", default=5),
     number("balk_threshold", "Units on the shelf below which some customers walk away (balk)", default=0),
-    number("balk_sale_rate", "Share of customers who still buy below that level, 0 to 1", default=1),
+    fraction("balk_sale_rate", "Share of customers who still buy below that level, 0 to 1", default=1),
     number("balk_penalty", "Cost of a customer who walks away, on top of the margin", default=0),
-    number("yield_rate", "Chance that a delivered unit is good, above 0 and at most 1", default=1),
+    fraction("yield_rate", "Chance that a delivered unit is good, above 0 and at most 1", default=1),
     number("opening_stock", "Expected units on hand when the first period starts", default=0),
     number("opening_stock_std", "Standard deviation of that stock, if the count is uncertain", default=0),
     text("opening_stock_distribution", f"Shape of its error: {_one_of(STOCK_DISTRIBUTIONS)}", default="normal"),
@@ -52,7 +52,7 @@ PARAMETERS = (
     number("purchase_window", "Turns on purchase timing: how long before delivery you can first buy"),
     number("early_discount", "Saving on one unit for each unit of time bought early", default=0),
     number("holding_cost", "Cost of holding one unit for one period, or unit of `purchase_window`", default=0),
-    number("min_fill_rate", "Least share of demand to serve, from 0 to below 1. 0.95 is 95 of 100 units wanted"),
+    fraction("min_fill_rate", "Least share of demand to serve, from 0 to below 1. 0.95 is 95 of 100 units wanted"),
     number("pack_size", "Orders are multiples of this. May be a fraction; 0 allows any amount", default=1),
     number("min_order", "An order is 0 or at least this", default=0),
     number("max_order", "Largest order allowed"),
@@ -94,7 +94,7 @@ SHARED_LIMIT_COLUMNS = (
 FORECAST_COLUMNS = (
     SKU,
     _ANY_LOCATION,
-    number("probability", "Chance that demand is at most `quantity`", required=True),
+    fraction("probability", "Chance that demand is at most `quantity`", required=True),
     number("quantity", "The quantile: 130 at a `probability` of 0.9 is 9 chances in 10 of at most 130", required=True),
     Column("date", pl.Datetime("us"), "A day of the period that is forecast; blank for any period"),
 )
@@ -102,7 +102,7 @@ DEMAND_TABLE_COLUMNS = (
     SKU,
     _ANY_LOCATION,
     number("quantity", "A possible demand", required=True),
-    number("probability", "Chance of exactly that demand", required=True),
+    fraction("probability", "Chance of exactly that demand", required=True),
 )
 OPEN_ORDER_COLUMNS = (
     SKU,

@@ -24,6 +24,7 @@ SKUS = Table(
     (*_filled_and_finite(input_columns.SKU_COLUMNS), *SKU_RULES, *COVER_RULES),
     carries_other_columns=True,
     unique=KEY,
+    other_names="(skus?|products?|items?|articles?|catalog(ue)?|assortment)+",
 )
 PRICE_BREAKS = Table(
     "price_breaks",
@@ -35,6 +36,7 @@ PRICE_BREAKS = Table(
         not_negative("unit_cost"),
     ),
     joint_rules=PRICE_BREAK_RULES,
+    other_names="(price|quantity|volume)(breaks?|tiers?|discounts?)",
 )
 BUDGETS = Table(
     "budgets",
@@ -42,6 +44,7 @@ BUDGETS = Table(
     input_columns.BUDGET_COLUMNS,
     (*_filled_and_finite(input_columns.BUDGET_COLUMNS), not_negative("limit")),
     unique=("budget_group",),
+    other_names="budgets?",
 )
 SHARED_LIMITS = Table(
     "shared_limits",
@@ -61,6 +64,7 @@ SHARED_LIMITS = Table(
             pl.lit("free_from is given, and fee is blank. Give the fee that it waives."),
         ),
     ),
+    unused_header_effect="set no limit",
 )
 
 DEMAND_TABLES = Table(
@@ -76,12 +80,14 @@ FORECASTS = Table(
     input_columns.FORECAST_COLUMNS,
     (*_filled_and_finite(input_columns.FORECAST_COLUMNS), share("probability")),
     joint_rules=FORECAST_RULES,
+    other_names="(demand|sales)?(forecasts?|predictions?)",
 )
 HISTORY = Table(
     "history",
     "sales line",
     input_columns.HISTORY_COLUMNS,
     (required("sku"), required("date"), finite("quantity")),
+    other_names="sales?|transactions?|orders?|invoices?|shipments?|demand|history|sellthrough",
 )
 
 OPEN_ORDERS = Table(
@@ -89,6 +95,8 @@ OPEN_ORDERS = Table(
     "order that is placed and not yet on the shelf",
     input_columns.OPEN_ORDER_COLUMNS,
     (*_filled_and_finite(input_columns.OPEN_ORDER_COLUMNS), not_negative("quantity")),
+    other_names="(purchase|open)orders?|onorder",
+    assumed_without={"date": "so all of it counts as on the shelf from the first period"},
 )
 
 DRIVERS = Table(
@@ -96,6 +104,8 @@ DRIVERS = Table(
     "date, with a further column for each name in `[history] drivers`",
     input_columns.DRIVER_COLUMNS,
     (required("date"),),
+    other_names="promotions?|holidays?",
+    assumed_without={"sku": "so each line holds for every SKU"},
 )
 
 INPUT_TABLES = {

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import polars as pl
@@ -18,6 +18,7 @@ class Column:
     required: bool = False
     default: float | str | bool | None = None
     additive: bool = False  # may be summed over SKUs
+    is_share: bool = False  # a fraction, which users may write as a percentage
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,6 +42,12 @@ class Table:
     unique: tuple[str, ...] = ()  # no two rows share their values of these
     # Rules for one SKU's lines taken together. Their expressions aggregate, so each is run over a SKU's lines.
     joint_rules: tuple[Rule, ...] = ()
+    # A pattern for other names that users give the table. A file with such a name is not read, but gets a notice.
+    other_names: str | None = None
+    # The optional columns whose absence changes what every line means, each with a clause that says how.
+    assumed_without: dict[str, str] = field(default_factory=dict)
+    # A clause that says what an unused header fails to do. If given, every unused header gets a notice.
+    unused_header_effect: str | None = None
 
     @cached_property
     def dtypes(self) -> dict[str, pl.DataType]:
@@ -49,6 +56,10 @@ class Table:
     @cached_property
     def defaults(self) -> dict[str, float | str | bool]:
         return {column.name: column.default for column in self.columns if column.default is not None}
+
+    @cached_property
+    def shares(self) -> set[str]:
+        return {column.name for column in self.columns if column.is_share}
 
     def described(self) -> list[str]:
         """Lines for `help`: the table, then each column with its default and its meaning."""
@@ -70,14 +81,13 @@ class Table:
 
 
 def number(
-    name: str,
-    description: str,
-    *,
-    required: bool = False,
-    default: float | None = None,
-    additive: bool = False,
+    name: str, description: str, *, required: bool = False, default: float | None = None, additive: bool = False
 ) -> Column:
     return Column(name, pl.Float64(), description, required, default, additive)
+
+
+def fraction(name: str, description: str, *, required: bool = False, default: float | None = None) -> Column:
+    return Column(name, pl.Float64(), description, required, default, is_share=True)
 
 
 def text(name: str, description: str, *, required: bool = False, default: str | None = None) -> Column:

@@ -27,8 +27,6 @@ SPREADSHEET_ERROR = r"^#(?:N/A|DIV/0!|[A-Z_]+[!?]|GETTING_DATA)$"
 
 # How R, SQL clients and Python write a missing value. Never blank in a key.
 _MISSING = ("", "NA", "NULL", "null", "\\N", "None", "<NA>", "NaT")
-# Elsewhere a percentage is of something unstated: a salvage of 10% is not 0.1.
-SHARES = ("balk_sale_rate", "yield_rate", "min_fill_rate", "probability")
 _YES = "true t yes y 1 1.0 1.00 1,0 1,00 x ✓ wahr ja vrai oui verdadero sí si"
 _NO = "false f no n 0 0.0 0.00 0,0 0,00 falsch nein nee faux non falso"
 _TRUTHS = dict.fromkeys(_YES.split(), True) | dict.fromkeys(_NO.split(), False)
@@ -69,11 +67,14 @@ def read_column(raw: pl.DataFrame, position: int, name: str, layout: Layout) -> 
     if cells.dtype.is_numeric():
         return Reading(as_double(cells))
 
+    # In any other column a percentage is of something unstated: a salvage of 10% is not 0.1.
+    is_share = name in INPUT_TABLES[layout.table].shares
+
     def numbers(texts: pl.Series) -> pl.Series:
-        values = parse_numbers(texts, layout.decimal, percent=name in SHARES)
+        values = parse_numbers(texts, layout.decimal, percent=is_share)
         return values if stored is None else stored.zip_with(stored.is_not_null(), values)
 
-    example = f"0{layout.decimal}95 or 95%" if name in SHARES else f"1234{layout.decimal}5"
+    example = f"0{layout.decimal}95 or 95%" if is_share else f"1234{layout.decimal}5"
     return _parsed(as_text(cells), numbers, label, f"Write a number such as {example}.")
 
 

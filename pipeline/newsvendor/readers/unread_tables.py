@@ -13,18 +13,14 @@ from newsvendor.readers.compression import unpacked_blocks
 from newsvendor.readers.formats import COMPRESSED_SUFFIXES, SUFFIXES, TableFile, format_of
 from newsvendor.readers.names import lookalike, squashed
 from newsvendor.readers.xlsx.workbook import open_workbook
-from newsvendor.schemas.inputs import INPUT_TABLES
+from newsvendor.schemas.inputs import INPUT_TABLES, SKUS
 
 _STOCK, _NO_TABLE = "stock", "no table"
+# The first match wins. `skus` comes after the side tables, since `item_history` matches both it and `history`.
 _OTHER_NAMES = {
-    "history": "sales?|transactions?|orders?|invoices?|shipments?|demand|history|sellthrough",
-    "forecasts": "(demand|sales)?(forecasts?|predictions?)",
-    "price_breaks": "(price|quantity|volume)(breaks?|tiers?|discounts?)",
-    "budgets": "budgets?",
+    **{name: table.other_names for name, table in INPUT_TABLES.items() if table.other_names and table is not SKUS},
     _STOCK: "(stock|inventory)(onhand|levels?|counts?)?|onhand",
-    "skus": "(skus?|products?|items?|articles?|catalog(ue)?|assortment)+",
-    "drivers": "promotions?|holidays?",
-    "open_orders": "(purchase|open)orders?|onorder",
+    SKUS.name: SKUS.other_names,
     _NO_TABLE: "suppliers?|vendors?|leadtimes?|prices?|costs?",
 }
 _QUALIFIER = (

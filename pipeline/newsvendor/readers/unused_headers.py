@@ -70,11 +70,6 @@ def advice_for(header: str, quoted: str, table: str, given: Collection[str]) -> 
 
 
 _REMARK = re.compile("notes?|comments?|remarks?|descriptions?")
-# By table: optional columns whose absence changes what every line means, and what is then assumed.
-_ASSUMED = {
-    "open_orders": {"date": "so all of it counts as on the shelf from the first period"},
-    "drivers": {"sku": "so each line holds for every SKU"},
-}
 
 
 def assumption_notices(name: str, table: Table, given: Collection[str], unused: Sequence[str]) -> list[str]:
@@ -84,11 +79,11 @@ def assumption_notices(name: str, table: Table, given: Collection[str], unused: 
     if not doubtful or not absent:
         return []
     remedy = "rename it or map it under [columns]."
-    if table.name == "shared_limits":
+    if effect := table.unused_header_effect:
         means = listed(absent, quoted=False)
-        return [f"{name}: {listed(doubtful, 5)} went unused, and set no limit. If one means any of {means}, {remedy}"]
+        return [f"{name}: {listed(doubtful, 5)} went unused, and {effect}. If one means any of {means}, {remedy}"]
     return [
         f"{name} has no {column} column, {assumed}. If {listed(doubtful, 5)} holds it, {remedy}"
-        for column, assumed in _ASSUMED.get(table.name, {}).items()
+        for column, assumed in table.assumed_without.items()
         if column in absent
     ]

@@ -2,7 +2,6 @@
 
 import polars as pl
 
-from newsvendor.readers.cells import SHARES
 from newsvendor.readers.headers import Vocabulary
 from newsvendor.schemas.working_columns import ROW
 
@@ -30,7 +29,7 @@ def column_notices(name: str, header: str, cells: pl.DataFrame, vocabulary: Voca
     column = vocabulary.meaning(header)
     if column == "date":
         return swapped_dates_notices(name, f"under '{header}'", cells)
-    if column is None or column in SHARES or vocabulary.table.dtypes[column] != pl.Float64:
+    if column is None or column in vocabulary.table.shares or vocabulary.table.dtypes[column] != pl.Float64:
         return []
     percentages = cells.filter(pl.col("is_percentage"), pl.col("number") != 0)
     return [
