@@ -32,7 +32,7 @@ WARNINGS = {
         "of one cover, so try a longer one."
     ),
     "unlike_recent_sales": (
-        "The order is over twice, or under half, what similar recent periods sold, and no driver explains it."
+        "The order is over twice, or under half, what similar recent periods sold, and no driver explains it. "
         "Check it by eye."
     ),
     "short_history": (
