@@ -10,7 +10,7 @@ import numpy as np
 import polars as pl
 
 from newsvendor.arrays import Flags, Floats
-from newsvendor.data.chain import example_tables
+from newsvendor.data.example_grocer import example_tables
 from newsvendor.schemas.input_columns import RESERVATION_CURVES, STOCK_DISTRIBUTIONS
 
 _STORES = ("001", "002", "007", "012", "031")

@@ -26,13 +26,13 @@ def input_schema(name: str, *, demand_elsewhere: bool = False) -> DataFrameSchem
     >>> input_schema("skus").validate(skus).shape
     (1, 5)
     """
-    from newsvendor.schemas.pandera_schemas import users_schema
+    from newsvendor.schemas.pandera_schemas import public_schema
 
-    return users_schema(INPUT_TABLES[name], as_given=True, excused=OWN_DEMAND_CODES if demand_elsewhere else ())
+    return public_schema(INPUT_TABLES[name], as_given=True, skipped=OWN_DEMAND_CODES if demand_elsewhere else ())
 
 
 def output_schema(name: str) -> DataFrameSchema:
     """The schema of an output table, which every part of it passes before it is published."""
-    from newsvendor.schemas.pandera_schemas import users_schema
+    from newsvendor.schemas.pandera_schemas import public_schema
 
-    return users_schema(OUTPUT_TABLES[name], as_given=False)
+    return public_schema(OUTPUT_TABLES[name], as_given=False)

@@ -76,11 +76,11 @@ def _as_read(name: str) -> pl.Expr:
     return squashed.replace_strict(spellings, default=pl.col(name), return_dtype=pl.String).alias(name)
 
 
-def users_schema(table: Table, *, as_given: bool, excused: tuple[str, ...] = ()) -> pandera.DataFrameSchema:
+def public_schema(table: Table, *, as_given: bool, skipped: tuple[str, ...] = ()) -> pandera.DataFrameSchema:
     """Every rule that one table can be held to by itself, but for those whose codes are `excused`."""
     joint = [replace(rule, broken=rule.broken.over(*KEY, *{"date"} & set(table.dtypes))) for rule in table.joint_rules]
     rules = [*table.rules, *joint]
     if table.unique:
         rules.append(Rule("duplicate_key", pl.len().over(table.unique) > 1, pl.lit("")))
-    checks = [check_of(rule, table) for rule in rules if rule.code not in excused]
+    checks = [check_of(rule, table) for rule in rules if rule.code not in skipped]
     return schema_of(table, checks, as_given=as_given)

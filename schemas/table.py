@@ -61,7 +61,7 @@ class Table:
     def shares(self) -> set[str]:
         return {column.name for column in self.columns if column.is_share}
 
-    def described(self) -> list[str]:
+    def help_lines(self) -> list[str]:
         """Lines for `help`: the table, then each column with its default and its meaning."""
         lines = [f"{self.name}: one row for each {self.grain}"]
         for column in self.columns:

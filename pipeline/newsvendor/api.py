@@ -88,7 +88,7 @@ def solve(
 
 
 if solve.__doc__:
-    solve.__doc__ += "\n    ".join(line for table in INPUT_TABLES.values() for line in table.described())
+    solve.__doc__ += "\n    ".join(line for table in INPUT_TABLES.values() for line in table.help_lines())
 
 
 def run(

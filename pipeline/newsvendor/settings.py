@@ -19,7 +19,7 @@ from newsvendor.schemas.inputs import INPUT_TABLES, SKUS
 from newsvendor.schemas.outputs import SWEEPABLE
 from newsvendor.schemas.table import Table
 from newsvendor.size_limits import MAX_DRIVERS, MAX_ORDER_ERRORS, MAX_SCENARIOS
-from newsvendor.spelling import canonical, suggestion
+from newsvendor.wording import snake_case, suggestion
 
 Value = bool | int | float | str
 
@@ -28,7 +28,7 @@ def _as_known(given: object, known: Iterable[str]) -> object:
     """The known word that this is in another case or spacing. Anything else stays, to be refused as it was typed."""
     if not isinstance(given, str):
         return given
-    return {word.replace("_", ""): word for word in known}.get(canonical(given).replace("_", ""), given)
+    return {word.replace("_", ""): word for word in known}.get(snake_case(given).replace("_", ""), given)
 
 
 def _any_case(*words: str, **other_words: str) -> BeforeValidator:
@@ -42,7 +42,7 @@ def _any_case(*words: str, **other_words: str) -> BeforeValidator:
 def _with_known_keys(given: object, known: Collection[str]) -> object:
     if not isinstance(given, dict):
         return given
-    entries = {canonical(str(key)) if canonical(str(key)) in known else key: value for key, value in given.items()}
+    entries = {snake_case(str(key)) if snake_case(str(key)) in known else key: value for key, value in given.items()}
     if len(entries) < len(given):
         raise ValueError("one name is given twice, in different spellings. Keep one")
     return entries

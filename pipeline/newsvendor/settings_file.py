@@ -10,7 +10,7 @@ from pydantic import ValidationError
 from newsvendor.errors import InputError
 from newsvendor.settings import EVERY_COLUMN, Scenario, Section, Settings
 from newsvendor.size_limits import MAX_SETTINGS_BYTES
-from newsvendor.spelling import canonical, suggestion
+from newsvendor.wording import snake_case, suggestion
 
 _SECTIONS = {
     name: field.annotation
@@ -62,7 +62,7 @@ def _strayed_among_columns(values: dict[str, Any]) -> str | None:
 
 
 def _not_a_setting(place: str, path: tuple[int | str, ...]) -> str:
-    name, section = canonical(str(path[-1])), str(path[0]) if len(path) > 1 else None
+    name, section = snake_case(str(path[-1])), str(path[0]) if len(path) > 1 else None
     here = Settings if section is None else _SECTIONS.get(section, Scenario)
     if name not in here.model_fields:
         if name in _HOMES:

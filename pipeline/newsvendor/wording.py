@@ -1,6 +1,9 @@
 """Numbers and users' text, as they are shown to people."""
 
+import difflib
+import re
 import unicodedata
+from collections.abc import Iterable
 
 
 def printable(text: str) -> str:
@@ -40,3 +43,14 @@ def aligned(rows: list[list[str]], left: int = 1) -> str:
 def listed(names: list[str], most: int = 10, *, quoted: bool = True) -> str:
     more = f" and {len(names) - most:,} more" if len(names) > most else ""
     return ", ".join(f"'{name}'" if quoted else name for name in names[:most]) + more
+
+
+def snake_case(name: str) -> str:
+    """`Unit Cost`, `unit-cost` and ` UNIT_COST ` all become `unit_cost`."""
+    return re.sub(r"[\s_\-]+", "_", name.strip().lower()).strip("_")
+
+
+def suggestion(name: str, known: Iterable[str]) -> str:
+    """A sentence, with a leading space, that offers the nearest known name; empty when none is near."""
+    matches = difflib.get_close_matches(snake_case(name), list(known), n=1, cutoff=0.7)
+    return f" Did you mean '{matches[0]}'?" if matches else ""

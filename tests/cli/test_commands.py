@@ -9,7 +9,7 @@ import polars as pl
 import pytest
 from polars.testing import assert_frame_equal
 
-from newsvendor.data.chain import example_tables
+from newsvendor.data.example_grocer import example_tables
 from support.rows import PLAIN
 from support.runs import COMMAND, NO_GRIDS, Run, cli, write_input
 

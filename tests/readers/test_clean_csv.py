@@ -7,10 +7,9 @@ import polars as pl
 import pytest
 
 from newsvendor.errors import InputError
-from newsvendor.readers import survey, telling_text
-from newsvendor.readers.csv import clean_lines, delimited, encoding
-from newsvendor.readers.csv.clean_lines import clean_cells
-from newsvendor.readers.csv.records import cell_values, split_cells
+from newsvendor.readers import conventions
+from newsvendor.readers.csv import delimited, encoding, records
+from newsvendor.readers.csv.records import cell_values, clean_cells, split_cells
 from newsvendor.readers.numbers import parse_numbers
 
 ODD_CELLS = [
@@ -51,12 +50,12 @@ def test_a_file_reads_the_same_without_shortcuts(read, monkeypatch, seed):
     chance = random.Random(seed)
     text = random_text(chance)
     monkeypatch.setattr(encoding, "BLOCK_SIZE", chance.choice([200, 500]))
-    monkeypatch.setattr(clean_lines, "_PIECE", 64)
+    monkeypatch.setattr(records, "_SLICE_BYTES", 64)
     quick = outcome(read, text)
     monkeypatch.setattr(encoding, "BLOCK_SIZE", 2**20)
     monkeypatch.setattr(delimited, "clean_cells", lambda *_: None)
-    monkeypatch.setattr(survey, "may_oppose_mark", lambda *_: True)
-    monkeypatch.setattr(survey, "may_start_with_day_or_month", lambda *_: True)
+    monkeypatch.setattr(conventions, "may_oppose_mark", lambda *_: True)
+    monkeypatch.setattr(conventions, "may_start_with_day_or_month", lambda *_: True)
     assert quick == outcome(read, text)
 
 
@@ -89,11 +88,11 @@ def test_no_number_that_only_the_other_mark_reads_is_passed_over(mark, other):
     texts = pl.Series(map("".join, itertools.product(["", "1", "23", "456", ".", ",", "\u200b", "．"], repeat=5)))
     opposed = texts.filter(parse_numbers(texts, mark).is_null() & parse_numbers(texts, other).is_not_null())
     assert len(opposed) > 100
-    assert all(telling_text.may_oppose_mark(text.encode(), ";", mark) for text in opposed)
+    assert all(conventions.may_oppose_mark(text.encode(), ";", mark) for text in opposed)
 
 
 @pytest.mark.parametrize("day", ["1/2/25", "01.02.2025", "1. 12. 2025", "Mon 1-2-", "1/2/"])
 def test_no_date_that_starts_with_a_day_is_passed_over(monkeypatch, day):
-    monkeypatch.setattr(telling_text, "_PIECE", 16)
-    assert all(telling_text.may_start_with_day_or_month((";" * before + day).encode()) for before in range(40))
-    assert not telling_text.may_start_with_day_or_month(b"A-1,2025-01-02 10:00:00,-1.5\n")
+    monkeypatch.setattr(conventions, "_SLICE_BYTES", 16)
+    assert all(conventions.may_start_with_day_or_month((";" * before + day).encode()) for before in range(40))
+    assert not conventions.may_start_with_day_or_month(b"A-1,2025-01-02 10:00:00,-1.5\n")

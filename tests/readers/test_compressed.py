@@ -9,7 +9,7 @@ import pyarrow as pa
 import pytest
 
 from newsvendor.errors import InputError
-from newsvendor.readers import compression
+from newsvendor.readers import formats
 from newsvendor.readers.discovery import discover
 
 KEYS = [f"Köln {number}" for number in range(2_000)]
@@ -62,7 +62,7 @@ def test_streams_joined_end_to_end_are_all_read(read, suffix):
 
 @pytest.mark.parametrize("suffix", PACKERS)
 def test_a_small_file_may_not_unpack_to_a_huge_one(read, monkeypatch, suffix):
-    monkeypatch.setattr(compression, "MAX_UNPACKED_BYTES", 2**20)
+    monkeypatch.setattr(formats, "MAX_UNPACKED_BYTES", 2**20)
     with pytest.raises(InputError, match="unpacks to more than"):
         read(PACKERS[suffix](b"sku,date,quantity\n" + b"\n" * 2**22), "history")
 

@@ -7,7 +7,7 @@ import xlsxwriter
 from openpyxl.utils.datetime import CALENDAR_MAC_1904
 
 from newsvendor.errors import InputError
-from newsvendor.readers.xlsx import sheet_xml, workbook
+from newsvendor.readers.xlsx import sheet_cells, workbook
 from newsvendor.size_limits import MAX_COLUMNS
 
 HEADER = ["sku", "price", "unit_cost"]
@@ -30,7 +30,7 @@ def saved(book, path):
     return path
 
 
-def with_sheet_xml(path, xml):
+def with_sheet_cells(path, xml):
     with zipfile.ZipFile(saved(book_of(HEADER), path)) as archive:
         parts = {name: archive.read(name) for name in archive.namelist()}
     with zipfile.ZipFile(path, "w") as archive:
@@ -41,7 +41,7 @@ def with_sheet_xml(path, xml):
 
 @pytest.mark.parametrize("inline_strings", [False, True])
 def test_a_planners_sheet(read, path, monkeypatch, inline_strings):
-    monkeypatch.setattr(sheet_xml, "_BLOCK_BYTES", 300)
+    monkeypatch.setattr(sheet_cells, "_BLOCK_BYTES", 300)
     with xlsxwriter.Workbook(path, {"constant_memory": inline_strings}) as book:
         sheet = book.add_worksheet()
         sheet.write("A1", "Spring buy")
@@ -120,7 +120,7 @@ def test_prefixed_xml_without_addresses(read, path):
     header = "".join(map(text, ["sku", "note", "price", "unit_cost"]))
     line = text("<![CDATA[A&B]]>") + "<x:c/><x:c><x:v>2</x:v></x:c><x:c><x:v>1</x:v></x:c>"
     rows = f"<x:row>{header}</x:row><x:row/><x:row>{line}</x:row>"
-    result = read(with_sheet_xml(path, f'<x:worksheet xmlns:x="x"><x:sheetData>{rows}</x:sheetData></x:worksheet>'))
+    result = read(with_sheet_cells(path, f'<x:worksheet xmlns:x="x"><x:sheetData>{rows}</x:sheetData></x:worksheet>'))
     assert (result["sku"], result["price"], result["row"]) == (["A&B"], [2], [3])
 
 
@@ -130,9 +130,9 @@ def test_unusable_workbooks(read, path, monkeypatch):
     with pytest.raises(InputError, match="more columns"):
         read(saved(book_of(HEADER + ["c"] * MAX_COLUMNS), path))
     with pytest.raises(InputError, match="damaged"):
-        read(with_sheet_xml(path, "<worksheet><sheetData><row><c><v>1</v></c></row><row><c><v>1"))
+        read(with_sheet_cells(path, "<worksheet><sheetData><row><c><v>1</v></c></row><row><c><v>1"))
     with pytest.raises(InputError, match="a cell is longer"):
-        read(with_sheet_xml(path, '<worksheet><row><c t="str"><v>' + "x" * 5_000_000))
+        read(with_sheet_cells(path, '<worksheet><row><c t="str"><v>' + "x" * 5_000_000))
     path.write_bytes(saved(book_of(HEADER), path).read_bytes()[:-30])
     with pytest.raises(InputError, match="damaged"):
         read(path)

@@ -20,7 +20,7 @@ from newsvendor.schemas.table import KEY
 from newsvendor.schemas.working_columns import BREAK_COST, POINT_QUANTITY, POSITION, REPORTED_AS
 from newsvendor.settings import Scenario, Value
 from newsvendor.side_tables.points import with_new_moments
-from newsvendor.spelling import canonical, suggestion
+from newsvendor.wording import snake_case, suggestion
 
 
 @dataclass(frozen=True)
@@ -38,15 +38,15 @@ def blanks_in(scenario: Scenario) -> str:
 def filter_columns(scenario: Scenario, carried: Sequence[str], headers: Mapping[str, str]) -> dict[str, str]:
     """The column that each name in `where` stands for: ours, a carried one, or a header mapped to ours."""
     known = {name: name for name in (*SKUS.dtypes, *carried)}
-    loose = {canonical(name): column for name, column in (known | dict(headers)).items()}
-    loose |= {canonical(name.removeprefix("input_")): name for name in carried if canonical(name[6:]) not in loose}
+    loose = {snake_case(name): column for name, column in (known | dict(headers)).items()}
+    loose |= {snake_case(name.removeprefix("input_")): name for name in carried if snake_case(name[6:]) not in loose}
     for name in scenario.where:
-        if name not in known and canonical(name) not in loose:
+        if name not in known and snake_case(name) not in loose:
             raise InputError(
                 f"Scenario '{scenario.name}' has where = {{ {name} = ... }}, but skus has no such column."
                 + (suggestion(name, loose) or " Name one of its columns.")
             )
-    return {name: known.get(name) or loose[canonical(name)] for name in scenario.where}
+    return {name: known.get(name) or loose[snake_case(name)] for name in scenario.where}
 
 
 def _equals(name: str, dtype: pl.DataType, wanted: Value) -> pl.Expr:
@@ -55,7 +55,7 @@ def _equals(name: str, dtype: pl.DataType, wanted: Value) -> pl.Expr:
     if isinstance(wanted, bool):
         return column.cast(pl.String).str.to_lowercase() == str(wanted).lower()
     if isinstance(wanted, str):
-        return column.cast(pl.String) == (canonical(wanted) if name in CHOICES else wanted)
+        return column.cast(pl.String) == (snake_case(wanted) if name in CHOICES else wanted)
     if name in KEY or not (dtype.is_numeric() or dtype == pl.String):
         return column.cast(pl.String) == str(wanted)
     return column.cast(pl.Float64, strict=False) == wanted

@@ -15,7 +15,7 @@ from newsvendor.errors import InputError
 from newsvendor.portfolio import rejections
 from newsvendor.readers.conversion import convert
 from newsvendor.readers.layout import Layout
-from newsvendor.readers.names import resembled
+from newsvendor.readers.names import likely_column
 from newsvendor.readers.tables import OpenTable
 from newsvendor.schemas.inputs import HISTORY
 from newsvendor.schemas.outputs import REJECTED
@@ -38,7 +38,7 @@ def _unmapped_location(name: str, lines: Layout, skus: Layout, drivers: Iterable
         if position not in used and header.casefold() not in named
     ]
     for header in unused:
-        if resembled(header, ["location"]):
+        if likely_column(header, ["location"]):
             raise InputError(
                 f"{name} has no location column, so each line would hold for every location. "
                 f"If '{header}' is the location, rename it or map it under [columns]; if not, remove it."

@@ -12,12 +12,12 @@ from newsvendor.analysis.solution import Solution, SolvedBatch
 from newsvendor.arrays import Floats, ignore_float_errors
 from newsvendor.errors import InputError
 from newsvendor.explain.lookup import FoundSku
-from newsvendor.far_dates import dates_as_text, has_far_dates
 from newsvendor.models.items import Items
 from newsvendor.models.model import Decision, Model, Outcome
 from newsvendor.models.registry import model_of
 from newsvendor.portfolio.batches import batches_of
 from newsvendor.portfolio.demand_columns import describe_demand
+from newsvendor.readers.stored_types import dates_as_text, has_out_of_range_dates
 from newsvendor.store.run_tables import DERIVED_TABLES, LIST_TABLES, with_lists
 
 Record = dict[str, Any]
@@ -63,7 +63,7 @@ class ExplainedSku:
 
 def record(lines: pl.DataFrame) -> Record:
     """The first line; empty if there is none."""
-    lines = lines.with_columns(dates_as_text(cells) for cells in lines if has_far_dates(cells))
+    lines = lines.with_columns(dates_as_text(cells) for cells in lines if has_out_of_range_dates(cells))
     return lines.row(0, named=True) if lines.height else {}
 
 

@@ -6,7 +6,7 @@ from pathlib import Path
 import polars as pl
 
 from newsvendor.errors import RunError
-from newsvendor.far_dates import dates_as_text, is_far
+from newsvendor.readers.stored_types import dates_as_text, is_out_of_range
 from newsvendor.schemas.outputs import POLICIES
 from newsvendor.schemas.table import KEY
 from newsvendor.store.run_folder import RunFolder
@@ -31,7 +31,7 @@ def order_list(run: RunFolder) -> Iterator[pl.DataFrame]:
 
 def _inert(cells: pl.Series) -> pl.Series:
     """With an apostrophe before text that a spreadsheet would run as a formula."""
-    if cells.dtype.is_temporal() and is_far(cells).any():
+    if cells.dtype.is_temporal() and is_out_of_range(cells).any():
         cells = dates_as_text(cells)
     if cells.dtype != pl.String:
         return cells

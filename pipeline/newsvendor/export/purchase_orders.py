@@ -12,8 +12,8 @@ from newsvendor.readers.stored_types import as_text
 from newsvendor.report.labels import is_a_name, name_column
 from newsvendor.schemas.outputs import POLICIES
 from newsvendor.schemas.table import KEY
-from newsvendor.spelling import suggestion
 from newsvendor.store.run_folder import RunFolder
+from newsvendor.wording import suggestion
 
 _COLUMNS = ("order_packs", "pack_size", "order_quantity", "arrives_on", "unit_cost_paid", "purchase_cost")
 _NAME_LENGTH = 31  # the most that a sheet's name can have

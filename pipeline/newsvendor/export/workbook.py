@@ -13,7 +13,7 @@ from xlsxwriter.exceptions import FileCreateError
 
 from newsvendor.errors import InputError
 from newsvendor.export.purchase_orders import PurchaseOrder
-from newsvendor.far_dates import dates_as_text, is_far
+from newsvendor.readers.stored_types import dates_as_text, is_out_of_range
 
 ROWS_IN_A_SHEET = 1_048_575  # Excel's limit, less the header
 
@@ -51,7 +51,7 @@ def _width(column: pl.Series) -> int:
 
 
 def _far_dates_as_text(column: pl.Series) -> pl.Series:
-    if not column.dtype.is_temporal() or not (far := is_far(column)).any():
+    if not column.dtype.is_temporal() or not (far := is_out_of_range(column)).any():
         return column
     cells = zip(column.set(far, None), dates_as_text(column), strict=True)
     return pl.Series(column.name, [moment or text for moment, text in cells], dtype=pl.Object)

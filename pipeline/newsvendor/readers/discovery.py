@@ -6,9 +6,16 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from newsvendor.errors import InputError
-from newsvendor.readers.compression import ArchiveContentError
-from newsvendor.readers.formats import COMPRESSED_SUFFIXES, SUFFIXES, TableFile, first_bytes, format_of, reading
-from newsvendor.readers.names import lookalike, squashed
+from newsvendor.readers.formats import (
+    COMPRESSED_SUFFIXES,
+    SUFFIXES,
+    ArchiveContentError,
+    TableFile,
+    first_bytes,
+    format_of,
+    reading,
+)
+from newsvendor.readers.names import closest_name, normalized
 from newsvendor.readers.unread_tables import Unread, has_readable_suffix, misspelt_table, unread_notices
 from newsvendor.readers.xlsx.workbook import list_sheets
 from newsvendor.schemas.inputs import INPUT_TABLES
@@ -17,7 +24,7 @@ SETTINGS_NAME = "newsvendor.toml"
 HIDDEN = (".", "_", "~$")  # how the names of markers, lock files and hidden files start
 # What Spark, Hive and Hadoop keep in a folder only until their job commits.
 _WORK_IN_PROGRESS = re.compile(r"_temporary|\.spark-staging-.*|\.hive-staging.*|__magic.*|.*\._COPYING_")
-_TABLES = {squashed(name): name for name in INPUT_TABLES}
+_TABLES = {normalized(name): name for name in INPUT_TABLES}
 
 
 @dataclass(frozen=True)
@@ -80,7 +87,7 @@ def _stem(entry: Path) -> str:
 def table_named(entry: Path) -> str | None:
     """The table that a file of this name holds, in an input folder."""
     is_read = has_readable_suffix(entry) and not entry.name.startswith(HIDDEN)
-    return _TABLES.get(squashed(_stem(entry))) if is_read else None
+    return _TABLES.get(normalized(_stem(entry))) if is_read else None
 
 
 def _in_folder(folder: Path, notices: list[str], unread: list[Unread]) -> list[TableFile]:
@@ -88,7 +95,7 @@ def _in_folder(folder: Path, notices: list[str], unread: list[Unread]) -> list[T
     compressed: list[tuple[Path, str]] = []
     entries = _entries(folder)
     for entry in entries:
-        table = _TABLES.get(squashed(_stem(entry)))
+        table = _TABLES.get(normalized(_stem(entry)))
         known_format = SUFFIXES.get(entry.suffix.lower())
         if table and entry.is_dir():
             found.append(_parts(entry, table, notices))
@@ -100,7 +107,7 @@ def _in_folder(folder: Path, notices: list[str], unread: list[Unread]) -> list[T
             if known_format == "workbook" and entry.is_file():
                 found += _in_other_workbook(entry, notices, unread)
             unread.append(Unread(entry, _stem(entry)))
-            if entry.name.lower() != SETTINGS_NAME and lookalike(entry.name, [SETTINGS_NAME], cutoff=0.88):
+            if entry.name.lower() != SETTINGS_NAME and closest_name(entry.name, [SETTINGS_NAME], cutoff=0.88):
                 notices.append(f"{entry.name} was not read. If it holds settings, name it {SETTINGS_NAME}.")
 
     # An archive beside the table itself is a copy, or what the table was unpacked from.
@@ -177,7 +184,7 @@ def _in_file(path: Path, table: str, unread: list[Unread]) -> list[TableFile]:
     found = _named_sheets(path, list(sheets), unread)
     if any(source.table == table for source in found):
         return found
-    unnamed = [sheet for sheet, in_use in sheets.items() if in_use and squashed(sheet) not in _TABLES]
+    unnamed = [sheet for sheet, in_use in sheets.items() if in_use and normalized(sheet) not in _TABLES]
     if not unnamed:
         raise InputError(
             f"{path.name} has no sheet named {table}; its sheets are {', '.join(sheets)}. "
@@ -200,7 +207,7 @@ def _in_other_workbook(path: Path, notices: list[str], unread: list[Unread]) -> 
 def _named_sheets(path: Path, sheets: list[str], unread: list[Unread]) -> list[TableFile]:
     found = []
     for sheet in sheets:
-        if table := _TABLES.get(squashed(sheet)):
+        if table := _TABLES.get(normalized(sheet)):
             found.append(_sheet(path, table, sheet))
         else:
             unread.append(Unread(path, sheet, is_sheet=True))

@@ -1,19 +1,25 @@
 """Tables that are already in memory: polars, pandas and Arrow."""
 
 import numbers
+import re
 import sys
+import uuid
 from typing import Any
 
 import polars as pl
 
 from newsvendor.errors import InputError
-from newsvendor.readers.arrow_columns import from_arrow, plain
 from newsvendor.readers.layout import raw_name, stored_number_name
 from newsvendor.readers.raw_table import RawTable, check_cell_lengths, check_width, row_numbers
 from newsvendor.readers.stored_types import as_text
 
 # A column's header and cells, and its stored numbers if it mixes them with text.
 _Column = tuple[str, pl.Series, pl.Series | None]
+
+_POLARS_DECIMAL_DIGITS = 38
+_OFFSET = re.compile(r"([-+])([0-9]{2}):?([0-9]{2})")
+_MICROSECONDS = {"s": 10**6, "ms": 10**3, "us": 1}
+_CALENDAR_MICROSECONDS = 8e18  # polars can't write a time further from 1970
 
 
 def read_frame(frame: object, name: str) -> RawTable:
@@ -85,3 +91,73 @@ def _mixed(cells: list[object]) -> tuple[pl.Series, pl.Series]:
     texts = pl.Series([None if cell is None else str(cell) for cell in cells], dtype=pl.String)
     stored = texts.cast(pl.Float64, strict=False).set(~pl.Series(is_number, dtype=pl.Boolean), None)
     return as_text(stored).zip_with(stored.is_not_null(), texts), stored
+
+
+def plain(cells: pl.Series) -> pl.Series:
+    if cells.dtype in (pl.Categorical, pl.Enum, pl.Null):
+        return cells.cast(pl.String)
+    return cells.ext.storage() if isinstance(cells.dtype, pl.BaseExtension) else cells
+
+
+def from_arrow(cells: Any) -> pl.Series:
+    import pyarrow as pa
+
+    if isinstance(cells.type, pa.UuidType):
+        texts = [str(cell) if isinstance(cell, uuid.UUID) else None for cell in cells.to_pylist()]
+        return pl.Series(texts, dtype=pl.String)
+    if isinstance(cells.type, pa.BaseExtensionType):
+        cells = cells.cast(cells.type.storage_type)
+    if pa.types.is_dictionary(cells.type):
+        # Gathered strings share their bytes, where Arrow would copy a long one for every row.
+        chunks = (cells.chunks or [pa.nulls(0, cells.type)]) if isinstance(cells, pa.ChunkedArray) else [cells]
+        return pl.concat(from_arrow(chunk.dictionary).gather(pl.Series(chunk.indices)) for chunk in chunks)
+    if pa.types.is_decimal(cells.type) and not pa.types.is_decimal128(cells.type):
+        if cells.type.precision > _POLARS_DECIMAL_DIGITS:
+            digits = pl.Series(cells.cast(pa.string()))
+            return digits.cast(pl.Float64) if cells.type.scale else digits
+        cells = cells.cast(pa.decimal128(cells.type.precision, cells.type.scale))
+    if pa.types.is_timestamp(cells.type) and (minutes := _offset_without_zone(cells.type)):
+        return _with_offset(cells, minutes)
+    if pa.types.is_nested(cells.type) and (in_utc := _zoned_in_utc(cells.type)) != cells.type:
+        cells = cells.cast(in_utc)
+    converted = pl.from_arrow(cells)
+    assert isinstance(converted, pl.Series)
+    return plain(converted)
+
+
+def _offset_without_zone(stamp_type: Any) -> int | None:
+    """In minutes. Polars has a zone for each whole hour from -12 to +14, and for no other offset."""
+    match = _OFFSET.fullmatch(stamp_type.tz or "")
+    if not match:
+        return None
+    minutes = int(f"{match[1]}1") * (60 * int(match[2]) + int(match[3]))
+    return None if minutes % 60 == 0 and -12 <= minutes // 60 <= 14 else minutes
+
+
+def _with_offset(cells: Any, minutes: int) -> pl.Series:
+    """As ISO text, which keeps both the instant and the wall-clock time."""
+    import pyarrow as pa
+
+    counts, unit = pl.Series(cells.cast(pa.int64())), cells.type.unit
+    scale = _MICROSECONDS.get(unit, 1)
+    counts = counts // 1_000 if unit == "ns" else counts
+    is_endless = (counts.cast(pl.Float64).abs() * scale > _CALENDAR_MICROSECONDS).fill_null(False)
+    clock = (counts.set(is_endless, None) * scale + minutes * 60 * 10**6).cast(pl.Datetime("us"))
+    offset = f"{'-' if minutes < 0 else '+'}{abs(minutes) // 60:02}:{abs(minutes) % 60:02}"
+    texts = clock.dt.to_string(f"%Y-%m-%dT%H:%M:%S%.f{offset}")
+    return texts.set(is_endless & (counts > 0), "infinity").set(is_endless & (counts < 0), "-infinity")
+
+
+def _zoned_in_utc(arrow_type: Any) -> Any:
+    """The same nested type, with UTC for each offset that polars has no zone for."""
+    import pyarrow as pa
+
+    if pa.types.is_timestamp(arrow_type) and _offset_without_zone(arrow_type):
+        return pa.timestamp(arrow_type.unit, "UTC")
+    fields = [arrow_type.field(index) for index in range(arrow_type.num_fields)]
+    zoned = [field.with_type(_zoned_in_utc(field.type)) for field in fields]
+    if zoned == fields:
+        return arrow_type
+    if pa.types.is_map(arrow_type):
+        return pa.map_(*zoned[0].type)
+    return pa.struct(zoned) if pa.types.is_struct(arrow_type) else pa.large_list(zoned[0])

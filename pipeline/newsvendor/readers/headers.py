@@ -1,13 +1,14 @@
 """Which row is the header, and which of our columns each header means."""
 
 import json
-from collections.abc import Iterable, Sequence
+import re
+from collections.abc import Collection, Iterable, Sequence
+from dataclasses import dataclass
 
 from newsvendor.errors import InputError
+from newsvendor.readers.forecast_columns import looks_like_quantile, prophet_columns, quantile_columns
 from newsvendor.readers.layout import Layout
-from newsvendor.readers.names import resembled, squashed
-from newsvendor.readers.quantile_headers import looks_like_quantile, prophet_columns, quantile_columns
-from newsvendor.readers.unused_headers import advice_for, assumption_notices
+from newsvendor.readers.names import alphanumeric, likely_column, normalized
 from newsvendor.schemas.outputs import POLICIES
 from newsvendor.schemas.table import Table
 from newsvendor.schemas.working_columns import WORKING_PREFIX
@@ -26,25 +27,25 @@ class Vocabulary:
         self.renamed = settings.headers_for(table)
         self.defaults = settings.defaults_for(table)
         own = settings.columns.get(table.name)
-        self._own_entries = {squashed(header) for header in own} if isinstance(own, dict) else set()
-        self._entries = {squashed(header): name for header, name in self.renamed.items()}
-        self._names = {squashed(name): name for name in table.dtypes}
+        self._own_entries = {normalized(header) for header in own} if isinstance(own, dict) else set()
+        self._entries = {normalized(header): name for header, name in self.renamed.items()}
+        self._names = {normalized(name): name for name in table.dtypes}
         self._meanings = (_FORECASTERS_NAMES if table.name == "forecasts" else {}) | self._names | self._entries
         history = settings.history if table.name == "history" else HistorySettings()
-        self._filled_down = {squashed(name) for name in history.fill_down}
+        self._filled_down = {normalized(name) for name in history.fill_down}
         drivers = settings.history.drivers if table.name in ("history", "drivers") else ()
         self.named_in_settings = (*history.fill_down, *history.exclude, *history.returns, *drivers)
 
     def meaning(self, header: str) -> str | None:
-        return self.renamed.get(header) or self._meanings.get(squashed(header))
+        return self.renamed.get(header) or self._meanings.get(normalized(header))
 
     def is_entry(self, header: str) -> bool:
         """Whether `[columns]` gives the header its meaning."""
-        return squashed(header) in self._entries
+        return normalized(header) in self._entries
 
     def _claim(self, header: str) -> tuple[bool, ...]:
         """Of two headers with one meaning, the one with the greater claim is read."""
-        name = squashed(header)
+        name = normalized(header)
         return name in self._own_entries, name in self._entries, header in self.renamed, name in self._names
 
     def positions(self, name: str, headers: Sequence[str]) -> dict[str, int]:
@@ -68,7 +69,7 @@ class Vocabulary:
         return [
             position
             for position, header in enumerate(headers)
-            if self._filled_down & {squashed(header), squashed(self.meaning(header) or header)}
+            if self._filled_down & {normalized(header), normalized(self.meaning(header) or header)}
         ]
 
     def likeness(self, cells: Sequence[str]) -> tuple[int, int]:
@@ -128,8 +129,8 @@ def map_headers(name: str, headers: Sequence[str], vocabulary: Vocabulary) -> tu
     used = {position for _, position in quantiles}
     unused = [header for position, header in others.items() if position not in used]
     notices += [notice for header in unused if (notice := _unused_notice(name, header, layout, vocabulary))]
-    named = {*map(squashed, vocabulary.named_in_settings)}
-    notices += assumption_notices(name, table, layout.given, [each for each in unused if squashed(each) not in named])
+    named = {*map(normalized, vocabulary.named_in_settings)}
+    notices += assumption_notices(name, table, layout.given, [each for each in unused if normalized(each) not in named])
     notices += [
         f"{name}: the column '{others[position]}' comes out as '{output}', since its name is taken."
         for position, output in carried.items()
@@ -154,12 +155,12 @@ def _unused_notice(name: str, header: str, layout: Layout, vocabulary: Vocabular
         chosen = layout.headers[mapped[column]]
         notice = f"{name}: {column} is read from '{chosen}', as [columns] says, and not from '{header}'."
         return notice if vocabulary.is_entry(chosen) else None
-    if squashed(header) in map(squashed, vocabulary.named_in_settings):
+    if normalized(header) in map(normalized, vocabulary.named_in_settings):
         return None
     if advice := advice_for(header, _quoted(header), layout.table, mapped):
         return f"{name}: the column '{header}' is not used, so it changes no order. {advice}"
     held = {*mapped, *(("probability", "quantity") if layout.quantiles else ())}
-    if column := resembled(header, [column for column in vocabulary.table.dtypes if column not in held]):
+    if column := likely_column(header, [column for column in vocabulary.table.dtypes if column not in held]):
         return (
             f"{name}: the header '{header}' is not one of ours, so it is not read. "
             f"If it means {column}, rename it or map it under [columns]."
@@ -168,7 +169,7 @@ def _unused_notice(name: str, header: str, layout: Layout, vocabulary: Vocabular
 
 
 def _missing_message(name: str, table: Table, missing: list[str], headers: Sequence[str], others: list[str]) -> str:
-    near = {column: header for header in reversed(others) if (column := resembled(header, missing))}
+    near = {column: header for header in reversed(others) if (column := likely_column(header, missing))}
     guessed = [column for column in missing if column in near]
     entries = [f'{_quoted(near.get(column, "Your header"))} = "{column}"' for column in guessed or missing[:1]]
     shown = listed([header[:40] for header in headers], 20)
@@ -206,3 +207,83 @@ def _carried_names(others: dict[int, str], table: Table) -> dict[int, str]:
         taken.add(name.lower())
         names[position] = name
     return names
+
+
+@dataclass(frozen=True)
+class _Concern:
+    pattern: str  # sought in the header's letters and digits, in lower case
+    advice: str
+    tables: tuple[str, ...] = ("skus",)
+    met_by: str | None = None  # our column; a table that has it needs no notice
+
+
+_CONCERNS = (
+    _Concern(
+        "leadtime|lead(days|weeks)|^lead$|^lt(days|weeks)$|deliverytime",
+        'If it counts whole periods of [history] period, map it under [columns]: {header} = "lead_periods".',
+        met_by="lead_periods",
+    ),
+    _Concern(
+        "shelflife|shelfdays|expir(y|ation|es)|bestbefore|^useby|^sellby|daystoexpire",
+        'If it counts the periods for which a unit sells, map it under [columns]: {header} = "shelf_periods".',
+        met_by="shelf_periods",
+    ),
+    _Concern(
+        "^(qty|quantity|units|stock)?(onorder|ordered|intransit|incoming|inbound)(qty|quantity|units|stock)?$"
+        "|^(open|on)(po|purchaseorder|order)s?(qty|quantity|units)?$",
+        "Give it as an open_orders table, with sku, quantity and date, or it is ordered again.",
+    ),
+    _Concern(
+        "servicelevel|^(target)?fillrate(target)?$|^csl$|^servicetarget$",
+        "If it is a fill rate, the share of demand to serve, written as 0.95 or 95%, map it under [columns]: "
+        '{header} = "min_fill_rate".',
+        met_by="min_fill_rate",
+    ),
+    _Concern(
+        "^(stock|inventory|qty|quantity|units)?onhand(qty|quantity|units|stock|inventory)?$|^[sq]oh$"
+        "|^(current|available|actual|in|variant)?(stock|inventory)(level|qty|quantity)?$"
+        "|^(available|actual)(qty|quantity)$|^(qty|quantity|units)(available|instock)$",
+        'If it is the stock when the period starts, map it under [columns]: {header} = "opening_stock".',
+        met_by="opening_stock",
+    ),
+    _Concern(
+        "^moq$|^minimumorder(qty|quantity|units)?$|^min(order)?(qty|quantity)$",
+        'If it is the least that can be ordered, in units, map it under [columns]: {header} = "min_order".',
+        met_by="min_order",
+    ),
+    _Concern(
+        "promo|^on(sale|deal|offer)$|^campaign",
+        "To learn its effect, name it under [history] drivers, with its past values in history and its coming ones in "
+        "a drivers table.",
+        tables=("skus", "history"),
+    ),
+)
+
+
+def advice_for(header: str, quoted: str, table: str, given: Collection[str]) -> str | None:
+    """What to do about an unused header that plainly matters. `quoted` is the header as a key in TOML."""
+    letters = alphanumeric(header)
+    for concern in _CONCERNS:
+        if table in concern.tables and concern.met_by not in given and re.search(concern.pattern, letters):
+            return concern.advice.format(header=quoted)
+    return None
+
+
+_REMARK = re.compile("notes?|comments?|remarks?|descriptions?")
+
+
+def assumption_notices(name: str, table: Table, given: Collection[str], unused: Sequence[str]) -> list[str]:
+    """An unused header may hold an optional column under any name, so no list of other names can rule that out."""
+    doubtful = [header for header in unused if not _REMARK.fullmatch(alphanumeric(header))]
+    absent = [column for column in table.dtypes if column not in given]
+    if not doubtful or not absent:
+        return []
+    remedy = "rename it or map it under [columns]."
+    if effect := table.unused_header_effect:
+        means = listed(absent, quoted=False)
+        return [f"{name}: {listed(doubtful, 5)} went unused, and {effect}. If one means any of {means}, {remedy}"]
+    return [
+        f"{name} has no {column} column, {assumed}. If {listed(doubtful, 5)} holds it, {remedy}"
+        for column, assumed in table.assumed_without.items()
+        if column in absent
+    ]

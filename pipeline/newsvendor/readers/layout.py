@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Literal
 
-from newsvendor.readers.names import squashed
+from newsvendor.readers.names import normalized
 from newsvendor.settings import Settings, Value
 
 DecimalMark = Literal[".", ","]
@@ -46,9 +46,9 @@ class Layout:
     def driver_positions(self, settings: Settings) -> dict[int, int]:
         """By its place in `[history] drivers`, the position of each one that is among the table's other columns."""
         mapped = dict(self.mapped).values()
-        others = {squashed(header): at for at, header in enumerate(self.headers) if at not in mapped}
+        others = {normalized(header): at for at, header in enumerate(self.headers) if at not in mapped}
         for header, name in settings.columns.items():
-            if isinstance(name, str) and squashed(header) in others:
-                others.setdefault(squashed(name), others[squashed(header)])
-        names = map(squashed, settings.history.drivers_in_use)
+            if isinstance(name, str) and normalized(header) in others:
+                others.setdefault(normalized(name), others[normalized(header)])
+        names = map(normalized, settings.history.drivers_in_use)
         return {index: others[name] for index, name in enumerate(names) if name in others}

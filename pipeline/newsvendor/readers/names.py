@@ -6,24 +6,24 @@ import unicodedata
 from collections.abc import Iterable
 from functools import cache
 
-from newsvendor.spelling import canonical
+from newsvendor.wording import snake_case
 
 _IGNORED = re.compile("[_.\u200b-\u200f\u2060\ufeff]")
 TOTALS_PATTERN = "(?:totals?|grand ?total|sub-? ?total|sum|summe|gesamt|gesamtergebnis|totaal|totale)"
 
 
-def squashed(name: str) -> str:
+def normalized(name: str) -> str:
     """`Unit Cost`, `UnitCost` and `unit.cost` all become `unitcost`."""
-    return _IGNORED.sub("", canonical(unicodedata.normalize("NFKC", name)))
+    return _IGNORED.sub("", snake_case(unicodedata.normalize("NFKC", name)))
 
 
-def bare(name: str) -> str:
+def alphanumeric(name: str) -> str:
     """Letters and digits alone, without a remark in brackets: `Lead Time (days)` becomes `leadtime`."""
     return "".join(_words(name))
 
 
 def is_total(name: str) -> bool:
-    return re.fullmatch(TOTALS_PATTERN, squashed(name).rstrip(":")) is not None
+    return re.fullmatch(TOTALS_PATTERN, normalized(name).rstrip(":")) is not None
 
 
 def _words(name: str) -> list[str]:
@@ -31,13 +31,13 @@ def _words(name: str) -> list[str]:
     return re.findall(r"[^\W_]+", re.sub(r"[(\[].*", "", name.lower()))
 
 
-def lookalike(name: str, known: Iterable[str], cutoff: float = 0.8) -> str | None:
+def closest_name(name: str, known: Iterable[str], cutoff: float = 0.8) -> str | None:
     """The known name that this one may be a misspelling of."""
-    candidates = {squashed(candidate): candidate for candidate in known}
+    candidates = {normalized(candidate): candidate for candidate in known}
     for candidate in candidates.values():
         if sorted(_words(candidate)) == sorted(_words(name)):
             return candidate
-    matches = difflib.get_close_matches(squashed(name), candidates, n=1, cutoff=cutoff)
+    matches = difflib.get_close_matches(normalized(name), candidates, n=1, cutoff=cutoff)
     return candidates[matches[0]] if matches else None
 
 
@@ -78,9 +78,9 @@ def _misspellings(column: str) -> re.Pattern[str]:
     return re.compile(f"(?:{'|'.join(slips)})" + ("(?:qty|quantity|units)?" if column in _COUNTS else ""))
 
 
-def resembled(header: str, columns: Iterable[str]) -> str | None:
+def likely_column(header: str, columns: Iterable[str]) -> str | None:
     """The column that this header is a misspelling of, or another name for. Looking alike is not enough."""
-    letters, words = bare(header), sorted(_words(header))
+    letters, words = alphanumeric(header), sorted(_words(header))
     for column in columns:
         if column in _COUNTS and _MONEY.search(header):
             continue

@@ -9,8 +9,8 @@ from urllib.parse import unquote
 import polars as pl
 
 from newsvendor.errors import InputError
-from newsvendor.readers.arrow_columns import from_arrow
 from newsvendor.readers.formats import TableFile, reading
+from newsvendor.readers.frames import from_arrow
 from newsvendor.readers.layout import raw_name, stored_number_name
 from newsvendor.readers.raw_table import (
     BATCH_CELLS,

@@ -1,13 +1,16 @@
 """Stored columns of any type as text, as doubles, or in a flat type that BI tools read."""
 
 import json
+from datetime import date
 
 import polars as pl
 
-from newsvendor.far_dates import dates_as_text, has_far_dates
-
 WHOLE_DOUBLE_LIMIT = 2.0**53
 SPREADSHEET_DIGITS_LIMIT = 1e15  # a spreadsheet keeps 15 digits and zeroes the rest
+
+_IN_A_DAY = {"ms": 86_400 * 10**3, "us": 86_400 * 10**6, "ns": 86_400 * 10**9}
+_FIRST_DAY, _LAST_DAY = ((day - date(1970, 1, 1)).days for day in (date.min, date.max))
+_POLARS_DAYS = 95_000_000  # it can't write a date further from 1970
 
 
 def blanks(dtype: pl.DataType | type[pl.DataType], count: int) -> pl.Series:
@@ -50,7 +53,7 @@ def as_text(cells: pl.Series) -> pl.Series:
         whole = (doubles == doubles.floor()) & (doubles.abs() <= WHOLE_DOUBLE_LIMIT)
         digits = doubles.cast(pl.Int64, strict=False).cast(pl.String)
         return digits.zip_with(whole.fill_null(False), doubles.cast(pl.String))
-    if has_far_dates(cells):
+    if has_out_of_range_dates(cells):
         return dates_as_text(cells)
     if dtype.is_decimal():
         return cells.cast(pl.String).str.replace(r"\.0+$", "")
@@ -82,3 +85,23 @@ def as_flat(cells: pl.Series) -> pl.Series:
         finite = doubles.is_finite()
         return doubles if finite.all() else doubles.set(~finite, None)
     return as_timestamp(cells) if dtype == pl.Datetime else as_text(cells)
+
+
+def _days(cells: pl.Series) -> pl.Series:
+    return cells.cast(pl.Int64) // (_IN_A_DAY[cells.dtype.time_unit] if isinstance(cells.dtype, pl.Datetime) else 1)
+
+
+def is_out_of_range(cells: pl.Series) -> pl.Series:
+    """Where neither Python nor a spreadsheet holds the date."""
+    return ~_days(cells).is_between(_FIRST_DAY, _LAST_DAY).fill_null(True)
+
+
+def dates_as_text(cells: pl.Series) -> pl.Series:
+    """As polars writes them to CSV, but with no plus before a long year, which would start a formula."""
+    days = _days(cells).fill_null(0)
+    texts = cells.set(days.abs() > _POLARS_DAYS, None).dt.to_string("iso:strict").str.strip_prefix("+")
+    return texts.set(days > _POLARS_DAYS, "infinity").set(days < -_POLARS_DAYS, "-infinity")
+
+
+def has_out_of_range_dates(cells: pl.Series) -> bool:
+    return cells.dtype in (pl.Date, pl.Datetime) and is_out_of_range(cells).any()

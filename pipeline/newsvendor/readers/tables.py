@@ -1,14 +1,15 @@
 """Opening a table: decide what holds for the whole of it, then hand out its rows in chunks."""
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from dataclasses import dataclass, replace
 
 import polars as pl
 
 from newsvendor.errors import InputError
-from newsvendor.readers.blank_rows import without_blank_rows
+from newsvendor.readers.conventions import settle_conventions, settle_zone
+from newsvendor.readers.conversion import blank_cells
 from newsvendor.readers.csv.delimited import read_delimited
-from newsvendor.readers.forecast_dates import settle_forecast_dates
+from newsvendor.readers.forecast_columns import settle_forecast_dates
 from newsvendor.readers.formats import TableFile
 from newsvendor.readers.frames import read_frame
 from newsvendor.readers.headers import Vocabulary, map_headers
@@ -16,12 +17,10 @@ from newsvendor.readers.layout import Layout, raw_name
 from newsvendor.readers.names import is_total
 from newsvendor.readers.parquet import read_parquet
 from newsvendor.readers.raw_table import RawTable, check_width
-from newsvendor.readers.survey import settle_conventions
 from newsvendor.readers.wide_history import as_long
 from newsvendor.readers.xlsx.sheets import read_sheet
-from newsvendor.readers.zone_survey import settle_zone
 from newsvendor.schemas.inputs import FORECASTS, HISTORY, INPUT_TABLES, SKUS
-from newsvendor.schemas.table import Table
+from newsvendor.schemas.table import KEY, Table
 from newsvendor.schemas.working_columns import ROW, UNREADABLE
 from newsvendor.settings import Settings
 from newsvendor.size_limits import MAX_LONG_COLUMNS
@@ -126,3 +125,24 @@ def _with_totals_marked(batches: Iterator[pl.DataFrame], layout: Layout) -> Iter
     if position is not None and is_total(str(last[raw_name(position)][-1])):
         last = last.with_columns(last[UNREADABLE].scatter(last.height - 1, _TOTALS_MESSAGE))
     yield last
+
+
+def without_blank_rows(batch: pl.DataFrame, layout: Layout, also_read: Collection[int] = ()) -> pl.DataFrame:
+    """Drops the rows that are blank in all our columns and at the positions `also_read`. A broken line stays."""
+    keys = {raw_name(position) for name, position in layout.mapped if name in KEY}
+    positions = [*(position for _, position in layout.mapped), *(position for _, position in layout.quantiles)]
+    columns = [batch[raw_name(position)] for position in (*positions, *also_read)]
+    if not columns or any(cells.dtype != pl.String and not cells.has_nulls() for cells in columns):
+        return batch
+    # The fullest column first, since each further one is looked at only in the rows that are still in doubt.
+    first, *others = sorted(columns, key=lambda cells: (cells.null_count(), cells.name not in keys))
+    # One comparison finds the keys that may be blank: those that sort before every visible character.
+    is_text_key = first.name in keys and first.dtype == pl.String
+    rows = ((first < "!").fill_null(True) if is_text_key else blank_cells(first)).arg_true()
+    for cells in (first, *others) if len(rows) else ():
+        rows = rows.filter(blank_cells(cells.gather(rows), is_key=cells.name in keys))
+    if UNREADABLE in batch:
+        rows = rows.filter(batch[UNREADABLE].gather(rows).is_null())
+    if rows.is_empty():
+        return batch
+    return batch.filter(pl.repeat(True, batch.height, eager=True).scatter(rows, False))

@@ -9,9 +9,8 @@ from pathlib import Path
 import polars as pl
 
 from newsvendor.errors import InputError
-from newsvendor.readers.compression import unpacked_blocks
-from newsvendor.readers.formats import COMPRESSED_SUFFIXES, SUFFIXES, TableFile, format_of
-from newsvendor.readers.names import lookalike, squashed
+from newsvendor.readers.formats import COMPRESSED_SUFFIXES, SUFFIXES, TableFile, format_of, unpacked_blocks
+from newsvendor.readers.names import closest_name, normalized
 from newsvendor.readers.xlsx.workbook import open_workbook
 from newsvendor.schemas.inputs import INPUT_TABLES, SKUS
 
@@ -60,8 +59,8 @@ def has_readable_suffix(path: Path) -> bool:
 
 
 def misspelt_table(stem: str) -> str | None:
-    prefixed = (table for table in INPUT_TABLES if squashed(stem).startswith(squashed(table)))
-    return lookalike(stem, INPUT_TABLES) or next(prefixed, None)
+    prefixed = (table for table in INPUT_TABLES if normalized(stem).startswith(normalized(table)))
+    return closest_name(stem, INPUT_TABLES) or next(prefixed, None)
 
 
 def _resembled(unread: Unread) -> str | None:
@@ -69,7 +68,7 @@ def _resembled(unread: Unread) -> str | None:
         return table
     if unread.is_sheet or unread.path.suffix.lower() in (*SUFFIXES, *COMPRESSED_SUFFIXES, *_UNREAD_FORMATS):
         for table, names in _OTHER_NAMES.items():
-            if re.fullmatch(f"{_QUALIFIER}(?:{names}){_QUALIFIER}", squashed(unread.stem)):
+            if re.fullmatch(f"{_QUALIFIER}(?:{names}){_QUALIFIER}", normalized(unread.stem)):
                 return table
     return None
 

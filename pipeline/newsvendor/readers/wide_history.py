@@ -6,11 +6,11 @@ from dataclasses import dataclass, replace
 import polars as pl
 
 from newsvendor.errors import InputError
-from newsvendor.readers.cells import blank_cells
+from newsvendor.readers.conversion import blank_cells
 from newsvendor.readers.dates import parse_dates
 from newsvendor.readers.headers import Vocabulary
 from newsvendor.readers.layout import raw_name, stored_number_name
-from newsvendor.readers.names import TOTALS_PATTERN, is_total, resembled, squashed
+from newsvendor.readers.names import TOTALS_PATTERN, is_total, likely_column, normalized
 from newsvendor.readers.raw_table import BATCH_CELLS, RawTable
 from newsvendor.readers.stored_types import as_double, as_text, blanks
 from newsvendor.schemas.working_columns import ROW, UNREADABLE
@@ -33,11 +33,11 @@ class _Pivot:
 def as_long(raw: RawTable, vocabulary: Vocabulary) -> RawTable:
     """The table itself unless it is wide. A column that the settings name is not a product."""
     ours = vocabulary.positions(raw.name, raw.headers)
-    kept_names = {squashed(name) for name in vocabulary.named_in_settings}
+    kept_names = {normalized(name) for name in vocabulary.named_in_settings}
     free = [
         position
         for position, header in enumerate(raw.headers)
-        if header.strip() and not (vocabulary.meaning(header) or is_total(header) or squashed(header) in kept_names)
+        if header.strip() and not (vocabulary.meaning(header) or is_total(header) or normalized(header) in kept_names)
     ]
     if "date" not in ours:
         across, sales = "date", _date_columns(raw, free)
@@ -91,7 +91,7 @@ def _date_columns(raw: RawTable, free: list[int]) -> list[int]:
 
 def _product_columns(raw: RawTable, free: list[int], ours: dict[str, int]) -> list[int]:
     """Empty when the table looks like a long history whose headers are not mapped."""
-    meanings = {at: resembled(raw.headers[at], ("sku", "quantity", "location", "sold_out")) for at in free}
+    meanings = {at: likely_column(raw.headers[at], ("sku", "quantity", "location", "sold_out")) for at in free}
     sample = next(raw.batches(None), None)
     if sample is None or {"sku", "quantity"} & set(meanings.values()):
         return []

@@ -13,7 +13,7 @@ from newsvendor.errors import InputError
 from newsvendor.history.drivers import Driver
 from newsvendor.history.periods import period_number
 from newsvendor.history.sales import DAY, columns_of
-from newsvendor.readers.cells import blank_cells, flags_or_numbers
+from newsvendor.readers.conversion import blank_cells, flags_or_numbers
 from newsvendor.readers.layout import raw_name
 from newsvendor.readers.stored_types import as_text
 from newsvendor.readers.tables import OpenTable

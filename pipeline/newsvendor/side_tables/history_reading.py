@@ -16,8 +16,7 @@ from newsvendor.schemas.working_columns import LINE_PROBLEM, RECEIPT
 from newsvendor.side_tables.drivers import DriverColumns
 from newsvendor.side_tables.line_meanings import LineMeanings
 from newsvendor.side_tables.side_table import Context, LineReader
-from newsvendor.spelling import suggestion
-from newsvendor.wording import count_of, listed
+from newsvendor.wording import count_of, listed, suggestion
 
 _QUANTITY, _DATE = pl.col("quantity"), pl.col("date")
 _MOST_RETURNS = 0.5  # of sales, in units

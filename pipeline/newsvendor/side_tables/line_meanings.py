@@ -8,12 +8,11 @@ import polars as pl
 
 from newsvendor.errors import InputError
 from newsvendor.readers.layout import Layout, raw_name, stored_number_name
-from newsvendor.readers.names import squashed
+from newsvendor.readers.names import normalized
 from newsvendor.readers.stored_types import as_text
 from newsvendor.schemas.working_columns import UNREADABLE
 from newsvendor.settings import HistorySettings, Value
-from newsvendor.spelling import suggestion
-from newsvendor.wording import count_of, listed
+from newsvendor.wording import count_of, listed, suggestion
 
 _ANY = "*"
 _CANCELLED, _RETURNED = r"\b(void(ed)?|cancel+(ed|ation)?|storn\w+)\b", r"\b(refund(ed|s)?|return(ed|s)?)\b"
@@ -52,10 +51,10 @@ class LineMeanings:
 
     def _position(self, setting: str, column: str) -> int:
         headers = self._layout.headers
-        loose = {squashed(header): position for position, header in enumerate(headers)}
-        known = loose | {squashed(name): position for name, position in self._layout.mapped}
+        loose = {normalized(header): position for position, header in enumerate(headers)}
+        known = loose | {normalized(name): position for name, position in self._layout.mapped}
         exact = {header: position for position, header in enumerate(headers)} | dict(self._layout.mapped)
-        position = exact.get(column, known.get(squashed(column)))
+        position = exact.get(column, known.get(normalized(column)))
         if position is None:
             raise InputError(
                 f"[history] {setting} names '{column}', but {self._name} has no such column."
@@ -108,7 +107,7 @@ class LineMeanings:
                 self._doubtful[position, flagged, _ANY] += int((~_words(cells).is_in(_NOTHING) & counted).sum())
             elif cells.dtype == pl.String:
                 self._survey_words(position, cells.filter(counted), flags)
-                if _UNIT_HEADER.fullmatch(squashed(header)):
+                if _UNIT_HEADER.fullmatch(normalized(header)):
                     seen = lines.select("sku", unit=_words(cells)).filter(counted, pl.col("unit") != "")
                     self._units[position] = pl.concat([self._units.get(position, seen.clear()), seen]).unique()
 

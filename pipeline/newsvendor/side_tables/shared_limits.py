@@ -3,11 +3,11 @@
 import polars as pl
 
 from newsvendor.errors import InputError
-from newsvendor.readers.names import squashed
+from newsvendor.readers.names import normalized
 from newsvendor.schemas.inputs import SHARED_LIMITS, SKUS
 from newsvendor.schemas.working_columns import ROW
 from newsvendor.side_tables.side_table import Context
-from newsvendor.spelling import suggestion
+from newsvendor.wording import suggestion
 
 MEASURES = ("spend", "units", "packs")
 
@@ -20,7 +20,7 @@ def limit_lines(name: str, lines: pl.DataFrame, refused: pl.DataFrame, context: 
     ours = [column for column in SKUS.dtypes if column in layout.given or column in SKUS.defaults]
     exact = {layout.headers[position]: column for column, position in (*layout.mapped, *layout.carried_from)}
     exact |= {column: column for column in (*ours, *layout.carried)}
-    loose = {squashed(header): column for header, column in exact.items()}
+    loose = {normalized(header): column for header, column in exact.items()}
     lines = lines.select(*SHARED_LIMITS.dtypes, line=ROW).with_columns(pl.col("measure").fill_null("spend"))
     for role in ("group_by", "per", "measure"):
         own = dict(zip(MEASURES, MEASURES, strict=True)) if role == "measure" else {}
@@ -28,7 +28,7 @@ def limit_lines(name: str, lines: pl.DataFrame, refused: pl.DataFrame, context: 
         for given, line in (
             lines.drop_nulls(role).unique(role, keep="first", maintain_order=True)[role, "line"].iter_rows()
         ):
-            found[given] = own.get(squashed(given)) or exact.get(given) or loose.get(squashed(given))
+            found[given] = own.get(normalized(given)) or exact.get(given) or loose.get(normalized(given))
             if found[given] is None:
                 others = "spend, units, packs or a numeric column" if own else "a column"
                 raise InputError(

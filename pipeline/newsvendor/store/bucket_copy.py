@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 from newsvendor.errors import InputError
 from newsvendor.readers.discovery import HIDDEN
 from newsvendor.readers.formats import SUFFIXES
-from newsvendor.readers.names import squashed
+from newsvendor.readers.names import normalized
 from newsvendor.readers.unread_tables import misspelt_table
 from newsvendor.runner import with_retries
 from newsvendor.schemas.inputs import INPUT_TABLES
@@ -22,7 +22,7 @@ _NAME_ONLY = ""  # in place of an ETag
 
 
 def _names_a_table(name: str) -> bool:
-    return squashed(name.partition(".")[0]) in map(squashed, INPUT_TABLES)
+    return normalized(name.partition(".")[0]) in map(normalized, INPUT_TABLES)
 
 
 def _is_part(file: S3Place) -> bool:

@@ -11,9 +11,16 @@ import numpy as np
 import polars as pl
 
 from newsvendor.errors import InputError
-from newsvendor.readers.csv.clean_lines import clean_cells
 from newsvendor.readers.csv.encoding import detect_encoding, text_blocks
-from newsvendor.readers.csv.records import UNCLOSED_CELL, cell_values, escaped, filled_pattern, records, split_cells
+from newsvendor.readers.csv.records import (
+    UNCLOSED_CELL,
+    cell_values,
+    clean_cells,
+    escaped,
+    filled_pattern,
+    records,
+    split_cells,
+)
 from newsvendor.readers.headers import HEADER_SEARCH_ROWS, Vocabulary, find_header, skipped_rows_notice
 from newsvendor.readers.layout import raw_name
 from newsvendor.readers.raw_table import (

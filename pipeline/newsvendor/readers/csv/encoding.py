@@ -7,8 +7,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from newsvendor.errors import InputError
-from newsvendor.readers.compression import unpacked_blocks
-from newsvendor.readers.formats import SAVE_AS, reading
+from newsvendor.readers.formats import SAVE_AS, reading, unpacked_blocks
 
 BLOCK_SIZE = 2**22
 

@@ -11,12 +11,13 @@ from newsvendor.readers.headers import HEADER_SEARCH_ROWS, Vocabulary, find_head
 from newsvendor.readers.layout import raw_name, stored_number_name
 from newsvendor.readers.raw_table import BATCH_CELLS, RawTable, check_cell_lengths, check_width
 from newsvendor.readers.stored_types import SPREADSHEET_DIGITS_LIMIT, blanks
-from newsvendor.readers.xlsx.misleading_cells import column_notices, swapped_dates_notices
 from newsvendor.readers.xlsx.sheet_cells import sheet_cells
 from newsvendor.readers.xlsx.workbook import Workbook, open_workbook
 from newsvendor.schemas.working_columns import ROW, UNREADABLE
 
 _DAYS_FROM_1900_TO_1904 = 1462
+
+_MONTHS = 12
 
 
 def read_sheet(source: TableFile, vocabulary: Vocabulary) -> RawTable:
@@ -155,3 +156,34 @@ def _spread(cells: pl.DataFrame, rows: pl.Series) -> dict[str, pl.Series]:
         return {name: blanks(dtype, len(rows)) for name, dtype in cells.schema.items()}
     spread = rows.to_frame().join(within.unique(ROW, keep="last"), on=ROW, how="left", maintain_order="left")
     return spread.to_dict()
+
+
+def swapped_dates_notices(name: str, place: str, cells: pl.DataFrame) -> list[str]:
+    """A spreadsheet that expects the other order misreads 05/03/2024, and leaves 25/03/2024 as text."""
+    dates = cells.filter(pl.col("kind") == "date")["text"].str.head(10).str.to_date("%F")
+    if not (dates.dt.day() <= _MONTHS).all() or not (dates.dt.day() != dates.dt.month()).any():
+        return []
+    texts = cells.filter(pl.col("kind") == "text")["text"]
+    parts = texts.str.extract_groups(r"^\s*([0-9]{1,2})[-/.]([0-9]{1,2})[-/.][0-9]{2}").struct.unnest()
+    larger = parts.drop_nulls().cast(pl.Int64).max_horizontal()
+    if larger.is_empty() or (larger <= _MONTHS).any():
+        return []
+    return [
+        f"{name}: {place}, the dates up to the 12th are date cells and the later ones are text. The spreadsheet has "
+        "probably swapped day and month in the date cells, which were read as they stand. Check them, and if so "
+        "use the file that the workbook was made from."
+    ]
+
+
+def column_notices(name: str, header: str, cells: pl.DataFrame, vocabulary: Vocabulary) -> list[str]:
+    column = vocabulary.meaning(header)
+    if column == "date":
+        return swapped_dates_notices(name, f"under '{header}'", cells)
+    if column is None or column in vocabulary.table.shares or vocabulary.table.dtypes[column] != pl.Float64:
+        return []
+    percentages = cells.filter(pl.col("is_percentage"), pl.col("number") != 0)
+    return [
+        f"{name}, row {row}: '{header}' shows {100 * number:g}% and was read as {number:g}, not as a share of "
+        f"another column. If you meant a share, give {column} as an amount."
+        for row, number in percentages.select(ROW, "number").head(1).iter_rows()
+    ]

@@ -3,17 +3,20 @@
 from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
+from itertools import islice
 from typing import Generic, TypeVar
 
+import numpy as np
 import polars as pl
+from numpy.typing import NDArray
 
 from newsvendor.errors import InputError
+from newsvendor.readers import zones
 from newsvendor.readers.csv.delimited import TextBatches
-from newsvendor.readers.dates import parse_dates
+from newsvendor.readers.dates import parse_dates, written_zones
 from newsvendor.readers.layout import DateOrder, DecimalMark, Layout, raw_name, stored_number_name
 from newsvendor.readers.numbers import parse_numbers
 from newsvendor.readers.raw_table import RawTable
-from newsvendor.readers.telling_text import may_oppose_mark, may_start_with_day_or_month
 from newsvendor.schemas.inputs import DRIVERS, HISTORY, INPUT_TABLES
 from newsvendor.schemas.working_columns import ROW, UNREADABLE
 from newsvendor.settings import Settings
@@ -22,6 +25,13 @@ Convention = TypeVar("Convention", DecimalMark, DateOrder)
 
 # Cells that go against this many times their number are typing errors, not a second convention.
 CLEAR_MAJORITY = 10
+
+_UTC_COLUMNS = ("UTC", "Etc/UTC", "GMT", "Etc/GMT", "+00:00")
+# Enough to show how a program writes its stamps, which is all that a notice needs.
+_SAMPLE_ROWS = 10_000
+
+_SLICE_BYTES = 2**17  # masks of this size stay in the processor's cache
+_OVERLAP = 8  # the longest pattern looked for
 
 
 @dataclass
@@ -166,3 +176,107 @@ def settle_conventions(raw: RawTable, layout: Layout, settings: Settings) -> tup
             'In newsvendor.toml, under [input], set date_order = "day_first" or date_order = "month_first".'
         )
     return replace(layout, decimal=mark, date_order=order), notices
+
+
+def settle_zone(raw: RawTable, layout: Layout, timezone: str | None) -> tuple[Layout, list[str]]:
+    position = dict(layout.mapped).get("date")
+    if position is None:
+        return layout, []
+    dtype = raw.dtypes[position]
+    if dtype != pl.String and not (isinstance(dtype, pl.Datetime) and dtype.time_zone):
+        return layout, []
+    columns = (batch[raw_name(position)] for batch in raw.batches([position]))
+    if timezone is None:
+        samples = (_zones(cells.head(_SAMPLE_ROWS)) for cells in islice(columns, 1))
+        if not any((found["is_utc"] & found["has_time"]).any() for found in samples):
+            return layout, []
+        return layout, [
+            f"{raw.name}: the times under '{layout.headers[position]}' are in UTC, so a day ends at midnight UTC. "
+            'For local days, name your zone under [history], as in timezone = "America/Chicago".'
+        ]
+
+    kinds = [_zones(cells) for cells in columns]
+    if not kinds:
+        return layout, []
+    found = pl.concat(kinds)
+    timed, total = int(found["count"].filter(found["has_time"]).sum()), int(found["count"].sum())
+    stamps = f"{raw.name}: the stamps under '{layout.headers[position]}'"
+    # Midnight is how programs write a date, which must not become the evening before.
+    if not timed:
+        return layout, []
+    if _are_ranges(found["range_end"]):
+        return layout, [f"{stamps} look like ranges of hours, such as 09:00-10:00, so each was read as its start."]
+    mixed = f"{stamps} are at midnight, except {timed:,} of {total:,}"
+    if total - timed >= CLEAR_MAJORITY * timed:
+        return layout, [f"{mixed}, so all were read as written and not moved to {timezone}."]
+    doubtful = sorted(filter(zones.has_several_meanings, found["name"].drop_nulls().unique()))
+    notices = [_meaning_taken(raw.name, name, timezone) for name in doubtful]
+    if total - timed > timed:
+        notices.append(f"{mixed}, and all were moved to {timezone}. If midnight stands for a date, remove its zone.")
+    return replace(layout, timezone=timezone), notices
+
+
+def _are_ranges(ends: pl.Series) -> bool:
+    """One zone has at most two offsets in a year, and no offset is more than 12 hours behind."""
+    return not ends.has_nulls() and (ends.n_unique() > 2 or (ends > 12).any())
+
+
+def _zones(cells: pl.Series) -> pl.DataFrame:
+    """As `written_zones`, for text or a zoned column."""
+    if not isinstance(cells.dtype, pl.Datetime):
+        return written_zones(cells)
+    clock = cells.drop_nulls().dt.replace_time_zone(None)
+    counted = (clock != clock.dt.truncate("1d")).alias("has_time").value_counts()
+    return counted.with_columns(
+        name=pl.lit(None, pl.String), is_utc=cells.dtype.time_zone in _UTC_COLUMNS, range_end=pl.lit(None, pl.Int64)
+    )
+
+
+def _meaning_taken(table: str, name: str, timezone: str) -> str:
+    hours = zones.hours_ahead(name, timezone)
+    if hours is None:
+        raise InputError(
+            f'{table} has times in {name.upper()}, which names several zones, and timezone = "{timezone}" does not '
+            "settle which. Write an offset such as +05:30 in its place, or remove timezone to keep times as written."
+        )
+    return (
+        f"{table}: {name.upper()} names several zones, and was read as UTC{hours:+g}. "
+        "If it is another, write its offset in its place."
+    )
+
+
+def _slices(text: bytes) -> list[NDArray[np.uint8]]:
+    codes = np.frombuffer(text, np.uint8)
+    return [codes[start : start + _SLICE_BYTES + _OVERLAP] for start in range(0, len(codes), _SLICE_BYTES)]
+
+
+def _is_digit(codes: NDArray[np.uint8]) -> NDArray[np.bool_]:
+    return codes - ord("0") < 10
+
+
+def may_oppose_mark(text: bytes, delimiter: str, mark: DecimalMark | None) -> bool:
+    """Whether some number may be readable only under the other mark; given None, whether one may hold a mark."""
+    if b"\xe2" in text or b"\xef" in text:  # the first bytes of full-width and invisible characters
+        return True
+    if any(other not in (mark, delimiter) and other.encode() in text for other in ".,"):
+        return True
+    return mark is not None and any(_has_group_between(codes, mark) for codes in _slices(text))
+
+
+def _has_group_between(codes: NDArray[np.uint8], mark: DecimalMark) -> bool:
+    """As in 1.234.567, or the lakhs of 1,23,456."""
+    is_mark, is_digit = codes == ord(mark), _is_digit(codes)
+    opens = is_mark[:-3] & is_digit[1:-2] & is_digit[2:-1]
+    return bool((opens[:-1] & is_digit[3:-1] & is_mark[4:]).any() or (mark == "," and (opens & is_mark[3:]).any()))
+
+
+def may_start_with_day_or_month(text: bytes) -> bool:
+    """Whether one or two digits and a separator are soon followed by another digit and separator."""
+    return any(_has_short_date(codes) for codes in _slices(b"\n\n%b\n\n" % text))
+
+
+def _has_short_date(codes: NDArray[np.uint8]) -> bool:
+    is_digit = _is_digit(codes)
+    ends_number = (codes[3:] - ord("-") < 3) & is_digit[2:-1]  # the three separators - . / are neighbours
+    ends_short_number = ends_number > (is_digit[1:-2] & is_digit[:-3])
+    return bool((ends_short_number[:-4] & (ends_number[2:-2] | ends_number[3:-1] | ends_number[4:])).any())
