@@ -2,10 +2,9 @@
 
 from __future__ import annotations
 
-import copy
 import itertools
 from collections.abc import Callable, Iterator
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -25,26 +24,29 @@ class RowArrays:
     """Base of frozen dataclasses whose array fields, and whose batch fields, run over the same rows."""
 
     def take(self, rows: Index) -> Self:
-        taken = object.__new__(type(self))
-        fields = vars(taken)
-        for name, value in vars(self).items():
-            if type(value) is np.ndarray:
-                value = value[rows] if type(rows) is slice or not value.flags.c_contiguous else value.take(rows, axis=0)
-            elif value is not None and isinstance(value, RowArrays):
-                value = value.take(rows)
-            fields[name] = value
-        return taken
+        """Return the same record for these rows only."""
+
+        def taken(values: Floats) -> Floats:
+            return values[rows] if type(rows) is slice or not values.flags.c_contiguous else values.take(rows, axis=0)
+
+        return self._mapped(taken)
 
     def repeated(self, times: int) -> Self:
-        """Each row so many times running, which is several times faster than `take` would be."""
-        changed: dict[str, Any] = {
-            name: value.repeated(times) if isinstance(value, RowArrays) else value.repeat(times, axis=0)
-            for name, value in vars(self).items()
-            if isinstance(value, RowArrays | np.ndarray)
-        }
-        copied = copy.copy(self)
-        vars(copied).update(changed)
-        return copied
+        """Return the record with each row repeated in place, which is several times faster than `take`."""
+        return self._mapped(lambda values: values.repeat(times, axis=0))
+
+    def _mapped(self, change: Callable[[Floats], Floats]) -> Self:
+        mapped = object.__new__(type(self))
+        fields = vars(mapped)
+        for name, value in vars(self).items():
+            if type(value) is np.ndarray:
+                value = change(value)
+            elif type(value) is tuple:
+                value = tuple(each._mapped(change) if isinstance(each, RowArrays) else each for each in value)
+            elif value is not None and isinstance(value, RowArrays):
+                value = value._mapped(change)
+            fields[name] = value
+        return mapped
 
 
 def rows_where(flags: Flags) -> Index:

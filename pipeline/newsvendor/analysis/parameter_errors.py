@@ -11,7 +11,7 @@ from newsvendor.analysis.tables import figures, labels
 from newsvendor.analysis.wrong_decisions import Truth, grid, grid_frame
 from newsvendor.arrays import Floats, Ints, ignore_float_errors
 from newsvendor.demand.misjudged import Misjudged
-from newsvendor.models.items import Expiry, Items
+from newsvendor.models.items import Items, WriteDown, overage_cost
 from newsvendor.models.model import Decision, Model
 from newsvendor.schemas.outputs import PARAMETER_SENSITIVITY, RISK
 from newsvendor.schemas.table import KEY
@@ -26,12 +26,11 @@ _ALIKE_BUT_FOR_UNDERAGE = np.array([_OTHER_SIGNS.index(signs) for signs in _OTHE
 
 def _believed(items: Items, sku: Ints, mean: Floats, std: Floats, underage: Floats, overage: Floats) -> Items:
     """The items as a buyer with these relative errors sees them (Khanra & Soman, 7 and 8)."""
-    good_cost = items.good_unit_cost
     breaks = items.breaks
     if breaks is not None:
-        good_costs = (breaks.unit_cost.T / items.good_share).T
-        breaks = replace(breaks, salvage=breaks.salvage - overage[:, None] * (good_costs - breaks.salvage))
-    expiry = items.expiry and Expiry(
+        costs = overage_cost(breaks.unit_cost, breaks.salvage, items.good_share)
+        breaks = replace(breaks, salvage=breaks.salvage - overage[:, None] * costs)
+    expiry = items.expiry and WriteDown(
         Misjudged.of(items.expiry.demand, mean, std, sku), items.expiry.loss * (1 + overage)
     )
     if breaks is not None and breaks.expiry_loss is not None:
@@ -39,8 +38,8 @@ def _believed(items: Items, sku: Ints, mean: Floats, std: Floats, underage: Floa
     return replace(
         items,
         expiry=expiry,
-        price=items.price + underage * (items.price + items.shortage_penalty - good_cost),
-        salvage=items.salvage - overage * (good_cost - items.salvage),
+        price=items.price + underage * items.underage_cost,
+        salvage=items.salvage - overage * items.overage_cost,
         demand=Misjudged.of(items.demand, mean, std, sku),
         breaks=breaks,
     )

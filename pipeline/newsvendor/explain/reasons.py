@@ -48,8 +48,7 @@ def _best(items: Items) -> float:
 
 def _textbook(explained: ExplainedSku, items: Items) -> Step:
     quantity = _best(items)
-    under = float((items.price + items.shortage_penalty - items.unit_cost)[0])
-    over = float((items.unit_cost - items.salvage)[0])
+    under, over = float(items.underage_cost[0]), float(items.overage_cost[0])
     nothing = "nothing is worth ordering"
     if items.demand.mean[0] == 0 and quantity == 0:
         return Step(0, nothing, "No demand is expected.")

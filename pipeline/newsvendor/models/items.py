@@ -6,10 +6,15 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from newsvendor.arrays import Floats, Ints, RowArrays
+from newsvendor.arrays import Floats, Ints, RowArrays, ratio
 from newsvendor.demand.base import Demand
 from newsvendor.demand.noise import Noise
 from newsvendor.models.reservation_curves import Curve
+
+
+def overage_cost(unit_cost: Floats, salvage: Floats, good_share: Floats | float = 1.0) -> Floats:
+    """Return the cost of one good unit too many, by row or by row and price break. Write-downs come on top."""
+    return (unit_cost.T / good_share).T - salvage
 
 
 @dataclass(frozen=True)
@@ -26,14 +31,22 @@ class OpeningStock(RowArrays):
 
 
 @dataclass(frozen=True)
-class Expiry(RowArrays):
-    """For goods that keep: `salvage` is what a leftover saves by selling later, and one that never does loses more."""
+class WriteDown(RowArrays):
+    """A shortfall term of profit: each unit that `demand` leaves unsold is worth `loss` less than `salvage`.
 
-    demand: Demand  # that only this order can serve, until it expires
+    For goods that keep, `salvage` is what a leftover saves by selling later, and one that expires is written down.
+    """
+
+    demand: Demand  # that only this order can serve, until the write-down
     loss: Floats
 
-    def waste(self, units: Floats) -> Floats:
+    def unsold(self, units: Floats) -> Floats:
+        """Return how many of these units are expected to be written down."""
         return np.maximum(units - self.demand.mean + self.demand.shortfall(units), 0)
+
+    def chance_unsold(self, units: Floats) -> Floats:
+        """Return the chance that the last of these units is written down, which is the slope of `unsold`."""
+        return 1 - self.demand.survival(units)
 
 
 @dataclass(frozen=True)
@@ -99,12 +112,43 @@ class Items(ShelfTerms):
     breaks: PriceBreaks | None = None
     reservation: Curve | None = None
     window: PurchaseWindow | None = None
-    expiry: Expiry | None = None
+    expiry: WriteDown | None = None
     spare: Floats | None = None  # other stock that will be left over whatever is ordered
 
     @property
     def good_unit_cost(self) -> Floats:
         return self.unit_cost if self.yield_rate is None else self.unit_cost / self.yield_rate
+
+    @property
+    def overage_cost(self) -> Floats:
+        return overage_cost(self.good_unit_cost, self.salvage)
+
+    @property
+    def underage_cost(self) -> Floats:
+        return self.price + self.shortage_penalty - self.good_unit_cost
+
+    @property
+    def write_downs(self) -> tuple[WriteDown, ...]:
+        """Return the losses on leftovers beyond `overage_cost`. Profit, its slope and its peaks count them all."""
+        return () if self.expiry is None else (self.expiry,)
+
+    def shortfall_costs(self) -> tuple[Floats | float, Floats]:
+        """Return what a unit of shortfall costs at the balking threshold, and at the empty shelf."""
+        margin = self.price - self.salvage
+        if self.balking is None:
+            return 0.0, margin + self.shortage_penalty
+        rate = self.balking.sale_rate
+        return (1 - rate) * (margin + self.balking.penalty), rate * (margin + self.shortage_penalty)
+
+    def critical_ratio(self, quantity: Floats) -> Floats:
+        """Return the underage cost over the sum of it and the overage cost, at this order (Chen & Chen, 3)."""
+        underage, salvage, units = self.underage_cost, self.salvage, quantity * self.good_share
+        for term in self.write_downs:
+            # One too many is written down with the chance that it stays unsold, given that it is left after the cover.
+            left = 1 - self.demand.survival(units + (self.opening_stock.mean if self.opening_stock else 0))
+            salvage = salvage - term.loss * np.minimum(ratio(term.chance_unsold(units), left, 0.0), 1)
+        both = self.price + self.shortage_penalty - salvage
+        return np.clip(ratio(underage, both, (underage > 0).astype(np.float64)), 0, 1)
 
     def costed_at(self, quantity: Floats, rows: Ints | None = None) -> Items:
         """These items, or these rows of them, with the cost and salvage of the price break that holds each order."""

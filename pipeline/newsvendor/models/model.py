@@ -79,18 +79,7 @@ class Model(ABC):
 
     def critical_ratio(self, items: Items, decision: Decision) -> Floats:
         """Returns the cost of one too few, over that plus the cost of one too many (Chen & Chen, 3)."""
-        items = items.costed_at(decision.quantity)
-        worth = items.price + items.shortage_penalty
-        underage = worth - items.good_unit_cost
-        salvage = items.salvage
-        if items.expiry is not None:
-            # One too many expires with the chance that it is still there then, given that it is left after the cover.
-            units = decision.quantity * items.good_share
-            left = 1 - items.demand.survival(units + (items.opening_stock.mean if items.opening_stock else 0))
-            salvage = salvage - items.expiry.loss * np.minimum(
-                ratio(1 - items.expiry.demand.survival(units), left, 0.0), 1
-            )
-        return np.clip(ratio(underage, worth - salvage, (underage > 0).astype(np.float64)), 0, 1)
+        return items.costed_at(decision.quantity).critical_ratio(decision.quantity)
 
     def total(self, items: Items, decision: Decision) -> Floats:
         """All the units that the decision buys."""

@@ -9,7 +9,7 @@ from newsvendor.demand.base import Demand
 from newsvendor.demand.special import normal_density
 from newsvendor.models import shelf
 from newsvendor.models.items import Items
-from newsvendor.models.profit_slope import ProfitSlope, shortfall_costs
+from newsvendor.models.profit_slope import ProfitSlope
 from newsvendor.models.roots import BISECT, SMOOTH, find_root, local_maxima
 
 Peaks = tuple[Ints, Floats]
@@ -73,7 +73,7 @@ def _piece(items: Items, low: Floats, high: Floats, thin: bool) -> Peaks:
         return found
     # Salvage above price plus penalty makes a customer who balks a gain, which is convex. The peak without
     # that gain bounds the search.
-    odd = np.flatnonzero(shortfall_costs(items)[0] < 0)
+    odd = np.flatnonzero(items.shortfall_costs()[0] < 0)
     if not odd.size:
         return found
     neutral = replace(items, balking=replace(items.balking, penalty=items.salvage - items.price)).take(odd)
@@ -105,17 +105,17 @@ def _step_peak(slope: ProfitSlope, low: Floats, high: Floats, quantile: Floats) 
         offset, gap = offset + terms.balking.threshold, ratio(terms.balking.threshold, terms.balking.sale_rate, 0.0)
         thinned = first(terms.demand, offset, quantile - gap, quantile)
         peak = np.minimum(thinned, first(terms.demand, offset - gap, quantile, quantile + gap))
-    if slope.expiry is not None:
-        peak = np.minimum(peak, first(slope.expiry.demand, 0.0, low, high))
+    for term in slope.write_downs:
+        peak = np.minimum(peak, first(term.demand, 0.0, low, high))
     return np.where(is_past(low), low, within(tidy(peak, 12), low, high))
 
 
 def _concave_peak(items: Items, low: Floats, high: Floats, thin: bool) -> Floats:
     """In closed form where one shortfall term varies and the shelf is certain. Else that starts a root search."""
-    balk_weight, short_weight = shortfall_costs(items)
-    overage, balking = items.good_unit_cost - items.salvage, items.balking
-    if items.expiry is not None:
-        overage = overage + items.expiry.loss / 2  # only to start the search
+    balk_weight, short_weight = items.shortfall_costs()
+    overage, balking = items.overage_cost, items.balking
+    for term in items.write_downs:
+        overage = overage + term.loss / 2  # only to start the search
     weight = short_weight
     if balking is not None:
         weight = ratio(short_weight, balking.sale_rate, 0.0) if thin else balk_weight + short_weight
@@ -128,11 +128,11 @@ def _concave_peak(items: Items, low: Floats, high: Floats, thin: bool) -> Floats
 
     scale = np.maximum(balking.sale_rate, TINY) if balking and thin else 1.0
     place = within(shelf.order_for(items, scale * quantile), low, high)
-    if not items.is_noisy and items.expiry is None and (thin or balking is None):
+    if not items.is_noisy and not items.write_downs and (thin or balking is None):
         return place
     slope, unsolved = ProfitSlope.of(items, thin), low < high
     if not items.is_noisy and not thin and items.demand.stepwise:
-        stepped = unsolved & (balk_weight >= 0) & (np.isfinite(quantile) | (items.expiry is not None))
+        stepped = unsolved & (balk_weight >= 0) & (np.isfinite(quantile) | bool(items.write_downs))
         rows = rows_where(stepped)
         place[rows] = _step_peak(slope.take(rows), low[rows], high[rows], quantile[rows])
         unsolved &= ~stepped
@@ -162,7 +162,7 @@ def _concave_peak(items: Items, low: Floats, high: Floats, thin: bool) -> Floats
     run = scale * np.maximum(spread, 1e-6 * (mean + np.abs(shift))) / hazard / items.good_share
     run = np.maximum(run, 1e-9 * (spread + np.abs(start)))
 
-    stepwise = (items.demand.stepwise and noise is None) or items.expiry is not None
+    stepwise = (items.demand.stepwise and noise is None) or bool(items.write_downs)
     rows, tolerance = rows_where(unsolved), BISECT if stepwise else SMOOTH
     low, high = low[rows], high[rows]
     root = find_root(ProfitSlope.at, slope.take(rows), low, high, start[rows], run[rows], tolerance)

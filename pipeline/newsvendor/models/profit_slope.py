@@ -11,16 +11,7 @@ import numpy as np
 
 from newsvendor.arrays import Floats, RowArrays, ratio
 from newsvendor.models import shelf
-from newsvendor.models.items import Expiry, Items, ShelfTerms
-
-
-def shortfall_costs(items: Items) -> tuple[Floats | float, Floats]:
-    """What a unit of shortfall costs at the thin shelf and at the empty one."""
-    margin = items.price - items.salvage
-    if items.balking is None:
-        return 0.0, margin + items.shortage_penalty
-    rate = items.balking.sale_rate
-    return (1 - rate) * (margin + items.balking.penalty), rate * (margin + items.shortage_penalty)
+from newsvendor.models.items import Items, ShelfTerms, WriteDown
 
 
 @dataclass(frozen=True)
@@ -32,16 +23,17 @@ class ProfitSlope(RowArrays):
     balk_cost: Floats
     short_cost: Floats
     overage: Floats
-    expiry: Expiry | None
+    write_downs: tuple[WriteDown, ...]
 
     @classmethod
     def of(cls, items: Items, thin: bool) -> ProfitSlope:
-        (balk_cost, short_cost), overage = shortfall_costs(items), items.good_unit_cost - items.salvage
+        (balk_cost, short_cost), overage = items.shortfall_costs(), items.overage_cost
         # A slope lost in rounding is a tie, and ties go to the smaller order.
         dust = 1e-13 * (np.abs(balk_cost) + np.abs(short_cost)) + 1e-150
         scale = 1 / (np.abs(overage) + dust)
-        expiry = items.expiry and replace(items.expiry, loss=items.expiry.loss * scale)
-        return cls(items.shelf_terms(), thin, balk_cost * scale, short_cost * scale, (overage + dust) * scale, expiry)
+        overage = (overage + dust) * scale
+        write_downs = tuple(replace(term, loss=term.loss * scale) for term in items.write_downs)
+        return cls(items.shelf_terms(), thin, balk_cost * scale, short_cost * scale, overage, write_downs)
 
     def at(self, quantity: Floats) -> Floats:
         terms = self.terms
@@ -62,6 +54,6 @@ class ProfitSlope(RowArrays):
             # A larger order makes the shelf less certain too.
             spread = self.short_cost * empty[1] + (0 if balked is None else self.balk_cost * balked[1])
             gain -= (1 - terms.yield_rate) / 2 * spread
-        if self.expiry is not None:
-            gain -= self.expiry.loss * (1 - self.expiry.demand.survival(quantity * terms.good_share))
+        for term in self.write_downs:
+            gain -= term.loss * term.chance_unsold(quantity * terms.good_share)
         return gain - self.overage

@@ -81,7 +81,7 @@ class PurchaseTiming(Model):
     def solve(self, items: Items) -> Decision:
         assert items.window is not None and items.rules is not None
         lead, saving = np.zeros(len(items)), _net_saving(items)
-        purchase = _Purchase(items.demand, items.rules.min_fill_rate, items.unit_cost - items.salvage, saving)
+        purchase = _Purchase(items.demand, items.rules.min_fill_rate, items.classical().overage_cost, saving)
         pays = np.flatnonzero(saving > 0)
         early = purchase.take(pays)
         rows, leads = local_maxima(_Purchase.saving_slope, early, lead[pays], lead[pays] + 1, _SCAN)

@@ -122,9 +122,9 @@ def lost_sales(items: ShelfTerms, quantity: Floats) -> Floats:
 
 def _profit(items: Items, quantity: Floats, units: Floats, sales: Floats, penalties: Floats) -> Floats:
     profit = items.price * sales + items.salvage * (units - sales) - items.unit_cost * quantity - penalties
-    if items.expiry is not None:
-        profit = profit - items.expiry.loss * items.expiry.waste(quantity * items.good_share)
-    elif items.spare is not None:
+    for term in items.write_downs:
+        profit = profit - term.loss * term.unsold(quantity * items.good_share)
+    if items.expiry is None and items.spare is not None:
         profit = profit + items.salvage * items.spare
     return profit - items.rules.order_cost * (quantity > 0) if items.rules else profit
 
@@ -153,13 +153,12 @@ def outcome(items: Items, quantity: Floats, capped: bool = False) -> Outcome:
         sales = within(items.demand.mean - lost, 0, shelf.units)
         earned = _profit(items, quantity, shelf.units, sales, penalties)
     leftover = shelf.units - sales
-    good_cost = items.good_unit_cost
     # Khanra & Soman's (1), at the cost of a good unit.
-    mismatch = (good_cost - items.salvage) * leftover + (items.price - good_cost) * lost + penalties
+    mismatch = items.overage_cost * leftover + (items.price - items.good_unit_cost) * lost + penalties
     expired = None
-    if items.expiry is not None:
-        expired = items.expiry.waste(quantity * items.good_share)
-        mismatch = mismatch + items.expiry.loss * expired
+    for term in items.write_downs:
+        unsold = term.unsold(quantity * items.good_share)
+        mismatch, expired = mismatch + term.loss * unsold, unsold if term is items.expiry else expired
     if items.spare is not None:
         leftover = leftover + items.spare
     return Outcome(quantity, items.unit_cost, earned, textbook, sales, leftover, lost, mismatch, expired=expired)

@@ -12,7 +12,7 @@ from newsvendor.demand.assorted import Assorted
 from newsvendor.demand.base import Demand
 from newsvendor.demand.families.distribution_free import DistributionFree
 from newsvendor.demand.noise_shapes import NOISES
-from newsvendor.models.items import Balking, Expiry, Items, OpeningStock, OrderRules, PriceBreaks, PurchaseWindow
+from newsvendor.models.items import Balking, Items, OpeningStock, OrderRules, PriceBreaks, PurchaseWindow, WriteDown
 from newsvendor.models.reservation_curves import CURVES
 from newsvendor.portfolio.columns import Columns
 from newsvendor.portfolio.demand_columns import demand_of
@@ -112,7 +112,7 @@ def _that_keep(items: Items, columns: Columns) -> Items:
     breaks, (carried, loss) = items.breaks, values(items.unit_cost, items.salvage)
     if breaks is not None:
         breaks = PriceBreaks(breaks.min_quantity, breaks.unit_cost, *values(breaks.unit_cost, breaks.salvage))
-    expiry = Expiry(tabled(columns.lists(SHELF_QUANTITY, SHELF_PROBABILITY)), loss)
+    expiry = WriteDown(tabled(columns.lists(SHELF_QUANTITY, SHELF_PROBABILITY)), loss)
     return replace(items, salvage=carried, breaks=breaks, expiry=expiry)
 
 
