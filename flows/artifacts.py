@@ -7,7 +7,7 @@ from contextlib import contextmanager
 from prefect.artifacts import create_markdown_artifact, create_table_artifact
 
 from newsvendor.runner import log
-from newsvendor.store.run_tables import Manifest
+from newsvendor.schemas.manifest import Manifest
 
 
 @contextmanager
@@ -29,7 +29,7 @@ def attach_text(prefix: str, text: str) -> None:
 def attach_tables(prefix: str, manifest: Manifest) -> None:
     if manifest["kind"] == "run":
         counts = {name: manifest[name] for name in ("rows_in", "rows_solved", "rows_rejected", "rows_ordered")}
-        totals = [{"total": name, "value": value} for name, value in (counts | manifest["totals"]).items()]
+        totals = [{"total": name, "value": value} for name, value in {**counts, **manifest["totals"]}.items()]
     else:
         totals = [{"method": method, **figures} for method, figures in manifest["totals"].items()]
     causes = [{"cause": rule, "rows": count} for rule, count in manifest["rejected_by_rule"].items()]

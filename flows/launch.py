@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from contextvars import copy_context
 from functools import partial
-from typing import NoReturn
+from typing import Any, NoReturn
 
 from prefect import Flow
 from prefect.exceptions import TerminationSignal
@@ -16,8 +16,8 @@ from newsvendor.errors import InputError
 from newsvendor.flows.outcome import Outcome, watched
 from newsvendor.flows.server import finish_recording, is_answering, prefect_server
 from newsvendor.runner import log
+from newsvendor.schemas.manifest import Manifest
 from newsvendor.store.run_folder import RunFolder
-from newsvendor.store.run_tables import Manifest
 
 _SECONDS_OF_SILENCE = 5  # after which the server counts as gone
 _SECONDS_TO_BEGIN = 20  # more patient, since giving up before the work loses the run
@@ -26,7 +26,7 @@ _SECONDS_TO_RECORD = 30  # for a server that answers, to take in the end of a ru
 Leave = Callable[[Callable[[], Manifest]], NoReturn]
 
 
-def launch(flow: Flow[..., Manifest], arguments: tuple[object, ...], dask: str | None, leave: Leave) -> Manifest:
+def launch(flow: Flow[..., Any], arguments: tuple[object, ...], dask: str | None, leave: Leave) -> Manifest:
     """Gives the published run's manifest, or raises what stopped it.
 
     Without its server Prefect retries for minutes, even at exit, and can't be interrupted. So `leave` is then called

@@ -1,7 +1,7 @@
 """The two flows."""
 
 from collections.abc import Callable
-from typing import Any
+from typing import Any, cast
 
 from prefect import flow
 from prefect.task_runners import ThreadPoolTaskRunner
@@ -16,6 +16,7 @@ from newsvendor.flows.tasks import PrefectRunner
 from newsvendor.flows.workspace import require_lasting
 from newsvendor.report.summary import summary
 from newsvendor.runner import cores
+from newsvendor.schemas.manifest import Manifest
 from newsvendor.store.run_folder import RunFolder
 from newsvendor.wording import printable
 
@@ -34,11 +35,11 @@ def _summarised(prefix: str, out: str, work: Callable[[], RunFolder]) -> dict[st
         lines = [*checks, f"Not published. {error}", *(line for line in advice if line not in checks)]
         attach_text(prefix, "\n".join(map(printable, lines)))
         if isinstance(error, BlockedError) and error.manifest:
-            attach_tables(prefix, error.manifest)
+            attach_tables(prefix, cast(Manifest, error.manifest))
         raise
     attach_text(prefix, summary(run.manifest, str(run.place)))
     attach_tables(prefix, run.manifest)
-    return run.manifest
+    return dict(run.manifest)
 
 
 @flow(name="newsvendor-run", persist_result=False, task_runner=_THREADS)

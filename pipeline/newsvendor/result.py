@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import html
-from typing import TYPE_CHECKING, Any, Self, overload
+from typing import TYPE_CHECKING, Any, Self, cast, overload
 
 import polars as pl
 
@@ -16,7 +16,7 @@ from newsvendor.schemas import outputs
 from newsvendor.schemas.outputs import BACKTEST_TABLES, OUTPUT_TABLES, RUN_TABLES
 from newsvendor.schemas.table import Table
 from newsvendor.store.run_folder import RunFolder
-from newsvendor.store.run_tables import Manifest, RunTables
+from newsvendor.store.run_tables import RunTables
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -81,9 +81,9 @@ class Result:
         self._run = run
 
     @property
-    def manifest(self) -> Manifest:
+    def manifest(self) -> dict[str, Any]:
         """The run's settings, counts and totals, as in `manifest.json`."""
-        return self._run.manifest
+        return cast(dict[str, Any], self._run.manifest)
 
     @property
     def notices(self) -> list[str]:
@@ -92,7 +92,7 @@ class Result:
 
     def summary(self) -> str:
         """Returns the run in a few lines, as the command prints it."""
-        return _Text(summary(self.manifest, str(self._run.place) if isinstance(self._run, RunFolder) else None))
+        return _Text(summary(self._run.manifest, str(self._run.place) if isinstance(self._run, RunFolder) else None))
 
     def explain(self, sku: str, location: str | None = None) -> str:
         """Returns why one SKU's order is what it is, or why it has none. Name the location if it has several."""
@@ -117,13 +117,13 @@ class Result:
 
     def __dir__(self) -> list[str]:
         """Only the tables that this kind of run has."""
-        is_backtest = isinstance(self._run, RunFolder) and self.manifest["kind"] == "backtest"
+        is_backtest = isinstance(self._run, RunFolder) and self._run.manifest["kind"] == "backtest"
         absent = OUTPUT_TABLES.keys() - (BACKTEST_TABLES if is_backtest else RUN_TABLES).keys()
         return [name for name in super().__dir__() if name not in absent]
 
     def __repr__(self) -> str:
         if isinstance(self._run, RunFolder):
-            solved, rejected = self.manifest["rows_solved"], sum(self.manifest["rejected_by_table"].values())
+            solved, rejected = self._run.manifest["rows_solved"], sum(self._run.manifest["rejected_by_table"].values())
         else:
             solved, rejected = self.policies.height, self.rejected.height
         return f"<newsvendor.Result: {solved:,} solved, {rejected:,} rejected>"

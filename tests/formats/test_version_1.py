@@ -91,3 +91,7 @@ def test_a_carried_column_is_not_taken_for_one_of_ours_that_came_later(stored):
         theirs.with_columns(gain_over_current=pl.lit("mine")).write_parquet(part)
     policies = newsvendor.open_run(stored / "nightly").policies
     assert policies["gain_over_current"].is_null().all() and set(policies["input_gain_over_current"]) == {"mine"}
+
+
+def test_a_run_with_a_history_has_a_summary(stored):
+    assert "4 weeks\n" in newsvendor.open_run(stored / "nightly").summary()

@@ -5,14 +5,13 @@ from argparse import Namespace
 
 from newsvendor.cli.progress import showing_progress
 from newsvendor.errors import InputError
+from newsvendor.schemas.manifest import Manifest
 from newsvendor.store.output_folder import OutputFolder
 from newsvendor.store.rollback import roll_back
-from newsvendor.store.run_tables import Manifest
 from newsvendor.wording import aligned, money, percent
 
 
 def _figures(manifest: Manifest) -> dict[str, str]:
-    totals = manifest["totals"]
     figures = {
         "Finished (UTC)": manifest["finished_at"][:19].replace("T", " "),
         "Solved": f"{manifest['rows_solved']:,}",
@@ -21,8 +20,9 @@ def _figures(manifest: Manifest) -> dict[str, str]:
     if manifest["kind"] == "backtest":
         return figures | {
             "Periods": str(len(manifest["periods"])),
-            "Mismatch cost": money(totals["policy"]["mismatch_cost"]),
+            "Mismatch cost": money(manifest["totals"]["policy"]["mismatch_cost"]),
         }
+    totals = manifest["totals"]
     return figures | {
         "Spend": money(totals["purchase_cost"]),
         "Expected profit": money(totals["expected_profit"]),
@@ -37,7 +37,7 @@ def runs_command(options: Namespace) -> int:
     if not runs:
         raise InputError(f"{options.folder} holds no published run. Name the folder that was given as --out.")
     if options.json:
-        print(json.dumps([run.manifest | {"latest": run.run_id == latest} for run in runs], indent=2))
+        print(json.dumps([{**run.manifest, "latest": run.run_id == latest} for run in runs], indent=2))
     else:
         lines = [[run.run_id, "latest" * (run.run_id == latest), *_figures(run.manifest).values()] for run in runs]
         print(aligned([["Run", "", *_figures(runs[0].manifest)], *lines], left=3))

@@ -18,9 +18,9 @@ from newsvendor.engine.reading import open_skus
 from newsvendor.engine.run_input import RunInput
 from newsvendor.engine.runners import DirectRunner
 from newsvendor.report.summary import summary
+from newsvendor.schemas.manifest import Manifest
 from newsvendor.store.locations import place_at
 from newsvendor.store.output_folder import OutputFolder
-from newsvendor.store.run_tables import Manifest
 
 
 def run_command(options: Namespace) -> int:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from dataclasses import replace
 from functools import partial
+from typing import Literal
 
 import numpy as np
 import polars as pl
@@ -13,7 +14,7 @@ from newsvendor.analysis.backtest import IGNORED_COLUMNS, METHODS, NO_SCORES, ba
 from newsvendor.analysis.stock_backtest import STOCK_METHODS, stock_backtest_table
 from newsvendor.engine.file_input import FileInput
 from newsvendor.engine.learning import Syllabus, learnt, rows_and_evidence
-from newsvendor.engine.manifest import common_facts, table_facts
+from newsvendor.engine.manifest import common_facts
 from newsvendor.engine.pending_run import pending_run
 from newsvendor.engine.plan import PartitionPlan
 from newsvendor.engine.reading import read_input
@@ -26,13 +27,13 @@ from newsvendor.portfolio.rejections import rejected_rows
 from newsvendor.report.page import render_backtest_report
 from newsvendor.runner import BACKTESTING, COMBINE, READ, Runner
 from newsvendor.schemas.inputs import HISTORY, SKUS
+from newsvendor.schemas.manifest import BacktestManifest, BacktestPeriod, Calibration, CommonFacts, MethodTotals
 from newsvendor.schemas.outputs import BACKTEST, CALIBRATED, STOCK_BACKTEST
 from newsvendor.schemas.sku_terms import HAS_COVER
 from newsvendor.schemas.working_columns import POSITION, SOURCE, problem
 from newsvendor.store import parts
 from newsvendor.store.publishing import Staging
 from newsvendor.store.run_folder import RunFolder
-from newsvendor.store.run_tables import Manifest
 from newsvendor.store.scratch import StoredScratch
 
 _SUMMED = (
@@ -80,8 +81,8 @@ def backtest_portfolio(run_input: FileInput, out: str, periods: int, runner: Run
         totals = Totals([*(receipt["tally"] for receipt in receipts), tally_of_rest(routed.rejected_lines)])
         if totals.counts("rows")["solved"] and not totals.counts("rows")["decisions"]:
             raise InputError("No SKU has a known quantity both in a tested period and before it. Give more history.")
-        manifest = common_facts(pending.heading, plan, totals, notices)
-        manifest |= table_facts(written) | _summary(plan, totals, half_lives)
+        common = common_facts("backtest", pending.heading, plan, totals, notices, written)
+        manifest = _manifest(common, plan, totals, half_lives)
         return pending.conclude(runner, manifest, partial(render_backtest_report, manifest))
 
 
@@ -134,14 +135,16 @@ def _test_partition(plan: PartitionPlan, half_lives: dict[int, float], staging: 
     return write_receipt(staging, partition, write_parts(staging, partition, tables), tally, {})
 
 
-def _summary(plan: PartitionPlan, totals: Totals, half_lives: dict[int, float]) -> Manifest:
+def _manifest(
+    common: CommonFacts[Literal["backtest"]], plan: PartitionPlan, totals: Totals, half_lives: dict[int, float]
+) -> BacktestManifest:
     assert plan.context.calendar is not None
     sums = totals.sums()
 
     def share(top: str, bottom: str) -> float | None:
         return sums[top] / sums[bottom] if sums[bottom] > 0 else None
 
-    def figures(method: str, kind: str) -> Manifest:
+    def figures(method: str, kind: str) -> MethodTotals:
         return {
             "mismatch_cost": sums[f"{method}{kind} mismatch_cost"],
             "cost_ratio": share(f"{method}{kind} mismatch_cost", f"sample_quantile{kind} mismatch_cost"),
@@ -155,15 +158,16 @@ def _summary(plan: PartitionPlan, totals: Totals, half_lives: dict[int, float]) 
     scored = max(rows["decisions"] - rows["sold_out"], 1)
     calibration = {
         method: [
-            {
-                "quantile": level / 100,
-                **{kind: sums[f"{method} {kind}_{level}"] / scored for kind in ("promised", "achieved")},
-            }
+            Calibration(
+                quantile=level / 100,
+                promised=sums[f"{method} promised_{level}"] / scored,
+                achieved=sums[f"{method} achieved_{level}"] / scored,
+            )
             for level in CALIBRATED
         ]
         for method in ("policy", "recent", "sample_quantile", "normal")
     }
-    periods = [
+    periods: list[BacktestPeriod] = [
         {
             "period": as_date(plan.context.calendar.starts[target]).isoformat(),
             "half_life": None if math.isinf(half_life) else half_life,
@@ -171,6 +175,7 @@ def _summary(plan: PartitionPlan, totals: Totals, half_lives: dict[int, float]) 
         for target, half_life in half_lives.items()
     ]
     return {
+        **common,
         "totals": {method: figures(method, "") for method in METHODS},
         "sold_out": {
             "decisions": rows["sold_out"],

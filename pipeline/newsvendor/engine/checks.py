@@ -4,36 +4,36 @@ from collections.abc import Callable, Iterator, Sequence
 from datetime import date
 from statistics import median
 
+from newsvendor.schemas.manifest import RunManifest
 from newsvendor.settings import Settings
 from newsvendor.store.output_folder import OutputFolder
 from newsvendor.store.run_folder import RunFolder
-from newsvendor.store.run_tables import Manifest
 from newsvendor.wording import count_of, money, percent
 
 _HISTORY_AGE_DAYS = {"day": 7, "week": 21, "month": 62}
 _FEW_SKUS = 10  # so many more may come at once, however small the portfolio
 
 
-def references(folder: OutputFolder, previous: RunFolder | None, count: int) -> list[Manifest]:
+def references(folder: OutputFolder, previous: RunFolder | None, count: int) -> list[RunManifest]:
     """The runs to compare with, newest first.
 
     A run that failed its checks is no standard until all have. One that was forced through starts a new standard.
     """
-    chain: list[Manifest] = []
+    chain: list[RunManifest] = []
     rolled_back = folder.rolled_back()
     while previous and len(chain) < count and not (chain and chain[-1].get("forced")):
-        if previous.run_id not in rolled_back:
+        if previous.run_id not in rolled_back and previous.manifest["kind"] == "run":
             chain.append(previous.manifest)
         previous = folder.run(previous.manifest["previous_run_id"] or "")
     return [each for each in chain if each.get("forced") or not each.get("failed_checks")] or chain
 
 
-def failed_checks(run: Manifest, earlier: Sequence[Manifest], settings: Settings) -> list[str]:
+def failed_checks(run: RunManifest, earlier: Sequence[RunManifest], settings: Settings) -> list[str]:
     """Each starts with the name of its check."""
     return [*_against_earlier_runs(run, earlier, settings), *_of_history(run, earlier, settings)]
 
 
-def _figures(run: Manifest) -> dict[str, float]:
+def _figures(run: RunManifest) -> dict[str, float]:
     """A run from an earlier release has no `levels`."""
     totals = run["totals"]
     return {
@@ -45,7 +45,7 @@ def _figures(run: Manifest) -> dict[str, float]:
     }
 
 
-def _against_earlier_runs(run: Manifest, earlier: Sequence[Manifest], settings: Settings) -> Iterator[str]:
+def _against_earlier_runs(run: RunManifest, earlier: Sequence[RunManifest], settings: Settings) -> Iterator[str]:
     now, before, limits = _figures(run), [_figures(each) for each in earlier], settings.checks
 
     def outside(name: str, what: str, setting: str, shown: Callable[[float], str], slack: float = 0) -> Iterator[str]:
@@ -92,12 +92,12 @@ def old_sales(last_day: date, settings: Settings) -> list[str]:
     ]
 
 
-def _of_history(run: Manifest, earlier: Sequence[Manifest], settings: Settings) -> Iterator[str]:
+def _of_history(run: RunManifest, earlier: Sequence[RunManifest], settings: Settings) -> Iterator[str]:
     history, limits = run["history"], settings.checks
     if not history:
         return
     yield from old_sales(date.fromisoformat(history["last_day"]), settings)
-    seen = [each["history"]["stopped_share"] for each in earlier if "stopped_share" in (each["history"] or {})]
+    seen = [past["stopped_share"] for each in earlier if (past := each["history"]) and "stopped_share" in past]
     if seen and history["stopped_share"] - median(seen) > limits.stopped_share:
         yield (
             f"stopped_sales: {percent(history['stopped_share'])} of SKUs sold steadily and then stopped, against "

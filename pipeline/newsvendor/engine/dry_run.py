@@ -9,7 +9,7 @@ from functools import partial
 import polars as pl
 
 from newsvendor.engine.checks import failed_checks
-from newsvendor.engine.manifest import run_facts
+from newsvendor.engine.manifest import Heading, run_manifest
 from newsvendor.engine.notices import run_notices
 from newsvendor.engine.partition import SolvedPartition
 from newsvendor.engine.pending_run import too_many_rejected
@@ -59,13 +59,14 @@ def dry_run(run_input: RunInput, runner: PooledRunner, most: int) -> Findings:
         audited("dry-run", name, table)
     tallies, rejected, warned = zip(*found, strict=True)
     totals = Totals([*tallies, tally_of_rest(routed.rejected_lines)])
-    facts = {"rows_solved": totals.counts("rows")["solved"], **run_facts(routed.plan, totals, fitted)}
+    notices = run_notices(routed, totals, fitted)
+    manifest = run_manifest(Heading("dry-run", run_input.location), routed.plan, totals, notices, fitted)
     return Findings(
         routed.plan.rows,
         totals,
         pl.concat([pl.concat(rejected).head(most), routed.rejected_lines.head(most)]),
         pl.concat(warned).head(most),
-        run_notices(routed, totals, fitted),
+        notices,
         too_many_rejected(routed.plan.rows, totals.counts("rejected")["skus"], run_input.settings.run),
-        failed_checks(facts, [], run_input.settings),
+        failed_checks(manifest, [], run_input.settings),
     )

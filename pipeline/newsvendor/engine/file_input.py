@@ -14,6 +14,7 @@ from newsvendor.engine.run_input import RunInput
 from newsvendor.errors import InputError
 from newsvendor.readers.discovery import InputFiles, discover
 from newsvendor.readers.tables import OpenTable, open_table
+from newsvendor.schemas.manifest import Fingerprint
 from newsvendor.schemas.table import Table
 from newsvendor.settings import Settings
 from newsvendor.settings_file import load_settings, parse_settings
@@ -39,7 +40,7 @@ class FileInput(RunInput):
         return open_table(self.files.tables[table.name], self.settings)
 
     @cached_property
-    def fingerprints(self) -> list[dict[str, object]]:
+    def fingerprints(self) -> list[Fingerprint]:
         base = self.path if self.path.is_dir() else self.path.parent
         return [
             {

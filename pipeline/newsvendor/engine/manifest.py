@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass, field
 from datetime import UTC, datetime
 
 import numpy as np
@@ -13,10 +13,10 @@ from newsvendor.engine.plan import PartitionPlan
 from newsvendor.engine.tally import LEVEL, Totals, counted
 from newsvendor.history.calendar import CHAIN, Calendar
 from newsvendor.history.periods import as_date
+from newsvendor.schemas.manifest import CommonFacts, Days, Fingerprint, HistoryFacts, Kind, RunManifest
 from newsvendor.side_tables.side_table import Context
 from newsvendor.store.parts import Written
 from newsvendor.store.run_folder import FORMAT_VERSION
-from newsvendor.store.run_tables import Manifest
 from newsvendor.version import VERSION
 
 
@@ -28,22 +28,28 @@ def now() -> str:
 class Heading:
     """What is known of a run when it starts."""
 
-    kind: str  # run or backtest
     run_id: str
-    previous_run_id: str | None
-    started_at: str
     input: str
-    inputs: list[dict[str, object]]
+    previous_run_id: str | None = None
+    inputs: list[Fingerprint] = field(default_factory=list)
+    started_at: str = field(default_factory=now)
 
 
-def common_facts(heading: Heading, plan: PartitionPlan, totals: Totals, notices: list[str]) -> Manifest:
-    """What the manifests of runs and backtests share."""
+def common_facts(
+    kind: Kind, heading: Heading, plan: PartitionPlan, totals: Totals, notices: list[str], written: Written | None
+) -> CommonFacts[Kind]:
+    """Return the keys that runs and backtests share. `written` is None if no table is stored."""
     rows = totals.counts("rows")
-    return {
+    facts: CommonFacts[Kind] = {
         "product": "newsvendor",
         "format_version": FORMAT_VERSION,
         "version": VERSION,
-        **asdict(heading),
+        "kind": kind,
+        "run_id": heading.run_id,
+        "previous_run_id": heading.previous_run_id,
+        "started_at": heading.started_at,
+        "input": heading.input,
+        "inputs": heading.inputs,
         "finished_at": now(),
         "settings": plan.settings.model_dump(mode="json"),
         "rows_in": plan.rows,
@@ -55,31 +61,42 @@ def common_facts(heading: Heading, plan: PartitionPlan, totals: Totals, notices:
         "warnings": notices,
         "failed_checks": [],
     }
-
-
-def table_facts(written: Written) -> Manifest:
-    return {
-        "tables": {
-            table: {"rows": sum(facts["rows"] for facts in parts.values()), "parts": parts}
+    if written is not None:
+        facts["tables"] = {
+            table: {"rows": sum(part["rows"] for part in parts.values()), "parts": parts}
             for table, parts in written.items()
         }
-    }
+    return facts
 
 
-def run_facts(plan: PartitionPlan, totals: Totals, fitted: FittedLimits) -> Manifest:
-    """What a run's manifest has and a backtest's lacks."""
+def run_manifest(
+    heading: Heading,
+    plan: PartitionPlan,
+    totals: Totals,
+    notices: list[str],
+    fitted: FittedLimits,
+    written: Written | None = None,
+) -> RunManifest:
+    """Return the manifest of a run whose checks are still to be made."""
     sums, rows, calendar = totals.sums(), totals.counts("rows"), plan.context.calendar
     demand = sums["expected_sales"] + sums["expected_lost_sales"]
-    levels = {name.removeprefix(LEVEL): sums.pop(name) for name in list(sums) if name.startswith(LEVEL)}
+    levels = {name.removeprefix(LEVEL): total for name, total in sums.items() if name.startswith(LEVEL)}
     levels |= {name: levels[name] / max(rows["solved"], 1) for name in ("price", "unit_cost")}
     return {
+        **common_facts("run", heading, plan, totals, notices, written),
         "levels": levels | {"stocked": rows["stocked"]},
         "totals": {
-            **sums,
-            "fees": float(fitted.limits["fee_paid"].sum()),
-            "fill_rate": sums["expected_sales"] / demand if demand else 1.0,
+            "order_quantity": sums["order_quantity"],
+            "purchase_cost": sums["purchase_cost"],
+            "expected_profit": sums["expected_profit"],
+            "expected_sales": sums["expected_sales"],
+            "expected_leftover": sums["expected_leftover"],
+            "expected_lost_sales": sums["expected_lost_sales"],
+            "gain_over_classical": sums["gain_over_classical"],
             "gain_over_current": sums["gain_over_current"] if rows["with_current_order"] else None,
             "evai": sums["evai"] if plan.settings.evai.enabled else None,
+            "fees": float(fitted.limits["fee_paid"].sum()),
+            "fill_rate": sums["expected_sales"] / demand if demand else 1.0,
         },
         "days": _days(totals),
         "lingering": plan.context.lingering,
@@ -94,14 +111,14 @@ def run_facts(plan: PartitionPlan, totals: Totals, fitted: FittedLimits) -> Mani
     }
 
 
-def _days(totals: Totals) -> Manifest | None:
-    """The first and the last day that any order is for."""
+def _days(totals: Totals) -> Days | None:
+    """Return the first and the last day that any order is for."""
     first, last = totals.counts("arrives_on"), totals.counts("covers_until")
     covered = totals.counts("rows")["with_cover"]
     return {"arrives_on": min(first), "covers_until": max(last), "with_cover": covered} if first else None
 
 
-def _history_facts(calendar: Calendar, context: Context, totals: Totals) -> Manifest:
+def _history_facts(calendar: Calendar, context: Context, totals: Totals) -> HistoryFacts:
     stopped = totals.counts("stopped")
     return {
         "periods": len(calendar.starts),

@@ -9,7 +9,7 @@ from functools import cached_property
 import polars as pl
 
 from newsvendor.engine.checks import old_sales
-from newsvendor.engine.manifest import Heading, common_facts, now, run_facts
+from newsvendor.engine.manifest import Heading, run_manifest
 from newsvendor.engine.notices import run_notices
 from newsvendor.engine.partition import SolvedPartition
 from newsvendor.engine.reading import read_input
@@ -19,8 +19,9 @@ from newsvendor.engine.stages import solve_portfolio
 from newsvendor.engine.tally import Tally, Totals, tally_of, tally_of_rest
 from newsvendor.errors import InputError
 from newsvendor.runner import cores
+from newsvendor.schemas.manifest import RunManifest
 from newsvendor.schemas.outputs import RUN_TABLES
-from newsvendor.store.run_tables import Manifest, RunTables, part_name
+from newsvendor.store.run_tables import RunTables, part_name
 from newsvendor.store.scratch import MemoryScratch
 
 RUN_ID = "in-memory"
@@ -28,7 +29,7 @@ RUN_ID = "in-memory"
 
 class MemoryRun(RunTables):
     def __init__(self, run_input: RunInput) -> None:
-        self._heading = Heading("run", RUN_ID, None, now(), run_input.location, [])
+        self._heading = Heading(RUN_ID, run_input.location)
         self._workers = run_input.settings.run.workers or cores()
         routed = read_input(run_input, MemoryScratch())
         solved, self._fitted = solve_portfolio(DirectRunner(self._workers), routed, _kept)
@@ -52,13 +53,13 @@ class MemoryRun(RunTables):
         return old_sales(calendar.last_day, self._plan.settings) if calendar and calendar.last_day else []
 
     @cached_property
-    def manifest(self) -> Manifest:
+    def manifest(self) -> RunManifest:
         with ThreadPoolExecutor(self._workers) as pool:
             tallies = list(pool.map(lambda tables: tally_of(tables, tables.counts), self.partitions.values()))
         totals = Totals([*tallies, tally_of_rest(self._rest["rejected"])])
-        facts = common_facts(self._heading, self._plan, totals, self.notices)
-        facts |= run_facts(self._plan, totals, self._fitted)
-        return facts | {"failed_checks": self.failed_checks}
+        manifest = run_manifest(self._heading, self._plan, totals, self.notices, self._fitted)
+        manifest["failed_checks"] = self.failed_checks
+        return manifest
 
     def parts(self, table: str) -> list[str]:
         if table not in RUN_TABLES:

@@ -10,7 +10,7 @@ import polars as pl
 from newsvendor.engine.changes import route_previous
 from newsvendor.engine.checks import failed_checks, references
 from newsvendor.engine.file_input import FileInput
-from newsvendor.engine.manifest import common_facts, run_facts, table_facts
+from newsvendor.engine.manifest import run_manifest
 from newsvendor.engine.notices import run_notices
 from newsvendor.engine.partition import SolvedPartition
 from newsvendor.engine.pending_run import PendingRun, pending_run
@@ -52,8 +52,9 @@ def run_portfolio(run_input: FileInput, out: str, runner: PooledRunner, *, force
         totals = Totals(
             [*(receipt["tally"] for receipt in receipts.values()), tally_of_rest(routed.rejected_lines, gone)]
         )
-        manifest = common_facts(pending.heading, routed.plan, totals, run_notices(routed, totals, fitted))
-        manifest |= table_facts(written) | run_facts(routed.plan, totals, fitted) | {"partitions_reused": reused}
+        notices = run_notices(routed, totals, fitted)
+        manifest = run_manifest(pending.heading, routed.plan, totals, notices, fitted, written)
+        manifest["partitions_reused"] = reused
         earlier = references(staging.folder, pending.previous, run_input.settings.checks.runs)
         manifest["failed_checks"] = failed_checks(manifest, earlier, run_input.settings)
         manifest["forced"] = force and bool(manifest["failed_checks"])

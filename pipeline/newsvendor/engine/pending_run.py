@@ -14,12 +14,12 @@ from newsvendor.engine.file_input import FileInput
 from newsvendor.engine.manifest import Heading, now
 from newsvendor.errors import BlockedError, InputError, RunError, TooManyRejectedError
 from newsvendor.runner import AUDIT, PUBLISH, Runner, is_out_of_room
+from newsvendor.schemas.manifest import Manifest
 from newsvendor.settings import RunSettings
 from newsvendor.store import parts, publishing
 from newsvendor.store.output_folder import OutputFolder
 from newsvendor.store.publishing import Staging
 from newsvendor.store.run_folder import MANIFEST, REPORT, RunFolder
-from newsvendor.store.run_tables import Manifest
 from newsvendor.version import VERSION
 
 _ALWAYS_TOLERATED = 10  # rejected rows
@@ -80,7 +80,7 @@ class PendingRun:
             raise TooManyRejectedError(
                 f"{rejected:,} of {rows_in:,} rows were rejected{limit}, so nothing was published. "
                 f"Commonest causes: {causes}. The rejected rows, with remedies, are in {kept / 'rejected'}.",
-                manifest,
+                dict(manifest),
                 advice,
             )
 
@@ -89,7 +89,7 @@ class PendingRun:
             publishing.block(self.staging)
             raise BlockedError(
                 "The run failed its checks, so nothing was published. If it is right, run it again with --force.",
-                manifest,
+                dict(manifest),
                 [
                     *(f"Failed check: {check}" for check in manifest["failed_checks"]),
                     *(f"Warning: {notice}" for notice in manifest["warnings"]),
@@ -126,7 +126,7 @@ def pending_run(kind: str, run_input: FileInput, out: str, *details: object) -> 
             raise
         try:
             previous_id = previous.run_id if previous else None
-            heading = Heading(kind, staging.run_id, previous_id, started_at, run_input.location, run_input.fingerprints)
+            heading = Heading(staging.run_id, run_input.location, previous_id, run_input.fingerprints, started_at)
             yield PendingRun(heading, run_input, staging, previous, still_locked)
         except InputError:
             publishing.abandon(staging)  # the same input would fail again

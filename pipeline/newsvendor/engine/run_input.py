@@ -7,6 +7,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 
 from newsvendor.readers.tables import OpenTable, open_frame
+from newsvendor.schemas.manifest import Fingerprint
 from newsvendor.schemas.table import Table
 from newsvendor.settings import Settings
 
@@ -24,7 +25,7 @@ class RunInput(ABC):
     def open(self, table: Table) -> OpenTable: ...
 
     @property
-    def fingerprints(self) -> list[dict[str, object]]:
+    def fingerprints(self) -> list[Fingerprint]:
         """For the manifest, what identifies each file that is read."""
         return []
 

@@ -15,8 +15,8 @@ from newsvendor.report import phrases, sections
 from newsvendor.report.digest import ORDERS, Digest, merged
 from newsvendor.report.order_lines import filters, most_lines
 from newsvendor.report.top_skus import LISTED_BY_WARNING, Line
+from newsvendor.schemas.manifest import BacktestManifest, RunManifest
 from newsvendor.schemas.warnings import WARNINGS
-from newsvendor.store.run_tables import Manifest
 from newsvendor.wording import count_of, money, percent, printable
 
 _LIST_BYTES = 2_200_000  # leaves room for the charts within 3 MB
@@ -69,7 +69,7 @@ def _order_list(lines: list[Line]) -> sections.Section:
     return {"rows": kept, "filters": choices, "ordered": ordered} if kept else {}
 
 
-def render_report(manifest: Manifest, digests: list[Digest], fitted: Mapping[str, pl.DataFrame]) -> str:
+def render_report(manifest: RunManifest, digests: list[Digest], fitted: Mapping[str, pl.DataFrame]) -> str:
     """`fitted` has the tables of the limits, by name."""
     lines = sorted((line for each in digests for line in each.get(ORDERS, ())), key=lambda line: -line["size"])
     digest = merged([{name: part for name, part in each.items() if name != ORDERS} for each in digests])
@@ -92,5 +92,5 @@ def render_report(manifest: Manifest, digests: list[Digest], fitted: Mapping[str
     )
 
 
-def render_backtest_report(manifest: Manifest) -> str:
+def render_backtest_report(manifest: BacktestManifest) -> str:
     return _templates().get_template("backtest.html").render(run=manifest)

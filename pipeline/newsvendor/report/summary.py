@@ -1,9 +1,9 @@
 """A run in a few lines, for the terminal, a notebook and Prefect."""
 
 from collections.abc import Iterator, Mapping
-from typing import Any
 
 from newsvendor.report.phrases import days_covered
+from newsvendor.schemas.manifest import BacktestManifest, Manifest, MethodTotals, RunManifest
 from newsvendor.wording import aligned, count_of, money, percent, printable
 
 
@@ -12,7 +12,7 @@ def _breakdown(counts: Mapping[str, int]) -> str:
     return f" ({', '.join(shown)})" if counts else ""
 
 
-def _run_lines(manifest: Mapping[str, Any]) -> list[list[str]]:
+def _run_lines(manifest: RunManifest) -> list[list[str]]:
     totals = manifest["totals"]
     lines = [
         ["Warned of", f"{manifest['rows_warned']:,}{_breakdown(manifest['rows_by_warning'])}"],
@@ -24,19 +24,18 @@ def _run_lines(manifest: Mapping[str, Any]) -> list[list[str]]:
         lines.append(["EVAI", f"{money(totals['evai'])} (what knowing the shape of demand is worth)"])
     if totals["gain_over_current"] is not None:
         lines.append(["Gain", f"{money(totals['gain_over_current'])} over current_order, where it is given"])
+    days = manifest.get("days")
     if history := manifest["history"]:
         used = count_of(history["periods"], manifest["settings"]["history"]["period"])
-        single = "" if (manifest.get("days") or {}).get("with_cover") else f"; orders are for {history['orders_for']}"
-        lines.append(["History", f"{used}, the last from {history['last_period']}{single}"])
-    if days := manifest.get("days"):
+        if "last_period" in history:
+            used += f", the last from {history['last_period']}"
+            used += "" if days and days["with_cover"] else f"; orders are for {history['orders_for']}"
+        lines.append(["History", used])
+    if days:
         lines.insert(1, ["Days covered", days_covered(days["arrives_on"], days["covers_until"])])
     if manifest["budgets"]:
-        lines.append(
-            [
-                "Budgets",
-                ", ".join(f"{count:,} {status}" for status, count in sorted(manifest["budgets"].items())),
-            ]
-        )
+        budgets = sorted(manifest["budgets"].items())
+        lines.append(["Budgets", ", ".join(f"{count:,} {status}" for status, count in budgets)])
     if limits := manifest.get("shared_limits"):
         fees = f"; {money(totals['fees'])} in fees, not taken off the profit" * bool(totals["fees"])
         lines.append(["Shared limits", ", ".join(f"{count:,} {status}" for status, count in limits.items()) + fees])
@@ -46,7 +45,7 @@ def _run_lines(manifest: Mapping[str, Any]) -> list[list[str]]:
     return lines
 
 
-def _comparison(totals: Mapping[str, Any]) -> str:
+def _comparison(totals: Mapping[str, MethodTotals]) -> str:
     header = ["Method", "Mismatch cost", "vs sample_quantile", "Profit", "Fill promised", "Fill achieved"]
     lines = [
         [
@@ -62,7 +61,7 @@ def _comparison(totals: Mapping[str, Any]) -> str:
     return aligned([header, *lines])
 
 
-def _backtest_blocks(manifest: Mapping[str, Any]) -> Iterator[str]:
+def _backtest_blocks(manifest: BacktestManifest) -> Iterator[str]:
     """A backtest from an earlier release has only its totals."""
     yield _comparison(manifest["totals"])
     if calibration := manifest.get("calibration"):
@@ -88,9 +87,8 @@ def _backtest_blocks(manifest: Mapping[str, Any]) -> Iterator[str]:
         )
 
 
-def summary(manifest: Mapping[str, Any], folder: str | None) -> str:
+def summary(manifest: Manifest, folder: str | None) -> str:
     """`folder` is None for a run that was solved in memory."""
-    is_run = manifest["kind"] == "run"
     other = {table: count for table, count in manifest["rejected_by_table"].items() if table != "skus"}
     rejected = f"{manifest['rows_rejected']:,}" + "".join(
         f", and {count:,} in {table}" for table, count in other.items()
@@ -99,7 +97,7 @@ def summary(manifest: Mapping[str, Any], folder: str | None) -> str:
         ["SKUs solved", f"{manifest['rows_solved']:,} of {manifest['rows_in']:,}"],
         ["Rejected", rejected + _breakdown(manifest["rejected_by_rule"])],
     ]
-    if is_run:
+    if manifest["kind"] == "run":
         lines += _run_lines(manifest)
     else:
         periods = [each["period"] for each in manifest["periods"]]
@@ -110,7 +108,7 @@ def summary(manifest: Mapping[str, Any], folder: str | None) -> str:
     title = f"Published {manifest['kind']} {manifest['run_id']}" if folder else "Solved in memory"
     failed = "\n".join(f"Failed check: {check}" for check in manifest.get("failed_checks", ()))
     blocks = [*filter(None, [failed]), title, aligned(lines, left=2)]
-    if not is_run:
+    if manifest["kind"] == "backtest":
         blocks += _backtest_blocks(manifest)
     if manifest["warnings"]:
         blocks.append("\n".join(f"Warning: {printable(notice)}" for notice in manifest["warnings"]))

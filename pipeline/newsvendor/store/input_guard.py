@@ -7,7 +7,7 @@ from pathlib import Path
 
 from newsvendor.errors import InputError
 from newsvendor.readers.discovery import discover, table_named
-from newsvendor.store.run_tables import Manifest
+from newsvendor.schemas.manifest import Manifest
 
 
 def sha256_of(file: Path) -> str:

@@ -3,21 +3,15 @@
 from __future__ import annotations
 
 import io
-from typing import TypedDict
 
 import polars as pl
 
 from newsvendor.errors import RunError
 from newsvendor.schemas.checking import broken_rules
+from newsvendor.schemas.manifest import PartFacts
 from newsvendor.schemas.outputs import OUTPUT_TABLES
 from newsvendor.store.place import Place
 from newsvendor.store.run_tables import part_name
-
-
-class PartFacts(TypedDict):
-    rows: int
-    bytes: int
-
 
 Written = dict[str, dict[str, PartFacts]]  # by table, then by part
 

@@ -7,10 +7,11 @@ import io
 import polars as pl
 
 from newsvendor.errors import InputError
+from newsvendor.schemas.manifest import Manifest
 from newsvendor.schemas.outputs import BACKTEST_TABLES, OUTPUT_TABLES, RUN_TABLES
 from newsvendor.schemas.table import Table
 from newsvendor.store.place import Place
-from newsvendor.store.run_tables import Manifest, RunTables, part_name
+from newsvendor.store.run_tables import RunTables, part_name
 
 FORMAT_VERSION = 2
 MANIFEST = "manifest.json"
@@ -34,7 +35,7 @@ class RunFolder(RunTables):
     def at(cls, place: Place) -> RunFolder | None:
         """None unless the folder holds a manifest of ours."""
         try:
-            manifest = (place / MANIFEST).read_json()
+            manifest: Manifest = (place / MANIFEST).read_json()
         except (FileNotFoundError, IsADirectoryError, ValueError):
             return None
         ours = isinstance(manifest, dict) and manifest.get("product") == "newsvendor"
@@ -42,7 +43,7 @@ class RunFolder(RunTables):
 
     @property
     def run_id(self) -> str:
-        return str(self.manifest["run_id"])
+        return self.manifest["run_id"]
 
     def parts(self, table: str) -> list[str]:
         if self.manifest["format_version"] > FORMAT_VERSION:
@@ -71,7 +72,7 @@ class RunFolder(RunTables):
     def _names_today(self, schema: Table, stored: list[str]) -> dict[str, str]:
         """A user's carried column keeps its name, unless a later release has taken it for one of ours."""
         names = {name: name for name in stored}
-        if schema.carries_other_columns:
+        if schema.carries_other_columns and self.manifest["kind"] == "run":
             # Format 1 doesn't list the carried columns, which follow ours.
             carried = self.manifest.get("carried_columns", stored[stored.index("ignored_columns") + 1 :])
             for name in filter(schema.dtypes.__contains__, carried):

@@ -4,10 +4,10 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
-from typing import Any
 
 import polars as pl
 
+from newsvendor.schemas.manifest import Manifest
 from newsvendor.schemas.table import KEY
 from newsvendor.schemas.working_columns import (
     BREAK_COST,
@@ -33,8 +33,6 @@ from newsvendor.schemas.working_columns import (
     SOURCE,
     SPARE_STOCK,
 )
-
-Manifest = dict[str, Any]
 
 # The tables that hold a SKU's lists, and the working column for each of their columns.
 LIST_TABLES = {

@@ -1,0 +1,132 @@
+"""The keys of `manifest.json`. Unless a comment says otherwise, a NotRequired key is one that format 1 lacks."""
+
+from typing import Any, Generic, Literal, NotRequired, TypedDict, TypeVar
+
+Kind = TypeVar("Kind", Literal["run"], Literal["backtest"])
+Counts = dict[str, int]
+
+
+class Fingerprint(TypedDict):
+    table: str
+    file: str
+    bytes: int
+    sha256: str
+
+
+class PartFacts(TypedDict):
+    rows: int
+    bytes: int
+
+
+class TableFacts(TypedDict):
+    rows: int
+    parts: dict[str, PartFacts]
+
+
+class CommonFacts(TypedDict, Generic[Kind]):
+    product: str
+    format_version: int
+    version: str
+    kind: Kind
+    run_id: str
+    previous_run_id: str | None
+    started_at: str
+    input: str
+    inputs: list[Fingerprint]
+    finished_at: str
+    settings: dict[str, Any]
+    rows_in: int
+    rows_solved: int
+    rows_rejected: int
+    rows_warned: int
+    rejected_by_table: Counts
+    rejected_by_rule: Counts
+    warnings: list[str]
+    failed_checks: NotRequired[list[str]]
+    # A run in memory has none of the following, and a backtest lacks the last two.
+    tables: NotRequired[dict[str, TableFacts]]
+    input_path: NotRequired[str | None]
+    partitions_reused: NotRequired[int]
+    forced: NotRequired[bool]
+
+
+class RunTotals(TypedDict):
+    order_quantity: float
+    purchase_cost: float
+    expected_profit: float
+    expected_sales: float
+    expected_leftover: float
+    expected_lost_sales: float
+    gain_over_classical: float
+    gain_over_current: float | None
+    evai: float | None
+    fees: NotRequired[float]
+    fill_rate: float
+
+
+class Days(TypedDict):
+    arrives_on: str
+    covers_until: str
+    with_cover: int
+
+
+class HistoryFacts(TypedDict):
+    periods: int
+    first_period: NotRequired[str]
+    last_period: NotRequired[str]
+    last_day: NotRequired[str]
+    stopped_share: NotRequired[float]
+    orders_for: NotRequired[str]
+    half_life: float | None
+    model_weight: NotRequired[float]
+
+
+class RunManifest(CommonFacts[Literal["run"]]):
+    levels: NotRequired[dict[str, float]]  # Only the checks of later runs use these figures.
+    totals: RunTotals
+    days: NotRequired[Days | None]
+    lingering: NotRequired[float]  # This is the holding-time multiplier.
+    rows_ordered: int
+    rows_by_model: Counts
+    rows_by_warning: Counts
+    changes: Counts
+    history: HistoryFacts | None
+    budgets: Counts
+    shared_limits: NotRequired[Counts]
+    carried_columns: NotRequired[list[str]]
+
+
+class MethodTotals(TypedDict):
+    mismatch_cost: float
+    cost_ratio: float | None
+    realised_profit: float
+    fill_rate_promised: float | None
+    fill_rate_achieved: float | None
+
+
+class SoldOut(TypedDict):
+    decisions: int
+    totals: dict[str, MethodTotals]
+
+
+class Calibration(TypedDict):
+    quantile: float
+    promised: float
+    achieved: float
+
+
+class BacktestPeriod(TypedDict):
+    period: str
+    half_life: float | None
+
+
+class BacktestManifest(CommonFacts[Literal["backtest"]]):
+    totals: dict[str, MethodTotals]
+    sold_out: NotRequired[SoldOut]
+    calibration: NotRequired[dict[str, list[Calibration]]]
+    stock: NotRequired[dict[str, dict[str, float]]]
+    periods: list[BacktestPeriod]
+    decisions: int
+
+
+Manifest = RunManifest | BacktestManifest
