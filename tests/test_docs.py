@@ -1,9 +1,19 @@
-"""The docs' examples run, their links lead somewhere, and the table reference matches the schemas."""
+"""The docs' examples run and print what is shown, their links lead somewhere, and the table reference is current.
 
+A page's fenced blocks are followed from top to bottom, in an empty folder:
+
+    ```csv shop/skus.csv    A block with a file name is written to that file.
+    ```sh or ```python      The block is run, in this process.
+    ```output               The block is all that the last one printed on standard output. A line of `...` stands for
+                            any lines, and `...` within a line for any text, such as a run id or a time.
+"""
+
+import io
 import re
 import runpy
 import shlex
 import tomllib
+from contextlib import redirect_stdout
 from pathlib import Path
 
 import pytest
@@ -13,7 +23,8 @@ from newsvendor.settings_file import parse_settings
 from support.runs import cli
 
 ROOT = Path(__file__).parent.parent
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = {page: page.read_text("utf-8") for page in (ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md")))}
+BLOCK = re.compile(r"^```(\w+) ?(\S*)\n(.*?)^```", re.DOTALL | re.MULTILINE)
 
 
 def test_the_table_reference_is_current():
@@ -21,14 +32,20 @@ def test_the_table_reference_is_current():
     assert script["PAGE"].read_text(encoding="utf-8").partition(script["MARK"])[2] == script["reference"]()
 
 
+def anchors(page):
+    headings = re.findall(r"^#+ (.*)", BLOCK.sub("", PAGES[page]), re.MULTILINE)
+    return {re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings}
+
+
 def test_links_lead_somewhere():
     links = [
-        page.parent / target
-        for page in PAGES
-        for target in re.findall(r"\]\((?!http)([^)#]+)", page.read_text(encoding="utf-8"))
+        (page.parent / target if target else page, anchor)
+        for page, text in PAGES.items()
+        for target, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", text)
     ]
-    assert [link for link in links if not link.exists()] == []
-    assert set(PAGES[1:]) <= set(links)
+    assert [file for file, _ in links if not file.exists()] == []
+    assert [(file, anchor) for file, anchor in links if anchor and anchor not in anchors(file)] == []
+    assert set(PAGES) - {ROOT / "README.md"} <= {file for file, _ in links}
 
 
 def run_command(line):
@@ -41,25 +58,68 @@ def run_command(line):
         assert cli(*words, *direct) == 0, line
 
 
-@pytest.mark.parametrize(
-    "page", [page for page in PAGES if re.search("```(sh|python)", page.read_text("utf-8"))], ids=lambda page: page.name
-)
-def test_examples_run(page, tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    for language, file, body in re.findall(
-        r"^```(\w+) ?(\S*)\n(.*?)^```", page.read_text("utf-8"), re.DOTALL | re.MULTILINE
-    ):
-        if file:
-            Path(file).parent.mkdir(exist_ok=True)
-            Path(file).write_text(body, encoding="utf-8")
+def printed_by(language, body):
+    """Run a block, and return its standard output. A block that is not code prints nothing."""
+    with redirect_stdout(io.StringIO()) as output:
         if language == "python":
             exec(body, {})
         for line in body.splitlines() if language == "sh" else ():
             run_command(line)
+    return output.getvalue()
+
+
+def shows(shown, printed):
+    """Return whether `shown` is the whole of `printed`, apart from what `...` skips and spaces that end a line."""
+    pattern = "".join(
+        r"(?:.*\n)*?" if line.strip() == "..." else ".*".join(map(re.escape, line.rstrip().split("..."))) + r"\n"
+        for line in shown.splitlines()
+    )
+    return bool(re.fullmatch(pattern, "".join(f"{line.rstrip()}\n" for line in printed.splitlines())))
+
+
+def follow(text):
+    """Do what a page says in the current folder, and compare each output block with what was printed."""
+    printed = ""
+    for language, file, body in BLOCK.findall(text):
+        if file:
+            Path(file).parent.mkdir(exist_ok=True)
+            Path(file).write_text(body, encoding="utf-8")
+        if language == "output":
+            assert printed and shows(body, printed), f"The page shows:\n{body}\nBut this was printed:\n{printed}"
+        printed = printed_by(language, body)
+
+
+@pytest.mark.parametrize(
+    "page", [page for page, text in PAGES.items() if re.search("```(sh|python|output)", text)], ids=lambda p: p.name
+)
+def test_examples_print_what_is_shown(page, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    follow(PAGES[page])
+
+
+def test_a_wrong_number_in_the_readme_is_caught(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    with pytest.raises(AssertionError, match=r"(?s)shows:.*order 132.*printed:.*order 120"):
+        follow(PAGES[ROOT / "README.md"].replace("roses: order 120", "roses: order 132"))
+
+
+@pytest.mark.parametrize(
+    ("shown", "matches"),
+    [
+        ("Run 7a\nSpend 1.50\nDone", True),
+        ("Run ...\nSpend 1.50\nDone", True),
+        ("...\nSpend 1.50\n...", True),
+        ("...\nSpend 1.5\n...", False),
+        ("...\n1.50\n...", False),
+        ("Run ...\nDone", False),
+        ("Run 7a\nSpend 1.50", False),
+        ("...\nDone\n...\nSpend 1.50\n...", False),
+    ],
+)
+def test_only_an_ellipsis_skips_output(shown, matches):
+    assert shows(shown, "Run 7a\nSpend 1.50\nDone\n") == matches
 
 
 def test_settings_examples_are_valid():
-    blocks = [
-        body for page in PAGES for body in re.findall(r"```toml.*?\n(.*?)```", page.read_text("utf-8"), re.DOTALL)
-    ]
+    blocks = [body for text in PAGES.values() for language, _, body in BLOCK.findall(text) if language == "toml"]
     assert len([parse_settings(tomllib.loads(body), "docs") for body in blocks]) >= 3
