@@ -1,6 +1,11 @@
-import gc
 import os
 import tempfile
+from pathlib import Path
+
+import pytest
+
+from newsvendor.process_tuning import tune_process
+from support.services import s3_server
 
 # Before anything imports Prefect or boto3. No test touches the servers or accounts of whoever runs it.
 for name in [name for name in os.environ if name.startswith(("PREFECT_", "AWS_", "DASK_"))]:
@@ -24,8 +29,21 @@ os.environ |= {
 
 # The tests already fill the cores, where idle threads of OpenBLAS would only spin.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-# Imports make millions of objects that last, which the collector would otherwise go over again and again.
-gc.set_threshold(50_000)
+tune_process()
+_STARTUP = str(Path(__file__).parent / "support" / "startup")
+os.environ["PYTHONPATH"] = os.pathsep.join(filter(None, [_STARTUP, os.environ.get("PYTHONPATH")]))
+
+
+@pytest.fixture(scope="session")
+def s3_service(tmp_path_factory):
+    with s3_server(tmp_path_factory.mktemp("s3")) as endpoint:
+        yield endpoint
+
+
+@pytest.fixture
+def endpoint(s3_service, monkeypatch):
+    monkeypatch.setenv("AWS_ENDPOINT_URL", s3_service)
+    return s3_service
 
 
 def pytest_unconfigure():

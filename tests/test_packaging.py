@@ -1,5 +1,6 @@
 """A wheel and a git install each work away from the checkout."""
 
+import os
 import shutil
 import subprocess
 import sys
@@ -18,7 +19,8 @@ OFFLINE = ["--quiet", "--no-deps", "--no-index", "--no-build-isolation"]
 
 
 def call(*command, cwd):
-    found = subprocess.run(command, cwd=cwd, capture_output=True, text=True)
+    environment = os.environ | {"PYTHONPATH": ""}  # which could lead back to the checkout
+    found = subprocess.run(command, cwd=cwd, env=environment, capture_output=True, text=True)
     assert found.returncode == 0, found.stderr
     return found.stdout
 
@@ -37,33 +39,42 @@ def source(tmp_path):
     return tmp_path / "source"
 
 
-def install_and_run_the_example(target, folder):
-    """In a new environment, which borrows our dependencies but not our editable install."""
+def shipped_files(source):
+    """Return the content of each file that belongs in the package, by its path there."""
+    return {
+        f"{package.replace('.', '/')}/{file.relative_to(source / folder).as_posix()}": file.read_bytes()
+        for package, folder in FOLDERS.items()
+        for file in (source / folder).rglob("*.*")
+    }
+
+
+def install_and_run(target, folder, *init_options):
+    """Use a new environment, which borrows our dependencies but not our editable install."""
     call(sys.executable, "-m", "venv", "--without-pip", "environment", cwd=folder)
     (packages,) = folder.glob("environment/lib/*/site-packages")
     (packages / "borrowed.pth").write_text(sysconfig.get_path("purelib"))
     tools = folder / "environment" / "bin"
-    call(tools / "python", "-m", "pip", "install", "--ignore-installed", *OFFLINE, target, cwd=folder)
+    call(tools / "python", "-m", "pip", "install", "--ignore-installed", "--no-compile", *OFFLINE, target, cwd=folder)
+    installed = {
+        file.relative_to(packages).as_posix(): file.read_bytes() for file in packages.glob("newsvendor/**/*.*")
+    }
+    assert installed == shipped_files(folder / "source")
     shutil.rmtree(folder / "source")
     assert str(packages) in call(
         tools / "python", "-c", "import newsvendor.flows as it; print(it.__file__)", cwd=folder
     )
-    call(tools / "newsvendor", "init", "demo", cwd=folder)
+    call(tools / "newsvendor", "init", "demo", *init_options, cwd=folder)
     call(tools / "newsvendor", "run", "demo", "--out", "out", "--direct", cwd=folder)
-    return Run(folder / "out").manifest["rows_solved"]
+    return Run(folder / "out")
 
 
 def test_wheel(source, tmp_path):
-    expected = {
-        f"{package.replace('.', '/')}/{file.relative_to(source / folder).as_posix()}"
-        for package, folder in FOLDERS.items()
-        for file in (source / folder).rglob("*.*")
-    }
+    expected = set(shipped_files(source))
     call(sys.executable, "-m", "pip", "wheel", *OFFLINE, source, cwd=tmp_path)
     (wheel,) = tmp_path.glob("*.whl")
     with zipfile.ZipFile(wheel) as archive:
         assert {name for name in archive.namelist() if ".dist-info/" not in name} == expected
-    assert install_and_run_the_example(wheel, tmp_path) == 99
+    assert install_and_run(wheel, tmp_path).manifest["rows_solved"] == 99
 
 
 @pytest.mark.skipif(not shutil.which("git"), reason="git is not installed")
@@ -82,4 +93,5 @@ def test_git_url(source, tmp_path):
         "all",
         cwd=source,
     )
-    assert install_and_run_the_example(f"git+{source.as_uri()}", tmp_path) == 99
+    # It has the same files as the wheel, byte for byte, so the example needn't be solved again.
+    assert install_and_run(f"git+{source.as_uri()}", tmp_path, "--minimal").policy("101")["order_quantity"] == 120

@@ -1,5 +1,6 @@
 """After a good run, a nonsense night is caught and an ordinary one is not."""
 
+import shutil
 from datetime import date, timedelta
 
 import numpy as np
@@ -25,6 +26,18 @@ def failed(tmp_path):
     return {check.partition(":")[0] for check in Run(tmp_path / "out").manifest["failed_checks"]}
 
 
+@pytest.fixture(scope="module")
+def good_night(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("good")
+    assert night(folder) == 0 and failed(folder) == set()
+    return folder
+
+
+@pytest.fixture
+def after_a_good_night(good_night, tmp_path):
+    shutil.copytree(good_night / "out", tmp_path / "out", symlinks=True)
+
+
 def until(days_ago):
     return pl.col("date") < TODAY - timedelta(days_ago)
 
@@ -41,9 +54,7 @@ def until(days_ago):
         ("history_age", {"history": HISTORY.filter(until(270))}),
     ],
 )
-def test_a_nonsense_night_is_flagged_first(tmp_path, capsys, check, tables):
-    assert night(tmp_path) == 0 and failed(tmp_path) == set()
-    capsys.readouterr()
+def test_a_nonsense_night_is_flagged_first(after_a_good_night, tmp_path, capsys, check, tables):
     assert night(tmp_path, **tables) == 0 and check in failed(tmp_path)
     assert capsys.readouterr().out.startswith("Failed check: ")
     report = (Run(tmp_path / "out").folder / "report.html").read_text()
@@ -56,8 +67,7 @@ def test_a_weeks_swing_passes_and_age_counts_from_the_start(tmp_path):
         assert night(tmp_path, "--start", start, history=HISTORY.filter(until(days_ago)), checks="block = true") == 0
 
 
-def test_blocking_forcing_and_the_new_standard(tmp_path, capsys):
-    assert night(tmp_path) == 0
+def test_blocking_forcing_and_the_new_standard(after_a_good_night, tmp_path, capsys):
     good = Run(tmp_path / "out").manifest["run_id"]
     assert night(tmp_path, skus=SKUS.head(15), checks="block = true") == 3
     assert "SKUs solved is 15, against 40" in capsys.readouterr().err
@@ -66,7 +76,7 @@ def test_blocking_forcing_and_the_new_standard(tmp_path, capsys):
     assert night(tmp_path, skus=SKUS.head(15), checks="block = true") == 0
 
 
-def test_a_bad_night_is_no_standard_and_thresholds_are_settings(tmp_path):
-    assert [night(tmp_path, skus=SKUS.head(count)) for count in (40, 20, 20)] == [0, 0, 0]
+def test_a_bad_night_is_no_standard_and_thresholds_are_settings(after_a_good_night, tmp_path):
+    assert [night(tmp_path, skus=SKUS.head(20)) for _ in range(2)] == [0, 0]
     assert failed(tmp_path) == {"skus"}
     assert night(tmp_path, skus=SKUS.head(20), checks="skus_factor = 3") == 0 and failed(tmp_path) == set()

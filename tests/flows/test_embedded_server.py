@@ -7,22 +7,13 @@ import subprocess
 import sys
 from contextlib import ExitStack, closing
 
-import psutil
 import pytest
 
-from newsvendor.data.generator import normal_skus
 from newsvendor.store.locations import place_at
+from support.holding import held_while_solving
 from support.rows import PLAIN
 from support.runs import COMMAND, Run, assert_same_tables, run, write_input
-from support.services import started, wait_for
-
-
-def family(process):
-    return psutil.Process(process.pid).children(recursive=True)
-
-
-def gone(processes):
-    return not any(each.is_running() and each.status() != psutil.STATUS_ZOMBIE for each in processes)
+from support.services import family, gone, started, wait_for
 
 
 @pytest.fixture(scope="module", autouse=True)
@@ -55,14 +46,17 @@ def test_a_cold_start_gives_the_direct_tables_and_leaves_no_process(tmp_path, ho
     ],
 )
 def test_a_signal_leaves_no_process_and_publishes_nothing(tmp_path, number, moment, code):
-    write_input(tmp_path / "in", normal_skus(20_000), "[run]\npartition_rows = 250")
-    log = tmp_path / "log"
-    with started(*COMMAND, "run", tmp_path / "in", "--out", tmp_path / "out", log=log) as process:
+    write_input(tmp_path / "in", [PLAIN] * 6, "[run]\npartition_rows = 1")
+    log, out = tmp_path / "log", tmp_path / "out"
+    with held_while_solving(out) as hold, started(*COMMAND, "run", tmp_path / "in", "--out", out, log=log) as process:
         servers = wait_for(lambda: moment in log.read_text() and family(process))
+        if moment == "Solving":
+            wait_for(hold.waiting)
         process.send_signal(number)
+        hold.release()
         assert process.wait(60) == code, log.read_text()
         assert gone(servers) or (number == signal.SIGKILL and wait_for(lambda: gone(servers), 20))
-    assert not (tmp_path / "out" / "latest.json").exists()
+    assert not (out / "latest.json").exists()
     assert "Traceback" not in log.read_text()
 
 

@@ -12,13 +12,15 @@ from pathlib import Path
 
 import polars as pl
 import pytest
+from filelock import FileLock, Timeout
 
 from newsvendor.data.generator import normal_skus
 from newsvendor.engine import stages
 from newsvendor.store.locations import place_at
+from support.holding import TWO_WORKERS, held_while_solving, skus_for_workers
 from support.rows import PLAIN
 from support.runs import COMMAND, NO_GRIDS, Run, assert_same_tables, cli, run, write_input
-from support.services import TOOLS, ask, download, free_port, listens, s3_server, started, upload, wait_for, worker_of
+from support.services import TOOLS, ask, download, free_port, listens, started, upload, wait_for
 
 HISTORY = pl.DataFrame({"sku": "row-0", "date": ["2025-01-06", "2025-01-13", "2025-01-20"], "quantity": [4, 6, 5]})
 
@@ -163,14 +165,14 @@ def test_the_recipe_for_a_work_pool_publishes_and_a_folder_that_would_be_deleted
 
 
 def test_a_flow_in_the_users_own_program_solves_in_worker_processes(api, tmp_path):
-    skus = normal_skus(150_000).with_columns(yield_rate=0.9, balk_sale_rate=0.8, balk_threshold=5.0)
-    write_input(tmp_path / "in", skus, "[run]\nworkers = 2\npartition_rows = 10_000")
+    skus, out = skus_for_workers(), tmp_path / "out"
     program = "import sys; from newsvendor.flows import run_flow; run_flow(*sys.argv[1:])"
-    words = (sys.executable, "-c", program, tmp_path / "in", tmp_path / "out")
-    with started(*words, log=tmp_path / "log", PREFECT_API_URL=api) as process:
-        worker = worker_of(process)
+    words = (sys.executable, "-c", program, write_input(tmp_path / "in", skus, TWO_WORKERS), out)
+    with held_while_solving(out) as hold, started(*words, log=tmp_path / "log", PREFECT_API_URL=api) as process:
+        worker = hold.worker_of(process)
+        hold.release()
         assert process.wait(90) == 0 and not worker.is_running()
-    assert Run(tmp_path / "out").manifest["rows_solved"] == 150_000
+    assert Run(out).manifest["rows_solved"] == skus.height
 
 
 def test_a_backtest_is_a_flow_too(api, tmp_path, monkeypatch):
@@ -218,7 +220,7 @@ QUIET = ("--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.
 @contextmanager
 def dask_worker(address, folder):
     command = (TOOLS / "dask", "worker", address, "--nthreads", 1, "--no-nanny", "--local-directory", folder, *QUIET)
-    with started(*command, log=folder / "worker", PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL="INFO") as process:
+    with started(*command, log=folder / "worker") as process:
         wait_for(lambda: "Registered to" in (folder / "worker").read_text(), 60)
         yield process
 
@@ -242,29 +244,42 @@ def spanning_partitions(tmp_path, rows, partition_rows):
 
 
 def test_dask_survives_a_killed_worker(api, cluster, tmp_path):
-    local, log = spanning_partitions(tmp_path, 3_000, 300), tmp_path / "log"
-    command = (*COMMAND, "run", tmp_path / "in", "--out", tmp_path / "dask", "--dask", cluster)
-    with dask_worker(cluster, tmp_path) as worker, started(*command, log=log, PREFECT_API_URL=api) as process:
-        wait_for(lambda: "'solve " in (tmp_path / "worker").read_text() or process.poll() is not None, 90)
+    local, log, out = spanning_partitions(tmp_path, 40, 11), tmp_path / "log", tmp_path / "dask"
+    command = (*COMMAND, "run", tmp_path / "in", "--out", out, "--dask", cluster)
+    with (
+        held_while_solving(out) as hold,
+        dask_worker(cluster, tmp_path) as worker,
+        started(*command, log=log, PREFECT_API_URL=api) as process,
+    ):
+        wait_for(lambda: worker.pid in hold.waiting() or process.poll() is not None, 90)
         assert process.poll() is None, log.read_text()
         worker.kill()
+        hold.release()
         assert process.wait(120) == 0, log.read_text()
-    assert_same_tables(local, Run(tmp_path / "dask"))
+    assert_same_tables(local, Run(out))
 
 
 def test_after_sigterm_no_dask_worker_writes_once_the_lock_is_free(api, cluster, tmp_path):
     import distributed
 
     out, log = tmp_path / "out", tmp_path / "log"
-    write_input(tmp_path / "in", normal_skus(120_000), "[run]\npartition_rows = 40_000")
+    write_input(tmp_path / "in", [PLAIN] * 3, "[run]\npartition_rows = 1")
     command = (*COMMAND, "run", tmp_path / "in", "--out", out, "--dask", cluster)
-    with distributed.Client(cluster) as client, started(*command, log=log, PREFECT_API_URL=api) as process:
+    with (
+        held_while_solving(out) as hold,
+        distributed.Client(cluster) as client,
+        started(*command, log=log, PREFECT_API_URL=api) as process,
+    ):
 
         def busy():
             return any(client.run(lambda dask_worker: len(dask_worker.active_threads)).values())
 
-        wait_for(lambda: list(out.glob(".staging/*/run/*/part-00001.parquet")), 90)
+        wait_for(hold.waiting, 90)
         process.terminate()
+        wait_for(lambda: "Waiting for the partitions" in log.read_text() or process.poll() is not None, 30)
+        with pytest.raises(Timeout):  # the run keeps the folder for as long as its worker can write
+            FileLock(out / ".lock").acquire(timeout=0.5)
+        hold.release()
         with place_at(str(out)).locked():
             handed_on = set(out.rglob("*"))
             assert process.wait(30) == 143, log.read_text()
@@ -273,22 +288,12 @@ def test_after_sigterm_no_dask_worker_writes_once_the_lock_is_free(api, cluster,
     assert not (out / "latest.json").exists()
 
 
-def test_dask_from_bucket_to_bucket(api, cluster, tmp_path):
+def test_dask_from_bucket_to_bucket(api, cluster, endpoint, tmp_path):
     local = spanning_partitions(tmp_path, 40, 30)
-    with s3_server(tmp_path) as endpoint:
-        upload(endpoint, tmp_path / "in", "in")
-        found = newsvendor(
-            api,
-            "run",
-            "s3://shop/in",
-            "--out",
-            "s3://shop/out",
-            "--dask",
-            cluster,
-            AWS_ENDPOINT_URL=endpoint,
-        )
-        assert found.returncode == 0, found.stderr
-        assert_same_tables(local, Run(download(endpoint, "out", tmp_path / "copy")))
+    upload(endpoint, tmp_path / "in", "dask/in")
+    found = newsvendor(api, "run", "s3://shop/dask/in", "--out", "s3://shop/dask/out", "--dask", cluster)
+    assert found.returncode == 0, found.stderr
+    assert_same_tables(local, Run(download(endpoint, "dask/out", tmp_path / "copy")))
 
 
 @pytest.mark.parametrize(

@@ -11,7 +11,7 @@ import psutil
 from newsvendor.store.locations import place_at
 from support.rows import PLAIN
 from support.runs import COMMAND, Run, write_input
-from support.services import ask, started, wait_for
+from support.services import ask, family, gone, started, wait_for
 
 # Half a day away, so that only the runs that a test asks for come due.
 HOUR = (datetime.now(UTC).hour + 17) % 24
@@ -48,18 +48,13 @@ class Service:
 
     def stop(self, number, *, everything):
         """Gives the exit status, once no process is left."""
-        family = psutil.Process(self.process.pid).children(recursive=True)
-        for each in [self.process, *family] if everything else [self.process]:
+        children = family(self.process)
+        for each in [self.process, *children] if everything else [self.process]:
             with suppress(psutil.NoSuchProcess):
                 each.send_signal(number)
         code = self.process.wait(30)
-        wait_for(lambda: not any(map(alive, family)), 20)
+        wait_for(lambda: gone(children), 20)
         return code
-
-
-def alive(process):
-    with suppress(psutil.NoSuchProcess):
-        return process.status() != psutil.STATUS_ZOMBIE
 
 
 @contextmanager

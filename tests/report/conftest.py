@@ -5,10 +5,9 @@ from datetime import date, timedelta
 
 import pytest
 
-from newsvendor.cli.main import main
 from newsvendor.store.output_folder import published_run
+from support import runs
 from support.rows import PLAIN
-from support.runs import write_input
 
 HOSTILE = [
     "=1+2",
@@ -88,12 +87,12 @@ sweep = { salvage = [0, 10, 31] }
 
 def _quietly(*arguments):
     with contextlib.redirect_stdout(io.StringIO()), contextlib.redirect_stderr(io.StringIO()) as errors:
-        assert main([str(each) for each in arguments]) == 0, errors.getvalue()
+        assert runs.cli(*arguments) == 0, errors.getvalue()
 
 
 def _publish(folder, rows, settings="", command="run", **tables):
     skus = [PLAIN | row for row in rows] if isinstance(rows, list) else rows
-    given = write_input(folder / "input", skus, settings, **tables)
+    given = runs.write_input(folder / "input", skus, settings, **tables)
     _quietly(command, given, "--out", folder / "out", "--direct")
     return published_run(str(folder / "out"))
 
@@ -163,6 +162,6 @@ def cli(capsys):
 
     def call(*arguments):
         capsys.readouterr()
-        return main([str(each) for each in arguments]), *capsys.readouterr()
+        return runs.cli(*arguments), *capsys.readouterr()
 
     return call

@@ -1,19 +1,5 @@
 import pytest
 
-from support.services import s3_server
-
-
-@pytest.fixture(scope="session")
-def s3_service(tmp_path_factory):
-    with s3_server(tmp_path_factory.mktemp("s3")) as endpoint:
-        yield endpoint
-
-
-@pytest.fixture
-def endpoint(s3_service, monkeypatch):
-    monkeypatch.setenv("AWS_ENDPOINT_URL", s3_service)
-    return s3_service
-
 
 @pytest.fixture
 def intercept(endpoint):

@@ -23,11 +23,16 @@ SETTINGS = f"{NO_GRIDS}[run]\npartition_rows = 1\nworkers = 1\nkeep_runs = 1\n"
 NEW = [PLAIN | {"demand_mean": 300}] * 2
 
 
+@pytest.fixture(scope="module")
+def old(tmp_path_factory):
+    return run(tmp_path_factory.mktemp("old"), [PLAIN], SETTINGS)
+
+
 @pytest.fixture
-def night(tmp_path):
+def night(old, tmp_path):
     """A published run, and new input waiting. Gives the old run's id."""
-    old = run(tmp_path, [PLAIN], SETTINGS)
-    write_input(tmp_path / "in", NEW)
+    shutil.copytree(old.folder.parents[1], tmp_path / "out", symlinks=True)
+    write_input(tmp_path / "in", NEW, SETTINGS)
     return old.manifest["run_id"]
 
 

@@ -95,14 +95,14 @@ def download(endpoint, prefix, folder):
     return folder
 
 
-def worker_of(process):
-    """The command's one worker process, once that has written a partition."""
+def family(process):
+    """Return the children of a process, and theirs."""
+    return psutil.Process(process.pid).children(recursive=True)
 
-    def busy():
+
+def gone(processes):
+    def alive(process):
         with suppress(psutil.NoSuchProcess):
-            family = psutil.Process(process.pid).children(recursive=True)
-            workers = [each for each in family if "newsvendor.engine.worker" in " ".join(each.cmdline())]
-            return [each for each in workers if each.io_counters().write_chars > 100_000]
+            return process.is_running() and process.status() != psutil.STATUS_ZOMBIE
 
-    (worker,) = wait_for(busy)
-    return worker
+    return not any(map(alive, processes))
