@@ -1,1 +1,1 @@
-"""Example inputs and the seeded generator that makes them."""
+"""Holds the example inputs and the seeded generators that make them."""

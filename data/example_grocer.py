@@ -1,4 +1,4 @@
-"""The example: a seeded, made-up grocer with three stores, ordering for the coming days."""
+"""Makes the example: a seeded, made-up grocer with three stores, ordering for the coming days."""
 
 from datetime import date, timedelta
 
@@ -11,8 +11,8 @@ _STORES = {"Harbour": 1.3, "Market Square": 1.0, "Station": 0.6}  # with their s
 _WEEKDAYS = np.array([0.85, 0.8, 0.9, 1.0, 1.25, 1.45, 0.75])
 _PROMOTION_LIFT, _PROMOTED_WEEKS, _DISPERSION = 1.7, 0.08, 30
 
-# Category, supplier, lead, cover, shelf life and pack; then each product's price and daily sales.
-_RANGES = {
+# A key is the category, supplier, lead, cover, shelf life and pack size. A product has its price and daily sales.
+_PRODUCT_LINES = {
     ("Bakery", "Millstone Bakery", 1, 1, 1, 4): {
         "Sourdough loaf": (4.2, 34), "Baguette": (1.9, 62), "Rye bread": (3.6, 14), "Croissant": (1.5, 85),
         "Cinnamon bun": (2.4, 38), "Seeded roll": (0.8, 70), "Focaccia": (3.9, 11), "Apple turnover": (2.2, 19),
@@ -30,7 +30,7 @@ _RANGES = {
     },
 }  # fmt: skip
 
-# One order for the season, in each paper's model.
+# These are ordered once for the season, and each uses the model of one paper.
 _SEASONAL = (
     {"name": "Daffodil bunch", "price": 2.5, "unit_cost": 1.1, "distribution": "normal"},
     {"name": "Tulip bouquet", "price": 6.0, "unit_cost": 3.0, "distribution": "distribution_free"}
@@ -44,27 +44,27 @@ _SEASONAL = (
 )  # fmt: skip
 
 
-def _everyday(stores: pl.DataFrame, draw: np.random.Generator) -> pl.DataFrame:
+def _everyday_skus(stores: pl.DataFrame, rng: np.random.Generator) -> pl.DataFrame:
     columns = ("category", "supplier", "lead_periods", "cover_periods", "shelf_periods", "pack_size")
     products = pl.DataFrame(
         {"name": name, **dict(zip(columns, terms, strict=True)), "price": price, "daily": daily}
-        for terms, items in _RANGES.items()
+        for terms, items in _PRODUCT_LINES.items()
         for name, (price, daily) in items.items()
     )
     products = products.with_columns(
         sku=(pl.int_range(pl.len()) + 101).cast(pl.String).str.zfill(4),
-        unit_cost=(pl.col("price") * draw.uniform(0.42, 0.62, products.height)).round(2),
+        unit_cost=(pl.col("price") * rng.uniform(0.42, 0.62, products.height)).round(2),
     )
     rows = products.join(stores, how="cross", maintain_order="left_right")
     daily = pl.col("daily") * pl.col("size")
     return rows.with_columns(
         daily=daily,
-        opening_stock=(daily * draw.uniform(0.7, 1.4, rows.height)).round(),
+        opening_stock=(daily * rng.uniform(0.7, 1.4, rows.height)).round(),
         holding_cost=(pl.col("unit_cost") * 0.004).round(4),
     )
 
 
-def _seasonal(stores: pl.DataFrame) -> pl.DataFrame:
+def _seasonal_skus(stores: pl.DataFrame) -> pl.DataFrame:
     products = pl.DataFrame(_SEASONAL).with_columns(
         sku=(pl.int_range(pl.len()) + 901).cast(pl.String).str.zfill(4),
         category=pl.lit("Seasonal"),
@@ -78,25 +78,25 @@ def _seasonal(stores: pl.DataFrame) -> pl.DataFrame:
     )
 
 
-def _sales(rows: pl.DataFrame, draw: np.random.Generator) -> tuple[pl.DataFrame, pl.DataFrame]:
-    """The history, and the coming week's promotions. A product is promoted in all stores, for a whole week."""
+def _sales(rows: pl.DataFrame, rng: np.random.Generator) -> tuple[pl.DataFrame, pl.DataFrame]:
+    """Return the history and the coming week's promotions. A product is promoted in all stores, for a whole week."""
     days = _DAYS + 7
-    promoted = draw.random((rows.height // len(_STORES), days // 7)) < _PROMOTED_WEEKS
+    promoted = rng.random((rows.height // len(_STORES), days // 7)) < _PROMOTED_WEEKS
     promoted = promoted.repeat(len(_STORES), axis=0).repeat(7, axis=1)
     mean = np.outer(rows["daily"], np.tile(_WEEKDAYS, days // 7)) * np.where(promoted, _PROMOTION_LIFT, 1)
     dates = pl.date_range(START - timedelta(_DAYS), START + timedelta(6), eager=True).alias("date")
     lines = rows.select("sku", "location").join(dates.to_frame(), how="cross", maintain_order="left_right")
     lines = lines.with_columns(
-        quantity=draw.negative_binomial(_DISPERSION, _DISPERSION / (_DISPERSION + mean)).ravel(),
+        quantity=rng.negative_binomial(_DISPERSION, _DISPERSION / (_DISPERSION + mean)).ravel(),
         promotion=promoted.ravel().astype(np.int64),
     )
     return lines.filter(pl.col("date") < START), lines.filter(pl.col("date") >= START).drop("quantity")
 
 
 def example_tables() -> dict[str, pl.DataFrame]:
-    draw, stores = np.random.default_rng(_SEED), pl.DataFrame({"location": list(_STORES), "size": _STORES.values()})
-    everyday, seasonal = _everyday(stores, draw), _seasonal(stores)
-    history, drivers = _sales(everyday, draw)
+    rng, stores = np.random.default_rng(_SEED), pl.DataFrame({"location": list(_STORES), "size": _STORES.values()})
+    everyday, seasonal = _everyday_skus(stores, rng), _seasonal_skus(stores)
+    history, drivers = _sales(everyday, rng)
     skus = pl.concat([everyday, seasonal], how="diagonal_relaxed").drop("daily", "size")
     leading = ("sku", "location", "name", "category", "supplier", "price", "unit_cost")
     limits = (

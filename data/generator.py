@@ -1,6 +1,4 @@
-"""Seeded, made-up portfolios of any size. `python -m newsvendor.data.generator DIR` writes the example."""
-
-from __future__ import annotations
+"""Makes seeded portfolios of any size. `python -m newsvendor.data.generator DIR` writes the example."""
 
 import sys
 from pathlib import Path
@@ -16,7 +14,7 @@ from newsvendor.schemas.input_columns import RESERVATION_CURVES, STOCK_DISTRIBUT
 _STORES = ("001", "002", "007", "012", "031")
 _CATEGORIES = ("Bakery", "Dairy", "Flowers", "Fruit", "Magazines", "Seasonal")
 _SUPPLIERS = ("Acme", "Brookfield", "Cobalt", "Dunmore")
-# Each family's share of the rows. A blank is settled by spread.
+# This is each family's share of the rows. A blank lets the run choose one.
 _FAMILIES = {
     "": 0.34,
     "normal": 0.16,
@@ -39,53 +37,48 @@ class Portfolio(NamedTuple):
 
 
 def normal_skus(rows: int, seed: int = 0) -> pl.DataFrame:
-    """Classical rows with normal demand."""
-    draw = np.random.default_rng([seed, 0])
-    cost, mean = (
-        np.round(draw.lognormal(1.2, 0.7, rows) + 0.2, 2),
-        np.round(draw.lognormal(4.6, 0.9, rows) + 12, 1),
-    )
+    """Return SKUs of the classical model with normal demand."""
+    rng = np.random.default_rng([seed, 0])
+    cost = np.round(rng.lognormal(1.2, 0.7, rows) + 0.2, 2)
+    mean = np.round(rng.lognormal(4.6, 0.9, rows) + 12, 1)
     return pl.select(
         sku=pl.format("SKU-{}", pl.int_range(rows).cast(pl.String).str.zfill(8)),
-        price=np.round(cost * draw.uniform(1.3, 2.6, rows), 2),
+        price=np.round(cost * rng.uniform(1.3, 2.6, rows), 2),
         unit_cost=cost,
-        salvage=np.round(cost * draw.uniform(-0.05, 0.5, rows), 2),
+        salvage=np.round(cost * rng.uniform(-0.05, 0.5, rows), 2),
         demand_mean=mean,
-        demand_std=np.round(mean * draw.uniform(0.08, 0.42, rows), 1),
+        demand_std=np.round(mean * rng.uniform(0.08, 0.42, rows), 1),
     )
 
 
 def mixed_portfolio(rows: int, seed: int = 0) -> Portfolio:
-    """Every model and family. About half of the rows are classical, and some mix several features."""
-    draw, base = np.random.default_rng(seed), normal_skus(rows, seed)
+    """Return SKUs of every model and family. About half are classical, and some mix several features."""
+    rng, base = np.random.default_rng(seed), normal_skus(rows, seed)
     price, cost, salvage, mean, std = (base[name].to_numpy() for name in base.columns[1:])
 
     def between(low: float, high: float) -> Floats:
-        return draw.uniform(low, high, rows)
+        return rng.uniform(low, high, rows)
 
     def some(share: float) -> Flags:
-        return draw.random(rows) < share
+        return rng.random(rows) < share
 
     def where(flags: Flags, values: np.typing.ArrayLike, digits: int = 2) -> pl.Series:
         series = pl.Series(np.broadcast_to(values, rows))
-        return pl.select(
-            pl.when(pl.Series(flags)).then(series.round(digits) if series.dtype.is_float() else series)
-        ).to_series()
+        series = series.round(digits) if series.dtype.is_float() else series
+        return pl.select(pl.when(pl.Series(flags)).then(series)).to_series()
 
-    family = draw.choice(list(_FAMILIES), rows, p=list(_FAMILIES.values()))
-    counted, skewed = (
-        np.isin(family, ["poisson", "negative_binomial"]),
-        np.isin(family, ["gamma", "lognormal"]),
-    )
-    mean = np.where(counted, mean / 25, mean)
-    std = np.where(counted, np.sqrt(mean * between(1.3, 3)), std * np.where(skewed | (family == "") & some(0.2), 2, 1))
+    family = rng.choice(list(_FAMILIES), rows, p=list(_FAMILIES.values()))
+    discrete = np.isin(family, ["poisson", "negative_binomial"])
+    skewed = np.isin(family, ["gamma", "lognormal"])
+    mean = np.where(discrete, mean / 25, mean)
+    std = np.where(discrete, np.sqrt(mean * between(1.3, 3)), std * np.where(skewed | (family == "") & some(0.2), 2, 1))
     ranged, triangular = np.isin(family, ["triangular", "truncated_normal"]), family == "triangular"
 
     timed = some(0.06) & np.isin(family, ["", "normal", "lognormal", "distribution_free"])
-    booked = some(0.04) & ~timed
-    plain = ~timed & ~booked
+    reserved = some(0.04) & ~timed
+    plain = ~timed & ~reserved
     balks, defective, stocked, tiered = (plain & some(share) for share in (0.14, 0.07, 0.15, 0.12))
-    unsure, window = stocked & some(0.3), draw.choice([14.0, 30.0, 60.0], rows)
+    uncertain_stock, window = stocked & some(0.3), rng.choice([14.0, 30.0, 60.0], rows)
     stock, holding = np.ceil(mean * between(0.05, 0.5)), (cost - salvage) * between(0.01, 0.05) / window
     product = np.arange(rows) // len(_STORES)
 
@@ -110,17 +103,17 @@ def mixed_portfolio(rows: int, seed: int = 0) -> Portfolio:
         balk_penalty=where(balks, cost * between(0, 0.2)),
         yield_rate=where(defective, between(0.85, 0.99)),
         opening_stock=where(stocked, stock),
-        opening_stock_std=where(unsure, stock * between(0.1, 0.3)),
+        opening_stock_std=where(uncertain_stock, stock * between(0.1, 0.3)),
         opening_stock_distribution=where(
-            unsure & ~defective & (family != "distribution_free"), draw.choice(STOCK_DISTRIBUTIONS, rows)
+            uncertain_stock & ~defective & (family != "distribution_free"), rng.choice(STOCK_DISTRIBUTIONS, rows)
         ),
-        reservation_curve=where(booked, draw.choice(RESERVATION_CURVES, rows)),
-        reservation_shape=where(booked, between(0.6, 3), 1),
+        reservation_curve=where(reserved, rng.choice(RESERVATION_CURVES, rows)),
+        reservation_shape=where(reserved, between(0.6, 3), 1),
         purchase_window=where(timed, window),
         early_discount=where(timed, holding + (cost - salvage) * between(0.02, 0.3) / window, 5),
         holding_cost=where(timed, holding, 5),
-        min_fill_rate=where(timed | plain & ~counted & some(0.04), draw.choice([0.9, 0.95, 0.98], rows)),
-        pack_size=where(~counted & some(0.4), draw.choice([4.0, 6.0, 12.0], rows)),
+        min_fill_rate=where(timed | plain & ~discrete & some(0.04), rng.choice([0.9, 0.95, 0.98], rows)),
+        pack_size=where(~discrete & some(0.4), rng.choice([4.0, 6.0, 12.0], rows)),
         min_order=where(plain & some(0.04), np.ceil(mean * between(0.5, 1.1))),
         max_order=where(plain & some(0.03), np.ceil(mean * between(1.1, 1.6)) + 12),
         current_order=where(plain & some(0.5), np.ceil(mean * between(0.9, 1.3))),

@@ -1,4 +1,4 @@
-"""Rules that many columns share. Each message gives the column, the value found and the remedy."""
+"""Builds the rules that many columns share. Each message gives the column, the value found and the remedy."""
 
 import polars as pl
 
@@ -7,7 +7,7 @@ from newsvendor.size_limits import MAX_MAGNITUDE
 
 
 def shown(value: str | pl.Expr) -> pl.Expr:
-    """A number as a person would type it."""
+    """Format a number as a person would type it."""
     value = pl.col(value) if isinstance(value, str) else value
     value = pl.when(value.abs().is_between(1e-9, MAX_MAGNITUDE)).then(value.round_sig_figs(12)).otherwise(value)
     return value.cast(pl.String).str.strip_suffix(".0").fill_null("blank")
@@ -35,7 +35,7 @@ def above(name: str, floor: float) -> Rule:
 
 
 def share(name: str, *, zero: bool = True, one: bool = True) -> Rule:
-    """A fraction. `zero` and `one` say whether those ends are allowed."""
+    """Require a fraction from 0 to 1. `zero` and `one` say whether those ends are allowed."""
 
     def within(value: pl.Expr) -> pl.Expr:
         return (value >= 0 if zero else value > 0) & (value <= 1 if one else value < 1)

@@ -1,6 +1,4 @@
-"""How a table, a column and a rule are described."""
-
-from __future__ import annotations
+"""Defines how a table, a column and a rule are declared."""
 
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -40,7 +38,7 @@ class Table:
     rules: tuple[Rule, ...] = ()
     carries_other_columns: bool = False
     unique: tuple[str, ...] = ()  # no two rows share their values of these
-    # Rules for one SKU's lines taken together. Their expressions aggregate, so each is run over a SKU's lines.
+    # These rules judge one SKU's lines together, so their expressions aggregate.
     joint_rules: tuple[Rule, ...] = ()
     # A pattern for other names that users give the table. A file with such a name is not read, but gets a notice.
     other_names: str | None = None
@@ -62,7 +60,7 @@ class Table:
         return {column.name for column in self.columns if column.is_share}
 
     def help_lines(self) -> list[str]:
-        """Lines for `help`: the table, then each column with its default and its meaning."""
+        """Return the lines for `help`: the table, then each column with its default and its meaning."""
         lines = [f"{self.name}: one row for each {self.grain}"]
         for column in self.columns:
             default = f" (default {column.default})" if column.default is not None else ""
@@ -73,7 +71,7 @@ class Table:
         return pl.DataFrame(schema=self.dtypes)
 
     def conform(self, frame: pl.DataFrame, *carried: str) -> pl.DataFrame:
-        """The frame in this table's column order and types, with nulls for the columns that it lacks."""
+        """Return the frame in this table's column order and types, with nulls for the columns that it lacks."""
         present = set(frame.columns)
         absent = [pl.lit(None, dtype).alias(name) for name, dtype in self.dtypes.items() if name not in present]
         ours = [pl.col(name).cast(dtype) for name, dtype in self.dtypes.items()]

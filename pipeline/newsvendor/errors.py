@@ -1,4 +1,4 @@
-"""The failures that callers tell apart. Any other exception is unexpected."""
+"""Defines the failures that callers tell apart. Any other exception is unexpected."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -24,4 +24,4 @@ class TooManyRejectedError(BlockedError):
 
 
 class RunError(Exception):
-    """The surroundings failed in a way that the message explains, and retrying at once won't help."""
+    """Something outside the input failed, as the message explains, and retrying at once won't help."""

@@ -1,4 +1,4 @@
-"""What `newsvendor.toml` may hold."""
+"""Defines and validates what `newsvendor.toml` may hold."""
 
 from __future__ import annotations
 
@@ -24,8 +24,8 @@ from newsvendor.wording import snake_case, suggestion
 Value = bool | int | float | str
 
 
-def _as_known(given: object, known: Iterable[str]) -> object:
-    """The known word that this is in another case or spacing. Anything else stays, to be refused as it was typed."""
+def _known_word(given: object, known: Iterable[str]) -> object:
+    """Return the known word that this is in another case or spacing. Anything else is returned as it was typed."""
     if not isinstance(given, str):
         return given
     return {word.replace("_", ""): word for word in known}.get(snake_case(given).replace("_", ""), given)
@@ -33,7 +33,7 @@ def _as_known(given: object, known: Iterable[str]) -> object:
 
 def _any_case(*words: str, **other_words: str) -> BeforeValidator:
     def known(given: object) -> object:
-        word = _as_known(given, (*words, *other_words))
+        word = _known_word(given, (*words, *other_words))
         return other_words.get(word, word) if isinstance(word, str) else word
 
     return BeforeValidator(known)
@@ -61,7 +61,7 @@ class RunSettings(Section):
 
     @field_validator("start", mode="before")
     @classmethod
-    def _a_date(cls, given: object) -> object:
+    def _parse_date(cls, given: object) -> object:
         try:
             moment = datetime.fromisoformat(given.strip()) if isinstance(given, str) else given
         except ValueError:
@@ -70,7 +70,7 @@ class RunSettings(Section):
 
 
 class CheckSettings(Section):
-    """A factor is how far a figure may lie outside its range over the last `runs`."""
+    """The checks before publishing. A factor is how far a figure may lie outside its range over the last `runs`."""
 
     block: bool = False
     runs: int = Field(default=7, ge=1)
@@ -82,7 +82,7 @@ class CheckSettings(Section):
 
 
 class InputSettings(Section):
-    """Settles what a text file leaves ambiguous."""
+    """The conventions of text files, for when a file leaves them ambiguous."""
 
     decimal: Literal[".", ","] | None = None
     date_order: Annotated[Literal["day_first", "month_first"] | None, _any_case("day_first", "month_first")] = None
@@ -138,12 +138,12 @@ class HistorySettings(Section):
 
     @field_validator("fill_down", "drivers", mode="before")
     @classmethod
-    def _one_or_many(cls, given: object) -> object:
+    def _as_list(cls, given: object) -> object:
         return [given] if isinstance(given, str) else given
 
     @field_validator("drivers")
     @classmethod
-    def _each_once(cls, names: list[str]) -> list[str]:
+    def _without_repeats(cls, names: list[str]) -> list[str]:
         return list(dict.fromkeys(names))
 
     @field_validator("timezone")
@@ -183,7 +183,7 @@ def _checked_value(table: Table, column: str, value: Value) -> Value:
         raise ValueError(f"{column} can't be set here. Put it in the table")
     if not isinstance(value, str):
         raise ValueError(f"{column} takes text in quotes, not {value!r}")
-    choice = str(_as_known(value, CHOICES.get(column, ())))
+    choice = str(_known_word(value, CHOICES.get(column, ())))
     if column in CHOICES and choice not in CHOICES[column]:
         raise ValueError(f"{column} can't be '{value}'. Use one of {', '.join(CHOICES[column])}")
     return choice
@@ -225,6 +225,7 @@ class Scenario(Section):
 
     @property
     def steps(self) -> int:
+        """Return the number of combinations that the sweeps make."""
         return math.prod(len(values) for values in self.sweep.values())
 
 
@@ -247,9 +248,11 @@ class Settings(Section):
     def _mapped_in_any_case(cls, given: object) -> object:
         if not isinstance(given, dict):
             return given
-        plain = {key: _as_known(entry, EVERY_COLUMN) for key, entry in given.items() if not isinstance(entry, dict)}
+        plain = {key: _known_word(entry, EVERY_COLUMN) for key, entry in given.items() if not isinstance(entry, dict)}
         return plain | {
-            _as_known(table, INPUT_TABLES): {header: _as_known(name, EVERY_COLUMN) for header, name in entries.items()}
+            _known_word(table, INPUT_TABLES): {
+                header: _known_word(name, EVERY_COLUMN) for header, name in entries.items()
+            }
             for table, entries in given.items()
             if isinstance(entries, dict)
         }
@@ -262,7 +265,7 @@ class Settings(Section):
         return _with_known_keys(given, (*EVERY_COLUMN, *INPUT_TABLES))
 
     def headers_for(self, table: Table) -> dict[str, str]:
-        """The user's header to our column: `[columns]`, then `[columns.<table>]`."""
+        """Map the user's headers to this table's columns, from `[columns]` and then `[columns.<table>]`."""
         shared = {
             header: name for header, name in self.columns.items() if isinstance(name, str) and name in table.dtypes
         }
@@ -270,7 +273,7 @@ class Settings(Section):
         return shared | own if isinstance(own, dict) else shared
 
     def defaults_for(self, table: Table) -> dict[str, Value]:
-        """`[defaults]`, then `[defaults.<table>]`.
+        """Return this table's default values, from `[defaults]` and then `[defaults.<table>]`.
 
         A plain default for a column of `skus` fills that table alone: a blank salvage on a price break and a
         blank location on any line already mean something.

@@ -1,4 +1,4 @@
-"""Reads `newsvendor.toml`, and words its mistakes."""
+"""Reads `newsvendor.toml`, and explains its mistakes."""
 
 import codecs
 import tomllib
@@ -17,7 +17,7 @@ _SECTIONS = {
     for name, field in Settings.model_fields.items()
     if isinstance(field.annotation, type) and issubclass(field.annotation, Section)
 }
-_HOMES = dict.fromkeys(Scenario.model_fields, "[[scenarios]]") | {
+_HEADINGS = dict.fromkeys(Scenario.model_fields, "[[scenarios]]") | {
     setting: f"[{name}]" for name, section in _SECTIONS.items() for setting in section.model_fields
 }
 
@@ -40,59 +40,60 @@ def load_settings(path: Path) -> Settings:
 
 
 def parse_settings(values: dict[str, Any], origin: str) -> Settings:
+    """Validate the settings. `origin` names their source in error messages."""
     try:
         return Settings.model_validate(values)
     except ValidationError as error:
-        raise InputError(f"{origin}: {_strayed_among_columns(values) or _worded(error)}") from None
+        raise InputError(f"{origin}: {_misplaced_setting_message(values) or _error_message(error)}") from None
 
 
-def _strayed_among_columns(values: dict[str, Any]) -> str | None:
-    """A line added at the end of the file falls under its last section, where any name may be a column's."""
+def _misplaced_setting_message(values: dict[str, Any]) -> str | None:
+    """Report a setting under `[columns]` or `[defaults]`, where a line added at the end of the file often lands."""
     for section in ("columns", "defaults"):
         entries = values.get(section) if isinstance(values, dict) else None
         if not isinstance(entries, dict):
             continue
         tables = {f"{section}.{key}": entry for key, entry in entries.items() if isinstance(entry, dict)}
-        for place, lines in ({section: entries} | tables).items():
+        for heading, lines in ({section: entries} | tables).items():
             for key, value in lines.items():
                 is_mapping = section == "columns" and isinstance(value, str) and suggestion(value, EVERY_COLUMN)
-                if key in _HOMES and key not in Scenario.model_fields and not is_mapping:
-                    return f"{key} is under [{place}]. Move it under {_HOMES[key]}."
+                if key in _HEADINGS and key not in Scenario.model_fields and not is_mapping:
+                    return f"{key} is under [{heading}]. Move it under {_HEADINGS[key]}."
     return None
 
 
-def _not_a_setting(place: str, path: tuple[int | str, ...]) -> str:
+def _unknown_setting_message(where: str, path: tuple[int | str, ...]) -> str:
     name, section = snake_case(str(path[-1])), str(path[0]) if len(path) > 1 else None
     here = Settings if section is None else _SECTIONS.get(section, Scenario)
     if name not in here.model_fields:
-        if name in _HOMES:
-            return f"{place} is in the wrong place. Move it under {_HOMES[name]}."
+        if name in _HEADINGS:
+            return f"{where} is in the wrong place. Move it under {_HEADINGS[name]}."
         if name in Settings.model_fields:
             heading = "[[scenarios]]" if name == "scenarios" else f"[{name}]"
-            return f"{place} is in the wrong place. {heading} is a section of its own."
+            return f"{where} is in the wrong place. {heading} is a section of its own."
         if name in EVERY_COLUMN and here is not Scenario:
-            return f"{place} is a column, not a setting. To give it a value, move it under [defaults]."
+            return f"{where} is a column, not a setting. To give it a value, move it under [defaults]."
     if near := suggestion(name, here.model_fields):
-        return f"{place} is not a setting.{near}"
-    for home in dict.fromkeys(_HOMES.values()):
-        if near := suggestion(name, [setting for setting in _HOMES if _HOMES[setting] == home]):
-            return f"{place} is not a setting.{near} That goes under {home}."
-    return f"{place} is not a setting. Remove it."
+        return f"{where} is not a setting.{near}"
+    for heading in dict.fromkeys(_HEADINGS.values()):
+        if near := suggestion(name, [setting for setting in _HEADINGS if _HEADINGS[setting] == heading]):
+            return f"{where} is not a setting.{near} That goes under {heading}."
+    return f"{where} is not a setting. Remove it."
 
 
-def _worded(error: ValidationError) -> str:
+def _error_message(error: ValidationError) -> str:
     problem = error.errors()[0]
     # Below a name that the user chose, pydantic appends the type that it tried.
     depth = {"scenarios": 4}.get(str(problem["loc"][0]), 2) if problem["loc"] else 0
-    place = ".".join(str(part + 1 if isinstance(part, int) else part) for part in problem["loc"][:depth])
+    where = ".".join(str(step + 1 if isinstance(step, int) else step) for step in problem["loc"][:depth])
     if problem["type"] == "extra_forbidden":
-        return _not_a_setting(place, problem["loc"])
+        return _unknown_setting_message(where, problem["loc"])
     if problem["type"] == "value_error":
         message = problem["msg"].removeprefix("Value error, ")
-        return (f"{place}: " if place else "") + message + ("" if message.endswith((".", "?")) else ".")
+        return (f"{where}: " if where else "") + message + ("" if message.endswith((".", "?")) else ".")
     if problem["type"] == "missing":
-        return f"{place} is missing. Add it."
+        return f"{where} is missing. Add it."
     if problem["type"] == "too_long":
         context = problem["ctx"]
-        return f"{place} has {context['actual_length']:,} values, past the limit of {context['max_length']}."
-    return f"{place} is {problem['input']!r:.80}. {problem['msg'].replace('Input', 'It', 1)}."
+        return f"{where} has {context['actual_length']:,} values, past the limit of {context['max_length']}."
+    return f"{where} is {problem['input']!r:.80}. {problem['msg'].replace('Input', 'It', 1)}."

@@ -1,4 +1,4 @@
-"""Sizes far above real use. Input past one is refused before it can exhaust memory."""
+"""Sets limits far above real use. Input past one is refused before it can exhaust memory."""
 
 MAX_COLUMNS = 16_384  # a sheet holds no more
 MAX_LONG_COLUMNS = 1_000  # besides the dates or products of a wide history

@@ -1,4 +1,4 @@
-"""Numbers and users' text, as they are shown to people."""
+"""Formats numbers and users' text for people, and suggests names for those they mistype."""
 
 import difflib
 import re
@@ -7,7 +7,7 @@ from collections.abc import Iterable
 
 
 def printable(text: str) -> str:
-    """With control characters spelled out, so that a SKU's name can't steer the terminal or break a line."""
+    """Spell out control characters, so that a SKU's name can't steer the terminal or break a line."""
     if text.isprintable():
         return text
     return "".join(
@@ -28,12 +28,12 @@ def count_of(number: int, noun: str) -> str:
 
 
 def aligned(rows: list[list[str]], left: int = 1) -> str:
-    """A plain table. The first `left` columns align left, and the rest right."""
+    """Return a plain-text table. The first `left` columns align left, and the rest right."""
     widths = [max(len(cell) for cell in column) for column in zip(*rows, strict=True)]
     lines = (
         "  ".join(
-            cell.ljust(width) if place < left else cell.rjust(width)
-            for place, (cell, width) in enumerate(zip(row, widths, strict=True))
+            cell.ljust(width) if index < left else cell.rjust(width)
+            for index, (cell, width) in enumerate(zip(row, widths, strict=True))
         )
         for row in rows
     )
@@ -41,16 +41,17 @@ def aligned(rows: list[list[str]], left: int = 1) -> str:
 
 
 def listed(names: list[str], most: int = 10, *, quoted: bool = True) -> str:
+    """Join the first `most` names with commas, and count the rest."""
     more = f" and {len(names) - most:,} more" if len(names) > most else ""
     return ", ".join(f"'{name}'" if quoted else name for name in names[:most]) + more
 
 
 def snake_case(name: str) -> str:
-    """`Unit Cost`, `unit-cost` and ` UNIT_COST ` all become `unit_cost`."""
+    """Return the name in our spelling: `Unit Cost`, `unit-cost` and ` UNIT_COST ` all become `unit_cost`."""
     return re.sub(r"[\s_\-]+", "_", name.strip().lower()).strip("_")
 
 
 def suggestion(name: str, known: Iterable[str]) -> str:
-    """A sentence, with a leading space, that offers the nearest known name; empty when none is near."""
+    """Return a sentence, with a leading space, that offers the nearest known name, or nothing if none is near."""
     matches = difflib.get_close_matches(snake_case(name), list(known), n=1, cutoff=0.7)
     return f" Did you mean '{matches[0]}'?" if matches else ""

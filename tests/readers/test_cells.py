@@ -5,8 +5,8 @@ import polars as pl
 import pytest
 
 from newsvendor.errors import InputError
+from newsvendor.readers.conversion import parse_numbers
 from newsvendor.readers.dates import parse_dates
-from newsvendor.readers.numbers import parse_numbers
 
 NUMBERS = {
     "1,234.5": 1234.5,

@@ -8,9 +8,9 @@ import pytest
 
 from newsvendor.errors import InputError
 from newsvendor.readers import conventions
+from newsvendor.readers.conversion import parse_numbers
 from newsvendor.readers.csv import delimited, encoding, records
 from newsvendor.readers.csv.records import cell_values, clean_cells, split_cells
-from newsvendor.readers.numbers import parse_numbers
 
 ODD_CELLS = [
     *("", " ", " A", "A ", "\u00a0A\u3000", "\tA", "\ufeffA", "x^", "Crème", "#A", "NA", "a\0b", "\x1a", "\x1f"),
@@ -54,7 +54,7 @@ def test_a_file_reads_the_same_without_shortcuts(read, monkeypatch, seed):
     quick = outcome(read, text)
     monkeypatch.setattr(encoding, "BLOCK_SIZE", 2**20)
     monkeypatch.setattr(delimited, "clean_cells", lambda *_: None)
-    monkeypatch.setattr(conventions, "may_oppose_mark", lambda *_: True)
+    monkeypatch.setattr(conventions, "may_contradict_mark", lambda *_: True)
     monkeypatch.setattr(conventions, "may_start_with_day_or_month", lambda *_: True)
     assert quick == outcome(read, text)
 
@@ -88,7 +88,7 @@ def test_no_number_that_only_the_other_mark_reads_is_passed_over(mark, other):
     texts = pl.Series(map("".join, itertools.product(["", "1", "23", "456", ".", ",", "\u200b", "．"], repeat=5)))
     opposed = texts.filter(parse_numbers(texts, mark).is_null() & parse_numbers(texts, other).is_not_null())
     assert len(opposed) > 100
-    assert all(conventions.may_oppose_mark(text.encode(), ";", mark) for text in opposed)
+    assert all(conventions.may_contradict_mark(text.encode(), ";", mark) for text in opposed)
 
 
 @pytest.mark.parametrize("day", ["1/2/25", "01.02.2025", "1. 12. 2025", "Mon 1-2-", "1/2/"])

@@ -1,1 +1,1 @@
-"""Users' files to typed tables."""
+"""Reads users' files and frames as typed tables. Start at `discovery`, `tables` and `conversion`."""

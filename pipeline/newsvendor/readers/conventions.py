@@ -1,4 +1,4 @@
-"""One pass over a table's text cells, to settle its decimal mark and its order of day and month."""
+"""Detects the conventions that hold for a whole table: its decimal mark, order of day and month, and time zone."""
 
 from collections import Counter
 from collections.abc import Callable
@@ -12,10 +12,10 @@ from numpy.typing import NDArray
 
 from newsvendor.errors import InputError
 from newsvendor.readers import zones
+from newsvendor.readers.conversion import parse_numbers
 from newsvendor.readers.csv.delimited import TextBatches
-from newsvendor.readers.dates import parse_dates, written_zones
+from newsvendor.readers.dates import count_zone_styles, parse_dates
 from newsvendor.readers.layout import DateOrder, DecimalMark, Layout, raw_name, stored_number_name
-from newsvendor.readers.numbers import parse_numbers
 from newsvendor.readers.raw_table import RawTable
 from newsvendor.schemas.inputs import DRIVERS, HISTORY, INPUT_TABLES
 from newsvendor.schemas.working_columns import ROW, UNREADABLE
@@ -23,109 +23,104 @@ from newsvendor.settings import Settings
 
 Convention = TypeVar("Convention", DecimalMark, DateOrder)
 
-# Cells that go against this many times their number are typing errors, not a second convention.
-CLEAR_MAJORITY = 10
+# Cells that are outvoted this many times over are typing errors, not a second convention.
+_CLEAR_MAJORITY = 10
+_DAY_OR_MONTH_FIRST = r"^[^0-9]*[0-9]{1,2}[-/.] ?[0-9]{1,2}[-/.]"
 
 _UTC_COLUMNS = ("UTC", "Etc/UTC", "GMT", "Etc/GMT", "+00:00")
-# Enough to show how a program writes its stamps, which is all that a notice needs.
-_SAMPLE_ROWS = 10_000
+_SAMPLE_ROWS = 10_000  # enough to show how a program writes its timestamps
 
 _SLICE_BYTES = 2**17  # masks of this size stay in the processor's cache
 _OVERLAP = 8  # the longest pattern looked for
 
 
 @dataclass
-class _Evidence(Generic[Convention]):
-    """A cell that only one convention can read is a vote for it; one that they read apart is a doubt."""
+class _VoteCount(Generic[Convention]):
+    """The votes for two conventions. A cell that only one can read is a vote; one that they read apart is ambiguous."""
 
     conventions: tuple[Convention, Convention]
     parse: Callable[[pl.Series, Convention], pl.Series]
-    telling: str  # a pattern that spares parsing the cells which read the same either way
-    plain: tuple[str, str] | None = None  # for each convention, a pattern of common cells that are sure votes
+    relevant: str  # a pattern; cells that don't match it read the same either way
+    certain: tuple[str, str] | None = None  # for each convention, a pattern of common cells that are sure votes
     votes: Counter[str] = field(default_factory=Counter)
-    doubt: tuple[int, str, str] | None = None  # the first: its row, header and text
-    comma_in_doubt: bool = False
+    ambiguous_cell: tuple[int, str, str] | None = None  # the row, header and text of the first one
+    has_ambiguous_comma: bool = False
 
-    def weigh(self, batch: pl.DataFrame, position: int, header: str) -> None:
+    def add(self, batch: pl.DataFrame, position: int, header: str) -> None:
         column = raw_name(position)
         # Stored numbers have no format, and the cells of a broken line may be in the wrong columns.
-        silent = [name for name in (stored_number_name(column), UNREADABLE) if name in batch.columns]
-        telling = batch.select(ROW, column, *silent).filter(
-            pl.col(column).str.contains(self.telling), *(pl.col(name).is_null() for name in silent)
+        excluded = [name for name in (stored_number_name(column), UNREADABLE) if name in batch.columns]
+        relevant = batch.select(ROW, column, *excluded).filter(
+            pl.col(column).str.contains(self.relevant), *(pl.col(name).is_null() for name in excluded)
         )
-        for convention, pattern in zip(self.conventions, self.plain or (), strict=False):
-            if not telling.is_empty():
-                is_plain = telling[column].str.contains(pattern)
-                self.votes[convention] += int(is_plain.sum())
-                telling = telling.filter(~is_plain)
-        if telling.is_empty():
+        for convention, pattern in zip(self.conventions, self.certain or (), strict=False):
+            if not relevant.is_empty():
+                is_certain = relevant[column].str.contains(pattern)
+                self.votes[convention] += int(is_certain.sum())
+                relevant = relevant.filter(~is_certain)
+        if relevant.is_empty():
             return
-        cells = telling.group_by(column).agg(pl.len(), pl.col(ROW).min())
+        cells = relevant.group_by(column).agg(pl.len(), pl.col(ROW).min())
         first, second = (self.parse(cells[column], convention) for convention in self.conventions)
         for convention, own, other in zip(self.conventions, (first, second), (second, first), strict=True):
             self.votes[convention] += int(cells["len"].filter(own.is_not_null() & other.is_null()).sum())
-        doubts = cells.filter(first != second)
-        self.comma_in_doubt |= doubts[column].str.contains(",", literal=True).any()
-        for text, _, row in doubts.bottom_k(1, by=ROW).iter_rows():
-            self.doubt = min(self.doubt or (row, header, text), (row, header, text))
-
-    def _ranked(self) -> list[Convention]:
-        return sorted(self.conventions, key=lambda convention: -self.votes[convention])
+        ambiguous = cells.filter(first != second)
+        self.has_ambiguous_comma |= ambiguous[column].str.contains(",", literal=True).any()
+        for text, _, row in ambiguous.bottom_k(1, by=ROW).iter_rows():
+            self.ambiguous_cell = min(self.ambiguous_cell or (row, header, text), (row, header, text))
 
     def clear_leader(self) -> Convention | None:
-        likelier, other = self._ranked()
-        return likelier if self.votes[likelier] >= max(1, CLEAR_MAJORITY * self.votes[other]) else None
+        likelier, other = sorted(self.conventions, key=lambda convention: -self.votes[convention])
+        return likelier if self.votes[likelier] >= max(1, _CLEAR_MAJORITY * self.votes[other]) else None
 
-    def verdict(self) -> Convention | None:
-        """None when the choice changes a value and the other cells don't settle it."""
-        return self._ranked()[0] if self.doubt is None else self.clear_leader()
+    def winner(self) -> Convention | None:
+        """Return the convention to use, or None if some cell is ambiguous and neither has a clear majority."""
+        if self.ambiguous_cell:
+            return self.clear_leader()
+        return max(self.conventions, key=lambda convention: self.votes[convention])
 
-    def describe_doubt(self, raw: RawTable) -> str:
-        assert self.doubt is not None
-        row, header, text = self.doubt
+    def describe_ambiguity(self, raw: RawTable) -> str:
+        assert self.ambiguous_cell is not None
+        row, header, text = self.ambiguous_cell
         return f"{raw.name}, {raw.row_word} {row}: '{text}' under '{header}'"
 
     @property
-    def why_unsettled(self) -> str:
+    def why_undecided(self) -> str:
         return "the other cells disagree" if self.votes.total() else "no other cell settles it"
 
 
-def _plain_decimal(mark: DecimalMark) -> str:
+def _certain_decimal_pattern(mark: DecimalMark) -> str:
     return rf"^-?(?:[0-9]+[{mark}](?:[0-9]{{1,2}}|[0-9]{{4,}})|(?:0|[0-9]{{4,}})[{mark}][0-9]+)$"
 
 
-def _gather(
-    raw: RawTable, layout: Layout, numbers: list[int], dates: list[int], *, sifting: bool
-) -> tuple[_Evidence[DecimalMark], _Evidence[DateOrder]]:
-    """Sifting passes over text that can only add to the lead of one decimal mark, and holds no telling date."""
-    marks: _Evidence[DecimalMark] = _Evidence(
-        (".", ","), parse_numbers, "[.,．，]", (_plain_decimal("."), _plain_decimal(","))
-    )
-    orders: _Evidence[DateOrder] = _Evidence(
-        ("day_first", "month_first"), parse_dates, r"^[^0-9]*[0-9]{1,2}[-/.] ?[0-9]{1,2}[-/.]"
-    )
+def _count_votes(
+    raw: RawTable, layout: Layout, numbers: list[int], dates: list[int], *, skipping: bool
+) -> tuple[_VoteCount[DecimalMark], _VoteCount[DateOrder]]:
+    """Count the votes of these columns. `skipping` passes over text that could only confirm the leading mark."""
+    certain = (_certain_decimal_pattern("."), _certain_decimal_pattern(","))
+    marks: _VoteCount[DecimalMark] = _VoteCount((".", ","), parse_numbers, "[.,．，]", certain)
+    orders: _VoteCount[DateOrder] = _VoteCount(("day_first", "month_first"), parse_dates, _DAY_OR_MONTH_FIRST)
     leader: DecimalMark | None = None  # the first to lead clearly
 
-    def matters(text: bytes, delimiter: str) -> bool:
-        return bool(numbers and may_oppose_mark(text, delimiter, leader)) or bool(
-            dates and may_start_with_day_or_month(text)
-        )
+    def is_relevant(text: bytes, delimiter: str) -> bool:
+        has_numbers = bool(numbers) and may_contradict_mark(text, delimiter, leader)
+        return has_numbers or (bool(dates) and may_start_with_day_or_month(text))
 
     if not numbers and not dates:
         return marks, orders
     source, positions = raw.batches, numbers + dates
     for batch in (
-        source.sifted(positions, matters) if sifting and isinstance(source, TextBatches) else source(positions)
+        source.filtered(positions, is_relevant) if skipping and isinstance(source, TextBatches) else source(positions)
     ):
         for position in numbers:
-            if not sifting or may_oppose_mark(_joined(batch, position), "\n", leader):
-                marks.weigh(batch, position, layout.headers[position])
+            if not skipping or may_contradict_mark(_joined(batch, position), "\n", leader):
+                marks.add(batch, position, layout.headers[position])
         for position in dates:
-            if not sifting or may_start_with_day_or_month(_joined(batch, position)):
-                orders.weigh(batch, position, layout.headers[position])
+            if not skipping or may_start_with_day_or_month(_joined(batch, position)):
+                orders.add(batch, position, layout.headers[position])
         leader = leader or marks.clear_leader()
-    if sifting and leader not in (None, marks.clear_leader()):  # the votes that were passed over count after all
-        return _gather(raw, layout, numbers, dates, sifting=False)
+    if skipping and leader not in (None, marks.clear_leader()):  # the lead was lost, so count every vote
+        return _count_votes(raw, layout, numbers, dates, skipping=False)
     return marks, orders
 
 
@@ -135,50 +130,53 @@ def _joined(batch: pl.DataFrame, position: int) -> bytes:
 
 
 def _drivers_mark(raw: RawTable, layout: Layout, settings: Settings) -> tuple[DecimalMark, list[str]]:
-    """Sales in whole units show no decimal mark, which leaves it to the prices beside them."""
+    """Take the decimal mark from the driver columns, such as prices, since sales in whole units show none."""
     positions = layout.driver_positions(settings).values() if layout.table in (HISTORY.name, DRIVERS.name) else ()
-    marks, _ = _gather(raw, layout, sorted({at for at in positions if raw.dtypes[at] == pl.String}), [], sifting=True)
-    mark = marks.verdict()
-    return (mark, []) if mark else (".", [_point_assumed(marks, raw)])
+    texts = sorted({position for position in positions if raw.dtypes[position] == pl.String})
+    marks, _ = _count_votes(raw, layout, texts, [], skipping=True)
+    mark = marks.winner()
+    return (mark, []) if mark else (".", [_assumed_point_notice(marks, raw)])
 
 
-def _point_assumed(marks: _Evidence[DecimalMark], raw: RawTable) -> str:
+def _assumed_point_notice(marks: _VoteCount[DecimalMark], raw: RawTable) -> str:
     reading = "a decimal point. If the point separates thousands"
-    if marks.doubt and "," in marks.doubt[2]:
+    if marks.ambiguous_cell and "," in marks.ambiguous_cell[2]:
         reading = "a thousands separator. If the comma is a decimal one"
-    return f'{marks.describe_doubt(raw)} was read with {reading}, set decimal = "," under [input].'
+    return f'{marks.describe_ambiguity(raw)} was read with {reading}, set decimal = "," under [input].'
 
 
-def settle_conventions(raw: RawTable, layout: Layout, settings: Settings) -> tuple[Layout, list[str]]:
+def detect_conventions(raw: RawTable, layout: Layout, settings: Settings) -> tuple[Layout, list[str]]:
+    """Return the layout with its decimal mark and date order, and any notices."""
     dtypes, given = INPUT_TABLES[layout.table].dtypes, settings.input
     targets = {position: dtypes[name] for name, position in layout.mapped}
     targets |= {position: pl.Float64() for _, position in layout.quantiles}
     texts = {position: dtype for position, dtype in targets.items() if raw.dtypes[position] == pl.String}
     numbers = [position for position, dtype in texts.items() if dtype == pl.Float64 and not given.decimal]
     dates = [position for position, dtype in texts.items() if dtype == pl.Datetime and not given.date_order]
-    marks, orders = _gather(raw, layout, numbers, dates, sifting=True)
+    marks, orders = _count_votes(raw, layout, numbers, dates, skipping=True)
 
     notices: list[str] = []
-    mark = given.decimal or marks.verdict()
-    if not (given.decimal or marks.votes.total() or marks.doubt):
+    mark = given.decimal or marks.winner()
+    if not (given.decimal or marks.votes.total() or marks.ambiguous_cell):
         mark, notices = _drivers_mark(raw, layout, settings)
-    if mark is None and raw.point_is_standard and not marks.votes.total() and not marks.comma_in_doubt:
-        mark, notices = ".", [_point_assumed(marks, raw)]
+    if mark is None and raw.assumes_decimal_point and not marks.votes.total() and not marks.has_ambiguous_comma:
+        mark, notices = ".", [_assumed_point_notice(marks, raw)]
     if mark is None:
         raise InputError(
-            f"{marks.describe_doubt(raw)} may have a decimal mark or a thousands separator, and "
-            f'{marks.why_unsettled}. In newsvendor.toml, under [input], set decimal = "." or decimal = ",".'
+            f"{marks.describe_ambiguity(raw)} may have a decimal mark or a thousands separator, and "
+            f'{marks.why_undecided}. In newsvendor.toml, under [input], set decimal = "." or decimal = ",".'
         )
-    order = given.date_order or orders.verdict()
+    order = given.date_order or orders.winner()
     if order is None:
         raise InputError(
-            f"{orders.describe_doubt(raw)} may start with the day or the month, and {orders.why_unsettled}. "
+            f"{orders.describe_ambiguity(raw)} may start with the day or the month, and {orders.why_undecided}. "
             'In newsvendor.toml, under [input], set date_order = "day_first" or date_order = "month_first".'
         )
     return replace(layout, decimal=mark, date_order=order), notices
 
 
-def settle_zone(raw: RawTable, layout: Layout, timezone: str | None) -> tuple[Layout, list[str]]:
+def detect_time_zone(raw: RawTable, layout: Layout, timezone: str | None) -> tuple[Layout, list[str]]:
+    """Return the layout with `timezone` set if the table's timestamps should move to it, and any notices."""
     position = dict(layout.mapped).get("date")
     if position is None:
         return layout, []
@@ -187,7 +185,7 @@ def settle_zone(raw: RawTable, layout: Layout, timezone: str | None) -> tuple[La
         return layout, []
     columns = (batch[raw_name(position)] for batch in raw.batches([position]))
     if timezone is None:
-        samples = (_zones(cells.head(_SAMPLE_ROWS)) for cells in islice(columns, 1))
+        samples = (_zone_styles(cells.head(_SAMPLE_ROWS)) for cells in islice(columns, 1))
         if not any((found["is_utc"] & found["has_time"]).any() for found in samples):
             return layout, []
         return layout, [
@@ -195,36 +193,36 @@ def settle_zone(raw: RawTable, layout: Layout, timezone: str | None) -> tuple[La
             'For local days, name your zone under [history], as in timezone = "America/Chicago".'
         ]
 
-    kinds = [_zones(cells) for cells in columns]
-    if not kinds:
+    styles = [_zone_styles(cells) for cells in columns]
+    if not styles:
         return layout, []
-    found = pl.concat(kinds)
+    found = pl.concat(styles)
     timed, total = int(found["count"].filter(found["has_time"]).sum()), int(found["count"].sum())
-    stamps = f"{raw.name}: the stamps under '{layout.headers[position]}'"
+    subject = f"{raw.name}: the stamps under '{layout.headers[position]}'"
     # Midnight is how programs write a date, which must not become the evening before.
     if not timed:
         return layout, []
     if _are_ranges(found["range_end"]):
-        return layout, [f"{stamps} look like ranges of hours, such as 09:00-10:00, so each was read as its start."]
-    mixed = f"{stamps} are at midnight, except {timed:,} of {total:,}"
-    if total - timed >= CLEAR_MAJORITY * timed:
+        return layout, [f"{subject} look like ranges of hours, such as 09:00-10:00, so each was read as its start."]
+    mixed = f"{subject} are at midnight, except {timed:,} of {total:,}"
+    if total - timed >= _CLEAR_MAJORITY * timed:
         return layout, [f"{mixed}, so all were read as written and not moved to {timezone}."]
-    doubtful = sorted(filter(zones.has_several_meanings, found["name"].drop_nulls().unique()))
-    notices = [_meaning_taken(raw.name, name, timezone) for name in doubtful]
+    ambiguous = sorted(filter(zones.is_ambiguous, found["name"].drop_nulls().unique()))
+    notices = [_ambiguous_zone_notice(raw.name, name, timezone) for name in ambiguous]
     if total - timed > timed:
         notices.append(f"{mixed}, and all were moved to {timezone}. If midnight stands for a date, remove its zone.")
     return replace(layout, timezone=timezone), notices
 
 
 def _are_ranges(ends: pl.Series) -> bool:
-    """One zone has at most two offsets in a year, and no offset is more than 12 hours behind."""
+    """Return whether the offsets end ranges of hours. A zone has at most two offsets, and none below -12."""
     return not ends.has_nulls() and (ends.n_unique() > 2 or (ends > 12).any())
 
 
-def _zones(cells: pl.Series) -> pl.DataFrame:
-    """As `written_zones`, for text or a zoned column."""
+def _zone_styles(cells: pl.Series) -> pl.DataFrame:
+    """Return what `count_zone_styles` does, for text or for a column with a time zone."""
     if not isinstance(cells.dtype, pl.Datetime):
-        return written_zones(cells)
+        return count_zone_styles(cells)
     clock = cells.drop_nulls().dt.replace_time_zone(None)
     counted = (clock != clock.dt.truncate("1d")).alias("has_time").value_counts()
     return counted.with_columns(
@@ -232,7 +230,7 @@ def _zones(cells: pl.Series) -> pl.DataFrame:
     )
 
 
-def _meaning_taken(table: str, name: str, timezone: str) -> str:
+def _ambiguous_zone_notice(table: str, name: str, timezone: str) -> str:
     hours = zones.hours_ahead(name, timezone)
     if hours is None:
         raise InputError(
@@ -254,24 +252,27 @@ def _is_digit(codes: NDArray[np.uint8]) -> NDArray[np.bool_]:
     return codes - ord("0") < 10
 
 
-def may_oppose_mark(text: bytes, delimiter: str, mark: DecimalMark | None) -> bool:
-    """Whether some number may be readable only under the other mark; given None, whether one may hold a mark."""
+def may_contradict_mark(text: bytes, delimiter: str, mark: DecimalMark | None) -> bool:
+    """Return whether the text may hold a number that only the other mark reads; given None, one with any mark.
+
+    This scans bytes without splitting them into cells. False is certain, and a wrong True only costs time.
+    """
     if b"\xe2" in text or b"\xef" in text:  # the first bytes of full-width and invisible characters
         return True
     if any(other not in (mark, delimiter) and other.encode() in text for other in ".,"):
         return True
-    return mark is not None and any(_has_group_between(codes, mark) for codes in _slices(text))
+    return mark is not None and any(_has_thousands_between_marks(codes, mark) for codes in _slices(text))
 
 
-def _has_group_between(codes: NDArray[np.uint8], mark: DecimalMark) -> bool:
-    """As in 1.234.567, or the lakhs of 1,23,456."""
+def _has_thousands_between_marks(codes: NDArray[np.uint8], mark: DecimalMark) -> bool:
+    """Return whether the mark separates thousands, as in 1.234.567 or the lakhs of 1,23,456."""
     is_mark, is_digit = codes == ord(mark), _is_digit(codes)
     opens = is_mark[:-3] & is_digit[1:-2] & is_digit[2:-1]
     return bool((opens[:-1] & is_digit[3:-1] & is_mark[4:]).any() or (mark == "," and (opens & is_mark[3:]).any()))
 
 
 def may_start_with_day_or_month(text: bytes) -> bool:
-    """Whether one or two digits and a separator are soon followed by another digit and separator."""
+    """Return whether the text may hold a date such as 1/2/25. False is certain."""
     return any(_has_short_date(codes) for codes in _slices(b"\n\n%b\n\n" % text))
 
 

@@ -1,4 +1,4 @@
-"""Raw frames to typed ones. Each row converts alone, given the layout."""
+"""Converts raw frames to typed ones. Given the layout, each row converts independently of the others."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -8,7 +8,6 @@ import polars as pl
 from newsvendor.readers.dates import parse_dates
 from newsvendor.readers.layout import DecimalMark, Layout, raw_name, stored_number_name
 from newsvendor.readers.names import normalized
-from newsvendor.readers.numbers import parse_numbers
 from newsvendor.readers.stored_types import (
     SPREADSHEET_DIGITS_LIMIT,
     WHOLE_DOUBLE_LIMIT,
@@ -19,7 +18,7 @@ from newsvendor.readers.stored_types import (
     blanks,
     has_out_of_range_dates,
 )
-from newsvendor.readers.zones import on_clock_of
+from newsvendor.readers.zones import to_local_time
 from newsvendor.schemas.input_columns import CHOICES
 from newsvendor.schemas.inputs import INPUT_TABLES
 from newsvendor.schemas.table import KEY
@@ -28,33 +27,46 @@ from newsvendor.schemas.working_columns import ROW, UNREADABLE
 UNCALCULATED = "#UNCALCULATED!"  # stands for a formula that was saved without its result
 SPREADSHEET_ERROR = r"^#(?:N/A|DIV/0!|[A-Z_]+[!?]|GETTING_DATA)$"
 
-# How R, SQL clients and Python write a missing value. Never blank in a key.
+# R, SQL clients and Python write a missing value in these ways. In a key they are ordinary text.
 _MISSING = ("", "NA", "NULL", "null", "\\N", "None", "<NA>", "NaT")
 _YES = "true t yes y 1 1.0 1.00 1,0 1,00 x ✓ wahr ja vrai oui verdadero sí si"
 _NO = "false f no n 0 0.0 0.00 0,0 0,00 falsch nein nee faux non falso"
-_TRUTHS = dict.fromkeys(_YES.split(), True) | dict.fromkeys(_NO.split(), False)
+_BOOLEANS = dict.fromkeys(_YES.split(), True) | dict.fromkeys(_NO.split(), False)
+
+# The cent sign is left out: 50¢ is not 50.
+_CURRENCY = (
+    r"(?:(?:US|CA|AU|NZ|HK|MX|[ACRS])?\$|[\p{Sc}--¢]|USD|EUR|GBP|CHF|JPY|CNY|CAD|AUD|NZD|SEK|NOK|DKK|PLN|CZK"
+    r"|HUF|INR|BRL|MXN|ZAR|(?:kr|Fr|Rs)(?:\. |\.$)?|zł|Kč|Ft|円|元)"
+)
+_TYPOGRAPHY = {
+    **dict.fromkeys("−–‐‑", "-"),
+    **dict.fromkeys("\u00a0\u202f\u2009\u2007", " "),
+    **dict.fromkeys("\u200b\u200e\u200f\ufeff", ""),
+    "’": "'",
+    **dict(zip("０１２３４５６７８９．，－＋％", "0123456789.,-+%", strict=True)),
+}
 
 
 @dataclass(frozen=True)
-class Reading:
+class _ParsedColumn:
     values: pl.Series
     problems: pl.Series | None = None  # a message for each unreadable cell; None when all were read
 
 
 def convert(raw: pl.DataFrame, layout: Layout) -> pl.DataFrame:
-    """Every column of the table, then ROW, UNREADABLE and the carried columns."""
+    """Return every column of the table, then ROW, UNREADABLE and the carried columns."""
     dtypes = INPUT_TABLES[layout.table].dtypes
-    absent = {dtype: Reading(blanks(dtype, raw.height)) for dtype in set(dtypes.values())}
+    absent = {dtype: _ParsedColumn(blanks(dtype, raw.height)) for dtype in set(dtypes.values())}
     given = layout.given
-    readings = {
+    parsed = {
         name: _read(raw, name, dtype, layout) if name in given else absent[dtype] for name, dtype in dtypes.items()
     }
-    quantiles = [read_column(raw, position, "quantity", layout) for _, position in layout.quantiles]
+    quantiles = [_parse_column(raw, position, "quantity", layout) for _, position in layout.quantiles]
     typed = pl.DataFrame(
         {
-            **{name: reading.values for name, reading in readings.items()},
+            **{name: column.values for name, column in parsed.items()},
             ROW: raw[ROW],
-            UNREADABLE: _unreadable(raw, [*readings.values(), *quantiles]),
+            UNREADABLE: _row_problems(raw, [*parsed.values(), *quantiles]),
             **{name: as_flat(raw[raw_name(position)]) for name, position in layout.carried_from},
         }
     )
@@ -62,33 +74,34 @@ def convert(raw: pl.DataFrame, layout: Layout) -> pl.DataFrame:
 
 
 def convert_keys(raw: pl.DataFrame, layout: Layout) -> pl.DataFrame:
-    """`sku` and `location` as `convert` gives them, but always one row for each raw row."""
+    """Return `sku` and `location` as `convert` does, but always with one row for each raw row."""
     return pl.DataFrame({name: _read(raw, name, pl.String(), layout).values for name in KEY})
 
 
 def as_given(raw: pl.DataFrame, layout: Layout) -> pl.Series:
-    """Each row as a JSON object under the user's headers. Values are text, as JSON has no NaN or infinity."""
+    """Return each row as a JSON object under the user's headers. Values are text, as JSON has no NaN."""
     names = [raw_name(position) for position in range(len(layout.headers))]
     rows = pl.DataFrame({name: as_text(raw[name]) for name in names}).to_struct("as_given")
     return rows.struct.rename_fields(layout.headers).struct.json_encode()
 
 
-def _read(raw: pl.DataFrame, name: str, dtype: pl.DataType, layout: Layout) -> Reading:
+def _read(raw: pl.DataFrame, name: str, dtype: pl.DataType, layout: Layout) -> _ParsedColumn:
+    """Return our column `name`, parsed from the file and filled from `[defaults]`."""
     position, default = dict(layout.mapped).get(name), dict(layout.defaults).get(name)
     if position is None:
-        return Reading(pl.repeat(default, raw.height, dtype=dtype, eager=True))
-    reading = read_column(raw, position, name, layout)
+        return _ParsedColumn(pl.repeat(default, raw.height, dtype=dtype, eager=True))
+    column = _parse_column(raw, position, name, layout)
     if default is None:
-        return reading
-    filled = reading.values.fill_null(default)
-    if reading.problems is not None:
-        filled = filled.set(reading.problems.is_not_null(), None)
-    return Reading(filled, reading.problems)
+        return column
+    filled = column.values.fill_null(default)
+    if column.problems is not None:
+        filled = filled.set(column.problems.is_not_null(), None)
+    return _ParsedColumn(filled, column.problems)
 
 
-def _unreadable(raw: pl.DataFrame, readings: list[Reading]) -> pl.Series:
+def _row_problems(raw: pl.DataFrame, parsed: list[_ParsedColumn]) -> pl.Series:
     broken_lines = raw.get_column(UNREADABLE, default=blanks(pl.String, raw.height))
-    problems = [reading.problems for reading in readings if reading.problems is not None]
+    problems = [column.problems for column in parsed if column.problems is not None]
     if not problems:
         return broken_lines
     joined = pl.concat_str(map(pl.lit, problems), separator=" ", ignore_nulls=True).replace("", None)
@@ -96,67 +109,67 @@ def _unreadable(raw: pl.DataFrame, readings: list[Reading]) -> pl.Series:
     return pl.select(pl.coalesce(broken_lines, joined)).to_series()
 
 
-def _unpivoted(typed: pl.DataFrame, quantiles: list[Reading], layout: Layout) -> pl.DataFrame:
-    """One row for each filled quantile. An unreadable row stays one row, so that it is rejected once."""
+def _unpivoted(typed: pl.DataFrame, quantiles: list[_ParsedColumn], layout: Layout) -> pl.DataFrame:
+    """Return one row for each filled quantile. An unreadable row stays one row, so that it is rejected once."""
     was_read = pl.col(UNREADABLE).is_null()
     indexed = typed.with_row_index()
-    parts = [
-        indexed.with_columns(probability=pl.lit(probability), quantity=pl.when(was_read).then(reading.values))
-        for (probability, _), reading in zip(layout.quantiles, quantiles, strict=True)
+    frames = [
+        indexed.with_columns(probability=pl.lit(probability), quantity=pl.when(was_read).then(column.values))
+        for (probability, _), column in zip(layout.quantiles, quantiles, strict=True)
     ]
-    kept = [parts[0].filter(~was_read), *(part.drop_nulls("quantity") for part in parts)]
+    kept = [frames[0].filter(~was_read), *(frame.drop_nulls("quantity") for frame in frames)]
     return pl.concat(kept).sort("index", maintain_order=True).drop("index")
 
 
-def read_column(raw: pl.DataFrame, position: int, name: str, layout: Layout) -> Reading:
-    """The raw column at `position` as our column `name`."""
+def _parse_column(raw: pl.DataFrame, position: int, name: str, layout: Layout) -> _ParsedColumn:
+    """Parse the raw column at `position` as our column `name`."""
     cells = raw[raw_name(position)]
-    dtype = INPUT_TABLES[layout.table].dtypes[name]
-    header = layout.headers[position]
+    table, header = INPUT_TABLES[layout.table], layout.headers[position]
+    dtype = table.dtypes[name]
     label = name if normalized(header) == normalized(name) else f"{name} (column '{header}')"
     stored = raw.get_column(stored_number_name(cells.name), default=None)
     if cells.null_count() == len(cells):
-        return Reading(blanks(dtype, len(cells)))
+        return _ParsedColumn(blanks(dtype, len(cells)))
     if name in CHOICES:
-        return Reading(_choices(as_text(cells), name))
+        return _ParsedColumn(_parse_choices(as_text(cells), name))
     if dtype == pl.String:
-        return _keys(cells, stored, label, layout.from_workbook)
+        return _parse_keys(cells, stored, label, layout.from_workbook)
     if dtype == pl.Boolean:
         if cells.dtype == pl.Boolean:
-            return Reading(cells)
-        return _parsed(as_text(cells), _truths, label, "Write true or false.")
+            return _ParsedColumn(cells)
+        return _parse_text(as_text(cells), _parse_booleans, label, "Write true or false.")
     if dtype == pl.Datetime:
         if cells.dtype in (pl.Date, pl.Datetime) and not has_out_of_range_dates(cells):
             if layout.timezone and isinstance(cells.dtype, pl.Datetime) and cells.dtype.time_zone:
-                cells = on_clock_of(cells, layout.timezone)
-            return Reading(as_timestamp(cells))
+                cells = to_local_time(cells, layout.timezone)
+            return _ParsedColumn(as_timestamp(cells))
         remedy = f"Write a date such as 2024-01-31; this table is read {layout.date_order.replace('_', ' ')}."
-        return _parsed(
+        return _parse_text(
             as_text(cells), lambda texts: parse_dates(texts, layout.date_order, layout.timezone), label, remedy
         )
     if cells.dtype.is_numeric():
-        return Reading(as_double(cells))
+        return _ParsedColumn(as_double(cells))
 
     # In any other column a percentage is of something unstated: a salvage of 10% is not 0.1.
-    is_share = name in INPUT_TABLES[layout.table].shares
+    is_share = name in table.shares
 
     def numbers(texts: pl.Series) -> pl.Series:
         values = parse_numbers(texts, layout.decimal, percent=is_share)
         return values if stored is None else stored.zip_with(stored.is_not_null(), values)
 
     example = f"0{layout.decimal}95 or 95%" if is_share else f"1234{layout.decimal}5"
-    return _parsed(as_text(cells), numbers, label, f"Write a number such as {example}.")
+    return _parse_text(as_text(cells), numbers, label, f"Write a number such as {example}.")
 
 
-def _parsed(texts: pl.Series, parse: Callable[[pl.Series], pl.Series], label: str, remedy: str) -> Reading:
+def _parse_text(texts: pl.Series, parse: Callable[[pl.Series], pl.Series], label: str, remedy: str) -> _ParsedColumn:
     values = parse(texts)
     if values.null_count() == texts.null_count():
-        return Reading(values)
+        return _ParsedColumn(values)
     unreadable = values.is_null() & ~texts.str.strip_chars().is_in(_MISSING)
-    return Reading(values, _problems(texts, unreadable, label, pl.lit(remedy)))
+    return _ParsedColumn(values, _problem_messages(texts, unreadable, label, pl.lit(remedy)))
 
 
-def _problems(texts: pl.Series, unreadable: pl.Series, label: str, remedy: pl.Expr) -> pl.Series | None:
+def _problem_messages(texts: pl.Series, unreadable: pl.Series, label: str, remedy: pl.Expr) -> pl.Series | None:
     if not unreadable.any():
         return None
     text = pl.col("text")
@@ -171,21 +184,23 @@ def _problems(texts: pl.Series, unreadable: pl.Series, label: str, remedy: pl.Ex
     return texts.to_frame("text").select(pl.when(unreadable).then(message)).to_series()
 
 
-def _truths(texts: pl.Series) -> pl.Series:
+def _parse_booleans(texts: pl.Series) -> pl.Series:
     words = texts.str.strip_chars().str.to_lowercase()
-    return words.replace_strict(_TRUTHS, default=None, return_dtype=pl.Boolean)
+    return words.replace_strict(_BOOLEANS, default=None, return_dtype=pl.Boolean)
 
 
 def flags_or_numbers(cells: pl.Series, decimal: DecimalMark) -> pl.Series:
-    """As doubles, with true as 1; null where a cell is blank or neither."""
+    """Return the cells as doubles, with true as 1. A cell that is neither a number nor a flag is null."""
     if cells.dtype == pl.Boolean or cells.dtype.is_numeric():
         return as_double(cells.cast(pl.Int8) if cells.dtype == pl.Boolean else cells)
     texts = as_text(cells)
     numbers = parse_numbers(texts, decimal)
-    return numbers if numbers.null_count() == texts.null_count() else numbers.fill_null(_truths(texts).cast(pl.Float64))
+    if numbers.null_count() == texts.null_count():
+        return numbers
+    return numbers.fill_null(_parse_booleans(texts).cast(pl.Float64))
 
 
-def _choices(texts: pl.Series, name: str) -> pl.Series:
+def _parse_choices(texts: pl.Series, name: str) -> pl.Series:
     if texts.is_in(CHOICES[name]).all():
         return texts
     known: dict[str, str | None] = {normalized(choice): choice for choice in CHOICES[name]}
@@ -210,13 +225,13 @@ def _without_blanks(texts: pl.Series) -> pl.Series:
     return texts if _all_start_visibly(texts) else texts.set(texts.str.contains(r"^\s*$"), None)
 
 
-def _keys(cells: pl.Series, stored: pl.Series | None, label: str, from_workbook: bool) -> Reading:
+def _parse_keys(cells: pl.Series, stored: pl.Series | None, label: str, from_workbook: bool) -> _ParsedColumn:
     if cells.dtype.is_float():
         cells = cells.fill_nan(None)
     texts = _without_blanks(as_text(cells))
     numbers = cells if cells.dtype.is_float() else stored
     if numbers is None and not from_workbook:
-        return Reading(texts)
+        return _ParsedColumn(texts)
     unreadable = pl.repeat(False, len(cells), eager=True)
     if numbers is not None:
         limit = 2.0**24 if numbers.dtype == pl.Float32 else WHOLE_DOUBLE_LIMIT
@@ -225,5 +240,44 @@ def _keys(cells: pl.Series, stored: pl.Series | None, label: str, from_workbook:
     if from_workbook:
         unreadable |= texts.str.contains(SPREADSHEET_ERROR).fill_null(False)
     remedy = pl.lit("A number this long may have lost digits: store the column as text.")
-    problems = _problems(texts, unreadable, label, remedy)
-    return Reading(texts if problems is None else texts.set(unreadable, None), problems)
+    problems = _problem_messages(texts, unreadable, label, remedy)
+    return _ParsedColumn(texts if problems is None else texts.set(unreadable, None), problems)
+
+
+def _number_pattern(mark: DecimalMark) -> str:
+    separators = (",", " ", "'") if mark == "." else (r"\.", " ", "'")
+    wholes = [f"[1-9][0-9]{{0,2}}(?:{separator}[0-9]{{3}})+" for separator in separators]
+    if mark == ".":
+        wholes.append("[1-9][0-9]?(?:,[0-9]{2})+,[0-9]{3}")  # lakhs and crores
+    return rf"^[-+]?(?:{'|'.join(wholes)}|[0-9]*)(?:[{mark}][0-9]*)?(?:[eE][-+]?[0-9]+)? ?%?$"
+
+
+def _parse_formatted(cells: pl.Series, mark: DecimalMark, percent: bool) -> pl.Series:
+    """Parse numbers with thousands separators, currency signs, percent signs or an accountant's minus."""
+    bare = (
+        cells.str.replace_many(_TYPOGRAPHY)
+        .str.strip_chars()
+        .str.strip_prefix("'")
+        .str.replace(rf"^([-+( ]*){_CURRENCY} *", "${1}")
+        .str.replace(rf" *{_CURRENCY}([-) ]*)$", "${1}")
+        .str.replace(r"^\( *(.*?) *\)$", "-${1}")
+        .str.replace(r"^(.*[0-9]) ?-$", "-${1}")
+        .str.replace(r"^([-+]) +", "${1}")
+    )
+    digits = bare.str.replace_all("[, ']" if mark == "." else "[. ']", "").str.replace(",", ".", literal=True)
+    if percent:
+        # Moving the exponent gives the double nearest 0.973; dividing 97.3 by 100 may not.
+        digits = digits.str.replace("%", "e-2", literal=True)
+    well_formed = bare.str.contains(_number_pattern(mark) + r"|^[-+]?(?i:nan|inf|infinity)$")
+    return digits.cast(pl.Float64, strict=False).set(~well_formed, None)
+
+
+def parse_numbers(cells: pl.Series, mark: DecimalMark, *, percent: bool = True) -> pl.Series:
+    """Return doubles, with null for text that is no number under this decimal mark."""
+    # Swapping the marks makes a point fail here under a decimal comma, so that it gets the full check.
+    plain = cells if mark == "." else cells.str.replace_many({",": ".", ".": ","})
+    values = plain.cast(pl.Float64, strict=False)
+    if values.null_count() == cells.null_count():
+        return values
+    rest = (values.is_null() & cells.is_not_null()).arg_true()
+    return values.scatter(rest, _parse_formatted(cells.gather(rest), mark, percent))

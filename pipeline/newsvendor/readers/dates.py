@@ -1,4 +1,4 @@
-"""Dates and times as people and programs write them."""
+"""Parses dates and times as people and programs write them."""
 
 from datetime import datetime
 
@@ -8,7 +8,7 @@ from newsvendor.readers import zones
 from newsvendor.readers.layout import DateOrder
 from newsvendor.readers.stored_types import blanks
 
-# A spreadsheet's day count for the years 2000 to 2049. Other small numbers may be anyone's code.
+# These are a spreadsheet's day counts for the years 2000 to 2049. Other numbers may be codes, not dates.
 SERIAL_DAYS = (36_526, 54_789)
 
 _MONTH_NAMES = "january february march april may june july august september october november december"
@@ -44,7 +44,7 @@ def _day_patterns(order: DateOrder) -> tuple[str, ...]:
     return (
         rf"{_YEAR}[-/.]{_MONTH}[-/.]{_DAY}",
         rf"{first}[-/.] ?{second}[-/.] ?{_YEAR}",
-        # Not with dashes: 24-01-31 is as likely to start with its year as to end with it.
+        # Dashes are refused here: 24-01-31 is as likely to start with its year as to end with it.
         rf"{first}[/.]{second}[/.](?<year>[0-9]{{2}})",
         rf"{_YEAR}(?<month>[0-9]{{2}})(?<day>[0-9]{{2}})",
         rf"{_DAY}\.?[-/ ]?{_NAME},?[-/ ]?{_ANY_YEAR}",
@@ -58,75 +58,75 @@ def _day_patterns(order: DateOrder) -> tuple[str, ...]:
 
 def _parse_days(cells: pl.Series, order: DateOrder) -> pl.Series:
     distinct = cells.drop_nulls().unique()
-    parts = [distinct.str.extract_groups(f"^{pattern}$").struct.unnest() for pattern in _day_patterns(order)]
+    fields = [distinct.str.extract_groups(f"^{pattern}$").struct.unnest() for pattern in _day_patterns(order)]
     year, month, day = pl.col("year").cast(pl.Int32), pl.col("month"), pl.col("day")
     century = pl.when(year < 69).then(2000).when(year < 100).then(1900).otherwise(0)
-    spelt = pl.format("{}-{}-{}", year + century, month.replace(_MONTHS), day.replace("", "1"))
-    readings = [part.select(spelt.str.to_date("%Y-%m-%d", strict=False)).to_series() for part in parts]
+    iso = pl.format("{}-{}-{}", year + century, month.replace(_MONTHS), day.replace("", "1"))
+    attempts = [each.select(iso.str.to_date("%Y-%m-%d", strict=False)).to_series() for each in fields]
     mondays = (distinct.str.extract(r"^([12][0-9]{3}-w[0-9]{2})$") + "-1").str.to_date("%G-w%V-%u", strict=False)
-    days = pl.select(pl.coalesce(*readings, mondays)).to_series()
+    days = pl.select(pl.coalesce(*attempts, mondays)).to_series()
     return cells.replace_strict(distinct, days, default=None, return_dtype=pl.Date)
 
 
 def from_serials(serials: pl.Expr, counts_from_1904: bool = False) -> pl.Expr:
-    """A spreadsheet's count of days, which holds the time of day only to some microseconds."""
+    """Convert a spreadsheet's count of days to timestamps, rounded to the millisecond to hide float error."""
     epoch = datetime(1904, 1, 1) if counts_from_1904 else datetime(1899, 12, 30)
     milliseconds = (serials * 86_400_000).round().cast(pl.Int64, strict=False)
     return pl.lit(epoch) + pl.duration(milliseconds=milliseconds, time_unit="us")
 
 
-def _tidied(cells: pl.Series) -> pl.Series:
+def _cleaned(cells: pl.Series) -> pl.Series:
     return cells.str.to_lowercase().str.replace_all(r"\s+", " ").str.strip_chars().str.replace(_WEEKDAY, "")
 
 
 def _time_of_day() -> pl.Expr:
-    """From the groups of `_TIME`. Null for a time that no clock shows."""
+    """Return the time since midnight from the captures of `_TIME`, or null for an impossible time."""
     hour, minute, second = (pl.col(name).cast(pl.Int64).fill_null(0) for name in ("hour", "minute", "second"))
     half = pl.col("half")
-    on_clock = pl.when(half.is_null()).then(hour <= 23).otherwise(hour <= 12)
+    is_valid = pl.when(half.is_null()).then(hour <= 23).otherwise(hour <= 12)
     hours = pl.when(half.is_null()).then(hour).otherwise(hour % 12 + 12 * (half == "p").cast(pl.Int64))
     microseconds = pl.col("fraction").str.pad_end(6, "0").str.head(6).cast(pl.Int64).fill_null(0)
     time = pl.duration(hours=hours, minutes=minute, seconds=second, microseconds=microseconds, time_unit="us")
-    return pl.when(on_clock).then(time)
+    return pl.when(is_valid).then(time)
 
 
-def written_zones(cells: pl.Series) -> pl.DataFrame:
-    """The kinds of zoned stamp, each with its `count`.
+def count_zone_styles(cells: pl.Series) -> pl.DataFrame:
+    """Return the `count` of timestamps that write their time zone in each way.
 
-    A kind is the zone's `name` where no offset is given, `is_utc`, `has_time` past midnight, and the hour that is
-    the `range_end` if the offset could as well end a range, as in 09:00-10:00.
+    The ways differ in `name` (the zone, if no offset is given), `is_utc`, `has_time` (not at midnight) and
+    `range_end` (the hour, if the offset could instead end a range such as 09:00-10:00).
     """
-    # Without its day a stamp repeats, which leaves far fewer to take apart.
+    # Without their day, timestamps repeat, which leaves far fewer to parse.
     times = cells.filter(cells.str.contains(_MAY_HAVE_ZONE)).str.replace(r"^[0-9]{4}-[0-9]{2}-[0-9]{2}", "day")
     counted = times.alias("time").value_counts()
-    parts = _tidied(counted["time"]).str.extract_groups(_DAY_AND_TIME).struct.unnest().with_columns(counted["count"])
+    fields = _cleaned(counted["time"]).str.extract_groups(_DAY_AND_TIME).struct.unnest().with_columns(counted["count"])
     offset, name = pl.col("offset"), pl.col("name")
     end = offset.str.extract(r"^-([0-9]{1,2}):").cast(pl.Int64)
     is_later = (end >= pl.col("hour").cast(pl.Int64)) | (end == 0)
-    kinds = parts.filter(offset.is_not_null() | name.is_not_null()).group_by(
+    styles = fields.filter(offset.is_not_null() | name.is_not_null()).group_by(
         name=pl.when(offset.is_null()).then(name),
         is_utc=pl.coalesce(~offset.str.contains("[1-9]"), name.is_in([*zones.UTC_NAMES, "etc/utc"])),
         has_time=(_time_of_day().dt.total_microseconds() > 0).fill_null(False),
         range_end=pl.when(name.is_null(), pl.col("second").is_null(), is_later).then(end),
     )
-    return kinds.agg(pl.col("count").cast(pl.Int64).sum())
+    return styles.agg(pl.col("count").cast(pl.Int64).sum())
 
 
 def _parse_any(cells: pl.Series, order: DateOrder, timezone: str | None) -> pl.Series:
-    tidy = _tidied(cells)
-    parts = tidy.str.extract_groups(_DAY_AND_TIME).struct.unnest()
-    midnight = pl.lit(_parse_days(parts["day"], order)).cast(pl.Datetime("us"))
-    serials = pl.lit(tidy.str.replace(",", ".", literal=True).cast(pl.Float64, strict=False))
+    cleaned = _cleaned(cells)
+    fields = cleaned.str.extract_groups(_DAY_AND_TIME).struct.unnest()
+    midnight = pl.lit(_parse_days(fields["day"], order)).cast(pl.Datetime("us"))
+    serials = pl.lit(cleaned.str.replace(",", ".", literal=True).cast(pl.Float64, strict=False))
     counted = from_serials(pl.when(serials.is_between(*SERIAL_DAYS, closed="left")).then(serials))
-    unknown = [name for name in parts["name"].drop_nulls().unique() if not zones.is_known(name)]
-    clock = parts.select(pl.coalesce(midnight + _time_of_day(), counted)).to_series()
+    unknown = [name for name in fields["name"].drop_nulls().unique() if not zones.is_known(name)]
+    clock = fields.select(pl.coalesce(midnight + _time_of_day(), counted)).to_series()
     if unknown:
-        clock = clock.set(parts["name"].is_in(unknown).fill_null(False), None)
-    return zones.moved(clock, parts["offset"], parts["name"], timezone) if timezone else clock
+        clock = clock.set(fields["name"].is_in(unknown).fill_null(False), None)
+    return zones.convert_times(clock, fields["offset"], fields["name"], timezone) if timezone else clock
 
 
 def parse_dates(cells: pl.Series, order: DateOrder, timezone: str | None = None) -> pl.Series:
-    """Null where the text is no date in this order. Stamps with a zone move to `timezone`, if there is one."""
+    """Return timestamps, with null for text that is no date in this order. Those with a zone move to `timezone`."""
     # A history repeats few dates many times, and mostly in runs.
     starts = cells.ne_missing(cells.shift()).scatter([0][: len(cells)], True)
     runs = cells.filter(starts)

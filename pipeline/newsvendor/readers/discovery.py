@@ -1,4 +1,4 @@
-"""Which files and sheets hold which table."""
+"""Finds which files and sheets hold which table."""
 
 import re
 from collections.abc import Iterator
@@ -13,16 +13,16 @@ from newsvendor.readers.formats import (
     TableFile,
     first_bytes,
     format_of,
-    reading,
+    translate_os_errors,
 )
 from newsvendor.readers.names import closest_name, normalized
-from newsvendor.readers.unread_tables import Unread, has_readable_suffix, misspelt_table, unread_notices
+from newsvendor.readers.unread_tables import UnreadFile, has_readable_suffix, misspelt_table, unread_notices
 from newsvendor.readers.xlsx.workbook import list_sheets
 from newsvendor.schemas.inputs import INPUT_TABLES
 
 SETTINGS_NAME = "newsvendor.toml"
 HIDDEN = (".", "_", "~$")  # how the names of markers, lock files and hidden files start
-# What Spark, Hive and Hadoop keep in a folder only until their job commits.
+# Spark, Hive and Hadoop keep these in a folder only until their job commits.
 _WORK_IN_PROGRESS = re.compile(r"_temporary|\.spark-staging-.*|\.hive-staging.*|__magic.*|.*\._COPYING_")
 _TABLES = {normalized(name): name for name in INPUT_TABLES}
 
@@ -35,17 +35,17 @@ class InputFiles:
 
 
 def discover(path: Path) -> InputFiles:
-    """The tables in INPUT: the `skus` file, a folder of tables, or a folder of Parquet parts."""
+    """Find the tables at `path`, which is the `skus` file, a folder of tables, or a folder of Parquet parts."""
     notices: list[str] = []
-    unread: list[Unread] = []
+    unread: list[UnreadFile] = []
     settings_file = None
-    with reading(str(path)):
+    with translate_os_errors(str(path)):
         path.stat()
         if path.is_dir():
-            found = _in_folder(path, notices, unread)
+            found = _tables_in_folder(path, notices, unread)
             settings_file = next((entry for entry in _entries(path) if entry.name.lower() == SETTINGS_NAME), None)
         elif path.is_file():
-            found = _in_file(path, "skus", unread)
+            found = _tables_in_file(path, "skus", unread)
         else:
             raise InputError(f"{path} is a pipe or a device, and input is read twice. Save it to a file.")
 
@@ -67,30 +67,30 @@ def discover(path: Path) -> InputFiles:
 
 
 def _entries(folder: Path) -> list[Path]:
-    """Without markers, lock files and hidden files, and with part-2 before part-10."""
+    """List the folder without markers, lock files and hidden files, and with part-2 before part-10."""
 
     def natural(entry: Path) -> tuple[list[int | str], str]:
-        pieces = re.split(r"([0-9]+)", entry.name)
-        return [int(piece) if index % 2 else piece for index, piece in enumerate(pieces)], entry.name
+        tokens = re.split(r"([0-9]+)", entry.name)
+        return [int(token) if index % 2 else token for index, token in enumerate(tokens)], entry.name
 
     shown = (entry for entry in folder.iterdir() if not entry.name.startswith(HIDDEN))
     return sorted(shown, key=natural)
 
 
 def _stem(entry: Path) -> str:
-    """Without up to two suffixes, as in `skus.snappy.parquet` and `skus.csv.gz`."""
+    """Return the name without up to two suffixes, as in `skus.snappy.parquet` and `skus.csv.gz`."""
     return re.sub(
         r"(\.(snappy|zstd|gzip|csv|tsv|txt|parquet|json|jsonl|tar|xlsx?))?\.\w+$", "", entry.name, flags=re.IGNORECASE
     )
 
 
 def table_named(entry: Path) -> str | None:
-    """The table that a file of this name holds, in an input folder."""
+    """Return the table that a file of this name would hold in an input folder, or None."""
     is_read = has_readable_suffix(entry) and not entry.name.startswith(HIDDEN)
     return _TABLES.get(normalized(_stem(entry))) if is_read else None
 
 
-def _in_folder(folder: Path, notices: list[str], unread: list[Unread]) -> list[TableFile]:
+def _tables_in_folder(folder: Path, notices: list[str], unread: list[UnreadFile]) -> list[TableFile]:
     found: list[TableFile] = []
     compressed: list[tuple[Path, str]] = []
     entries = _entries(folder)
@@ -98,15 +98,15 @@ def _in_folder(folder: Path, notices: list[str], unread: list[Unread]) -> list[T
         table = _TABLES.get(normalized(_stem(entry)))
         known_format = SUFFIXES.get(entry.suffix.lower())
         if table and entry.is_dir():
-            found.append(_parts(entry, table, notices))
+            found.append(_parts_folder(entry, table, notices))
         elif table and known_format:
-            found += _in_file(entry, table, unread)
+            found += _tables_in_file(entry, table, unread)
         elif table and has_readable_suffix(entry):
             compressed.append((entry, table))
         else:
             if known_format == "workbook" and entry.is_file():
-                found += _in_other_workbook(entry, notices, unread)
-            unread.append(Unread(entry, _stem(entry)))
+                found += _tables_in_other_workbook(entry, notices, unread)
+            unread.append(UnreadFile(entry, _stem(entry)))
             if entry.name.lower() != SETTINGS_NAME and closest_name(entry.name, [SETTINGS_NAME], cutoff=0.88):
                 notices.append(f"{entry.name} was not read. If it holds settings, name it {SETTINGS_NAME}.")
 
@@ -114,17 +114,17 @@ def _in_folder(folder: Path, notices: list[str], unread: list[Unread]) -> list[T
     unpacked = {source.table for source in found}
     for entry, table in compressed:
         if table in unpacked:
-            unread.append(Unread(entry, _stem(entry)))
+            unread.append(UnreadFile(entry, _stem(entry)))
             continue
         try:
-            found += _in_file(entry, table, unread)
+            found += _tables_in_file(entry, table, unread)
         except ArchiveContentError as error:
             notices.append(f"{entry.name} is not read. {error}")
 
     names_a_table = found or notices or any(misspelt_table(each.stem) for each in unread)
-    if not names_a_table and any(_starts_parts(entry) for entry in entries):
+    if not names_a_table and any(_suggests_parts_folder(entry) for entry in entries):
         unread.clear()
-        return [_parts(folder, "skus", notices)]
+        return [_parts_folder(folder, "skus", notices)]
     return found
 
 
@@ -135,12 +135,12 @@ def _is_part(entry: Path) -> bool:
     )
 
 
-def _starts_parts(entry: Path) -> bool:
+def _suggests_parts_folder(entry: Path) -> bool:
     return "=" in entry.name if entry.is_dir() else _is_part(entry)
 
 
 def _require_finished(folder: Path) -> None:
-    """`_SUCCESS` tells nothing: many writers leave none, and one from an earlier job stays while the next appends."""
+    """Refuse a folder that is still being written. `_SUCCESS` is no proof: it may be absent, or an earlier job's."""
     names = {entry.name for entry in folder.iterdir()}
     for name in sorted(names):
         is_uncommitted = name.startswith("_started_") and name.replace("_started_", "_committed_", 1) not in names
@@ -157,7 +157,7 @@ def _walk(folder: Path) -> Iterator[Path]:
         yield from _walk(entry) if entry.is_dir() else (entry,)
 
 
-def _parts(folder: Path, table: str, notices: list[str]) -> TableFile:
+def _parts_folder(folder: Path, table: str, notices: list[str]) -> TableFile:
     name = f"{folder.resolve().name}/"
     if (folder / "_delta_log").exists() or any(folder.glob("metadata/*.metadata.json")):
         raise InputError(
@@ -174,7 +174,7 @@ def _parts(folder: Path, table: str, notices: list[str]) -> TableFile:
     return TableFile(table, tuple(parts), name, "parquet", folder=folder)
 
 
-def _in_file(path: Path, table: str, unread: list[Unread]) -> list[TableFile]:
+def _tables_in_file(path: Path, table: str, unread: list[UnreadFile]) -> list[TableFile]:
     file_format = format_of(path)
     if file_format != "workbook":
         return [TableFile(table, (path,), path.name, file_format)]
@@ -195,7 +195,7 @@ def _in_file(path: Path, table: str, unread: list[Unread]) -> list[TableFile]:
     return [_sheet(path, table, unnamed[0]), *found]
 
 
-def _in_other_workbook(path: Path, notices: list[str], unread: list[Unread]) -> list[TableFile]:
+def _tables_in_other_workbook(path: Path, notices: list[str], unread: list[UnreadFile]) -> list[TableFile]:
     try:
         return _named_sheets(path, list(list_sheets(path)), unread)
     except InputError as error:
@@ -204,13 +204,13 @@ def _in_other_workbook(path: Path, notices: list[str], unread: list[Unread]) -> 
         return []
 
 
-def _named_sheets(path: Path, sheets: list[str], unread: list[Unread]) -> list[TableFile]:
+def _named_sheets(path: Path, sheets: list[str], unread: list[UnreadFile]) -> list[TableFile]:
     found = []
     for sheet in sheets:
         if table := _TABLES.get(normalized(sheet)):
             found.append(_sheet(path, table, sheet))
         else:
-            unread.append(Unread(path, sheet, is_sheet=True))
+            unread.append(UnreadFile(path, sheet, is_sheet=True))
     return found
 
 

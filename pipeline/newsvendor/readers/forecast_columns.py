@@ -1,4 +1,4 @@
-"""The headers of a wide forecast: `p10`, `q0.9`, `90%`, `Model-lo-80`."""
+"""Interprets a forecast's quantile headers, such as `p10`, `q0.9`, `90%` and `Model-lo-80`, and its date column."""
 
 import re
 from collections.abc import Mapping
@@ -20,7 +20,7 @@ _NUMBER = r"([0-9]{1,3}(?:[.,][0-9]{1,12})?)"
 _PERCENTILE = re.compile(rf"(?:p|percentile)[ _-]?{_NUMBER}", re.IGNORECASE)
 _PERCENT = re.compile(rf"[pq]?{_NUMBER}\s?%", re.IGNORECASE)
 _FRACTION = re.compile(r"(?:(?:q|quantile)[ _-]?)?(0?[.,][0-9]{1,12}|1[.,]0+)", re.IGNORECASE)
-# Two digits, because Q1 to Q4 are quarters.
+# It takes two digits, because Q1 to Q4 are quarters.
 _QUANTILE = re.compile(r"(?:q|quantile)[ _-]?([0-9]{2}|[0-9]{1,2}[.,][0-9]{1,12})", re.IGNORECASE)
 _INTERVAL = re.compile(rf"(.+)-(lo|hi)-{_NUMBER}", re.IGNORECASE)
 # Prophet's interval is 80% wide unless its user chose otherwise, which the file does not record.
@@ -72,7 +72,7 @@ def _interval_quantiles(name: str, headers: Mapping[int, str]) -> dict[int, Deci
 
 
 def prophet_columns(headers: Mapping[int, str]) -> tuple[tuple[float, int], ...]:
-    """As `quantile_columns`; empty unless all three of Prophet's are there."""
+    """Return what `quantile_columns` does for Prophet's three columns, or nothing unless all are there."""
     positions = {normalized(header): position for position, header in headers.items()}
     if not _PROPHET.keys() <= positions.keys():
         return ()
@@ -80,7 +80,7 @@ def prophet_columns(headers: Mapping[int, str]) -> tuple[tuple[float, int], ...]
 
 
 def quantile_columns(name: str, headers: Mapping[int, str]) -> tuple[tuple[float, int], ...]:
-    """The probability and position of each quantile among these headers, by rising probability."""
+    """Return the probability and position of each quantile among these headers, by rising probability."""
     found = _plain_quantiles(headers) | _interval_quantiles(name, headers)
     if found and Decimal("0.5") not in found.values():
         found |= {position: Decimal("0.5") for position, text in headers.items() if text.lower() == "median"}
@@ -94,8 +94,8 @@ def quantile_columns(name: str, headers: Mapping[int, str]) -> tuple[tuple[float
     return tuple(sorted(positions.items()))
 
 
-def settle_forecast_dates(raw: RawTable, layout: Layout, order: DateOrder | None) -> tuple[Layout, list[str]]:
-    """The column is optional, so a forecast that is complete without it is never refused over it."""
+def drop_unusable_date(raw: RawTable, layout: Layout, order: DateOrder | None) -> tuple[Layout, list[str]]:
+    """Unmap a date column that doesn't give each line's period, with a notice. It is optional, so never refused."""
     mapped = dict(layout.mapped)
     position = mapped.pop("date", None)
     reason = None if position is None else _why_unused(raw, position, mapped, order)
@@ -108,28 +108,26 @@ def settle_forecast_dates(raw: RawTable, layout: Layout, order: DateOrder | None
 def _why_unused(raw: RawTable, position: int, mapped: dict[str, int], order: DateOrder | None) -> str | None:
     keys = [mapped[name] for name in KEY if name in mapped]
     identity = [*keys, *([mapped["probability"]] if "probability" in mapped else [])]
-    parts = [
-        pl.DataFrame({"key": _hashes(batch, keys), "line": _hashes(batch, identity), "date": dates}).filter(
-            ~blank_cells(dates)
-        )
-        for batch in raw.batches([position, *identity])
-        for dates in [batch[raw_name(position)]]
-    ]
-    if not any(part.height for part in parts):
+    frames = []
+    for batch in raw.batches([position, *identity]):
+        dates = batch[raw_name(position)]
+        hashed = pl.DataFrame({"key": _hashes(batch, keys), "line": _hashes(batch, identity), "date": dates})
+        frames.append(hashed.filter(~blank_cells(dates)))
+    if not any(frame.height for frame in frames):
         return None
-    lines = pl.concat(parts)
+    lines = pl.concat(frames)
     distinct = lines["date"].unique()
     is_needed = len(distinct) > 1 and lines["line"].n_unique() < lines.height
 
     if distinct.dtype not in (pl.Date, pl.Datetime):
         orders: tuple[DateOrder, ...] = (order,) if order else ("day_first", "month_first")
-        readings = [parse_dates(as_text(distinct), each) for each in orders]
-        whole = [dates for dates in readings if not dates.has_nulls()]
-        if all(dates.is_null().all() for dates in readings):
+        attempts = [parse_dates(as_text(distinct), each) for each in orders]
+        complete = [dates for dates in attempts if not dates.has_nulls()]
+        if all(dates.is_null().all() for dates in attempts):
             return "it holds no dates"
-        if not is_needed and not whole:
+        if not is_needed and not complete:
             return "not all of it can be read as dates"
-        if not is_needed and not whole[0].equals(whole[-1]):
+        if not is_needed and not complete[0].equals(complete[-1]):
             return "its day and month could be either way round. To use it, set date_order under [input]"
     if not is_needed and lines.n_unique(["key", "date"]) > lines["key"].n_unique():
         return "it differs between the quantiles of one forecast"

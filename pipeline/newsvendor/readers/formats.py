@@ -1,4 +1,4 @@
-"""Which format a file is in, and which failures to read it are the user's to mend."""
+"""Detects a file's format, and unpacks compressed text as it is read."""
 
 import bz2
 import errno
@@ -19,21 +19,16 @@ from newsvendor.errors import InputError
 Format = Literal["parquet", "workbook", "text"]
 
 SUFFIXES: dict[str, Format] = {
-    ".parquet": "parquet",
-    ".parq": "parquet",
-    ".pq": "parquet",
-    ".xlsx": "workbook",
-    ".xlsm": "workbook",
-    ".csv": "text",
-    ".tsv": "text",
-    ".txt": "text",
+    **dict.fromkeys((".parquet", ".parq", ".pq"), "parquet"),
+    **dict.fromkeys((".xlsx", ".xlsm"), "workbook"),
+    **dict.fromkeys((".csv", ".tsv", ".txt"), "text"),
 }
 COMPRESSED_SUFFIXES = (".gz", ".bz2", ".xz", ".zst", ".zip")
 SAVE_AS = "Save it as Parquet, CSV or .xlsx."
 
 _PARQUET_SIGNATURE = b"PAR1\x15"
 _TAR_MARK = slice(257, 263)
-_FOREIGN_SIGNATURES = {
+_UNSUPPORTED_SIGNATURES = {
     b"\xd0\xcf\x11\xe0": "an old .xls workbook, or one with a password",
     b"7z\xbc\xaf": "a 7-Zip archive",
     b"Rar!\x1a": "a RAR archive",
@@ -45,21 +40,13 @@ _FOREIGN_SIGNATURES = {
     b'{"': "JSON",
     b"[{": "JSON",
 }
-_LASTING_ERRORS = {
-    errno.ENOENT,
-    errno.EACCES,
-    errno.EPERM,
-    errno.EISDIR,
-    errno.ENOTDIR,
-    errno.ELOOP,
-    errno.ENAMETOOLONG,
-}
+_PATH_ERRORS = {errno.ENOENT, errno.EACCES, errno.EPERM, errno.EISDIR, errno.ENOTDIR, errno.ELOOP, errno.ENAMETOOLONG}
 
 # A file may unpack to the larger of these. Sales lines shrink some 5 to 50 times.
 MAX_UNPACKED_BYTES = 512 * 2**20
 MAX_UNPACKED_RATIO = 200
 
-_SIGNATURES = {
+_COMPRESSION_SIGNATURES = {
     "gzip": rb"\x1f\x8b",
     "bzip2": rb"BZh[1-9](?:1AY&SY|\x17rE8P\x90)",
     "xz": rb"\xfd7zXZ\x00",
@@ -79,50 +66,50 @@ class TableFile:
 
 
 @contextmanager
-def reading(name: str) -> Iterator[None]:
-    """Turn a missing or forbidden file into an InputError. Other OSErrors may pass, so callers can retry."""
+def translate_os_errors(name: str) -> Iterator[None]:
+    """Turn a missing or forbidden file into an InputError. Other OSErrors stay, so callers can retry."""
     try:
         yield
     except OSError as error:
-        if error.errno not in _LASTING_ERRORS:
+        if error.errno not in _PATH_ERRORS:
             raise
         raise InputError(f"{name} can't be read: {error.strerror}. Check the path and its permissions.") from None
 
 
 def first_bytes(path: Path) -> bytes:
-    with reading(str(path)), path.open("rb") as file:
+    with translate_os_errors(str(path)), path.open("rb") as file:
         return file.read(16)
 
 
 def format_of(path: Path) -> Format:
-    """The content outranks the suffix, since exports are often misnamed."""
+    """Return the file's format. Its content outranks its suffix, since exports are often misnamed."""
     start = first_bytes(path)
     if not start:
         raise InputError(f"{path.name} is empty. Export it again, with a header row.")
     if start.startswith(_PARQUET_SIGNATURE):
         return "parquet"
-    if compression := compression_of(start):
-        with reading(path.name):
+    if compression := _compression_of(start):
+        with translate_os_errors(path.name):
             if compression == "zip" and _is_workbook(path):
                 return "workbook"
             _check_holds_text(path)
         return "text"
-    if description := _foreign(start):
+    if description := _unsupported_format(start):
         raise InputError(f"{path.name} is {description}, which can't be read. {SAVE_AS}")
     return SUFFIXES.get(path.suffix.lower(), "text")
 
 
-def _foreign(start: bytes) -> str | None:
-    return next((name for signature, name in _FOREIGN_SIGNATURES.items() if start.startswith(signature)), None)
+def _unsupported_format(start: bytes) -> str | None:
+    return next((name for signature, name in _UNSUPPORTED_SIGNATURES.items() if start.startswith(signature)), None)
 
 
 def _is_workbook(path: Path) -> bool:
-    """A workbook is a zip file too. Where the content doesn't tell, the suffix does."""
+    """Return whether a zip file is a workbook. If its content doesn't tell, its suffix does."""
     try:
         with zipfile.ZipFile(path) as archive:
             if any(name.lower().endswith(("_rels/.rels", "_rels\\.rels")) for name in archive.namelist()):
                 return True
-            files = zipped_files(archive)
+            files = _zipped_files(archive)
     except (zipfile.BadZipFile, NotImplementedError, ValueError):
         files = []
     holds_text = len(files) == 1 and SUFFIXES.get(Path(files[0]).suffix.lower()) == "text"
@@ -131,9 +118,9 @@ def _is_workbook(path: Path) -> bool:
 
 def _check_holds_text(path: Path) -> None:
     start = next(unpacked_blocks(path, 512), b"")
-    if description := _foreign(start):
+    if description := _unsupported_format(start):
         raise ArchiveContentError(f"{path.name} holds {description}, which can't be read. {SAVE_AS}")
-    if start.startswith(_PARQUET_SIGNATURE) or compression_of(start) or start[_TAR_MARK] in (b"ustar\0", b"ustar "):
+    if start.startswith(_PARQUET_SIGNATURE) or _compression_of(start) or start[_TAR_MARK] in (b"ustar\0", b"ustar "):
         raise ArchiveContentError(f"{path.name} holds Parquet, a workbook or another archive, not text. Unpack it.")
 
 
@@ -141,19 +128,19 @@ class ArchiveContentError(InputError):
     """An archive that is sound, but holds something other than one text file."""
 
 
-def compression_of(start: bytes) -> str | None:
-    return next((name for name, signature in _SIGNATURES.items() if re.match(signature, start)), None)
+def _compression_of(start: bytes) -> str | None:
+    return next((name for name, signature in _COMPRESSION_SIGNATURES.items() if re.match(signature, start)), None)
 
 
-def zipped_files(archive: zipfile.ZipFile) -> list[str]:
-    """Without folders, and what a Mac adds."""
+def _zipped_files(archive: zipfile.ZipFile) -> list[str]:
+    """List the archive's files, without folders and the hidden files that a Mac adds."""
     return [name for name in archive.namelist() if not re.search(r"/$|^__MACOSX/|(^|/)\.[^/]*$", name)]
 
 
-def _unpacking(name: str, file: Any, compression: str, stack: ExitStack) -> Any:
+def _open_compressed(name: str, file: Any, compression: str, stack: ExitStack) -> Any:
     if compression == "zip":
         archive = stack.enter_context(zipfile.ZipFile(file))
-        files = zipped_files(archive)
+        files = _zipped_files(archive)
         if len(files) != 1:
             raise ArchiveContentError(f"{name} holds {len(files)} files, and a .zip must hold one. Unpack it.")
         if archive.getinfo(files[0]).flag_bits & 1:
@@ -172,15 +159,16 @@ def _unpacking(name: str, file: Any, compression: str, stack: ExitStack) -> Any:
 
 
 def unpacked_blocks(path: Path, size: int) -> Iterator[bytes]:
-    with path.open("rb") as file, ExitStack() as stack:
-        compression = compression_of(file.read(16))
+    """Yield the file's bytes in blocks of `size`, unpacked if it is compressed."""
+    with translate_os_errors(path.name), path.open("rb") as file, ExitStack() as stack:
+        compression = _compression_of(file.read(16))
         limit = max(MAX_UNPACKED_BYTES, MAX_UNPACKED_RATIO * file.seek(0, io.SEEK_END))
         file.seek(0)
         if compression is None:
             yield from iter(lambda: file.read(size), b"")
             return
         try:
-            stream = stack.enter_context(_unpacking(path.name, file, compression, stack))
+            stream = stack.enter_context(_open_compressed(path.name, file, compression, stack))
             unpacked = 0
             while block := stream.read(size):
                 unpacked += len(block)

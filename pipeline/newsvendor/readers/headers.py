@@ -1,9 +1,8 @@
-"""Which row is the header, and which of our columns each header means."""
+"""Finds the header row, maps its headers to our columns, and warns of unused headers that may matter."""
 
 import json
 import re
 from collections.abc import Collection, Iterable, Sequence
-from dataclasses import dataclass
 
 from newsvendor.errors import InputError
 from newsvendor.readers.forecast_columns import looks_like_quantile, prophet_columns, quantile_columns
@@ -16,11 +15,41 @@ from newsvendor.settings import HistorySettings, Settings
 from newsvendor.wording import listed
 
 HEADER_SEARCH_ROWS = 100
-_FORECASTERS_NAMES = {"uniqueid": "sku", "ds": "date", "timestamp": "date"}
+_FORECASTING_TOOL_NAMES = {"uniqueid": "sku", "ds": "date", "timestamp": "date"}
+# For each column of `skus`: a pattern of the headers that may hold it, and the condition on which one does.
+_ORDERING_TERMS = {
+    "lead_periods": (
+        "leadtime|lead(days|weeks)|^lead$|^lt(days|weeks)$|deliverytime",
+        "it counts whole periods of [history] period",
+    ),
+    "shelf_periods": (
+        "shelflife|shelfdays|expir(y|ation|es)|bestbefore|^useby|^sellby|daystoexpire",
+        "it counts the periods for which a unit sells",
+    ),
+    "min_fill_rate": (
+        "servicelevel|^(target)?fillrate(target)?$|^csl$|^servicetarget$",
+        "it is a fill rate, the share of demand to serve, written as 0.95 or 95%",
+    ),
+    "opening_stock": (
+        "^(stock|inventory|qty|quantity|units)?onhand(qty|quantity|units|stock|inventory)?$|^[sq]oh$"
+        "|^(current|available|actual|in|variant)?(stock|inventory)(level|qty|quantity)?$"
+        "|^(available|actual)(qty|quantity)$|^(qty|quantity|units)(available|instock)$",
+        "it is the stock when the period starts",
+    ),
+    "min_order": (
+        "^moq$|^minimumorder(qty|quantity|units)?$|^min(order)?(qty|quantity)$",
+        "it is the least that can be ordered, in units",
+    ),
+}
+_ON_ORDER = (
+    "^(qty|quantity|units|stock)?(onorder|ordered|intransit|incoming|inbound)(qty|quantity|units|stock)?$"
+    "|^(open|on)(po|purchaseorder|order)s?(qty|quantity|units)?$"
+)
+_REMARK = re.compile("notes?|comments?|remarks?|descriptions?")
 
 
 class Vocabulary:
-    """The headers that mean something for one table."""
+    """The headers that mean something for one table: our column names, and the entries under `[columns]`."""
 
     def __init__(self, table: Table, settings: Settings) -> None:
         self.table = table
@@ -30,7 +59,7 @@ class Vocabulary:
         self._own_entries = {normalized(header) for header in own} if isinstance(own, dict) else set()
         self._entries = {normalized(header): name for header, name in self.renamed.items()}
         self._names = {normalized(name): name for name in table.dtypes}
-        self._meanings = (_FORECASTERS_NAMES if table.name == "forecasts" else {}) | self._names | self._entries
+        self._meanings = (_FORECASTING_TOOL_NAMES if table.name == "forecasts" else {}) | self._names | self._entries
         history = settings.history if table.name == "history" else HistorySettings()
         self._filled_down = {normalized(name) for name in history.fill_down}
         drivers = settings.history.drivers if table.name in ("history", "drivers") else ()
@@ -39,41 +68,41 @@ class Vocabulary:
     def meaning(self, header: str) -> str | None:
         return self.renamed.get(header) or self._meanings.get(normalized(header))
 
-    def is_entry(self, header: str) -> bool:
-        """Whether `[columns]` gives the header its meaning."""
+    def is_renamed(self, header: str) -> bool:
+        """Return whether `[columns]` gives the header its meaning."""
         return normalized(header) in self._entries
 
-    def _claim(self, header: str) -> tuple[bool, ...]:
-        """Of two headers with one meaning, the one with the greater claim is read."""
+    def _priority(self, header: str) -> tuple[bool, ...]:
+        """Rank a header. Of two with the same meaning, the higher is read."""
         name = normalized(header)
         return name in self._own_entries, name in self._entries, header in self.renamed, name in self._names
 
     def positions(self, name: str, headers: Sequence[str]) -> dict[str, int]:
-        """Where each of our columns is."""
-        rivals: dict[str, list[int]] = {}
+        """Return the position among the headers of each of our columns that is there."""
+        candidates: dict[str, list[int]] = {}
         for position, header in enumerate(headers):
             if column := self.meaning(header):
-                rivals.setdefault(column, []).append(position)
-        for column, positions in rivals.items():
-            positions.sort(key=lambda position: self._claim(headers[position]), reverse=True)
+                candidates.setdefault(column, []).append(position)
+        for column, positions in candidates.items():
+            positions.sort(key=lambda position: self._priority(headers[position]), reverse=True)
             first, *others = (headers[position] for position in positions)
             is_optional_date = (self.table.name, column) == ("forecasts", "date")
-            if others and self._claim(first) == self._claim(others[0]) and not is_optional_date:
+            if others and self._priority(first) == self._priority(others[0]) and not is_optional_date:
                 raise InputError(
                     f"{name}: the headers '{first}' and '{others[0]}' both mean {column}. Delete or rename one."
                 )
-        return {column: positions[0] for column, positions in rivals.items()}
+        return {column: positions[0] for column, positions in candidates.items()}
 
     def filled_down(self, headers: Sequence[str]) -> list[int]:
-        """The positions that `[history] fill_down` names."""
+        """Return the positions of the headers that `[history] fill_down` names."""
         return [
             position
             for position, header in enumerate(headers)
             if self._filled_down & {normalized(header), normalized(self.meaning(header) or header)}
         ]
 
-    def likeness(self, cells: Sequence[str]) -> tuple[int, int]:
-        """How much a row looks like the header: by the columns that it names, then by its filled cells."""
+    def header_score(self, cells: Sequence[str]) -> tuple[int, int]:
+        """Score a row as the header: first by the columns that it names, then by its filled cells."""
         named = {self.meaning(cell) for cell in cells if cell} - {None}
         if self.table.name == "forecasts" and named - {"date"}:
             named |= {"sku", *(cell for cell in cells if looks_like_quantile(cell) and cell[0].isalpha())}
@@ -81,18 +110,19 @@ class Vocabulary:
 
 
 def find_header(rows: Sequence[Sequence[str]], vocabulary: Vocabulary) -> int:
-    """The index of the first row that is likeliest; those above it are titles."""
-    return max(range(len(rows)), key=lambda index: vocabulary.likeness(rows[index]))
+    """Return the index of the first row with the best score. The rows above it are titles."""
+    return max(range(len(rows)), key=lambda index: vocabulary.header_score(rows[index]))
 
 
 def skipped_rows_notice(name: str, rows: Sequence[Sequence[str]], header: int) -> tuple[str, ...]:
-    """Titles are short. A full row above the header may be data that was sorted past it."""
+    """Warn of full rows above the header, which may be data that was sorted past it. Titles are shorter."""
     width = sum(map(bool, rows[header]))
     full = sum(sum(map(bool, row)) >= width for row in rows[:header])
     return (f"{name}: {full} full row(s) above the header were skipped as titles.",) if full else ()
 
 
 def map_headers(name: str, headers: Sequence[str], vocabulary: Vocabulary) -> tuple[Layout, list[str]]:
+    """Return the layout that the headers give, and any notices. Refuse a table without a required column."""
     table = vocabulary.table
     mapped = vocabulary.positions(name, headers)
     others = {
@@ -130,7 +160,8 @@ def map_headers(name: str, headers: Sequence[str], vocabulary: Vocabulary) -> tu
     unused = [header for position, header in others.items() if position not in used]
     notices += [notice for header in unused if (notice := _unused_notice(name, header, layout, vocabulary))]
     named = {*map(normalized, vocabulary.named_in_settings)}
-    notices += assumption_notices(name, table, layout.given, [each for each in unused if normalized(each) not in named])
+    unexplained = [header for header in unused if normalized(header) not in named]
+    notices += _assumption_notices(name, table, layout.given, unexplained)
     notices += [
         f"{name}: the column '{others[position]}' comes out as '{output}', since its name is taken."
         for position, output in carried.items()
@@ -154,10 +185,10 @@ def _unused_notice(name: str, header: str, layout: Layout, vocabulary: Vocabular
     if column := vocabulary.meaning(header):
         chosen = layout.headers[mapped[column]]
         notice = f"{name}: {column} is read from '{chosen}', as [columns] says, and not from '{header}'."
-        return notice if vocabulary.is_entry(chosen) else None
+        return notice if vocabulary.is_renamed(chosen) else None
     if normalized(header) in map(normalized, vocabulary.named_in_settings):
         return None
-    if advice := advice_for(header, _quoted(header), layout.table, mapped):
+    if advice := _advice_for(header, layout.table, mapped):
         return f"{name}: the column '{header}' is not used, so it changes no order. {advice}"
     held = {*mapped, *(("probability", "quantity") if layout.quantiles else ())}
     if column := likely_column(header, [column for column in vocabulary.table.dtypes if column not in held]):
@@ -209,81 +240,35 @@ def _carried_names(others: dict[int, str], table: Table) -> dict[int, str]:
     return names
 
 
-@dataclass(frozen=True)
-class _Concern:
-    pattern: str  # sought in the header's letters and digits, in lower case
-    advice: str
-    tables: tuple[str, ...] = ("skus",)
-    met_by: str | None = None  # our column; a table that has it needs no notice
-
-
-_CONCERNS = (
-    _Concern(
-        "leadtime|lead(days|weeks)|^lead$|^lt(days|weeks)$|deliverytime",
-        'If it counts whole periods of [history] period, map it under [columns]: {header} = "lead_periods".',
-        met_by="lead_periods",
-    ),
-    _Concern(
-        "shelflife|shelfdays|expir(y|ation|es)|bestbefore|^useby|^sellby|daystoexpire",
-        'If it counts the periods for which a unit sells, map it under [columns]: {header} = "shelf_periods".',
-        met_by="shelf_periods",
-    ),
-    _Concern(
-        "^(qty|quantity|units|stock)?(onorder|ordered|intransit|incoming|inbound)(qty|quantity|units|stock)?$"
-        "|^(open|on)(po|purchaseorder|order)s?(qty|quantity|units)?$",
-        "Give it as an open_orders table, with sku, quantity and date, or it is ordered again.",
-    ),
-    _Concern(
-        "servicelevel|^(target)?fillrate(target)?$|^csl$|^servicetarget$",
-        "If it is a fill rate, the share of demand to serve, written as 0.95 or 95%, map it under [columns]: "
-        '{header} = "min_fill_rate".',
-        met_by="min_fill_rate",
-    ),
-    _Concern(
-        "^(stock|inventory|qty|quantity|units)?onhand(qty|quantity|units|stock|inventory)?$|^[sq]oh$"
-        "|^(current|available|actual|in|variant)?(stock|inventory)(level|qty|quantity)?$"
-        "|^(available|actual)(qty|quantity)$|^(qty|quantity|units)(available|instock)$",
-        'If it is the stock when the period starts, map it under [columns]: {header} = "opening_stock".',
-        met_by="opening_stock",
-    ),
-    _Concern(
-        "^moq$|^minimumorder(qty|quantity|units)?$|^min(order)?(qty|quantity)$",
-        'If it is the least that can be ordered, in units, map it under [columns]: {header} = "min_order".',
-        met_by="min_order",
-    ),
-    _Concern(
-        "promo|^on(sale|deal|offer)$|^campaign",
-        "To learn its effect, name it under [history] drivers, with its past values in history and its coming ones in "
-        "a drivers table.",
-        tables=("skus", "history"),
-    ),
-)
-
-
-def advice_for(header: str, quoted: str, table: str, given: Collection[str]) -> str | None:
-    """What to do about an unused header that plainly matters. `quoted` is the header as a key in TOML."""
+def _advice_for(header: str, table: str, given: Collection[str]) -> str | None:
+    """Return what to do about an unused header that a buyer would expect to change an order."""
     letters = alphanumeric(header)
-    for concern in _CONCERNS:
-        if table in concern.tables and concern.met_by not in given and re.search(concern.pattern, letters):
-            return concern.advice.format(header=quoted)
+    if table == "skus":
+        for column, (pattern, condition) in _ORDERING_TERMS.items():
+            if column not in given and re.search(pattern, letters):
+                return f'If {condition}, map it under [columns]: {_quoted(header)} = "{column}".'
+        if re.search(_ON_ORDER, letters):
+            return "Give it as an open_orders table, with sku, quantity and date, or it is ordered again."
+    if table in ("skus", "history") and re.search("promo|^on(sale|deal|offer)$|^campaign", letters):
+        return (
+            "To learn its effect, name it under [history] drivers, with its past values in history and its coming "
+            "ones in a drivers table."
+        )
     return None
 
 
-_REMARK = re.compile("notes?|comments?|remarks?|descriptions?")
-
-
-def assumption_notices(name: str, table: Table, given: Collection[str], unused: Sequence[str]) -> list[str]:
-    """An unused header may hold an optional column under any name, so no list of other names can rule that out."""
-    doubtful = [header for header in unused if not _REMARK.fullmatch(alphanumeric(header))]
+def _assumption_notices(name: str, table: Table, given: Collection[str], unused: Sequence[str]) -> list[str]:
+    """Warn that an unused header may hold an absent optional column, since that could go by any name."""
+    suspects = [header for header in unused if not _REMARK.fullmatch(alphanumeric(header))]
     absent = [column for column in table.dtypes if column not in given]
-    if not doubtful or not absent:
+    if not suspects or not absent:
         return []
     remedy = "rename it or map it under [columns]."
     if effect := table.unused_header_effect:
         means = listed(absent, quoted=False)
-        return [f"{name}: {listed(doubtful, 5)} went unused, and {effect}. If one means any of {means}, {remedy}"]
+        return [f"{name}: {listed(suspects, 5)} went unused, and {effect}. If one means any of {means}, {remedy}"]
     return [
-        f"{name} has no {column} column, {assumed}. If {listed(doubtful, 5)} holds it, {remedy}"
+        f"{name} has no {column} column, {assumed}. If {listed(suspects, 5)} holds it, {remedy}"
         for column, assumed in table.assumed_without.items()
         if column in absent
     ]

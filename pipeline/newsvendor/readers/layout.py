@@ -1,4 +1,4 @@
-"""What was decided for a whole file, so that a row converts the same in any chunk."""
+"""Records what was decided for a whole file, so that a row converts the same in any chunk."""
 
 from dataclasses import dataclass
 from typing import Literal
@@ -11,12 +11,12 @@ DateOrder = Literal["day_first", "month_first"]
 
 
 def raw_name(position: int) -> str:
-    """Raw columns go by position, since a header may be blank, repeated or read by polars as a pattern."""
+    """Name a raw column by its position, since a header may be blank, repeated or read by polars as a pattern."""
     return f"column_{position}"
 
 
 def stored_number_name(raw_column: str) -> str:
-    """Beside a column that mixes text and numbers: the cells stored as numbers, which need no parsing."""
+    """Name the extra column that holds the stored numbers of a column that mixes numbers and text."""
     return f"{raw_column}_number"
 
 
@@ -30,21 +30,22 @@ class Layout:
     defaults: tuple[tuple[str, Value], ...] = ()
     decimal: DecimalMark = "."
     date_order: DateOrder = "day_first"
-    timezone: str | None = None  # that zoned stamps move to; None leaves the time as written
+    timezone: str | None = None  # timestamps with a zone move to this one; None leaves them as written
     from_workbook: bool = False
 
     @property
     def given(self) -> tuple[str, ...]:
-        """Our columns that the file holds or `[defaults]` sets."""
+        """Return our columns that the file holds or `[defaults]` sets."""
         unpivoted = ("probability", "quantity") if self.quantiles else ()
         return tuple(dict.fromkeys((*dict(self.mapped), *unpivoted, *dict(self.defaults))))
 
     @property
     def carried(self) -> tuple[str, ...]:
+        """Return the names of the user's other columns, which are copied to the output."""
         return tuple(name for name, _ in self.carried_from)
 
     def driver_positions(self, settings: Settings) -> dict[int, int]:
-        """By its place in `[history] drivers`, the position of each one that is among the table's other columns."""
+        """Map each driver's index in `[history] drivers` to the position of its column, if the table has one."""
         mapped = dict(self.mapped).values()
         others = {normalized(header): at for at, header in enumerate(self.headers) if at not in mapped}
         for header, name in settings.columns.items():

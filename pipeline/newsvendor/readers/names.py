@@ -1,4 +1,4 @@
-"""Headers, table names and choices, compared as a person would."""
+"""Compares headers, table names and choices as a person would."""
 
 import difflib
 import re
@@ -13,12 +13,12 @@ TOTALS_PATTERN = "(?:totals?|grand ?total|sub-? ?total|sum|summe|gesamt|gesamter
 
 
 def normalized(name: str) -> str:
-    """`Unit Cost`, `UnitCost` and `unit.cost` all become `unitcost`."""
+    """Drop case, spaces and separators: `Unit Cost`, `UnitCost` and `unit.cost` all become `unitcost`."""
     return _IGNORED.sub("", snake_case(unicodedata.normalize("NFKC", name)))
 
 
 def alphanumeric(name: str) -> str:
-    """Letters and digits alone, without a remark in brackets: `Lead Time (days)` becomes `leadtime`."""
+    """Keep the letters and digits before any bracket: `Lead Time (days)` becomes `leadtime`."""
     return "".join(_words(name))
 
 
@@ -27,12 +27,12 @@ def is_total(name: str) -> bool:
 
 
 def _words(name: str) -> list[str]:
-    """Without a remark in brackets such as a unit."""
+    """Return the words before any remark in brackets, such as a unit."""
     return re.findall(r"[^\W_]+", re.sub(r"[(\[].*", "", name.lower()))
 
 
 def closest_name(name: str, known: Iterable[str], cutoff: float = 0.8) -> str | None:
-    """The known name that this one may be a misspelling of."""
+    """Return the known name that this one may be a misspelling of, or None."""
     candidates = {normalized(candidate): candidate for candidate in known}
     for candidate in candidates.values():
         if sorted(_words(candidate)) == sorted(_words(name)):
@@ -42,7 +42,7 @@ def closest_name(name: str, known: Iterable[str], cutoff: float = 0.8) -> str | 
 
 
 _CODE = "(id|no|nr|nbr|num|number|code|name|key|ref)?"
-# What people often call a column of ours.
+# People often call our columns by these names.
 _OTHER_NAMES = {
     "sku": f"(sku|item|product|article|artikel|material|part|variant|stockcode|upc|ean|plu|barcode|unique){_CODE}"
     "|.+sku|rowlabels",
@@ -57,32 +57,32 @@ _OTHER_NAMES = {
     "demand_mean": "(avg|average)demand|demand(avg|average)",
     "demand_std": "demand(stdev|stddev|sigma)|(stdev|stddev|sd)demand",
 }
-_COUNTS = ("min_order", "max_order", "current_order", "opening_stock", "pack_size", "min_quantity")
+_UNIT_COLUMNS = ("min_order", "max_order", "current_order", "opening_stock", "pack_size", "min_quantity")
 _MONEY = re.compile(r"[$€£¥]|\b(usd|eur|gbp|value)\b", re.IGNORECASE)
 _LONG_WORD = 6  # one other letter in a shorter word mostly makes another word: pack and rack, mode and code
 
 
 @cache
 def _misspellings(column: str) -> re.Pattern[str]:
-    """One slip of the fingers: a letter lost, doubled or swapped with the next, or a wrong one inside a long word."""
+    """Match the name with one typo: a letter lost, doubled or swapped, or a wrong one inside a long word."""
     words = column.split("_")
     whole = "".join(words)
-    slips = [whole, whole + "s"]
+    typos = [whole, whole + "s"]
     if len(whole) > len("date"):
-        for at in range(1, len(whole)):
-            start, letter, end = whole[:at], whole[at], whole[at + 1 :]
-            slips += [start + end, start + letter * 2 + end, start + end[:1] + letter + end[1:]]
+        for index in range(1, len(whole)):
+            start, letter, end = whole[:index], whole[index], whole[index + 1 :]
+            typos += [start + end, start + letter * 2 + end, start + end[:1] + letter + end[1:]]
     for word in words:
         if len(word) >= _LONG_WORD:
-            slips += [whole.replace(word, f"{word[:at]}[a-z]{word[at + 1 :]}") for at in range(1, len(word))]
-    return re.compile(f"(?:{'|'.join(slips)})" + ("(?:qty|quantity|units)?" if column in _COUNTS else ""))
+            typos += [whole.replace(word, f"{word[:index]}[a-z]{word[index + 1 :]}") for index in range(1, len(word))]
+    return re.compile(f"(?:{'|'.join(typos)})" + ("(?:qty|quantity|units)?" if column in _UNIT_COLUMNS else ""))
 
 
 def likely_column(header: str, columns: Iterable[str]) -> str | None:
-    """The column that this header is a misspelling of, or another name for. Looking alike is not enough."""
+    """Return the column that this header misspells or is a common name for. Looking alike is not enough."""
     letters, words = alphanumeric(header), sorted(_words(header))
     for column in columns:
-        if column in _COUNTS and _MONEY.search(header):
+        if column in _UNIT_COLUMNS and _MONEY.search(header):
             continue
         is_other_name = column in _OTHER_NAMES and re.fullmatch(_OTHER_NAMES[column], letters)
         if is_other_name or words == sorted(column.split("_")) or _misspellings(column).fullmatch(letters):

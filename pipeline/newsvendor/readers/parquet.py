@@ -1,4 +1,4 @@
-"""Parquet files and folders of parts, read a batch at a time."""
+"""Reads Parquet files and folders of parts, a batch at a time."""
 
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -9,23 +9,15 @@ from urllib.parse import unquote
 import polars as pl
 
 from newsvendor.errors import InputError
-from newsvendor.readers.formats import TableFile, reading
-from newsvendor.readers.frames import from_arrow
+from newsvendor.readers.formats import TableFile, translate_os_errors
+from newsvendor.readers.frames import PANDAS_ROW_LABELS, from_arrow
 from newsvendor.readers.layout import raw_name, stored_number_name
-from newsvendor.readers.raw_table import (
-    BATCH_CELLS,
-    RawTable,
-    cell_too_long,
-    check_cell_lengths,
-    check_width,
-    row_numbers,
-)
+from newsvendor.readers.raw_table import BATCH_CELLS, RawTable, cell_too_long, check_lengths, check_width, row_numbers
 from newsvendor.readers.stored_types import as_double, as_text, blanks
 from newsvendor.size_limits import MAX_CELL_LENGTH
 
 _BATCH_BYTES = 2**25
 _HIVE_NULL = "__HIVE_DEFAULT_PARTITION__"
-_PANDAS_ROW_LABELS = "__index_level_"
 
 
 @contextmanager
@@ -37,7 +29,7 @@ def _opened(source: TableFile, path: Path, dictionaries: list[str] | None = None
     try:
         # Buffered reads keep memory flat even when the file is one huge row group.
         with (
-            reading(name),
+            translate_os_errors(name),
             pq.ParquetFile(
                 path,
                 read_dictionary=dictionaries,
@@ -60,14 +52,15 @@ def _part_name(source: TableFile, path: Path) -> str:
     return source.name + path.relative_to(source.folder).as_posix() if source.folder else source.name
 
 
-def _partitions(source: TableFile, path: Path) -> dict[str, str | None]:
+def _hive_columns(source: TableFile, path: Path) -> dict[str, str | None]:
+    """Return the columns that the part's folders give it, as in `store=7/`."""
     folders = path.relative_to(source.folder).parts[:-1] if source.folder else ()
     pairs = (folder.split("=", 1) for folder in folders if "=" in folder)
     return {unquote(key): None if value == _HIVE_NULL else unquote(value) for key, value in pairs}
 
 
-def _counted_indexes(file: Any) -> dict[str, range]:
-    """pandas stores a named index of evenly spaced numbers, such as SKUs 1 to 50, as a note and not as a column."""
+def _range_indexes(file: Any) -> dict[str, range]:
+    """Return the named indexes, such as SKUs 1 to 50, that pandas stored as metadata and not as columns."""
     try:
         notes = [note for note in file.schema_arrow.pandas_metadata["index_columns"] if isinstance(note, dict)]
         ranges = {note["name"]: range(note["start"], note["stop"], note["step"]) for note in notes}
@@ -85,7 +78,7 @@ def _part_types(source: TableFile, path: Path) -> tuple[dict[str, pl.DataType], 
     import pyarrow as pa
 
     with _opened(source, path) as file:
-        fields = [field for field in file.schema_arrow if not field.name.startswith(_PANDAS_ROW_LABELS)]
+        fields = [field for field in file.schema_arrow if not field.name.startswith(PANDAS_ROW_LABELS)]
         check_width(source.name, len(fields))
         dtypes: dict[str, pl.DataType] = {}
         for field in fields:
@@ -93,12 +86,12 @@ def _part_types(source: TableFile, path: Path) -> tuple[dict[str, pl.DataType], 
                 raise InputError(f"{source.name} has two columns named '{field.name}'. Delete or rename one.")
             untyped = pa.types.is_null(field.type)
             dtypes[field.name] = pl.Null() if untyped else from_arrow(pa.nulls(0, field.type)).dtype
-        partitions = {key: pl.String() for key in _partitions(source, path) if key not in dtypes}
-        return dtypes | dict.fromkeys(_counted_indexes(file), pl.Int64()) | partitions, file.metadata.num_rows
+        hive_columns = {key: pl.String() for key in _hive_columns(source, path) if key not in dtypes}
+        return dtypes | dict.fromkeys(_range_indexes(file), pl.Int64()) | hive_columns, file.metadata.num_rows
 
 
 def _common_type(dtypes: set[pl.DataType]) -> pl.DataType:
-    """Parts written one at a time often disagree: whole prices in one, no values at all in another."""
+    """Return a type that holds every part's values. One part may have only whole prices, and another only nulls."""
     dtypes = dtypes - {pl.Null()}
     if len(dtypes) == 1:
         return dtypes.pop()
@@ -145,29 +138,29 @@ def read_parquet(source: TableFile) -> RawTable:
     }
 
     def batches(positions: Sequence[int] | None) -> Iterator[pl.DataFrame]:
-        wanted = {headers[position]: position for position in positions or range(len(headers))}
+        wanted = {headers[index]: index for index in positions or range(len(headers))}
         next_row = 1
         for path in filled:
             for columns, height in _part_batches(source, path, list(wanted)):
-                raw = {raw_name(at): _as_type(columns[header], dtypes[at]) for header, at in wanted.items()}
+                raw = {raw_name(index): _as_type(columns[header], dtypes[index]) for header, index in wanted.items()}
                 for header in filter(mixed.__contains__, wanted):
                     raw[stored_number_name(raw_name(wanted[header]))] = _stored_numbers(columns[header])
                 batch = pl.DataFrame(raw).with_columns(row_numbers(next_row, height))
-                yield check_cell_lengths(source.name, batch)
+                yield check_lengths(source.name, batch)
                 next_row += height
 
-    return RawTable(source.name, headers, dtypes, batches, has_rows=bool(filled), point_is_standard=True)
+    return RawTable(source.name, headers, dtypes, batches, has_rows=bool(filled), assumes_decimal_point=True)
 
 
 def _text_sizes(source: TableFile, metadata: Any) -> tuple[int, list[str]]:
-    """From the footer: the most bytes of text in an average row, and the columns best kept as dictionaries.
+    """Return the most bytes of text in an average row, and the columns that are best read as dictionaries.
 
-    A small file can unpack to huge text, and this bounds a batch before any of it is unpacked.
+    A small file can unpack to huge text, so the footer is used to bound a batch before any of it is unpacked.
     """
     row_bytes = 1
     compact: dict[str, bool] = {}
-    for group in map(metadata.row_group, range(metadata.num_row_groups)):
-        columns = map(group.column, range(group.num_columns))
+    for row_group in map(metadata.row_group, range(metadata.num_row_groups)):
+        columns = map(row_group.column, range(row_group.num_columns))
         texts = [column for column in columns if column.physical_type == "BYTE_ARRAY" and column.num_values]
         for column in texts:
             size, name = column.total_uncompressed_size, column.path_in_schema
@@ -175,18 +168,18 @@ def _text_sizes(source: TableFile, metadata: Any) -> tuple[int, list[str]]:
             if size > _BATCH_BYTES + 4 * MAX_CELL_LENGTH * column.num_values:
                 raise cell_too_long(f"{source.name}, column '{name}'")
             compact[name] = compact.get(name, True) and column.has_dictionary_page and size < _BATCH_BYTES // 8
-        row_bytes = max(row_bytes, sum(text.total_uncompressed_size for text in texts) // max(1, group.num_rows))
+        row_bytes = max(row_bytes, sum(text.total_uncompressed_size for text in texts) // max(1, row_group.num_rows))
     fixed = [column for column in metadata.schema if column.physical_type == "FIXED_LEN_BYTE_ARRAY"]
     row_bytes += sum(column.length for column in fixed)
     return row_bytes, [name for name, is_compact in compact.items() if is_compact]
 
 
 def _part_batches(source: TableFile, path: Path, headers: list[str]) -> Iterator[tuple[dict[str, pl.Series], int]]:
-    partitions = _partitions(source, path)
+    hive_columns = _hive_columns(source, path)
     with _opened(source, path) as file:
         names = set(file.schema_arrow.names)
         stored = [header for header in headers if header in names]
-        indexes = _counted_indexes(file)
+        indexes = _range_indexes(file)
         row_bytes, dictionaries = _text_sizes(source, file.metadata)
     rows = max(1, min(2**17, BATCH_CELLS // len(headers), _BATCH_BYTES // row_bytes))
     with _opened(source, path, [name for name in dictionaries if name in stored]) as file:
@@ -195,8 +188,8 @@ def _part_batches(source: TableFile, path: Path, headers: list[str]) -> Iterator
             for header in headers:
                 if header in stored:
                     columns[header] = from_arrow(batch.column(header))
-                elif header in partitions:
-                    columns[header] = pl.repeat(partitions[header], batch.num_rows, dtype=pl.String, eager=True)
+                elif header in hive_columns:
+                    columns[header] = pl.repeat(hive_columns[header], batch.num_rows, dtype=pl.String, eager=True)
                 else:
                     numbers, indexes[header] = indexes[header][: batch.num_rows], indexes[header][batch.num_rows :]
                     columns[header] = pl.int_range(numbers.start, numbers.stop, numbers.step, eager=True)

@@ -1,4 +1,4 @@
-"""What every reader returns, and the limits that all of them keep."""
+"""Defines the raw table that every reader returns, and checks it against the size limits."""
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
@@ -18,12 +18,12 @@ class RawTable:
     name: str
     headers: tuple[str, ...]
     dtypes: tuple[pl.DataType, ...]
-    # Reads from the start, in frames of any height. Given positions, it may leave the other columns out.
+    # Each call reads from the start, in frames of any height. Given positions, it may leave out the other columns.
     batches: Callable[[Sequence[int] | None], Iterator[pl.DataFrame]]
     has_rows: bool
-    row_word: str = "row"
+    row_word: str = "row"  # what messages call a row
     # Programs write Parquet and comma-separated text with a decimal point, whatever the country.
-    point_is_standard: bool = False
+    assumes_decimal_point: bool = False
     is_report: bool = False  # laid out for people, so it may end in totals; batches have UNREADABLE
     from_workbook: bool = False
     notices: tuple[str, ...] = ()
@@ -36,15 +36,15 @@ def check_width(name: str, columns: int, limit: int = MAX_COLUMNS) -> None:
         raise InputError(f"{name} has more columns than the limit of {limit:,}. Delete those that are not needed.")
 
 
-def cell_too_long(place: str) -> InputError:
+def cell_too_long(where: str) -> InputError:
     return InputError(
-        f"{place}: a cell is longer than the limit of {MAX_CELL_LENGTH:,} characters. "
+        f"{where}: a cell is longer than the limit of {MAX_CELL_LENGTH:,} characters. "
         "Shorten it, or look for a quote that is never closed."
     )
 
 
 def _rows_too_long(cells: pl.Series, rows: pl.Series) -> Iterator[int]:
-    """Text and bytes, also those inside lists and records."""
+    """Yield the rows whose text or bytes pass the limit, also inside lists and records."""
     if cells.dtype in (pl.String, pl.Binary):
         # Bytes are far quicker to count than characters, and never fewer.
         is_long = (cells.bin.size() if cells.dtype == pl.Binary else cells.str.len_bytes()) > MAX_CELL_LENGTH
@@ -58,7 +58,8 @@ def _rows_too_long(cells: pl.Series, rows: pl.Series) -> Iterator[int]:
         yield from _rows_too_long(items["cells"], items["rows"])
 
 
-def check_cell_lengths(name: str, batch: pl.DataFrame, row_word: str = "row") -> pl.DataFrame:
+def check_lengths(name: str, batch: pl.DataFrame, row_word: str = "row") -> pl.DataFrame:
+    """Return the batch, or refuse it if a cell is too long."""
     rows = batch[ROW]
     for cells in batch:
         for row in _rows_too_long(cells, rows):

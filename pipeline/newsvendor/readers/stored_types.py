@@ -1,4 +1,4 @@
-"""Stored columns of any type as text, as doubles, or in a flat type that BI tools read."""
+"""Converts stored columns of any type to text, to doubles, or to a flat type that BI tools read."""
 
 import json
 from datetime import date
@@ -8,9 +8,9 @@ import polars as pl
 WHOLE_DOUBLE_LIMIT = 2.0**53
 SPREADSHEET_DIGITS_LIMIT = 1e15  # a spreadsheet keeps 15 digits and zeroes the rest
 
-_IN_A_DAY = {"ms": 86_400 * 10**3, "us": 86_400 * 10**6, "ns": 86_400 * 10**9}
+_PER_DAY = {"ms": 86_400 * 10**3, "us": 86_400 * 10**6, "ns": 86_400 * 10**9}
 _FIRST_DAY, _LAST_DAY = ((day - date(1970, 1, 1)).days for day in (date.min, date.max))
-_POLARS_DAYS = 95_000_000  # it can't write a date further from 1970
+_POLARS_DAYS = 95_000_000  # polars can't write a date further from 1970
 
 
 def blanks(dtype: pl.DataType | type[pl.DataType], count: int) -> pl.Series:
@@ -18,7 +18,7 @@ def blanks(dtype: pl.DataType | type[pl.DataType], count: int) -> pl.Series:
 
 
 def as_double(cells: pl.Series) -> pl.Series:
-    """The double that a person means: by way of its digits, the Float32 0.1 stays 0.1."""
+    """Convert to doubles by way of the digits, so that the Float32 0.1 stays 0.1."""
     if cells.dtype == pl.Float64 or cells.dtype.is_integer():
         return cells.cast(pl.Float64)
     return cells.cast(pl.String).cast(pl.Float64)
@@ -46,7 +46,7 @@ def _nested_as_json(cells: pl.Series) -> pl.Series:
 
 
 def as_text(cells: pl.Series) -> pl.Series:
-    """Whole numbers lose their `.0`, which a spreadsheet or pandas added."""
+    """Convert to text. Whole numbers lose the `.0` that a spreadsheet or pandas added."""
     dtype = cells.dtype
     if dtype.is_float():
         doubles = as_double(cells)
@@ -70,7 +70,7 @@ def as_text(cells: pl.Series) -> pl.Series:
 
 
 def as_flat(cells: pl.Series) -> pl.Series:
-    """The result's type follows from the column's type alone, so it is the same in every chunk."""
+    """Convert to a type that BI tools read. It depends only on the column's type, so every chunk gets the same."""
     dtype = cells.dtype
     if dtype in (pl.String, pl.Int64, pl.Boolean, pl.Date):
         return cells
@@ -88,16 +88,16 @@ def as_flat(cells: pl.Series) -> pl.Series:
 
 
 def _days(cells: pl.Series) -> pl.Series:
-    return cells.cast(pl.Int64) // (_IN_A_DAY[cells.dtype.time_unit] if isinstance(cells.dtype, pl.Datetime) else 1)
+    return cells.cast(pl.Int64) // (_PER_DAY[cells.dtype.time_unit] if isinstance(cells.dtype, pl.Datetime) else 1)
 
 
 def is_out_of_range(cells: pl.Series) -> pl.Series:
-    """Where neither Python nor a spreadsheet holds the date."""
+    """Flag the dates outside the years 1 to 9999, such as the `infinity` that databases write for "no end"."""
     return ~_days(cells).is_between(_FIRST_DAY, _LAST_DAY).fill_null(True)
 
 
 def dates_as_text(cells: pl.Series) -> pl.Series:
-    """As polars writes them to CSV, but with no plus before a long year, which would start a formula."""
+    """Write dates as polars does in CSV, but with no plus before a long year, which would start a formula."""
     days = _days(cells).fill_null(0)
     texts = cells.set(days.abs() > _POLARS_DAYS, None).dt.to_string("iso:strict").str.strip_prefix("+")
     return texts.set(days > _POLARS_DAYS, "infinity").set(days < -_POLARS_DAYS, "-infinity")

@@ -1,4 +1,4 @@
-"""Opening a table: decide what holds for the whole of it, then hand out its rows in chunks."""
+"""Opens a table: decides what holds for the whole of it, then yields its rows in chunks."""
 
 from collections.abc import Collection, Iterator
 from dataclasses import dataclass, replace
@@ -6,10 +6,10 @@ from dataclasses import dataclass, replace
 import polars as pl
 
 from newsvendor.errors import InputError
-from newsvendor.readers.conventions import settle_conventions, settle_zone
+from newsvendor.readers.conventions import detect_conventions, detect_time_zone
 from newsvendor.readers.conversion import blank_cells
 from newsvendor.readers.csv.delimited import read_delimited
-from newsvendor.readers.forecast_columns import settle_forecast_dates
+from newsvendor.readers.forecast_columns import drop_unusable_date
 from newsvendor.readers.formats import TableFile
 from newsvendor.readers.frames import read_frame
 from newsvendor.readers.headers import Vocabulary, map_headers
@@ -31,31 +31,23 @@ _TOTALS_MESSAGE = "The last row looks like a totals row. Delete it, or move it u
 
 @dataclass(frozen=True)
 class OpenTable:
+    name: str  # for messages: the file, and perhaps the sheet
+    rows_in_memory: int | None  # None for a file
     layout: Layout
     notices: tuple[str, ...]
     _raw: RawTable
-    _filled_down: tuple[int, ...] = ()  # a row with only such a cell is not blank, as it speaks for those below
-
-    @property
-    def name(self) -> str:
-        """For messages: the file, and perhaps the sheet."""
-        return self._raw.name
-
-    @property
-    def rows_in_memory(self) -> int | None:
-        """How many rows it has, if it is a frame."""
-        return self._raw.rows_in_memory
+    _filled_down: tuple[int, ...] = ()  # a row with only such a cell is not blank, as it labels the rows below
 
     @property
     def has_rows(self) -> bool:
         return self._raw.has_rows and next(self._filled_batches(), None) is not None
 
     def _filled_batches(self) -> Iterator[pl.DataFrame]:
-        batches = (without_blank_rows(batch, self.layout, self._filled_down) for batch in self._raw.batches(None))
+        batches = (_without_blank_rows(batch, self.layout, self._filled_down) for batch in self._raw.batches(None))
         return (batch for batch in batches if batch.height)
 
     def chunks(self, rows: int) -> Iterator[pl.DataFrame]:
-        """Raw frames in input order, each of `rows` rows but the last. A table with no rows yields none.
+        """Yield raw frames in input order, each of `rows` rows but the last. A table with no rows yields none.
 
         A chunk of a wide history runs on to the end of the file's row, so that the row is rejected only once.
         """
@@ -89,7 +81,7 @@ def open_table(source: TableFile, settings: Settings) -> OpenTable:
 
 
 def open_frame(frame: object, table: Table, settings: Settings) -> OpenTable:
-    """A polars, pandas or Arrow table. No file is touched."""
+    """Open a polars, pandas or Arrow table, without touching any file."""
     return _open(read_frame(frame, table.name), Vocabulary(table, settings), settings)
 
 
@@ -102,18 +94,18 @@ def _open(raw: RawTable, vocabulary: Vocabulary, settings: Settings) -> OpenTabl
     layout = replace(layout, from_workbook=raw.from_workbook)
     date_notices: list[str] = []
     if table == FORECASTS.name:
-        layout, date_notices = settle_forecast_dates(raw, layout, settings.input.date_order)
-    layout, format_notices = settle_conventions(raw, layout, settings)
-    layout, zone_notices = settle_zone(raw, layout, settings.history.timezone)
+        layout, date_notices = drop_unusable_date(raw, layout, settings.input.date_order)
+    layout, format_notices = detect_conventions(raw, layout, settings)
+    layout, zone_notices = detect_time_zone(raw, layout, settings.history.timezone)
     notices = (*raw.notices, *header_notices, *date_notices, *format_notices, *zone_notices)
-    opened = OpenTable(layout, notices, raw, tuple(vocabulary.filled_down(raw.headers)))
+    opened = OpenTable(raw.name, raw.rows_in_memory, layout, notices, raw, tuple(vocabulary.filled_down(raw.headers)))
     if table == SKUS.name and not opened.has_rows:
         raise InputError(f"{raw.name} has a header and no rows. Give it one row for each SKU.")
     return opened
 
 
 def _with_totals_marked(batches: Iterator[pl.DataFrame], layout: Layout) -> Iterator[pl.DataFrame]:
-    """The same batches, with the very last row unreadable if its `sku` is a word such as `Total`."""
+    """Yield the batches, with the very last row marked unreadable if its `sku` is a word such as `Total`."""
     last = next(batches, None)
     if last is None:
         return
@@ -127,21 +119,21 @@ def _with_totals_marked(batches: Iterator[pl.DataFrame], layout: Layout) -> Iter
     yield last
 
 
-def without_blank_rows(batch: pl.DataFrame, layout: Layout, also_read: Collection[int] = ()) -> pl.DataFrame:
-    """Drops the rows that are blank in all our columns and at the positions `also_read`. A broken line stays."""
+def _without_blank_rows(batch: pl.DataFrame, layout: Layout, also_read: Collection[int]) -> pl.DataFrame:
+    """Drop rows that are blank in all our columns and at `also_read`, like a web shop's rows for extra images."""
     keys = {raw_name(position) for name, position in layout.mapped if name in KEY}
     positions = [*(position for _, position in layout.mapped), *(position for _, position in layout.quantiles)]
     columns = [batch[raw_name(position)] for position in (*positions, *also_read)]
     if not columns or any(cells.dtype != pl.String and not cells.has_nulls() for cells in columns):
         return batch
-    # The fullest column first, since each further one is looked at only in the rows that are still in doubt.
+    # Start with the fullest column, since each further one is checked only in the rows that may still be blank.
     first, *others = sorted(columns, key=lambda cells: (cells.null_count(), cells.name not in keys))
     # One comparison finds the keys that may be blank: those that sort before every visible character.
     is_text_key = first.name in keys and first.dtype == pl.String
     rows = ((first < "!").fill_null(True) if is_text_key else blank_cells(first)).arg_true()
     for cells in (first, *others) if len(rows) else ():
         rows = rows.filter(blank_cells(cells.gather(rows), is_key=cells.name in keys))
-    if UNREADABLE in batch:
+    if UNREADABLE in batch:  # a broken line stays, to be rejected
         rows = rows.filter(batch[UNREADABLE].gather(rows).is_null())
     if rows.is_empty():
         return batch

@@ -1,4 +1,4 @@
-"""Files and sheets that look like a table and are not read, and what to do about each."""
+"""Warns of files and sheets that look like a table but are not read."""
 
 import re
 from collections.abc import Iterable, Mapping
@@ -22,7 +22,7 @@ _OTHER_NAMES = {
     SKUS.name: SKUS.other_names,
     _NO_TABLE: "suppliers?|vendors?|leadtimes?|prices?|costs?",
 }
-_QUALIFIER = (
+_FILLER_WORDS = (
     "(?:[^a-z]|all|my|our|new|current|latest|final|copy|daily|weekly|monthly|past|historical|history|export|data"
     "|report|list|master|table|lines?|details?|by|per|day|week|month|sku|item|product|store|pos|shop|customer|[qv]"
     "|jan(?:uary)?|feb(?:ruary)?|mar(?:ch)?|apr(?:il)?|may|june?|july?|aug(?:ust)?|sep(?:tember)?|oct(?:ober)?"
@@ -33,7 +33,7 @@ _ORDER_LIST_COLUMN = "order_quantity"
 
 
 @dataclass(frozen=True)
-class Unread:
+class UnreadFile:
     path: Path
     stem: str  # the file's name without its suffixes, or the sheet's name
     is_sheet: bool = False
@@ -41,14 +41,6 @@ class Unread:
     @property
     def name(self) -> str:
         return f"{self.path.name}, sheet {self.stem}" if self.is_sheet else self.path.name
-
-    @property
-    def suffixes(self) -> str:
-        return "" if self.is_sheet else self.path.name.removeprefix(self.stem)
-
-    @property
-    def is_readable(self) -> bool:
-        return self.is_sheet or self.path.is_dir() or has_readable_suffix(self.path)
 
 
 def has_readable_suffix(path: Path) -> bool:
@@ -59,22 +51,23 @@ def has_readable_suffix(path: Path) -> bool:
 
 
 def misspelt_table(stem: str) -> str | None:
+    """Return the table whose name this file name misspells or starts with, or None."""
     prefixed = (table for table in INPUT_TABLES if normalized(stem).startswith(normalized(table)))
     return closest_name(stem, INPUT_TABLES) or next(prefixed, None)
 
 
-def _resembled(unread: Unread) -> str | None:
+def _likely_table(unread: UnreadFile) -> str | None:
     if table := misspelt_table(unread.stem):
         return table
     if unread.is_sheet or unread.path.suffix.lower() in (*SUFFIXES, *COMPRESSED_SUFFIXES, *_UNREAD_FORMATS):
         for table, names in _OTHER_NAMES.items():
-            if re.fullmatch(f"{_QUALIFIER}(?:{names}){_QUALIFIER}", normalized(unread.stem)):
+            if re.fullmatch(f"{_FILLER_WORDS}(?:{names}){_FILLER_WORDS}", normalized(unread.stem)):
                 return table
     return None
 
 
-def _is_order_list(unread: Unread) -> bool:
-    """What `export` wrote, which is no input."""
+def _is_order_list(unread: UnreadFile) -> bool:
+    """Return whether `export` wrote the file, in which case it is no input."""
     path = unread.path
     with suppress(InputError, OSError, pl.exceptions.PolarsError):
         file_format = format_of(path) if path.is_file() else None
@@ -89,7 +82,7 @@ def _is_order_list(unread: Unread) -> bool:
     return False
 
 
-def _remedy(unread: Unread, table: str, sources: Mapping[str, TableFile]) -> str:
+def _remedy(unread: UnreadFile, table: str, sources: Mapping[str, TableFile]) -> str:
     skus = sources["skus"].name if "skus" in sources else "the skus table"
     if table == _NO_TABLE:
         return f"No table has that name. A SKU's terms go in the columns of {skus}, and a supplier's in shared_limits."
@@ -98,25 +91,26 @@ def _remedy(unread: Unread, table: str, sources: Mapping[str, TableFile]) -> str
     table = "skus" if table == _STOCK else table
     if table in sources:
         return f"The {table} table is read from {sources[table].name} alone. Copy into it whatever should count."
-    if unread.is_readable:
-        return f"If it holds the {table} table, name it {table}{unread.suffixes}."
+    if unread.is_sheet or unread.path.is_dir() or has_readable_suffix(unread.path):
+        suffixes = "" if unread.is_sheet else unread.path.name.removeprefix(unread.stem)
+        return f"If it holds the {table} table, name it {table}{suffixes}."
     return f"Its format can't be read. If it holds the {table} table, save it as CSV and name it {table}.csv."
 
 
-def unread_notices(unread: Iterable[Unread], sources: Mapping[str, TableFile]) -> list[str]:
-    """A workbook's sheets come before the workbook, whose own name counts only if theirs say nothing."""
+def unread_notices(unread: Iterable[UnreadFile], sources: Mapping[str, TableFile]) -> list[str]:
+    """Return a notice for each one that looks like a table. A workbook gets one only if none of its sheets did."""
     notices = []
-    settled = {source.files[0] for source in sources.values()}
+    covered = {source.files[0] for source in sources.values()}
     for each in unread:
-        table = _resembled(each)
-        if table is None or (not each.is_sheet and each.path in settled):
+        table = _likely_table(each)
+        if table is None or (not each.is_sheet and each.path in covered):
             continue
-        settled.add(each.path)
-        reader = next(
+        covered.add(each.path)
+        owner = next(
             (source for source in sources.values() if each.path in source.files and each.stem in source.sheets), None
         )
-        if (reader and (len(reader.sheets) == 1 or reader.table == table)) or _is_order_list(each):
+        if (owner and (len(owner.sheets) == 1 or owner.table == table)) or _is_order_list(each):
             continue
-        fate = f"is not read, unless its headers make it the {reader.table} table" if reader else "is not read"
-        notices.append(f"{each.name} {fate}. {_remedy(each, table, sources)}")
+        status = f"is not read, unless its headers make it the {owner.table} table" if owner else "is not read"
+        notices.append(f"{each.name} {status}. {_remedy(each, table, sources)}")
     return notices

@@ -1,4 +1,4 @@
-"""A history with a column for each date, or for each product, as one line for each filled cell."""
+"""Unpivots a history with a column for each date, or for each product, to one line for each filled cell."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
@@ -17,67 +17,69 @@ from newsvendor.schemas.working_columns import ROW, UNREADABLE
 from newsvendor.wording import listed
 
 _SAMPLE_ROWS = 1_000
+_LONG_COLUMNS = ("sku", "quantity", "location", "sold_out")
 # A long history repeats each date for every product, so with two products half of its dates are distinct.
 _LEAST_SHARE_OF_DISTINCT_DATES = 2 / 3
 
 
 @dataclass(frozen=True)
-class _Pivot:
+class _WideLayout:
     across: str  # our column whose values are the headers
     sales: list[int]  # the positions of those headers
-    beside: list[int]  # the columns that every line of a row repeats
-    keys: dict[str, int]  # those of them that are ours
+    repeated: list[int]  # the columns that every line of a row repeats
+    keys: dict[str, int]  # the repeated columns that are ours
     filled_down: list[int]
 
 
 def as_long(raw: RawTable, vocabulary: Vocabulary) -> RawTable:
-    """The table itself unless it is wide. A column that the settings name is not a product."""
+    """Return the table unpivoted if it is wide, and else unchanged. A column that the settings name is no product."""
     ours = vocabulary.positions(raw.name, raw.headers)
     kept_names = {normalized(name) for name in vocabulary.named_in_settings}
-    free = [
+    unmapped = [
         position
         for position, header in enumerate(raw.headers)
         if header.strip() and not (vocabulary.meaning(header) or is_total(header) or normalized(header) in kept_names)
     ]
     if "date" not in ours:
-        across, sales = "date", _date_columns(raw, free)
+        across, sales = "date", _date_columns(raw, unmapped)
     elif not {"sku", "quantity"} & {*ours, *vocabulary.defaults}:
-        across, sales = "sku", _product_columns(raw, free, ours)
+        across, sales = "sku", _product_columns(raw, unmapped, ours)
     else:
         return raw
     if not sales:
         return raw
 
     # Beside a column for each date, a quantity is their sum.
-    totals = {ours.pop("quantity", None), *(at for at, text in enumerate(raw.headers) if is_total(text))}
+    totals = {ours.pop("quantity", None), *(position for position, text in enumerate(raw.headers) if is_total(text))}
     left_out = {*sales, *(totals - set(ours.values()))}
-    beside = [position for position in range(len(raw.headers)) if position not in left_out]
-    filled_down = [position for position in vocabulary.filled_down(raw.headers) if position in beside]
-    pivot = _Pivot(across, sales, beside, ours, filled_down)
+    repeated = [position for position in range(len(raw.headers)) if position not in left_out]
+    filled_down = [position for position in vocabulary.filled_down(raw.headers) if position in repeated]
+    wide = _WideLayout(across, sales, repeated, ours, filled_down)
     is_numeric = all(raw.dtypes[position].is_numeric() for position in sales)
+    quantity_type = pl.Float64() if is_numeric else pl.String()
 
     def batches(_: Sequence[int] | None) -> Iterator[pl.DataFrame]:
-        for batch in _rows_of_sales(raw, pivot):
+        for batch in _rows_of_sales(raw, wide):
             for rows in batch.iter_slices(max(1, BATCH_CELLS // len(sales))):
-                lines = _unpivoted(rows, raw.headers, pivot, is_numeric)
+                lines = _unpivoted(rows, raw.headers, wide, is_numeric)
                 if lines.height:
                     yield lines
 
     return replace(
         raw,
-        headers=(*(raw.headers[position] for position in beside), across, "quantity"),
-        dtypes=(*(raw.dtypes[at] for at in beside), pl.String(), pl.Float64() if is_numeric else pl.String()),
+        headers=(*(raw.headers[position] for position in repeated), across, "quantity"),
+        dtypes=(*(raw.dtypes[position] for position in repeated), pl.String(), quantity_type),
         batches=batches,
         is_report=False,
-        notices=(*raw.notices, _notice(raw, pivot)),
+        notices=(*raw.notices, _notice(raw, wide)),
         rows_in_memory=None,
         is_unpivoted=True,
     )
 
 
-def _date_columns(raw: RawTable, free: list[int]) -> list[int]:
-    """In either order of day and month, which is settled later, as for any column of dates."""
-    headers = pl.Series([raw.headers[position] for position in free], dtype=pl.String)
+def _date_columns(raw: RawTable, unmapped: list[int]) -> list[int]:
+    """Return the positions whose headers are dates, in either order of day and month. The order is detected later."""
+    headers = pl.Series([raw.headers[position] for position in unmapped], dtype=pl.String)
     day_first, month_first = parse_dates(headers, "day_first"), parse_dates(headers, "month_first")
     fuller, other = sorted((day_first, month_first), key=pl.Series.null_count)
     repeated = headers.filter(fuller.is_not_null() & fuller.is_duplicated())
@@ -86,22 +88,22 @@ def _date_columns(raw: RawTable, free: list[int]) -> list[int]:
             f"{raw.name} has more than one column for the date '{repeated[0]}'. "
             "Keep one column for each date, with the units sold."
         )
-    return [free[index] for index in (fuller.is_not_null() | other.is_not_null()).arg_true()]
+    return [unmapped[index] for index in (fuller.is_not_null() | other.is_not_null()).arg_true()]
 
 
-def _product_columns(raw: RawTable, free: list[int], ours: dict[str, int]) -> list[int]:
-    """Empty when the table looks like a long history whose headers are not mapped."""
-    meanings = {at: likely_column(raw.headers[at], ("sku", "quantity", "location", "sold_out")) for at in free}
+def _product_columns(raw: RawTable, unmapped: list[int], ours: dict[str, int]) -> list[int]:
+    """Return the positions of the products, or none if the table looks like a long history with unmapped headers."""
+    meanings = {position: likely_column(raw.headers[position], _LONG_COLUMNS) for position in unmapped}
     sample = next(raw.batches(None), None)
     if sample is None or {"sku", "quantity"} & set(meanings.values()):
         return []
     sample = sample.head(_SAMPLE_ROWS)
-    places = [position for position in free if meanings[position] == "location"]
-    keys = [raw_name(position) for position in (*ours.values(), *places)]
+    locations = [position for position in unmapped if meanings[position] == "location"]
+    keys = [raw_name(position) for position in (*ours.values(), *locations)]
     dated = sample.drop_nulls(raw_name(ours["date"])).select(keys)
     if dated.n_unique() < _LEAST_SHARE_OF_DISTINCT_DATES * dated.height:
         return []
-    candidates = [position for position in free if meanings[position] is None]
+    candidates = [position for position in unmapped if meanings[position] is None]
     products = [position for position in candidates if _may_hold_sales(sample[raw_name(position)])]
     # One column of words beside one of numbers is an item and its quantity.
     return products if len(products) > len(candidates) - len(products) else []
@@ -116,12 +118,12 @@ def _may_hold_sales(cells: pl.Series) -> bool:
     return (blank_cells(cells) | cells.str.contains(r"(?i)^(?:#|n/a$|nan$)")).all()
 
 
-def _rows_of_sales(raw: RawTable, pivot: _Pivot) -> Iterator[pl.DataFrame]:
-    """Without totals. Labels are filled down here, since the row that holds one may have no sales."""
+def _rows_of_sales(raw: RawTable, wide: _WideLayout) -> Iterator[pl.DataFrame]:
+    """Yield the batches without totals rows. Labels are filled down here, as a label's own row may have no sales."""
     above: dict[str, pl.Series] = {}
     for batch in raw.batches(None):
-        batch = batch.filter(~_is_totals_row(batch, pivot))
-        for position in pivot.filled_down:
+        batch = batch.filter(~_is_totals_row(batch, wide))
+        for position in wide.filled_down:
             for name in {raw_name(position), stored_number_name(raw_name(position))} & set(batch.columns):
                 above[name] = pl.concat([above.get(name, batch[name].clear(1)).tail(1), batch[name]])
             labels = above[raw_name(position)]
@@ -133,27 +135,27 @@ def _rows_of_sales(raw: RawTable, pivot: _Pivot) -> Iterator[pl.DataFrame]:
         yield batch
 
 
-def _is_totals_row(batch: pl.DataFrame, pivot: _Pivot) -> pl.Series:
-    label = pivot.keys.get("sku", pivot.keys.get("date"))
+def _is_totals_row(batch: pl.DataFrame, wide: _WideLayout) -> pl.Series:
+    label = wide.keys.get("sku", wide.keys.get("date"))
     unlabelled = blank_cells(batch[raw_name(label)], is_key=True) if label is not None else False
     found = pl.repeat(False, batch.height, eager=True)
-    for position in pivot.beside:
+    for position in wide.repeated:
         cells = batch[raw_name(position)]
         if cells.dtype == pl.String:
             # `Leeds Total` is a subtotal, but a product's name may end in that word.
-            start = "^" if position == pivot.keys.get("sku") else r"(?:^|\s)"
+            start = "^" if position == wide.keys.get("sku") else r"(?:^|\s)"
             says_total = cells.str.contains(rf"(?i){start}\s*{TOTALS_PATTERN}:?\s*$").fill_null(False)
-            found |= says_total if position in pivot.keys.values() else says_total & unlabelled
+            found |= says_total if position in wide.keys.values() else says_total & unlabelled
     return found & batch[UNREADABLE].is_null() if UNREADABLE in batch else found
 
 
-def _unpivoted(rows: pl.DataFrame, headers: tuple[str, ...], pivot: _Pivot, is_numeric: bool) -> pl.DataFrame:
+def _unpivoted(rows: pl.DataFrame, headers: tuple[str, ...], wide: _WideLayout, is_numeric: bool) -> pl.DataFrame:
     stored = rows.to_dict()
-    columns = [stored[raw_name(position)] for position in pivot.sales]
+    columns = [stored[raw_name(position)] for position in wide.sales]
     cells = pl.concat(map(as_double if is_numeric else as_text, columns), rechunk=True)
-    # Row after row, through cells that lie column after column.
-    places = pl.int_range(len(cells), eager=True)
-    row, column = places // len(columns), places % len(columns)
+    # The cells lie column after column, and this index visits them row after row.
+    counter = pl.int_range(len(cells), eager=True)
+    row, column = counter // len(columns), counter % len(columns)
     index = column * rows.height + row
     wanted = ~blank_cells(cells).gather(index)
     if UNREADABLE in rows:  # which cells of a broken line are empty can't be told
@@ -161,33 +163,33 @@ def _unpivoted(rows: pl.DataFrame, headers: tuple[str, ...], pivot: _Pivot, is_n
     row, column, index = row.filter(wanted), column.filter(wanted), index.filter(wanted)
 
     lines = {}
-    for place, position in enumerate(pivot.beside):
-        lines[raw_name(place)] = stored[raw_name(position)].gather(row)
+    for new_position, position in enumerate(wide.repeated):
+        lines[raw_name(new_position)] = stored[raw_name(position)].gather(row)
         if (numbers := stored.get(stored_number_name(raw_name(position)))) is not None:
-            lines[stored_number_name(raw_name(place))] = numbers.gather(row)
-    across, quantity = raw_name(len(pivot.beside)), raw_name(len(pivot.beside) + 1)
-    lines[across] = pl.Series([headers[position] for position in pivot.sales]).gather(column)
+            lines[stored_number_name(raw_name(new_position))] = numbers.gather(row)
+    across, quantity = raw_name(len(wide.repeated)), raw_name(len(wide.repeated) + 1)
+    lines[across] = pl.Series([headers[position] for position in wide.sales]).gather(column)
     lines[quantity] = cells.gather(index)
     if not is_numeric:
-        parts = [
+        stored_numbers = [
             as_double(each) if each.dtype.is_numeric() else stored.get(stored_number_name(each.name))
             for each in columns
         ]
-        if any(part is not None for part in parts):
+        if any(each is not None for each in stored_numbers):
             none = blanks(pl.Float64, rows.height)
-            numbers = pl.concat([none if part is None else part for part in parts], rechunk=True)
+            numbers = pl.concat([none if each is None else each for each in stored_numbers], rechunk=True)
             lines[stored_number_name(quantity)] = numbers.gather(index)
     return pl.DataFrame(lines | {name: stored[name].gather(row) for name in (ROW, UNREADABLE) if name in stored})
 
 
-def _notice(raw: RawTable, pivot: _Pivot) -> str:
-    first, last = raw.headers[pivot.sales[0]], raw.headers[pivot.sales[-1]]
-    used = {*pivot.sales, *pivot.keys.values()}
+def _notice(raw: RawTable, wide: _WideLayout) -> str:
+    first, last = raw.headers[wide.sales[0]], raw.headers[wide.sales[-1]]
+    used = {*wide.sales, *wide.keys.values()}
     unused = [header for position, header in enumerate(raw.headers) if position not in used and header.strip()]
     return (
         f"{raw.name} was read as a wide table, with units sold in one column for each "
-        f"{'date' if pivot.across == 'date' else 'SKU'}: {len(pivot.sales):,} from '{first}' to '{last}'. "
+        f"{'date' if wide.across == 'date' else 'SKU'}: {len(wide.sales):,} from '{first}' to '{last}'. "
         "An empty cell is no line, and totals are left out."
         + (f" Not read as sales: {listed(unused)}." if unused else "")
-        + (" If it has one line for each sale instead, map sku and quantity under [columns]." * (pivot.across == "sku"))
+        + (" If it has one line for each sale instead, map sku and quantity under [columns]." * (wide.across == "sku"))
     )

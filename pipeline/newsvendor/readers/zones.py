@@ -1,4 +1,4 @@
-"""The zones that stamps name, and the move from one zone's clock to another's."""
+"""Looks up the time zones that timestamps name, and converts times between zones."""
 
 from datetime import datetime, timedelta
 from functools import cache
@@ -8,7 +8,7 @@ import polars as pl
 
 UTC_NAMES = ("z", "utc", "gmt")
 
-# Hours ahead of UTC.
+# The values are hours ahead of UTC.
 _ABBREVIATIONS: dict[str, float] = {
     **dict.fromkeys(UTC_NAMES, 0),
     **{"hst": -10, "akst": -9, "akdt": -8, "pst": -8, "pdt": -7, "mst": -7, "mdt": -6, "cdt": -5, "est": -5},
@@ -28,27 +28,27 @@ _AMBIGUOUS: dict[str, tuple[float, ...]] = {
 }
 _ALSO_USED_ELSEWHERE = ("pst", "cdt", "est")  # by the Philippines, Cuba and, once, Australia
 _NEARBY_HOURS = 4
-_ALL_YEAR = {"et": "America/New_York", "ct": "America/Chicago", "mt": "America/Denver", "pt": "America/Los_Angeles"}
+_US_REGIONS = {"et": "America/New_York", "ct": "America/Chicago", "mt": "America/Denver", "pt": "America/Los_Angeles"}
 
 _AREAS = "africa|america|antarctica|arctic|asia|atlantic|australia|brazil|canada|etc|europe|indian|mexico|pacific|us"
-NAME_PATTERN = "|".join((rf"(?:{_AREAS})/[a-z0-9_/+-]+", *_ABBREVIATIONS, *_AMBIGUOUS, *_ALL_YEAR))
+NAME_PATTERN = "|".join((rf"(?:{_AREAS})/[a-z0-9_/+-]+", *_ABBREVIATIONS, *_AMBIGUOUS, *_US_REGIONS))
 
 
 @cache
 def _regions() -> dict[str, str]:
-    return {name.lower(): name for name in available_timezones()} | _ALL_YEAR
+    return {name.lower(): name for name in available_timezones()} | _US_REGIONS
 
 
 def is_known(name: str) -> bool:
     return name in _ABBREVIATIONS or name in _AMBIGUOUS or name in _regions()
 
 
-def has_several_meanings(name: str) -> bool:
+def is_ambiguous(name: str) -> bool:
     return name in _AMBIGUOUS or name in _ALSO_USED_ELSEWHERE
 
 
 def hours_ahead(abbreviation: str, timezone: str) -> float | None:
-    """What the abbreviation means to someone in `timezone`; None when that doesn't settle it."""
+    """Return the UTC offset in hours that the abbreviation means to someone in `timezone`, or None if unclear."""
     seasons = [datetime(2025, month, 15, tzinfo=ZoneInfo(timezone)) for month in (1, 7)]
     own = {str(moment.tzname()).lower(): (moment.utcoffset() or timedelta()) / timedelta(hours=1) for moment in seasons}
     if abbreviation in own:
@@ -63,21 +63,21 @@ def hours_ahead(abbreviation: str, timezone: str) -> float | None:
     return nearby[0] if len(nearby) == 1 else None
 
 
-def on_clock_of(stamps: pl.Series, timezone: str) -> pl.Series:
-    """A zoned column as the time on the wall in `timezone`."""
-    return stamps.dt.convert_time_zone(timezone).dt.replace_time_zone(None)
+def to_local_time(timestamps: pl.Series, timezone: str) -> pl.Series:
+    """Convert a column with a time zone to the wall-clock time in `timezone`."""
+    return timestamps.dt.convert_time_zone(timezone).dt.replace_time_zone(None)
 
 
-def moved(clock: pl.Series, offsets: pl.Series, names: pl.Series, timezone: str) -> pl.Series:
-    """Each time, written with an offset such as `+05:30` or else a zone's name, on the clock of `timezone`."""
-    parts = offsets.str.extract_groups(r"^(?<sign>[-+])(?<hours>[0-9]{1,2}?):?(?<minutes>[0-9]{2})?$").struct.unnest()
+def convert_times(clock: pl.Series, offsets: pl.Series, names: pl.Series, timezone: str) -> pl.Series:
+    """Convert each time from its offset, such as `+05:30`, or else its named zone, to local time in `timezone`."""
+    fields = offsets.str.extract_groups(r"^(?<sign>[-+])(?<hours>[0-9]{1,2}?):?(?<minutes>[0-9]{2})?$").struct.unnest()
     size = pl.col("hours").cast(pl.Int64) * 60 + pl.col("minutes").cast(pl.Int64).fill_null(0)
     stated = pl.when(pl.col("sign") == "-").then(-size).otherwise(size)
-    utc = parts.select(pl.lit(clock) - pl.duration(minutes=stated, time_unit="us")).to_series()
+    utc = fields.select(pl.lit(clock) - pl.duration(minutes=stated, time_unit="us")).to_series()
     for name in names.filter(offsets.is_null()).drop_nulls().unique():
         rows = (offsets.is_null() & (names == name)).arg_true()
         utc.scatter(rows, _in_utc(clock.gather(rows), name, timezone))
-    return clock.zip_with(offsets.is_null() & names.is_null(), on_clock_of(utc.dt.replace_time_zone("UTC"), timezone))
+    return clock.zip_with(offsets.is_null() & names.is_null(), to_local_time(utc.dt.replace_time_zone("UTC"), timezone))
 
 
 def _in_utc(clock: pl.Series, name: str, timezone: str) -> pl.Series:
@@ -87,4 +87,4 @@ def _in_utc(clock: pl.Series, name: str, timezone: str) -> pl.Series:
     if name not in _regions():
         return clock.clear(len(clock))
     zoned = clock.dt.replace_time_zone(_regions()[name], ambiguous="earliest", non_existent="null")
-    return on_clock_of(zoned, "UTC")
+    return to_local_time(zoned, "UTC")

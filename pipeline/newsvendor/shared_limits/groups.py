@@ -6,8 +6,8 @@ from scipy import sparse
 
 from newsvendor.errors import InputError
 from newsvendor.portfolio.keys import loose
+from newsvendor.readers.conversion import parse_numbers
 from newsvendor.readers.layout import DecimalMark
-from newsvendor.readers.numbers import parse_numbers
 from newsvendor.readers.stored_types import as_text
 from newsvendor.schemas.inputs import SHARED_LIMITS, SKUS
 from newsvendor.schemas.sku_terms import value

@@ -1,1 +1,1 @@
-"""Delimited text: its encoding, its delimiter and its lines."""
+"""Reads delimited text: its encoding, its delimiter and its lines."""

@@ -1,4 +1,4 @@
-"""CSV and its relatives: the delimiter, the header, and lines that don't fit them."""
+"""Reads CSV and its relatives: finds the delimiter and the header, and flags the lines that don't fit them."""
 
 import re
 from collections import Counter
@@ -16,21 +16,14 @@ from newsvendor.readers.csv.records import (
     UNCLOSED_CELL,
     cell_values,
     clean_cells,
-    escaped,
+    escaped_delimiter,
     filled_pattern,
     records,
     split_cells,
 )
 from newsvendor.readers.headers import HEADER_SEARCH_ROWS, Vocabulary, find_header, skipped_rows_notice
 from newsvendor.readers.layout import raw_name
-from newsvendor.readers.raw_table import (
-    BATCH_CELLS,
-    RawTable,
-    cell_too_long,
-    check_cell_lengths,
-    check_width,
-    row_numbers,
-)
+from newsvendor.readers.raw_table import BATCH_CELLS, RawTable, cell_too_long, check_lengths, check_width, row_numbers
 from newsvendor.schemas.working_columns import ROW, UNREADABLE
 from newsvendor.settings import InputSettings
 from newsvendor.size_limits import MAX_CELL_LENGTH, MAX_COLUMNS
@@ -48,10 +41,6 @@ class _Dialect:
     usual_width: int  # differs from the header's when only one of header and lines ends in a delimiter
     notices: tuple[str, ...]
 
-    @property
-    def named_width(self) -> int:
-        return _filled_width(self.headers)
-
 
 @dataclass(frozen=True)
 class TextBatches:
@@ -62,20 +51,20 @@ class TextBatches:
     dialect: _Dialect
 
     def __call__(self, positions: Sequence[int] | None) -> Iterator[pl.DataFrame]:
-        return _read_ahead(self.sifted(positions))
+        return _read_ahead(self.filtered(positions))
 
-    def sifted(
-        self, positions: Sequence[int] | None, matters: Callable[[bytes, str], bool] | None = None
+    def filtered(
+        self, positions: Sequence[int] | None, is_relevant: Callable[[bytes, str], bool] | None = None
     ) -> Iterator[pl.DataFrame]:
-        """May leave out lines whose text doesn't matter. `matters` is told a delimiter that is in no cell."""
+        """Yield batches, perhaps without the blocks that `is_relevant` rejects. Its delimiter is in no cell."""
         dialect, name = self.dialect, self.path.name
         delimiter, width = dialect.delimiter, len(dialect.headers)
         wanted = positions or range(width)
 
-        def shortcut(lines: bytes, first_line: int) -> pl.DataFrame | None:
+        def fast_path(lines: bytes, first_line: int) -> pl.DataFrame | None:
             if first_line <= dialect.header_line:
                 return None
-            if matters and b'"' not in lines and not matters(lines, delimiter):
+            if is_relevant and b'"' not in lines and not is_relevant(lines, delimiter):
                 return pl.DataFrame()
             cells = clean_cells(lines, delimiter, width) if dialect.usual_width == width else None
             if cells is None:
@@ -83,14 +72,14 @@ class TextBatches:
             columns = [cells.to_series(position) for position in wanted]
             faults = pl.Series(UNREADABLE, dtype=pl.String).clear(cells.height)
             batch = pl.DataFrame([*columns, row_numbers(first_line, cells.height), faults])
-            return check_cell_lengths(name, batch, "line") if _may_hold_long_line(lines) else batch
+            return check_lengths(name, batch, "line") if _may_hold_long_line(lines) else batch
 
-        for block in records(name, _short_first(text_blocks(self.path, self.encoding)), delimiter, shortcut):
+        for block in records(name, _split_first_block(text_blocks(self.path, self.encoding)), delimiter, fast_path):
             if "text" in block.columns:
-                body = _without_empty(_swallowed_lines_freed(block, dialect), delimiter)
+                body = _without_empty(_split_at_stray_quotes(block, dialect), delimiter)
                 body = body.filter(pl.col(ROW) > dialect.header_line)
-                for part in body.iter_slices(BATCH_CELLS // width):
-                    yield check_cell_lengths(name, _raw_batch(part, dialect, wanted), "line")
+                for rows in body.iter_slices(BATCH_CELLS // width):
+                    yield check_lengths(name, _raw_batch(rows, dialect, wanted), "line")
             else:
                 yield from block.iter_slices(BATCH_CELLS // width)
 
@@ -100,8 +89,8 @@ def _may_hold_long_line(lines: bytes) -> bool:
     return any(lines.find(b"\n", start, start + step) < 0 for start in range(0, len(lines), step))
 
 
-def _short_first(blocks: Iterator[bytes]) -> Iterator[bytes]:
-    """The block that holds the header is never clean, so it is kept short."""
+def _split_first_block(blocks: Iterator[bytes]) -> Iterator[bytes]:
+    """Split the first block, since the one that holds the header never takes the fast path."""
     first = next(blocks)
     end = first.find(b"\n", _HEADER_BLOCK) + 1
     yield from (first[:end], first[end:])
@@ -109,11 +98,11 @@ def _short_first(blocks: Iterator[bytes]) -> Iterator[bytes]:
 
 
 def _read_ahead(batches: Iterator[pl.DataFrame]) -> Iterator[pl.DataFrame]:
-    """Reads the next batch while the caller works on this one."""
+    """Read the next batch in a thread while the caller works on this one."""
     with ThreadPoolExecutor(1) as reader:
-        coming = reader.submit(next, batches, None)
-        while (batch := coming.result()) is not None:
-            coming = reader.submit(next, batches, None)
+        pending = reader.submit(next, batches, None)
+        while (batch := pending.result()) is not None:
+            pending = reader.submit(next, batches, None)
             yield batch
 
 
@@ -127,10 +116,10 @@ def read_delimited(path: Path, vocabulary: Vocabulary, settings: InputSettings) 
         dialect.headers,
         (pl.String(),) * len(dialect.headers),
         batches,
-        has_rows=next(batches.sifted([0]), None) is not None,
+        has_rows=next(batches.filtered([0]), None) is not None,
         row_word="line",
         is_report=True,
-        point_is_standard=dialect.delimiter == ",",
+        assumes_decimal_point=dialect.delimiter == ",",
         notices=notices + dialect.notices,
     )
 
@@ -139,8 +128,8 @@ def _without_empty(block: pl.DataFrame, delimiter: str) -> pl.DataFrame:
     return block.filter(pl.col("text").str.contains(filled_pattern(delimiter)))
 
 
-def _swallowed_lines_freed(block: pl.DataFrame, dialect: _Dialect) -> pl.DataFrame:
-    """Two stray quotes make one valid cell of all between them, but most of its lines still look like rows."""
+def _split_at_stray_quotes(block: pl.DataFrame, dialect: _Dialect) -> pl.DataFrame:
+    """Split a record back into lines if they look like rows, since two stray quotes join all lines between them."""
     if not block["text"].str.contains("\n", literal=True).any():
         return block
     lines, line = pl.col("text").str.split("\n"), pl.element()
@@ -151,8 +140,8 @@ def _swallowed_lines_freed(block: pl.DataFrame, dialect: _Dialect) -> pl.DataFra
         & (pl.min_horizontal(widths.list.first(), widths.list.last()) >= dialect.usual_width)
         & (widths.list.count_matches(dialect.usual_width) > widths.list.len() / 2)
     )
-    freed = block.with_columns(text=pl.when(like_rows).then(lines).otherwise(pl.concat_list("text"))).explode("text")
-    return freed.with_columns(pl.col(ROW) + pl.int_range(pl.len()).over(ROW))
+    split = block.with_columns(text=pl.when(like_rows).then(lines).otherwise(pl.concat_list("text"))).explode("text")
+    return split.with_columns(pl.col(ROW) + pl.int_range(pl.len()).over(ROW))
 
 
 def _filled_width(cells: Sequence[str]) -> int:
@@ -167,19 +156,19 @@ def _first_rows(name: str, start: str, delimiter: str) -> tuple[list[int], list[
 
 
 def _detect_dialect(name: str, start: str, vocabulary: Vocabulary, setting: str | None) -> _Dialect:
-    """The delimiter is the one under which some early line names the most of our columns."""
+    """Find the header, and the delimiter under which it names the most of our columns."""
     candidates: tuple[str, ...] = (setting,) if setting else _DELIMITERS
     if declared := _DECLARED_DELIMITER.match(start):
         candidates, start = (declared[1],), "\n" + start[declared.end() :]
     start = "\n".join(start.split("\n", 100 * HEADER_SEARCH_ROWS)[: 100 * HEADER_SEARCH_ROWS])
-    readings = []
+    attempts = []
     for delimiter in candidates:
         lines, rows = _first_rows(name, start, delimiter)
         if not rows:
             raise InputError(f"{name} is empty. Export it again, with a header row.")
         header = find_header(rows, vocabulary)
-        readings.append((vocabulary.likeness(rows[header]), delimiter, lines[header], rows, header))
-    _, delimiter, line, rows, header = max(readings, key=lambda reading: reading[0])
+        attempts.append((vocabulary.header_score(rows[header]), delimiter, lines[header], rows, header))
+    _, delimiter, line, rows, header = max(attempts, key=lambda attempt: attempt[0])
 
     headers = tuple(rows[header])
     check_width(name, len(headers))
@@ -198,7 +187,7 @@ def _detect_dialect(name: str, start: str, vocabulary: Vocabulary, setting: str 
 
 def _raw_batch(block: pl.DataFrame, dialect: _Dialect, positions: Sequence[int]) -> pl.DataFrame:
     cells = split_cells(block["text"], dialect.delimiter)
-    # Column after column in one series, so that a wide file costs no more calls than a narrow one.
+    # One series holds column after column, so that a wide file costs no more calls than a narrow one.
     widths, wanted = cells.list.len().to_numpy().astype(np.int64), np.array(positions)[:, None]
     indexes = pl.Series((widths.cumsum() - widths + wanted).ravel()).set(pl.Series((wanted >= widths).ravel()), None)
     values = cell_values(cells.explode().gather(indexes))
@@ -209,15 +198,16 @@ def _raw_batch(block: pl.DataFrame, dialect: _Dialect, positions: Sequence[int])
 
 
 def _line_faults(texts: pl.Series, cells: pl.Series, dialect: _Dialect) -> pl.Series:
-    """Why a line's cells can't be trusted to be under their headers; null when they can."""
+    """Return, for each line, why its cells may be under the wrong headers, or null if it is sound."""
     text, width = pl.col("text"), pl.col("cells").list.len()
-    separator, header_width = escaped(dialect.delimiter), len(dialect.headers)
+    separator = escaped_delimiter(dialect.delimiter)
+    header_width, named_width = len(dialect.headers), _filled_width(dialect.headers)
     # An extra delimiter at the end of one line alone may be a shift that pushed out a blank cell.
     fits = width == dialect.usual_width
     if dialect.usual_width > header_width:
         fits &= text.str.contains(rf'(?:{separator} *(?:"")?){{{dialect.usual_width - header_width}}}$')
-    if dialect.usual_width > dialect.named_width:
-        fits |= (width == dialect.named_width) & ~text.str.contains(rf"{separator} *$")
+    if dialect.usual_width > named_width:
+        fits |= (width == named_width) & ~text.str.contains(rf"{separator} *$")
 
     shown = pl.lit(" The line reads: ") + text.str.head(200)
     ragged = pl.format(

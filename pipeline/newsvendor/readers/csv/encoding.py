@@ -1,4 +1,4 @@
-"""The character encoding of a text file, and its text."""
+"""Detects the character encoding of a text file, and decodes it."""
 
 import codecs
 import io
@@ -7,12 +7,12 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from newsvendor.errors import InputError
-from newsvendor.readers.formats import SAVE_AS, reading, unpacked_blocks
+from newsvendor.readers.formats import SAVE_AS, unpacked_blocks
 
 BLOCK_SIZE = 2**22
 
 # UTF-32 comes first, since its mark starts with that of UTF-16.
-_MARKS = {
+_BYTE_ORDER_MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
     codecs.BOM_UTF8: "utf-8",
@@ -25,15 +25,10 @@ _REMEDY = 'Save it as UTF-8, or name its encoding in newsvendor.toml under [inpu
 _NOT_WESTERN = re.compile(rb"[\x80-\x9f\xa1-\xff]{4}|[\x81\x8d\x8f\x90\x9d]|[\xc2\xc3][\x80-\xbf]|\xe2[\x80\x82].")
 
 
-def _blocks(path: Path) -> Iterator[bytes]:
-    with reading(path.name):
-        yield from unpacked_blocks(path, BLOCK_SIZE)
-
-
 def _is_utf8(path: Path) -> bool:
     decoder = codecs.getincrementaldecoder("utf-8")()
     try:
-        for block in _blocks(path):
+        for block in unpacked_blocks(path, BLOCK_SIZE):
             decoder.decode(block[:1] if block.isascii() else block)
         decoder.decode(b"", final=True)
     except UnicodeDecodeError:
@@ -41,9 +36,9 @@ def _is_utf8(path: Path) -> bool:
     return True
 
 
-def _overruled_utf8_notice(path: Path, setting: str) -> tuple[str, ...]:
-    """The setting holds for every file, and accented text in another encoding is hardly ever valid UTF-8."""
-    if setting.startswith("utf-8") or all(map(bytes.isascii, _blocks(path))) or not _is_utf8(path):
+def _looks_like_utf8_notice(path: Path, setting: str) -> tuple[str, ...]:
+    """Warn if the setting overrules valid UTF-8, which accented text in another encoding hardly ever is."""
+    if setting.startswith("utf-8") or all(map(bytes.isascii, unpacked_blocks(path, BLOCK_SIZE))) or not _is_utf8(path):
         return ()
     return (
         f"{path.name} looks like UTF-8, but was read as {setting}, as [input] says. If its accented letters come out "
@@ -52,9 +47,9 @@ def _overruled_utf8_notice(path: Path, setting: str) -> tuple[str, ...]:
 
 
 def detect_encoding(path: Path, setting: str | None) -> tuple[str, tuple[str, ...]]:
-    """The encoding, and a notice if it is a guess. A byte-order mark outranks the setting."""
-    start = next(_blocks(path), b"")[:4096]
-    for mark, encoding in _MARKS.items():
+    """Return the encoding, and a notice if it is a guess. A byte-order mark outranks the setting."""
+    start = next(unpacked_blocks(path, BLOCK_SIZE), b"")[:4096]
+    for mark, encoding in _BYTE_ORDER_MARKS.items():
         if start.startswith(mark):
             return encoding, ()
     # In UTF-16, every other byte of a digit, delimiter or Latin letter is zero.
@@ -62,14 +57,14 @@ def detect_encoding(path: Path, setting: str | None) -> tuple[str, tuple[str, ..
     if setting in (None, "utf-16") and max(even, odd) > max(len(start) / 8, 4 * min(even, odd)):
         return "utf-16-be" if even > odd else "utf-16-le", ()
     if setting:
-        return setting, _overruled_utf8_notice(path, setting)
+        return setting, _looks_like_utf8_notice(path, setting)
     if b"\0" in start:
         raise InputError(f"{path.name} is not a text file, or it is damaged. {SAVE_AS}")
     if _is_utf8(path):
         return "utf-8", ()
 
     line = 1
-    for block in _blocks(path):
+    for block in unpacked_blocks(path, BLOCK_SIZE):
         if match := _NOT_WESTERN.search(block):
             line += block.count(b"\n", 0, match.start())
             raise InputError(
@@ -86,14 +81,14 @@ def detect_encoding(path: Path, setting: str | None) -> tuple[str, tuple[str, ..
 def _as_utf8(path: Path, encoding: str, errors: str) -> Iterator[bytes]:
     "".encode(encoding)  # refuses codecs that are not for text
     decoder = io.IncrementalNewlineDecoder(codecs.getincrementaldecoder(encoding)(errors), translate=True)
-    for block in _blocks(path):
+    for block in unpacked_blocks(path, BLOCK_SIZE):
         is_ready = encoding == "utf-8" and decoder.getstate() == (b"", 0) and block.isascii() and b"\r" not in block
         yield block if is_ready else decoder.decode(block).encode(errors=errors)
     yield decoder.decode(b"", final=True).encode(errors=errors)
 
 
 def text_blocks(path: Path, encoding: str) -> Iterator[bytes]:
-    """The text in pieces of UTF-8, with every kind of line end as `\\n`."""
+    """Yield the text in blocks of UTF-8, with every kind of line end as `\\n`."""
     try:
         blocks = _as_utf8(path, encoding, "strict")
         yield _LEADING_MARKS.sub(b"", next(blocks), count=1)

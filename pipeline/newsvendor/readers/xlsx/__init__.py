@@ -1,1 +1,1 @@
-"""Workbooks, read straight from their XML."""
+"""Reads workbooks straight from their XML."""

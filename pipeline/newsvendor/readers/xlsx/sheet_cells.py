@@ -1,4 +1,4 @@
-"""The filled cells of a sheet, one a row, straight from its XML.
+"""Reads the filled cells of a sheet straight from its XML, as a frame with one row for each cell.
 
 Spreadsheet libraries give errors and uncalculated formulas as blanks, don't say which cells were text, and
 allocate the whole rectangle up to the farthest cell. Each of those would be a misread or a crash here.
@@ -19,11 +19,11 @@ from newsvendor.readers.xlsx.workbook import NumberStyles, Workbook, column_numb
 from newsvendor.schemas.working_columns import ROW
 from newsvendor.size_limits import MAX_CELL_LENGTH
 
-KINDS = pl.Enum(["text", "number", "date", "boolean"])
+_KINDS = pl.Enum(["text", "number", "date", "boolean"])
 
 _LAST_SERIAL = 2_958_465  # 9999-12-31
 
-PREFIX = r"(?:[A-Za-z0-9_]+:)?"  # of a namespace
+_NS = r"(?:[A-Za-z0-9_]+:)?"  # an optional namespace prefix
 
 _BLOCK_BYTES = 2**21
 _CDATA = re.compile(r"<!\[CDATA\[(.*?)(?:\]\]>|\Z)", re.DOTALL)
@@ -34,15 +34,15 @@ def _attribute(name: str, value: str) -> pl.Expr:
     return pl.col("xml").str.extract(rf"""^<[^<>]*?\s{name}=["']{value}""")
 
 
-def _counted_on(stated: pl.Expr, steps: pl.Expr, start: int) -> pl.Expr:
-    """A row or cell may leave out its number when it follows the one before."""
+def _fill_numbers(stated: pl.Expr, steps: pl.Expr, start: int) -> pl.Expr:
+    """Fill in the numbers that rows and cells may leave out when they follow the one before."""
     return (stated - steps).forward_fill().fill_null(start) + steps
 
 
-def _placed(xml: pl.Series, row: int, column: int) -> pl.DataFrame:
-    """Row tags and cells with their row and column, given those of the element before the first."""
+def _with_addresses(xml: pl.Series, row: int, column: int) -> pl.DataFrame:
+    """Return row tags and cells with their row and column, given those of the element before the first."""
     frame = xml.to_frame().with_columns(
-        is_row=pl.col("xml").str.contains(f"^<{PREFIX}row"),
+        is_row=pl.col("xml").str.contains(f"^<{_NS}row"),
         address=_attribute("r", "([A-Z]{0,3}[0-9]{1,9})"),
     )
     is_row, address = pl.col("is_row"), pl.col("address")
@@ -51,30 +51,31 @@ def _placed(xml: pl.Series, row: int, column: int) -> pl.DataFrame:
     stated_row = address.str.strip_chars_start("ABCDEFGHIJKLMNOPQRSTUVWXYZ").cast(pl.Int64)
     stated_column = pl.when(is_row).then(0).otherwise(letters.replace(numbers).cast(pl.Int64))
     return frame.with_columns(
-        _counted_on(stated_row, is_row.cum_sum().cast(pl.Int64), row).alias(ROW),
-        _counted_on(stated_column, pl.int_range(1, pl.len() + 1), column).alias("column"),
+        _fill_numbers(stated_row, is_row.cum_sum().cast(pl.Int64), row).alias(ROW),
+        _fill_numbers(stated_column, pl.int_range(1, pl.len() + 1), column).alias("column"),
     )
 
 
 def sheet_cells(workbook: Workbook, sheet: str) -> Iterator[pl.DataFrame]:
-    """Frames of ROW, `position` (from 0), `kind`, `text`, `is_percentage`, and `number` where the cell stores one."""
-    strings = shared_strings(workbook)
+    """Yield frames of ROW, `position` (from 0), `kind`, `text`, `is_percentage` and any stored `number`."""
+    strings = _shared_strings(workbook)
     styles = workbook.number_styles()
     row = column = 0
-    pattern = rf"<{PREFIX}row(?:\s[^<>]*)?/?>|{element('c')}"
-    for xml in elements(workbook, workbook.sheets[sheet], "(?:c|row)", pattern):
-        placed = _placed(xml, row, column)
-        row, column = placed[ROW][-1], placed["column"][-1]
-        cells = placed.filter(~pl.col("is_row"), ~pl.col("xml").str.ends_with("/>"))
-        yield _shown(_stored(cells, strings, workbook), styles, workbook).filter(pl.col("text").str.contains(r"\S"))
+    pattern = rf"<{_NS}row(?:\s[^<>]*)?/?>|{_element_pattern('c')}"
+    for xml in _elements(workbook, workbook.sheets[sheet], "(?:c|row)", pattern):
+        addressed = _with_addresses(xml, row, column)
+        row, column = addressed[ROW][-1], addressed["column"][-1]
+        cells = addressed.filter(~pl.col("is_row"), ~pl.col("xml").str.ends_with("/>"))
+        cells = _as_displayed(_with_stored_values(cells, strings, workbook), styles, workbook)
+        yield cells.filter(pl.col("text").str.contains(r"\S"))
 
 
-def _stored(cells: pl.DataFrame, strings: pl.Series, workbook: Workbook) -> pl.DataFrame:
-    """Adds what each cell stores: `type`, `style`, and `number` or else `text`."""
+def _with_stored_values(cells: pl.DataFrame, strings: pl.Series, workbook: Workbook) -> pl.DataFrame:
+    """Add what each cell stores: `type`, `style`, and `number` or else `text`."""
     cells = cells.with_columns(
         type=_attribute("t", "([a-zA-Z]+)").fill_null("n"),
         style=_attribute("s", "([0-9]{1,9})").cast(pl.Int64).fill_null(0),
-        value=pl.col("xml").str.extract(rf"<{PREFIX}v(?:\s[^<>]*)?>([^<]+)"),
+        value=pl.col("xml").str.extract(rf"<{_NS}v(?:\s[^<>]*)?>([^<]+)"),
     )
     cell_type, value = pl.col("type"), pl.col("value")
     indexes = cells.select(pl.when(cell_type == "s").then(value).cast(pl.UInt32, strict=False)).to_series()
@@ -83,20 +84,20 @@ def _stored(cells: pl.DataFrame, strings: pl.Series, workbook: Workbook) -> pl.D
     inline = cells.select(pl.when(cell_type == "inlineStr").then("xml")).to_series()
     # A formula whose result is empty text says so with its type.
     no_result = value.is_null() & ~cell_type.is_in(["str", "inlineStr"])
-    if workbook.awaits_calculation:
+    if workbook.needs_recalculation:
         no_result |= value.eq_missing("0") & (cell_type == "n")
-    uncalculated = no_result & pl.col("xml").str.contains(rf"<{PREFIX}f[\s>/]")
+    uncalculated = no_result & pl.col("xml").str.contains(rf"<{_NS}f[\s>/]")
     return cells.with_columns(
         type=pl.when(uncalculated).then(pl.lit("e")).otherwise(cell_type),
         number=pl.when(cell_type == "n", ~uncalculated).then(value.cast(pl.Float64, strict=False)),
         text=pl.when(uncalculated)
         .then(pl.lit(UNCALCULATED))
-        .otherwise(pl.coalesce(strings.gather(indexes), string_content(inline), unescaped(cells["value"]))),
+        .otherwise(pl.coalesce(strings.gather(indexes), _string_content(inline), _unescaped(cells["value"]))),
     )
 
 
-def _shown(cells: pl.DataFrame, styles: NumberStyles, workbook: Workbook) -> pl.DataFrame:
-    """Each cell as its owner sees it: a number may be a date, or a code with leading zeros."""
+def _as_displayed(cells: pl.DataFrame, styles: NumberStyles, workbook: Workbook) -> pl.DataFrame:
+    """Return each cell as its owner sees it: a number may be a date, or a code with leading zeros."""
     style, number, digits = pl.col("style"), pl.col("number"), pl.lit(as_text(cells["number"]))
     width = style.replace_strict(styles.padded, default=0, return_dtype=pl.Int64)
     is_date = (style.is_in(styles.dates) & number.is_between(0, _LAST_SERIAL)).fill_null(False)
@@ -112,18 +113,18 @@ def _shown(cells: pl.DataFrame, styles: NumberStyles, workbook: Workbook) -> pl.
     return cells.select(
         pl.col(ROW).cast(pl.Int32),
         position=(pl.col("column") - 1).cast(pl.Int32),
-        kind=pl.coalesce(pl.when(applies).then(pl.lit(kind, KINDS)) for applies, kind, _ in cases),
+        kind=pl.coalesce(pl.when(applies).then(pl.lit(kind, _KINDS)) for applies, kind, _ in cases),
         text=pl.coalesce(pl.when(applies).then(text) for applies, _, text in cases),
         number=pl.when(~is_date).then(number),
         is_percentage=style.is_in(styles.percentages),
     )
 
 
-def elements(workbook: Workbook, part: str, tag: str, pattern: str) -> Iterator[pl.Series]:
-    """The matches of `pattern`, from blocks that end where a `tag` element does."""
-    last_end = re.compile(rf"(?s).*(?:</{PREFIX}{tag}>|<{PREFIX}{tag}(?:\s[^<>]*)?/>)")
+def _elements(workbook: Workbook, member: str, tag: str, pattern: str) -> Iterator[pl.Series]:
+    """Yield the matches of `pattern` in an archive member, from blocks that end where a `tag` element does."""
+    last_end = re.compile(rf"(?s).*(?:</{_NS}{tag}>|<{_NS}{tag}(?:\s[^<>]*)?/>)")
     rest = ""
-    with workbook.archive.open(part) as file:
+    with workbook.archive.open(member) as file:
         encoding = "utf-16" if file.read(2) in (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE) else "utf-8"
         file.seek(0)
         for block in codecs.iterdecode(iter(lambda: file.read(_BLOCK_BYTES), b""), encoding):
@@ -135,16 +136,16 @@ def elements(workbook: Workbook, part: str, tag: str, pattern: str) -> Iterator[
                 yield found
             rest = text[end:]
             if len(rest) > _BLOCK_BYTES:
-                opened = re.search(rf"<{PREFIX}{tag}[\s>]", rest)
+                opened = re.search(rf"<{_NS}{tag}[\s>]", rest)
                 if opened and len(rest) - opened.start() > 64 * MAX_CELL_LENGTH:
                     raise cell_too_long(workbook.name)
                 rest = rest[opened.start() if opened else -100 :]
-    if not re.search(rf"</{PREFIX}(?:worksheet|sst)>\s*$|<{PREFIX}sst[^<>]*/>\s*$", rest):
-        raise EOFError(part)
+    if not re.search(rf"</{_NS}(?:worksheet|sst)>\s*$|<{_NS}sst[^<>]*/>\s*$", rest):
+        raise EOFError(member)
 
 
-def element(tag: str) -> str:
-    return rf"<{PREFIX}{tag}(?:\s[^<>]*)?/>|<{PREFIX}{tag}(?:\s[^<>]*)?>(?s:.*?)</{PREFIX}{tag}>"
+def _element_pattern(tag: str) -> str:
+    return rf"<{_NS}{tag}(?:\s[^<>]*)?/>|<{_NS}{tag}(?:\s[^<>]*)?>(?s:.*?)</{_NS}{tag}>"
 
 
 def _unescape(text: str) -> str:
@@ -153,21 +154,21 @@ def _unescape(text: str) -> str:
     return text.encode("utf-16", "surrogatepass").decode("utf-16", "replace")
 
 
-def unescaped(texts: pl.Series) -> pl.Series:
+def _unescaped(texts: pl.Series) -> pl.Series:
     coded = texts.str.contains("&#|_x[0-9A-Fa-f]{4}_").arg_true()
     values = texts.str.replace_many(_ENTITIES)
     return values.scatter(coded, [_unescape(text) for text in texts.gather(coded)]) if len(coded) else values
 
 
-def string_content(xml: pl.Series) -> pl.Series:
-    """The runs of a string joined, without the phonetic guides of Japanese text."""
-    runs = xml.str.replace_all(element("rPh"), "").str.extract_all(rf"<{PREFIX}t(?:\s[^<>]*[^/<>])?>[^<]*")
-    return unescaped(runs.list.join("").str.replace_all("<[^>]*>", ""))
+def _string_content(xml: pl.Series) -> pl.Series:
+    """Join the runs of each string, without the phonetic guides of Japanese text."""
+    runs = xml.str.replace_all(_element_pattern("rPh"), "").str.extract_all(rf"<{_NS}t(?:\s[^<>]*[^/<>])?>[^<]*")
+    return _unescaped(runs.list.join("").str.replace_all("<[^>]*>", ""))
 
 
-def shared_strings(workbook: Workbook) -> pl.Series:
+def _shared_strings(workbook: Workbook) -> pl.Series:
     strings = [pl.Series(dtype=pl.String)]
-    if "sharedStrings" in workbook.parts:
-        blocks = elements(workbook, workbook.parts["sharedStrings"], "si", element("si"))
-        strings += [string_content(xml) for xml in blocks]
+    if "sharedStrings" in workbook.members:
+        blocks = _elements(workbook, workbook.members["sharedStrings"], "si", _element_pattern("si"))
+        strings += [_string_content(xml) for xml in blocks]
     return pl.concat(strings, rechunk=True)

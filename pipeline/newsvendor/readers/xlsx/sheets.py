@@ -1,4 +1,4 @@
-"""A sheet's cells as a table."""
+"""Reads a sheet's cells as a table, and warns of cells that don't store what their owner meant."""
 
 from collections.abc import Iterator, Sequence
 
@@ -9,7 +9,7 @@ from newsvendor.readers.dates import SERIAL_DAYS
 from newsvendor.readers.formats import TableFile
 from newsvendor.readers.headers import HEADER_SEARCH_ROWS, Vocabulary, find_header, skipped_rows_notice
 from newsvendor.readers.layout import raw_name, stored_number_name
-from newsvendor.readers.raw_table import BATCH_CELLS, RawTable, check_cell_lengths, check_width
+from newsvendor.readers.raw_table import BATCH_CELLS, RawTable, check_lengths, check_width
 from newsvendor.readers.stored_types import SPREADSHEET_DIGITS_LIMIT, blanks
 from newsvendor.readers.xlsx.sheet_cells import sheet_cells
 from newsvendor.readers.xlsx.workbook import Workbook, open_workbook
@@ -21,12 +21,12 @@ _MONTHS = 12
 
 
 def read_sheet(source: TableFile, vocabulary: Vocabulary) -> RawTable:
-    """Of several unnamed sheets, such as `Sheet1` and `Read me`, the only one that has our headers."""
+    """Read the table's sheet. Of several candidates, such as `Sheet1` and `Read me`, take the one with our headers."""
     with open_workbook(source.files[0]) as workbook:
-        tables = [_read(workbook, sheet, vocabulary) for sheet in source.sheets]
+        tables = [_read_one_sheet(workbook, sheet, vocabulary) for sheet in source.sheets]
     found = [table for table in tables if table is not None]
     if len(source.sheets) > 1:
-        named = [(vocabulary.likeness(table.headers)[0], table) for table in found]
+        named = [(vocabulary.header_score(table.headers)[0], table) for table in found]
         # A wide history names only one of our columns.
         least = 1 if source.table == "history" and all(count < 2 for count, _ in named) else 2
         found = [table for count, table in named if count >= least]
@@ -40,10 +40,10 @@ def read_sheet(source: TableFile, vocabulary: Vocabulary) -> RawTable:
     return found[0]
 
 
-def _read(workbook: Workbook, sheet: str, vocabulary: Vocabulary) -> RawTable | None:
-    """Only filled cells are held, and only those under a header are read: a far-away note costs nothing."""
+def _read_one_sheet(workbook: Workbook, sheet: str, vocabulary: Vocabulary) -> RawTable | None:
+    """Return the sheet's table, or None if it is empty. Only filled cells are held, so a distant note is cheap."""
     name = f"{workbook.name}, sheet {sheet}"
-    blocks = [check_cell_lengths(name, block) for block in sheet_cells(workbook, sheet)]
+    blocks = [check_lengths(name, block) for block in sheet_cells(workbook, sheet)]
     if not any(block.height for block in blocks):
         return None
     cells = pl.concat(blocks, rechunk=False)
@@ -54,34 +54,35 @@ def _read(workbook: Workbook, sheet: str, vocabulary: Vocabulary) -> RawTable | 
     lines = top.group_by(ROW).agg("position", "text").sort(ROW)
     rows = lines["text"].to_list()
     header = find_header(rows, vocabulary)
-    header_row, places, headers = lines.row(header)
+    header_row, header_positions, headers = lines.row(header)
     header_cells = top.filter(pl.col(ROW) == header_row)
     check_width(name, len(headers))
 
-    body = cells.filter(pl.col(ROW) > header_row, pl.col("position").is_in(places))
+    body = cells.filter(pl.col(ROW) > header_row, pl.col("position").is_in(header_positions))
     if workbook.counts_from_1904:
-        dates = [place for place, text in zip(places, headers, strict=True) if vocabulary.meaning(text) == "date"]
+        named = zip(header_positions, headers, strict=True)
+        dates = [position for position, text in named if vocabulary.meaning(text) == "date"]
         body = _serials_from_1900(body, dates)
         if vocabulary.table.name == "history" and not dates:  # so its dates may be the headers
-            headers = _serials_from_1900(header_cells, places)["text"].to_list()
+            headers = _serials_from_1900(header_cells, header_positions)["text"].to_list()
     row_numbers = body[ROW].unique().sort()
     filled = body.partition_by("position", as_dict=True)
     notices = [*skipped_rows_notice(name, rows, header)]
-    notices += swapped_dates_notices(name, "among the headers", header_cells)
+    notices += _swapped_dates_notices(name, "among the headers", header_cells)
     columns = []
-    for place, text in zip(places, headers, strict=True):
-        column = filled.get((place,), body.clear())
-        notices += column_notices(name, text, column, vocabulary)
-        columns.append(_typed(_unmerged(column, merges.get(place, []), row_numbers)))
+    for position, text in zip(header_positions, headers, strict=True):
+        column = filled.get((position,), body.clear())
+        notices += _column_notices(name, text, column, vocabulary)
+        columns.append(_typed(_unmerged(column, merges.get(position, []), row_numbers)))
 
     def batches(positions: Sequence[int] | None) -> Iterator[pl.DataFrame]:
         for wanted in row_numbers.to_frame().iter_slices(BATCH_CELLS // len(headers)):
             raw = {}
             for position in positions or range(len(headers)):
-                spread = _spread(columns[position], wanted[ROW])
-                raw[raw_name(position)] = spread["value"]
-                if "number" in spread:
-                    raw[stored_number_name(raw_name(position))] = spread["number"]
+                found = _cells_in_rows(columns[position], wanted[ROW])
+                raw[raw_name(position)] = found["value"]
+                if "number" in found:
+                    raw[stored_number_name(raw_name(position))] = found["number"]
             raw |= {ROW: wanted[ROW].cast(pl.Int64), UNREADABLE: blanks(pl.String, wanted.height)}
             yield pl.DataFrame(raw)
 
@@ -98,19 +99,20 @@ def _read(workbook: Workbook, sheet: str, vocabulary: Vocabulary) -> RawTable | 
 
 
 def _top_cells(cells: pl.DataFrame, merges: dict[int, list[tuple[int, int]]], rows: pl.Series) -> pl.DataFrame:
-    """The rows that may be the header. Of a header in two rows, the lower gets the cells that are merged over both."""
+    """Return the cells of the rows that may be the header. A cell merged over two rows is in both."""
     top = cells.filter(pl.col(ROW) <= rows[-1])
     if not merges:
         return top
     columns = top.partition_by("position", as_dict=True).items()
-    return pl.concat(_unmerged(column, merges.get(place, []), rows) for (place,), column in columns).sort("position")
+    unmerged = (_unmerged(column, merges.get(position, []), rows) for (position,), column in columns)
+    return pl.concat(unmerged).sort("position")
 
 
-def _serials_from_1900(cells: pl.DataFrame, places: list[int]) -> pl.DataFrame:
-    """Dates that lost their format, counted as all other workbooks count them."""
+def _serials_from_1900(cells: pl.DataFrame, positions: list[int]) -> pl.DataFrame:
+    """Shift dates that lost their format from the 1904 date system to the usual one."""
     number = pl.col("number")
     shifted = number + _DAYS_FROM_1900_TO_1904
-    is_serial = pl.col("position").is_in(places) & number.is_between(0, SERIAL_DAYS[1])
+    is_serial = pl.col("position").is_in(positions) & number.is_between(0, SERIAL_DAYS[1])
     return cells.with_columns(
         number=pl.when(is_serial).then(shifted).otherwise(number),
         text=pl.when(is_serial).then(shifted.cast(pl.String)).otherwise("text"),
@@ -118,7 +120,7 @@ def _serials_from_1900(cells: pl.DataFrame, places: list[int]) -> pl.DataFrame:
 
 
 def _unmerged(cells: pl.DataFrame, merges: list[tuple[int, int]], rows: pl.Series) -> pl.DataFrame:
-    """A cell merged over several rows is stored in the first, but whoever looks sees it in all of them."""
+    """Copy a merged cell, which is stored only in its first row, to every row that it covers."""
     if not merges:
         return cells
     spans = pl.DataFrame(sorted(merges), {"first": pl.Int32, "last": pl.Int32}, orient="row")
@@ -129,7 +131,7 @@ def _unmerged(cells: pl.DataFrame, merges: list[tuple[int, int]], rows: pl.Serie
 
 
 def _typed(cells: pl.DataFrame) -> pl.DataFrame:
-    """ROW and `value`: in the cells' own type if they share one, else as text with `number` beside it."""
+    """Return ROW and `value`, in the cells' own type if they share one, and else as text with a `number` column."""
     kinds = cells["kind"].unique().to_list()
     if kinds == ["number"]:
         values = cells["number"]
@@ -149,36 +151,36 @@ def _typed(cells: pl.DataFrame) -> pl.DataFrame:
     return cells.select(ROW, value=values)
 
 
-def _spread(cells: pl.DataFrame, rows: pl.Series) -> dict[str, pl.Series]:
-    """The column's cells in these rows, with nulls where it has none."""
+def _cells_in_rows(cells: pl.DataFrame, rows: pl.Series) -> dict[str, pl.Series]:
+    """Return the column's cells in these rows, with nulls where it has none."""
     within = cells.filter(pl.col(ROW).is_between(rows[0], rows[-1]))
     if within.is_empty():
         return {name: blanks(dtype, len(rows)) for name, dtype in cells.schema.items()}
-    spread = rows.to_frame().join(within.unique(ROW, keep="last"), on=ROW, how="left", maintain_order="left")
-    return spread.to_dict()
+    found = rows.to_frame().join(within.unique(ROW, keep="last"), on=ROW, how="left", maintain_order="left")
+    return found.to_dict()
 
 
-def swapped_dates_notices(name: str, place: str, cells: pl.DataFrame) -> list[str]:
-    """A spreadsheet that expects the other order misreads 05/03/2024, and leaves 25/03/2024 as text."""
+def _swapped_dates_notices(name: str, where: str, cells: pl.DataFrame) -> list[str]:
+    """Warn if the spreadsheet expected the other date order: it misreads 05/03/2024 and keeps 25/03/2024 as text."""
     dates = cells.filter(pl.col("kind") == "date")["text"].str.head(10).str.to_date("%F")
     if not (dates.dt.day() <= _MONTHS).all() or not (dates.dt.day() != dates.dt.month()).any():
         return []
     texts = cells.filter(pl.col("kind") == "text")["text"]
-    parts = texts.str.extract_groups(r"^\s*([0-9]{1,2})[-/.]([0-9]{1,2})[-/.][0-9]{2}").struct.unnest()
-    larger = parts.drop_nulls().cast(pl.Int64).max_horizontal()
+    fields = texts.str.extract_groups(r"^\s*([0-9]{1,2})[-/.]([0-9]{1,2})[-/.][0-9]{2}").struct.unnest()
+    larger = fields.drop_nulls().cast(pl.Int64).max_horizontal()
     if larger.is_empty() or (larger <= _MONTHS).any():
         return []
     return [
-        f"{name}: {place}, the dates up to the 12th are date cells and the later ones are text. The spreadsheet has "
+        f"{name}: {where}, the dates up to the 12th are date cells and the later ones are text. The spreadsheet has "
         "probably swapped day and month in the date cells, which were read as they stand. Check them, and if so "
         "use the file that the workbook was made from."
     ]
 
 
-def column_notices(name: str, header: str, cells: pl.DataFrame, vocabulary: Vocabulary) -> list[str]:
+def _column_notices(name: str, header: str, cells: pl.DataFrame, vocabulary: Vocabulary) -> list[str]:
     column = vocabulary.meaning(header)
     if column == "date":
-        return swapped_dates_notices(name, f"under '{header}'", cells)
+        return _swapped_dates_notices(name, f"under '{header}'", cells)
     if column is None or column in vocabulary.table.shares or vocabulary.table.dtypes[column] != pl.Float64:
         return []
     percentages = cells.filter(pl.col("is_percentage"), pl.col("number") != 0)
