@@ -13,7 +13,7 @@ from newsvendor.arrays import Floats, ignore_float_errors
 from newsvendor.errors import InputError
 from newsvendor.explain.lookup import FoundSku
 from newsvendor.models.items import Items
-from newsvendor.models.model import Decision, Model, Outcome
+from newsvendor.models.model import DECISION_COLUMNS, Decision, Model, Outcome
 from newsvendor.models.registry import model_of
 from newsvendor.portfolio.batches import batches_of
 from newsvendor.portfolio.demand_columns import describe_demand
@@ -76,12 +76,8 @@ def explained_sku(found: FoundSku) -> ExplainedSku:
     rows = describe_demand(with_lists(tables))
     (group,) = batches_of(rows)
     model = model_of(group.items)
-    quantity, discount, time = (
-        np.array([policy[name]], dtype=np.float64)
-        for name in ("order_quantity", "reservation_discount", "purchase_time")
-    )
-    levers = Decision(quantity, discount if group.items.reservation else None, time if group.items.window else None)
-    order = model.resized(group.items, levers, quantity)
+    published = Decision.from_columns({name: np.array([policy[name]], dtype=np.float64) for name in DECISION_COLUMNS})
+    order = model.resized(group.items, published, published.quantity)
     solved = SolvedBatch(
         **vars(group),
         model=model,

@@ -3,24 +3,48 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass, replace
+from collections.abc import Mapping
+from dataclasses import dataclass, field, fields, replace
 
 import numpy as np
 
-from newsvendor.arrays import Floats, Ints, RowArrays, ratio
+from newsvendor.arrays import Flags, Floats, Ints, RowArrays, ratio
 from newsvendor.models.items import Items
 
 
 @dataclass(frozen=True)
 class Decision(RowArrays):
-    """A quantity that is not finite marks a row with no solution."""
+    """What a model decides for each row. A quantity that is not finite marks a row with no solution.
 
-    quantity: Floats  # the units at risk; advance bookings come on top
-    discount: Floats | None = None
-    time: Floats | None = None
+    Each variable names the column that stores it, and is None for a model that doesn't decide it.
+    """
+
+    quantity: Floats = field(metadata={"column": "order_quantity"})  # the units at risk; advance bookings come on top
+    discount: Floats | None = field(default=None, metadata={"column": "reservation_discount"})
+    time: Floats | None = field(default=None, metadata={"column": "purchase_time"})
+
+    def to_columns(self) -> dict[str, Floats]:
+        """Return each of `DECISION_COLUMNS`, with NaN for a variable that is None."""
+        values = (getattr(self, each.name) for each in fields(self))
+        absent = np.full(len(self.quantity), np.nan)
+        return {name: absent if each is None else each for name, each in zip(DECISION_COLUMNS, values, strict=True)}
+
+    @classmethod
+    def from_columns(cls, columns: Mapping[str, Floats]) -> Decision:
+        """Return the decision that `to_columns` stored. The rows must be of one model."""
+        quantity, *others = (columns[name] for name in DECISION_COLUMNS)
+        return cls(quantity, *(None if np.isnan(each).all() else each for each in others))
+
+    def overridden(self, where: Flags, other: Decision) -> Decision:
+        """Return this decision, with the other's in the flagged rows."""
+        decided = {name: values for name, values in vars(self).items() if values is not None}
+        return Decision(**{name: np.where(where, getattr(other, name), own) for name, own in decided.items()})
 
     def scaled(self, factor: Floats) -> Decision:
         return replace(self, quantity=self.quantity * factor)
+
+
+DECISION_COLUMNS: tuple[str, ...] = tuple(each.metadata["column"] for each in fields(Decision))
 
 
 @dataclass(frozen=True)

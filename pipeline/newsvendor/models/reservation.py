@@ -75,8 +75,7 @@ class Reservation(Model):
         # Coarse packs can undo what the discount gains, and then none is offered.
         plain = ORDER_QUANTITY.solve_in_packs(items)[1].quantity
         is_better = shelf.profit(items, plain) - 1e-12 * shelf.profit_size(items, total) > np.maximum(lower, upper)
-        assert order.discount is not None
-        return optimum, Decision(np.where(is_better, plain, order.quantity), np.where(is_better, 0.0, order.discount))
+        return optimum, order.overridden(is_better, Decision(plain, np.zeros_like(plain)))
 
     def evaluate(self, items: Items, decision: Decision, *, capped: bool = False) -> Outcome:
         assert decision.discount is not None

@@ -11,6 +11,7 @@ from newsvendor.analysis.solution import Solution, SolvedBatch
 from newsvendor.arrays import Flags, Floats, Ints, blocks, ratio, within
 from newsvendor.models import packs
 from newsvendor.models.items import OrderRules
+from newsvendor.models.model import DECISION_COLUMNS
 from newsvendor.models.order_quantity import ORDER_QUANTITY
 from newsvendor.models.tiers import allowed_tiers
 from newsvendor.portfolio.batches import BLOCK_ROWS
@@ -111,28 +112,20 @@ class Choices:
         )
 
     def _priced(self, rows: Ints, quantity: Floats, offered: Flags) -> Menu:
-        figures = np.zeros((5, *quantity.shape))
+        figures = np.zeros((3 + len(DECISION_COLUMNS), *quantity.shape))
         for places, batch in self._batches(rows):
             owners, options = np.nonzero(offered[places])
             for block in blocks(len(owners), BLOCK_ROWS):
                 owner, cells = owners[block], (places[owners[block]], options[block])
                 items, is_own = batch.items.take(owner), quantity[cells] == self.own[rows[cells[0]]]
                 decision = batch.model.best_with_total(items, batch.optimum.take(owner), quantity[cells])
-                if decision.discount is not None and batch.order.discount is not None:
-                    own = np.where(is_own, batch.order.discount[owner], decision.discount)
-                    decision = batch.model.resized(items, replace(decision, discount=own), quantity[cells])
+                decision = decision.overridden(is_own, batch.order.take(owner))
+                decision = batch.model.resized(items, decision, quantity[cells])
                 found = batch.model.evaluate(items, decision, capped=True)
-                discount = np.zeros(len(owner)) if decision.discount is None else decision.discount
-                figures[:, *cells] = found.spend, found.textbook_profit, found.profit, decision.quantity, discount
-        spend, profit, reported, at_risk, discount = figures
-        return Menu(
-            quantity,
-            np.nan_to_num(spend),
-            np.where(offered & np.isfinite(profit), profit, -np.inf),
-            reported,
-            at_risk,
-            discount,
-        )
+                figures[:, *cells] = found.spend, found.textbook_profit, found.profit, *decision.to_columns().values()
+        spend, profit, reported, *variables = figures
+        profit = np.where(offered & np.isfinite(profit), profit, -np.inf)
+        return Menu(quantity, np.nan_to_num(spend), profit, reported, np.stack(variables, axis=-1))
 
     def ceiling(self, rows: Ints, spend_price: Floats, unit_price: Floats) -> Floats:
         """The most that any order up to the top earns, less these prices; −∞ for an order that is fixed."""

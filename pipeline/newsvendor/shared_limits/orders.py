@@ -10,13 +10,13 @@ import polars as pl
 from newsvendor.analysis.solution import Solution, SolvedBatch
 from newsvendor.arrays import Floats, Index, ignore_float_errors
 from newsvendor.models.items import Items
-from newsvendor.models.model import Decision, Model, Outcome
+from newsvendor.models.model import DECISION_COLUMNS, Decision, Model, Outcome
 from newsvendor.schemas.inputs import SKUS
 from newsvendor.schemas.working_columns import OUTLOOK, POSITION, WORKING_PREFIX
 from newsvendor.store.run_tables import DESCRIPTIVE_TABLES
 
 GROUP = WORKING_PREFIX + "group"  # its place among the groups that have a limit
-DECISION = tuple(WORKING_PREFIX + name for name in ("quantity", "discount", "time"))
+DECISION = tuple(WORKING_PREFIX + name for name in DECISION_COLUMNS)
 # The search compares textbook profit; the tables show the reported one.
 SPEND, PROFIT, _ = FIGURES = tuple(WORKING_PREFIX + name for name in ("spend", "profit", "reported"))
 ORDER = (*DECISION, *FIGURES)
@@ -29,9 +29,7 @@ def order_matrix(model: Model, items: Items, decision: Decision) -> Floats:
 
 
 def _matrix(decision: Decision, outcome: Outcome) -> Floats:
-    absent = np.full(len(decision.quantity), np.nan)
-    levers = (absent if lever is None else lever for lever in (decision.discount, decision.time))
-    return np.array([decision.quantity, *levers, outcome.spend, outcome.textbook_profit, outcome.profit])
+    return np.array([*decision.to_columns().values(), outcome.spend, outcome.textbook_profit, outcome.profit])
 
 
 def for_solving(rows: pl.DataFrame) -> pl.DataFrame:
@@ -50,9 +48,8 @@ def with_matrix(rows: pl.DataFrame, matrix: Floats) -> pl.DataFrame:
     return rows.with_columns(pl.Series(name, values) for name, values in zip(ORDER, matrix, strict=True))
 
 
-def decision_in(matrix: Floats, rows: Index, items: Items) -> Decision:
-    quantity, discount, time = matrix[:3, rows]
-    return Decision(quantity, discount if items.reservation else None, time if items.window else None)
+def decision_in(matrix: Floats, rows: Index) -> Decision:
+    return Decision.from_columns(dict(zip(DECISION_COLUMNS, matrix[: len(DECISION), rows], strict=True)))
 
 
 def overridden(matrix: Floats, positions: pl.Series, orders: pl.DataFrame) -> Floats:
@@ -79,14 +76,10 @@ def with_orders(solution: Solution, orders: pl.DataFrame) -> Solution:
     matrix = overridden(np.full((len(ORDER), solution.rows.height), np.nan), solution.rows[POSITION], orders)
 
     def placed(batch: SolvedBatch) -> SolvedBatch:
-        items, own = batch.items, batch.order
-        given = decision_in(matrix, batch.rows, items)
-        kept = np.isnan(given.quantity)
-        if kept.all():
+        given = decision_in(matrix, batch.rows)
+        if not (is_given := ~np.isnan(given.quantity)).any():
             return batch
-        order = replace(own, quantity=np.where(kept, own.quantity, given.quantity))
-        if own.discount is not None and given.discount is not None:
-            order = replace(order, discount=np.where(kept, own.discount, given.discount))
-        return replace(batch, order=order, reported=batch.model.evaluate(items, order, capped=True))
+        order = batch.order.overridden(is_given, given)
+        return replace(batch, order=order, reported=batch.model.evaluate(batch.items, order, capped=True))
 
     return Solution(solution.rows, [placed(batch) for batch in solution.batches])

@@ -21,8 +21,7 @@ class Menu(RowArrays):
     spend: Floats
     profit: Floats  # the textbook one, which orders are compared by
     reported: Floats
-    at_risk: Floats  # with `discount`, the decision
-    discount: Floats
+    decision: Floats  # with a last axis for `DECISION_COLUMNS`
 
 
 @dataclass(frozen=True)

@@ -14,7 +14,7 @@ from newsvendor.schemas.working_columns import POSITION, RUNNING_OUT
 from newsvendor.shared_limits.choices import Choices
 from newsvendor.shared_limits.costly_groups import EMPTIES_SHELF, FORCED_LOSS
 from newsvendor.shared_limits.frontier import frontier_table, spending_levels
-from newsvendor.shared_limits.orders import DECISION, ORDER
+from newsvendor.shared_limits.orders import DECISION, FIGURES
 from newsvendor.shared_limits.problem import LENIENCE, Layer, Terms, picked
 from newsvendor.shared_limits.solver import Solver
 from newsvendor.shared_limits.wording import causes_of
@@ -98,8 +98,8 @@ def solve_batch(solution: Solution, members: pl.DataFrame, groups: pl.DataFrame)
     present = present.with_columns(pl.Series(name, each[:-1]) for name, each in figures.items())
 
     moved = np.flatnonzero(best.quantity != choices.own)
-    decisions = pl.DataFrame({POSITION: positions, DECISION[0]: best.at_risk, DECISION[1]: best.discount})[moved]
-    decisions = decisions.with_columns(pl.lit(np.nan).alias(name) for name in ORDER[2:])
+    decisions = pl.DataFrame({POSITION: positions, **dict(zip(DECISION, best.decision.T, strict=True))})[moved]
+    decisions = decisions.with_columns(pl.lit(np.nan).alias(name) for name in FIGURES)
     causes = causes_of(present, [each.take(moved) for each in layers], (best.quantity > choices.own)[moved])
     limits = LIMIT_RESULTS.conform(present.drop_nulls("line"), "number", FORCED_LOSS, EMPTIES_SHELF)
     return BatchResult(decisions.hstack(causes), limits, *_budget_tables(present, solver, choices))

@@ -60,7 +60,7 @@ def _options(rows: pl.DataFrame, changes: Floats) -> tuple[Ints, Floats]:
     matrix, every_row = orders.matrix_of(rows), np.arange(rows.height)
     places, found = [every_row], [matrix]
     for batch in batches_of(rows):
-        model, decision = model_of(batch.items), orders.decision_in(matrix, batch.rows, batch.items)
+        model, decision = model_of(batch.items), orders.decision_in(matrix, batch.rows)
         totals = np.maximum(model.total(batch.items, decision)[:, None] + changes[batch.rows], 0)
         owner, near = model.orders_near(batch.items, decision, totals)
         if owner.size:
