@@ -6,7 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from newsvendor.arrays import Floats, Ints
+from newsvendor.arrays import Flags, Floats, Ints
+from newsvendor.shared_limits.shadow_price import narrow_bracket, price_of
+
+_BISECTIONS = 30
 
 
 class Options(NamedTuple):
@@ -37,15 +40,15 @@ def best_picks(menu: Options, limit: float, to_beat: float = -np.inf, most_state
     starts = menu.starts
     if menu.spend[starts].sum() > limit:
         return None
-    low, high = 0.0, 1.0
-    for _ in range(30):
-        middle = (low + high) / 2
-        fits = menu.spend[_picks_at(menu, starts, 1 / middle - 1)[0]].sum() <= limit
-        low, high = (middle, high) if fits else (low, middle)
-    price = 1 / (low or high) - 1
+
+    def fits(multiplier: Floats) -> Flags:
+        return np.array([menu.spend[_picks_at(menu, starts, price_of(multiplier)[0])[0]].sum() <= limit])
+
+    low, high = narrow_bracket(fits, np.zeros(1), np.ones(1), _BISECTIONS)
+    price = price_of(low if low[0] else high)[0]
     priced, regret = _picks_at(menu, starts, price)
     bound = menu.profit[priced].sum() + price * (limit - menu.spend[priced].sum())
-    start = priced if low else starts
+    start = priced if low[0] else starts
     gap = bound - max(menu.profit[start].sum(), to_beat)
 
     found = _search(menu, regret, price, gap + 1e-12 * abs(bound), limit, priced, most_states) if gap > 0 else None

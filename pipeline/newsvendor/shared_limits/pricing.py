@@ -9,9 +9,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from newsvendor.arrays import Flags, Floats, Ints, ratio
+from newsvendor.arrays import Flags, Floats, Ints, ratio, sum_by_row
 from newsvendor.shared_limits.moves import Bounds, improved
 from newsvendor.shared_limits.problem import ALLOWANCE, LENIENCE, Layer, Problem, Terms, picked
+from newsvendor.shared_limits.shadow_price import narrow_bracket
 
 OFF, PAYING, FREE = range(3)
 _BISECTIONS = 24
@@ -32,38 +33,28 @@ def fit(value: Floats, bounds: Bounds) -> Fit:
     price, reachable = np.zeros(count), bounds.low <= bounds.high
     if (rows := np.flatnonzero(sign[bounds.group])).size:
         group, value = bounds.group[rows], value[rows]
-        use, target = (
-            bounds.use[rows] * sign[group, None],
-            np.where(sign > 0, bounds.high * ALLOWANCE, -bounds.low / ALLOWANCE),
-        )
+        use = bounds.use[rows] * sign[group, None]
+        target = np.where(sign > 0, bounds.high * ALLOWANCE, -bounds.low / ALLOWANCE)
         extreme = np.where(np.isfinite(value), use, np.inf).argmin(axis=1)
 
-        def summed(values: Floats) -> Floats:
-            return np.bincount(group, values, count).astype(np.float64, copy=False)
+        def fits(tried: Ints) -> Flags:
+            return sum_by_row(group, picked(use, tried), count) <= target
 
-        reachable &= (sign == 0) | (summed(picked(use, extreme)) <= target)
-        scale = (
-            ratio(
-                summed(value.max(axis=1) - picked(value, extreme)),
-                summed(picked(use, picks[rows]) - picked(use, extreme)),
-                1.0,
-            )
-            + 1e-12
+        reachable &= (sign == 0) | fits(extreme)
+        # Prices are searched in units of the value that the extreme picks give up for each unit of use that they save.
+        given_up = sum_by_row(group, value.max(axis=1) - picked(value, extreme), count)
+        scale = ratio(given_up, sum_by_row(group, picked(use, picks[rows]) - picked(use, extreme), count), 1.0) + 1e-12
+
+        def picks_at(multiplier: Floats) -> Ints:
+            priced = value - ratio(scale * (1 - multiplier), multiplier, 0.0)[group, None] * use
+            return np.asarray(priced.argmax(axis=1))
+
+        multiplier, _ = narrow_bracket(
+            lambda trial: fits(picks_at(trial)), np.zeros(count), np.ones(count), _BISECTIONS
         )
-        cheap, dear, fitting = np.zeros(count), np.ones(count), extreme
-        for _ in range(_BISECTIONS):
-            middle = (cheap + dear) / 2
-            tried = (value - (scale * middle / (1 - middle))[group, None] * use).argmax(axis=1)
-            fits = summed(picked(use, tried)) <= target
-            cheap, dear, fitting = (
-                np.where(fits, cheap, middle),
-                np.where(fits, middle, dear),
-                np.where(fits[group], tried, fitting),
-            )
-        price = sign * scale * ratio(dear, 1 - dear, 2.0**_BISECTIONS)
-        picks[rows] = improved(
-            value, fitting, [Bounds(bounds.use[rows], group, bounds.low, bounds.high)], _GREEDY_ROUNDS
-        )
+        price = sign * scale * ratio(1 - multiplier, multiplier, 2.0**_BISECTIONS)
+        fitting = np.where(multiplier[group] > 0, picks_at(multiplier), extreme)
+        picks[rows] = improved(value, fitting, [bounds._replace(use=bounds.use[rows], group=group)], _GREEDY_ROUNDS)
     total = bounds.total(picks)
     return Fit(picks, price, reachable, (total <= bounds.high * LENIENCE) & (total * LENIENCE >= bounds.low))
 

@@ -15,9 +15,9 @@ from newsvendor.schemas.working_columns import POSITION
 from newsvendor.shared_limits import orders
 from newsvendor.shared_limits.large_budgets import margin
 from newsvendor.shared_limits.large_budgets.ledger import Ledger, Sums, added, entry
-from newsvendor.shared_limits.large_budgets.price_search import Trials, price_of
 from newsvendor.shared_limits.orders import FIGURES, GROUP, ORDER, SPEND
 from newsvendor.shared_limits.problem import ALLOWANCE
+from newsvendor.shared_limits.shadow_price import Trials, price_of
 
 _WORTH_SETTLING = 1e-5  # of a large group's profit
 _WORTH_BRANCHING = 1e-4
@@ -76,7 +76,7 @@ class Allocator:
     def attempt(self, number: int, trials: Trials, wanted: Flags, bound: Floats, pins: pl.DataFrame) -> Fitting:
         limit, count = self.limit * ALLOWANCE, len(wanted)
         (dear, (spend, *_)), (cheap, _) = (trials.at(trial) for trial in trials.around(limit))
-        dear, cheap = (np.where(wanted, price_of(generosity), np.nan) for generosity in (dear, cheap))
+        dear, cheap = (np.where(wanted, price_of(multiplier), np.nan) for multiplier in (dear, cheap))
         partitions = self.partitions(wanted)
         extras = self.runner.map(FIT_LIMITS, partial(self.ledger.bracket, number, dear, cheap, pins), partitions)
         fill = partial(self.ledger.fill, number, limit - spend, _used_before(partitions, extras, count))

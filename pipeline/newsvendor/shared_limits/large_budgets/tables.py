@@ -13,8 +13,8 @@ from newsvendor.schemas.outputs import BUDGET_FRONTIER, BUDGET_RESULTS
 from newsvendor.shared_limits.frontier import frontier_table, spending_levels
 from newsvendor.shared_limits.large_budgets.allocation import Allocation, Allocator
 from newsvendor.shared_limits.large_budgets.ledger import Ledger, Sums, added
-from newsvendor.shared_limits.large_budgets.price_search import Trials
 from newsvendor.shared_limits.problem import ALLOWANCE
+from newsvendor.shared_limits.shadow_price import Trials
 
 
 def fit_budgets(
