@@ -155,6 +155,8 @@ def test_a_giant_order_at_the_margin_of_a_large_group(tmp_path):
     published = run(tmp_path, rows, budgets=[{"budget_group": "g", "limit": 110_000.0}])
     check_spend(published)
     # Every spend is a multiple of 100, so the best of the small rows is a sorted list of their packs.
-    gains = np.sort(np.concatenate([np.diff(menu(row)[1][:6]) for row in small]))[::-1]
+    # They differ only in price, and profit is linear in that.
+    at_cost, dearer = (np.diff(menu(small[0] | {"price": price})[1][:6]) for price in (10, 11))
+    gains = np.sort(np.concatenate([at_cost + (row["price"] - 10) * (dearer - at_cost) for row in small]))[::-1]
     exact = max(gains[:1100].clip(0).sum(), gains[:500].sum() + 36_000)
     assert published["budgets"]["expected_profit"].item() == pytest.approx(exact, rel=1e-5)

@@ -19,7 +19,6 @@ import polars as pl
 import pytest
 
 from newsvendor.engine.file_input import opened_input
-from newsvendor.engine.manifest import table_facts
 from newsvendor.engine.pending_run import pending_run
 from newsvendor.engine.receipts import finished_partitions, write_parts, write_receipt
 from newsvendor.engine.runners import DirectRunner
@@ -148,7 +147,8 @@ def test_each_operation_in_turn(solved, store, tmp_path):
                 staging, 0, write_parts(staging, 0, tables), {}, {}
             )
             heading = {"run_id": staging.run_id, "previous_run_id": pending.heading.previous_run_id}
-            pending.conclude(DirectRunner(), solved.manifest | heading | table_facts(receipt["written"]), lambda: "ok")
+            facts = {"policies": {"rows": tables["policies"].height, "parts": receipt["written"]["policies"]}}
+            pending.conclude(DirectRunner(), solved.manifest | heading | {"tables": facts}, lambda: "ok")
             return True
         return False
 
