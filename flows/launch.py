@@ -1,11 +1,14 @@
 """Runs a flow for the command line, whose result must not depend on the Prefect server staying up."""
 
+from __future__ import annotations
+
 import signal
 import threading
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from contextvars import copy_context
+from contextvars import ContextVar, copy_context
+from dataclasses import dataclass
 from functools import partial
 from typing import Any, NoReturn
 
@@ -13,7 +16,6 @@ from prefect import Flow
 from prefect.exceptions import TerminationSignal
 
 from newsvendor.errors import InputError
-from newsvendor.flows.outcome import Outcome, watched
 from newsvendor.flows.server import finish_recording, is_answering, prefect_server
 from newsvendor.runner import log
 from newsvendor.schemas.manifest import Manifest
@@ -23,38 +25,59 @@ _SECONDS_OF_SILENCE = 5  # after which the server counts as gone
 _SECONDS_TO_BEGIN = 20  # more patient, since giving up before the work loses the run
 _SECONDS_TO_RECORD = 30  # for a server that answers, to take in the end of a run
 
-Leave = Callable[[Callable[[], Manifest]], NoReturn]
+ExitNow = Callable[[Callable[[], Manifest]], NoReturn]
 
 
-def launch(flow: Flow[..., Any], arguments: tuple[object, ...], dask: str | None, leave: Leave) -> Manifest:
+@dataclass
+class WorkState:
+    begun: bool = False
+    result: RunFolder | BaseException | None = None  # None until the output folder has been let go
+
+
+_state: ContextVar[WorkState] = ContextVar("_state")
+
+
+def recorded(work: Callable[[], RunFolder]) -> RunFolder:
+    """Does the work, and tells whoever watches how it ended."""
+    state = _state.get(WorkState())
+    state.begun = True
+    try:
+        state.result = run = work()
+    except BaseException as error:
+        state.result = error
+        raise
+    return run
+
+
+def launch(flow: Flow[..., Any], arguments: tuple[object, ...], dask: str | None, exit_now: ExitNow) -> Manifest:
     """Gives the published run's manifest, or raises what stopped it.
 
-    Without its server Prefect retries for minutes, even at exit, and can't be interrupted. So `leave` is then called
+    Without its server Prefect retries for minutes, even at exit, and can't be interrupted. So `exit_now` is then called
     from another thread, with a function that returns or raises as this one would have, and must end the process.
     """
     if dask:
         from newsvendor.flows.cluster import dask_runner
 
         flow = flow.with_options(task_runner=dask_runner(dask))
-    outcome = Outcome()
-    with prefect_server() as url, _watching(outcome, url, leave):
+    state = WorkState()
+    with prefect_server() as url, _watching(state, url, exit_now):
         try:
             try:
                 flow(*arguments)
             except BaseException as error:
-                if outcome.ending is None and (not isinstance(error, Exception) or is_answering(_SECONDS_OF_SILENCE)):
-                    outcome.ending = error
-                elif isinstance(outcome.ending, RunFolder):
+                if state.result is None and (not isinstance(error, Exception) or is_answering(_SECONDS_OF_SILENCE)):
+                    state.result = error
+                elif isinstance(state.result, RunFolder):
                     log.warning("The run is published, but Prefect may not have recorded that: %r", error)
             finish_recording()
         except KeyboardInterrupt as stop:
-            outcome.ending = outcome.ending or stop
-            leave(partial(_result, outcome, url))
-    return _result(outcome, url)
+            state.result = state.result or stop
+            exit_now(partial(_manifest_or_raise, state, url))
+    return _manifest_or_raise(state, url)
 
 
-def _result(outcome: Outcome, url: str) -> Manifest:
-    match outcome.ending:
+def _manifest_or_raise(state: WorkState, url: str) -> Manifest:
+    match state.result:
         case RunFolder() as run:
             return run.manifest
         case TerminationSignal():
@@ -65,14 +88,14 @@ def _result(outcome: Outcome, url: str) -> Manifest:
 
 
 @contextmanager
-def _watching(outcome: Outcome, url: str, leave: Leave) -> Iterator[None]:
+def _watching(state: WorkState, url: str, exit_now: ExitNow) -> Iterator[None]:
     """Leaves if Prefect waits for a server that is gone. While the work itself goes on, none is needed."""
     finished, deciding = threading.Event(), threading.Lock()
 
     def watch() -> None:
         answered = working = time.monotonic()
         while not finished.wait(0.5):
-            if outcome.begun and outcome.ending is None:
+            if state.begun and state.result is None:
                 answered = working = time.monotonic()
             elif is_answering(_SECONDS_OF_SILENCE):
                 answered = time.monotonic()
@@ -80,13 +103,13 @@ def _watching(outcome: Outcome, url: str, leave: Leave) -> Iterator[None]:
             with deciding:
                 if finished.is_set():
                     return
-                if outcome.ending is not None and (silence > _SECONDS_OF_SILENCE or delay > _SECONDS_TO_RECORD):
+                if state.result is not None and (silence > _SECONDS_OF_SILENCE or delay > _SECONDS_TO_RECORD):
                     log.warning("The Prefect server at %s isn't answering, so its record may be incomplete.", url)
-                    leave(partial(_result, outcome, url))
-                if not outcome.begun and silence > _SECONDS_TO_BEGIN:
-                    leave(partial(_result, outcome, url))
+                    exit_now(partial(_manifest_or_raise, state, url))
+                if not state.begun and silence > _SECONDS_TO_BEGIN:
+                    exit_now(partial(_manifest_or_raise, state, url))
 
-    token = watched.set(outcome)
+    token = _state.set(state)
     watcher = threading.Thread(target=copy_context().run, args=(watch,))
     watcher.start()
     try:
@@ -95,4 +118,4 @@ def _watching(outcome: Outcome, url: str, leave: Leave) -> Iterator[None]:
         with deciding:
             finished.set()
         watcher.join()  # a thread that is in native code when the interpreter ends can abort the process
-        watched.reset(token)
+        _state.reset(token)

@@ -1,44 +1,90 @@
-"""The two flows."""
+"""The two flows, and the artifacts that they show in Prefect: a summary, the totals and the rejections by cause."""
 
-from collections.abc import Callable
+import re
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from typing import Any, cast
 
 from prefect import flow
+from prefect.artifacts import create_markdown_artifact, create_table_artifact
+from prefect.context import FlowRunContext
 from prefect.task_runners import ThreadPoolTaskRunner
 
 from newsvendor.engine.backtest import backtest_portfolio
 from newsvendor.engine.file_input import opened_input
 from newsvendor.engine.nightly_run import run_portfolio
 from newsvendor.errors import BlockedError, InputError
-from newsvendor.flows.artifacts import attach_tables, attach_text
-from newsvendor.flows.outcome import recorded
+from newsvendor.flows.launch import recorded
 from newsvendor.flows.tasks import PrefectRunner
-from newsvendor.flows.workspace import require_lasting
 from newsvendor.report.summary import summary
-from newsvendor.runner import cores
+from newsvendor.runner import cores, log
 from newsvendor.schemas.manifest import Manifest
+from newsvendor.store.paths import LocalPath
 from newsvendor.store.run_folder import RunFolder
 from newsvendor.wording import printable
 
+# Where a process worker starts a run that has no working directory, and where `serve` keeps code that it pulled.
+_TEMPORARY = re.compile(r"/(tmp\w{8}prefect|runner_storage/[0-9a-f-]{36})(/|$)")
 # One more than the cores, so that Prefect's bookkeeping for a task overlaps the work of the others.
 _THREADS: ThreadPoolTaskRunner[Any] = ThreadPoolTaskRunner(max_workers=cores() + 1)
+
+
+def _require_permanent(out: str) -> None:
+    """Only a deployment's own run is refused. A flow that calls ours may yet copy the tables elsewhere."""
+    context = FlowRunContext.get()
+    if not (context and context.flow_run and context.flow_run.deployment_id) or "://" in out:
+        return
+    path = LocalPath.at(out).path.resolve()
+    if _TEMPORARY.search(path.as_posix()):
+        raise InputError(
+            f"out is '{out}', which here means {path}, in a temporary folder that Prefect deletes. "
+            "Give the deployment an absolute path or an s3:// location."
+        )
+
+
+@contextmanager
+def _optional() -> Iterator[None]:
+    """The run's outcome stands, whatever became of the server."""
+    try:
+        yield
+    except Exception as error:
+        log.warning("The summary could not be attached to Prefect: %s", error)
+
+
+def _attach_text(prefix: str, text: str) -> None:
+    # In a fence longer than any in the text, a SKU's name can't become markup.
+    fence = "`" * max([3, *(len(ticks) + 1 for ticks in re.findall("`+", text))])
+    with _optional():
+        create_markdown_artifact(f"{fence}text\n{text}\n{fence}", key=f"{prefix}-summary")
+
+
+def _attach_tables(prefix: str, manifest: Manifest) -> None:
+    if manifest["kind"] == "run":
+        counts = {name: manifest[name] for name in ("rows_in", "rows_solved", "rows_rejected", "rows_ordered")}
+        totals = [{"total": name, "value": value} for name, value in {**counts, **manifest["totals"]}.items()]
+    else:
+        totals = [{"method": method, **figures} for method, figures in manifest["totals"].items()]
+    causes = [{"cause": rule, "rows": count} for rule, count in manifest["rejected_by_rule"].items()]
+    with _optional():
+        create_table_artifact(totals, key=f"{prefix}-totals", description="Totals")
+        create_table_artifact(causes, key=f"{prefix}-rejections", description="Rejected rows, by cause")
 
 
 def _summarised(prefix: str, out: str, work: Callable[[], RunFolder]) -> dict[str, Any]:
     """The manifest of the run that `work` publishes. `prefix` starts the keys of its artifacts."""
     try:
-        require_lasting(out)
+        _require_permanent(out)
         run = recorded(work)
     except (InputError, BlockedError) as error:
         advice = error.advice if isinstance(error, BlockedError) else []
         checks = [line for line in advice if line.startswith("Failed check")]
         lines = [*checks, f"Not published. {error}", *(line for line in advice if line not in checks)]
-        attach_text(prefix, "\n".join(map(printable, lines)))
+        _attach_text(prefix, "\n".join(map(printable, lines)))
         if isinstance(error, BlockedError) and error.manifest:
-            attach_tables(prefix, cast(Manifest, error.manifest))
+            _attach_tables(prefix, cast(Manifest, error.manifest))
         raise
-    attach_text(prefix, summary(run.manifest, str(run.place)))
-    attach_tables(prefix, run.manifest)
+    _attach_text(prefix, summary(run.manifest, str(run.root)))
+    _attach_tables(prefix, run.manifest)
     return dict(run.manifest)
 
 

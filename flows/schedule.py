@@ -31,7 +31,7 @@ from newsvendor.errors import InputError
 from newsvendor.flows.portfolio import run_flow
 from newsvendor.flows.server import prefect_server
 from newsvendor.runner import log
-from newsvendor.store.locations import place_at
+from newsvendor.store import storage_path
 
 # Names a folder of two file locks, for the runs that one `schedule` starts. Such a lock dies with its holder,
 # whereas a slot of Prefect's concurrency limit can stay taken for good.
@@ -104,7 +104,7 @@ def _close_abandoned_runs(deployment_id: UUID) -> None:
             client.set_flow_run_state(run.id, Crashed(message="The schedule stopped during this run."), force=True)
 
 
-class _Runner(Runner):
+class _ScheduleRunner(Runner):
     """Stops in bounded time. Prefect's own would retry for minutes if its server were gone."""
 
     def __init__(self) -> None:
@@ -132,14 +132,14 @@ def serve_schedule(
     input: str, out: str, config: str | None, max_rejected: float | None, cron: str, timezone: str
 ) -> None:
     """Until it is stopped, when it pauses the schedule."""
-    schedule, out = _schedule(cron, timezone), str(place_at(out))
+    schedule, out = _schedule(cron, timezone), str(storage_path(out))
     settings_file = config and str(Path(config).expanduser().absolute())
     with prefect_server(schedules=True) as url, _serving_lock():
         deployment = scheduled_run.to_deployment(
             _deployment_name(out),
             schedule=schedule,
             parameters={
-                "input": str(place_at(input)),
+                "input": str(storage_path(input)),
                 "out": out,
                 "config": settings_file,
                 "max_rejected": max_rejected,
@@ -148,7 +148,7 @@ def serve_schedule(
             entrypoint_type=EntrypointType.MODULE_PATH,
         )
         assert isinstance(deployment, RunnerDeployment)
-        runner = _Runner()
+        runner = _ScheduleRunner()
         deployment_id = runner.add_deployment(deployment)
         assert isinstance(deployment_id, UUID)
         _close_abandoned_runs(deployment_id)

@@ -107,7 +107,7 @@ def _serving(schedules: bool, environment: dict[str, str]) -> Iterator[str]:
     command = [
         sys.executable,
         "-P",
-        str(Path(__file__).with_name("tether.py")),
+        str(Path(__file__).with_name("exit_with_parent.py")),
         *module,
         "--host",
         _HOST,

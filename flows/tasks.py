@@ -1,7 +1,11 @@
-"""Runs the steps of a run as Prefect tasks."""
+"""Runs the steps of a run as Prefect tasks, and keeps a stopped run's tasks from writing after its lock is released."""
 
 from __future__ import annotations
 
+import threading
+import time
+import uuid
+from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from functools import partial
@@ -17,8 +21,75 @@ from prefect.states import Completed
 from prefect.task_runners import ThreadPoolTaskRunner
 
 from newsvendor.engine.runners import PooledRunner
-from newsvendor.flows.gates import ClusterGate, ThreadGate
-from newsvendor.runner import RETRY_DELAYS, Found, Stage, is_transient, report_progress, report_step
+from newsvendor.errors import RunError
+from newsvendor.runner import RETRY_DELAYS, Found, Stage, is_transient, log, report_progress, report_step
+
+_SKIPPED = "Skipped, because the run has stopped."
+
+
+class _ThreadTasks:
+    """Bounds the partitions that are in memory at once, and stops the rest after a failure."""
+
+    def __init__(self, workers: int) -> None:
+        self._workers, self._slots, self._stopped = workers, threading.Semaphore(workers), False
+
+    def run(self, work: Callable[[int], Found], partition: int) -> Found:
+        with self._slots:
+            if self._stopped:
+                raise RunError(_SKIPPED)
+            return work(partition)
+
+    def stop(self) -> None:
+        """Returns once no partition is writing."""
+        self._stopped = True
+        for _ in range(self._workers):
+            self._slots.acquire()
+        self._slots.release(self._workers)
+
+
+# Each Dask worker has its own of these, by the gate's name.
+_guard = threading.Lock()
+_running: Counter[str] = Counter()
+_stopped: set[str] = set()
+
+
+class _ClusterTasks:
+    """Dask can cancel only the tasks that it hasn't started, so its workers keep count of the others."""
+
+    def __init__(self) -> None:
+        self._name = uuid.uuid4().hex
+
+    def run(self, work: Callable[[int], Found], partition: int) -> Found:
+        with _guard:
+            if self._name in _stopped:
+                raise RunError(_SKIPPED)
+            _running[self._name] += 1
+        try:
+            return work(partition)
+        finally:
+            with _guard:
+                _running[self._name] -= 1
+                if not _running[self._name]:
+                    del _running[self._name]
+
+    def _stop_here(self) -> int:
+        with _guard:
+            _stopped.add(self._name)
+            return _running[self._name]
+
+    def stop(self, client: Any) -> None:
+        """Returns once no worker that can be reached is writing."""
+
+        def writing() -> bool:
+            return any(client.run(self._stop_here, on_error="ignore").values())
+
+        try:
+            if writing():
+                log.info("Waiting for the partitions that Dask's workers have begun.")
+                while writing():
+                    time.sleep(0.1)
+        except Exception as error:  # the cause of the stop matters more
+            log.warning("Dask's workers could not be told to stop: %s", error)
 
 
 def _worth_retrying(_task: Any, _run: Any, state: State[Any]) -> bool:
@@ -60,7 +131,7 @@ class PrefectRunner(PooledRunner):
         return [self._last[partition]] if partition in self._last else list(self._last.values())
 
     def step(self, stage: Stage, work: Callable[[], Found]) -> Found:
-        report_step(stage.doing)
+        report_step(stage.label)
         named = _stage.with_options(name=stage.name, task_run_name=stage.name)
         state = named(work, wait_for=self._upstream(None), return_state=True)
         found: Found = state.result().value
@@ -68,10 +139,10 @@ class PrefectRunner(PooledRunner):
         return found
 
     def map(self, stage: Stage, work: Callable[[int], Found], partitions: Sequence[int]) -> list[Found]:
-        report_progress(stage.doing, 0, len(partitions))
+        report_progress(stage.label, 0, len(partitions))
         named = _stage.with_options(name=stage.name, task_run_name=stage.name + " {partition}")
         futures: list[PrefectFuture[Any]] = []
-        with self._gated(work, futures) as work:
+        with self._stoppable(work, futures) as work:
             for partition in partitions:
                 futures.append(named.submit(work, partition, wait_for=self._upstream(partition), return_state=False))
             results = []
@@ -79,36 +150,36 @@ class PrefectRunner(PooledRunner):
             for partition, future in zip(partitions, futures, strict=True):
                 results.append(future.result().value)
                 states[partition] = _without_result(future.state)
-                report_progress(stage.doing, len(results), len(partitions))
+                report_progress(stage.label, len(results), len(partitions))
             self._last = states or self._last
             return results
 
     @contextmanager
-    def _gated(
+    def _stoppable(
         self, work: Callable[[int], Found], futures: list[PrefectFuture[Any]]
     ) -> Iterator[Callable[[int], Found]]:
         """Gives the work to submit. However this ends, none of it is still writing."""
         context = FlowRunContext.get()
         assert context is not None
         if self.is_local:
-            threads = ThreadGate(self.workers)
+            threads = _ThreadTasks(self.workers)
             try:
-                yield partial(threads.passing, self._local(work))
+                yield partial(threads.run, self._local(work))
             finally:
-                threads.close()
+                threads.stop()
             return
-        cluster = ClusterGate()
+        cluster = _ClusterTasks()
         try:
             # Tasks inherit this. The check is the one thing for which a worker would wait on Prefect's server.
             with temporary_settings({PREFECT_CLIENT_SERVER_VERSION_CHECK_ENABLED: False}):
                 try:
-                    yield partial(cluster.passing, work)
+                    yield partial(cluster.run, work)
                 finally:
                     for future in futures:
                         # Else Dask would repeat a finished partition if the worker that held its result died.
                         getattr(future, "wrapped_future").cancel()  # noqa: B009
         except BaseException:
-            cluster.close(getattr(context.task_runner, "client"))  # noqa: B009
+            cluster.stop(getattr(context.task_runner, "client"))  # noqa: B009
             raise
 
 

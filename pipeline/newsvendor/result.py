@@ -92,7 +92,7 @@ class Result:
 
     def summary(self) -> str:
         """Returns the run in a few lines, as the command prints it."""
-        return _Text(summary(self._run.manifest, str(self._run.place) if isinstance(self._run, RunFolder) else None))
+        return _Text(summary(self._run.manifest, str(self._run.root) if isinstance(self._run, RunFolder) else None))
 
     def explain(self, sku: str, location: str | None = None) -> str:
         """Returns why one SKU's order is what it is, or why it has none. Name the location if it has several."""

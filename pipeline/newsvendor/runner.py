@@ -13,7 +13,7 @@ from typing import NamedTuple, TypeVar
 Found = TypeVar("Found")
 
 RETRY_DELAYS = (0.5, 2.0, 8.0)  # seconds
-_LASTING = {
+_PERMANENT = {
     *(errno.ENOSPC, errno.EDQUOT, errno.EFBIG, errno.EROFS, errno.EACCES, errno.EPERM),
     *(errno.ENOENT, errno.ENOTDIR, errno.EISDIR, errno.EEXIST, errno.ENAMETOOLONG),
 }
@@ -23,7 +23,7 @@ log = logging.getLogger("newsvendor")
 
 class Stage(NamedTuple):
     name: str  # of its Prefect task
-    doing: str  # as progress shows it
+    label: str  # as progress shows it
 
 
 READ = Stage("read", "Reading input")
@@ -39,7 +39,7 @@ PUBLISH = Stage("publish", "Publishing")
 
 def is_transient(error: BaseException) -> bool:
     """An I/O failure that may pass. A full disk, a missing permission and bad input won't."""
-    return isinstance(error, OSError) and error.errno not in _LASTING
+    return isinstance(error, OSError) and error.errno not in _PERMANENT
 
 
 def is_out_of_room(error: BaseException) -> bool:

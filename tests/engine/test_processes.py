@@ -8,8 +8,7 @@ import sys
 import polars as pl
 import pytest
 
-from newsvendor.engine.processes import Processes
-from newsvendor.engine.worker import _pickled_failure
+from newsvendor.engine.workers import Processes, _pickled_failure
 from support.holding import TWO_WORKERS, held_while_solving, skus_for_workers
 from support.runs import COMMAND, NO_GRIDS, Run, assert_same_tables, run, write_input
 from support.services import gone, started, wait_for

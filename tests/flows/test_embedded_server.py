@@ -9,7 +9,7 @@ from contextlib import ExitStack, closing
 
 import pytest
 
-from newsvendor.store.locations import place_at
+from newsvendor.store import storage_path
 from support.holding import held_while_solving
 from support.rows import PLAIN
 from support.runs import COMMAND, Run, assert_same_tables, run, write_input
@@ -63,7 +63,7 @@ def test_a_signal_leaves_no_process_and_publishes_nothing(tmp_path, number, mome
 def test_a_run_that_loses_its_server_publishes_and_says_so(tmp_path):
     log, out = tmp_path / "log", tmp_path / "out"
     with ExitStack() as held:
-        held.enter_context(place_at(str(out)).locked())
+        held.enter_context(storage_path(str(out)).locked())
         with started(*COMMAND, "run", write_input(tmp_path / "in", [PLAIN]), "--out", out, log=log) as process:
             wait_for(lambda: "Another run" in log.read_text(), 120)
             for server in family(process):

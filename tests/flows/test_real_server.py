@@ -16,7 +16,7 @@ from filelock import FileLock, Timeout
 
 from newsvendor.data.generator import normal_skus
 from newsvendor.engine import stages
-from newsvendor.store.locations import place_at
+from newsvendor.store import storage_path
 from support.holding import TWO_WORKERS, held_while_solving, skus_for_workers
 from support.rows import PLAIN
 from support.runs import COMMAND, NO_GRIDS, Run, assert_same_tables, cli, run, write_input
@@ -113,7 +113,7 @@ def test_the_exit_status_does_not_wait_for_a_frozen_server(server, tmp_path, com
     (api, prefect), log, out = server, tmp_path / "log", tmp_path / "out"
     source = write_input(tmp_path / "in", [row], **({"history": HISTORY} if command == "backtest" else {}))
     with ExitStack() as stack, ExitStack() as held:
-        held.enter_context(place_at(str(out)).locked())
+        held.enter_context(storage_path(str(out)).locked())
         process = stack.enter_context(started(*COMMAND, command, source, "--out", out, log=log, PREFECT_API_URL=api))
         wait_for(lambda: "Another run" in log.read_text(), 60)
         stack.callback(prefect.send_signal, signal.SIGCONT)
@@ -280,7 +280,7 @@ def test_after_sigterm_no_dask_worker_writes_once_the_lock_is_free(api, cluster,
         with pytest.raises(Timeout):  # the run keeps the folder for as long as its worker can write
             FileLock(out / ".lock").acquire(timeout=0.5)
         hold.release()
-        with place_at(str(out)).locked():
+        with storage_path(str(out)).locked():
             handed_on = set(out.rglob("*"))
             assert process.wait(30) == 143, log.read_text()
             wait_for(lambda: not busy(), 60)

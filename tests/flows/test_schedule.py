@@ -8,7 +8,7 @@ from datetime import UTC, datetime
 import httpx
 import psutil
 
-from newsvendor.store.locations import place_at
+from newsvendor.store import storage_path
 from support.rows import PLAIN
 from support.runs import COMMAND, Run, write_input
 from support.services import ask, family, gone, started, wait_for
@@ -68,7 +68,7 @@ def scheduled(folder):
 def test_a_run_publishes_after_any_stop_and_runs_do_not_pile_up(tmp_path, monkeypatch):
     write_input(tmp_path / "in", [PLAIN])
     monkeypatch.chdir(tmp_path)
-    held = place_at("out").locked  # keeps a run going for as long as we like
+    held = storage_path("out").locked  # keeps a run going for as long as we like
 
     with scheduled(tmp_path) as service, held():
         killed = service.trigger()

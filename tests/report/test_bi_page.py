@@ -14,7 +14,7 @@ SETUP, *QUERIES = re.findall(r"```sql\n(.*?)```", PAGE, flags=re.S)
 @pytest.fixture
 def answers(kinds, monkeypatch):
     """Each query's result, by the comment that opens it."""
-    monkeypatch.chdir(kinds.place.path.parents[2])
+    monkeypatch.chdir(kinds.root.path.parents[2])
     with duckdb.connect(config={"autoinstall_known_extensions": False}) as database:
         database.execute(SETUP)
         return {

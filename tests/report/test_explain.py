@@ -16,7 +16,7 @@ from newsvendor.wording import printable
 @pytest.fixture
 def explain(cli, kinds):
     def call(*arguments):
-        code, out, errors = cli("explain", kinds.place, *arguments)
+        code, out, errors = cli("explain", kinds.root, *arguments)
         assert code == 0, errors
         return out
 
@@ -109,7 +109,7 @@ def test_warnings_and_scenario_rejections_are_in_words(explain):
 def test_a_rejected_sku_says_why(explain, cli, kinds, tmp_path):
     assert "price is -1. Give 0 or more." in explain("bad")
     assert "rejected, so it has no order" in explain("chain", "--location", "west")
-    code, _, errors = cli("explain", kinds.place, "bad", "--plot", tmp_path / "curve.png")
+    code, _, errors = cli("explain", kinds.root, "bad", "--plot", tmp_path / "curve.png")
     assert (code, list(tmp_path.iterdir())) == (2, []) and "no profit curve" in errors
 
 
@@ -129,7 +129,7 @@ def test_a_rejected_sku_says_why(explain, cli, kinds, tmp_path):
     ],
 )
 def test_what_cannot_be_explained_gets_advice(cli, kinds, arguments, message):
-    code, out, errors = cli("explain", kinds.place, *arguments)
+    code, out, errors = cli("explain", kinds.root, *arguments)
     assert (code, out) == (2, "") and message in errors
 
 
@@ -139,13 +139,13 @@ def test_a_location_picks_one_row_and_an_empty_one_the_blank(explain):
 
 
 def test_a_backtest_has_nothing_to_explain(cli, backtest):
-    code, _, errors = cli("explain", backtest.place, "a")
+    code, _, errors = cli("explain", backtest.root, "a")
     assert code == 2 and "holds a backtest" in errors
 
 
 def test_a_copy_of_the_run_folder_is_enough_and_a_late_part_is_found(cli, publish, tmp_path):
     run = publish(tmp_path, [{"demand_mean": 100 + place} for place in range(201)], "[run]\npartition_rows = 100")
-    copy = shutil.copytree(run.place.path, tmp_path / "copy")
+    copy = shutil.copytree(run.root.path, tmp_path / "copy")
     order = run.table("policies")["order_quantity"][-1]
     for folder in ("input", "out"):
         shutil.rmtree(tmp_path / folder)
@@ -173,10 +173,10 @@ def test_the_plot_marks_the_break_and_the_optimum(explain, tmp_path):
 
 def test_hostile_names_stay_text(cli, hostile, hostile_names, tmp_path):
     for name in hostile_names:
-        code, out, _ = cli("explain", "--", hostile.place, name)
+        code, out, _ = cli("explain", "--", hostile.root, name)
         assert code == 0 and out.startswith(f"{printable(name)} at {printable(name)}: order")
         assert out.replace("\n", "").isprintable()
     for name in (name for name in hostile_names if name.startswith(("$", "</"))):
         with warnings.catch_warnings(action="error"):
-            assert cli("explain", hostile.place, name, "--plot", tmp_path / "curve.svg")[0] == 0
+            assert cli("explain", hostile.root, name, "--plot", tmp_path / "curve.svg")[0] == 0
         assert not [each for each in ElementTree.parse(tmp_path / "curve.svg").iter() if "script" in each.tag]

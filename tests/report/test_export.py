@@ -17,7 +17,7 @@ from support.rows import PLAIN
 def export(cli, tmp_path):
     def call(run, kind):
         path = tmp_path / f"orders.{kind}"
-        code, _, errors = cli("export", run.place, "--to", path)
+        code, _, errors = cli("export", run.root, "--to", path)
         assert code == 0, errors
         if kind == "xlsx":
             return openpyxl.load_workbook(path)
@@ -112,14 +112,14 @@ def test_formulas_are_made_inert_in_the_csv(export, hostile, hostile_names):
 
 def test_a_bad_destination_gets_its_cause_and_a_remedy(cli, kinds, tmp_path):
     (tmp_path / "folder.csv").mkdir()
-    out = kinds.place.path.parent.parent
+    out = kinds.root.path.parent.parent
     refusals = {
         tmp_path / "orders.txt": "End its name with .csv or .xlsx",
         tmp_path / "missing" / "orders.csv": "Create it",
         tmp_path / "folder.csv": "Name a file",
         tmp_path / f"{'long' * 100}.csv": "name another file",
         "s3://bucket/orders.csv": "Write the file locally",
-        kinds.place.path / "policies" / "orders.csv": "inside a published run",
+        kinds.root.path / "policies" / "orders.csv": "inside a published run",
         out / "latest" / "orders.xlsx": "inside a published run",
     }
     for path, message in refusals.items():
@@ -139,7 +139,7 @@ def test_a_failure_midway_leaves_the_old_file(cli, in_parts, tmp_path, monkeypat
         return read(run, table, name, columns)
 
     monkeypatch.setattr(RunFolder, "part", failing)
-    code, _, errors = cli("export", in_parts.place, "--to", path)
+    code, _, errors = cli("export", in_parts.root, "--to", path)
     assert code == 1 and "Can't read" in errors and "Input/output error" in errors
     assert [(file.name, file.read_text()) for file in tmp_path.iterdir()] == [(path.name, "yesterday")]
 

@@ -19,7 +19,7 @@ def opened():
         browser = playwright.chromium.launch(executable_path=chromium, args=QUIET)
 
         def open_report(run, width=1200):
-            address = (run.place.path / "report.html").as_uri()
+            address = (run.root.path / "report.html").as_uri()
             page = browser.new_page(viewport={"width": width, "height": 800})
             seen = SimpleNamespace(page=page, complaints=[], requests=[])
             page.on("console", lambda message: seen.complaints.append(message.text))

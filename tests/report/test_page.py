@@ -10,14 +10,13 @@ import polars as pl
 import pytest
 
 from newsvendor.report.charts import sweep_chart
-from newsvendor.report.digest import digest_of
-from newsvendor.report.histogram import bin_counts, quantile
+from newsvendor.report.report_data import bin_counts, quantile, report_data
 from support.rows import PLAIN
 from support.runs import NO_GRIDS
 
 
 def html_of(run):
-    return (run.place / "report.html").read().decode()
+    return (run.root / "report.html").read().decode()
 
 
 def sections_of(run):
@@ -128,11 +127,11 @@ def test_long_lists_and_names_are_cut_and_the_page_says_so(tmp_path, publish):
         assert f"Showing {cut}" in html
 
 
-def test_a_digest_is_plain_json(kinds):
+def test_report_data_is_plain_json(kinds):
     tables = {name: kinds.part(name, "part-00000.parquet") for name in kinds.manifest["tables"]}
-    digest = digest_of(tables, 50)
-    assert json.loads(json.dumps(digest, allow_nan=False)) == digest
-    assert digest_of({name: tables[name].clear() for name in ("rejected", "changes")}, 0) == {}
+    data = report_data(tables, 50)
+    assert json.loads(json.dumps(data, allow_nan=False)) == data
+    assert report_data({name: tables[name].clear() for name in ("rejected", "changes")}, 0) == {}
 
 
 def test_binned_quantiles_are_within_three_percent():

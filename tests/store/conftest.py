@@ -4,11 +4,11 @@ import pytest
 @pytest.fixture
 def intercept(endpoint):
     """Gives each of our S3 requests to a function first, which may answer in the service's place."""
-    from newsvendor.store.s3 import S3Place
+    from newsvendor.store.s3 import S3Path
 
     clients, handlers = [], []
     for quick in (False, True):
-        with S3Place.at("s3://shop").calling(quick=quick) as client:
+        with S3Path.at("s3://shop").calling(quick=quick) as client:
             clients.append(client)
 
     def handle(request, event_name, **_):

@@ -18,13 +18,12 @@ from contextlib import suppress
 import polars as pl
 import pytest
 
+from newsvendor.engine.checkpoints import read_checkpoints, write_checkpoint, write_parts
 from newsvendor.engine.file_input import opened_input
 from newsvendor.engine.pending_run import pending_run
-from newsvendor.engine.receipts import finished_partitions, write_parts, write_receipt
 from newsvendor.engine.runners import DirectRunner
 from newsvendor.errors import InputError
-from newsvendor.store import lease
-from newsvendor.store.locations import place_at
+from newsvendor.store import lease, storage_path
 from support.rows import PLAIN
 from support.runs import NO_GRIDS, cli, run
 from support.s3_answers import apply, refusal
@@ -95,7 +94,7 @@ def solved(tmp_path):
 
 def whole_run(out):
     """The published run's id, once all of it has been read as a dashboard would."""
-    root = place_at(out)
+    root = storage_path(out)
     pointer = json.loads((root / "latest.json").read())
     for path in [pointer["path"]] if out.startswith("s3://") else [pointer["path"], "latest"]:
         manifest = json.loads((root / path / "manifest.json").read())
@@ -127,8 +126,8 @@ def try_faults(night, out, fault, chosen):
 
         assert night(), (step, kind)
         before = whole_run(out)
-        assert before != after and (place_at(out) / "runs").names() == [before], (step, kind)
-        assert set(place_at(out).names()) <= {".lock", "latest", "latest.json", "runs"}, (step, kind)
+        assert before != after and (storage_path(out) / "runs").names() == [before], (step, kind)
+        assert set(storage_path(out).names()) <= {".lock", "latest", "latest.json", "runs"}, (step, kind)
     return outcomes
 
 
@@ -143,11 +142,11 @@ def test_each_operation_in_turn(solved, store, tmp_path):
         ):
             staging = pending.staging
             (staging.scratch / "rows").write(b"working frame", durable=False)
-            receipt = finished_partitions(staging).get(0) or write_receipt(
+            checkpoint = read_checkpoints(staging).get(0) or write_checkpoint(
                 staging, 0, write_parts(staging, 0, tables), {}, {}
             )
             heading = {"run_id": staging.run_id, "previous_run_id": pending.heading.previous_run_id}
-            facts = {"policies": {"rows": tables["policies"].height, "parts": receipt["written"]["policies"]}}
+            facts = {"policies": {"rows": tables["policies"].height, "parts": checkpoint["written"]["policies"]}}
             pending.conclude(DirectRunner(), solved.manifest | heading | {"tables": facts}, lambda: "ok")
             return True
         return False

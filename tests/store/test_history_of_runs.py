@@ -16,7 +16,7 @@ from newsvendor.engine import stages
 from newsvendor.errors import InputError
 from newsvendor.store import publishing
 from newsvendor.store.output_folder import OutputFolder
-from newsvendor.store.rollback import roll_back
+from newsvendor.store.publishing import roll_back
 from support.rows import PLAIN
 from support.runs import NO_GRIDS, Run, cli, run
 from support.services import wait_for

@@ -9,9 +9,8 @@ import pytest
 from newsvendor import runner
 from newsvendor.engine import stages
 from newsvendor.errors import RunError
-from newsvendor.store import lease
-from newsvendor.store.locations import place_at
-from newsvendor.store.s3 import S3Place
+from newsvendor.store import lease, storage_path
+from newsvendor.store.s3 import S3Path
 from support.rows import PLAIN, frame
 from support.runs import NO_GRIDS, Run, assert_same_tables, cli, run, write_input
 from support.services import download, upload
@@ -103,7 +102,7 @@ def test_a_failure_while_publishing_keeps_the_previous_run(endpoint, tmp_path, m
             raise OSError(errno.EIO, "the service is down")
 
     monkeypatch.setattr(runner, "RETRY_DELAYS", (0,))
-    with S3Place.at(words[3]).calling() as client:
+    with S3Path.at(words[3]).calling() as client:
         events = [f"provide-client-params.s3.{call}" for call in ("CopyObject", "PutObject")]
         for event in events:
             client.meta.events.register(event, refuse)
@@ -121,7 +120,7 @@ def test_a_failure_while_publishing_keeps_the_previous_run(endpoint, tmp_path, m
 def test_one_writer_at_a_time_and_a_dead_ones_lock_expires(endpoint, monkeypatch):
     monkeypatch.setattr(lease, "RENEWAL_SECONDS", 0.1)
     monkeypatch.setattr(lease, "EXPIRY_SECONDS", 2)
-    folder, events = place_at("s3://shop/locked"), []
+    folder, events = storage_path("s3://shop/locked"), []
 
     def second():
         with folder.locked():

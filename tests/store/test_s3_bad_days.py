@@ -6,7 +6,7 @@ from collections import Counter
 import pytest
 
 from newsvendor.engine import stages
-from newsvendor.store.locations import place_at
+from newsvendor.store import storage_path
 from support.rows import PLAIN
 from support.runs import NO_GRIDS, Run, cli, write_input
 from support.s3_answers import answer, apply, refusal
@@ -39,14 +39,14 @@ def test_a_night_with_one_error_of_each_kind(endpoint, intercept, tmp_path):
     intercept(service)
     assert cli("run", "s3://shop/bad-day/in", "--out", "s3://shop/bad-day/out", "--direct") == 0
     assert set(seen) == {"request", "conflict", "cut", "delete"}
-    assert place_at("s3://shop/bad-day/out").names() == ["latest.json", "runs"]
+    assert storage_path("s3://shop/bad-day/out").names() == ["latest.json", "runs"]
     assert Run(download(endpoint, "bad-day/out", tmp_path / "copy"))["policies"].height == 1
 
 
 @pytest.mark.parametrize(("status", "code"), [(500, "InternalError"), (409, "ConditionalRequestConflict")])
 @pytest.mark.parametrize("applied", [True, False])
 def test_a_renewal_that_is_answered_with_an_error(intercept, status, code, applied):
-    folder, refused = place_at("s3://shop/renewal"), []
+    folder, refused = storage_path("s3://shop/renewal"), []
 
     def service(_call, request):
         if "If-Match" not in request.headers or refused:
@@ -64,7 +64,7 @@ def test_a_renewal_that_is_answered_with_an_error(intercept, status, code, appli
 
 @pytest.mark.parametrize(("status", "code"), [(501, "NotImplemented"), (400, "MissingContentMD5")])
 def test_a_service_without_delete_objects(intercept, status, code):
-    folder = place_at(f"s3://shop/plain-{status}")
+    folder = storage_path(f"s3://shop/plain-{status}")
     for name in ("old/a", "old/b/c", "older"):
         (folder / name).write(b"x")
     intercept(lambda call, request: refusal(request, status, code) if call == "DeleteObjects" else None)
@@ -80,7 +80,7 @@ def test_credentials_that_cannot_write_are_exit_2(intercept, tmp_path):
 @pytest.mark.parametrize(("arriving", "code"), [("notes.csv", 0), ("history.csv", 2)])
 def test_only_a_table_that_changes_stops_the_run(endpoint, tmp_path, monkeypatch, capsys, arriving, code):
     upload(endpoint, write_input(tmp_path / "in", [PLAIN], NO_GRIDS), f"beside-{code}")
-    folder, real = place_at(f"s3://shop/beside-{code}"), stages.SolvedPartition
+    folder, real = storage_path(f"s3://shop/beside-{code}"), stages.SolvedPartition
     for name in ("_export.log", "export.log", "gone.txt"):
         (folder / name).write(b"started")
 

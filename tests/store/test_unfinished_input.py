@@ -5,7 +5,7 @@ import io
 import pytest
 
 from newsvendor.engine.file_input import opened_input
-from newsvendor.store.locations import place_at
+from newsvendor.store import storage_path
 from support.rows import PLAIN, frame
 from support.runs import cli
 
@@ -13,9 +13,9 @@ from support.runs import cli
 @pytest.fixture(params=["disk", "bucket"])
 def folder(request, tmp_path):
     if request.param == "disk":
-        return place_at(str(tmp_path / "in"))
+        return storage_path(str(tmp_path / "in"))
     request.getfixturevalue("endpoint")
-    return place_at(f"s3://shop/{tmp_path.name}")
+    return storage_path(f"s3://shop/{tmp_path.name}")
 
 
 def export(folder, *names):

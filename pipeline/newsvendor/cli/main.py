@@ -1,12 +1,16 @@
-"""Runs a command, and turns what goes wrong into one message and an exit code."""
+"""Runs a command, and turns what goes wrong into one message and an exit code. `init` is light enough to be here."""
 
 import importlib
 import io
 import os
+import shlex
 import signal
 import sys
 import traceback
+from argparse import Namespace
 from collections.abc import Callable, Sequence
+from importlib import resources
+from pathlib import Path
 from types import FrameType
 
 from newsvendor.cli.parser import parser
@@ -14,13 +18,12 @@ from newsvendor.errors import BlockedError, InputError, RunError
 from newsvendor.process_tuning import tune_process
 from newsvendor.wording import printable
 
-# A command's module is loaded only when it is run, and has its name unless it is listed here.
+# A command's module is loaded only when the command is run.
 _MODULES = {
-    "run": "solving",
-    "backtest": "solving",
-    "schedule": "solving",
-    "runs": "published",
-    "rollback": "published",
+    "init": "main",
+    "export": "export",
+    **dict.fromkeys(("run", "backtest", "schedule", "validate"), "solving"),
+    **dict.fromkeys(("runs", "rollback", "explain"), "published"),
 }
 
 
@@ -41,7 +44,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
 
     def command() -> int:
         options = parser().parse_args(arguments)
-        module = importlib.import_module(f"newsvendor.cli.{_MODULES.get(options.command, options.command)}")
+        module = importlib.import_module(f"newsvendor.cli.{_MODULES[options.command]}")
         return int(getattr(module, f"{options.command}_command")(options))
 
     before = signal.signal(signal.SIGTERM, stop)
@@ -73,3 +76,22 @@ def exit_code(command: Callable[[], int]) -> int:
     except Exception as error:
         traceback.print_exc()
         return _fail(f"Unexpected failure: {error!r}. Please report it with the lines above.", 1)
+
+
+def init_command(options: Namespace) -> int:
+    source = resources.files("newsvendor.data") / ("minimal" if options.minimal else "example")
+    folder, files = Path(options.folder), list(source.iterdir())
+    # By stem, so that the example is never mixed with a user's own skus.csv.
+    stems = {file.name.partition(".")[0] for file in files}
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        for entry in sorted(folder.iterdir()):
+            if entry.name.partition(".")[0].lower() in stems:
+                raise InputError(f"{entry} is already there, and nothing was written. Name an empty folder.")
+        for file in files:
+            (folder / file.name).write_bytes(file.read_bytes())
+    except (FileExistsError, NotADirectoryError, PermissionError) as error:
+        raise InputError(f"Can't write to {folder}: {error.strerror}. Name a folder that you can write to.") from None
+    print(f"Wrote {', '.join(sorted(file.name for file in files))} to {folder}.")
+    print(f"Next: newsvendor run {shlex.quote(str(folder))} --out out")
+    return 0

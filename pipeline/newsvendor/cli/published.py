@@ -1,14 +1,16 @@
-"""The commands that list and switch published runs: runs and rollback."""
+"""The commands that list, switch and explain published runs: runs, rollback and explain."""
 
 import json
+import sys
 from argparse import Namespace
 
 from newsvendor.cli.progress import showing_progress
 from newsvendor.errors import InputError
 from newsvendor.schemas.manifest import Manifest
-from newsvendor.store.output_folder import OutputFolder
-from newsvendor.store.rollback import roll_back
-from newsvendor.wording import aligned, money, percent
+from newsvendor.store.destination import destination
+from newsvendor.store.output_folder import OutputFolder, published_run
+from newsvendor.store.publishing import roll_back
+from newsvendor.wording import aligned, money, percent, printable
 
 
 def _figures(manifest: Manifest) -> dict[str, str]:
@@ -48,4 +50,23 @@ def rollback_command(options: Namespace) -> int:
     with showing_progress(bar=False):
         run = roll_back(OutputFolder.at(options.folder), options.run_id)
     print(f"latest is now {run.run_id}, finished at {run.manifest['finished_at']}.")
+    return 0
+
+
+def explain_command(options: Namespace) -> int:
+    from newsvendor.explain.explained_sku import explained_sku
+    from newsvendor.explain.explanation import explanation, rejection
+    from newsvendor.explain.lookup import find
+
+    run = published_run(options.folder)
+    picture = None if options.plot is None else destination(options.plot, ("png", "svg", "pdf"), run)
+    found = find(run, options.sku, options.location)
+    print(rejection(found) if found.part is None else explanation(found, explained_sku(found)))
+    if picture:
+        from newsvendor.explain.profit_plot import profit_figure
+
+        figure = profit_figure(explained_sku(found))
+        with picture.writing() as path:
+            figure.savefig(path, format=picture.kind, dpi=150)
+        print(f"Drew the profit curve in {printable(options.plot)}.", file=sys.stderr)
     return 0

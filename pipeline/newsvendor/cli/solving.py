@@ -1,9 +1,9 @@
-"""The commands that solve and publish: run, backtest and schedule."""
+"""The commands that solve a portfolio: run, backtest, schedule and validate."""
 
 import json
 import os
 from argparse import Namespace
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack
 from functools import partial
 from typing import NoReturn
@@ -11,6 +11,7 @@ from typing import NoReturn
 from newsvendor.cli.main import exit_code
 from newsvendor.cli.progress import showing_progress
 from newsvendor.engine.backtest import backtest_portfolio, require_history
+from newsvendor.engine.dry_run import DryRun, dry_run
 from newsvendor.engine.file_input import opened_input
 from newsvendor.engine.nightly_run import run_portfolio
 from newsvendor.engine.pending_run import require_kind
@@ -19,8 +20,12 @@ from newsvendor.engine.run_input import RunInput
 from newsvendor.engine.runners import DirectRunner
 from newsvendor.report.summary import summary
 from newsvendor.schemas.manifest import Manifest
-from newsvendor.store.locations import place_at
+from newsvendor.schemas.warnings import WARNINGS
+from newsvendor.store import storage_path
 from newsvendor.store.output_folder import OutputFolder
+from newsvendor.wording import count_of, printable
+
+_ROWS_SHOWN = 50
 
 
 def run_command(options: Namespace) -> int:
@@ -36,7 +41,7 @@ def run_command(options: Namespace) -> int:
             from newsvendor.flows.launch import launch
 
             arguments = (options.input, options.out, options.config, options.max_rejected, options.start, options.force)
-            manifest = launch(run_flow, arguments, options.dask, partial(_leave, options, progress))
+            manifest = launch(run_flow, arguments, options.dask, partial(_exit_now, options, progress))
     return _print_result(options, manifest)
 
 
@@ -53,7 +58,7 @@ def backtest_command(options: Namespace) -> int:
             from newsvendor.flows.launch import launch
 
             arguments = (options.input, options.out, options.config, options.max_rejected, options.periods)
-            manifest = launch(backtest_flow, arguments, options.dask, partial(_leave, options, progress))
+            manifest = launch(backtest_flow, arguments, options.dask, partial(_exit_now, options, progress))
     return _print_result(options, manifest)
 
 
@@ -72,7 +77,7 @@ _QUICK_TO_READ = 20 * 2**20
 def _check_first(options: Namespace, kind: str, also: Callable[[RunInput], None] | None = None) -> None:
     """Finds the plain mistakes before Prefect is started, which takes a while."""
     if options.input.startswith("s3://"):
-        place_at(options.input)
+        storage_path(options.input)
     else:
         with opened_input(options.input, options.config, options.max_rejected, vars(options).get("start")) as run_input:
             skus = run_input.files.tables["skus"]
@@ -91,7 +96,7 @@ def _print_result(options: Namespace, manifest: Manifest) -> int:
     return 0
 
 
-def _leave(options: Namespace, progress: ExitStack, result: Callable[[], Manifest]) -> NoReturn:
+def _exit_now(options: Namespace, progress: ExitStack, result: Callable[[], Manifest]) -> NoReturn:
     """Ends the command as it would have ended, from any thread, and without waiting for Prefect."""
     code = 1
     try:
@@ -99,3 +104,48 @@ def _leave(options: Namespace, progress: ExitStack, result: Callable[[], Manifes
         code = exit_code(lambda: _print_result(options, result()))
     finally:
         os._exit(code)
+
+
+def _key(sku: str | None, location: str | None) -> str:
+    return "no sku" if sku is None else sku + (f" at {location}" if location else "")
+
+
+def _validation_lines(checked: DryRun) -> Iterator[str]:
+    totals, rows = checked.totals, checked.totals.counts("rows")
+    yield from (f"Failed check: {check}" for check in checked.failed_checks)
+    yield (
+        f"{count_of(checked.rows_in, 'row')}: {rows['solved']:,} would be solved, "
+        f"{totals.counts('rejected')['skus']:,} rejected, {rows['warned']:,} warned of."
+    )
+    if checked.rejected.height:
+        yield from (
+            "",
+            "Rejected: " + ", ".join(f"{rule} {count:,}" for rule, count in totals.counts("rules").items()),
+        )
+        for table, row, sku, location, message in checked.rejected["table", "row", "sku", "location", "message"].rows():
+            yield f"  {'skus' if table == 'scenarios' else table} row {row}, {_key(sku, location)}: {message}"
+        if hidden := totals.counts("rejected").total() - checked.rejected.height:
+            yield f"  and {hidden:,} more; --all lists them."
+    if checked.warned.height:
+        yield ""
+        yield from (f"{code} {count:,}: {WARNINGS[code]}" for code, count in totals.counts("warnings").items())
+        for sku, location, codes, ignored in checked.warned.rows():
+            yield f"  {_key(sku, location)}: {codes}" + (f" ({ignored})" if ignored else "")
+        if hidden := rows["warned"] - checked.warned.height:
+            yield f"  and {hidden:,} more; --all lists them."
+    for notice in checked.notices:
+        yield from ("", f"Warning: {notice}")
+    if checked.blocked:
+        yield from ("", "A run would not be published: too many rows are rejected.")
+
+
+def validate_command(options: Namespace) -> int:
+    with (
+        showing_progress(),
+        opened_input(options.input, options.config, options.max_rejected, options.start) as run_input,
+    ):
+        checked = dry_run(
+            run_input, DirectRunner(run_input.settings.run.workers), 2**31 if options.all else _ROWS_SHOWN
+        )
+    print("\n".join(printable(line) for line in _validation_lines(checked)))
+    return 3 if checked.blocked or (checked.failed_checks and run_input.settings.checks.block) else 0

@@ -12,13 +12,13 @@ import polars as pl
 
 from newsvendor.analysis.backtest import IGNORED_COLUMNS, METHODS, NO_SCORES, backtest_table, valid_without_demand
 from newsvendor.analysis.stock_backtest import STOCK_METHODS, stock_backtest_table
+from newsvendor.engine.checkpoints import Checkpoint, read_checkpoints, write_checkpoint, write_parts
 from newsvendor.engine.file_input import FileInput
 from newsvendor.engine.learning import Syllabus, learnt, rows_and_evidence
 from newsvendor.engine.manifest import common_facts
 from newsvendor.engine.pending_run import pending_run
 from newsvendor.engine.plan import PartitionPlan
 from newsvendor.engine.reading import read_input
-from newsvendor.engine.receipts import Receipt, finished_partitions, write_parts, write_receipt
 from newsvendor.engine.run_input import RunInput
 from newsvendor.engine.tally import Tally, Totals, rejection_counts, summed, tally_of_rest
 from newsvendor.errors import InputError
@@ -72,13 +72,15 @@ def backtest_portfolio(run_input: FileInput, out: str, periods: int, runner: Run
         plan = replace(plan, context=replace(plan.context, half_life=half_lives[syllabus.origins.start]))
         if len(half_lives) < periods:
             notices.append(f"history allows only {len(half_lives)} of the {periods} periods to be tested.")
-        finished = finished_partitions(staging)
+        finished = read_checkpoints(staging)
         waiting = [each for each in plan.partitions if each not in finished]
         work = partial(_test_partition, plan, half_lives, staging)
-        receipts = [*finished.values(), *runner.map(BACKTESTING, work, waiting)]
-        rest = runner.step(COMBINE, partial(write_parts, staging, len(receipts), {"rejected": routed.rejected_lines}))
-        written = parts.combined(*(receipt["written"] for receipt in receipts), rest)
-        totals = Totals([*(receipt["tally"] for receipt in receipts), tally_of_rest(routed.rejected_lines)])
+        checkpoints = [*finished.values(), *runner.map(BACKTESTING, work, waiting)]
+        rest = runner.step(
+            COMBINE, partial(write_parts, staging, len(checkpoints), {"rejected": routed.rejected_lines})
+        )
+        written = parts.combined(*(checkpoint["written"] for checkpoint in checkpoints), rest)
+        totals = Totals([*(checkpoint["tally"] for checkpoint in checkpoints), tally_of_rest(routed.rejected_lines)])
         if totals.counts("rows")["solved"] and not totals.counts("rows")["decisions"]:
             raise InputError("No SKU has a known quantity both in a tested period and before it. Give more history.")
         common = common_facts("backtest", pending.heading, plan, totals, notices, written)
@@ -94,7 +96,7 @@ def _origins(plan: PartitionPlan, periods: int) -> range:
     return range(max(count - periods, 1), count)
 
 
-def _test_partition(plan: PartitionPlan, half_lives: dict[int, float], staging: Staging, partition: int) -> Receipt:
+def _test_partition(plan: PartitionPlan, half_lives: dict[int, float], staging: Staging, partition: int) -> Checkpoint:
     rows, evidence = rows_and_evidence(plan, partition, IGNORED_COLUMNS)
     unsold = pl.col(SOURCE).is_null() if SOURCE in rows else pl.lit(True)
     message = pl.when(unsold).then(pl.lit("history has no line for this SKU, so there is nothing to test."))
@@ -132,7 +134,7 @@ def _test_partition(plan: PartitionPlan, half_lives: dict[int, float], staging: 
         },
     )
     tables = {"backtest": BACKTEST.conform(table), "stock_backtest": stock, "rejected": rejected}
-    return write_receipt(staging, partition, write_parts(staging, partition, tables), tally, {})
+    return write_checkpoint(staging, partition, write_parts(staging, partition, tables), tally, {})
 
 
 def _manifest(

@@ -14,7 +14,7 @@ _HISTORY_AGE_DAYS = {"day": 7, "week": 21, "month": 62}
 _FEW_SKUS = 10  # so many more may come at once, however small the portfolio
 
 
-def references(folder: OutputFolder, previous: RunFolder | None, count: int) -> list[RunManifest]:
+def baseline_runs(folder: OutputFolder, previous: RunFolder | None, count: int) -> list[RunManifest]:
     """The runs to compare with, newest first.
 
     A run that failed its checks is no standard until all have. One that was forced through starts a new standard.

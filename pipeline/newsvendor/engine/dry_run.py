@@ -20,13 +20,13 @@ from newsvendor.engine.stages import solve_portfolio
 from newsvendor.engine.tally import Tally, Totals, tally_of, tally_of_rest
 from newsvendor.runner import READ
 from newsvendor.settings import EvaiSettings, SensitivitySettings
-from newsvendor.store.local import LocalPlace
 from newsvendor.store.parts import audited
+from newsvendor.store.paths import LocalPath
 from newsvendor.store.scratch import StoredScratch
 
 
 @dataclass(frozen=True)
-class Findings:
+class DryRun:
     rows_in: int
     totals: Totals
     rejected: pl.DataFrame
@@ -43,7 +43,7 @@ def _check(most: int, solved: SolvedPartition, _partition: int) -> tuple[Tally, 
     return tally_of(solved, solved.counts), solved["rejected"].head(most), warned.head(most)
 
 
-def dry_run(run_input: RunInput, runner: PooledRunner, most: int) -> Findings:
+def dry_run(run_input: RunInput, runner: PooledRunner, most: int) -> DryRun:
     """Solves the orders too, since some warnings depend on them. Keeps the first `most` rows of each kind."""
     no_grids = {
         "evai": EvaiSettings(enabled=False),
@@ -51,9 +51,7 @@ def dry_run(run_input: RunInput, runner: PooledRunner, most: int) -> Findings:
     }
     run_input = replace(run_input, settings=run_input.settings.model_copy(update=no_grids))
     with tempfile.TemporaryDirectory(prefix="newsvendor-") as folder, runner.with_processes() as start_processes:
-        routed = runner.step(
-            READ, partial(read_input, run_input, StoredScratch(LocalPlace.at(folder)), start_processes)
-        )
+        routed = runner.step(READ, partial(read_input, run_input, StoredScratch(LocalPath.at(folder)), start_processes))
         found, fitted = solve_portfolio(runner, routed, partial(_check, most))
     for name, table in {"rejected": routed.rejected_lines, **fitted.tables}.items():
         audited("dry-run", name, table)
@@ -61,7 +59,7 @@ def dry_run(run_input: RunInput, runner: PooledRunner, most: int) -> Findings:
     totals = Totals([*tallies, tally_of_rest(routed.rejected_lines)])
     notices = run_notices(routed, totals, fitted)
     manifest = run_manifest(Heading("dry-run", run_input.location), routed.plan, totals, notices, fitted)
-    return Findings(
+    return DryRun(
         routed.plan.rows,
         totals,
         pl.concat([pl.concat(rejected).head(most), routed.rejected_lines.head(most)]),

@@ -18,10 +18,10 @@ from newsvendor.schemas.manifest import Fingerprint
 from newsvendor.schemas.table import Table
 from newsvendor.settings import Settings
 from newsvendor.settings_file import load_settings, parse_settings
+from newsvendor.store import storage_path
 from newsvendor.store.bucket_copy import BucketCopy
-from newsvendor.store.input_guard import sha256_of
-from newsvendor.store.local import LocalPlace
-from newsvendor.store.locations import place_at
+from newsvendor.store.destination import sha256_of
+from newsvendor.store.paths import LocalPath
 
 Stamps = dict[str, object]  # by file: something that changes whenever the file does
 
@@ -73,7 +73,7 @@ def _stamps(files: InputFiles, copy: BucketCopy | None) -> Stamps:
     paths = [file for table in files.tables.values() for file in table.files]
     paths += filter(None, [files.settings_file])
     if copy:
-        return {str(file).replace(str(copy.path), str(copy.place), 1): copy.tags[file] for file in paths}
+        return {str(file).replace(str(copy.path), str(copy.source), 1): copy.tags[file] for file in paths}
     statuses = {str(file): file.stat() for file in paths}
     return {name: (status.st_size, status.st_mtime_ns, status.st_ctime_ns) for name, status in statuses.items()}
 
@@ -83,7 +83,7 @@ def opened_input(
     location: str, config: str | None, max_rejected: float | None = None, start: str | date | None = None
 ) -> Iterator[FileInput]:
     """`config` replaces the settings in the input folder, and the other two that setting of `[run]`."""
-    place = place_at(location)
+    source = storage_path(location)
 
     def found(path: Path, copy: BucketCopy | None = None) -> FileInput:
         files = discover(path)
@@ -92,17 +92,17 @@ def opened_input(
             location, _settings(files, config, max_rejected, start), files.notices, path, copy, files, stamps
         )
 
-    if isinstance(place, LocalPlace):
-        yield found(place.path)
+    if isinstance(source, LocalPath):
+        yield found(source.path)
         return
-    from newsvendor.store.s3 import S3Place
+    from newsvendor.store.s3 import S3Path
 
-    assert isinstance(place, S3Place)
+    assert isinstance(source, S3Path)
     with tempfile.TemporaryDirectory(prefix="newsvendor-") as folder:
-        copy = BucketCopy(place, Path(folder))
+        copy = BucketCopy(source, Path(folder))
         copy.refresh()
         if not copy.tags:
-            raise InputError(f"{place} holds nothing. Check the location.")
+            raise InputError(f"{source} holds nothing. Check the location.")
         yield found(copy.path, copy)
 
 

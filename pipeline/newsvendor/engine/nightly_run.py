@@ -8,19 +8,19 @@ from functools import partial
 import polars as pl
 
 from newsvendor.engine.changes import route_previous
-from newsvendor.engine.checks import failed_checks, references
+from newsvendor.engine.checkpoints import Checkpoint, read_checkpoints, write_checkpoint, write_parts
+from newsvendor.engine.checks import baseline_runs, failed_checks
 from newsvendor.engine.file_input import FileInput
 from newsvendor.engine.manifest import run_manifest
 from newsvendor.engine.notices import run_notices
 from newsvendor.engine.partition import SolvedPartition
 from newsvendor.engine.pending_run import PendingRun, pending_run
 from newsvendor.engine.reading import RoutedInput, read_input
-from newsvendor.engine.receipts import Receipt, finished_partitions, write_parts, write_receipt
 from newsvendor.engine.runners import PooledRunner
 from newsvendor.engine.stages import solve_portfolio
 from newsvendor.engine.tally import Totals, tally_of, tally_of_rest
-from newsvendor.report.digest import digest_of
 from newsvendor.report.page import render_report
+from newsvendor.report.report_data import report_data
 from newsvendor.runner import COMBINE, READ
 from newsvendor.schemas.outputs import CHANGES
 from newsvendor.store import parts
@@ -35,31 +35,31 @@ def run_portfolio(run_input: FileInput, out: str, runner: PooledRunner, *, force
         staging = pending.staging
         with runner.with_processes() as start_processes:
             routed, gone = runner.step(READ, partial(_read, pending, start_processes))
-            receipts = finished_partitions(staging)
-            reused, waiting = len(receipts), [each for each in routed.plan.partitions if each not in receipts]
+            checkpoints = read_checkpoints(staging)
+            reused, waiting = len(checkpoints), [each for each in routed.plan.partitions if each not in checkpoints]
             write = partial(_write_partition, staging, routed.plan.rows)
             found, fitted = solve_portfolio(runner, routed, write, waiting)
-        receipts = dict(sorted((receipts | dict(zip(waiting, found, strict=True))).items()))
+        checkpoints = dict(sorted((checkpoints | dict(zip(waiting, found, strict=True))).items()))
 
         # What belongs to no partition follows the last one.
         rest = {"rejected": routed.rejected_lines, "changes": gone}
         written = parts.combined(
-            *(receipt["written"] for receipt in receipts.values()),
+            *(checkpoint["written"] for checkpoint in checkpoints.values()),
             runner.step(
-                COMBINE, lambda: write_parts(staging, len(receipts), rest) | write_parts(staging, 0, fitted.tables)
+                COMBINE, lambda: write_parts(staging, len(checkpoints), rest) | write_parts(staging, 0, fitted.tables)
             ),
         )
         totals = Totals(
-            [*(receipt["tally"] for receipt in receipts.values()), tally_of_rest(routed.rejected_lines, gone)]
+            [*(checkpoint["tally"] for checkpoint in checkpoints.values()), tally_of_rest(routed.rejected_lines, gone)]
         )
         notices = run_notices(routed, totals, fitted)
         manifest = run_manifest(pending.heading, routed.plan, totals, notices, fitted, written)
         manifest["partitions_reused"] = reused
-        earlier = references(staging.folder, pending.previous, run_input.settings.checks.runs)
+        earlier = baseline_runs(staging.folder, pending.previous, run_input.settings.checks.runs)
         manifest["failed_checks"] = failed_checks(manifest, earlier, run_input.settings)
         manifest["forced"] = force and bool(manifest["failed_checks"])
-        digests = [*(receipt["digest"] for receipt in receipts.values()), digest_of(rest, 0)]
-        report = partial(render_report, manifest, digests, fitted.tables)
+        data = [*(checkpoint["report_data"] for checkpoint in checkpoints.values()), report_data(rest, 0)]
+        report = partial(render_report, manifest, data, fitted.tables)
         return pending.conclude(runner, manifest, report)
 
 
@@ -69,6 +69,8 @@ def _read(pending: PendingRun, start_processes: Callable[[], None]) -> tuple[Rou
     return routed, route_previous(routed, pending.previous) if pending.previous else CHANGES.empty()
 
 
-def _write_partition(staging: Staging, rows_in_run: int, solved: SolvedPartition, partition: int) -> Receipt:
+def _write_partition(staging: Staging, rows_in_run: int, solved: SolvedPartition, partition: int) -> Checkpoint:
     written = write_parts(staging, partition, solved)
-    return write_receipt(staging, partition, written, tally_of(solved, solved.counts), digest_of(solved, rows_in_run))
+    return write_checkpoint(
+        staging, partition, written, tally_of(solved, solved.counts), report_data(solved, rows_in_run)
+    )

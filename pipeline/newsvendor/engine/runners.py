@@ -7,7 +7,7 @@ from concurrent.futures import ThreadPoolExecutor, as_completed
 from contextlib import contextmanager
 from functools import partial
 
-from newsvendor.engine.processes import Processes
+from newsvendor.engine.workers import Processes
 from newsvendor.runner import Found, Runner, Stage, cores, report_progress, report_step, with_retries
 
 
@@ -45,11 +45,11 @@ class DirectRunner(PooledRunner):
     """Threads by default, since NumPy, SciPy and polars release the interpreter lock on large arrays."""
 
     def step(self, stage: Stage, work: Callable[[], Found]) -> Found:
-        report_step(stage.doing)
+        report_step(stage.label)
         return with_retries(work)
 
     def map(self, stage: Stage, work: Callable[[int], Found], partitions: Sequence[int]) -> list[Found]:
-        report_progress(stage.doing, 0, len(partitions))
+        report_progress(stage.label, 0, len(partitions))
         if len(partitions) == 1:
             return [with_retries(partial(self._local(work), partitions[0]))]
         pool = ThreadPoolExecutor(self.workers)
@@ -57,7 +57,7 @@ class DirectRunner(PooledRunner):
             futures = [pool.submit(with_retries, partial(self._local(work), partition)) for partition in partitions]
             for done, future in enumerate(as_completed(futures), 1):
                 future.result()
-                report_progress(stage.doing, done, len(futures))
+                report_progress(stage.label, done, len(futures))
             return [future.result() for future in futures]
         finally:
             pool.shutdown(cancel_futures=True)

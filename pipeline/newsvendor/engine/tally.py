@@ -16,7 +16,7 @@ LEVEL = "level "  # starts the names of the sums that only the checks use
 
 
 class Tally(TypedDict):
-    """Plain JSON, because a finished partition's receipt holds it."""
+    """Plain JSON, because a finished partition's checkpoint holds it."""
 
     counts: dict[str, dict[str, int]]
     sums: dict[str, list[float]]

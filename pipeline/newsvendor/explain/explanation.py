@@ -8,13 +8,11 @@ import polars as pl
 
 from newsvendor.analysis.order_errors import safer_side
 from newsvendor.arrays import ignore_float_errors
-from newsvendor.explain.demand_story import demand_lines
 from newsvendor.explain.explained_sku import ExplainedSku, record
-from newsvendor.explain.fact_sheet import input_lines, outcome_lines
+from newsvendor.explain.fact_sheet import demand_lines, input_lines, outcome_lines, stock_lines
 from newsvendor.explain.lookup import FoundSku
 from newsvendor.explain.neighbours import neighbours_of
-from newsvendor.explain.reasons import steps_of, verdict
-from newsvendor.explain.stock_story import stock_lines
+from newsvendor.explain.reasons import deciding_cause, steps_of
 from newsvendor.report.phrases import ESTIMATES, as_typed, days_covered, share, signed, sku_at, units
 from newsvendor.schemas.warnings import WARNINGS
 from newsvendor.wording import aligned, count_of, money, percent, printable
@@ -38,7 +36,7 @@ def _steps(explained: ExplainedSku) -> tuple[str, list[str]]:
     figures = ["no limit" if math.isinf(step.quantity) else units(step.quantity) for step in steps]
     width = max(map(len, figures))
     lines = [_wrapped(step.reason, f"{figure:>{width}}  ") for figure, step in zip(figures, steps, strict=True)]
-    return verdict(steps), lines
+    return deciding_cause(steps), lines
 
 
 def _neighbours(explained: ExplainedSku) -> list[str]:

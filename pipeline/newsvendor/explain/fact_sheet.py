@@ -1,13 +1,19 @@
-"""A SKU's published figures and its inputs, as lines for the terminal."""
+"""Formats a SKU's published demand, stock projection, outcome and inputs as lines for the terminal."""
 
 from collections.abc import Callable
 
+import polars as pl
+
 from newsvendor.explain.explained_sku import ExplainedSku
-from newsvendor.report.phrases import as_typed, clipped, units
+from newsvendor.explain.lookup import FoundSku
+from newsvendor.report.phrases import as_typed, clipped, day, signed, units
 from newsvendor.schemas.input_columns import PARAMETERS
 from newsvendor.schemas.outputs import POLICIES
 from newsvendor.wording import aligned, money, percent, printable
 
+_SALES_SHOWN = 8
+_MOST_PERIODS = 16
+_COLUMNS = {"stock": "Stock", "arrivals": "Arrives", "demand": "Demand", "sales": "Sells", "expired": "Expires"}
 _FIGURES: dict[str, tuple[str, Callable[[float], str]]] = {
     "unit_cost_paid": ("Unit cost paid", as_typed),
     "purchase_cost": ("Spend", money),
@@ -24,6 +30,66 @@ _FIGURES: dict[str, tuple[str, Callable[[float], str]]] = {
     "reserved_quantity": ("Expected bookings", units),
     "gain_over_current": ("Gain over current_order", money),
 }
+
+
+def _rounded(quantity: float) -> str:
+    return units(round(quantity, 1))
+
+
+def demand_lines(found: FoundSku) -> list[str]:
+    """Nothing for a demand that didn't come from history."""
+    factors, sales = found.lines("demand_factors"), found.lines("recent_sales")
+    lines = []
+    if factors.height:
+        (_, usual), *others = factors.select("factor", "quantity").rows()
+        drivers = found.run.manifest["settings"]["history"]["drivers"]
+        table = [["Usual level", _rounded(usual)]]
+        for name, quantity in others:
+            label = f"Effect of {printable(name)}" if name in drivers else name.capitalize()
+            table.append([label, signed(_rounded(quantity))])
+        lines.append(
+            aligned([*table, ["Expected in the first period", _rounded(factors["quantity"].to_numpy().sum())]])
+        )
+        if drivers:
+            lines.append(
+                "An effect is against the driver's usual value, and includes that of other items at the location."
+            )
+    if sales.height:
+        last = sales.tail(_SALES_SHOWN)
+        sold = (units(quantity) + "*" * bool(out) for quantity, out in last.select("quantity", "sold_out").iter_rows())
+        mark = " (* sold out)" if last.select(pl.col("sold_out").any()).item() else ""
+        lines.append(f"Recent sales, up to {last['period'][-1]}: {', '.join(sold)}{mark}")
+    return lines
+
+
+def stock_lines(found: FoundSku, explained: ExplainedSku) -> list[str]:
+    periods, policy = found.lines("stock_projection"), explained.policy
+    if periods.is_empty():
+        due = sum(found.lines("input_open_orders")["quantity"])
+        stock, arriving = explained.inputs["opening_stock"], policy["expected_stock_at_arrival"]
+        return (
+            [f"{units(stock)} on hand, and {units(arriving - stock)} of the {units(due)} on order come in time."]
+            if due
+            else []
+        )
+    lines = [
+        [
+            day(period["period"]),
+            *(units(round(period[name], 1)) for name in _COLUMNS),
+            "<- the order arrives" * (period["period"] == policy["arrives_on"]),
+        ]
+        for period in periods.iter_rows(named=True)
+    ]
+    if len(lines) > _MOST_PERIODS:
+        kept = [
+            line for index, line in enumerate(lines) if line[-1] or not _MOST_PERIODS // 2 <= index < len(lines) - 4
+        ]
+        lines = [*kept, [f"({len(lines) - len(kept)} not shown)", *[""] * (len(_COLUMNS) + 1)]]
+    table = aligned([["Without the order", *_COLUMNS.values(), ""], *lines])
+    if policy["arrives_on"] is None:
+        return [table]
+    stock, demand = (units(round(policy[name], 1)) for name in ("expected_stock_at_arrival", "demand_mean"))
+    return [table, f"Expect {stock} in stock at delivery, against demand of {demand} until the cover ends."]
 
 
 def outcome_lines(explained: ExplainedSku) -> list[str]:

@@ -1,4 +1,4 @@
-"""The orders that a buyer might place instead, what each would earn, and the rules that each breaks."""
+"""The orders that a buyer might index instead, what each would earn, and the rules that each breaks."""
 
 from dataclasses import dataclass
 
@@ -37,7 +37,7 @@ def broken_rules(explained: ExplainedSku, quantities: Floats) -> dict[str, Flags
     return broken
 
 
-def _landmarks(explained: ExplainedSku, size: Floats) -> dict[float, list[str]]:
+def _labelled_orders(explained: ExplainedSku, size: Floats) -> dict[float, list[str]]:
     order = explained.policy["order_quantity"]
     breaks = sorted((each["min_quantity"] for each in explained.breaks), key=lambda start: abs(start - order))
     marked = [
@@ -52,11 +52,11 @@ def _landmarks(explained: ExplainedSku, size: Floats) -> dict[float, list[str]]:
                 "best with no limit" if explained.policy["moved_by"] != "fixed_order" else "ours",
             )
         )
-    landmarks: dict[float, list[str]] = {}
+    labels: dict[float, list[str]] = {}
     for quantity, label in dict.fromkeys(marked):
         if quantity is not None:
-            landmarks.setdefault(quantity, []).append(label)
-    return landmarks
+            labels.setdefault(quantity, []).append(label)
+    return labels
 
 
 @ignore_float_errors
@@ -66,10 +66,10 @@ def neighbours_of(explained: ExplainedSku) -> Neighbours:
     stride = float(packs.round_up(np.array([scale]), size)[0])
     distances = np.array([size[0] or stride, stride, 2 * stride])
     near = tidy(order + np.concatenate([-distances, distances]))
-    landmarks = _landmarks(explained, size)
+    labels = _labelled_orders(explained, size)
     if order == 0 < explained.inputs["min_order"]:
         near = np.append(near, packs.round_up(np.array([explained.inputs["min_order"]]), size))
-    quantities = np.unique([*near[near >= 0], *landmarks])
+    quantities = np.unique([*near[near >= 0], *labels])
 
     outcomes, compared = explained.outcomes(quantities), explained.outcomes(quantities, capped=False)
     remarks = broken_rules(explained, quantities)
@@ -90,7 +90,7 @@ def neighbours_of(explained: ExplainedSku) -> Neighbours:
     if outcomes.reserved is not None and explained.policy["reserved_quantity"]:
         remarks["too few for the bookings, so no discount"] = outcomes.reserved == 0
     notes = [
-        [*landmarks.get(quantity, []), *(remark for remark, flags in remarks.items() if flags[place])]
-        for place, quantity in enumerate(quantities.tolist())
+        [*labels.get(quantity, []), *(remark for remark, flags in remarks.items() if flags[index])]
+        for index, quantity in enumerate(quantities.tolist())
     ]
     return Neighbours(outcomes, notes)

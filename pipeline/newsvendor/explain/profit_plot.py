@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from newsvendor.arrays import Floats
 from newsvendor.explain.explained_sku import ExplainedSku
 from newsvendor.explain.neighbours import broken_rules
-from newsvendor.report.canvas import BLUE, INK, MUTED, ORANGE, RULE, new_axes, style
+from newsvendor.report.charts import BLUE, INK, MUTED, ORANGE, RULE, new_axes, style
 from newsvendor.report.phrases import clipped, sku_at, units
 
 _POINTS = 400
@@ -44,7 +44,7 @@ def _draw_sales(axes: Axes, explained: ExplainedSku) -> None:
     reach = [[middle - low], [high - middle]]
     axes.errorbar(sales.height, middle, reach, fmt="o", color=BLUE, capsize=5, label="Forecast, and its 80% range")
     marked = range(0, sales.height - 1, -(-sales.height // 5))
-    axes.set_xticks([*marked, sales.height], [*(f"{sales['period'][place]:%d %b %y}" for place in marked), "Next"])
+    axes.set_xticks([*marked, sales.height], [*(f"{sales['period'][index]:%d %b %y}" for index in marked), "Next"])
     axes.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=3, frameon=False, fontsize=9, labelcolor=INK)
 
 
@@ -62,8 +62,8 @@ def profit_figure(explained: ExplainedSku) -> Figure:
     if barred.any():
         axes.plot(across, np.insert(profits, gaps, np.nan), color=MUTED, linestyle=":", label="Not allowed")
     axes.plot(across, np.insert(np.where(barred, np.nan, profits), gaps, np.nan), color=BLUE)
-    for place, start in enumerate(start for start in jumps if start <= quantities[-1]):
-        axes.axvline(start, color=MUTED, linestyle="--", linewidth=1, label=None if place else "Price break")
+    for index, start in enumerate(start for start in jumps if start <= quantities[-1]):
+        axes.axvline(start, color=MUTED, linestyle="--", linewidth=1, label=None if index else "Price break")
     with np.errstate(all="ignore"):
         best = explained.model.evaluate(explained.items, explained.solved.optimum, capped=True)
     label = f"Optimum: {units(policy['optimal_quantity'])}"

@@ -24,12 +24,12 @@ def order_list(run: RunFolder) -> Iterator[pl.DataFrame]:
         try:
             part = run.part("policies", name).hstack(run.part("inputs", name, ["pack_size"]))
         except OSError as error:  # or it would be blamed on the file being written
-            raise RunError(f"Can't read {run.place}: {error.strerror}. Put that right and try again.") from None
+            raise RunError(f"Can't read {run.root}: {error.strerror}. Put that right and try again.") from None
         carried = [column for column in part.columns[:-1] if column not in POLICIES.dtypes]
         yield part.select(*KEY, *carried, *_COLUMNS)
 
 
-def _inert(cells: pl.Series) -> pl.Series:
+def _escaped(cells: pl.Series) -> pl.Series:
     """With an apostrophe before text that a spreadsheet would run as a formula."""
     if cells.dtype.is_temporal() and is_out_of_range(cells).any():
         cells = dates_as_text(cells)
@@ -41,11 +41,11 @@ def _inert(cells: pl.Series) -> pl.Series:
 
 def write_csv(parts: Iterable[pl.DataFrame], path: Path) -> None:
     with path.open("wb") as file:
-        for place, part in enumerate(parts):
-            if place == 0:
+        for index, part in enumerate(parts):
+            if index == 0:
                 # As a line of cells, since two headers may become one when made inert.
-                header = pl.DataFrame([_inert(pl.Series(part.columns)).to_list()], orient="row")
+                header = pl.DataFrame([_escaped(pl.Series(part.columns)).to_list()], orient="row")
                 header.write_csv(file, include_header=False)
-            pl.DataFrame([_inert(column) for column in part]).write_csv(
+            pl.DataFrame([_escaped(column) for column in part]).write_csv(
                 file, include_header=False, float_scientific=False
             )

@@ -9,7 +9,7 @@ import polars as pl
 
 from newsvendor.errors import InputError
 from newsvendor.readers.stored_types import as_text
-from newsvendor.report.labels import is_a_name, name_column
+from newsvendor.report.sku_lines import is_a_name, name_column
 from newsvendor.schemas.outputs import POLICIES
 from newsvendor.schemas.table import KEY
 from newsvendor.store.run_folder import RunFolder

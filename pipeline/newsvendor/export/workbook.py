@@ -61,10 +61,10 @@ class _Sheet:
     def __init__(self, book: Any, name: str, sample: pl.DataFrame) -> None:
         self._sheet, self.rows = book.add_worksheet(name), 0
         heading = book.add_format({"bold": True, "bg_color": "#E2E6EB", "bottom": 1})
-        for place, column in enumerate(sample):
+        for index, column in enumerate(sample):
             style = {"num_format": _number_format(column), "bold": column.name == "order_quantity"}
-            self._sheet.set_column(place, place, _width(column), book.add_format(style))
-            self._text(0, place, column.name, heading)
+            self._sheet.set_column(index, index, _width(column), book.add_format(style))
+            self._text(0, index, column.name, heading)
         self._writers = [self._writer(column.dtype) for column in sample]
         self._sheet.freeze_panes(1, 1)
         self._sheet.repeat_rows(0)

@@ -1,13 +1,81 @@
-"""The report's charts. Users' text stays in the captions, where the browser has fonts for it."""
+"""Draws the report's charts in one style. Users' text stays in the captions, where the browser has fonts for it.
 
+It leaves matplotlib's global settings alone, since runs may share a process.
+"""
+
+import io
+import math
+import re
 from collections.abc import Sequence
 
 import numpy as np
-from markupsafe import Markup
+from markupsafe import Markup, escape
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import Formatter, MaxNLocator
 
-from newsvendor.report.canvas import BLUE, INK, MUTED, ORANGE, inline_svg, new_axes
+INK, MUTED, RULE, BLUE, ORANGE = "#1c2530", "#5a6675", "#e2e6eb", "#1f63a8", "#b8500f"
 
+_NO_METADATA = dict.fromkeys(("Date", "Creator", "Format", "Type"))
+_ID = re.compile(r'(\bid="|href="#|url\(#)')
 _MOST_MARKERS = 25
+
+
+class _Figure(Figure):
+    """A notebook shows a plain figure only if pyplot made it."""
+
+    def _repr_png_(self) -> bytes:
+        picture = io.BytesIO()
+        self.savefig(picture, format="png")
+        return picture.getvalue()
+
+
+class _Ticks(Formatter):
+    """Short labels that still differ from each other: 250k, 1.25M, 10%."""
+
+    def __init__(self, suffix: str) -> None:
+        self._suffix = suffix
+
+    def __call__(self, x: float, pos: int | None = None) -> str:
+        assert self.axis is not None
+        size = max(abs(end) for end in self.axis.get_view_interval())
+        power = min(int(math.log10(size) // 3), 4) if size >= 1e5 else 0
+        return f"{round(x / 1000**power, 12):z,.9g}{('', 'k', 'M', 'bn', 'tn')[power]}{self._suffix}"
+
+
+def new_axes(across: str, up: str, *, size: tuple[float, float] = (4.6, 3.0), suffix: str = "") -> Axes:
+    """The margins are fixed, because a layout engine would draw everything twice."""
+    width, height = size
+    axes = _Figure(figsize=size, facecolor="white").add_axes(
+        (0.82 / width, 0.52 / height, 1 - 1.02 / width, 1 - 0.62 / height), facecolor="white"
+    )
+    style(axes, across, up, round(width), suffix)
+    # Labels that place themselves measure every tick again.
+    axes.xaxis.set_label_coords(0.5, -0.3 / (height - 0.62))
+    axes.yaxis.set_label_coords(-0.63 / (width - 1.02), 0.5)
+    return axes
+
+
+def style(axes: Axes, across: str, up: str, ticks: int = 5, suffix: str = "") -> None:
+    for axis, label in ((axes.xaxis, across), (axes.yaxis, up)):
+        axis.set_label_text(label, color=INK, fontsize=10, parse_math=False)
+        axis.set_major_locator(MaxNLocator(ticks, steps=[1, 2, 5, 10]))
+        axis.set_major_formatter(_Ticks(suffix))
+    axes.set_title("", y=1)
+    axes.tick_params(length=0, pad=5, labelsize=9, labelcolor=MUTED)
+    axes.spines[["top", "right", "left"]].set_visible(False)
+    axes.spines["bottom"].set_color(MUTED)
+    axes.grid(axis="y", color=RULE)
+    axes.set_axisbelow(True)
+
+
+def inline_svg(axes: Axes, name: str, description: str) -> Markup:
+    """`name` keeps this chart's ids apart from those of the others on the page."""
+    figure, text = axes.get_figure(root=True), io.StringIO()
+    assert figure is not None
+    figure.savefig(text, format="svg", metadata=_NO_METADATA)
+    svg = _ID.sub(rf"\1{name}-", text.getvalue().partition("<svg")[2])
+    return Markup(f'<svg role="img" aria-label="{escape(description)}"{svg}')
 
 
 def _marker(points: Sequence[float]) -> str:

@@ -12,9 +12,8 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup
 
 from newsvendor.report import phrases, sections
-from newsvendor.report.digest import ORDERS, Digest, merged
-from newsvendor.report.order_lines import filters, most_lines
-from newsvendor.report.top_skus import LISTED_BY_WARNING, Line
+from newsvendor.report.report_data import ORDERS, ReportData, merged
+from newsvendor.report.sku_lines import LISTED_BY_WARNING, Line, filters, most_lines
 from newsvendor.schemas.manifest import BacktestManifest, RunManifest
 from newsvendor.schemas.warnings import WARNINGS
 from newsvendor.wording import count_of, money, percent, printable
@@ -69,24 +68,24 @@ def _order_list(lines: list[Line]) -> sections.Section:
     return {"rows": kept, "filters": choices, "ordered": ordered} if kept else {}
 
 
-def render_report(manifest: RunManifest, digests: list[Digest], fitted: Mapping[str, pl.DataFrame]) -> str:
+def render_report(manifest: RunManifest, partitions: list[ReportData], fitted: Mapping[str, pl.DataFrame]) -> str:
     """`fitted` has the tables of the limits, by name."""
-    lines = sorted((line for each in digests for line in each.get(ORDERS, ())), key=lambda line: -line["size"])
-    digest = merged([{name: part for name, part in each.items() if name != ORDERS} for each in digests])
+    lines = sorted((line for each in partitions for line in each.get(ORDERS, ())), key=lambda line: -line["size"])
+    data = merged([{name: part for name, part in each.items() if name != ORDERS} for each in partitions])
     page = _templates().get_template("run.html")
     return page.render(
         run=manifest,
-        digest=digest,
+        data=data,
         order_list=_order_list(lines[: most_lines(manifest["rows_in"])]),
         script=Markup(
             script := (resources.files("newsvendor.report") / "templates" / "order_list.js").read_text("utf-8")
         ),
         script_hash=base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(),
-        suppliers=sections.suppliers(digest),
-        largest_scenario=sections.largest_scenario(digest),
-        order_errors=sections.order_errors(digest),
-        estimates=sections.estimate_errors(digest),
-        scenarios=sections.scenarios(digest, manifest["settings"]["scenarios"]),
+        suppliers=sections.suppliers(data),
+        largest_scenario=sections.largest_scenario(data),
+        order_errors=sections.order_errors(data),
+        estimates=sections.estimate_errors(data),
+        scenarios=sections.scenarios(data, manifest["settings"]["scenarios"]),
         budgets=sections.budgets(fitted["budgets"], fitted["budget_frontier"]),
         limits=sections.limits(fitted["shared_limits"]),
     )

@@ -1,4 +1,4 @@
-"""Shapes a run's digest into the report's analytical sections. An empty result leaves its section out.
+"""Shapes a run's data into the report's analytical sections. An empty result leaves its section out.
 
 `charts` is imported where one is drawn, because matplotlib takes longer to load than a small run to solve.
 """
@@ -8,9 +8,8 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from newsvendor.report.digest import Digest
-from newsvendor.report.histogram import quantile
 from newsvendor.report.phrases import LIMIT_STATUSES
+from newsvendor.report.report_data import ReportData, quantile
 
 Section = dict[str, Any]
 
@@ -22,8 +21,8 @@ _MOST_BUDGETS = 20
 _MOST_FRONTIER_CHARTS = 4
 
 
-def order_errors(digest: Digest) -> Section:
-    cells = {float(error): cell for error, cell in digest.get("order_errors", {}).items()}
+def order_errors(data: ReportData) -> Section:
+    cells = {float(error): cell for error, cell in data.get("order_errors", {}).items()}
     errors = sorted(error for error, cell in cells.items() if error and cell["bins"])
     if not errors:
         return {}
@@ -33,29 +32,29 @@ def order_errors(digest: Digest) -> Section:
     shown = np.unique(np.linspace(0, len(errors) - 1, _MOST_ERRORS).round().astype(int))
     return {
         "chart": order_error_chart(quartiles),
-        "lines": [cells[errors[place]] | {"error": errors[place]} for place in shown],
+        "lines": [cells[errors[index]] | {"error": errors[index]} for index in shown],
         "count": len(errors),
-        "safer_side": digest["safer_side"],
+        "safer_side": data["safer_side"],
     }
 
 
-def estimate_errors(digest: Digest) -> list[Section]:
+def estimate_errors(data: ReportData) -> list[Section]:
     """The costliest estimate first."""
     lines = [
-        losses | {"estimate": name, "size": max(losses.values()), "skus": digest["most_sensitive_to"][name]}
-        for name, losses in digest.get("estimate_errors", {}).items()
+        losses | {"estimate": name, "size": max(losses.values()), "skus": data["most_sensitive_to"][name]}
+        for name, losses in data.get("estimate_errors", {}).items()
     ]
     return sorted(lines, key=lambda line: -line["size"]) if any(line["skus"] for line in lines) else []
 
 
-def _steps(scenario: Section, found: Digest) -> list[Section]:
+def _steps(scenario: Section, found: ReportData) -> list[Section]:
     """In the order of the settings' values, which no single partition need have seen in full."""
-    places = {
-        name: {str(value): place for place, value in enumerate(values)} for name, values in scenario["sweep"].items()
+    positions = {
+        name: {str(value): index for index, value in enumerate(values)} for name, values in scenario["sweep"].items()
     }
 
     def rank(step: Section) -> tuple[list[int], str]:
-        return [known.get(step["swept"].get(name), 0) for name, known in places.items()], step["label"]
+        return [known.get(step["swept"].get(name), 0) for name, known in positions.items()], step["label"]
 
     steps = (step | {"name": scenario["name"], "label": label} for label, step in found.items())
     return sorted(steps, key=rank)
@@ -67,11 +66,11 @@ def _is_curve(sweep: dict[str, list[Any]], steps: list[Section]) -> bool:
     return numeric and len(steps) > 2 and len({step["skus"] for step in steps}) == 1
 
 
-def scenarios(digest: Digest, settings: list[Section]) -> Section:
+def scenarios(data: ReportData, settings: list[Section]) -> Section:
     curves: list[Section] = []
     lines: list[Section] = []
     for scenario in settings:
-        steps = _steps(scenario, digest.get("scenarios", {}).get(scenario["name"], {}))
+        steps = _steps(scenario, data.get("scenarios", {}).get(scenario["name"], {}))
         if len(curves) == _MOST_SWEEP_CHARTS or not _is_curve(scenario["sweep"], steps):
             lines += steps
             continue
@@ -109,20 +108,20 @@ def limits(groups: pl.DataFrame) -> Section:
     """Those that are broken first, then those dropped, then those that moved orders."""
     if groups.is_empty():
         return {}
-    urgency = pl.col("status").replace_strict({name: place for place, name in enumerate(LIMIT_STATUSES)})
+    urgency = pl.col("status").replace_strict({name: index for index, name in enumerate(LIMIT_STATUSES)})
     return {"lines": groups.sort(urgency, maintain_order=True).head(_MOST_GROUPS).to_dicts(), "count": groups.height}
 
 
-def suppliers(digest: Digest) -> Section:
-    lines = [{"name": name} | totals for name, totals in digest.get("suppliers", {}).items()]
+def suppliers(data: ReportData) -> Section:
+    lines = [{"name": name} | totals for name, totals in data.get("suppliers", {}).items()]
     lines.sort(key=lambda line: (-round(line["spend"], 6), line["name"]))
     return {"lines": lines[:_MOST_GROUPS], "count": len(lines)} if lines else {}
 
 
-def largest_scenario(digest: Digest) -> Section:
+def largest_scenario(data: ReportData) -> Section:
     steps = [
         {"name": f"{name} ({label})" if label else name, "change": step["profit_change"]}
-        for name, each in digest.get("scenarios", {}).items()
+        for name, each in data.get("scenarios", {}).items()
         for label, step in each.items()
     ]
     return max(steps, key=lambda step: (round(abs(step["change"]), 6), step["name"]), default={})

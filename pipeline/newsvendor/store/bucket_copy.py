@@ -16,44 +16,44 @@ from newsvendor.runner import with_retries
 from newsvendor.schemas.inputs import INPUT_TABLES
 
 if TYPE_CHECKING:
-    from newsvendor.store.s3 import S3Place
+    from newsvendor.store.s3 import S3Path
 
-_NAME_ONLY = ""  # in place of an ETag
+_NAME_ONLY = ""  # in source of an ETag
 
 
 def _names_a_table(name: str) -> bool:
     return normalized(name.partition(".")[0]) in map(normalized, INPUT_TABLES)
 
 
-def _is_part(file: S3Place) -> bool:
+def _is_part(file: S3Path) -> bool:
     """Some warehouses unload parts with no suffix. An empty object has no end to ask for."""
     known_format = SUFFIXES.get(Path(file.key).suffix.lower())
     return known_format == "parquet" or (bool(file.size()) and file.tail(4) == b"PAR1")
 
 
-def _holds_parts(place: S3Place, files: list[str], folders: set[str]) -> bool:
+def _holds_parts(source: S3Path, files: list[str], folders: set[str]) -> bool:
     """As on a disk, a folder of parts is read with all its subfolders."""
     files, subfolders = ([name for name in names if not name.startswith(HIDDEN)] for names in (files, folders))
     if not subfolders or any(map(_names_a_table, (*files, *subfolders))):
         return False
-    return any("=" in name for name in subfolders) or any(_is_part(place / name) for name in files)
+    return any("=" in name for name in subfolders) or any(_is_part(source / name) for name in files)
 
 
-def _listing(place: S3Place) -> dict[str, str]:
+def _listing(source: S3Path) -> dict[str, str]:
     """ETags: of the object itself, under the name ''; else of the folder's files, and of those that may be parts.
 
     What is hidden is never read, but its name can tell that a folder is unfinished.
     """
-    if head := place.head():
+    if head := source.head():
         return {"": head["ETag"]}
-    tags = place.versions(nested=False)
-    folders = set(place.names()) - set(tags)
-    holds_parts = _holds_parts(place, list(tags), folders)
+    tags = source.versions(nested=False)
+    folders = set(source.names()) - set(tags)
+    holds_parts = _holds_parts(source, list(tags), folders)
     for folder in folders:
         if folder.startswith(HIDDEN):
             tags[folder] = _NAME_ONLY
         elif holds_parts or "=" in folder or _names_a_table(folder):
-            tags |= {f"{folder}/{name}": tag for name, tag in (place / folder).versions().items()}
+            tags |= {f"{folder}/{name}": tag for name, tag in (source / folder).versions().items()}
         elif misspelt_table(folder):
             tags[f"{folder}/.unread"] = _NAME_ONLY  # so that the copy has the folder, and the run tells of it
     listed = {}
@@ -61,7 +61,7 @@ def _listing(place: S3Place) -> dict[str, str]:
         steps = name.split("/")
         hidden = next((at for at, step in enumerate(steps) if step.startswith(HIDDEN)), None)
         if ".." in steps:
-            raise InputError(f"{place / name} has '..' in its key, which can't be a file's name. Rename it.")
+            raise InputError(f"{source / name} has '..' in its key, which can't be a file's name. Rename it.")
         if hidden is not None:
             listed["/".join(steps[: hidden + 1])] = _NAME_ONLY
         elif not name.endswith("/"):
@@ -70,14 +70,14 @@ def _listing(place: S3Place) -> dict[str, str]:
 
 
 class BucketCopy:
-    def __init__(self, place: S3Place, folder: Path) -> None:
-        self.place, self.path = place, folder / (Path(place.key).name or place.bucket)
+    def __init__(self, source: S3Path, folder: Path) -> None:
+        self.source, self.path = source, folder / (Path(source.key).name or source.bucket)
         self._folder = folder
         self.tags: dict[Path, str] = {}  # of the files that the copy holds
 
     def refresh(self) -> None:
         """Fetches what has changed since the last time."""
-        names = _listing(self.place)
+        names = _listing(self.source)
         for gone in set(self.tags) - {self.path / name for name in names}:
             gone.unlink()
             del self.tags[gone]
@@ -86,11 +86,11 @@ class BucketCopy:
             if self.tags.get(file) == tag:
                 continue
             if not file.resolve().is_relative_to(self._folder.resolve()):
-                raise InputError(f"{self.place / name} has a key that can't be a file's name. Rename it.")
+                raise InputError(f"{self.source / name} has a key that can't be a file's name. Rename it.")
             file.parent.mkdir(parents=True, exist_ok=True)
             with suppress(FileNotFoundError):  # deleted since it was listed
                 if tag == _NAME_ONLY:
                     file.touch()
                 else:
-                    with_retries(partial((self.place / name if name else self.place).download, file))
+                    with_retries(partial((self.source / name if name else self.source).download, file))
                 self.tags[file] = tag

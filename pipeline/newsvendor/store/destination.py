@@ -1,16 +1,74 @@
-"""A file that the user names for us to write: checked before the work, and replaced whole or not at all."""
+"""Writes a file that the user names, whole or not at all, and never over a run's input or inside a published run."""
 
 import errno
+import hashlib
+import os
 import secrets
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 
 from newsvendor.errors import InputError, RunError
-from newsvendor.store.input_guard import require_not_input
-from newsvendor.store.local import LocalPlace
+from newsvendor.readers.discovery import discover, table_named
+from newsvendor.schemas.manifest import Manifest
+from newsvendor.store.paths import LocalPath
 from newsvendor.store.run_folder import RunFolder
+
+
+def sha256_of(file: Path) -> str:
+    with file.open("rb") as content:
+        return hashlib.file_digest(content, "sha256").hexdigest()
+
+
+def _is_same(one: Path, other: Path) -> bool:
+    try:
+        return one.samefile(other)
+    except OSError:
+        return os.path.realpath(one) == os.path.realpath(other)
+
+
+def _input_paths(manifest: Manifest, path: Path) -> list[Path]:
+    """Where the input is. Where that wasn't recorded, or it has moved, the likely places that hold a file of it."""
+    recorded, given = manifest.get("input_path"), Path(os.path.expanduser(manifest["input"]))  # noqa: PTH111
+    if manifest["input"].startswith("s3://"):
+        return []
+    for known in (Path(recorded or given), given):
+        if known.is_absolute() and os.path.exists(known):  # noqa: PTH110
+            return [known]
+    names = {each["file"] for each in manifest["inputs"]}
+    if names == {given.name}:
+        return [given, path.with_name(given.name)]
+    return [folder for folder in (given, path.parent) if any(os.path.lexists(folder / name) for name in names)]
+
+
+def _files(source: Path, manifest: Manifest) -> list[Path]:
+    """What the run read, and what the next would."""
+    files = [source, *(source / each["file"] for each in manifest["inputs"])]
+    with suppress(OSError):
+        files += filter(table_named, source.iterdir())
+    with suppress(InputError, OSError):
+        found = discover(source)
+        files += [file for table in found.tables.values() for file in table.files]
+        files += filter(None, [found.settings_file])
+    return files
+
+
+def _has_input_content(path: Path, manifest: Manifest) -> bool:
+    with suppress(OSError):
+        hashes = [each["sha256"] for each in manifest["inputs"] if each["bytes"] == path.stat().st_size]
+        return bool(hashes) and sha256_of(path) in hashes
+    return False
+
+
+def _require_not_input(name: str, path: Path, manifest: Manifest) -> None:
+    """`path` is what `name` resolves to."""
+    inputs = _input_paths(manifest, path)
+    files = [file for source in inputs for file in _files(source, manifest)]
+    if any(_is_same(path, file) for file in files if os.path.lexists(file)) or _has_input_content(path, manifest):
+        raise InputError(f"{name} is one of the run's input files. Name another file.")
+    if (table := table_named(path)) and any(_is_same(path.parent, source) for source in inputs):
+        raise InputError(f"{name} is in the input folder, where it would be read as the {table} table. Rename it.")
 
 
 def _unwritable(path: object, error: OSError) -> Exception:
@@ -21,7 +79,7 @@ def _unwritable(path: object, error: OSError) -> Exception:
 
 def _is_run(folder: Path) -> bool:
     try:
-        return RunFolder.at(LocalPlace(folder)) is not None
+        return RunFolder.at(LocalPath(folder)) is not None
     except PermissionError:  # someone else's manifest, in a folder further up
         return False
 
@@ -65,5 +123,5 @@ def destination(name: str, kinds: tuple[str, ...], run: RunFolder) -> Destinatio
         raise InputError(f"Can't write {name}: {error}. Name another file.") from None
     if any(_is_run(folder) for folder in path.parents):
         raise InputError(f"{name} is inside a published run, which never changes. Name a file outside it.")
-    require_not_input(name, path, run.manifest)
+    _require_not_input(name, path, run.manifest)
     return Destination(path, kind)

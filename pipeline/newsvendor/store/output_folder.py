@@ -1,22 +1,68 @@
-"""The folder that `--out` names: its runs, and the pointer to the published one."""
+"""The folder that `--out` names: its runs, their order, and the pointer to the published one."""
 
 from __future__ import annotations
 
 import json
 import re
 import secrets
-from collections.abc import Collection
+from collections import defaultdict
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass
 from datetime import UTC, datetime
 
 from newsvendor.errors import InputError
 from newsvendor.runner import is_out_of_room
-from newsvendor.store.lineage import Lineage
-from newsvendor.store.locations import place_at
-from newsvendor.store.place import Place
+from newsvendor.store import storage_path
+from newsvendor.store.paths import StoragePath
 from newsvendor.store.run_folder import FORMAT_VERSION, RunFolder
 
 _RUN_ID = re.compile(r"\d{8}T\d{9}Z-[0-9a-f]{6}")
+
+
+@dataclass(frozen=True)
+class Lineage:
+    replaced: Mapping[str, str | None]  # by run; the run that it replaced may be gone
+
+    @classmethod
+    def of(cls, runs: Iterable[RunFolder]) -> Lineage:
+        return cls({run.run_id: run.manifest["previous_run_id"] for run in runs})
+
+    def chain(self, run_id: str | None) -> list[str]:
+        """The run, the one that it replaced, and so on. Only the last may be gone."""
+        chain: dict[str, None] = {}
+        while run_id and run_id not in chain:
+            chain[run_id] = None
+            run_id = self.replaced.get(run_id)
+        return list(chain)
+
+    def oldest_first(self, latest: str | None) -> list[str]:
+        """Of two runs that replaced the same one, that which leads to `latest` is the later."""
+        current = set(self.chain(latest))
+        successors: defaultdict[str | None, list[str]] = defaultdict(list)
+        for run_id in sorted(self.replaced, key=lambda each: (each in current, each), reverse=True):
+            replaced = self.replaced[run_id]
+            successors[replaced if replaced in self.replaced else None].append(run_id)
+        ordered, waiting = [], successors[None]
+        while waiting:
+            ordered.append(waiting.pop())
+            waiting += successors[ordered[-1]]
+        return ordered
+
+    def fallbacks(self, latest: str | None, rolled_back: Collection[str]) -> list[str]:
+        """Where one rollback after another would lead."""
+        chain = self.chain(latest)
+        reached = set(chain)  # with the branches that were abandoned for it
+        beyond = []  # a break in the chain, as when a run was deleted by hand
+        for run_id in self.oldest_first(latest):
+            if run_id in reached or self.replaced[run_id] in reached:
+                reached.add(run_id)
+            elif not chain or run_id < chain[-1]:
+                beyond.append(run_id)
+        return [each for each in (*chain[1:], *beyond[::-1]) if each in self.replaced and each not in rolled_back]
+
+    def most_needed_first(self, latest: str | None, rolled_back: Collection[str]) -> list[str]:
+        ranked = [latest, *self.fallbacks(latest, rolled_back), *self.oldest_first(latest)[::-1]]
+        return [each for each in dict.fromkeys(ranked) if each and each in self.replaced]
 
 
 def new_run_id() -> str:
@@ -24,30 +70,30 @@ def new_run_id() -> str:
     return f"{datetime.now(UTC):%Y%m%dT%H%M%S%f}"[:-3] + f"Z-{secrets.token_hex(3)}"
 
 
-def run_ids(folder: Place) -> list[str]:
+def run_ids(folder: StoragePath) -> list[str]:
     """The entries that are named as we name runs. Nothing else is ever listed or removed."""
     return [name for name in folder.names() if _RUN_ID.fullmatch(name)]
 
 
 @dataclass(frozen=True)
 class OutputFolder:
-    root: Place
+    root: StoragePath
 
     @classmethod
     def at(cls, location: str) -> OutputFolder:
-        return cls(place_at(location))
+        return cls(storage_path(location))
 
     @property
-    def runs(self) -> Place:
+    def runs(self) -> StoragePath:
         return self.root / "runs"
 
     @property
-    def staging(self) -> Place:
+    def staging(self) -> StoragePath:
         """A run with an entry here is not published, unless the pointer names it."""
         return self.root / ".staging"
 
     @property
-    def pointer(self) -> Place:
+    def pointer(self) -> StoragePath:
         return self.root / "latest.json"
 
     def latest_id(self) -> str | None:

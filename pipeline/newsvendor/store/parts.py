@@ -10,7 +10,7 @@ from newsvendor.errors import RunError
 from newsvendor.schemas.checking import broken_rules
 from newsvendor.schemas.manifest import PartFacts
 from newsvendor.schemas.outputs import OUTPUT_TABLES
-from newsvendor.store.place import Place
+from newsvendor.store.paths import StoragePath
 from newsvendor.store.run_tables import part_name
 
 Written = dict[str, dict[str, PartFacts]]  # by table, then by part
@@ -25,7 +25,7 @@ def audited(run_id: str, table: str, frame: pl.DataFrame) -> pl.DataFrame:
     return frame
 
 
-def write_part(run: Place, run_id: str, table: str, number: int, frame: pl.DataFrame) -> Written:
+def write_part(run: StoragePath, run_id: str, table: str, number: int, frame: pl.DataFrame) -> Written:
     if frame.is_empty() and number > 0:
         return {}
     size = (run / table / part_name(number)).write_frame(audited(run_id, table, frame))
@@ -40,7 +40,7 @@ def combined(*writings: Written) -> Written:
     return {table: dict(sorted(parts.items())) for table, parts in whole.items()}
 
 
-def is_intact(run: Place, written: Written) -> bool:
+def is_intact(run: StoragePath, written: Written) -> bool:
     return all(
         (run / table / name).size() == facts["bytes"]
         for table, parts in written.items()
@@ -48,7 +48,7 @@ def is_intact(run: Place, written: Written) -> bool:
     )
 
 
-def audit(run: Place, written: Written) -> None:
+def audit(run: StoragePath, written: Written) -> None:
     """Reads back every part's footer. The folder must hold these parts, with these rows and types, and no other."""
     import pyarrow.parquet as parquet
 

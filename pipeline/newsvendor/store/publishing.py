@@ -1,4 +1,4 @@
-"""Writes to a staging folder, then swaps one pointer. Every function here runs under the folder's lock."""
+"""Stages a run, publishes it by swapping one pointer, and rolls it back. Every write is under the folder's lock."""
 
 from __future__ import annotations
 
@@ -8,9 +8,8 @@ from dataclasses import dataclass
 
 from newsvendor.errors import InputError
 from newsvendor.runner import log
-from newsvendor.store.lineage import Lineage
-from newsvendor.store.output_folder import OutputFolder, new_run_id, run_ids
-from newsvendor.store.place import Place
+from newsvendor.store.output_folder import Lineage, OutputFolder, new_run_id, run_ids
+from newsvendor.store.paths import StoragePath
 from newsvendor.store.run_folder import MANIFEST, RunFolder
 
 _ATTEMPT = "attempt.json"
@@ -23,22 +22,22 @@ class Staging:
     run_id: str
 
     @property
-    def root(self) -> Place:
+    def root(self) -> StoragePath:
         return self.folder.staging / self.run_id
 
     @property
-    def run(self) -> Place:
+    def run(self) -> StoragePath:
         """Becomes the run folder."""
         return self.root / "run"
 
     @property
-    def scratch(self) -> Place:
+    def scratch(self) -> StoragePath:
         return self.root / "scratch"
 
     @property
-    def receipts(self) -> Place:
+    def checkpoints(self) -> StoragePath:
         """One for each finished partition."""
-        return self.root / "finished"
+        return self.root / "checkpoints"
 
     def discard(self) -> None:
         self.root.remove()
@@ -90,10 +89,10 @@ def begin(folder: OutputFolder, identity: str, keep_runs: int) -> Staging:
 
 def _withdraw(staging: Staging) -> None:
     """Takes a run out of `runs` that is not, or no longer, published."""
-    placed = staging.folder.runs / staging.run_id
-    if placed.is_real_folder() and not staging.run.names():
-        placed.move_to(staging.run, MANIFEST)
-    placed.remove()
+    target = staging.folder.runs / staging.run_id
+    if target.is_real_folder() and not staging.run.names():
+        target.move_to(staging.run, MANIFEST)
+    target.remove()
 
 
 def abandon(staging: Staging) -> None:
@@ -104,18 +103,18 @@ def abandon(staging: Staging) -> None:
 
 def publish(staging: Staging, still_locked: Callable[[], None]) -> RunFolder:
     """The staged run must be whole and audited."""
-    folder, placed = staging.folder, staging.folder.runs / staging.run_id
+    folder, target = staging.folder, staging.folder.runs / staging.run_id
     try:
         still_locked()
-        if RunFolder.at(placed) is None:
-            staging.run.move_to(placed, MANIFEST)
-        run = RunFolder.at(placed)
+        if RunFolder.at(target) is None:
+            staging.run.move_to(target, MANIFEST)
+        run = RunFolder.at(target)
         assert run is not None
         still_locked()
         folder.point_at(staging.run_id, folder.rolled_back())
     except BaseException:
         with suppress(OSError, InputError):  # the next run does this too
-            if folder.latest_id() != staging.run_id and placed.is_real_folder():
+            if folder.latest_id() != staging.run_id and target.is_real_folder():
                 _withdraw(staging)
         raise
     return run
@@ -142,13 +141,13 @@ def _expire(folder: OutputFolder, keep_runs: int) -> None:
     latest = folder.latest_id()
     ranked = Lineage.of(folder.published(latest)).most_needed_first(latest, folder.rolled_back())
     for run_id in reversed(ranked[keep_runs:]):  # from the far end, so that a kill leaves no gap in the chain
-        old, placed = Staging(folder, run_id), folder.runs / run_id
-        if placed.is_real_folder():
-            placed.move_to(expired, MANIFEST)  # unlike a mark, this needs no room on a full disk
+        old, target = Staging(folder, run_id), folder.runs / run_id
+        if target.is_real_folder():
+            target.move_to(expired, MANIFEST)  # unlike a mark, this needs no room on a full disk
             expired.remove()
         else:
             (old.root / _ATTEMPT).write_json({"identity": "expired"})
-            placed.remove()
+            target.remove()
             old.discard()
 
 
@@ -161,13 +160,64 @@ def _clear_blocked(folder: OutputFolder) -> None:
         blocked.remove()
 
 
-def block(staging: Staging) -> Place:
+def block(staging: Staging) -> StoragePath:
     """Keeps only the rejected rows and the manifest of a run that may not be published."""
     _clear_blocked(staging.folder)
-    staging.receipts.remove()
+    staging.checkpoints.remove()
     for name in set(staging.run.names()) - {"rejected", MANIFEST}:
         (staging.run / name).remove()
     kept = staging.folder.root / "blocked" / staging.run_id
     staging.run.move_to(kept, MANIFEST)
     staging.discard()
     return kept
+
+
+def roll_back(folder: OutputFolder, run_id: str | None) -> RunFolder:
+    """By default to the last run before the published one that was never rolled back."""
+    if not run_ids(folder.runs):
+        raise InputError(f"{folder.root} holds no published run. Name the folder that was given as --out.")
+    unwanted = None if run_id else folder.latest_id()  # before the wait, during which another may be published
+    with folder.root.locked():
+        try:
+            latest = folder.latest_id()
+        except InputError:
+            if run_id is None:
+                raise
+            latest = None
+        runs = {run.run_id: run for run in folder.published(latest)}
+        lineage, rolled_back = Lineage.of(runs.values()), folder.rolled_back()
+        if run_id is None:
+            rolled_back |= {unwanted} if unwanted else set()
+            run_id = next(iter(lineage.fallbacks(unwanted or latest, rolled_back)), None)
+            if unwanted and latest and latest not in (unwanted, run_id):
+                if run_id is None:
+                    folder.point_at(latest, rolled_back - {latest})
+                    raise InputError(
+                        f"{latest} replaced {unwanted} while this waited, and stays published, since no earlier run "
+                        f"is kept. Check it with `newsvendor runs {folder.root}`."
+                    )
+                log.warning(
+                    "%s was published while this waited, and is rolled back too. "
+                    "If it is right, restore it with `newsvendor rollback %s %s`.",
+                    *(latest, folder.root, latest),
+                )
+        if run_id is None:
+            raise InputError(
+                f"{folder.root} holds no run before the published one that wasn't rolled back, so there is none to go "
+                f"back to. To publish another, name it: `newsvendor runs {folder.root}` lists them."
+            )
+        if run_id not in runs:
+            raise InputError(f"{folder.root} holds no run {run_id}. `newsvendor runs {folder.root}` lists them.")
+        _require_whole(runs[run_id])
+        if latest:
+            clear_attempts(folder)  # a leftover entry would mark `latest` as never published
+        left = set(lineage.chain(latest)) - set(lineage.chain(run_id))
+        folder.point_at(run_id, (rolled_back | left) - {run_id}, even_if_full=True)
+        return runs[run_id]
+
+
+def _require_whole(run: RunFolder) -> None:
+    for table in run.manifest["tables"]:
+        for name in run.parts(table):
+            if (run.root / table / name).size() != run.manifest["tables"][table]["parts"][name]["bytes"]:
+                raise InputError(f"{run.root / table / name} is missing or damaged. Roll back to another run.")

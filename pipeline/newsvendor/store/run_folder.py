@@ -10,7 +10,7 @@ from newsvendor.errors import InputError
 from newsvendor.schemas.manifest import Manifest
 from newsvendor.schemas.outputs import BACKTEST_TABLES, OUTPUT_TABLES, RUN_TABLES
 from newsvendor.schemas.table import Table
-from newsvendor.store.place import Place
+from newsvendor.store.paths import StoragePath
 from newsvendor.store.run_tables import RunTables, part_name
 
 FORMAT_VERSION = 2
@@ -24,22 +24,22 @@ class RunFolder(RunTables):
     A run from an earlier release opens with today's tables and columns: those that it lacks are empty or null.
     """
 
-    def __init__(self, place: Place, manifest: Manifest) -> None:
-        self.place, self._manifest = place, manifest
+    def __init__(self, root: StoragePath, manifest: Manifest) -> None:
+        self.root, self._manifest = root, manifest
 
     @property
     def manifest(self) -> Manifest:
         return self._manifest
 
     @classmethod
-    def at(cls, place: Place) -> RunFolder | None:
+    def at(cls, root: StoragePath) -> RunFolder | None:
         """None unless the folder holds a manifest of ours."""
         try:
-            manifest: Manifest = (place / MANIFEST).read_json()
+            manifest: Manifest = (root / MANIFEST).read_json()
         except (FileNotFoundError, IsADirectoryError, ValueError):
             return None
         ours = isinstance(manifest, dict) and manifest.get("product") == "newsvendor"
-        return cls(place, manifest) if ours else None
+        return cls(root, manifest) if ours else None
 
     @property
     def run_id(self) -> str:
@@ -47,11 +47,11 @@ class RunFolder(RunTables):
 
     def parts(self, table: str) -> list[str]:
         if self.manifest["format_version"] > FORMAT_VERSION:
-            raise InputError(f"{self.place} was written by a later release of newsvendor. Upgrade to read it.")
+            raise InputError(f"{self.root} was written by a later release of newsvendor. Upgrade to read it.")
         if table in self.manifest["tables"]:
             return list(self.manifest["tables"][table]["parts"])
         if table not in (RUN_TABLES if self.manifest["kind"] == "run" else BACKTEST_TABLES):
-            raise InputError(f"{self.place} holds a {self.manifest['kind']}, which has no {table} table.")
+            raise InputError(f"{self.root} holds a {self.manifest['kind']}, which has no {table} table.")
         return [part_name(0)]
 
     def part(self, table: str, name: str, columns: list[str] | None = None) -> pl.DataFrame:
@@ -59,13 +59,13 @@ class RunFolder(RunTables):
         if name not in self.parts(table) or table not in self.manifest["tables"]:
             return schema.empty().select(columns or pl.all())
         try:
-            content = (self.place / table / name).read()
+            content = (self.root / table / name).read()
             stored = list(pl.read_parquet_schema(io.BytesIO(content)))
             names = self._names_today(schema, stored)
             wanted = [each for each in stored if columns is None or names[each] in (*columns, "run_id")]
             frame = pl.read_parquet(content, columns=wanted).rename({each: names[each] for each in wanted})
         except (FileNotFoundError, pl.exceptions.PolarsError):
-            raise InputError(f"{self.place / table / name} is missing or damaged. Restore it, or run again.") from None
+            raise InputError(f"{self.root / table / name} is missing or damaged. Restore it, or run again.") from None
         frame = schema.conform(frame, *(each for each in frame.columns if each not in schema.dtypes))
         return frame.select(columns) if columns else frame
 

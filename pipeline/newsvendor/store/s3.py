@@ -14,8 +14,7 @@ from typing import Any
 
 from newsvendor.errors import InputError
 from newsvendor.store.lease import leased
-from newsvendor.store.local import naming
-from newsvendor.store.place import Place
+from newsvendor.store.paths import StoragePath, errors_naming
 
 try:
     import boto3
@@ -54,33 +53,33 @@ def _client(endpoint: str | None, quick: bool) -> Any:
 
 
 @dataclass(frozen=True)
-class S3Place(Place):
+class S3Path(StoragePath):
     bucket: str
     key: str
     endpoint: str | None  # carried along, so that workers reach the same service
 
     @classmethod
-    def at(cls, location: str) -> S3Place:
+    def at(cls, location: str) -> S3Path:
         """Checks that the bucket answers."""
         bucket, _, key = location.removeprefix("s3://").partition("/")
-        place = cls(
+        path = cls(
             bucket,
             key.strip("/"),
             os.environ.get("AWS_ENDPOINT_URL_S3") or os.environ.get("AWS_ENDPOINT_URL"),
         )
         try:
-            _client(place.endpoint, quick=True).list_objects_v2(Bucket=bucket, Prefix=place.prefix, MaxKeys=1)
+            _client(path.endpoint, quick=True).list_objects_v2(Bucket=bucket, Prefix=path.prefix, MaxKeys=1)
         except (exceptions.BotoCoreError, exceptions.ClientError, ValueError) as error:
             raise InputError(
                 f"Can't reach {location}: {' '.join(str(error).split())}. "
                 "Check the bucket's name, AWS_ENDPOINT_URL and the credentials."
             ) from None
-        return place
+        return path
 
     def __str__(self) -> str:
         return f"s3://{self.bucket}/{self.key}".rstrip("/")
 
-    def __truediv__(self, name: str) -> S3Place:
+    def __truediv__(self, name: str) -> S3Path:
         return replace(self, key=self.prefix + name)
 
     @property
@@ -117,7 +116,7 @@ class S3Place(Place):
         return self._get(Range=f"bytes=-{length}")[0]
 
     def download(self, path: Path) -> None:
-        with naming(path), self.calling() as client:
+        with errors_naming(path), self.calling() as client:
             client.download_file(self.bucket, self.key, str(path))
 
     def write(self, content: bytes, *, durable: bool = True) -> None:
@@ -193,7 +192,7 @@ class S3Place(Place):
         with suppress(FileNotFoundError), replace(self, key=key).calling() as client:
             client.delete_object(Bucket=self.bucket, Key=key)
 
-    def move_to(self, target: S3Place, last: str) -> None:
+    def move_to(self, target: S3Path, last: str) -> None:
         def copy(name: str) -> None:
             source = {"Bucket": self.bucket, "Key": self.prefix + name}
             with self.calling() as client:

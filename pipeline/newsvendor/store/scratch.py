@@ -10,7 +10,7 @@ import polars as pl
 
 from newsvendor.schemas.checking import is_blank
 from newsvendor.schemas.inputs import SKUS
-from newsvendor.store.place import Place
+from newsvendor.store.paths import StoragePath
 
 
 class Scratch(ABC):
@@ -52,7 +52,7 @@ class MemoryScratch(Scratch):
 
 @dataclass(frozen=True)
 class StoredScratch(Scratch):
-    place: Place
+    place: StoragePath
 
     def put(self, name: str, frame: pl.DataFrame) -> None:
         buffer = io.BytesIO()

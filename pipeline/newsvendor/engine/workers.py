@@ -4,21 +4,25 @@ multiprocessing would import the caller's main script again in each one. That is
 program or a Prefect worker starts the flow, so a worker is a plain command that reads pickled calls from a pipe.
 """
 
+import importlib
 import os
 import pickle
 import queue
+import signal
 import subprocess
 import sys
 import threading
+import traceback
 from collections.abc import Callable
 from contextlib import suppress
 from typing import Any, cast
 
 from newsvendor.errors import RunError
+from newsvendor.process_tuning import tune_process
 from newsvendor.runner import Found, log
 
 # The path comes first, so that the worker runs the same code as its parent.
-_START = "import sys; sys.path[:] = sys.argv[1:]; from newsvendor.engine.worker import serve; serve()"
+_START = "import sys; sys.path[:] = sys.argv[1:]; from newsvendor.engine.workers import serve; serve()"
 
 
 class _Worker:
@@ -96,3 +100,44 @@ class Processes:
         self._is_closed = True
         for worker in self._workers:
             worker.close()
+
+
+def _listen(calls: queue.SimpleQueue[bytes]) -> None:
+    """If the parent dies, its worker must not go on writing into a folder that is no longer locked."""
+    with suppress(OSError, EOFError, pickle.UnpicklingError), os.fdopen(0, "rb") as pipe:
+        while True:
+            calls.put(pickle.load(pipe))
+    os._exit(1)
+
+
+def serve() -> None:
+    tune_process()
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    answers = os.fdopen(os.dup(1), "wb")
+    os.dup2(2, 1)  # so that nothing printed gets among the answers
+    calls: queue.SimpleQueue[bytes] = queue.SimpleQueue()
+    threading.Thread(target=_listen, args=(calls,), daemon=True).start()
+    # Loaded before the first answer, so that no partition waits here while the parent could have solved it.
+    for module in ("newsvendor.engine.nightly_run", "newsvendor.schemas.pandera_schemas"):
+        importlib.import_module(module)
+    while True:
+        call = calls.get()
+        try:
+            work, arguments = pickle.loads(call)
+            answer = pickle.dumps((work(*arguments), None))
+        except BaseException as error:  # a panic of polars is no `Exception`
+            answer = _pickled_failure(error)
+        with suppress(BrokenPipeError):
+            pickle.dump(answer, answers)
+            answers.flush()
+
+
+def _pickled_failure(error: BaseException) -> bytes:
+    """The error itself if it survives the journey, and else its traceback."""
+    account = f"In a worker process:\n{traceback.format_exc()}"
+    with suppress(Exception):
+        error.add_note(account)
+        pickled = pickle.dumps((None, error))
+        pickle.loads(pickled)
+        return pickled
+    return pickle.dumps((None, RuntimeError(account)))

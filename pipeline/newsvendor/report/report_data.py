@@ -1,4 +1,4 @@
-"""What the report needs from one partition, as small plain JSON; and the same for a whole run."""
+"""Reduces a partition to the small JSON that the report needs, and merges those of a whole run."""
 
 from collections.abc import Iterable, Mapping
 from typing import Any
@@ -7,17 +7,31 @@ import numpy as np
 import polars as pl
 
 from newsvendor.arrays import Floats
-from newsvendor.report import top_skus
-from newsvendor.report.histogram import bin_counts
-from newsvendor.report.labels import supplier_column
-from newsvendor.report.order_lines import by_supplier, most_lines, order_lines
+from newsvendor.report import sku_lines
 from newsvendor.report.phrases import ESTIMATES
 from newsvendor.schemas.outputs import RUN_TABLES, SWEEPABLE
 
-Digest = dict[str, Any]
+# Bin 0 holds all that rounds to nothing. Above it, a bin's middle is within 3% of anything in it.
+_SMALLEST, _PER_DECADE, _BINS = 1e-5, 40, 320
+ReportData = dict[str, Any]
 
 ORDERS = "orders"  # the one list that is longer than the others
 _SCENARIO_SUMS = ("order_quantity", "quantity_change", "profit_change")
+
+
+def bin_counts(deviations: Floats) -> dict[str, int]:
+    """By the bin's number, as JSON keys. NaN is left out."""
+    sizes = np.clip(deviations[~np.isnan(deviations)], _SMALLEST, 1e9).astype(np.float32)
+    bins = np.clip(np.log10(sizes / np.float32(_SMALLEST)) * _PER_DECADE, 0, _BINS - 1)
+    counts = np.bincount(bins.astype(np.int64))
+    return {str(index): int(counts[index]) for index in np.flatnonzero(counts)}
+
+
+def quantile(counts: Mapping[str, int], probability: float) -> float:
+    bins = sorted(map(int, counts))
+    reached = np.cumsum([counts[str(index)] for index in bins])
+    index = bins[int(np.searchsorted(reached, probability * reached[-1]))]
+    return _SMALLEST * 10 ** ((index + 0.5) / _PER_DECADE) if index else 0.0
 
 
 def _by_cell(column: pl.Series, skus: int) -> Floats:
@@ -30,7 +44,7 @@ def _total(values: Floats) -> float:
     return float(np.nansum(values) if np.isnan(total) else total)
 
 
-def _order_errors(grid: pl.DataFrame, skus: int) -> Digest:
+def _order_errors(grid: pl.DataFrame, skus: int) -> ReportData:
     losses, deviations = (_by_cell(grid[name], skus) for name in ("profit_loss", "cost_deviation"))
     return {
         repr(error): {
@@ -47,11 +61,11 @@ def _order_errors(grid: pl.DataFrame, skus: int) -> Digest:
     }
 
 
-def _estimate_errors(grid: pl.DataFrame, skus: int) -> Digest:
+def _estimate_errors(grid: pl.DataFrame, skus: int) -> ReportData:
     """The loss on the lines where one estimate alone is wrong."""
     losses = _by_cell(grid["profit_loss"], skus)
     cells = grid.head(len(losses)).select(f"{name}_error" for name in ESTIMATES)
-    found: Digest = {name: {} for name in ESTIMATES}
+    found: ReportData = {name: {} for name in ESTIMATES}
     for errors, loss in zip(cells.iter_rows(), losses, strict=True):
         wrong = [(name, error) for name, error in zip(ESTIMATES, errors, strict=True) if error]
         if len(wrong) == 1:
@@ -63,14 +77,14 @@ def _counts(labels: pl.Series, known: Iterable[str]) -> dict[str, int]:
     return {label: int((labels == label).sum()) for label in known}
 
 
-def _scenarios(table: pl.DataFrame) -> Digest:
+def _scenarios(table: pl.DataFrame) -> ReportData:
     """By scenario, then by the swept values as its steps' names give them."""
     # The table's `distribution` is the family used, whether or not it was swept.
     swept = [name for name in SWEEPABLE if name != "distribution" and table[name].count()]
     steps = table.group_by("scenario", maintain_order=True).agg(
         pl.col("scenario_group", *swept).first(), pl.col(_SCENARIO_SUMS).sum(), skus=pl.len()
     )
-    found: Digest = {}
+    found: ReportData = {}
     for step in steps.iter_rows(named=True):
         label = step["scenario"].removeprefix(step["scenario_group"])[2:-1]
         found.setdefault(step["scenario_group"], {})[label] = {
@@ -81,41 +95,44 @@ def _scenarios(table: pl.DataFrame) -> Digest:
     return found
 
 
-def digest_of(tables: Mapping[str, pl.DataFrame], rows_in_run: int) -> Digest:
+def report_data(tables: Mapping[str, pl.DataFrame], rows_in_run: int) -> ReportData:
     """Numbers add up over partitions, and lists are ranked by `size`. An empty table leaves no entry."""
     held = {name: table for name, table in tables.items() if table.height}
     policies = held.get("policies", RUN_TABLES["policies"].empty())
-    digest: Digest = {}
+    data: ReportData = {}
     if "policies" in held:
-        digest |= {ORDERS: order_lines(tables, most_lines(rows_in_run)), "warned": top_skus.warned(policies)}
-        if supplier := supplier_column(policies):
-            digest["suppliers"] = by_supplier(policies, supplier)
-        digest |= {"moves": top_skus.dearest_moves(policies), "moved": policies["move_reason"].count()}
+        data |= {
+            ORDERS: sku_lines.order_lines(tables, sku_lines.most_lines(rows_in_run)),
+            "warned": sku_lines.warned(policies),
+        }
+        if supplier := sku_lines.supplier_column(policies):
+            data["suppliers"] = sku_lines.by_supplier(policies, supplier)
+        data |= {"moves": sku_lines.costliest_moves(policies), "moved": policies["move_reason"].count()}
     if "rejected" in held:
-        digest["rejected"] = top_skus.rejections(held["rejected"])
+        data["rejected"] = sku_lines.rejections(held["rejected"])
     if "changes" in held:
-        digest["changes"] = top_skus.largest_changes(held["changes"])
+        data["changes"] = sku_lines.largest_changes(held["changes"])
     if "evai" in held:
-        digest["evai"] = top_skus.best_informed(held["evai"])
-    lists = [digest.get(name, []) for name in ("moves", "changes", "evai")]
-    lists += [lines for name in ("warned", "rejected") for lines in digest.get(name, {}).values()]
-    top_skus.finish([line for lines in lists for line in lines], policies)
+        data["evai"] = sku_lines.highest_evai(held["evai"])
+    lists = [data.get(name, []) for name in ("moves", "changes", "evai")]
+    lists += [lines for name in ("warned", "rejected") for lines in data.get(name, {}).values()]
+    sku_lines.annotate([line for lines in lists for line in lines], policies)
 
     if "order_sensitivity" in held:
-        digest["order_errors"] = _order_errors(held["order_sensitivity"], policies.height)
-        digest["safer_side"] = _counts(held["risk"]["safer_side"], ("under", "over"))
+        data["order_errors"] = _order_errors(held["order_sensitivity"], policies.height)
+        data["safer_side"] = _counts(held["risk"]["safer_side"], ("under", "over"))
     if "parameter_sensitivity" in held:
-        digest["estimate_errors"] = _estimate_errors(held["parameter_sensitivity"], policies.height)
-        digest["most_sensitive_to"] = _counts(held["risk"]["most_sensitive_to"], ESTIMATES)
+        data["estimate_errors"] = _estimate_errors(held["parameter_sensitivity"], policies.height)
+        data["most_sensitive_to"] = _counts(held["risk"]["most_sensitive_to"], ESTIMATES)
     if "scenarios" in held:
-        digest["scenarios"] = _scenarios(held["scenarios"])
-    return digest
+        data["scenarios"] = _scenarios(held["scenarios"])
+    return data
 
 
-def merged(digests: list[Digest]) -> Digest:
+def merged(partitions: list[ReportData]) -> ReportData:
     gathered: dict[str, list[Any]] = {}
-    for digest in digests:
-        for name, value in digest.items():
+    for data in partitions:
+        for name, value in data.items():
             gathered.setdefault(name, []).append(value)
     return {name: _combined(values) for name, values in gathered.items()}
 
@@ -125,5 +142,5 @@ def _combined(values: list[Any]) -> Any:
         return merged(values)
     if isinstance(values[0], list):
         lines = (line for each in values for line in each)
-        return sorted(lines, key=lambda line: -line["size"])[: top_skus.LISTED]
+        return sorted(lines, key=lambda line: -line["size"])[: sku_lines.LISTED]
     return values[0] if isinstance(values[0], str) else sum(values)

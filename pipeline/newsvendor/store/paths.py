@@ -1,21 +1,25 @@
-"""Places on a file system."""
+"""The interface to a file or folder, whether on a disk or in a bucket, and its implementation for disks."""
 
 from __future__ import annotations
 
 import errno
+import io
+import json
 import os
 import secrets
 import shutil
+from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import AbstractContextManager, contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any, Self
 
+import polars as pl
 from filelock import FileLock, Timeout
 
 from newsvendor.errors import InputError
 from newsvendor.runner import is_out_of_room, log
-from newsvendor.store.place import Place
 
 _UNFINISHED = ".newsvendor-unfinished-"
 _NO_LINKS = {errno.EPERM, errno.EOPNOTSUPP, errno.ENOSYS, errno.EINVAL, errno.EACCES}
@@ -23,8 +27,74 @@ _UNWRITABLE = {errno.EEXIST, errno.ENOTDIR, errno.EACCES, errno.EPERM, errno.ERO
 _NO_LOCKS = {errno.ENOLCK, errno.EOPNOTSUPP, errno.ENOSYS}
 
 
+class StoragePath(ABC):
+    """Small and picklable, so that it can travel to a worker."""
+
+    @abstractmethod
+    def __truediv__(self, name: str) -> Self: ...
+
+    @abstractmethod
+    def read(self) -> bytes:
+        """Raises FileNotFoundError for a file that isn't there."""
+
+    @abstractmethod
+    def write(self, content: bytes, *, durable: bool = True) -> None:
+        """Readers see the old file or the whole new one. Scratch files need not be `durable`."""
+
+    def overwrite(self, content: bytes) -> None:
+        """Rewrites a small text file where it lies, which needs no room on a full disk."""
+        self.write(content)
+
+    @abstractmethod
+    def size(self) -> int | None:
+        """Of a file; None if there is none."""
+
+    @abstractmethod
+    def tail(self, length: int) -> bytes: ...
+
+    @abstractmethod
+    def names(self) -> list[str]:
+        """What a folder holds, sorted; nothing if there is no folder."""
+
+    @abstractmethod
+    def remove(self) -> None:
+        """With all that it holds, if it is there."""
+
+    @abstractmethod
+    def move_to(self, target: Self, last: str) -> None:
+        """Moves a folder, durably. Where that takes many steps, the file named `last` arrives last."""
+
+    @abstractmethod
+    def locked(self) -> AbstractContextManager[Callable[[], None]]:
+        """Waits to be this folder's only writer. Gives a function that raises if that has stopped being so."""
+
+    @abstractmethod
+    def link(self, name: str, target: str) -> None:
+        """Points a link in this folder at a relative path, where there are links."""
+
+    @abstractmethod
+    def is_real_folder(self) -> bool:
+        """As opposed to a link, a file or nothing."""
+
+    def read_json(self) -> Any:
+        return json.loads(self.read())
+
+    def write_json(self, content: object) -> None:
+        self.write(json.dumps(content, indent=2, allow_nan=False).encode() + b"\n")
+
+    def read_frame(self, columns: list[str] | None = None) -> pl.DataFrame:
+        return pl.read_parquet(self.read(), columns=columns)
+
+    def write_frame(self, frame: pl.DataFrame) -> int:
+        """Returns the size. Snappy is the compression that every BI tool reads."""
+        buffer = io.BytesIO()
+        frame.write_parquet(buffer, compression="snappy")
+        self.write(buffer.getvalue())
+        return buffer.tell()
+
+
 @contextmanager
-def naming(path: Path) -> Iterator[None]:
+def errors_naming(path: Path) -> Iterator[None]:
     """The system names no file when a write or a flush fails."""
     try:
         yield
@@ -39,7 +109,7 @@ def _flush_folder(path: Path) -> None:
         return  # Windows can't open a folder, and journals its entries
     descriptor = os.open(path, os.O_RDONLY)
     try:
-        with naming(path):
+        with errors_naming(path):
             os.fsync(descriptor)
     except OSError as error:
         if error.errno not in (errno.EINVAL, errno.EOPNOTSUPP):  # some network file systems
@@ -49,11 +119,11 @@ def _flush_folder(path: Path) -> None:
 
 
 @dataclass(frozen=True)
-class LocalPlace(Place):
+class LocalPath(StoragePath):
     path: Path
 
     @classmethod
-    def at(cls, location: str) -> LocalPlace:
+    def at(cls, location: str) -> LocalPath:
         if "://" in location:
             raise InputError(f"{location} is neither a path nor an s3:// location. Give one of those.")
         return cls(Path(location).expanduser().absolute())
@@ -61,8 +131,8 @@ class LocalPlace(Place):
     def __str__(self) -> str:
         return str(self.path)
 
-    def __truediv__(self, name: str) -> LocalPlace:
-        return LocalPlace(self.path / name)
+    def __truediv__(self, name: str) -> LocalPath:
+        return LocalPath(self.path / name)
 
     def read(self) -> bytes:
         try:
@@ -73,7 +143,7 @@ class LocalPlace(Place):
     @contextmanager
     def _replaced(self, name: str) -> Iterator[Path]:
         unfinished = self.path / (_UNFINISHED + secrets.token_hex(4))
-        with naming(self.path / name):
+        with errors_naming(self.path / name):
             try:
                 yield unfinished
                 unfinished.replace(self.path / name)
@@ -85,7 +155,7 @@ class LocalPlace(Place):
     def write(self, content: bytes, *, durable: bool = True) -> None:
         folder = self.path.parent
         folder.mkdir(parents=True, exist_ok=True)
-        with LocalPlace(folder)._replaced(self.path.name) as unfinished, unfinished.open("wb") as file:
+        with LocalPath(folder)._replaced(self.path.name) as unfinished, unfinished.open("wb") as file:
             file.write(content)
             if durable:
                 file.flush()
@@ -94,7 +164,7 @@ class LocalPlace(Place):
             _flush_folder(folder)
 
     def overwrite(self, content: bytes) -> None:
-        with naming(self.path), self.path.open("r+b", buffering=0) as file:
+        with errors_naming(self.path), self.path.open("r+b", buffering=0) as file:
             file.write(content.ljust(self.path.stat().st_size))  # one write, and nothing to cut off afterwards
             os.fsync(file.fileno())
 
@@ -115,7 +185,7 @@ class LocalPlace(Place):
         else:
             self.path.unlink(missing_ok=True)
 
-    def move_to(self, target: LocalPlace, last: str) -> None:
+    def move_to(self, target: LocalPath, last: str) -> None:
         for leftover in list(self.path.rglob(_UNFINISHED + "*")):
             leftover.unlink()
         _flush_folder(self.path)
@@ -141,7 +211,7 @@ class LocalPlace(Place):
         # The system drops this lock when its holder dies, so a crash never leaves the folder stuck.
         lock = FileLock(self.path / ".lock")
         try:
-            with naming(self.path):
+            with errors_naming(self.path):
                 self._acquire(lock)
         except OSError as error:
             if error.errno in _NO_LOCKS:

@@ -1,4 +1,4 @@
-"""A finished partition leaves a receipt, so that a run that starts again after a crash needn't repeat it."""
+"""A finished partition leaves a checkpoint, so that a run that starts again after a crash needn't repeat it."""
 
 from __future__ import annotations
 
@@ -15,10 +15,10 @@ from newsvendor.store.publishing import Staging
 from newsvendor.wording import count_of
 
 
-class Receipt(TypedDict):
+class Checkpoint(TypedDict):
     written: parts.Written
     tally: Tally
-    digest: dict[str, Any]  # for the report
+    report_data: dict[str, Any]  # for the report
 
 
 def write_parts(staging: Staging, number: int, tables: Mapping[str, pl.DataFrame]) -> parts.Written:
@@ -32,22 +32,22 @@ def write_parts(staging: Staging, number: int, tables: Mapping[str, pl.DataFrame
         return parts.combined(*(writing.result() for writing in writings))
 
 
-def write_receipt(
-    staging: Staging, partition: int, written: parts.Written, tally: Tally, digest: dict[str, Any]
-) -> Receipt:
-    receipt = Receipt(written=written, tally=tally, digest=digest)
-    (staging.receipts / f"{partition}.json").write_json(receipt)
-    return receipt
+def write_checkpoint(
+    staging: Staging, partition: int, written: parts.Written, tally: Tally, report_data: dict[str, Any]
+) -> Checkpoint:
+    checkpoint = Checkpoint(written=written, tally=tally, report_data=report_data)
+    (staging.checkpoints / f"{partition}.json").write_json(checkpoint)
+    return checkpoint
 
 
-def finished_partitions(staging: Staging) -> dict[int, Receipt]:
-    """The receipts that an interrupted run left, for the partitions whose parts are all still there."""
-    receipts: dict[int, Receipt] = {}
-    for file in staging.receipts.names():
+def read_checkpoints(staging: Staging) -> dict[int, Checkpoint]:
+    """The checkpoints that an interrupted run left, for the partitions whose parts are all still there."""
+    checkpoints: dict[int, Checkpoint] = {}
+    for file in staging.checkpoints.names():
         if file.removesuffix(".json").isdigit():
-            receipt = (staging.receipts / file).read_json()
-            if parts.is_intact(staging.run, receipt["written"]):
-                receipts[int(file.removesuffix(".json"))] = receipt
-    if receipts:
-        log.info("Reusing %s that an interrupted run finished.", count_of(len(receipts), "partition"))
-    return receipts
+            checkpoint = (staging.checkpoints / file).read_json()
+            if parts.is_intact(staging.run, checkpoint["written"]):
+                checkpoints[int(file.removesuffix(".json"))] = checkpoint
+    if checkpoints:
+        log.info("Reusing %s that an interrupted run finished.", count_of(len(checkpoints), "partition"))
+    return checkpoints
