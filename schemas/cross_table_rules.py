@@ -11,14 +11,9 @@ from newsvendor.schemas.rule_kinds import shown
 from newsvendor.schemas.sku_rules import OWN_DEMAND_CODES, exceeds, no_finite_optimum, salvage_above_price
 from newsvendor.schemas.table import KEY, Rule
 from newsvendor.schemas.working_columns import (
-    BREAK_COST,
-    BREAK_QUANTITY,
-    BREAK_SALVAGE,
     CENSORED,
     FORECAST_PERIODS,
     MEAN,
-    OPEN_DATE,
-    PERIOD,
     REPORTED_AS,
     ROW,
     SOURCE,
@@ -27,20 +22,29 @@ from newsvendor.schemas.working_columns import (
 )
 from newsvendor.size_limits import MAX_PRICE_BREAKS
 
-HAS_BREAKS = pl.col(BREAK_QUANTITY).is_not_null()
+# What the rules need to know of a SKU's lines: by table, aggregations that each become a column of its row.
+_BREAKS, _FIRST_COST, _LAST_COST, _LAST_SALVAGE, _TOP_SALVAGE, _OPEN_ORDERS = (
+    f"{WORKING_PREFIX}line_summary_{number}" for number in range(6)
+)
+LINE_SUMMARIES = {
+    "input_price_breaks": {
+        _BREAKS: pl.len(),
+        _FIRST_COST: pl.col("unit_cost").first(),
+        _LAST_COST: pl.col("unit_cost").last(),
+        _LAST_SALVAGE: pl.col("salvage").last(),
+        _TOP_SALVAGE: pl.col("salvage").max(),
+    },
+    "input_open_orders": {_OPEN_ORDERS: pl.len()},
+}
 _OWN_SALVAGE = sku_terms.value("salvage")
-_FIRST_COST = pl.col(BREAK_COST).list.first()
 
 # Those that share a code with a rule of `skus` replace it.
 _BREAK_RULES = (
-    no_finite_optimum(
-        pl.coalesce(pl.col(BREAK_COST).list.last(), "unit_cost"),
-        pl.coalesce(pl.col(BREAK_SALVAGE).list.last(), _OWN_SALVAGE),
-    ),
-    salvage_above_price(pl.max_horizontal(pl.col(BREAK_SALVAGE).list.max(), _OWN_SALVAGE)),
+    no_finite_optimum(pl.coalesce(_LAST_COST, "unit_cost"), pl.coalesce(_LAST_SALVAGE, _OWN_SALVAGE)),
+    salvage_above_price(pl.max_horizontal(_TOP_SALVAGE, _OWN_SALVAGE)),
     Rule(
         "price_break_above_unit_cost",
-        exceeds(_FIRST_COST, pl.col("unit_cost")),
+        exceeds(pl.col(_FIRST_COST), pl.col("unit_cost")),
         pl.format(
             "The first price break has unit_cost {}, above the SKU's own {}. A higher break must not be dearer.",
             shown(_FIRST_COST),
@@ -49,12 +53,12 @@ _BREAK_RULES = (
     ),
     Rule(
         "too_many_price_breaks",
-        pl.col(BREAK_QUANTITY).list.len() > MAX_PRICE_BREAKS,
+        pl.col(_BREAKS) > MAX_PRICE_BREAKS,
         pl.lit(f"price_breaks has more lines for this SKU than the limit of {MAX_PRICE_BREAKS}. Keep fewer."),
     ),
     Rule(
         "price_breaks_not_combinable",
-        HAS_BREAKS & (sku_terms.RESERVATION | sku_terms.PURCHASE_TIMING),
+        sku_terms.filled(_BREAKS) & (sku_terms.RESERVATION | sku_terms.PURCHASE_TIMING),
         pl.format(
             "{} selects a model that can't be combined with price_breaks. Clear it, or remove the SKU's breaks.",
             pl.when(sku_terms.RESERVATION).then(pl.lit("reservation_curve")).otherwise(pl.lit("purchase_window")),
@@ -71,45 +75,43 @@ _TIMING_NEGATIVE = Rule(
     ),
     ("purchase_window",),
 )
-
-
-_DAILY_DELIVERIES = Rule(
-    "delivery_days_not_daily",
-    sku_terms.filled("delivery_days") & (pl.col(PERIOD) != "day"),
-    pl.format(
-        'delivery_days is for daily periods, and ours are {}s. Set period = "day" under [history], or clear it.', PERIOD
-    ),
-    ("delivery_days",),
-)
-
 _OPEN_ORDERS_CLASH = Rule(
     "open_orders_not_combinable",
-    pl.col(OPEN_DATE).is_not_null() & (sku_terms.RESERVATION | sku_terms.PURCHASE_TIMING),
+    sku_terms.filled(_OPEN_ORDERS) & (sku_terms.RESERVATION | sku_terms.PURCHASE_TIMING),
     pl.lit("reservation_curve and purchase_window can't be combined with open_orders. Clear one side or the other."),
+    (_OPEN_ORDERS,),
 )
 
 
-def forecast_too_short(periods_needed: pl.Expr, first_missing: pl.Expr) -> Rule:
+def forecast_too_short(period: str, periods_needed: pl.Expr, first_missing: pl.Expr) -> Rule:
     return Rule(
         "forecast_too_short",
         sku_terms.HAS_COVER & (pl.col(FORECAST_PERIODS) < periods_needed),
         pl.format(
             "forecasts has no usable quantiles for the {} from {}, and the order needs each until its cover ends. "
             "Give two or more for one date in each, or check [history] period and [run] start.",
-            *(pl.col(PERIOD), first_missing),
+            *(pl.lit(period), first_missing),
         ),
     )
 
 
-def rules_for(rows: pl.DataFrame) -> list[Rule]:
-    """Every rule for these joined rows of `skus`."""
-    rules = {rule.code: rule for rule in (*SKUS.rules, _TIMING_NEGATIVE)}
-    if not is_blank(rows, BREAK_QUANTITY):
-        rules |= {rule.code: rule for rule in _BREAK_RULES}
-    if PERIOD in rows:
-        rules[_DAILY_DELIVERIES.code] = _DAILY_DELIVERIES
-    if OPEN_DATE in rows:
-        rules[_OPEN_ORDERS_CLASH.code] = _OPEN_ORDERS_CLASH
+def _daily_deliveries(period: str) -> Rule:
+    message = f"delivery_days is for daily periods, and ours are {period}s. "
+    return Rule(
+        "delivery_days_not_daily",
+        sku_terms.filled("delivery_days") & (period != "day"),
+        pl.lit(message + 'Set period = "day" under [history], or clear it.'),
+        ("delivery_days",),
+    )
+
+
+def rules_for(rows: pl.DataFrame, period: str) -> list[Rule]:
+    """Return every rule for these rows of `skus`, which have their LINE_SUMMARIES."""
+    breaks = () if is_blank(rows, _BREAKS) else _BREAK_RULES
+    rules = {
+        rule.code: rule
+        for rule in (*SKUS.rules, _TIMING_NEGATIVE, *breaks, _daily_deliveries(period), _OPEN_ORDERS_CLASH)
+    }
     if SOURCE in rows:
         # A row whose source failed has been told why.
         for code in OWN_DEMAND_CODES:

@@ -36,6 +36,7 @@ PRICE_BREAKS = Table(
         not_negative("unit_cost"),
     ),
     joint_rules=PRICE_BREAK_RULES,
+    is_recorded=True,
     other_names="(price|quantity|volume)(breaks?|tiers?|discounts?)",
 )
 BUDGETS = Table(
@@ -95,6 +96,7 @@ OPEN_ORDERS = Table(
     "order that is placed and not yet on the shelf",
     input_columns.OPEN_ORDER_COLUMNS,
     (*_filled_and_finite(input_columns.OPEN_ORDER_COLUMNS), not_negative("quantity")),
+    is_recorded=True,
     other_names="(purchase|open)orders?|onorder",
     assumed_without={"date": "so all of it counts as on the shelf from the first period"},
 )

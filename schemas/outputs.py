@@ -5,7 +5,8 @@ from dataclasses import replace
 import polars as pl
 
 from newsvendor.schemas.input_columns import LOCATION, PARAMETERS, SKU
-from newsvendor.schemas.table import Column, Rule, Table, number, text
+from newsvendor.schemas.inputs import INPUT_TABLES
+from newsvendor.schemas.table import KEY, Column, Rule, Table, number, text
 
 _RUN = text("run_id", "The run that wrote the row", required=True)
 _KEYS = (_RUN, SKU, LOCATION)
@@ -117,14 +118,15 @@ INPUTS = _table(
     Column("no_delivery", pl.Boolean(), "True when the order would arrive on none of `delivery_days`"),
 )
 
-INPUT_PRICE_BREAKS = _table(
-    "input_price_breaks",
-    "price break of a solved SKU",
-    *_KEYS,
-    number("min_quantity", "Smallest order that gets this cost", required=True),
-    number("unit_cost", "Cost of every unit in such an order", required=True),
-    number("salvage", "Salvage in such an order", required=True),
-)
+
+def _record_of(table: Table) -> Table:
+    """Return the output table that records the lines of an input table as they were used."""
+    own = (each for each in table.columns if each.name not in KEY)
+    columns = (replace(each, dtype=pl.Date()) if each.dtype.is_temporal() else each for each in own)
+    return _table(f"input_{table.name}", f"{table.grain}, for a solved SKU", *_KEYS, *columns)
+
+
+INPUT_RECORDS = {each.name: each for each in (_record_of(each) for each in INPUT_TABLES.values() if each.is_recorded)}
 
 INPUT_DEMAND = _table(
     "input_demand",
@@ -135,12 +137,13 @@ INPUT_DEMAND = _table(
     number("probability", "Chance of exactly `quantity`; for `forecasts`, of at most `quantity`", required=True),
 )
 
-INPUT_OPEN_ORDERS = _table(
-    "input_open_orders",
-    "open order of a solved SKU",
+PERIOD_DEMAND = _table(
+    "period_demand",
+    "SKU with a cover and period whose forecast its order rests on",
     *_KEYS,
-    Column("date", pl.Date(), "When it reaches the shelf; no earlier than the start", required=True),
-    _amount("quantity", "Units", required=True),
+    Column("period", pl.Date(), "First day of the period", required=True),
+    _amount("demand_mean", "Average demand in the period", required=True),
+    number("demand_std", "Its standard deviation", required=True),
 )
 
 _POINT = (number("quantity", "Units", required=True), number("probability", "Chance of that quantity", required=True))
@@ -352,29 +355,24 @@ STOCK_BACKTEST = _table(
     _amount("holding_cost", "Cost of carrying the stock", required=True),
 )
 
-RUN_TABLES = {
+# The tables that publish the lines of a portfolio.
+LINE_TABLES = INPUT_RECORDS | {
     table.name: table
     for table in (
-        POLICIES,
-        REJECTED,
-        INPUTS,
-        INPUT_PRICE_BREAKS,
         INPUT_DEMAND,
-        INPUT_OPEN_ORDERS,
+        PERIOD_DEMAND,
         COVER_DEMAND,
         SHELF_DEMAND,
         STOCK_PROJECTION,
         RECENT_SALES,
         DEMAND_FACTORS,
-        EVAI,
-        ORDER_SENSITIVITY,
-        PARAMETER_SENSITIVITY,
-        RISK,
-        SCENARIOS,
-        BUDGET_RESULTS,
-        BUDGET_FRONTIER,
-        LIMIT_RESULTS,
-        CHANGES,
+    )
+}
+RUN_TABLES = {
+    table.name: table
+    for table in (
+        *(POLICIES, REJECTED, INPUTS, *LINE_TABLES.values(), EVAI, ORDER_SENSITIVITY, PARAMETER_SENSITIVITY, RISK),
+        *(SCENARIOS, BUDGET_RESULTS, BUDGET_FRONTIER, LIMIT_RESULTS, CHANGES),
     )
 }
 BACKTEST_TABLES = {table.name: table for table in (BACKTEST, STOCK_BACKTEST, REJECTED)}

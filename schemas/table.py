@@ -38,6 +38,7 @@ class Table:
     rules: tuple[Rule, ...] = ()
     carries_other_columns: bool = False
     unique: tuple[str, ...] = ()  # no two rows share their values of these
+    is_recorded: bool = False  # a run publishes each solved SKU's lines, as `input_<name>`
     # These rules judge one SKU's lines together, so their expressions aggregate.
     joint_rules: tuple[Rule, ...] = ()
     # A pattern for other names that users give the table. A file with such a name is not read, but gets a notice.

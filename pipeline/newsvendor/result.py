@@ -57,9 +57,10 @@ class Result:
     policies = _TableAttribute(outputs.POLICIES)
     rejected = _TableAttribute(outputs.REJECTED)
     inputs = _TableAttribute(outputs.INPUTS)
-    input_price_breaks = _TableAttribute(outputs.INPUT_PRICE_BREAKS)
+    input_price_breaks = _TableAttribute(outputs.INPUT_RECORDS["input_price_breaks"])
     input_demand = _TableAttribute(outputs.INPUT_DEMAND)
-    input_open_orders = _TableAttribute(outputs.INPUT_OPEN_ORDERS)
+    input_open_orders = _TableAttribute(outputs.INPUT_RECORDS["input_open_orders"])
+    period_demand = _TableAttribute(outputs.PERIOD_DEMAND)
     cover_demand = _TableAttribute(outputs.COVER_DEMAND)
     shelf_demand = _TableAttribute(outputs.SHELF_DEMAND)
     stock_projection = _TableAttribute(outputs.STOCK_PROJECTION)
@@ -130,3 +131,8 @@ class Result:
 
     def _repr_html_(self) -> str:
         return f"<pre>{html.escape(self.summary())}</pre>"
+
+
+# The tables are listed above so that editors can complete them. Any other still becomes an attribute.
+for _name in OUTPUT_TABLES.keys() - vars(Result).keys():
+    setattr(Result, _name, _TableAttribute(OUTPUT_TABLES[_name]))

@@ -1,4 +1,4 @@
-"""Decides past periods from the history before them, and scores each order against what came."""
+"""Decides past periods from the history before them, and scores each order against the actual sales."""
 
 from __future__ import annotations
 
@@ -9,21 +9,23 @@ import numpy as np
 import polars as pl
 
 from newsvendor.arrays import Floats, ignore_float_errors
+from newsvendor.demand.bins import MASSES
 from newsvendor.demand.certain import Certain
-from newsvendor.history.bins import MASSES
-from newsvendor.history.empirical import Ranked
-from newsvendor.history.learnt.forecasting import Forecaster
+from newsvendor.forecast.empirical import Ranked
+from newsvendor.forecast.fitted_model import FittedModel
+from newsvendor.forecast.model.forecaster import Forecaster
+from newsvendor.forecast.observations import Observations
+from newsvendor.forecast.sources import with_points
 from newsvendor.history.sales import Sales
 from newsvendor.models.registry import model_of
 from newsvendor.portfolio.batches import batches_of
 from newsvendor.portfolio.demand_columns import describe_demand
-from newsvendor.portfolio.validation import validated
+from newsvendor.portfolio.lines import DemandPoints
+from newsvendor.portfolio.portfolio import Portfolio
+from newsvendor.run_config import RunConfig
 from newsvendor.schemas.outputs import BACKTEST, CALIBRATED
 from newsvendor.schemas.table import KEY
-from newsvendor.schemas.working_columns import FIRST_DAY, POSITION
-from newsvendor.side_tables.learnt_demand import Evidence
-from newsvendor.side_tables.points import merged_points, with_points
-from newsvendor.side_tables.side_table import Context
+from newsvendor.schemas.working_columns import POSITION
 
 METHODS = ("policy", "recent", "sample_quantile", "normal", "distribution_free", "mean")
 
@@ -45,38 +47,33 @@ _UNPUBLISHED = tuple(name for name in _FIGURES if name not in BACKTEST.dtypes)
 NO_SCORES = BACKTEST.empty().with_columns(pl.lit(0.0).alias(name) for name in _UNPUBLISHED)
 
 
-def valid_without_demand(rows: pl.DataFrame) -> tuple[pl.DataFrame, pl.DataFrame]:
-    """The good rows and the refusals. Demand and dates differ by period, so the rows are validated with neither."""
-    return validated(rows.drop(FIRST_DAY, strict=False).with_columns(demand_mean=0.0, demand_std=0.0))
-
-
-def _beliefs(rows: pl.DataFrame, earlier: Sales, half_life: float, learnt: Floats | None) -> dict[str, pl.DataFrame]:
-    """The rows as each method sees them. Only `policy` and `recent` weight periods or correct for sell-outs."""
-    earlier = replace(earlier, owner=np.arange(rows.height))
+def _by_method(portfolio: Portfolio, earlier: Sales, half_life: float, forecast: Floats | None) -> dict[str, Portfolio]:
+    """Return the rows with each method's demand. Only `policy` and `recent` weight periods or correct for sell-outs."""
+    earlier = replace(earlier, owner=np.arange(portfolio.rows.height))
     as_sold = replace(earlier, sold_out=np.zeros_like(earlier.sold_out))
     count, mean = earlier.periods_known, np.nanmean(earlier.units, axis=1)
     std = np.nanstd(earlier.units, axis=1) * np.sqrt(count / np.maximum(count - 1, 1))
-    moments = rows.with_columns(demand_mean=mean, demand_std=std)
-    recent = with_points(rows, Ranked.of(earlier).points(half_life), "history")
-    return {
-        "policy": recent
-        if learnt is None
-        else with_points(rows, merged_points(earlier.owner, learnt, MASSES), "history"),
+    moments = portfolio.rows.with_columns(demand_mean=mean, demand_std=std)
+    recent = Ranked.of(earlier).points(half_life)
+    points = {
+        "policy": recent if forecast is None else DemandPoints.from_bins(earlier.owner, forecast, MASSES),
         "recent": recent,
-        "sample_quantile": with_points(rows, Ranked.of(as_sold).points(np.inf), "history"),
-        "normal": moments.with_columns(distribution=pl.lit("normal")),
-        "distribution_free": moments.with_columns(distribution=pl.lit("distribution_free")),
-        "mean": moments.with_columns(demand_std=0.0),
+        "sample_quantile": Ranked.of(as_sold).points(np.inf),
+    }
+    return {method: with_points(portfolio, each, "history") for method, each in points.items()} | {
+        "normal": portfolio.with_rows(moments.with_columns(distribution=pl.lit("normal"))),
+        "distribution_free": portfolio.with_rows(moments.with_columns(distribution=pl.lit("distribution_free"))),
+        "mean": portfolio.with_rows(moments.with_columns(demand_std=0.0)),
     }
 
 
-def _scored(rows: pl.DataFrame, came: Floats) -> Floats:
-    figures = np.empty((len(_FIGURES), rows.height))
-    for batch in batches_of(describe_demand(rows)):
+def _scored(portfolio: Portfolio, actual: Floats) -> Floats:
+    figures = np.empty((len(_FIGURES), len(actual)))
+    for batch in batches_of(describe_demand(portfolio)):
         model, items = model_of(batch.items), batch.items
         order = model.solve_in_packs(items)[1]
         promised = model.evaluate(items, order, capped=True)
-        realised = model.evaluate(replace(items, demand=Certain.of(came[batch.rows])), order, capped=True)
+        realised = model.evaluate(replace(items, demand=Certain.of(actual[batch.rows])), order, capped=True)
         quantiles = [items.demand.inverse_survival(np.full(len(items), 1 - level / 100)) for level in CALIBRATED]
         figures[:, batch.rows] = (
             *(order.quantity, realised.profit, realised.mismatch_cost, realised.sales),
@@ -84,37 +81,34 @@ def _scored(rows: pl.DataFrame, came: Floats) -> Floats:
             *quantiles,
             # A quantile of whole units promises more than its own level.
             *(1 - items.demand.survival(each) for each in quantiles),
-            *(came[batch.rows] <= each for each in quantiles),
+            *(actual[batch.rows] <= each for each in quantiles),
         )
     return figures + 0.0
 
 
 @ignore_float_errors
 def backtest_table(
-    rows: pl.DataFrame, evidence: Evidence, context: Context, half_lives: Mapping[int, float]
+    portfolio: Portfolio, observed: Observations, config: RunConfig, model: FittedModel, half_lives: Mapping[int, float]
 ) -> pl.DataFrame:
-    """`rows` are valid and line up with `evidence`. `half_lives` is by the place of each period to test."""
-    sales, calendar, drivers = evidence.sales, context.calendar, evidence.with_rivals(context)
-    assert calendar is not None
-    forecaster = Forecaster(sales, drivers, calendar, context.lessons) if context.lessons else None
+    """Score valid rows that line up with `observed`. `half_lives` is by the index of each period to test."""
+    rows, sales, calendar, drivers = portfolio.rows, observed.sales, config.calendar, model.drivers_of(observed)
+    forecaster = Forecaster(sales, drivers, calendar, model.parameters) if model.parameters else None
     frames = [NO_SCORES.with_columns(rows[POSITION].clear())]
     for target, half_life in half_lives.items():
-        earlier, came = sales.in_periods(calendar.like(calendar.numbers[target])), sales.units[:, target]
-        tested = np.flatnonzero(~np.isnan(came) & (earlier.periods_known > 0))
+        earlier, actual = sales.in_periods(calendar.like(calendar.numbers[target])), sales.units[:, target]
+        tested = np.flatnonzero(~np.isnan(actual) & (earlier.periods_known > 0))
         if not tested.size:
             continue
-        learnt = None
-        if forecaster and context.settings.history.method == "auto":
-            forecaster.see_until(target)
-            learnt = forecaster.forecast(int(calendar.numbers[target]), 0, drivers[target], drivers[target]).quantiles[
-                tested
-            ]
-        beliefs = _beliefs(rows[tested], earlier.take(tested), half_life, learnt)
-        scores = {method: _scored(beliefs[method], came[tested]) for method in METHODS}
+        forecast, number = None, int(calendar.numbers[target])
+        if forecaster and config.settings.history.method == "auto":
+            forecaster.update_until(target)
+            forecast = forecaster.forecast(number, 0, drivers[target], drivers[target]).quantiles[tested]
+        by_method = _by_method(portfolio.take(tested), earlier.take(tested), half_life, forecast)
+        scores = {method: _scored(by_method[method], actual[tested]) for method in METHODS}
         comparable = np.logical_and.reduce([np.isfinite(score).all(axis=0) for score in scores.values()])
         known = rows.select(POSITION, *KEY)[tested].with_columns(
             period=pl.lit(int(calendar.starts[target])).cast(pl.Date),
-            demand=came[tested],
+            demand=actual[tested],
             sold_out=sales.sold_out[tested, target],
         )
         for method, score in scores.items():

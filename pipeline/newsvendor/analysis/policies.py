@@ -16,10 +16,11 @@ from newsvendor.models.shelf import profit_size
 from newsvendor.portfolio.batches import Labels
 from newsvendor.portfolio.columns import numbers
 from newsvendor.portfolio.ignored_columns import ignored_columns
+from newsvendor.portfolio.lines import NetRequirement
 from newsvendor.schemas.checking import is_blank
 from newsvendor.schemas.outputs import POLICIES
 from newsvendor.schemas.sku_terms import value
-from newsvendor.schemas.working_columns import ARRIVES_ON, COVERS_UNTIL, SOURCE, STOCK_AT_ARRIVAL
+from newsvendor.schemas.working_columns import SOURCE
 
 
 def _in_stock(batch: SolvedBatch) -> Floats | None:
@@ -79,8 +80,7 @@ def _label(solution: Solution, name: str, values: list[Labels]) -> pl.Series:
 def decisions(solution: Solution, defaults: Mapping[str, object], own: Solution | None = None) -> pl.DataFrame:
     """The decision and outcome columns, with the warnings. Those are about the `own` orders, if a limit moved them."""
     rows, batches = solution.rows, solution.batches
-    sourced = pl.col(SOURCE).is_not_null() if SOURCE in rows else pl.lit(False)
-    ignored = ignored_columns(rows, defaults, sourced).alias("ignored_columns")
+    ignored = ignored_columns(solution.portfolio, defaults).alias("ignored_columns")
     found = {name: _column(solution, name, [figure(batch) for batch in batches]) for name, figure in _FIGURES.items()}
     columns = [
         _label(solution, "model", [batch.models for batch in batches]),
@@ -90,10 +90,15 @@ def decisions(solution: Solution, defaults: Mapping[str, object], own: Solution 
         ignored,
     ]
     stock, size = value("opening_stock"), value("pack_size")
-    days = {"arrives_on": ARRIVES_ON, "covers_until": COVERS_UNTIL}
+    requirement = solution.portfolio.by_row(NetRequirement)
+    if requirement:
+        columns += [
+            pl.Series("arrives_on", requirement.arrives_on),
+            pl.Series("covers_until", requirement.covers_until),
+        ]
+        stock = pl.coalesce(pl.Series(requirement.stock_at_arrival, nan_to_null=True), stock)
     of_rows = rows.select(
-        *(pl.col(working).alias(name) for name, working in days.items() if working in rows),
-        expected_stock_at_arrival=pl.coalesce(STOCK_AT_ARRIVAL, stock) if STOCK_AT_ARRIVAL in rows else stock,
+        expected_stock_at_arrival=stock,
         order_packs=pl.when(size > 0).then((pl.lit(found["order_quantity"]) / size).round(9)),
     )
     return pl.DataFrame([*columns, *of_rows])

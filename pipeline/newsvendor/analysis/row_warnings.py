@@ -7,22 +7,16 @@ from newsvendor.analysis.solution import Solution, SolvedBatch
 from newsvendor.analysis.tables import labels
 from newsvendor.arrays import Flags
 from newsvendor.models import fill_rate, packs
+from newsvendor.portfolio.lines import DemandPoints, NetRequirement, SalesSummary
+from newsvendor.portfolio.portfolio import Portfolio
 from newsvendor.schemas.warnings import WARNINGS
-from newsvendor.schemas.working_columns import (
-    CENSORED,
-    POINT_PROBABILITY,
-    RECENT_HIGH,
-    RECENT_LOW,
-    RUNNING_OUT,
-    SOLD_OUT_ABOVE,
-    SOURCE,
-    warning,
-)
+from newsvendor.schemas.working_columns import CENSORED, SOURCE, warning
 
 _FEW_UNITS = 3  # by which a slow mover doubles or halves by chance
 
 
-def _of_the_order(batch: SolvedBatch, rows: pl.DataFrame) -> dict[str, Flags]:
+def _of_the_order(batch: SolvedBatch, portfolio: Portfolio) -> dict[str, Flags]:
+    rows, requirement, sales = portfolio.rows, portfolio.by_row(NetRequirement), portfolio.by_row(SalesSummary)
     items, quantity, found = batch.items, batch.order.quantity, {}
     if items.rules is not None and items.window is None:
         rules = items.rules
@@ -35,16 +29,16 @@ def _of_the_order(batch: SolvedBatch, rows: pl.DataFrame) -> dict[str, Flags]:
             "no_pack_fits": (rules.max_order > 0) & (rules.max_order < smallest),
         }
     is_covered = items.spare is not None
-    if batch.distributions.names == ["forecast"] and not is_covered:
-        chances = rows[POINT_PROBABILITY][batch.rows].list
+    if batch.distributions.names == ["forecast"] and not is_covered and (points := portfolio.get(DemandPoints)):
+        points = points.of_rows(np.arange(rows.height)[batch.rows])
+        last = points.counts.cumsum() - 1
         covered = batch.model.in_stock_probability(items, batch.optimum)
-        below = (covered < chances.first().to_numpy() - 1e-9) & (quantity > 0)
+        below = (covered < points.probability[last + 1 - points.counts] - 1e-9) & (quantity > 0)
         # Just under the order, so that a top quantile that repeats doesn't count as passed.
         nearly = batch.model.in_stock_probability(items, batch.optimum.scaled(np.full(len(items), 1 - 1e-9)))
-        found["order_in_tail"] = below | (nearly > chances.last().to_numpy() + 1e-9) & (quantity > 0)
-    if RUNNING_OUT in rows and items.rules is not None:
-        running_out = rows[RUNNING_OUT][batch.rows].fill_null(False).to_numpy()
-        at_risk = running_out & (items.rules.order_cost > 0) & (items.price > items.unit_cost)
+        found["order_in_tail"] = below | (nearly > points.probability[last] + 1e-9) & (quantity > 0)
+    if requirement and items.rules is not None:
+        at_risk = requirement.running_out[batch.rows] & (items.rules.order_cost > 0) & (items.price > items.unit_cost)
         found["order_cost_empties_shelf"] = at_risk & (quantity == 0) & (batch.reported.lost_sales >= 1)
     if is_covered:
         return found
@@ -53,14 +47,13 @@ def _of_the_order(batch: SolvedBatch, rows: pl.DataFrame) -> dict[str, Flags]:
         mean, std = given[batch.rows].to_numpy().T
         is_off = (np.abs(items.demand.mean - mean) > 0.02 * mean) | (np.abs(items.demand.std - std) > 0.1 * std)
         found["poor_fit"] = is_fitted & is_off
-    if RECENT_LOW in rows:
-        low, high = (rows[name][batch.rows].to_numpy() for name in (RECENT_LOW, RECENT_HIGH))
+    if sales:
+        low, high = sales.recent_low[batch.rows], sales.recent_high[batch.rows]
         wanted = batch.model.total(items, batch.optimum) * items.good_share
         held = wanted + (items.opening_stock.mean if items.opening_stock else 0)
         found["unlike_recent_sales"] = (wanted > 2 * high + _FEW_UNITS) | (held < low / 2 - _FEW_UNITS)
-    if SOLD_OUT_ABOVE in rows:
         shelf = batch.reported.sales + batch.reported.leftover
-        found["order_above_sold_out"] = shelf > rows[SOLD_OUT_ABOVE][batch.rows].fill_null(np.inf).to_numpy()
+        found["order_above_sold_out"] = shelf > sales.sold_out_above[batch.rows]
     return found
 
 
@@ -77,7 +70,7 @@ def warnings_of(solution: Solution, ignored: pl.Series) -> pl.Series:
         if flagged.any():
             marks += bits[code] * flagged.fill_null(False).to_numpy()
     for batch in solution.batches:
-        for code, flags in _of_the_order(batch, rows).items():
+        for code, flags in _of_the_order(batch, solution.portfolio).items():
             marks[batch.rows] += bits[code] * flags
     present, places = np.unique(marks, return_inverse=True) if marks.any() else ([0], marks)
     return labels(

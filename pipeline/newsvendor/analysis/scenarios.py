@@ -4,22 +4,27 @@ from __future__ import annotations
 
 import itertools
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import polars as pl
 
 from newsvendor.analysis.policies import decisions
-from newsvendor.analysis.solution import Solution, solve_rows
+from newsvendor.analysis.solution import Solution, solve_valid
 from newsvendor.errors import InputError
+from newsvendor.forecast.rescaling import with_new_moments
+from newsvendor.inventory.stage import project_stock
+from newsvendor.portfolio.lines import PriceBreakLines
+from newsvendor.portfolio.portfolio import Portfolio
+from newsvendor.portfolio.validation import validate
+from newsvendor.run_config import RunConfig
 from newsvendor.schemas.input_columns import CHOICES
 from newsvendor.schemas.inputs import SKUS
 from newsvendor.schemas.outputs import SCENARIOS
 from newsvendor.schemas.sku_terms import value
 from newsvendor.schemas.table import KEY
-from newsvendor.schemas.working_columns import BREAK_COST, POINT_QUANTITY, POSITION, REPORTED_AS
+from newsvendor.schemas.working_columns import POSITION, REPORTED_AS
 from newsvendor.settings import Scenario, Value
-from newsvendor.side_tables.points import with_new_moments
 from newsvendor.wording import snake_case, suggestion
 
 
@@ -61,12 +66,12 @@ def _equals(name: str, dtype: pl.DataType, wanted: Value) -> pl.Expr:
     return column.cast(pl.Float64, strict=False) == wanted
 
 
-def _matching(rows: pl.DataFrame, scenario: Scenario, columns: Mapping[str, str]) -> pl.DataFrame:
+def _matching(portfolio: Portfolio, scenario: Scenario, columns: Mapping[str, str]) -> Portfolio:
+    conditions = []
     for name, wanted in scenario.where.items():
-        column = columns[name]
-        choices = wanted if isinstance(wanted, list) else [wanted]
-        rows = rows.filter(pl.any_horizontal(False, *(_equals(column, rows.schema[column], each) for each in choices)))
-    return rows
+        column, choices = portfolio.rows[columns[name]], wanted if isinstance(wanted, list) else [wanted]
+        conditions.append(pl.any_horizontal(False, *(_equals(column.name, column.dtype, each) for each in choices)))
+    return portfolio.take(portfolio.indexes(pl.all_horizontal(conditions))) if conditions else portfolio
 
 
 def _steps(scenario: Scenario) -> Iterator[tuple[str, dict[str, Value]]]:
@@ -76,46 +81,45 @@ def _steps(scenario: Scenario) -> Iterator[tuple[str, dict[str, Value]]]:
         yield (f"{scenario.name} ({shown})" if swept else scenario.name), swept
 
 
-def _changed(rows: pl.DataFrame, scenario: Scenario, swept: Mapping[str, Value]) -> pl.DataFrame:
-    """Sets, then scales, then adds."""
+def _changed(portfolio: Portfolio, scenario: Scenario, swept: Mapping[str, Value]) -> Portfolio:
+    """Return the portfolio with the scenario's columns set, then scaled, then added to."""
+    rows = portfolio.rows
     changed = rows.with_columns(pl.lit(each).alias(name) for name, each in {**scenario.set, **swept}.items())
     changed = changed.with_columns(value(name) * factor for name, factor in scenario.scale.items())
     changed = changed.with_columns(value(name) + amount for name, amount in scenario.add.items())
     touched = {*scenario.set, *swept, *scenario.scale, *scenario.add}
-    if BREAK_COST in rows and "unit_cost" in touched:
+    if "unit_cost" in touched and (breaks := portfolio.get(PriceBreakLines)):
         growth = (changed["unit_cost"] / rows["unit_cost"]).zip_with(rows["unit_cost"] > 0, pl.Series([1.0]))
         # Every break of a SKU that was free was free too, and takes the new cost.
         new_cost = changed["unit_cost"] * (rows["unit_cost"] == 0)
-        changed = changed.with_columns(pl.col(BREAK_COST) * growth + new_cost)
-    if POINT_QUANTITY in rows and touched & {"demand_mean", "demand_std"}:
-        changed = with_new_moments(rows, changed)
-    return changed
+        costs = breaks.unit_cost * growth.to_numpy()[breaks.owner] + new_cost.to_numpy()[breaks.owner]
+        portfolio = portfolio.without(PriceBreakLines).with_lines(replace(breaks, unit_cost=costs))
+    portfolio = portfolio.with_rows(changed)
+    return with_new_moments(portfolio, rows) if touched & {"demand_mean", "demand_std"} else portfolio
 
 
-def scenario_results(
-    base: Solution,
-    scenarios: Sequence[Scenario],
-    carried: Sequence[str],
-    headers: Mapping[str, str],
-    defaults: Mapping[str, object],
-) -> ScenarioResults:
+def scenario_results(base: Solution, config: RunConfig) -> ScenarioResults:
+    scenarios, headers, timeline = config.settings.scenarios, config.settings.headers_for(SKUS), config.timeline
     quantity = base.column([batch.reported.quantity for batch in base.batches]) if scenarios else np.empty(0)
     profit = base.column([batch.reported.profit for batch in base.batches]) if scenarios else np.empty(0)
     tables, refusals = [], []
     counts: dict[str, dict[str, int]] = {"scenarios": {}}
     for scenario in scenarios:
-        rows = _matching(base.rows, scenario, filter_columns(scenario, carried, headers))
+        matched = _matching(base.portfolio, scenario, filter_columns(scenario, config.layout.carried, headers))
+        rows = matched.rows
         counts["scenarios"][scenario.name] = rows.height
         adjusted = {*scenario.scale, *scenario.add} - {*SKUS.defaults, *scenario.set, *scenario.sweep}
         counts[blanks_in(scenario)] = {name: rows[name].null_count() for name in adjusted}
         for name, swept in _steps(scenario) if rows.height else ():
-            solution, refused = solve_rows(_changed(rows, scenario, swept))
+            valid, invalid = validate(_changed(matched, scenario, swept), timeline.period)
+            solution, unsolved = solve_valid(project_stock(valid, timeline))
+            refused = pl.concat([invalid, unsolved]).sort(POSITION)
             message = pl.concat_str(pl.lit(f"Under scenario '{name}': "), pl.col("message"))
             refusals.append(refused.with_columns(scenario=pl.lit(name), message=message))
             if not solution.batches:
                 continue
             places = base.rows[POSITION].search_sorted(solution.rows[POSITION]).to_numpy()
-            found = decisions(solution, defaults).drop("demand_mean", "demand_std")
+            found = decisions(solution, config.settings.defaults_for(SKUS)).drop("demand_mean", "demand_std")
             found = found.with_columns(
                 *solution.rows.select(POSITION, *KEY),
                 *(pl.lit(each).alias(column) for column, each in swept.items() if column != "distribution"),

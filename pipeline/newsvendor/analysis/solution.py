@@ -13,10 +13,10 @@ from newsvendor.models.model import Decision, Model, Outcome
 from newsvendor.models.registry import model_of
 from newsvendor.portfolio.batches import Batch, batches_of
 from newsvendor.portfolio.columns import numbers
-from newsvendor.portfolio.validation import refusals, validated
+from newsvendor.portfolio.portfolio import Portfolio
+from newsvendor.portfolio.validation import refusals
 from newsvendor.schemas.checking import INDEX, NOTHING_BROKEN, is_blank
 from newsvendor.schemas.cross_table_rules import ENDLESS, FILL_RATE_IMPOSSIBLE, PAID, PRICE_BELOW_ZERO, SOLVER_FAILED
-from newsvendor.schemas.working_columns import POSITION
 
 
 @dataclass(frozen=True)
@@ -33,8 +33,12 @@ class SolvedBatch(Batch):
 
 @dataclass(frozen=True)
 class Solution:
-    rows: pl.DataFrame
+    portfolio: Portfolio
     batches: list[SolvedBatch]
+
+    @property
+    def rows(self) -> pl.DataFrame:
+        return self.portfolio.rows
 
     def column(self, values: list[Floats | None]) -> Floats:
         """One array for each batch, put back in the order of the rows."""
@@ -51,17 +55,10 @@ def _solved(batch: Batch) -> SolvedBatch:
     return SolvedBatch(batch.rows, batch.items, batch.models, batch.distributions, model, optimum, order, reported)
 
 
-def solve_rows(rows: pl.DataFrame) -> tuple[Solution, pl.DataFrame]:
-    """Validates and solves typed rows. Also returns the refusals, in order."""
-    rows, invalid = validated(rows)
-    solution, unsolved = solve_valid(rows)
-    return solution, pl.concat([invalid, unsolved]).sort(POSITION)
-
-
 @ignore_float_errors
-def solve_valid(rows: pl.DataFrame) -> tuple[Solution, pl.DataFrame]:
+def solve_valid(portfolio: Portfolio) -> tuple[Solution, pl.DataFrame]:
     """The solution of rows that break no rule, and the refusals of any that have no finite one."""
-    solution = Solution(rows, [_solved(batch) for batch in batches_of(rows)])
+    solution = Solution(portfolio, [_solved(batch) for batch in batches_of(portfolio)])
     checks = [
         batch.optimum.quantity + 0 * (batch.reported.profit + batch.reported.mismatch_cost)
         for batch in solution.batches
@@ -71,9 +68,9 @@ def solve_valid(rows: pl.DataFrame) -> tuple[Solution, pl.DataFrame]:
         for batch, check in zip(solution.batches, checks, strict=True)
     ]
     if all(np.isfinite(check).all() for check in checks):
-        return solution, refusals(rows, NOTHING_BROKEN)[1]
+        return solution, refusals(portfolio, NOTHING_BROKEN)[1]
     failed = np.flatnonzero(~np.isfinite(solution.column(list(checks))))
-    broken = rows[failed].with_columns(
+    broken = portfolio.rows[failed].with_columns(
         pl.Series(ENDLESS, np.isinf(solution.column([batch.optimum.quantity for batch in solution.batches])[failed])),
         pl.Series(PAID, solution.column([batch.reported.unit_cost_paid for batch in solution.batches])[failed]),
     )
@@ -83,8 +80,8 @@ def solve_valid(rows: pl.DataFrame) -> tuple[Solution, pl.DataFrame]:
         rules=pl.coalesce(pl.when(rule.broken).then(pl.lit(rule.code)) for rule in causes),
         message=pl.coalesce(pl.when(rule.broken).then(rule.message) for rule in causes),
     )
-    rows, unsolved = refusals(rows, broken)
-    return Solution(rows, [_solved(batch) for batch in batches_of(rows)]), unsolved
+    portfolio, unsolved = refusals(portfolio, broken)
+    return Solution(portfolio, [_solved(batch) for batch in batches_of(portfolio)]), unsolved
 
 
 @ignore_float_errors
@@ -102,4 +99,4 @@ def with_fixed_orders(solution: Solution) -> Solution:
         reported = replace(batch.model.evaluate(items, order, capped=True), quantity=total)
         return batch if np.isnan(given).all() else replace(batch, order=order, reported=reported)
 
-    return Solution(solution.rows, [placed(batch) for batch in solution.batches])
+    return Solution(solution.portfolio, [placed(batch) for batch in solution.batches])

@@ -10,20 +10,23 @@ from typing import Literal
 import numpy as np
 import polars as pl
 
-from newsvendor.analysis.backtest import IGNORED_COLUMNS, METHODS, NO_SCORES, backtest_table, valid_without_demand
-from newsvendor.analysis.stock_backtest import STOCK_METHODS, stock_backtest_table
+from newsvendor.analysis.backtest import IGNORED_COLUMNS, METHODS, NO_SCORES, backtest_table
 from newsvendor.engine.checkpoints import Checkpoint, read_checkpoints, write_checkpoint, write_parts
 from newsvendor.engine.file_input import FileInput
-from newsvendor.engine.learning import Syllabus, learnt, rows_and_evidence
+from newsvendor.engine.fitting import FitSpec, fit
 from newsvendor.engine.manifest import common_facts
 from newsvendor.engine.pending_run import pending_run
 from newsvendor.engine.plan import PartitionPlan
+from newsvendor.engine.preparing import join_side_tables
 from newsvendor.engine.reading import read_input
 from newsvendor.engine.run_input import RunInput
 from newsvendor.engine.tally import Tally, Totals, rejection_counts, summed, tally_of_rest
 from newsvendor.errors import InputError
+from newsvendor.forecast.stage import find_sources
 from newsvendor.history.periods import as_date
+from newsvendor.inventory.replay import STOCK_METHODS, stock_backtest_table
 from newsvendor.portfolio.rejections import rejected_rows
+from newsvendor.portfolio.validation import validate_without_demand
 from newsvendor.report.page import render_backtest_report
 from newsvendor.runner import BACKTESTING, COMBINE, READ, Runner
 from newsvendor.schemas.inputs import HISTORY, SKUS
@@ -62,14 +65,9 @@ def backtest_portfolio(run_input: FileInput, out: str, periods: int, runner: Run
         staging = pending.staging
         routed = runner.step(READ, partial(read_input, run_input, StoredScratch(staging.scratch), for_backtest=True))
         plan, notices = routed.plan, list(routed.notices)
-        syllabus = Syllabus(
-            _origins(plan, periods),
-            plan.settings.history.method == "auto" or plan.context.horizon > 0,
-            True,
-            IGNORED_COLUMNS,
-        )
-        plan, half_lives = learnt(runner, plan, syllabus)
-        plan = replace(plan, context=replace(plan.context, half_life=half_lives[syllabus.origins.start]))
+        by_model = plan.settings.history.method == "auto" or plan.config.horizon > 0
+        model, half_lives = fit(runner, plan, FitSpec(_origins(plan, periods), by_model, True, IGNORED_COLUMNS))
+        plan = replace(plan, model=model)
         if len(half_lives) < periods:
             notices.append(f"history allows only {len(half_lives)} of the {periods} periods to be tested.")
         finished = read_checkpoints(staging)
@@ -89,27 +87,25 @@ def backtest_portfolio(run_input: FileInput, out: str, periods: int, runner: Run
 
 
 def _origins(plan: PartitionPlan, periods: int) -> range:
-    assert plan.context.calendar is not None
-    count = len(plan.context.calendar.numbers)
+    count = plan.config.past_periods
     if count < 2:
         raise InputError("history has fewer than two finished periods, which a backtest needs. Give more history.")
     return range(max(count - periods, 1), count)
 
 
 def _test_partition(plan: PartitionPlan, half_lives: dict[int, float], staging: Staging, partition: int) -> Checkpoint:
-    rows, evidence = rows_and_evidence(plan, partition, IGNORED_COLUMNS)
-    unsold = pl.col(SOURCE).is_null() if SOURCE in rows else pl.lit(True)
+    portfolio, observed = find_sources(*join_side_tables(plan, partition, IGNORED_COLUMNS), plan.config)
+    unsold = pl.col(SOURCE).is_null() if SOURCE in portfolio.rows else pl.lit(True)
     message = pl.when(unsold).then(pl.lit("history has no line for this SKU, so there is nothing to test."))
-    good, refused = valid_without_demand(rows.with_columns(message.alias(problem("no_history"))))
+    portfolio = portfolio.with_rows(portfolio.rows.with_columns(message.alias(problem("no_history"))))
+    valid, refused = validate_without_demand(portfolio, plan.config.calendar.period)
     table, stock = NO_SCORES, STOCK_BACKTEST.empty()
-    if evidence is not None and good.height:
-        kept = np.isin(evidence.sales.owner + partition * plan.partition_rows, good[POSITION].to_numpy())
-        evidence = evidence.take(np.flatnonzero(kept))
-        table = backtest_table(good, evidence, plan.context, half_lives)
-        if plan.context.lessons and (covered := good.select(HAS_COVER).to_series().arg_true().to_numpy()).size:
-            evidence, origins = evidence.take(covered.astype(np.int64)), range(min(half_lives), max(half_lives) + 1)
-            drivers = evidence.with_rivals(plan.context)
-            stock = stock_backtest_table(good[covered], evidence.sales, drivers, plan.context, origins)
+    if observed is not None and valid.rows.height:
+        kept = np.isin(observed.sales.owner + partition * plan.partition_rows, valid.rows[POSITION].to_numpy())
+        observed, origins = observed.take(np.flatnonzero(kept)), range(min(half_lives), max(half_lives) + 1)
+        table = backtest_table(valid, observed, plan.config, plan.model, half_lives)
+        if plan.model.parameters and (covered := valid.indexes(HAS_COVER)).size:
+            stock = stock_backtest_table(valid.take(covered), observed.take(covered), plan.config, plan.model, origins)
     rejected = rejected_rows(refused, SKUS.name, plan.raw_rows(partition), plan.layout)
     by_method = {
         f"{method}{_SOLD_OUT * sold_out}": table.filter(method=method, sold_out=sold_out)
@@ -119,7 +115,7 @@ def _test_partition(plan: PartitionPlan, half_lives: dict[int, float], staging: 
     tally = Tally(
         counts={
             "rows": {
-                "solved": good.height,
+                "solved": valid.rows.height,
                 "decisions": table.height // len(METHODS),
                 "played": stock.height,
                 "sold_out": by_method[f"policy{_SOLD_OUT}"].height,
@@ -140,7 +136,6 @@ def _test_partition(plan: PartitionPlan, half_lives: dict[int, float], staging: 
 def _manifest(
     common: CommonFacts[Literal["backtest"]], plan: PartitionPlan, totals: Totals, half_lives: dict[int, float]
 ) -> BacktestManifest:
-    assert plan.context.calendar is not None
     sums = totals.sums()
 
     def share(top: str, bottom: str) -> float | None:
@@ -171,7 +166,7 @@ def _manifest(
     }
     periods: list[BacktestPeriod] = [
         {
-            "period": as_date(plan.context.calendar.starts[target]).isoformat(),
+            "period": as_date(plan.config.calendar.starts[target]).isoformat(),
             "half_life": None if math.isinf(half_life) else half_life,
         }
         for target, half_life in half_lives.items()

@@ -9,24 +9,18 @@ from newsvendor.analysis.moves import BUDGET_PREFIX
 from newsvendor.engine.reading import RoutedInput
 from newsvendor.engine.routing import Router
 from newsvendor.errors import InputError
+from newsvendor.portfolio.lines import DemandPoints, PeriodDemand
+from newsvendor.portfolio.portfolio import PACKED
+from newsvendor.portfolio.records import recorded_portfolio
 from newsvendor.schemas.input_columns import PARAMETERS
-from newsvendor.schemas.outputs import CHANGES
+from newsvendor.schemas.outputs import CHANGES, INPUT_RECORDS
 from newsvendor.schemas.table import KEY
-from newsvendor.schemas.working_columns import (
-    BREAK_COST,
-    BREAK_QUANTITY,
-    BREAK_SALVAGE,
-    OPEN_DATE,
-    OPEN_QUANTITY,
-    POINT_PROBABILITY,
-    POINT_QUANTITY,
-    SOURCE,
-)
+from newsvendor.schemas.working_columns import SOURCE
 from newsvendor.store.run_folder import RunFolder
-from newsvendor.store.run_tables import LIST_TABLES, with_lists
 
 PREVIOUS = "previous"  # routed like a side table: the rows of the run that this one replaces
 _OUTCOME = ["order_quantity", "expected_profit", "moved_by"]
+_COMPARED = ("inputs", *INPUT_RECORDS, DemandPoints.table, PeriodDemand.table)
 _WENT = {
     "change": pl.lit("went"),
     "previous_quantity": pl.col("order_quantity"),
@@ -40,7 +34,8 @@ def route_previous(routed: RoutedInput, previous: RunFolder) -> pl.DataFrame:
     router = Router(plan.scratch, PREVIOUS, len(plan.partitions))
     try:
         for name in previous.parts("policies"):
-            rows = previous.solved_rows(name).hstack(previous.part("policies", name, _OUTCOME))
+            rows = recorded_portfolio({table: previous.part(table, name) for table in _COMPARED}).packed()
+            rows = rows.hstack(previous.part("policies", name, _OUTCOME))
             rows = rows.drop(
                 each.name for each in rows if each.name not in KEY and each.null_count() == rows.height > 0
             )
@@ -55,13 +50,19 @@ def route_previous(routed: RoutedInput, previous: RunFolder) -> pl.DataFrame:
     return pl.concat(gone)
 
 
+def _periods_differ(now: pl.Expr, before: pl.Expr) -> pl.Expr:
+    """Compare the first, second and later periods of two forecasts, as far as both go and whatever their dates."""
+    shared = pl.min_horizontal(now.list.len(), before.list.len())
+    figures = pl.struct(pl.element().struct.field("demand_mean", "demand_std"))
+    return (now.list.head(shared).list.eval(figures) != before.list.head(shared).list.eval(figures)).fill_null(False)
+
+
 def changes_table(
     keys: pl.DataFrame, tables: Mapping[str, pl.DataFrame], previous: pl.DataFrame | None
 ) -> pl.DataFrame:
     """The changes among a partition's `keys`, given its `tables` and its SKUs' rows in the previous run."""
-    now = with_lists({name: tables[name] for name in ("inputs", *LIST_TABLES)}).hstack(
-        tables["policies"].select(*_OUTCOME, "arrives_on", "covers_until")
-    )
+    now = recorded_portfolio({name: tables[name] for name in _COMPARED}).packed()
+    now = now.hstack(tables["policies"].select(*_OUTCOME, "arrives_on", "covers_until"))
     before = now.clear() if previous is None else previous
 
     def joined(left: pl.DataFrame, right: pl.DataFrame) -> pl.DataFrame:
@@ -76,16 +77,21 @@ def changes_table(
     layout = pl.concat([now.clear(), before.clear()], how="diagonal")
     both = joined(*(joined(moved, pl.concat([layout, side], how="diagonal")) for side in (now, before)))
 
-    def differs(*names: str) -> pl.Expr:
-        present = [name for name in names if name in layout]
-        return pl.any_horizontal(False, *(pl.col(name).ne_missing(pl.col(f"{name}_before")) for name in present))
+    def differs(name: str) -> pl.Expr:
+        return pl.col(name).ne_missing(pl.col(f"{name}_before")) if name in layout else pl.lit(False)
 
+    demand_differs = differs(PACKED + DemandPoints.table)
+    if (periods := PACKED + PeriodDemand.table) in layout:
+        demand_differs |= _periods_differ(pl.col(periods), pl.col(f"{periods}_before"))
+    price_breaks, *other_tables = (
+        pl.when(differs(PACKED + name)).then(pl.lit(name.removeprefix("input_"))) for name in INPUT_RECORDS
+    )
     moved_by = pl.coalesce("moved_by", "moved_by_before").replace("fixed_order", None)
     causes = [
         *(pl.when(differs(column.name)).then(pl.lit(column.name)) for column in PARAMETERS),
-        pl.when(differs(BREAK_QUANTITY, BREAK_COST, BREAK_SALVAGE)).then(pl.lit("price_breaks")),
-        pl.when(differs(POINT_QUANTITY, POINT_PROBABILITY)).then(pl.coalesce(SOURCE, f"{SOURCE}_before")),
-        pl.when(differs(OPEN_DATE, OPEN_QUANTITY)).then(pl.lit("open_orders")),
+        price_breaks,
+        pl.when(demand_differs).then(pl.coalesce(SOURCE, f"{SOURCE}_before")),
+        *other_tables,
         pl.when(moved_by.str.starts_with(BUDGET_PREFIX))
         .then(pl.lit("budget"))
         .when(moved_by.is_not_null())

@@ -10,12 +10,12 @@ import numpy as np
 import polars as pl
 
 from newsvendor.analysis.solution import Solution, solve_valid, with_fixed_orders
-from newsvendor.engine.assembly import valid_rows
 from newsvendor.engine.plan import PartitionPlan, chunk_name
+from newsvendor.engine.preparing import valid_rows
 from newsvendor.engine.routing import Router
 from newsvendor.engine.tally import counted
+from newsvendor.portfolio.portfolio import Portfolio
 from newsvendor.runner import FIT_LIMITS, Runner
-from newsvendor.schemas.inputs import SKUS
 from newsvendor.schemas.outputs import BUDGET_FRONTIER, BUDGET_RESULTS, LIMIT_RESULTS
 from newsvendor.schemas.working_columns import POSITION
 from newsvendor.shared_limits import orders
@@ -116,7 +116,7 @@ def _budget_sizes(plan: PartitionPlan, lines: pl.DataFrame, partition: int) -> t
 
 def _open_ledger(plan: PartitionPlan, ledger: Ledger, groups: pl.Series, partition: int) -> Sums:
     rows = valid_rows(plan, partition).filter(pl.col("budget_group").is_in(groups.implode()))
-    return ledger.open(partition, with_fixed_orders(solve_valid(rows)[0]), groups)
+    return ledger.open(partition, with_fixed_orders(solve_valid(Portfolio.unpacked(rows))[0]), groups)
 
 
 def _find_members(plan: PartitionPlan, limits: pl.DataFrame, partition: int) -> tuple[pl.DataFrame, pl.DataFrame]:
@@ -124,7 +124,7 @@ def _find_members(plan: PartitionPlan, limits: pl.DataFrame, partition: int) -> 
     members = members_of(rows, limits, plan.layout.decimal)
     plan.scratch.put_rows(
         chunk_name(_LIMITED, partition),
-        orders.for_solving(rows).join(members, on=POSITION, how="semi", maintain_order="left"),
+        orders.for_solving(Portfolio.unpacked(rows)).join(members, on=POSITION, how="semi", maintain_order="left"),
     )
     return members, spellings_of(rows, limits)
 
@@ -171,7 +171,7 @@ def _in_batches(plan: PartitionPlan, members: pl.DataFrame, groups: pl.DataFrame
     router = Router(plan.scratch, _BATCH, groups["batch"].n_unique())
     positions, batches = members[POSITION].to_numpy(), members["batch"].to_numpy().astype(np.int32)
     for partition in plan.partitions:
-        rows = plan.scratch.get(chunk_name(_LIMITED, partition))
+        rows = plan.scratch.get_rows(chunk_name(_LIMITED, partition))
         if rows.height:
             router.send(rows, np.arange(rows.height), batches[np.searchsorted(positions, rows[POSITION])])
     return plan.with_lines(_BATCH, router.close())
@@ -180,8 +180,6 @@ def _in_batches(plan: PartitionPlan, members: pl.DataFrame, groups: pl.DataFrame
 def _solve_batch(plan: PartitionPlan, batch: int) -> BatchResult | None:
     rows = plan.lines(_BATCH, batch)
     assert rows is not None
-    solution = solve_valid(
-        SKUS.conform(rows, *(name for name in rows.columns if name not in SKUS.dtypes)).sort(POSITION)
-    )[0]
+    solution = solve_valid(Portfolio.unpacked(rows.sort(POSITION)))[0]
     members, groups = (plan.scratch.get(chunk_name(name, batch)) for name in (_MEMBERS, _GROUPS))
     return solve_batch(with_fixed_orders(solution), members, groups) if solution.batches else None

@@ -11,10 +11,11 @@ import numpy as np
 from newsvendor.engine.limit_fitting import FittedLimits
 from newsvendor.engine.plan import PartitionPlan
 from newsvendor.engine.tally import LEVEL, Totals, counted
-from newsvendor.history.calendar import CHAIN, Calendar
+from newsvendor.forecast.fitted_model import FittedModel
+from newsvendor.history.calendar import CHAIN
 from newsvendor.history.periods import as_date
+from newsvendor.run_config import RunConfig
 from newsvendor.schemas.manifest import CommonFacts, Days, Fingerprint, HistoryFacts, Kind, RunManifest
-from newsvendor.side_tables.side_table import Context
 from newsvendor.store.parts import Written
 from newsvendor.store.run_folder import FORMAT_VERSION
 from newsvendor.version import VERSION
@@ -78,7 +79,7 @@ def run_manifest(
     written: Written | None = None,
 ) -> RunManifest:
     """Return the manifest of a run whose checks are still to be made."""
-    sums, rows, calendar = totals.sums(), totals.counts("rows"), plan.context.calendar
+    sums, rows = totals.sums(), totals.counts("rows")
     demand = sums["expected_sales"] + sums["expected_lost_sales"]
     levels = {name.removeprefix(LEVEL): total for name, total in sums.items() if name.startswith(LEVEL)}
     levels |= {name: levels[name] / max(rows["solved"], 1) for name in ("price", "unit_cost")}
@@ -99,12 +100,12 @@ def run_manifest(
             "fill_rate": sums["expected_sales"] / demand if demand else 1.0,
         },
         "days": _days(totals),
-        "lingering": plan.context.lingering,
+        "lingering": plan.model.holding_time_multiplier,
         "rows_ordered": rows["ordered"],
         "rows_by_model": dict(totals.counts("models")),
         "rows_by_warning": dict(totals.counts("warnings")),
         "changes": dict(totals.counts("changes")),
-        "history": _history_facts(calendar, plan.context, totals) if calendar and len(calendar.starts) else None,
+        "history": _history_facts(plan.config, plan.model, totals) if plan.config.past_periods else None,
         "budgets": counted(fitted.budgets["status"]),
         "shared_limits": dict(sorted(counted(fitted.limits["status"]).items())),
         "carried_columns": list(plan.layout.carried),
@@ -118,19 +119,19 @@ def _days(totals: Totals) -> Days | None:
     return {"arrives_on": min(first), "covers_until": max(last), "with_cover": covered} if first else None
 
 
-def _history_facts(calendar: Calendar, context: Context, totals: Totals) -> HistoryFacts:
-    stopped = totals.counts("stopped")
+def _history_facts(config: RunConfig, model: FittedModel, totals: Totals) -> HistoryFacts:
+    stopped, calendar = totals.counts("stopped"), config.calendar
     return {
         "periods": len(calendar.starts),
         "first_period": as_date(calendar.starts[0]).isoformat(),
         "last_period": as_date(calendar.starts[-1]).isoformat(),
         "last_day": str(calendar.last_day),
         "stopped_share": stopped["true"] / max(stopped.total(), 1),
-        "orders_for": f"{as_date(calendar.first_open(context.first_number, np.array([CHAIN]))[0]):%A %Y-%m-%d}"
+        "orders_for": f"{as_date(calendar.first_open(config.first_number, np.array([CHAIN]))[0]):%A %Y-%m-%d}"
         if calendar.period == "day"
         else f"one {calendar.period}",
-        "half_life": None if math.isinf(context.half_life) else context.half_life,
-        "model_weight": context.lessons.guards[len(calendar.numbers)].trust
-        if context.lessons and context.settings.history.method == "auto"
+        "half_life": None if math.isinf(model.half_life) else model.half_life,
+        "model_weight": model.parameters.blends[config.past_periods].model_weight
+        if model.parameters and config.settings.history.method == "auto"
         else 0.0,
     }

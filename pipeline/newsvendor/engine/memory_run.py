@@ -49,7 +49,7 @@ class MemoryRun(RunTables):
 
     @property
     def failed_checks(self) -> list[str]:
-        calendar = self._plan.context.calendar
+        calendar = self._plan.config.history and self._plan.config.calendar
         return old_sales(calendar.last_day, self._plan.settings) if calendar and calendar.last_day else []
 
     @cached_property

@@ -14,9 +14,9 @@ from newsvendor.engine.tally import Totals
 from newsvendor.history.calendar import CHAIN
 from newsvendor.history.periods import as_day, period_number
 from newsvendor.portfolio.keys import loose
+from newsvendor.run_config import RunConfig
 from newsvendor.schemas.inputs import BUDGETS, SHARED_LIMITS
 from newsvendor.settings import Scenario
-from newsvendor.side_tables.side_table import Context
 from newsvendor.wording import count_of, listed
 
 _NAMES_SHOWN = 10
@@ -56,7 +56,7 @@ def run_notices(routed: RoutedInput, totals: Totals, fitted: FittedLimits) -> li
     """Everything that a run has to say of itself: what reading found, and then what solving did."""
     return [
         *routed.notices,
-        *_of_a_late_feed(routed.plan.context),
+        *_of_a_late_feed(routed.plan.config),
         *_noted(totals),
         *fitted.notices,
         *_unused(routed, totals),
@@ -65,21 +65,21 @@ def run_notices(routed: RoutedInput, totals: Totals, fitted: FittedLimits) -> li
     ]
 
 
-def _of_a_late_feed(context: Context) -> Iterator[str]:
+def _of_a_late_feed(config: RunConfig) -> Iterator[str]:
     """Unless it is set, the start follows the input. Sales that are older still fail a check instead."""
-    calendar, period = context.calendar, context.settings.history.period
-    if context.settings.run.start or not context.start:
+    calendar, period = config.history and config.calendar, config.settings.history.period
+    if config.settings.run.start or not config.start:
         return
-    first = period_number(np.array([context.first_day]), period)
+    first = period_number(np.array([config.timeline.first_day]), period)
     if calendar and calendar.last_day:
-        if old_sales(calendar.last_day, context.settings):
+        if old_sales(calendar.last_day, config.settings):
             return
         first = calendar.first_open(int(first[0]), np.array([CHAIN]))
-    elif not context.horizon:
+    elif not config.horizon:
         return  # an order for one period may be for any period
-    if first[0] < period_number(np.array(as_day(context.today)), period):
+    if first[0] < period_number(np.array(as_day(config.today)), period):
         yield (
-            f"The first period planned, from {context.start}, is already over. It follows the last sales, or else is "
+            f"The first period planned, from {config.start}, is already over. It follows the last sales, or else is "
             "the forecast's first. Bring those up to date, or set start to today."
         )
 

@@ -10,21 +10,21 @@ from newsvendor.analysis.analyses import Analyses
 from newsvendor.analysis.policies import policies_table
 from newsvendor.analysis.scenarios import scenario_results
 from newsvendor.analysis.solution import solve_valid
-from newsvendor.engine.assembly import invalid_rows, valid_rows
 from newsvendor.engine.changes import PREVIOUS, changes_table
 from newsvendor.engine.limit_fitting import Placement
 from newsvendor.engine.plan import PartitionPlan
+from newsvendor.engine.preparing import invalid_rows, valid_rows
 from newsvendor.engine.tally import counted
+from newsvendor.portfolio.lines import SalesSummary
+from newsvendor.portfolio.portfolio import Portfolio
+from newsvendor.portfolio.records import RECORD_TABLES, recorded_tables
 from newsvendor.portfolio.rejections import rejected_rows
 from newsvendor.schemas.inputs import SKUS
-from newsvendor.schemas.outputs import CHANGES, INPUTS, OUTPUT_TABLES, REJECTED
-from newsvendor.schemas.sku_terms import value
+from newsvendor.schemas.outputs import CHANGES, REJECTED
 from newsvendor.schemas.table import KEY
-from newsvendor.schemas.working_columns import NOTE_PREFIX, POSITION, REPEAT, REPORTED_AS, SOURCE, STOPPED
-from newsvendor.store.run_tables import DERIVED_INPUTS, DERIVED_TABLES, DESCRIPTIVE_TABLES, LIST_TABLES
+from newsvendor.schemas.working_columns import NOTE_PREFIX, POSITION, REPEAT
 
 _ANALYSES = ("parameter_sensitivity", "order_sensitivity", "risk", "evai")  # the largest first, to be written meanwhile
-_RECORDED = ("inputs", *LIST_TABLES, *DERIVED_TABLES, *DESCRIPTIVE_TABLES)
 
 
 class SolvedPartition(Mapping[str, pl.DataFrame]):
@@ -32,16 +32,17 @@ class SolvedPartition(Mapping[str, pl.DataFrame]):
 
     def __init__(self, plan: PartitionPlan, placement: Placement, partition: int) -> None:
         settings, carried, defaults = plan.settings, plan.layout.carried, plan.settings.defaults_for(SKUS)
-        solution, unsolved = solve_valid(valid_rows(plan, partition))
+        solution, unsolved = solve_valid(Portfolio.unpacked(valid_rows(plan, partition)))
         refused = pl.concat([invalid_rows(plan, partition), unsolved])
-        scenarios = scenario_results(solution, settings.scenarios, carried, settings.headers_for(SKUS), defaults)
+        scenarios = scenario_results(solution, plan.config)
         self.analyses = Analyses(solution, settings)
         # What the run's notices are drawn from.
         notes = solution.rows.select(pl.selectors.starts_with(NOTE_PREFIX))
+        sales = solution.portfolio.get(SalesSummary)
         self.counts = {
             "budget_groups": counted(solution.rows["budget_group"]),
             "notes": {each.name.removeprefix(NOTE_PREFIX): int(each.sum()) for each in notes},
-            "stopped": counted(solution.rows[STOPPED].cast(pl.String)) if STOPPED in solution.rows else {},
+            "stopped": counted(pl.Series(sales.stopped).cast(pl.String)) if sales else {},
             **scenarios.counts,
         }
         self._tables = {
@@ -60,12 +61,12 @@ class SolvedPartition(Mapping[str, pl.DataFrame]):
         if name in _ANALYSES:
             table: pl.DataFrame = getattr(self.analyses, name)
             return table
-        if name in _RECORDED and name not in self._tables:
-            self._tables |= _recorded_inputs(self.analyses.solution.rows)
+        if name in RECORD_TABLES and name not in self._tables:
+            self._tables |= recorded_tables(self.analyses.solution.portfolio)
         return self._tables[name]
 
     def __iter__(self) -> Iterator[str]:
-        return iter(("policies", "rejected", *_RECORDED, *_ANALYSES, "scenarios", "changes"))
+        return iter(("policies", "rejected", *RECORD_TABLES, *_ANALYSES, "scenarios", "changes"))
 
     def __len__(self) -> int:
         return len(list(iter(self)))
@@ -79,26 +80,3 @@ def _rejected(
     if refused.is_empty():
         return REJECTED.empty()
     return rejected_rows(refused.sort(POSITION, maintain_order=True), SKUS.name, plan.raw_rows(partition), plan.layout)
-
-
-def _recorded_inputs(rows: pl.DataFrame) -> dict[str, pl.DataFrame]:
-    """The tables that record what was solved, so that a run explains itself."""
-    rows = rows.drop(DERIVED_INPUTS, strict=False).with_columns(  # a carried column may have such a name
-        *(value(name) for name in SKUS.defaults),
-        *(pl.col(working).alias(name) for name, working in DERIVED_INPUTS.items() if working in rows),
-        distribution=pl.col(REPORTED_AS).cast(pl.String),
-        demand_source=pl.col(SOURCE).fill_null("columns") if SOURCE in rows else pl.lit("columns"),
-    )
-    tables = {"inputs": INPUTS.conform(rows)}
-    for name, columns in (LIST_TABLES | DERIVED_TABLES | DESCRIPTIVE_TABLES).items():
-        tables[name] = OUTPUT_TABLES[name].empty()
-        if all(working in rows for working in columns.values()):
-            lists = [pl.col(working).alias(column) for column, working in columns.items()]
-            lines = rows.select(*KEY, "demand_source", *lists, own_salvage="salvage")
-            lines = lines.explode(list(columns), empty_as_null=False, keep_nulls=False)
-            if "quantity" in columns:
-                lines = lines.drop_nulls("quantity")
-            if "salvage" in columns:
-                lines = lines.with_columns(pl.coalesce("salvage", "own_salvage"))
-            tables[name] = OUTPUT_TABLES[name].conform(lines)
-    return tables

@@ -3,33 +3,35 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import polars as pl
 
+from newsvendor.forecast.fitted_model import FittedModel
 from newsvendor.readers.layout import Layout
+from newsvendor.run_config import RunConfig
 from newsvendor.schemas.inputs import SKUS
 from newsvendor.settings import Settings
-from newsvendor.side_tables.side_table import Context
 from newsvendor.store.scratch import Scratch
 
 
 @dataclass(frozen=True)
 class PartitionPlan:
     scratch: Scratch
-    context: Context
+    config: RunConfig
     rows: int
     partition_rows: int
     # For each kind of routed lines, how many chunks each partition has.
     routed: Mapping[str, list[int]]
+    model: FittedModel = field(default_factory=FittedModel)  # is set by the fit stage
 
     @property
     def settings(self) -> Settings:
-        return self.context.settings
+        return self.config.settings
 
     @property
     def layout(self) -> Layout:
-        return self.context.layout
+        return self.config.layout
 
     @property
     def partitions(self) -> range:

@@ -10,23 +10,23 @@ import polars as pl
 
 from newsvendor.analysis.scenarios import filter_columns
 from newsvendor.arrays import Ints
-from newsvendor.cover.schedule import HORIZON
 from newsvendor.engine.plan import PartitionPlan, chunk_name
 from newsvendor.engine.routing import Directory, Router
 from newsvendor.engine.run_input import RunInput
 from newsvendor.engine.side_table_reading import all_lines, route_lines
 from newsvendor.engine.sizing import needs_processes, partition_rows
+from newsvendor.forecast.stage import DEMAND_COLUMNS
 from newsvendor.portfolio import keys
+from newsvendor.portfolio.schedule import HORIZON
 from newsvendor.readers.conversion import convert, convert_keys
 from newsvendor.readers.tables import OpenTable
+from newsvendor.run_config import RunConfig
 from newsvendor.schemas import sku_terms
 from newsvendor.schemas.inputs import SKUS
 from newsvendor.schemas.outputs import REJECTED
 from newsvendor.schemas.working_columns import POSITION, ROW
 from newsvendor.side_tables.drivers import named_drivers
 from newsvendor.side_tables.registry import SIDE_TABLES
-from newsvendor.side_tables.remaining_demand import DEMAND_COLUMNS
-from newsvendor.side_tables.side_table import Context
 from newsvendor.store.scratch import Scratch
 
 DUPLICATES = "duplicates"  # routed like a side table: the rows that share a key
@@ -78,11 +78,11 @@ def read_input(
             horizon = max(horizon, convert(raw, layout).select((HORIZON * sku_terms.HAS_COVER).max()).item())
         if has_demand_table and not lacks_demand:
             lacks_demand = not convert(raw, layout).select(sku_terms.HAS_OWN_DEMAND.all()).item()
-    context = Context(
-        run_input.settings, layout, frozenset(directory.locations), held_back, drivers=named_drivers(run_input.settings)
+    config = RunConfig(
+        run_input.settings, layout, frozenset(directory.locations), held_back, named_drivers(run_input.settings)
     )
-    context = replace(context, horizon=horizon + _SCENARIO_PERIODS * context.scenarios_change_covers)
-    plan = PartitionPlan(scratch, context, count, size, {})
+    config = replace(config, horizon=horizon + _SCENARIO_PERIODS * config.scenarios_change_covers)
+    plan = PartitionPlan(scratch, config, count, size, {})
     routed = RoutedInput(_with_duplicates_routed(plan, directory), directory, [*run_input.notices, *skus.notices])
     for table in given:
         if table.gives_demand and not lacks_demand:
@@ -97,12 +97,12 @@ def read_input(
         opened = run_input.open(table.schema)
         routed.notices += opened.notices
         if table.whole:
-            routed.whole[table.name] = table.whole(opened.name, *all_lines(table, opened), routed.plan.context)
+            routed.whole[table.name] = table.whole(opened.name, *all_lines(table, opened), routed.plan.config)
         else:
             routed.plan, rejected, notices = route_lines(routed.plan, directory, table, opened)
             routed.rejected_lines = pl.concat([routed.rejected_lines, rejected])
             routed.notices += notices
-    if run_input.settings.history.drivers and not (routed.plan.context.calendar and routed.plan.context.drivers):
+    if run_input.settings.history.drivers and not (routed.plan.config.history and routed.plan.config.drivers):
         routed.notices.append('[history] drivers changed no order: they need a history, and method = "auto".')
     return routed
 

@@ -17,11 +17,12 @@ from newsvendor.readers.conversion import convert
 from newsvendor.readers.layout import Layout
 from newsvendor.readers.names import likely_column
 from newsvendor.readers.tables import OpenTable
+from newsvendor.run_config import RunConfig
 from newsvendor.schemas.inputs import HISTORY
 from newsvendor.schemas.outputs import REJECTED
 from newsvendor.schemas.table import KEY
 from newsvendor.schemas.working_columns import ROW, UNREADABLE
-from newsvendor.side_tables.side_table import Context, SideTable
+from newsvendor.side_tables.side_table import SideTable
 
 _CHUNK_LINES = 500_000
 
@@ -48,8 +49,8 @@ def _unmapped_location(name: str, lines: Layout, skus: Layout, drivers: Iterable
     return [notice] if unused else []
 
 
-def _chain_sales(name: str, lines: Layout, context: Context) -> list[str]:
-    if lines.table != HISTORY.name or "location" in lines.given or len(context.locations) < 2:
+def _chain_sales(name: str, lines: Layout, config: RunConfig) -> list[str]:
+    if lines.table != HISTORY.name or "location" in lines.given or len(config.locations) < 2:
         return []
     return [
         f"{name} has no location column, so every location is taken to sell all of it. If these are the whole "
@@ -61,9 +62,9 @@ def route_lines(
     plan: PartitionPlan, directory: Directory, table: SideTable, opened: OpenTable
 ) -> tuple[PartitionPlan, pl.DataFrame, list[str]]:
     """Checks each line and sends it to its SKU's partitions. Returns the new plan, the rejected lines and notices."""
-    notices = _unmapped_location(opened.name, opened.layout, plan.layout, plan.context.settings.history.drivers)
-    notices = notices or _chain_sales(opened.name, opened.layout, plan.context)
-    reader, rejected = table.reader(plan.context, opened), [REJECTED.empty()]
+    notices = _unmapped_location(opened.name, opened.layout, plan.layout, plan.config.settings.history.drivers)
+    notices = notices or _chain_sales(opened.name, opened.layout, plan.config)
+    reader, rejected = table.reader(plan.config, opened), [REJECTED.empty()]
     router = Router(plan.scratch, table.name, len(plan.partitions))
     strays = NearKeys(table.name)
     for raw in filter(len, map(reader.kept, opened.chunks(_CHUNK_LINES))):
@@ -80,7 +81,7 @@ def route_lines(
         strays.add(unknown)
         refused = rejections.merged(refused, rejections.unknown_skus(reader.unknown(unknown)))
         rejected.append(rejections.rejected_rows(refused, table.name, raw, opened.layout))
-    plan = replace(plan, context=reader.finished()).with_lines(table.name, router.close())
+    plan = replace(plan, config=reader.finished()).with_lines(table.name, router.close())
     return plan, pl.concat(rejected), [*notices, *strays.notices(plan), *reader.notices]
 
 

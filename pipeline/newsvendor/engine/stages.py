@@ -1,4 +1,4 @@
-"""The stages that every run goes through once its input is read: learn, validate, fit limits, solve.
+"""The stages that every run goes through once its input is read: fit, prepare, fit limits, solve.
 
 `nightly_run` writes what they yield, `memory_run` keeps it, and `dry_run` reports on it.
 """
@@ -6,13 +6,14 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from functools import partial
 
-from newsvendor.engine.assembly import validate_partition
-from newsvendor.engine.learning import with_history_learnt
+from newsvendor.engine.fitting import fit_model
 from newsvendor.engine.limit_fitting import FittedLimits, Placement, fit_limits
 from newsvendor.engine.partition import SolvedPartition
 from newsvendor.engine.plan import PartitionPlan
+from newsvendor.engine.preparing import prepare_partition
 from newsvendor.engine.reading import RoutedInput
 from newsvendor.runner import SOLVE, VALIDATE, Found, Runner
 from newsvendor.schemas.inputs import BUDGETS, SHARED_LIMITS
@@ -26,13 +27,13 @@ def solve_portfolio(
     partitions: Sequence[int] | None = None,
 ) -> tuple[list[Found], FittedLimits]:
     """What `finish` makes of each solved partition, or of these `partitions` alone; and how the limits came out."""
-    plan = routed.plan = with_history_learnt(runner, routed.plan)
+    plan = routed.plan = replace(routed.plan, model=fit_model(runner, routed.plan))
     partitions = plan.partitions if partitions is None else partitions
     lines, budgets = routed.whole.get(SHARED_LIMITS.name, NO_LINES), routed.whole.get(BUDGETS.name, BUDGETS.empty())
     budgets = budgets if "budget_group" in plan.layout.given else budgets.clear()
     limited = lines.height + budgets.height > 0
     # A limit spans partitions, so fitting it needs the finished ones too.
-    runner.map(VALIDATE, partial(validate_partition, plan), plan.partitions if limited else partitions)
+    runner.map(VALIDATE, partial(prepare_partition, plan), plan.partitions if limited else partitions)
     fitted = fit_limits(runner, plan, lines, budgets) if limited else FittedLimits()
     return runner.map(SOLVE, partial(_solve, plan, fitted.placement, finish), partitions), fitted
 

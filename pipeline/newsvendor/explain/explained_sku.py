@@ -17,8 +17,8 @@ from newsvendor.models.model import DECISION_COLUMNS, Decision, Model, Outcome
 from newsvendor.models.registry import model_of
 from newsvendor.portfolio.batches import batches_of
 from newsvendor.portfolio.demand_columns import describe_demand
+from newsvendor.portfolio.records import RECORD_TABLES, recorded_portfolio
 from newsvendor.readers.stored_types import dates_as_text, has_out_of_range_dates
-from newsvendor.store.run_tables import DERIVED_TABLES, LIST_TABLES, with_lists
 
 Record = dict[str, Any]
 
@@ -71,10 +71,10 @@ def record(lines: pl.DataFrame) -> Record:
 def explained_sku(found: FoundSku) -> ExplainedSku:
     if found.part is None:
         raise InputError("A rejected SKU has no profit curve to draw. Mend its row and run again.")
-    tables = {name: found.lines(name) for name in ("inputs", *LIST_TABLES, *DERIVED_TABLES)}
+    tables = {name: found.lines(name) for name in RECORD_TABLES}
     policy = record(found.lines("policies"))
-    rows = describe_demand(with_lists(tables))
-    (group,) = batches_of(rows)
+    portfolio = describe_demand(recorded_portfolio(tables))
+    (group,) = batches_of(portfolio)
     model = model_of(group.items)
     published = Decision.from_columns({name: np.array([policy[name]], dtype=np.float64) for name in DECISION_COLUMNS})
     order = model.resized(group.items, published, published.quantity)
@@ -92,7 +92,7 @@ def explained_sku(found: FoundSku) -> ExplainedSku:
         policy,
         breaks,
         record(budget) or None,
-        Solution(rows, [solved]),
-        found.lines("recent_sales"),
+        Solution(portfolio, [solved]),
+        tables["recent_sales"],
         tables["input_demand"],
     )

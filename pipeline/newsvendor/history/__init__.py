@@ -1,1 +1,1 @@
-"""Sales lines to periods, and periods to demand."""
+"""Turns sales lines into a calendar of trading periods, and a matrix of sales by SKU and period."""

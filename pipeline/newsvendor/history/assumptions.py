@@ -48,13 +48,13 @@ def _outages(calendar: Calendar, by_location: bool) -> Iterator[str]:
     lost, period = calendar.findings.lost, calendar.period
     if not lost.any():
         return
-    # The last period that each place traded in or lost, since a closed weekday is neither.
+    # The last period that each site traded in or lost, since a closed weekday is neither.
     traded, missed = (np.where(each, np.arange(each.shape[1]), -1).max(axis=1) for each in (calendar.trading, lost))
     outcome = "was left out" if by_location else "counts as no demand there, because skus has no location"
     if (stopped := np.flatnonzero(missed > traded)).size:
         names = [
-            f"'{calendar.locations[int(place) - 1]}' (from {as_date(calendar.starts[traded[place] + 1])})"
-            for place in stopped
+            f"'{calendar.locations[int(site) - 1]}' (from {as_date(calendar.starts[traded[site] + 1])})"
+            for site in stopped
         ]
         remedy = "Its orders rest on earlier sales: mend the feed, or take a closed location out of skus."
         yield f"Sales have stopped at {listed(names, quoted=False)}. The time since {outcome}. " + remedy * by_location

@@ -15,29 +15,29 @@ from newsvendor.history.activity import summed_by
 from newsvendor.history.periods import as_date, first_day, next_open_day, period_number, weekday_of
 from newsvendor.size_limits import MAX_HISTORY_PERIODS
 
-CHAIN = 0  # the place of all locations together, and of lines that name none
+CHAIN = 0  # the site of all locations together, and of lines that name none
 
 
 @dataclass(frozen=True)
 class Calendar:
-    """Days are counted from 1970. A place is CHAIN, or one more than a location's index in `locations`."""
+    """A site is the whole chain (CHAIN) or one location (its index in `locations`, plus 1). Days count from 1970."""
 
     period: str
     numbers: Ints  # of the finished periods in which the chain was trading
     next_number: int  # of the period after the history's last finished one
     locations: pl.Series
-    open_weekdays: Flags  # by place and weekday
-    trading: Flags  # by place and period; elsewhere sales say nothing of demand
+    open_weekdays: Flags  # by site and weekday
+    trading: Flags  # by site and period; elsewhere sales say nothing of demand
     findings: Findings
 
     @classmethod
     def of(cls, activity: pl.DataFrame, period: str, missing: str = "zero") -> Calendar:
-        days = summed_by(activity, "day").with_columns(place=pl.lit(CHAIN, pl.Int64))
+        days = summed_by(activity, "day").with_columns(site=pl.lit(CHAIN, pl.Int64))
         strays = days["day"].tail(ends.stray_days(days)).to_numpy()
         days = days.head(days.height - len(strays))
         locations = activity["location"].drop_nulls().unique().sort()
         located = summed_by(activity.drop_nulls("location").join(days, on="day", how="semi"), "location", "day")
-        located = located.with_columns(place=locations.search_sorted(located["location"]).cast(pl.Int64) + 1)
+        located = located.with_columns(site=locations.search_sorted(located["location"]).cast(pl.Int64) + 1)
         every = pl.concat([days, located.select(days.columns)])
 
         open_weekdays = ~closures.closed_weekdays(every, len(locations) + 1)
@@ -72,14 +72,14 @@ class Calendar:
         """Of the last finished period; None if there is none."""
         return as_date(first_day(self.numbers[-1:] + 1, self.period)[0] - 1) if len(self.numbers) else None
 
-    def places_of(self, locations: pl.Series) -> Ints:
-        places = range(1, len(self.locations) + 1)
-        return locations.replace_strict(self.locations, places, default=CHAIN, return_dtype=pl.Int64).to_numpy()
+    def sites_of(self, locations: pl.Series) -> Ints:
+        sites = range(1, len(self.locations) + 1)
+        return locations.replace_strict(self.locations, sites, default=CHAIN, return_dtype=pl.Int64).to_numpy()
 
-    def first_open(self, number: int, places: Ints) -> Ints:
-        """For each place, this period, or for days the first from it on which the place is open."""
-        numbers = np.full(len(places), number)
-        return next_open_day(numbers, self.open_weekdays[places]) if self.period == "day" else numbers
+    def first_open(self, number: int, sites: Ints) -> Ints:
+        """For each site, this period, or for days the first from it on which the site is open."""
+        numbers = np.full(len(sites), number)
+        return next_open_day(numbers, self.open_weekdays[sites]) if self.period == "day" else numbers
 
     def like(self, number: int) -> Ints:
         """The indexes of the earlier periods that are like this one: all, or for days those of its weekday."""
@@ -94,12 +94,12 @@ class Findings:
     stray_days: Ints
     with_lines: Ints  # the numbers of the periods that have any line
     shut: Ints  # the numbers of those that the whole chain lost
-    lost: Flags  # by place and period: those that a location lost
+    lost: Flags  # by site and period: those that a location lost
     is_finer: bool  # some period has lines on several days
 
 
 def _trading(activity: pl.DataFrame, open_weekdays: Flags, period: str, numbers: Ints) -> tuple[Flags, Flags]:
-    """By place and period: whether it was trading, and whether the reason that it wasn't is an outage."""
+    """By site and period: whether it was trading, and whether the reason that it wasn't is an outage."""
     if not numbers.size:
         return np.zeros((len(open_weekdays), 0), dtype=bool), np.zeros((len(open_weekdays), 0), dtype=bool)
     lost = closures.outages(activity, open_weekdays, period, numbers)

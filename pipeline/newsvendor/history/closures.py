@@ -1,6 +1,6 @@
 """Tells days on which a location was shut, or its feed had stopped, from days on which nobody bought anything.
 
-The functions take activity with a `place` for each location, counted from 0.
+The functions take activity with a `site` for each location, counted from 0.
 """
 
 import numpy as np
@@ -20,23 +20,23 @@ MOST_MISSING = 0.1  # of a first period's days
 
 
 def _too_few(sold: Floats, seen: Floats) -> Flags:
-    """By place and weekday: whether so few of the days seen had sales that it can't be chance."""
+    """By site and weekday: whether so few of the days seen had sales that it can't be chance."""
     others = (sold.sum(axis=1, keepdims=True) - sold + 0.5) / (seen.sum(axis=1, keepdims=True) - seen + 1)
     return (sold <= seen / 4) & (special.bdtr(sold, seen.astype(np.int64), others) < _CLOSED_CHANCE)
 
 
-def closed_weekdays(activity: pl.DataFrame, places: int) -> Flags:
-    """By place and weekday: it has had next to no sales lately, or ever, while other weekdays have."""
+def closed_weekdays(activity: pl.DataFrame, sites: int) -> Flags:
+    """By site and weekday: it has had next to no sales lately, or ever, while other weekdays have."""
     selling = activity.filter(pl.col("selling") > 0)
-    place, day = selling["place"].to_numpy(), selling["day"].to_numpy()
-    first, last = np.full(places, day.max(initial=0) + 1), np.full(places, day.min(initial=0) - 1)
-    np.minimum.at(first, place, day)
-    np.maximum.at(last, place, day)
+    site, day = selling["site"].to_numpy(), selling["day"].to_numpy()
+    first, last = np.full(sites, day.max(initial=0) + 1), np.full(sites, day.min(initial=0) - 1)
+    np.minimum.at(first, site, day)
+    np.maximum.at(last, site, day)
 
     def within(weeks: int) -> tuple[Floats, Floats]:
         start = np.maximum(first, last - 7 * weeks + 1)
-        recent = day >= start[place]
-        sold = np.bincount(place[recent] * 7 + weekday_of(day[recent]), minlength=7 * places).reshape(places, 7)
+        recent = day >= start[site]
+        sold = np.bincount(site[recent] * 7 + weekday_of(day[recent]), minlength=7 * sites).reshape(sites, 7)
         wait = (np.arange(7) - weekday_of(start)[:, None]) % 7
         seen = np.maximum(((last - start)[:, None] - wait) // 7 + 1, 0)
         return sold.astype(np.float64), seen.astype(np.float64)
@@ -47,32 +47,32 @@ def closed_weekdays(activity: pl.DataFrame, places: int) -> Flags:
 
 
 def _silences(slots: pl.DataFrame) -> pl.DataFrame:
-    """Runs of slots with no sales that chance doesn't explain: their `place`, and the `day` before and after.
+    """Runs of slots with no sales that chance doesn't explain: their `site`, and the `day` before and after.
 
-    A slot is an open day or a period. `slots` is sorted, and gives each place's `end` slot and its `end_day`.
+    A slot is an open day or a period. `slots` is sorted, and gives each site's `end` slot and its `end_day`.
     """
-    slot, units = pl.col("slot"), pl.col("units").median().over("place")
-    active = slots.with_columns(next_line=slot.shift(-1).over("place")).filter(pl.col("selling") > 0)
+    slot, units = pl.col("slot"), pl.col("units").median().over("site")
+    active = slots.with_columns(next_line=slot.shift(-1).over("site")).filter(pl.col("selling") > 0)
     active = active.with_columns(
-        length=slot.shift(-1).over("place").fill_null(pl.col("end") + 1) - slot - 1,
-        until=pl.col("day").shift(-1).over("place").fill_null(pl.col("end_day") + 1),
+        length=slot.shift(-1).over("site").fill_null(pl.col("end") + 1) - slot - 1,
+        until=pl.col("day").shift(-1).over("site").fill_null(pl.col("end_day") + 1),
     )
-    length, count, lines = pl.col("length"), pl.len().over("place"), pl.col("selling").median().over("place")
-    quiet = length.sum().over("place") - length
+    length, count, lines = pl.col("length"), pl.len().over("site"), pl.col("selling").median().over("site")
+    quiet = length.sum().over("site") - length
     # The more a location sells, the less likely it is to sell nothing, even if it never has yet.
     unlikely = count * ((quiet + 1 / (1 + units)) / (quiet + count + 1)) ** length < _OUTAGE_CHANCE
     unlikely &= count >= _FEWEST_SLOTS
-    busy = (lines >= _BUSY) & (length.median().over("place") == 0)
+    busy = (lines >= _BUSY) & (length.median().over("site") == 0)
     # Lines of 0 are believed, unless several things that sell well all stop at once.
     says_zero = (pl.col("next_line") <= slot + length).fill_null(False)
     believed = says_zero & ((lines < 2) | (units < _BUSY))
-    return active.filter((length > 0) & (unlikely | busy) & ~believed).select("place", "day", "until")
+    return active.filter((length > 0) & (unlikely | busy) & ~believed).select("site", "day", "until")
 
 
 def _lost_days(activity: pl.DataFrame, open_weekdays: Flags, period: str, end_day: int) -> pl.DataFrame:
-    """The `place`, first `day` and the day after (`until`) of each outage, seen by day and by whole period."""
-    place, day = activity["place"].to_numpy(), activity["day"].to_numpy()
-    is_open = open_weekdays[place]
+    """The `site`, first `day` and the day after (`until`) of each outage, seen by day and by whole period."""
+    site, day = activity["site"].to_numpy(), activity["day"].to_numpy()
+    is_open = open_weekdays[site]
     by_day = activity.with_columns(
         slot=open_days_before(day, is_open),
         end=open_days_before(np.full_like(day, end_day + 1), is_open) - 1,
@@ -81,7 +81,7 @@ def _lost_days(activity: pl.DataFrame, open_weekdays: Flags, period: str, end_da
     by_day = _silences(by_day).with_columns(pl.col("day") + 1)
     if period == "day":
         return by_day
-    slots = activity.with_columns(slot=period_number(day, period)).group_by("place", "slot", maintain_order=True)
+    slots = activity.with_columns(slot=period_number(day, period)).group_by("site", "slot", maintain_order=True)
     end = int(period_number(np.array([end_day]), period)[0])
     periods = slots.agg(pl.col("selling", "units").sum(), days=pl.len())
     periods = periods.with_columns(day="slot", end=pl.lit(end, pl.Int64), end_day=pl.lit(end, pl.Int64))
@@ -90,38 +90,38 @@ def _lost_days(activity: pl.DataFrame, open_weekdays: Flags, period: str, end_da
         day=first_day(whole["day"].to_numpy() + 1, period), until=first_day(whole["until"].to_numpy(), period)
     )
     # Totals that are dated once a period have no days to miss.
-    is_daily = periods.filter(pl.col("days").median().over("place") > 1)["place"]
-    return pl.concat([by_day.filter(pl.col("place").is_in(is_daily.implode())), whole])
+    is_daily = periods.filter(pl.col("days").median().over("site") > 1)["site"]
+    return pl.concat([by_day.filter(pl.col("site").is_in(is_daily.implode())), whole])
 
 
 def outages(activity: pl.DataFrame, open_weekdays: Flags, period: str, numbers: Ints) -> Flags:
-    """By place, and for the periods of these ascending numbers: too much of it was lost to count."""
+    """By site, and for the periods of these ascending numbers: too much of it was lost to count."""
     starts, stops = first_day(numbers, period), first_day(numbers + 1, period)
     lost = _lost_days(activity.filter(pl.col("day") < stops[-1]), open_weekdays, period, int(stops[-1]) - 1)
-    place, day, until = (lost[name].to_numpy().astype(np.int64) for name in ("place", "day", "until"))
+    site, day, until = (lost[name].to_numpy().astype(np.int64) for name in ("site", "day", "until"))
     first = np.searchsorted(stops, day, "right")
     gap, step = spread_out(np.maximum(np.searchsorted(starts, until) - first, 0))
-    at, is_open = first[gap] + step, open_weekdays[place[gap]]
+    at, is_open = first[gap] + step, open_weekdays[site[gap]]
 
     def open_days(start: Ints, stop: Ints) -> Ints:
         return open_days_before(stop, is_open) - open_days_before(start, is_open)
 
     shut = open_days(np.maximum(day[gap], starts[at]), np.minimum(until[gap], stops[at]))
     shares = np.zeros((len(open_weekdays), len(numbers)))
-    np.add.at(shares, (place[gap], at), shut / np.maximum(open_days(starts[at], stops[at]), 1))
+    np.add.at(shares, (site[gap], at), shut / np.maximum(open_days(starts[at], stops[at]), 1))
     return shares > _MOST_SHUT - 1e-9
 
 
 def late_starts(activity: pl.DataFrame, open_weekdays: Flags, period: str, numbers: Ints) -> Flags:
-    """As `outages`: the place's first period, if its lines are by the day and begin part of the way in."""
+    """As `outages`: the site's first period, if its lines are by the day and begin part of the way in."""
     counted = activity.with_columns(number=period_number(activity["day"].to_numpy(), period))
-    firsts = counted.group_by("place").agg(pl.col("day", "number").min(), often=pl.len() / pl.col("number").n_unique())
-    place, day, number = (firsts[name].to_numpy().astype(np.int64) for name in ("place", "day", "number"))
+    firsts = counted.group_by("site").agg(pl.col("day", "number").min(), often=pl.len() / pl.col("number").n_unique())
+    site, day, number = (firsts[name].to_numpy().astype(np.int64) for name in ("site", "day", "number"))
     start, reached, stop = (
-        open_days_before(each, open_weekdays[place])
+        open_days_before(each, open_weekdays[site])
         for each in (first_day(number, period), day, first_day(number + 1, period))
     )
     is_late = (reached - start > MOST_MISSING * (stop - start)) & (firsts["often"].to_numpy() >= 1.5)
     late = np.zeros((len(open_weekdays), len(numbers)), dtype=bool)
-    late[place[is_late]] = numbers == number[is_late, None]
+    late[site[is_late]] = numbers == number[is_late, None]
     return late

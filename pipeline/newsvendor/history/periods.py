@@ -1,6 +1,7 @@
 """Days, weeks and months, on days that are counted from 1970. Weeks start on Monday."""
 
 from datetime import date, timedelta
+from typing import NamedTuple
 
 import numpy as np
 
@@ -9,6 +10,14 @@ from newsvendor.arrays import Flags, Ints
 WEEKDAYS = ("Monday", "Tuesday", "Wednesday", "Thursday", "Friday", "Saturday", "Sunday")
 _EPOCH = date(1970, 1, 1)
 _EPOCH_WEEKDAY = 3
+
+
+class Timeline(NamedTuple):
+    """The periods that a run plans."""
+
+    period: str  # day, week or month
+    first_day: int  # counted from 1970
+    is_dated: bool = True  # false if no input gives a start, so that today's period stands in
 
 
 def as_date(day: int) -> date:

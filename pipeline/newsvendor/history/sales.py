@@ -21,13 +21,13 @@ _LAUNCH_CHANCE = 0.05  # of so many days with no line before a SKU's first, had 
 @dataclass(frozen=True)
 class Sales(RowArrays):
     owner: Ints  # the SKU's row
-    place: Ints  # its location, in the calendar
+    site: Ints  # its location, in the calendar
     units: Floats  # NaN where unknown
     sold_out: Flags
 
     @classmethod
-    def of(cls, lines: pl.DataFrame, places: Ints, calendar: Calendar, missing: str) -> Sales:
-        """One row for each OWNER of the lines. `places` is by OWNER."""
+    def of(cls, lines: pl.DataFrame, sites: Ints, calendar: Calendar, missing: str) -> Sales:
+        """One row for each OWNER of the lines. `sites` is by OWNER."""
         owners = lines[OWNER].to_numpy()
         has_lines = np.bincount(owners) > 0
         owner, rows = np.flatnonzero(has_lines), (np.cumsum(has_lines) - 1)[owners]
@@ -43,7 +43,7 @@ class Sales(RowArrays):
         first = np.full(len(owner), np.iinfo(np.int64).max)
         np.minimum.at(first, rows, numbers)
         known = calendar.numbers >= first[:, None] if missing == "zero" else summed(None) > 0
-        known &= calendar.trading[places[owner]]
+        known &= calendar.trading[sites[owner]]
         if calendar.findings.is_finer:
             partial = _launched_late(lines, calendar) & (known.sum(axis=1) > 1)
             known &= ~partial[:, None] | (calendar.numbers > first[:, None])
@@ -51,7 +51,7 @@ class Sales(RowArrays):
         units = np.where(known, np.maximum(summed(lines["quantity"].to_numpy()), 0), np.nan)
         sold_out = np.zeros(shape, dtype=bool)
         sold_out.ravel()[cells[lines["sold_out"].fill_null(False).to_numpy()]] = True
-        return cls(owner, places[owner], units, sold_out[:, :-1])
+        return cls(owner, sites[owner], units, sold_out[:, :-1])
 
     def in_periods(self, indexes: Ints) -> Sales:
         return replace(self, units=self.units[:, indexes], sold_out=self.sold_out[:, indexes])

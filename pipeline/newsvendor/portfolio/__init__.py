@@ -1,1 +1,1 @@
-"""Typed SKU rows: checked, joined to their other tables and grouped for the solvers."""
+"""The rows and lines that pass between the stages of a run, how they are validated, and how they are batched."""

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from newsvendor.arrays import Flags, Floats, Ints
+from newsvendor.arrays import Flags, Floats, Ints, spread_out
 from newsvendor.demand.assorted import Assorted
 from newsvendor.demand.base import Demand
 from newsvendor.demand.families.distribution_free import DistributionFree
@@ -16,18 +16,8 @@ from newsvendor.models.items import Balking, Items, OpeningStock, OrderRules, Pr
 from newsvendor.models.reservation_curves import CURVES
 from newsvendor.portfolio.columns import Columns
 from newsvendor.portfolio.demand_columns import demand_of
-from newsvendor.schemas.working_columns import (
-    BREAK_COST,
-    BREAK_QUANTITY,
-    BREAK_SALVAGE,
-    CARRY_COST,
-    CENSORED,
-    SHELF_PROBABILITY,
-    SHELF_QUANTITY,
-    SOLVED_AS,
-    SPARE_STOCK,
-)
-from newsvendor.side_tables.points import tabled
+from newsvendor.portfolio.lines import NetRequirement, PriceBreakLines, ShelfDemand
+from newsvendor.schemas.working_columns import CENSORED, SOLVED_AS
 
 RULES = ("min_order", "max_order", "min_fill_rate", "order_cost")
 STOCK = ("opening_stock", "opening_stock_std")
@@ -85,12 +75,12 @@ def items_of(columns: Columns, kinds: Kinds) -> Items:
         breaks=_breaks_of(columns) if kinds.first("price_breaks") else None,
         reservation=CURVES[curve](*of("reservation_shape")) if curve else None,
         window=PurchaseWindow(*of("purchase_window", "early_discount", "holding_cost")) if timed else None,
-        spare=columns.numbers(SPARE_STOCK) if kinds.first("cover") else None,
+        spare=columns.lines(NetRequirement).spare_stock if kinds.first("cover") else None,
     )
     if kinds.first("cover") and kinds.first(SOLVED_AS) == "distribution_free":
         derived = demand_of(columns, "covered", censored=False)
         items = replace(items, demand=DistributionFree(derived.mean, derived.std))
-    return _that_keep(items, columns) if kinds.first("shelf_life") else items
+    return _with_shelf_life(items, columns) if kinds.first("shelf_life") else items
 
 
 def _demand_of(columns: Columns, kinds: Kinds) -> Demand:
@@ -101,9 +91,9 @@ def _demand_of(columns: Columns, kinds: Kinds) -> Demand:
     return Assorted.of([demand_of(rows, name, False) for rows, name in zip(own_rows, names, strict=True)], family)
 
 
-def _that_keep(items: Items, columns: Columns) -> Items:
+def _with_shelf_life(items: Items, columns: Columns) -> Items:
     """A leftover that sells later saves its cost, less what it costs to hold. One that expires is only salvaged."""
-    carry_cost, worth = columns.numbers(CARRY_COST), items.price + items.shortage_penalty
+    carry_cost, worth = columns.lines(NetRequirement).carry_cost, items.price + items.shortage_penalty
 
     def values(unit_cost: Floats, salvage: Floats) -> tuple[Floats, Floats]:
         saved = np.minimum(unit_cost.T / items.good_share, worth)
@@ -112,11 +102,13 @@ def _that_keep(items: Items, columns: Columns) -> Items:
     breaks, (carried, loss) = items.breaks, values(items.unit_cost, items.salvage)
     if breaks is not None:
         breaks = PriceBreaks(breaks.min_quantity, breaks.unit_cost, *values(breaks.unit_cost, breaks.salvage))
-    expiry = WriteDown(tabled(columns.lists(SHELF_QUANTITY, SHELF_PROBABILITY)), loss)
+    expiry = WriteDown(columns.lines(ShelfDemand).as_demand(), loss)
     return replace(items, salvage=carried, breaks=breaks, expiry=expiry)
 
 
 def _breaks_of(columns: Columns) -> PriceBreaks:
-    salvage = columns.padded(BREAK_SALVAGE, np.nan)
-    salvage = np.where(np.isnan(salvage), columns.numbers("salvage")[:, None], salvage)
-    return PriceBreaks(columns.padded(BREAK_QUANTITY, np.inf), columns.padded(BREAK_COST, 0), salvage)
+    lines, own_salvage = columns.lines(PriceBreakLines), columns.numbers("salvage")
+    quantity, cost, salvage = np.full((3, len(own_salvage), lines.counts.max()), [[[np.inf]], [[0.0]], [[np.nan]]])
+    cells = lines.owner, spread_out(lines.counts)[1]
+    quantity[cells], cost[cells], salvage[cells] = lines.min_quantity, lines.unit_cost, lines.salvage
+    return PriceBreaks(quantity, cost, np.where(np.isnan(salvage), own_salvage[:, None], salvage))

@@ -15,20 +15,12 @@ from newsvendor.demand.registry import FAMILIES
 from newsvendor.models.items import Items
 from newsvendor.portfolio.batch_items import RULES, STOCK, Kinds, Traits, items_of
 from newsvendor.portfolio.columns import Columns
+from newsvendor.portfolio.lines import CoverDemand, NetRequirement, PriceBreakLines, ShelfDemand, SkuLines
+from newsvendor.portfolio.portfolio import Portfolio
 from newsvendor.schemas import sku_terms as terms
 from newsvendor.schemas.checking import is_blank
-from newsvendor.schemas.cross_table_rules import HAS_BREAKS
 from newsvendor.schemas.sku_terms import value
-from newsvendor.schemas.working_columns import (
-    BREAK_QUANTITY,
-    CENSORED,
-    COVER_QUANTITY,
-    COVER_STOCK,
-    NO_DELIVERY,
-    REPORTED_AS,
-    SHELF_QUANTITY,
-    SOLVED_AS,
-)
+from newsvendor.schemas.working_columns import CENSORED, REPORTED_AS, SOLVED_AS
 
 # Small enough for the working arrays to stay in cache, and large enough that threads seldom wait for each other.
 BLOCK_ROWS = 32_768
@@ -42,11 +34,8 @@ _TRAITS: dict[str, tuple[pl.Expr, tuple[str, ...]]] = {
     "balking": (terms.BALKING, ("balk_sale_rate",)),
     "yield": (terms.RANDOM_YIELD, ("yield_rate",)),
     "opening_stock": (terms.OPENING_STOCK, STOCK),
-    "price_breaks": (HAS_BREAKS, (BREAK_QUANTITY,)),
     "reservation": (pl.col("reservation_curve"), ("reservation_curve",)),
     "purchase_timing": (terms.PURCHASE_TIMING, ("purchase_window",)),
-    "cover": (pl.col(COVER_QUANTITY).is_not_null(), (COVER_QUANTITY,)),
-    "shelf_life": (pl.col(SHELF_QUANTITY).is_not_null(), (SHELF_QUANTITY,)),
     "noise": (
         pl.when(terms.STOCK_STD > 0).then(
             pl.when(_ORDINARY_SHAPE).then(pl.lit("normal")).otherwise(value("opening_stock_distribution"))
@@ -58,6 +47,12 @@ _TRAITS: dict[str, tuple[pl.Expr, tuple[str, ...]]] = {
         pl.any_horizontal(pl.col("max_order").is_not_null(), *(pl.col(name).fill_null(0) > 0 for name in RULES)),
         RULES,
     ),
+}
+# The traits that a row has if it has lines of some kind.
+_LINE_TRAITS: dict[str, type[SkuLines]] = {
+    "price_breaks": PriceBreakLines,
+    "cover": CoverDemand,
+    "shelf_life": ShelfDemand,
 }
 _FEATURES = (
     "balking",
@@ -92,14 +87,15 @@ class Batch:
         return self.distributions.names == ["distribution_free"]
 
 
-def batches_of(rows: pl.DataFrame) -> list[Batch]:
-    """`rows` have been through `describe_demand` and break no rule."""
-    if rows.is_empty():
+def batches_of(portfolio: Portfolio) -> list[Batch]:
+    """Return the batches of a portfolio that has been through `describe_demand` and breaks no rule."""
+    if portfolio.rows.is_empty():
         return []
-    rows = _as_one_order(rows)
+    rows = _as_one_order(portfolio)
     live = {name: trait for name, (trait, on) in _TRAITS.items() if not all(is_blank(rows, each) for each in on)}
+    live |= {name: portfolio.has(kind) for name, kind in _LINE_TRAITS.items() if kind.table in portfolio.tables}
     traits = rows.select(REPORTED_AS, SOLVED_AS, CENSORED, **live)
-    columns = Columns(rows)
+    columns = Columns(portfolio.with_rows(rows))
     if all(column.eq_missing(column[:1]).all() for column in traits):
         return _in_blocks(columns, Kinds([traits.row(0, named=True)], np.broadcast_to(0, rows.height)))
     found = traits.with_row_index("member").group_by(traits.columns, maintain_order=True).agg("member")
@@ -131,14 +127,18 @@ def _merged(columns: Columns, kinds: list[tuple[Traits, Ints]]) -> list[Batch]:
     return _in_blocks(columns.at(places[order]), Kinds(list(traits), kind[order]))
 
 
-def _as_one_order(rows: pl.DataFrame) -> pl.DataFrame:
-    """With what `with_covers` derived in place of the columns that it stands for."""
-    if not is_blank(rows, COVER_STOCK):
-        rows = rows.with_columns(opening_stock=pl.coalesce(COVER_STOCK, "opening_stock"))
-    if is_blank(rows, COVER_QUANTITY):
+def _as_one_order(portfolio: Portfolio) -> pl.DataFrame:
+    """Return the rows, with their net requirement in place of the columns that it stands for."""
+    rows, requirement, cover = portfolio.rows, portfolio.by_row(NetRequirement), portfolio.get(CoverDemand)
+    if requirement is None:
         return rows
-    covered, delivered = pl.col(COVER_QUANTITY).is_not_null(), ~pl.col(NO_DELIVERY).fill_null(False)
-    is_bound = (pl.col(SOLVED_AS) == "distribution_free") & (pl.col(COVER_QUANTITY).list.last() > 0)
+    stock = pl.lit(pl.Series(requirement.cover_stock, nan_to_null=True))
+    rows = rows.with_columns(opening_stock=pl.coalesce(stock, "opening_stock"))
+    if cover is None:
+        return rows
+    covered, delivered = portfolio.has(CoverDemand), pl.lit(pl.Series(~requirement.no_delivery))
+    has_demand = pl.Series(np.bincount(cover.owner, cover.quantity > 0, rows.height) > 0)
+    is_bound = (pl.col(SOLVED_AS) == "distribution_free") & has_demand
     return rows.with_columns(
         pl.when(covered & ~is_bound)
         .then(pl.lit("covered", rows.schema[SOLVED_AS]))

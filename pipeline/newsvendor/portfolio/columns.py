@@ -1,4 +1,4 @@
-"""Some rows of a frame, read as NumPy arrays."""
+"""Reads some rows of a portfolio as NumPy arrays."""
 
 from __future__ import annotations
 
@@ -7,9 +7,9 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 import polars as pl
 
-from newsvendor.arrays import Floats, Ints, spread_out
+from newsvendor.arrays import Floats, Ints
+from newsvendor.portfolio.portfolio import Lines, Portfolio
 from newsvendor.schemas.inputs import SKUS
-from newsvendor.side_tables.points import flat
 
 
 def numbers(frame: pl.DataFrame, name: str, blank: float = np.nan) -> Floats:
@@ -23,12 +23,11 @@ def numbers(frame: pl.DataFrame, name: str, blank: float = np.nan) -> Floats:
 
 @dataclass(frozen=True)
 class Columns:
-    """A portfolio has dozens of groups, so each column leaves polars once and is shared among them."""
+    """A portfolio has dozens of batches, so each column leaves polars once and is shared among them."""
 
-    frame: pl.DataFrame
+    portfolio: Portfolio
     rows: Ints | None = None  # None for all
     _read: dict[tuple[str, float], Floats] = field(default_factory=dict)
-    _flat: dict[str, tuple[Floats, Ints, Ints]] = field(default_factory=dict)
 
     def at(self, rows: Ints) -> Columns:
         """These of its rows."""
@@ -36,20 +35,12 @@ class Columns:
 
     def numbers(self, name: str, blank: float = 0.0) -> Floats:
         if (name, blank) not in self._read:
-            self._read[name, blank] = numbers(self.frame, name, blank)
+            self._read[name, blank] = numbers(self.portfolio.rows, name, blank)
         values = self._read[name, blank]
         return values if self.rows is None else values[self.rows]
 
-    def padded(self, name: str, padding: float) -> Floats:
-        """A column of lists as a matrix that is as wide as the longest of these rows."""
-        if name not in self._flat:
-            counts = self.frame[name].list.len().fill_null(0).to_numpy().astype(np.int64)
-            self._flat[name] = flat(self.frame[name]), np.cumsum(counts) - counts, counts
-        values, starts, counts = self._flat[name]
-        starts, counts = (starts, counts) if self.rows is None else (starts[self.rows], counts[self.rows])
-        matrix, (rows, places) = np.full((len(counts), counts.max()), padding, dtype=np.float64), spread_out(counts)
-        matrix[rows, places] = values[starts[rows] + places]
-        return matrix
-
-    def lists(self, *names: str) -> pl.DataFrame:
-        return pl.DataFrame([self.frame[name] if self.rows is None else self.frame[name][self.rows] for name in names])
+    def lines(self, kind: type[Lines]) -> Lines:
+        """Return these rows' lines of a kind that the portfolio has."""
+        lines = self.portfolio.get(kind)
+        assert lines is not None
+        return lines if self.rows is None else lines.of_rows(self.rows)

@@ -1,4 +1,4 @@
-"""Settles each row's demand family and moments, and builds the demand of a group of rows."""
+"""Settles each row's demand family and moments, and builds the demand of a batch of rows."""
 
 import math
 
@@ -11,25 +11,15 @@ from newsvendor.demand.censored import Censored
 from newsvendor.demand.certain import Certain
 from newsvendor.demand.registry import FAMILIES, MOST_NEGATIVE_WEIGHT
 from newsvendor.portfolio.columns import Columns
+from newsvendor.portfolio.lines import CoverDemand, DemandForecast, DemandPoints
+from newsvendor.portfolio.portfolio import Portfolio
 from newsvendor.schemas import sku_terms as terms
 from newsvendor.schemas.checking import is_blank
 from newsvendor.schemas.sku_terms import named
-from newsvendor.schemas.working_columns import (
-    CENSORED,
-    COVER_PROBABILITY,
-    COVER_QUANTITY,
-    MEAN,
-    OUTLOOK,
-    POINT_PROBABILITY,
-    POINT_QUANTITY,
-    REPORTED_AS,
-    SOLVED_AS,
-    SOURCE,
-    STD,
-)
-from newsvendor.side_tables import points
-from newsvendor.side_tables.points import POINT_FAMILIES
+from newsvendor.schemas.working_columns import CENSORED, MEAN, REPORTED_AS, SOLVED_AS, SOURCE, STD
 
+# What `policies` calls the distribution of each source.
+POINT_FAMILIES = {"demand_tables": "tabled", "forecasts": "forecast", "history": "empirical"}
 _SOURCES = {family: source for source, family in POINT_FAMILIES.items()}
 _NAMES = pl.Enum([*FAMILIES, *_SOURCES, "certain", "covered"])
 _SYMMETRIC = [name for name, family in FAMILIES.items() if family.can_be_negative]
@@ -44,28 +34,32 @@ def _name(family: str) -> pl.Expr:
     return pl.lit(family, _NAMES)
 
 
-def describe_demand(rows: pl.DataFrame) -> pl.DataFrame:
+def takes_named_shape(portfolio: Portfolio) -> pl.Expr:
+    """Return where `distribution` counts. Over a cover, the periods of a forecast keep their own shapes."""
+    return ~portfolio.has(DemandForecast) | ~terms.HAS_COVER | named("distribution_free")
+
+
+def describe_demand(portfolio: Portfolio) -> Portfolio:
     """Adds REPORTED_AS, SOLVED_AS, MEAN, STD and CENSORED. On a row that breaks a rule they mean nothing."""
-    mean, std = pl.col("demand_mean"), pl.col("demand_std").fill_null(0)
+    rows, mean, std = portfolio.rows, pl.col("demand_mean"), pl.col("demand_std").fill_null(0)
     name = pl.when(std <= mean / 2).then(_name("normal")).otherwise(_name("gamma"))
-    if POINT_QUANTITY in rows:
+    if DemandPoints.table in portfolio.tables:
         own_shape = pl.col(SOURCE).replace_strict(POINT_FAMILIES, default=None).cast(_NAMES)
-        name = pl.coalesce(pl.when(~terms.PURCHASE_TIMING & pl.col(POINT_QUANTITY).is_not_null()).then(own_shape), name)
+        name = pl.coalesce(pl.when(~terms.PURCHASE_TIMING & portfolio.has(DemandPoints)).then(own_shape), name)
     if not is_blank(rows, "distribution"):
         given = rows["distribution"]
         if given.eq_missing(given[:1]).all():
             # Held as one value, the rules compare it once rather than for every row.
             rows = rows.with_columns(distribution=pl.lit(given[0]))
         chosen = pl.col("distribution").cast(_NAMES, strict=False)
-        if OUTLOOK in rows:
-            # Periods that differ keep their own shapes.
-            chosen = pl.when(pl.col(OUTLOOK).is_null() | ~terms.HAS_COVER | named("distribution_free")).then(chosen)
+        if DemandForecast.table in portfolio.tables:
+            chosen = pl.when(takes_named_shape(portfolio)).then(chosen)
         name = pl.coalesce(chosen, name)
     rows = rows.with_columns(name.alias(REPORTED_AS))
 
     present = set(rows[REPORTED_AS].unique())
     if "triangular" in present and SOURCE in rows:
-        rows = points.with_fitted_range(rows)
+        rows = _with_fitted_range(rows)
     low, high = pl.col("demand_min").fill_null(0), pl.col("demand_max")
     # So thin a slice of a normal is uniform, and the normal's formulas have no digits left for it.
     sliver = _is("truncated_normal") & (high - low < 1e-5 * std) if "truncated_normal" in present else pl.lit(False)
@@ -98,7 +92,26 @@ def describe_demand(rows: pl.DataFrame) -> pl.DataFrame:
     )
     rows = rows.with_columns(family.alias(SOLVED_AS))
     reported = pl.when(pl.col(SOLVED_AS) == _name("poisson")).then(pl.col(SOLVED_AS)).otherwise(pl.col(REPORTED_AS))
-    return rows.with_columns(reported.alias(REPORTED_AS), pl.Series(CENSORED, _too_negative(rows, present)))
+    censored = pl.Series(CENSORED, _too_negative(rows, present))
+    return portfolio.with_rows(rows.with_columns(reported.alias(REPORTED_AS), censored))
+
+
+def _with_fitted_range(rows: pl.DataFrame) -> pl.DataFrame:
+    """A triangular family is set by its range. This one has the source's mean, and its std if a triangle can."""
+    fitted = named("triangular") & pl.col(SOURCE).is_not_null()
+    mean, half_width = pl.col("demand_mean"), pl.col("demand_std") * 6**0.5
+    # A triangle that would reach below zero starts there instead, and least_weights left.
+    lean = (half_width**2 - 0.75 * mean**2).sqrt().clip(upper_bound=1.5 * mean)
+    symmetric = half_width <= mean
+    corners = {
+        "demand_min": (mean - half_width, pl.lit(0.0)),
+        "demand_mode": (mean, 1.5 * mean - lean),
+        "demand_max": (mean + half_width, 1.5 * mean + lean),
+    }
+    return rows.with_columns(
+        pl.when(~fitted).then(name).when(symmetric).then(even).otherwise(leaning).alias(name)
+        for name, (even, leaning) in corners.items()
+    )
 
 
 def _too_negative(rows: pl.DataFrame, present: set[str]) -> Flags:
@@ -109,7 +122,9 @@ def _too_negative(rows: pl.DataFrame, present: set[str]) -> Flags:
         if wide.any():
             places = wide.arg_true().to_numpy().astype(np.int64)
             with np.errstate(all="ignore"):
-                flags[places] = _symmetric(Columns(rows, places), family).negative_weight() > MOST_NEGATIVE_WEIGHT
+                flags[places] = (
+                    _symmetric(Columns(Portfolio(rows), places), family).negative_weight() > MOST_NEGATIVE_WEIGHT
+                )
     return flags
 
 
@@ -132,7 +147,7 @@ def demand_of(columns: Columns, family: str, censored: bool) -> Demand:
     if family == "certain":
         return Certain.of(columns.numbers(MEAN))
     if family == "covered":
-        return points.tabled(columns.lists(COVER_QUANTITY, COVER_PROBABILITY))
+        return columns.lines(CoverDemand).as_demand()
     if family in _SOURCES:
-        return points.as_demand(columns.lists(POINT_QUANTITY, POINT_PROBABILITY), _SOURCES[family])
+        return columns.lines(DemandPoints).as_demand(_SOURCES[family])
     return Censored.of(_symmetric(columns, family)) if censored else _parametric(columns, family)

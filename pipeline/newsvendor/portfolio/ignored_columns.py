@@ -5,11 +5,13 @@ from collections.abc import Mapping
 import polars as pl
 
 from newsvendor.demand.registry import families_that_read
+from newsvendor.portfolio.demand_columns import takes_named_shape
+from newsvendor.portfolio.portfolio import Portfolio
 from newsvendor.schemas import sku_terms as terms
 from newsvendor.schemas.checking import is_blank
 from newsvendor.schemas.inputs import SKUS
 from newsvendor.schemas.sku_terms import named, value
-from newsvendor.schemas.working_columns import OUTLOOK
+from newsvendor.schemas.working_columns import SOURCE
 
 _STOCK_SHAPE_COUNTS = (terms.STOCK_STD > 0) & (
     (value("opening_stock_distribution") == "exponential") | ~(terms.RANDOM_YIELD | named("distribution_free"))
@@ -31,13 +33,12 @@ _COUNTS_WHEN = {
 }
 
 
-def ignored_columns(rows: pl.DataFrame, defaults: Mapping[str, object], sourced: pl.Expr) -> pl.Series:
+def ignored_columns(portfolio: Portfolio, defaults: Mapping[str, object]) -> pl.Series:
     """Their names, with commas; null for none. A default, ours or the settings', doesn't count as filled."""
-    counts_when = dict(_COUNTS_WHEN)
+    rows, counts_when = portfolio.rows, dict(_COUNTS_WHEN)
     if not is_blank(rows, "demand_min"):
-        counts_when["demand_mean"] = ~terms.SET_BY_RANGE | sourced
-    if OUTLOOK in rows:
-        counts_when["distribution"] = pl.col(OUTLOOK).is_null() | ~terms.HAS_COVER | named("distribution_free")
+        counts_when["demand_mean"] = ~terms.SET_BY_RANGE | (terms.filled(SOURCE) if SOURCE in rows else False)
+    counts_when["distribution"] = takes_named_shape(portfolio)
     names = []
     for name, counts in counts_when.items():
         if not is_blank(rows, name):

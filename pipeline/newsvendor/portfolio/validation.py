@@ -1,32 +1,38 @@
-"""Parts good SKU rows from bad ones."""
+"""The validate step: separates the good rows of a portfolio from the bad ones."""
 
 import numpy as np
 import polars as pl
 
-from newsvendor.cover.schedule import day_of, deliveries
-from newsvendor.portfolio.covers import with_covers
 from newsvendor.portfolio.demand_columns import describe_demand
+from newsvendor.portfolio.portfolio import Portfolio
+from newsvendor.portfolio.schedule import day_of, deliveries
 from newsvendor.schemas.checking import INDEX, broken_rules, is_blank
-from newsvendor.schemas.cross_table_rules import forecast_too_short, rules_for
+from newsvendor.schemas.cross_table_rules import LINE_SUMMARIES, forecast_too_short, rules_for
 from newsvendor.schemas.inputs import SKUS
 from newsvendor.schemas.table import KEY
-from newsvendor.schemas.working_columns import FORECAST_PERIODS, POSITION, REPEAT, ROW, warning
+from newsvendor.schemas.working_columns import FORECAST_PERIODS, OWNER, POSITION, REPEAT, ROW, warning
 from newsvendor.size_limits import MAX_MAGNITUDE
 
 
-def validated(rows: pl.DataFrame) -> tuple[pl.DataFrame, pl.DataFrame]:
-    """The good rows with their demand and their covers described, and `refusals` for the others."""
-    rows = describe_demand(_without_negative_stock(rows))
-    rows, refused = refusals(rows, broken_rules(rows, SKUS, rules_for(rows)))
-    if FORECAST_PERIODS in rows:
+def validate(portfolio: Portfolio, period: str) -> tuple[Portfolio, pl.DataFrame]:
+    """Return the good rows with their demand described, and the `refusals` of the others."""
+    portfolio = summarised = describe_demand(portfolio.with_rows(_without_negative_stock(portfolio.rows)))
+    for name in LINE_SUMMARIES.keys() & portfolio.tables.keys():
+        summarised = summarised.with_values(portfolio.tables[name].group_by(OWNER).agg(**LINE_SUMMARIES[name]))
+    portfolio, refused = refusals(portfolio, broken_rules(summarised.rows, SKUS, rules_for(summarised.rows, period)))
+    if FORECAST_PERIODS in (rows := portfolio.rows):
         # Only a valid row's cover can be worked out.
-        ends = deliveries(rows).select(pl.col("lead") + pl.min_horizontal("cover", rows["shelf_periods"])).to_series()
-        rule = forecast_too_short(pl.lit(ends), day_of(pl.col(FORECAST_PERIODS)))
+        ends = deliveries(rows, period).select(pl.col("lead") + pl.min_horizontal("cover", rows["shelf_periods"]))
+        rule = forecast_too_short(period, pl.lit(ends.to_series()), day_of(pl.col(FORECAST_PERIODS), period))
         broken = rows.select(pl.int_range(pl.len()).alias(INDEX), rules=pl.lit(rule.code), message=rule.message)
-        rows, short = refusals(rows, broken.filter(rows.select(rule.broken).to_series()))
+        portfolio, short = refusals(portfolio, broken.filter(rows.select(rule.broken).to_series()))
         refused = pl.concat([refused, short]).sort(POSITION)
-    with np.errstate(all="ignore"):  # the solver rejects a row whose figures are not finite
-        return with_covers(rows), refused
+    return portfolio, refused
+
+
+def validate_without_demand(portfolio: Portfolio, period: str) -> tuple[Portfolio, pl.DataFrame]:
+    """Validate rows for a backtest, in which demand differs from one period to the next."""
+    return validate(portfolio.with_rows(portfolio.rows.with_columns(demand_mean=0.0, demand_std=0.0)), period)
 
 
 def _without_negative_stock(rows: pl.DataFrame) -> pl.DataFrame:
@@ -40,12 +46,13 @@ def _without_negative_stock(rows: pl.DataFrame) -> pl.DataFrame:
     )
 
 
-def refusals(rows: pl.DataFrame, broken: pl.DataFrame) -> tuple[pl.DataFrame, pl.DataFrame]:
+def refusals(portfolio: Portfolio, broken: pl.DataFrame) -> tuple[Portfolio, pl.DataFrame]:
     """The rows that `broken` doesn't index; and POSITION, ROW, key, REPEAT, `rules` and `message` of those it does."""
+    rows = portfolio.rows
     repeat = pl.col(REPEAT) if REPEAT in rows else pl.lit(None, pl.Boolean).alias(REPEAT)
     refused = rows.select(POSITION, ROW, *KEY, repeat)[broken[INDEX]].with_columns(broken["rules"], broken["message"])
     if broken.is_empty():
-        return rows, refused
+        return portfolio, refused
     kept = np.ones(rows.height, dtype=bool)
     kept[broken[INDEX].to_numpy()] = False
-    return rows.filter(kept), refused
+    return portfolio.take(np.flatnonzero(kept)), refused

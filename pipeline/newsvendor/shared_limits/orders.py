@@ -11,9 +11,10 @@ from newsvendor.analysis.solution import Solution, SolvedBatch
 from newsvendor.arrays import Floats, Index, ignore_float_errors
 from newsvendor.models.items import Items
 from newsvendor.models.model import DECISION_COLUMNS, Decision, Model, Outcome
+from newsvendor.portfolio.lines import DemandFactors, DemandForecast, PeriodDemand, RecentSales, StockProjection
+from newsvendor.portfolio.portfolio import Portfolio
 from newsvendor.schemas.inputs import SKUS
-from newsvendor.schemas.working_columns import OUTLOOK, POSITION, WORKING_PREFIX
-from newsvendor.store.run_tables import DESCRIPTIVE_TABLES
+from newsvendor.schemas.working_columns import POSITION, WORKING_PREFIX
 
 GROUP = WORKING_PREFIX + "group"  # its place among the groups that have a limit
 DECISION = tuple(WORKING_PREFIX + name for name in DECISION_COLUMNS)
@@ -32,12 +33,10 @@ def _matrix(decision: Decision, outcome: Outcome) -> Floats:
     return np.array([*decision.to_columns().values(), outcome.spend, outcome.textbook_profit, outcome.profit])
 
 
-def for_solving(rows: pl.DataFrame) -> pl.DataFrame:
-    """Without the carried columns, and the lists that only describe a row."""
-    unused = {OUTLOOK, *(name for columns in DESCRIPTIVE_TABLES.values() for name in columns.values())}
-    return rows.select(
-        name for name in rows.columns if name in SKUS.dtypes or (name.startswith(WORKING_PREFIX) and name not in unused)
-    )
+def for_solving(portfolio: Portfolio) -> pl.DataFrame:
+    """Return the portfolio packed, without the carried columns and the lines that no solver reads."""
+    rows = portfolio.without(DemandForecast, PeriodDemand, StockProjection, RecentSales, DemandFactors).packed()
+    return rows.select(name for name in rows.columns if name in SKUS.dtypes or name.startswith(WORKING_PREFIX))
 
 
 def matrix_of(rows: pl.DataFrame) -> Floats:
@@ -82,4 +81,4 @@ def with_orders(solution: Solution, orders: pl.DataFrame) -> Solution:
         order = batch.order.overridden(is_given, given)
         return replace(batch, order=order, reported=batch.model.evaluate(batch.items, order, capped=True))
 
-    return Solution(solution.rows, [placed(batch) for batch in solution.batches])
+    return Solution(solution.portfolio, [placed(batch) for batch in solution.batches])

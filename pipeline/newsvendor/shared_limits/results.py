@@ -9,8 +9,9 @@ import polars as pl
 
 from newsvendor.analysis.solution import Solution
 from newsvendor.arrays import Floats, Ints, ignore_float_errors
+from newsvendor.portfolio.lines import NetRequirement
 from newsvendor.schemas.outputs import BUDGET_FRONTIER, BUDGET_RESULTS, LIMIT_RESULTS
-from newsvendor.schemas.working_columns import POSITION, RUNNING_OUT
+from newsvendor.schemas.working_columns import POSITION
 from newsvendor.shared_limits.choices import Choices
 from newsvendor.shared_limits.costly_groups import EMPTIES_SHELF, FORCED_LOSS
 from newsvendor.shared_limits.frontier import frontier_table, spending_levels
@@ -80,7 +81,8 @@ def solve_batch(solution: Solution, members: pl.DataFrame, groups: pl.DataFrame)
     }
     summed = problem.over_layers
     is_forced = terms.is_short(own_total) & (total > own_total) & (summed(problem.must_order(problem.menu.profit)) > 0)
-    running_out = solution.rows.get_column(RUNNING_OUT, default=pl.Series([False])).fill_null(False).to_numpy()
+    requirement = solution.portfolio.by_row(NetRequirement)
+    running_out = requirement.running_out if requirement else False
     figures = {
         FORCED_LOSS: np.where(is_forced & (summed(choices.own_reported) >= 0), -summed(best.reported), 0),
         EMPTIES_SHELF: is_dropped & (terms.fee > 0) & (summed(running_out * choices.own) > 0),

@@ -1,131 +1,136 @@
-"""Gives SKU rows the demand that their sales history shows."""
+"""Sees every line of a sales history once: settles its sign and its day, and draws up the calendar."""
+
+from dataclasses import replace
 
 import numpy as np
 import polars as pl
 
-from newsvendor.arrays import Flags, Floats, ratio
-from newsvendor.history import drivers
-from newsvendor.history.calendar import CHAIN, Calendar
-from newsvendor.history.empirical import Ranked
-from newsvendor.history.learnt.pace import PACES
-from newsvendor.history.sales import Sales
+from newsvendor.errors import InputError
+from newsvendor.history.activity import activity_of, summed_by
+from newsvendor.history.assumptions import calendar_notices
+from newsvendor.history.calendar import Calendar
+from newsvendor.history.periods import as_day, first_day, period_number
+from newsvendor.readers.tables import OpenTable
+from newsvendor.run_config import HistoryOverview, RunConfig
 from newsvendor.schemas.inputs import HISTORY
-from newsvendor.schemas.sku_terms import HAS_COVER
-from newsvendor.schemas.working_columns import (
-    FIRST_DAY,
-    OWNER,
-    RECEIPT,
-    RECENT_HIGH,
-    RECENT_LOW,
-    RECENT_PERIOD,
-    RECENT_QUANTITY,
-    RECENT_SOLD_OUT,
-    SOLD_OUT_ABOVE,
-    SPECIFIC,
-    STOPPED,
-    note,
-    problem,
-    warning,
-)
-from newsvendor.side_tables import lines as matching
-from newsvendor.side_tables import points
-from newsvendor.side_tables.drivers import given_drivers
-from newsvendor.side_tables.learnt_demand import Evidence, with_forecast_demand
-from newsvendor.side_tables.side_table import Context
+from newsvendor.schemas.working_columns import LINE_PROBLEM, RECEIPT
+from newsvendor.side_tables.drivers import DriverColumns
+from newsvendor.side_tables.line_meanings import LineMeanings
+from newsvendor.side_tables.side_table import LineReader
+from newsvendor.wording import count_of, listed, suggestion
 
-ENOUGH_PERIODS = 8
-_LIKE_PERIODS = 4  # that an order is compared with
+_QUANTITY, _DATE = pl.col("quantity"), pl.col("date")
+_MOST_RETURNS = 0.5  # of sales, in units
 
 
-def with_evidence(rows: pl.DataFrame, lines: pl.DataFrame, context: Context) -> tuple[pl.DataFrame, Evidence]:
-    """The rows, marked where they take their demand from history, and the sales and drivers of those."""
-    calendar = context.calendar
-    assert calendar is not None
-    rows, lines = points.claim(rows, lines, HISTORY)
-    if context.has_receipts:
-        lines = lines.with_columns(quantity=pl.when(pl.col(RECEIPT)).then(0.0).otherwise("quantity"))
-    places = np.full(rows.height, CHAIN)
-    located = lines[OWNER].filter(lines[SPECIFIC]).unique().to_numpy()
-    places[located] = calendar.places_of(rows["location"].gather(located))
-    sales = Sales.of(lines, places, calendar, context.settings.history.missing)
-    numbers = np.concatenate([calendar.numbers, context.first_number + np.arange(context.coming_periods)])
-    past = len(calendar.numbers)
-    if not (context.drivers and past):
-        values = np.empty((len(numbers), 0, len(sales.owner)))
-        return rows, Evidence(sales, values, values[past:] > 0)
-    given = given_drivers(rows, lines, sales.owner, numbers, context)
-    values = drivers.filled(given, context.drivers, past, PACES[calendar.period])
-    return rows, Evidence(sales, values, ~np.isnan(given[past:]))
+class HistoryReader(LineReader):
+    def __init__(self, config: RunConfig, table: OpenTable) -> None:
+        super().__init__(config, table)
+        self._settings = config.settings.history
+        self._meanings = LineMeanings(table.name, table.layout, self._settings)
+        self._drivers = DriverColumns(config, table)
+        self._activity = activity_of(HISTORY.empty())
+        self._lines = self._strays = self._unknown = 0
+        self._signs = np.zeros((2, 2))  # of lines that are not marked as returns: count and units, above and below 0
+        self._has_times = False
 
+    def kept(self, raw: pl.DataFrame) -> pl.DataFrame:
+        return self._meanings.kept(raw)
 
-def with_history(rows: pl.DataFrame, lines: pl.DataFrame, context: Context) -> pl.DataFrame:
-    (rows, evidence), calendar = with_evidence(rows, lines, context), context.calendar
-    assert calendar is not None
-    sales, is_learnt = evidence.sales, context.settings.history.method == "auto"
-    rows = matching.attach(rows, _described(rows, sales, calendar))
-    targets = calendar.first_open(context.first_number, sales.place)
-    if calendar.period == "day" and FIRST_DAY in rows:
-        has_cover = rows[sales.owner].select(HAS_COVER).to_series().to_numpy()
-        # A single period's order is for the next day on which its location is open.
-        rows = matching.attach(rows, pl.DataFrame({OWNER: sales.owner, FIRST_DAY: targets}).filter(~has_cover))
-    for target in np.unique(targets).tolist():
-        group = sales.take(np.flatnonzero(targets == target))
-        like = group.in_periods(calendar.like(target))
-        rows = matching.attach(rows, _doubts(group if is_learnt else like, like, calendar, is_learnt))
-        if not is_learnt:
-            rows = _with_recent_sales(rows, like, context.half_life)
-    return with_forecast_demand(rows, evidence, context) if context.lessons and len(sales.owner) else rows
+    def prepared(self, lines: pl.DataFrame, raw: pl.DataFrame) -> pl.DataFrame:
+        lines = self._signed(self._with_unknown_quantities(lines), self._meanings.are_returns(raw))
+        self._meanings.survey(raw, lines)
+        lines = self._drivers.added_to(lines, raw)
+        if self._settings.day_starts:
+            # Plain dates are already days of trading.
+            self._has_times |= lines.select((_DATE.dt.truncate("1d") != _DATE).any()).item()
+            hours, minutes = map(int, self._settings.day_starts.split(":"))
+            lines = lines.with_columns(_DATE - pl.duration(minutes=(60 * hours + minutes) * self._has_times))
+        self._lines += lines.height
+        self._activity = summed_by(pl.concat([self._activity, activity_of(lines)]), "location", "day")
+        return self.at_known_locations(lines)
 
+    def _with_unknown_quantities(self, lines: pl.DataFrame) -> pl.DataFrame:
+        """A line whose only fault is its quantity is rejected by itself, and leaves its period unknown."""
+        if not lines[LINE_PROBLEM].count():
+            return lines
+        excused = pl.col(LINE_PROBLEM).str.starts_with("quantity ").fill_null(False) & _DATE.is_not_null()
+        self._unknown += lines.select(excused.sum()).item()
+        return lines.with_columns(pl.when(~excused).then(pl.col("quantity", LINE_PROBLEM)))
 
-def _described(rows: pl.DataFrame, sales: Sales, calendar: Calendar) -> pl.DataFrame:
-    pace = PACES[calendar.period]
-    recent = sales.in_periods(np.arange(len(calendar.numbers))[-pace.trial :])
-    found = {
-        OWNER: sales.owner,
-        STOPPED: sales.have_stopped(pace.week),
-        note("fractional"): (rows["pack_size"].gather(sales.owner).fill_null(1) == 1)
-        & pl.Series(recent.have_fractions),
-    }
-    if not recent.units.size:
-        return pl.DataFrame(found)
-    starts = np.broadcast_to(calendar.starts[-pace.trial :].astype("M8[D]"), recent.units.shape)
-    lists = {RECENT_PERIOD: starts, RECENT_QUANTITY: recent.units, RECENT_SOLD_OUT: recent.sold_out}
-    return pl.DataFrame(found | {name: points.rows_as_lists(matrix) for name, matrix in lists.items()})
+    def _signed(self, lines: pl.DataFrame, are_returns: pl.Series) -> pl.DataFrame:
+        sold = -_QUANTITY if self._settings.negate else _QUANTITY
+        lines = lines.with_columns(quantity=pl.when(are_returns).then(-_QUANTITY.abs()).otherwise(sold))
+        plain = lines["quantity"].filter(~are_returns)
+        sides = plain.filter(plain > 0), plain.filter(plain < 0)
+        self._signs += np.array([[len(side), side.abs().sum()] for side in sides], dtype=np.float64)
+        if self._settings.negate:
+            return lines.with_columns(((_QUANTITY < 0) & ~pl.lit(are_returns)).fill_null(False).alias(RECEIPT))
+        return lines
 
+    def unknown(self, lines: pl.DataFrame) -> pl.DataFrame:
+        self._strays += lines.height  # a sales export always has SKUs that are no longer bought
+        return lines.clear()
 
-def _doubts(used: Sales, like: Sales, calendar: Calendar, is_learnt: bool) -> pl.DataFrame:
-    """What a row is rejected or warned for, given the periods that it rests on and those like the coming one."""
-    known, latest = used.periods_known, ~np.isnan(like.units)
-    latest &= latest[:, ::-1].cumsum(axis=1)[:, ::-1] <= _LIKE_PERIODS
-    comparable = latest.sum(axis=1) >= _LIKE_PERIODS - 1
-    kind = "day on the weekday to order for" if calendar.period == "day" and not is_learnt else calendar.period
-    message = f"history has no finished {kind} with a known quantity for this SKU. Fill in demand_mean and demand_std."
+    def _has_receipts(self) -> bool:
+        """Whether a ledger's positive lines are too many to be customers' returns. Raises if the sign is wrong."""
+        (lines, units), (return_lines, returned) = self._signs
+        name, negate = self.table.name, self._settings.negate
+        if negate and return_lines > 2 * lines:
+            raise InputError(f"[history] negate is set, but the quantities in {name} are mostly positive. Remove it.")
+        if negate is None and (return_lines > lines or returned > units):
+            raise InputError(
+                f"{name} has {returned:,.0f} units on negative lines against {units:,.0f} on positive ones, so demand "
+                "would net to next to nothing. If it is a stock ledger, where sales are negative, set negate = true "
+                "under [history]. If those lines really are returns, set negate = false."
+            )
+        if returned <= _MOST_RETURNS * units:
+            return False
+        if negate:
+            self.notices.append(
+                f"{name} has {returned:,.0f} units on positive lines, too many to be returns. They were taken for "
+                "deliveries and left out. Name any that are customers' returns under [history] returns."
+            )
+        elif negate is None:
+            self.notices.append(
+                f"{name} has {returned:,.0f} units on negative lines, which were netted off {units:,.0f} sold. "
+                "If it is a stock ledger, where sales are negative, set negate = true under [history]."
+            )
+        return bool(negate)
 
-    def highest(counted: Flags) -> Floats:
-        return np.asarray(np.max(used.units, axis=1, where=counted & ~np.isnan(used.units), initial=-np.inf))
+    def _before_the_start(self) -> pl.DataFrame:
+        start, period = self.config.settings.run.start, self._settings.period
+        if start is None:
+            return self._activity
+        if (self._activity["day"] >= as_day(start)).any():
+            self.notices.append(f"history has lines on or after the start, {start}. They were left out.")
+        return self._activity.filter(
+            pl.col("day") < first_day(period_number(np.array(as_day(start)), period), period).item()
+        )
 
-    sold_out_at = highest(used.sold_out)
-    found = {
-        OWNER: used.owner,
-        warning("short_history"): like.periods_known < ENOUGH_PERIODS,
-        SOLD_OUT_ABOVE: np.where(sold_out_at > highest(~used.sold_out), sold_out_at, np.inf),
-        RECENT_LOW: np.where(comparable, np.min(like.units, axis=1, where=latest, initial=np.inf), np.nan),
-        RECENT_HIGH: np.where(comparable, np.max(like.units, axis=1, where=latest, initial=0), np.nan),
-    }
-    return pl.DataFrame(found).with_columns(
-        pl.when(pl.Series(known == 0)).then(pl.lit(message)).alias(problem("no_history"))
-    )
-
-
-def _with_recent_sales(rows: pl.DataFrame, sales: Sales, half_life: float) -> pl.DataFrame:
-    if not sales.periods_known.any():
-        return rows
-    ranked = Ranked.of(sales.take(np.flatnonzero(sales.periods_known)))
-    rows = points.with_points(rows, ranked.points(half_life), HISTORY.name)
-    # A fitted family gets the sample's variance, with Bessel's correction for weighted periods.
-    weights = ranked.weights(half_life)
-    total, squares = weights.sum(axis=1) ** 2, (weights**2).sum(axis=1)
-    fitted = rows[ranked.owner].select(pl.col("distribution").is_not_null() | pl.col("purchase_window").is_not_null())
-    correction = np.where(fitted.to_series().to_numpy(), np.sqrt(ratio(total, total - squares, 1.0)), 1.0)
-    std = rows["demand_std"].to_numpy()[ranked.owner] * correction
-    return matching.attach(rows, pl.DataFrame({OWNER: ranked.owner, "demand_std": std}))
+    def finished(self) -> RunConfig:
+        has_receipts, by_location = self._has_receipts(), "location" in self.config.layout.given
+        if not self._lines:
+            self.notices.append("history has no lines to use. Export it again, and check any [history] exclude.")
+        elif self._strays == self._lines:
+            self.notices.append("No line of history matches a row of skus. Check that both have the same keys.")
+        elif self._strays:
+            self.notices.append(f"history has {count_of(self._strays, 'line')} for SKUs that are not in skus.")
+        if self._unknown:
+            self.notices.append(
+                f"history has {count_of(self._unknown, 'line')} with a quantity that can't be read. "
+                "Each leaves that SKU's period unknown, and is in the rejected table."
+            )
+        drivers = self._drivers.drivers(in_history=True)
+        if absent := [each.name for each in drivers if not (each.in_history or each.in_drivers)]:
+            raise InputError(
+                f"[history] drivers names {listed(absent)}, but neither {self.table.name} nor a drivers table has "
+                f"such a column.{suggestion(absent[0], self.table.layout.headers) or ' Add it, or take the name out.'}"
+            )
+        calendar = Calendar.of(self._before_the_start(), self._settings.period, self._settings.missing)
+        self.notices += [*self._meanings.notices(), *calendar_notices(calendar, by_location=by_location)]
+        absent = sorted(self.config.locations - set(calendar.locations))
+        if absent and self._lines and not self._activity["location"].has_nulls():
+            self.notices.append(f"history has no line at location {listed(absent)}, so nothing has sold there.")
+        history = HistoryOverview(calendar, self._strays < self._lines, has_receipts)
+        return replace(self.config, history=history, drivers=drivers)

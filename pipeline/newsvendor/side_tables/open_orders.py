@@ -3,17 +3,20 @@
 import polars as pl
 
 from newsvendor.history.periods import as_date
+from newsvendor.portfolio.lines import OpenOrders
+from newsvendor.portfolio.portfolio import Portfolio
 from newsvendor.readers.tables import OpenTable
+from newsvendor.run_config import RunConfig
 from newsvendor.schemas.inputs import OPEN_ORDERS
-from newsvendor.schemas.working_columns import LINE_PROBLEM, OPEN_DATE, OPEN_QUANTITY, OWNER, SPECIFIC, note, warning
-from newsvendor.side_tables import lines as matching
-from newsvendor.side_tables.side_table import Context, LineReader
+from newsvendor.schemas.working_columns import OWNER, SPECIFIC, note, warning
+from newsvendor.side_tables import matching
+from newsvendor.side_tables.side_table import LineReader
 from newsvendor.wording import count_of, listed
 
 
 class OpenOrderReader(LineReader):
-    def __init__(self, context: Context, table: OpenTable) -> None:
-        super().__init__(context, table)
+    def __init__(self, config: RunConfig, table: OpenTable) -> None:
+        super().__init__(config, table)
         self._strays = pl.Series("sku", [], pl.String)
 
     def prepared(self, lines: pl.DataFrame, raw: pl.DataFrame) -> pl.DataFrame:
@@ -23,24 +26,22 @@ class OpenOrderReader(LineReader):
         self._strays = pl.concat([self._strays, lines["sku"].drop_nulls()])
         return lines
 
-    def finished(self) -> Context:
+    def finished(self) -> RunConfig:
         if len(self._strays):
             self.notices.append(
                 f"open_orders has {count_of(len(self._strays), 'line')} for SKUs that are not in skus, which count for "
                 f"nothing: {listed(self._strays.unique(maintain_order=True).to_list(), 5)}. Correct their keys."
             )
-        return self.context
+        return self.config
 
 
-def with_open_orders(rows: pl.DataFrame, lines: pl.DataFrame, context: Context) -> pl.DataFrame:
-    lines, start = matching.owned(lines, matching.keys_of(rows)), as_date(context.first_day)
-    rows = matching.attach(rows, matching.line_problems(lines, OPEN_ORDERS.name, "bad_open_order"))
-    day = pl.col("date").dt.date()
-    lines = lines.filter(pl.col(LINE_PROBLEM).is_null(), pl.col("quantity") > 0).sort(OWNER, day, "quantity")
-    lists = lines.group_by(OWNER, maintain_order=True).agg(
-        pl.max_horizontal(day, pl.lit(start)).alias(OPEN_DATE),
-        pl.col("quantity").alias(OPEN_QUANTITY),
+def with_open_orders(portfolio: Portfolio, lines: pl.DataFrame, config: RunConfig) -> Portfolio:
+    portfolio, lines = matching.matched(portfolio, lines, OPEN_ORDERS)
+    day, start = pl.col("date").dt.date(), as_date(config.timeline.first_day)
+    lines = lines.filter(pl.col("quantity") > 0).sort(OWNER, day, "quantity")
+    flags = lines.group_by(OWNER).agg(
         (day < start).any().alias(warning("overdue_open_order")),
-        ((~pl.col(SPECIFIC)).any() & (len(context.locations) > 1)).alias(note("unplaced")),
+        ((~pl.col(SPECIFIC)).any() & (len(config.locations) > 1)).alias(note("unplaced")),
     )
-    return matching.attach(rows, lists)
+    orders = OpenOrders.from_table(lines.with_columns(date=pl.max_horizontal(day, pl.lit(start))))
+    return portfolio.with_values(flags).with_lines(orders)

@@ -2,33 +2,21 @@
 
 import polars as pl
 
+from newsvendor.portfolio.lines import PriceBreakLines
+from newsvendor.portfolio.portfolio import Portfolio
+from newsvendor.run_config import RunConfig
 from newsvendor.schemas.inputs import PRICE_BREAKS
-from newsvendor.schemas.working_columns import (
-    BREAK_COST,
-    BREAK_QUANTITY,
-    BREAK_SALVAGE,
-    LINE_PROBLEM,
-    OWNER,
-    ROW,
-)
-from newsvendor.side_tables import lines as matching
-from newsvendor.side_tables.side_table import Context
+from newsvendor.schemas.working_columns import OWNER, ROW
+from newsvendor.side_tables import matching
 
 
-def with_price_breaks(rows: pl.DataFrame, lines: pl.DataFrame, _context: Context) -> pl.DataFrame:
-    lines = matching.owned(lines, matching.keys_of(rows))
-    rows = matching.attach(rows, matching.line_problems(lines, "price_breaks", "bad_price_break"))
-    lines = matching.most_specific(lines.filter(pl.col(LINE_PROBLEM).is_null()), "min_quantity")
-    lines = lines.sort(OWNER, "min_quantity", ROW)
+def with_price_breaks(portfolio: Portfolio, lines: pl.DataFrame, _config: RunConfig) -> Portfolio:
+    portfolio, lines = matching.matched(portfolio, lines, PRICE_BREAKS)
+    lines = matching.most_specific(lines, "min_quantity").sort(OWNER, "min_quantity", ROW)
 
     # The rules are slow to apply, and breaks that only rise in quantity and fall in cost can't fail them.
     is_odd = (pl.col(OWNER).diff() == 0) & ((pl.col("min_quantity").diff() == 0) | (pl.col("unit_cost").diff() > 0))
     doubtful = lines.filter(pl.col(OWNER).is_in(pl.col(OWNER).filter(is_odd).implode()))
     for rule in PRICE_BREAKS.joint_rules:
-        rows = matching.attach(rows, matching.joint_problems(doubtful, rule))
-    lists = lines.group_by(OWNER, maintain_order=True).agg(
-        pl.col("min_quantity").alias(BREAK_QUANTITY),
-        pl.col("unit_cost").alias(BREAK_COST),
-        pl.col("salvage").alias(BREAK_SALVAGE),
-    )
-    return matching.attach(rows, lists)
+        portfolio = portfolio.with_values(matching.joint_problems(doubtful, rule))
+    return portfolio.with_lines(PriceBreakLines.from_table(lines))

@@ -24,7 +24,7 @@ class Scratch(ABC):
     def has(self, name: str) -> bool: ...
 
     def put_rows(self, name: str, rows: pl.DataFrame) -> None:
-        """Stores typed rows of `skus`, without the columns that are blank throughout."""
+        """Store typed rows of `skus` or a packed portfolio, without the columns that are blank throughout."""
         self.put(name, rows.drop(each for each in SKUS.dtypes if each in rows and is_blank(rows, each)))
 
     def get_rows(self, name: str) -> pl.DataFrame:

@@ -13,6 +13,7 @@ from newsvendor.analysis.solution import Solution
 from newsvendor.arrays import Flags, Floats, Index, Ints, ignore_float_errors, rows_where
 from newsvendor.models.registry import model_of
 from newsvendor.portfolio.batches import Batch, batches_of
+from newsvendor.portfolio.portfolio import Portfolio
 from newsvendor.schemas.checking import is_blank
 from newsvendor.schemas.working_columns import POSITION
 from newsvendor.shared_limits import orders
@@ -57,7 +58,7 @@ class Ledger:
         group = solution.rows["budget_group"].replace_strict(
             names, range(len(names)), default=None, return_dtype=pl.Int64
         )
-        rows = orders.for_solving(solution.rows).with_columns(
+        rows = orders.for_solving(solution.portfolio).with_columns(
             group.alias(GROUP), sku=None, location=None, budget_group=None
         )
         rows = orders.with_matrix(rows, orders.unbudgeted_matrix(solution)).filter(pl.col(GROUP).is_not_null())
@@ -73,7 +74,7 @@ class Ledger:
     def survey(self, prices: Floats, pins: pl.DataFrame, partition: int) -> Sums:
         """For each line of `prices`: FIGURES, then the spend and profit that bound every allowed order."""
         rows = self.rows(partition, np.fmax.reduce(prices))
-        batches, group = batches_of(rows), rows[GROUP].to_numpy()
+        batches, group = batches_of(Portfolio.unpacked(rows)), rows[GROUP].to_numpy()
         figures = []
         for line in prices:
             matrix, ceiling = _respond(rows, batches, line[group], pins)
@@ -85,7 +86,7 @@ class Ledger:
     def bracket(self, attempt: int, dear: Floats, cheap: Floats, pins: pl.DataFrame, partition: int) -> Sums:
         """Stores the orders at a price that fits and at one just too cheap. Sums what the latter adds to spend."""
         rows = self.rows(partition, dear)
-        batches, group = batches_of(rows), rows[GROUP].to_numpy()
+        batches, group = batches_of(Portfolio.unpacked(rows)), rows[GROUP].to_numpy()
         both = [_respond(rows, batches, prices[group], pins)[0] for prices in (dear, cheap)]
         stored = pl.concat([orders.with_matrix(rows.select(POSITION, GROUP), matrix) for matrix in both])
         self.scratch.put(entry(f"bracket{attempt}", partition), stored)

@@ -10,6 +10,7 @@ import polars as pl
 from newsvendor.arrays import Floats, Ints, ignore_float_errors, ratio
 from newsvendor.models.registry import model_of
 from newsvendor.portfolio.batches import batches_of
+from newsvendor.portfolio.portfolio import Portfolio
 from newsvendor.schemas.working_columns import POSITION, WORKING_PREFIX
 from newsvendor.shared_limits import orders
 from newsvendor.shared_limits.knapsack import Options, best_picks
@@ -59,7 +60,7 @@ def _options(rows: pl.DataFrame, changes: Floats) -> tuple[Ints, Floats]:
     """Allowed orders near each row's order plus `changes`: their rows, and their ORDER. Its own is among them."""
     matrix, every_row = orders.matrix_of(rows), np.arange(rows.height)
     places, found = [every_row], [matrix]
-    for batch in batches_of(rows):
+    for batch in batches_of(Portfolio.unpacked(rows)):
         model, decision = model_of(batch.items), orders.decision_in(matrix, batch.rows)
         totals = np.maximum(model.total(batch.items, decision)[:, None] + changes[batch.rows], 0)
         owner, near = model.orders_near(batch.items, decision, totals)

@@ -1,0 +1,148 @@
+"""The fit stage: samples the SKUs of every partition, and fits on them the model that all forecasts share."""
+
+from __future__ import annotations
+
+import operator
+from dataclasses import dataclass, replace
+from functools import partial, reduce
+
+import numpy as np
+import polars as pl
+
+from newsvendor.analysis.backtest import IGNORED_COLUMNS
+from newsvendor.arrays import Floats
+from newsvendor.engine.plan import PartitionPlan, chunk_name
+from newsvendor.engine.preparing import join_side_tables
+from newsvendor.forecast import recency
+from newsvendor.forecast.drivers import CrossItemEffects
+from newsvendor.forecast.fitted_model import FittedModel
+from newsvendor.forecast.model.parameters import HORIZONS
+from newsvendor.forecast.model.smoothing import SMOOTHING
+from newsvendor.forecast.model.training import train
+from newsvendor.forecast.observations import Observations
+from newsvendor.forecast.stage import find_sources
+from newsvendor.history.sales import Sales
+from newsvendor.inventory.replay import best_holding_time_multiplier
+from newsvendor.portfolio.keys import Hashes, key_hashes
+from newsvendor.portfolio.portfolio import Portfolio
+from newsvendor.portfolio.validation import validate_without_demand
+from newsvendor.run_config import RunConfig
+from newsvendor.runner import LEARN, Runner
+from newsvendor.schemas.inputs import SKUS
+from newsvendor.schemas.sku_terms import KEEPS
+from newsvendor.schemas.working_columns import POSITION, ROW
+
+_REPLAYED_SKUS, _FEWEST_REPLAYED_SKUS = 250, 20
+_REPLAYED_PERIODS, _PERIODS_BEFORE_A_REPLAY = 26, 8
+SAMPLE_SKUS = 1_000  # those whose keys hash lowest, so that the choice doesn't depend on partitions
+
+
+@dataclass(frozen=True)
+class FitSpec:
+    """What to fit. An origin is the index of the first period that a decision may not see."""
+
+    origins: range
+    by_model: bool
+    by_recency: bool
+    blanked: tuple[str, ...] = ()  # the columns of `skus` to ignore
+
+
+@dataclass(frozen=True)
+class _Contribution:
+    """What one partition adds to the fit, beside its candidates for the sample, which it leaves in scratch."""
+
+    trial_costs: Floats | None
+    cross_effects: CrossItemEffects | None
+    hashes: Hashes  # of those candidates
+
+
+def fit_model(runner: Runner, plan: PartitionPlan) -> FittedModel:
+    """Return the model for forecasts that see the whole history."""
+    if not (past := plan.config.past_periods):
+        return FittedModel()
+    by_model = plan.settings.history.method == "auto"
+    model = fit(runner, plan, FitSpec(range(past, past + 1), by_model or plan.config.horizon > 0, not by_model))[0]
+    return replace(model, half_life=model.parameters.blends[past].half_life) if model.parameters and by_model else model
+
+
+def fit(runner: Runner, plan: PartitionPlan, spec: FitSpec) -> tuple[FittedModel, dict[int, float]]:
+    """Return the model, and by origin the half-life that the `recent` method chooses."""
+    found = runner.map(LEARN, partial(_contribute, plan, spec), plan.partitions)
+    contributions, model = {partition: each for partition, each in enumerate(found) if each}, FittedModel()
+    if any(each.hashes.size for each in contributions.values()):
+        model = runner.step(LEARN, partial(_fit_on_sample, plan, contributions, spec.origins))
+    half_lives = dict.fromkeys(spec.origins, np.inf)
+    if contributions and spec.by_recency:
+        costs = np.asarray(sum(each.trial_costs for each in contributions.values() if each.trial_costs is not None))
+        first = _trials(plan.config, spec.origins).start
+        for origin in spec.origins:
+            trials = _trials(plan.config, range(origin, origin + 1))
+            half_lives[origin] = recency.best_half_life(costs[trials.start - first : trials.stop - first])
+    return replace(model, half_life=half_lives[spec.origins.start]), half_lives
+
+
+def _trials(config: RunConfig, origins: range) -> range:
+    return range(max(origins.start - SMOOTHING[config.calendar.period].trial, 0), origins.stop - 1)
+
+
+def _contribute(plan: PartitionPlan, spec: FitSpec, partition: int) -> _Contribution | None:
+    portfolio, observed = find_sources(*join_side_tables(plan, partition, spec.blanked), plan.config)
+    if observed is None or not len(observed.sales.owner):
+        return None
+    sales, calendar, rows = observed.sales, plan.config.calendar, portfolio.rows[observed.sales.owner]
+    costs, known, trial_costs, cross_effects = recency.MismatchCosts.of(rows), ~np.isnan(sales.units), None, None
+    if spec.by_recency:
+        trial_costs = recency.trial_costs(sales, costs, calendar, _trials(plan.config, spec.origins))
+    if plan.config.drivers:
+        cross_effects = CrossItemEffects.among(observed.drivers, known, sales.site, SMOOTHING[calendar.period])
+    hashes = key_hashes(rows)
+    # A SKU that is launched after the first origin must not change what is decided there.
+    eligible = np.flatnonzero(known[:, : spec.origins.start].any(axis=1) & spec.by_model)
+    picked = eligible[np.argsort(hashes[eligible], kind="stable")[:SAMPLE_SKUS]]
+    if picked.size:
+        past = observed.drivers[: known.shape[1]]
+        columns = {"hash": hashes, **vars(sales)} | {
+            f"driver {index}": past[:, index].T for index in range(past.shape[1])
+        }
+        sample = pl.DataFrame({name: each[picked] for name, each in columns.items()})
+        plan.scratch.put(chunk_name("sample", partition), sample.hstack(rows[picked].select(*SKUS.dtypes, ROW)))
+    return _Contribution(trial_costs, cross_effects, hashes[picked])
+
+
+def _sample(plan: PartitionPlan, contributions: dict[int, _Contribution]) -> tuple[pl.DataFrame, Observations]:
+    highest = np.sort(np.concatenate([each.hashes for each in contributions.values()]))[:SAMPLE_SKUS][-1]
+    sample = pl.concat(
+        plan.scratch.get(chunk_name("sample", partition)).head(int((each.hashes <= highest).sum()))
+        for partition, each in contributions.items()
+        if (each.hashes <= highest).any()
+    ).sort("hash", maintain_order=True)
+    sales = Sales(*(sample[name].to_numpy() for name in Sales.__dataclass_fields__))
+    drivers = np.empty((plan.config.past_periods, len(plan.config.drivers), sample.height))
+    for index in range(drivers.shape[1]):
+        drivers[:, index] = sample[f"driver {index}"].to_numpy().T
+    rows = sample.select(*SKUS.dtypes, ROW, pl.int_range(pl.len()).alias(POSITION))
+    return rows, Observations(sales, drivers, drivers[:0] > 0)
+
+
+def _fit_on_sample(plan: PartitionPlan, contributions: dict[int, _Contribution], origins: range) -> FittedModel:
+    (rows, observed), config, calendar = _sample(plan, contributions), plan.config, plan.config.calendar
+    cross_effects = [each.cross_effects for each in contributions.values() if each.cross_effects]
+    model = FittedModel(cross_effects=reduce(operator.add, cross_effects) if cross_effects else None)
+    furthest = HORIZONS[-1] if config.horizon else max(config.first_number - calendar.next_number, 0)
+
+    def trained(origins: range) -> FittedModel:
+        drivers, costs = model.drivers_of(observed), recency.MismatchCosts.of(rows)
+        return replace(model, parameters=train(observed.sales, drivers, costs, calendar, origins, furthest))
+
+    replayed = range(max(origins.start - _REPLAYED_PERIODS, _PERIODS_BEFORE_A_REPLAY), origins.start)
+    keeping = rows.filter(KEEPS, pl.col("holding_cost") > 0)
+    if len(replayed) < _PERIODS_BEFORE_A_REPLAY or keeping.height < _FEWEST_REPLAYED_SKUS:
+        return trained(origins)
+    blanks = (pl.lit(None, SKUS.dtypes[name]).alias(name) for name in IGNORED_COLUMNS)
+    valid = validate_without_demand(Portfolio(keeping.head(_REPLAYED_SKUS).with_columns(blanks)), calendar.period)[0]
+    if valid.rows.is_empty():
+        return trained(origins)
+    # The replay has parameters of its own, so that no other row's forecast depends on there being a replay.
+    picked = observed.take(valid.rows[POSITION].to_numpy())
+    multiplier = best_holding_time_multiplier(valid, picked, config, trained(replayed), replayed)
+    return replace(trained(origins), holding_time_multiplier=multiplier)

@@ -1,0 +1,61 @@
+"""The prepare stage: turns one partition's raw rows into a portfolio that is ready to solve."""
+
+from __future__ import annotations
+
+import polars as pl
+
+from newsvendor.engine.plan import PartitionPlan, chunk_name
+from newsvendor.engine.reading import DUPLICATES
+from newsvendor.forecast.stage import forecast_demand
+from newsvendor.inventory.stage import project_stock
+from newsvendor.portfolio.keys import with_duplicates
+from newsvendor.portfolio.portfolio import Portfolio
+from newsvendor.portfolio.validation import validate
+from newsvendor.readers.conversion import convert
+from newsvendor.schemas.working_columns import FIRST_DAY, POSITION
+from newsvendor.side_tables.matching import with_matched_lines
+from newsvendor.side_tables.registry import SIDE_TABLES
+
+
+def prepare_partition(plan: PartitionPlan, partition: int) -> None:
+    """Store the partition's valid portfolio and its refusals, for the later stages."""
+    portfolio, lines = join_side_tables(plan, partition)
+    portfolio = forecast_demand(portfolio, lines, plan.config, plan.model)
+    portfolio, refused = validate(portfolio, plan.config.timeline.period)
+    portfolio = project_stock(portfolio, plan.config.timeline)
+    plan.scratch.put_rows(chunk_name("valid", partition), portfolio.packed())
+    plan.scratch.put(chunk_name("invalid", partition), refused)
+
+
+def join_side_tables(
+    plan: PartitionPlan, partition: int, blanked: tuple[str, ...] = ()
+) -> tuple[Portfolio, dict[str, pl.DataFrame]]:
+    """Return the partition's typed rows with their side tables joined, and the lines left for the forecast stage."""
+    rows = convert(plan.raw_rows(partition), plan.layout)
+    rows = rows.with_columns(
+        (pl.int_range(pl.len()) + partition * plan.partition_rows).alias(POSITION),
+        pl.lit(plan.config.timeline.first_day, pl.Int64).alias(FIRST_DAY),
+        *(pl.lit(None, rows.schema[name]).alias(name) for name in blanked),
+    )
+    if (repeated := plan.lines(DUPLICATES, partition)) is not None:
+        rows = with_duplicates(rows, repeated)
+    portfolio, left = Portfolio(rows), {}
+    for table in SIDE_TABLES:
+        if (lines := plan.lines(table.name, partition)) is None:
+            continue
+        if table.join:
+            portfolio = table.join(portfolio, lines, plan.config)
+        elif table.schema.is_recorded:
+            portfolio = with_matched_lines(portfolio, lines, table.schema)
+        else:
+            left[table.name] = lines
+    return portfolio, left
+
+
+def valid_rows(plan: PartitionPlan, partition: int) -> pl.DataFrame:
+    """Return the valid portfolio that the stage stored, packed."""
+    return plan.scratch.get_rows(chunk_name("valid", partition))
+
+
+def invalid_rows(plan: PartitionPlan, partition: int) -> pl.DataFrame:
+    return plan.scratch.get(chunk_name("invalid", partition))

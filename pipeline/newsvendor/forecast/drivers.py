@@ -1,0 +1,132 @@
+"""Drivers as matrices by period, driver and SKU: gaps filled, and with what each location's other SKUs are doing."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import polars as pl
+
+from newsvendor.arrays import Flags, Floats, Ints
+from newsvendor.forecast.model.smoothing import Ewma, SmoothingParameters
+from newsvendor.history.periods import period_number
+from newsvendor.history.sales import DAY, columns_of
+from newsvendor.run_config import Driver, RunConfig
+from newsvendor.schemas.working_columns import OWNER, SPECIFIC, driver
+from newsvendor.side_tables import matching
+
+_GRAIN = 2.0**-20  # surprises are rounded to this, so that their sums are the same in any order
+
+
+def given_drivers(
+    rows: pl.DataFrame, sold: pl.DataFrame, own: pl.DataFrame | None, owner: Ints, numbers: Ints, config: RunConfig
+) -> Floats:
+    """Return each driver's mean value by period, driver and SKU, or NaN where no line gives one.
+
+    `sold` holds the matched lines of `history`, and `own` the lines of `drivers` that name a SKU.
+    `drivers` outranks `history`, and within it a line for a SKU or a location outranks one for all.
+    """
+    period, values = config.calendar.period, np.full((len(numbers), len(config.drivers), len(owner)), np.nan)
+
+    def lay(lines: pl.DataFrame, member: Ints, groups: int, group_of: Ints, periods: Ints) -> None:
+        """`member` is each line's group, and `group_of` each SKU's."""
+        columns = columns_of(period_number(lines.select(DAY).to_series().to_numpy(), period), periods)
+        cells, shape = columns * groups + member, (len(periods) + 1, groups)
+        for index, each in enumerate(config.drivers):
+            if driver(index) in lines:
+                given = lines[driver(index)]
+                # On a sales line, a blank flag is a no.
+                given = given.fill_null(0) if each.is_flag and lines is sold else given
+                sums, counts = (
+                    np.bincount(cells, weights.to_numpy(), shape[0] * groups).reshape(shape)[:-1, group_of]
+                    for weights in (given.fill_null(0), given.is_not_null())
+                )
+                np.divide(sums, counts, out=values[: len(periods), index], where=counts > 0)
+
+    every = np.arange(len(owner))
+    lay(sold, np.searchsorted(owner, sold[OWNER].to_numpy()), len(owner), every, config.calendar.numbers)
+    if (general := config.general_drivers) is not None:
+        everywhere, locations = (
+            general.filter(pl.col("location").is_null()),
+            rows["location"].gather(owner).fill_null(""),
+        )
+        lay(everywhere, np.zeros(everywhere.height, dtype=np.int64), 1, 0 * every, numbers)
+        names = locations.unique().sort()
+        located = general.filter(pl.col("location").is_in(names.implode()))
+        member, group_of = (
+            names.search_sorted(each).to_numpy().astype(np.int64) for each in (located["location"], locations)
+        )
+        lay(located, member, len(names), group_of, numbers)
+    if own is not None:
+        own = matching.owned(own, matching.keys_of(rows)[owner])
+        for lines in (own.filter(~pl.col(SPECIFIC)), own.filter(SPECIFIC)):
+            lay(lines, np.searchsorted(owner, lines[OWNER].to_numpy()), len(owner), every, numbers)
+    return values
+
+
+def _carried_forward(values: Floats) -> Floats:
+    """Before a SKU's first value, that value holds."""
+    given = ~np.isnan(values)
+    latest = np.maximum.accumulate(np.where(given, np.arange(len(values))[:, None], 0), axis=0)
+    return np.nan_to_num(np.take_along_axis(values, np.maximum(latest, given.argmax(axis=0)), axis=0))
+
+
+def usual(past: Floats, smoothing: SmoothingParameters) -> Floats:
+    """By driver and SKU, the middle one of its recent values."""
+    recent = np.sort(past[-smoothing.trial :], axis=0)
+    middle: Floats = recent[(len(recent) - 1) // 2]
+    return middle
+
+
+def filled(given: Floats, drivers: Sequence[Driver], past: int, smoothing: SmoothingParameters) -> Floats:
+    """Without the NaNs. The first `past` periods are those of the history."""
+    values = given.copy()
+    for index, each in enumerate(drivers):
+        own = values[:, index]
+        if each.is_price:
+            own[:] = np.log(np.where(own > 0, own, np.nan))
+        # A table of holidays or promotions lists only those. A sales line is absent because nothing sold, and to
+        # read that as no promotion would give the outcome away.
+        own[:past] = np.nan_to_num(own[:past]) if each.is_flag and not each.in_history else _carried_forward(own[:past])
+        listed = each.is_flag and each.in_drivers and not each.in_history
+        own[past:] = np.where(np.isnan(own[past:]), 0 if listed else usual(own[:past], smoothing), own[past:])
+    return values
+
+
+@dataclass(frozen=True)
+class CrossItemEffects:
+    """By period, driver and site: the sum of the SKUs' surprises, and then one more line for their count."""
+
+    sites: Ints
+    sums: Floats
+
+    @classmethod
+    def among(cls, values: Floats, known: Flags, site: Ints, smoothing: SmoothingParameters) -> CrossItemEffects:
+        """`known` is by SKU and past period."""
+        sites, member = np.unique(site, return_inverse=True)
+        sums, level = (
+            np.zeros((len(values), values.shape[1] + 1, len(sites))),
+            Ewma(values.shape[1:], smoothing.level),
+        )
+        for index, now in enumerate(values):
+            counted = (level.weight > 0) & (known[:, index] if index < known.shape[1] else True)
+            lines = np.vstack([np.rint((now - level.mean) / _GRAIN), np.ones(len(member))]) * counted
+            sums[index] = [np.bincount(member, line, len(sites)) for line in lines]
+            if index < known.shape[1]:
+                level.add(now, known[:, index])
+        return cls(sites, sums)
+
+    def __add__(self, other: CrossItemEffects) -> CrossItemEffects:
+        sites = np.union1d(self.sites, other.sites)
+        sums = np.zeros((*self.sums.shape[:2], len(sites)))
+        for each in (self, other):
+            sums[..., np.searchsorted(sites, each.sites)] += each.sums
+        return CrossItemEffects(sites, sums)
+
+    def beside(self, values: Floats, site: Ints) -> Floats:
+        """The drivers, then each one's mean surprise at the SKU's site: how a rival's promotion takes sales away."""
+        if self.sums[:, -1].max(initial=0) < 2:
+            return values
+        means = self.sums[:, :-1] * _GRAIN / (self.sums[:, -1:] + 1)
+        return np.concatenate([values, means[: len(values), :, np.searchsorted(self.sites, site)]], axis=1)

@@ -1,0 +1,22 @@
+"""What the fit stage returns: all that the forecasts of different SKUs share."""
+
+import math
+from dataclasses import dataclass
+
+from newsvendor.arrays import Floats
+from newsvendor.forecast.drivers import CrossItemEffects
+from newsvendor.forecast.model.parameters import ModelParameters
+from newsvendor.forecast.observations import Observations
+
+
+@dataclass(frozen=True)
+class FittedModel:
+    half_life: float = math.inf  # of past sales in the `recent` method, in periods
+    parameters: ModelParameters | None = None  # None if no forecast needs the model
+    cross_effects: CrossItemEffects | None = None
+    holding_time_multiplier: float = 1.0
+
+    def drivers_of(self, observed: Observations) -> Floats:
+        """Return the drivers that the model reads, by period, driver and SKU: the named ones, then cross-item ones."""
+        effects = self.cross_effects
+        return effects.beside(observed.drivers, observed.sales.site) if effects else observed.drivers

@@ -1,0 +1,87 @@
+"""Follows the stock that is on hand and on its way, without tonight's order, along every path of demand.
+
+Stock sells oldest first, and unmet demand is lost. What is left at delivery is the random opening stock of Haji et
+al.'s (6), with its distribution derived rather than given.
+"""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from newsvendor.arrays import Flags, Floats, Ints
+from newsvendor.demand.bins import DRAWS
+from newsvendor.inventory import draws
+from newsvendor.inventory.stock_position import StockPosition
+from newsvendor.portfolio.schedule import LOOK_BEYOND
+
+
+class Timing(NamedTuple):
+    """What a batch shares. Periods count from 0."""
+
+    lead: int
+    served: int  # periods of the cover that the order lives for
+    followed: int  # periods from its arrival that are followed one by one
+    keeps: bool
+
+
+class Projection(NamedTuple):
+    cover_demand: Floats  # by SKU, ascending points; the cover's demand less other stock, plus `cover_stock`
+    shelf_demand: Floats  # likewise: what other stock can't serve until the order expires
+    cover_stock: Floats
+    spare_stock: Floats  # other stock left over that `cover_stock` doesn't account for
+    flows: Floats  # by SKU, period to the cover's end, and (stock, demand, sales, expired)
+
+
+def _points(paths: Floats, edges: Ints) -> Floats:
+    paths.sort(axis=1)
+    return np.asarray(np.add.reduceat(paths, edges[:-1], axis=1) / np.diff(edges))
+
+
+def project(
+    demand: Floats, position: StockPosition, nets_stock: Flags, timing: Timing, edges: Ints, correlation: float
+) -> Projection:
+    """Return the projection of a demand that is by SKU, period and bin.
+
+    `edges` divide the draws into those bins, and into the points that are returned. Where `nets_stock` is set, other
+    stock that outlasts the demand counts as negative demand. That is needed where the size of the whole shelf matters:
+    to balking, and to a salvage that differs by price break.
+    """
+    count, end, masses = len(position.shelf_life), timing.lead + timing.served, np.diff(edges) / DRAWS
+    bins = np.searchsorted(edges, draws.period_ranks(correlation)[: timing.lead + timing.followed], "right") - 1
+    held, unserved = np.broadcast_to(position.on_hand, (count, DRAWS)).copy(), np.zeros((count, DRAWS))
+    means = (demand * masses).sum(axis=2)
+    flows = np.zeros((count, end, 4))
+    flows[..., 1] = means[:, :end]
+    for period, drawn in enumerate(bins):
+        before = held.mean(axis=1) if period < end else 0
+        held += position.arrivals[:, period, None]
+        held -= demand[:, period].take(drawn, axis=1)
+        if period >= timing.lead:
+            unserved -= np.minimum(held, 0)
+        np.maximum(held, 0, out=held)
+        unsold = held.mean(axis=1) if period < end else 0
+        if period == end - 1:
+            needed, left = unserved.copy(), held.copy()
+        if timing.keeps:
+            np.minimum(held, position.fresh_after(period), out=held)
+        if period < end:
+            flows[:, period, 0], flows[:, period, 2] = before, before + position.arrivals[:, period] - unsold
+            flows[:, period, 3] = unsold - held.mean(axis=1) if timing.keeps else 0
+
+    netted = left * ((needed == 0) & nets_stock[:, None])
+    spare, needed = (left - netted).mean(axis=1), needed - netted
+    stock = np.maximum(means[:, timing.lead : end].sum(axis=1) - needed.mean(axis=1), 0)
+    rest = np.where(timing.keeps, position.shelf_life - timing.followed, 0).clip(max=1e6)
+    if (later := np.flatnonzero(rest > 0)).size:
+        last = demand[later, len(bins) - LOOK_BEYOND : len(bins)]
+        mean = (last * masses).sum(axis=2, keepdims=True)
+        variance = ((last - mean) ** 2 * masses).sum(axis=2).mean(axis=1)
+        lumped = draws.lumped(mean[..., 0].mean(axis=1), variance, rest[later], correlation)
+        unserved[later] += np.maximum(lumped - held[later], 0)
+    stock = np.round(stock, 9)
+    shelf_demand = _points(unserved, edges) if timing.keeps else np.empty((count, 0))
+    return Projection(
+        np.round(_points(needed, edges), 9) + stock[:, None], np.round(shelf_demand, 9), stock, spare, flows.clip(0)
+    )

@@ -1,0 +1,179 @@
+"""Reduces each valid row's lead, cover, shelf life and open orders to the demand and stock of a single order."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+import polars as pl
+
+from newsvendor.arrays import Flags, Floats, blocks, ignore_float_errors
+from newsvendor.demand.bins import DRAWS, EDGES, FINE_EDGES, bin_means
+from newsvendor.demand.families.gamma import Gamma
+from newsvendor.history.periods import Timeline
+from newsvendor.inventory.projection import Projection, Timing, project
+from newsvendor.inventory.stock_position import StockPosition, arrivals_of
+from newsvendor.portfolio import schedule
+from newsvendor.portfolio.columns import Columns, numbers
+from newsvendor.portfolio.demand_columns import demand_of
+from newsvendor.portfolio.lines import (
+    CoverDemand,
+    Days,
+    DemandForecast,
+    NetRequirement,
+    OpenOrders,
+    PeriodDemand,
+    ShelfDemand,
+    SkuLines,
+    StockProjection,
+)
+from newsvendor.portfolio.portfolio import Portfolio
+from newsvendor.schemas import sku_terms as terms
+from newsvendor.schemas.working_columns import CENSORED, FORECAST_PERIODS, OWNER, SOLVED_AS, note, warning
+
+_BLOCK_ROWS = 96  # whose paths stay in cache
+_BATCH_CELLS = 4_000_000
+_LATER_ORDERS = 0.2  # what each period of lead adds to a spare unit's stay, as later orders are already on their way
+_FLAGS = (
+    *map(warning, ("shelf_shorter_than_cover", "opening_stock_expires", "fixed_order_undelivered")),
+    note("repeated"),
+)
+
+
+@ignore_float_errors
+def project_stock(portfolio: Portfolio, timeline: Timeline) -> Portfolio:
+    """Give rows their `NetRequirement`, and those with a cover their `CoverDemand` and `StockProjection`.
+
+    Whatever an earlier projection gave them is replaced, so a scenario can call this again.
+    """
+    portfolio = portfolio.without(NetRequirement, CoverDemand, ShelfDemand, StockProjection, PeriodDemand)
+    rows, has_orders = portfolio.rows.drop(_FLAGS, strict=False), portfolio.has(OpenOrders)
+    portfolio, period = portfolio.with_rows(rows), timeline.period
+    # In one period, open orders only add to the stock, and the row's own family stays exact.
+    is_projected = terms.HAS_COVER | (has_orders & (terms.STOCK_STD > 0))
+    if (single := portfolio.indexes(~is_projected & (has_orders | timeline.is_dated))).size:
+        portfolio = portfolio.with_lines(_one_period_requirement(portfolio, period).take(single))
+    if not (projected := portfolio.indexes(is_projected)).size:
+        return portfolio
+
+    forecast = portfolio.get(DemandForecast)
+    correlation = np.full(rows.height, np.nan)  # stays blank on rows with no forecast
+    if forecast:
+        correlation[forecast.owner] = forecast.correlation
+    plans = rows.select(
+        pl.int_range(pl.len()).alias(OWNER), SOLVED_AS, CENSORED, "shelf_periods", correlation=pl.Series(correlation)
+    )[projected]
+    plans = plans.hstack(schedule.deliveries(rows[projected], period)).with_columns(
+        served=pl.min_horizontal("cover", "shelf_periods").cast(pl.Int64),
+        followed=schedule.followed(pl.col("cover")),
+        keeps=terms.KEEPS,
+    )
+    lines: list[SkuLines] = []
+    flags = []
+    for alike in plans.partition_by(*Timing._fields, "correlation", SOLVED_AS, CENSORED):
+        timing = Timing(*alike.select(Timing._fields).row(0))
+        for plan in alike.iter_slices(max(_BATCH_CELLS // (len(FINE_EDGES) * (timing.lead + timing.followed + 8)), 1)):
+            owner = plan[OWNER].to_numpy()
+            found, flagged = _project_batch(portfolio.take(owner), timing, plan, period)
+            lines += [replace(each, owner=owner[each.owner]) for each in found]
+            flags.append(flagged.with_columns(plan[OWNER]))
+    return portfolio.with_values(pl.concat(flags, how="diagonal")).with_lines(*lines)
+
+
+def _first_days(rows: pl.DataFrame, period: str, periods: int) -> Days:
+    """Return the first day of each period, by row and period."""
+    days = rows.select(schedule.day_of(pl.lit(step), period).alias(str(step)) for step in range(periods))
+    return days.to_numpy()
+
+
+def _one_period_requirement(portfolio: Portfolio, period: str) -> NetRequirement:
+    days, stock = _first_days(portfolio.rows, period, 2), np.full(portfolio.rows.height, np.nan)
+    if orders := portfolio.get(OpenOrders):
+        stock[orders.owner] = (numbers(portfolio.rows, "opening_stock") + arrivals_of(portfolio, period, 1)[:, 0])[
+            orders.owner
+        ]
+    blank = NetRequirement.blank(len(stock))
+    return replace(blank, arrives_on=days[:, 0], covers_until=days[:, 1] - 1, stock_at_arrival=stock, cover_stock=stock)
+
+
+def _project_batch(
+    batch: Portfolio, timing: Timing, plan: pl.DataFrame, period: str
+) -> tuple[list[SkuLines], pl.DataFrame]:
+    """Return the lines and the warning flags of rows that share their timing. `plan` has their `deliveries`."""
+    rows, forecast, every = batch.rows, batch.get(DemandForecast), np.arange(plan.height)
+    periods, end, lead = timing.lead + timing.followed, timing.lead + timing.served, timing.lead
+    cover, delivered = plan["cover"].to_numpy(), plan["delivered"].to_numpy()
+    edges, correlation = (EDGES, float(forecast.correlation[0])) if forecast else (FINE_EDGES, 0.0)
+    masses, position = np.diff(edges) / DRAWS, StockPosition.of(batch, period, periods, cover)
+    demand = _by_period(forecast, periods) if forecast else _one_period(batch)[:, None]
+    demand = np.broadcast_to(demand, (rows.height, periods, len(masses)))
+    nets_stock = rows.select(terms.BALKING | ~terms.KEEPS).to_series().to_numpy()
+    by_block = (
+        project(demand[block], position.take(block), nets_stock[block], timing, edges, correlation)
+        for block in blocks(rows.height, _BLOCK_ROWS)
+    )
+    found = Projection(*map(np.concatenate, zip(*by_block, strict=True)))
+    stock, wanted, sales, expired = np.moveaxis(found.flows, -1, 0)
+
+    days = _first_days(rows, period, periods + 1)
+    due = np.where(delivered[:, None], days, np.datetime64("NaT", "D"))
+    multiplier = forecast.holding_time_multiplier[forecast.counts.cumsum() - 1] if forecast else 1.0
+    carry_cost = multiplier * (cover + _LATER_ORDERS * lead) * numbers(rows, "holding_cost")
+    is_short = sales[:, lead:].sum(axis=1) < wanted[:, lead:].sum(axis=1) / 2
+    running_out = timing.keeps & (position.shelf_life > cover) & delivered & is_short
+    flows = stock, position.arrivals[:, :end], wanted, sales, expired
+    lines = [
+        NetRequirement(
+            *(every, due[:, lead], due[:, end] - 1, stock[:, lead] + position.arrivals[:, lead]),
+            *(
+                found.cover_stock,
+                found.spare_stock,
+                np.where(timing.keeps, carry_cost, np.nan),
+                ~delivered,
+                running_out,
+            ),
+        ),
+        CoverDemand.from_bins(every, found.cover_demand, masses),
+        StockProjection(np.repeat(every, end), days[:, :end].ravel(), *(each.ravel() for each in flows)),
+    ]
+    if forecast:
+        mean = (demand * masses).sum(axis=2, keepdims=True)
+        std = np.sqrt(((demand - mean) ** 2 * masses).sum(axis=2))
+        lines.append(PeriodDemand(np.repeat(every, periods), days[:, :-1].ravel(), mean.ravel(), std.ravel()))
+    flags = {
+        warning("shelf_shorter_than_cover"): timing.served < cover,
+        warning("fixed_order_undelivered"): ~delivered & (numbers(rows, "fixed_order") > 0),
+    }
+    if timing.keeps:
+        lines.append(ShelfDemand.from_bins(every, found.shelf_demand, masses))
+        flags[warning("opening_stock_expires")] = _mostly_expires(position, expired)
+        if FORECAST_PERIODS in rows:
+            flags[note("repeated")] = rows[FORECAST_PERIODS].to_numpy() < periods
+    return lines, pl.DataFrame(flags)
+
+
+def _mostly_expires(position: StockPosition, expired: Floats) -> Flags:
+    """Return where most of the stock on hand is written off only because of the age that it is taken to have."""
+    # Stock that expires as the cover ends has already served it.
+    is_last_day = np.arange(expired.shape[1] - 1) == position.life_left[:, None] - 1
+    written_off = (expired[:, :-1] * is_last_day).sum(axis=1)
+    is_most: Flags = written_off > position.on_hand.mean(axis=1) / 2 + 1e-9
+    return is_most & (position.life_left < position.shelf_life)
+
+
+def _one_period(batch: Portfolio) -> Floats:
+    """Return the demand of one period by row and bin, for rows whose periods are all alike."""
+    family = batch.rows[SOLVED_AS][0]
+    demand = demand_of(Columns(batch), family, batch.rows[CENSORED][0])
+    if family == "distribution_free":
+        # A bound has no paths. A gamma stands in, for the mean and the spread that the bound then takes.
+        demand = Gamma(demand.mean, np.maximum(demand.std, 1e-6 * demand.mean))
+    return bin_means(demand, FINE_EDGES)
+
+
+def _by_period(forecast: DemandForecast, periods: int) -> Floats:
+    """Return the forecast by row, period and bin. Beyond its end, its last 7 periods repeat."""
+    known, step = forecast.counts[:, None], np.arange(periods)
+    week = np.minimum(known, 7)
+    step = np.where(step < known, step, known - week + (step - known) % week)
+    return np.asarray(forecast.quantiles[np.cumsum(known)[:, None] - known + step])

@@ -1,0 +1,63 @@
+"""The stock that is on hand and on its way, as arrays."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+import polars as pl
+
+from newsvendor.arrays import Floats, Ints, RowArrays
+from newsvendor.demand.bins import DRAWS, FINE_EDGES, bin_means
+from newsvendor.demand.registry import FAMILIES
+from newsvendor.inventory import draws
+from newsvendor.portfolio.columns import numbers
+from newsvendor.portfolio.lines import OpenOrders
+from newsvendor.portfolio.portfolio import Portfolio
+from newsvendor.portfolio.schedule import step_of
+from newsvendor.schemas import sku_terms as terms
+from newsvendor.schemas.working_columns import FIRST_DAY
+
+
+@dataclass(frozen=True)
+class StockPosition(RowArrays):
+    on_hand: Floats  # by SKU and draw, or one for all draws
+    life_left: Floats  # the periods for which that stock still sells
+    arrivals: Floats  # by SKU and period
+    shelf_life: Floats  # the periods for which a delivery sells; infinite for no limit
+
+    @classmethod
+    def of(cls, portfolio: Portfolio, period: str, periods: int, cover: Ints) -> StockPosition:
+        """Return the position over so many periods. Stock on hand is taken to be one cover old."""
+        shelf_life, arrivals = numbers(portfolio.rows, "shelf_periods", np.inf), arrivals_of(portfolio, period, periods)
+        return cls(_opening_stock(portfolio.rows), np.maximum(shelf_life - cover, 1), arrivals, shelf_life)
+
+    def fresh_after(self, period: int) -> Floats:
+        """Return the most stock that can outlive this period. The oldest sells first, so any more has expired."""
+        age = period + 1 - np.arange(period + 1)
+        fresh = (self.arrivals[:, : period + 1] * (age < self.shelf_life[:, None])).sum(axis=1)
+        return np.where(period + 1 < self.life_left, np.inf, fresh)[:, None]
+
+
+def _opening_stock(rows: pl.DataFrame) -> Floats:
+    mean, std = numbers(rows, "opening_stock"), rows.select(terms.STOCK_STD).to_series().to_numpy()
+    if not std.any():
+        return mean[:, None]
+    shapes = rows.select(terms.value("opening_stock_distribution")).to_series().to_numpy()
+    stock, bins = np.repeat(mean[:, None], DRAWS, axis=1), np.searchsorted(FINE_EDGES, draws.stock_ranks(), "right") - 1
+    for shape in np.unique(shapes[std > 0]):
+        unsure: Ints = np.flatnonzero((shapes == shape) & (std > 0))
+        demand = FAMILIES[shape].build({"mean": mean[unsure], "std": std[unsure]}.__getitem__)
+        stock[unsure] = bin_means(demand, FINE_EDGES)[:, bins]
+    return stock
+
+
+def arrivals_of(portfolio: Portfolio, period: str, periods: int) -> Floats:
+    """Return the units on order, by row and by the period in which they arrive."""
+    arrivals = np.zeros((portfolio.rows.height, periods))
+    if orders := portfolio.get(OpenOrders):
+        first_days = portfolio.rows.select(FIRST_DAY)[orders.owner]
+        step = first_days.select(step_of(pl.lit(pl.Series(orders.date)), period).clip(0)).to_series().to_numpy()
+        due = step < periods
+        np.add.at(arrivals, (orders.owner[due], step[due]), orders.quantity[due])
+    return arrivals

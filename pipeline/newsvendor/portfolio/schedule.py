@@ -1,0 +1,69 @@
+"""The periods that each row's order is for."""
+
+import re
+
+import numpy as np
+import polars as pl
+
+from newsvendor.arrays import Flags
+from newsvendor.history.periods import WEEKDAYS
+from newsvendor.schemas import sku_terms as terms
+from newsvendor.schemas.sku_terms import value
+from newsvendor.schemas.working_columns import FIRST_DAY
+from newsvendor.size_limits import MAX_COVER_PERIODS, MAX_LEAD_PERIODS
+
+LOOK_BEYOND = 7  # periods of shelf life past the cover that are followed one by one; the rest are lumped
+_BY_LETTERS = {name[:2].lower(): number for number, name in enumerate(WEEKDAYS)}
+LEAD = value("lead_periods").fill_nan(0).clip(0, MAX_LEAD_PERIODS).cast(pl.Int64)
+_COVER = value("cover_periods").fill_nan(1).clip(1, MAX_COVER_PERIODS).cast(pl.Int64)
+_SHELF = pl.col("shelf_periods").fill_nan(1).clip(1, MAX_COVER_PERIODS + LOOK_BEYOND).cast(pl.Int64)
+
+
+def followed(cover: pl.Expr) -> pl.Expr:
+    """The periods from an order's arrival that are followed one by one."""
+    return pl.when(terms.KEEPS).then(pl.min_horizontal(_SHELF, cover + LOOK_BEYOND)).otherwise(cover)
+
+
+# The most periods whose demand a row needs. It holds for rows that are not yet validated.
+HORIZON = LEAD + followed(pl.when(terms.filled("delivery_days")).then(7).otherwise(_COVER))
+
+
+def _weekdays(text: str) -> Flags:
+    flags = np.zeros(7, dtype=bool)
+    for first, last in re.findall(r"([a-z]{2})[a-z]*\.?(?:\s*[-–]\s*([a-z]{2})[a-z]*)?", text.lower()):
+        start, stop = _BY_LETTERS[first], _BY_LETTERS[last or first]
+        flags[(start + np.arange((stop - start) % 7 + 1)) % 7] = True
+    return flags
+
+
+def deliveries(rows: pl.DataFrame, period: str) -> pl.DataFrame:
+    """For valid rows: the `lead`, the `cover`, and whether anything is `delivered` when the lead is up."""
+    found = rows.select(lead=LEAD, cover=_COVER, delivered=True, weekday=day_of(LEAD, period).dt.weekday() - 1)
+    texts = rows["delivery_days"].drop_nulls().unique()
+    if texts.is_empty():
+        return found
+    days = np.array([_weekdays(text) for text in texts])[
+        rows["delivery_days"].replace_strict(texts, range(len(texts)), default=0).fill_null(0)
+    ]
+    week = np.take_along_axis(days, (found["weekday"].to_numpy()[:, None] + np.arange(8)) % 7, axis=1)
+    is_set = rows["delivery_days"].is_not_null()
+    return found.with_columns(
+        cover=pl.when(is_set).then(pl.Series(week[:, 1:].argmax(axis=1) + 1)).otherwise("cover"),
+        delivered=~is_set | pl.Series(week[:, 0]),
+    )
+
+
+def day_of(step: pl.Expr, period: str) -> pl.Expr:
+    """Return the first day of the period that is so many steps after a row's first."""
+    if period == "month":
+        return pl.col(FIRST_DAY).cast(pl.Date).dt.offset_by(pl.format("{}mo", step + 0 * pl.col(FIRST_DAY)))
+    return (pl.col(FIRST_DAY) + (7 if period == "week" else 1) * step).cast(pl.Date)
+
+
+def step_of(day: pl.Expr, period: str) -> pl.Expr:
+    """Return how many periods after a row's first this date falls. It is negative for an earlier date."""
+    if period != "month":
+        return (day.cast(pl.Int64) - pl.col(FIRST_DAY)) // (7 if period == "week" else 1)
+    first = pl.col(FIRST_DAY).cast(pl.Date)
+    months = 12 * (day.dt.year() - first.dt.year()).cast(pl.Int64) + day.dt.month().cast(pl.Int64) - first.dt.month()
+    return months - (day < day_of(months, period)).cast(pl.Int64)

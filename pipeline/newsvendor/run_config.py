@@ -1,0 +1,98 @@
+"""What holds for a whole run. It is settled while the input is read, and then travels to every worker."""
+
+from __future__ import annotations
+
+import re
+from dataclasses import dataclass, field
+from datetime import date
+
+import numpy as np
+import polars as pl
+
+from newsvendor.history.calendar import Calendar
+from newsvendor.history.periods import Timeline, as_date, as_day, first_day, period_number
+from newsvendor.readers.layout import Layout
+from newsvendor.schemas.sku_terms import COVER_COLUMNS
+from newsvendor.settings import Settings, Value
+
+
+@dataclass(frozen=True)
+class Driver:
+    """One of `[history] drivers`, with the tables that have a column for it."""
+
+    name: str
+    is_flag: bool = True  # every value is 0 or 1
+    in_history: bool = False
+    in_drivers: bool = False
+
+    @property
+    def is_price(self) -> bool:
+        """A price acts in proportion, so its logarithm is used."""
+        return not self.is_flag and bool(re.search("price", self.name, re.IGNORECASE))
+
+
+@dataclass(frozen=True)
+class HistoryOverview:
+    """What the sales history shows as a whole."""
+
+    calendar: Calendar
+    has_sales: bool  # some line is for a row of `skus`
+    has_receipts: bool  # it is a stock ledger, whose RECEIPT lines are deliveries
+
+
+@dataclass(frozen=True)
+class RunConfig:
+    settings: Settings
+    layout: Layout  # of `skus`
+    locations: frozenset[str]  # of `skus`
+    demand_defaults: tuple[tuple[str, Value], ...]  # held back from `layout`, since other tables outrank them
+    drivers: tuple[Driver, ...]
+    today: date = field(default_factory=date.today)
+    horizon: int = 0  # the most periods whose demand a row needs; 0 if no row has a cover
+    first_forecast: date | None = None  # the earliest date in `forecasts`
+    history: HistoryOverview | None = None
+    general_drivers: pl.DataFrame | None = None  # the lines of `drivers` that name no SKU
+
+    @property
+    def calendar(self) -> Calendar:
+        """The history's calendar. Only a run with a history has one."""
+        assert self.history is not None
+        return self.history.calendar
+
+    @property
+    def past_periods(self) -> int:
+        """The number of finished periods in the history, which is 0 without one."""
+        return len(self.calendar.numbers) if self.history else 0
+
+    @property
+    def coming_periods(self) -> int:
+        """The number of periods to forecast. A daily order may be for any day of a week, as shops close on some."""
+        return max(self.horizon, 7 if self.settings.history.period == "day" else 1)
+
+    @property
+    def scenarios_change_covers(self) -> bool:
+        changed = (
+            name for each in self.settings.scenarios for name in (*each.set, *each.scale, *each.add, *each.sweep)
+        )
+        return any(name in COVER_COLUMNS for name in changed)
+
+    @property
+    def start(self) -> date | None:
+        """The first day to plan, or None if nothing gives one."""
+        if self.settings.run.start is None and self.past_periods:
+            return as_date(first_day(np.array(self.calendar.next_number), self.calendar.period).item())
+        return self.settings.run.start or self.first_forecast
+
+    @property
+    def timeline(self) -> Timeline:
+        """The periods to plan, which begin at `start`, or else with today's period."""
+        period = self.settings.history.period
+        if self.start:
+            return Timeline(period, as_day(self.start))
+        return Timeline(period, int(first_day(period_number(np.array(as_day(self.today)), period), period)), False)
+
+    @property
+    def first_number(self) -> int:
+        """The number of the first period to plan, in the history's calendar."""
+        start = self.settings.run.start
+        return int(period_number(np.array(as_day(start)), self.calendar.period)) if start else self.calendar.next_number

@@ -1,0 +1,53 @@
+"""Checks the lines of `shared_limits` and `budgets`, which hold for the whole run."""
+
+import polars as pl
+
+from newsvendor.errors import InputError
+from newsvendor.readers.names import normalized
+from newsvendor.run_config import RunConfig
+from newsvendor.schemas.inputs import BUDGETS, SHARED_LIMITS, SKUS
+from newsvendor.schemas.working_columns import ROW
+from newsvendor.wording import suggestion
+
+MEASURES = ("spend", "units", "packs")
+
+
+def limit_lines(name: str, lines: pl.DataFrame, refused: pl.DataFrame, config: RunConfig) -> pl.DataFrame:
+    """With `line`, and the names as `skus` has them. A bad line stops the run: going on would break its limit."""
+    if refused.height:
+        raise InputError(f"{name}, row {refused[ROW][0]}: {refused['message'][0]}")
+    layout = config.layout
+    ours = [column for column in SKUS.dtypes if column in layout.given or column in SKUS.defaults]
+    exact = {layout.headers[position]: column for column, position in (*layout.mapped, *layout.carried_from)}
+    exact |= {column: column for column in (*ours, *layout.carried)}
+    loose = {normalized(header): column for header, column in exact.items()}
+    lines = lines.select(*SHARED_LIMITS.dtypes, line=ROW).with_columns(pl.col("measure").fill_null("spend"))
+    for role in ("group_by", "per", "measure"):
+        own = dict(zip(MEASURES, MEASURES, strict=True)) if role == "measure" else {}
+        found = {}
+        for given, line in (
+            lines.drop_nulls(role).unique(role, keep="first", maintain_order=True)[role, "line"].iter_rows()
+        ):
+            found[given] = own.get(normalized(given)) or exact.get(given) or loose.get(normalized(given))
+            if found[given] is None:
+                others = "spend, units, packs or a numeric column" if own else "a column"
+                raise InputError(
+                    f"{name}, row {line}: {role} is '{given}', and skus has no such column. Name {others} of skus."
+                    + suggestion(given, [*own, *exact])
+                )
+        lines = lines.with_columns(pl.col(role).replace(found))
+    return lines
+
+
+def budget_limits(name: str, lines: pl.DataFrame, refused: pl.DataFrame, _config: RunConfig) -> pl.DataFrame:
+    """`budget_group` and `limit`. A bad limit stops the run: going on without it would overspend."""
+    refused = refused.filter(pl.col("rules") != "limit_missing")
+    if refused.height:
+        raise InputError(f"{name}, row {refused[ROW][0]}: {refused['message'][0]}")
+    repeated = lines.filter(pl.len().over(BUDGETS.unique) > 1).sort("budget_group", ROW)
+    if repeated.height:
+        raise InputError(
+            f"{name}, rows {repeated[ROW][0]} and {repeated[ROW][1]}: "
+            f"budget_group '{repeated['budget_group'][0]}' has two limits. Keep one."
+        )
+    return lines.select("budget_group", "limit").drop_nulls()

@@ -1,0 +1,53 @@
+"""Matches the lines of another table to SKU rows."""
+
+import polars as pl
+
+from newsvendor.portfolio.portfolio import Portfolio
+from newsvendor.schemas.table import KEY, Rule, Table
+from newsvendor.schemas.working_columns import LINE_PROBLEM, OWNER, ROW, SPECIFIC, problem
+
+
+def keys_of(rows: pl.DataFrame, wanted: pl.Expr | bool = True) -> pl.DataFrame:
+    return rows.with_columns(pl.int_range(pl.len()).alias(OWNER)).filter(wanted).select(OWNER, "sku", "location")
+
+
+def owned(lines: pl.DataFrame, keys: pl.DataFrame) -> pl.DataFrame:
+    """Each line once for every SKU row that it holds for, with OWNER and SPECIFIC in place of its key."""
+    located = pl.col("location").is_not_null()
+    specific = lines.filter(located).join(keys, on=["sku", "location"], maintain_order="left_right")
+    general = lines.filter(~located).join(keys.drop("location"), on="sku", maintain_order="left_right")
+    return pl.concat([specific, general]).with_columns(located.alias(SPECIFIC)).drop("sku", "location")
+
+
+def most_specific(lines: pl.DataFrame, *within: str) -> pl.DataFrame:
+    """Lines for a SKU's own location replace those for every location."""
+    if lines[SPECIFIC].n_unique() < 2:
+        return lines
+    return lines.filter(pl.col(SPECIFIC) == pl.col(SPECIFIC).max().over(OWNER, *within))
+
+
+def line_problems(lines: pl.DataFrame, table: str, code: str) -> pl.DataFrame:
+    """OWNER and a problem, for SKUs with a rejected line: they are never solved without it."""
+    message = pl.format(f"Row {{}} of {table} is rejected: {{}}", pl.col(ROW), pl.col(LINE_PROBLEM))
+    bad = lines.filter(pl.col(LINE_PROBLEM).is_not_null()).sort(ROW, maintain_order=True)
+    return bad.group_by(OWNER).agg(message.first().alias(problem(code)))
+
+
+def joint_problems(lines: pl.DataFrame, rule: Rule) -> pl.DataFrame:
+    """OWNER and a problem, for SKUs whose lines, taken together, break the rule."""
+    return lines.filter(rule.broken.over(OWNER)).group_by(OWNER).agg(rule.message.alias(problem(rule.code)))
+
+
+def matched(portfolio: Portfolio, lines: pl.DataFrame, table: Table) -> tuple[Portfolio, pl.DataFrame]:
+    """Return the portfolio with a problem on each row that has a rejected line, and the good lines with their OWNER."""
+    lines = owned(lines, keys_of(portfolio.rows))
+    problems = line_problems(lines, table.name, f"bad_{table.name.removesuffix('s')}")
+    return portfolio.with_values(problems), lines.filter(pl.col(LINE_PROBLEM).is_null())
+
+
+def with_matched_lines(portfolio: Portfolio, lines: pl.DataFrame, table: Table) -> Portfolio:
+    """Keep the table's lines in the portfolio, under the name of the output table that records them."""
+    portfolio, lines = matched(portfolio, lines, table)
+    return portfolio.with_table(
+        f"input_{table.name}", lines.select(OWNER, *(each for each in table.dtypes if each not in KEY))
+    )
