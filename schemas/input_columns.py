@@ -1,11 +1,9 @@
-"""The columns of the input tables."""
-
-import polars as pl
+"""The columns of `skus`, and the key columns that the other input tables share."""
 
 from newsvendor.demand.noise_shapes import NOISES
 from newsvendor.demand.registry import FAMILIES
 from newsvendor.models.reservation_curves import CURVES
-from newsvendor.schemas.table import Column, fraction, number, text
+from newsvendor.schemas.table import fraction, number, text
 
 DISTRIBUTIONS = tuple(FAMILIES)
 STOCK_DISTRIBUTIONS = tuple(NOISES)
@@ -25,7 +23,7 @@ def _one_of(names: tuple[str, ...]) -> str:
 
 SKU = text("sku", "The item's code. Case-sensitive text, kept as typed", required=True)
 LOCATION = text("location", "The shop or warehouse. Each `sku` and `location` pair has one row")
-_ANY_LOCATION = text("location", "Blank for every location")
+ANY_LOCATION = text("location", "Blank for every location")
 
 PARAMETERS = (
     number("price", "Selling price of one unit", required=True),
@@ -69,56 +67,3 @@ PARAMETERS = (
     number("fixed_order", "Your own quantity, which replaces ours and is paid first under any limit"),
 )
 SKU_COLUMNS = (SKU, LOCATION, *PARAMETERS)
-
-PRICE_BREAK_COLUMNS = (
-    SKU,
-    _ANY_LOCATION,
-    number("min_quantity", "Smallest order that gets this cost", required=True),
-    number("unit_cost", "Cost of every unit in such an order", required=True),
-    number("salvage", "Salvage in such an order; blank for the SKU's own"),
-)
-BUDGET_COLUMNS = (
-    text("budget_group", "As named in `skus`", required=True),
-    number("limit", "Most that the group may spend on purchases. A blank cell is no limit", required=True),
-)
-SHARED_LIMIT_COLUMNS = (
-    text("group_by", "The column of `skus` that forms the groups, such as `supplier`", required=True),
-    text("group", "One of its values, such as `Acme`. Blank gives each value its own group"),
-    text("per", "A second column of `skus`, such as `location`, which splits the groups further"),
-    text("measure", "`spend`, `units`, `packs`, or a column of `skus` with an amount for one unit", default="spend"),
-    number("minimum", "A group's total is 0 or at least this"),
-    number("maximum", "A group's total is at most this"),
-    number("fee", "A charge, such as for delivery, on a group that orders anything"),
-    number("free_from", "The total from which the fee is waived"),
-)
-FORECAST_COLUMNS = (
-    SKU,
-    _ANY_LOCATION,
-    fraction("probability", "Chance that demand is at most `quantity`", required=True),
-    number("quantity", "The quantile: 130 at a `probability` of 0.9 is 9 chances in 10 of at most 130", required=True),
-    Column("date", pl.Datetime("us"), "A day of the period that is forecast; blank for any period"),
-)
-DEMAND_TABLE_COLUMNS = (
-    SKU,
-    _ANY_LOCATION,
-    number("quantity", "A possible demand", required=True),
-    fraction("probability", "Chance of exactly that demand", required=True),
-)
-OPEN_ORDER_COLUMNS = (
-    SKU,
-    _ANY_LOCATION,
-    number("quantity", "Units still to come", required=True),
-    Column("date", pl.Datetime("us"), "When they reach the shelf. Blank or overdue is the first period"),
-)
-DRIVER_COLUMNS = (
-    Column("date", pl.Datetime("us"), "A day of the period that the values are for, past or future", required=True),
-    text("sku", "Blank for every SKU, as for a holiday"),
-    _ANY_LOCATION,
-)
-HISTORY_COLUMNS = (
-    SKU,
-    _ANY_LOCATION,
-    Column("date", pl.Datetime("us"), "Date or timestamp of the sale", required=True),
-    number("quantity", "Units sold; negative for a return, blank for unknown", required=True),
-    Column("sold_out", pl.Boolean(), "True when stock ran out, so demand was at least the sales", default=False),
-)

@@ -1,37 +1,44 @@
 """The input tables and the rules for their lines."""
 
+from typing import Any
+
 import polars as pl
 
-from newsvendor.schemas import input_columns
 from newsvendor.schemas.cover_rules import COVER_RULES
+from newsvendor.schemas.input_columns import ANY_LOCATION, SKU, SKU_COLUMNS
 from newsvendor.schemas.joint_rules import DEMAND_TABLE_RULES, FORECAST_RULES, PRICE_BREAK_RULES
 from newsvendor.schemas.rule_kinds import finite, not_negative, required, share, shown
 from newsvendor.schemas.sku_rules import SKU_RULES
-from newsvendor.schemas.table import KEY, Column, Rule, Table
+from newsvendor.schemas.table import KEY, Column, Rule, Table, fraction, number, text
 
 
-def _filled_and_finite(columns: tuple[Column, ...]) -> tuple[Rule, ...]:
-    return (
-        *(required(column.name) for column in columns if column.required),
-        *(finite(column.name) for column in columns if column.dtype == pl.Float64),
-    )
+def _table(name: str, grain: str, columns: tuple[Column, ...], rules: tuple[Rule, ...], **options: Any) -> Table:
+    """Return a table whose rules start with the usual two: required cells are filled, and numbers are finite."""
+    filled = (required(column.name) for column in columns if column.required)
+    numbers = (finite(column.name) for column in columns if column.dtype == pl.Float64)
+    return Table(name, grain, columns, (*filled, *numbers, *rules), **options)
 
 
-SKUS = Table(
+SKUS = _table(
     "skus",
     "SKU and location",
-    input_columns.SKU_COLUMNS,
-    (*_filled_and_finite(input_columns.SKU_COLUMNS), *SKU_RULES, *COVER_RULES),
+    SKU_COLUMNS,
+    (*SKU_RULES, *COVER_RULES),
     carries_other_columns=True,
     unique=KEY,
     other_names="(skus?|products?|items?|articles?|catalog(ue)?|assortment)+",
 )
-PRICE_BREAKS = Table(
+PRICE_BREAKS = _table(
     "price_breaks",
     "price break, whose cost applies to the whole order",
-    input_columns.PRICE_BREAK_COLUMNS,
     (
-        *_filled_and_finite(input_columns.PRICE_BREAK_COLUMNS),
+        SKU,
+        ANY_LOCATION,
+        number("min_quantity", "Smallest order that gets this cost", required=True),
+        number("unit_cost", "Cost of every unit in such an order", required=True),
+        number("salvage", "Salvage in such an order; blank for the SKU's own"),
+    ),
+    (
         not_negative("min_quantity"),
         not_negative("unit_cost"),
     ),
@@ -39,20 +46,33 @@ PRICE_BREAKS = Table(
     is_recorded=True,
     other_names="(price|quantity|volume)(breaks?|tiers?|discounts?)",
 )
-BUDGETS = Table(
+BUDGETS = _table(
     "budgets",
     "budget group",
-    input_columns.BUDGET_COLUMNS,
-    (*_filled_and_finite(input_columns.BUDGET_COLUMNS), not_negative("limit")),
+    (
+        text("budget_group", "As named in `skus`", required=True),
+        number("limit", "Most that the group may spend on purchases. A blank cell is no limit", required=True),
+    ),
+    (not_negative("limit"),),
     unique=("budget_group",),
     other_names="budgets?",
 )
-SHARED_LIMITS = Table(
+SHARED_LIMITS = _table(
     "shared_limits",
     "limit, which makes one or more groups of SKUs",
-    input_columns.SHARED_LIMIT_COLUMNS,
     (
-        *_filled_and_finite(input_columns.SHARED_LIMIT_COLUMNS),
+        text("group_by", "The column of `skus` that forms the groups, such as `supplier`", required=True),
+        text("group", "One of its values, such as `Acme`. Blank gives each value its own group"),
+        text("per", "A second column of `skus`, such as `location`, which splits the groups further"),
+        text(
+            "measure", "`spend`, `units`, `packs`, or a column of `skus` with an amount for one unit", default="spend"
+        ),
+        number("minimum", "A group's total is 0 or at least this"),
+        number("maximum", "A group's total is at most this"),
+        number("fee", "A charge, such as for delivery, on a group that orders anything"),
+        number("free_from", "The total from which the fee is waived"),
+    ),
+    (
         *map(not_negative, ("minimum", "maximum", "fee", "free_from")),
         Rule(
             "minimum_above_maximum",
@@ -68,34 +88,58 @@ SHARED_LIMITS = Table(
     unused_header_effect="set no limit",
 )
 
-DEMAND_TABLES = Table(
+DEMAND_TABLES = _table(
     "demand_tables",
     "possible demand of a SKU",
-    input_columns.DEMAND_TABLE_COLUMNS,
-    (*_filled_and_finite(input_columns.DEMAND_TABLE_COLUMNS), not_negative("quantity"), share("probability")),
+    (
+        SKU,
+        ANY_LOCATION,
+        number("quantity", "A possible demand", required=True),
+        fraction("probability", "Chance of exactly that demand", required=True),
+    ),
+    (not_negative("quantity"), share("probability")),
     joint_rules=DEMAND_TABLE_RULES,
 )
-FORECASTS = Table(
+FORECASTS = _table(
     "forecasts",
     "quantile of a SKU's demand",
-    input_columns.FORECAST_COLUMNS,
-    (*_filled_and_finite(input_columns.FORECAST_COLUMNS), share("probability")),
+    (
+        SKU,
+        ANY_LOCATION,
+        fraction("probability", "Chance that demand is at most `quantity`", required=True),
+        number(
+            "quantity", "The quantile: 130 at a `probability` of 0.9 is 9 chances in 10 of at most 130", required=True
+        ),
+        Column("date", pl.Datetime("us"), "A day of the period that is forecast; blank for any period"),
+    ),
+    (share("probability"),),
     joint_rules=FORECAST_RULES,
     other_names="(demand|sales)?(forecasts?|predictions?)",
 )
 HISTORY = Table(
     "history",
     "sales line",
-    input_columns.HISTORY_COLUMNS,
+    (
+        SKU,
+        ANY_LOCATION,
+        Column("date", pl.Datetime("us"), "Date or timestamp of the sale", required=True),
+        number("quantity", "Units sold; negative for a return, blank for unknown", required=True),
+        Column("sold_out", pl.Boolean(), "True when stock ran out, so demand was at least the sales", default=False),
+    ),
     (required("sku"), required("date"), finite("quantity")),
     other_names="sales?|transactions?|orders?|invoices?|shipments?|demand|history|sellthrough",
 )
 
-OPEN_ORDERS = Table(
+OPEN_ORDERS = _table(
     "open_orders",
     "order that is placed and not yet on the shelf",
-    input_columns.OPEN_ORDER_COLUMNS,
-    (*_filled_and_finite(input_columns.OPEN_ORDER_COLUMNS), not_negative("quantity")),
+    (
+        SKU,
+        ANY_LOCATION,
+        number("quantity", "Units still to come", required=True),
+        Column("date", pl.Datetime("us"), "When they reach the shelf. Blank or overdue is the first period"),
+    ),
+    (not_negative("quantity"),),
     is_recorded=True,
     other_names="(purchase|open)orders?|onorder",
     assumed_without={"date": "so all of it counts as on the shelf from the first period"},
@@ -104,7 +148,11 @@ OPEN_ORDERS = Table(
 DRIVERS = Table(
     "drivers",
     "date, with a further column for each name in `[history] drivers`",
-    input_columns.DRIVER_COLUMNS,
+    (
+        Column("date", pl.Datetime("us"), "A day of the period that the values are for, past or future", required=True),
+        text("sku", "Blank for every SKU, as for a holiday"),
+        ANY_LOCATION,
+    ),
     (required("date"),),
     other_names="promotions?|holidays?",
     assumed_without={"sku": "so each line holds for every SKU"},
