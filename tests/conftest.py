@@ -1,5 +1,6 @@
 import os
 import tempfile
+from collections import Counter
 from pathlib import Path
 
 import pytest
@@ -32,6 +33,31 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 tune_process()
 _STARTUP = str(Path(__file__).parent / "support" / "startup")
 os.environ["PYTHONPATH"] = os.pathsep.join(filter(None, [_STARTUP, os.environ.get("PYTHONPATH")]))
+
+
+# Every test here starts servers or publishes many runs. The longest are named first.
+_SLOW_PATHS = [Path(__file__).parent / name for name in ("flows", "store", "report", "formats", "test_docs.py")]
+_QUICK_CASES = 2
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    """Mark what the quick selection leaves out, and start slow files first, so that all processes end together.
+
+    A test is slow if it is marked so, if it is under one of `_SLOW_PATHS`, or if it is a third or later case of a
+    parametrized test that is not marked `every_case`.
+    """
+    ranks = {item.path: len(_SLOW_PATHS) for item in items if item.get_closest_marker("slow")}
+    cases = Counter()
+    for item in items:
+        cases[item.path, item.originalname] += not item.get_closest_marker("every_case")
+        if cases[item.path, item.originalname] > _QUICK_CASES:
+            item.add_marker("slow")
+        for rank, path in enumerate(_SLOW_PATHS):
+            if item.path.is_relative_to(path):
+                ranks[item.path] = rank
+                item.add_marker("slow")
+    items.sort(key=lambda item: ranks.get(item.path, len(_SLOW_PATHS) + 1))
 
 
 @pytest.fixture(scope="session")

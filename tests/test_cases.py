@@ -10,6 +10,8 @@ import pytest
 import newsvendor
 from newsvendor import api, schemas
 
+pytestmark = pytest.mark.every_case
+
 CASES = Path(__file__).parent / "cases"
 
 

@@ -13,6 +13,8 @@ import pytest
 
 from support.runs import Run
 
+pytestmark = pytest.mark.slow
+
 ROOT = Path(__file__).parent.parent
 FOLDERS = tomllib.loads((ROOT / "pyproject.toml").read_text())["tool"]["setuptools"]["package-dir"]
 OFFLINE = ["--quiet", "--no-deps", "--no-index", "--no-build-isolation"]

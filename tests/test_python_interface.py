@@ -36,6 +36,7 @@ def history_folder(folder):
 
 
 @pytest.mark.parametrize("source", [lambda _: ROOT / "data" / "example", history_folder], ids=["example", "history"])
+@pytest.mark.slow
 def test_solve_and_run_give_equal_tables(tmp_path, source):
     folder = source(tmp_path / "in")
     settings = tomllib.loads((folder / "newsvendor.toml").read_text())
@@ -91,6 +92,7 @@ def test_a_blocked_run_raises(tmp_path):
         newsvendor.run(write_input(tmp_path / "in", ROSES.with_columns(price=-1)), tmp_path / "out")
 
 
+@pytest.mark.slow
 def test_solving_does_not_import_prefect():
     script = (
         "import sys, newsvendor, polars as pl\n"

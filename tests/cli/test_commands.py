@@ -14,6 +14,7 @@ from support.rows import PLAIN
 from support.runs import COMMAND, NO_GRIDS, Run, cli, write_input
 
 
+@pytest.mark.slow
 def test_help_loads_no_heavy_library():
     script = (
         "import sys\nfrom newsvendor.cli.main import main\ntry: main(['run', '--help'])\nfinally: print(*sys.modules)"
@@ -28,6 +29,7 @@ def test_the_shipped_example_is_what_the_generator_makes():
         assert_frame_equal(pl.read_parquet(resources.files("newsvendor.data") / "example" / f"{name}.parquet"), table)
 
 
+@pytest.mark.slow
 def test_init_then_run(tmp_path, capsys):
     assert cli("init", tmp_path / "demo") == 0
     assert cli("run", tmp_path / "demo", "--out", tmp_path / "out", "--direct") == 0
@@ -114,6 +116,7 @@ def test_wrong_usage_or_input_is_one_message_before_prefect_starts(tmp_path, mon
     assert not (tmp_path / "out").exists()
 
 
+@pytest.mark.slow
 def test_a_terminal_gets_a_progress_bar(tmp_path):
     write_input(tmp_path / "in", [PLAIN], NO_GRIDS)
     screen, terminal = pty.openpty()

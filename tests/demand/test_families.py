@@ -14,6 +14,8 @@ from newsvendor.demand.tabled import Tabled
 from support.oracle import from_moments, law, shortfall_of
 from support.rows import policy
 
+pytestmark = pytest.mark.every_case
+
 ROWS = [
     {"distribution": name, "demand_mean": 100, "demand_std": std} | extra
     for name, std, extra in [

@@ -11,6 +11,8 @@ from newsvendor.demand.registry import FAMILIES
 from support.oracle import from_moments, law
 from support.rows import policy
 
+pytestmark = pytest.mark.every_case
+
 DEMANDS = [
     {"distribution": name, "demand_mean": 100, "demand_std": std} | extra
     for name, std, extra in [

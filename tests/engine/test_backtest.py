@@ -8,6 +8,8 @@ from scipy import stats
 
 from support.runs import Run, assert_same_tables, cli, run, write_input
 
+pytestmark = pytest.mark.slow
+
 WEEKS = [date(2025, 1, 6) + timedelta(weeks=week) for week in range(40)]
 ROWS = [{"sku": f"s{number}", "price": 10, "unit_cost": 3.3, "salvage": 1} for number in range(25)]
 

@@ -9,6 +9,8 @@ import pytest
 
 from support.runs import NO_GRIDS, Run, cli, write_input
 
+pytestmark = pytest.mark.slow
+
 TODAY = date.today()
 SKUS = pl.DataFrame({"sku": [f"item-{number:02}" for number in range(40)], "price": 4.0, "unit_cost": 1.5})
 DAYS = pl.date_range(TODAY - timedelta(400), TODAY - timedelta(1), eager=True).to_frame("date")

@@ -13,6 +13,8 @@ from support.holding import TWO_WORKERS, held_while_solving, skus_for_workers
 from support.runs import COMMAND, NO_GRIDS, Run, assert_same_tables, run, write_input
 from support.services import gone, started, wait_for
 
+pytestmark = pytest.mark.slow
+
 
 def test_processes_give_the_tables_that_one_thread_does(tmp_path):
     skus = skus_for_workers().with_columns(budget_group=pl.lit("g"))

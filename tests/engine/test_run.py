@@ -62,6 +62,7 @@ def whole(tmp_path_factory):
     return two_nights(tmp_path_factory.mktemp("whole"), "")
 
 
+@pytest.mark.slow
 def test_tables_are_the_same_whatever_the_partitions_or_workers(whole, tmp_path):
     assert all(facts["rows"] for facts in whole.manifest["tables"].values())
     assert whole["budgets"]["status"].item() == "binding"
@@ -70,6 +71,7 @@ def test_tables_are_the_same_whatever_the_partitions_or_workers(whole, tmp_path)
     assert_same_tables(whole, split)
 
 
+@pytest.mark.slow
 def test_a_large_budget_is_the_same_whatever_the_partitions(tmp_path):
     skus = normal_skus(3_000).with_columns(
         budget_group=pl.Series(["a", "b"] * 1_500), pack_size=pl.Series([0, 0, 12] * 1_000)

@@ -81,6 +81,7 @@ def test_a_bad_driver_is_named(names, words):
 
 
 @pytest.mark.parametrize(("stock", "names"), [(1.0, ["promotion"]), (1.2, ["promotion"]), (0.9, [])])
+@pytest.mark.slow
 def test_marking_sell_outs_helps(stock, names):
     skus, history = bakery(143, stock=stock)
     best = np.quantile(
@@ -99,6 +100,7 @@ def test_an_item_that_always_sells_out_orders_more():
     assert found["order_quantity"].min() > 8 and found["order_quantity"].max() < 45
 
 
+@pytest.mark.slow
 def test_partitions_and_workers_change_no_result(monkeypatch):
     monkeypatch.setattr(fitting, "SAMPLE_SKUS", 9)
     skus, history = bakery(70, 23)
@@ -110,6 +112,7 @@ def test_partitions_and_workers_change_no_result(monkeypatch):
         assert_frame_equal(getattr(whole, table), getattr(split, table), check_exact=True)
 
 
+@pytest.mark.slow
 def test_changing_the_future_changes_no_earlier_decision_and_calibration_is_shown(tmp_path, capsys):
     skus, history = bakery(112, stock=1.9)
     cut, settings = MONDAY + timedelta(100), NO_GRIDS + '[history]\nperiod = "day"\ndrivers = ["promotion", "price"]'

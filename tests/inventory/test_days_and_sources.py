@@ -38,6 +38,7 @@ def week_of_sales(last=-1, items="a"):
 
 
 @pytest.mark.parametrize("method", ["auto", "recent"])
+@pytest.mark.slow
 def test_a_friday_order_lasts_the_weekend(method):
     row = MONEY | {"lead_periods": 1, "delivery_days": "Mon, wed & FRIDAY", "opening_stock": 50}
     settings = {"history": {"period": "day", "method": method}}
@@ -135,6 +136,7 @@ def test_open_orders_that_are_overdue_unknown_or_unreadable():
     assert policy(STEADY | {"shelf_periods": 2, "cover_periods": 3})["warnings"] == "shelf_shorter_than_cover"
 
 
+@pytest.mark.slow
 def test_a_backtest_carries_stock_forward_and_a_stored_run_explains_itself(tmp_path, capsys):
     rows = [MONEY | {"sku": sku, "lead_periods": 2, "shelf_periods": 3, "holding_cost": 0.02} for sku in "abcdef"]
     history, settings = week_of_sales(items="abcdef"), NO_GRIDS + '[history]\nperiod = "day"'

@@ -2,6 +2,7 @@
 
 import numpy as np
 import polars as pl
+import pytest
 
 from newsvendor.schemas import output_schema
 from newsvendor.schemas.input_columns import CHOICES
@@ -55,6 +56,7 @@ def extreme_row(draw):
     return row
 
 
+@pytest.mark.slow
 def test_a_valid_row_is_solved_with_sound_figures():
     draw = np.random.default_rng(0)
     rows = [extreme_row(draw) for _ in range(1_500)]

@@ -59,6 +59,7 @@ def test_orders_match_an_independent_brute_force(seed):
 
 
 @pytest.mark.parametrize(("seed", "means"), [(10, (-2, 1.3)), (11, (-2, 1.3)), (12, (1, 7))])
+@pytest.mark.slow
 def test_no_quantity_beats_the_optimum(seed, means):
     rows = {row["sku"]: row for row in rows_of(mixed_row, 400, seed, means=means)}
     result = solve(list(rows.values()))
@@ -122,6 +123,7 @@ def test_no_purchase_time_beats_the_optimum():
         assert (costs >= (best.expected_cost - 1e-7 * items.unit_cost * items.demand.mean)[rows]).all()
 
 
+@pytest.mark.slow
 def test_a_batch_equals_its_rows_solved_singly():
     rows = every_model(600, 5)
     together = solve(rows)
@@ -131,6 +133,7 @@ def test_a_batch_equals_its_rows_solved_singly():
             assert_frame_equal(getattr(alone, table), getattr(together, table).filter(sku=row["sku"]), check_exact=True)
 
 
+@pytest.mark.slow
 def test_evai_and_losses_are_not_negative():
     rows = every_model(600, 6)
     result = solve(rows)

@@ -33,6 +33,7 @@ def with_limits_and_covers():
 
 
 @pytest.mark.parametrize("solved", [with_grids, with_limits_and_covers])
+@pytest.mark.slow
 def test_shared_batches_give_what_one_for_each_kind_does(solved, monkeypatch):
     shared = solved()
     monkeypatch.setattr(batches, "_FEW_ROWS", 0)

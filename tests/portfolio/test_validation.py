@@ -156,6 +156,7 @@ def test_the_public_schemas_hold_the_rules():
         output_schema("policies").validate(solve([PLAIN]).policies.with_columns(fill_rate=float("nan")), lazy=True)
 
 
+@pytest.mark.slow
 def test_solve_imports_no_prefect_and_writes_no_file(tmp_path):
     script = (
         "import sys, polars, newsvendor\n"

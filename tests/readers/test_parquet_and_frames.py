@@ -128,6 +128,7 @@ def test_a_damaged_file(read, tmp_path, damage):
         read(path)
 
 
+@pytest.mark.slow
 def test_limits(read_arrow):
     with pytest.raises(InputError, match="row 2: a cell is longer"):
         read_arrow(BASE | {"note": ["é" * MAX_CELL_LENGTH, "x" * (MAX_CELL_LENGTH + 1)]})

@@ -72,6 +72,7 @@ def check_spend(published):
         assert group["profit_bound"] >= group["expected_profit"]
 
 
+@pytest.mark.slow
 def test_small_lumpy_groups_match_the_exact_solver(tmp_path):
     draw = np.random.default_rng(0)
     groups = {
@@ -102,6 +103,7 @@ def test_orders_in_any_amount_beat_a_fine_grid(tmp_path):
         assert group["expected_profit"] >= exact - 1e-4 * abs(exact) - 1e-9, group
 
 
+@pytest.mark.slow
 def test_a_large_group_follows_the_closed_form_at_its_shadow_price(tmp_path):
     skus = normal_skus(100_000).with_columns(budget_group=pl.lit("all"))
     limit = 0.7 * (skus["unit_cost"] * skus["demand_mean"]).sum()

@@ -47,6 +47,7 @@ def test_a_slack_budget_changes_nothing(tmp_path):
     assert published["budget_frontier"]["spend"].max() == 194 * 30
 
 
+@pytest.mark.slow
 def test_every_model_keeps_its_rules_under_a_budget_and_the_analyses_ignore_it(tmp_path):
     rows = [row for row in every_model(90, 8) if "min_fill_rate" not in row or row["unit_cost"] < 1]
     rows = in_group(*rows)

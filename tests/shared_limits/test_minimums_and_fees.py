@@ -122,6 +122,7 @@ def test_against_an_integer_program(seed):
         assert ours + result.shared_limits.unique("problem")["gap"].sum() >= best - 0.05
 
 
+@pytest.mark.slow
 def test_many_overlapping_groups_keep_every_limit_whatever_the_partitions():
     place = pl.int_range(1_500)
     skus = normal_skus(1_500).with_columns(
