@@ -68,10 +68,10 @@ def test_average_over_noise(row, shape, std):
         stats.norm.pdf(scores) / stats.norm.pdf(scores).sum(),
     )
     right = [ours(row, len(draws)).shortfall(at + draws) @ weights for at in x]
-    assert demand.blurred_shortfall(x, noise) == pytest.approx(right, abs=1e-5 * (100 + std))
+    assert demand.noisy_shortfall(x, noise) == pytest.approx(right, abs=1e-5 * (100 + std))
     step = 1e-3 * std
-    slope = (demand.blurred_shortfall(x - step, noise) - demand.blurred_shortfall(x + step, noise)) / (2 * step)
-    assert demand.blurred_slopes(x, noise).survival == pytest.approx(slope, abs=1e-3)
+    slope = (demand.noisy_shortfall(x - step, noise) - demand.noisy_shortfall(x + step, noise)) / (2 * step)
+    assert demand.noisy_slopes(x, noise).survival == pytest.approx(slope, abs=1e-3)
 
 
 @pytest.mark.parametrize("mean", [0.01, 0.7, 40, 1e4, 1e7])

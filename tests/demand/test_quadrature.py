@@ -44,7 +44,7 @@ def test_the_chance_of_running_out_from_narrow_noise_to_wide(row, shape):
         return right.sf(x - stock + from_moments(shape, stock, std).ppf(chance))
 
     pieces = integrate.tanhsinh(survival, ends[:-1], ends[1:], args=(x, stock, std), atol=1e-9, minlevel=4).integral
-    found = demand.blurred_slopes(x, NOISES[shape](stock, std)).survival
+    found = demand.noisy_slopes(x, NOISES[shape](stock, std)).survival
     assert found == pytest.approx(np.nansum(pieces, axis=0), abs=3e-6)
 
 
@@ -59,7 +59,7 @@ def test_normal_demand_with_exponential_stock_has_a_closed_form(stock):
         return 20 * (stats.norm.pdf(z) - z * stats.norm.sf(z)) * np.exp(-held / stock) / stock
 
     right = [integrate.quad(loss, 0, min(40 * stock, 600), args=(order,))[0] for order in x - stock]
-    assert demand.blurred_shortfall(x, noise) == pytest.approx(right, abs=1e-6)
+    assert demand.noisy_shortfall(x, noise) == pytest.approx(right, abs=1e-6)
 
 
 @pytest.mark.parametrize("dispersion", [1, 1.5, 300])
@@ -67,7 +67,7 @@ def test_looked_up_counts_within_their_list_and_beyond(dispersion):
     means, counts = (
         each.ravel() for each in np.meshgrid([1e-6, 0.7, 40, 100, 900.0], [0, 1, 39, 126, 127, 128, 950.0])
     )
-    demand = (Poisson if dispersion == 1 else NegativeBinomial)(means, np.sqrt(dispersion * means)).for_many_calls()
+    demand = (Poisson if dispersion == 1 else NegativeBinomial)(means, np.sqrt(dispersion * means)).with_lookup_tables()
     right = stats.poisson(means) if dispersion == 1 else stats.nbinom(means / (dispersion - 1), 1 / dispersion)
     assert demand.mass(counts) == pytest.approx(right.pmf(counts), rel=1e-8, abs=1e-200)
     assert demand.survival(counts) == pytest.approx(right.sf(counts), rel=1e-8, abs=1e-200)

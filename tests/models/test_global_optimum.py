@@ -114,7 +114,7 @@ def test_no_purchase_time_beats_the_optimum():
         assert best.fill_rate == pytest.approx(items.rules.min_fill_rate, abs=1e-8)
         rows = np.repeat(np.arange(len(items)), len(leads))
         each, lead = items.take(rows), np.tile(leads, len(items))
-        demand, low = each.demand.narrowed(lead), np.zeros(len(rows))
+        demand, low = each.demand.with_std_scaled(lead), np.zeros(len(rows))
         high = each.demand.mean + 1e5 * each.demand.std
         for _ in range(70):
             enough = demand.shortfall((low + high) / 2) <= (1 - each.rules.min_fill_rate) * each.demand.mean

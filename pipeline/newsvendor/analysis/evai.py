@@ -16,7 +16,7 @@ from newsvendor.demand.families.distribution_free import DistributionFree
 from newsvendor.demand.registry import FAMILIES, MOST_NEGATIVE_WEIGHT
 from newsvendor.models.items import Items
 from newsvendor.models.model import Decision, Model
-from newsvendor.models.shelf import profit_size
+from newsvendor.models.shelf import profit_scale
 from newsvendor.portfolio.batches import Labels
 from newsvendor.portfolio.columns import numbers
 from newsvendor.schemas.outputs import EVAI
@@ -28,7 +28,7 @@ def _compared(
     model: Model, truth: Items, informed: Decision, informed_profit: Floats, robust: Decision, guaranteed: Floats
 ) -> dict[str, Floats]:
     robust_profit = model.evaluate(truth, robust).objective
-    size = profit_size(truth, informed.quantity)
+    size = profit_scale(truth, informed.quantity)
     return {
         "robust_quantity": model.total(truth, robust),
         "informed_quantity": model.total(truth, informed),

@@ -9,7 +9,7 @@ from newsvendor.analysis.solution import Solution
 from newsvendor.analysis.tables import labels
 from newsvendor.analysis.wrong_decisions import Truth, grid, grid_frame
 from newsvendor.arrays import Floats, Ints, ignore_float_errors
-from newsvendor.models.shelf import profit_size
+from newsvendor.models.shelf import profit_scale
 from newsvendor.schemas.outputs import ORDER_SENSITIVITY
 
 _SIDES = (-0.1, 0.1)  # the errors that `safer_side` compares
@@ -55,6 +55,6 @@ def _safer_side(solution: Solution, loss_under: Floats, loss_over: Floats) -> pl
     for batch in solution.batches:
         if batch.model.maximises_profit:
             quantity, gap = batch.optimum.quantity, loss_over[batch.rows] - loss_under[batch.rows]
-            tie = np.abs(gap) <= 1e-10 * profit_size(batch.items, quantity)
+            tie = np.abs(gap) <= 1e-10 * profit_scale(batch.items, quantity)
             codes[batch.rows] = np.select([quantity == 0, tie, gap > 0], [0, 1, 2], 3)
     return labels("safer_side", [None, "equal", "under", "over"], codes)

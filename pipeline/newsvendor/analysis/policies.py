@@ -12,7 +12,7 @@ from newsvendor.analysis.solution import Solution, SolvedBatch
 from newsvendor.analysis.tables import constant, figures, labels, pooled, settled
 from newsvendor.arrays import Floats, ignore_float_errors, rows_where
 from newsvendor.models.order_quantity import ORDER_QUANTITY
-from newsvendor.models.shelf import profit_size
+from newsvendor.models.shelf import profit_scale
 from newsvendor.portfolio.batches import Labels
 from newsvendor.portfolio.columns import numbers
 from newsvendor.portfolio.ignored_columns import ignored_columns
@@ -109,7 +109,7 @@ def _gain_over(batch: SolvedBatch, quantity: Floats, *, with_bookings: bool) -> 
     if not with_bookings and other.discount is not None:
         other = replace(other, discount=np.zeros_like(other.discount))
     theirs = batch.model.profit(items, batch.model.resized(items, other, quantity))
-    return settled(batch.reported.textbook_profit - theirs, profit_size(items, quantity))
+    return settled(batch.reported.textbook_profit - theirs, profit_scale(items, quantity))
 
 
 def _gain_over_classical(batch: SolvedBatch, unbudgeted: SolvedBatch) -> Floats:

@@ -14,7 +14,7 @@ from newsvendor.analysis.tables import figures, keys_at, settled
 from newsvendor.arrays import Floats, Ints, RowArrays, blocks
 from newsvendor.models.items import Items
 from newsvendor.models.model import Decision, Model
-from newsvendor.models.shelf import profit_size
+from newsvendor.models.shelf import profit_scale
 from newsvendor.portfolio.batches import BLOCK_ROWS
 
 
@@ -40,7 +40,7 @@ def _truths(solution: Solution) -> Iterator[tuple[Ints, Truth]]:
     every_row = np.arange(solution.rows.height)
     for batch in solution.batches:
         items, model = batch.items, batch.model
-        best, size = batch.at_optimum, profit_size(items, batch.optimum.quantity)
+        best, size = batch.at_optimum, profit_scale(items, batch.optimum.quantity)
         positive = [
             np.where(figure > dust, figure, np.nan)
             for figure, dust in (
@@ -61,7 +61,7 @@ def grid(
     for rows, truth in _truths(solution):
         for block in blocks(len(rows), max(1, BLOCK_ROWS // cells)):
             some, places = truth.take(block), np.arange(block.stop - block.start)
-            some = replace(some, items=replace(some.items, demand=some.items.demand.for_many_calls()))
+            some = replace(some, items=replace(some.items, demand=some.items.demand.with_lookup_tables()))
             scores = score(some.repeated(cells), np.tile(np.arange(cells), len(places)))
             first, last = rows[block.start], rows[block.stop - 1]
             target = slice(first, last + 1) if last - first + 1 == len(places) else rows[block]

@@ -13,41 +13,41 @@ from newsvendor.demand.base import Demand
 
 @dataclass(frozen=True)
 class _Families:
-    """Not a batch: taking rows of a demand shares this, and takes only their numbers in it."""
+    """The demands that an `Assorted` mixes. `take` shares this record whole, and takes only the row numbers."""
 
     demands: Sequence[Demand]
     family: Ints
-    place: Ints  # among the rows of that family
+    index: Ints  # among the rows of that family
     kinks: Floats
     smooth_length: Floats
 
 
 @dataclass(frozen=True)
 class Assorted(Demand):
-    """Gives each row exactly what its family would. That must be a continuous one, which averages by quadrature."""
+    """A mix of families that gives each row exactly what its own would. Each must be continuous and use quadrature."""
 
     families: _Families
     row: Ints
 
     @classmethod
     def of(cls, demands: Sequence[Demand], family: Ints) -> Assorted:
-        """`family` gives each row's number in `demands`, each of which holds its own rows in order."""
+        """Return the mix in which row i is of `demands[family[i]]`. Each demand holds its own rows in order."""
         own_kinks, count = [demand.kinks() for demand in demands], len(family)
-        (mean, std, length), place = np.empty((3, count)), np.empty(count, dtype=np.int64)
+        (mean, std, length), index = np.empty((3, count)), np.empty(count, dtype=np.int64)
         kinks = np.full((count, max(each.shape[1] for each in own_kinks)), np.inf)
         for number, demand in enumerate(demands):
             rows = np.flatnonzero(family == number)
             mean[rows], std[rows], length[rows] = demand.mean, demand.std, demand.smooth_length()
-            place[rows], kinks[rows, : own_kinks[number].shape[1]] = np.arange(len(rows)), own_kinks[number]
-        return cls(mean, std, _Families(demands, family, place, kinks, length), np.arange(count))
+            index[rows], kinks[rows, : own_kinks[number].shape[1]] = np.arange(len(rows)), own_kinks[number]
+        return cls(mean, std, _Families(demands, family, index, kinks, length), np.arange(count))
 
     def _by_family(self, call: Callable[[Demand, Floats], Floats], x: Floats) -> Floats:
         family = self.families.family[self.row]
         order, ends = np.argsort(family.astype(np.int8), kind="stable"), np.cumsum(np.bincount(family)).tolist()
-        places, x = self.families.place[self.row[order]], x.take(order, axis=-1)
+        indices, x = self.families.index[self.row[order]], x.take(order, axis=-1)
         for demand, start, stop in zip(self.families.demands, [0, *ends], ends, strict=False):
             if start < stop:
-                x[..., start:stop] = call(demand.take(places[start:stop]), x[..., start:stop])
+                x[..., start:stop] = call(demand.take(indices[start:stop]), x[..., start:stop])
         back = np.empty_like(order)
         back[order] = np.arange(len(order))
         return x.take(back, axis=-1)

@@ -10,7 +10,7 @@ from newsvendor.demand.base import Demand, Symmetric
 
 @dataclass(frozen=True)
 class Censored(Demand):
-    """max(D, 0), for a family that puts too much weight below zero."""
+    """The demand max(D, 0), for a family that puts too much weight below zero."""
 
     whole: Symmetric
 

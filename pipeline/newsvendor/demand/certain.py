@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass
 
 import numpy as np
 
@@ -12,7 +11,6 @@ from newsvendor.demand.base import Demand, Slopes
 from newsvendor.demand.noise import Noise
 
 
-@dataclass(frozen=True)
 class Certain(Demand):
     @classmethod
     def of(cls, quantity: Floats) -> Certain:
@@ -31,16 +29,16 @@ class Certain(Demand):
     def inverse_survival(self, tail: Floats) -> Floats:
         return self.mean
 
-    def first_point(self, holds: Callable[[Floats], Flags], low: Floats, high: Floats) -> Floats:
+    def first_value_where(self, holds: Callable[[Floats], Flags], low: Floats, high: Floats) -> Floats:
         return np.where(holds(self.mean), self.mean, np.inf)
 
-    def narrowed(self, factor: Floats) -> Certain:
+    def with_std_scaled(self, factor: Floats) -> Certain:
         return self
 
-    def blurred_shortfall(self, x: Floats, noise: Noise) -> Floats:
+    def noisy_shortfall(self, x: Floats, noise: Noise) -> Floats:
         # With no demand at all, even a shelf that the noise makes negative loses no sale.
         return np.where(self.mean > 0, noise.undershoot(self.mean - x), 0.0)
 
-    def blurred_slopes(self, x: Floats, noise: Noise) -> Slopes:
+    def noisy_slopes(self, x: Floats, noise: Noise) -> Slopes:
         wanted = self.mean > 0
-        return Slopes(noise.chance_below(self.mean - x) * wanted, noise.normal_density(self.mean - x) * wanted)
+        return Slopes(noise.cdf(self.mean - x) * wanted, noise.normal_density(self.mean - x) * wanted)

@@ -10,34 +10,36 @@ import numpy as np
 from scipy import special
 
 from newsvendor.arrays import TINY, Flags, Floats, Ints, within
-from newsvendor.demand import quadrature
 from newsvendor.demand.base import Demand, Slopes
 from newsvendor.demand.discrete import Discrete
-from newsvendor.demand.noise import Noise
+from newsvendor.demand.noise import Noise, shortfall_by_quadrature, slopes_by_quadrature
 
 _MOST_TERMS = 128  # past this many, both demand and noise span many units and the sum becomes an integral
-_LISTED = 128  # how many whole numbers a lookup table holds
-_MOST_LISTED_MEAN = 100
+_TABLE_LENGTH = 128  # how many whole numbers a lookup table holds
+_MOST_CACHED_MEAN = 100
 
 
 def _whole(x: Floats) -> Floats:
-    """Rounds down, but not from 2.9999999999999996."""
+    """Round down, but treat 2.9999999999999996 as 3."""
     return np.floor(x + 1e-14 * np.abs(x))
 
 
-@dataclass(frozen=True)
 class Counts(Discrete):
     @abstractmethod
     def mass(self, count: Floats) -> Floats:
-        """P(D = count), for a count of 0 or more."""
+        """Return P(D = count), for a count of 0 or more."""
 
     @abstractmethod
     def _above(self, count: Floats) -> Floats:
-        """P(D > count), for a count of 0 or more."""
+        """Return P(D > count), for a count of 0 or more."""
 
     @property
     def _dispersion(self) -> Floats:
         return self.std**2 / self.mean
+
+    @property
+    def _top(self) -> Floats:
+        return self.mean + 9 * self.std + 30 * self._dispersion  # the weight beyond is negligible
 
     def survival(self, x: Floats) -> Floats:
         return np.where(x < 0, 1.0, self._above(_whole(np.maximum(x, 0))))
@@ -63,7 +65,8 @@ class Counts(Discrete):
             rows, stride = rows[bracketed | (np.isinf(middle) & (stride < 1e30))], stride * 2
         return enough
 
-    def first_point(self, holds: Callable[[Floats], Flags], low: Floats, high: Floats) -> Floats:
+    def first_value_where(self, holds: Callable[[Floats], Flags], low: Floats, high: Floats) -> Floats:
+        high = np.where(high == np.inf, self._top, high)
         fails, beyond = np.maximum(np.ceil(low - 1.5), 0) - 1, np.maximum(np.floor(high + 1.5), 0) + 1
         first = beyond
         while (undecided := (fails < (middle := np.floor((fails + first) / 2))) & (middle < first)).any():
@@ -71,12 +74,11 @@ class Counts(Discrete):
             fails, first = np.where(undecided & ~found, middle, fails), np.where(undecided & found, middle, first)
         return np.where(first < beyond, first, np.inf)
 
-    def for_many_calls(self) -> Demand:
-        return _Listed.of(self)
+    def with_lookup_tables(self) -> Demand:
+        return _CachedCounts.of(self)
 
     def atoms_within(self, low: Floats, high: Floats) -> tuple[Ints, Ints]:
-        bottom = np.maximum(self.mean - 9 * self.std, 0)
-        top = self.mean + 9 * self.std + 30 * self._dispersion
+        bottom, top = np.maximum(self.mean - 9 * self.std, 0), self._top
         first = within(np.floor(low) + 1, np.floor(bottom), np.ceil(top))
         count = np.maximum(np.minimum(_whole(high), np.ceil(top)) - first + 1, 0)
         return np.fmax(first, 0).astype(np.int64), np.fmax(count, 0).astype(np.int64)
@@ -85,86 +87,86 @@ class Counts(Discrete):
         count = number.astype(np.float64)
         return count, self.mass(count)
 
-    def blurred_shortfall(self, x: Floats, noise: Noise) -> Floats:
+    def noisy_shortfall(self, x: Floats, noise: Noise) -> Floats:
         few, many = self._split(x, noise)
         if not many.size:
-            return super().blurred_shortfall(x, noise)
+            return super().noisy_shortfall(x, noise)
         shortfall = np.empty_like(x)
-        shortfall[few] = Discrete.blurred_shortfall(self.take(few), x[few], noise.take(few))
-        shortfall[many] = quadrature.expected_shortfall(*self._smoothed(many, x, noise))
+        shortfall[few] = Discrete.noisy_shortfall(self.take(few), x[few], noise.take(few))
+        shortfall[many] = shortfall_by_quadrature(*self._smoothed(many, x, noise))
         return shortfall
 
-    def blurred_slopes(self, x: Floats, noise: Noise) -> Slopes:
+    def noisy_slopes(self, x: Floats, noise: Noise) -> Slopes:
         few, many = self._split(x, noise)
         if not many.size:
-            return super().blurred_slopes(x, noise)
+            return super().noisy_slopes(x, noise)
         slopes = np.empty((2, len(x)))
-        slopes[:, few] = Discrete.blurred_slopes(self.take(few), x[few], noise.take(few))
-        slopes[:, many] = quadrature.expected_slopes(*self._smoothed(many, x, noise))
+        slopes[:, few] = Discrete.noisy_slopes(self.take(few), x[few], noise.take(few))
+        slopes[:, many] = slopes_by_quadrature(*self._smoothed(many, x, noise))
         return Slopes(slopes[0], slopes[1])
 
     def _split(self, x: Floats, noise: Noise) -> tuple[Ints, Ints]:
-        down, up = noise.reach()
+        down, up = noise.support()
         many = self.atoms_within(x + down, x + up)[1] > _MOST_TERMS
         return np.flatnonzero(~many), np.flatnonzero(many)
 
     def _smoothed(self, rows: Ints, x: Floats, noise: Noise) -> tuple[Demand, Floats, Noise]:
-        """Moves a variance of 1/12 from the noise into the demand, which takes the steps out of the integrand."""
+        """Move a variance of 1/12 from the noise into the demand, which takes the steps out of the integrand."""
         counts, noise = self.take(rows), noise.take(rows)
         rest = np.sqrt(np.maximum(1 - 1 / (12 * noise.std**2), 0.25))
-        return _Smoothed(counts.mean, counts.std, counts), x[rows], noise.scaled(rest)
+        return _SmoothedCounts(counts.mean, counts.std, counts), x[rows], noise.scaled(rest)
 
 
 @dataclass(frozen=True)
-class _Lists:
-    """Not a batch: rows share these, and keep where their own part starts."""
+class _LookupTables:
+    """The tables of all rows, end to end. `take` shares them whole, and each row keeps where its own starts."""
 
     mass: Floats
     above: Floats
 
 
 @dataclass(frozen=True)
-class _Listed(Counts):
+class _CachedCounts(Counts):
     """Counts whose first whole numbers are looked up, which is some twenty times faster than their formulas."""
 
     counts: Counts
-    lists: _Lists
+    tables: _LookupTables
     start: Ints
-    length: Ints  # 0 for a fast mover, whose values lie beyond any list
+    length: Ints  # 0 for a fast mover, whose values lie beyond any table
 
     @classmethod
-    def of(cls, counts: Counts) -> _Listed:
-        is_slow = counts.mean <= _MOST_LISTED_MEAN
-        slow, count = counts.take(np.flatnonzero(is_slow)), np.arange(_LISTED - 1)
+    def of(cls, counts: Counts) -> _CachedCounts:
+        is_slow = counts.mean <= _MOST_CACHED_MEAN
+        slow, count = counts.take(np.flatnonzero(is_slow)), np.arange(_TABLE_LENGTH - 1)
         zero, dispersion = np.zeros_like(slow.mean), np.maximum(slow._dispersion, 1)[:, None]
         # Panjer's recurrence gives each mass from the last, for both families.
         growth = (slow.mean[:, None] + count * (dispersion - 1)) / (dispersion * (count + 1))
         mass = np.cumprod(np.column_stack([slow.mass(zero), growth]), axis=1)
-        above = np.cumsum(np.column_stack([slow._above(zero + _LISTED - 1), mass[:, :0:-1]]), axis=1)[:, ::-1]
-        lists = _Lists(*(np.append(values, np.nan) for values in (mass, above)))  # never empty
-        length = np.where(is_slow, _LISTED, 0)
-        return cls(counts.mean, counts.std, counts, lists, np.cumsum(length) - length, length)
+        above = np.cumsum(np.column_stack([slow._above(zero + _TABLE_LENGTH - 1), mass[:, :0:-1]]), axis=1)[:, ::-1]
+        tables = _LookupTables(*(np.append(values, np.nan) for values in (mass, above)))  # never empty
+        length = np.where(is_slow, _TABLE_LENGTH, 0)
+        return cls(counts.mean, counts.std, counts, tables, np.cumsum(length) - length, length)
 
-    def for_many_calls(self) -> Demand:
+    def with_lookup_tables(self) -> Demand:
         return self
 
     def _looked_up(self, values: Floats, formula: Callable[[Counts, Floats], Floats], count: Floats) -> Floats:
-        is_listed = count < self.length
-        if is_listed.all():
+        is_cached = count < self.length
+        if is_cached.all():
             return values.take(self.start + count.astype(np.int64))
-        found, rest = values.take(self.start + np.where(is_listed, count, 0).astype(np.int64)), np.nonzero(~is_listed)
+        found, rest = values.take(self.start + np.where(is_cached, count, 0).astype(np.int64)), np.nonzero(~is_cached)
         found[rest] = formula(self.counts.take(rest[-1]), count[rest])
         return found
 
     def mass(self, count: Floats) -> Floats:
-        return self._looked_up(self.lists.mass, type(self.counts).mass, count)
+        return self._looked_up(self.tables.mass, type(self.counts).mass, count)
 
     def _above(self, count: Floats) -> Floats:
-        return self._looked_up(self.lists.above, type(self.counts)._above, count)
+        return self._looked_up(self.tables.above, type(self.counts)._above, count)
 
 
 @dataclass(frozen=True)
-class _Smoothed(Demand):
+class _SmoothedCounts(Demand):
     """A count plus a uniform draw from (−½, ½)."""
 
     counts: Counts
@@ -188,5 +190,5 @@ class _Smoothed(Demand):
     def kinks(self) -> Floats:
         return np.tile([-0.5, 0.5, 1.5, 2.5, 5.5], (len(self.mean), 1))
 
-    def has_ripples(self) -> Flags:
-        return self.std < 100  # they shrink with the variance
+    def has_many_kinks(self) -> Flags:
+        return self.std < 100  # the kinks shrink with the variance

@@ -1,14 +1,12 @@
-"""Demand that takes separate values, whose average over the shelf's noise is a finite sum."""
-
-from __future__ import annotations
+"""Demand that takes separate values, and each SKU's own list of points, stored end to end."""
 
 from abc import abstractmethod
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
-from newsvendor.arrays import Floats, Ints, blocks_of_weight, spread_out, sum_by_row
+from newsvendor.arrays import Flags, Floats, Ints, blocks_of_weight, spread_out, sum_by_row
 from newsvendor.demand.base import Demand, Slopes
 from newsvendor.demand.noise import Noise
 
@@ -16,41 +14,80 @@ _BLOCK_TERMS = 2**15
 
 
 @dataclass(frozen=True)
+class Points:
+    """The points of all rows, end to end. `take` shares these arrays whole, and takes only each row's span."""
+
+    quantity: Floats  # ascending within a row
+    survival: Floats  # P(D > quantity)
+    shortfall: Floats
+    mass: Floats  # the weight that ends at this point
+
+
+def spans(counts: Ints) -> tuple[Ints, Ints]:
+    """Return where each row's points start and stop."""
+    stop = np.cumsum(counts)
+    return stop - counts, stop
+
+
+def first_where(holds: Callable[[Ints], Flags], start: Ints, stop: Ints) -> Ints:
+    """Return the first index in each span from which on the condition holds, or else the span's stop."""
+    low, high = start, stop
+    for _ in range(int((stop - start).max(initial=0)).bit_length()):
+        middle = (low + high) // 2
+        found = holds(np.minimum(middle, stop - 1)) | (low == high)
+        low, high = np.where(found, low, middle + 1), np.where(found, middle, high)
+    return low
+
+
+def sums_of_later(values: Floats, counts: Ints) -> Floats:
+    """Return, for each value, the sum of those after it in its row. No rounding passes from one row to another."""
+    rows, indices = spread_out(counts)
+    later = counts[rows] - 1 - indices
+    sums = np.where(later > 0, np.roll(values, -1), 0.0)
+    reach = 1
+    while reach < counts.max(initial=0):
+        sums[:-reach] += np.where(later[:-reach] >= reach, sums[reach:], 0.0)
+        reach *= 2
+    return sums
+
+
 class Discrete(Demand):
+    """Demand whose average over the shelf's noise is a finite sum over its values, or atoms."""
+
     @property
     def stepwise(self) -> bool:
         return True
 
     @abstractmethod
     def atoms_within(self, low: Floats, high: Floats) -> tuple[Ints, Ints]:
-        """The number of the first value in (low, high], and how many values lie there."""
+        """Return the number of the first value in (low, high], and how many values lie there."""
 
     @abstractmethod
     def atom(self, number: Ints) -> tuple[Floats, Floats]:
-        """That value and its probability."""
+        """Return the value with this number, and its probability."""
 
-    def blurred_shortfall(self, x: Floats, noise: Noise) -> Floats:
-        # Beyond the noise's reach a value is short by its whole distance from x.
-        top = x + noise.reach()[1]
+    def noisy_shortfall(self, x: Floats, noise: Noise) -> Floats:
+        # Beyond the noise's support a value is short by its whole distance from x.
+        top = x + noise.support()[1]
         shortfall = self.shortfall(top) + (top - x) * self.survival(top)
         for block, rows, gaps, masses in self._terms(x, noise):
             terms = masses * noise.take(block).take(rows).undershoot(gaps)
             shortfall[block] += sum_by_row(rows, terms, block.stop - block.start)
         return shortfall
 
-    def blurred_slopes(self, x: Floats, noise: Noise) -> Slopes:
-        survival, density = self.survival(x + noise.reach()[1]), np.zeros_like(x)
+    def noisy_slopes(self, x: Floats, noise: Noise) -> Slopes:
+        survival, density = self.survival(x + noise.support()[1]), np.zeros_like(x)
         for block, rows, gaps, masses in self._terms(x, noise):
             at_terms, count = noise.take(block).take(rows), block.stop - block.start
-            survival[block] += sum_by_row(rows, masses * at_terms.chance_below(gaps), count)
+            survival[block] += sum_by_row(rows, masses * at_terms.cdf(gaps), count)
             if noise.is_normal:
                 density[block] += sum_by_row(rows, masses * at_terms.normal_density(gaps), count)
         return Slopes(survival, density)
 
     def _terms(self, x: Floats, noise: Noise) -> Iterator[tuple[slice, Ints, Floats, Floats]]:
-        down, up = noise.reach()
+        down, up = noise.support()
         first, counts = self.atoms_within(x + down, x + up)
         for block in blocks_of_weight(counts, _BLOCK_TERMS):
-            rows, places = spread_out(counts[block])
-            values, masses = self.take(block).take(rows).atom(first[block][rows] + places)
+            rows, indices = spread_out(counts[block])
+            values, masses = self.take(block).take(rows).atom(first[block][rows] + indices)
             yield block, rows, values - x[block][rows], masses

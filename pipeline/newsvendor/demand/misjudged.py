@@ -12,7 +12,7 @@ from newsvendor.demand.noise import Noise
 
 @dataclass(frozen=True)
 class Misjudged(Demand):
-    """μ̂ + stretch·(D − μ): the true shape, with a wrong mean and spread (Khanra & Soman, 7)."""
+    """The demand μ̂ + stretch·(D − μ), which has the true shape but a wrong mean and spread (Khanra & Soman, 7)."""
 
     truth: Demand
     stretch: Floats
@@ -43,44 +43,46 @@ class Misjudged(Demand):
     def inverse_survival(self, tail: Floats) -> Floats:
         return self._believed(self.truth.inverse_survival(tail))
 
-    def first_point(self, holds: Callable[[Floats], Flags], low: Floats, high: Floats) -> Floats:
-        point = self.truth.first_point(lambda x: holds(self._believed(x)), self._true(low), self._true(high))
+    def first_value_where(self, holds: Callable[[Floats], Flags], low: Floats, high: Floats) -> Floats:
+        point = self.truth.first_value_where(lambda x: holds(self._believed(x)), self._true(low), self._true(high))
         return self._believed(point)
 
-    def near_shortfall(self, shortfall: Floats, variance: Floats | float) -> tuple[Floats, Floats]:
-        x, survival = self.truth.near_shortfall(shortfall / self.stretch, variance / self.stretch**2)
+    def rough_inverse_shortfall(self, shortfall: Floats, variance: Floats | float) -> tuple[Floats, Floats]:
+        x, survival = self.truth.rough_inverse_shortfall(shortfall / self.stretch, variance / self.stretch**2)
         return self._believed(x), survival
 
-    def for_many_calls(self) -> Misjudged:
-        return replace(self, truth=self.truth.for_many_calls())
+    def with_lookup_tables(self) -> Misjudged:
+        return replace(self, truth=self.truth.with_lookup_tables())
 
     def distinct(self, *keys: Floats) -> tuple[Ints, Ints]:
         return distinct_rows(self.mean, self.stretch, self.sku, *keys)
 
-    def narrowed(self, factor: Floats) -> Misjudged:
-        return replace(self, std=self.std * factor, truth=self.truth.narrowed(factor), sku=np.arange(len(factor)))
+    def with_std_scaled(self, factor: Floats) -> Misjudged:
+        return replace(
+            self, std=self.std * factor, truth=self.truth.with_std_scaled(factor), sku=np.arange(len(factor))
+        )
 
     def _shared(self, x: Floats, noise: Noise) -> tuple[Demand, Floats, Noise, Ints]:
-        """What to ask of the truth, each thing once; and which answer is each row's.
+        """Return the distinct arguments for the true demand, and each row's index among them.
 
         A wrong mean only shifts demand, and the cells of a grid have few spreads and cost ratios between them. So the
-        searches of one SKU's cells mostly ask the same, but for rounding.
+        searches of one SKU's cells mostly use the same arguments, but for rounding.
         """
         x, noise = _rounded(self._true(x)), noise.scaled(1 / self.stretch)
-        rows, places = distinct_rows(x, noise.std, self.sku)
-        return self.truth.take(rows), x[rows], noise.take(rows), places
+        rows, indices = distinct_rows(x, noise.std, self.sku)
+        return self.truth.take(rows), x[rows], noise.take(rows), indices
 
-    def blurred_shortfall(self, x: Floats, noise: Noise) -> Floats:
-        truth, x, noise, places = self._shared(x, noise)
-        return self.stretch * truth.blurred_shortfall(x, noise)[places]
+    def noisy_shortfall(self, x: Floats, noise: Noise) -> Floats:
+        truth, x, noise, indices = self._shared(x, noise)
+        return self.stretch * truth.noisy_shortfall(x, noise)[indices]
 
-    def blurred_slopes(self, x: Floats, noise: Noise) -> Slopes:
-        truth, x, noise, places = self._shared(x, noise)
-        survival, density = truth.blurred_slopes(x, noise)
-        return Slopes(survival[places], density[places] / self.stretch)
+    def noisy_slopes(self, x: Floats, noise: Noise) -> Slopes:
+        truth, x, noise, indices = self._shared(x, noise)
+        survival, density = truth.noisy_slopes(x, noise)
+        return Slopes(survival[indices], density[indices] / self.stretch)
 
 
 def _rounded(x: Floats) -> Floats:
-    """To 44 of a double's 53 bits, by Veltkamp's splitting."""
+    """Return x rounded to 44 of a double's 53 bits, by Veltkamp's splitting."""
     widened = x * (2**9 + 1)
     return widened - (widened - x)

@@ -28,25 +28,23 @@ _LEGENDRE_NODES, _LEGENDRE_WEIGHTS = gauss_columns(np.polynomial.legendre.leggau
 _LAGUERRE_NODES, _LAGUERRE_WEIGHTS = gauss_columns(np.polynomial.laguerre.laggauss)
 
 
-@dataclass(frozen=True)
 class _FamilyNoise(Noise):
     """Noise that borrows the formulas of a demand family."""
 
     @property
     @abstractmethod
-    def _law(self) -> Demand:
-        """The stock's distribution."""
+    def _distribution(self) -> Demand:
+        """Return the distribution of the stock."""
 
     def undershoot(self, value: Floats) -> Floats:
-        return np.maximum(value + self._law.shortfall(self._law.mean + value), 0)
+        return np.maximum(value + self._distribution.shortfall(self._distribution.mean + value), 0)
 
-    def chance_below(self, value: Floats) -> Floats:
-        return 1 - self._law.survival(self._law.mean + value)
+    def cdf(self, value: Floats) -> Floats:
+        return 1 - self._distribution.survival(self._distribution.mean + value)
 
 
-@dataclass(frozen=True)
 class _ScoreNoise(_FamilyNoise):
-    """The position is a standard normal score."""
+    """Noise whose coordinate is a standard normal score."""
 
     def gauss_nodes(self, columns: Ints) -> tuple[Floats, Floats]:
         return self.value(_HERMITE_NODES.take(columns, axis=1)), _HERMITE_WEIGHTS.take(columns, axis=1)
@@ -54,45 +52,42 @@ class _ScoreNoise(_FamilyNoise):
     def edges(self) -> Floats:
         return np.broadcast_to(_SCORES, (len(self.std), len(_SCORES)))
 
-    def reach(self) -> tuple[Floats, Floats]:
+    def support(self) -> tuple[Floats, Floats]:
         return self.value(_SCORES[:1]), self.value(_SCORES[-1:])
 
-    def weight(self, position: Floats) -> Floats:
-        return np.exp(-0.5 * position * position)
+    def weight(self, coordinate: Floats) -> Floats:
+        return np.exp(-0.5 * coordinate * coordinate)
 
 
-@dataclass(frozen=True)
 class NormalNoise(_ScoreNoise):
     is_normal: ClassVar[bool] = True
 
     @property
-    def _law(self) -> Demand:
+    def _distribution(self) -> Demand:
         return Normal(np.zeros_like(self.std), self.std)
 
     def undershoot(self, value: Floats) -> Floats:
-        return self._law.shortfall(-value)
+        return self._distribution.shortfall(-value)
 
-    def chance_below(self, value: Floats) -> Floats:
+    def cdf(self, value: Floats) -> Floats:
         return normal_survival(-value / self.std)
 
 
-@dataclass(frozen=True)
 class LognormalNoise(_ScoreNoise):
     @property
-    def _law(self) -> Lognormal:
+    def _distribution(self) -> Lognormal:
         return Lognormal(self.stock, self.std)
 
-    def value(self, position: Floats) -> Floats:
-        return self._law.at_score(position) - self.stock
+    def value(self, coordinate: Floats) -> Floats:
+        return self._distribution.at_score(coordinate) - self.stock
 
-    def position(self, value: Floats) -> Floats:
-        return self._law.score(value + self.stock)
+    def coordinate(self, value: Floats) -> Floats:
+        return self._distribution.score(value + self.stock)
 
 
-@dataclass(frozen=True)
 class UniformNoise(_FamilyNoise):
     @property
-    def _law(self) -> Demand:
+    def _distribution(self) -> Demand:
         return Uniform.from_moments(np.zeros_like(self.std), self.std)
 
     def gauss_nodes(self, columns: Ints) -> tuple[Floats, Floats]:
@@ -101,12 +96,12 @@ class UniformNoise(_FamilyNoise):
     def edges(self) -> Floats:
         return np.broadcast_to([-math.sqrt(3), math.sqrt(3)], (len(self.std), 2))
 
-    def weight(self, position: Floats) -> Floats:
-        return np.ones_like(position)
+    def weight(self, coordinate: Floats) -> Floats:
+        return np.ones_like(coordinate)
 
 
 def _laguerre(shape: Floats, count: int) -> tuple[Floats, Floats]:
-    """The Gauss rule of each gamma distribution, in stds from its mean, by Golub and Welsch's eigenvalue method."""
+    """Return each gamma distribution's Gauss rule, in stds from its mean, by Golub and Welsch's method."""
     step, shape = np.arange(count), shape[:, None]
     recurrence = np.zeros((len(shape), count, count))
     recurrence[:, step, step] = 2 * step / np.sqrt(shape)
@@ -117,7 +112,7 @@ def _laguerre(shape: Floats, count: int) -> tuple[Floats, Floats]:
 
 @dataclass(frozen=True)
 class _GammaShapes:
-    """What depends on a gamma's shape alone. Not a batch: rows share it, and keep their shape's number."""
+    """What depends on a gamma's shape alone. `take` shares it whole, and each row keeps its shape's number."""
 
     cuts: Floats
     lowest_mass: Floats
@@ -135,7 +130,7 @@ class _GammaShapes:
 
 @dataclass(frozen=True)
 class GammaNoise(_FamilyNoise):
-    """The position is the logarithm of the stock over its mean."""
+    """Noise whose coordinate is the logarithm of the stock over its mean."""
 
     shapes: _GammaShapes
     number: Ints
@@ -146,7 +141,7 @@ class GammaNoise(_FamilyNoise):
         return cls(stock, std, _GammaShapes.of(shapes), number)
 
     @property
-    def _law(self) -> Demand:
+    def _distribution(self) -> Demand:
         return Gamma(self.stock, self.std)
 
     def gauss_nodes(self, columns: Ints) -> tuple[Floats, Floats]:
@@ -155,28 +150,27 @@ class GammaNoise(_FamilyNoise):
     def edges(self) -> Floats:
         return self.shapes.cuts[self.number]
 
-    def weight(self, position: Floats) -> Floats:
-        return np.exp((self.stock / self.std) ** 2 * (position - np.expm1(position)))
+    def weight(self, coordinate: Floats) -> Floats:
+        return np.exp((self.stock / self.std) ** 2 * (coordinate - np.expm1(coordinate)))
 
-    def value(self, position: Floats) -> Floats:
-        return self.stock * np.expm1(position)
+    def value(self, coordinate: Floats) -> Floats:
+        return self.stock * np.expm1(coordinate)
 
-    def position(self, value: Floats) -> Floats:
+    def coordinate(self, value: Floats) -> Floats:
         return np.log(np.maximum(1 + value / self.stock, TINY))
 
     def mass_below_edges(self) -> Floats:
         return self.shapes.lowest_mass[self.number]
 
-    def reach(self) -> tuple[Floats, Floats]:
+    def support(self) -> tuple[Floats, Floats]:
         return -self.stock, self.value(self.shapes.cuts[self.number, -1])
 
 
-@dataclass(frozen=True)
 class ExponentialNoise(_FamilyNoise):
     is_exponential: ClassVar[bool] = True
 
     @property
-    def _law(self) -> Demand:
+    def _distribution(self) -> Demand:
         return Exponential(self.stock, self.std)
 
     def gauss_nodes(self, columns: Ints) -> tuple[Floats, Floats]:
@@ -185,8 +179,8 @@ class ExponentialNoise(_FamilyNoise):
     def edges(self) -> Floats:
         return np.broadcast_to([-1.0, 1.5, 5, 11, 23], (len(self.std), 5))
 
-    def weight(self, position: Floats) -> Floats:
-        return np.exp(-position)
+    def weight(self, coordinate: Floats) -> Floats:
+        return np.exp(-coordinate)
 
 
 NOISES: dict[str, Callable[[Floats, Floats], Noise]] = {

@@ -13,7 +13,7 @@ from scipy import special
 
 from newsvendor.arrays import Floats, Ints, ratio, spread_out, sum_by_row
 from newsvendor.demand.base import Demand
-from newsvendor.demand.points import Points, first_where, spans, sums_of_later
+from newsvendor.demand.discrete import Points, first_where, spans, sums_of_later
 
 # A tail is drawn as straight pieces, which end where these shares of its weight remain.
 _TAIL_SHARES = np.array([0.7, 0.5, 0.3, 0.15, 0.07, 0.03, 0.01, 0.003, 1e-3, 1e-4, 1e-5])
@@ -21,7 +21,7 @@ _MOST_KINKS = 32
 
 
 def _tail(outer: Floats, inner: Floats, outer_tail: Floats, inner_tail: Floats) -> tuple[Floats, Floats]:
-    """Quantities ever further out, and the weight left beyond each. A quantile at 0 or 1 has no tail."""
+    """Return quantities ever further out, and the weight beyond each. A quantile at 0 or 1 has no tail."""
     left = np.outer(outer_tail, _TAIL_SHARES)
     inside = np.clip(np.column_stack([inner_tail, outer_tail, left]), 1e-300, 1 - 1e-9)
     scores = special.ndtri(inside)
@@ -38,25 +38,22 @@ class Quantiles(Demand):
 
     @classmethod
     def from_points(cls, counts: Ints, quantity: Floats, probability: Floats) -> Quantiles:
-        """Each row has two or more quantiles, ascending in both quantity and probability."""
+        """Return the demand in which row i has the next `counts[i]` quantiles: two or more, in ascending order."""
         first, stop = spans(counts)
         last, extra = stop - 1, len(_TAIL_SHARES)
         lower, below = _tail(quantity[first], quantity[first + 1], probability[first], probability[first + 1])
         upper, above = _tail(quantity[last], quantity[last - 1], 1 - probability[last], 1 - probability[last - 1])
 
         counts = counts + 2 * extra
-        rows, places = spread_out(counts)
-        in_lower, in_upper = places < extra, places >= counts[rows] - extra
+        rows, indices = spread_out(counts)
+        in_lower, in_upper = indices < extra, indices >= counts[rows] - extra
         knots, survival = np.empty(len(rows)), np.empty(len(rows))
-        knots[in_lower], survival[in_lower] = (
-            np.maximum(lower[:, ::-1], 0).ravel(),
-            1 - below[:, ::-1].ravel(),
-        )
+        knots[in_lower], survival[in_lower] = np.maximum(lower[:, ::-1], 0).ravel(), 1 - below[:, ::-1].ravel()
         knots[in_upper], survival[in_upper] = upper.ravel(), above.ravel()
         knots[~in_lower & ~in_upper], survival[~in_lower & ~in_upper] = quantity, 1 - probability
 
-        width = np.where(places > 0, np.diff(knots, prepend=0.0), 0.0)
-        mass = np.where(places > 0, -np.diff(survival, prepend=1.0), 0.0)
+        width = np.where(indices > 0, np.diff(knots, prepend=0.0), 0.0)
+        mass = np.where(indices > 0, -np.diff(survival, prepend=1.0), 0.0)
         middle = knots - width / 2
         mean = sum_by_row(rows, mass * middle, len(counts))
         variance = sum_by_row(rows, mass * ((middle - mean[rows]) ** 2 + width**2 / 12), len(counts))
@@ -64,9 +61,9 @@ class Quantiles(Demand):
         return cls(mean, np.sqrt(variance), Points(knots, survival, shortfall, mass), *spans(counts))
 
     def _piece(self, x: Floats) -> tuple[Ints, Floats, Floats]:
-        """The knot that ends x's piece, the distance to it, and the weight in that distance."""
+        """Return the knot that ends x's piece, the distance to it, and the weight in that distance."""
         knots = self.points.quantity
-        end = first_where(lambda places: knots[places] > x, self.start, self.stop - 1)
+        end = first_where(lambda indices: knots[indices] > x, self.start, self.stop - 1)
         gap = np.maximum(knots[end] - x, 0)
         return end, gap, self.points.mass[end] * ratio(gap, knots[end] - knots[end - 1], 0.0)
 
@@ -80,10 +77,10 @@ class Quantiles(Demand):
 
     def inverse_survival(self, tail: Floats) -> Floats:
         points = self.points
-        end = first_where(lambda places: points.survival[places] <= tail, self.start + 1, self.stop - 1)
+        end = first_where(lambda indices: points.survival[indices] <= tail, self.start + 1, self.stop - 1)
         share = ratio(tail - points.survival[end], points.mass[end], 0.0)
         return points.quantity[end] - share * (points.quantity[end] - points.quantity[end - 1])
 
     def kinks(self) -> Floats:
-        places = np.rint(np.outer(self.stop - 1 - self.start, np.linspace(0, 1, _MOST_KINKS))).astype(np.int64)
-        return self.points.quantity.take(self.start[:, None] + places)
+        indices = np.rint(np.outer(self.stop - 1 - self.start, np.linspace(0, 1, _MOST_KINKS))).astype(np.int64)
+        return self.points.quantity.take(self.start[:, None] + indices)

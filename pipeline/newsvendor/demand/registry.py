@@ -2,7 +2,7 @@
 
 from importlib import import_module
 
-from newsvendor.demand.family import Family
+from newsvendor.demand.base import Family
 
 # Each is the name of a file in `families`, which defines FAMILY.
 _NAMES = (

@@ -26,25 +26,25 @@ _LOG_SHORTFALLS = np.arange(-32, 2, _STEP)
 
 @cache
 def _normal_scores() -> tuple[Floats, Floats]:
-    """The standard normal's z, and its survival, at each of `_LOG_SHORTFALLS`."""
+    """Return the standard normal's z, and its survival, at each of `_LOG_SHORTFALLS`."""
     z = np.linspace(8.5, -8.5, 2**15)
     scores = np.interp(_LOG_SHORTFALLS, np.log(normal_density(z) - z * normal_survival(z)), z)
     return scores, normal_survival(scores)
 
 
-def near_normal_shortfall(shortfall: Floats) -> tuple[Floats, Floats]:
-    """Within about 1e-5, the z at which the standard normal has this shortfall; and roughly its survival there."""
+def rough_normal_inverse_shortfall(shortfall: Floats) -> tuple[Floats, Floats]:
+    """Return, within about 1e-5, the z at which the standard normal has this shortfall, and roughly its survival."""
     scores, survival = _normal_scores()
-    place = np.fmin(np.fmax((np.log(shortfall + TINY) - _LOG_SHORTFALLS[0]) / _STEP, 0), len(scores) - 2)
-    below = place.astype(np.int64)
-    z = scores[below] + (place - below) * (scores[below + 1] - scores[below])
+    index = np.fmin(np.fmax((np.log(shortfall + TINY) - _LOG_SHORTFALLS[0]) / _STEP, 0), len(scores) - 2)
+    below = index.astype(np.int64)
+    z = scores[below] + (index - below) * (scores[below + 1] - scores[below])
     return np.where(shortfall > 7, -shortfall, z), survival[below]
 
 
 def poisson_mass(count: Floats, rate: Floats) -> Floats:
-    """rateᶜ·e^(−rate)/Γ(c + 1) for any real count c ≥ 0.
+    """Return rateᶜ·e^(−rate)/Γ(c + 1) for any real count c ≥ 0.
 
-    In Loader's saddle-point form: the plain logarithms are huge and cancel when the count is large.
+    It uses Loader's saddle-point form, since the plain logarithms are huge and cancel when the count is large.
     """
     size = np.maximum(count, 1e-100)
     excess = (rate - size) / size

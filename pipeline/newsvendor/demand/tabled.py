@@ -8,8 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from newsvendor.arrays import Flags, Floats, Ints, spread_out, sum_by_row
-from newsvendor.demand.discrete import Discrete
-from newsvendor.demand.points import Points, first_where, spans, sums_of_later
+from newsvendor.demand.discrete import Discrete, Points, first_where, spans, sums_of_later
 
 
 @dataclass(frozen=True)
@@ -20,7 +19,7 @@ class Tabled(Discrete):
 
     @classmethod
     def from_points(cls, counts: Ints, quantity: Floats, probability: Floats) -> Tabled:
-        """`counts` gives each row's number of points; its quantities ascend."""
+        """Return the demand in which row i has the next `counts[i]` points, in ascending order of quantity."""
         rows, _ = spread_out(counts)
         mass = probability / sum_by_row(rows, probability, len(counts))[rows]
         survival = sums_of_later(mass, counts)
@@ -31,7 +30,7 @@ class Tabled(Discrete):
 
     def _first_above(self, x: Floats) -> Ints:
         x = x + 1e-14 * np.abs(x)
-        return first_where(lambda places: self.points.quantity[places] > x, self.start, self.stop)
+        return first_where(lambda indices: self.points.quantity[indices] > x, self.start, self.stop)
 
     def shortfall(self, x: Floats) -> Floats:
         points, above = self.points, np.minimum(self._first_above(x), self.stop - 1)
@@ -47,8 +46,8 @@ class Tabled(Discrete):
         tail = tail * (1 + 1e-12)
         return self.points.quantity[first_where(lambda at: self.points.survival[at] <= tail, self.start, self.stop - 1)]
 
-    def first_point(self, holds: Callable[[Floats], Flags], low: Floats, high: Floats) -> Floats:
-        first = first_where(lambda places: holds(self.points.quantity[places]), self.start, self.stop)
+    def first_value_where(self, holds: Callable[[Floats], Flags], low: Floats, high: Floats) -> Floats:
+        first = first_where(lambda indices: holds(self.points.quantity[indices]), self.start, self.stop)
         return np.where(first < self.stop, self.points.quantity[np.minimum(first, self.stop - 1)], np.inf)
 
     def atoms_within(self, low: Floats, high: Floats) -> tuple[Ints, Ints]:

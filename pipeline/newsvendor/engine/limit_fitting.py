@@ -19,12 +19,11 @@ from newsvendor.runner import FIT_LIMITS, Runner
 from newsvendor.schemas.outputs import BUDGET_FRONTIER, BUDGET_RESULTS, LIMIT_RESULTS
 from newsvendor.schemas.working_columns import POSITION
 from newsvendor.shared_limits import orders
-from newsvendor.shared_limits.costly_groups import costly_group_notices
 from newsvendor.shared_limits.groups import all_limits, members_of, numbered, spelling_notices, spellings_of
-from newsvendor.shared_limits.large_budgets.allocation import Allocation
+from newsvendor.shared_limits.large_budgets.allocation import Allocation, fit_budgets
 from newsvendor.shared_limits.large_budgets.ledger import Ledger, Sums
-from newsvendor.shared_limits.large_budgets.tables import fit_budgets
 from newsvendor.shared_limits.results import BatchResult, solve_batch
+from newsvendor.shared_limits.wording import costly_group_notices
 
 LARGE_BUDGET = 200  # SKUs; a lone budget over more is searched where its rows are
 _LIMITED, _BATCH, _MEMBERS, _GROUPS, _MOVED = "limited", "batch", "members", "groups", "moved"

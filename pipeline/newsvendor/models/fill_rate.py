@@ -11,7 +11,7 @@ from newsvendor.models.roots import find_root
 
 # Tight enough that a floor of exactly 95 units is never taken for a little more, and rounded up to 96.
 EXACT = 1e-12
-_OFF_LEVEL = 10 * EXACT
+_PLATEAU_TOLERANCE = 10 * EXACT
 
 
 @dataclass(frozen=True)
@@ -26,22 +26,23 @@ def _excess(target: _Target, quantity: Floats) -> Floats:
 
 
 def reaches(items: ShelfTerms, quantity: Floats, fill_rate: Floats) -> Flags:
+    """Return whether each order serves this share of demand."""
     return shelf.lost_sales(items, quantity) <= (1 - fill_rate + 1e-10) * items.demand.mean
 
 
 def least_order(items: ShelfTerms, fill_rate: Floats, tolerance: float = EXACT) -> Floats:
-    """Returns each row's smallest order that serves this share of demand; infinity where none does."""
+    """Return each row's smallest order that serves this share of demand, or infinity where none does."""
     mean = items.demand.mean
     allowed = np.maximum((1 - fill_rate) * mean, TINY)
     if items.balking is not None:
         # A thin shelf that never empties loses the same share at any size. If that is the target, its start is wanted.
-        is_level = np.abs(allowed - (1 - items.balking.sale_rate) * mean) < _OFF_LEVEL * allowed
-        allowed = np.where(is_level, allowed * (1 + 2 * _OFF_LEVEL), allowed)
+        on_plateau = np.abs(allowed - (1 - items.balking.sale_rate) * mean) < _PLATEAU_TOLERANCE * allowed
+        allowed = np.where(on_plateau, allowed * (1 + 2 * _PLATEAU_TOLERANCE), allowed)
     noise = shelf.shelf_of(items, np.maximum(shelf.order_for(items, mean), 0)).noise if items.is_noisy else None
-    units, survival = items.demand.near_shortfall(allowed, noise.std**2 if noise else 0.0)
-    run = allowed / survival / items.good_share
+    units, survival = items.demand.rough_inverse_shortfall(allowed, noise.std**2 if noise else 0.0)
+    step_scale = allowed / survival / items.good_share
     zero = np.zeros_like(mean)
     start = shelf.order_for(items, units)
-    run = run + 1e-9 * np.abs(start) + 1e-100
-    least = find_root(_excess, _Target(items.shelf_terms(), allowed), zero, zero + np.inf, start, run, tolerance)
+    step_scale = step_scale + 1e-9 * np.abs(start) + 1e-100
+    least = find_root(_excess, _Target(items.shelf_terms(), allowed), zero, zero + np.inf, start, step_scale, tolerance)
     return np.where(mean > 0, least, 0.0)

@@ -51,7 +51,7 @@ class WriteDown(RowArrays):
 
 @dataclass(frozen=True)
 class PriceBreaks(RowArrays):
-    """One column for each break, ascending. A row with fewer breaks is padded with infinite quantities."""
+    """Terms by row and break, ascending. A row with fewer breaks is padded with infinite quantities."""
 
     min_quantity: Floats
     unit_cost: Floats
@@ -95,7 +95,7 @@ class ShelfTerms(RowArrays):
         return self.yield_rate is not None or (self.opening_stock is not None and self.opening_stock.noise is not None)
 
     def shelf_terms(self) -> ShelfTerms:
-        """These alone, since a search copies all that it holds at every step."""
+        """Return these terms without the costs, since a search copies all that it holds at every step."""
         return ShelfTerms(
             demand=self.demand, balking=self.balking, yield_rate=self.yield_rate, opening_stock=self.opening_stock
         )
@@ -151,7 +151,7 @@ class Items(ShelfTerms):
         return np.clip(ratio(underage, both, (underage > 0).astype(np.float64)), 0, 1)
 
     def costed_at(self, quantity: Floats, rows: Ints | None = None) -> Items:
-        """These items, or these rows of them, with the cost and salvage of the price break that holds each order."""
+        """Return these items, or these rows of them, with the costs of the price break that holds each order."""
         breaks, items = self.breaks, self if self.breaks is None else replace(self, breaks=None)
         items = items if rows is None else items.take(rows)
         if breaks is None:
@@ -161,12 +161,12 @@ class Items(ShelfTerms):
         reached = np.zeros_like(first)
         for column in range(width):
             reached += breaks.min_quantity.take(first + column) <= quantity
-        broken = np.flatnonzero(reached)
-        held = (first + reached - 1)[broken]
+        at_a_break = np.flatnonzero(reached)
+        held = (first + reached - 1)[at_a_break]
 
         def at_break(own: Floats, of_breaks: Floats) -> Floats:
             values = own.copy()
-            values[broken] = of_breaks.take(held)
+            values[at_a_break] = of_breaks.take(held)
             return values
 
         expiry = items.expiry
@@ -175,15 +175,14 @@ class Items(ShelfTerms):
         unit_cost, salvage = at_break(items.unit_cost, breaks.unit_cost), at_break(items.salvage, breaks.salvage)
         return replace(items, expiry=expiry, unit_cost=unit_cost, salvage=salvage)
 
-    def with_dearer_money(self, shadow_price: Floats, unit_price: Floats | float = 0.0) -> Items:
-        """These items' profit is the true one less `shadow_price` × purchase cost, and `unit_price` × the order."""
-        breaks = self.breaks and replace(
-            self.breaks, unit_cost=(self.breaks.unit_cost.T * (1 + shadow_price) + unit_price).T
-        )
-        return replace(self, unit_cost=self.unit_cost * (1 + shadow_price) + unit_price, breaks=breaks)
+    def with_shadow_price(self, shadow_price: Floats, unit_price: Floats | float = 0.0) -> Items:
+        """Return items whose profit is the true one less `shadow_price` × spend and `unit_price` × the order."""
+        unit_cost, breaks = self.unit_cost * (1 + shadow_price) + unit_price, self.breaks
+        breaks = breaks and replace(breaks, unit_cost=(breaks.unit_cost.T * (1 + shadow_price) + unit_price).T)
+        return replace(self, unit_cost=unit_cost, breaks=breaks)
 
     def classical(self) -> Items:
-        """Only price, costs, demand and order rules."""
+        """Return the items with only their price, costs, demand and order rules."""
         return Items(
             price=self.price,
             unit_cost=self.unit_cost,

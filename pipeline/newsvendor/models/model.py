@@ -52,7 +52,7 @@ class Outcome:
     quantity: Floats  # all units bought
     unit_cost_paid: Floats
     profit: Floats
-    textbook_profit: Floats  # never capped
+    textbook_profit: Floats  # never capped, so that orders can be compared by it
     sales: Floats
     leftover: Floats
     lost_sales: Floats
@@ -63,7 +63,7 @@ class Outcome:
 
     @property
     def objective(self) -> Floats:
-        """What the model maximises."""
+        """Return what the model maximises."""
         return self.profit if self.expected_cost is None else -self.expected_cost
 
     @property
@@ -80,45 +80,45 @@ class Model(ABC):
 
     @abstractmethod
     def solve(self, items: Items) -> Decision:
-        """Returns each row's best decision if any amount can be bought."""
+        """Return each row's best decision if any amount can be bought."""
 
     @abstractmethod
     def solve_in_packs(self, items: Items) -> tuple[Decision, Decision]:
-        """Returns the decision of `solve`, and the best one in whole packs, which is the one to place."""
+        """Return the decision of `solve`, and the best one in whole packs, which is the one to order."""
 
     @abstractmethod
     def evaluate(self, items: Items, decision: Decision, *, capped: bool = False) -> Outcome:
-        """Returns what the decision is expected to sell, leave and earn.
+        """Return what the decision is expected to sell, leave and earn.
 
         Reported figures are `capped`, so that lost sales can't pass demand. Comparisons use the textbook ones.
         """
 
     def profit(self, items: Items, decision: Decision) -> Floats:
-        """Returns the textbook profit of `evaluate`, which a model may find faster when nothing else is wanted."""
+        """Return the textbook profit of `evaluate`, which a model may find faster when nothing else is wanted."""
         return self.evaluate(items, decision).profit
 
     @abstractmethod
     def in_stock_probability(self, items: Items, decision: Decision) -> Floats:
-        """Returns the chance that the shelf never empties."""
+        """Return the chance that the shelf never empties."""
 
     def critical_ratio(self, items: Items, decision: Decision) -> Floats:
-        """Returns the cost of one too few, over that plus the cost of one too many (Chen & Chen, 3)."""
+        """Return the critical ratio at the costs that apply to this decision."""
         return items.costed_at(decision.quantity).critical_ratio(decision.quantity)
 
     def total(self, items: Items, decision: Decision) -> Floats:
-        """All the units that the decision buys."""
+        """Return all the units that the decision buys, advance bookings included."""
         return decision.quantity
 
     def resized(self, items: Items, decision: Decision, total: Floats) -> Decision:
-        """The same decision with another total order."""
+        """Return the same decision with another total order."""
         return replace(decision, quantity=total)
 
     def best_with_total(self, items: Items, optimum: Decision, total: Floats) -> Decision:
-        """Returns the best decision that buys this total, given the best of all."""
+        """Return the best decision that buys this total, given the best of all."""
         return self.resized(items, optimum, total)
 
     def orders_near(self, items: Items, decision: Decision, totals: Floats) -> tuple[Ints, Decision]:
-        """Returns allowed orders around each row's line of `totals`, and before them the row that each is for.
+        """Return the rows and decisions of the allowed orders near `totals`, which has several for each row.
 
         A shared limit chooses among these. A model that offers none keeps its decision under any limit.
         """
@@ -126,5 +126,5 @@ class Model(ABC):
         return nothing, decision.take(nothing)
 
     def profit_ceiling(self, items: Items, optimum: Decision, order: Decision) -> Decision:
-        """Returns whichever of the pair from `solve_in_packs` no order in packs can beat."""
+        """Return whichever of the pair from `solve_in_packs` no order in packs can beat."""
         return order

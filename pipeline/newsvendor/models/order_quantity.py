@@ -22,14 +22,14 @@ class OrderQuantity(Model):
         return Decision(_best(items, *_candidates(items), in_packs=False))
 
     def solve_in_packs(self, items: Items) -> tuple[Decision, Decision]:
-        tiers, tier, places = _candidates(items)
-        optimum = _best(items, tiers, tier, places, in_packs=False)
+        tiers, tier, quantities = _candidates(items)
+        optimum = _best(items, tiers, tier, quantities, in_packs=False)
         if not items.pack_size.any():
             return Decision(optimum), Decision(optimum)
-        tiers = tiers if _one_each(len(tiers.owner), tier) else tiers.take(tier)
-        below, above = tiers.in_packs(places)
-        if _one_each(len(items), tiers.owner) and items.rules is None and items.breaks is None:
-            order = better_of(tiers.items, below, above)
+        tiers = tiers if _is_one_per_row(len(tiers.owner), tier) else tiers.take(tier)
+        below, above = tiers.in_packs(quantities)
+        if _is_one_per_row(len(items), tiers.owner) and items.rules is None and items.breaks is None:
+            order = _better_of(tiers.items, below, above)
         else:
             held = np.flatnonzero(~np.isnan(below))
             other = held[above[held] != below[held]]
@@ -56,34 +56,36 @@ class OrderQuantity(Model):
         return owner[new], Decision(quantity[new])
 
 
-def better_of(items: Items, smaller: Floats, larger: Floats) -> Floats:
-    """`best_of` for exactly two candidates a row, which needs no sorting by row."""
-    tied = shelf.profit(items, larger) - 1e-14 * shelf.profit_size(items, smaller)
+def _better_of(items: Items, smaller: Floats, larger: Floats) -> Floats:
+    """Return what `best_of` would for exactly two candidates a row, without its sorting by row."""
+    tied = shelf.profit(items, larger) - 1e-14 * shelf.profit_scale(items, smaller)
     return np.where(shelf.profit(items, smaller) >= tied, smaller, larger)
 
 
 def _candidates(items: Items) -> tuple[Tiers, Ints, Floats]:
-    """The tiers, and the tier and the place of every peak."""
+    """Return the tiers, and the tier and the quantity of every peak."""
     if items.is_noisy or items.balking is not None:
-        items = replace(items, demand=items.demand.for_many_calls())
+        items = replace(items, demand=items.demand.with_lookup_tables())
     tiers = allowed_tiers(items)
     return tiers, *peaks(tiers.items, tiers.low, tiers.high)
 
 
-def _one_each(count: int, owner: Ints) -> bool:
+def _is_one_per_row(count: int, owner: Ints) -> bool:
     return len(owner) == count and np.array_equal(owner, np.arange(count))
 
 
-def _best(items: Items, tiers: Tiers, tier: Ints, places: Floats, in_packs: bool) -> Floats:
+def _best(items: Items, tiers: Tiers, tier: Ints, quantities: Floats, in_packs: bool) -> Floats:
     owner = tiers.owner[tier]
-    if _one_each(len(items), owner):
-        return places
+    if _is_one_per_row(len(items), owner):
+        return quantities
     counts = np.bincount(owner, minlength=len(items))
     best, contested = np.empty(len(items)), np.flatnonzero(counts[owner] > 1)
-    best[owner] = places
+    best[owner] = quantities
     if contested.size:
-        rivals, at = tiers.items.take(tier[contested]), places[contested]
-        winners = best_of(owner[contested], at, shelf.profit(rivals, at), shelf.profit_size(rivals, at), len(items))
+        candidates, at = tiers.items.take(tier[contested]), quantities[contested]
+        winners = best_of(
+            owner[contested], at, shelf.profit(candidates, at), shelf.profit_scale(candidates, at), len(items)
+        )
         best = np.where(counts > 1, winners, best)
     return best if counts.all() else np.where(counts > 0, best, most_allowed(items, in_packs))
 

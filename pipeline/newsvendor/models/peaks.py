@@ -1,101 +1,154 @@
-"""The local maxima of profit over a range of orders in which cost and salvage don't change."""
+"""The local maxima of profit over a range of orders in which cost and salvage don't change.
 
-from dataclasses import replace
+The root of its slope is Lan et al.'s (5) with balking, their (20) with yield, and Haji et al.'s (9) with random stock.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from newsvendor.arrays import TINY, Flags, Floats, Ints, ratio, rows_where, tidy, within
+from newsvendor.arrays import TINY, Flags, Floats, Ints, RowArrays, ratio, rows_where, tidy, within
 from newsvendor.demand.base import Demand
 from newsvendor.demand.special import normal_density
 from newsvendor.models import shelf
-from newsvendor.models.items import Items
-from newsvendor.models.profit_slope import ProfitSlope
+from newsvendor.models.items import Items, ShelfTerms, WriteDown
 from newsvendor.models.roots import BISECT, SMOOTH, find_root, local_maxima
 
-Peaks = tuple[Ints, Floats]
+Peaks = tuple[Ints, Floats]  # the row and the order quantity of each peak
 
 # Random yield adds a loss that grows like √Q, so profit is concave only under Lan et al.'s condition (19). It can bend
 # upwards only within a few good units of zero.
 _FEW_GOOD_UNITS = 12.0
 _NEAR_ZERO_SCAN = np.linspace(0, 1, 13) ** 3
 _EVEN_SCAN = np.linspace(0, 1, 129)
-# These only place the start of a root search, and its first step. They move its answer only within its tolerance.
+# These only set the start of a root search, and its first step. They move its answer only within its tolerance.
 _FURTHEST_SCORE = 8.0  # a normal has no weight that a double can hold beyond it
 _FURTHEST_START = 10.0  # in mean demands, where the noise of an endless order is measured
 _PROBE = 1e-3  # in stds
-_NORMAL_HAZARDS = (0.08, 4.0)  # φ(z)/(1 − Φ(z)) at z = −1.8 and at z = 3.8; beyond, the first step would be wild
+_NORMAL_HAZARDS = (0.08, 4.0)  # φ(z)/(1 − Φ(z)) at z = −1.8 and at z = 3.8; beyond, the first step would be erratic
+
+
+@dataclass(frozen=True)
+class ProfitSlope(RowArrays):
+    """The slope of profit on one side of the balking threshold, in overage costs so that one tolerance suits all."""
+
+    terms: ShelfTerms
+    thin: bool  # below the threshold
+    balk_cost: Floats
+    short_cost: Floats
+    overage: Floats
+    write_downs: tuple[WriteDown, ...]
+
+    @classmethod
+    def of(cls, items: Items, thin: bool) -> ProfitSlope:
+        (balk_cost, short_cost), overage = items.shortfall_costs(), items.overage_cost
+        # A slope lost in rounding is a tie, and ties go to the smaller order.
+        tolerance = 1e-13 * (np.abs(balk_cost) + np.abs(short_cost)) + 1e-150
+        scale = 1 / (np.abs(overage) + tolerance)
+        overage = (overage + tolerance) * scale
+        write_downs = tuple(replace(term, loss=term.loss * scale) for term in items.write_downs)
+        return cls(items.shelf_terms(), thin, balk_cost * scale, short_cost * scale, overage, write_downs)
+
+    def at(self, quantity: Floats) -> Floats:
+        terms = self.terms
+        if terms.yield_rate is not None:
+            quantity = np.maximum(quantity, 1e-12)  # at 0 itself the yield has no variance
+        stocked, balked = shelf.shelf_of(terms, quantity), None
+        if terms.balking is None or (self.thin and terms.yield_rate is None):
+            empty = shelf.slopes(terms.demand, stocked.empty_at, stocked.noise)
+        else:
+            empty, balked = shelf.at_empty_and_thin(shelf.slopes, terms, stocked)
+
+        gain = self.short_cost * empty[0]
+        if terms.balking is not None and self.thin:
+            gain = ratio(gain, terms.balking.sale_rate, 0.0)
+        elif balked is not None:
+            gain += self.balk_cost * balked[0]
+        if terms.yield_rate is not None:
+            # A larger order makes the shelf less certain too.
+            spread = self.short_cost * empty[1] + (0 if balked is None else self.balk_cost * balked[1])
+            gain -= (1 - terms.yield_rate) / 2 * spread
+        for term in self.write_downs:
+            gain -= term.loss * term.chance_unsold(quantity * terms.good_share)
+        return gain - self.overage
 
 
 def peaks(items: Items, low: Floats, high: Floats) -> Peaks:
-    """Every row has at least one. The ends of the range count."""
+    """Return the peaks of each row's profit from `low` to `high`. The ends count, so every row has at least one."""
     # A range of one order, which is mostly that of ordering nothing, needs no search.
     single, wide = np.flatnonzero(low == high), np.flatnonzero(low != high)
     if not single.size:
         return _peaks(items, low, high)
-    rows, places = _peaks(items.take(slice(wide.size) if single[0] == wide.size else wide), low[wide], high[wide])
-    return _joined((wide[rows], places), (single, low[single]))
+    rows, quantities = _peaks(items.take(slice(wide.size) if single[0] == wide.size else wide), low[wide], high[wide])
+    return _joined((wide[rows], quantities), (single, low[single]))
 
 
 def _peaks(items: Items, low: Floats, high: Floats) -> Peaks:
     if items.balking is None:
-        return _piece(items, low, high, thin=False)
+        return _peaks_on_one_side(items, low, high, thin=False)
     kink = shelf.order_for(items, items.balking.threshold)
     thin, full, every_row = rows_where(low < kink), rows_where(high >= kink), np.arange(len(items))
-    thin_rows, thin_places = _piece(items.take(thin), low[thin], np.minimum(high, kink)[thin], thin=True)
-    full_rows, full_places = _piece(items.take(full), np.maximum(low, kink)[full], high[full], thin=False)
+    thin_rows, thin_peaks = _peaks_on_one_side(items.take(thin), low[thin], np.minimum(high, kink)[thin], thin=True)
+    full_rows, full_peaks = _peaks_on_one_side(items.take(full), np.maximum(low, kink)[full], high[full], thin=False)
     # Where profit still rises at the kink, the full shelf's search takes over.
-    kept = thin_places != kink[thin][thin_rows]
-    return _joined((every_row[thin][thin_rows[kept]], thin_places[kept]), (every_row[full][full_rows], full_places))
+    kept = thin_peaks != kink[thin][thin_rows]
+    return _joined((every_row[thin][thin_rows[kept]], thin_peaks[kept]), (every_row[full][full_rows], full_peaks))
 
 
 def _joined(*found: Peaks) -> Peaks:
-    return np.concatenate([rows for rows, _ in found]), np.concatenate([places for _, places in found])
+    return np.concatenate([rows for rows, _ in found]), np.concatenate([quantities for _, quantities in found])
 
 
-def _piece(items: Items, low: Floats, high: Floats, thin: bool) -> Peaks:
-    """On one side of the balking threshold, where profit is concave but for two cases."""
+def _peaks_on_one_side(items: Items, low: Floats, high: Floats, thin: bool) -> Peaks:
+    """Return the peaks on one side of the balking threshold, where profit is concave but for two cases."""
     if items.yield_rate is None:
         found = np.arange(len(items)), _concave_peak(items, low, high, thin)
     else:
         few = np.clip(_FEW_GOOD_UNITS / items.yield_rate, low, high)
-        place = _concave_peak(items, few, high, thin)
-        doubtful = (low < few) & ((place <= few) | (few == high))
+        peak = _concave_peak(items, few, high, thin)
+        may_be_convex = (low < few) & ((peak <= few) | (few == high))
         # A short range of a fast mover has no inner peak if profit still rises at its end.
-        short = np.flatnonzero(doubtful & (few == high) & (items.demand.std > _FEW_GOOD_UNITS))
+        short = np.flatnonzero(may_be_convex & (few == high) & (items.demand.std > _FEW_GOOD_UNITS))
         slope = ProfitSlope.of(items, thin)
         if short.size:
-            doubtful[short] = ~(slope.take(short).at(high[short]) > 0)
-        scanned, sure = np.flatnonzero(doubtful), np.flatnonzero(~doubtful)
-        rows, places = local_maxima(ProfitSlope.at, slope.take(scanned), low[scanned], few[scanned], _NEAR_ZERO_SCAN)
-        found = _joined((sure, place[sure]), (scanned[rows], places))
+            may_be_convex[short] = ~(slope.take(short).at(high[short]) > 0)
+        scanned, sure = np.flatnonzero(may_be_convex), np.flatnonzero(~may_be_convex)
+        rows, quantities = local_maxima(
+            ProfitSlope.at, slope.take(scanned), low[scanned], few[scanned], _NEAR_ZERO_SCAN
+        )
+        found = _joined((sure, peak[sure]), (scanned[rows], quantities))
 
     if items.balking is None or thin:
         return found
     # Salvage above price plus penalty makes a customer who balks a gain, which is convex. The peak without
     # that gain bounds the search.
-    odd = np.flatnonzero(items.shortfall_costs()[0] < 0)
-    if not odd.size:
+    convex = np.flatnonzero(items.shortfall_costs()[0] < 0)
+    if not convex.size:
         return found
-    neutral = replace(items, balking=replace(items.balking, penalty=items.salvage - items.price)).take(odd)
-    top = _concave_peak(neutral, low[odd], high[odd], thin)
-    slope = ProfitSlope.of(items.take(odd), thin)
-    rows, places = local_maxima(ProfitSlope.at, slope, low[odd], top, _EVEN_SCAN, BISECT)
-    return _joined(found, (odd[rows], tidy(places, 11)))
+    neutral = replace(items, balking=replace(items.balking, penalty=items.salvage - items.price)).take(convex)
+    top = _concave_peak(neutral, low[convex], high[convex], thin)
+    slope = ProfitSlope.of(items.take(convex), thin)
+    rows, quantities = local_maxima(ProfitSlope.at, slope, low[convex], top, _EVEN_SCAN, BISECT)
+    return _joined(found, (convex[rows], tidy(quantities, 11)))
 
 
 def _step_peak(slope: ProfitSlope, low: Floats, high: Floats, quantile: Floats) -> Floats:
-    """With stepwise demand and a certain shelf, profit is straight between the demand's values, and peaks at one.
+    """Return the peak for stepwise demand and a certain shelf, where profit is linear between the demand's values.
 
     Each term of profit meets those values at its own orders. `quantile` is the value at the critical ratio.
     """
     terms = slope.terms
 
     def is_past(quantity: Floats) -> Flags:
-        # Just past the point, since taking the stock off and adding it again leaves dust.
+        # Just past the point, since taking the stock off and adding it again leaves rounding error.
         return slope.at(np.maximum(quantity + 1e-11 * (np.abs(quantity) + terms.demand.mean), low)) <= 0
 
     def first(demand: Demand, offset: Floats | float, least: Floats, most: Floats) -> Floats:
-        return demand.first_point(lambda value: is_past(value + offset), least, most) + offset
+        if slope.write_downs:  # then the quantile is only a guess, and bounds nothing
+            least, most = np.zeros_like(low), np.full_like(low, np.inf)
+        return demand.first_value_where(lambda value: is_past(value + offset), least, most) + offset
 
     offset = -terms.opening_stock.mean if terms.opening_stock else 0.0
     if terms.balking is None:
@@ -111,7 +164,7 @@ def _step_peak(slope: ProfitSlope, low: Floats, high: Floats, quantile: Floats) 
 
 
 def _concave_peak(items: Items, low: Floats, high: Floats, thin: bool) -> Floats:
-    """In closed form where one shortfall term varies and the shelf is certain. Else that starts a root search."""
+    """Return the one peak: in closed form for one shortfall term and a certain shelf, or else by a root search."""
     balk_weight, short_weight = items.shortfall_costs()
     overage, balking = items.overage_cost, items.balking
     for term in items.write_downs:
@@ -127,44 +180,39 @@ def _concave_peak(items: Items, low: Floats, high: Floats, thin: bool) -> Floats
         quantile = np.where(tail < 0, np.inf, np.where(tail >= 1, -np.inf, quantile))
 
     scale = np.maximum(balking.sale_rate, TINY) if balking and thin else 1.0
-    place = within(shelf.order_for(items, scale * quantile), low, high)
+    peak = within(shelf.order_for(items, scale * quantile), low, high)
     if not items.is_noisy and not items.write_downs and (thin or balking is None):
-        return place
+        return peak
     slope, unsolved = ProfitSlope.of(items, thin), low < high
     if not items.is_noisy and not thin and items.demand.stepwise:
         stepped = unsolved & (balk_weight >= 0) & (np.isfinite(quantile) | bool(items.write_downs))
         rows = rows_where(stepped)
-        place[rows] = _step_peak(slope.take(rows), low[rows], high[rows], quantile[rows])
+        peak[rows] = _step_peak(slope.take(rows), low[rows], high[rows], quantile[rows])
         unsolved &= ~stepped
     if not unsolved.any():
-        return place
-    noise = shelf.shelf_of(items, np.minimum(place, low + _FURTHEST_START * items.demand.mean)).noise
+        return peak
+    noise = shelf.shelf_of(items, np.minimum(peak, low + _FURTHEST_START * items.demand.mean)).noise
 
     # The start treats the noise, and the gap between the two shortfall terms, as more spread in demand.
     mean, std = items.demand.mean, items.demand.std + 1e-100
     shift, variance = 0.0 * mean, std**2 + (noise.std**2 if noise else 0)
     if balking is not None and not thin:
-        share, gap = (
-            within(ratio(short_weight, weight, 1.0), 0, 1),
-            ratio(balking.threshold, balking.sale_rate, 0.0),
-        )
-        shift, variance = (
-            balking.threshold - share * gap,
-            variance + share * (1 - share) * np.minimum(gap, 2 * std) ** 2,
-        )
+        share, gap = within(ratio(short_weight, weight, 1.0), 0, 1), ratio(balking.threshold, balking.sale_rate, 0.0)
+        shift = balking.threshold - share * gap
+        variance = variance + share * (1 - share) * np.minimum(gap, 2 * std) ** 2
     spread, score = np.sqrt(variance), within((quantile - mean) / std, -_FURTHEST_SCORE, _FURTHEST_SCORE)
     start = shelf.order_for(items, scale * (mean + spread * score + shift))
     hazard = within(normal_density(score) / (inside + 1e-9), *_NORMAL_HAZARDS)
     if items.is_noisy and not items.demand.stepwise:
-        # A step under noise is dear, so the first is aimed by the demand's own slope rather than a normal's.
+        # A step under noise is slow, so the first is aimed by the demand's own slope rather than a normal's.
         fall = inside - items.demand.survival(quantile + _PROBE * std)
         hazard = np.where(fall > 0, within(fall / (_PROBE * (inside + 1e-9)), _NORMAL_HAZARDS[0], 0.1 / _PROBE), hazard)
-    run = scale * np.maximum(spread, 1e-6 * (mean + np.abs(shift))) / hazard / items.good_share
-    run = np.maximum(run, 1e-9 * (spread + np.abs(start)))
+    step_scale = scale * np.maximum(spread, 1e-6 * (mean + np.abs(shift))) / hazard / items.good_share
+    step_scale = np.maximum(step_scale, 1e-9 * (spread + np.abs(start)))
 
     stepwise = (items.demand.stepwise and noise is None) or bool(items.write_downs)
     rows, tolerance = rows_where(unsolved), BISECT if stepwise else SMOOTH
     low, high = low[rows], high[rows]
-    root = find_root(ProfitSlope.at, slope.take(rows), low, high, start[rows], run[rows], tolerance)
-    place[rows] = within(np.where((low < root) & (root < high), tidy(root, 11), root), low, high) if stepwise else root
-    return place
+    root = find_root(ProfitSlope.at, slope.take(rows), low, high, start[rows], step_scale[rows], tolerance)
+    peak[rows] = within(np.where((low < root) & (root < high), tidy(root, 11), root), low, high) if stepwise else root
+    return peak

@@ -18,54 +18,51 @@ from newsvendor.models.roots import SMOOTH, best_of, local_maxima
 # Cost falls, may rise, and may fall again. A rise too short for this scan to see is undone by the fall after it,
 # unless it comes last; hence the finer end.
 _SCAN = np.array([0, 0.1, 0.25, 0.45, 0.65, 0.85, 0.96, 1])
-_NUDGE = 1e-4
+_STEP = 1e-4  # of a central difference, as a share of the lead
 
 
 def _net_saving(items: Items) -> Floats:
-    """On one unit bought at the start of the window."""
+    """Return the discount less the holding cost, for one unit bought at the start of the window."""
     assert items.window is not None
     return (items.window.early_discount - items.window.holding_cost) * items.window.length
 
 
 def _forecast(demand: Demand, lead: Floats) -> Demand:
-    return demand.narrowed(np.maximum(lead, 1e-9))
+    return demand.with_std_scaled(np.maximum(lead, 1e-9))
 
 
 def _bought_at(items: Items, lead: Floats) -> Items:
-    """The classical problem of a purchase with this lead: the cost and the std in Chen & Chuang's (7) and (8)."""
-    return replace(
-        items.classical(),
-        unit_cost=items.unit_cost - _net_saving(items) * lead,
-        demand=_forecast(items.demand, lead),
-    )
+    """Return the classical problem of a purchase with this lead, by Chen & Chuang's (7) and (8)."""
+    unit_cost = items.unit_cost - _net_saving(items) * lead
+    return replace(items.classical(), unit_cost=unit_cost, demand=_forecast(items.demand, lead))
 
 
 @dataclass(frozen=True)
 class _Purchase(RowArrays):
-    """What the search for the lead needs of items."""
+    """The terms that the search for the best lead needs."""
 
     demand: Demand
-    floor: Floats  # the fill rate to reach
-    overage: Floats  # of a unit bought at the last moment
+    min_fill_rate: Floats
+    overage: Floats  # the overage cost of a unit bought at the last moment
     saving: Floats
 
     def needed(self, lead: Floats, tolerance: float = fill_rate.EXACT) -> Floats:
-        quantity, early = self.floor * self.demand.mean, rows_where(lead > 0)
+        quantity, early = self.min_fill_rate * self.demand.mean, rows_where(lead > 0)
         terms = ShelfTerms(demand=_forecast(self.demand.take(early), lead[early]))
-        quantity[early] = fill_rate.least_order(terms, self.floor[early], tolerance)
+        quantity[early] = fill_rate.least_order(terms, self.min_fill_rate[early], tolerance)
         return quantity
 
     def needed_and_growth(self, lead: Floats) -> tuple[Floats, Floats]:
-        """The order, and its slope in the lead."""
+        """Return the order that reaches the fill rate, and its slope in the lead."""
         quantity = self.needed(lead, SMOOTH)
-        wider, narrower = (_forecast(self.demand, lead * (1 + side * _NUDGE)).shortfall(quantity) for side in (1, -1))
+        wider, narrower = (_forecast(self.demand, lead * (1 + side * _STEP)).shortfall(quantity) for side in (1, -1))
         survival = _forecast(self.demand, lead).survival(quantity)
-        return quantity, ratio(wider - narrower, 2 * _NUDGE * lead * survival, 0.0) * (quantity > 0)
+        return quantity, ratio(wider - narrower, 2 * _STEP * lead * survival, 0.0) * (quantity > 0)
 
     def saving_slope(self, lead: Floats) -> Floats:
-        """How fast cost falls as the lead grows, relative to the size of the purchase (Chen & Chuang, 17)."""
-        rows, places = self.demand.distinct(lead)  # cells of a grid that differ only in costs need the same
-        quantity, growth = (each[places] for each in self.take(rows).needed_and_growth(lead[rows]))
+        """Return how fast cost falls as the lead grows, relative to the purchase's size (Chen & Chuang, 17)."""
+        rows, inverse = self.demand.distinct(lead)  # a grid's cells that differ only in costs share an order
+        quantity, growth = (each[inverse] for each in self.take(rows).needed_and_growth(lead[rows]))
         saving, extra = self.saving * quantity, (self.overage - self.saving * lead) * growth
         return ratio(saving - extra, saving + np.abs(extra), 0.0)
 
@@ -85,8 +82,8 @@ class PurchaseTiming(Model):
         pays = np.flatnonzero(saving > 0)
         early = purchase.take(pays)
         rows, leads = local_maxima(_Purchase.saving_slope, early, lead[pays], lead[pays] + 1, _SCAN)
-        rivals = early.take(rows)
-        costs = (rivals.overage - rivals.saving * leads) * rivals.needed(leads, SMOOTH)
+        candidates = early.take(rows)
+        costs = (candidates.overage - candidates.saving * leads) * candidates.needed(leads, SMOOTH)
         lead[pays] = best_of(rows, leads, -costs, np.abs(costs), len(pays))
 
         cheapest = items.unit_cost - np.maximum(saving, 0)
@@ -119,6 +116,3 @@ class PurchaseTiming(Model):
 
     def critical_ratio(self, items: Items, decision: Decision) -> Floats:
         return super().critical_ratio(_bought_at(items, _lead(items, decision)), decision)
-
-
-PURCHASE_TIMING = PurchaseTiming()

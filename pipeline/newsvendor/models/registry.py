@@ -3,11 +3,11 @@
 from newsvendor.models.items import Items
 from newsvendor.models.model import Model
 from newsvendor.models.order_quantity import ORDER_QUANTITY
-from newsvendor.models.purchase_timing import PURCHASE_TIMING
-from newsvendor.models.reservation import RESERVATION
+from newsvendor.models.purchase_timing import PurchaseTiming
+from newsvendor.models.reservation import Reservation
 
 
 def model_of(items: Items) -> Model:
     if items.reservation is not None:
-        return RESERVATION
-    return PURCHASE_TIMING if items.window is not None else ORDER_QUANTITY
+        return Reservation()
+    return PurchaseTiming() if items.window is not None else ORDER_QUANTITY

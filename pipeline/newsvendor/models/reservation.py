@@ -26,7 +26,7 @@ class _Offer(RowArrays):
 
 
 def _gain_slope(offer: _Offer, discount: Floats) -> Floats:
-    """Has the sign of the slope of g(α)·(a − α), which is what Chen & Chen's (7) and (9) add to classical profit."""
+    """Return a value with the sign of the slope of g(α)·(a − α), the gain in Chen & Chen's (7) and (9)."""
     inside = np.clip(discount, _EDGE * np.minimum(offer.break_even, 1), 1 - _EDGE)
     return (offer.curve.elasticity(inside) * (offer.break_even - inside) - inside) / offer.break_even
 
@@ -35,9 +35,9 @@ def _best_discount(offer: _Offer) -> Floats:
     discount = np.zeros_like(offer.break_even)
     worthwhile = np.flatnonzero(offer.break_even > _EDGE)
     offer = offer.take(worthwhile)
-    rows, places = local_maxima(_gain_slope, offer, discount[worthwhile], np.minimum(offer.break_even, 1), _SCAN)
-    gains = offer.curve.take(rows).share(places) * (offer.break_even[rows] - places)
-    discount[worthwhile] = best_of(rows, places, gains, gains, len(worthwhile))
+    rows, discounts = local_maxima(_gain_slope, offer, discount[worthwhile], np.minimum(offer.break_even, 1), _SCAN)
+    gains = offer.curve.take(rows).share(discounts) * (offer.break_even[rows] - discounts)
+    discount[worthwhile] = best_of(rows, discounts, gains, gains, len(worthwhile))
     return discount
 
 
@@ -47,7 +47,7 @@ def _booked_share(items: Items, decision: Decision) -> Floats:
 
 
 def _at_full_size(decision: Decision, booked_share: Floats) -> tuple[Floats, Floats]:
-    """The walk-in share, and its stock scaled up to the whole demand, as in Chen & Chen's (9)."""
+    """Return the walk-in share, and its stock scaled up to the whole demand, as in Chen & Chen's (9)."""
     walk_in = np.maximum(1 - booked_share, 1e-15)
     return walk_in, decision.quantity / walk_in
 
@@ -70,11 +70,11 @@ class Reservation(Model):
         below = np.where(below < reserved * (1 - _EDGE), 0.0, below)
         above = packs.round_up(total, items.pack_size)
         lower, upper = (self.evaluate(items, self.resized(items, optimum, order)).profit for order in (below, above))
-        tied = upper - 1e-14 * shelf.profit_size(items, total)
+        tied = upper - 1e-14 * shelf.profit_scale(items, total)
         order = self.resized(items, optimum, np.where(lower >= tied, below, above))
         # Coarse packs can undo what the discount gains, and then none is offered.
         plain = ORDER_QUANTITY.solve_in_packs(items)[1].quantity
-        is_better = shelf.profit(items, plain) - 1e-12 * shelf.profit_size(items, total) > np.maximum(lower, upper)
+        is_better = shelf.profit(items, plain) - 1e-12 * shelf.profit_scale(items, total) > np.maximum(lower, upper)
         return optimum, order.overridden(is_better, Decision(plain, np.zeros_like(plain)))
 
     def evaluate(self, items: Items, decision: Decision, *, capped: bool = False) -> Outcome:
@@ -104,10 +104,10 @@ class Reservation(Model):
     def total(self, items: Items, decision: Decision) -> Floats:
         total = _booked_share(items, decision) * items.demand.mean + decision.quantity
         in_packs = packs.round_up(total, items.pack_size)
-        return np.where(np.abs(in_packs - total) < 1e-13 * total, in_packs, total)  # the sum leaves dust
+        return np.where(np.abs(in_packs - total) < 1e-13 * total, in_packs, total)  # the sum has rounding error
 
     def resized(self, items: Items, decision: Decision, total: Floats) -> Decision:
-        """The walk-in stock takes the difference. An order too small for the bookings offers no discount."""
+        """Resize the walk-in stock. An order too small for the bookings offers no discount."""
         assert decision.discount is not None
         reserved = _booked_share(items, decision) * items.demand.mean
         served = total >= reserved * (1 - _EDGE)
@@ -142,6 +142,3 @@ class Reservation(Model):
     def profit_ceiling(self, items: Items, optimum: Decision, order: Decision) -> Decision:
         # Rounding keeps the discount, and another discount might suit the packs better.
         return optimum
-
-
-RESERVATION = Reservation()

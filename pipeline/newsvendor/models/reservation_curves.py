@@ -18,10 +18,10 @@ class Curve(RowArrays, ABC):
 
     @abstractmethod
     def elasticity(self, discount: Floats) -> Floats:
-        """α·g′(α)/g(α), for 0 < α < 1."""
+        """Return α·g′(α)/g(α), for 0 < α < 1."""
 
 
-class Power(Curve):
+class PowerCurve(Curve):
     def share(self, discount: Floats) -> Floats:
         return discount**self.shape
 
@@ -29,7 +29,7 @@ class Power(Curve):
         return self.shape
 
 
-class Saturating(Curve):
+class SaturatingCurve(Curve):
     def share(self, discount: Floats) -> Floats:
         return -np.expm1(special.xlog1py(self.shape, -discount))
 
@@ -37,7 +37,7 @@ class Saturating(Curve):
         return self.shape * discount * (1 - discount) ** (self.shape - 1) / self.share(discount)
 
 
-class Exponential(Curve):
+class ExponentialCurve(Curve):
     def share(self, discount: Floats) -> Floats:
         return np.expm1(-self.shape * discount) / np.expm1(-self.shape)
 
@@ -54,8 +54,8 @@ class SCurve(Curve):
 
 
 CURVES: dict[str, type[Curve]] = {
-    "power": Power,
-    "saturating": Saturating,
-    "exponential": Exponential,
+    "power": PowerCurve,
+    "saturating": SaturatingCurve,
+    "exponential": ExponentialCurve,
     "s_curve": SCurve,
 }

@@ -7,7 +7,7 @@ import numpy as np
 
 from newsvendor.arrays import Floats, Ints, RowArrays, ratio, rows_where, within
 
-Problem = TypeVar("Problem", bound=RowArrays)
+Record = TypeVar("Record", bound=RowArrays)
 
 SMOOTH = 1e-5  # one more secant step follows, which leaves an error near 1e-8
 BISECT = 0.0
@@ -16,40 +16,40 @@ _UNBOUNDED = 1e20
 
 
 def find_root(
-    residual: Callable[[Problem, Floats], Floats],
-    problem: Problem,
+    residual: Callable[[Record, Floats], Floats],
+    problem: Record,
     low: Floats,
     high: Floats,
     start: Floats,
-    run: Floats,
+    step_scale: Floats,
     tolerance: float = SMOOTH,
 ) -> Floats:
-    """The smallest x in [low, high] where a falling residual is 0 or less; `high`, perhaps infinite, if none.
+    """Return the smallest x in [low, high] where a falling residual is 0 or less, or else `high`, perhaps infinite.
 
-    `run` estimates the distance over which the residual falls by 1. Secant steps are taken while they shrink
-    and stay in the bracket, else bisections. An end is tested only if the search heads there. Converged rows
-    leave the working arrays, and one that fails gives NaN.
+    `step_scale` estimates the distance over which the residual falls by 1. Secant steps are taken while they shrink and
+    stay in the bracket, else bisections. An end is tested only if the search heads there. Converged rows leave the
+    working arrays, and one that fails gives NaN.
     """
     roots = np.full(len(low), np.nan)
     rows = np.arange(len(low))
     x = within(start, low, high)
     tested_low = tested_high = np.zeros(len(low), dtype=bool)
-    moved, moved_before = run / 2, np.full(len(low), np.inf)
+    moved, moved_before = step_scale / 2, np.full(len(low), np.inf)
     last_x = last_value = x
 
     for iteration in range(_MOST_STEPS):
         if not rows.size:
             break
         value = residual(problem, x)
-        step = value * (ratio(moved, (last_value - value) * np.sign(x - last_x)) if iteration else run)
+        step = value * (ratio(moved, (last_value - value) * np.sign(x - last_x)) if iteration else step_scale)
         length = np.abs(step)
-        settled = (length < tolerance * run) & (np.abs(value) < tolerance)
+        settled = (length < tolerance * step_scale) & (np.abs(value) < tolerance)
         rising = value > 0
         # As `np.where` would, but without its branch on a mask that no processor can predict.
         side = np.copysign(np.inf, rising - 0.5)
         low, high = np.maximum(low, np.minimum(x, side)), np.minimum(high, np.maximum(x, side))
         tested_low, tested_high = tested_low | rising, tested_high | ~rising
-        closed = high - low <= 1e-13 * np.abs(x) + 1e-16 * run
+        closed = high - low <= 1e-13 * np.abs(x) + 1e-16 * step_scale
         failed, target = np.isnan(value), x + step
         done = settled | closed | failed | (x > _UNBOUNDED)
         if done.any():
@@ -59,16 +59,16 @@ def find_root(
             if not kept.size:
                 break
             problem, rows = problem.take(kept), rows[kept]
-            x, value, target, length, run = x[kept], value[kept], target[kept], length[kept], run[kept]
+            x, value, target, length, step_scale = x[kept], value[kept], target[kept], length[kept], step_scale[kept]
             low, high, moved, moved_before = low[kept], high[kept], moved[kept], moved_before[kept]
             tested_low, tested_high = tested_low[kept], tested_high[kept]
 
         shrinking = (length < np.minimum(moved_before / 2, 8 * moved)) & (tolerance > 0)
-        if (wild := np.flatnonzero(~(shrinking & (low < target) & (target < high)))).size:
-            at, aim, least, most = x[wild], target[wild], low[wild], high[wild]
-            stride = at + (6 * (value[wild] > 0) - 3) * moved[wild]
-            outward = within(np.where(shrinking[wild] & (aim != at), aim, stride), least, most)
-            target[wild] = np.where(tested_low[wild] & tested_high[wild], (least + most) / 2, outward)
+        if (unsafe := np.flatnonzero(~(shrinking & (low < target) & (target < high)))).size:
+            at, aim, least, most = x[unsafe], target[unsafe], low[unsafe], high[unsafe]
+            stride = at + (6 * (value[unsafe] > 0) - 3) * moved[unsafe]
+            outward = within(np.where(shrinking[unsafe] & (aim != at), aim, stride), least, most)
+            target[unsafe] = np.where(tested_low[unsafe] & tested_high[unsafe], (least + most) / 2, outward)
         moved_before = moved if iteration else moved_before
         last_x, last_value, moved, x = x, value, np.abs(target - x), target
     else:
@@ -77,14 +77,14 @@ def find_root(
 
 
 def local_maxima(
-    slope: Callable[[Problem, Floats], Floats],
-    problem: Problem,
+    slope: Callable[[Record, Floats], Floats],
+    problem: Record,
     low: Floats,
     high: Floats,
     shares: Floats,
     tolerance: float = SMOOTH,
 ) -> tuple[Ints, Floats]:
-    """Rows and places of the peaks of a function that need not be concave, ends included.
+    """Return the row and the point of each peak of a function that need not be concave, ends included.
 
     The slope is sampled at `shares`, from 0 to 1, of each range. A row whose slope fails gives a NaN peak.
     """
@@ -98,25 +98,25 @@ def local_maxima(
 
     rows, cells = np.nonzero(rising[:, :-1] & ~rising[:, 1:])
     left, right = grid[rows, cells], grid[rows, cells + 1]
-    run = (right - left) / (slopes[rows, cells] - slopes[rows, cells + 1])
-    start = left + np.clip(run * slopes[rows, cells], 0.05 * (right - left), 0.95 * (right - left))
-    inner = find_root(slope, problem.take(rows), left, right, start, np.minimum(run, right), tolerance)
+    step_scale = (right - left) / (slopes[rows, cells] - slopes[rows, cells + 1])
+    start = left + np.clip(step_scale * slopes[rows, cells], 0.05 * (right - left), 0.95 * (right - left))
+    inner = find_root(slope, problem.take(rows), left, right, start, np.minimum(step_scale, right), tolerance)
 
     at_low, at_high = np.flatnonzero(~rising[:, 0]), np.flatnonzero(rising[:, -1])
     failed = np.flatnonzero(np.isnan(slopes).any(axis=1))
-    places = [inner, low[at_low], high[at_high], np.full(len(failed), np.nan)]
-    return np.concatenate([rows, at_low, at_high, failed]), np.concatenate(places)
+    points = [inner, low[at_low], high[at_high], np.full(len(failed), np.nan)]
+    return np.concatenate([rows, at_low, at_high, failed]), np.concatenate(points)
 
 
-def best_of(rows: Ints, places: Floats, values: Floats, sizes: Floats, count: int) -> Floats:
-    """For each of `count` rows, the place of its greatest value.
+def best_of(rows: Ints, points: Floats, values: Floats, sizes: Floats, count: int) -> Floats:
+    """Return, for each of `count` rows, the point with the greatest value.
 
-    Values that differ only by the rounding of terms of these `sizes` tie, and the smaller place wins. A row
-    with no candidate gets infinity, and one with a failed candidate NaN.
+    Values that differ only by the rounding of terms of these `sizes` tie, and the smaller point wins. A row with no
+    candidate gets infinity, and one with a failed candidate NaN.
     """
     best = np.full(count, -np.inf)
     np.maximum.at(best, rows, values)
     chosen = np.full(count, np.inf)
-    np.minimum.at(chosen, rows, np.where(values >= best[rows] - 1e-14 * sizes, places, np.inf))
+    np.minimum.at(chosen, rows, np.where(values >= best[rows] - 1e-14 * sizes, points, np.inf))
     chosen[np.isnan(best)] = np.nan
     return chosen

@@ -2,6 +2,7 @@
 
 It is Lan et al.'s (3) for balking and (13) for random yield, with the random opening stock of Haji et al.'s (6).
 With none of those it is the classical profit, Chen & Chen's (2). docs/models.md gives the references.
+A shelf is *thin* once it is down to the balking threshold, where some customers walk away.
 """
 
 from __future__ import annotations
@@ -27,6 +28,7 @@ class Shelf(NamedTuple):
 
 
 def shelf_of(items: ShelfTerms, quantity: Floats) -> Shelf:
+    """Return the shelf that this order is expected to fill, after yield and with opening stock."""
     units, noise = quantity, items.opening_stock.noise if items.opening_stock else None
     if items.yield_rate is not None:
         units = quantity * items.yield_rate
@@ -43,7 +45,7 @@ def shelf_of(items: ShelfTerms, quantity: Floats) -> Shelf:
 
 
 def order_for(items: ShelfTerms, units: Floats) -> Floats:
-    """The order, perhaps negative, that puts so many expected units on the shelf."""
+    """Return the order, perhaps negative, that puts so many expected units on the shelf."""
     needed = units - items.opening_stock.mean if items.opening_stock else units
     return needed if items.yield_rate is None else needed / items.yield_rate
 
@@ -55,37 +57,36 @@ def _shortfall(demand: Demand, x: Floats, noise: Noise | None) -> tuple[Floats]:
     if noise is None:
         return (demand.shortfall(x),)
     if noise.std.all():
-        return (demand.blurred_shortfall(x, noise),)
-    shortfall, still, noisy = np.empty_like(x), np.flatnonzero(noise.std == 0), np.flatnonzero(noise.std)
-    shortfall[still] = demand.take(still).shortfall(x[still])
-    shortfall[noisy] = demand.take(noisy).blurred_shortfall(x[noisy], noise.take(noisy))
+        return (demand.noisy_shortfall(x, noise),)
+    shortfall, certain, noisy = np.empty_like(x), np.flatnonzero(noise.std == 0), np.flatnonzero(noise.std)
+    shortfall[certain] = demand.take(certain).shortfall(x[certain])
+    shortfall[noisy] = demand.take(noisy).noisy_shortfall(x[noisy], noise.take(noisy))
     return (shortfall,)
 
 
 def slopes(demand: Demand, x: Floats, noise: Noise | None) -> tuple[Floats, ...]:
-    """The survival, and with noise the density too."""
+    """Return the survival at x, and with noise the density too."""
     if noise is None:
         return (demand.survival(x),)
     if noise.std.all():
-        return demand.blurred_slopes(x, noise)
+        return demand.noisy_slopes(x, noise)
     survival, density, noisy = demand.survival(x), np.zeros_like(x), np.flatnonzero(noise.std)
-    survival[noisy], density[noisy] = demand.take(noisy).blurred_slopes(x[noisy], noise.take(noisy))
+    survival[noisy], density[noisy] = demand.take(noisy).noisy_slopes(x[noisy], noise.take(noisy))
     return survival, density
 
 
-def when_empty_and_thin(
+def at_empty_and_thin(
     measure: Measure, items: ShelfTerms, shelf: Shelf
 ) -> tuple[tuple[Floats, ...], tuple[Floats, ...]]:
-    """A measure of demand at the two points of a shelf with balking. The second is 0 where nobody balks."""
+    """Return a measure of demand where the shelf empties, and where it thins. The latter is 0 if nobody balks."""
     assert items.balking is not None
     if shelf.noise is None:
         return measure(items.demand, shelf.empty_at, None), measure(items.demand, shelf.thin_at, None)
     # Averaging over noise has a high fixed cost, so one call serves both.
     count, balks = len(items), np.flatnonzero(items.balking.sale_rate < 1)
     rows = np.concatenate([np.arange(count), balks])
-    both = measure(
-        items.demand.take(rows), np.concatenate([shelf.empty_at, shelf.thin_at[balks]]), shelf.noise.take(rows)
-    )
+    points = np.concatenate([shelf.empty_at, shelf.thin_at[balks]])
+    both = measure(items.demand.take(rows), points, shelf.noise.take(rows))
     return tuple(each[:count] for each in both), tuple(sum_by_row(balks, each[count:], count) for each in both)
 
 
@@ -97,7 +98,7 @@ class _Shortfalls(NamedTuple):
     def of(cls, items: ShelfTerms, shelf: Shelf) -> _Shortfalls:
         if items.balking is None:
             return cls(*_shortfall(items.demand, shelf.empty_at, shelf.noise), None)
-        (empty,), (thin,) = when_empty_and_thin(_shortfall, items, shelf)
+        (empty,), (thin,) = at_empty_and_thin(_shortfall, items, shelf)
         return cls(empty, thin)
 
     def capped(self, mean: Floats) -> _Shortfalls:
@@ -109,7 +110,7 @@ class _Shortfalls(NamedTuple):
         return (1 - items.balking.sale_rate) * self.thin + items.balking.sale_rate * self.empty
 
     def losses(self, items: Items) -> tuple[Floats, Floats]:
-        """Expected lost sales, and the penalties on them: the two shortfall terms of Lan et al.'s (3)."""
+        """Return the expected lost sales and their penalties, from the two shortfall terms of Lan et al.'s (3)."""
         if items.balking is None or self.thin is None:
             return self.empty, items.shortage_penalty * self.empty
         short, balked = items.balking.sale_rate * self.empty, (1 - items.balking.sale_rate) * self.thin
@@ -130,14 +131,14 @@ def _profit(items: Items, quantity: Floats, units: Floats, sales: Floats, penalt
 
 
 def profit(items: Items, quantity: Floats) -> Floats:
-    """The profit of `outcome`, for a search that needs nothing else."""
+    """Return the textbook profit of `outcome`, for a search that needs nothing else."""
     items, shelf = items.costed_at(quantity), shelf_of(items, quantity)
     lost, penalties = _Shortfalls.of(items, shelf).losses(items)
     return _profit(items, quantity, shelf.units, items.demand.mean - lost, penalties)
 
 
-def profit_size(items: Items, quantity: Floats) -> Floats:
-    """The size of the terms that add up to profit, which sets its rounding error."""
+def profit_scale(items: Items, quantity: Floats) -> Floats:
+    """Return the size of the terms that add up to profit, which sets its rounding error."""
     worth = items.price + items.shortage_penalty + np.abs(items.salvage)
     return worth * (items.demand.mean + quantity) + items.unit_cost * quantity + TINY
 

@@ -1,7 +1,5 @@
 """The ranges of orders that a SKU's rules allow, one for each price break."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,7 +8,7 @@ from newsvendor.arrays import Floats, Ints, RowArrays
 from newsvendor.models import fill_rate, packs
 from newsvendor.models.items import Items
 
-_HAIR = 1e-9  # how far short of the next break a tier ends, as a share of that break
+_TIER_GAP = 1e-9  # how far short of the next break a tier ends, as a share of that break
 
 
 @dataclass(frozen=True)
@@ -21,10 +19,10 @@ class Tiers(RowArrays):
     high: Floats
 
     def in_packs(self, quantity: Floats) -> tuple[Floats, Floats]:
-        """The tier's whole-pack orders on each side of a quantity; NaN where it holds none."""
+        """Return the tier's whole-pack orders on each side of a quantity, or NaN where it holds none."""
         size = self.items.pack_size
         first, last = packs.round_up(self.low, size), packs.round_down(self.high, size)
-        # Rounding allows for floating-point dust, which must not carry an order out of its tier.
+        # Rounding allows for floating-point error, which must not carry an order out of its tier.
         first = np.where(first <= last, np.clip(first, self.low, self.high), np.nan)
         last = np.minimum(last, self.high)
         return (
@@ -34,7 +32,7 @@ class Tiers(RowArrays):
 
 
 def allowed_tiers(items: Items) -> Tiers:
-    """A SKU that can't reach its fill rate has none."""
+    """Return the tiers of every row. A SKU that can't reach its fill rate has none."""
     count = len(items)
     zero = np.zeros(count)
     low, high, may_skip = zero, zero + np.inf, np.ones(count, dtype=bool)
@@ -42,21 +40,21 @@ def allowed_tiers(items: Items) -> Tiers:
         low, high = items.rules.min_order.copy(), items.rules.max_order
         bound = np.flatnonzero(items.rules.min_fill_rate > 0)
         if bound.size:
-            # Costs don't move a floor, so the cells of a grid share theirs.
-            distinct, places = items.demand.take(bound).distinct()
+            # Costs don't move the least order, so the cells of a grid share theirs.
+            distinct, inverse = items.demand.take(bound).distinct()
             floored, rate = items.shelf_terms().take(bound[distinct]), items.rules.min_fill_rate[bound[distinct]]
-            least = fill_rate.least_order(floored, rate)[places]
-            # A floor that only rounding puts above the cap is met by the cap.
+            least = fill_rate.least_order(floored, rate)[inverse]
+            # A least order that only rounding puts above max_order is met by max_order.
             least = np.where(least <= high[bound] * (1 + 1e-11), np.minimum(least, high[bound]), least)
             low[bound] = np.maximum(low[bound], least)
-            may_skip[bound] = fill_rate.reaches(floored, np.zeros_like(rate), rate)[places]
+            may_skip[bound] = fill_rate.reaches(floored, np.zeros_like(rate), rate)[inverse]
 
     if items.breaks is None and items.rules is None and items.yield_rate is None:
         return Tiers(np.arange(count), items, low, high)
 
     breaks = items.breaks
     starts = zero[None] if breaks is None else np.concatenate([zero[None], breaks.min_quantity.T])
-    ends = np.concatenate([starts[1:] * (1 - _HAIR), zero[None] + np.inf])
+    ends = np.concatenate([starts[1:] * (1 - _TIER_GAP), zero[None] + np.inf])
     lows, highs = np.maximum(starts, low), np.minimum(ends, high)
     held = np.flatnonzero(~(lows > highs) & ~np.isinf(lows) & (ends > 0))
     # Profit jumps at 0 with an order cost or random yield, and a minimum order cuts 0 off: it is a tier of its own.
@@ -68,7 +66,7 @@ def allowed_tiers(items: Items) -> Tiers:
 
 
 def most_allowed(items: Items, in_packs: bool) -> Floats:
-    """What a SKU orders when it can't reach its fill rate."""
+    """Return the largest allowed order, which a SKU takes when it can't reach its fill rate."""
     if items.rules is None:
         return np.full(len(items), np.inf)
     most = items.rules.max_order

@@ -1,55 +1,140 @@
-"""Settles one small problem exactly on its menus, where prices leave a gap."""
+"""Exact solvers for the few SKUs where shadow prices leave a gap: a knapsack, and an integer program."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
 
-from newsvendor.arrays import Floats, Ints
-from newsvendor.shared_limits.knapsack import Options, best_picks
-from newsvendor.shared_limits.problem import ALLOWANCE, Problem
+from newsvendor.arrays import Flags, Floats, Ints
+from newsvendor.shared_limits.problem import TOLERANCE, Problem
+from newsvendor.shared_limits.shadow_price import narrow_bracket, price_of
 
-_MOST_NODES = 500  # work, and not time, so that results repeat
+_BISECTIONS = 30
+_MOST_NODES = 500  # limits work and not time, so that results repeat
+
+
+class FlatCandidates(NamedTuple):
+    """The candidates of SKUs 0, 1, 2 and so on, end to end. Within a SKU, spend and profit both rise."""
+
+    owner: Ints
+    spend: Floats
+    profit: Floats
+
+
+def _picks_at(candidates: FlatCandidates, starts: Ints, price: float) -> tuple[Ints, Floats]:
+    """Return each SKU's best candidate at this shadow price, and what every candidate gives up against it."""
+    value = candidates.profit - price * candidates.spend
+    regret = np.maximum.reduceat(value, starts)[candidates.owner] - value
+    return np.minimum.reduceat(np.where(regret == 0, np.arange(len(value)), len(value)), starts), regret
+
+
+def best_picks(
+    candidates: FlatCandidates, limit: float, to_beat: float = -np.inf, most_states: int = 3000
+) -> Ints | None:
+    """Return the most profitable picks within the limit, or None if none earn more than `to_beat`.
+
+    It uses dynamic programming over (spend, profit) states. The shadow price bounds what any state can still reach,
+    which leaves few candidates and few states. It is exact unless a step has more than `most_states`.
+    """
+    starts = np.flatnonzero(np.diff(candidates.owner, prepend=-1))
+    if candidates.spend[starts].sum() > limit:
+        return None
+
+    def fits(multiplier: Floats) -> Flags:
+        return np.array([candidates.spend[_picks_at(candidates, starts, price_of(multiplier)[0])[0]].sum() <= limit])
+
+    low, high = narrow_bracket(fits, np.zeros(1), np.ones(1), _BISECTIONS)
+    price = price_of(low if low[0] else high)[0]
+    priced, regret = _picks_at(candidates, starts, price)
+    bound = candidates.profit[priced].sum() + price * (limit - candidates.spend[priced].sum())
+    start = priced if low[0] else starts
+    gap = bound - max(candidates.profit[start].sum(), to_beat)
+
+    most_regret = gap + 1e-12 * abs(bound)
+    found = _search(candidates, regret, price, most_regret, limit, priced, most_states) if gap > 0 else None
+    best = start if found is None or candidates.profit[found].sum() < candidates.profit[start].sum() else found
+    return best if candidates.profit[best].sum() > to_beat else None
+
+
+def _search(
+    candidates: FlatCandidates, regret: Floats, price: float, gap: float, limit: float, priced: Ints, most_states: int
+) -> Ints | None:
+    live = np.flatnonzero(regret <= gap)
+    choices = np.split(live, np.flatnonzero(np.diff(candidates.owner[live])) + 1)
+    # The widest choices go first, so that the rest soon can't make up for a state's unspent money.
+    choices = sorted((each for each in choices if len(each) > 1), key=lambda each: -np.ptp(candidates.spend[each]))
+    free = candidates.owner[[each[0] for each in choices]]
+    least_after, most_after = (
+        np.cumsum([0.0, *(candidates.spend[each[end]] for each in choices[:0:-1])])[::-1] for end in (0, -1)
+    )
+
+    spend, lost, trail = np.array([np.delete(candidates.spend[priced], free).sum()]), np.zeros(1), []
+    for step, indices in enumerate(choices):
+        spend = np.add.outer(candidates.spend[indices], spend).ravel()
+        lost = np.add.outer(regret[indices], lost).ravel()
+        unspent = np.maximum(limit - spend - most_after[step], 0)
+        kept = np.flatnonzero((spend + least_after[step] <= limit) & (lost + price * unspent <= gap))
+        if not kept.size:
+            return None
+        kept = kept[np.argsort(spend[kept], kind="stable")]
+        profit = price * spend[kept] - lost[kept]
+        kept = kept[np.concatenate([[True], profit[1:] > np.maximum.accumulate(profit)[:-1]])]
+        if len(kept) > most_states and step < len(choices) - 1:
+            kept = kept[_thinned(spend[kept], lost[kept], most_states)]
+        trail.append((indices, *np.divmod(kept, len(spend) // len(indices))))
+        spend, lost = spend[kept], lost[kept]
+
+    picks, state = priced.copy(), len(spend) - 1
+    for indices, choice, parent in reversed(trail):
+        picks[candidates.owner[indices[0]]], state = indices[choice[state]], parent[state]
+    return picks if candidates.spend[picks].sum() <= limit + 1e-14 * abs(limit) else None
+
+
+def _thinned(spend: Floats, lost: Floats, count: int) -> Ints:
+    """Return the cheapest state, and the one that has given up least in each band of spend."""
+    band = ((spend - spend[0]) / (spend[-1] - spend[0]) * count).astype(np.int64)
+    order = np.lexsort((lost, band))
+    kept = order[np.diff(band[order], prepend=-1) > 0]
+    return kept if kept[0] == 0 else np.append(0, kept)
 
 
 def knapsack_picks(profit: Floats, use: Floats, limit: float, to_beat: float) -> Ints | None:
-    """For a lone bound on the sum of `use`. A minimum is a limit on its negative."""
+    """Return `best_picks` for matrices by SKU and candidate. A minimum is a limit on the negative of `use`."""
     order = np.argsort(np.where(np.isfinite(profit), use, np.inf), axis=1, kind="stable")
     profit, use = np.take_along_axis(profit, order, axis=1), np.take_along_axis(use, order, axis=1)
     useful = np.isfinite(profit)
     useful[:, 1:] &= profit[:, 1:] > np.maximum.accumulate(profit, axis=1)[:, :-1]
-    limit = limit * ALLOWANCE if limit > 0 else limit / ALLOWANCE
+    limit = limit * TOLERANCE if limit > 0 else limit / TOLERANCE
     # Many SKUs fill a limit in many ways that are nearly as good, so fewer need be followed.
     states = 3_000 if len(profit) <= 30 else 800
-    picks = best_picks(Options(np.nonzero(useful)[0], use[useful], profit[useful]), limit, to_beat, states)
+    picks = best_picks(FlatCandidates(np.nonzero(useful)[0], use[useful], profit[useful]), limit, to_beat, states)
     return None if picks is None else order[useful][picks]
 
 
 def integer_picks(problem: Problem) -> tuple[Ints | None, float]:
-    """By HiGHS, for groups that overlap. Also returns its bound on profit after fees."""
+    """Return the picks that HiGHS finds for groups that overlap, and its bound on profit after fees."""
     from scipy import optimize  # slow to load
 
-    menu, terms = problem.menu, problem.terms
-    owner, option = np.nonzero(np.isfinite(menu.profit))
+    candidates, terms = problem.candidates, problem.terms
+    owner, candidate = np.nonzero(np.isfinite(candidates.profit))
     groups = np.setdiff1d(np.concatenate([each.group for each in problem.layers]), [len(terms.fee) - 1])
-    options, count, each_option = len(owner), len(groups), np.arange(len(owner))
-    totals, members = np.zeros((count, options)), []
+    variables, count, each_variable = len(owner), len(groups), np.arange(len(owner))
+    totals, members = np.zeros((count, variables)), []
     for layer, use in zip(problem.layers, problem.uses, strict=True):
-        inside = np.isin(layer.group[owner], groups)
-        totals[np.searchsorted(groups, layer.group[owner][inside]), each_option[inside]] = use[owner, option][inside]
+        inside = np.flatnonzero(np.isin(layer.group[owner], groups))
+        totals[np.searchsorted(groups, layer.group[owner[inside]]), inside] = use[owner, candidate][inside]
         rows = np.flatnonzero(np.isin(layer.group, groups))
         members.append(np.column_stack([rows, np.searchsorted(groups, layer.group[rows])]))
     row, group = np.vstack(members).T
-    minimum, maximum, fee, free_from = (
-        each[groups] for each in (terms.minimum, terms.maximum, terms.fee, terms.free_from)
-    )
-    can_go_free, is_forced = np.isfinite(free_from), np.bincount(group, menu.quantity[row, 0], count) > 0
-    choosing = sparse.csr_array((np.ones(options), (owner, each_option)))
-    ordering = sparse.csr_array(((menu.quantity[owner, option] > 0) * 1.0, (owner, each_option)))
+    minimum, maximum = terms.minimum[groups], terms.maximum[groups]
+    fee, free_from = terms.fee[groups], terms.free_from[groups]
+    can_go_free, is_forced = np.isfinite(free_from), np.bincount(group, candidates.quantity[row, 0], count) > 0
+    choosing = sparse.csr_array((np.ones(variables), (owner, each_variable)))
+    ordering = sparse.csr_array(((candidates.quantity[owner, candidate] > 0) * 1.0, (owner, each_variable)))
     belongs = sparse.csr_array((np.ones(len(row)), (np.arange(len(row)), group)), shape=(len(row), count))
     same, total, diagonal = sparse.eye_array(count), sparse.csr_array(totals), sparse.diags_array
 
-    # The variables: each option; then for each group whether it orders, goes free, and is let off its minimum.
+    # The variables: each candidate; then for each group whether it orders, goes free, and has its minimum waived.
     rules: tuple[tuple[list[Any], float, float | Floats], ...] = (
         ([choosing, None, None, None], 1, 1),
         ([ordering[row], -belongs, None, None], -np.inf, 0),
@@ -61,20 +146,17 @@ def integer_picks(problem: Problem) -> tuple[Ints | None, float]:
     heights = [next(block.shape[0] for block in blocks if block is not None) for blocks, _, _ in rules]
     low = np.repeat([rule[1] for rule in rules], heights)
     high = np.concatenate([np.broadcast_to(rule[2], height) for rule, height in zip(rules, heights, strict=True)])
-    profit = menu.profit[owner, option]
-    last_resort = (
-        np.abs(menu.profit, where=np.isfinite(menu.profit), out=np.zeros_like(menu.profit)).max(axis=1).sum() * 2
-        + fee.sum()
-        + 1
-    )
+    profit = candidates.profit[owner, candidate]
+    largest = np.abs(np.where(np.isfinite(candidates.profit), candidates.profit, 0)).max(axis=1)
+    waiver_cost = largest.sum() * 2 + fee.sum() + 1  # so high that a minimum is waived only as a last resort
     found = optimize.milp(
-        np.concatenate([-profit, fee, -fee, np.full(count, last_resort)]),
+        np.concatenate([-profit, fee, -fee, np.full(count, waiver_cost)]),
         constraints=optimize.LinearConstraint(sparse.block_array([blocks for blocks, _, _ in rules]), low, high),
-        integrality=np.ones(options + 3 * count, dtype=np.int64),
-        bounds=optimize.Bounds(0, np.concatenate([np.ones(options + count), can_go_free, is_forced])),
+        integrality=np.ones(variables + 3 * count, dtype=np.int64),
+        bounds=optimize.Bounds(0, np.concatenate([np.ones(variables + count), can_go_free, is_forced])),
         options={"mip_rel_gap": 1e-6 if is_forced.any() else 5e-5, "node_limit": _MOST_NODES},
     )
     if found.x is None:
         return None, np.inf
-    let_off = np.rint(found.x[-count:]).sum()
-    return option[found.x[:options] > 0.5], float(last_resort * let_off - found.mip_dual_bound)
+    waived = np.rint(found.x[-count:]).sum()
+    return candidate[found.x[:variables] > 0.5], float(waiver_cost * waived - found.mip_dual_bound)

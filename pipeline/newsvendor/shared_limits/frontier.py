@@ -10,7 +10,7 @@ _SHARES_OF_LIMIT = np.array([0.9, 1.1, 0.5, 0.75, 1.25, 1.5])
 
 
 def spending_levels(limit: Floats, floor: Floats, full: Floats) -> Floats:
-    """By group, round shares of the limit between what the rules force and what no budget would spend; else NaN."""
+    """Return each group's round shares of its limit, or NaN outside the range from forced to unconstrained spend."""
     levels = np.outer(limit, _SHARES_OF_LIMIT)
     # A limit that is far off says nothing of the range, so that is divided instead.
     far = (0.5 * limit >= full) | (1.1 * limit <= floor)
@@ -19,13 +19,13 @@ def spending_levels(limit: Floats, floor: Floats, full: Floats) -> Floats:
 
 
 def frontier_table(limits: pl.DataFrame, spend: Floats, profit: Floats) -> pl.DataFrame:
-    """From points by group, of which the first at any one spend is kept. NaN is no point."""
+    """Return the table of these points, by group and point. NaN is skipped, and so is a repeat of a spend."""
     group, column = np.nonzero(~np.isnan(spend) & ~np.isnan(profit))
-    points = pl.DataFrame({"place": group, "spend": spend[group, column], "expected_profit": profit[group, column]})
-    points = points.unique(["place", "spend"], keep="first", maintain_order=True).sort("place", "spend")
+    points = pl.DataFrame({"group": group, "spend": spend[group, column], "expected_profit": profit[group, column]})
+    points = points.unique(["group", "spend"], keep="first", maintain_order=True).sort("group", "spend")
     return BUDGET_FRONTIER.conform(
-        points.hstack(limits.select("budget_group", "limit")[points["place"]]).with_columns(
-            pl.col("expected_profit").cum_max().over("place"),  # more money can always buy what less did
+        points.hstack(limits.select("budget_group", "limit")[points["group"]]).with_columns(
+            pl.col("expected_profit").cum_max().over("group"),  # more money can always buy what less did
             share_of_limit=pl.when(pl.col("limit") > 0).then((pl.col("spend") / pl.col("limit")).round_sig_figs(12)),
         )
     )

@@ -1,4 +1,4 @@
-"""Which SKUs are in which groups, and which groups are linked by their SKUs into one problem."""
+"""Which SKUs are in which groups, and which groups are linked by their SKUs into one component, or `problem`."""
 
 import numpy as np
 import polars as pl
@@ -15,27 +15,33 @@ from newsvendor.schemas.working_columns import POSITION, ROW
 from newsvendor.wording import listed
 
 NO_LINES = SHARED_LIMITS.empty().with_columns(line=pl.lit(0, pl.Int64))
-GROUP_KEY = ("place", "group", "per_value")  # `place` is the line's, among all limits
-_MEMBERS = {POSITION: pl.Int64, "place": pl.Int64, "group": pl.String, "per_value": pl.String, "amount": pl.Float64}
+GROUP_KEY = ("limit_index", "group", "per_value")  # `limit_index` numbers the budgets and lines
+_MEMBERS = {
+    POSITION: pl.Int64,
+    "limit_index": pl.Int64,
+    "group": pl.String,
+    "per_value": pl.String,
+    "amount": pl.Float64,
+}
 _BATCH_SKUS = 10_000
-_TWINS_SHOWN = 5
+_VARIANTS_SHOWN = 5
 
 
 def all_limits(lines: pl.DataFrame, budgets: pl.DataFrame) -> pl.DataFrame:
-    """Budgets, which have no `line`, and then the lines; each with its `place` and its `layer`.
+    """Return the budgets, which have no `line`, and then the lines, each with its `limit_index` and its `layer`.
 
     Lines that name different values of one column share no SKU, and so share a layer. Maximums come first.
     """
     as_lines = budgets.select(
         group_by=pl.lit("budget_group"), group="budget_group", measure=pl.lit("spend"), maximum="limit"
     )
-    limits = pl.concat([NO_LINES, as_lines, lines], how="diagonal").with_columns(place=pl.int_range(pl.len()))
+    limits = pl.concat([NO_LINES, as_lines, lines], how="diagonal").with_columns(limit_index=pl.int_range(pl.len()))
     kind = ("is_line", "group_by", "is_blank", "repeat")
     limits = limits.with_columns(is_line=pl.col("line").is_not_null(), is_blank=pl.col("group").is_null())
     limits = limits.with_columns(repeat=pl.int_range(pl.len()).over("is_line", "group_by", "group"))
     raises = ((pl.col("minimum") > 0) | (pl.col("fee") > 0)).any().over(kind)
-    layer = pl.struct(raises=raises, first=pl.col("place").min().over(kind)).rank("dense").cast(pl.Int64) - 1
-    return limits.with_columns(layer=layer).select(*NO_LINES.columns, "place", "layer")
+    layer = pl.struct(raises=raises, first=pl.col("limit_index").min().over(kind)).rank("dense").cast(pl.Int64) - 1
+    return limits.with_columns(layer=layer).select(*NO_LINES.columns, "limit_index", "layer")
 
 
 def _column(rows: pl.DataFrame, name: str) -> pl.Series:
@@ -43,45 +49,39 @@ def _column(rows: pl.DataFrame, name: str) -> pl.Series:
 
 
 def _amounts(rows: pl.DataFrame, measure: str, decimal: DecimalMark) -> pl.Series:
-    """For one unit; NaN for spend, and null where a row has none."""
+    """Return one unit's amount of the measure: NaN for spend, and null where a row has none."""
     if measure in ("spend", "units"):
         return pl.repeat(np.nan if measure == "spend" else 1.0, rows.height, eager=True)
     cells = 1 / _column(rows, "pack_size") if measure == "packs" else _column(rows, measure)
-    amounts = (
-        cells.cast(pl.Float64) if cells.dtype.is_numeric() else parse_numbers(as_text(cells), decimal, percent=False)
-    )
+    is_number = cells.dtype.is_numeric()
+    amounts = cells.cast(pl.Float64) if is_number else parse_numbers(as_text(cells), decimal, percent=False)
     return amounts.set(~(amounts.is_finite() & (amounts >= 0)).fill_null(True), None)
 
 
 def members_of(rows: pl.DataFrame, limits: pl.DataFrame, decimal: DecimalMark) -> pl.DataFrame:
-    """One line for each of these valid rows in each of its groups."""
+    """Return one line for each of these valid rows in each of its groups."""
     found = [pl.DataFrame(schema=_MEMBERS)]
     for (group_by, per, measure), lines in limits.group_by("group_by", "per", "measure", maintain_order=True):
-        candidates = rows.select(POSITION, ROW, "sku").with_columns(
+        skus = rows.select(POSITION, ROW, "sku").with_columns(
             group=as_text(_column(rows, group_by)),
             per_value=as_text(_column(rows, per)) if per else pl.lit(None, pl.String),
             amount=_amounts(rows, measure, decimal),
         )
-        candidates, named = candidates.drop_nulls("group"), lines.select("place", "line", "group")
-        members = pl.concat(
-            [
-                candidates.join(named, on="group"),
-                candidates.join(named.filter(pl.col("group").is_null()).drop("group"), how="cross"),
-            ]
-        )
-        if (bad := members.filter(pl.col("amount").is_null()).sort(POSITION, "place")).height:
+        skus, named = skus.drop_nulls("group"), lines.select("limit_index", "line", "group")
+        unnamed = named.filter(pl.col("group").is_null()).drop("group")
+        members = pl.concat([skus.join(named, on="group"), skus.join(unnamed, how="cross")])
+        if (bad := members.filter(pl.col("amount").is_null()).sort(POSITION, "limit_index")).height:
             needed = "a pack_size above 0" if measure == "packs" else f"a number of 0 or more under '{measure}'"
             raise InputError(
-                f"shared_limits, row {bad['line'][0]}, measures in {measure}, "
-                f"so '{bad['sku'][0]}' on row {bad[ROW][0]} "
-                f"of skus needs {needed}. Fill it in, or take the SKU out of the group."
+                f"shared_limits, row {bad['line'][0]}, measures in {measure}, so '{bad['sku'][0]}' on row "
+                f"{bad[ROW][0]} of skus needs {needed}. Fill it in, or take the SKU out of the group."
             )
         found.append(members.select(list(_MEMBERS)))
     return pl.concat(found)
 
 
 def spellings_of(rows: pl.DataFrame, limits: pl.DataFrame) -> pl.DataFrame:
-    """`group_by` and `group`, for each value in these rows that a line of `shared_limits` may be meant for."""
+    """Return `group_by` and `group` for each value in these rows that a line of `shared_limits` may be meant for."""
     found = [NO_LINES.select("group_by", "group")]
     for (group_by,), lines in limits.drop_nulls("line").group_by("group_by", maintain_order=True):
         values = as_text(_column(rows, group_by)).unique().to_frame("group")
@@ -92,15 +92,15 @@ def spellings_of(rows: pl.DataFrame, limits: pl.DataFrame) -> pl.DataFrame:
 
 
 def spelling_notices(spellings: pl.DataFrame, groups: pl.DataFrame) -> list[str]:
-    """Each spelling is a group of its own, so a limit would miss some of a supplier's SKUs. So would a blank."""
+    """Return notices of variant spellings and blanks, either of which hides some of a group's SKUs from its limit."""
     split_by = groups.drop_nulls("per").select(group_by="per", group="per_value")
     values = pl.concat([spellings, split_by]).unique().sort("group_by", "group")
     alike = values.group_by("group_by", loose=loose("group"), maintain_order=True).agg("group")
-    twins = alike.filter(pl.col("group").list.len() > 1).head(_TWINS_SHOWN)
+    variants = alike.filter(pl.col("group").list.len() > 1).head(_VARIANTS_SHOWN)
     partly_blank = values.filter(pl.col("group").is_null(), pl.len().over("group_by") > 1)["group_by"]
     return [
         f"skus spells one {column} as {listed(names)}, which shared_limits counts apart. Make them the same."
-        for column, names in twins.select("group_by", "group").iter_rows()
+        for column, names in variants.select("group_by", "group").iter_rows()
     ] + [
         f"skus leaves {column} blank for some SKUs, so they count towards no {column}'s limit in shared_limits. "
         "Fill it in if they should."
@@ -109,22 +109,17 @@ def spelling_notices(spellings: pl.DataFrame, groups: pl.DataFrame) -> list[str]
 
 
 def numbered(members: pl.DataFrame, limits: pl.DataFrame) -> tuple[pl.DataFrame, pl.DataFrame]:
-    """The members, and the groups with their terms. Both get the group's `number`, its `problem` and its `batch`."""
+    """Return the members, and the groups with their terms. Both get the group's `number`, `problem` and `batch`."""
     from scipy.sparse.csgraph import connected_components
 
     groups = members.select(GROUP_KEY).unique().sort(GROUP_KEY).with_columns(number=pl.int_range(pl.len()))
-    groups = groups.join(limits.drop("group"), on="place", maintain_order="left")
-    members = (
-        members.join(groups.select(*GROUP_KEY, "number", "layer"), on=GROUP_KEY, nulls_equal=True)
-        .drop(GROUP_KEY)
-        .sort(POSITION, "number")
-    )
+    groups = groups.join(limits.drop("group"), on="limit_index", maintain_order="left")
+    members = members.join(groups.select(*GROUP_KEY, "number", "layer"), on=GROUP_KEY, nulls_equal=True)
+    members = members.drop(GROUP_KEY).sort(POSITION, "number")
     first = members.select(pl.col("number").first().over(POSITION)).to_series().to_numpy()
-    links = sparse.coo_array(
-        (np.ones(len(first)), (first, members["number"].to_numpy())), shape=(groups.height, groups.height)
-    )
-    problem = connected_components(links, directed=False)[1].astype(np.int64)
-    sizes = np.bincount(problem[members.unique(POSITION)["number"].to_numpy()])
+    links = sparse.coo_array((np.ones(len(first)), (first, members["number"].to_numpy())), shape=(groups.height,) * 2)
+    component = connected_components(links, directed=False)[1].astype(np.int64)
+    sizes = np.bincount(component[members.unique(POSITION)["number"].to_numpy()])
     batch = np.unique((np.cumsum(sizes) - sizes) // _BATCH_SKUS, return_inverse=True)[1]
-    groups = groups.with_columns(problem=problem, batch=batch[problem])
+    groups = groups.with_columns(problem=component, batch=batch[component])
     return members.hstack(groups.select("problem", "batch")[members["number"]]), groups

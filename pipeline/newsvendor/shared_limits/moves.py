@@ -1,4 +1,4 @@
-"""Moves many SKUs at once to other options on their menus, without taking any group outside its bounds."""
+"""Moves many SKUs at once to other candidates, without taking any group outside its bounds."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -6,33 +6,30 @@ from typing import NamedTuple
 import numpy as np
 import polars as pl
 
-from newsvendor.arrays import Flags, Floats, Ints, ratio
-from newsvendor.shared_limits.problem import ALLOWANCE, picked
+from newsvendor.arrays import Flags, Floats, Ints, ratio, sum_by_row
+from newsvendor.shared_limits.problem import TOLERANCE, picked
 
 
 class Bounds(NamedTuple):
-    """One layer's."""
+    """The bounds on the totals of one layer's groups."""
 
-    use: Floats  # by SKU and option
+    use: Floats  # by SKU and candidate
     group: Ints  # by SKU
     low: Floats  # by group
     high: Floats
 
     def total(self, picks: Ints) -> Floats:
-        return np.bincount(self.group, picked(self.use, picks), len(self.low)).astype(np.float64, copy=False)
+        return sum_by_row(self.group, picked(self.use, picks), len(self.low))
 
     def rooms(self, picks: Ints) -> tuple[Floats, Floats]:
-        """By SKU, how far its group's total may fall and rise; negative where it is out of bounds."""
+        """Return, by SKU, how far its group's total may fall and rise. A room is negative if it is out of bounds."""
         total = self.total(picks)
-        return (total - self.low / ALLOWANCE)[self.group], (self.high * ALLOWANCE - total)[self.group]
+        return (total - self.low / TOLERANCE)[self.group], (self.high * TOLERANCE - total)[self.group]
 
 
-def _running(values: Floats, group: Ints) -> Floats:
-    return (
-        pl.DataFrame({"value": values, "group": group})
-        .select(pl.col("value").cum_sum().over("group"))["value"]
-        .to_numpy()
-    )
+def _running_sums(values: Floats, group: Ints) -> Floats:
+    frame = pl.DataFrame({"value": values, "group": group})
+    return frame.select(pl.col("value").cum_sum().over("group"))["value"].to_numpy()
 
 
 class _Step:
@@ -49,64 +46,65 @@ class _Step:
             fits &= (change <= np.maximum(up, 0)[:, None]) & (change >= -np.maximum(down, 0)[:, None])
         return fits
 
-    def together(self, order: Ints, option: Ints) -> Flags:
-        """Of moves in this order of merit, those that still fit after all before them. The first always does."""
+    def together(self, order: Ints, candidate: Ints) -> Flags:
+        """Return which moves, in this order of merit, still fit after all before them. The first always does."""
         fits = np.ones(len(order), dtype=bool)
         for change, group, rooms in zip(self.changes, self.groups, self.rooms, strict=True):
             for sign, room in zip((-1, 1), rooms, strict=True):
-                taken = np.maximum(sign * change[order, option[order]], 0)
+                taken = np.maximum(sign * change[order, candidate[order]], 0)
                 if taken.any():
-                    fits &= (taken == 0) | (_running(taken, group[order]) <= np.maximum(room[order], 0))
+                    fits &= (taken == 0) | (_running_sums(taken, group[order]) <= np.maximum(room[order], 0))
         return fits
 
 
-def improved(value: Floats, picks: Ints, layers: Sequence[Bounds], rounds: int) -> Ints:
-    """Takes up the room that is left, with the moves that gain most for what they use."""
+def improve(value: Floats, picks: Ints, layers: Sequence[Bounds], rounds: int) -> Ints:
+    """Return picks that use up the room that is left, by the moves that gain most for what they use."""
     picks, rows = picks.copy(), np.arange(len(picks))
     for _ in range(rounds):
         step = _Step(picks, rows, layers)
         gains = np.where(step.fitting(), value[rows] - picked(value, picks)[rows, None], 0)
-        option = gains.argmax(axis=1)
-        gain = picked(gains, option)
+        candidate = gains.argmax(axis=1)
+        gain = picked(gains, candidate)
         if not (moving := np.flatnonzero(gain > 0)).size:
             break
         used = sum(
-            ratio(np.abs(picked(change, option)), np.where(picked(change, option) > 0, up, down), 0.0)
+            ratio(np.abs(picked(change, candidate)), np.where(picked(change, candidate) > 0, up, down), 0.0)
             for change, (down, up) in zip(step.changes, step.rooms, strict=True)
         )
         order = moving[np.argsort((used / gain)[moving], kind="stable")]
-        made = order[step.together(order, option)]
-        picks[rows[made]] = option[made]
+        made = order[step.together(order, candidate)]
+        picks[rows[made]] = candidate[made]
         rows = rows[moving]
     return picks
 
 
-def mended(value: Floats, picks: Ints, layers: Sequence[Bounds], rounds: int, *, freely: bool = False) -> Ints:
-    """Brings groups within their bounds as cheaply as it can. Only `freely` may that take another outside its own."""
+def repair(
+    value: Floats, picks: Ints, layers: Sequence[Bounds], rounds: int, *, may_break_others: bool = False
+) -> Ints:
+    """Return picks that bring groups within their bounds as cheaply as these moves can."""
     picks = picks.copy()
     for _ in range(rounds):
         rows = np.flatnonzero(np.any([np.minimum(*each.rooms(picks)) < 0 for each in layers], axis=0))
         if not rows.size:
             break
         step = _Step(picks, rows, layers)
-        # The share of its group's fault that each move would put right.
+        # The share of its group's violation that each move would remove.
         shares = [
             np.clip(ratio(change, -down[:, None], 0.0) + ratio(-change, -up[:, None], 0.0), 0, 1)
             for change, (down, up) in zip(step.changes, step.rooms, strict=True)
         ]
-        costs = ratio(
-            picked(value, picks)[rows, None] - value[rows], np.sum(shares, axis=0) * (freely | step.fitting()), np.inf
-        )
-        option = costs.argmin(axis=1)
-        cost = picked(costs, option)
+        repaired = np.sum(shares, axis=0) * (may_break_others | step.fitting())
+        costs = ratio(picked(value, picks)[rows, None] - value[rows], repaired, np.inf)
+        candidate = costs.argmin(axis=1)
+        cost = picked(costs, candidate)
         if not (moving := np.flatnonzero(cost < np.inf)).size:
             break
         order = moving[np.argsort(cost[moving], kind="stable")]
         needed = np.zeros(len(order), dtype=bool)
         for share, group in zip(shares, step.groups, strict=True):
-            own = picked(share, option)[order]
-            needed |= (own > 0) & (_running(own, group[order]) - own < 1 - 1e-9)
+            own = picked(share, candidate)[order]
+            needed |= (own > 0) & (_running_sums(own, group[order]) - own < 1 - 1e-9)
         order = order[needed]
-        made = order if freely else order[step.together(order, option)]
-        picks[rows[made]] = option[made]
+        made = order if may_break_others else order[step.together(order, candidate)]
+        picks[rows[made]] = candidate[made]
     return picks

@@ -1,7 +1,5 @@
 """Decisions as frame columns, so that they can be stored and sent between the rounds of a search."""
 
-from __future__ import annotations
-
 from dataclasses import replace
 
 import numpy as np
@@ -16,7 +14,7 @@ from newsvendor.portfolio.portfolio import Portfolio
 from newsvendor.schemas.inputs import SKUS
 from newsvendor.schemas.working_columns import POSITION, WORKING_PREFIX
 
-GROUP = WORKING_PREFIX + "group"  # its place among the groups that have a limit
+GROUP = WORKING_PREFIX + "group"  # its index among the groups that have a limit
 DECISION = tuple(WORKING_PREFIX + name for name in DECISION_COLUMNS)
 # The search compares textbook profit; the tables show the reported one.
 SPEND, PROFIT, _ = FIGURES = tuple(WORKING_PREFIX + name for name in ("spend", "profit", "reported"))
@@ -25,7 +23,7 @@ ORDER = (*DECISION, *FIGURES)
 
 @ignore_float_errors
 def order_matrix(model: Model, items: Items, decision: Decision) -> Floats:
-    """One row for each of ORDER."""
+    """Return the decision and its figures, with one row for each of `ORDER` and one column for each SKU."""
     return _matrix(decision, model.evaluate(items, decision, capped=True))
 
 
@@ -52,13 +50,13 @@ def decision_in(matrix: Floats, rows: Index) -> Decision:
 
 
 def overridden(matrix: Floats, positions: pl.Series, orders: pl.DataFrame) -> Floats:
-    """With the ORDER of the rows whose POSITION is in `orders`."""
+    """Return the matrix with the values from `orders`, for the SKUs whose `POSITION` is there."""
     if orders.is_empty():
         return matrix
-    found = positions.to_frame().with_row_index("place").join(orders, on=POSITION)
+    found = positions.to_frame().with_row_index("index").join(orders, on=POSITION)
     if found.height:
         matrix = matrix.copy()
-        matrix[:, found["place"].to_numpy()] = matrix_of(found)
+        matrix[:, found["index"].to_numpy()] = matrix_of(found)
     return matrix
 
 
@@ -71,7 +69,7 @@ def unbudgeted_matrix(solution: Solution) -> Floats:
 
 @ignore_float_errors
 def with_orders(solution: Solution, orders: pl.DataFrame) -> Solution:
-    """The solution with these orders in place of its own."""
+    """Return the solution with these orders instead of its own."""
     matrix = overridden(np.full((len(ORDER), solution.rows.height), np.nan), solution.rows[POSITION], orders)
 
     def placed(batch: SolvedBatch) -> SolvedBatch:

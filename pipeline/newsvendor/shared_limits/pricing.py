@@ -3,15 +3,13 @@
 A group either orders nothing, or orders and pays its fee, or orders enough to go free. Those are its modes.
 """
 
-from __future__ import annotations
-
 from typing import NamedTuple
 
 import numpy as np
 
 from newsvendor.arrays import Flags, Floats, Ints, ratio, sum_by_row
-from newsvendor.shared_limits.moves import Bounds, improved
-from newsvendor.shared_limits.problem import ALLOWANCE, LENIENCE, Layer, Problem, Terms, picked
+from newsvendor.shared_limits.moves import Bounds, improve
+from newsvendor.shared_limits.problem import CHECK_TOLERANCE, TOLERANCE, Layer, LimitTerms, Problem, picked
 from newsvendor.shared_limits.shadow_price import narrow_bracket
 
 OFF, PAYING, FREE = range(3)
@@ -19,22 +17,23 @@ _BISECTIONS = 24
 _GREEDY_ROUNDS = 4
 
 
-class Fit(NamedTuple):
+class PricedPicks(NamedTuple):
     picks: Ints
     price: Floats  # by group
     reachable: Flags  # the bound that was searched for can be met
     within: Flags  # the picks meet both bounds
 
 
-def fit(value: Floats, bounds: Bounds) -> Fit:
+def fit(value: Floats, bounds: Bounds) -> PricedPicks:
+    """Return each SKU's best pick at the shadow price that brings its group within its bounds."""
     picks, count = value.argmax(axis=1), len(bounds.low)
     total = bounds.total(picks)
-    sign = (total > bounds.high * ALLOWANCE) * 1.0 - ((total * ALLOWANCE < bounds.low) & (bounds.low <= bounds.high))
+    sign = (total > bounds.high * TOLERANCE) * 1.0 - ((total * TOLERANCE < bounds.low) & (bounds.low <= bounds.high))
     price, reachable = np.zeros(count), bounds.low <= bounds.high
     if (rows := np.flatnonzero(sign[bounds.group])).size:
         group, value = bounds.group[rows], value[rows]
         use = bounds.use[rows] * sign[group, None]
-        target = np.where(sign > 0, bounds.high * ALLOWANCE, -bounds.low / ALLOWANCE)
+        target = np.where(sign > 0, bounds.high * TOLERANCE, -bounds.low / TOLERANCE)
         extreme = np.where(np.isfinite(value), use, np.inf).argmin(axis=1)
 
         def fits(tried: Ints) -> Flags:
@@ -54,20 +53,22 @@ def fit(value: Floats, bounds: Bounds) -> Fit:
         )
         price = sign * scale * ratio(1 - multiplier, multiplier, 2.0**_BISECTIONS)
         fitting = np.where(multiplier[group] > 0, picks_at(multiplier), extreme)
-        picks[rows] = improved(value, fitting, [bounds._replace(use=bounds.use[rows], group=group)], _GREEDY_ROUNDS)
+        picks[rows] = improve(value, fitting, [bounds._replace(use=bounds.use[rows], group=group)], _GREEDY_ROUNDS)
     total = bounds.total(picks)
-    return Fit(picks, price, reachable, (total <= bounds.high * LENIENCE) & (total * LENIENCE >= bounds.low))
+    return PricedPicks(
+        picks, price, reachable, (total <= bounds.high * CHECK_TOLERANCE) & (total * CHECK_TOLERANCE >= bounds.low)
+    )
 
 
-def lowest_totals(terms: Terms) -> Floats:
-    """By mode and group; infinite for a mode that the group doesn't have."""
+def lowest_totals(terms: LimitTerms) -> Floats:
+    """Return the least total by mode and group, which is infinite for a mode that the group doesn't have."""
     has_modes = (terms.minimum > 0) | (terms.fee > 0)
     free = np.where(terms.fee > 0, np.maximum(terms.minimum, terms.free_from), np.inf)
     return np.array([np.where(has_modes, 0, np.inf), terms.minimum, free])
 
 
 class Modes(NamedTuple):
-    """By mode, and then by group or for `picks` by SKU."""
+    """What each group would do in each mode. The arrays are by mode and group, and `picks` by mode and SKU."""
 
     picks: Ints
     price: Floats
@@ -76,21 +77,24 @@ class Modes(NamedTuple):
 
     @property
     def best(self) -> Ints:
-        """A group that can do nothing within its bounds is left paying, and as near as it got."""
+        """Return each group's best mode. One that can't meet its bounds is left paying, as near as it got."""
         return np.where(np.isfinite(self.worth).any(axis=0), self.worth.argmax(axis=0), PAYING)
 
 
 def modes_of(problem: Problem, layer: Layer, use: Floats, value: Floats) -> Modes:
+    """Return the picks, shadow price and worth of each of the layer's groups in each mode."""
     terms, lows = problem.terms, lowest_totals(problem.terms)
     is_off = np.isfinite(lows[OFF]) & (problem.by_group(layer, problem.must_order(value)) == 0)
-    fits = [Fit(np.zeros(len(value), dtype=np.int64), np.zeros(len(is_off)), is_off, is_off)]
+    fits = [PricedPicks(np.zeros(len(value), dtype=np.int64), np.zeros(len(is_off)), is_off, is_off)]
     for low in lows[PAYING:]:
         wanted = np.isfinite(low)
         found = fit(value, Bounds(use, layer.group, np.where(wanted, low, 0), np.where(wanted, terms.maximum, np.inf)))
         fits.append(found._replace(reachable=found.reachable & wanted, within=found.within & wanted))
     worth = []
     for each in fits:
-        total, orders = (problem.by_group(layer, picked(matrix, each.picks)) for matrix in (use, problem.menu.quantity))
+        total, orders = (
+            problem.by_group(layer, picked(matrix, each.picks)) for matrix in (use, problem.candidates.quantity)
+        )
         found_worth = problem.by_group(layer, picked(value, each.picks)) - terms.fees(total, orders > 0)
         worth.append(np.where(each.within, found_worth, -np.inf))
     picks, price, reachable, _ = (np.array(each) for each in zip(*fits, strict=True))

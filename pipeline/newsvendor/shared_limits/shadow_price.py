@@ -13,11 +13,11 @@ import numpy as np
 from newsvendor.arrays import Flags, Floats, Ints, ratio
 
 _LEAST_MULTIPLIER = 1e-12
-_TOLERANCE = 1e-4  # the rows that still differ across the bracket are shared out afterwards
+_BRACKET_WIDTH = 1e-4  # the rows that still differ across the bracket are shared out afterwards
 _MOST_ROUNDS = 80
 
-# Prices by line and group, to figures by group, line and (spend, profit, reported, ceiling spend, ceiling profit).
-Survey = Callable[[Floats], Floats]
+# From prices by trial and group, to totals by group, trial and (spend, profit, reported, ceiling spend and profit).
+TotalsAt = Callable[[Floats], Floats]
 # From the ends of each bracket to the multiplier to try next; NaN for a group that is finished.
 Guess = Callable[[Floats, Floats], Floats]
 
@@ -48,41 +48,41 @@ def narrow_bracket(
 
 @dataclass
 class Trials:
-    """Everything tried so far, by group and trial. Generosity is NaN where a group sat a trial out."""
+    """The multipliers that large budgets have tried, by group and trial, and the totals at each. NaN is no trial."""
 
-    survey: Survey
+    totals_at: TotalsAt
     multiplier: Floats
     figures: Floats
 
     @classmethod
-    def start(cls, survey: Survey, wanted: Flags) -> Trials:
-        trials = cls(survey, np.empty((len(wanted), 0)), np.empty((len(wanted), 0, 5)))
+    def start(cls, totals_at: TotalsAt, wanted: Flags) -> Trials:
+        trials = cls(totals_at, np.empty((len(wanted), 0)), np.empty((len(wanted), 0, 5)))
         trials.add(np.where(wanted[:, None], [_LEAST_MULTIPLIER, 1.0, 0.6], np.nan))
         return trials
 
     def add(self, multiplier: Floats) -> None:
         multiplier = multiplier[:, ~np.isnan(multiplier).all(axis=0)]
         if multiplier.size:
-            self.figures = np.concatenate([self.figures, self.survey(price_of(multiplier.T))], axis=1)
+            self.figures = np.concatenate([self.figures, self.totals_at(price_of(multiplier.T))], axis=1)
             self.multiplier = np.column_stack([self.multiplier, multiplier])
 
     def at(self, trial: Ints) -> tuple[Floats, Floats]:
-        """Each group's multiplier and figures in one of its trials. The figures come first by kind."""
+        """Return each group's multiplier in the given trial, and its figures by kind and group."""
         groups = np.arange(len(trial))
         return self.multiplier[groups, trial], self.figures[groups, trial].T
 
     def around(self, spend: Floats) -> tuple[Ints, Ints]:
-        """The most generous trial that fits, else the least generous; and the next one up, else the same."""
+        """Return the trial with the highest multiplier that fits, else the lowest; and the next up, else the same."""
         tried = ~np.isnan(self.multiplier)
         fits = np.where(tried & (self.figures[..., 0] <= spend[:, None]), self.multiplier, -1).argmax(axis=1)
         above = np.where(self.multiplier > self.at(fits)[0][:, None], self.multiplier, np.inf)
         return fits, np.where(np.isfinite(above).any(axis=1), above.argmin(axis=1), fits)
 
     def towards(self, spend: Floats) -> Floats:
-        """The multiplier that would spend this much if spend were straight between trials; NaN if none can."""
+        """Return the multiplier that would spend this much if spend were linear between trials, or NaN if none can."""
         (low, (low_spend, *_)), (high, (high_spend, *_)) = (self.at(trial) for trial in self.around(spend))
         share = ratio(spend - low_spend, high_spend - low_spend)
-        return np.where((share >= 0) & (high - low > _TOLERANCE * high), low + share * (high - low), np.nan)
+        return np.where((share >= 0) & (high - low > _BRACKET_WIDTH * high), low + share * (high - low), np.nan)
 
     def narrow(self, limit: Floats) -> None:
         """Add trials until each group's limit is closely bracketed. Secant steps suit spend that is nearly smooth."""
@@ -97,14 +97,14 @@ class Trials:
             guess = last[:, 1] + ratio(limit - spend[:, 1], slope)
             guess = np.where((low < guess) & (guess < high), guess, straight)
             # Staying a little inside the bracket makes a good guess close it from both sides.
-            inset = 0.45 * _TOLERANCE * np.maximum(guess, _TOLERANCE * high)
+            inset = 0.45 * _BRACKET_WIDTH * np.maximum(guess, _BRACKET_WIDTH * high)
             return np.where(np.isnan(straight), np.nan, np.clip(guess, low + inset, high - inset))
 
         low, high = (self.at(trial)[0] for trial in self.around(limit))
         narrow_bracket(fits, low, high, _MOST_ROUNDS, secant)
 
     def bound(self, limit: Floats) -> Floats:
-        """No orders within the limit earn more: at any price, the ceiling's profit plus the price of what is left."""
+        """Return the most that orders within the limit can earn, which is the least Lagrangian bound of any trial."""
         spend, profit = self.figures[..., 3], self.figures[..., 4]
         bounds = profit + price_of(self.multiplier) * (limit[:, None] - spend)
         # At the least multiplier the price is so high that it magnifies rounding.
@@ -112,5 +112,6 @@ class Trials:
         return least
 
     def shadow_price(self, limit: Floats) -> Floats:
-        (dear, (spend, profit, *_)), (cheap, (more_spend, more_profit, *_)) = map(self.at, self.around(limit))
-        return np.clip(ratio(more_profit - profit, more_spend - spend, 0.0), price_of(cheap), price_of(dear))
+        """Return the profit that one more unit of money earns across the bracket around the limit."""
+        (low, (spend, profit, *_)), (high, (more_spend, more_profit, *_)) = map(self.at, self.around(limit))
+        return np.clip(ratio(more_profit - profit, more_spend - spend, 0.0), price_of(high), price_of(low))

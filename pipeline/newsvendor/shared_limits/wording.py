@@ -1,4 +1,4 @@
-"""Names the limit that moved an order."""
+"""Names the limit that moved an order, and warns of groups whose orders a buyer is unlikely to want."""
 
 import numpy as np
 import polars as pl
@@ -7,26 +7,44 @@ from newsvendor.analysis.moves import CAUSES, budget_named
 from newsvendor.arrays import Flags
 from newsvendor.schemas.rule_kinds import shown
 from newsvendor.shared_limits.problem import Layer
+from newsvendor.wording import listed
+
+# Columns of a batch's groups.
+FORCED_LOSS = "forced_loss"  # of a group that can't be dropped, and so is topped up to its minimum
+EMPTIES_SHELF = "empties_shelf"  # it was dropped for its fee, though its goods keep and are running out
+
+
+def costly_group_notices(groups: pl.DataFrame) -> list[str]:
+    groups = groups.with_columns(name=pl.concat_str("group", "per_value", separator=" at ", ignore_nulls=True))
+    notices = []
+    if (forced := groups.filter(pl.col(FORCED_LOSS) > 0)).height:
+        notices.append(
+            f"Reaching the minimum of {listed(forced['name'].unique(maintain_order=True).to_list())} is expected to "
+            f"lose {forced[FORCED_LOSS].sum():,.2f}, but a fixed_order, min_fill_rate or timed purchase forces an "
+            "order. Clear that to let the group be dropped."
+        )
+    if (emptied := groups.filter(EMPTIES_SHELF)).height:
+        notices.append(
+            f"Nothing is ordered from {listed(emptied['name'].unique(maintain_order=True).to_list())}, though goods "
+            "that keep are running out. A fee is weighed against the profit of one cover, so try a longer one."
+        )
+    return notices
 
 
 def _named(term: str, amount: str) -> pl.Expr:
-    """Such as `Acme's minimum of 300 at North`."""
-    unit = (
-        pl.when((pl.col("measure") != "spend") & (amount != "fee")).then(" " + pl.col("measure")).otherwise(pl.lit(""))
-    )
+    """Return the name of a term, such as `Acme's minimum of 300 at North`."""
+    has_unit = (pl.col("measure") != "spend") & (amount != "fee")
+    unit = pl.when(has_unit).then(" " + pl.col("measure")).otherwise(pl.lit(""))
     where = (" at " + pl.col("per_value")).fill_null("")
     return pl.format(f"{{}}'s {term} {{}}{{}}{{}}", "group", shown(amount), unit, where)
 
 
 def causes_of(groups: pl.DataFrame, layers: list[Layer], is_raised: Flags) -> pl.DataFrame:
-    """The CAUSES of orders that moved. A group that was dropped comes first, then one that pushed that way."""
-    is_dropped, loss = pl.col("status") == "dropped", shown(pl.col("shortfall").clip(0).round_sig_figs(3))
+    """Return the `CAUSES` of orders that moved. A dropped group is named first, then one that pushed that way."""
+    is_dropped, loss = pl.col("status") == "dropped", shown(pl.col("ordering_loss").clip(0).round_sig_figs(3))
     has_minimum = (pl.col("minimum") > 0).fill_null(False)
-    minimum, fee, free = (
-        _named("minimum of", "minimum"),
-        _named("fee of", "fee"),
-        _named("free delivery from", "free_from"),
-    )
+    minimum, fee = _named("minimum of", "minimum"), _named("fee of", "fee")
+    free = _named("free delivery from", "free_from")
     maximum = pl.when(pl.col("line").is_null()).then(budget_named("group")).otherwise(_named("maximum of", "maximum"))
     aims_up = ~pl.col("is_cut") & (pl.col("goes_free") | has_minimum) | pl.col("maximum").is_null()
     name = (
@@ -36,26 +54,19 @@ def causes_of(groups: pl.DataFrame, layers: list[Layer], is_raised: Flags) -> pl
         .then(pl.when(pl.col("goes_free")).then(free).when(has_minimum).then(minimum).otherwise(fee))
         .otherwise(maximum)
     )
+    action = pl.when(has_minimum).then(pl.lit("reaching")).otherwise(pl.lit("paying"))
     verdict = (
-        pl.when(~pl.col("shortfall").is_finite())
+        pl.when(~pl.col("ordering_loss").is_finite())
         .then(pl.format("dropped, because {} can't be reached", name))
-        .when(pl.col("shortfall") < 0.005)
+        .when(pl.col("ordering_loss") < 0.005)
         .then(pl.format("dropped, because other limits leave no room for {}", name))
-        .otherwise(
-            pl.format(
-                "dropped, because {} {} would lose {}",
-                pl.when(has_minimum).then(pl.lit("reaching")).otherwise(pl.lit("paying")),
-                name,
-                loss,
-            )
-        )
+        .otherwise(pl.format("dropped, because {} {} would lose {}", action, name, loss))
     )
     purpose = pl.when(aims_up).then("to reach " + name).otherwise("to stay within " + name)
     worded = groups.select(moved_by=name, purpose=purpose, verdict=pl.when(is_dropped).then(verdict))
 
-    dropped, raises, cuts = (
-        np.append(each, False) for each in groups.select(is_dropped, "is_raised", "is_cut").to_numpy().T
-    )
+    flags = groups.select(is_dropped, "is_raised", "is_cut").to_numpy().T
+    dropped, raises, cuts = (np.append(each, False) for each in flags)
     price = np.append(np.abs(groups["price"].to_numpy()), 0)
     claims = [
         (each.group < groups.height)

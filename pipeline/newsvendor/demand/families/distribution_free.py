@@ -2,27 +2,23 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from newsvendor.arrays import TINY, Floats, ratio
-from newsvendor.demand.base import Demand, Slopes
-from newsvendor.demand.family import Family
+from newsvendor.demand.base import Demand, Family, Slopes
 from newsvendor.demand.noise import Noise
 
 
 def _hyperbola(excess: Floats, variance: Floats) -> tuple[Floats, Floats]:
-    """(√(σ² + u²) − u)/2 (Lan et al., 6), in a form that doesn't cancel; and that square root."""
+    """Return (√(σ² + u²) − u)/2 (Lan et al., 6), in a form that doesn't cancel, and that square root."""
     radius, distance = np.sqrt(variance + excess * excess) + TINY, np.abs(excess)
     return 0.5 * (variance / (radius + distance) + (distance - excess)), radius
 
 
-@dataclass(frozen=True)
 class DistributionFree(Demand):
     @property
     def _chance_of_any(self) -> Floats:
-        """For small x the worst demand is either nothing or (μ² + σ²)/μ. This is the chance of the latter."""
+        """Return the chance of any demand in the worst case for small x, which is either 0 or (μ² + σ²)/μ."""
         return 1 / (1 + (self.std / self.mean) ** 2)
 
     def shortfall(self, x: Floats) -> Floats:
@@ -39,19 +35,19 @@ class DistributionFree(Demand):
         excess = ratio(self.std * (0.5 - tail), np.sqrt(tail * (1 - tail)), unbounded)
         return np.where(tail < self._chance_of_any, self.mean + excess, 0.0)
 
-    def near_shortfall(self, shortfall: Floats, variance: Floats | float) -> tuple[Floats, Floats]:
+    def rough_inverse_shortfall(self, shortfall: Floats, variance: Floats | float) -> tuple[Floats, Floats]:
         variance = self.std**2 + variance
         excess = np.minimum(variance / (4 * shortfall), 1e6 * self.mean) - shortfall
         return self.mean + excess, np.maximum(shortfall / (excess + 2 * shortfall), 1e-12)
 
-    def narrowed(self, factor: Floats) -> DistributionFree:
+    def with_std_scaled(self, factor: Floats) -> DistributionFree:
         return DistributionFree(self.mean, self.std * factor)
 
-    def blurred_shortfall(self, x: Floats, noise: Noise) -> Floats:
+    def noisy_shortfall(self, x: Floats, noise: Noise) -> Floats:
         # Demand less noise can be negative, so only the hyperbola bounds it (Lan et al., 15).
         return _hyperbola(x - self.mean, self.std**2 + noise.std**2)[0]
 
-    def blurred_slopes(self, x: Floats, noise: Noise) -> Slopes:
+    def noisy_slopes(self, x: Floats, noise: Noise) -> Slopes:
         shortfall, radius = _hyperbola(x - self.mean, self.std**2 + noise.std**2)
         return Slopes(shortfall / radius, 0.5 / radius)
 

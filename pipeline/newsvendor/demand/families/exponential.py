@@ -1,13 +1,9 @@
-from dataclasses import dataclass
-
 import numpy as np
 
 from newsvendor.arrays import TINY, Floats
-from newsvendor.demand.base import Demand
-from newsvendor.demand.family import Family
+from newsvendor.demand.base import Demand, Family
 
 
-@dataclass(frozen=True)
 class Exponential(Demand):
     def shortfall(self, x: Floats) -> Floats:
         return self.mean * self.survival(x) + np.maximum(-x, 0)

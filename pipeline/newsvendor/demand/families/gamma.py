@@ -1,24 +1,20 @@
 from __future__ import annotations
 
-from dataclasses import dataclass
-
 import numpy as np
 from scipy import special
 
-from newsvendor.arrays import Floats, once_each
-from newsvendor.demand.base import Demand
-from newsvendor.demand.family import Family
+from newsvendor.arrays import Floats, apply_to_distinct
+from newsvendor.demand.base import Demand, Family
 from newsvendor.demand.special import poisson_mass
 
 
 def _standard_quantile(shape: Floats, tail: Floats) -> Floats:
     standard = special.gammaincinv(shape, 1 - tail)
-    faint = np.flatnonzero(tail < 1e-4)
-    standard[faint] = special.gammainccinv(shape[faint], tail[faint])
+    far_tail = np.flatnonzero(tail < 1e-4)
+    standard[far_tail] = special.gammainccinv(shape[far_tail], tail[far_tail])
     return standard
 
 
-@dataclass(frozen=True)
 class Gamma(Demand):
     @property
     def shape(self) -> Floats:
@@ -35,16 +31,16 @@ class Gamma(Demand):
         shape, standard = self.shape, self._standard(x)
         # SciPy's upper function is slow for small arguments, where the lower one loses nothing that matters.
         survival = 1 - special.gammainc(shape, standard)
-        faint = np.nonzero(survival < 1e-4)
-        survival[faint] = special.gammaincc(shape[faint[-1]], standard[faint])
+        far_tail = np.nonzero(survival < 1e-4)
+        survival[far_tail] = special.gammaincc(shape[far_tail[-1]], standard[far_tail])
         return survival
 
     def inverse_survival(self, tail: Floats) -> Floats:
-        quantile = once_each(_standard_quantile, self.shape, tail) * self.std**2 / self.mean
+        quantile = apply_to_distinct(_standard_quantile, self.shape, tail) * self.std**2 / self.mean
         # Very lumpy demand has quantiles such as 1e-300, which are no order at all.
         return quantile * (quantile > 1e-9 * self.mean)
 
-    def narrowed(self, factor: Floats) -> Gamma:
+    def with_std_scaled(self, factor: Floats) -> Gamma:
         return Gamma(self.mean, self.std * factor)
 
 

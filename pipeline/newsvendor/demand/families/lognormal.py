@@ -1,24 +1,20 @@
 from __future__ import annotations
 
-from dataclasses import dataclass
-
 import numpy as np
 from scipy import special
 
 from newsvendor.arrays import TINY, Floats
-from newsvendor.demand.base import Demand
-from newsvendor.demand.family import Family
+from newsvendor.demand.base import Demand, Family
 from newsvendor.demand.special import normal_survival
 
 
-@dataclass(frozen=True)
 class Lognormal(Demand):
     @property
     def log_std(self) -> Floats:
         return np.sqrt(np.log1p((self.std / self.mean) ** 2))
 
     def score(self, x: Floats) -> Floats:
-        """Where x lies in the underlying standard normal."""
+        """Return the standard normal score that corresponds to x."""
         log_std = self.log_std
         return np.log(np.maximum(x / self.mean, TINY)) / log_std + log_std / 2
 
@@ -36,7 +32,7 @@ class Lognormal(Demand):
     def inverse_survival(self, tail: Floats) -> Floats:
         return self.at_score(-special.ndtri(tail))
 
-    def narrowed(self, factor: Floats) -> Lognormal:
+    def with_std_scaled(self, factor: Floats) -> Lognormal:
         return Lognormal(self.mean, self.std * factor)
 
 

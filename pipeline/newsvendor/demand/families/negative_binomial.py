@@ -1,15 +1,12 @@
-from dataclasses import dataclass
-
 import numpy as np
 from scipy import special
 
 from newsvendor.arrays import Floats
+from newsvendor.demand.base import Family
 from newsvendor.demand.counts import Counts
-from newsvendor.demand.family import Family
 from newsvendor.demand.special import poisson_mass
 
 
-@dataclass(frozen=True)
 class NegativeBinomial(Counts):
     @property
     def _size(self) -> Floats:

@@ -1,18 +1,14 @@
 from __future__ import annotations
 
-from dataclasses import dataclass
-
 import numpy as np
 from scipy import special
 
 from newsvendor.arrays import Floats, within
-from newsvendor.demand.base import Slopes, Symmetric
-from newsvendor.demand.family import Family
+from newsvendor.demand.base import Family, Slopes, Symmetric
 from newsvendor.demand.noise import Noise
 from newsvendor.demand.special import normal_density, normal_survival
 
 
-@dataclass(frozen=True)
 class Normal(Symmetric):
     def shortfall(self, x: Floats) -> Floats:
         z = (x - self.mean) / self.std
@@ -31,28 +27,28 @@ class Normal(Symmetric):
     def kinks(self) -> Floats:
         return np.empty((len(self.mean), 0))
 
-    def narrowed(self, factor: Floats) -> Normal:
+    def with_std_scaled(self, factor: Floats) -> Normal:
         return Normal(self.mean, self.std * factor)
 
-    def blurred_shortfall(self, x: Floats, noise: Noise) -> Floats:
+    def noisy_shortfall(self, x: Floats, noise: Noise) -> Floats:
         if noise.is_normal:
             # The variances add (Haji et al., 17).
             return Normal(self.mean, np.sqrt(self.std**2 + noise.std**2)).shortfall(x)
         if noise.is_exponential:
             return np.maximum(self.shortfall(x - noise.stock) - noise.stock * self._exceeds_stock(x, noise.stock), 0)
-        return super().blurred_shortfall(x, noise)
+        return super().noisy_shortfall(x, noise)
 
-    def blurred_slopes(self, x: Floats, noise: Noise) -> Slopes:
+    def noisy_slopes(self, x: Floats, noise: Noise) -> Slopes:
         if noise.is_normal:
             std = np.sqrt(self.std**2 + noise.std**2)
             z = (x - self.mean) / std
             return Slopes(normal_survival(z), normal_density(z) / std)
         if noise.is_exponential:
             return Slopes(self._exceeds_stock(x, noise.stock), np.zeros_like(x))
-        return super().blurred_slopes(x, noise)
+        return super().noisy_slopes(x, noise)
 
     def _exceeds_stock(self, x: Floats, stock: Floats) -> Floats:
-        """P(D > x + W) for an exponential stock: Φ(−z) − exp(rz + r²/2)·Φ(−z − r), in a form that can't overflow."""
+        """Return P(D > x + W) for exponential stock, Φ(−z) − exp(rz + r²/2)·Φ(−z − r), without overflow."""
         z, rate = (x - stock - self.mean) / self.std, self.std / stock
         tail = 0.5 * np.exp(-0.5 * z * z) * special.erfcx(np.abs(z + rate) * np.sqrt(0.5))
         covered = np.where(z + rate >= 0, tail, np.exp(np.minimum(rate * (z + rate / 2), 0)) - tail)

@@ -5,9 +5,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import special
 
-from newsvendor.arrays import Floats, once_each
-from newsvendor.demand.base import Symmetric
-from newsvendor.demand.family import Family
+from newsvendor.arrays import Floats, apply_to_distinct
+from newsvendor.demand.base import Family, Symmetric
 
 
 @dataclass(frozen=True)
@@ -22,7 +21,7 @@ class StudentT(Symmetric):
         return cls(mean, std, degrees, std * np.sqrt((degrees - 2) / degrees), peak)
 
     def _partial_mean(self, z: Floats) -> Floats:
-        """E[T; T > z] for the standard t."""
+        """Return E[T; T > z] for the standard t."""
         decay = np.exp((1 - self.degrees) / 2 * np.log1p(z * z / self.degrees))
         return self.degrees / (self.degrees - 1) * self.peak * decay
 
@@ -46,7 +45,9 @@ class StudentT(Symmetric):
         return survival
 
     def inverse_survival(self, tail: Floats) -> Floats:
-        return np.where(tail > 0, self.mean - self.scale * once_each(special.stdtrit, self.degrees, tail), np.inf)
+        return np.where(
+            tail > 0, self.mean - self.scale * apply_to_distinct(special.stdtrit, self.degrees, tail), np.inf
+        )
 
     def kinks(self) -> Floats:
         return np.empty((len(self.mean), 0))
@@ -55,7 +56,7 @@ class StudentT(Symmetric):
         # With few degrees of freedom the peak is far narrower than the std, and it bends faster than a normal's.
         return 0.7 * self.scale
 
-    def narrowed(self, factor: Floats) -> StudentT:
+    def with_std_scaled(self, factor: Floats) -> StudentT:
         return replace(self, std=self.std * factor, scale=self.scale * factor)
 
 

@@ -5,8 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from newsvendor.arrays import Floats, ratio
-from newsvendor.demand.base import Demand
-from newsvendor.demand.family import Family
+from newsvendor.demand.base import Demand, Family
 
 
 @dataclass(frozen=True)
@@ -21,7 +20,7 @@ class Triangular(Demand):
         return cls((low + mode + high) / 3, np.sqrt((rise**2 + rise * fall + fall**2) / 18), low, mode, high)
 
     def _tails(self, x: Floats) -> tuple[Floats, Floats, Floats, Floats]:
-        """How far x lies inside each end, and the weight between x and that end while on its side of the mode."""
+        """Return how far x lies inside each end, and the weight between them while x is on that side of the mode."""
         width = self.high - self.low
         left, right = np.maximum(x - self.low, 0), np.maximum(self.high - x, 0)
         below = ratio(left**2, width * (self.mode - self.low), 0.0)

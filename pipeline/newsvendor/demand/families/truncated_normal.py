@@ -6,8 +6,7 @@ import numpy as np
 from scipy import special
 
 from newsvendor.arrays import Floats
-from newsvendor.demand.base import Demand
-from newsvendor.demand.family import Family
+from newsvendor.demand.base import Demand, Family
 from newsvendor.demand.special import normal_density, normal_survival
 
 _FAR = 38.0  # standard deviations; a double holds no weight beyond
@@ -20,7 +19,7 @@ def _weight_between(low: Floats, high: Floats) -> Floats:
 
 
 def _density_drop(low: Floats, high: Floats) -> Floats:
-    """φ(low) − φ(high), without cancellation when the two are close."""
+    """Return φ(low) − φ(high), without cancellation when the two are close."""
     exponent = (high - low) * (high + low) / 2
     nearer = np.minimum(np.abs(low), np.abs(high))
     return np.sign(exponent) * normal_density(nearer) * -np.expm1(-np.abs(exponent))

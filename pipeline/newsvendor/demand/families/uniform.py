@@ -6,8 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from newsvendor.arrays import Floats, within
-from newsvendor.demand.base import Symmetric
-from newsvendor.demand.family import Family
+from newsvendor.demand.base import Family, Parameter, Symmetric
 
 
 @dataclass(frozen=True)
@@ -37,13 +36,12 @@ class Uniform(Symmetric):
     def kinks(self) -> Floats:
         return np.column_stack([self.high - self.width, self.high])
 
-    def narrowed(self, factor: Floats) -> Uniform:
+    def with_std_scaled(self, factor: Floats) -> Uniform:
         return Uniform.from_moments(self.mean, self.std * factor)
 
 
-FAMILY = Family(
-    lambda of: Uniform.from_moments(of("mean"), of("std")),
-    has_free_std=True,
-    can_be_assorted=True,
-    can_be_negative=True,
-)
+def _uniform(of: Parameter) -> Uniform:
+    return Uniform.from_moments(of("mean"), of("std"))
+
+
+FAMILY = Family(_uniform, has_free_std=True, can_be_assorted=True, can_be_negative=True)

@@ -1,1 +1,1 @@
-"""A lone budget over more SKUs than one worker should hold. Its rows stay in their partitions, and sums travel."""
+"""Budgets that overlap nothing and are too large for one worker. Their rows stay in their partitions."""

@@ -1,6 +1,4 @@
-"""Fits every group's orders within its limit, across partitions."""
-
-from __future__ import annotations
+"""Fits large budgets across partitions, and makes their `budgets` and `budget_frontier` tables."""
 
 from dataclasses import dataclass
 from functools import partial
@@ -9,14 +7,17 @@ import numpy as np
 import polars as pl
 
 from newsvendor import exact_sums
-from newsvendor.arrays import Flags, Floats, Ints
+from newsvendor.analysis.tables import figures
+from newsvendor.arrays import Flags, Floats, Ints, ignore_float_errors, ratio
 from newsvendor.runner import FIT_LIMITS, Runner
+from newsvendor.schemas.outputs import BUDGET_FRONTIER, BUDGET_RESULTS
 from newsvendor.schemas.working_columns import POSITION
 from newsvendor.shared_limits import orders
+from newsvendor.shared_limits.frontier import frontier_table, spending_levels
 from newsvendor.shared_limits.large_budgets import margin
 from newsvendor.shared_limits.large_budgets.ledger import Ledger, Sums, added, entry
 from newsvendor.shared_limits.orders import FIGURES, GROUP, ORDER, SPEND
-from newsvendor.shared_limits.problem import ALLOWANCE
+from newsvendor.shared_limits.problem import TOLERANCE
 from newsvendor.shared_limits.shadow_price import Trials, price_of
 
 _WORTH_SETTLING = 1e-5  # of a large group's profit
@@ -43,7 +44,7 @@ class Allocation:
 
 
 @dataclass(frozen=True)
-class Fitting:
+class Attempt:
     figures: Floats  # by group, FIGURES; NaN for a group that it left alone
     settled: pl.DataFrame
 
@@ -53,19 +54,19 @@ class Allocator:
     runner: Runner
     ledger: Ledger
     limit: Floats
-    holdings: dict[int, Ints]  # the groups in each partition
+    groups_in: dict[int, Ints]  # the groups in each partition
 
     def partitions(self, wanted: Flags) -> list[int]:
-        return [partition for partition, groups in self.holdings.items() if wanted[groups].any()]
+        return [partition for partition, groups in self.groups_in.items() if wanted[groups].any()]
 
-    def trials(self, wanted: Flags, pins: pl.DataFrame = NO_ORDERS) -> Trials:
-        def survey(prices: Floats) -> Floats:
+    def trials(self, wanted: Flags, pinned: pl.DataFrame = NO_ORDERS) -> Trials:
+        def totals_at(prices: Floats) -> Floats:
             partitions = self.partitions(~np.isnan(np.fmax.reduce(prices)))
-            sums = self.runner.map(FIT_LIMITS, partial(self.ledger.survey, prices, pins), partitions)
+            sums = self.runner.map(FIT_LIMITS, partial(self.ledger.totals_at, prices, pinned), partitions)
             return exact_sums.value_of(added(sums, len(wanted)))
 
-        trials = Trials.start(survey, wanted)
-        trials.narrow(self.limit * ALLOWANCE)
+        trials = Trials.start(totals_at, wanted)
+        trials.narrow(self.limit * TOLERANCE)
         return trials
 
     def margin_rows(self, attempt: int, price: Floats) -> pl.DataFrame:
@@ -73,12 +74,14 @@ class Allocator:
         found = self.runner.map(FIT_LIMITS, partial(margin.margin_rows, self.ledger, attempt, price), partitions)
         return margin.nearest(pl.concat(found, how="diagonal"))
 
-    def attempt(self, number: int, trials: Trials, wanted: Flags, bound: Floats, pins: pl.DataFrame) -> Fitting:
-        limit, count = self.limit * ALLOWANCE, len(wanted)
-        (dear, (spend, *_)), (cheap, _) = (trials.at(trial) for trial in trials.around(limit))
-        dear, cheap = (np.where(wanted, price_of(multiplier), np.nan) for multiplier in (dear, cheap))
+    def attempt(self, number: int, trials: Trials, wanted: Flags, bound: Floats, pinned: pl.DataFrame) -> Attempt:
+        """Fill each limit from the bracket's orders, then settle the margin where profit is well below the `bound`."""
+        limit, count = self.limit * TOLERANCE, len(wanted)
+        (fitting, (spend, *_)), (too_high, _) = (trials.at(trial) for trial in trials.around(limit))
+        high_price, low_price = (np.where(wanted, price_of(each), np.nan) for each in (fitting, too_high))
         partitions = self.partitions(wanted)
-        extras = self.runner.map(FIT_LIMITS, partial(self.ledger.bracket, number, dear, cheap, pins), partitions)
+        bracket = partial(self.ledger.bracket, number, high_price, low_price, pinned)
+        extras = self.runner.map(FIT_LIMITS, bracket, partitions)
         fill = partial(self.ledger.fill, number, limit - spend, _used_before(partitions, extras, count))
         totals = added(self.runner.map(FIT_LIMITS, fill, partitions), count)
 
@@ -89,33 +92,32 @@ class Allocator:
             before = self.margin_rows(number, np.where(unsettled, trials.shadow_price(limit), np.nan))
             settled = self.runner.step(FIT_LIMITS, partial(margin.settle, before, limit - spent))
             for sign, rows in ((-1, before), (1, settled)):
-                for place, name in enumerate(FIGURES):
-                    totals[:, place] += sign * exact_sums.totals_by(
-                        rows[GROUP].to_numpy(), rows[name].to_numpy(), count
-                    )
-        figures = np.where(wanted[:, None], exact_sums.value_of(totals), np.nan)
-        return Fitting(figures, settled.select(POSITION, *ORDER, GROUP if unsettled.any() else pl.lit(0).alias(GROUP)))
+                group = rows[GROUP].to_numpy()
+                for index, name in enumerate(FIGURES):
+                    totals[:, index] += sign * exact_sums.totals_by(group, rows[name].to_numpy(), count)
+        settled = settled.select(POSITION, *ORDER, GROUP if unsettled.any() else pl.lit(0).alias(GROUP))
+        return Attempt(np.where(wanted[:, None], exact_sums.value_of(totals), np.nan), settled)
 
     def allocate(self, trials: Trials, cut: Flags, bound: Floats) -> tuple[Allocation, Floats]:
-        """The plan for the groups that must be `cut`, and their FIGURES."""
+        """Return the allocation for the groups that must be `cut`, and their `FIGURES`."""
         attempts = [self.attempt(0, trials, cut, bound, NO_ORDERS)]
         spent, profit, _ = attempts[0].figures.T
-        lumpy = cut & (spent <= self.limit * ALLOWANCE) & (bound - profit > _WORTH_BRANCHING * np.abs(profit))
+        lumpy = cut & (spent <= self.limit * TOLERANCE) & (bound - profit > _WORTH_BRANCHING * np.abs(profit))
         if lumpy.any():
             # One giant order at the margin: fix it each way, and let the whole group adjust.
-            for pins in self._largest_jumps(lumpy):
-                attempts.append(self.attempt(len(attempts), self.trials(lumpy, pins), lumpy, bound, pins))
+            for pinned in self._largest_jumps(lumpy):
+                attempts.append(self.attempt(len(attempts), self.trials(lumpy, pinned), lumpy, bound, pinned))
 
-        figures = np.stack([attempt.figures for attempt in attempts], axis=1)
-        best = np.where(figures[..., 0] <= self.limit[:, None] * ALLOWANCE**2, figures[..., 1], -np.inf).argmax(axis=1)
+        found = np.stack([attempt.figures for attempt in attempts], axis=1)
+        best = np.where(found[..., 0] <= self.limit[:, None] * TOLERANCE**2, found[..., 1], -np.inf).argmax(axis=1)
         settled = [
             attempt.settled.filter(best[attempt.settled[GROUP].to_numpy()] == number).drop(GROUP)
             for number, attempt in enumerate(attempts)
         ]
-        return Allocation(self.ledger, np.where(cut, best, -1), pl.concat(settled)), figures[np.arange(len(best)), best]
+        return Allocation(self.ledger, np.where(cut, best, -1), pl.concat(settled)), found[np.arange(len(best)), best]
 
     def _largest_jumps(self, wanted: Flags) -> list[pl.DataFrame]:
-        """In each group, the SKU whose spend jumps most across the bracket: its smaller order, and its larger."""
+        """Return the smaller and the larger order of each group's SKU whose spend jumps most across the bracket."""
         found = pl.concat(self.runner.map(FIT_LIMITS, partial(_jumps, self.ledger), self.partitions(wanted)))
         found = found.filter(wanted[found[GROUP].to_numpy()])
         largest = found.sort("jump", POSITION, descending=[True, False]).unique([GROUP, "larger"], keep="first")
@@ -123,9 +125,8 @@ class Allocator:
 
 
 def _jumps(ledger: Ledger, partition: int) -> pl.DataFrame:
-    stored = ledger.scratch.get(entry("bracket0", partition)).with_columns(
-        larger=pl.int_range(pl.len()) >= pl.len() // 2
-    )
+    stored = ledger.scratch.get(entry("bracket0", partition))
+    stored = stored.with_columns(larger=pl.int_range(pl.len()) >= pl.len() // 2)
     stored = stored.with_columns(jump=(pl.col(SPEND).last() - pl.col(SPEND).first()).over(POSITION))
     return stored.sort("jump", POSITION, descending=[True, False]).unique([GROUP, "larger"], keep="first")
 
@@ -136,3 +137,56 @@ def _used_before(partitions: list[int], extras: list[Sums], count: int) -> dict[
         used[partition] = running[groups]
         running[groups] += digits[:, 0]
     return used
+
+
+def fit_budgets(
+    runner: Runner, ledger: Ledger, limits: pl.DataFrame, opened: list[Sums]
+) -> tuple[Allocation | None, pl.DataFrame, pl.DataFrame]:
+    """Return the allocation, which is None if every group fits as it is, and the two tables.
+
+    `opened` is what `Ledger.open` returned for each partition.
+    """
+    limit = limits["limit"].to_numpy()
+    *free, counts = exact_sums.value_of(added(opened, limits.height)).T
+    used = counts > 0
+    if not used.any():
+        return None, BUDGET_RESULTS.empty(), BUDGET_FRONTIER.empty()
+    allocator = Allocator(runner, ledger, limit, {partition: sums.groups for partition, sums in enumerate(opened)})
+    trials = allocator.trials(used)
+
+    cut, bound = free[0] > limit * TOLERANCE, trials.bound(limit)
+    allocation, (spent, profit, reported) = None, free
+    if cut.any():
+        allocation, fitted = allocator.allocate(trials, cut, bound)
+        spent, profit, reported = np.where(cut, fitted.T, free)
+    over = trials.figures[:, 0, 0] > limit * TOLERANCE
+    binding = cut & ~over
+    budgets = limits.with_columns(
+        figures("spent", np.where(over, spent, np.minimum(spent, limit))),
+        figures("unconstrained_spend", free[0].copy()),
+        figures("shadow_price", np.where(over, np.nan, np.where(cut, trials.shadow_price(limit * TOLERANCE), 0))),
+        figures("expected_profit", reported.copy()),
+        figures("profit_bound", reported + np.where(binding, np.maximum(bound - profit, 0), 0)),
+        status=pl.Series(np.select([over, cut], ["over_limit", "binding"], "slack")),
+    )
+    frontier = _frontier(limits, trials, used, np.where(binding, reported, np.nan))
+    return allocation, BUDGET_RESULTS.conform(budgets.filter(used)), frontier
+
+
+@ignore_float_errors
+def _along_trials(trials: Trials, level: Floats) -> Floats:
+    """Return the profit at this spend by interpolation, which sharing rows between trials reaches within one order."""
+    (_, (spend, _, profit, *_)), (_, (more, _, more_profit, *_)) = (trials.at(each) for each in trials.around(level))
+    return np.asarray(profit + ratio(level - spend, more - spend, 0.0) * (more_profit - profit))
+
+
+def _frontier(limits: pl.DataFrame, trials: Trials, used: Flags, at_limit: Floats) -> pl.DataFrame:
+    limit, ends = limits["limit"].to_numpy(), np.where(used[:, None, None], trials.figures[:, :2], np.nan)
+    levels = spending_levels(limit, ends[:, 0, 0], ends[:, 1, 0])
+    # The levels nearest the limit get a second trial.
+    for columns in (levels, levels[:, :2]):
+        trials.add(np.column_stack([trials.towards(level) for level in columns.T]))
+    profits = [_along_trials(trials, level) for level in levels.T]
+    spend = np.column_stack([limit, ends[:, ::-1, 0], levels])
+    profit = np.column_stack([at_limit, ends[:, ::-1, 2], *profits])
+    return frontier_table(limits, spend, profit)

@@ -1,7 +1,5 @@
 """One partition's side of a budget search. Its rows stay where they are; only sums by group are returned."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -34,27 +32,28 @@ class Sums(NamedTuple):
     digits: Floats
 
 
-def added(parts: list[Sums], count: int) -> Floats:
-    total = np.zeros((count, *parts[0].digits.shape[1:]))
-    for groups, digits in parts:
+def added(sums: list[Sums], count: int) -> Floats:
+    """Return the partitions' sums added up, as exact digits for each of `count` groups."""
+    total = np.zeros((count, *sums[0].digits.shape[1:]))
+    for groups, digits in sums:
         total[groups] += digits
     return total
 
 
 def _sums(group: Ints, figures: list[Floats]) -> Sums:
     present = np.bincount(group) > 0
-    places, groups = (np.cumsum(present) - 1)[group], np.flatnonzero(present)
-    return Sums(groups, np.stack([exact_sums.totals_by(places, figure, len(groups)) for figure in figures], axis=1))
+    indices, groups = (np.cumsum(present) - 1)[group], np.flatnonzero(present)
+    return Sums(groups, np.stack([exact_sums.totals_by(indices, figure, len(groups)) for figure in figures], axis=1))
 
 
 @dataclass(frozen=True)
 class Ledger:
-    """Prices are by group, and NaN for a group that the round leaves alone. `pins` are orders that don't move."""
+    """A large budget's stored rows. Prices are by group, and NaN for one to skip. `pinned` orders don't move."""
 
     scratch: Scratch
 
     def open(self, partition: int, solution: Solution, names: pl.Series) -> Sums:
-        """Stores the rows of the named groups. Sums FIGURES with no budget, and counts the rows."""
+        """Store the rows of the named groups. Return the sums of their `FIGURES` with no budget, and their count."""
         group = solution.rows["budget_group"].replace_strict(
             names, range(len(names)), default=None, return_dtype=pl.Int64
         )
@@ -71,29 +70,31 @@ class Ledger:
         kept = ~np.isnan(wanted)[rows[GROUP].to_numpy()]
         return rows if kept.all() else rows.filter(kept)
 
-    def survey(self, prices: Floats, pins: pl.DataFrame, partition: int) -> Sums:
-        """For each line of `prices`: FIGURES, then the spend and profit that bound every allowed order."""
+    def totals_at(self, prices: Floats, pinned: pl.DataFrame, partition: int) -> Sums:
+        """Return, for each row of `prices`, the sums of `FIGURES` and of the spend and profit that bound any order."""
         rows = self.rows(partition, np.fmax.reduce(prices))
         batches, group = batches_of(Portfolio.unpacked(rows)), rows[GROUP].to_numpy()
         figures = []
         for line in prices:
-            matrix, ceiling = _respond(rows, batches, line[group], pins)
+            matrix, ceiling = _orders_at(rows, batches, line[group], pinned)
             sums = _sums(group, list(matrix[_SPEND:]))
             bounds = sums.digits[:, :2] if ceiling is None else _sums(group, list(ceiling)).digits
             figures.append(np.concatenate([sums.digits, bounds], axis=1))
         return Sums(sums.groups, np.stack(figures, axis=1))
 
-    def bracket(self, attempt: int, dear: Floats, cheap: Floats, pins: pl.DataFrame, partition: int) -> Sums:
-        """Stores the orders at a price that fits and at one just too cheap. Sums what the latter adds to spend."""
-        rows = self.rows(partition, dear)
+    def bracket(
+        self, attempt: int, high_price: Floats, low_price: Floats, pinned: pl.DataFrame, partition: int
+    ) -> Sums:
+        """Store the orders at a price that fits and at one just too low. Return the spend that the latter adds."""
+        rows = self.rows(partition, high_price)
         batches, group = batches_of(Portfolio.unpacked(rows)), rows[GROUP].to_numpy()
-        both = [_respond(rows, batches, prices[group], pins)[0] for prices in (dear, cheap)]
+        both = [_orders_at(rows, batches, prices[group], pinned)[0] for prices in (high_price, low_price)]
         stored = pl.concat([orders.with_matrix(rows.select(POSITION, GROUP), matrix) for matrix in both])
         self.scratch.put(entry(f"bracket{attempt}", partition), stored)
         return _sums(group, [np.maximum(both[1][_SPEND] - both[0][_SPEND], 0)])
 
     def fill(self, attempt: int, room: Floats, used: dict[int, Floats], partition: int) -> Sums:
-        """Gives rows the larger order, in input order, until the room is gone. Stores them and sums FIGURES.
+        """Give rows the larger order, in input order, until the room is gone. Store them and return their `FIGURES`.
 
         `used` is what the rows of earlier partitions would add, for this partition's groups.
         """
@@ -117,36 +118,36 @@ class Ledger:
 
 
 def _among(rows: Index, flags: Flags) -> Index:
-    """The flagged ones of these rows. A slice stays a slice where it can, which is far quicker to write to."""
+    """Return the flagged ones of these rows. A slice stays a slice where it can, which is far quicker to write to."""
     if flags.all():
         return rows
     return np.flatnonzero(flags) + rows.start if isinstance(rows, slice) else rows[flags]
 
 
 @ignore_float_errors
-def _respond(
-    rows: pl.DataFrame, batches: list[Batch], price: Floats, pins: pl.DataFrame
+def _orders_at(
+    rows: pl.DataFrame, batches: list[Batch], price: Floats, pinned: pl.DataFrame
 ) -> tuple[Floats, Floats | None]:
-    """The orders that maximise profit − price × spend; and the ceiling's spend and profit, where that differs."""
-    matrix, loose = orders.matrix_of(rows), []
+    """Return the orders that maximise profit − price × spend, and the ceiling's spend and profit if that differs."""
+    matrix, with_ceiling = orders.matrix_of(rows), []
     price = price if is_blank(rows, "fixed_order") else price * rows["fixed_order"].is_null().to_numpy()
     for batch in batches:
         model, asked = model_of(batch.items), price[batch.rows] > 0
         if not model.maximises_profit or not asked.any():
             continue
-        items, places = batch.items.take(rows_where(asked)), _among(batch.rows, asked)
-        optimum, order = model.solve_in_packs(items.with_dearer_money(price[places]))
+        items, indices = batch.items.take(rows_where(asked)), _among(batch.rows, asked)
+        optimum, order = model.solve_in_packs(items.with_shadow_price(price[indices]))
         found = orders.order_matrix(model, items, order)
         finite = np.isfinite(found[_PROFIT])
-        places, solved = _among(places, finite), rows_where(finite)
-        matrix[:, places] = found[:, solved]
+        indices, solved = _among(indices, finite), rows_where(finite)
+        matrix[:, indices] = found[:, solved]
         best = model.profit_ceiling(items, optimum, order)
         if best is not order:
-            loose.append((places, orders.order_matrix(model, items, best)[_SPEND : _PROFIT + 1, solved]))
-    matrix = orders.overridden(matrix, rows[POSITION], pins)
-    if not loose:
+            with_ceiling.append((indices, orders.order_matrix(model, items, best)[_SPEND : _PROFIT + 1, solved]))
+    matrix = orders.overridden(matrix, rows[POSITION], pinned)
+    if not with_ceiling:
         return matrix, None
     ceiling = matrix[_SPEND : _PROFIT + 1].copy()
-    for places, figures in loose:
-        ceiling[:, places] = figures
+    for indices, figures in with_ceiling:
+        ceiling[:, indices] = figures
     return matrix, ceiling

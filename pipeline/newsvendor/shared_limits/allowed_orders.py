@@ -1,6 +1,4 @@
-"""The orders that each SKU may place, and what the models say of them."""
-
-from __future__ import annotations
+"""The orders that each SKU is allowed, and what the models expect of them."""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -16,16 +14,15 @@ from newsvendor.models.order_quantity import ORDER_QUANTITY
 from newsvendor.models.tiers import allowed_tiers
 from newsvendor.portfolio.batches import BLOCK_ROWS
 from newsvendor.portfolio.columns import numbers
-from newsvendor.shared_limits.problem import Menu
+from newsvendor.shared_limits.problem import Candidates
 
 _BREAKS_OFFERED = 6
 
 
-class Choices:
-    """An order is `fixed`, or else 0 where `may_skip`, or whole packs from `low` to `high`."""
+class AllowedOrders:
+    """An order is `fixed`, or 0 where `may_skip`, or whole packs from `low` to `high`. `own` ignores shared limits."""
 
     def __init__(self, solution: Solution) -> None:
-        """The solution has any fixed orders in place."""
         self._solution, count, column = solution, solution.rows.height, solution.column
         self.own = column([batch.reported.quantity for batch in solution.batches])
         self.own_spend = column([batch.reported.spend for batch in solution.batches])
@@ -48,75 +45,65 @@ class Choices:
                 self._breaks[rows, : starts.shape[1]] = starts[:, :_BREAKS_OFFERED]
                 lowest = items.costed_at(starts.max(axis=1))
                 self.cheapest[rows] = lowest.unit_cost
-                at_lowest = np.where(
-                    np.isfinite(items.breaks.min_quantity[:, 0]), ORDER_QUANTITY.solve(lowest).quantity, 0
-                )
+                has_breaks = np.isfinite(items.breaks.min_quantity[:, 0])
+                at_lowest = np.where(has_breaks, ORDER_QUANTITY.solve(lowest).quantity, 0)
                 self.top[rows] = np.max([self.own[rows], starts.max(axis=1), at_lowest], axis=0)
         self.fixed |= np.isinf(self.low)
         self.top = np.where(self.fixed, self.own, np.maximum(self.top, self.low))
 
     def _batches(self, rows: Ints) -> Iterator[tuple[Ints, SolvedBatch]]:
-        """For each model's batch: its places among these rows, and the batch cut down to them."""
-        place = np.full(len(self.own), -1)
-        place[rows] = np.arange(len(rows))
+        """Yield each batch's indices among these rows, and the batch cut down to them."""
+        index_of = np.full(len(self.own), -1)
+        index_of[rows] = np.arange(len(rows))
         for batch in self._solution.batches:
-            places = place[batch.rows]
-            if (kept := np.flatnonzero(places >= 0)).size:
-                items = batch.items.take(kept)
-                yield (
-                    places[kept],
-                    replace(batch, items=items, optimum=batch.optimum.take(kept), order=batch.order.take(kept)),
-                )
+            indices = index_of[batch.rows]
+            if (kept := np.flatnonzero(indices >= 0)).size:
+                items, optimum, order = batch.items.take(kept), batch.optimum.take(kept), batch.order.take(kept)
+                yield indices[kept], replace(batch, items=items, optimum=optimum, order=order)
 
     def reach(self, total: Floats, amount: Floats) -> None:
-        """Lets each SKU reach this total by itself, in a measure of this amount for a unit, or NaN for spend."""
+        """Raise `top` so that each SKU can reach this total alone. `amount` is one unit's measure, or NaN for spend."""
         needed = ratio(total, np.where(np.isnan(amount), self.cheapest, amount), 0.0)
         self.top = np.where(self.fixed, self.top, np.maximum(self.top, needed * (1 + 1e-12)))
 
     def hold(self, rows: Ints, quantity: Floats) -> None:
         self.fixed[rows], self.held[rows], self.top[rows] = True, quantity, quantity
 
-    def _allowed(self, rows: Ints, wanted: Floats, *, up: bool) -> Floats:
+    def _in_packs(self, rows: Ints, wanted: Floats, *, up: bool) -> Floats:
         size = np.repeat(self.pack[rows], wanted.shape[1])
         packed = (packs.round_up if up else packs.round_down)(np.maximum(wanted, 0).ravel(), size).reshape(wanted.shape)
-        allowed = within(packed, self.low[rows, None], self.high[rows, None])
-        return np.where(
-            self.fixed[rows, None],
-            self.held[rows, None],
-            np.where(self.may_skip[rows, None] & (packed == 0), 0, allowed),
-        )
+        in_range = within(packed, self.low[rows, None], self.high[rows, None])
+        in_range = np.where(self.may_skip[rows, None] & (packed == 0), 0, in_range)
+        return np.where(self.fixed[rows, None], self.held[rows, None], in_range)
 
-    def fits_whole(self, rows: Ints, width: int) -> Flags:
-        """Whether a menu of this width holds every order that could be best."""
+    def lists_all(self, rows: Ints, width: int) -> Flags:
+        """Return whether this many candidates include every order that could be best."""
         return self.fixed[rows] | (np.minimum(self.top, self.high)[rows] <= (width - 1) * self.pack[rows])
 
-    def menu(self, rows: Ints, width: int, at_most: Floats, at_least: Floats) -> Menu:
-        """So many orders from nothing to the top, the landmarks, and the whole packs just within these bounds."""
+    def candidates(self, rows: Ints, width: int, at_most: Floats, at_least: Floats) -> Candidates:
+        """Return `width` orders from 0 to `top`, the SKU's own, its price breaks, and the packs within the bounds."""
         own, top = self.own[rows, None], np.minimum(self.top, self.high)[rows, None]
         # A top-up is mostly a little above the SKU's own order, and seldom all that the group needs.
         shares = np.linspace(0, 1, width // 2)
         spread = np.hstack([own * shares, own + (top - own) * np.linspace(0, 1, width - len(shares) + 1)[1:] ** 2.5])
         spread = np.where(top > own, spread, own * np.linspace(0, 1, width))
-        spread = np.where(
-            self.fits_whole(rows, width)[:, None], np.minimum(np.arange(width) * self.pack[rows, None], top), spread
-        )
+        every_pack = np.minimum(np.arange(width) * self.pack[rows, None], top)
+        spread = np.where(self.lists_all(rows, width)[:, None], every_pack, spread)
         rising = np.hstack([spread, own, top, np.minimum(self.low[rows, None], top), self._breaks[rows], at_least])
-        quantity = np.sort(
-            np.hstack([self._allowed(rows, rising, up=True), self._allowed(rows, at_most, up=False)]), axis=1
-        )
+        rounded_up, rounded_down = self._in_packs(rows, rising, up=True), self._in_packs(rows, at_most, up=False)
+        quantity = np.sort(np.hstack([rounded_up, rounded_down]), axis=1)
         distinct = np.diff(quantity, axis=1, prepend=-1) > 0
         # Repeats go last, where most can be cut off.
         order = np.argsort(~distinct, axis=1, kind="stable")[:, : distinct.sum(axis=1).max()]
-        return self._priced(
-            rows, np.take_along_axis(quantity, order, axis=1), np.take_along_axis(distinct, order, axis=1)
-        )
+        quantity, offered = np.take_along_axis(quantity, order, axis=1), np.take_along_axis(distinct, order, axis=1)
+        return self._priced(rows, quantity, offered)
 
-    def _priced(self, rows: Ints, quantity: Floats, offered: Flags) -> Menu:
+    def _priced(self, rows: Ints, quantity: Floats, offered: Flags) -> Candidates:
         figures = np.zeros((3 + len(DECISION_COLUMNS), *quantity.shape))
-        for places, batch in self._batches(rows):
-            owners, options = np.nonzero(offered[places])
+        for indices, batch in self._batches(rows):
+            owners, columns = np.nonzero(offered[indices])
             for block in blocks(len(owners), BLOCK_ROWS):
-                owner, cells = owners[block], (places[owners[block]], options[block])
+                owner, cells = owners[block], (indices[owners[block]], columns[block])
                 items, is_own = batch.items.take(owner), quantity[cells] == self.own[rows[cells[0]]]
                 decision = batch.model.best_with_total(items, batch.optimum.take(owner), quantity[cells])
                 decision = decision.overridden(is_own, batch.order.take(owner))
@@ -125,18 +112,18 @@ class Choices:
                 figures[:, *cells] = found.spend, found.textbook_profit, found.profit, *decision.to_columns().values()
         spend, profit, reported, *variables = figures
         profit = np.where(offered & np.isfinite(profit), profit, -np.inf)
-        return Menu(quantity, np.nan_to_num(spend), profit, reported, np.stack(variables, axis=-1))
+        return Candidates(quantity, np.nan_to_num(spend), profit, reported, np.stack(variables, axis=-1))
 
     def ceiling(self, rows: Ints, spend_price: Floats, unit_price: Floats) -> Floats:
-        """The most that any order up to the top earns, less these prices; −∞ for an order that is fixed."""
+        """Return the most that any order up to `top` earns, less these prices, or −∞ for an order that is fixed."""
         ceiling, top = np.full(len(rows), -np.inf), packs.round_up(self.top[rows], self.pack[rows])
-        for places, batch in self._batches(rows):
+        for indices, batch in self._batches(rows):
             if batch.model.maximises_profit:
-                items, nothing = batch.items, np.zeros(len(places))
+                items, nothing = batch.items, np.zeros(len(indices))
                 rules = items.rules or OrderRules(nothing, nothing + np.inf, nothing, nothing)
                 if not items.reservation:
-                    items = replace(items, rules=replace(rules, max_order=np.minimum(rules.max_order, top[places])))
-                items = items.with_dearer_money(spend_price[places], unit_price[places])
+                    items = replace(items, rules=replace(rules, max_order=np.minimum(rules.max_order, top[indices])))
+                items = items.with_shadow_price(spend_price[indices], unit_price[indices])
                 best = batch.model.profit_ceiling(items, *batch.model.solve_in_packs(items))
-                ceiling[places] = batch.model.evaluate(items, best).profit
+                ceiling[indices] = batch.model.evaluate(items, best).profit
         return np.where(self.fixed[rows] | ~np.isfinite(ceiling), -np.inf, ceiling)
