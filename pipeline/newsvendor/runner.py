@@ -27,8 +27,8 @@ class Stage(NamedTuple):
 
 
 READ = Stage("read", "Reading input")
-LEARN = Stage("learn", "Weighing history")
-VALIDATE = Stage("validate", "Validating")
+FIT = Stage("learn", "Weighing history")
+PREPARE = Stage("validate", "Validating")
 FIT_LIMITS = Stage("fit limits", "Fitting limits")
 SOLVE = Stage("solve", "Solving")
 BACKTESTING = Stage("backtest", "Backtesting")

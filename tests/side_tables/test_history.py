@@ -5,8 +5,7 @@ import polars as pl
 import pytest
 from scipy import stats
 
-from newsvendor.history.activity import activity_of
-from newsvendor.history.calendar import Calendar
+from newsvendor.history.calendar import Calendar, activity_of
 from support import runs
 from support.runs import NO_GRIDS, cli, write_input
 

@@ -7,7 +7,7 @@ import numpy as np
 import polars as pl
 
 from newsvendor.analysis.solution import Solution, SolvedBatch
-from newsvendor.analysis.tables import figures, keys_at, labels, pooled, settled
+from newsvendor.analysis.tables import float_column, keys_at, labels, pooled, zero_within_tolerance
 from newsvendor.arrays import Floats, Ints, ignore_float_errors
 from newsvendor.demand.base import Symmetric
 from newsvendor.demand.censored import Censored
@@ -21,7 +21,7 @@ from newsvendor.portfolio.batches import Labels
 from newsvendor.portfolio.columns import numbers
 from newsvendor.schemas.outputs import EVAI
 
-Lines = tuple[Labels, Ints, dict[str, Floats]]  # the references, rows and figures of some of a batch
+Lines = tuple[Labels, Ints, dict[str, Floats]]  # the references, rows and values of some of a batch
 
 
 def _compared(
@@ -35,8 +35,8 @@ def _compared(
         "guaranteed_profit": guaranteed,
         "robust_profit": robust_profit,
         "informed_profit": informed_profit,
-        "evai": settled(informed_profit - robust_profit, size),
-        "guarantee_gap": settled(informed_profit - guaranteed, size),
+        "evai": zero_within_tolerance(informed_profit - robust_profit, size),
+        "guarantee_gap": zero_within_tolerance(informed_profit - guaranteed, size),
     }
 
 
@@ -90,6 +90,6 @@ def evai_table(solution: Solution, references: Sequence[str]) -> pl.DataFrame:
     names, codes = pooled([names for names, _, _ in lines])
     table = keys_at(solution.rows, places[order]).with_columns(
         labels("reference_distribution", names, np.concatenate(codes)[order]),
-        *(figures(name, np.concatenate([values[name] for _, _, values in lines])[order]) for name in lines[0][2]),
+        *(float_column(name, np.concatenate([values[name] for _, _, values in lines])[order]) for name in lines[0][2]),
     )
     return EVAI.conform(table)

@@ -7,15 +7,14 @@ import numpy as np
 import polars as pl
 
 from newsvendor.analysis.moves import moves
-from newsvendor.analysis.row_warnings import warnings_of
+from newsvendor.analysis.row_warnings import ignored_columns, warnings_of
 from newsvendor.analysis.solution import Solution, SolvedBatch
-from newsvendor.analysis.tables import constant, figures, labels, pooled, settled
+from newsvendor.analysis.tables import constant, float_column, labels, pooled, zero_within_tolerance
 from newsvendor.arrays import Floats, ignore_float_errors, rows_where
 from newsvendor.models.order_quantity import ORDER_QUANTITY
 from newsvendor.models.shelf import profit_scale
 from newsvendor.portfolio.batches import Labels
 from newsvendor.portfolio.columns import numbers
-from newsvendor.portfolio.ignored_columns import ignored_columns
 from newsvendor.portfolio.lines import NetRequirement
 from newsvendor.schemas.checking import is_blank
 from newsvendor.schemas.outputs import POLICIES
@@ -63,8 +62,8 @@ def _column(solution: Solution, name: str, values: list[Floats | None]) -> pl.Se
         return constant(name, None, pl.Float64, solution.rows.height)
     if all(isinstance(batch.rows, slice) for batch in solution.batches):
         # Blocks of one kind are already in order, and need no copy.
-        return pl.concat([figures(name, found) for found in values if found is not None], rechunk=False)
-    return figures(name, solution.column(values))
+        return pl.concat([float_column(name, found) for found in values if found is not None], rechunk=False)
+    return float_column(name, solution.column(values))
 
 
 def _label(solution: Solution, name: str, values: list[Labels]) -> pl.Series:
@@ -109,7 +108,7 @@ def _gain_over(batch: SolvedBatch, quantity: Floats, *, with_bookings: bool) -> 
     if not with_bookings and other.discount is not None:
         other = replace(other, discount=np.zeros_like(other.discount))
     theirs = batch.model.profit(items, batch.model.resized(items, other, quantity))
-    return settled(batch.reported.textbook_profit - theirs, profit_scale(items, quantity))
+    return zero_within_tolerance(batch.reported.textbook_profit - theirs, profit_scale(items, quantity))
 
 
 def _gain_over_classical(batch: SolvedBatch, unbudgeted: SolvedBatch) -> Floats:
@@ -148,5 +147,5 @@ def policies_table(
     if not is_blank(rows, "current_order"):
         current = numbers(rows, "current_order")
         gains = [_gain_over(batch, np.nan_to_num(current[batch.rows]), with_bookings=True) for batch in placed.batches]
-        table = table.with_columns(figures("gain_over_current", solution.column(list(gains)) + 0 * current))
+        table = table.with_columns(float_column("gain_over_current", solution.column(list(gains)) + 0 * current))
     return POLICIES.conform(table, *carried)

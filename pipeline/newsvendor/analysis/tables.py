@@ -8,7 +8,7 @@ from newsvendor.portfolio.batches import Labels
 from newsvendor.schemas.table import KEY
 
 
-def figures(name: str, values: Floats) -> pl.Series:
+def float_column(name: str, values: Floats) -> pl.Series:
     """Takes the array over. What is not finite doesn't apply, and becomes null."""
     values = values.ravel() if values.flags.writeable else values.flatten()
     values += 0.0  # turns −0 into 0
@@ -40,6 +40,6 @@ def keys_at(rows: pl.DataFrame, places: Ints) -> pl.DataFrame:
     return rows.select(present)[places]
 
 
-def settled(loss: Floats, size: Floats) -> Floats:
+def zero_within_tolerance(loss: Floats, size: Floats) -> Floats:
     """A difference of two profits, without the solver's rounding, which could show as a loss below zero."""
     return np.where((loss < 1e-13 * size) & (loss > -1e-9 * size), 0.0, loss)

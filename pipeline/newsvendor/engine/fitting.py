@@ -27,7 +27,7 @@ from newsvendor.portfolio.keys import Hashes, key_hashes
 from newsvendor.portfolio.portfolio import Portfolio
 from newsvendor.portfolio.validation import validate_without_demand
 from newsvendor.run_config import RunConfig
-from newsvendor.runner import LEARN, Runner
+from newsvendor.runner import FIT, Runner
 from newsvendor.schemas.inputs import SKUS
 from newsvendor.schemas.sku_terms import KEEPS
 from newsvendor.schemas.working_columns import POSITION, ROW
@@ -67,10 +67,10 @@ def fit_model(runner: Runner, plan: PartitionPlan) -> FittedModel:
 
 def fit(runner: Runner, plan: PartitionPlan, spec: FitSpec) -> tuple[FittedModel, dict[int, float]]:
     """Return the model, and by origin the half-life that the `recent` method chooses."""
-    found = runner.map(LEARN, partial(_contribute, plan, spec), plan.partitions)
+    found = runner.map(FIT, partial(_contribute, plan, spec), plan.partitions)
     contributions, model = {partition: each for partition, each in enumerate(found) if each}, FittedModel()
     if any(each.hashes.size for each in contributions.values()):
-        model = runner.step(LEARN, partial(_fit_on_sample, plan, contributions, spec.origins))
+        model = runner.step(FIT, partial(_fit_on_sample, plan, contributions, spec.origins))
     half_lives = dict.fromkeys(spec.origins, np.inf)
     if contributions and spec.by_recency:
         costs = np.asarray(sum(each.trial_costs for each in contributions.values() if each.trial_costs is not None))

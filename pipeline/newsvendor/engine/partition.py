@@ -3,13 +3,16 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from functools import cached_property
 
 import polars as pl
 
-from newsvendor.analysis.analyses import Analyses
+from newsvendor.analysis.evai import evai_table
 from newsvendor.analysis.policies import policies_table
 from newsvendor.analysis.scenarios import scenario_results
-from newsvendor.analysis.solution import solve_valid
+from newsvendor.analysis.sensitivity import order_errors, parameter_sensitivity_table, risk_table
+from newsvendor.analysis.solution import Solution, solve_valid
 from newsvendor.engine.changes import PREVIOUS, changes_table
 from newsvendor.engine.limit_fitting import Placement
 from newsvendor.engine.plan import PartitionPlan
@@ -20,11 +23,38 @@ from newsvendor.portfolio.portfolio import Portfolio
 from newsvendor.portfolio.records import RECORD_TABLES, recorded_tables
 from newsvendor.portfolio.rejections import rejected_rows
 from newsvendor.schemas.inputs import SKUS
-from newsvendor.schemas.outputs import CHANGES, REJECTED
+from newsvendor.schemas.outputs import CHANGES, EVAI, REJECTED
 from newsvendor.schemas.table import KEY
 from newsvendor.schemas.working_columns import NOTE_PREFIX, POSITION, REPEAT
+from newsvendor.settings import Settings
 
 _ANALYSES = ("parameter_sensitivity", "order_sensitivity", "risk", "evai")  # the largest first, to be written meanwhile
+
+
+@dataclass
+class Analyses:
+    solution: Solution
+    settings: Settings
+
+    @cached_property
+    def evai(self) -> pl.DataFrame:
+        return evai_table(self.solution, self.settings.evai.references) if self.settings.evai.enabled else EVAI.empty()
+
+    @cached_property
+    def _order_errors(self) -> tuple[pl.DataFrame, pl.Series | None]:
+        return order_errors(self.solution, self.settings.sensitivity.order_errors)
+
+    @property
+    def order_sensitivity(self) -> pl.DataFrame:
+        return self._order_errors[0]
+
+    @cached_property
+    def parameter_sensitivity(self) -> pl.DataFrame:
+        return parameter_sensitivity_table(self.solution, self.settings.sensitivity.parameter_error)
+
+    @cached_property
+    def risk(self) -> pl.DataFrame:
+        return risk_table(self.solution.rows, self._order_errors[1], self.parameter_sensitivity)
 
 
 class SolvedPartition(Mapping[str, pl.DataFrame]):

@@ -8,12 +8,12 @@ from dataclasses import replace
 import numpy as np
 import polars as pl
 
-from newsvendor.engine.near_keys import NearKeys
 from newsvendor.engine.plan import PartitionPlan
 from newsvendor.engine.routing import Directory, Router
 from newsvendor.errors import InputError
 from newsvendor.portfolio import rejections
-from newsvendor.readers.conversion import convert
+from newsvendor.portfolio.keys import loose
+from newsvendor.readers.conversion import convert, convert_keys
 from newsvendor.readers.layout import Layout
 from newsvendor.readers.names import likely_column
 from newsvendor.readers.tables import OpenTable
@@ -23,8 +23,11 @@ from newsvendor.schemas.outputs import REJECTED
 from newsvendor.schemas.table import KEY
 from newsvendor.schemas.working_columns import ROW, UNREADABLE
 from newsvendor.side_tables.side_table import SideTable
+from newsvendor.wording import count_of
 
 _CHUNK_LINES = 500_000
+_MOST_KEYS = 500_000  # kept in memory
+_SHOWN = 5
 
 
 def _unmapped_location(name: str, lines: Layout, skus: Layout, drivers: Iterable[str]) -> list[str]:
@@ -90,3 +93,34 @@ def all_lines(table: SideTable, opened: OpenTable) -> tuple[pl.DataFrame, pl.Dat
     raw = next(opened.chunks(2**40), None)
     none = table.schema.empty().with_columns(pl.lit(0, pl.Int64).alias(ROW), pl.lit("").alias(UNREADABLE))
     return rejections.checked_lines(none if raw is None else convert(raw, opened.layout), table.schema)
+
+
+class NearKeys:
+    def __init__(self, table: str) -> None:
+        self._table, self._keys = table, pl.DataFrame(schema=dict.fromkeys(KEY, pl.String))
+
+    def add(self, unknown: pl.DataFrame) -> None:
+        if unknown.height and self._keys.height < _MOST_KEYS:
+            self._keys = pl.concat([self._keys, unknown.select(KEY).drop_nulls("sku")]).unique()
+
+    def notices(self, plan: PartitionPlan) -> list[str]:
+        if self._keys.is_empty():
+            return []
+        marks = {"near_sku": loose("sku"), "near_location": loose("location")}
+        strays, found = self._keys.with_columns(**marks), []
+        for partition in plan.partitions:
+            ours = convert_keys(plan.raw_rows(partition), plan.layout).with_columns(**marks)
+            located = strays.join(ours, on=list(marks), suffix="_ours")
+            general = strays.filter(pl.col("location").is_null()).join(
+                ours.unique("sku"), on="near_sku", suffix="_ours"
+            )
+            for pairs in (located, general):
+                found += [pairs.select(kind=pl.lit(name), theirs=name, ours=f"{name}_ours") for name in KEY]
+        pairs = pl.concat(found).filter(pl.col("theirs") != pl.col("ours")).unique().sort("kind", "theirs", "ours")
+        if pairs.is_empty():
+            return []
+        shown = "; ".join(f"{kind} '{theirs}' for '{ours}'" for kind, theirs, ours in pairs.head(_SHOWN).iter_rows())
+        return [
+            f"{self._table} has {count_of(pairs.height, 'key')} that skus spells otherwise, whose lines were not "
+            f"used: {shown}{'; ...' * (pairs.height > _SHOWN)}. Make them the same in both."
+        ]

@@ -15,7 +15,7 @@ from newsvendor.engine.partition import SolvedPartition
 from newsvendor.engine.plan import PartitionPlan
 from newsvendor.engine.preparing import prepare_partition
 from newsvendor.engine.reading import RoutedInput
-from newsvendor.runner import SOLVE, VALIDATE, Found, Runner
+from newsvendor.runner import PREPARE, SOLVE, Found, Runner
 from newsvendor.schemas.inputs import BUDGETS, SHARED_LIMITS
 from newsvendor.shared_limits.groups import NO_LINES
 
@@ -33,7 +33,7 @@ def solve_portfolio(
     budgets = budgets if "budget_group" in plan.layout.given else budgets.clear()
     limited = lines.height + budgets.height > 0
     # A limit spans partitions, so fitting it needs the finished ones too.
-    runner.map(VALIDATE, partial(prepare_partition, plan), plan.partitions if limited else partitions)
+    runner.map(PREPARE, partial(prepare_partition, plan), plan.partitions if limited else partitions)
     fitted = fit_limits(runner, plan, lines, budgets) if limited else FittedLimits()
     return runner.map(SOLVE, partial(_solve, plan, fitted.placement, finish), partitions), fitted
 

@@ -6,7 +6,7 @@ import textwrap
 import numpy as np
 import polars as pl
 
-from newsvendor.analysis.order_errors import safer_side
+from newsvendor.analysis.sensitivity import safer_side
 from newsvendor.arrays import ignore_float_errors
 from newsvendor.explain.explained_sku import ExplainedSku, record
 from newsvendor.explain.fact_sheet import demand_lines, input_lines, outcome_lines, stock_lines

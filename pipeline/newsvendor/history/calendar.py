@@ -11,11 +11,29 @@ import polars as pl
 from newsvendor.arrays import Flags, Ints
 from newsvendor.errors import InputError
 from newsvendor.history import closures, ends
-from newsvendor.history.activity import summed_by
 from newsvendor.history.periods import as_date, first_day, next_open_day, period_number, weekday_of
 from newsvendor.size_limits import MAX_HISTORY_PERIODS
 
+_MOMENT = pl.col("date")
+# An unknown quantity still shows that the shop was open.
+_SELLS = (pl.col("quantity") > 0).fill_null(True)
+_SUMMED = (pl.col("first").min(), pl.col("last").max(), pl.col("selling", "units").sum())
 CHAIN = 0  # the site of all locations together, and of lines that name none
+
+
+def activity_of(lines: pl.DataFrame) -> pl.DataFrame:
+    """By `location` and `day` (from 1970): the `first` and `last` moments, the `selling` lines and their `units`."""
+    days = lines.lazy().filter(_MOMENT.is_not_null()).group_by("location", day=_MOMENT.dt.date().cast(pl.Int64))
+    return days.agg(
+        first=_MOMENT.min(),
+        last=_MOMENT.max(),
+        selling=_SELLS.sum().cast(pl.Int64),
+        units=pl.col("quantity").clip(0).sum(),
+    ).collect()
+
+
+def summed_by(activity: pl.DataFrame, *keys: str) -> pl.DataFrame:
+    return activity.group_by(keys).agg(_SUMMED).sort(keys)
 
 
 @dataclass(frozen=True)

@@ -6,9 +6,8 @@ import numpy as np
 import polars as pl
 
 from newsvendor.errors import InputError
-from newsvendor.history.activity import activity_of, summed_by
 from newsvendor.history.assumptions import calendar_notices
-from newsvendor.history.calendar import Calendar
+from newsvendor.history.calendar import Calendar, activity_of, summed_by
 from newsvendor.history.periods import as_day, first_day, period_number
 from newsvendor.readers.tables import OpenTable
 from newsvendor.run_config import HistoryOverview, RunConfig

@@ -1,14 +1,53 @@
 """Every input table but `skus`, in the order in which they are read."""
 
+from dataclasses import replace
+
+import polars as pl
+
+from newsvendor.portfolio.lines import PriceBreakLines
+from newsvendor.portfolio.portfolio import Portfolio
+from newsvendor.readers.tables import OpenTable
+from newsvendor.run_config import RunConfig
 from newsvendor.schemas import inputs
+from newsvendor.schemas.working_columns import OWNER, ROW
+from newsvendor.side_tables import matching
 from newsvendor.side_tables.drivers import DriverReader, drivers_unread_because
-from newsvendor.side_tables.forecasts import ForecastReader
 from newsvendor.side_tables.history import HistoryReader
 from newsvendor.side_tables.limits import budget_limits, limit_lines
 from newsvendor.side_tables.open_orders import OpenOrderReader, with_open_orders
-from newsvendor.side_tables.price_breaks import with_price_breaks
-from newsvendor.side_tables.side_table import SideTable
+from newsvendor.side_tables.side_table import LineReader, SideTable
 from newsvendor.size_limits import MAX_DEMAND_POINTS, MAX_PRICE_BREAKS
+
+
+class ForecastReader(LineReader):
+    def __init__(self, config: RunConfig, table: OpenTable) -> None:
+        super().__init__(config, table)
+        self._dates = pl.Series("date", [], pl.Datetime("us"))
+
+    def prepared(self, lines: pl.DataFrame, raw: pl.DataFrame) -> pl.DataFrame:
+        self._dates = pl.concat([self._dates, lines["date"].drop_nulls()]).unique().sort()
+        return lines
+
+    def finished(self) -> RunConfig:
+        if len(self._dates) > 1 and not self.config.settings.run.start:
+            self.notices.append(
+                f"forecasts is for {len(self._dates):,} dates, from {self._dates[0]:%Y-%m-%d}. Each SKU's count from "
+                "its first, or from the end of any history. If some are past, set start under [run]."
+            )
+        return replace(self.config, first_forecast=self._dates[0].date() if len(self._dates) else None)
+
+
+def with_price_breaks(portfolio: Portfolio, lines: pl.DataFrame, _config: RunConfig) -> Portfolio:
+    portfolio, lines = matching.matched(portfolio, lines, inputs.PRICE_BREAKS)
+    lines = matching.most_specific(lines, "min_quantity").sort(OWNER, "min_quantity", ROW)
+
+    # The rules are slow to apply, and breaks that only rise in quantity and fall in cost can't fail them.
+    is_odd = (pl.col(OWNER).diff() == 0) & ((pl.col("min_quantity").diff() == 0) | (pl.col("unit_cost").diff() > 0))
+    doubtful = lines.filter(pl.col(OWNER).is_in(pl.col(OWNER).filter(is_odd).implode()))
+    for rule in inputs.PRICE_BREAKS.joint_rules:
+        portfolio = portfolio.with_values(matching.joint_problems(doubtful, rule))
+    return portfolio.with_lines(PriceBreakLines.from_table(lines))
+
 
 SIDE_TABLES = (
     SideTable(inputs.PRICE_BREAKS, with_price_breaks, in_backtest=True, most_lines=MAX_PRICE_BREAKS),

@@ -7,7 +7,7 @@ import numpy as np
 import polars as pl
 
 from newsvendor import exact_sums
-from newsvendor.analysis.tables import figures
+from newsvendor.analysis.tables import float_column
 from newsvendor.arrays import Flags, Floats, Ints, ignore_float_errors, ratio
 from newsvendor.runner import FIT_LIMITS, Runner
 from newsvendor.schemas.outputs import BUDGET_FRONTIER, BUDGET_RESULTS
@@ -162,11 +162,11 @@ def fit_budgets(
     over = trials.figures[:, 0, 0] > limit * TOLERANCE
     binding = cut & ~over
     budgets = limits.with_columns(
-        figures("spent", np.where(over, spent, np.minimum(spent, limit))),
-        figures("unconstrained_spend", free[0].copy()),
-        figures("shadow_price", np.where(over, np.nan, np.where(cut, trials.shadow_price(limit * TOLERANCE), 0))),
-        figures("expected_profit", reported.copy()),
-        figures("profit_bound", reported + np.where(binding, np.maximum(bound - profit, 0), 0)),
+        float_column("spent", np.where(over, spent, np.minimum(spent, limit))),
+        float_column("unconstrained_spend", free[0].copy()),
+        float_column("shadow_price", np.where(over, np.nan, np.where(cut, trials.shadow_price(limit * TOLERANCE), 0))),
+        float_column("expected_profit", reported.copy()),
+        float_column("profit_bound", reported + np.where(binding, np.maximum(bound - profit, 0), 0)),
         status=pl.Series(np.select([over, cut], ["over_limit", "binding"], "slack")),
     )
     frontier = _frontier(limits, trials, used, np.where(binding, reported, np.nan))

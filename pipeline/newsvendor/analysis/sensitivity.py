@@ -1,0 +1,208 @@
+"""What both sensitivity grids share: deciding wrongly in many cells, and scoring that under the truth."""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import lru_cache
+
+import numpy as np
+import polars as pl
+
+from newsvendor.analysis.solution import Solution
+from newsvendor.analysis.tables import float_column, keys_at, labels, zero_within_tolerance
+from newsvendor.arrays import Floats, Ints, RowArrays, blocks, ignore_float_errors
+from newsvendor.demand.misjudged import Misjudged
+from newsvendor.models.items import Items, WriteDown, overage_cost
+from newsvendor.models.model import Decision, Model
+from newsvendor.models.shelf import profit_scale
+from newsvendor.portfolio.batches import BLOCK_ROWS
+from newsvendor.schemas.outputs import ORDER_SENSITIVITY, PARAMETER_SENSITIVITY, RISK
+from newsvendor.schemas.table import KEY
+
+_SIDES = (-0.1, 0.1)  # the errors that `safer_side` compares
+_FIGURES = ("quantity", "profit_loss", "profit_deviation", "cost_deviation", "fill_rate")
+_PARAMETERS = ("mean", "std", "underage", "overage")
+_CORNERS = np.array(list(itertools.product((-1.0, 1.0), repeat=4)))
+_ONE_AT_A_TIME = np.kron(np.eye(4), [[-1.0], [1.0]])
+_SIGNS = np.vstack([_CORNERS, _ONE_AT_A_TIME])
+_OTHER_SIGNS = np.delete(_SIGNS, _PARAMETERS.index("underage"), axis=1).tolist()
+_ALIKE_BUT_FOR_UNDERAGE = np.array([_OTHER_SIGNS.index(signs) for signs in _OTHER_SIGNS])  # the first such cell
+
+
+@dataclass(frozen=True)
+class Truth(RowArrays):
+    """SKUs with their optimum. A figure that can't be a denominator is NaN."""
+
+    model: Model
+    items: Items
+    optimum: Decision
+    profit: Floats
+    size: Floats
+    quantity: Floats
+    profit_magnitude: Floats
+    mismatch_cost: Floats
+    critical_ratio: Floats
+
+    def loss(self, profit: Floats) -> Floats:
+        return zero_within_tolerance(self.profit - profit, self.size)
+
+
+def _truths(solution: Solution) -> Iterator[tuple[Ints, Truth]]:
+    every_row = np.arange(solution.rows.height)
+    for batch in solution.batches:
+        items, model = batch.items, batch.model
+        best, size = batch.at_optimum, profit_scale(items, batch.optimum.quantity)
+        positive = [
+            np.where(figure > dust, figure, np.nan)
+            for figure, dust in (
+                (best.quantity, 0.0),
+                (np.abs(best.profit), 1e-13 * size),
+                (best.mismatch_cost, 1e-13 * size),
+                (model.critical_ratio(items, batch.optimum), 0.0),
+            )
+        ]
+        yield every_row[batch.rows], Truth(model, items, batch.optimum, best.profit, size, *positive)
+
+
+def grid(
+    solution: Solution, cells: int, names: tuple[str, ...], score: Callable[[Truth, Ints], tuple[Floats, ...]]
+) -> dict[str, Floats]:
+    """Matrices of SKUs by cells. `score` gets each SKU once for every cell, with the cells' numbers."""
+    found = {name: np.empty((solution.rows.height, cells)) for name in names}
+    for rows, truth in _truths(solution):
+        for block in blocks(len(rows), max(1, BLOCK_ROWS // cells)):
+            some, places = truth.take(block), np.arange(block.stop - block.start)
+            some = replace(some, items=replace(some.items, demand=some.items.demand.with_lookup_tables()))
+            scores = score(some.repeated(cells), np.tile(np.arange(cells), len(places)))
+            first, last = rows[block.start], rows[block.stop - 1]
+            target = slice(first, last + 1) if last - first + 1 == len(places) else rows[block]
+            for name, values in zip(names, scores, strict=True):
+                found[name][target] = values.reshape(-1, cells)
+    return found
+
+
+@lru_cache(maxsize=6)
+def _repeated(values: tuple[float, ...], times: int) -> pl.Series:
+    """Partitions of one size share these columns."""
+    return float_column("", np.tile(values, times))
+
+
+def grid_frame(rows: pl.DataFrame, cells: dict[str, Floats], found: dict[str, Floats]) -> pl.DataFrame:
+    """One line for each SKU and cell. `cells` holds the columns that depend on the cell alone."""
+    count = len(next(iter(cells.values())))
+    return keys_at(rows, np.repeat(np.arange(rows.height), count)).with_columns(
+        *(_repeated(tuple(values), rows.height).alias(name) for name, values in cells.items()),
+        *(float_column(name, values) for name, values in found.items()),
+    )
+
+
+@ignore_float_errors
+def order_errors(solution: Solution, given: Sequence[float]) -> tuple[pl.DataFrame, pl.Series | None]:
+    """The `order_sensitivity` table, and the `safer_side` column of `risk`. No errors turn both off."""
+    if not given:
+        return ORDER_SENSITIVITY.empty(), None
+    scored = list(dict.fromkeys([*given, *_SIDES]))
+    errors = np.array(scored, dtype=np.float64)
+
+    def score(truth: Truth, cells: Ints) -> tuple[Floats, ...]:
+        wrong = truth.model.evaluate(truth.items, truth.optimum.scaled(1 + errors[cells]))
+        loss = truth.loss(wrong.profit)
+        return (
+            wrong.quantity,
+            loss,
+            -loss / truth.profit_magnitude,
+            loss / truth.mismatch_cost,  # Khanra & Soman's (4)
+            wrong.fill_rate,
+        )
+
+    found, count = grid(solution, len(errors), _FIGURES, score), len(set(given))
+    side = _safer_side(solution, *(found["profit_loss"][:, scored.index(error)] for error in _SIDES))
+    shown = errors[:count]
+    cells = {"quantity_error": shown, "eoq_cost_deviation": shown**2 / (2 * (1 + shown))}
+    table = grid_frame(solution.rows, cells, {name: values[:, :count] for name, values in found.items()})
+    amplifies = pl.col("cost_deviation") > pl.col("quantity_error").abs()
+    return ORDER_SENSITIVITY.conform(table.with_columns(amplifies=amplifies)), side
+
+
+def safer_side(solution: Solution) -> pl.Series:
+    side = order_errors(solution, _SIDES)[1]
+    assert side is not None
+    return side
+
+
+def _safer_side(solution: Solution, loss_under: Floats, loss_over: Floats) -> pl.Series:
+    codes = np.zeros(solution.rows.height, dtype=np.int64)
+    for batch in solution.batches:
+        if batch.model.maximises_profit:
+            quantity, gap = batch.optimum.quantity, loss_over[batch.rows] - loss_under[batch.rows]
+            tie = np.abs(gap) <= 1e-10 * profit_scale(batch.items, quantity)
+            codes[batch.rows] = np.select([quantity == 0, tie, gap > 0], [0, 1, 2], 3)
+    return labels("safer_side", [None, "equal", "under", "over"], codes)
+
+
+def _believed(items: Items, sku: Ints, mean: Floats, std: Floats, underage: Floats, overage: Floats) -> Items:
+    """The items as a buyer with these relative errors sees them (Khanra & Soman, 7 and 8)."""
+    breaks = items.breaks
+    if breaks is not None:
+        costs = overage_cost(breaks.unit_cost, breaks.salvage, items.good_share)
+        breaks = replace(breaks, salvage=breaks.salvage - overage[:, None] * costs)
+    expiry = items.expiry and WriteDown(
+        Misjudged.of(items.expiry.demand, mean, std, sku), items.expiry.loss * (1 + overage)
+    )
+    if breaks is not None and breaks.expiry_loss is not None:
+        breaks = replace(breaks, expiry_loss=breaks.expiry_loss * (1 + overage[:, None]))
+    return replace(
+        items,
+        expiry=expiry,
+        price=items.price + underage * items.underage_cost,
+        salvage=items.salvage - overage * items.overage_cost,
+        demand=Misjudged.of(items.demand, mean, std, sku),
+        breaks=breaks,
+    )
+
+
+def _solved(model: Model, belief: Items, cells: Ints) -> Decision:
+    if model.maximises_profit:
+        return model.solve(belief)
+    # A model that minimises cost never looks at the price, which is all that a wrong underage cost changes.
+    distinct, places = np.unique(np.arange(len(cells)) - cells + _ALIKE_BUT_FOR_UNDERAGE[cells], return_inverse=True)
+    return model.solve(belief.take(distinct)).take(places)
+
+
+@ignore_float_errors
+def parameter_sensitivity_table(solution: Solution, error: float) -> pl.DataFrame:
+    if not error:
+        return PARAMETER_SENSITIVITY.empty()
+    errors = np.ascontiguousarray(error * _SIGNS.T)
+
+    def score(truth: Truth, cells: Ints) -> tuple[Floats, ...]:
+        belief = _believed(truth.items, np.arange(len(cells)) - cells, *(each[cells] for each in errors))
+        decision = _solved(truth.model, belief, cells)
+        quantity, loss = truth.model.total(truth.items, decision), truth.loss(truth.model.profit(truth.items, decision))
+        ratio = truth.model.critical_ratio(belief, truth.optimum) / truth.critical_ratio - 1
+        ratio = np.where(np.abs(ratio) < 1e-14, 0, ratio) + 0 * decision.quantity
+        return ratio, quantity, quantity / truth.quantity - 1, loss, loss / truth.mismatch_cost
+
+    names = ("ratio_deviation", "quantity", "quantity_deviation", "profit_loss", "cost_deviation")
+    cells = {f"{name}_error": values for name, values in zip(_PARAMETERS, errors, strict=True)}
+    return PARAMETER_SENSITIVITY.conform(grid_frame(solution.rows, cells, grid(solution, len(_SIGNS), names, score)))
+
+
+def risk_table(rows: pl.DataFrame, safer_side: pl.Series | None, parameter_grid: pl.DataFrame) -> pl.DataFrame:
+    """A grid that is turned off leaves its columns null. With both off the table is empty."""
+    if safer_side is None and parameter_grid.is_empty():
+        return RISK.empty()
+    table = rows.select(KEY) if safer_side is None else rows.select(KEY).with_columns(safer_side)
+    if not parameter_grid.is_empty():
+        losses = parameter_grid["profit_loss"].fill_null(-np.inf).to_numpy().reshape(rows.height, len(_SIGNS))
+        single = losses[:, len(_CORNERS) :]
+        # Rounding mustn't choose between equal losses: the first parameter wins.
+        largest = single.max(axis=1)
+        first = (single >= largest[:, None] * (1 - 1e-9)).argmax(axis=1)
+        table = table.with_columns(
+            labels("most_sensitive_to", [None, *_PARAMETERS], np.where(largest > 0, first // 2 + 1, 0)),
+            float_column("worst_case_loss", losses.max(axis=1)),
+        )
+    return RISK.conform(table)
