@@ -32,7 +32,7 @@ def _is_loopback(address: str) -> bool:
 
 
 def _ready_worker() -> None:
-    """Turns Prefect's telemetry off on a worker before a task makes it import Prefect."""
+    """Turn Prefect's telemetry off on a worker before a task makes it import Prefect."""
     import newsvendor.flows  # noqa: F401
 
 

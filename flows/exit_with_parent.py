@@ -1,6 +1,6 @@
 """Runs a module until standard input closes, which it does when the parent exits, even by SIGKILL.
 
-Started by its path, so that the server's process doesn't import this package.
+It is started by its path, so that the server's process doesn't import this package.
 """
 
 import os

@@ -1,7 +1,5 @@
 """Runs a flow for the command line, whose result must not depend on the Prefect server staying up."""
 
-from __future__ import annotations
-
 import signal
 import threading
 import time
@@ -21,24 +19,26 @@ from newsvendor.runner import log
 from newsvendor.schemas.manifest import Manifest
 from newsvendor.store.run_folder import RunFolder
 
-_SECONDS_OF_SILENCE = 5  # after which the server counts as gone
-_SECONDS_TO_BEGIN = 20  # more patient, since giving up before the work loses the run
-_SECONDS_TO_RECORD = 30  # for a server that answers, to take in the end of a run
+_SECONDS_OF_SILENCE = 5  # After this long, the server counts as gone.
+_SECONDS_TO_BEGIN = 20  # This is longer, since giving up before the work begins loses the run.
+_SECONDS_TO_RECORD = 30  # A server that answers has this long to record the end of a run.
 
 ExitNow = Callable[[Callable[[], Manifest]], NoReturn]
 
 
 @dataclass
 class WorkState:
+    """The state of a flow's work, kept apart from Prefect, which can't finish a flow run without its server."""
+
     begun: bool = False
-    result: RunFolder | BaseException | None = None  # None until the output folder has been let go
+    result: RunFolder | BaseException | None = None  # It is None until the output folder is unlocked.
 
 
-_state: ContextVar[WorkState] = ContextVar("_state")
+_state: ContextVar[WorkState] = ContextVar("work_state")
 
 
 def recorded(work: Callable[[], RunFolder]) -> RunFolder:
-    """Does the work, and tells whoever watches how it ended."""
+    """Do the work, and record how it ended for the thread that watches the server."""
     state = _state.get(WorkState())
     state.begun = True
     try:
@@ -50,10 +50,10 @@ def recorded(work: Callable[[], RunFolder]) -> RunFolder:
 
 
 def launch(flow: Flow[..., Any], arguments: tuple[object, ...], dask: str | None, exit_now: ExitNow) -> Manifest:
-    """Gives the published run's manifest, or raises what stopped it.
+    """Return the published run's manifest, or raise what stopped it.
 
-    Without its server Prefect retries for minutes, even at exit, and can't be interrupted. So `exit_now` is then called
-    from another thread, with a function that returns or raises as this one would have, and must end the process.
+    Without its server Prefect retries for minutes, even at exit, and can't be interrupted. So another thread
+    then calls `exit_now` with a function that returns or raises as this one would have. It must end the process.
     """
     if dask:
         from newsvendor.flows.cluster import dask_runner
@@ -89,7 +89,7 @@ def _manifest_or_raise(state: WorkState, url: str) -> Manifest:
 
 @contextmanager
 def _watching(state: WorkState, url: str, exit_now: ExitNow) -> Iterator[None]:
-    """Leaves if Prefect waits for a server that is gone. While the work itself goes on, none is needed."""
+    """Exit if Prefect waits for a server that is gone. The work itself needs no server while it runs."""
     finished, deciding = threading.Event(), threading.Lock()
 
     def watch() -> None:
@@ -117,5 +117,5 @@ def _watching(state: WorkState, url: str, exit_now: ExitNow) -> Iterator[None]:
     finally:
         with deciding:
             finished.set()
-        watcher.join()  # a thread that is in native code when the interpreter ends can abort the process
+        watcher.join()  # A thread that is in native code when the interpreter ends can abort the process.
         _state.reset(token)

@@ -23,14 +23,14 @@ from newsvendor.store.paths import LocalPath
 from newsvendor.store.run_folder import RunFolder
 from newsvendor.wording import printable
 
-# Where a process worker starts a run that has no working directory, and where `serve` keeps code that it pulled.
+# A process worker starts a run with no working directory in the first, and `serve` keeps pulled code in the second.
 _TEMPORARY = re.compile(r"/(tmp\w{8}prefect|runner_storage/[0-9a-f-]{36})(/|$)")
-# One more than the cores, so that Prefect's bookkeeping for a task overlaps the work of the others.
+# There is one more thread than cores, so that Prefect's bookkeeping for a task overlaps the work of the others.
 _THREADS: ThreadPoolTaskRunner[Any] = ThreadPoolTaskRunner(max_workers=cores() + 1)
 
 
 def _require_permanent(out: str) -> None:
-    """Only a deployment's own run is refused. A flow that calls ours may yet copy the tables elsewhere."""
+    """Refuse a deployment's output folder if Prefect will delete it. A calling flow may still copy it."""
     context = FlowRunContext.get()
     if not (context and context.flow_run and context.flow_run.deployment_id) or "://" in out:
         return
@@ -44,7 +44,7 @@ def _require_permanent(out: str) -> None:
 
 @contextmanager
 def _optional() -> Iterator[None]:
-    """The run's outcome stands, whatever became of the server."""
+    """Turn a failure to attach an artifact into a warning, so that the run's outcome stands."""
     try:
         yield
     except Exception as error:
@@ -71,7 +71,7 @@ def _attach_tables(prefix: str, manifest: Manifest) -> None:
 
 
 def _summarised(prefix: str, out: str, work: Callable[[], RunFolder]) -> dict[str, Any]:
-    """The manifest of the run that `work` publishes. `prefix` starts the keys of its artifacts."""
+    """Do the work, attach its artifacts under keys that start with `prefix`, and return its manifest."""
     try:
         _require_permanent(out)
         run = recorded(work)

@@ -33,7 +33,7 @@ from newsvendor.flows.server import prefect_server
 from newsvendor.runner import log
 from newsvendor.store import storage_path
 
-# Names a folder of two file locks, for the runs that one `schedule` starts. Such a lock dies with its holder,
+# This names a folder of two file locks, for the runs that one `schedule` starts. Such a lock dies with its holder,
 # whereas a slot of Prefect's concurrency limit can stay taken for good.
 _LOCKS = "NEWSVENDOR_SCHEDULE_LOCKS"
 _SERVING, _RUNNING = "serving.lock", "running.lock"
@@ -62,12 +62,12 @@ def scheduled_run(
 
 
 def _exit_with_schedule() -> None:
-    """Leaves no run behind a killed `schedule`. The next run resumes its work."""
+    """End this run if its `schedule` is killed. The next run resumes the work."""
     with FileLock(Path(os.environ[_LOCKS], _SERVING)).acquire(poll_interval=0.5):
         os._exit(1)
 
 
-# Only in a run's own process, and on import, since Prefect may wait on a dead server before it calls the flow.
+# This starts when a run's process imports it, since Prefect may wait on a dead server before it calls the flow.
 if _LOCKS in os.environ and "PREFECT__FLOW_RUN_ID" in os.environ:
     threading.Thread(target=_exit_with_schedule, daemon=True).start()
 
@@ -91,12 +91,12 @@ def _schedule(cron: str, timezone: str) -> Schedule:
 
 
 def _deployment_name(out: str) -> str:
-    """One for each output folder, so that scheduling it again replaces its schedule and no other's."""
+    """Return a name for each output folder, so that scheduling it again replaces only its own schedule."""
     return f"{re.sub(r'[^A-Za-z0-9]+', '-', Path(out).name).strip('-')}-{hashlib.sha256(out.encode()).hexdigest()[:6]}"
 
 
 def _close_abandoned_runs(deployment_id: UUID) -> None:
-    """Those of a killed `schedule` would show as running for ever."""
+    """Mark the runs of a killed `schedule` as crashed, or they would show as running for ever."""
     deployment = DeploymentFilter.model_validate({"id": {"any_": [deployment_id]}})
     unfinished = FlowRunFilter.model_validate({"state": {"type": {"any_": ["PENDING", "RUNNING", "CANCELLING"]}}})
     with get_client(sync_client=True) as client:
@@ -131,20 +131,15 @@ class _ScheduleRunner(Runner):
 def serve_schedule(
     input: str, out: str, config: str | None, max_rejected: float | None, cron: str, timezone: str
 ) -> None:
-    """Until it is stopped, when it pauses the schedule."""
+    """Serve the deployment until the process is stopped, and then pause its schedule."""
     schedule, out = _schedule(cron, timezone), str(storage_path(out))
-    settings_file = config and str(Path(config).expanduser().absolute())
+    config = config and str(Path(config).expanduser().absolute())
     with prefect_server(schedules=True) as url, _serving_lock():
         deployment = scheduled_run.to_deployment(
             _deployment_name(out),
             schedule=schedule,
-            parameters={
-                "input": str(storage_path(input)),
-                "out": out,
-                "config": settings_file,
-                "max_rejected": max_rejected,
-            },
-            concurrency_limit=None,  # removes one that the deployment has, along with any slot left taken
+            parameters={"input": str(storage_path(input)), "out": out, "config": config, "max_rejected": max_rejected},
+            concurrency_limit=None,  # This removes any limit that the deployment has, with its taken slots.
             entrypoint_type=EntrypointType.MODULE_PATH,
         )
         assert isinstance(deployment, RunnerDeployment)
@@ -153,9 +148,6 @@ def serve_schedule(
         assert isinstance(deployment_id, UUID)
         _close_abandoned_runs(deployment_id)
         print(f"Prefect is at {url.removesuffix('/api')}", flush=True)
-        print(
-            f"Serving {run_flow.name}/{deployment.name} on '{cron}' in {timezone}. Ctrl-C stops it.",
-            flush=True,
-        )
+        print(f"Serving {run_flow.name}/{deployment.name} on '{cron}' in {timezone}. Ctrl-C stops it.", flush=True)
         logging.getLogger("prefect.runner").handlers += log.handlers
         runner.serve()

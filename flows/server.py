@@ -1,7 +1,5 @@
 """Finds the Prefect server to use, or starts one on loopback that can't outlive this process."""
 
-from __future__ import annotations
-
 import os
 import socket
 import subprocess
@@ -31,7 +29,7 @@ def configured_server() -> str | None:
 
 
 def is_answering(seconds: float) -> bool:
-    """Asks the server in use once, and waits this long."""
+    """Return whether the server in use answers one request within this time."""
     with (
         temporary_settings({PREFECT_CLIENT_MAX_RETRIES: 0}),
         get_client(httpx_settings={"timeout": seconds}, sync_client=True) as client,
@@ -40,14 +38,14 @@ def is_answering(seconds: float) -> bool:
 
 
 def finish_recording() -> None:
-    """Logs and events are sent in the background, and must arrive while the server is still there."""
+    """Wait for the logs and events, which are sent in the background, while the server is still there."""
     APILogWorker.drain_all()
     EventsWorker.drain_all()
 
 
 @contextmanager
 def prefect_server(*, schedules: bool = False) -> Iterator[str]:
-    """Gives the API's address. The embedded server is quicker to start, but only a full one fires `schedules`."""
+    """Yield the API's address. The embedded server is quicker to start, but only a full one fires `schedules`."""
     if url := configured_server():
         with get_client(sync_client=True) as client:
             if error := client.api_healthcheck():
@@ -99,21 +97,10 @@ def _serving(schedules: bool, environment: dict[str, str]) -> Iterator[str]:
         environment = environment | {"PREFECT_API_URL": url}
     else:
         module = ["uvicorn", "--factory", "prefect.server.api.server:create_app", "--log-level", "error"]
-        environment = environment | {
-            "PREFECT_UI_ENABLED": "0",
-            "PREFECT__SERVER_EPHEMERAL": "1",
-            "PREFECT__SERVER_FINAL": "1",
-        }
-    command = [
-        sys.executable,
-        "-P",
-        str(Path(__file__).with_name("exit_with_parent.py")),
-        *module,
-        "--host",
-        _HOST,
-        "--port",
-        str(port),
-    ]
+        embedded = {"PREFECT_UI_ENABLED": "0", "PREFECT__SERVER_EPHEMERAL": "1", "PREFECT__SERVER_FINAL": "1"}
+        environment = environment | embedded
+    wrapper = str(Path(__file__).with_name("exit_with_parent.py"))
+    command = [sys.executable, "-P", wrapper, *module, "--host", _HOST, "--port", str(port)]
     with tempfile.TemporaryFile() as output:
         # In a session of its own, Ctrl-C leaves it up long enough to record that the run was stopped.
         process = subprocess.Popen(
@@ -127,14 +114,12 @@ def _serving(schedules: bool, environment: dict[str, str]) -> Iterator[str]:
         try:
             if not _answers(url, process):
                 output.seek(0)
-                last_words = output.read().decode(errors="replace").strip().splitlines()[-1:]
-                raise RunError(
-                    f"Prefect's server didn't start: {' '.join(last_words) or 'it timed out'}. Try --direct."
-                )
+                cause = " ".join(output.read().decode(errors="replace").strip().splitlines()[-1:]) or "it timed out"
+                raise RunError(f"Prefect's server didn't start: {cause}. Try --direct.")
             yield url
         finally:
             try:
-                process.communicate(timeout=10)  # closes its input, which stops it
+                process.communicate(timeout=10)  # This closes its input, which stops it.
             finally:
                 process.kill()
                 process.wait()

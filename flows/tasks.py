@@ -40,14 +40,14 @@ class _ThreadTasks:
             return work(partition)
 
     def stop(self) -> None:
-        """Returns once no partition is writing."""
+        """Skip the partitions that haven't started, and return once none is writing."""
         self._stopped = True
         for _ in range(self._workers):
             self._slots.acquire()
         self._slots.release(self._workers)
 
 
-# Each Dask worker has its own of these, by the gate's name.
+# Each Dask worker has its own copy of these, keyed by the name of a `_ClusterTasks`.
 _guard = threading.Lock()
 _running: Counter[str] = Counter()
 _stopped: set[str] = set()
@@ -78,7 +78,7 @@ class _ClusterTasks:
             return _running[self._name]
 
     def stop(self, client: Any) -> None:
-        """Returns once no worker that can be reached is writing."""
+        """Skip the partitions that haven't started, and return once no reachable worker is writing."""
 
         def writing() -> bool:
             return any(client.run(self._stop_here, on_error="ignore").values())
@@ -88,7 +88,7 @@ class _ClusterTasks:
                 log.info("Waiting for the partitions that Dask's workers have begun.")
                 while writing():
                     time.sleep(0.1)
-        except Exception as error:  # the cause of the stop matters more
+        except Exception as error:  # The cause of the stop matters more.
             log.warning("Dask's workers could not be told to stop: %s", error)
 
 
@@ -120,7 +120,7 @@ class PrefectRunner(PooledRunner):
 
     def __init__(self, workers: int | None = None) -> None:
         super().__init__(workers)
-        self._last: dict[int | None, State[Any]] = {}  # the stage before: its one task, or one for each partition
+        self._last: dict[int | None, State[Any]] = {}  # These are the previous stage's tasks, by partition.
 
     @property
     def is_local(self) -> bool:
@@ -158,7 +158,7 @@ class PrefectRunner(PooledRunner):
     def _stoppable(
         self, work: Callable[[int], Found], futures: list[PrefectFuture[Any]]
     ) -> Iterator[Callable[[int], Found]]:
-        """Gives the work to submit. However this ends, none of it is still writing."""
+        """Yield the work to submit. However the block ends, no partition is still writing afterwards."""
         context = FlowRunContext.get()
         assert context is not None
         if self.is_local:
@@ -184,5 +184,5 @@ class PrefectRunner(PooledRunner):
 
 
 def _without_result(state: State[Any]) -> State[Any]:
-    """Enough to draw an edge from a finished task. Its result would be sent along to every worker."""
+    """Return enough to draw an edge from a finished task, without a result that every worker would be sent."""
     return Completed(data=True, state_details=StateDetails(task_run_id=state.state_details.task_run_id))

@@ -1,7 +1,5 @@
 """How a run's steps get executed. The stages are written against this, and Prefect is one way to supply it."""
 
-from __future__ import annotations
-
 import errno
 import logging
 import os
@@ -22,8 +20,8 @@ log = logging.getLogger("newsvendor")
 
 
 class Stage(NamedTuple):
-    name: str  # of its Prefect task
-    label: str  # as progress shows it
+    name: str  # Its Prefect task has this name.
+    label: str  # The progress display shows this.
 
 
 READ = Stage("read", "Reading input")
@@ -38,7 +36,7 @@ PUBLISH = Stage("publish", "Publishing")
 
 
 def is_transient(error: BaseException) -> bool:
-    """An I/O failure that may pass. A full disk, a missing permission and bad input won't."""
+    """Return whether this is an I/O failure that may pass. A full disk or a missing permission won't."""
     return isinstance(error, OSError) and error.errno not in _PERMANENT
 
 
@@ -63,12 +61,12 @@ def cores() -> int:
 
 
 def report_step(name: str) -> None:
-    """Work that has no count to show."""
+    """Log the start of work that has no count to show."""
     log.info(name, extra={"progress": (name, 0, None)})
 
 
 def report_progress(name: str, done: int, total: int) -> None:
-    """A log line, which a terminal draws as a bar instead."""
+    """Log how far a stage has got. A terminal draws this as a bar."""
     log.info("%s: %d of %d", name, done, total, extra={"progress": (name, done, total)})
 
 
@@ -77,8 +75,8 @@ class Runner(ABC):
 
     @abstractmethod
     def step(self, stage: Stage, work: Callable[[], Found]) -> Found:
-        """Runs the work in this process."""
+        """Run the work in this process."""
 
     @abstractmethod
     def map(self, stage: Stage, work: Callable[[int], Found], partitions: Sequence[int]) -> list[Found]:
-        """Runs the work once for each partition, perhaps on other machines. Results keep the partitions' order."""
+        """Run the work once for each partition, perhaps on other machines. Results keep the partitions' order."""

@@ -29,10 +29,7 @@ def export_command(options: Namespace) -> int:
     for check in run.manifest.get("failed_checks", ()):
         print(f"Check before you order: {printable(check)}", file=sys.stderr)
     if rejected := run.manifest["rows_rejected"]:
-        print(
-            f"The list leaves out {count_of(rejected, 'rejected row')}; see the run's report.",
-            file=sys.stderr,
-        )
+        print(f"The list leaves out {count_of(rejected, 'rejected row')}; see the run's report.", file=sys.stderr)
     return 0
 
 
@@ -41,20 +38,20 @@ def _export_by(by: list[str], run: RunFolder, file: Destination) -> None:
     if file.kind == "xlsx":
         with file.writing() as path:
             write_purchase_orders(orders, path)
-        places = [f"{file.path.name}, sheet '{order.name}'" for order in orders]
+        targets = [f"{file.path.name}, sheet '{order.name}'" for order in orders]
     else:
-        places = [f"{stem}{order.name}{file.path.suffix}" for order in orders]
-        files = [destination(str(file.path.with_name(place)), ("csv",), run) for place in places]
-        with ExitStack() as unfinished:  # none takes its place until all are written
+        targets = [f"{stem}{order.name}{file.path.suffix}" for order in orders]
+        files = [destination(str(file.path.with_name(name)), ("csv",), run) for name in targets]
+        with ExitStack() as unfinished:  # No file is replaced until all are written.
             for order, each in zip(orders, files, strict=True):
                 write_csv([order.lines, order.totals], unfinished.enter_context(each.writing()))
         for other in sorted(file.path.parent.glob(f"{glob.escape(stem)}*{file.path.suffix}")):
-            if other.name not in places:
+            if other.name not in targets:
                 print(f"Warning: {printable(other.name)} is not from this export. Don't send it.", file=sys.stderr)
     print(f"Wrote {count_of(len(orders), 'purchase order')} of run {run.run_id}.")
-    for order, place in zip(orders, places, strict=True):
+    for order, target in zip(orders, targets, strict=True):
         total = order.totals["purchase_cost"][-1]
-        print(f"  {printable(place)}: {count_of(order.lines.height, 'line')}, {total:,.2f}")
+        print(f"  {printable(target)}: {count_of(order.lines.height, 'line')}, {total:,.2f}")
     statuses = {*run.table("shared_limits")["status"], *run.table("budgets")["status"]}
     if statuses & {"over_limit", "below_minimum"}:
         print("Warning: some orders break a limit; see the run's report.", file=sys.stderr)

@@ -33,14 +33,14 @@ def _fail(message: object, code: int, *advice: str) -> int:
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
-    if arguments is None:  # the command itself, and no call from a program
+    if arguments is None:  # This is the command itself, and not a call from a program.
         tune_process()
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
-            stream.reconfigure(errors="backslashreplace")  # a SKU's name may be outside the terminal's alphabet
+            stream.reconfigure(errors="backslashreplace")  # A SKU's name may be outside the terminal's alphabet.
 
     def stop(number: int, _frame: FrameType | None) -> None:
-        raise KeyboardInterrupt(number)  # the same clean-up as Ctrl-C
+        raise KeyboardInterrupt(number)  # It gets the same clean-up as Ctrl-C.
 
     def command() -> int:
         options = parser().parse_args(arguments)
@@ -55,7 +55,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
 
 
 def exit_code(command: Callable[[], int]) -> int:
-    """Runs the command, and prints what went wrong if it fails."""
+    """Run the command and return its exit code. If it fails, print what went wrong."""
     try:
         code = command()
         sys.stdout.flush()
@@ -67,7 +67,7 @@ def exit_code(command: Callable[[], int]) -> int:
     except KeyboardInterrupt as stop:
         return _fail("Stopped.", 128 + (signal.SIGTERM if signal.SIGTERM in stop.args else signal.SIGINT))
     except BrokenPipeError:
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # the reader, such as `head`, has had enough
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # The reader, such as `head`, has stopped.
         return 141
     except RunError as error:
         return _fail(error, 1)
@@ -81,7 +81,7 @@ def exit_code(command: Callable[[], int]) -> int:
 def init_command(options: Namespace) -> int:
     source = resources.files("newsvendor.data") / ("minimal" if options.minimal else "example")
     folder, files = Path(options.folder), list(source.iterdir())
-    # By stem, so that the example is never mixed with a user's own skus.csv.
+    # Files are compared by stem, so that the example is never mixed with a user's own skus.csv.
     stems = {file.name.partition(".")[0] for file in files}
     try:
         folder.mkdir(parents=True, exist_ok=True)

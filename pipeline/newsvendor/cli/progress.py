@@ -34,14 +34,9 @@ class _Bar(logging.Handler):
         from rich import console, progress
 
         super().__init__()
-        columns = (
-            progress.TextColumn("{task.description}"),
-            progress.BarColumn(),
-            progress.TaskProgressColumn(),
-        )
-        bar = progress.Progress(
-            *columns, progress.TimeElapsedColumn(), console=console.Console(stderr=True), transient=True
-        )
+        columns = progress.TextColumn("{task.description}"), progress.BarColumn(), progress.TaskProgressColumn()
+        terminal = console.Console(stderr=True)
+        bar = progress.Progress(*columns, progress.TimeElapsedColumn(), console=terminal, transient=True)
         self._bar = stack.enter_context(bar)
         self._task = self._bar.add_task("Starting", total=None)
 

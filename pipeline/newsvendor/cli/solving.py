@@ -4,7 +4,7 @@ import json
 import os
 from argparse import Namespace
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack
+from contextlib import AbstractContextManager, ExitStack
 from functools import partial
 from typing import NoReturn
 
@@ -12,11 +12,10 @@ from newsvendor.cli.main import exit_code
 from newsvendor.cli.progress import showing_progress
 from newsvendor.engine.backtest import backtest_portfolio, require_history
 from newsvendor.engine.dry_run import DryRun, dry_run
-from newsvendor.engine.file_input import opened_input
+from newsvendor.engine.file_input import FileInput, opened_input
 from newsvendor.engine.nightly_run import run_portfolio
 from newsvendor.engine.pending_run import require_kind
 from newsvendor.engine.reading import open_skus
-from newsvendor.engine.run_input import RunInput
 from newsvendor.engine.runners import DirectRunner
 from newsvendor.report.summary import summary
 from newsvendor.schemas.manifest import Manifest
@@ -26,13 +25,18 @@ from newsvendor.store.output_folder import OutputFolder
 from newsvendor.wording import count_of, printable
 
 _ROWS_SHOWN = 50
+_QUICK_TO_READ = 20 * 2**20  # bytes
+
+
+def _opened(options: Namespace) -> AbstractContextManager[FileInput]:
+    return opened_input(options.input, options.config, options.max_rejected, vars(options).get("start"))
 
 
 def run_command(options: Namespace) -> int:
     with ExitStack() as progress:
         progress.enter_context(showing_progress())
         if options.direct:
-            with opened_input(options.input, options.config, options.max_rejected, options.start) as run_input:
+            with _opened(options) as run_input:
                 runner = DirectRunner(run_input.settings.run.workers)
                 manifest = run_portfolio(run_input, options.out, runner, force=options.force).manifest
         else:
@@ -49,11 +53,11 @@ def backtest_command(options: Namespace) -> int:
     with ExitStack() as progress:
         progress.enter_context(showing_progress())
         if options.direct:
-            with opened_input(options.input, options.config, options.max_rejected) as run_input:
+            with _opened(options) as run_input:
                 runner = DirectRunner(run_input.settings.run.workers)
                 manifest = backtest_portfolio(run_input, options.out, options.periods, runner).manifest
         else:
-            _check_first(options, "backtest", lambda run_input: require_history(run_input, options.periods))
+            _check_first(options, "backtest")
             from newsvendor.flows import backtest_flow
             from newsvendor.flows.launch import launch
 
@@ -71,20 +75,17 @@ def schedule_command(options: Namespace) -> int:
     return 0
 
 
-_QUICK_TO_READ = 20 * 2**20
-
-
-def _check_first(options: Namespace, kind: str, also: Callable[[RunInput], None] | None = None) -> None:
-    """Finds the plain mistakes before Prefect is started, which takes a while."""
+def _check_first(options: Namespace, kind: str) -> None:
+    """Find the plain mistakes before Prefect is started, which takes a while."""
     if options.input.startswith("s3://"):
         storage_path(options.input)
     else:
-        with opened_input(options.input, options.config, options.max_rejected, vars(options).get("start")) as run_input:
+        with _opened(options) as run_input:
             skus = run_input.files.tables["skus"]
             if skus.format == "parquet" or skus.files[0].stat().st_size < _QUICK_TO_READ:
                 open_skus(run_input)
-            if also:
-                also(run_input)
+            if kind == "backtest":
+                require_history(run_input, options.periods)
     require_kind(OutputFolder.at(options.out), kind)
     # Our own messages cover the terminal. Prefect's still go to its server.
     os.environ.setdefault("PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL", "CRITICAL")
@@ -97,7 +98,7 @@ def _print_result(options: Namespace, manifest: Manifest) -> int:
 
 
 def _exit_now(options: Namespace, progress: ExitStack, result: Callable[[], Manifest]) -> NoReturn:
-    """Ends the command as it would have ended, from any thread, and without waiting for Prefect."""
+    """End the command as it would have ended, from any thread, and without waiting for Prefect."""
     code = 1
     try:
         progress.close()
@@ -118,10 +119,8 @@ def _validation_lines(checked: DryRun) -> Iterator[str]:
         f"{totals.counts('rejected')['skus']:,} rejected, {rows['warned']:,} warned of."
     )
     if checked.rejected.height:
-        yield from (
-            "",
-            "Rejected: " + ", ".join(f"{rule} {count:,}" for rule, count in totals.counts("rules").items()),
-        )
+        yield ""
+        yield "Rejected: " + ", ".join(f"{rule} {count:,}" for rule, count in totals.counts("rules").items())
         for table, row, sku, location, message in checked.rejected["table", "row", "sku", "location", "message"].rows():
             yield f"  {'skus' if table == 'scenarios' else table} row {row}, {_key(sku, location)}: {message}"
         if hidden := totals.counts("rejected").total() - checked.rejected.height:
@@ -140,12 +139,8 @@ def _validation_lines(checked: DryRun) -> Iterator[str]:
 
 
 def validate_command(options: Namespace) -> int:
-    with (
-        showing_progress(),
-        opened_input(options.input, options.config, options.max_rejected, options.start) as run_input,
-    ):
-        checked = dry_run(
-            run_input, DirectRunner(run_input.settings.run.workers), 2**31 if options.all else _ROWS_SHOWN
-        )
+    most = 2**31 if options.all else _ROWS_SHOWN
+    with showing_progress(), _opened(options) as run_input:
+        checked = dry_run(run_input, DirectRunner(run_input.settings.run.workers), most)
     print("\n".join(printable(line) for line in _validation_lines(checked)))
     return 3 if checked.blocked or (checked.failed_checks and run_input.settings.checks.block) else 0

@@ -1,14 +1,13 @@
 """A finished partition leaves a checkpoint, so that a run that starts again after a crash needn't repeat it."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 from concurrent.futures import Future, ThreadPoolExecutor
-from typing import Any, TypedDict
+from typing import TypedDict
 
 import polars as pl
 
 from newsvendor.engine.tally import Tally
+from newsvendor.report.report_data import ReportData
 from newsvendor.runner import log
 from newsvendor.store import parts
 from newsvendor.store.publishing import Staging
@@ -18,22 +17,22 @@ from newsvendor.wording import count_of
 class Checkpoint(TypedDict):
     written: parts.Written
     tally: Tally
-    report_data: dict[str, Any]  # for the report
+    report_data: ReportData
 
 
 def write_parts(staging: Staging, number: int, tables: Mapping[str, pl.DataFrame]) -> parts.Written:
-    """A table that is made only when asked for is made while the one before it goes to the disk."""
+    """Write one part of each table. A lazy table is computed while the one before it goes to the disk."""
     with ThreadPoolExecutor(1) as writer:
         writings: list[Future[parts.Written]] = []
         for name, frame in tables.items():
             for finished in filter(Future.done, writings):
-                finished.result()  # a full disk stops the work now
+                finished.result()  # A full disk stops the work at once.
             writings.append(writer.submit(parts.write_part, staging.run, staging.run_id, name, number, frame))
         return parts.combined(*(writing.result() for writing in writings))
 
 
 def write_checkpoint(
-    staging: Staging, partition: int, written: parts.Written, tally: Tally, report_data: dict[str, Any]
+    staging: Staging, partition: int, written: parts.Written, tally: Tally, report_data: ReportData
 ) -> Checkpoint:
     checkpoint = Checkpoint(written=written, tally=tally, report_data=report_data)
     (staging.checkpoints / f"{partition}.json").write_json(checkpoint)
@@ -41,7 +40,7 @@ def write_checkpoint(
 
 
 def read_checkpoints(staging: Staging) -> dict[int, Checkpoint]:
-    """The checkpoints that an interrupted run left, for the partitions whose parts are all still there."""
+    """Return the checkpoints that an interrupted run left, by partition, if their parts are all intact."""
     checkpoints: dict[int, Checkpoint] = {}
     for file in staging.checkpoints.names():
         if file.removesuffix(".json").isdigit():

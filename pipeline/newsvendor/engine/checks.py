@@ -11,13 +11,13 @@ from newsvendor.store.run_folder import RunFolder
 from newsvendor.wording import count_of, money, percent
 
 _HISTORY_AGE_DAYS = {"day": 7, "week": 21, "month": 62}
-_FEW_SKUS = 10  # so many more may come at once, however small the portfolio
+_FEW_SKUS = 10  # So many SKUs may be added at once, however small the portfolio.
 
 
 def baseline_runs(folder: OutputFolder, previous: RunFolder | None, count: int) -> list[RunManifest]:
-    """The runs to compare with, newest first.
+    """Return the runs to compare with, newest first.
 
-    A run that failed its checks is no standard until all have. One that was forced through starts a new standard.
+    A run that failed a check is left out, unless all did. A forced run is kept, and the runs before it are not.
     """
     chain: list[RunManifest] = []
     rolled_back = folder.rolled_back()
@@ -29,12 +29,12 @@ def baseline_runs(folder: OutputFolder, previous: RunFolder | None, count: int) 
 
 
 def failed_checks(run: RunManifest, earlier: Sequence[RunManifest], settings: Settings) -> list[str]:
-    """Each starts with the name of its check."""
+    """Return a message for each failed check, which starts with the check's name."""
     return [*_against_earlier_runs(run, earlier, settings), *_of_history(run, earlier, settings)]
 
 
 def _figures(run: RunManifest) -> dict[str, float]:
-    """A run from an earlier release has no `levels`."""
+    """Return the figures that the checks compare. A run from an earlier release has no `levels`."""
     totals = run["totals"]
     return {
         "skus": run["rows_solved"],
@@ -53,11 +53,8 @@ def _against_earlier_runs(run: RunManifest, earlier: Sequence[RunManifest], sett
         if not seen:
             return
         low, high = min(seen), max(seen)
-        if (
-            not min(low / factor, low * factor, low - slack)
-            <= now[name]
-            <= max(high * factor, high / factor, high + slack)
-        ):
+        least, most = min(low / factor, low * factor, low - slack), max(high * factor, high / factor, high + slack)
+        if not least <= now[name] <= most:
             was = shown(low) if shown(low) == shown(high) else f"{shown(low)} to {shown(high)}"
             runs = "the last run" if len(seen) == 1 else f"the last {len(seen)} runs"
             yield f"{name}: {what} is {shown(now[name])}, against {was} in {runs}. Check the input, or raise {setting}."
@@ -79,7 +76,7 @@ def _against_earlier_runs(run: RunManifest, earlier: Sequence[RunManifest], sett
 
 
 def old_sales(last_day: date, settings: Settings) -> list[str]:
-    """The one check that needs no earlier run."""
+    """Return a message if the sales history ends too long ago. This check needs no earlier run."""
     allowed = settings.checks.history_age_days
     allowed = _HISTORY_AGE_DAYS[settings.history.period] if allowed is None else allowed
     days = ((settings.run.start or date.today()) - last_day).days

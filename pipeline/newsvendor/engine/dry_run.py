@@ -1,7 +1,5 @@
 """What a run would reject or warn of, without an output folder."""
 
-from __future__ import annotations
-
 import tempfile
 from dataclasses import dataclass, replace
 from functools import partial
@@ -33,7 +31,7 @@ class DryRun:
     warned: pl.DataFrame
     notices: list[str]
     blocked: bool
-    failed_checks: list[str]  # of those that need no earlier run
+    failed_checks: list[str]  # Only the checks that need no earlier run are made.
 
 
 def _check(most: int, solved: SolvedPartition, _partition: int) -> tuple[Tally, pl.DataFrame, pl.DataFrame]:
@@ -44,11 +42,9 @@ def _check(most: int, solved: SolvedPartition, _partition: int) -> tuple[Tally, 
 
 
 def dry_run(run_input: RunInput, runner: PooledRunner, most: int) -> DryRun:
-    """Solves the orders too, since some warnings depend on them. Keeps the first `most` rows of each kind."""
-    no_grids = {
-        "evai": EvaiSettings(enabled=False),
-        "sensitivity": SensitivitySettings(order_errors=[], parameter_error=0),
-    }
+    """Solve without publishing, since some warnings depend on the orders. Keep `most` rows of each kind."""
+    no_errors = SensitivitySettings(order_errors=[], parameter_error=0)
+    no_grids = {"evai": EvaiSettings(enabled=False), "sensitivity": no_errors}
     run_input = replace(run_input, settings=run_input.settings.model_copy(update=no_grids))
     with tempfile.TemporaryDirectory(prefix="newsvendor-") as folder, runner.with_processes() as start_processes:
         routed = runner.step(READ, partial(read_input, run_input, StoredScratch(LocalPath.at(folder)), start_processes))

@@ -1,7 +1,5 @@
 """Input that is in files: finds them, fingerprints them, and notices if they change."""
 
-from __future__ import annotations
-
 import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -23,12 +21,12 @@ from newsvendor.store.bucket_copy import BucketCopy
 from newsvendor.store.destination import sha256_of
 from newsvendor.store.paths import LocalPath
 
-Stamps = dict[str, object]  # by file: something that changes whenever the file does
+Stamps = dict[str, object]  # For each file, this holds something that changes whenever the file does.
 
 
 @dataclass(frozen=True)
 class FileInput(RunInput):
-    path: Path  # local, and a copy if the location is a bucket
+    path: Path  # It is always local: an input in a bucket is copied here.
     copy: BucketCopy | None
     files: InputFiles
     stamps: Stamps
@@ -54,7 +52,7 @@ class FileInput(RunInput):
         ]
 
     def require_unchanged(self) -> None:
-        """Only the files that are read count, and those that would be read now."""
+        """Raise if a file that was read has changed, or if other files would be read now."""
         try:
             if self.copy:
                 self.copy.refresh()
@@ -82,15 +80,13 @@ def _stamps(files: InputFiles, copy: BucketCopy | None) -> Stamps:
 def opened_input(
     location: str, config: str | None, max_rejected: float | None = None, start: str | date | None = None
 ) -> Iterator[FileInput]:
-    """`config` replaces the settings in the input folder, and the other two that setting of `[run]`."""
+    """Yield the input's files and settings. `config`, `max_rejected` and `start` override its own settings."""
     source = storage_path(location)
 
     def found(path: Path, copy: BucketCopy | None = None) -> FileInput:
         files = discover(path)
-        stamps = _stamps(files, copy)
-        return FileInput(
-            location, _settings(files, config, max_rejected, start), files.notices, path, copy, files, stamps
-        )
+        stamps, settings = _stamps(files, copy), _settings(files, config, max_rejected, start)
+        return FileInput(location, settings, files.notices, path, copy, files, stamps)
 
     if isinstance(source, LocalPath):
         yield found(source.path)

@@ -1,7 +1,5 @@
 """A run's manifest: what went in, what came out, and its totals."""
 
-from __future__ import annotations
-
 import math
 from dataclasses import dataclass, field
 from datetime import UTC, datetime

@@ -1,7 +1,5 @@
 """A run whose tables stay in memory. It goes through the same stages as one that is published."""
 
-from __future__ import annotations
-
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from functools import cached_property
@@ -34,7 +32,7 @@ class MemoryRun(RunTables):
         routed = read_input(run_input, MemoryScratch())
         solved, self._fitted = solve_portfolio(DirectRunner(self._workers), routed, _kept)
         self.partitions = {part_name(number): tables for number, tables in enumerate(solved)}
-        self._plan = replace(routed.plan, scratch=MemoryScratch())  # lets go of the input
+        self._plan = replace(routed.plan, scratch=MemoryScratch())  # This frees the input's memory.
         self._rest = {"rejected": routed.rejected_lines, **self._fitted.tables}
         counts = Totals(Tally(counts=tables.counts, sums={}) for tables in solved)
         self._notices = run_notices(routed, counts, self._fitted)
@@ -72,7 +70,7 @@ class MemoryRun(RunTables):
         return frame.with_columns(run_id=pl.lit(RUN_ID)).select(columns or pl.all())
 
     def table(self, table: str, columns: list[str] | None = None) -> pl.DataFrame:
-        with ThreadPoolExecutor(self._workers) as pool:  # some tables are made only now
+        with ThreadPoolExecutor(self._workers) as pool:  # Some tables are computed only now.
             return pl.concat(pool.map(lambda name: self.part(table, name, columns), self.parts(table)))
 
 

@@ -1,7 +1,5 @@
 """A run from files to a published folder: read, the shared stages, audit, publish."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from functools import partial
 
@@ -30,7 +28,7 @@ from newsvendor.store.scratch import StoredScratch
 
 
 def run_portfolio(run_input: FileInput, out: str, runner: PooledRunner, *, force: bool = False) -> RunFolder:
-    """With `force`, a failed check doesn't block the run."""
+    """Solve the input and publish the run in `out`. With `force`, a failed check doesn't block it."""
     with pending_run("run", run_input, out) as pending:
         staging = pending.staging
         with runner.with_processes() as start_processes:
@@ -39,38 +37,32 @@ def run_portfolio(run_input: FileInput, out: str, runner: PooledRunner, *, force
             reused, waiting = len(checkpoints), [each for each in routed.plan.partitions if each not in checkpoints]
             write = partial(_write_partition, staging, routed.plan.rows)
             found, fitted = solve_portfolio(runner, routed, write, waiting)
-        checkpoints = dict(sorted((checkpoints | dict(zip(waiting, found, strict=True))).items()))
+        checkpoints.update(zip(waiting, found, strict=True))
+        done = [checkpoints[partition] for partition in sorted(checkpoints)]
 
-        # What belongs to no partition follows the last one.
+        # Lines that belong to no partition are written after the last one.
         rest = {"rejected": routed.rejected_lines, "changes": gone}
-        written = parts.combined(
-            *(checkpoint["written"] for checkpoint in checkpoints.values()),
-            runner.step(
-                COMBINE, lambda: write_parts(staging, len(checkpoints), rest) | write_parts(staging, 0, fitted.tables)
-            ),
+        last = runner.step(
+            COMBINE, lambda: write_parts(staging, len(done), rest) | write_parts(staging, 0, fitted.tables)
         )
-        totals = Totals(
-            [*(checkpoint["tally"] for checkpoint in checkpoints.values()), tally_of_rest(routed.rejected_lines, gone)]
-        )
+        written = parts.combined(*(each["written"] for each in done), last)
+        totals = Totals([*(each["tally"] for each in done), tally_of_rest(routed.rejected_lines, gone)])
         notices = run_notices(routed, totals, fitted)
         manifest = run_manifest(pending.heading, routed.plan, totals, notices, fitted, written)
         manifest["partitions_reused"] = reused
         earlier = baseline_runs(staging.folder, pending.previous, run_input.settings.checks.runs)
         manifest["failed_checks"] = failed_checks(manifest, earlier, run_input.settings)
         manifest["forced"] = force and bool(manifest["failed_checks"])
-        data = [*(checkpoint["report_data"] for checkpoint in checkpoints.values()), report_data(rest, 0)]
-        report = partial(render_report, manifest, data, fitted.tables)
-        return pending.conclude(runner, manifest, report)
+        data = [*(each["report_data"] for each in done), report_data(rest, 0)]
+        return pending.conclude(runner, manifest, partial(render_report, manifest, data, fitted.tables))
 
 
 def _read(pending: PendingRun, start_processes: Callable[[], None]) -> tuple[RoutedInput, pl.DataFrame]:
-    """The input, and the changes for SKUs that only the previous run has."""
+    """Return the input, and the changes for SKUs that only the previous run has."""
     routed = read_input(pending.run_input, StoredScratch(pending.staging.scratch), start_processes)
     return routed, route_previous(routed, pending.previous) if pending.previous else CHANGES.empty()
 
 
 def _write_partition(staging: Staging, rows_in_run: int, solved: SolvedPartition, partition: int) -> Checkpoint:
-    written = write_parts(staging, partition, solved)
-    return write_checkpoint(
-        staging, partition, written, tally_of(solved, solved.counts), report_data(solved, rows_in_run)
-    )
+    written, tally = write_parts(staging, partition, solved), tally_of(solved, solved.counts)
+    return write_checkpoint(staging, partition, written, tally, report_data(solved, rows_in_run))

@@ -1,6 +1,4 @@
-"""What a run and a backtest share: claiming the output folder, and the gate before publishing."""
-
-from __future__ import annotations
+"""Locks the output folder for a run or a backtest, and decides whether its result may be published."""
 
 import hashlib
 import json
@@ -22,7 +20,7 @@ from newsvendor.store.publishing import Staging
 from newsvendor.store.run_folder import MANIFEST, REPORT, RunFolder
 from newsvendor.version import VERSION
 
-_ALWAYS_TOLERATED = 10  # rejected rows
+_ALWAYS_TOLERATED = 10  # So many rejected rows never block a run.
 _REMEDIES_SHOWN = 3
 
 
@@ -31,7 +29,7 @@ def too_many_rejected(rows_in: int, rejected: int, settings: RunSettings) -> boo
 
 
 def _first_remedies(blocked: RunFolder) -> list[str]:
-    """One rejected row for each of the first few causes."""
+    """Return the message of one rejected row for each of the first few causes."""
     parts = (blocked.part("rejected", name) for name in blocked.parts("rejected"))
     rows = next(part for part in parts if part.height).unique("rules", keep="first", maintain_order=True)
     return [
@@ -41,7 +39,7 @@ def _first_remedies(blocked: RunFolder) -> list[str]:
 
 
 def require_kind(folder: OutputFolder, kind: str) -> None:
-    """Runs and backtests never share a folder, or one would replace the other's `latest`."""
+    """Refuse a folder that mixes runs and backtests, since one would replace the other's `latest`."""
     latest = folder.latest()
     for run in [latest] if latest else folder.published(folder.latest_id())[-1:]:
         if run.manifest["kind"] != kind:
@@ -58,7 +56,8 @@ class PendingRun:
     still_locked: Callable[[], None]
 
     def conclude(self, runner: Runner, manifest: Manifest, report: Callable[[], str]) -> RunFolder:
-        run = self.staging.run
+        """Audit and publish the staged run, or raise BlockedError for too many rejected rows or a failed check."""
+        run, settings = self.staging.run, self.run_input.settings
         manifest["input_path"] = None if self.run_input.copy else str(self.run_input.path)
         rows_in, rejected = manifest["rows_in"], manifest["rows_rejected"]
         if manifest["rows_solved"] + rejected != rows_in:
@@ -66,34 +65,24 @@ class PendingRun:
         self.run_input.require_unchanged()
         # A backtest has nothing to test in a SKU that never sold, which is no fault of the input.
         excused = manifest["rejected_by_rule"].get("no_history", 0) * (manifest["kind"] == "backtest")
-        if rejected == rows_in or too_many_rejected(rows_in, rejected - excused, self.run_input.settings.run):
-            (run / MANIFEST).write_json(manifest)
-            kept = publishing.block(self.staging)
-            advice = [
-                *_first_remedies(RunFolder(kept, manifest)),
-                *(f"Warning: {each}" for each in manifest["warnings"]),
-            ]
+        warnings = [f"Warning: {notice}" for notice in manifest["warnings"]]
+        if rejected == rows_in or too_many_rejected(rows_in, rejected - excused, settings.run):
+            kept = publishing.block(self.staging, manifest)
             causes = ", ".join(f"{rule} ({count:,})" for rule, count in list(manifest["rejected_by_rule"].items())[:3])
-            limit = (
-                f", above max_rejected of {self.run_input.settings.run.max_rejected:.4g}" if rejected < rows_in else ""
-            )
+            limit = f", above max_rejected of {settings.run.max_rejected:.4g}" if rejected < rows_in else ""
             raise TooManyRejectedError(
                 f"{rejected:,} of {rows_in:,} rows were rejected{limit}, so nothing was published. "
                 f"Commonest causes: {causes}. The rejected rows, with remedies, are in {kept / 'rejected'}.",
                 dict(manifest),
-                advice,
+                [*_first_remedies(RunFolder(kept, manifest)), *warnings],
             )
 
-        if manifest["failed_checks"] and self.run_input.settings.checks.block and not manifest["forced"]:
-            (run / MANIFEST).write_json(manifest)
-            publishing.block(self.staging)
+        if manifest["failed_checks"] and settings.checks.block and not manifest["forced"]:
+            publishing.block(self.staging, manifest)
             raise BlockedError(
                 "The run failed its checks, so nothing was published. If it is right, run it again with --force.",
                 dict(manifest),
-                [
-                    *(f"Failed check: {check}" for check in manifest["failed_checks"]),
-                    *(f"Warning: {notice}" for notice in manifest["warnings"]),
-                ],
+                [*(f"Failed check: {check}" for check in manifest["failed_checks"]), *warnings],
             )
 
         def audit() -> None:
@@ -104,14 +93,14 @@ class PendingRun:
         runner.step(AUDIT, audit)
         self.run_input.require_unchanged()
         published = runner.step(PUBLISH, partial(publishing.publish, self.staging, self.still_locked))
-        with suppress(KeyboardInterrupt):  # the run is published, and the next one finishes tidying
-            publishing.tidy_up(self.staging, self.run_input.settings.run.keep_runs)
+        with suppress(KeyboardInterrupt):  # The run is published, and the next one finishes tidying.
+            publishing.tidy_up(self.staging, settings.run.keep_runs)
         return published
 
 
 @contextmanager
 def pending_run(kind: str, run_input: FileInput, out: str, *details: object) -> Iterator[PendingRun]:
-    """Holds the output folder. `details` are whatever else, beyond input and settings, shapes the tables."""
+    """Lock the output folder and stage a run. `details` are whatever else shapes its tables."""
     folder, started_at = OutputFolder.at(out), now()
     with folder.root.locked() as still_locked:
         require_kind(folder, kind)
@@ -129,8 +118,8 @@ def pending_run(kind: str, run_input: FileInput, out: str, *details: object) -> 
             heading = Heading(staging.run_id, run_input.location, previous_id, run_input.fingerprints, started_at)
             yield PendingRun(heading, run_input, staging, previous, still_locked)
         except InputError:
-            publishing.abandon(staging)  # the same input would fail again
-            run_input.require_unchanged()  # a file that was still being written is the likelier cause
+            publishing.abandon(staging)  # The same input would fail again.
+            run_input.require_unchanged()  # A file that was still being written is the likelier cause.
             raise
         except OSError as error:
             _free_room(folder, error)
@@ -138,7 +127,7 @@ def pending_run(kind: str, run_input: FileInput, out: str, *details: object) -> 
 
 
 def _free_room(folder: OutputFolder, error: OSError) -> None:
-    """On a full disk, room is worth more than partitions to resume from."""
+    """If the disk is full, delete unfinished runs, whose checkpoints are worth less than the room, and raise."""
     if is_out_of_room(error):
         with suppress(OSError):
             publishing.clear_attempts(folder)

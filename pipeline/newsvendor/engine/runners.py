@@ -1,7 +1,5 @@
 """Runs a run's stages on this machine, in threads or in processes."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor, as_completed
 from contextlib import contextmanager
@@ -20,7 +18,7 @@ class PooledRunner(Runner):
 
     @contextmanager
     def with_processes(self) -> Iterator[Callable[[], None]]:
-        """Gives a function that starts worker processes. From then on, partitions go to them rather than to threads."""
+        """Yield a function that starts worker processes. From then on, partitions go to them and not to threads."""
 
         def start() -> None:
             if self.is_local and self.workers > 1 and not self._processes:
@@ -42,7 +40,7 @@ class PooledRunner(Runner):
 
 
 class DirectRunner(PooledRunner):
-    """Threads by default, since NumPy, SciPy and polars release the interpreter lock on large arrays."""
+    """Runs without Prefect, by default in threads, since NumPy, SciPy and polars release the interpreter lock."""
 
     def step(self, stage: Stage, work: Callable[[], Found]) -> Found:
         report_step(stage.label)

@@ -1,7 +1,5 @@
 """Counts and exact totals, which each partition reports and the run adds up."""
 
-from __future__ import annotations
-
 from collections import Counter
 from collections.abc import Iterable, Mapping
 from typing import TypedDict
@@ -12,11 +10,11 @@ import polars as pl
 from newsvendor import exact_sums
 from newsvendor.schemas.table import KEY
 
-LEVEL = "level "  # starts the names of the sums that only the checks use
+LEVEL = "level "  # This starts the names of the sums that only the checks use.
 
 
 class Tally(TypedDict):
-    """Plain JSON, because a finished partition's checkpoint holds it."""
+    """A partition's counts and exact sums. It is plain JSON, because a checkpoint holds it."""
 
     counts: dict[str, dict[str, int]]
     sums: dict[str, list[float]]
@@ -29,7 +27,7 @@ def counted(values: pl.Series) -> dict[str, int]:
 
 
 def codes_counted(values: pl.Series) -> dict[str, int]:
-    """Of a column that holds codes separated by commas."""
+    """Count each code in a column of codes that are separated by commas."""
     counts: Counter[str] = Counter()
     for codes, count in counted(values).items():
         counts.update(dict.fromkeys(codes.split(","), count))
@@ -37,6 +35,7 @@ def codes_counted(values: pl.Series) -> dict[str, int]:
 
 
 def summed(values: pl.Series) -> list[float]:
+    """Return a column's exact sum, as the digits that `Totals` adds up."""
     return [float(digit) for digit in exact_sums.total(values.drop_nulls().to_numpy())]
 
 
@@ -45,7 +44,7 @@ def rejection_counts(rejected: pl.DataFrame) -> dict[str, dict[str, int]]:
 
 
 def tally_of(tables: Mapping[str, pl.DataFrame], counts: dict[str, dict[str, int]]) -> Tally:
-    """The tally of a partition's tables, with these further `counts`."""
+    """Return the tally of a partition's tables, with these further `counts`."""
     policies, evai, inputs = tables["policies"], tables["evai"], tables["inputs"]
     levels = {"price": inputs["price"], "unit_cost": inputs["unit_cost"]}
     levels["demand_cost"] = inputs["unit_cost"] * policies["demand_mean"]
@@ -78,7 +77,7 @@ def tally_of(tables: Mapping[str, pl.DataFrame], counts: dict[str, dict[str, int
 
 
 def tally_of_rest(rejected_lines: pl.DataFrame, changes: pl.DataFrame | None = None) -> Tally:
-    """The tally of what belongs to no partition."""
+    """Return the tally of the lines that belong to no partition."""
     gone = {} if changes is None else counted(changes["change"])
     return Tally(counts={**rejection_counts(rejected_lines), "changes": gone}, sums={})
 
@@ -94,7 +93,7 @@ class Totals:
                 self._sums.setdefault(name, []).append(digits)
 
     def counts(self, kind: str) -> Counter[str]:
-        """Largest first."""
+        """Return the counts of this kind, largest first."""
         return Counter(dict(sorted(self._counts.get(kind, Counter()).items(), key=lambda pair: (-pair[1], pair[0]))))
 
     def sums(self) -> dict[str, float]:

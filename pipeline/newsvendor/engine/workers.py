@@ -36,7 +36,7 @@ class _Worker:
     def call(self, work: Callable[..., Found], *arguments: Any) -> Found:
         calls, answers = self._process.stdin, self._process.stdout
         assert calls is not None and answers is not None
-        call = pickle.dumps((work, arguments))  # sent as bytes, so that no failure leaves the pipe out of step
+        call = pickle.dumps((work, arguments))  # As bytes, a call that fails to load leaves the pipe in step.
         try:
             pickle.dump(call, calls)
             calls.flush()
@@ -51,7 +51,7 @@ class _Worker:
         return cast(Found, found)
 
     def close(self) -> None:
-        """Returns once it can write no more."""
+        """Kill the process, and return once it can write no more."""
         self._process.kill()
         self._process.wait()
         for pipe in (self._process.stdin, self._process.stdout):
@@ -61,7 +61,7 @@ class _Worker:
 
 
 class Processes:
-    """So many workers, of which this process is one. It needs no time to start, so it has the first turns."""
+    """A pool of `count` workers. This process is one of them, and takes partitions while the others start."""
 
     def __init__(self, count: int) -> None:
         self._idle: queue.SimpleQueue[_Worker | None] = queue.SimpleQueue()
@@ -103,7 +103,7 @@ class Processes:
 
 
 def _listen(calls: queue.SimpleQueue[bytes]) -> None:
-    """If the parent dies, its worker must not go on writing into a folder that is no longer locked."""
+    """Queue the calls. Exit if the parent dies, since the output folder is then no longer locked."""
     with suppress(OSError, EOFError, pickle.UnpicklingError), os.fdopen(0, "rb") as pipe:
         while True:
             calls.put(pickle.load(pipe))
@@ -111,13 +111,14 @@ def _listen(calls: queue.SimpleQueue[bytes]) -> None:
 
 
 def serve() -> None:
+    """Answer the calls that arrive on standard input, until it closes. A worker process runs this."""
     tune_process()
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     answers = os.fdopen(os.dup(1), "wb")
-    os.dup2(2, 1)  # so that nothing printed gets among the answers
+    os.dup2(2, 1)  # Nothing that is printed may get among the answers.
     calls: queue.SimpleQueue[bytes] = queue.SimpleQueue()
     threading.Thread(target=_listen, args=(calls,), daemon=True).start()
-    # Loaded before the first answer, so that no partition waits here while the parent could have solved it.
+    # These are loaded before the first answer, so that no partition waits here that the parent could solve.
     for module in ("newsvendor.engine.nightly_run", "newsvendor.schemas.pandera_schemas"):
         importlib.import_module(module)
     while True:
@@ -125,7 +126,7 @@ def serve() -> None:
         try:
             work, arguments = pickle.loads(call)
             answer = pickle.dumps((work(*arguments), None))
-        except BaseException as error:  # a panic of polars is no `Exception`
+        except BaseException as error:  # A panic of polars is not an `Exception`.
             answer = _pickled_failure(error)
         with suppress(BrokenPipeError):
             pickle.dump(answer, answers)
@@ -133,7 +134,7 @@ def serve() -> None:
 
 
 def _pickled_failure(error: BaseException) -> bytes:
-    """The error itself if it survives the journey, and else its traceback."""
+    """Pickle the error itself if it can be unpickled, and otherwise its traceback."""
     account = f"In a worker process:\n{traceback.format_exc()}"
     with suppress(Exception):
         error.add_note(account)

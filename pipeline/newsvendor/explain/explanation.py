@@ -94,11 +94,10 @@ def _change(found: FoundSku) -> list[str]:
 
 def _rejections(found: FoundSku) -> list[str]:
     rejected = found.lines("rejected").sort(pl.col("table") != "skus", maintain_order=True)
+    shown = rejected.select("row", "table", "message", "rules").head(_REJECTIONS_SHOWN)
     lines = [
         _wrapped(printable(f"Row {row} of {table.replace('scenarios', 'skus')}: {message} ({rules})"), "- ")
-        for row, table, message, rules in rejected.select("row", "table", "message", "rules")
-        .head(_REJECTIONS_SHOWN)
-        .iter_rows()
+        for row, table, message, rules in shown.iter_rows()
     ]
     if rejected.height > _REJECTIONS_SHOWN:
         lines.append(f"The rejected table has {rejected.height - _REJECTIONS_SHOWN:,} more.")

@@ -37,7 +37,7 @@ def _rounded(quantity: float) -> str:
 
 
 def demand_lines(found: FoundSku) -> list[str]:
-    """Nothing for a demand that didn't come from history."""
+    """Return the forecast's breakdown and the recent sales, or nothing if demand didn't come from history."""
     factors, sales = found.lines("demand_factors"), found.lines("recent_sales")
     lines = []
     if factors.height:
@@ -47,9 +47,8 @@ def demand_lines(found: FoundSku) -> list[str]:
         for name, quantity in others:
             label = f"Effect of {printable(name)}" if name in drivers else name.capitalize()
             table.append([label, signed(_rounded(quantity))])
-        lines.append(
-            aligned([*table, ["Expected in the first period", _rounded(factors["quantity"].to_numpy().sum())]])
-        )
+        table.append(["Expected in the first period", _rounded(factors["quantity"].to_numpy().sum())])
+        lines.append(aligned(table))
         if drivers:
             lines.append(
                 "An effect is against the driver's usual value, and includes that of other items at the location."
@@ -63,32 +62,30 @@ def demand_lines(found: FoundSku) -> list[str]:
 
 
 def stock_lines(found: FoundSku, explained: ExplainedSku) -> list[str]:
+    """Return the projection from today's stock, through arrivals and expected sales, to the delivery."""
     periods, policy = found.lines("stock_projection"), explained.policy
     if periods.is_empty():
         due = sum(found.lines("input_open_orders")["quantity"])
+        if not due:
+            return []
         stock, arriving = explained.inputs["opening_stock"], policy["expected_stock_at_arrival"]
-        return (
-            [f"{units(stock)} on hand, and {units(arriving - stock)} of the {units(due)} on order come in time."]
-            if due
-            else []
-        )
+        return [f"{units(stock)} on hand, and {units(arriving - stock)} of the {units(due)} on order come in time."]
     lines = [
         [
             day(period["period"]),
-            *(units(round(period[name], 1)) for name in _COLUMNS),
+            *(_rounded(period[name]) for name in _COLUMNS),
             "<- the order arrives" * (period["period"] == policy["arrives_on"]),
         ]
         for period in periods.iter_rows(named=True)
     ]
     if len(lines) > _MOST_PERIODS:
-        kept = [
-            line for index, line in enumerate(lines) if line[-1] or not _MOST_PERIODS // 2 <= index < len(lines) - 4
-        ]
+        middle = range(_MOST_PERIODS // 2, len(lines) - 4)
+        kept = [line for index, line in enumerate(lines) if line[-1] or index not in middle]
         lines = [*kept, [f"({len(lines) - len(kept)} not shown)", *[""] * (len(_COLUMNS) + 1)]]
     table = aligned([["Without the order", *_COLUMNS.values(), ""], *lines])
     if policy["arrives_on"] is None:
         return [table]
-    stock, demand = (units(round(policy[name], 1)) for name in ("expected_stock_at_arrival", "demand_mean"))
+    stock, demand = (_rounded(policy[name]) for name in ("expected_stock_at_arrival", "demand_mean"))
     return [table, f"Expect {stock} in stock at delivery, against demand of {demand} until the cover ends."]
 
 
@@ -103,7 +100,7 @@ def outcome_lines(explained: ExplainedSku) -> list[str]:
 
 
 def input_lines(explained: ExplainedSku) -> list[str]:
-    """A column at its default is left out."""
+    """Return the SKU's inputs, without the columns that are at their defaults."""
     policy = explained.policy
     source = "" if policy["demand_source"] == "columns" else f", from {policy['demand_source']}"
     demand = f"mean {units(policy['demand_mean'])}, standard deviation {units(policy['demand_std'])}"

@@ -13,7 +13,7 @@ from newsvendor.store.run_tables import RunTables
 
 _LOCATIONS_LISTED = 50
 _SUGGESTIONS = 5
-_SHORTLIST = 30  # from each part, for the slow comparison
+_SHORTLIST = 30  # So many codes from each part get the slow comparison.
 
 
 @dataclass(frozen=True)
@@ -21,10 +21,10 @@ class FoundSku:
     run: RunTables
     sku: str
     location: str | None
-    part: str | None  # None for a SKU that was not solved
+    part: str | None  # It is None for a SKU that was not solved.
 
     def lines(self, table: str) -> pl.DataFrame:
-        """A rejected line of another table lies in a part of its own, and may hold for every location."""
+        """Return the SKU's lines. A rejected line of a side table may be in any part, and for every location."""
         ours, here = pl.col("sku") == self.sku, pl.col("location").eq_missing(self.location)
         if table == "rejected":
             here |= pl.col("location").is_null() & ~pl.col("table").is_in(["skus", "scenarios"])
@@ -33,7 +33,7 @@ class FoundSku:
 
 
 def _keys(run: RunTables) -> Iterator[tuple[str | None, pl.DataFrame]]:
-    """The keys of every row of `skus`, each batch with its part if it was solved."""
+    """Yield the keys of `skus` a part at a time, with the part's name, or with None for rejected rows."""
     for name in run.parts("inputs"):
         yield name, run.part("inputs", name, list(KEY))
     for name in run.parts("rejected"):
@@ -41,8 +41,8 @@ def _keys(run: RunTables) -> Iterator[tuple[str | None, pl.DataFrame]]:
 
 
 def find(run: RunTables, sku: str, location: str | None, option: str = "--location") -> FoundSku:
-    """`location` may be left out for a SKU that has only one, and an empty one is a blank. `option` is its name."""
-    sku = sku.encode(errors="backslashreplace").decode()  # bytes that the terminal could not decode
+    """Find a SKU. `location` is optional if it has only one, and '' is a blank. Errors call it `option`."""
+    sku = sku.encode(errors="backslashreplace").decode()  # This escapes bytes that the terminal could not decode.
     parts: dict[str | None, str | None] = {}
     for part, keys in _keys(run):
         parts = dict.fromkeys(keys.filter(pl.col("sku") == sku)["location"], part) | parts
@@ -71,13 +71,13 @@ def _advice(run: RunTables, sku: str) -> str:
 
 
 def _near_names(run: RunTables, sku: str) -> list[str]:
-    """Case and the leading zeros that spreadsheets drop are the commonest slips, so they don't count."""
+    """Return similar codes. Case and leading zeros are the commonest slips, so they are ignored."""
     typed = sku.strip().lower()[:64]
     bare = typed.lstrip("0")
     plain = pl.col("sku").str.to_lowercase()
     pairs = list({typed[start : start + 2]: None for start in range(max(len(typed) - 1, 1))})[:16]
     shared = pl.sum_horizontal(plain.str.contains(pair, literal=True) for pair in pairs)
-    shared += 2 * plain.str.starts_with(typed[:-1])  # codes in a series share most of their pairs
+    shared += 2 * plain.str.starts_with(typed[:-1])  # Codes in a series share most of their pairs.
     same = plain.str.strip_chars().str.strip_chars_start("0") == bare
     score = 100 * same + shared - 0.1 * (plain.str.len_chars().cast(pl.Int64) - len(typed)).abs()
     shortlist = {

@@ -1,4 +1,4 @@
-"""The orders that a buyer might index instead, what each would earn, and the rules that each breaks."""
+"""The orders that a buyer might place instead, what each would earn, and the rules that each breaks."""
 
 from dataclasses import dataclass
 
@@ -11,17 +11,18 @@ from newsvendor.models import packs
 from newsvendor.models.model import Outcome
 from newsvendor.wording import printable
 
-_STRIDE = 0.05  # of the order; one unit more or less says little about an order of thousands
+_STRIDE = 0.05  # It is a share of the order, since one unit says little about an order of thousands.
 _BREAKS_SHOWN = 4
 
 
 @dataclass(frozen=True)
 class Neighbours:
-    outcomes: Outcome  # in ascending order of quantity
+    outcomes: Outcome  # They are in ascending order of quantity.
     notes: list[list[str]]
 
 
 def broken_rules(explained: ExplainedSku, quantities: Floats) -> dict[str, Flags]:
+    """Return, for each order rule in words, which of these quantities break it."""
     given, outcomes = explained.inputs, explained.outcomes(quantities, capped=False)
     most = np.inf if given["max_order"] is None else given["max_order"]
     broken = {
@@ -46,12 +47,8 @@ def _labelled_orders(explained: ExplainedSku, size: Floats) -> dict[float, list[
         (explained.inputs["current_order"], "current_order"),
     ]
     if explained.policy["unbudgeted_quantity"] != order:
-        marked.append(
-            (
-                explained.policy["unbudgeted_quantity"],
-                "best with no limit" if explained.policy["moved_by"] != "fixed_order" else "ours",
-            )
-        )
+        label = "ours" if explained.policy["moved_by"] == "fixed_order" else "best with no limit"
+        marked.append((explained.policy["unbudgeted_quantity"], label))
     labels: dict[float, list[str]] = {}
     for quantity, label in dict.fromkeys(marked):
         if quantity is not None:
@@ -73,8 +70,7 @@ def neighbours_of(explained: ExplainedSku) -> Neighbours:
 
     outcomes, compared = explained.outcomes(quantities), explained.outcomes(quantities, capped=False)
     remarks = broken_rules(explained, quantities)
-    loose = ~np.isclose(packs.round_up(quantities, size), quantities, rtol=1e-9, atol=0)
-    remarks["not whole packs"] = loose
+    remarks["not whole packs"] = ~np.isclose(packs.round_up(quantities, size), quantities, rtol=1e-9, atol=0)
     here = int(np.searchsorted(quantities, order))
     margin = 1e-9 * abs(outcomes.profit[here]) + 1e-9
     # Without these two, a better line that breaks no rule would look like the solver's mistake.

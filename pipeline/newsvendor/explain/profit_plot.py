@@ -16,13 +16,13 @@ _POINTS = 400
 
 
 def _drawable(text: str) -> str:
-    """With escapes for the characters that the font lacks, which would all be drawn as one box."""
+    """Escape the characters that the font lacks, which would all be drawn as the same box."""
     font = font_manager.get_font(font_manager.findfont(font_manager.FontProperties()))
     return "".join(each if font.get_char_index(ord(each)) else ascii(each)[1:-1] for each in text)
 
 
 def _quantities(explained: ExplainedSku, jumps: list[float]) -> Floats:
-    """Wide enough to show the fall on both sides, and any break that is within reach."""
+    """Return the orders to draw: enough to show the fall on both sides, and any price break within reach."""
     policy = explained.policy
     orders = [policy[name] for name in ("order_quantity", "optimal_quantity", "unbudgeted_quantity")]
     reach = max(1.5 * max(orders), policy["demand_mean"] + 2 * policy["demand_std"]) or 1.0
@@ -32,15 +32,14 @@ def _quantities(explained: ExplainedSku, jumps: list[float]) -> Floats:
 
 
 def _draw_sales(axes: Axes, explained: ExplainedSku) -> None:
-    """Recent sales, and after them the middle and the range of the first period's demand."""
+    """Draw recent sales, and after them the median and the 80% range of the first period's demand."""
     sales, points = explained.recent_sales, explained.demand_points
     style(axes, "", "Units sold")
     axes.bar(range(sales.height), sales["quantity"], color=RULE, edgecolor=MUTED, linewidth=0.6, label="Recent sales")
     if (out := sales["sold_out"].arg_true()).len():
         axes.plot(out, sales["quantity"].gather(out), "^", color=ORANGE, label="Sold out")
-    low, middle, high = points["quantity"].gather(
-        points["probability"].cum_sum().search_sorted(pl.Series([0.1, 0.5, 0.9]))
-    )
+    positions = points["probability"].cum_sum().search_sorted(pl.Series([0.1, 0.5, 0.9]))
+    low, middle, high = points["quantity"].gather(positions)
     reach = [[middle - low], [high - middle]]
     axes.errorbar(sales.height, middle, reach, fmt="o", color=BLUE, capsize=5, label="Forecast, and its 80% range")
     marked = range(0, sales.height - 1, -(-sales.height // 5))
@@ -53,7 +52,7 @@ def profit_figure(explained: ExplainedSku) -> Figure:
     quantities = _quantities(explained, jumps)
     profits = explained.outcomes(quantities).profit
     barred = np.any(list(broken_rules(explained, quantities).values()), axis=0)
-    # A gap at each jump, so that no line joins two prices.
+    # The curve has a gap at each price break, so that no line joins two prices.
     gaps = np.searchsorted(quantities, [0.0, *jumps], side="left") + np.array([quantities[0] == 0] + [0] * len(jumps))
     across = np.insert(quantities, gaps, np.nan)
 

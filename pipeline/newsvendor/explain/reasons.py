@@ -1,4 +1,4 @@
-"""Why an order is what it is. The SKU is solved again as each feature or rule joins, to see which move it."""
+"""Explains an order by solving the SKU again as each feature or rule is added, to see which of them move it."""
 
 import math
 from collections.abc import Iterator
@@ -19,10 +19,10 @@ _NO_RULES = {"order_cost": 0.0, "min_order": 0.0, "max_order": np.inf, "min_fill
 
 @dataclass(frozen=True)
 class OrderStep:
-    quantity: float  # the best order so far; infinite where nothing bounds it yet
+    quantity: float  # This is the best order so far, which is infinite if nothing bounds it yet.
     cause: str
     reason: str
-    adjusts: bool = False  # it shifts what went before, and doesn't overrule it
+    adjusts: bool = False  # Such a step shifts the order of the step before, and doesn't overrule it.
 
 
 def same(one: float, other: float) -> bool:
@@ -30,7 +30,7 @@ def same(one: float, other: float) -> bool:
 
 
 def deciding_cause(steps: list[OrderStep]) -> str:
-    """The last cause that overruled the others, with those that then adjusted it."""
+    """Return the last cause that overruled the others, with those that then adjusted it."""
     last = max(index for index, step in enumerate(steps) if not step.adjusts)
     # A step that starts from no order, or from no bound, has nothing to adjust.
     last = max([last, *(index + 1 for index, step in enumerate(steps[:-1]) if step.quantity in (0, math.inf))])
@@ -100,10 +100,8 @@ def _features(explained: ExplainedSku, items: Items) -> Iterator[OrderStep]:
         items, cause = replace(items, opening_stock=whole.opening_stock), "opening stock"
         quantity, stock = _best_order(items), f"Opening stock is expected to be {units(given['opening_stock'])}"
         if given["cover_stock"] is not None:
-            cause, stock = (
-                "other stock",
-                f"Stock on hand and on order is expected to give {units(given['cover_stock'])}",
-            )
+            cause = "other stock"
+            stock = f"Stock on hand and on order is expected to give {units(given['cover_stock'])}"
         yield OrderStep(quantity, cause, f"{stock}." if quantity else f"{stock}, which is enough.", quantity > 0)
     if whole.expiry:
         items = replace(items, expiry=whole.expiry)
@@ -129,14 +127,10 @@ def _rule(explained: ExplainedSku, name: str, quantity: float) -> OrderStep:
     if name == "order_cost":
         return OrderStep(quantity, "the order cost", f"No order earns back the order cost of {money(value)}.")
     if name == "min_fill_rate":
-        if "fill_rate_unreachable" in (explained.policy["warnings"] or "") and same(
-            quantity, explained.inputs["max_order"]
-        ):
-            return OrderStep(
-                quantity,
-                "the maximum order",
-                f"This is as near as it can get to a fill rate of {share(value)}.",
-            )
+        unreachable = "fill_rate_unreachable" in (explained.policy["warnings"] or "")
+        if unreachable and same(quantity, explained.inputs["max_order"]):
+            reason = f"This is as near as it can get to a fill rate of {share(value)}."
+            return OrderStep(quantity, "the maximum order", reason)
         return OrderStep(quantity, "the fill rate", f"This is the best order that serves {share(value)} of demand.")
     rule = "the minimum order" if name == "min_order" else "the maximum order"
     if same(quantity, value):
@@ -212,7 +206,7 @@ def _profit_given_up(policy: Record) -> str:
 
 @ignore_float_errors
 def steps_of(explained: ExplainedSku) -> list[OrderStep]:
-    """A step that moves nothing is left out."""
+    """Return the steps from the critical ratio to the published order, without those that move nothing."""
     if explained.inputs["no_delivery"] and not explained.policy["order_quantity"]:
         days = printable(explained.inputs["delivery_days"])
         return [OrderStep(0, "no delivery", f"An order placed now would arrive on none of its delivery days, {days}.")]

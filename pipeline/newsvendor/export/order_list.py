@@ -16,21 +16,21 @@ _COLUMNS = (
     *("purchase_time", "reservation_discount", "budget_group", "warnings", "run_id", "arrives_on", "covers_until"),
 )
 _FORMULA = r"^(\s*[=+\-@＝＋－＠]|[\t\r\n])"
-_NEGATIVE_NUMBER = r"^-[0-9]+([.,][0-9]+)?$"  # the carried columns of a text file are all text
+_NEGATIVE_NUMBER = r"^-[0-9]+([.,][0-9]+)?$"  # The carried columns of a text file are all text.
 
 
 def order_list(run: RunFolder) -> Iterator[pl.DataFrame]:
     for name in run.parts("policies"):
         try:
             part = run.part("policies", name).hstack(run.part("inputs", name, ["pack_size"]))
-        except OSError as error:  # or it would be blamed on the file being written
+        except OSError as error:  # Otherwise it would be blamed on the file being written.
             raise RunError(f"Can't read {run.root}: {error.strerror}. Put that right and try again.") from None
         carried = [column for column in part.columns[:-1] if column not in POLICIES.dtypes]
         yield part.select(*KEY, *carried, *_COLUMNS)
 
 
 def _escaped(cells: pl.Series) -> pl.Series:
-    """With an apostrophe before text that a spreadsheet would run as a formula."""
+    """Put an apostrophe before any text that a spreadsheet would run as a formula."""
     if cells.dtype.is_temporal() and is_out_of_range(cells).any():
         cells = dates_as_text(cells)
     if cells.dtype != pl.String:
@@ -43,9 +43,8 @@ def write_csv(parts: Iterable[pl.DataFrame], path: Path) -> None:
     with path.open("wb") as file:
         for index, part in enumerate(parts):
             if index == 0:
-                # As a line of cells, since two headers may become one when made inert.
+                # The header is written as cells, since escaping may make two names equal.
                 header = pl.DataFrame([_escaped(pl.Series(part.columns)).to_list()], orient="row")
                 header.write_csv(file, include_header=False)
-            pl.DataFrame([_escaped(column) for column in part]).write_csv(
-                file, include_header=False, float_scientific=False
-            )
+            cells = pl.DataFrame([_escaped(column) for column in part])
+            cells.write_csv(file, include_header=False, float_scientific=False)

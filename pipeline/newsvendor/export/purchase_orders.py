@@ -16,14 +16,14 @@ from newsvendor.store.run_folder import RunFolder
 from newsvendor.wording import suggestion
 
 _COLUMNS = ("order_packs", "pack_size", "order_quantity", "arrives_on", "unit_cost_paid", "purchase_cost")
-_NAME_LENGTH = 31  # the most that a sheet's name can have
-_NUMBER = "\0number"  # of a line's purchase order; no user's column has this name
+_NAME_LENGTH = 31  # A sheet's name can't be longer.
+_NUMBER = "\0number"  # This column numbers the purchase orders, under a name that no user's column has.
 
 
 class PurchaseOrder(NamedTuple):
     name: str
     lines: pl.DataFrame
-    totals: pl.DataFrame  # with the same columns, and a label under `sku`
+    totals: pl.DataFrame  # It has the same columns, with a label under `sku`.
 
 
 def _ordered(run: RunFolder) -> pl.DataFrame:
@@ -36,7 +36,7 @@ def _ordered(run: RunFolder) -> pl.DataFrame:
 
 
 def _fees(run: RunFolder, lines: pl.DataFrame) -> pl.DataFrame:
-    """Each fee goes on the first purchase order of its group, so that it is counted once."""
+    """Return the fees paid. Each goes on the first purchase order of its group, so that it is counted once."""
     found = [pl.DataFrame(schema={_NUMBER: pl.UInt32, "fee_paid": pl.Float64, "is_shared": pl.Boolean})]
     paid = run.table("shared_limits").filter(pl.col("fee_paid") > 0)
     for (group_by, per), groups in paid.group_by("group_by", "per", maintain_order=True):
@@ -49,7 +49,7 @@ def _fees(run: RunFolder, lines: pl.DataFrame) -> pl.DataFrame:
 
 
 def _safe_name(values: tuple[object, ...], taken: set[str]) -> str:
-    """For a sheet or a file, on any system. It is added to `taken`."""
+    """Return a new name that suits a sheet or a file on any system, and add it to `taken`."""
     words = " ".join("blank" if value is None else str(value) for value in values)
     plain = re.sub(r"[^\w &,.()+-]|[^\0-\uffff]", "_", unicodedata.normalize("NFC", words)).strip(" .") or "blank"
     copy = 1
@@ -65,7 +65,7 @@ def _safe_name(values: tuple[object, ...], taken: set[str]) -> str:
 
 
 def _name_to_send(policies: pl.DataFrame, ordered: pl.DataFrame) -> list[str]:
-    """A column that only stands in for a name is left out if it holds figures, which may be the buyer's margins."""
+    """Return the item's name column, unless it is a stand-in that holds figures, which may be margins."""
     named = name_column(policies)
     if named is None or not (is_a_name(named) or ordered[named].str.contains(r"\p{L}{2}").any()):
         return []
@@ -78,15 +78,13 @@ def purchase_orders(run: RunFolder, by: list[str]) -> Iterator[PurchaseOrder]:
     allowed = [*carried, *KEY, "budget_group", "arrives_on"]
     for name in by:
         if name not in allowed:
-            near = suggestion(name, allowed)
-            raise InputError(
-                f"--by names '{name}', which this run doesn't have.{near} Choose from {', '.join(allowed)}."
-            )
+            remedy = f"{suggestion(name, allowed)} Choose from {', '.join(allowed)}."
+            raise InputError(f"--by names '{name}', which this run doesn't have.{remedy}")
     ordered = ordered.sort(by, nulls_last=True, maintain_order=True).with_columns(pl.struct(by).rle_id().alias(_NUMBER))
     fees = _fees(run, ordered)
     where = ["location"] if ordered["location"].count() else []
     columns = list(dict.fromkeys(["sku", *_name_to_send(policies, ordered), *by, *where, *_COLUMNS]))
-    taken = {"history"}  # Excel keeps that sheet name for itself
+    taken = {"history"}  # Excel keeps that sheet name for itself.
     for lines in ordered.partition_by(_NUMBER):
         own, goods = fees.filter(pl.col(_NUMBER) == lines[_NUMBER][0]), float(lines["purchase_cost"].sum())
         fee = float(own["fee_paid"].sum())

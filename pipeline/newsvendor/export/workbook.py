@@ -15,7 +15,7 @@ from newsvendor.errors import InputError
 from newsvendor.export.purchase_orders import PurchaseOrder
 from newsvendor.readers.stored_types import dates_as_text, is_out_of_range
 
-ROWS_IN_A_SHEET = 1_048_575  # Excel's limit, less the header
+ROWS_IN_A_SHEET = 1_048_575  # This is Excel's limit, less the header.
 
 _MONEY, _SHARE = "#,##0.00", "0.0%"
 _FORMATS = {
@@ -35,14 +35,14 @@ Writer = Callable[[int, int, Any], object]
 
 def _number_format(column: pl.Series) -> str:
     if column.dtype == pl.String:
-        return "@"  # so that editing a cell keeps its leading zeros too
+        return "@"  # In this format, editing a cell keeps its leading zeros too.
     if column.dtype.is_temporal():
         return "yyyy-mm-dd" if column.dtype == pl.Date else "yyyy-mm-dd hh:mm:ss"
     return "0" if column.dtype.is_integer() else _FORMATS.get(column.name, "General")
 
 
 def _width(column: pl.Series) -> int:
-    """From the first rows, with room for the filter's button and for a number's separators."""
+    """Return a width that fits the first rows, the filter's button and a number's separators."""
     sample = column.head(1_000)
     sample = dates_as_text(sample) if sample.dtype.is_temporal() else sample
     numeric = sample.dtype.is_float()
@@ -90,7 +90,7 @@ class _Sheet:
         if abs(number) < _EXACT_DIGITS:
             self._sheet.write_number(row, column, number)
         else:
-            self._text(row, column, str(number))  # Excel would zero its last digits
+            self._text(row, column, str(number))  # Excel would zero its last digits.
 
     def _date(self, row: int, column: int, moment: date | str) -> None:
         if isinstance(moment, str):
@@ -98,7 +98,7 @@ class _Sheet:
         elif moment.year > _FIRST_YEAR:
             self._sheet.write_datetime(row, column, moment)
         else:
-            self._text(row, column, moment.isoformat())  # before Excel's calendar is sound
+            self._text(row, column, moment.isoformat())  # Excel's calendar is wrong or absent before 1901.
 
     def add(self, lines: pl.DataFrame) -> None:
         self.write(lines)
@@ -128,14 +128,14 @@ def write_workbook(parts: Iterable[pl.DataFrame], path: Path) -> None:
 
 
 def write_purchase_orders(orders: Iterable[PurchaseOrder], path: Path) -> None:
-    # Held in memory, since each streamed sheet would keep a file open.
+    # The workbook is held in memory, since each streamed sheet would keep a file open.
     book = xlsxwriter.Workbook(path, {"in_memory": True, "use_zip64": True})
     for name, lines, totals in orders:
         if lines.height + totals.height >= ROWS_IN_A_SHEET:
             raise InputError(f"'{name}' has more lines than a sheet holds. Write to a .csv file instead.")
         sheet = _Sheet(book, name, lines)
         sheet.add(lines)
-        sheet.rows += 1  # a blank line keeps the totals out of the filter
+        sheet.rows += 1  # A blank line keeps the totals out of the filter.
         sheet.write(totals)
     _close(book)
 
@@ -144,4 +144,4 @@ def _close(book: Any) -> None:
     try:
         book.close()
     except FileCreateError as error:
-        raise error.args[0] from None  # the OSError behind it
+        raise error.args[0] from None  # This is the OSError behind it.

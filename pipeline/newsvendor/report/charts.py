@@ -22,7 +22,7 @@ _MOST_MARKERS = 25
 
 
 class _Figure(Figure):
-    """A notebook shows a plain figure only if pyplot made it."""
+    """A figure that a notebook can show, although pyplot didn't make it."""
 
     def _repr_png_(self) -> bytes:
         picture = io.BytesIO()
@@ -31,7 +31,7 @@ class _Figure(Figure):
 
 
 class _Ticks(Formatter):
-    """Short labels that still differ from each other: 250k, 1.25M, 10%."""
+    """Formats short tick labels that still differ from each other, such as 250k, 1.25M and 10%."""
 
     def __init__(self, suffix: str) -> None:
         self._suffix = suffix
@@ -44,13 +44,13 @@ class _Ticks(Formatter):
 
 
 def new_axes(across: str, up: str, *, size: tuple[float, float] = (4.6, 3.0), suffix: str = "") -> Axes:
-    """The margins are fixed, because a layout engine would draw everything twice."""
+    """Return styled axes on a new figure. The margins are fixed, since a layout engine would draw twice."""
     width, height = size
     axes = _Figure(figsize=size, facecolor="white").add_axes(
         (0.82 / width, 0.52 / height, 1 - 1.02 / width, 1 - 0.62 / height), facecolor="white"
     )
     style(axes, across, up, round(width), suffix)
-    # Labels that place themselves measure every tick again.
+    # Labels with no fixed position would measure every tick again.
     axes.xaxis.set_label_coords(0.5, -0.3 / (height - 0.62))
     axes.yaxis.set_label_coords(-0.63 / (width - 1.02), 0.5)
     return axes
@@ -70,7 +70,7 @@ def style(axes: Axes, across: str, up: str, ticks: int = 5, suffix: str = "") ->
 
 
 def inline_svg(axes: Axes, name: str, description: str) -> Markup:
-    """`name` keeps this chart's ids apart from those of the others on the page."""
+    """Return the chart as an SVG element. `name` keeps its ids apart from those of the other charts."""
     figure, text = axes.get_figure(root=True), io.StringIO()
     assert figure is not None
     figure.savefig(text, format="svg", metadata=_NO_METADATA)
@@ -83,7 +83,7 @@ def _marker(points: Sequence[float]) -> str:
 
 
 def order_error_chart(quartiles: dict[float, list[float]]) -> Markup:
-    """`quartiles` are those of the SKUs' cost deviation at each order error."""
+    """Draw cost deviation against order error, from the SKUs' three quartiles at each error."""
     points = dict(sorted((quartiles | {0.0: [0.0, 0.0, 0.0]}).items()))
     errors = 100 * np.array(list(points))
     low, middle, high = 100 * np.array(list(points.values())).T
@@ -102,7 +102,7 @@ def order_error_chart(quartiles: dict[float, list[float]]) -> Markup:
 def sweep_chart(number: int, column: str, values: list[float], orders: list[float]) -> Markup:
     axes = new_axes(column, "Units ordered", size=(4.6, 2.6))
     axes.plot(values, orders, color=BLUE, marker=_marker(values), markersize=4)
-    if max(orders) - min(orders) <= 1e-6 * max(orders):  # or the axis would magnify rounding
+    if max(orders) - min(orders) <= 1e-6 * max(orders):  # Otherwise the axis would magnify rounding errors.
         axes.set_ylim(0, 1.2 * max(orders) or 1)
     return inline_svg(axes, f"sweep{number}", f"Units ordered against {column}")
 

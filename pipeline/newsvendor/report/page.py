@@ -1,4 +1,4 @@
-"""report.html: one file with one small script of its own, which asks the network for nothing."""
+"""Renders report.html, a single file with one small script that asks the network for nothing."""
 
 import base64
 import hashlib
@@ -18,7 +18,7 @@ from newsvendor.schemas.manifest import BacktestManifest, RunManifest
 from newsvendor.schemas.warnings import WARNINGS
 from newsvendor.wording import count_of, money, percent, printable
 
-_LIST_BYTES = 2_200_000  # leaves room for the charts within 3 MB
+_LIST_BYTES = 2_200_000  # This leaves room for the charts within 3 MB.
 
 
 def _text(text: str, length: int = phrases.NAME_LENGTH) -> str:
@@ -26,7 +26,7 @@ def _text(text: str, length: int = phrases.NAME_LENGTH) -> str:
 
 
 def _amount(amount: float, lines: list[Line], *columns: str) -> str:
-    """Money with the same decimals as the rest of its columns: none once they reach thousands."""
+    """Format money with the same decimals as the rest of its columns, and none once they reach thousands."""
     largest = max(abs(line[column]) for line in lines for column in columns)
     return f"{amount:z,.0f}" if largest >= 1_000 else f"{amount:z,.2f}"
 
@@ -59,7 +59,7 @@ def _templates() -> Environment:
 
 
 def _order_list(lines: list[Line]) -> sections.Section:
-    """As many lines as fit the page's size."""
+    """Render as many lines as fit the page's size limit."""
     choices, template = filters(lines), _templates().get_template("order_line.html")
     rows = [Markup(template.render(line=line, filters=choices)) for line in lines]
     sizes = itertools.accumulate(len(row.encode()) for row in rows)
@@ -69,17 +69,16 @@ def _order_list(lines: list[Line]) -> sections.Section:
 
 
 def render_report(manifest: RunManifest, partitions: list[ReportData], fitted: Mapping[str, pl.DataFrame]) -> str:
-    """`fitted` has the tables of the limits, by name."""
+    """Return a run's page, from each partition's data. `fitted` has the tables of the limits, by name."""
     lines = sorted((line for each in partitions for line in each.get(ORDERS, ())), key=lambda line: -line["size"])
-    data = merged([{name: part for name, part in each.items() if name != ORDERS} for each in partitions])
+    data = merged([{name: value for name, value in each.items() if name != ORDERS} for each in partitions])
+    script = (resources.files("newsvendor.report") / "templates" / "order_list.js").read_text("utf-8")
     page = _templates().get_template("run.html")
     return page.render(
         run=manifest,
         data=data,
         order_list=_order_list(lines[: most_lines(manifest["rows_in"])]),
-        script=Markup(
-            script := (resources.files("newsvendor.report") / "templates" / "order_list.js").read_text("utf-8")
-        ),
+        script=Markup(script),
         script_hash=base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(),
         suppliers=sections.suppliers(data),
         largest_scenario=sections.largest_scenario(data),

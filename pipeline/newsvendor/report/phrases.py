@@ -42,12 +42,12 @@ _FEATURES = {
 
 
 def features(model: str) -> str:
-    """What a model such as `balking+yield` allows for. A cover is told by its dates instead."""
+    """Return in words what a model such as `balking+yield` allows for. A cover is shown by its dates instead."""
     return ", ".join(_FEATURES[feature] for feature in model.split("+") if feature in _FEATURES)
 
 
 def clipped(text: str, length: int = NAME_LENGTH) -> str:
-    """Loses its middle, because codes that are long often differ only at the end."""
+    """Shorten text by cutting its middle, because long codes often differ only at the end."""
     kept = length // 4
     return text if len(text) <= length else f"{text[: length - kept - 1]}…{text[-kept:]}"
 
@@ -57,7 +57,7 @@ def sku_at(sku: str, location: str | None) -> str:
 
 
 def units(quantity: float) -> str:
-    """Two decimals, unless a pack such as 0.125 makes a few more exact, or the quantity is below one."""
+    """Format a quantity with two decimals, or more for a pack such as 0.125 or a quantity below one."""
     if quantity == round(quantity, 4):
         return f"{quantity:z,.4f}".rstrip("0").removesuffix(".")
     return f"{quantity:.3g}" if abs(quantity) < 1 else f"{quantity:,.2f}".rstrip("0").removesuffix(".")
@@ -68,12 +68,12 @@ def rough_units(quantity: float) -> str:
 
 
 def as_typed(number: float) -> str:
-    """An input, with the digits that its owner typed."""
+    """Format an input with the digits that its owner typed."""
     return f"{number:z,.10g}"
 
 
 def share(fraction: float) -> str:
-    """A setting such as 0.1 or 0.975, with no padding zeros."""
+    """Format a setting such as 0.1 or 0.975 as a percentage, with no padding zeros."""
     return f"{100 * fraction:z.6g}%"
 
 

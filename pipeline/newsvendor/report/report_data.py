@@ -15,12 +15,12 @@ from newsvendor.schemas.outputs import RUN_TABLES, SWEEPABLE
 _SMALLEST, _PER_DECADE, _BINS = 1e-5, 40, 320
 ReportData = dict[str, Any]
 
-ORDERS = "orders"  # the one list that is longer than the others
+ORDERS = "orders"  # This list is not cut to the usual length when partitions are merged.
 _SCENARIO_SUMS = ("order_quantity", "quantity_change", "profit_change")
 
 
 def bin_counts(deviations: Floats) -> dict[str, int]:
-    """By the bin's number, as JSON keys. NaN is left out."""
+    """Return a histogram, keyed by bin number as text, without NaN. Unlike quantiles, histograms add up."""
     sizes = np.clip(deviations[~np.isnan(deviations)], _SMALLEST, 1e9).astype(np.float32)
     bins = np.clip(np.log10(sizes / np.float32(_SMALLEST)) * _PER_DECADE, 0, _BINS - 1)
     counts = np.bincount(bins.astype(np.int64))
@@ -28,6 +28,7 @@ def bin_counts(deviations: Floats) -> dict[str, int]:
 
 
 def quantile(counts: Mapping[str, int], probability: float) -> float:
+    """Return the approximate quantile of a histogram from `bin_counts`."""
     bins = sorted(map(int, counts))
     reached = np.cumsum([counts[str(index)] for index in bins])
     index = bins[int(np.searchsorted(reached, probability * reached[-1]))]
@@ -35,7 +36,7 @@ def quantile(counts: Mapping[str, int], probability: float) -> float:
 
 
 def _by_cell(column: pl.Series, skus: int) -> Floats:
-    """A grid holds the same cells for every SKU in turn, so it reshapes with no grouping."""
+    """Return a grid's column with shape (cells, SKUs). Every SKU has the same cells, in the same order."""
     return column.to_numpy().reshape(skus, -1).T
 
 
@@ -46,23 +47,19 @@ def _total(values: Floats) -> float:
 
 def _order_errors(grid: pl.DataFrame, skus: int) -> ReportData:
     losses, deviations = (_by_cell(grid[name], skus) for name in ("profit_loss", "cost_deviation"))
+    errors = grid["quantity_error"].head(len(losses))
     return {
         repr(error): {
             "loss": _total(loss),
             "amplified": int(np.count_nonzero(deviation > abs(error))),
             "bins": bin_counts(deviation),
         }
-        for error, loss, deviation in zip(
-            grid["quantity_error"].head(len(losses)),
-            losses,
-            map(np.ascontiguousarray, deviations),
-            strict=True,
-        )
+        for error, loss, deviation in zip(errors, losses, map(np.ascontiguousarray, deviations), strict=True)
     }
 
 
 def _estimate_errors(grid: pl.DataFrame, skus: int) -> ReportData:
-    """The loss on the lines where one estimate alone is wrong."""
+    """Return the total profit lost when each estimate alone is too high or too low."""
     losses = _by_cell(grid["profit_loss"], skus)
     cells = grid.head(len(losses)).select(f"{name}_error" for name in ESTIMATES)
     found: ReportData = {name: {} for name in ESTIMATES}
@@ -78,7 +75,7 @@ def _counts(labels: pl.Series, known: Iterable[str]) -> dict[str, int]:
 
 
 def _scenarios(table: pl.DataFrame) -> ReportData:
-    """By scenario, then by the swept values as its steps' names give them."""
+    """Return the totals of each scenario's steps, keyed by the scenario and then by the step's label."""
     # The table's `distribution` is the family used, whether or not it was swept.
     swept = [name for name in SWEEPABLE if name != "distribution" and table[name].count()]
     steps = table.group_by("scenario", maintain_order=True).agg(
@@ -88,7 +85,7 @@ def _scenarios(table: pl.DataFrame) -> ReportData:
     for step in steps.iter_rows(named=True):
         label = step["scenario"].removeprefix(step["scenario_group"])[2:-1]
         found.setdefault(step["scenario_group"], {})[label] = {
-            # As text, since numbers are added up over partitions.
+            # These are text, since numbers are added up over partitions.
             "swept": {name: str(step[name]) for name in swept if step[name] is not None},
             **{name: step[name] for name in (*_SCENARIO_SUMS, "skus")},
         }
@@ -96,7 +93,7 @@ def _scenarios(table: pl.DataFrame) -> ReportData:
 
 
 def report_data(tables: Mapping[str, pl.DataFrame], rows_in_run: int) -> ReportData:
-    """Numbers add up over partitions, and lists are ranked by `size`. An empty table leaves no entry."""
+    """Return what the report needs from a partition's tables. An empty table leaves no entry."""
     held = {name: table for name, table in tables.items() if table.height}
     policies = held.get("policies", RUN_TABLES["policies"].empty())
     data: ReportData = {}
@@ -130,6 +127,7 @@ def report_data(tables: Mapping[str, pl.DataFrame], rows_in_run: int) -> ReportD
 
 
 def merged(partitions: list[ReportData]) -> ReportData:
+    """Merge partitions' data: numbers are added up, and lists keep the lines with the largest `size`."""
     gathered: dict[str, list[Any]] = {}
     for data in partitions:
         for name, value in data.items():

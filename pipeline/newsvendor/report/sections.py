@@ -1,4 +1,4 @@
-"""Shapes a run's data into the report's analytical sections. An empty result leaves its section out.
+"""Shapes a run's report data into the report's analytical sections. An empty result leaves its section out.
 
 `charts` is imported where one is drawn, because matplotlib takes longer to load than a small run to solve.
 """
@@ -39,7 +39,7 @@ def order_errors(data: ReportData) -> Section:
 
 
 def estimate_errors(data: ReportData) -> list[Section]:
-    """The costliest estimate first."""
+    """Return a line for each estimate, with the costliest first."""
     lines = [
         losses | {"estimate": name, "size": max(losses.values()), "skus": data["most_sensitive_to"][name]}
         for name, losses in data.get("estimate_errors", {}).items()
@@ -48,7 +48,7 @@ def estimate_errors(data: ReportData) -> list[Section]:
 
 
 def _steps(scenario: Section, found: ReportData) -> list[Section]:
-    """In the order of the settings' values, which no single partition need have seen in full."""
+    """Return a scenario's steps in the order of the settings, since no partition need have seen them all."""
     positions = {
         name: {str(value): index for index, value in enumerate(values)} for name, values in scenario["sweep"].items()
     }
@@ -61,7 +61,7 @@ def _steps(scenario: Section, found: ReportData) -> list[Section]:
 
 
 def _is_curve(sweep: dict[str, list[Any]], steps: list[Section]) -> bool:
-    """Totals over different SKUs, as when a step rejects some, would make a false slope."""
+    """Return whether to draw the sweep. Totals over different SKUs would make a false slope."""
     numeric = len(sweep) == 1 and not any(isinstance(each, str) for values in sweep.values() for each in values)
     return numeric and len(steps) > 2 and len({step["skus"] for step in steps}) == 1
 
@@ -87,7 +87,7 @@ def scenarios(data: ReportData, settings: list[Section]) -> Section:
 
 
 def budgets(groups: pl.DataFrame, frontier: pl.DataFrame) -> Section:
-    """The groups in most trouble first: those over their limits, then those cut the most."""
+    """Return the budgets in most trouble first: those over their limits, then those cut the most."""
     if groups.is_empty():
         return {}
     urgency = (pl.col("status") == "over_limit", pl.col("unconstrained_spend") - pl.col("limit"))
@@ -105,7 +105,7 @@ def budgets(groups: pl.DataFrame, frontier: pl.DataFrame) -> Section:
 
 
 def limits(groups: pl.DataFrame) -> Section:
-    """Those that are broken first, then those dropped, then those that moved orders."""
+    """Return the broken limits first, then the dropped groups, then the limits that moved orders."""
     if groups.is_empty():
         return {}
     urgency = pl.col("status").replace_strict({name: index for index, name in enumerate(LIMIT_STATUSES)})

@@ -30,9 +30,8 @@ def carried_text(policies: pl.DataFrame) -> list[str]:
 
 
 def supplier_column(policies: pl.DataFrame) -> str | None:
-    return next(
-        (name for name in carried_text(policies) if re.fullmatch(r"(?i)(supplier|vendor).?(name)?", name)), None
-    )
+    pattern = re.compile(r"(?i)(supplier|vendor).?(name)?")
+    return next(filter(pattern.fullmatch, carried_text(policies)), None)
 
 
 def is_a_name(header: str | None) -> bool:
@@ -40,13 +39,13 @@ def is_a_name(header: str | None) -> bool:
 
 
 def name_column(policies: pl.DataFrame) -> str | None:
-    """One that is called a name or a description, or else the first."""
+    """Return the carried text column that is called a name or a description, or else the first."""
     others = [name for name in carried_text(policies) if name != supplier_column(policies)]
     return next(filter(is_a_name, others), next(iter(others), None))
 
 
 def largest(sizes: Floats, count: int) -> Ints:
-    """Ties go to the earlier row, so that partitions don't change the list."""
+    """Return the positions of the largest sizes. Ties go to the earlier row, so partitions change nothing."""
     floor = np.partition(sizes, -count)[-count] if len(sizes) > count else -np.inf
     positions = np.flatnonzero(sizes >= floor)
     return positions[np.argsort(-sizes[positions], kind="stable")[:count]]
@@ -69,7 +68,7 @@ def costliest_moves(policies: pl.DataFrame) -> list[Line]:
 
 
 def warned(policies: pl.DataFrame) -> dict[str, list[Line]]:
-    """For each warning, the SKUs with the most money behind it."""
+    """Return, for each warning, the SKUs with the largest spend."""
     rows = policies.select(*KEY, "warnings", "purchase_cost").drop_nulls("warnings")
     present = {code for codes in rows["warnings"].unique() for code in codes.split(",")}
     found = {}
@@ -80,7 +79,7 @@ def warned(policies: pl.DataFrame) -> dict[str, list[Line]]:
 
 
 def rejections(rejected: pl.DataFrame) -> dict[str, list[Line]]:
-    """For each rule, the row that shows it best: the first of those that break the fewest others."""
+    """Return, for each rule, the row that shows it best: the first of those that break the fewest others."""
     firsts = rejected.select(*KEY, "table", "row", "rules", "message").filter(pl.col("rules").is_first_distinct())
     found: dict[str, list[Line]] = {}
     for line in sorted(firsts.to_dicts(), key=lambda line: line["rules"].count(",")):
@@ -91,7 +90,7 @@ def rejections(rejected: pl.DataFrame) -> dict[str, list[Line]]:
 
 
 def highest_evai(evai: pl.DataFrame) -> list[Line]:
-    """A SKU with several references counts once, at their mean, as it does in the manifest."""
+    """Return the SKUs with the highest EVAI. One with several references counts once, at their mean."""
     first = pl.any_horizontal(pl.col(name).ne_missing(pl.col(name).shift()) for name in KEY)
     starts = evai.select(first.arg_true()).to_series().to_numpy().astype(np.int64)
     worth = evai["evai"]
@@ -102,7 +101,7 @@ def highest_evai(evai: pl.DataFrame) -> list[Line]:
 
 
 def annotate(lines: list[Line], policies: pl.DataFrame) -> None:
-    """Adds each SKU's distribution and name, then shortens all text."""
+    """Add each SKU's distribution and name to its line, then shorten all text."""
     named = name_column(policies)
     about = policies.select(*KEY, "distribution", note=policies[named] if named else None)
     for name in KEY:
@@ -117,19 +116,18 @@ def annotate(lines: list[Line], policies: pl.DataFrame) -> None:
 
 
 def most_lines(rows_in_run: int) -> int:
-    """Every partition offers this many, so a vast run offers fewer."""
+    """Return the length of the order list. Every partition offers this many lines, so a vast run lists fewer."""
     return _MOST_LINES if rows_in_run <= _VAST_RUN else _LINES_OF_A_VAST_RUN
 
 
 def order_lines(tables: Mapping[str, pl.DataFrame], count: int) -> list[Line]:
-    """Those with the most money behind them: what is spent, and what a limit gave up."""
+    """Return the orders with the largest spend plus profit lost to a limit, with their sales and stock."""
     policies = tables["policies"]
     sizes = (policies["purchase_cost"] + policies["move_cost"].fill_null(0).abs()).to_numpy()
     positions, named = np.sort(largest(sizes, count)), name_column(policies)
     others = [name for name, dtype in policies.schema.items() if name not in POLICIES.dtypes and dtype.is_integer()]
-    tags = [name for name in ("location", *carried_text(policies), *others) if name != named or not is_a_name(name)][
-        :_MOST_TAGS
-    ]
+    candidates = ("location", *carried_text(policies), *others)
+    tags = [name for name in candidates if name != named or not is_a_name(name)][:_MOST_TAGS]
     chosen = policies[positions]
     lines = chosen.select(
         *KEY,
@@ -145,14 +143,13 @@ def order_lines(tables: Mapping[str, pl.DataFrame], count: int) -> list[Line]:
     quantity = pl.col("quantity")
     for name, summary in (("recent_sales", quantity.tail(_SALES_SHOWN)), ("input_open_orders", quantity.sum())):
         own = tables[name].join(lines, on=KEY, how="semi", nulls_equal=True, maintain_order="left")
-        lines = lines.join(
-            own.group_by(KEY).agg(summary.alias(name)), on=KEY, how="left", nulls_equal=True, maintain_order="left"
-        )
+        per_sku = own.group_by(KEY).agg(summary.alias(name))
+        lines = lines.join(per_sku, on=KEY, how="left", nulls_equal=True, maintain_order="left")
     return lines.to_dicts()
 
 
 def filters(lines: list[Line]) -> dict[str, dict[str | None, int]]:
-    """For each column worth filtering on, its values, numbered in order."""
+    """Return the values of each column that is worth filtering on, numbered in order."""
     values = {name: {line["tags"][name] for line in lines} for name in (lines[0]["tags"] if lines else ())}
     return {
         name: {value: index for index, value in enumerate(sorted(each, key=lambda value: (value is None, value)))}

@@ -62,7 +62,7 @@ def _comparison(totals: Mapping[str, MethodTotals]) -> str:
 
 
 def _backtest_blocks(manifest: BacktestManifest) -> Iterator[str]:
-    """A backtest from an earlier release has only its totals."""
+    """Yield a backtest's tables of results. One from an earlier release has only its totals."""
     yield _comparison(manifest["totals"])
     if calibration := manifest.get("calibration"):
         header = ["Enough: promised, achieved", *(f"{each['quantile']:.0%} quantile" for each in calibration["policy"])]
@@ -76,9 +76,8 @@ def _backtest_blocks(manifest: BacktestManifest) -> Iterator[str]:
         lines = []
         for method, found in stock.items():
             costs = [found[name] for name in ("lost_margin", "waste_cost", "holding_cost")]
-            lines.append(
-                [method, f"{found['lost_sales']:,.0f}", f"{found['waste']:,.0f}", *map(money, (*costs, sum(costs)))]
-            )
+            quantities = (f"{found[name]:,.0f}" for name in ("lost_sales", "waste"))
+            lines.append([method, *quantities, *map(money, (*costs, sum(costs)))])
         yield aligned([header, *lines])
     if (sold_out := manifest.get("sold_out")) and sold_out["decisions"]:
         yield (
@@ -88,11 +87,9 @@ def _backtest_blocks(manifest: BacktestManifest) -> Iterator[str]:
 
 
 def summary(manifest: Manifest, folder: str | None) -> str:
-    """`folder` is None for a run that was solved in memory."""
-    other = {table: count for table, count in manifest["rejected_by_table"].items() if table != "skus"}
-    rejected = f"{manifest['rows_rejected']:,}" + "".join(
-        f", and {count:,} in {table}" for table, count in other.items()
-    )
+    """Return a run or a backtest in a few lines. `folder` is None for a run that was solved in memory."""
+    other = (f", and {count:,} in {table}" for table, count in manifest["rejected_by_table"].items() if table != "skus")
+    rejected = f"{manifest['rows_rejected']:,}" + "".join(other)
     lines = [
         ["SKUs solved", f"{manifest['rows_solved']:,} of {manifest['rows_in']:,}"],
         ["Rejected", rejected + _breakdown(manifest["rejected_by_rule"])],

@@ -18,7 +18,7 @@ from newsvendor.schemas.inputs import INPUT_TABLES
 if TYPE_CHECKING:
     from newsvendor.store.s3 import S3Path
 
-_NAME_ONLY = ""  # in source of an ETag
+_NAME_ONLY = ""  # It stands in for the ETag of an object that is not downloaded.
 
 
 def _names_a_table(name: str) -> bool:
@@ -26,13 +26,13 @@ def _names_a_table(name: str) -> bool:
 
 
 def _is_part(file: S3Path) -> bool:
-    """Some warehouses unload parts with no suffix. An empty object has no end to ask for."""
+    """Return whether the object is Parquet, by its suffix or its last bytes: some warehouses write no suffix."""
     known_format = SUFFIXES.get(Path(file.key).suffix.lower())
     return known_format == "parquet" or (bool(file.size()) and file.tail(4) == b"PAR1")
 
 
 def _holds_parts(source: S3Path, files: list[str], folders: set[str]) -> bool:
-    """As on a disk, a folder of parts is read with all its subfolders."""
+    """Return whether this is a folder of parts, which is read with all its subfolders, as on a disk."""
     files, subfolders = ([name for name in names if not name.startswith(HIDDEN)] for names in (files, folders))
     if not subfolders or any(map(_names_a_table, (*files, *subfolders))):
         return False
@@ -40,7 +40,7 @@ def _holds_parts(source: S3Path, files: list[str], folders: set[str]) -> bool:
 
 
 def _listing(source: S3Path) -> dict[str, str]:
-    """ETags: of the object itself, under the name ''; else of the folder's files, and of those that may be parts.
+    """Return ETags by name: a single object's under '', or those of a folder's files and of what may be parts.
 
     What is hidden is never read, but its name can tell that a folder is unfinished.
     """
@@ -55,15 +55,15 @@ def _listing(source: S3Path) -> dict[str, str]:
         elif holds_parts or "=" in folder or _names_a_table(folder):
             tags |= {f"{folder}/{name}": tag for name, tag in (source / folder).versions().items()}
         elif misspelt_table(folder):
-            tags[f"{folder}/.unread"] = _NAME_ONLY  # so that the copy has the folder, and the run tells of it
+            tags[f"{folder}/.unread"] = _NAME_ONLY  # The copy gets the folder, so that the run warns of it.
     listed = {}
     for name, tag in tags.items():
-        steps = name.split("/")
-        hidden = next((at for at, step in enumerate(steps) if step.startswith(HIDDEN)), None)
-        if ".." in steps:
+        segments = name.split("/")
+        hidden = next((at for at, each in enumerate(segments) if each.startswith(HIDDEN)), None)
+        if ".." in segments:
             raise InputError(f"{source / name} has '..' in its key, which can't be a file's name. Rename it.")
         if hidden is not None:
-            listed["/".join(steps[: hidden + 1])] = _NAME_ONLY
+            listed["/".join(segments[: hidden + 1])] = _NAME_ONLY
         elif not name.endswith("/"):
             listed[name] = tag
     return {name: tag for name, tag in listed.items() if Path(name).name}
@@ -73,10 +73,10 @@ class BucketCopy:
     def __init__(self, source: S3Path, folder: Path) -> None:
         self.source, self.path = source, folder / (Path(source.key).name or source.bucket)
         self._folder = folder
-        self.tags: dict[Path, str] = {}  # of the files that the copy holds
+        self.tags: dict[Path, str] = {}  # These are the copied files' ETags.
 
     def refresh(self) -> None:
-        """Fetches what has changed since the last time."""
+        """Download what has changed since the last call, and delete what is gone."""
         names = _listing(self.source)
         for gone in set(self.tags) - {self.path / name for name in names}:
             gone.unlink()
@@ -88,7 +88,7 @@ class BucketCopy:
             if not file.resolve().is_relative_to(self._folder.resolve()):
                 raise InputError(f"{self.source / name} has a key that can't be a file's name. Rename it.")
             file.parent.mkdir(parents=True, exist_ok=True)
-            with suppress(FileNotFoundError):  # deleted since it was listed
+            with suppress(FileNotFoundError):  # It was deleted after it was listed.
                 if tag == _NAME_ONLY:
                     file.touch()
                 else:

@@ -29,7 +29,7 @@ def _is_same(one: Path, other: Path) -> bool:
 
 
 def _input_paths(manifest: Manifest, path: Path) -> list[Path]:
-    """Where the input is. Where that wasn't recorded, or it has moved, the likely places that hold a file of it."""
+    """Return where the input is or, if that wasn't recorded or has moved, the likely folders that hold it."""
     recorded, given = manifest.get("input_path"), Path(os.path.expanduser(manifest["input"]))  # noqa: PTH111
     if manifest["input"].startswith("s3://"):
         return []
@@ -43,7 +43,7 @@ def _input_paths(manifest: Manifest, path: Path) -> list[Path]:
 
 
 def _files(source: Path, manifest: Manifest) -> list[Path]:
-    """What the run read, and what the next would."""
+    """Return the files that the run read, and those that the next run would read."""
     files = [source, *(source / each["file"] for each in manifest["inputs"])]
     with suppress(OSError):
         files += filter(table_named, source.iterdir())
@@ -62,7 +62,7 @@ def _has_input_content(path: Path, manifest: Manifest) -> bool:
 
 
 def _require_not_input(name: str, path: Path, manifest: Manifest) -> None:
-    """`path` is what `name` resolves to."""
+    """Refuse a file that this run read or the next would read. `path` is what `name` resolves to."""
     inputs = _input_paths(manifest, path)
     files = [file for source in inputs for file in _files(source, manifest)]
     if any(_is_same(path, file) for file in files if os.path.lexists(file)) or _has_input_content(path, manifest):
@@ -80,18 +80,18 @@ def _unwritable(path: object, error: OSError) -> Exception:
 def _is_run(folder: Path) -> bool:
     try:
         return RunFolder.at(LocalPath(folder)) is not None
-    except PermissionError:  # someone else's manifest, in a folder further up
+    except PermissionError:  # A folder further up holds someone else's manifest.
         return False
 
 
 @dataclass(frozen=True)
 class Destination:
     path: Path
-    kind: str  # the extension, in lower case with no dot
+    kind: str  # This is the extension, in lower case with no dot.
 
     @contextmanager
     def writing(self) -> Iterator[Path]:
-        """A path to write to, which takes the destination's place if all goes well."""
+        """Yield a temporary path, which replaces the destination if no error is raised."""
         unfinished = self.path.with_name(f".newsvendor-{secrets.token_hex(4)}")
         try:
             unfinished.touch(exist_ok=False)
@@ -105,7 +105,7 @@ class Destination:
 
 
 def destination(name: str, kinds: tuple[str, ...], run: RunFolder) -> Destination:
-    """For something that is drawn from this run."""
+    """Return where to write an export or a plot of this run. `kinds` are the extensions allowed."""
     if "://" in name:
         raise InputError(f"{name} is not a local path. Write the file locally, then copy it.")
     kind = Path(name).suffix.lower().removeprefix(".")
@@ -119,7 +119,7 @@ def destination(name: str, kinds: tuple[str, ...], run: RunFolder) -> Destinatio
             raise InputError(f"There is no folder {path.parent}. Create it, or name a file elsewhere.")
     except OSError as error:
         raise _unwritable(name, error) from None
-    except RuntimeError as error:  # a loop of links, or an unknown ~user
+    except RuntimeError as error:  # The path has a loop of links, or an unknown ~user.
         raise InputError(f"Can't write {name}: {error}. Name another file.") from None
     if any(_is_run(folder) for folder in path.parents):
         raise InputError(f"{name} is inside a published run, which never changes. Name a file outside it.")

@@ -1,6 +1,4 @@
-"""One writer at a time in a bucket: a lock object, taken by a conditional write and renewed while it is held."""
-
-from __future__ import annotations
+"""Allows one writer at a time in a bucket, with a lock object that is taken by a conditional write and then renewed."""
 
 import errno
 import secrets
@@ -14,7 +12,7 @@ from newsvendor.errors import InputError, RunError
 from newsvendor.runner import log
 
 RENEWAL_SECONDS = 5.0
-EXPIRY_SECONDS = 40.0  # a lock that goes unrenewed for this long has lost its holder
+EXPIRY_SECONDS = 40.0  # A lock that goes unrenewed for this long has lost its holder.
 _RENEWAL_TRIES = 3
 
 
@@ -22,10 +20,10 @@ class LockObject(Protocol):
     """What a lease needs of the object that it is kept in."""
 
     def put_if(self, content: bytes, tag: str | None) -> bool:
-        """Writes it only if it has this ETag, or with None only if it is absent. Says whether it did."""
+        """Write only if the object has this ETag, or is absent if `tag` is None. Return whether it was written."""
 
     def tagged(self) -> tuple[bytes, str] | None:
-        """Its content and ETag; None if it is absent."""
+        """Return the content and its ETag, or None if the object is absent."""
 
     def remove(self) -> None: ...
 
@@ -35,7 +33,8 @@ class _Lease:
         self._lock, self._holder, self._guard = lock, secrets.token_hex(16).encode(), threading.Lock()
 
     def _put(self, tag: str | None) -> bool:
-        return self._lock.put_if(self._holder + b" " + secrets.token_hex(8).encode(), tag)  # a new ETag each time
+        # Fresh content gives the lock a new ETag each time.
+        return self._lock.put_if(self._holder + b" " + secrets.token_hex(8).encode(), tag)
 
     def _own_tag(self) -> str | None:
         found = self._lock.tagged()
@@ -47,7 +46,7 @@ class _Lease:
             _, tag = self._lock.tagged() or (b"", "")
             if seen is None:
                 log.warning("Another run holds %s. Waiting for it to finish or expire.", self._lock)
-            # Timed on our own clock, so that the two machines' clocks need not agree.
+            # This is timed on our own clock, so that the two machines' clocks need not agree.
             if not tag or tag != seen:
                 seen, since = tag, time.monotonic()
             elif time.monotonic() - since > EXPIRY_SECONDS and self._put(tag):
@@ -66,13 +65,14 @@ class _Lease:
             raise OSError(errno.EBUSY, "The service refuses to renew the lock", str(self._lock))
 
     def release(self) -> None:
-        with suppress(OSError):  # it expires by itself
+        with suppress(OSError):  # It expires by itself.
             if self._own_tag():
                 self._lock.remove()
 
 
 @contextmanager
 def leased(lock: LockObject) -> Iterator[Callable[[], None]]:
+    """Hold the lock and keep renewing it. Yield a function that raises if another run has taken it over."""
     lease, finished = _Lease(lock), threading.Event()
     try:
         lease.acquire()
@@ -81,7 +81,7 @@ def leased(lock: LockObject) -> Iterator[Callable[[], None]]:
 
     def keep_renewing() -> None:
         while not finished.wait(RENEWAL_SECONDS):
-            with suppress(OSError, RunError):  # the check before publishing decides
+            with suppress(OSError, RunError):  # The check before publishing reports a lost lock.
                 lease.renew()
 
     renewer = threading.Thread(target=keep_renewing, daemon=True)

@@ -21,14 +21,16 @@ _RUN_ID = re.compile(r"\d{8}T\d{9}Z-[0-9a-f]{6}")
 
 @dataclass(frozen=True)
 class Lineage:
-    replaced: Mapping[str, str | None]  # by run; the run that it replaced may be gone
+    """Orders runs by which replaced which. The clock can go back, so it only breaks ties."""
+
+    replaced: Mapping[str, str | None]  # It maps each run to the one that it replaced, which may be gone.
 
     @classmethod
     def of(cls, runs: Iterable[RunFolder]) -> Lineage:
         return cls({run.run_id: run.manifest["previous_run_id"] for run in runs})
 
     def chain(self, run_id: str | None) -> list[str]:
-        """The run, the one that it replaced, and so on. Only the last may be gone."""
+        """Return the run, the one that it replaced, and so on. Only the last may have been deleted."""
         chain: dict[str, None] = {}
         while run_id and run_id not in chain:
             chain[run_id] = None
@@ -36,7 +38,7 @@ class Lineage:
         return list(chain)
 
     def oldest_first(self, latest: str | None) -> list[str]:
-        """Of two runs that replaced the same one, that which leads to `latest` is the later."""
+        """Return every run in order. Of two that replaced the same run, the one that leads to `latest` is later."""
         current = set(self.chain(latest))
         successors: defaultdict[str | None, list[str]] = defaultdict(list)
         for run_id in sorted(self.replaced, key=lambda each: (each in current, each), reverse=True):
@@ -49,10 +51,10 @@ class Lineage:
         return ordered
 
     def fallbacks(self, latest: str | None, rolled_back: Collection[str]) -> list[str]:
-        """Where one rollback after another would lead."""
+        """Return the runs that one rollback after another would publish."""
         chain = self.chain(latest)
-        reached = set(chain)  # with the branches that were abandoned for it
-        beyond = []  # a break in the chain, as when a run was deleted by hand
+        reached = set(chain)  # This grows to include the branches that were abandoned.
+        beyond = []  # These lie past a break in the chain, as when a run was deleted by hand.
         for run_id in self.oldest_first(latest):
             if run_id in reached or self.replaced[run_id] in reached:
                 reached.add(run_id)
@@ -66,12 +68,12 @@ class Lineage:
 
 
 def new_run_id() -> str:
-    """Tells the time, to the millisecond. `Lineage` tells the order."""
+    """Return an id that holds the time to the millisecond. Use `Lineage`, and not ids, to order runs."""
     return f"{datetime.now(UTC):%Y%m%dT%H%M%S%f}"[:-3] + f"Z-{secrets.token_hex(3)}"
 
 
 def run_ids(folder: StoragePath) -> list[str]:
-    """The entries that are named as we name runs. Nothing else is ever listed or removed."""
+    """Return the entries that are named like runs. Nothing else is ever listed or removed."""
     return [name for name in folder.names() if _RUN_ID.fullmatch(name)]
 
 
@@ -111,7 +113,7 @@ class OutputFolder:
         return run_id
 
     def rolled_back(self) -> set[str]:
-        """The runs that a rollback left behind. The pointer lists them, so both change in one step."""
+        """Return the runs that were rolled back. The pointer lists them, so both change in one step."""
         try:
             return set(map(str, self.pointer.read_json()["rolled_back"]))
         except (FileNotFoundError, ValueError, KeyError, TypeError):
@@ -126,13 +128,13 @@ class OutputFolder:
         return self.run(run_id) if run_id else None
 
     def published(self, latest_id: str | None) -> list[RunFolder]:
-        """Oldest first."""
+        """Return the published runs, oldest first."""
         unpublished = set(run_ids(self.staging)) - {latest_id}
         runs = {each: run for each in run_ids(self.runs) if each not in unpublished and (run := self.run(each))}
         return [runs[run_id] for run_id in Lineage.of(runs.values()).oldest_first(latest_id)]
 
     def point_at(self, run_id: str, rolled_back: Collection[str], *, even_if_full: bool = False) -> None:
-        """Publishes. If either half fails, both go back to what they were."""
+        """Publish a run by writing the pointer and the `latest` link. If either fails, both are restored."""
         before = self.pointer.read() if self.pointer.size() is not None else None
         pointer = {"format_version": FORMAT_VERSION, "run_id": run_id, "path": f"runs/{run_id}"}
         if rolled_back:
@@ -175,7 +177,7 @@ class OutputFolder:
 
 
 def published_run(location: str) -> RunFolder:
-    """The published run of an output folder, or the run folder that `location` is."""
+    """Return the published run of an output folder, or the run whose own folder `location` is."""
     folder = OutputFolder.at(location)
     if itself := RunFolder.at(folder.root):
         return itself

@@ -1,7 +1,5 @@
 """Writes the parts of output tables, and audits them before they are published."""
 
-from __future__ import annotations
-
 import io
 
 import polars as pl
@@ -13,11 +11,11 @@ from newsvendor.schemas.outputs import OUTPUT_TABLES
 from newsvendor.store.paths import StoragePath
 from newsvendor.store.run_tables import part_name
 
-Written = dict[str, dict[str, PartFacts]]  # by table, then by part
+Written = dict[str, dict[str, PartFacts]]  # The keys are the table, then the part.
 
 
 def audited(run_id: str, table: str, frame: pl.DataFrame) -> pl.DataFrame:
-    """The frame with its `run_id`, once it has passed its table's schema."""
+    """Return the frame with its `run_id`, once it has passed its table's schema."""
     frame = frame.with_columns(run_id=pl.lit(run_id))
     broken = broken_rules(frame, OUTPUT_TABLES[table])
     if broken.height:
@@ -26,6 +24,7 @@ def audited(run_id: str, table: str, frame: pl.DataFrame) -> pl.DataFrame:
 
 
 def write_part(run: StoragePath, run_id: str, table: str, number: int, frame: pl.DataFrame) -> Written:
+    """Audit and write one part of a table. An empty part is written only if it is the first."""
     if frame.is_empty() and number > 0:
         return {}
     size = (run / table / part_name(number)).write_frame(audited(run_id, table, frame))
@@ -41,15 +40,12 @@ def combined(*writings: Written) -> Written:
 
 
 def is_intact(run: StoragePath, written: Written) -> bool:
-    return all(
-        (run / table / name).size() == facts["bytes"]
-        for table, parts in written.items()
-        for name, facts in parts.items()
-    )
+    files = ((run / table / name, facts) for table, parts in written.items() for name, facts in parts.items())
+    return all(file.size() == facts["bytes"] for file, facts in files)
 
 
 def audit(run: StoragePath, written: Written) -> None:
-    """Reads back every part's footer. The folder must hold these parts, with these rows and types, and no other."""
+    """Read back every part's footer, check its rows and types, and remove any file that is not in `written`."""
     import pyarrow.parquet as parquet
 
     for table, parts in written.items():

@@ -28,53 +28,53 @@ _NO_LOCKS = {errno.ENOLCK, errno.EOPNOTSUPP, errno.ENOSYS}
 
 
 class StoragePath(ABC):
-    """Small and picklable, so that it can travel to a worker."""
+    """A file or folder. It is small and picklable, so that it can be sent to a worker."""
 
     @abstractmethod
     def __truediv__(self, name: str) -> Self: ...
 
     @abstractmethod
     def read(self) -> bytes:
-        """Raises FileNotFoundError for a file that isn't there."""
+        """Return the file's content, or raise FileNotFoundError."""
 
     @abstractmethod
     def write(self, content: bytes, *, durable: bool = True) -> None:
-        """Readers see the old file or the whole new one. Scratch files need not be `durable`."""
+        """Write atomically: readers see the old file or the whole new one. `durable` also flushes it to disk."""
 
     def overwrite(self, content: bytes) -> None:
-        """Rewrites a small text file where it lies, which needs no room on a full disk."""
+        """Rewrite a small text file in place, which needs no room on a full disk."""
         self.write(content)
 
     @abstractmethod
     def size(self) -> int | None:
-        """Of a file; None if there is none."""
+        """Return the file's size in bytes, or None if there is no such file."""
 
     @abstractmethod
     def tail(self, length: int) -> bytes: ...
 
     @abstractmethod
     def names(self) -> list[str]:
-        """What a folder holds, sorted; nothing if there is no folder."""
+        """Return the sorted names in this folder, or none if there is no such folder."""
 
     @abstractmethod
     def remove(self) -> None:
-        """With all that it holds, if it is there."""
+        """Remove the file, or the folder with all that it holds, if it exists."""
 
     @abstractmethod
     def move_to(self, target: Self, last: str) -> None:
-        """Moves a folder, durably. Where that takes many steps, the file named `last` arrives last."""
+        """Move a folder durably. Where that takes many steps, the file named `last` arrives last."""
 
     @abstractmethod
     def locked(self) -> AbstractContextManager[Callable[[], None]]:
-        """Waits to be this folder's only writer. Gives a function that raises if that has stopped being so."""
+        """Wait to be this folder's only writer. Yield a function that raises if the lock has been lost."""
 
     @abstractmethod
     def link(self, name: str, target: str) -> None:
-        """Points a link in this folder at a relative path, where there are links."""
+        """Point a link in this folder at a relative path, if the storage supports links."""
 
     @abstractmethod
     def is_real_folder(self) -> bool:
-        """As opposed to a link, a file or nothing."""
+        """Return whether this is a folder on a disk, and not a link to one."""
 
     def read_json(self) -> Any:
         return json.loads(self.read())
@@ -86,7 +86,7 @@ class StoragePath(ABC):
         return pl.read_parquet(self.read(), columns=columns)
 
     def write_frame(self, frame: pl.DataFrame) -> int:
-        """Returns the size. Snappy is the compression that every BI tool reads."""
+        """Write Parquet and return its size in bytes. Snappy is the compression that every BI tool reads."""
         buffer = io.BytesIO()
         frame.write_parquet(buffer, compression="snappy")
         self.write(buffer.getvalue())
@@ -95,7 +95,7 @@ class StoragePath(ABC):
 
 @contextmanager
 def errors_naming(path: Path) -> Iterator[None]:
-    """The system names no file when a write or a flush fails."""
+    """Add the path to an OSError, since the system names no file when a write or a flush fails."""
     try:
         yield
     except OSError as error:
@@ -106,13 +106,13 @@ def errors_naming(path: Path) -> Iterator[None]:
 
 def _flush_folder(path: Path) -> None:
     if os.name == "nt":
-        return  # Windows can't open a folder, and journals its entries
+        return  # Windows can't open a folder, and journals its entries.
     descriptor = os.open(path, os.O_RDONLY)
     try:
         with errors_naming(path):
             os.fsync(descriptor)
     except OSError as error:
-        if error.errno not in (errno.EINVAL, errno.EOPNOTSUPP):  # some network file systems
+        if error.errno not in (errno.EINVAL, errno.EOPNOTSUPP):  # Some network file systems can't flush a folder.
             raise
     finally:
         os.close(descriptor)
@@ -148,7 +148,7 @@ class LocalPath(StoragePath):
                 yield unfinished
                 unfinished.replace(self.path / name)
             except BaseException:
-                with suppress(OSError):  # the next run clears it
+                with suppress(OSError):  # The next run clears it.
                     unfinished.unlink()
                 raise
 
@@ -165,7 +165,7 @@ class LocalPath(StoragePath):
 
     def overwrite(self, content: bytes) -> None:
         with errors_naming(self.path), self.path.open("r+b", buffering=0) as file:
-            file.write(content.ljust(self.path.stat().st_size))  # one write, and nothing to cut off afterwards
+            file.write(content.ljust(self.path.stat().st_size))  # Padding makes it one write, with no truncation.
             os.fsync(file.fileno())
 
     def size(self) -> int | None:
@@ -233,7 +233,7 @@ class LocalPath(StoragePath):
             lock.release()
 
     def link(self, name: str, target: str) -> None:
-        link, relative = self.path / name, Path(target)  # Windows follows a link only with its own separators
+        link, relative = self.path / name, Path(target)  # Windows follows only its own separators.
         if link.is_symlink() and link.readlink() == relative:
             return
         try:
@@ -247,7 +247,7 @@ class LocalPath(StoragePath):
             try:
                 link.symlink_to(relative, target_is_directory=True)
             except OSError as again:
-                if again.errno not in _NO_LINKS:  # where there are no links, none is better than a stale one
+                if again.errno not in _NO_LINKS:  # If links aren't supported, no link is better than a stale one.
                     raise
         _flush_folder(self.path)
 

@@ -1,13 +1,12 @@
 """Stages a run, publishes it by swapping one pointer, and rolls it back. Every write is under the folder's lock."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
 
 from newsvendor.errors import InputError
 from newsvendor.runner import log
+from newsvendor.schemas.manifest import Manifest
 from newsvendor.store.output_folder import Lineage, OutputFolder, new_run_id, run_ids
 from newsvendor.store.paths import StoragePath
 from newsvendor.store.run_folder import MANIFEST, RunFolder
@@ -27,7 +26,7 @@ class Staging:
 
     @property
     def run(self) -> StoragePath:
-        """Becomes the run folder."""
+        """Return the folder that becomes the run folder when it is published."""
         return self.root / "run"
 
     @property
@@ -36,7 +35,7 @@ class Staging:
 
     @property
     def checkpoints(self) -> StoragePath:
-        """One for each finished partition."""
+        """Return the folder that holds a checkpoint for each finished partition."""
         return self.root / "checkpoints"
 
     def discard(self) -> None:
@@ -52,7 +51,7 @@ def _identity_of(staging: Staging) -> str | None:
 
 
 def clear_attempts(folder: OutputFolder, identity: str | None = None) -> Staging | None:
-    """Removes what unfinished runs left, but for the attempt with this identity, which it returns."""
+    """Remove what unfinished runs left, except the attempt with this identity, which is returned."""
     latest, spared = folder.latest_id(), None
     for run_id in run_ids(folder.staging):
         staging = Staging(folder, run_id)
@@ -66,17 +65,17 @@ def clear_attempts(folder: OutputFolder, identity: str | None = None) -> Staging
 
 
 def begin(folder: OutputFolder, identity: str, keep_runs: int) -> Staging:
-    """Resumes the abandoned attempt at this same work, if there is one, and clears all others."""
+    """Resume the interrupted attempt with this identity, or else stage a new one. All others are removed."""
     for name in ("latest", "runs", "blocked", ".staging"):
         if (folder.root / name).size() is not None:
             raise InputError(f"{folder.root / name} is a file, where a folder of ours belongs. Move it away.")
     latest, resumed = folder.latest_id(), clear_attempts(folder, identity)
     try:
-        _expire(folder, keep_runs)  # now too, so that lowering the setting makes room for this run
+        _expire(folder, keep_runs)  # Lowering the setting thus makes room for this very run.
     except OSError as error:
         log.warning("Old runs could not be cleared: %s", error)
     if latest and folder.run(latest):
-        folder.link(latest)  # a kill can fall between the pointer and its link
+        folder.link(latest)  # A kill can fall between writing the pointer and its link.
     elif (folder.root / "latest").is_real_folder():
         raise InputError(f"{folder.root / 'latest'} is a folder, where the link to a run belongs. Move it away.")
     if resumed is not None:
@@ -88,7 +87,7 @@ def begin(folder: OutputFolder, identity: str, keep_runs: int) -> Staging:
 
 
 def _withdraw(staging: Staging) -> None:
-    """Takes a run out of `runs` that is not, or no longer, published."""
+    """Take a run out of `runs` that is not, or no longer, published."""
     target = staging.folder.runs / staging.run_id
     if target.is_real_folder() and not staging.run.names():
         target.move_to(staging.run, MANIFEST)
@@ -102,7 +101,7 @@ def abandon(staging: Staging) -> None:
 
 
 def publish(staging: Staging, still_locked: Callable[[], None]) -> RunFolder:
-    """The staged run must be whole and audited."""
+    """Move the staged run into `runs` and point at it. It must be whole and audited."""
     folder, target = staging.folder, staging.folder.runs / staging.run_id
     try:
         still_locked()
@@ -113,7 +112,7 @@ def publish(staging: Staging, still_locked: Callable[[], None]) -> RunFolder:
         still_locked()
         folder.point_at(staging.run_id, folder.rolled_back())
     except BaseException:
-        with suppress(OSError, InputError):  # the next run does this too
+        with suppress(OSError, InputError):  # The next run does this too.
             if folder.latest_id() != staging.run_id and target.is_real_folder():
                 _withdraw(staging)
         raise
@@ -121,7 +120,7 @@ def publish(staging: Staging, still_locked: Callable[[], None]) -> RunFolder:
 
 
 def tidy_up(staging: Staging, keep_runs: int) -> None:
-    """After publishing, so a failure here is only a warning."""
+    """Remove the staging folder and old runs. The run is already published, so a failure is only a warning."""
     folder = staging.folder
     try:
         staging.discard()
@@ -132,7 +131,7 @@ def tidy_up(staging: Staging, keep_runs: int) -> None:
 
 
 def _expire(folder: OutputFolder, keep_runs: int) -> None:
-    """A half-removed run is never listed, and the next run finishes the job."""
+    """Remove all but `keep_runs` runs. A half-removed run is never listed, and the next run finishes the job."""
     expired = folder.root / _EXPIRED
     if expired.is_real_folder():
         expired.remove()
@@ -140,10 +139,10 @@ def _expire(folder: OutputFolder, keep_runs: int) -> None:
         return
     latest = folder.latest_id()
     ranked = Lineage.of(folder.published(latest)).most_needed_first(latest, folder.rolled_back())
-    for run_id in reversed(ranked[keep_runs:]):  # from the far end, so that a kill leaves no gap in the chain
+    for run_id in reversed(ranked[keep_runs:]):  # The oldest goes first, so a kill leaves no gap in the chain.
         old, target = Staging(folder, run_id), folder.runs / run_id
         if target.is_real_folder():
-            target.move_to(expired, MANIFEST)  # unlike a mark, this needs no room on a full disk
+            target.move_to(expired, MANIFEST)  # Unlike a marker file, this needs no room on a full disk.
             expired.remove()
         else:
             (old.root / _ATTEMPT).write_json({"identity": "expired"})
@@ -160,8 +159,9 @@ def _clear_blocked(folder: OutputFolder) -> None:
         blocked.remove()
 
 
-def block(staging: Staging) -> StoragePath:
-    """Keeps only the rejected rows and the manifest of a run that may not be published."""
+def block(staging: Staging, manifest: Manifest) -> StoragePath:
+    """Keep only the rejected rows and the manifest of a run that may not be published, and return their folder."""
+    (staging.run / MANIFEST).write_json(manifest)
     _clear_blocked(staging.folder)
     staging.checkpoints.remove()
     for name in set(staging.run.names()) - {"rejected", MANIFEST}:
@@ -173,10 +173,10 @@ def block(staging: Staging) -> StoragePath:
 
 
 def roll_back(folder: OutputFolder, run_id: str | None) -> RunFolder:
-    """By default to the last run before the published one that was never rolled back."""
+    """Publish the named run or, by default, the last one before the published run that was never rolled back."""
     if not run_ids(folder.runs):
         raise InputError(f"{folder.root} holds no published run. Name the folder that was given as --out.")
-    unwanted = None if run_id else folder.latest_id()  # before the wait, during which another may be published
+    unwanted = None if run_id else folder.latest_id()  # Another run may be published during the wait.
     with folder.root.locked():
         try:
             latest = folder.latest_id()
@@ -210,7 +210,7 @@ def roll_back(folder: OutputFolder, run_id: str | None) -> RunFolder:
             raise InputError(f"{folder.root} holds no run {run_id}. `newsvendor runs {folder.root}` lists them.")
         _require_whole(runs[run_id])
         if latest:
-            clear_attempts(folder)  # a leftover entry would mark `latest` as never published
+            clear_attempts(folder)  # A leftover entry would mark `latest` as never published.
         left = set(lineage.chain(latest)) - set(lineage.chain(run_id))
         folder.point_at(run_id, (rolled_back | left) - {run_id}, even_if_full=True)
         return runs[run_id]

@@ -19,7 +19,7 @@ REPORT = "report.html"
 
 
 class RunFolder(RunTables):
-    """A part with no lines is left out, bar the first.
+    """A stored run. It has no empty parts, except the first of a table.
 
     A run from an earlier release opens with today's tables and columns: those that it lacks are empty or null.
     """
@@ -33,17 +33,13 @@ class RunFolder(RunTables):
 
     @classmethod
     def at(cls, root: StoragePath) -> RunFolder | None:
-        """None unless the folder holds a manifest of ours."""
+        """Return the run in this folder, or None unless it holds a manifest of ours."""
         try:
             manifest: Manifest = (root / MANIFEST).read_json()
         except (FileNotFoundError, IsADirectoryError, ValueError):
             return None
         ours = isinstance(manifest, dict) and manifest.get("product") == "newsvendor"
         return cls(root, manifest) if ours else None
-
-    @property
-    def run_id(self) -> str:
-        return self.manifest["run_id"]
 
     def parts(self, table: str) -> list[str]:
         if self.manifest["format_version"] > FORMAT_VERSION:
@@ -70,7 +66,7 @@ class RunFolder(RunTables):
         return frame.select(columns) if columns else frame
 
     def _names_today(self, schema: Table, stored: list[str]) -> dict[str, str]:
-        """A user's carried column keeps its name, unless a later release has taken it for one of ours."""
+        """Map stored column names to today's. A carried column is renamed if a later release took its name."""
         names = {name: name for name in stored}
         if schema.carries_other_columns and self.manifest["kind"] == "run":
             # Format 1 doesn't list the carried columns, which follow ours.

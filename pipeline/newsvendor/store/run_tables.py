@@ -21,8 +21,8 @@ class RunTables(ABC):
     def manifest(self) -> Manifest: ...
 
     @property
-    @abstractmethod
-    def run_id(self) -> str: ...
+    def run_id(self) -> str:
+        return self.manifest["run_id"]
 
     @property
     def notices(self) -> list[str]:
@@ -30,11 +30,11 @@ class RunTables(ABC):
 
     @abstractmethod
     def parts(self, table: str) -> list[str]:
-        """The names of the table's parts, in order. There is at least one."""
+        """Return the names of the table's parts, in order. There is at least one."""
 
     @abstractmethod
     def part(self, table: str, name: str, columns: list[str] | None = None) -> pl.DataFrame:
-        """One part, with today's columns. It is empty if the table has no part of that name."""
+        """Return one part, with today's columns. It is empty if the table has no part of that name."""
 
     def table(self, table: str, columns: list[str] | None = None) -> pl.DataFrame:
         return pl.concat([self.part(table, name, columns) for name in self.parts(table)])

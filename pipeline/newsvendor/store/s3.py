@@ -1,4 +1,4 @@
-"""Places in an S3 bucket, which has no renames and no links but replaces one object atomically."""
+"""Files and folders in an S3 bucket, which has no renames and no links but replaces one object atomically."""
 
 from __future__ import annotations
 
@@ -26,7 +26,7 @@ try:
 except ImportError:
     raise InputError("s3:// locations need boto3. Install the s3 extra: pip install '.[s3]' in a checkout.") from None
 
-_ATTEMPTS = 3  # at each request
+_ATTEMPTS = 3  # Each request is tried this often.
 _ERRORS = {403: errno.EACCES, 404: errno.ENOENT, 409: errno.EBUSY, 412: errno.EEXIST}
 _BROKEN_ANSWERS = (exceptions.IncompleteReadError, exceptions.ResponseStreamingError, exceptions.ReadTimeoutError)
 
@@ -42,11 +42,7 @@ def _client(endpoint: str | None, quick: bool) -> Any:
     if os.environ.get("AWS_EC2_METADATA_DISABLED", "").lower() != "false":
         # Looking for an instance role would contact a host that the user didn't name.
         session.get_component("credential_provider").remove("iam-role")
-    config = Config(
-        connect_timeout=5,
-        read_timeout=10 if quick else 120,
-        retries={"total_max_attempts": _ATTEMPTS},
-    )
+    config = Config(connect_timeout=5, read_timeout=10 if quick else 120, retries={"total_max_attempts": _ATTEMPTS})
     client = boto3.Session(botocore_session=session).client("s3", endpoint_url=endpoint, config=config)
     client.meta.events.register("needs-retry.s3", _pause_after_conflict)
     return client
@@ -56,17 +52,13 @@ def _client(endpoint: str | None, quick: bool) -> Any:
 class S3Path(StoragePath):
     bucket: str
     key: str
-    endpoint: str | None  # carried along, so that workers reach the same service
+    endpoint: str | None  # It travels with the path, so that workers reach the same service.
 
     @classmethod
     def at(cls, location: str) -> S3Path:
-        """Checks that the bucket answers."""
+        """Return the path for an s3:// address, after checking that its bucket answers."""
         bucket, _, key = location.removeprefix("s3://").partition("/")
-        path = cls(
-            bucket,
-            key.strip("/"),
-            os.environ.get("AWS_ENDPOINT_URL_S3") or os.environ.get("AWS_ENDPOINT_URL"),
-        )
+        path = cls(bucket, key.strip("/"), os.environ.get("AWS_ENDPOINT_URL_S3") or os.environ.get("AWS_ENDPOINT_URL"))
         try:
             _client(path.endpoint, quick=True).list_objects_v2(Bucket=bucket, Prefix=path.prefix, MaxKeys=1)
         except (exceptions.BotoCoreError, exceptions.ClientError, ValueError) as error:
@@ -88,7 +80,7 @@ class S3Path(StoragePath):
 
     @contextmanager
     def calling(self, *, quick: bool = False) -> Iterator[Any]:
-        """The client, with its failures turned into the OSErrors that a disk would raise."""
+        """Yield the client, and turn its failures into the OSErrors that a disk would raise."""
         try:
             yield _client(self.endpoint, quick=quick)
         except exceptions.ClientError as error:
@@ -98,7 +90,7 @@ class S3Path(StoragePath):
             raise OSError(errno.EIO, str(error), str(self)) from None
 
     def _get(self, *, quick: bool = False, **options: str) -> tuple[bytes, str]:
-        """The content and its ETag. botocore's retries end with the headers, and the body can still break off."""
+        """Return the content and its ETag. It tries twice, since botocore doesn't retry a body that breaks off."""
         with self.calling(quick=quick) as client:
 
             def fetch() -> tuple[bytes, str]:
@@ -126,7 +118,7 @@ class S3Path(StoragePath):
     def put_if(self, content: bytes, tag: str | None) -> bool:
         condition = {"IfMatch": tag} if tag else {"IfNoneMatch": "*"}
         try:
-            with self.calling(quick=True) as client:  # a request that hangs must not outlast the lease
+            with self.calling(quick=True) as client:  # A request that hangs must not outlast the lease.
                 client.put_object(Bucket=self.bucket, Key=self.key, Body=content, **condition)
         except OSError as error:
             if error.errno in (errno.EEXIST, errno.EBUSY, errno.ENOENT):
@@ -152,17 +144,14 @@ class S3Path(StoragePath):
 
     def _pages(self, **options: str) -> list[dict[str, Any]]:
         with self.calling() as client:
-            return list(
-                client.get_paginator("list_objects_v2").paginate(Bucket=self.bucket, Prefix=self.prefix, **options)
-            )
+            paginator = client.get_paginator("list_objects_v2")
+            return list(paginator.paginate(Bucket=self.bucket, Prefix=self.prefix, **options))
 
     def versions(self, *, nested: bool = True) -> dict[str, str]:
-        """The ETag of each object in this folder, by its relative path. The mark of a folder ends with a slash."""
+        """Return each object's ETag by its path within this folder. A folder's marker ends with a slash."""
         pages = self._pages() if nested else self._pages(Delimiter="/")
-        found = {
-            each["Key"].removeprefix(self.prefix): each["ETag"] for page in pages for each in page.get("Contents", ())
-        }
-        return {name: tag for name, tag in found.items() if name}
+        objects = (each for page in pages for each in page.get("Contents", ()))
+        return {each["Key"].removeprefix(self.prefix): each["ETag"] for each in objects if each["Key"] != self.prefix}
 
     def names(self) -> list[str]:
         keys = [
@@ -179,13 +168,12 @@ class S3Path(StoragePath):
             list(pool.map(self._delete, left))
 
     def _delete_together(self, keys: list[str]) -> list[str]:
-        """Returns the keys that are left: any one can fail, and some services lack the call."""
+        """Delete in one request and return the keys left: any one can fail, and some services lack the call."""
         if len(keys) > 1:
             batch = {"Objects": [{"Key": key} for key in keys], "Quiet": True}
             with self.calling() as client, suppress(exceptions.ClientError):
-                return [
-                    each["Key"] for each in client.delete_objects(Bucket=self.bucket, Delete=batch).get("Errors", ())
-                ]
+                answer = client.delete_objects(Bucket=self.bucket, Delete=batch)
+                return [each["Key"] for each in answer.get("Errors", ())]
         return keys
 
     def _delete(self, key: str) -> None:
@@ -207,7 +195,7 @@ class S3Path(StoragePath):
         return leased(self / ".lock")
 
     def link(self, name: str, target: str) -> None:
-        """A bucket has none: readers go by `latest.json`."""
+        """Do nothing, since a bucket has no links. Readers go by `latest.json`."""
 
     def is_real_folder(self) -> bool:
         return False
