@@ -109,7 +109,9 @@ def input_lines(explained: ExplainedSku) -> list[str]:
         value = explained.inputs[column.name]
         in_demand = column.name == "distribution" or (column.name in policy and policy[column.name] == value)
         if value not in (None, column.default) and (column.name == "budget_group" or not in_demand):
-            lines.append([column.name, printable(clipped(value)) if isinstance(value, str) else as_typed(value)])
+            # A demand from another table was computed, so it has no typed digits to keep.
+            shown = units if source and column.name.startswith("demand_") else as_typed
+            lines.append([column.name, printable(clipped(value)) if isinstance(value, str) else shown(value)])
     for each in explained.breaks:
         quantity, cost, salvage = (as_typed(each[name]) for name in ("min_quantity", "unit_cost", "salvage"))
         lines.append(["price break", f"from {quantity}: unit_cost {cost}, salvage {salvage}"])

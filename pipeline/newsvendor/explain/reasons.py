@@ -12,7 +12,7 @@ from newsvendor.explain.explained_sku import ExplainedSku, Record
 from newsvendor.models.items import Items, OrderRules
 from newsvendor.models.order_quantity import ORDER_QUANTITY
 from newsvendor.report.phrases import as_typed, clipped, share, units
-from newsvendor.wording import money, percent, printable
+from newsvendor.wording import count_of, money, percent, printable
 
 _NO_RULES = {"order_cost": 0.0, "min_order": 0.0, "max_order": np.inf, "min_fill_rate": 0.0}
 
@@ -65,7 +65,8 @@ def _critical_ratio_step(explained: ExplainedSku, items: Items) -> OrderStep:
     if items.demand.std[0] == 0:
         return OrderStep(quantity, "certain demand", "Demand is certain, so the order matches it.")
     ratio = percent(under / (under + over))
-    costs = f"One too few costs {as_typed(under)} and one too many {as_typed(over)}: a critical ratio of {ratio}."
+    too_few, too_many = units(round(under, 10)), units(round(over, 10))
+    costs = f"One too few costs {too_few} and one too many {too_many}: a critical ratio of {ratio}."
     if explained.policy["distribution"] == "distribution_free":
         result = (
             "This order has the best worst case." if quantity else "At this spread, no order pays in the worst case."
@@ -105,8 +106,8 @@ def _features(explained: ExplainedSku, items: Items) -> Iterator[OrderStep]:
         yield OrderStep(quantity, cause, f"{stock}." if quantity else f"{stock}, which is enough.", quantity > 0)
     if whole.expiry:
         items = replace(items, expiry=whole.expiry)
-        quantity, life = _best_order(items), as_typed(given["shelf_periods"])
-        reason = f"A leftover can sell later, but one unsold after {life} periods loses {money(whole.expiry.loss[0])}."
+        quantity, life = _best_order(items), count_of(round(given["shelf_periods"]), "period")
+        reason = f"A leftover can sell later, but one unsold after {life} loses {money(whole.expiry.loss[0])}."
         yield OrderStep(quantity, "shelf life", reason, quantity > 0)
     if whole.yield_rate is not None:
         items = replace(items, yield_rate=whole.yield_rate)
