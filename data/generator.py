@@ -31,7 +31,7 @@ _FAMILIES = {
 }
 
 
-class Portfolio(NamedTuple):
+class GeneratedTables(NamedTuple):
     skus: pl.DataFrame
     price_breaks: pl.DataFrame
 
@@ -51,7 +51,7 @@ def normal_skus(rows: int, seed: int = 0) -> pl.DataFrame:
     )
 
 
-def mixed_portfolio(rows: int, seed: int = 0) -> Portfolio:
+def mixed_portfolio(rows: int, seed: int = 0) -> GeneratedTables:
     """Return SKUs of every model and family. About half are classical, and some mix several features."""
     rng, base = np.random.default_rng(seed), normal_skus(rows, seed)
     price, cost, salvage, mean, std = (base[name].to_numpy() for name in base.columns[1:])
@@ -122,7 +122,9 @@ def mixed_portfolio(rows: int, seed: int = 0) -> Portfolio:
         skus.select("sku", "location", min_quantity=np.ceil(mean * reach) + step, unit_cost=np.round(cost * factor, 2))
         for step, (reach, factor) in enumerate([(between(0.7, 1.2), 0.96), (between(1.3, 2.5), 0.91)])
     ]
-    return Portfolio(skus, pl.concat(tier.filter(tiered) for tier in tiers).sort("sku", "location", "min_quantity"))
+    return GeneratedTables(
+        skus, pl.concat(tier.filter(tiered) for tier in tiers).sort("sku", "location", "min_quantity")
+    )
 
 
 if __name__ == "__main__":

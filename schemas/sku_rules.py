@@ -13,12 +13,12 @@ _ROUNDING = 1e-12
 
 
 def exceeds(left: pl.Expr, right: pl.Expr) -> pl.Expr:
-    """By more than rounding. A number that is not finite has its own rule."""
+    """Return where `left` is above `right` by more than rounding. A number that is not finite has its own rule."""
     return (left - right > _ROUNDING * right.abs()) & (left - right).is_finite()
 
 
 def no_finite_optimum(cost: pl.Expr, salvage: pl.Expr) -> Rule:
-    """Takes the cost and salvage of the last price break, where there is one."""
+    """Return the rule that a leftover must lose money. Pass the last price break's terms, if there is one."""
     refund = salvage * value("yield_rate").clip(0, 1)
     return Rule(
         "no_finite_optimum",
@@ -90,14 +90,7 @@ _SHELF_FEATURES = {
 }
 _NOT_NEGATIVE = (
     *("price", "unit_cost", "shortage_penalty", "order_cost", "balk_threshold", "balk_penalty"),
-    *(
-        "demand_mean",
-        "demand_std",
-        "demand_min",
-        "demand_mode",
-        "demand_max",
-        "opening_stock_std",
-    ),
+    *("demand_mean", "demand_std", "demand_min", "demand_mode", "demand_max", "opening_stock_std"),
     *("early_discount", "holding_cost", "pack_size", "min_order", "max_order", "current_order", "fixed_order"),
 )
 _KNOWN_FAMILY = pl.col("distribution").is_in(DISTRIBUTIONS).fill_null(True)

@@ -9,7 +9,7 @@ _DEFAULTS = {column.name: column.default for column in PARAMETERS}
 
 
 def value(name: str) -> pl.Expr:
-    """A column with its default in place of blanks."""
+    """Return a column with its default in place of blanks."""
     return pl.col(name) if _DEFAULTS[name] is None else pl.col(name).fill_null(_DEFAULTS[name])
 
 
@@ -18,6 +18,7 @@ def filled(name: str) -> pl.Expr:
 
 
 def named(*families: str) -> pl.Expr:
+    """Return where `distribution` names one of these families."""
     return pl.any_horizontal(pl.col("distribution").eq_missing(family) for family in families)
 
 

@@ -1,4 +1,4 @@
-"""What holds for a whole run. It is settled while the input is read, and then travels to every worker."""
+"""Holds what is the same for a whole run. It is fixed once the input is read, and is sent to every worker."""
 
 from __future__ import annotations
 
@@ -27,7 +27,7 @@ class Driver:
 
     @property
     def is_price(self) -> bool:
-        """A price acts in proportion, so its logarithm is used."""
+        """Whether the driver is a price. A price acts in proportion, so its logarithm is used."""
         return not self.is_flag and bool(re.search("price", self.name, re.IGNORECASE))
 
 
@@ -45,7 +45,7 @@ class RunConfig:
     settings: Settings
     layout: Layout  # of `skus`
     locations: frozenset[str]  # of `skus`
-    demand_defaults: tuple[tuple[str, Value], ...]  # held back from `layout`, since other tables outrank them
+    demand_defaults: tuple[tuple[str, Value], ...]  # applied after forecasting, since other tables outrank them
     drivers: tuple[Driver, ...]
     today: date = field(default_factory=date.today)
     horizon: int = 0  # the most periods whose demand a row needs; 0 if no row has a cover
@@ -71,10 +71,8 @@ class RunConfig:
 
     @property
     def scenarios_change_covers(self) -> bool:
-        changed = (
-            name for each in self.settings.scenarios for name in (*each.set, *each.scale, *each.add, *each.sweep)
-        )
-        return any(name in COVER_COLUMNS for name in changed)
+        changed = ({*each.set, *each.scale, *each.add, *each.sweep} for each in self.settings.scenarios)
+        return any(names.intersection(COVER_COLUMNS) for names in changed)
 
     @property
     def start(self) -> date | None:

@@ -34,7 +34,7 @@ IGNORED_COLUMNS = (
     *("distribution", "demand_mean", "demand_std", "demand_min", "demand_mode", "demand_max", "demand_df"),
     *("reservation_curve", "purchase_window"),
 )
-_FIGURES = (
+_SCORES = (
     "order_quantity",
     "realised_profit",
     "mismatch_cost",
@@ -43,7 +43,7 @@ _FIGURES = (
     "expected_sales",
     *(f"{kind}_{level}" for kind in ("quantile", "promised", "achieved") for level in CALIBRATED),
 )
-_UNPUBLISHED = tuple(name for name in _FIGURES if name not in BACKTEST.dtypes)
+_UNPUBLISHED = tuple(name for name in _SCORES if name not in BACKTEST.dtypes)
 NO_SCORES = BACKTEST.empty().with_columns(pl.lit(0.0).alias(name) for name in _UNPUBLISHED)
 
 
@@ -68,14 +68,15 @@ def _by_method(portfolio: Portfolio, earlier: Sales, half_life: float, forecast:
 
 
 def _scored(portfolio: Portfolio, actual: Floats) -> Floats:
-    figures = np.empty((len(_FIGURES), len(actual)))
+    """Decide each row, and return its scores against the `actual` demand, by name in _SCORES and by row."""
+    scores = np.empty((len(_SCORES), len(actual)))
     for batch in batches_of(describe_demand(portfolio)):
         model, items = model_of(batch.items), batch.items
         order = model.solve_in_packs(items)[1]
         promised = model.evaluate(items, order, capped=True)
         realised = model.evaluate(replace(items, demand=Certain.of(actual[batch.rows])), order, capped=True)
         quantiles = [items.demand.inverse_survival(np.full(len(items), 1 - level / 100)) for level in CALIBRATED]
-        figures[:, batch.rows] = (
+        scores[:, batch.rows] = (
             *(order.quantity, realised.profit, realised.mismatch_cost, realised.sales),
             *(items.demand.mean, promised.sales),
             *quantiles,
@@ -83,7 +84,7 @@ def _scored(portfolio: Portfolio, actual: Floats) -> Floats:
             *(1 - items.demand.survival(each) for each in quantiles),
             *(actual[batch.rows] <= each for each in quantiles),
         )
-    return figures + 0.0
+    return scores + 0.0
 
 
 @ignore_float_errors
@@ -112,6 +113,6 @@ def backtest_table(
             sold_out=sales.sold_out[tested, target],
         )
         for method, score in scores.items():
-            found = known.with_columns(*map(pl.Series, _FIGURES, score), method=pl.lit(method))
+            found = known.with_columns(*map(pl.Series, _SCORES, score), method=pl.lit(method))
             frames.append(BACKTEST.conform(found.filter(comparable), *_UNPUBLISHED, POSITION))
     return pl.concat(frames).sort(POSITION, maintain_order=True).drop(POSITION)

@@ -21,17 +21,17 @@ from newsvendor.portfolio.batches import Labels
 from newsvendor.portfolio.columns import numbers
 from newsvendor.schemas.outputs import EVAI
 
-Lines = tuple[Labels, Ints, dict[str, Floats]]  # the references, rows and values of some of a batch
+_EvaiLines = tuple[Labels, Ints, dict[str, Floats]]  # the references, rows and values of some of a batch
 
 
 def _compared(
-    model: Model, truth: Items, informed: Decision, informed_profit: Floats, robust: Decision, guaranteed: Floats
+    model: Model, actual: Items, informed: Decision, informed_profit: Floats, robust: Decision, guaranteed: Floats
 ) -> dict[str, Floats]:
-    robust_profit = model.evaluate(truth, robust).objective
-    size = profit_scale(truth, informed.quantity)
+    robust_profit = model.evaluate(actual, robust).objective
+    size = profit_scale(actual, informed.quantity)
     return {
-        "robust_quantity": model.total(truth, robust),
-        "informed_quantity": model.total(truth, informed),
+        "robust_quantity": model.total(actual, robust),
+        "informed_quantity": model.total(actual, informed),
         "guaranteed_profit": guaranteed,
         "robust_profit": robust_profit,
         "informed_profit": informed_profit,
@@ -40,23 +40,25 @@ def _compared(
     }
 
 
-def _against_own_family(batch: SolvedBatch) -> Iterator[Lines]:
+def _against_own_family(batch: SolvedBatch) -> Iterator[_EvaiLines]:
     items, demand = batch.items, batch.items.demand
     if isinstance(demand, Censored):
         return  # the guarantee is about demand that can't be negative
     for rows, bounded in ((np.flatnonzero(demand.mean > 0), True), (np.flatnonzero(demand.mean == 0), False)):
         if rows.size:
-            truth = items.take(rows)
-            unknown = replace(truth, demand=DistributionFree(truth.demand.mean, truth.demand.std)) if bounded else truth
+            actual = items.take(rows)
+            unknown = (
+                replace(actual, demand=DistributionFree(actual.demand.mean, actual.demand.std)) if bounded else actual
+            )
             robust = batch.model.solve(unknown)
             guaranteed = batch.model.evaluate(unknown, robust).objective
             found = _compared(
-                batch.model, truth, batch.optimum.take(rows), batch.at_optimum.objective[rows], robust, guaranteed
+                batch.model, actual, batch.optimum.take(rows), batch.at_optimum.objective[rows], robust, guaranteed
             )
             yield batch.distributions.take(rows), rows, found
 
 
-def _against_references(batch: SolvedBatch, references: Sequence[str], degrees: Floats) -> Iterator[Lines]:
+def _against_references(batch: SolvedBatch, references: Sequence[str], degrees: Floats) -> Iterator[_EvaiLines]:
     items, mean, std = batch.items, batch.items.demand.mean, batch.items.demand.std
     guaranteed = batch.at_optimum.objective
     spread = std > 1e-12 * mean
@@ -65,17 +67,18 @@ def _against_references(batch: SolvedBatch, references: Sequence[str], degrees: 
         usable = spread & (family.negative_weight() <= MOST_NEGATIVE_WEIGHT if isinstance(family, Symmetric) else True)
         for demand, rows in ((family, np.flatnonzero(usable)), (Certain.of(mean), np.flatnonzero(~spread))):
             if rows.size:
-                truth = replace(items, demand=demand).take(rows)
-                informed = batch.model.solve(truth)
-                profit = batch.model.evaluate(truth, informed).objective
-                found = _compared(batch.model, truth, informed, profit, batch.optimum.take(rows), guaranteed[rows])
+                actual = replace(items, demand=demand).take(rows)
+                informed = batch.model.solve(actual)
+                profit = batch.model.evaluate(actual, informed).objective
+                found = _compared(batch.model, actual, informed, profit, batch.optimum.take(rows), guaranteed[rows])
                 yield Labels([name], np.zeros_like(rows)), rows, found
 
 
 @ignore_float_errors
 def evai_table(solution: Solution, references: Sequence[str]) -> pl.DataFrame:
+    """Return the `evai` table. A distribution-free row is compared with each family in `references`."""
     every_row, degrees = np.arange(solution.rows.height), numbers(solution.rows, "demand_df")
-    lines: list[Lines] = []
+    lines: list[_EvaiLines] = []
     for batch in solution.batches:
         if batch.is_distribution_free:
             found = _against_references(batch, list(dict.fromkeys(references)), degrees[batch.rows])
@@ -85,10 +88,10 @@ def evai_table(solution: Solution, references: Sequence[str]) -> pl.DataFrame:
     if not lines:
         return EVAI.empty()
 
-    places = np.concatenate([rows for _, rows, _ in lines])
-    order = np.argsort(places, kind="stable")
+    indexes = np.concatenate([rows for _, rows, _ in lines])
+    order = np.argsort(indexes, kind="stable")
     names, codes = pooled([names for names, _, _ in lines])
-    table = keys_at(solution.rows, places[order]).with_columns(
+    table = keys_at(solution.rows, indexes[order]).with_columns(
         labels("reference_distribution", names, np.concatenate(codes)[order]),
         *(float_column(name, np.concatenate([values[name] for _, _, values in lines])[order]) for name in lines[0][2]),
     )

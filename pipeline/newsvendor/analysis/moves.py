@@ -15,7 +15,7 @@ def budget_named(column: str) -> pl.Expr:
 
 
 def moves(orders: pl.DataFrame, rows: pl.DataFrame, causes: pl.DataFrame | None, cost: Floats) -> pl.DataFrame:
-    """`causes` has `moved_by`, the `purpose` of a move and the `verdict` on a dropped group; else a budget did it."""
+    """Return `moved_by`, `move_reason` and `move_cost` by row. A move that has no `causes` is due to a budget."""
     known = orders.hstack(rows.select("fixed_order", "budget_group")).with_columns(cost=cost)
     absent = [pl.lit(None, pl.String).alias(name) for name in CAUSES]
     known = known.with_columns(absent) if causes is None else known.hstack(causes.select(CAUSES))

@@ -1,4 +1,4 @@
-"""The `policies` table: each SKU's order and what it is expected to bring."""
+"""Builds the `policies` table, which has each SKU's order and its expected outcome."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import replace
@@ -32,7 +32,7 @@ def _waste(batch: SolvedBatch) -> Floats:
     return batch.reported.leftover if batch.reported.expired is None else batch.reported.expired
 
 
-_FIGURES: dict[str, Callable[[SolvedBatch], Floats | None]] = {
+_COLUMNS: dict[str, Callable[[SolvedBatch], Floats | None]] = {
     "order_quantity": lambda batch: batch.reported.quantity,
     "optimal_quantity": lambda batch: batch.model.total(batch.items, batch.optimum),
     "unit_cost_paid": lambda batch: batch.reported.unit_cost_paid,
@@ -49,9 +49,7 @@ _FIGURES: dict[str, Callable[[SolvedBatch], Floats | None]] = {
     "expected_cost": lambda batch: batch.reported.expected_cost,
     "reservation_discount": lambda batch: batch.order.discount,
     "reserved_quantity": lambda batch: batch.reported.reserved,
-    "expected_waste": lambda batch: (
-        batch.reported.leftover if batch.reported.expired is None else batch.reported.expired
-    ),
+    "expected_waste": _waste,
     "demand_mean": lambda batch: batch.items.demand.mean,
     "demand_std": lambda batch: batch.items.demand.std,
 }
@@ -61,7 +59,7 @@ def _column(solution: Solution, name: str, values: list[Floats | None]) -> pl.Se
     if all(found is None for found in values):
         return constant(name, None, pl.Float64, solution.rows.height)
     if all(isinstance(batch.rows, slice) for batch in solution.batches):
-        # Blocks of one kind are already in order, and need no copy.
+        # Blocks of one variant are already in order, and need no copy.
         return pl.concat([float_column(name, found) for found in values if found is not None], rechunk=False)
     return float_column(name, solution.column(values))
 
@@ -77,10 +75,10 @@ def _label(solution: Solution, name: str, values: list[Labels]) -> pl.Series:
 
 @ignore_float_errors
 def decisions(solution: Solution, defaults: Mapping[str, object], own: Solution | None = None) -> pl.DataFrame:
-    """The decision and outcome columns, with the warnings. Those are about the `own` orders, if a limit moved them."""
+    """Return the decision, outcome and warning columns. If a limit moved orders, warnings are about the `own` ones."""
     rows, batches = solution.rows, solution.batches
     ignored = ignored_columns(solution.portfolio, defaults).alias("ignored_columns")
-    found = {name: _column(solution, name, [figure(batch) for batch in batches]) for name, figure in _FIGURES.items()}
+    found = {name: _column(solution, name, [of(batch) for batch in batches]) for name, of in _COLUMNS.items()}
     columns = [
         _label(solution, "model", [batch.models for batch in batches]),
         _label(solution, "distribution", [batch.distributions for batch in batches]),
@@ -91,10 +89,7 @@ def decisions(solution: Solution, defaults: Mapping[str, object], own: Solution 
     stock, size = value("opening_stock"), value("pack_size")
     requirement = solution.portfolio.by_row(NetRequirement)
     if requirement:
-        columns += [
-            pl.Series("arrives_on", requirement.arrives_on),
-            pl.Series("covers_until", requirement.covers_until),
-        ]
+        columns += [pl.Series(name, getattr(requirement, name)) for name in ("arrives_on", "covers_until")]
         stock = pl.coalesce(pl.Series(requirement.stock_at_arrival, nan_to_null=True), stock)
     of_rows = rows.select(
         expected_stock_at_arrival=stock,
@@ -111,11 +106,11 @@ def _gain_over(batch: SolvedBatch, quantity: Floats, *, with_bookings: bool) -> 
     return zero_within_tolerance(batch.reported.textbook_profit - theirs, profit_scale(items, quantity))
 
 
-def _gain_over_classical(batch: SolvedBatch, unbudgeted: SolvedBatch) -> Floats:
+def _gain_over_classical(batch: SolvedBatch, unlimited: SolvedBatch) -> Floats:
     items = batch.items
-    if batch is unbudgeted and batch.models.names == ["classical"]:
+    if batch is unlimited and batch.models.names == ["classical"]:
         return np.zeros(len(items))
-    classical, others = unbudgeted.order.quantity.copy(), rows_where(~batch.models.among("classical"))
+    classical, others = unlimited.order.quantity.copy(), rows_where(~batch.models.among("classical"))
     classical[others] = ORDER_QUANTITY.solve_in_packs(items.classical().take(others))[1].quantity
     return _gain_over(batch, classical, with_bookings=False)
 
@@ -125,11 +120,11 @@ def policies_table(
     solution: Solution,
     carried: tuple[str, ...],
     defaults: Mapping[str, object],
-    budgeted: Solution | None = None,
+    limited: Solution | None = None,
     causes: pl.DataFrame | None = None,
 ) -> pl.DataFrame:
-    """`budgeted` is the same solution with the orders that are placed, and `causes` says by row what moved them."""
-    placed, rows = budgeted or solution, solution.rows
+    """Return the table. `limited` has the orders after limits and fixed orders, and `causes` what moved each."""
+    placed, rows = limited or solution, solution.rows
     gains = [_gain_over_classical(*pair) for pair in zip(placed.batches, solution.batches, strict=True)]
     table = decisions(placed, defaults, solution).with_columns(
         *rows.select("sku", "location", "budget_group", *carried),
@@ -137,10 +132,9 @@ def policies_table(
         demand_source=pl.lit(rows[SOURCE]).fill_null("columns") if SOURCE in rows else pl.lit("columns"),
         unbudgeted_quantity=pl.col("order_quantity"),
     )
-    if budgeted is not None:
-        table = table.with_columns(
-            _column(solution, "unbudgeted_quantity", [batch.reported.quantity for batch in solution.batches]),
-        )
+    if limited is not None:
+        own = _column(solution, "unbudgeted_quantity", [batch.reported.quantity for batch in solution.batches])
+        table = table.with_columns(own)
         pairs = zip(solution.batches, placed.batches, strict=True)
         cost = solution.column([ours.reported.textbook_profit - each.reported.textbook_profit for ours, each in pairs])
         table = table.hstack(moves(table.select("order_quantity", "unbudgeted_quantity"), rows, causes, cost))

@@ -1,4 +1,4 @@
-"""The `warnings` column."""
+"""Builds the `warnings` and `ignored_columns` columns of `policies`."""
 
 from collections.abc import Mapping
 
@@ -20,12 +20,12 @@ from newsvendor.schemas.sku_terms import named, value
 from newsvendor.schemas.warnings import WARNINGS
 from newsvendor.schemas.working_columns import CENSORED, SOURCE, warning
 
-_FEW_UNITS = 3  # by which a slow mover doubles or halves by chance
-_STOCK_SHAPE_COUNTS = (terms.STOCK_STD > 0) & (
+_FEW_UNITS = 3  # a slow mover can double or halve by this many through chance
+_STOCK_SHAPE_MATTERS = (terms.STOCK_STD > 0) & (
     (value("opening_stock_distribution") == "exponential") | ~(terms.RANDOM_YIELD | named("distribution_free"))
 )
 
-_COUNTS_WHEN = {
+_MATTERS_WHEN = {
     "demand_min": terms.SET_BY_RANGE | named(*families_that_read("min")),
     "demand_mode": named(*families_that_read("mode")),
     "demand_max": terms.SET_BY_RANGE | named(*families_that_read("max")),
@@ -33,7 +33,7 @@ _COUNTS_WHEN = {
     "balk_threshold": terms.BALKING,
     "balk_sale_rate": terms.BALKING,
     "balk_penalty": terms.BALKING,
-    "opening_stock_distribution": _STOCK_SHAPE_COUNTS,
+    "opening_stock_distribution": _STOCK_SHAPE_MATTERS,
     "reservation_shape": terms.RESERVATION,
     "early_discount": terms.PURCHASE_TIMING,
     "holding_cost": terms.PURCHASE_TIMING | terms.KEEPS,
@@ -85,7 +85,7 @@ def _of_the_order(batch: SolvedBatch, portfolio: Portfolio) -> dict[str, Flags]:
 
 def warnings_of(solution: Solution, ignored: pl.Series) -> pl.Series:
     rows = solution.rows
-    bits = {code: 1 << place for place, code in enumerate(WARNINGS)}
+    bits = {code: 1 << index for index, code in enumerate(WARNINGS)}
     known = {"negative_demand_likely": rows[CENSORED], "column_ignored": ignored.is_not_null()}
     # A price of 0 marks a batch or a supply, which is bought only to avoid its shortage_penalty.
     is_supply = (pl.col("price") == 0) & (pl.col("shortage_penalty") > 0).fill_null(False)
@@ -98,24 +98,23 @@ def warnings_of(solution: Solution, ignored: pl.Series) -> pl.Series:
     for batch in solution.batches:
         for code, flags in _of_the_order(batch, solution.portfolio).items():
             marks[batch.rows] += bits[code] * flags
-    present, places = np.unique(marks, return_inverse=True) if marks.any() else ([0], marks)
-    return labels(
-        "warnings", [",".join(code for code in bits if mark & bits[code]) or None for mark in present], places
-    )
+    present, indexes = np.unique(marks, return_inverse=True) if marks.any() else ([0], marks)
+    texts = [",".join(code for code in bits if mark & bits[code]) or None for mark in present]
+    return labels("warnings", texts, indexes)
 
 
 def ignored_columns(portfolio: Portfolio, defaults: Mapping[str, object]) -> pl.Series:
-    """Their names, with commas; null for none. A default, ours or the settings', doesn't count as filled."""
-    rows, counts_when = portfolio.rows, dict(_COUNTS_WHEN)
+    """Return by row the names of the filled columns that have no effect, or null. A default is not counted."""
+    rows, matters_when = portfolio.rows, dict(_MATTERS_WHEN)
     if not is_blank(rows, "demand_min"):
-        counts_when["demand_mean"] = ~terms.SET_BY_RANGE | (terms.filled(SOURCE) if SOURCE in rows else False)
-    counts_when["distribution"] = takes_named_shape(portfolio)
+        matters_when["demand_mean"] = ~terms.SET_BY_RANGE | (terms.filled(SOURCE) if SOURCE in rows else False)
+    matters_when["distribution"] = takes_named_shape(portfolio)
     names = []
-    for name, counts in counts_when.items():
+    for name, matters in matters_when.items():
         if not is_blank(rows, name):
             neutral = [values[name] for values in (SKUS.defaults, defaults) if name in values]
             chosen = pl.all_horizontal(pl.col(name).is_not_null(), *(pl.col(name) != each for each in neutral))
-            names.append(pl.when(chosen & ~counts).then(pl.lit(name)))
+            names.append(pl.when(chosen & ~matters).then(pl.lit(name)))
     if not names:
         return pl.repeat(None, rows.height, dtype=pl.String, eager=True)
     return rows.select(pl.concat_str(names, separator=",", ignore_nulls=True).replace("", None)).to_series()

@@ -1,4 +1,4 @@
-"""What-if questions: change some rows, solve them again, and compare with the base."""
+"""Answers what-if questions: changes some rows, solves them again, and compares them with the base."""
 
 from __future__ import annotations
 
@@ -32,7 +32,7 @@ from newsvendor.wording import snake_case, suggestion
 class ScenarioResults:
     table: pl.DataFrame
     refused: pl.DataFrame | None
-    # Under "scenarios", the rows that each matched. Under `blanks_in(name)`, those where a column it changes is blank.
+    # "scenarios" counts the rows that each matched. `blanks_in(scenario)` counts the blanks in each column it changes.
     counts: dict[str, dict[str, int]]
 
 
@@ -41,7 +41,7 @@ def blanks_in(scenario: Scenario) -> str:
 
 
 def filter_columns(scenario: Scenario, carried: Sequence[str], headers: Mapping[str, str]) -> dict[str, str]:
-    """The column that each name in `where` stands for: ours, a carried one, or a header mapped to ours."""
+    """Return the column that each name in `where` stands for: ours, a carried one, or a header mapped to ours."""
     known = {name: name for name in (*SKUS.dtypes, *carried)}
     loose = {snake_case(name): column for name, column in (known | dict(headers)).items()}
     loose |= {snake_case(name.removeprefix("input_")): name for name in carried if snake_case(name[6:]) not in loose}
@@ -118,15 +118,15 @@ def scenario_results(base: Solution, config: RunConfig) -> ScenarioResults:
             refusals.append(refused.with_columns(scenario=pl.lit(name), message=message))
             if not solution.batches:
                 continue
-            places = base.rows[POSITION].search_sorted(solution.rows[POSITION]).to_numpy()
+            indexes = base.rows[POSITION].search_sorted(solution.rows[POSITION]).to_numpy()
             found = decisions(solution, config.settings.defaults_for(SKUS)).drop("demand_mean", "demand_std")
             found = found.with_columns(
                 *solution.rows.select(POSITION, *KEY),
                 *(pl.lit(each).alias(column) for column, each in swept.items() if column != "distribution"),
                 scenario=pl.lit(name),
                 scenario_group=pl.lit(scenario.name),
-                quantity_change=pl.col("order_quantity") - pl.Series(quantity[places]),
-                profit_change=pl.col("expected_profit") - pl.Series(profit[places]),
+                quantity_change=pl.col("order_quantity") - pl.Series(quantity[indexes]),
+                profit_change=pl.col("expected_profit") - pl.Series(profit[indexes]),
             )
             tables.append(SCENARIOS.conform(found, POSITION))
     table = pl.concat(tables).sort(POSITION, maintain_order=True).drop(POSITION) if tables else SCENARIOS.empty()

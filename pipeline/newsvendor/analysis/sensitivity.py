@@ -1,4 +1,4 @@
-"""What both sensitivity grids share: deciding wrongly in many cells, and scoring that under the truth."""
+"""Computes what a wrong order or a wrong estimate costs (Khanra & Soman, sections 4 to 7), and the `risk` table."""
 
 from __future__ import annotations
 
@@ -22,7 +22,7 @@ from newsvendor.schemas.outputs import ORDER_SENSITIVITY, PARAMETER_SENSITIVITY,
 from newsvendor.schemas.table import KEY
 
 _SIDES = (-0.1, 0.1)  # the errors that `safer_side` compares
-_FIGURES = ("quantity", "profit_loss", "profit_deviation", "cost_deviation", "fill_rate")
+_ORDER_COLUMNS = ("quantity", "profit_loss", "profit_deviation", "cost_deviation", "fill_rate")
 _PARAMETERS = ("mean", "std", "underage", "overage")
 _CORNERS = np.array(list(itertools.product((-1.0, 1.0), repeat=4)))
 _ONE_AT_A_TIME = np.kron(np.eye(4), [[-1.0], [1.0]])
@@ -32,8 +32,8 @@ _ALIKE_BUT_FOR_UNDERAGE = np.array([_OTHER_SIGNS.index(signs) for signs in _OTHE
 
 
 @dataclass(frozen=True)
-class Truth(RowArrays):
-    """SKUs with their optimum. A figure that can't be a denominator is NaN."""
+class Baseline(RowArrays):
+    """SKUs at their optimum, against which wrong decisions are scored. A value that can't be a divisor is NaN."""
 
     model: Model
     items: Items
@@ -49,35 +49,35 @@ class Truth(RowArrays):
         return zero_within_tolerance(self.profit - profit, self.size)
 
 
-def _truths(solution: Solution) -> Iterator[tuple[Ints, Truth]]:
+def _baselines(solution: Solution) -> Iterator[tuple[Ints, Baseline]]:
     every_row = np.arange(solution.rows.height)
     for batch in solution.batches:
         items, model = batch.items, batch.model
         best, size = batch.at_optimum, profit_scale(items, batch.optimum.quantity)
         positive = [
-            np.where(figure > dust, figure, np.nan)
-            for figure, dust in (
+            np.where(values > tolerance, values, np.nan)
+            for values, tolerance in (
                 (best.quantity, 0.0),
                 (np.abs(best.profit), 1e-13 * size),
                 (best.mismatch_cost, 1e-13 * size),
                 (model.critical_ratio(items, batch.optimum), 0.0),
             )
         ]
-        yield every_row[batch.rows], Truth(model, items, batch.optimum, best.profit, size, *positive)
+        yield every_row[batch.rows], Baseline(model, items, batch.optimum, best.profit, size, *positive)
 
 
-def grid(
-    solution: Solution, cells: int, names: tuple[str, ...], score: Callable[[Truth, Ints], tuple[Floats, ...]]
+def _grid(
+    solution: Solution, cells: int, names: tuple[str, ...], score: Callable[[Baseline, Ints], tuple[Floats, ...]]
 ) -> dict[str, Floats]:
-    """Matrices of SKUs by cells. `score` gets each SKU once for every cell, with the cells' numbers."""
+    """Return a matrix of SKUs by cells for each name. `score` gets each SKU once for each cell, with its index."""
     found = {name: np.empty((solution.rows.height, cells)) for name in names}
-    for rows, truth in _truths(solution):
+    for rows, baseline in _baselines(solution):
         for block in blocks(len(rows), max(1, BLOCK_ROWS // cells)):
-            some, places = truth.take(block), np.arange(block.stop - block.start)
+            some, indexes = baseline.take(block), np.arange(block.stop - block.start)
             some = replace(some, items=replace(some.items, demand=some.items.demand.with_lookup_tables()))
-            scores = score(some.repeated(cells), np.tile(np.arange(cells), len(places)))
+            scores = score(some.repeated(cells), np.tile(np.arange(cells), len(indexes)))
             first, last = rows[block.start], rows[block.stop - 1]
-            target = slice(first, last + 1) if last - first + 1 == len(places) else rows[block]
+            target = slice(first, last + 1) if last - first + 1 == len(indexes) else rows[block]
             for name, values in zip(names, scores, strict=True):
                 found[name][target] = values.reshape(-1, cells)
     return found
@@ -85,12 +85,12 @@ def grid(
 
 @lru_cache(maxsize=6)
 def _repeated(values: tuple[float, ...], times: int) -> pl.Series:
-    """Partitions of one size share these columns."""
+    """Return the values tiled into a column. It is cached, because partitions of one size share it."""
     return float_column("", np.tile(values, times))
 
 
-def grid_frame(rows: pl.DataFrame, cells: dict[str, Floats], found: dict[str, Floats]) -> pl.DataFrame:
-    """One line for each SKU and cell. `cells` holds the columns that depend on the cell alone."""
+def _grid_frame(rows: pl.DataFrame, cells: dict[str, Floats], found: dict[str, Floats]) -> pl.DataFrame:
+    """Return one line for each SKU and cell. `cells` holds the columns that depend on the cell alone."""
     count = len(next(iter(cells.values())))
     return keys_at(rows, np.repeat(np.arange(rows.height), count)).with_columns(
         *(_repeated(tuple(values), rows.height).alias(name) for name, values in cells.items()),
@@ -100,33 +100,34 @@ def grid_frame(rows: pl.DataFrame, cells: dict[str, Floats], found: dict[str, Fl
 
 @ignore_float_errors
 def order_errors(solution: Solution, given: Sequence[float]) -> tuple[pl.DataFrame, pl.Series | None]:
-    """The `order_sensitivity` table, and the `safer_side` column of `risk`. No errors turn both off."""
+    """Return the `order_sensitivity` table, and `safer_side` for `risk`. Both are off if no error is `given`."""
     if not given:
         return ORDER_SENSITIVITY.empty(), None
     scored = list(dict.fromkeys([*given, *_SIDES]))
     errors = np.array(scored, dtype=np.float64)
 
-    def score(truth: Truth, cells: Ints) -> tuple[Floats, ...]:
-        wrong = truth.model.evaluate(truth.items, truth.optimum.scaled(1 + errors[cells]))
-        loss = truth.loss(wrong.profit)
+    def score(baseline: Baseline, cells: Ints) -> tuple[Floats, ...]:
+        wrong = baseline.model.evaluate(baseline.items, baseline.optimum.scaled(1 + errors[cells]))
+        loss = baseline.loss(wrong.profit)
         return (
             wrong.quantity,
             loss,
-            -loss / truth.profit_magnitude,
-            loss / truth.mismatch_cost,  # Khanra & Soman's (4)
+            -loss / baseline.profit_magnitude,
+            loss / baseline.mismatch_cost,  # Khanra & Soman's (4)
             wrong.fill_rate,
         )
 
-    found, count = grid(solution, len(errors), _FIGURES, score), len(set(given))
+    found, count = _grid(solution, len(errors), _ORDER_COLUMNS, score), len(set(given))
     side = _safer_side(solution, *(found["profit_loss"][:, scored.index(error)] for error in _SIDES))
     shown = errors[:count]
     cells = {"quantity_error": shown, "eoq_cost_deviation": shown**2 / (2 * (1 + shown))}
-    table = grid_frame(solution.rows, cells, {name: values[:, :count] for name, values in found.items()})
+    table = _grid_frame(solution.rows, cells, {name: values[:, :count] for name, values in found.items()})
     amplifies = pl.col("cost_deviation") > pl.col("quantity_error").abs()
     return ORDER_SENSITIVITY.conform(table.with_columns(amplifies=amplifies)), side
 
 
 def safer_side(solution: Solution) -> pl.Series:
+    """Return by row whether ordering 10% under or 10% over the optimum loses less."""
     side = order_errors(solution, _SIDES)[1]
     assert side is not None
     return side
@@ -142,8 +143,8 @@ def _safer_side(solution: Solution, loss_under: Floats, loss_over: Floats) -> pl
     return labels("safer_side", [None, "equal", "under", "over"], codes)
 
 
-def _believed(items: Items, sku: Ints, mean: Floats, std: Floats, underage: Floats, overage: Floats) -> Items:
-    """The items as a buyer with these relative errors sees them (Khanra & Soman, 7 and 8)."""
+def _misjudged(items: Items, sku: Ints, mean: Floats, std: Floats, underage: Floats, overage: Floats) -> Items:
+    """Return the items as a buyer with these relative errors sees them (Khanra & Soman, 7 and 8)."""
     breaks = items.breaks
     if breaks is not None:
         costs = overage_cost(breaks.unit_cost, breaks.salvage, items.good_share)
@@ -163,12 +164,12 @@ def _believed(items: Items, sku: Ints, mean: Floats, std: Floats, underage: Floa
     )
 
 
-def _solved(model: Model, belief: Items, cells: Ints) -> Decision:
+def _solved(model: Model, misjudged: Items, cells: Ints) -> Decision:
     if model.maximises_profit:
-        return model.solve(belief)
+        return model.solve(misjudged)
     # A model that minimises cost never looks at the price, which is all that a wrong underage cost changes.
-    distinct, places = np.unique(np.arange(len(cells)) - cells + _ALIKE_BUT_FOR_UNDERAGE[cells], return_inverse=True)
-    return model.solve(belief.take(distinct)).take(places)
+    distinct, indexes = np.unique(np.arange(len(cells)) - cells + _ALIKE_BUT_FOR_UNDERAGE[cells], return_inverse=True)
+    return model.solve(misjudged.take(distinct)).take(indexes)
 
 
 @ignore_float_errors
@@ -177,21 +178,24 @@ def parameter_sensitivity_table(solution: Solution, error: float) -> pl.DataFram
         return PARAMETER_SENSITIVITY.empty()
     errors = np.ascontiguousarray(error * _SIGNS.T)
 
-    def score(truth: Truth, cells: Ints) -> tuple[Floats, ...]:
-        belief = _believed(truth.items, np.arange(len(cells)) - cells, *(each[cells] for each in errors))
-        decision = _solved(truth.model, belief, cells)
-        quantity, loss = truth.model.total(truth.items, decision), truth.loss(truth.model.profit(truth.items, decision))
-        ratio = truth.model.critical_ratio(belief, truth.optimum) / truth.critical_ratio - 1
+    def score(baseline: Baseline, cells: Ints) -> tuple[Floats, ...]:
+        misjudged = _misjudged(baseline.items, np.arange(len(cells)) - cells, *(each[cells] for each in errors))
+        decision = _solved(baseline.model, misjudged, cells)
+        quantity, loss = (
+            baseline.model.total(baseline.items, decision),
+            baseline.loss(baseline.model.profit(baseline.items, decision)),
+        )
+        ratio = baseline.model.critical_ratio(misjudged, baseline.optimum) / baseline.critical_ratio - 1
         ratio = np.where(np.abs(ratio) < 1e-14, 0, ratio) + 0 * decision.quantity
-        return ratio, quantity, quantity / truth.quantity - 1, loss, loss / truth.mismatch_cost
+        return ratio, quantity, quantity / baseline.quantity - 1, loss, loss / baseline.mismatch_cost
 
     names = ("ratio_deviation", "quantity", "quantity_deviation", "profit_loss", "cost_deviation")
     cells = {f"{name}_error": values for name, values in zip(_PARAMETERS, errors, strict=True)}
-    return PARAMETER_SENSITIVITY.conform(grid_frame(solution.rows, cells, grid(solution, len(_SIGNS), names, score)))
+    return PARAMETER_SENSITIVITY.conform(_grid_frame(solution.rows, cells, _grid(solution, len(_SIGNS), names, score)))
 
 
 def risk_table(rows: pl.DataFrame, safer_side: pl.Series | None, parameter_grid: pl.DataFrame) -> pl.DataFrame:
-    """A grid that is turned off leaves its columns null. With both off the table is empty."""
+    """Return the `risk` table. A grid that is turned off leaves its columns null, and with both off it is empty."""
     if safer_side is None and parameter_grid.is_empty():
         return RISK.empty()
     table = rows.select(KEY) if safer_side is None else rows.select(KEY).with_columns(safer_side)

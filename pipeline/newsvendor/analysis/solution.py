@@ -22,9 +22,9 @@ from newsvendor.schemas.cross_table_rules import ENDLESS, FILL_RATE_IMPOSSIBLE, 
 @dataclass(frozen=True)
 class SolvedBatch(Batch):
     model: Model
-    optimum: Decision
-    order: Decision
-    reported: Outcome  # at the order
+    optimum: Decision  # before rounding to packs
+    order: Decision  # in whole packs
+    reported: Outcome  # the expected outcome of `order`
 
     @cached_property
     def at_optimum(self) -> Outcome:
@@ -41,7 +41,7 @@ class Solution:
         return self.portfolio.rows
 
     def column(self, values: list[Floats | None]) -> Floats:
-        """One array for each batch, put back in the order of the rows."""
+        """Return one value for each row, given an array for each batch. None stands for NaN."""
         column = np.empty(self.rows.height)
         for batch, found in zip(self.batches, values, strict=True):
             column[batch.rows] = np.nan if found is None else found
@@ -57,19 +57,15 @@ def _solved(batch: Batch) -> SolvedBatch:
 
 @ignore_float_errors
 def solve_valid(portfolio: Portfolio) -> tuple[Solution, pl.DataFrame]:
-    """The solution of rows that break no rule, and the refusals of any that have no finite one."""
+    """Solve validated rows. Return their solution, and the refusals of any that have no finite one."""
     solution = Solution(portfolio, [_solved(batch) for batch in batches_of(portfolio)])
-    checks = [
-        batch.optimum.quantity + 0 * (batch.reported.profit + batch.reported.mismatch_cost)
-        for batch in solution.batches
-    ]
-    checks = [
-        np.where(batch.reported.unit_cost_paid < 0, np.nan, check) if batch.items.window else check
-        for batch, check in zip(solution.batches, checks, strict=True)
-    ]
-    if all(np.isfinite(check).all() for check in checks):
+    is_solved = np.ones(portfolio.rows.height, dtype=bool)
+    for batch in solution.batches:
+        outcome = batch.reported
+        is_finite = np.isfinite(batch.optimum.quantity) & np.isfinite(outcome.profit + outcome.mismatch_cost)
+        is_solved[batch.rows] = is_finite & ~(outcome.unit_cost_paid < 0) if batch.items.window else is_finite
+    if not (failed := np.flatnonzero(~is_solved)).size:
         return solution, refusals(portfolio, NOTHING_BROKEN)[1]
-    failed = np.flatnonzero(~np.isfinite(solution.column(list(checks))))
     broken = portfolio.rows[failed].with_columns(
         pl.Series(ENDLESS, np.isinf(solution.column([batch.optimum.quantity for batch in solution.batches])[failed])),
         pl.Series(PAID, solution.column([batch.reported.unit_cost_paid for batch in solution.batches])[failed]),
@@ -86,7 +82,7 @@ def solve_valid(portfolio: Portfolio) -> tuple[Solution, pl.DataFrame]:
 
 @ignore_float_errors
 def with_fixed_orders(solution: Solution) -> Solution:
-    """The solution with the buyer's own orders in place of ours."""
+    """Return the solution with each `fixed_order` in place of the computed order."""
     if is_blank(solution.rows, "fixed_order"):
         return solution
     fixed = numbers(solution.rows, "fixed_order")

@@ -9,7 +9,7 @@ from newsvendor.schemas.table import KEY
 
 
 def float_column(name: str, values: Floats) -> pl.Series:
-    """Takes the array over. What is not finite doesn't apply, and becomes null."""
+    """Return the values as a column, with null for any that is not finite. The array may be overwritten."""
     values = values.ravel() if values.flags.writeable else values.flatten()
     values += 0.0  # turns −0 into 0
     if np.isfinite(values.sum()):
@@ -29,17 +29,17 @@ def labels(name: str, names: list[str | None], codes: Ints) -> pl.Series:
 
 
 def pooled(batches: list[Labels]) -> tuple[list[str | None], list[Ints]]:
-    """The names that any batch has, and each batch's codes in that one list."""
+    """Return the names that any batch has, and each batch's codes as indexes into that list."""
     names: list[str | None] = list(dict.fromkeys(name for batch in batches for name in batch.names))
     return names, [np.array([names.index(name) for name in batch.names])[batch.codes] for batch in batches]
 
 
-def keys_at(rows: pl.DataFrame, places: Ints) -> pl.DataFrame:
-    """The keys of these rows. A location that is blank throughout is left for `conform` to add."""
+def keys_at(rows: pl.DataFrame, indexes: Ints) -> pl.DataFrame:
+    """Return the keys of these rows. A location that is blank throughout is left for `conform` to add."""
     present = [name for name in KEY if name == "sku" or rows[name].null_count() < rows.height]
-    return rows.select(present)[places]
+    return rows.select(present)[indexes]
 
 
 def zero_within_tolerance(loss: Floats, size: Floats) -> Floats:
-    """A difference of two profits, without the solver's rounding, which could show as a loss below zero."""
+    """Return a difference of two profits, with 0 where it is only rounding error in profits of this `size`."""
     return np.where((loss < 1e-13 * size) & (loss > -1e-9 * size), 0.0, loss)

@@ -1,4 +1,4 @@
-"""A backtest from end to end. It publishes as a run does."""
+"""Runs a backtest from end to end, and publishes it as a run is published."""
 
 from __future__ import annotations
 
@@ -74,9 +74,8 @@ def backtest_portfolio(run_input: FileInput, out: str, periods: int, runner: Run
         waiting = [each for each in plan.partitions if each not in finished]
         work = partial(_test_partition, plan, half_lives, staging)
         checkpoints = [*finished.values(), *runner.map(BACKTESTING, work, waiting)]
-        rest = runner.step(
-            COMBINE, partial(write_parts, staging, len(checkpoints), {"rejected": routed.rejected_lines})
-        )
+        rejected = {"rejected": routed.rejected_lines}
+        rest = runner.step(COMBINE, partial(write_parts, staging, len(checkpoints), rejected))
         written = parts.combined(*(checkpoint["written"] for checkpoint in checkpoints), rest)
         totals = Totals([*(checkpoint["tally"] for checkpoint in checkpoints), tally_of_rest(routed.rejected_lines)])
         if totals.counts("rows")["solved"] and not totals.counts("rows")["decisions"]:
@@ -117,7 +116,7 @@ def _test_partition(plan: PartitionPlan, half_lives: dict[int, float], staging: 
             "rows": {
                 "solved": valid.rows.height,
                 "decisions": table.height // len(METHODS),
-                "played": stock.height,
+                "stock_lines": stock.height,
                 "sold_out": by_method[f"policy{_SOLD_OUT}"].height,
             },
             **rejection_counts(rejected),
@@ -141,7 +140,7 @@ def _manifest(
     def share(top: str, bottom: str) -> float | None:
         return sums[top] / sums[bottom] if sums[bottom] > 0 else None
 
-    def figures(method: str, kind: str) -> MethodTotals:
+    def method_totals(method: str, kind: str) -> MethodTotals:
         return {
             "mismatch_cost": sums[f"{method}{kind} mismatch_cost"],
             "cost_ratio": share(f"{method}{kind} mismatch_cost", f"sample_quantile{kind} mismatch_cost"),
@@ -173,16 +172,16 @@ def _manifest(
     ]
     return {
         **common,
-        "totals": {method: figures(method, "") for method in METHODS},
+        "totals": {method: method_totals(method, "") for method in METHODS},
         "sold_out": {
             "decisions": rows["sold_out"],
-            "totals": {method: figures(method, _SOLD_OUT) for method in METHODS},
+            "totals": {method: method_totals(method, _SOLD_OUT) for method in METHODS},
         },
         "calibration": calibration,
         "stock": {
             method: {name: sums[f"stock {method} {name}"] for name in _STOCK_SUMMED}
             for method in STOCK_METHODS
-            if rows["played"]
+            if rows["stock_lines"]
         },
         "periods": periods,
         "decisions": rows["decisions"],

@@ -1,4 +1,4 @@
-"""The `changes` table: this run's orders against those of the run that it replaces."""
+"""Builds the `changes` table, which compares this run's orders with those of the run that it replaces."""
 
 from collections.abc import Mapping
 
@@ -29,19 +29,18 @@ _WENT = {
 
 
 def route_previous(routed: RoutedInput, previous: RunFolder) -> pl.DataFrame:
-    """Sends each partition its SKUs' previous rows. Returns the changes for SKUs that no partition has."""
+    """Send each partition its SKUs' previous rows, and return the changes for SKUs that no partition has."""
     plan, gone = routed.plan, [CHANGES.empty()]
     router = Router(plan.scratch, PREVIOUS, len(plan.partitions))
     try:
         for name in previous.parts("policies"):
             rows = recorded_portfolio({table: previous.part(table, name) for table in _COMPARED}).packed()
             rows = rows.hstack(previous.part("policies", name, _OUTCOME))
-            rows = rows.drop(
-                each.name for each in rows if each.name not in KEY and each.null_count() == rows.height > 0
-            )
-            places, partitions = routed.directory.exact(rows)
-            router.send(rows, places, partitions)
-            unmatched = np.bincount(places, minlength=rows.height) == 0
+            blank = [each.name for each in rows if each.name not in KEY and each.null_count() == rows.height > 0]
+            rows = rows.drop(blank)
+            indexes, partitions = routed.directory.exact(rows)
+            router.send(rows, indexes, partitions)
+            unmatched = np.bincount(indexes, minlength=rows.height) == 0
             gone.append(CHANGES.conform(rows.filter(unmatched).select(*KEY, **_WENT)))
     except InputError as error:
         routed.notices.append(f"The changes table is empty, because the previous run can't be read. {error}")
@@ -53,14 +52,14 @@ def route_previous(routed: RoutedInput, previous: RunFolder) -> pl.DataFrame:
 def _periods_differ(now: pl.Expr, before: pl.Expr) -> pl.Expr:
     """Compare the first, second and later periods of two forecasts, as far as both go and whatever their dates."""
     shared = pl.min_horizontal(now.list.len(), before.list.len())
-    figures = pl.struct(pl.element().struct.field("demand_mean", "demand_std"))
-    return (now.list.head(shared).list.eval(figures) != before.list.head(shared).list.eval(figures)).fill_null(False)
+    moments = pl.struct(pl.element().struct.field("demand_mean", "demand_std"))
+    return (now.list.head(shared).list.eval(moments) != before.list.head(shared).list.eval(moments)).fill_null(False)
 
 
 def changes_table(
     keys: pl.DataFrame, tables: Mapping[str, pl.DataFrame], previous: pl.DataFrame | None
 ) -> pl.DataFrame:
-    """The changes among a partition's `keys`, given its `tables` and its SKUs' rows in the previous run."""
+    """Return the changes among a partition's `keys`, given its `tables` and its SKUs' rows in the previous run."""
     now = recorded_portfolio({name: tables[name] for name in _COMPARED}).packed()
     now = now.hstack(tables["policies"].select(*_OUTCOME, "arrives_on", "covers_until"))
     before = now.clear() if previous is None else previous
@@ -98,17 +97,10 @@ def changes_table(
         .then(pl.lit("shared_limits")),
     ]
     stayed = new.is_not_null() & old.is_not_null()
-    return CHANGES.conform(
-        both.with_columns(
-            change=pl.when(stayed)
-            .then(pl.lit("moved"))
-            .when(old.is_null())
-            .then(pl.lit("came"))
-            .otherwise(pl.lit("went")),
-            previous_quantity=old,
-            profit_change=pl.col("expected_profit").fill_null(0) - pl.col("expected_profit_before").fill_null(0),
-            changed_inputs=pl.when(stayed).then(
-                pl.concat_str(causes, separator=",", ignore_nulls=True).replace("", None)
-            ),
-        )
+    changes = both.with_columns(
+        change=pl.when(stayed).then(pl.lit("moved")).when(old.is_null()).then(pl.lit("came")).otherwise(pl.lit("went")),
+        previous_quantity=old,
+        profit_change=pl.col("expected_profit").fill_null(0) - pl.col("expected_profit_before").fill_null(0),
+        changed_inputs=pl.when(stayed).then(pl.concat_str(causes, separator=",", ignore_nulls=True).replace("", None)),
     )
+    return CHANGES.conform(changes)

@@ -1,4 +1,4 @@
-"""The fit limits stage: finds who is in which group, solves each problem, and leaves every partition its orders."""
+"""The limits stage: finds each group's SKUs, fits their orders to its limits, and stores the orders that moved."""
 
 from __future__ import annotations
 
@@ -25,21 +25,21 @@ from newsvendor.shared_limits.large_budgets.ledger import Ledger, Sums
 from newsvendor.shared_limits.results import BatchResult, solve_batch
 from newsvendor.shared_limits.wording import costly_group_notices
 
-LARGE_BUDGET = 200  # SKUs; a lone budget over more is searched where its rows are
+LARGE_BUDGET = 200  # a budget with more SKUs, and no other limit on them, is fitted without gathering its rows
 _LIMITED, _BATCH, _MEMBERS, _GROUPS, _MOVED = "limited", "batch", "members", "groups", "moved"
 
 
 @dataclass(frozen=True)
-class Placement:
-    """What a partition needs to find the orders that limits have moved."""
+class MovedOrders:
+    """Tells a partition where to find the orders that limits have moved."""
 
     large_budgets: Allocation | None = None
-    moved_in: frozenset[int] = frozenset()
+    moved_in: frozenset[int] = frozenset()  # the partitions whose moved orders are in scratch
 
     def applied(
         self, plan: PartitionPlan, partition: int, solution: Solution
     ) -> tuple[Solution | None, pl.DataFrame | None]:
-        """The solution with the orders that are placed, or None if those are its own; and by row, their causes."""
+        """Return the solution after fixed orders and limits, or None if it is unchanged, and each row's causes."""
         placed, causes = with_fixed_orders(solution), None
         if self.large_budgets:
             placed = orders.with_orders(placed, self.large_budgets.orders_of(partition))
@@ -52,7 +52,7 @@ class Placement:
 
 @dataclass(frozen=True)
 class FittedLimits:
-    placement: Placement = field(default_factory=Placement)
+    moved_orders: MovedOrders = field(default_factory=MovedOrders)
     limits: pl.DataFrame = field(default_factory=LIMIT_RESULTS.empty)
     budgets: pl.DataFrame = field(default_factory=BUDGET_RESULTS.empty)
     frontier: pl.DataFrame = field(default_factory=BUDGET_FRONTIER.empty)
@@ -64,25 +64,25 @@ class FittedLimits:
 
 
 def fit_limits(runner: Runner, plan: PartitionPlan, lines: pl.DataFrame, budgets: pl.DataFrame) -> FittedLimits:
+    """Fit the prepared partitions' orders to the `lines` of `shared_limits` and to `budgets`."""
     large = _large_budgets(runner, plan, lines, budgets)
-    fitted = _fitted_in_batches(
-        runner, plan, all_limits(lines, budgets.join(large, on="budget_group", how="anti", maintain_order="left"))
-    )
+    small = budgets.join(large, on="budget_group", how="anti", maintain_order="left")
+    fitted = _fitted_in_batches(runner, plan, all_limits(lines, small))
     if large.height:
         ledger = Ledger(plan.scratch)
         opened = runner.map(FIT_LIMITS, partial(_open_ledger, plan, ledger, large["budget_group"]), plan.partitions)
         allocation, *tables = fit_budgets(runner, ledger, large, opened)
         results, frontier = (pl.concat(pair) for pair in zip((fitted.budgets, fitted.frontier), tables, strict=True))
         fitted = replace(
-            fitted, placement=replace(fitted.placement, large_budgets=allocation), budgets=results, frontier=frontier
+            fitted,
+            moved_orders=replace(fitted.moved_orders, large_budgets=allocation),
+            budgets=results,
+            frontier=frontier,
         )
 
     def in_input_order(table: pl.DataFrame) -> pl.DataFrame:
-        return (
-            budgets.select("budget_group")
-            .join(table, on="budget_group", maintain_order="left_right")
-            .select(table.columns)
-        )
+        ordered = budgets.select("budget_group").join(table, on="budget_group", maintain_order="left_right")
+        return ordered.select(table.columns)
 
     return replace(fitted, budgets=in_input_order(fitted.budgets), frontier=in_input_order(fitted.frontier))
 
@@ -92,24 +92,18 @@ def _large_budgets(runner: Runner, plan: PartitionPlan, lines: pl.DataFrame, bud
         return budgets.clear()
     sizes: Counter[str] = Counter()
     shared: set[str] = set()
-    for counts, overlapping in runner.map(
-        FIT_LIMITS, partial(_budget_sizes, plan, all_limits(lines, budgets.clear())), plan.partitions
-    ):
+    count = partial(_budget_sizes, plan, all_limits(lines, budgets.clear()))
+    for counts, overlapping in runner.map(FIT_LIMITS, count, plan.partitions):
         sizes.update(counts)
         shared.update(overlapping)
-    return budgets.filter(
-        pl.col("budget_group").is_in(
-            [name for name, size in sizes.items() if size > LARGE_BUDGET and name not in shared]
-        )
-    )
+    large = [name for name, size in sizes.items() if size > LARGE_BUDGET and name not in shared]
+    return budgets.filter(pl.col("budget_group").is_in(large))
 
 
 def _budget_sizes(plan: PartitionPlan, lines: pl.DataFrame, partition: int) -> tuple[dict[str, int], dict[str, int]]:
-    """For each budget, its SKUs; and those of them that a line of `shared_limits` holds too."""
+    """Count each budget's SKUs, and those of them that a line of `shared_limits` also holds."""
     rows = valid_rows(plan, partition)
-    limited = rows.select(POSITION, "budget_group").join(
-        members_of(rows, lines, plan.layout.decimal), on=POSITION, how="semi"
-    )
+    limited = rows.join(members_of(rows, lines, plan.layout.decimal), on=POSITION, how="semi")
     return counted(rows["budget_group"]), counted(limited["budget_group"])
 
 
@@ -137,10 +131,8 @@ def _fitted_in_batches(runner: Runner, plan: PartitionPlan, limits: pl.DataFrame
         return FittedLimits()
     members, groups = numbered(members, limits)
     plan = runner.step(FIT_LIMITS, partial(_in_batches, plan, members, groups))
-    results = [
-        each for each in runner.map(FIT_LIMITS, partial(_solve_batch, plan), range(len(plan.routed[_BATCH]))) if each
-    ]
-    if not results:
+    solved = runner.map(FIT_LIMITS, partial(_solve_batch, plan), range(len(plan.routed[_BATCH])))
+    if not (results := [each for each in solved if each]):
         return FittedLimits()
     moved, limits, budgets, frontier = (pl.concat(each) for each in zip(*results, strict=True))
     limits = limits.sort("number")
@@ -154,7 +146,7 @@ def _fitted_in_batches(runner: Runner, plan: PartitionPlan, limits: pl.DataFrame
 
     runner.step(FIT_LIMITS, store)
     return FittedLimits(
-        Placement(None, frozenset(each for (each,) in by_partition)),
+        MovedOrders(None, frozenset(each for (each,) in by_partition)),
         LIMIT_RESULTS.conform(limits),
         budgets,
         frontier,
@@ -163,7 +155,7 @@ def _fitted_in_batches(runner: Runner, plan: PartitionPlan, limits: pl.DataFrame
 
 
 def _in_batches(plan: PartitionPlan, members: pl.DataFrame, groups: pl.DataFrame) -> PartitionPlan:
-    """Sends each problem's rows, members and groups to one batch."""
+    """Send the rows, members and groups that limits tie together to the same batch."""
     for name, frame in ((_MEMBERS, members), (_GROUPS, groups)):
         for (batch,), own in frame.partition_by("batch", as_dict=True).items():
             plan.scratch.put(chunk_name(name, batch), own)

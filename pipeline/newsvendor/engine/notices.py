@@ -21,7 +21,7 @@ from newsvendor.wording import count_of, listed
 
 _NAMES_SHOWN = 10
 _TERMS = ("minimum", "maximum", "fee")
-# By the first word of a `note` column's code. The rest of the code is the subject.
+# The first word of a `note` column's code picks the notice, and the rest fills in {subject}.
 _NOTES = {
     "outranks": "{subject} was not used for {skus} whose own demand_mean outranks it. Clear that to use it.",
     "driver": "{subject} has no value for the coming period in drivers, for {skus}. Its usual one was taken.",
@@ -38,7 +38,7 @@ _NOTES = {
 }
 
 
-def _about(scenario: Scenario, totals: Totals) -> Iterator[str]:
+def _of_scenario(scenario: Scenario, totals: Totals) -> Iterator[str]:
     matched = totals.counts("scenarios")[scenario.name]
     if not matched:
         yield f"Scenario '{scenario.name}' matches no solved SKU. Check its where, which is case-sensitive."
@@ -53,7 +53,7 @@ def _about(scenario: Scenario, totals: Totals) -> Iterator[str]:
 
 
 def run_notices(routed: RoutedInput, totals: Totals, fitted: FittedLimits) -> list[str]:
-    """Everything that a run has to say of itself: what reading found, and then what solving did."""
+    """Return all of a run's notices: those from reading, and then those from solving."""
     return [
         *routed.notices,
         *_of_a_late_feed(routed.plan.config),
@@ -66,7 +66,7 @@ def run_notices(routed: RoutedInput, totals: Totals, fitted: FittedLimits) -> li
 
 
 def _of_a_late_feed(config: RunConfig) -> Iterator[str]:
-    """Unless it is set, the start follows the input. Sales that are older still fail a check instead."""
+    """Warn if a start that was taken from the input is already past. Much older sales fail a check instead."""
     calendar, period = config.history and config.calendar, config.settings.history.period
     if config.settings.run.start or not config.start:
         return
@@ -91,16 +91,16 @@ def _noted(totals: Totals) -> Iterator[str]:
 
 
 def _unused(routed: RoutedInput, totals: Totals) -> list[str]:
-    """Settings and limits that found nothing to act on."""
-    notices = [notice for scenario in routed.plan.settings.scenarios for notice in _about(scenario, totals)]
+    """Return notices of the scenarios and budgets that found nothing to act on."""
+    notices = [notice for scenario in routed.plan.settings.scenarios for notice in _of_scenario(scenario, totals)]
     used = set(totals.counts("budget_groups"))
     limited = set(routed.whole.get(BUDGETS.name, BUDGETS.empty())["budget_group"])
     if used - limited:
         notices.append(f"No limit is set for budget_group {listed(sorted(used - limited))}, so it orders freely.")
     spellings = pl.DataFrame({"group": sorted(used ^ limited)}, {"group": pl.String})
-    for twins in spellings.group_by(loose("group").alias("loose"), maintain_order=True).agg("group")["group"].to_list():
-        if len(twins) > 1:
-            notices.append(f"skus and budgets spell a budget_group as {listed(twins)}. Make them the same in both.")
+    for alike in spellings.group_by(loose("group").alias("loose"), maintain_order=True).agg("group")["group"].to_list():
+        if len(alike) > 1:
+            notices.append(f"skus and budgets spell a budget_group as {listed(alike)}. Make them the same in both.")
     if limited - used:
         notices.append(f"budgets has a limit for {listed(sorted(limited - used))}, but no solved SKU is in that group.")
     return notices
@@ -147,7 +147,7 @@ def _of_shared_limits(routed: RoutedInput, groups: pl.DataFrame) -> Iterator[str
         for group, where, measure, total, limit in (
             broken["group", "per_value", "measure", "total", term].head(_NAMES_SHOWN).iter_rows()
         ):
-            place = f" at {where!r}" if where else ""
-            yield f"'{group}'{place} has {total:,.2f} in {measure}, {words.format(f'{limit:,.2f}')}."
+            at = f" at {where!r}" if where else ""
+            yield f"'{group}'{at} has {total:,.2f} in {measure}, {words.format(f'{limit:,.2f}')}."
         if broken.height > _NAMES_SHOWN:
             yield f"In all, {broken.height:,} groups of shared_limits are {status}."

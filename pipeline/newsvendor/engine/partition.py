@@ -1,4 +1,4 @@
-"""The solve stage: one partition's orders, and its part of every table that is about SKUs."""
+"""The solve stage: computes one partition's orders, and its rows of every table that is about SKUs."""
 
 from __future__ import annotations
 
@@ -14,7 +14,7 @@ from newsvendor.analysis.scenarios import scenario_results
 from newsvendor.analysis.sensitivity import order_errors, parameter_sensitivity_table, risk_table
 from newsvendor.analysis.solution import Solution, solve_valid
 from newsvendor.engine.changes import PREVIOUS, changes_table
-from newsvendor.engine.limit_fitting import Placement
+from newsvendor.engine.limit_fitting import MovedOrders
 from newsvendor.engine.plan import PartitionPlan
 from newsvendor.engine.preparing import invalid_rows, valid_rows
 from newsvendor.engine.tally import counted
@@ -33,6 +33,8 @@ _ANALYSES = ("parameter_sensitivity", "order_sensitivity", "risk", "evai")  # th
 
 @dataclass
 class Analyses:
+    """EVAI, the sensitivity grids and risk for one solution, each computed when first asked for."""
+
     solution: Solution
     settings: Settings
 
@@ -60,13 +62,13 @@ class Analyses:
 class SolvedPartition(Mapping[str, pl.DataFrame]):
     """The partition's tables by name. The analyses and the record of the inputs are made when first asked for."""
 
-    def __init__(self, plan: PartitionPlan, placement: Placement, partition: int) -> None:
+    def __init__(self, plan: PartitionPlan, moved: MovedOrders, partition: int) -> None:
         settings, carried, defaults = plan.settings, plan.layout.carried, plan.settings.defaults_for(SKUS)
         solution, unsolved = solve_valid(Portfolio.unpacked(valid_rows(plan, partition)))
         refused = pl.concat([invalid_rows(plan, partition), unsolved])
         scenarios = scenario_results(solution, plan.config)
         self.analyses = Analyses(solution, settings)
-        # What the run's notices are drawn from.
+        # The run's notices are drawn from these counts.
         notes = solution.rows.select(pl.selectors.starts_with(NOTE_PREFIX))
         sales = solution.portfolio.get(SalesSummary)
         self.counts = {
@@ -76,7 +78,7 @@ class SolvedPartition(Mapping[str, pl.DataFrame]):
             **scenarios.counts,
         }
         self._tables = {
-            "policies": policies_table(solution, carried, defaults, *placement.applied(plan, partition, solution)),
+            "policies": policies_table(solution, carried, defaults, *moved.applied(plan, partition, solution)),
             "rejected": _rejected(plan, partition, refused, scenarios.refused),
             "scenarios": scenarios.table,
             "changes": CHANGES.empty(),

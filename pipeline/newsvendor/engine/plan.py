@@ -1,4 +1,4 @@
-"""What every partition of a run needs to know. It is small, and travels to the workers."""
+"""Holds what every partition of a run needs to know. It is small, and is sent to the workers."""
 
 from __future__ import annotations
 
@@ -41,7 +41,7 @@ class PartitionPlan:
         return self.scratch.get(chunk_name(SKUS.name, partition))
 
     def lines(self, kind: str, partition: int) -> pl.DataFrame | None:
-        """The lines of this kind that were sent to the partition; None if there were none."""
+        """Return the lines of this kind that were sent to the partition, or None if there were none."""
         count = self.routed[kind][partition] if kind in self.routed else 0
         chunks = [self.scratch.get(chunk_name(kind, partition, number)) for number in range(count)]
         return pl.concat(chunks, how="diagonal") if chunks else None

@@ -18,7 +18,7 @@ from newsvendor.side_tables.registry import SIDE_TABLES
 
 
 def prepare_partition(plan: PartitionPlan, partition: int) -> None:
-    """Store the partition's valid portfolio and its refusals, for the later stages."""
+    """Store the partition's valid portfolio, and the refusals that say why each other row was rejected."""
     portfolio, lines = join_side_tables(plan, partition)
     portfolio = forecast_demand(portfolio, lines, plan.config, plan.model)
     portfolio, refused = validate(portfolio, plan.config.timeline.period)
@@ -39,7 +39,7 @@ def join_side_tables(
     )
     if (repeated := plan.lines(DUPLICATES, partition)) is not None:
         rows = with_duplicates(rows, repeated)
-    portfolio, left = Portfolio(rows), {}
+    portfolio, demand_lines = Portfolio(rows), {}
     for table in SIDE_TABLES:
         if (lines := plan.lines(table.name, partition)) is None:
             continue
@@ -48,8 +48,8 @@ def join_side_tables(
         elif table.schema.is_recorded:
             portfolio = with_matched_lines(portfolio, lines, table.schema)
         else:
-            left[table.name] = lines
-    return portfolio, left
+            demand_lines[table.name] = lines
+    return portfolio, demand_lines
 
 
 def valid_rows(plan: PartitionPlan, partition: int) -> pl.DataFrame:

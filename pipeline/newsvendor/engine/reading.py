@@ -32,17 +32,19 @@ from newsvendor.side_tables.registry import SIDE_TABLES
 from newsvendor.store.scratch import Scratch
 
 DUPLICATES = "duplicates"  # routed like a side table: the rows that share a key
-_SCENARIO_PERIODS = 28  # further ones to forecast, where a scenario may lengthen a lead or a cover
+_SCENARIO_PERIODS = 28  # this many more are forecast if a scenario may lengthen a lead or a cover
 _LINES_OF_COVER = 200
 _FEATURE_COLUMNS = ("balk_sale_rate", "yield_rate", "opening_stock_std", "reservation_curve", "purchase_window")
 _WORTH_PROCESSES = 20_000  # rows with mixed features, below which workers take longer to start than they save
 _LINES_WRITTEN = 1_500_000  # by one partition, over all tables: about 200 MB in memory
-# What a SKU's demand from a side table weighs, in such lines. A history has a few years of periods.
+# The memory that a SKU's demand from a side table takes, counted in such lines. A history spans a few years.
 _LINES_OF_DEMAND = {"day": 1_000, "week": 220, "month": 150}
 
 
 @dataclass
 class RoutedInput:
+    """What the read stage returns. The rows and lines themselves are in the plan's scratch, by partition."""
+
     plan: PartitionPlan
     directory: Directory
     notices: list[str]
@@ -51,7 +53,7 @@ class RoutedInput:
 
 
 def open_skus(run_input: RunInput) -> OpenTable:
-    """Raises for whatever is wrong with the table as a whole."""
+    """Open `skus`, and raise for whatever is wrong with the table as a whole."""
     opened = run_input.open(SKUS)
     for scenario in run_input.settings.scenarios:
         filter_columns(scenario, opened.layout.carried, run_input.settings.headers_for(SKUS))
@@ -65,9 +67,9 @@ def read_input(
     *,
     for_backtest: bool = False,
 ) -> RoutedInput:
-    """Reads every table that is needed. In a backtest every row takes its demand from history.
+    """Read every table that is needed into `scratch`. In a backtest every row takes its demand from history.
 
-    Calls `start_processes` as soon as the portfolio is seen to need them, so that they load while the rest is read.
+    `start_processes` is called as soon as the portfolio is seen to need them, so that they load meanwhile.
     """
     given = [each for each in SIDE_TABLES if run_input.has(each.schema) and (each.in_backtest or not for_backtest)]
     has_demand_table = any(each.gives_demand for each in given)
@@ -117,10 +119,10 @@ def read_input(
 
 def _with_duplicates_routed(plan: PartitionPlan, directory: Directory) -> PartitionPlan:
     def keys_at(positions: Ints) -> pl.DataFrame:
-        holders, places = np.divmod(positions, plan.partition_rows)
+        partitions, indexes = np.divmod(positions, plan.partition_rows)
         found = []
-        for partition in np.unique(holders).tolist():
-            raw = plan.raw_rows(partition)[places[holders == partition]]
+        for partition in np.unique(partitions).tolist():
+            raw = plan.raw_rows(partition)[indexes[partitions == partition]]
             found.append(convert_keys(raw, plan.layout).with_columns(raw[ROW]))
         return pl.concat(found)
 
@@ -138,12 +140,12 @@ def _has_mixed_features(layout: Layout) -> bool:
 
 
 def needs_processes(layout: Layout, rows: int) -> bool:
-    """For a portfolio of two or more partitions."""
+    """Return whether a portfolio of two or more partitions is solved sooner in processes than in threads."""
     return rows > _WORTH_PROCESSES and _has_mixed_features(layout)
 
 
 def partition_rows(run_input: RunInput, skus: OpenTable, has_demand_table: bool) -> int:
-    """As large as memory allows, because each partition has a fixed cost."""
+    """Return the most rows whose results fit in memory, since each partition has a fixed cost."""
     settings = run_input.settings
     if settings.run.partition_rows:
         return settings.run.partition_rows

@@ -19,7 +19,7 @@ _BUFFER_BYTES = 96 * 2**20
 
 
 class Directory:
-    """Which partitions hold a key, or a SKU at any location."""
+    """Finds the partitions that hold a key, or a SKU at any location."""
 
     def __init__(self, *, by_sku: bool) -> None:
         """Only the lines of side tables are looked up `by_sku`, which takes more memory."""
@@ -43,19 +43,20 @@ class Directory:
         return KeyIndex.of(self._sku_hashes)
 
     def exact(self, lines: pl.DataFrame) -> tuple[Ints, NDArray[np.int32]]:
+        """Return every pair of a line's index and a partition that holds its key."""
         return self._by_key.find(key_hashes(lines))
 
     def holding(self, lines: pl.DataFrame) -> tuple[Ints, NDArray[np.int32]]:
-        """As `exact`, but a line with no location goes wherever its SKU is."""
+        """Return the pairs that `exact` does, except that a line with no location goes wherever its SKU is."""
         located = lines["location"].is_not_null().to_numpy()
-        places, partitions = [np.empty(0, np.int64)], [np.empty(0, np.int32)]
+        indexes, partitions = [np.empty(0, np.int64)], [np.empty(0, np.int32)]
         for rows, exact in ((np.flatnonzero(located), True), (np.flatnonzero(~located), False)):
             if rows.size:
                 keys = lines.select("sku", "location")[rows]
                 found, holders = self.exact(keys) if exact else self._by_sku.find(sku_hashes(keys))
-                places.append(rows[found])
+                indexes.append(rows[found])
                 partitions.append(holders)
-        return np.concatenate(places), np.concatenate(partitions)
+        return np.concatenate(indexes), np.concatenate(partitions)
 
 
 class Router:
@@ -66,9 +67,9 @@ class Router:
         self._waiting: list[pl.DataFrame] = []
         self._chunks = [0] * partitions
 
-    def send(self, lines: pl.DataFrame, places: Ints, partitions: NDArray[np.int32]) -> None:
-        """Sends the line at each of `places` to the partition beside it."""
-        self._waiting.append(lines[places].with_columns(pl.Series(_PARTITION, partitions)))
+    def send(self, lines: pl.DataFrame, indexes: Ints, partitions: NDArray[np.int32]) -> None:
+        """Send the line at each of `indexes` to the corresponding one of `partitions`."""
+        self._waiting.append(lines[indexes].with_columns(pl.Series(_PARTITION, partitions)))
         # String columns take 16 bytes a value, which polars doesn't count.
         if sum(frame.estimated_size() + 48 * frame.height for frame in self._waiting) > _BUFFER_BYTES:
             self._flush()
@@ -81,6 +82,6 @@ class Router:
                 self._chunks[partition] += 1
 
     def close(self) -> list[int]:
-        """How many chunks each partition got."""
+        """Write the remaining lines, and return how many chunks each partition got."""
         self._flush()
         return self._chunks

@@ -36,11 +36,7 @@ def _unmapped_location(name: str, lines: Layout, skus: Layout, drivers: Iterable
         return []
     used = {position for _, position in (*lines.mapped, *lines.quantiles)}
     named = {driver.casefold() for driver in drivers}
-    unused = [
-        header
-        for position, header in enumerate(lines.headers)
-        if position not in used and header.casefold() not in named
-    ]
+    unused = [each for index, each in enumerate(lines.headers) if index not in used and each.casefold() not in named]
     for header in unused:
         if likely_column(header, ["location"]):
             raise InputError(
@@ -64,12 +60,12 @@ def _chain_sales(name: str, lines: Layout, config: RunConfig) -> list[str]:
 def route_lines(
     plan: PartitionPlan, directory: Directory, table: SideTable, opened: OpenTable
 ) -> tuple[PartitionPlan, pl.DataFrame, list[str]]:
-    """Checks each line and sends it to its SKU's partitions. Returns the new plan, the rejected lines and notices."""
+    """Check each line and send it to its SKU's partitions. Return the new plan, the rejected lines and notices."""
     notices = _unmapped_location(opened.name, opened.layout, plan.layout, plan.config.settings.history.drivers)
     notices = notices or _chain_sales(opened.name, opened.layout, plan.config)
     reader, rejected = table.reader(plan.config, opened), [REJECTED.empty()]
     router = Router(plan.scratch, table.name, len(plan.partitions))
-    strays = NearKeys(table.name)
+    near_keys = NearKeys(table.name)
     for raw in filter(len, map(reader.kept, opened.chunks(_CHUNK_LINES))):
         lines, refused = rejections.checked_lines(convert(raw, opened.layout), table.schema)
         lines = reader.prepared(lines, raw)
@@ -78,24 +74,26 @@ def route_lines(
             wanted = lines.select(pl.int_range(pl.len()).over(KEY) <= table.most_lines).to_series().to_numpy()
         else:
             wanted = np.ones(lines.height, dtype=bool)
-        places, partitions = directory.holding(lines)
-        router.send(lines, places[wanted[places]], partitions[wanted[places]])
-        unknown = lines.filter(np.bincount(places, minlength=lines.height) == 0)
-        strays.add(unknown)
+        indexes, partitions = directory.holding(lines)
+        router.send(lines, indexes[wanted[indexes]], partitions[wanted[indexes]])
+        unknown = lines.filter(np.bincount(indexes, minlength=lines.height) == 0)
+        near_keys.add(unknown)
         refused = rejections.merged(refused, rejections.unknown_skus(reader.unknown(unknown)))
         rejected.append(rejections.rejected_rows(refused, table.name, raw, opened.layout))
     plan = replace(plan, config=reader.finished()).with_lines(table.name, router.close())
-    return plan, pl.concat(rejected), [*notices, *strays.notices(plan), *reader.notices]
+    return plan, pl.concat(rejected), [*notices, *near_keys.notices(plan), *reader.notices]
 
 
 def all_lines(table: SideTable, opened: OpenTable) -> tuple[pl.DataFrame, pl.DataFrame]:
-    """The checked lines of a small table, and the refusals of its bad ones."""
+    """Return the checked lines of a small table, and the refusals of its bad ones."""
     raw = next(opened.chunks(2**40), None)
     none = table.schema.empty().with_columns(pl.lit(0, pl.Int64).alias(ROW), pl.lit("").alias(UNREADABLE))
     return rejections.checked_lines(none if raw is None else convert(raw, opened.layout), table.schema)
 
 
 class NearKeys:
+    """Collects a side table's unmatched keys, to name those that nearly match a row of `skus`. None is merged."""
+
     def __init__(self, table: str) -> None:
         self._table, self._keys = table, pl.DataFrame(schema=dict.fromkeys(KEY, pl.String))
 
@@ -106,14 +104,13 @@ class NearKeys:
     def notices(self, plan: PartitionPlan) -> list[str]:
         if self._keys.is_empty():
             return []
-        marks = {"near_sku": loose("sku"), "near_location": loose("location")}
-        strays, found = self._keys.with_columns(**marks), []
+        loose_keys = {"near_sku": loose("sku"), "near_location": loose("location")}
+        unmatched, found = self._keys.with_columns(**loose_keys), []
         for partition in plan.partitions:
-            ours = convert_keys(plan.raw_rows(partition), plan.layout).with_columns(**marks)
-            located = strays.join(ours, on=list(marks), suffix="_ours")
-            general = strays.filter(pl.col("location").is_null()).join(
-                ours.unique("sku"), on="near_sku", suffix="_ours"
-            )
+            ours = convert_keys(plan.raw_rows(partition), plan.layout).with_columns(**loose_keys)
+            located = unmatched.join(ours, on=list(loose_keys), suffix="_ours")
+            unlocated = unmatched.filter(pl.col("location").is_null())
+            general = unlocated.join(ours.unique("sku"), on="near_sku", suffix="_ours")
             for pairs in (located, general):
                 found += [pairs.select(kind=pl.lit(name), theirs=name, ours=f"{name}_ours") for name in KEY]
         pairs = pl.concat(found).filter(pl.col("theirs") != pl.col("ours")).unique().sort("kind", "theirs", "ours")

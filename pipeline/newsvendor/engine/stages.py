@@ -10,7 +10,7 @@ from dataclasses import replace
 from functools import partial
 
 from newsvendor.engine.fitting import fit_model
-from newsvendor.engine.limit_fitting import FittedLimits, Placement, fit_limits
+from newsvendor.engine.limit_fitting import FittedLimits, MovedOrders, fit_limits
 from newsvendor.engine.partition import SolvedPartition
 from newsvendor.engine.plan import PartitionPlan
 from newsvendor.engine.preparing import prepare_partition
@@ -26,7 +26,10 @@ def solve_portfolio(
     finish: Callable[[SolvedPartition, int], Found],
     partitions: Sequence[int] | None = None,
 ) -> tuple[list[Found], FittedLimits]:
-    """What `finish` makes of each solved partition, or of these `partitions` alone; and how the limits came out."""
+    """Run the stages, and return what `finish` makes of each solved partition, with the fitted limits.
+
+    A resumed run names the `partitions` that are still to solve.
+    """
     plan = routed.plan = replace(routed.plan, model=fit_model(runner, routed.plan))
     partitions = plan.partitions if partitions is None else partitions
     lines, budgets = routed.whole.get(SHARED_LIMITS.name, NO_LINES), routed.whole.get(BUDGETS.name, BUDGETS.empty())
@@ -35,10 +38,10 @@ def solve_portfolio(
     # A limit spans partitions, so fitting it needs the finished ones too.
     runner.map(PREPARE, partial(prepare_partition, plan), plan.partitions if limited else partitions)
     fitted = fit_limits(runner, plan, lines, budgets) if limited else FittedLimits()
-    return runner.map(SOLVE, partial(_solve, plan, fitted.placement, finish), partitions), fitted
+    return runner.map(SOLVE, partial(_solve, plan, fitted.moved_orders, finish), partitions), fitted
 
 
 def _solve(
-    plan: PartitionPlan, placement: Placement, finish: Callable[[SolvedPartition, int], Found], partition: int
+    plan: PartitionPlan, moved_orders: MovedOrders, finish: Callable[[SolvedPartition, int], Found], partition: int
 ) -> Found:
-    return finish(SolvedPartition(plan, placement, partition), partition)
+    return finish(SolvedPartition(plan, moved_orders, partition), partition)

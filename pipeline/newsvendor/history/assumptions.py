@@ -12,15 +12,15 @@ _LEAST_DAYS = {"day": 1, "week": 7, "month": 28}
 
 
 def calendar_notices(calendar: Calendar, *, by_location: bool) -> Iterator[str]:
-    """`by_location` is false where one order covers all locations."""
-    found, period = calendar.findings, calendar.period
+    """Yield a notice for each assumption. `by_location` is false where one order covers all locations."""
+    found, period = calendar.assumptions, calendar.period
 
     def day(number: int) -> str:
         return as_date(first_day(np.array([number]), period)[0]).isoformat()
 
-    if found.stray_days.size:
+    if found.outlying_days.size:
         yield (
-            f"history has lines from {as_date(found.stray_days[0])} on, long after the rest end. "
+            f"history has lines from {as_date(found.outlying_days[0])} on, long after the rest end. "
             "They were left out; check their dates."
         )
     spacing = np.diff(first_day(found.with_lines, period))
@@ -45,7 +45,7 @@ def calendar_notices(calendar: Calendar, *, by_location: bool) -> Iterator[str]:
 
 
 def _outages(calendar: Calendar, by_location: bool) -> Iterator[str]:
-    lost, period = calendar.findings.lost, calendar.period
+    lost, period = calendar.assumptions.lost, calendar.period
     if not lost.any():
         return
     # The last period that each site traded in or lost, since a closed weekday is neither.
@@ -67,7 +67,7 @@ def _outages(calendar: Calendar, by_location: bool) -> Iterator[str]:
 
 
 def _closed_weekdays(calendar: Calendar) -> Iterator[str]:
-    """The summary names the day that the chain orders for, so only locations that differ from it need a word."""
+    """Yield a notice of the locations that are closed on a weekday on which the chain is open."""
     differs = calendar.open_weekdays[1:] != calendar.open_weekdays[CHAIN]
     closed = [
         f"on {name}s at {listed(calendar.locations.filter(differs[:, weekday]).to_list(), most=3)}"

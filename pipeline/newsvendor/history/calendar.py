@@ -1,4 +1,4 @@
-"""Which periods a sales history covers, and in which of them each location was trading."""
+"""Works out which periods a sales history covers, and in which of them each location was trading."""
 
 from __future__ import annotations
 
@@ -10,7 +10,7 @@ import polars as pl
 
 from newsvendor.arrays import Flags, Ints
 from newsvendor.errors import InputError
-from newsvendor.history import closures, ends
+from newsvendor.history import closures
 from newsvendor.history.periods import as_date, first_day, next_open_day, period_number, weekday_of
 from newsvendor.size_limits import MAX_HISTORY_PERIODS
 
@@ -22,7 +22,7 @@ CHAIN = 0  # the site of all locations together, and of lines that name none
 
 
 def activity_of(lines: pl.DataFrame) -> pl.DataFrame:
-    """By `location` and `day` (from 1970): the `first` and `last` moments, the `selling` lines and their `units`."""
+    """Return, by `location` and `day`, the `first` and `last` times, the count of `selling` lines and their `units`."""
     days = lines.lazy().filter(_MOMENT.is_not_null()).group_by("location", day=_MOMENT.dt.date().cast(pl.Int64))
     return days.agg(
         first=_MOMENT.min(),
@@ -46,13 +46,13 @@ class Calendar:
     locations: pl.Series
     open_weekdays: Flags  # by site and weekday
     trading: Flags  # by site and period; elsewhere sales say nothing of demand
-    findings: Findings
+    assumptions: Assumptions
 
     @classmethod
     def of(cls, activity: pl.DataFrame, period: str, missing: str = "zero") -> Calendar:
         days = summed_by(activity, "day").with_columns(site=pl.lit(CHAIN, pl.Int64))
-        strays = days["day"].tail(ends.stray_days(days)).to_numpy()
-        days = days.head(days.height - len(strays))
+        outlying = days["day"].tail(closures.outlying_days(days)).to_numpy()
+        days = days.head(days.height - len(outlying))
         locations = activity["location"].drop_nulls().unique().sort()
         located = summed_by(activity.drop_nulls("location").join(days, on="day", how="semi"), "location", "day")
         located = located.with_columns(site=locations.search_sorted(located["location"]).cast(pl.Int64) + 1)
@@ -65,8 +65,8 @@ class Calendar:
         open_weekdays |= ~open_weekdays.any(axis=1, keepdims=True) & open_weekdays[CHAIN]
 
         with_lines = np.unique(period_number(days["day"].to_numpy(), period))
-        stop = int(with_lines[-1]) + ends.is_finished(days, period, open_weekdays[CHAIN]) if days.height else 0
-        first = int(with_lines[0]) + (period == "day" and ends.starts_late(days)) if days.height else 0
+        stop = int(with_lines[-1]) + closures.is_finished(days, period, open_weekdays[CHAIN]) if days.height else 0
+        first = int(with_lines[0]) + (period == "day" and closures.starts_late(days)) if days.height else 0
         numbers = np.arange(first, stop)
         trading, lost = _trading(days, open_weekdays[:1], period, numbers)
         kept = trading[CHAIN] & (np.isin(numbers, with_lines) | (missing == "zero"))
@@ -78,8 +78,8 @@ class Calendar:
             )
         trading, lost = _trading(every, open_weekdays, period, numbers)
         trading[CHAIN], lost[CHAIN] = True, False
-        findings = Findings(strays, with_lines, shut, lost, days.height > len(with_lines))
-        return cls(period, numbers, stop, locations, open_weekdays, trading, findings)
+        assumptions = Assumptions(outlying, with_lines, shut, lost, days.height > len(with_lines))
+        return cls(period, numbers, stop, locations, open_weekdays, trading, assumptions)
 
     @property
     def starts(self) -> Ints:
@@ -87,7 +87,7 @@ class Calendar:
 
     @property
     def last_day(self) -> date | None:
-        """Of the last finished period; None if there is none."""
+        """The last day of the last finished period, or None if there is none."""
         return as_date(first_day(self.numbers[-1:] + 1, self.period)[0] - 1) if len(self.numbers) else None
 
     def sites_of(self, locations: pl.Series) -> Ints:
@@ -95,29 +95,29 @@ class Calendar:
         return locations.replace_strict(self.locations, sites, default=CHAIN, return_dtype=pl.Int64).to_numpy()
 
     def first_open(self, number: int, sites: Ints) -> Ints:
-        """For each site, this period, or for days the first from it on which the site is open."""
+        """Return this period's number for each site. For days, it is the first open day from this one."""
         numbers = np.full(len(sites), number)
         return next_open_day(numbers, self.open_weekdays[sites]) if self.period == "day" else numbers
 
     def like(self, number: int) -> Ints:
-        """The indexes of the earlier periods that are like this one: all, or for days those of its weekday."""
+        """Return the indexes of the comparable earlier periods: all of them, or for days those of the same weekday."""
         earlier = self.numbers < number
         return np.flatnonzero(earlier & ((number - self.numbers) % 7 == 0) if self.period == "day" else earlier)
 
 
 @dataclass(frozen=True)
-class Findings:
+class Assumptions:
     """What was assumed in drawing up a calendar."""
 
-    stray_days: Ints
+    outlying_days: Ints
     with_lines: Ints  # the numbers of the periods that have any line
-    shut: Ints  # the numbers of those that the whole chain lost
-    lost: Flags  # by site and period: those that a location lost
+    shut: Ints  # the numbers of the periods in which the whole chain was closed or had no data
+    lost: Flags  # by site and period: a location was closed or had no data
     is_finer: bool  # some period has lines on several days
 
 
 def _trading(activity: pl.DataFrame, open_weekdays: Flags, period: str, numbers: Ints) -> tuple[Flags, Flags]:
-    """By site and period: whether it was trading, and whether the reason that it wasn't is an outage."""
+    """Return two arrays by site and period: whether it was trading, and whether it had an outage."""
     if not numbers.size:
         return np.zeros((len(open_weekdays), 0), dtype=bool), np.zeros((len(open_weekdays), 0), dtype=bool)
     lost = closures.outages(activity, open_weekdays, period, numbers)

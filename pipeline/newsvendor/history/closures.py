@@ -1,7 +1,10 @@
-"""Tells days on which a location was shut, or its feed had stopped, from days on which nobody bought anything.
+"""Tells days on which a location was shut, or the export has no data, from days on which nobody bought anything.
 
-The functions take activity with a `site` for each location, counted from 0.
+The functions take the output of `calendar.activity_of`. `activity` has a `site` for each location, counted from 0, and
+`days` is the whole chain's, in order.
 """
+
+from datetime import timedelta
 
 import numpy as np
 import polars as pl
@@ -17,16 +20,18 @@ _BUSY = 10  # lines, or units, on a typical day with sales
 _FEWEST_SLOTS = 6  # with sales, from which to tell how often a location is silent
 _MOST_SHUT = 1 / 3  # of a period's open days; a holiday or two belongs to an ordinary period
 MOST_MISSING = 0.1  # of a first period's days
+_MOST_OUTLYING_DAYS = 3
+_HOUR = timedelta(hours=1)
 
 
 def _too_few(sold: Floats, seen: Floats) -> Flags:
-    """By site and weekday: whether so few of the days seen had sales that it can't be chance."""
+    """Return, by site and weekday, whether too few of the days seen had sales for it to be chance."""
     others = (sold.sum(axis=1, keepdims=True) - sold + 0.5) / (seen.sum(axis=1, keepdims=True) - seen + 1)
     return (sold <= seen / 4) & (special.bdtr(sold, seen.astype(np.int64), others) < _CLOSED_CHANCE)
 
 
 def closed_weekdays(activity: pl.DataFrame, sites: int) -> Flags:
-    """By site and weekday: it has had next to no sales lately, or ever, while other weekdays have."""
+    """Return, by site and weekday, whether it has had next to no sales, lately or ever, while other weekdays have."""
     selling = activity.filter(pl.col("selling") > 0)
     site, day = selling["site"].to_numpy(), selling["day"].to_numpy()
     first, last = np.full(sites, day.max(initial=0) + 1), np.full(sites, day.min(initial=0) - 1)
@@ -70,7 +75,7 @@ def _silences(slots: pl.DataFrame) -> pl.DataFrame:
 
 
 def _lost_days(activity: pl.DataFrame, open_weekdays: Flags, period: str, end_day: int) -> pl.DataFrame:
-    """The `site`, first `day` and the day after (`until`) of each outage, seen by day and by whole period."""
+    """Return the `site`, first `day` and day after (`until`) of each outage, whether of days or of whole periods."""
     site, day = activity["site"].to_numpy(), activity["day"].to_numpy()
     is_open = open_weekdays[site]
     by_day = activity.with_columns(
@@ -95,7 +100,7 @@ def _lost_days(activity: pl.DataFrame, open_weekdays: Flags, period: str, end_da
 
 
 def outages(activity: pl.DataFrame, open_weekdays: Flags, period: str, numbers: Ints) -> Flags:
-    """By site, and for the periods of these ascending numbers: too much of it was lost to count."""
+    """Return, by site and for each of these ascending period numbers, whether an outage took a third or more of it."""
     starts, stops = first_day(numbers, period), first_day(numbers + 1, period)
     lost = _lost_days(activity.filter(pl.col("day") < stops[-1]), open_weekdays, period, int(stops[-1]) - 1)
     site, day, until = (lost[name].to_numpy().astype(np.int64) for name in ("site", "day", "until"))
@@ -113,7 +118,7 @@ def outages(activity: pl.DataFrame, open_weekdays: Flags, period: str, numbers: 
 
 
 def late_starts(activity: pl.DataFrame, open_weekdays: Flags, period: str, numbers: Ints) -> Flags:
-    """As `outages`: the site's first period, if its lines are by the day and begin part of the way in."""
+    """Return, by site and period, whether it is the site's first and its daily lines begin partway through."""
     counted = activity.with_columns(number=period_number(activity["day"].to_numpy(), period))
     firsts = counted.group_by("site").agg(pl.col("day", "number").min(), often=pl.len() / pl.col("number").n_unique())
     site, day, number = (firsts[name].to_numpy().astype(np.int64) for name in ("site", "day", "number"))
@@ -125,3 +130,46 @@ def late_starts(activity: pl.DataFrame, open_weekdays: Flags, period: str, numbe
     late = np.zeros((len(open_weekdays), len(numbers)), dtype=bool)
     late[site[is_late]] = numbers == number[is_late, None]
     return late
+
+
+def outlying_days(days: pl.DataFrame) -> int:
+    """Return how many of the last days lie so far beyond the rest that their year was likely mistyped.
+
+    Such a day would become the newest period of every SKU, with no sales.
+    """
+    gaps = np.diff(days["day"].to_numpy())
+    for count in range(min(_MOST_OUTLYING_DAYS, len(gaps) - 4), 0, -1):
+        if gaps[-count] > max(180, 4 * gaps[:-count].max()):
+            return count
+    return 0
+
+
+def _times_of_day(days: pl.DataFrame, name: str) -> pl.Series:
+    return days[name] - days[name].dt.truncate("1d")
+
+
+def starts_late(days: pl.DataFrame) -> bool:
+    """Return whether the export cut off the first day, which then starts well after all of a week or more of others."""
+    opening = _times_of_day(days, "first")
+    latest = opening.tail(-1).max()
+    return days.height > 7 and isinstance(latest, timedelta) and bool(opening[0] > latest + _HOUR)
+
+
+def _ends_early(days: pl.DataFrame) -> bool:
+    """Return whether the export cut off the last day, which then ends well before every other."""
+    closing = _times_of_day(days, "last")
+    earliest = closing.head(-1).min()
+    return isinstance(earliest, timedelta) and bool(closing[-1] < earliest - _HOUR)
+
+
+def is_finished(days: pl.DataFrame, period: str, open_weekdays: Flags) -> bool:
+    """Return whether the last period is over."""
+    if period == "day":
+        return not _ends_early(days)
+    numbers = period_number(days["day"].to_numpy(), period)
+    if (np.diff(numbers) > 0).all():
+        return True
+    last = days["day"][-1] - _ends_early(days)
+    # It is over when only closed weekdays remain, such as an office's weekend. One period can't show which those are.
+    rest = np.arange(last + 1, first_day(numbers[-1:] + 1, period)[0])
+    return not (open_weekdays[weekday_of(rest)].any() if numbers[0] < numbers[-1] else rest.size)

@@ -29,12 +29,12 @@ def as_day(moment: date) -> int:
 
 
 def weekday_of(days: Ints) -> Ints:
-    """0 for Monday."""
+    """Return each day's weekday, with 0 for Monday."""
     return (days + _EPOCH_WEEKDAY) % 7
 
 
 def period_number(days: Ints, period: str) -> Ints:
-    """Numbers the periods that hold these days, so that the next period is one more."""
+    """Return the number of the period that holds each day. Consecutive periods have consecutive numbers."""
     if period == "month":
         return days.astype("M8[D]").astype("M8[M]").astype(np.int64)
     return days if period == "day" else (days + _EPOCH_WEEKDAY) // 7
@@ -47,14 +47,14 @@ def first_day(numbers: Ints, period: str) -> Ints:
 
 
 def open_days_before(days: Ints, open_weekdays: Flags) -> Ints:
-    """Counts from 1970, so a difference is the open days between two. Each day has its own row of seven flags."""
+    """Return the count of open days from 1970 until each day. `open_weekdays` has seven flags for each day."""
     weeks, weekday = np.divmod(days + _EPOCH_WEEKDAY, 7)
     counts: Ints = weeks * open_weekdays.sum(axis=1) + (open_weekdays & (np.arange(7) < weekday[:, None])).sum(axis=1)
     return counts
 
 
 def next_open_day(days: Ints, open_weekdays: Flags) -> Ints:
-    """Each day itself, or the first open one after it."""
+    """Return each day if it is open, or else the first open one after it."""
     ahead = weekday_of(days[:, None] + np.arange(7))
     wait: Ints = np.take_along_axis(open_weekdays, ahead, axis=1).argmax(axis=1)
     return days + wait

@@ -27,7 +27,7 @@ class Sales(RowArrays):
 
     @classmethod
     def of(cls, lines: pl.DataFrame, sites: Ints, calendar: Calendar, missing: str) -> Sales:
-        """One row for each OWNER of the lines. `sites` is by OWNER."""
+        """Sum the lines into one row for each OWNER that has any. `sites` is indexed by OWNER."""
         owners = lines[OWNER].to_numpy()
         has_lines = np.bincount(owners) > 0
         owner, rows = np.flatnonzero(has_lines), (np.cumsum(has_lines) - 1)[owners]
@@ -44,7 +44,7 @@ class Sales(RowArrays):
         np.minimum.at(first, rows, numbers)
         known = calendar.numbers >= first[:, None] if missing == "zero" else summed(None) > 0
         known &= calendar.trading[sites[owner]]
-        if calendar.findings.is_finer:
+        if calendar.assumptions.is_finer:
             partial = _launched_late(lines, calendar) & (known.sum(axis=1) > 1)
             known &= ~partial[:, None] | (calendar.numbers > first[:, None])
         # A blank quantity is NaN here, which makes its whole period unknown.
@@ -57,7 +57,7 @@ class Sales(RowArrays):
         return replace(self, units=self.units[:, indexes], sold_out=self.sold_out[:, indexes])
 
     def have_stopped(self, shortest: int) -> Flags:
-        """Whether a SKU has sold nothing for at least so many periods, and for too long to be chance."""
+        """Return whether each SKU has sold nothing for at least so many periods, and for too long to be chance."""
         sold = self.units > 0
         if not sold.size:
             return np.zeros(len(sold), dtype=bool)
@@ -78,13 +78,13 @@ class Sales(RowArrays):
 
 
 def columns_of(numbers: Ints, known: Ints) -> Ints:
-    """The index of each period among the ascending `known` ones; one past the last where it is not among them."""
+    """Return the index of each period number among the ascending `known` ones, or `len(known)` if it is absent."""
     columns = np.searchsorted(known, numbers)
     return np.where(np.append(known, 0)[columns] == numbers, columns, len(known))
 
 
 def _launched_late(lines: pl.DataFrame, calendar: Calendar) -> Flags:
-    """By ascending OWNER: it sells on most days, and yet its first line is well into a period."""
+    """Return, by ascending OWNER, whether a SKU that sells on most days has its first line well into a period."""
     days = lines.select(OWNER, day=DAY).group_by(OWNER).agg(pl.col("day").min(), count=pl.col("day").n_unique())
     day, count = days.sort(OWNER).select("day", "count").cast(pl.Int64).to_numpy().T
     number = period_number(day, calendar.period)

@@ -10,12 +10,12 @@ from newsvendor.demand.bins import DRAWS
 from newsvendor.portfolio.schedule import LOOK_BEYOND
 from newsvendor.size_limits import MAX_COVER_PERIODS, MAX_LEAD_PERIODS
 
-_LEVEL, _STOCK, _REST, _PERIODS = range(4)  # what each dimension draws
+_LEVEL, _STOCK, _REST, _PERIODS = range(4)  # the Sobol' dimensions; one for each period follows the first three
 
 
 @cache
 def _scores() -> Floats:
-    """Standard normal, by dimension and draw, from a Sobol' sequence."""
+    """Return standard normal scores by dimension and draw, from a Sobol' sequence."""
     from scipy.stats import qmc  # slow to load
 
     sequence = qmc.Sobol(_PERIODS + MAX_LEAD_PERIODS + MAX_COVER_PERIODS + LOOK_BEYOND, rng=np.random.default_rng(0))
@@ -28,7 +28,7 @@ def _ranks(values: Floats) -> Ints:
 
 @lru_cache(maxsize=4)
 def period_ranks(correlation: float) -> Ints:
-    """By period and draw, a place among the equally likely demands. The periods share an error in the level."""
+    """Return, by period and draw, a rank among equally likely demands. The periods share an error in the level."""
     scores = _scores()
     return _ranks(np.sqrt(correlation) * scores[_LEVEL] + np.sqrt(1 - correlation) * scores[_PERIODS:])
 
@@ -39,11 +39,11 @@ def stock_ranks() -> Ints:
 
 
 def lumped(mean: Floats, variance: Floats, periods: Floats, correlation: float) -> Floats:
-    """By SKU and draw, the demand of many more periods: a gamma, by Wilson and Hilferty's cube."""
+    """Return the total demand of many periods by SKU and draw, as a gamma (Wilson and Hilferty's approximation)."""
     shared = correlation * np.maximum(periods - 1, 0)
     spread = (variance * (1 + shared) / np.maximum(9 * periods * mean**2, 1e-300)).clip(max=0.5)[:, None]
-    part = shared[:, None] / (1 + shared[:, None])
-    score = np.sqrt(part) * _scores()[_LEVEL] + np.sqrt(1 - part) * _scores()[_REST]
+    common = shared[:, None] / (1 + shared[:, None])
+    score = np.sqrt(common) * _scores()[_LEVEL] + np.sqrt(1 - common) * _scores()[_REST]
     root = np.maximum(1 - spread + score * np.sqrt(spread), 0)
     demand: Floats = (periods * mean)[:, None] * root * root * root
     return demand

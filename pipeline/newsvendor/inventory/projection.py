@@ -18,12 +18,12 @@ from newsvendor.portfolio.schedule import LOOK_BEYOND
 
 
 class Timing(NamedTuple):
-    """What a batch shares. Periods count from 0."""
+    """The timing that the rows of a batch share, in periods. Periods count from 0."""
 
     lead: int
     served: int  # periods of the cover that the order lives for
-    followed: int  # periods from its arrival that are followed one by one
-    keeps: bool
+    followed: int  # periods from its arrival that are simulated one by one
+    keeps: bool  # the goods have a shelf life, so a leftover can sell later
 
 
 class Projection(NamedTuple):

@@ -41,7 +41,7 @@ class ReplayedPeriod(NamedTuple):
     """What happened in one period, by method and SKU. The fields after the first two are in `stock_backtest`."""
 
     first_day: int
-    counts: Flags  # its demand is known, and the lead is up, so that the method's own orders decide it
+    is_scored: Flags  # its demand is known, and it is late enough for the method's own orders to have arrived
     order_quantity: Floats
     demand: Floats
     lost_sales: Floats
@@ -56,14 +56,13 @@ def stock_backtest_table(
     portfolio: Portfolio, observed: Observations, config: RunConfig, model: FittedModel, origins: range
 ) -> pl.DataFrame:
     keys = pl.concat(portfolio.rows.select(POSITION, *KEY, method=pl.lit(method)) for method in STOCK_METHODS)
+    periods = _replay(portfolio, observed, config, model, origins, [model.holding_time_multiplier], _EXTRA_PERIODS)
     frames = [
         keys.with_columns(
             *(pl.Series(name, getattr(period, name).ravel() + 0.0) for name in ReplayedPeriod._fields[2:]),
             period=pl.lit(period.first_day).cast(pl.Date),
-        ).filter(period.counts.ravel())
-        for period in _replay(
-            portfolio, observed, config, model, origins, [model.holding_time_multiplier], _EXTRA_PERIODS
-        )
+        ).filter(period.is_scored.ravel())
+        for period in periods
     ]
     return STOCK_BACKTEST.conform(pl.concat(frames).sort(POSITION, maintain_order=True))
 
@@ -73,7 +72,7 @@ def best_holding_time_multiplier(
 ) -> float:
     """Return the holding-time multiplier with the lowest backtested cost."""
     costs = sum(
-        ((period.lost_margin + period.waste_cost + period.holding_cost) * period.counts).sum(axis=1)
+        ((period.lost_margin + period.waste_cost + period.holding_cost) * period.is_scored).sum(axis=1)
         for period in _replay(portfolio, observed, config, model, origins, _MULTIPLIERS)
     )
     return _MULTIPLIERS[int(np.argmin(costs))]
@@ -111,15 +110,15 @@ def _replay(
     rows, sales, values, calendar = portfolio.rows, observed.sales, model.drivers_of(observed), config.calendar
     forecaster, smoothing = Forecaster(sales, values, calendar, model.parameters), SMOOTHING[calendar.period]
     count, horizon, ours = rows.height, config.horizon, len(multipliers)
-    played = np.arange(calendar.numbers[origins.start], calendar.numbers[origins.stop - 1] + 1)
+    replayed = np.arange(calendar.numbers[origins.start], calendar.numbers[origins.stop - 1] + 1)
     shelf, good = numbers(rows, "shelf_periods"), numbers(rows, "yield_rate")
     keeps, every, cost = ~np.isnan(shelf), np.arange(count), numbers(rows, "unit_cost")
     margin = numbers(rows, "price") + numbers(rows, "shortage_penalty") - cost
     held = np.zeros((ours + len(extra_periods), count))
-    arrivals = np.zeros((*held.shape, len(played) + horizon))
+    arrivals = np.zeros((*held.shape, len(replayed) + horizon))
     expires = np.arange(arrivals.shape[2]) + np.where(keeps, shelf, 1)[:, None]  # the first period in which it is gone
 
-    for step, number in enumerate(played.tolist()):
+    for step, number in enumerate(replayed.tolist()):
         origin = int(np.searchsorted(calendar.numbers, number))
         forecaster.update_until(origin)
         known = np.concatenate([values[: len(calendar.numbers)], drivers.usual(values[:origin], smoothing)[None]])
@@ -137,7 +136,7 @@ def _replay(
             # Every method starts with enough on the way to last until a first order can arrive.
             arrivals[..., :horizon] = means * ((np.arange(horizon) < lead[:, None]) & keeps[:, None])
         turn = np.flatnonzero(np.where(now["delivery_days"].is_null(), step % cover == 0, delivered))
-        # Without a shelf life, what actual earlier is salvaged before this order arrives.
+        # Without a shelf life, stock that arrived earlier is salvaged before this order arrives.
         on_hand, due = (held * keeps)[:, turn], (arrivals[..., step : step + horizon] * keeps[:, None])[:, turn]
         orders = np.zeros_like(held)
         if turn.size:
@@ -167,9 +166,7 @@ def _replay(
             int(days[0]),
             np.broadcast_to(~np.isnan(actual) & (step >= lead), held.shape),
             *(orders, np.broadcast_to(demand, held.shape), lost, waste, held.copy()),
-            *(
-                lost * margin,
-                waste * overage_cost(cost, numbers(rows, "salvage")),
-                held * numbers(rows, "holding_cost") * keeps,
-            ),
+            lost * margin,
+            waste * overage_cost(cost, numbers(rows, "salvage")),
+            held * numbers(rows, "holding_cost") * keeps,
         )

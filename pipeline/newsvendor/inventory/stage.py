@@ -31,9 +31,9 @@ from newsvendor.portfolio.portfolio import Portfolio
 from newsvendor.schemas import sku_terms as terms
 from newsvendor.schemas.working_columns import CENSORED, FORECAST_PERIODS, OWNER, SOLVED_AS, note, warning
 
-_BLOCK_ROWS = 96  # whose paths stay in cache
+_BLOCK_ROWS = 96  # few enough for their demand paths to stay in cache
 _BATCH_CELLS = 4_000_000
-_LATER_ORDERS = 0.2  # what each period of lead adds to a spare unit's stay, as later orders are already on their way
+_LATER_ORDERS = 0.2  # a spare unit is held this much longer for each period of lead, as more is already on order
 _FLAGS = (
     *map(warning, ("shelf_shorter_than_cover", "opening_stock_expires", "fixed_order_undelivered")),
     note("repeated"),
@@ -89,9 +89,8 @@ def _first_days(rows: pl.DataFrame, period: str, periods: int) -> Days:
 def _one_period_requirement(portfolio: Portfolio, period: str) -> NetRequirement:
     days, stock = _first_days(portfolio.rows, period, 2), np.full(portfolio.rows.height, np.nan)
     if orders := portfolio.get(OpenOrders):
-        stock[orders.owner] = (numbers(portfolio.rows, "opening_stock") + arrivals_of(portfolio, period, 1)[:, 0])[
-            orders.owner
-        ]
+        available = numbers(portfolio.rows, "opening_stock") + arrivals_of(portfolio, period, 1)[:, 0]
+        stock[orders.owner] = available[orders.owner]
     blank = NetRequirement.blank(len(stock))
     return replace(blank, arrives_on=days[:, 0], covers_until=days[:, 1] - 1, stock_at_arrival=stock, cover_stock=stock)
 
@@ -124,14 +123,15 @@ def _project_batch(
     flows = stock, position.arrivals[:, :end], wanted, sales, expired
     lines = [
         NetRequirement(
-            *(every, due[:, lead], due[:, end] - 1, stock[:, lead] + position.arrivals[:, lead]),
-            *(
-                found.cover_stock,
-                found.spare_stock,
-                np.where(timing.keeps, carry_cost, np.nan),
-                ~delivered,
-                running_out,
-            ),
+            every,
+            arrives_on=due[:, lead],
+            covers_until=due[:, end] - 1,
+            stock_at_arrival=stock[:, lead] + position.arrivals[:, lead],
+            cover_stock=found.cover_stock,
+            spare_stock=found.spare_stock,
+            carry_cost=np.where(timing.keeps, carry_cost, np.nan),
+            no_delivery=~delivered,
+            running_out=running_out,
         ),
         CoverDemand.from_bins(every, found.cover_demand, masses),
         StockProjection(np.repeat(every, end), days[:, :end].ravel(), *(each.ravel() for each in flows)),

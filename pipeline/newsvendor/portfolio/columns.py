@@ -13,7 +13,7 @@ from newsvendor.schemas.inputs import SKUS
 
 
 def numbers(frame: pl.DataFrame, name: str, blank: float = np.nan) -> Floats:
-    """A column with its default, or else `blank`, in place of nulls."""
+    """Return a column as an array, with its default, or else `blank`, in place of nulls."""
     column, default = frame[name], float(SKUS.defaults.get(name, blank))
     if column.null_count() == frame.height:
         return np.full(frame.height, default)
@@ -23,14 +23,14 @@ def numbers(frame: pl.DataFrame, name: str, blank: float = np.nan) -> Floats:
 
 @dataclass(frozen=True)
 class Columns:
-    """A portfolio has dozens of batches, so each column leaves polars once and is shared among them."""
+    """Some rows of a portfolio. Each column is converted to NumPy once, and shared among all the batches."""
 
     portfolio: Portfolio
     rows: Ints | None = None  # None for all
     _read: dict[tuple[str, float], Floats] = field(default_factory=dict)
 
     def at(self, rows: Ints) -> Columns:
-        """These of its rows."""
+        """Return the rows at these indexes among its own."""
         return replace(self, rows=rows if self.rows is None else self.rows[rows])
 
     def numbers(self, name: str, blank: float = 0.0) -> Floats:

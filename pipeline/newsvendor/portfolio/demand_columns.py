@@ -1,4 +1,4 @@
-"""Settles each row's demand family and moments, and builds the demand of a batch of rows."""
+"""Chooses each row's demand family and moments, and builds the demand of a batch of rows."""
 
 import math
 
@@ -40,7 +40,11 @@ def takes_named_shape(portfolio: Portfolio) -> pl.Expr:
 
 
 def describe_demand(portfolio: Portfolio) -> Portfolio:
-    """Adds REPORTED_AS, SOLVED_AS, MEAN, STD and CENSORED. On a row that breaks a rule they mean nothing."""
+    """Add the columns that describe each row's demand. They mean nothing on a row that breaks a rule.
+
+    REPORTED_AS is the family that `policies` shows. SOLVED_AS is the one that is computed with, such as `certain` for a
+    normal with no spread. MEAN and STD are its moments, and CENSORED marks a demand that is cut off at zero.
+    """
     rows, mean, std = portfolio.rows, pl.col("demand_mean"), pl.col("demand_std").fill_null(0)
     name = pl.when(std <= mean / 2).then(_name("normal")).otherwise(_name("gamma"))
     if DemandPoints.table in portfolio.tables:
@@ -62,7 +66,7 @@ def describe_demand(portfolio: Portfolio) -> Portfolio:
         rows = _with_fitted_range(rows)
     low, high = pl.col("demand_min").fill_null(0), pl.col("demand_max")
     # So thin a slice of a normal is uniform, and the normal's formulas have no digits left for it.
-    sliver = _is("truncated_normal") & (high - low < 1e-5 * std) if "truncated_normal" in present else pl.lit(False)
+    is_narrow = _is("truncated_normal") & (high - low < 1e-5 * std) if "truncated_normal" in present else pl.lit(False)
     if present & {"uniform", "triangular"}:
         # For a triangular row these only tell whether demand is certain.
         mean = pl.when(terms.SET_BY_RANGE).then((low + high) / 2).otherwise(mean)
@@ -73,8 +77,8 @@ def describe_demand(portfolio: Portfolio) -> Portfolio:
         fixed = named("truncated_normal") & ((std == 0) | (low == high))
         within = pl.min_horizontal(pl.max_horizontal(mean, low), high)
         mean, std = pl.when(fixed).then(within).otherwise(mean), pl.when(fixed).then(0.0).otherwise(std)
-        mean = pl.when(sliver).then((low + high) / 2).otherwise(mean)
-        std = pl.when(sliver).then((high - low) / math.sqrt(12)).otherwise(std)
+        mean = pl.when(is_narrow).then((low + high) / 2).otherwise(mean)
+        std = pl.when(is_narrow).then((high - low) / math.sqrt(12)).otherwise(std)
     rows = rows.with_columns(mean.alias(MEAN), std.alias(STD))
 
     mean, std = pl.col(MEAN), pl.col(STD)
@@ -84,7 +88,7 @@ def describe_demand(portfolio: Portfolio) -> Portfolio:
     family = (
         pl.when(no_demand | no_spread)
         .then(_name("certain"))
-        .when(sliver)
+        .when(is_narrow)
         .then(_name("uniform"))
         .when(_is("negative_binomial") & (std * std <= mean * (1 + 1e-9)))
         .then(_name("poisson"))
@@ -97,20 +101,20 @@ def describe_demand(portfolio: Portfolio) -> Portfolio:
 
 
 def _with_fitted_range(rows: pl.DataFrame) -> pl.DataFrame:
-    """A triangular family is set by its range. This one has the source's mean, and its std if a triangle can."""
+    """Give triangular rows the range that matches their source's mean, and its std if a triangle can."""
     fitted = named("triangular") & pl.col(SOURCE).is_not_null()
     mean, half_width = pl.col("demand_mean"), pl.col("demand_std") * 6**0.5
-    # A triangle that would reach below zero starts there instead, and least_weights left.
-    lean = (half_width**2 - 0.75 * mean**2).sqrt().clip(upper_bound=1.5 * mean)
+    # A triangle that would reach below zero starts there instead, and is skewed to the right.
+    skew = (half_width**2 - 0.75 * mean**2).sqrt().clip(upper_bound=1.5 * mean)
     symmetric = half_width <= mean
     corners = {
         "demand_min": (mean - half_width, pl.lit(0.0)),
-        "demand_mode": (mean, 1.5 * mean - lean),
-        "demand_max": (mean + half_width, 1.5 * mean + lean),
+        "demand_mode": (mean, 1.5 * mean - skew),
+        "demand_max": (mean + half_width, 1.5 * mean + skew),
     }
     return rows.with_columns(
-        pl.when(~fitted).then(name).when(symmetric).then(even).otherwise(leaning).alias(name)
-        for name, (even, leaning) in corners.items()
+        pl.when(~fitted).then(name).when(symmetric).then(even).otherwise(skewed).alias(name)
+        for name, (even, skewed) in corners.items()
     )
 
 
@@ -120,11 +124,10 @@ def _too_negative(rows: pl.DataFrame, present: set[str]) -> Flags:
         # No family reaches the limit while σ is under half of μ.
         wide = rows.select((pl.col(SOLVED_AS) == _name(family)) & (pl.col(STD) > 0.49 * pl.col(MEAN))).to_series()
         if wide.any():
-            places = wide.arg_true().to_numpy().astype(np.int64)
+            indexes = wide.arg_true().to_numpy().astype(np.int64)
             with np.errstate(all="ignore"):
-                flags[places] = (
-                    _symmetric(Columns(Portfolio(rows), places), family).negative_weight() > MOST_NEGATIVE_WEIGHT
-                )
+                demand = _symmetric(Columns(Portfolio(rows), indexes), family)
+                flags[indexes] = demand.negative_weight() > MOST_NEGATIVE_WEIGHT
     return flags
 
 
@@ -143,7 +146,7 @@ def _symmetric(columns: Columns, family: str) -> Symmetric:
 
 
 def demand_of(columns: Columns, family: str, censored: bool) -> Demand:
-    """For rows that share this SOLVED_AS and CENSORED."""
+    """Return the demand of rows that all have this `family` as SOLVED_AS, and this value of CENSORED."""
     if family == "certain":
         return Certain.of(columns.numbers(MEAN))
     if family == "covered":

@@ -23,7 +23,7 @@ def sku_hashes(keys: pl.DataFrame) -> Hashes:
 
 
 def key_hashes(keys: pl.DataFrame) -> Hashes:
-    """A key with no location hashes like its SKU."""
+    """Return a hash of each key. A key with no location hashes like its SKU."""
     location = keys["location"]
     if location.null_count() == keys.height:
         return sku_hashes(keys)
@@ -32,7 +32,7 @@ def key_hashes(keys: pl.DataFrame) -> Hashes:
 
 
 def duplicates(hashes: Hashes, keys_at: Callable[[Ints], pl.DataFrame]) -> pl.DataFrame:
-    """POSITION and a problem for every row that shares its key.
+    """Return POSITION and a problem for every row that shares its key.
 
     `keys_at` gives the key and ROW at some positions, so that a collision of hashes rejects nothing.
     """
@@ -66,16 +66,16 @@ class KeyIndex:
         return cls(hashes[order], partitions[order])
 
     def find(self, hashes: Hashes) -> tuple[Ints, NDArray[np.int32]]:
-        """Every pair of a place in `hashes` and a partition that holds it, in order of place."""
+        """Return every pair of an index into `hashes` and a partition that holds that hash, in order of index."""
         order = np.argsort(hashes)  # a sorted search stays in cache
         first, stop = np.empty(len(hashes), np.int64), np.empty(len(hashes), np.int64)
         first[order] = np.searchsorted(self.hashes, hashes[order], "left")
         stop[order] = np.searchsorted(self.hashes, hashes[order], "right")
-        places, steps = spread_out(stop - first)
-        return places, self.partitions[first[places] + steps]
+        indexes, steps = spread_out(stop - first)
+        return indexes, self.partitions[first[indexes] + steps]
 
 
 def loose(name: str) -> pl.Expr:
-    """A key without what spreadsheets and typing change: case, padding, an apostrophe, leading zeros and `.0`."""
+    """Return a key without what spreadsheets and typing change: case, padding, apostrophe, leading zeros and `.0`."""
     bare = pl.col(name).str.to_lowercase().str.replace_all(r"^[\s'’]+|\s+$|[\u200b\ufeff]", "")
     return bare.str.replace_all(r"\s+", " ").str.replace(r"^0*(.+?)(\.0+)?$", "${1}")

@@ -19,7 +19,10 @@ PACKED = WORKING_PREFIX + "lines_of_"  # starts the name of a column of `Portfol
 
 @dataclass(frozen=True)
 class Portfolio:
-    """Some of a run's SKUs. Read and write the lines as the typed arrays of `portfolio.lines`."""
+    """Some of a run's SKUs. Read and write the lines as the typed arrays of `portfolio.lines`.
+
+    A line's OWNER is the index of its row in `rows`. A row's POSITION is its index among all the run's rows.
+    """
 
     rows: pl.DataFrame
     tables: Mapping[str, pl.DataFrame] = field(default_factory=dict)  # lines by table name, in order of OWNER
@@ -68,9 +71,8 @@ class Portfolio:
     def with_lines(self, *added: SkuLines) -> Portfolio:
         """Add these lines to any that the portfolio has of the same kind."""
         for name in dict.fromkeys(each.table for each in added):
-            self = self.with_table(
-                name, pl.concat([each.to_table() for each in added if each.table == name], rechunk=True)
-            )
+            tables = [each.to_table() for each in added if each.table == name]
+            self = self.with_table(name, pl.concat(tables, rechunk=True))
         return self
 
     def without(self, *kinds: type[SkuLines]) -> Portfolio:

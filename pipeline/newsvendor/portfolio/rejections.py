@@ -14,7 +14,7 @@ _MOST_MESSAGES = 10  # a row of a wide history may have thousands of bad cells
 
 
 def rejected_rows(refused: pl.DataFrame, table: str, raw: pl.DataFrame, layout: Layout) -> pl.DataFrame:
-    """`refused` has ROW, `rules` and `message`, and may have a key and a `scenario`. `run_id` is left null."""
+    """Return rows of `rejected`. `refused` has ROW (in the file), `rules`, `message`, and any key or `scenario`."""
     if refused.is_empty():
         return REJECTED.empty()
     raw = raw.join(refused.select(ROW), on=ROW, how="semi")
@@ -30,7 +30,7 @@ def rejected_rows(refused: pl.DataFrame, table: str, raw: pl.DataFrame, layout: 
 
 
 def checked_lines(lines: pl.DataFrame, table: Table) -> tuple[pl.DataFrame, pl.DataFrame]:
-    """The lines of a table other than `skus`, each with its LINE_PROBLEM; and the refusals of the bad ones."""
+    """Return a side table's lines, with a message in LINE_PROBLEM on the bad ones, and the refusals of those."""
     broken = broken_rules(lines, table)
     problems = pl.repeat(None, lines.height, dtype=pl.String, eager=True).alias(LINE_PROBLEM)
     if not broken.is_empty():
@@ -41,13 +41,13 @@ def checked_lines(lines: pl.DataFrame, table: Table) -> tuple[pl.DataFrame, pl.D
 
 
 def unknown_skus(lines: pl.DataFrame) -> pl.DataFrame:
-    """Refusals for lines that match no row of `skus`."""
+    """Return the refusals of lines that match no row of `skus`."""
     rule = UNKNOWN_SKU
     return lines.filter(rule.broken).select(ROW, *KEY, rules=pl.lit(rule.code), message=rule.message)
 
 
 def merged(*refusals: pl.DataFrame) -> pl.DataFrame:
-    """One refusal for each ROW, in order, with every rule that it broke."""
+    """Return one refusal for each ROW, in order, with every rule that it broke."""
     lines = pl.concat(refusals).unique(maintain_order=True).sort(ROW, maintain_order=True)
     return lines.group_by(ROW, maintain_order=True).agg(
         *(pl.col(name).first() for name in KEY if name in lines),

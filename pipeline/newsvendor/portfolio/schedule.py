@@ -1,4 +1,4 @@
-"""The periods that each row's order is for."""
+"""Works out the periods that each row's order is for."""
 
 import re
 
@@ -12,7 +12,7 @@ from newsvendor.schemas.sku_terms import value
 from newsvendor.schemas.working_columns import FIRST_DAY
 from newsvendor.size_limits import MAX_COVER_PERIODS, MAX_LEAD_PERIODS
 
-LOOK_BEYOND = 7  # periods of shelf life past the cover that are followed one by one; the rest are lumped
+LOOK_BEYOND = 7  # periods of shelf life past the cover that are simulated one by one; the rest are summed
 _BY_LETTERS = {name[:2].lower(): number for number, name in enumerate(WEEKDAYS)}
 LEAD = value("lead_periods").fill_nan(0).clip(0, MAX_LEAD_PERIODS).cast(pl.Int64)
 _COVER = value("cover_periods").fill_nan(1).clip(1, MAX_COVER_PERIODS).cast(pl.Int64)
@@ -20,7 +20,7 @@ _SHELF = pl.col("shelf_periods").fill_nan(1).clip(1, MAX_COVER_PERIODS + LOOK_BE
 
 
 def followed(cover: pl.Expr) -> pl.Expr:
-    """The periods from an order's arrival that are followed one by one."""
+    """Return how many periods from an order's arrival are simulated one by one."""
     return pl.when(terms.KEEPS).then(pl.min_horizontal(_SHELF, cover + LOOK_BEYOND)).otherwise(cover)
 
 
@@ -37,7 +37,7 @@ def _weekdays(text: str) -> Flags:
 
 
 def deliveries(rows: pl.DataFrame, period: str) -> pl.DataFrame:
-    """For valid rows: the `lead`, the `cover`, and whether anything is `delivered` when the lead is up."""
+    """Return each valid row's `lead` and `cover` in periods, and whether the lead ends on a day that is `delivered`."""
     found = rows.select(lead=LEAD, cover=_COVER, delivered=True, weekday=day_of(LEAD, period).dt.weekday() - 1)
     texts = rows["delivery_days"].drop_nulls().unique()
     if texts.is_empty():

@@ -47,7 +47,7 @@ def _without_negative_stock(rows: pl.DataFrame) -> pl.DataFrame:
 
 
 def refusals(portfolio: Portfolio, broken: pl.DataFrame) -> tuple[Portfolio, pl.DataFrame]:
-    """The rows that `broken` doesn't index; and POSITION, ROW, key, REPEAT, `rules` and `message` of those it does."""
+    """Return the portfolio without the `broken` rows, and for each of those its key, `rules` and `message`."""
     rows = portfolio.rows
     repeat = pl.col(REPEAT) if REPEAT in rows else pl.lit(None, pl.Boolean).alias(REPEAT)
     refused = rows.select(POSITION, ROW, *KEY, repeat)[broken[INDEX]].with_columns(broken["rules"], broken["message"])

@@ -32,7 +32,7 @@ def drivers_unread_because(settings: Settings) -> str | None:
 
 
 class DriverColumns:
-    """Finds the named drivers among a table's other columns, and sees all their values."""
+    """Reads the named drivers from a table's other columns, and notes which hold only flags."""
 
     def __init__(self, config: RunConfig, table: OpenTable) -> None:
         self._table, self._drivers = table, list(config.drivers)
@@ -56,7 +56,7 @@ class DriverColumns:
         return lines
 
     def drivers(self, **marks: Any) -> tuple[Driver, ...]:
-        """The run's drivers, with these marks on those that the table has."""
+        """Return the run's drivers, with these fields set on those that the table has."""
         return tuple(
             replace(each, **marks) if index in self.positions else each for index, each in enumerate(self._drivers)
         )
@@ -67,25 +67,25 @@ class DriverReader(LineReader):
 
     def __init__(self, config: RunConfig, table: OpenTable) -> None:
         super().__init__(config, table)
-        self._columns, self._general, self._strays = DriverColumns(config, table), [DRIVERS.empty()], 0
+        self._columns, self._general, self._unmatched = DriverColumns(config, table), [DRIVERS.empty()], 0
 
     def prepared(self, lines: pl.DataFrame, raw: pl.DataFrame) -> pl.DataFrame:
         lines = self._columns.added_to(lines, raw)
         if (bad := lines.drop_nulls(LINE_PROBLEM)).height:
-            # Its promotion would be lost, and with no date it can't be told for which period.
+            # Skipping the line would lose a promotion, in a period that can't be told without its date.
             raise InputError(f"{self.table.name}, row {bad[ROW][0]}: {bad[LINE_PROBLEM][0]}")
         lines = self.at_known_locations(lines)
         self._general.append(lines.filter(pl.col("sku").is_null()))
         return lines.drop_nulls("sku")
 
     def unknown(self, lines: pl.DataFrame) -> pl.DataFrame:
-        self._strays += lines.height
+        self._unmatched += lines.height
         return lines.clear()
 
     def finished(self) -> RunConfig:
-        if self._strays:
-            self.notices.append(f"drivers has {count_of(self._strays, 'line')} for SKUs that are not in skus.")
+        if self._unmatched:
+            self.notices.append(f"drivers has {count_of(self._unmatched, 'line')} for SKUs that are not in skus.")
         general = pl.concat(self._general, how="diagonal")
-        if strangers := sorted(set(general["location"].drop_nulls()) - self.config.locations):
-            self.notices.append(f"drivers has lines for location '{strangers[0]}', which is not in skus.")
+        if unknown := sorted(set(general["location"].drop_nulls()) - self.config.locations):
+            self.notices.append(f"drivers has lines for location '{unknown[0]}', which is not in skus.")
         return replace(self.config, drivers=self._columns.drivers(in_drivers=True), general_drivers=general)

@@ -1,4 +1,4 @@
-"""Sees every line of a sales history once: settles its sign and its day, and draws up the calendar."""
+"""Reads a sales history: gives each line its sign and its trading day, and builds the calendar."""
 
 from dataclasses import replace
 
@@ -29,7 +29,7 @@ class HistoryReader(LineReader):
         self._meanings = LineMeanings(table.name, table.layout, self._settings)
         self._drivers = DriverColumns(config, table)
         self._activity = activity_of(HISTORY.empty())
-        self._lines = self._strays = self._unknown = 0
+        self._lines = self._unmatched = self._unknown = 0
         self._signs = np.zeros((2, 2))  # of lines that are not marked as returns: count and units, above and below 0
         self._has_times = False
 
@@ -68,7 +68,7 @@ class HistoryReader(LineReader):
         return lines
 
     def unknown(self, lines: pl.DataFrame) -> pl.DataFrame:
-        self._strays += lines.height  # a sales export always has SKUs that are no longer bought
+        self._unmatched += lines.height  # a sales export always has SKUs that are no longer bought
         return lines.clear()
 
     def _has_receipts(self) -> bool:
@@ -111,10 +111,10 @@ class HistoryReader(LineReader):
         has_receipts, by_location = self._has_receipts(), "location" in self.config.layout.given
         if not self._lines:
             self.notices.append("history has no lines to use. Export it again, and check any [history] exclude.")
-        elif self._strays == self._lines:
+        elif self._unmatched == self._lines:
             self.notices.append("No line of history matches a row of skus. Check that both have the same keys.")
-        elif self._strays:
-            self.notices.append(f"history has {count_of(self._strays, 'line')} for SKUs that are not in skus.")
+        elif self._unmatched:
+            self.notices.append(f"history has {count_of(self._unmatched, 'line')} for SKUs that are not in skus.")
         if self._unknown:
             self.notices.append(
                 f"history has {count_of(self._unknown, 'line')} with a quantity that can't be read. "
@@ -131,5 +131,5 @@ class HistoryReader(LineReader):
         absent = sorted(self.config.locations - set(calendar.locations))
         if absent and self._lines and not self._activity["location"].has_nulls():
             self.notices.append(f"history has no line at location {listed(absent)}, so nothing has sold there.")
-        history = HistoryOverview(calendar, self._strays < self._lines, has_receipts)
+        history = HistoryOverview(calendar, self._unmatched < self._lines, has_receipts)
         return replace(self.config, history=history, drivers=drivers)

@@ -13,7 +13,7 @@ MEASURES = ("spend", "units", "packs")
 
 
 def limit_lines(name: str, lines: pl.DataFrame, refused: pl.DataFrame, config: RunConfig) -> pl.DataFrame:
-    """With `line`, and the names as `skus` has them. A bad line stops the run: going on would break its limit."""
+    """Return the lines, numbered and with columns named as in `skus`. A bad one raises, lest a limit be broken."""
     if refused.height:
         raise InputError(f"{name}, row {refused[ROW][0]}: {refused['message'][0]}")
     layout = config.layout
@@ -40,7 +40,7 @@ def limit_lines(name: str, lines: pl.DataFrame, refused: pl.DataFrame, config: R
 
 
 def budget_limits(name: str, lines: pl.DataFrame, refused: pl.DataFrame, _config: RunConfig) -> pl.DataFrame:
-    """`budget_group` and `limit`. A bad limit stops the run: going on without it would overspend."""
+    """Return `budget_group` and `limit`. A bad limit raises, because going on without it would overspend."""
     refused = refused.filter(pl.col("rules") != "limit_missing")
     if refused.height:
         raise InputError(f"{name}, row {refused[ROW][0]}: {refused['message'][0]}")

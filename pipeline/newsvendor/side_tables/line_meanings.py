@@ -1,4 +1,4 @@
-"""Which lines of a sales export are sales: `[history] fill_down`, `exclude` and `returns`."""
+"""Decides which lines of an export are sales, by `[history] fill_down`, `exclude` and `returns`."""
 
 import re
 from collections import Counter
@@ -33,7 +33,7 @@ def _setting_words(values: Value | list[Value]) -> list[str]:
 
 
 class LineMeanings:
-    """Sees a history's raw chunks in order."""
+    """Applies those settings to a history's raw chunks, which must come in order."""
 
     def __init__(self, name: str, layout: Layout, settings: HistorySettings) -> None:
         self._name, self._layout = name, layout
@@ -63,7 +63,7 @@ class LineMeanings:
         return position
 
     def kept(self, raw: pl.DataFrame) -> pl.DataFrame:
-        """The chunk with its blanks filled down, and without the excluded lines."""
+        """Return the chunk with its blanks filled down, and without the excluded lines."""
         if self._filled:
             # A line with neither a SKU nor a quantity of its own is only a heading for those below.
             own = [raw[raw_name(at)].is_not_null() for name, at in self._layout.mapped if name in ("sku", "quantity")]
@@ -96,7 +96,7 @@ class LineMeanings:
         return found & raw[UNREADABLE].is_null() if UNREADABLE in raw else found
 
     def survey(self, raw: pl.DataFrame, lines: pl.DataFrame) -> None:
-        """Looks, in the columns that we don't read, for signs that lines which count as sales are not."""
+        """Search the unread columns for signs of cancelled or returned lines, and of mixed units."""
         counted = (lines["quantity"] > 0).fill_null(False)
         for position in self._others:
             header, cells = self._layout.headers[position], raw[raw_name(position)]

@@ -8,11 +8,12 @@ from newsvendor.schemas.working_columns import LINE_PROBLEM, OWNER, ROW, SPECIFI
 
 
 def keys_of(rows: pl.DataFrame, wanted: pl.Expr | bool = True) -> pl.DataFrame:
+    """Return the key of each wanted row, with the row's index as OWNER."""
     return rows.with_columns(pl.int_range(pl.len()).alias(OWNER)).filter(wanted).select(OWNER, "sku", "location")
 
 
 def owned(lines: pl.DataFrame, keys: pl.DataFrame) -> pl.DataFrame:
-    """Each line once for every SKU row that it holds for, with OWNER and SPECIFIC in place of its key."""
+    """Repeat each line for every row that it holds for, its OWNER. SPECIFIC marks a line that named its location."""
     located = pl.col("location").is_not_null()
     specific = lines.filter(located).join(keys, on=["sku", "location"], maintain_order="left_right")
     general = lines.filter(~located).join(keys.drop("location"), on="sku", maintain_order="left_right")
@@ -20,21 +21,21 @@ def owned(lines: pl.DataFrame, keys: pl.DataFrame) -> pl.DataFrame:
 
 
 def most_specific(lines: pl.DataFrame, *within: str) -> pl.DataFrame:
-    """Lines for a SKU's own location replace those for every location."""
+    """Drop the lines for every location where a row has lines for its own."""
     if lines[SPECIFIC].n_unique() < 2:
         return lines
     return lines.filter(pl.col(SPECIFIC) == pl.col(SPECIFIC).max().over(OWNER, *within))
 
 
 def line_problems(lines: pl.DataFrame, table: str, code: str) -> pl.DataFrame:
-    """OWNER and a problem, for SKUs with a rejected line: they are never solved without it."""
+    """Return OWNER and a problem for each row with a rejected line, so that it is never solved without that line."""
     message = pl.format(f"Row {{}} of {table} is rejected: {{}}", pl.col(ROW), pl.col(LINE_PROBLEM))
     bad = lines.filter(pl.col(LINE_PROBLEM).is_not_null()).sort(ROW, maintain_order=True)
     return bad.group_by(OWNER).agg(message.first().alias(problem(code)))
 
 
 def joint_problems(lines: pl.DataFrame, rule: Rule) -> pl.DataFrame:
-    """OWNER and a problem, for SKUs whose lines, taken together, break the rule."""
+    """Return OWNER and a problem for each row whose lines, taken together, break the rule."""
     return lines.filter(rule.broken.over(OWNER)).group_by(OWNER).agg(rule.message.alias(problem(rule.code)))
 
 

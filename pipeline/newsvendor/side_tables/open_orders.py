@@ -17,20 +17,20 @@ from newsvendor.wording import count_of, listed
 class OpenOrderReader(LineReader):
     def __init__(self, config: RunConfig, table: OpenTable) -> None:
         super().__init__(config, table)
-        self._strays = pl.Series("sku", [], pl.String)
+        self._unmatched = pl.Series("sku", [], pl.String)
 
     def prepared(self, lines: pl.DataFrame, raw: pl.DataFrame) -> pl.DataFrame:
         return self.at_known_locations(lines)
 
     def unknown(self, lines: pl.DataFrame) -> pl.DataFrame:
-        self._strays = pl.concat([self._strays, lines["sku"].drop_nulls()])
+        self._unmatched = pl.concat([self._unmatched, lines["sku"].drop_nulls()])
         return lines
 
     def finished(self) -> RunConfig:
-        if len(self._strays):
+        if len(skus := self._unmatched):
             self.notices.append(
-                f"open_orders has {count_of(len(self._strays), 'line')} for SKUs that are not in skus, which count for "
-                f"nothing: {listed(self._strays.unique(maintain_order=True).to_list(), 5)}. Correct their keys."
+                f"open_orders has {count_of(len(skus), 'line')} for SKUs that are not in skus, which count for "
+                f"nothing: {listed(skus.unique(maintain_order=True).to_list(), 5)}. Correct their keys."
             )
         return self.config
 

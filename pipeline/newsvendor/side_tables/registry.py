@@ -1,4 +1,4 @@
-"""Every input table but `skus`, in the order in which they are read."""
+"""Lists every input table but `skus` in the order of reading, with the handling that is too short for a module."""
 
 from dataclasses import replace
 
@@ -20,6 +20,8 @@ from newsvendor.size_limits import MAX_DEMAND_POINTS, MAX_PRICE_BREAKS
 
 
 class ForecastReader(LineReader):
+    """Finds the first date in `forecasts`, which starts the run if nothing else does."""
+
     def __init__(self, config: RunConfig, table: OpenTable) -> None:
         super().__init__(config, table)
         self._dates = pl.Series("date", [], pl.Datetime("us"))
@@ -38,6 +40,7 @@ class ForecastReader(LineReader):
 
 
 def with_price_breaks(portfolio: Portfolio, lines: pl.DataFrame, _config: RunConfig) -> Portfolio:
+    """Give each row its price breaks, or a problem if they contradict each other."""
     portfolio, lines = matching.matched(portfolio, lines, inputs.PRICE_BREAKS)
     lines = matching.most_specific(lines, "min_quantity").sort(OWNER, "min_quantity", ROW)
 

@@ -1,4 +1,4 @@
-"""How a side table is described: all that the engine knows of it."""
+"""Describes a side table to the engine."""
 
 from __future__ import annotations
 
@@ -22,25 +22,25 @@ class LineReader:
         self.notices: list[str] = []
 
     def kept(self, raw: pl.DataFrame) -> pl.DataFrame:
-        """The raw lines to read, given the next chunk of them."""
+        """Return the lines of a raw chunk that are to be read."""
         return raw
 
     def prepared(self, lines: pl.DataFrame, raw: pl.DataFrame) -> pl.DataFrame:
-        """The lines to send on, given the checked ones and the raw chunk that they came from."""
+        """Return the lines to send to the partitions, given the checked ones and their raw chunk."""
         return lines
 
     def at_known_locations(self, lines: pl.DataFrame) -> pl.DataFrame:
-        """If `skus` has no locations, its one order is for the whole chain, and every location's lines count."""
+        """Blank the lines' locations if `skus` has none, since its one order is then for the whole chain."""
         if "location" in self.config.layout.given:
             return lines
         return lines.with_columns(location=pl.lit(None, pl.String))
 
     def unknown(self, lines: pl.DataFrame) -> pl.DataFrame:
-        """Of lines that match no row of `skus`, those to reject."""
+        """Given the lines that match no row of `skus`, return those to reject."""
         return lines
 
     def finished(self) -> RunConfig:
-        """The config, with whatever the lines have shown."""
+        """Return the run's config, updated with what the lines have shown."""
         return self.config
 
 
