@@ -49,6 +49,7 @@ def matched(portfolio: Portfolio, lines: pl.DataFrame, table: Table) -> tuple[Po
 def with_matched_lines(portfolio: Portfolio, lines: pl.DataFrame, table: Table) -> Portfolio:
     """Keep the table's lines in the portfolio, under the name of the output table that records them."""
     portfolio, lines = matched(portfolio, lines, table)
-    return portfolio.with_table(
-        f"input_{table.name}", lines.select(OWNER, *(each for each in table.dtypes if each not in KEY))
-    )
+    for rule in table.joint_rules:
+        portfolio = portfolio.with_values(joint_problems(lines, rule))
+    columns = (name for name in table.dtypes if name not in KEY)
+    return portfolio.with_table(f"input_{table.name}", lines.select(OWNER, *columns))
