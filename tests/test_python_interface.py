@@ -3,8 +3,6 @@
 import inspect
 import pickle
 import pydoc
-import subprocess
-import sys
 import tomllib
 from datetime import date
 from pathlib import Path
@@ -90,13 +88,3 @@ def test_a_result_in_a_notebook_and_in_pandas():
 def test_a_blocked_run_raises(tmp_path):
     with pytest.raises(newsvendor.BlockedError, match="1 of 1 rows"):
         newsvendor.run(write_input(tmp_path / "in", ROSES.with_columns(price=-1)), tmp_path / "out")
-
-
-@pytest.mark.slow
-def test_solving_does_not_import_prefect():
-    script = (
-        "import sys, newsvendor, polars as pl\n"
-        f"newsvendor.solve(pl.DataFrame({ROSES.to_dict(as_series=False)})).explain('roses')\n"
-        "assert 'prefect' not in sys.modules"
-    )
-    subprocess.run([sys.executable, "-c", script], check=True)

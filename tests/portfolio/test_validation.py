@@ -160,7 +160,9 @@ def test_the_public_schemas_hold_the_rules():
 def test_solve_imports_no_prefect_and_writes_no_file(tmp_path):
     script = (
         "import sys, polars, newsvendor\n"
-        f"print(newsvendor.solve(polars.DataFrame([{PLAIN | {'sku': 'a'}}])).evai.height, 'prefect' in sys.modules)"
+        f"result = newsvendor.solve(polars.DataFrame([{PLAIN | {'sku': 'a'}}]))\n"
+        "result.explain('a')\n"
+        "print(result.evai.height, 'prefect' in sys.modules)"
     )
     found = subprocess.run([sys.executable, "-c", script], cwd=tmp_path, capture_output=True, text=True, check=True)
     assert found.stdout.split() == ["1", "False"]

@@ -8,6 +8,7 @@ import pytest
 
 import newsvendor
 from newsvendor.engine import side_table_reading
+from support.rows import said
 from support.runs import cli, write_input
 
 MONDAY = date(2026, 1, 5)
@@ -30,10 +31,6 @@ def solve(history, skus=None, defaults=None, **settings):
 
 def orders(*arguments, **options):
     return solve(*arguments, **options).policies["order_quantity"].to_list()
-
-
-def said(result, *words):
-    return any(all(word in notice for word in words) for notice in result.notices)
 
 
 def test_a_first_week_that_starts_late_is_left_out_for_a_chain_a_store_and_an_item():

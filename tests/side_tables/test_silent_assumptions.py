@@ -7,7 +7,7 @@ import polars as pl
 import pytest
 
 import newsvendor
-from support.rows import PLAIN, frame
+from support.rows import PLAIN, frame, said
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 ITEM = {"sku": "A", "price": 3, "unit_cost": 1}
@@ -21,10 +21,6 @@ def sales(quantities, until):
 
 def ago(days):
     return date.today() - timedelta(days)
-
-
-def said(result, words):
-    return any(words in notice for notice in result.notices)
 
 
 @pytest.mark.parametrize(("header", "is_said"), [("ETA", True), ("arrives_on", True), ("date", False), ("Note", False)])

@@ -42,6 +42,11 @@ def policy(**row):
     return result.policies.row(0, named=True)
 
 
+def said(result, *words):
+    """Return whether one of the result's notices has all of these words."""
+    return any(all(word in notice for word in words) for notice in result.notices)
+
+
 def rejection(**row):
     return solve([PLAIN | row]).rejected.filter(table="skus").row(0, named=True)
 
