@@ -7,6 +7,7 @@ from xml.etree import ElementTree
 import polars as pl
 import pytest
 
+import newsvendor
 from newsvendor.explain.explained_sku import explained_sku
 from newsvendor.explain.lookup import find
 from newsvendor.explain.reasons import steps_of
@@ -180,3 +181,12 @@ def test_hostile_names_stay_text(cli, hostile, hostile_names, tmp_path):
         with warnings.catch_warnings(action="error"):
             assert cli("explain", hostile.root, name, "--plot", tmp_path / "curve.svg")[0] == 0
         assert not [each for each in ElementTree.parse(tmp_path / "curve.svg").iter() if "script" in each.tag]
+
+
+def test_long_decimals_are_rounded_and_one_period_is_singular():
+    money = {"price": 12.42675781, "unit_cost": 3.14159265, "holding_cost": 0.0123456789}
+    skus = pl.DataFrame({"sku": ["milk"], **money, "demand_mean": 100, "demand_std": 20, "shelf_periods": 1})
+    text = newsvendor.solve(skus).explain("milk")
+    assert "after 1 period loses" in text
+    assert re.search(r"price +12\.4268\n", text)
+    assert not re.search(r"[1-9]\d*\.\d{5}", text)

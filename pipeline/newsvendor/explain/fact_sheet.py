@@ -14,8 +14,15 @@ from newsvendor.wording import aligned, money, percent, printable
 _SALES_SHOWN = 8
 _MOST_PERIODS = 16
 _COLUMNS = {"stock": "Stock", "arrivals": "Arrives", "demand": "Demand", "sales": "Sells", "expired": "Expires"}
+
+
+def _shortened(number: float) -> str:
+    """Format an input to four decimals, or to six digits if it is below one. A formula may give many more."""
+    return as_typed(round(number, 4) if abs(number) >= 1 else float(f"{number:.6g}"))
+
+
 _FIGURES: dict[str, tuple[str, Callable[[float], str]]] = {
-    "unit_cost_paid": ("Unit cost paid", as_typed),
+    "unit_cost_paid": ("Unit cost paid", _shortened),
     "purchase_cost": ("Spend", money),
     "expected_profit": ("Expected profit", money),
     "expected_sales": ("Expected sales", units),
@@ -110,10 +117,10 @@ def input_lines(explained: ExplainedSku) -> list[str]:
         in_demand = column.name == "distribution" or (column.name in policy and policy[column.name] == value)
         if value not in (None, column.default) and (column.name == "budget_group" or not in_demand):
             # A demand from another table was computed, so it has no typed digits to keep.
-            shown = units if source and column.name.startswith("demand_") else as_typed
+            shown = units if source and column.name.startswith("demand_") else _shortened
             lines.append([column.name, printable(clipped(value)) if isinstance(value, str) else shown(value)])
     for each in explained.breaks:
-        quantity, cost, salvage = (as_typed(each[name]) for name in ("min_quantity", "unit_cost", "salvage"))
+        quantity, cost, salvage = (_shortened(each[name]) for name in ("min_quantity", "unit_cost", "salvage"))
         lines.append(["price break", f"from {quantity}: unit_cost {cost}, salvage {salvage}"])
     carried = {name: value for name, value in policy.items() if name not in POLICIES.dtypes and value is not None}
     lines += [[printable(clipped(text)) for text in (name, str(value))] for name, value in carried.items()]
