@@ -35,6 +35,10 @@ def everything(seed):
     stray = pl.DataFrame({"sku": ["nobody"], "min_quantity": 1.0, "unit_cost": 1.0})
     timing = {"location": "far", "supplier": "Far", "lead_periods": 1, "shelf_periods": 3, "holding_cost": 0.1}
     carried = pl.DataFrame([PLAIN | timing | {"sku": f"lead-{place}"} for place in range(2)])
+    carried = carried.with_columns(pl.when(sku="lead-0").then(pl.col("^demand_.*$")).name.keep())
+    history = pl.concat(
+        [history, weeks.select(sku=pl.lit("lead-1"), location=pl.lit("far"), date="date", quantity=90.0)]
+    )
     return pl.concat([skus[:10], carried[0], skus[10:40], carried[1], skus[40:]], how="diagonal_relaxed"), {
         "open_orders": [{"sku": "lead-0", "quantity": 260}],
         "shared_limits": [{"group_by": "supplier", "group": "Far", "minimum": 16_000}],
