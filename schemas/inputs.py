@@ -136,7 +136,7 @@ OPEN_ORDERS = _table(
     (
         SKU,
         ANY_LOCATION,
-        number("quantity", "Units still to come", required=True),
+        number("quantity", "Units still to come", required=True, additive=True),
         Column("date", pl.Datetime("us"), "When they reach the shelf. Blank or overdue is the first period"),
     ),
     (not_negative("quantity"),),
