@@ -1,9 +1,11 @@
 """The columns of `skus`, and the key columns that the other input tables share."""
 
+import polars as pl
+
 from newsvendor.demand.noise_shapes import NOISES
 from newsvendor.demand.registry import FAMILIES
 from newsvendor.models.reservation_curves import CURVES
-from newsvendor.schemas.table import fraction, number, text
+from newsvendor.schemas.table import Column, fraction, number, text
 
 DISTRIBUTIONS = tuple(FAMILIES)
 STOCK_DISTRIBUTIONS = tuple(NOISES)
@@ -25,6 +27,12 @@ SKU = text("sku", "The item's code. Case-sensitive text, kept as typed", require
 LOCATION = text("location", "The shop or warehouse. Each `sku` and `location` pair has one row")
 ANY_LOCATION = text("location", "Blank for every location")
 
+HISTORY_PARAMETERS = (
+    text("like_sku", "For a new or renamed item: the SKU whose history it borrows, which need not be in `skus`"),
+    text("like_location", "The location whose history it borrows; blank for its own"),
+    number("like_factor", "Its demand as a multiple of the borrowed one, such as 0.25 for one size of four", default=1),
+    number("launch_mean", "For a new item: your guess at one period's demand, which gives way to its sales"),
+)
 PARAMETERS = (
     number("price", "Selling price of one unit", required=True),
     number("unit_cost", "What you pay for one unit, before any price break", required=True),
@@ -65,5 +73,7 @@ PARAMETERS = (
     text("delivery_days", "Such as `Mon Wed Fri`, for daily periods. An order must last until the next one"),
     number("shelf_periods", "Shelf life in periods, from arrival. With it, leftovers carry over at `holding_cost`"),
     number("fixed_order", "Your own quantity, which replaces ours and is paid first under any limit"),
+    *HISTORY_PARAMETERS,
+    Column("last_sale_date", pl.Datetime("us"), "The last day on which it is sold. Stock left after it is salvaged"),
 )
 SKU_COLUMNS = (SKU, LOCATION, *PARAMETERS)

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import polars as pl
 
-from newsvendor.schemas.input_columns import LOCATION, PARAMETERS, SKU
+from newsvendor.schemas.input_columns import HISTORY_PARAMETERS, LOCATION, PARAMETERS, SKU
 from newsvendor.schemas.inputs import INPUT_TABLES
 from newsvendor.schemas.table import KEY, Column, Rule, Table, number, text
 
@@ -22,6 +22,11 @@ def _table(name: str, grain: str, *columns: Column, carries_other_columns: bool 
     if "order_quantity" in numbers:
         rules.append(Rule("negative_order", pl.col("order_quantity") < 0, pl.lit("an order is negative")))
     return Table(name, grain, columns, tuple(rules), carries_other_columns)
+
+
+def _as_published(column: Column) -> Column:
+    """Return an input column as an output one. A time is published as its day."""
+    return replace(column, dtype=pl.Date()) if column.dtype.is_temporal() else column
 
 
 def _amount(name: str, description: str, *, required: bool = False) -> Column:
@@ -110,7 +115,7 @@ INPUTS = _table(
     "inputs",
     "solved SKU, after mapping and defaults",
     *_KEYS,
-    *PARAMETERS,
+    *map(_as_published, PARAMETERS),
     text("demand_source", "As in `policies`"),
     number("cover_stock", "Stock on hand and on order that is set against `cover_demand`"),
     number("spare_stock", "Stock beyond `cover_stock` that is expected to be left when the cover ends"),
@@ -121,8 +126,7 @@ INPUTS = _table(
 
 def _record_of(table: Table) -> Table:
     """Return the output table that records the lines of an input table as they were used."""
-    own = (each for each in table.columns if each.name not in KEY)
-    columns = (replace(each, dtype=pl.Date()) if each.dtype.is_temporal() else each for each in own)
+    columns = (_as_published(each) for each in table.columns if each.name not in KEY)
     return _table(f"input_{table.name}", f"{table.grain}, for a solved SKU", *_KEYS, *columns)
 
 
@@ -144,6 +148,18 @@ PERIOD_DEMAND = _table(
     Column("period", pl.Date(), "First day of the period", required=True),
     _amount("demand_mean", "Average demand in the period", required=True),
     number("demand_std", "Its standard deviation", required=True),
+    _amount("season", "Units of `demand_mean` that are due to a strong season in earlier years"),
+    _amount("holiday", "Units of `demand_mean` that are due to public holidays and the days before them"),
+)
+
+SALES_ADJUSTMENTS = _table(
+    "sales_adjustments",
+    "SKU and period of the last half year whose sales the forecast did not take as they are",
+    *_KEYS,
+    Column("period", pl.Date(), "First day of the period", required=True),
+    text("adjustment", "`unusual_sale`, `gap`, or `borrowed` for the last period of a borrowed history", required=True),
+    _amount("quantity", "Units sold; for `borrowed`, the other SKU's recent mean", required=True),
+    _amount("counted_as", "Units that the forecast counted instead; null for a gap, which is left out"),
 )
 
 _POINT = (number("quantity", "Units", required=True), number("probability", "Chance of that quantity", required=True))
@@ -175,7 +191,12 @@ DEMAND_FACTORS = _table(
     "demand_factors",
     "component of a SKU's forecast, in the first period planned",
     *_KEYS,
-    text("factor", "`usual level`, `weekday`, a driver, or `recent sales and season`", required=True),
+    text(
+        "factor",
+        "`usual level`, a driver, `public holiday`, `weekday`, `strong season`, `launch_mean`, "
+        "or `recent sales and season` for the rest",
+        required=True,
+    ),
     _amount("quantity", "Units that it adds. A SKU's lines add up to that period's mean demand", required=True),
 )
 
@@ -237,7 +258,8 @@ RISK = _table(
     _amount("worst_case_loss", "Largest loss in `parameter_sensitivity`"),
 )
 
-SWEEPABLE = tuple(column.name for column in PARAMETERS if column.name not in ("budget_group", "fixed_order"))
+_NOT_SWEEPABLE = ("budget_group", "fixed_order", "last_sale_date", *(column.name for column in HISTORY_PARAMETERS))
+SWEEPABLE = tuple(column.name for column in PARAMETERS if column.name not in _NOT_SWEEPABLE)
 
 SCENARIOS = _table(
     "scenarios",
@@ -365,6 +387,7 @@ LINE_TABLES = INPUT_RECORDS | {
         SHELF_DEMAND,
         STOCK_PROJECTION,
         RECENT_SALES,
+        SALES_ADJUSTMENTS,
         DEMAND_FACTORS,
     )
 }

@@ -188,6 +188,8 @@ _MODEL_RULES = (
 SKU_RULES = (
     *(not_negative(name) for name in _NOT_NEGATIVE),
     *(one_of(name, choices) for name, choices in CHOICES.items()),
+    not_negative("like_factor"),
+    not_negative("launch_mean"),
     above("demand_df", 2),
     above("reservation_shape", 0),
     above("purchase_window", 0),

@@ -12,8 +12,8 @@ WARNINGS = {
     "forecast_repaired": "Quantiles out of order were sorted, or negative ones raised to 0. Check the forecast.",
     "order_in_tail": "The order lies beyond the forecast's outer quantiles, where demand is assumed. Give wider ones.",
     "no_sales_on_record": (
-        "history has no line for this SKU, so no demand is expected beyond any default. For a new item, fill in "
-        "demand_mean and demand_std."
+        "history has no line for this SKU, so no demand is expected beyond any default. For a new item, give "
+        "like_sku or launch_mean."
     ),
     "negative_stock": "opening_stock is below zero, and was counted as none. Count the shelf.",
     "sold_below_cost": "unit_cost is at or above price. Check that both are for one unit, and neither for a case.",
@@ -41,5 +41,20 @@ WARNINGS = {
     "order_above_sold_out": (
         "The highest sales on record were sold out, so the demand above them is assumed. "
         "It firms up once a period ends with stock left."
+    ),
+    "unusual_sale": (
+        "One sale in the last half year was far above all others, and was counted as an ordinary high one. "
+        "If such sales will recur, name their cause under [history] drivers."
+    ),
+    "sales_stopped": (
+        "It sold steadily and has now sold nothing for too long to be chance, so its forecast is falling. "
+        "If it is out of stock, mark those periods sold_out. If it has ended, give its last_sale_date."
+    ),
+    "season_unseen": (
+        "The order is for a time of year that lies far ahead and that history has never seen, so today's sales stand "
+        "in. Give a year of history, or a forecast of your own."
+    ),
+    "like_sku_not_found": (
+        "history has no usable sales for like_sku at like_location, so nothing was borrowed. Check both spellings."
     ),
 }

@@ -12,6 +12,7 @@ OWNER = WORKING_PREFIX + "owner"  # the index of the line's SKU among the rows a
 SPECIFIC = WORKING_PREFIX + "specific"  # the line names its location
 LINE_PROBLEM = WORKING_PREFIX + "line_problem"
 RECEIPT = WORKING_PREFIX + "receipt"  # a ledger's line that adds stock
+LENDER_LOCATION = WORKING_PREFIX + "lender_location"  # on a copy of a line for a SKU that borrows it, with its POSITION
 
 # What the rules need to know of a row's periods and its demand.
 FIRST_DAY = WORKING_PREFIX + "first_day"  # of its first period, counted from 1970

@@ -65,6 +65,7 @@ class Result:
     shelf_demand = _TableAttribute(outputs.SHELF_DEMAND)
     stock_projection = _TableAttribute(outputs.STOCK_PROJECTION)
     recent_sales = _TableAttribute(outputs.RECENT_SALES)
+    sales_adjustments = _TableAttribute(outputs.SALES_ADJUSTMENTS)
     demand_factors = _TableAttribute(outputs.DEMAND_FACTORS)
     evai = _TableAttribute(outputs.EVAI)
     order_sensitivity = _TableAttribute(outputs.ORDER_SENSITIVITY)

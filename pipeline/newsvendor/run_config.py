@@ -47,6 +47,8 @@ class RunConfig:
     locations: frozenset[str]  # of `skus`
     demand_defaults: tuple[tuple[str, Value], ...]  # applied after forecasting, since other tables outrank them
     drivers: tuple[Driver, ...]
+    has_many_forecasts: bool  # more than a few rows take their demand from another table
+    borrowers: pl.DataFrame | None  # the key, POSITION, `like_sku` and `like_location` of rows that borrow a history
     today: date = field(default_factory=date.today)
     horizon: int = 0  # the most periods whose demand a row needs; 0 if no row has a cover
     first_forecast: date | None = None  # the earliest date in `forecasts`

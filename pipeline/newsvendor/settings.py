@@ -125,6 +125,7 @@ class HistorySettings(Section):
     missing: Annotated[Literal["zero", "skip"], _any_case("zero", "skip")] = "zero"
     method: Annotated[Literal["auto", "recent"], _any_case("auto", "recent")] = "auto"
     drivers: list[str] = Field(default=[], max_length=MAX_DRIVERS)
+    holidays: str | None = None  # a country, with an optional region
     timezone: str | None = None
     day_starts: str | None = None
     negate: bool | None = None  # None stops a run whose sales are mostly negative
@@ -145,6 +146,21 @@ class HistorySettings(Section):
     @classmethod
     def _without_repeats(cls, names: list[str]) -> list[str]:
         return list(dict.fromkeys(names))
+
+    @field_validator("holidays")
+    @classmethod
+    def _known_country(cls, given: str | None) -> str | None:
+        if given is None:
+            return None
+        from holidays import list_supported_countries
+
+        (country, _, region), known = given.strip().upper().replace("_", "-").partition("-"), list_supported_countries()
+        if country not in known:
+            raise ValueError(f"'{given}' is not a known country. Give its code, and any region's, as in \"DE-BW\"")
+        regions = {name.upper(): f"{country}-{name}" for name in known[country]} | {"": country}
+        if region not in regions:
+            raise ValueError(f"{country} has no region '{region}'. Give one of {', '.join(regions.values())}")
+        return regions[region]
 
     @field_validator("timezone")
     @classmethod

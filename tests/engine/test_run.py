@@ -37,7 +37,15 @@ def everything(seed):
     carried = pl.DataFrame([PLAIN | timing | {"sku": f"lead-{place}"} for place in range(2)])
     carried = carried.with_columns(pl.when(sku="lead-0").then(pl.col("^demand_.*$")).name.keep())
     history = pl.concat(
-        [history, weeks.select(sku=pl.lit("lead-1"), location=pl.lit("far"), date="date", quantity=90.0)]
+        [
+            history,
+            weeks.select(
+                sku=pl.lit("lead-1"),
+                location=pl.lit("far"),
+                date="date",
+                quantity=pl.Series([90.0] * 28 + [2000.0, 90.0]),
+            ),
+        ]
     )
     return pl.concat([skus[:10], carried[0], skus[10:40], carried[1], skus[40:]], how="diagonal_relaxed"), {
         "open_orders": [{"sku": "lead-0", "quantity": 260}],

@@ -32,7 +32,7 @@ METHODS = ("policy", "recent", "sample_quantile", "normal", "distribution_free",
 # The demand columns, and the two models that a sales history can't score: it shows no bookings and no forecasts.
 IGNORED_COLUMNS = (
     *("distribution", "demand_mean", "demand_std", "demand_min", "demand_mode", "demand_max", "demand_df"),
-    *("reservation_curve", "purchase_window"),
+    *("reservation_curve", "purchase_window", "like_sku", "like_location", "launch_mean", "last_sale_date"),
 )
 _SCORES = (
     "order_quantity",

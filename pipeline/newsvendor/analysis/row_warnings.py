@@ -9,6 +9,8 @@ from newsvendor.analysis.solution import Solution, SolvedBatch
 from newsvendor.analysis.tables import labels
 from newsvendor.arrays import Flags
 from newsvendor.demand.registry import families_that_read
+from newsvendor.forecast.new_items import BORROWS
+from newsvendor.forecast.sources import needs_history
 from newsvendor.models import fill_rate, packs
 from newsvendor.portfolio.demand_columns import takes_named_shape
 from newsvendor.portfolio.lines import DemandPoints, NetRequirement, SalesSummary
@@ -37,6 +39,7 @@ _MATTERS_WHEN = {
     "reservation_shape": terms.RESERVATION,
     "early_discount": terms.PURCHASE_TIMING,
     "holding_cost": terms.PURCHASE_TIMING | terms.KEEPS,
+    "last_sale_date": ~terms.RESERVATION & ~terms.PURCHASE_TIMING,
     "cover_periods": ~terms.filled("delivery_days"),
 }
 
@@ -108,6 +111,8 @@ def ignored_columns(portfolio: Portfolio, defaults: Mapping[str, object]) -> pl.
     rows, matters_when = portfolio.rows, dict(_MATTERS_WHEN)
     if not is_blank(rows, "demand_min"):
         matters_when["demand_mean"] = ~terms.SET_BY_RANGE | (terms.filled(SOURCE) if SOURCE in rows else False)
+    matters_when |= dict.fromkeys(("like_sku", "like_location", "launch_mean"), needs_history(rows))
+    matters_when["like_factor"] = needs_history(rows) & BORROWS
     matters_when["distribution"] = takes_named_shape(portfolio)
     names = []
     for name, matters in matters_when.items():

@@ -14,9 +14,8 @@ from newsvendor.arrays import Floats
 from newsvendor.engine.plan import PartitionPlan, chunk_name
 from newsvendor.engine.preparing import join_side_tables
 from newsvendor.forecast import recency
-from newsvendor.forecast.drivers import CrossItemEffects
+from newsvendor.forecast.drivers import CrossItemEffects, driver_range
 from newsvendor.forecast.fitted_model import FittedModel
-from newsvendor.forecast.model.parameters import HORIZONS
 from newsvendor.forecast.model.smoothing import SMOOTHING
 from newsvendor.forecast.model.training import train
 from newsvendor.forecast.observations import Observations
@@ -34,6 +33,7 @@ from newsvendor.schemas.working_columns import POSITION, ROW
 
 _REPLAYED_SKUS, _FEWEST_REPLAYED_SKUS = 250, 20
 _REPLAYED_PERIODS, _PERIODS_BEFORE_A_REPLAY = 26, 8
+_FOR_CORRELATION = 4  # periods ahead, over which the correlation of errors is measured
 SAMPLE_SKUS = 1_000  # those whose keys hash lowest, so that the choice doesn't depend on partitions
 
 
@@ -97,7 +97,9 @@ def _contribute(plan: PartitionPlan, spec: FitSpec, partition: int) -> _Contribu
         cross_effects = CrossItemEffects.among(observed.drivers, known, sales.site, SMOOTHING[calendar.period])
     hashes = key_hashes(rows)
     # A SKU that is launched after the first origin must not change what is decided there.
-    eligible = np.flatnonzero(known[:, : spec.origins.start].any(axis=1) & spec.by_model)
+    eligible = np.flatnonzero(
+        known[:, : spec.origins.start].any(axis=1) & spec.by_model & ~observed.borrowed.any(axis=1)
+    )
     picked = eligible[np.argsort(hashes[eligible], kind="stable")[:SAMPLE_SKUS]]
     if picked.size:
         past = observed.drivers[: known.shape[1]]
@@ -121,14 +123,17 @@ def _sample(plan: PartitionPlan, contributions: dict[int, _Contribution]) -> tup
     for index in range(drivers.shape[1]):
         drivers[:, index] = sample[f"driver {index}"].to_numpy().T
     rows = sample.select(*SKUS.dtypes, ROW, pl.int_range(pl.len()).alias(POSITION))
-    return rows, Observations(sales, drivers, drivers[:0] > 0)
+    return rows, Observations.of(sales, drivers, drivers[:0] > 0)
 
 
 def _fit_on_sample(plan: PartitionPlan, contributions: dict[int, _Contribution], origins: range) -> FittedModel:
     (rows, observed), config, calendar = _sample(plan, contributions), plan.config, plan.config.calendar
     cross_effects = [each.cross_effects for each in contributions.values() if each.cross_effects]
     model = FittedModel(cross_effects=reduce(operator.add, cross_effects) if cross_effects else None)
-    furthest = HORIZONS[-1] if config.horizon else max(config.first_number - calendar.next_number, 0)
+    model = replace(model, driver_range=driver_range(observed.drivers))
+    furthest = max(
+        config.first_number - calendar.next_number + max(config.horizon - 1, 0), _FOR_CORRELATION * (config.horizon > 0)
+    )
 
     def trained(origins: range) -> FittedModel:
         drivers, costs = model.drivers_of(observed), recency.MismatchCosts.of(rows)

@@ -25,6 +25,12 @@ _TERMS = ("minimum", "maximum", "fee")
 _NOTES = {
     "outranks": "{subject} was not used for {skus} whose own demand_mean outranks it. Clear that to use it.",
     "driver": "{subject} has no value for the coming period in drivers, for {skus}. Its usual one was taken.",
+    "unseen": "{subject} has a coming value that history has never seen, for {skus}. Its effect is a guess, and none "
+    "at all if it never varied. Check those orders by eye.",
+    "short": "history has fewer than 8 periods (for days, 8 of each weekday) behind the orders of {skus}. Check them "
+    "by eye, or export more.",
+    "closed": "The orders of {skus} cover a public holiday, which counts as open though history shows no sales on any. "
+    "If you will be closed, lower those orders.",
     "fractional": "The sales of {skus} have fractions, yet orders are in whole units. If that is wrong, set pack_size "
     "to the step in which you order, or to 0 for any amount.",
     "unplaced": "For {skus}, an open order with no location was counted in full at each location. Give its location.",

@@ -14,6 +14,7 @@ from newsvendor.engine.plan import PartitionPlan, chunk_name
 from newsvendor.engine.routing import Directory, Router
 from newsvendor.engine.run_input import RunInput
 from newsvendor.engine.side_table_reading import all_lines, route_lines
+from newsvendor.forecast.new_items import borrowers_among
 from newsvendor.forecast.stage import DEMAND_COLUMNS
 from newsvendor.portfolio import keys
 from newsvendor.portfolio.batches import BLOCK_ROWS
@@ -32,6 +33,7 @@ from newsvendor.side_tables.registry import SIDE_TABLES
 from newsvendor.store.scratch import Scratch
 
 DUPLICATES = "duplicates"  # routed like a side table: the rows that share a key
+_FEW_SKUS = 3  # with no more, a warning on each is as easy to read as a notice
 _SCENARIO_PERIODS = 28  # this many more are forecast if a scenario may lengthen a lead or a cover
 _LINES_OF_COVER = 200
 _FEATURE_COLUMNS = ("balk_sale_rate", "yield_rate", "opening_stock_std", "reservation_curve", "purchase_window")
@@ -74,28 +76,38 @@ def read_input(
     given = [each for each in SIDE_TABLES if run_input.has(each.schema) and (each.in_backtest or not for_backtest)]
     has_demand_table = any(each.gives_demand for each in given)
     skus, directory, count = open_skus(run_input), Directory(by_sku=bool(given)), 0
-    held_back = tuple(each for each in skus.layout.defaults if has_demand_table and each[0] in DEMAND_COLUMNS)
+    is_outranked = has_demand_table or "launch_mean" in skus.layout.given
+    held_back = tuple(each for each in skus.layout.defaults if is_outranked and each[0] in DEMAND_COLUMNS)
     layout = replace(skus.layout, defaults=tuple(each for each in skus.layout.defaults if each not in held_back))
-    horizon = 0
-    size, lacks_demand = partition_rows(run_input, skus, has_demand_table), for_backtest
+    horizon, borrowers = 0, []
+    size, without_demand = partition_rows(run_input, skus, has_demand_table), int(for_backtest)
     for partition, raw in enumerate(skus.chunks(size)):
         if start_processes and partition and needs_processes(layout, count + raw.height):
             start_processes()
         scratch.put(chunk_name(SKUS.name, partition), raw)
         directory.add(convert_keys(raw, layout))
+        if {"like_sku", "like_location"} & set(layout.given) and not for_backtest:
+            borrowers.append(borrowers_among(convert(raw, layout), count))
         count += raw.height
         if set(sku_terms.COVER_COLUMNS) & set(layout.given):
             horizon = max(horizon, convert(raw, layout).select((HORIZON * sku_terms.HAS_COVER).max()).item())
-        if has_demand_table and not lacks_demand:
-            lacks_demand = not convert(raw, layout).select(sku_terms.HAS_OWN_DEMAND.all()).item()
+        if has_demand_table and without_demand <= _FEW_SKUS:
+            without_demand += convert(raw, layout).select((~sku_terms.HAS_OWN_DEMAND).sum()).item()
+    settings, borrowing = run_input.settings, pl.concat(borrowers) if borrowers else None
     config = RunConfig(
-        run_input.settings, layout, frozenset(directory.locations), held_back, named_drivers(run_input.settings)
+        settings,
+        layout,
+        frozenset(directory.locations),
+        held_back,
+        named_drivers(settings),
+        without_demand > _FEW_SKUS,
+        borrowing,
     )
     config = replace(config, horizon=horizon + _SCENARIO_PERIODS * config.scenarios_change_covers)
     plan = PartitionPlan(scratch, config, count, size, {})
     routed = RoutedInput(_with_duplicates_routed(plan, directory), directory, [*run_input.notices, *skus.notices])
     for table in given:
-        if table.gives_demand and not lacks_demand:
+        if table.gives_demand and not without_demand:
             routed.notices.append(
                 f"{table.name} was not used, because every SKU has its own demand_mean, which outranks it. "
                 "Clear demand_mean and demand_std to use it."
@@ -114,6 +126,8 @@ def read_input(
             routed.notices += notices
     if run_input.settings.history.drivers and not (routed.plan.config.history and routed.plan.config.drivers):
         routed.notices.append('[history] drivers changed no order: they need a history, and method = "auto".')
+    if settings.history.holidays and not (routed.plan.config.history and routed.plan.config.calendar.holidays):
+        routed.notices.append('[history] holidays changed no order: they need a history, and method = "auto".')
     return routed
 
 

@@ -122,7 +122,7 @@ def explanation(found: FoundSku, explained: ExplainedSku) -> str:
         head += "\nThis release solves the SKU differently, so the reasons below may not be the run's."
     sections = {
         "Warnings": _warnings(explained),
-        "Where demand comes from": demand_lines(found),
+        "Where demand comes from": demand_lines(found, explained),
         "From today's stock to delivery": stock_lines(found, explained),
         "How the order comes about": steps,
         "What to expect": outcome_lines(explained),

@@ -1,6 +1,6 @@
 """Formats a SKU's published demand, stock projection, outcome and inputs as lines for the terminal."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 
 import polars as pl
 
@@ -9,7 +9,7 @@ from newsvendor.explain.lookup import FoundSku
 from newsvendor.report.phrases import as_typed, clipped, day, signed, units
 from newsvendor.schemas.input_columns import PARAMETERS
 from newsvendor.schemas.outputs import POLICIES
-from newsvendor.wording import aligned, money, percent, printable
+from newsvendor.wording import aligned, count_of, money, percent, printable
 
 _SALES_SHOWN = 8
 _MOST_PERIODS = 16
@@ -43,16 +43,16 @@ def _rounded(quantity: float) -> str:
     return units(round(quantity, 1))
 
 
-def demand_lines(found: FoundSku) -> list[str]:
+def demand_lines(found: FoundSku, explained: ExplainedSku) -> list[str]:
     """Return the forecast's breakdown and the recent sales, or nothing if demand didn't come from history."""
     factors, sales = found.lines("demand_factors"), found.lines("recent_sales")
     lines = []
-    if factors.height:
+    if "usual level" in factors["factor"]:
         (_, usual), *others = factors.select("factor", "quantity").rows()
         drivers = found.run.manifest["settings"]["history"]["drivers"]
         table = [["Usual level", _rounded(usual)]]
         for name, quantity in others:
-            label = f"Effect of {printable(name)}" if name in drivers else name.capitalize()
+            label = f"Effect of {printable(name)}" if name in (*drivers, "launch_mean") else name.capitalize()
             table.append([label, signed(_rounded(quantity))])
         table.append(["Expected in the first period", _rounded(factors["quantity"].to_numpy().sum())])
         lines.append(aligned(table))
@@ -65,7 +65,40 @@ def demand_lines(found: FoundSku) -> list[str]:
         sold = (units(quantity) + "*" * bool(out) for quantity, out in last.select("quantity", "sold_out").iter_rows())
         mark = " (* sold out)" if last.select(pl.col("sold_out").any()).item() else ""
         lines.append(f"Recent sales, up to {last['period'][-1]}: {', '.join(sold)}{mark}")
-    return lines
+    return [*lines, *_adjustment_lines(found, explained), *_calendar_lines(found, explained)]
+
+
+def _adjustment_lines(found: FoundSku, explained: ExplainedSku) -> Iterator[str]:
+    """Say which sales were not taken as they are, and what stands in for those that a new item lacks."""
+    adjustments, inputs = found.lines("sales_adjustments"), explained.inputs
+    for period, sold, counted in adjustments.filter(adjustment="unusual_sale")[
+        "period", "quantity", "counted_as"
+    ].rows():
+        yield f"The unusual sale of {units(sold)} on {period} counts as {_rounded(counted)}, an ordinary high one."
+    if len(gap := adjustments.filter(adjustment="gap")["period"]):
+        span = f"{count_of(len(gap), 'period')} from {gap[0]} to {gap[-1]}"
+        yield f"Nothing sold in {span}. That is too long for chance, so it is left out as a gap."
+    for period, sold, counted in adjustments.filter(adjustment="borrowed")["period", "quantity", "counted_as"].rows():
+        lender = " at ".join(
+            printable(each) for each in (inputs["like_sku"] or inputs["sku"], inputs["like_location"]) if each
+        )
+        scaled = f"{_rounded(sold)} a period count as {_rounded(counted)}"
+        yield f"Up to {period} it borrows the history of {lender}, whose {scaled}."
+    if "launch_mean" in found.lines("demand_factors")["factor"]:
+        yield f"Its demand starts from the launch_mean of {units(inputs['launch_mean'])}, which gives way to its sales."
+
+
+def _calendar_lines(found: FoundSku, explained: ExplainedSku) -> Iterator[str]:
+    """Say what seasons, holidays and the end of the item's sale do to the days that the order is for."""
+    first, last = explained.policy["arrives_on"], explained.policy["covers_until"]
+    covered = found.lines("period_demand").filter(pl.col("period").is_between(first, last)) if first else None
+    for name, cause in (("season", "The strong season of earlier years"), ("holiday", "Public holidays")):
+        if covered is not None and abs(effect := covered[name].to_numpy().sum()) >= 0.05:
+            yield f"{cause}: {signed(_rounded(effect))} over the days that the order is for."
+    if (end := explained.inputs["last_sale_date"]) and "last_sale_date" not in (
+        explained.policy["ignored_columns"] or ""
+    ):
+        yield f"Nothing sells after its last_sale_date, {end}."
 
 
 def stock_lines(found: FoundSku, explained: ExplainedSku) -> list[str]:
@@ -114,6 +147,7 @@ def input_lines(explained: ExplainedSku) -> list[str]:
     lines = [["model", policy["model"]], ["demand", f"{policy['distribution']}{source}: {demand}"]]
     for column in PARAMETERS:
         value = explained.inputs[column.name]
+        value = str(value) if value and column.dtype.is_temporal() else value
         in_demand = column.name == "distribution" or (column.name in policy and policy[column.name] == value)
         if value not in (None, column.default) and (column.name == "budget_group" or not in_demand):
             # A demand from another table was computed, so it has no typed digits to keep.

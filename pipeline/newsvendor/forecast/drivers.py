@@ -130,3 +130,18 @@ class CrossItemEffects:
             return values
         means = self.sums[:, :-1] * _GRAIN / (self.sums[:, -1:] + 1)
         return np.concatenate([values, means[: len(values), :, np.searchsorted(self.sites, site)]], axis=1)
+
+
+def driver_range(past: Floats) -> Floats:
+    """Return by driver the least and the most by which any SKU's value has differed from its median."""
+    deviations = past - np.median(past, axis=0)
+    return np.array([deviations.min(axis=(0, 2)), deviations.max(axis=(0, 2))])
+
+
+def never_seen(past: Floats, coming: Floats, pooled_range: Floats) -> Flags:
+    """Return by period, driver and SKU where a coming value is well outside both its own range and the portfolio's."""
+    median = np.median(past, axis=0)
+    low = np.minimum(past.min(axis=0), median + pooled_range[0, :, None])
+    high = np.maximum(past.max(axis=0), median + pooled_range[1, :, None])
+    margin = 0.1 * (high - low) + 1e-9
+    return np.asarray((coming < low - margin) | (coming > high + margin))

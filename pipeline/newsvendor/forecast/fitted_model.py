@@ -14,6 +14,7 @@ class FittedModel:
     half_life: float = math.inf  # of past sales in the `recent` method, in periods
     parameters: ModelParameters | None = None  # None if no forecast needs the model
     cross_effects: CrossItemEffects | None = None
+    driver_range: Floats | None = None  # the least and the most by which each driver has left its usual value
     holding_time_multiplier: float = 1.0
 
     def drivers_of(self, observed: Observations) -> Floats:

@@ -1,18 +1,24 @@
 """Gives SKU rows the demand that their sales history shows."""
 
+from dataclasses import replace
+
 import numpy as np
 import polars as pl
 
-from newsvendor.arrays import Flags, Floats, ratio
+from newsvendor.arrays import Flags, Floats, Ints, ratio
 from newsvendor.forecast.empirical import Ranked
 from newsvendor.forecast.fitted_model import FittedModel
 from newsvendor.forecast.from_model import with_model_demand
+from newsvendor.forecast.model.adjustment import Adjustment
+from newsvendor.forecast.model.odd_sales import silence
 from newsvendor.forecast.model.smoothing import SMOOTHING
+from newsvendor.forecast.new_items import recent_mean
 from newsvendor.forecast.observations import Observations
 from newsvendor.forecast.sources import with_points
 from newsvendor.history.calendar import Calendar
+from newsvendor.history.periods import as_date
 from newsvendor.history.sales import Sales
-from newsvendor.portfolio.lines import RecentSales, SalesSummary
+from newsvendor.portfolio.lines import RecentSales, SalesAdjustments, SalesSummary
 from newsvendor.portfolio.portfolio import Portfolio
 from newsvendor.run_config import RunConfig
 from newsvendor.schemas.inputs import HISTORY
@@ -20,31 +26,65 @@ from newsvendor.schemas.sku_terms import HAS_COVER
 from newsvendor.schemas.working_columns import FIRST_DAY, OWNER, note, problem, warning
 
 ENOUGH_PERIODS = 8
+_DAYS_SHOWN = 182
 _LIKE_PERIODS = 4  # that an order is compared with
 
 
 def with_history(portfolio: Portfolio, observed: Observations, config: RunConfig, model: FittedModel) -> Portfolio:
     """Give the observed rows their demand, their recent sales, and the flags that their history calls for."""
     sales, calendar, by_model = observed.sales, config.calendar, config.settings.history.method == "auto"
-    portfolio = _with_recent_sales(portfolio, sales, calendar)
+    portfolio = _with_recent_sales(
+        portfolio, replace(sales, units=np.where(observed.borrowed, np.nan, sales.units)), calendar
+    )
     targets = calendar.first_open(config.first_number, sales.site)
     if calendar.period == "day":
         has_cover = portfolio.rows[sales.owner].select(HAS_COVER).to_series().to_numpy()
         # A single period's order is for the next day on which its location is open.
         portfolio = portfolio.with_values(pl.DataFrame({OWNER: sales.owner, FIRST_DAY: targets}).filter(~has_cover))
-    is_driven = np.zeros(len(targets), dtype=bool)
+    is_driven, adjustment = np.zeros(len(targets), dtype=bool), None
     if model.parameters:
-        portfolio, is_driven = with_model_demand(portfolio, observed, config, model)
+        portfolio, is_driven, adjustment = with_model_demand(portfolio, observed, config, model)
+    portfolio = _with_adjustments(portfolio, observed, adjustment if by_model else None, calendar)
+    silent = silence(np.where(sales.sold_out & (sales.units == 0), np.nan, sales.units))
     for target in np.unique(targets).tolist():
-        skus = np.flatnonzero(targets == target)
-        like = sales.take(skus).in_periods(calendar.like(target))
+        skus, similar = np.flatnonzero(targets == target), calendar.like(target)
+        like = (adjustment.sales if adjustment and by_model else sales).take(skus).in_periods(similar)
         used = sales.take(skus) if by_model else like
-        stopped = sales.take(skus).have_stopped(SMOOTHING[calendar.period].week)
-        portfolio = portfolio.with_values(_warning_flags(used, like, calendar.period, by_model))
-        portfolio = portfolio.with_lines(_summary(used, like, is_driven[skus], stopped))
+        portfolio = portfolio.with_values(_warning_flags(portfolio.rows, used, like, silent[skus], config))
+        portfolio = portfolio.with_lines(
+            _summary(used, like, is_driven[skus], silent[skus] >= SMOOTHING[calendar.period].week)
+        )
         if not by_model:
             portfolio = _with_empirical_demand(portfolio, like, model.half_life)
     return portfolio
+
+
+def _with_adjustments(
+    portfolio: Portfolio, observed: Observations, adjustment: Adjustment | None, calendar: Calendar
+) -> Portfolio:
+    """Record the sales that were borrowed, damped or left out, and warn of those that were damped."""
+    sales, starts = observed.sales, calendar.starts.astype("M8[D]")
+
+    def lines(name: str, skus: Ints, periods: Ints, sold: Floats, counted: Floats) -> SalesAdjustments:
+        return SalesAdjustments(
+            sales.owner[skus], starts[periods], np.full(len(skus), name, dtype=object), sold, counted
+        )
+
+    if (skus := np.flatnonzero(observed.borrowed.any(axis=1))).size:
+        last = len(starts) - 1 - observed.borrowed[skus, ::-1].argmax(axis=1)
+        usual = recent_mean(sales.units[skus], observed.borrowed[skus], SMOOTHING[calendar.period].trial)
+        portfolio = portfolio.with_lines(lines("borrowed", skus, last, ratio(usual, observed.scale[skus], 0.0), usual))
+    if adjustment is None:
+        return portfolio
+    is_shown = (calendar.starts >= calendar.starts[-1] - _DAYS_SHOWN) & ~observed.borrowed
+    bulk, gaps = np.nonzero(adjustment.bulk & is_shown), np.nonzero(adjustment.gaps & is_shown)
+    flags = pl.DataFrame({OWNER: sales.owner[np.unique(bulk[0])]}).with_columns(
+        pl.lit(True).alias(warning("unusual_sale"))
+    )
+    return portfolio.with_values(flags).with_lines(
+        lines("unusual_sale", bulk[0], bulk[1], sales.units[bulk], adjustment.sales.units[bulk]),
+        lines("gap", gaps[0], gaps[1], sales.units[gaps], adjustment.sales.units[gaps]),
+    )
 
 
 def _with_recent_sales(portfolio: Portfolio, sales: Sales, calendar: Calendar) -> Portfolio:
@@ -57,11 +97,24 @@ def _with_recent_sales(portfolio: Portfolio, sales: Sales, calendar: Calendar) -
     return portfolio.with_values(flags).with_lines(lines)
 
 
-def _warning_flags(used: Sales, like: Sales, period: str, by_model: bool) -> pl.DataFrame:
-    """Flag the rows with too little history, given the periods that are used and those like the coming one."""
+def _warning_flags(rows: pl.DataFrame, used: Sales, like: Sales, silent: Ints, config: RunConfig) -> pl.DataFrame:
+    """Flag the rows whose history is short or has gone silent. `like` holds the periods like the coming one."""
+    period, by_model = config.calendar.period, config.settings.history.method == "auto"
+    is_short, available = like.periods_known < ENOUGH_PERIODS, like.units.shape[1]
+    # When the whole history is short, one notice says so, and only the rows with much less still get a warning.
+    is_general = np.full(len(silent), available < ENOUGH_PERIODS and config.has_many_forecasts)
+    has_ended = rows["last_sale_date"][used.owner].dt.date() < as_date(config.timeline.first_day)
+    has_stopped = (silent >= (2 if period == "day" else 1)) & (silent < SMOOTHING[period].dormant)
     kind = "day on the weekday to order for" if period == "day" and not by_model else period
     message = f"history has no finished {kind} with a known quantity for this SKU. Fill in demand_mean and demand_std."
-    flags = pl.DataFrame({OWNER: used.owner, warning("short_history"): like.periods_known < ENOUGH_PERIODS})
+    flags = pl.DataFrame(
+        {
+            OWNER: used.owner,
+            note("short"): is_general,
+            warning("short_history"): is_short & (~is_general | (like.periods_known < available / 2)),
+            warning("sales_stopped"): pl.Series(has_stopped) & ~has_ended.fill_null(False),
+        }
+    )
     return flags.with_columns(
         pl.when(pl.Series(used.periods_known == 0)).then(pl.lit(message)).alias(problem("no_history"))
     )
@@ -82,6 +135,7 @@ def _summary(used: Sales, like: Sales, is_driven: Flags, stopped: Flags) -> Sale
         np.where(comparable, np.min(like.units, axis=1, where=latest, initial=np.inf), np.nan),
         np.where(comparable, np.max(like.units, axis=1, where=latest, initial=0), np.nan),
         stopped,
+        used.periods_known.astype(np.float64),
     )
 
 

@@ -1,5 +1,7 @@
 """Gives rows the demand that the fitted model forecasts, and the factors behind it."""
 
+from dataclasses import replace
+
 import numpy as np
 import polars as pl
 
@@ -7,91 +9,123 @@ from newsvendor.arrays import Flags, Floats, Ints
 from newsvendor.demand.bins import MASSES, MIDDLES
 from newsvendor.forecast import drivers
 from newsvendor.forecast.fitted_model import FittedModel
-from newsvendor.forecast.model.forecaster import PLAIN_EFFECT, Forecaster
+from newsvendor.forecast.model.adjustment import Adjustment
+from newsvendor.forecast.model.blend import PLAIN_EFFECT
+from newsvendor.forecast.model.forecaster import Forecaster
 from newsvendor.forecast.model.smoothing import SMOOTHING
 from newsvendor.forecast.observations import Observations
 from newsvendor.forecast.sources import with_points
+from newsvendor.history.periods import first_day
 from newsvendor.portfolio.lines import DemandFactors, DemandForecast, DemandPoints
 from newsvendor.portfolio.portfolio import Portfolio
-from newsvendor.portfolio.schedule import LEAD
+from newsvendor.portfolio.schedule import COVER, LEAD
 from newsvendor.run_config import RunConfig
 from newsvendor.schemas.inputs import HISTORY
-from newsvendor.schemas.sku_terms import HAS_COVER, value
-from newsvendor.schemas.working_columns import OWNER, note
+from newsvendor.schemas.sku_terms import HAS_COVER
+from newsvendor.schemas.working_columns import OWNER, note, warning
+
+_FAR_AHEAD = 56  # days after the history's end, beyond which the time of year may well be another
 
 
 def with_model_demand(
     portfolio: Portfolio, observed: Observations, config: RunConfig, model: FittedModel
-) -> tuple[Portfolio, Flags]:
+) -> tuple[Portfolio, Flags, Adjustment]:
     """Forecast the first period, unless the method is `recent`, and every coming period for rows with a cover.
 
-    Also return, for each observed SKU, whether its drivers plainly move its first period.
+    Also return, for each observed SKU, whether a driver or a season plainly moves its first period, and how its sales
+    were adjusted.
     """
     assert model.parameters is not None
     sales, past, values = observed.sales, config.past_periods, model.drivers_of(observed)
-    forecaster, is_driven = Forecaster(sales, values, config.calendar, model.parameters), sales.owner < 0
+    forecaster = Forecaster(sales, values, config.calendar, model.parameters, observed.level_std)
     forecaster.update_until(past)
+    rows, is_driven = portfolio.rows[sales.owner], np.zeros(len(sales.owner), dtype=bool)
     if config.settings.history.method == "auto":
         portfolio, is_driven = _with_first_period(portfolio, observed, values, forecaster, config)
-    rows = portfolio.rows[sales.owner]
-    wanted = rows.select(HAS_COVER | config.scenarios_change_covers).to_series().to_numpy()
-    if not (kept := np.flatnonzero(wanted & (sales.periods_known > 0))).size:
-        return portfolio, is_driven
-    coming = values[past : past + config.horizon]
-    quantiles = forecast_periods(forecaster, sales.site, coming, config.first_number, config, model.half_life)
-    correlation = model.parameters.by_horizon[past].correlation
-    forecast = DemandForecast.of(sales.owner[kept], quantiles[kept], correlation, model.holding_time_multiplier)
-    # A driver is missed in any period of the lead and the cover.
-    needed = np.arange(len(observed.is_given))[:, None] < rows.select(LEAD + value("cover_periods")).to_numpy().T
-    missed = np.asarray((needed[:, None] & ~observed.is_given).any(axis=0))
-    return portfolio.with_values(_missed_drivers(sales.owner, missed, config)[kept]).with_lines(forecast), is_driven
-
-
-def _missed_drivers(owner: Ints, missed: Flags, config: RunConfig) -> pl.DataFrame:
-    """Return the notes for drivers with no coming value, from flags that are by driver and SKU."""
-    notes = {note(f"driver {each.name}"): flags for each, flags in zip(config.drivers, missed, strict=True)}
-    return pl.DataFrame({OWNER: owner, **notes})
+        portfolio = portfolio.with_values(_assumptions(rows, observed, config, model).filter(sales.periods_known > 0))
+    wanted = rows.select(HAS_COVER | config.scenarios_change_covers).to_series().to_numpy() & (sales.periods_known > 0)
+    if wanted.any():
+        forecast = forecast_periods(
+            forecaster, sales.site, values[past : past + config.horizon], config.first_number, config, model
+        )
+        forecast = forecast.take(np.flatnonzero(wanted[forecast.owner]))
+        portfolio = portfolio.with_lines(replace(forecast, owner=sales.owner[forecast.owner]))
+    return portfolio, is_driven, forecaster.adjustment
 
 
 def forecast_periods(
-    forecaster: Forecaster, site: Ints, coming: Floats, first: int, config: RunConfig, half_life: float
-) -> Floats:
-    """Return quantiles by SKU, period and bin, given the drivers from period `first` on. A closed day has none."""
-    calendar, periods = config.calendar, []
-    for number, values in enumerate(coming, first):
+    forecaster: Forecaster, site: Ints, coming: Floats, first: int, config: RunConfig, model: FittedModel
+) -> DemandForecast:
+    """Return the forecast of every SKU, given their drivers from period `first` on. A closed day has no demand."""
+    count, periods = len(site), len(coming)
+    quantiles, (correlation, season, holiday) = np.zeros((count, periods, len(MASSES))), np.zeros((3, count, periods))
+    for step, values in enumerate(coming):
+        number = first + step
+        is_open = config.calendar.first_open(number, site) == number
         if config.settings.history.method == "auto":
-            quantiles = forecaster.forecast(number, number - forecaster.next_number, values, values).quantiles
+            found = forecaster.forecast(number, number - forecaster.next_number, values, values)
+            quantiles[:, step], correlation[:, step] = found.quantiles * is_open[:, None], found.correlation
+            season[:, step], holiday[:, step] = found.season * is_open, found.effects[-2] * is_open
         else:
-            quantiles = np.nan_to_num(forecaster.recent_quantiles(number, half_life))
-        periods.append(quantiles * (calendar.first_open(number, site) == number)[:, None])
-    return np.stack(periods, axis=1)
+            quantiles[:, step] = np.nan_to_num(forecaster.recent_quantiles(number, model.half_life)) * is_open[:, None]
+            correlation[:, step] = forecaster.correlation
+    owner, multiplier = np.repeat(np.arange(count), periods), np.full(count * periods, model.holding_time_multiplier)
+    return DemandForecast(
+        owner, quantiles.reshape(len(owner), -1), correlation.ravel(), multiplier, season.ravel(), holiday.ravel()
+    )
+
+
+def _assumptions(rows: pl.DataFrame, observed: Observations, config: RunConfig, model: FittedModel) -> pl.DataFrame:
+    """Flag the SKUs whose order rests on a driver's value, a time of year or a holiday that history can't speak for."""
+    calendar, past, steps = config.calendar, config.past_periods, np.arange(config.coming_periods)[:, None]
+    has_cover, lead, end = (each.to_numpy() for each in rows.select(a=HAS_COVER, b=LEAD, c=LEAD + COVER))
+    first = calendar.first_open(config.first_number, observed.sales.site) - config.first_number
+    needed = np.where(has_cover, steps < end, steps == first)  # by coming period and SKU
+    numbers = config.first_number + steps[:, 0]
+
+    days, (start, stop) = (
+        first_day(numbers, calendar.period),
+        first_day(np.array([calendar.numbers[0], calendar.numbers[-1] + 1]), calendar.period),
+    )
+    # Half a week's slack allows for a year that is not a whole number of weeks.
+    is_unseen = (days - stop > _FAR_AHEAD) & ((days - start + 4) % 365.25 > stop - start + 4)
+    flags = {warning("season_unseen"): (needed & (steps >= lead) & is_unseen[:, None]).any(axis=0)}
+    if calendar.holidays and calendar.period == "day" and not calendar.holiday_counts(calendar.numbers)[0].any():
+        was_closed = calendar.holiday_counts(np.arange(start, stop))[0].any()
+        flags[note("closed")] = (needed & (calendar.holiday_counts(numbers)[0] > 0)[:, None]).any(axis=0) & was_closed
+    if config.drivers and model.driver_range is not None:
+        is_new = drivers.never_seen(observed.drivers[:past], observed.drivers[past:], model.driver_range)
+        for index, each in enumerate(config.drivers):
+            flags[note(f"driver {each.name}")] = (needed & ~observed.is_given[:, index]).any(axis=0)
+            flags[note(f"unseen {each.name}")] = (needed & is_new[:, index]).any(axis=0)
+    return pl.DataFrame({OWNER: observed.sales.owner, **flags})
 
 
 def _with_first_period(
     portfolio: Portfolio, observed: Observations, values: Floats, forecaster: Forecaster, config: RunConfig
 ) -> tuple[Portfolio, Flags]:
-    calendar, sales, named = config.calendar, observed.sales, len(config.drivers)
-    past, count = len(calendar.numbers), len(sales.owner)
+    calendar, sales, named, past = config.calendar, observed.sales, len(config.drivers), config.past_periods
     usual_drivers = drivers.usual(values[:past], SMOOTHING[calendar.period])
     steps = calendar.first_open(config.first_number, sales.site) - config.first_number
-    names = ["usual level", *(each.name for each in config.drivers), *["weekday"] * (calendar.period == "day")]
-    quantiles, factors = np.empty((count, len(MIDDLES))), np.empty((count, len(names)))
+    names = ["usual level", *(each.name for each in config.drivers), "public holiday", "weekday", "strong season"]
+    quantiles, factors = np.empty((len(steps), len(MIDDLES))), np.empty((len(steps), len(names)))
     for step in np.unique(steps).tolist():
         horizon = max(config.first_number - calendar.next_number, 0)
         found = forecaster.forecast(config.first_number + step, horizon, values[past + step], usual_drivers)
         # A driver's effect includes that of the same driver on the location's other SKUs.
         own = found.effects[:named] + (found.effects[named : 2 * named] if values.shape[1] > named else 0)
         quantiles[steps == step] = found.quantiles[steps == step]
-        factors[steps == step] = np.vstack([found.usual, own, found.effects[values.shape[1] :]]).T[steps == step]
+        factors[steps == step] = np.vstack([found.usual, own, found.effects[-2:], found.season]).T[steps == step]
 
-    kept = np.flatnonzero(sales.periods_known)
-    rest = (quantiles * MASSES).sum(axis=1) - factors.sum(axis=1)
-    lines = DemandFactors(
-        np.repeat(sales.owner[kept], len(names) + 1),
-        np.tile(np.array([*names, "recent sales and season"], dtype=object), len(kept)),
-        np.column_stack([factors, rest])[kept].ravel(),
-    )
-    missed = _missed_drivers(sales.owner, ~observed.is_given[steps, :, np.arange(count)].T, config)
-    points = DemandPoints.from_bins(sales.owner[kept], quantiles[kept], MASSES)
-    is_driven = np.abs(factors[:, 1 : 1 + named].sum(axis=1)) > PLAIN_EFFECT * factors[:, 0]
-    return with_points(portfolio.with_values(missed[kept]).with_lines(lines), points, HISTORY.name), is_driven
+    is_driven = np.abs(factors[:, 1:].sum(axis=1) - factors[:, -2]) > PLAIN_EFFECT * factors[:, 0]
+    factors = np.column_stack([factors, (quantiles * MASSES).sum(axis=1) - factors.sum(axis=1)])
+    is_shown = np.ones(factors.shape, dtype=bool)
+    is_shown[:, -4:-1] = factors[:, -4:-1] != 0
+    is_shown[:, -3] = calendar.period == "day"
+    kept = sales.periods_known > 0
+    skus, columns = np.nonzero(is_shown & kept[:, None])
+    labels = np.array([*names, "recent sales and season"], dtype=object)
+    portfolio = portfolio.with_lines(DemandFactors(sales.owner[skus], labels[columns], factors[skus, columns]))
+    return with_points(
+        portfolio, DemandPoints.from_bins(sales.owner[kept], quantiles[kept], MASSES), HISTORY.name
+    ), is_driven

@@ -1,6 +1,5 @@
 """Gives rows the demand that the user supplies, in `demand_tables` or as a forecaster's quantiles in `forecasts`."""
 
-import numpy as np
 import polars as pl
 
 from newsvendor.demand.bins import EDGES, bin_means
@@ -82,5 +81,4 @@ def _with_coming_periods(portfolio: Portfolio, lines: pl.DataFrame, dated: pl.Se
     # Each period stands as a SKU of its own while its distribution is built.
     each = lines.with_columns(pl.struct(OWNER, "step").rle_id().cast(pl.Int64).alias(OWNER))
     means = bin_means(DemandPoints.from_table(_repaired(each)).as_demand(FORECASTS.name), EDGES)
-    independent, as_given = np.zeros(periods.height), np.ones(periods.height)
-    return portfolio.with_lines(DemandForecast(periods[OWNER].to_numpy(), means, independent, as_given))
+    return portfolio.with_lines(DemandForecast.of(periods[OWNER].to_numpy(), means))

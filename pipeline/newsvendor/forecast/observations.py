@@ -10,13 +10,14 @@ import polars as pl
 from newsvendor.arrays import Flags, Floats, Ints
 from newsvendor.forecast import drivers
 from newsvendor.forecast.model.smoothing import SMOOTHING
+from newsvendor.forecast.new_items import lent_lines, spliced
 from newsvendor.forecast.sources import assign_source, check_lines
 from newsvendor.history.calendar import CHAIN
 from newsvendor.history.sales import Sales
 from newsvendor.portfolio.portfolio import Portfolio
 from newsvendor.run_config import RunConfig
 from newsvendor.schemas.inputs import HISTORY
-from newsvendor.schemas.working_columns import OWNER, RECEIPT, SPECIFIC
+from newsvendor.schemas.working_columns import LENDER_LOCATION, OWNER, POSITION, RECEIPT, SOURCE, SPECIFIC
 
 
 @dataclass(frozen=True)
@@ -24,26 +25,55 @@ class Observations:
     sales: Sales
     drivers: Floats  # by period, driver and SKU: the history's periods, then the coming ones
     is_given: Flags  # likewise for the coming periods alone: false where the usual value was taken
+    borrowed: Flags  # by SKU and period: the sales are another SKU's, scaled
+    scale: Floats  # by SKU, the factor by which they are scaled
+    level_std: Floats  # by SKU, the relative error of a level that rests on borrowed sales
+
+    @classmethod
+    def of(cls, sales: Sales, drivers: Floats, is_given: Flags) -> Observations:
+        """Return the observations of SKUs that borrow nothing."""
+        count = len(sales.owner)
+        return cls(sales, drivers, is_given, np.zeros_like(sales.sold_out), np.ones(count), np.zeros(count))
 
     def take(self, skus: Ints) -> Observations:
-        return Observations(self.sales.take(skus), self.drivers[..., skus], self.is_given[..., skus])
+        own = self.sales.take(skus), self.drivers[..., skus], self.is_given[..., skus]
+        return Observations(*own, self.borrowed[skus], self.scale[skus], self.level_std[skus])
 
 
 def observe(
     portfolio: Portfolio, lines: pl.DataFrame, driver_lines: pl.DataFrame | None, config: RunConfig
 ) -> tuple[Portfolio, Observations]:
     """Mark the rows that take their demand from these lines of `history`, and return their observations."""
-    portfolio, lines = check_lines(*assign_source(portfolio, lines, HISTORY), HISTORY)
     if config.history and config.history.has_receipts:
         lines = lines.with_columns(quantity=pl.when(pl.col(RECEIPT)).then(0.0).otherwise("quantity"))
-    rows, calendar, past = portfolio.rows, config.calendar, config.past_periods
-    sites, located = np.full(rows.height, CHAIN), lines[OWNER].filter(lines[SPECIFIC]).unique().to_numpy()
-    sites[located] = calendar.sites_of(rows["location"].gather(located))
-    sales = Sales.of(lines, sites, calendar, config.settings.history.missing)
+    lent = lent_lines(portfolio.rows, lines) if POSITION in lines else None
+    own = lines if lent is None else lines.filter(pl.col(POSITION).is_null())
+    portfolio, lines = check_lines(*assign_source(portfolio, own, HISTORY), HISTORY)
+    sales = _sales_of(lines, portfolio.rows["location"], config)
+    borrowing: tuple[Flags, Floats, Floats] | None = None
+    if lent is not None:
+        source = lent.select(pl.col(OWNER).unique(), pl.lit(HISTORY.name).alias(SOURCE))
+        portfolio, lent = check_lines(portfolio.with_values(source), lent, HISTORY)
+    if lent is not None and lent.height:
+        locations = portfolio.aligned(lent.select(OWNER, LENDER_LOCATION).unique(OWNER))[LENDER_LOCATION]
+        sales, borrowing = spliced(sales, _sales_of(lent, locations, config), portfolio.rows, config.calendar.period)
+        # The lender's prices and promotions go with its sales.
+        starts = lines.group_by(OWNER).agg(own_start=pl.col("date").min())
+        lent = lent.join(starts, on=OWNER, how="left").filter((pl.col("date") < pl.col("own_start")).fill_null(True))
+        lines = pl.concat([lines, lent], how="diagonal")
+
+    calendar, past = config.calendar, config.past_periods
     numbers = np.concatenate([calendar.numbers, config.first_number + np.arange(config.coming_periods)])
-    if not (config.drivers and past):
-        values = np.empty((len(numbers), 0, len(sales.owner)))
-        return portfolio, Observations(sales, values, values[past:] > 0)
-    given = drivers.given_drivers(rows, lines, driver_lines, sales.owner, numbers, config)
-    values = drivers.filled(given, config.drivers, past, SMOOTHING[calendar.period])
-    return portfolio, Observations(sales, values, ~np.isnan(given[past:]))
+    given = values = np.empty((len(numbers), 0, len(sales.owner)))
+    if config.drivers and past:
+        given = drivers.given_drivers(portfolio.rows, lines, driver_lines, sales.owner, numbers, config)
+        values = drivers.filled(given, config.drivers, past, SMOOTHING[calendar.period])
+    found = sales, values, ~np.isnan(given[past:])
+    return portfolio, Observations(*found, *borrowing) if borrowing else Observations.of(*found)
+
+
+def _sales_of(lines: pl.DataFrame, locations: pl.Series, config: RunConfig) -> Sales:
+    """Return the sales of matched lines. `locations` says for each row where its located lines were sold."""
+    sites, located = np.full(len(locations), CHAIN), lines[OWNER].filter(lines[SPECIFIC]).unique().to_numpy()
+    sites[located] = config.calendar.sites_of(locations.gather(located))
+    return Sales.of(lines, sites, config.calendar, config.settings.history.missing)

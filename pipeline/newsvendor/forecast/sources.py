@@ -46,3 +46,9 @@ def with_points(portfolio: Portfolio, points: DemandPoints, source: str) -> Port
     demand, owners = points.as_demand(source), points.owner[points.counts.cumsum() - 1]
     moments = pl.DataFrame({OWNER: owners, "demand_mean": demand.mean, "demand_std": demand.std})
     return portfolio.with_values(moments).with_lines(points)
+
+
+def needs_history(rows: pl.DataFrame) -> pl.Expr:
+    """Return where a row's demand comes from `history`, or from nowhere so far."""
+    source = pl.col(SOURCE) if SOURCE in rows else pl.lit(None, pl.String)
+    return source.eq_missing("history") | (source.is_null() & ~sku_terms.HAS_OWN_DEMAND)

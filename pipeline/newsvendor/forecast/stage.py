@@ -2,17 +2,21 @@
 
 from collections.abc import Mapping
 
+import numpy as np
 import polars as pl
 
 from newsvendor.forecast.fitted_model import FittedModel
-from newsvendor.forecast.from_history import with_history
+from newsvendor.forecast.from_history import ENOUGH_PERIODS, with_history
 from newsvendor.forecast.from_tables import with_demand_tables, with_forecasts
+from newsvendor.forecast.launch_guess import with_launch_guesses
+from newsvendor.forecast.new_items import BORROWS
 from newsvendor.forecast.observations import Observations, observe
-from newsvendor.forecast.sources import with_points, without_demand
+from newsvendor.forecast.sources import needs_history, with_points, without_demand
 from newsvendor.portfolio.lines import DemandPoints
 from newsvendor.portfolio.portfolio import Portfolio
 from newsvendor.run_config import RunConfig
 from newsvendor.schemas import sku_terms
+from newsvendor.schemas.checking import is_blank
 from newsvendor.schemas.inputs import DEMAND_TABLES, DRIVERS, FORECASTS, HISTORY
 from newsvendor.schemas.working_columns import OWNER, SOURCE, problem, warning
 from newsvendor.side_tables import matching
@@ -29,6 +33,10 @@ def forecast_demand(
     portfolio, observed = find_sources(portfolio, lines, config)
     if observed and observed.sales.owner.size:
         portfolio = with_history(portfolio, observed, config, model)
+    if config.borrowers is not None:
+        portfolio = _with_missing_lenders(portfolio, observed)
+    if not is_blank(portfolio.rows, "launch_mean"):
+        portfolio = with_launch_guesses(portfolio, config)
     return _with_remaining_demand(portfolio, config) if config.history or config.demand_defaults else portfolio
 
 
@@ -43,6 +51,19 @@ def find_sources(
     if HISTORY.name not in lines:
         return portfolio, None
     return observe(portfolio, lines[HISTORY.name], lines.get(DRIVERS.name), config)
+
+
+def _with_missing_lenders(portfolio: Portfolio, observed: Observations | None) -> Portfolio:
+    """Warn of the rows that ask to borrow a history and still have too little."""
+    known = np.zeros(portfolio.rows.height, dtype=np.int64)
+    if observed:
+        known[observed.sales.owner] = np.where(
+            observed.borrowed.any(axis=1), ENOUGH_PERIODS, observed.sales.periods_known
+        )
+    flag = (BORROWS & needs_history(portfolio.rows) & pl.Series(known < ENOUGH_PERIODS)).alias(
+        warning("like_sku_not_found")
+    )
+    return portfolio.with_rows(portfolio.rows.with_columns(flag))
 
 
 def _with_remaining_demand(portfolio: Portfolio, config: RunConfig) -> Portfolio:

@@ -8,9 +8,10 @@ from datetime import date
 import numpy as np
 import polars as pl
 
-from newsvendor.arrays import Flags, Ints
+from newsvendor.arrays import Flags, Floats, Ints
 from newsvendor.errors import InputError
 from newsvendor.history import closures
+from newsvendor.history.holidays import Holidays
 from newsvendor.history.periods import as_date, first_day, next_open_day, period_number, weekday_of
 from newsvendor.size_limits import MAX_HISTORY_PERIODS
 
@@ -47,6 +48,7 @@ class Calendar:
     open_weekdays: Flags  # by site and weekday
     trading: Flags  # by site and period; elsewhere sales say nothing of demand
     assumptions: Assumptions
+    holidays: Holidays | None = None
 
     @classmethod
     def of(cls, activity: pl.DataFrame, period: str, missing: str = "zero") -> Calendar:
@@ -98,6 +100,10 @@ class Calendar:
         """Return this period's number for each site. For days, it is the first open day from this one."""
         numbers = np.full(len(sites), number)
         return next_open_day(numbers, self.open_weekdays[sites]) if self.period == "day" else numbers
+
+    def holiday_counts(self, numbers: Ints) -> Floats:
+        """Return `Holidays.counts` for these periods. It has no rows unless holidays are set."""
+        return self.holidays.counts(numbers, self.period) if self.holidays else np.empty((0, len(numbers)))
 
     def like(self, number: int) -> Ints:
         """Return the indexes of the comparable earlier periods: all of them, or for days those of the same weekday."""

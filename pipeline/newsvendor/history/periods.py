@@ -8,6 +8,7 @@ import numpy as np
 from newsvendor.arrays import Flags, Ints
 
 WEEKDAYS = ("Monday", "Tuesday", "Wednesday", "Thursday", "Friday", "Saturday", "Sunday")
+SUNDAY = 6
 _EPOCH = date(1970, 1, 1)
 _EPOCH_WEEKDAY = 3
 

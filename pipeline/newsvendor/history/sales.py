@@ -14,7 +14,6 @@ from newsvendor.history.periods import first_day, period_number
 from newsvendor.schemas.working_columns import OWNER
 
 DAY = pl.col("date").dt.date().cast(pl.Int64)
-_STOPPED_CHANCE = 0.01
 _LAUNCH_CHANCE = 0.05  # of so many days with no line before a SKU's first, had it been on sale
 
 
@@ -55,17 +54,6 @@ class Sales(RowArrays):
 
     def in_periods(self, indexes: Ints) -> Sales:
         return replace(self, units=self.units[:, indexes], sold_out=self.sold_out[:, indexes])
-
-    def have_stopped(self, shortest: int) -> Flags:
-        """Return whether each SKU has sold nothing for at least so many periods, and for too long to be chance."""
-        sold = self.units > 0
-        if not sold.size:
-            return np.zeros(len(sold), dtype=bool)
-        silence = sold[:, ::-1].argmax(axis=1)
-        before = ~np.isnan(self.units) & (np.arange(sold.shape[1]) < sold.shape[1] - silence[:, None])
-        idle = 1 - (sold.sum(axis=1) + 0.5) / (before.sum(axis=1) + 1)
-        stopped: Flags = (silence >= shortest) & (idle**silence < _STOPPED_CHANCE)
-        return stopped
 
     @property
     def have_fractions(self) -> Flags:

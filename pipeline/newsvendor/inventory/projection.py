@@ -40,13 +40,19 @@ def _points(paths: Floats, edges: Ints) -> Floats:
 
 
 def project(
-    demand: Floats, position: StockPosition, nets_stock: Flags, timing: Timing, edges: Ints, correlation: float
+    demand: Floats,
+    position: StockPosition,
+    nets_stock: Flags,
+    last_period: Floats,
+    timing: Timing,
+    edges: Ints,
+    correlation: float,
 ) -> Projection:
     """Return the projection of a demand that is by SKU, period and bin.
 
     `edges` divide the draws into those bins, and into the points that are returned. Where `nets_stock` is set, other
     stock that outlasts the demand counts as negative demand. That is needed where the size of the whole shelf matters:
-    to balking, and to a salvage that differs by price break.
+    to balking, and to a salvage that differs by price break. Nothing sells after a SKU's `last_period`.
     """
     count, end, masses = len(position.shelf_life), timing.lead + timing.served, np.diff(edges) / DRAWS
     bins = np.searchsorted(edges, draws.period_ranks(correlation)[: timing.lead + timing.followed], "right") - 1
@@ -73,7 +79,9 @@ def project(
     netted = left * ((needed == 0) & nets_stock[:, None])
     spare, needed = (left - netted).mean(axis=1), needed - netted
     stock = np.maximum(means[:, timing.lead : end].sum(axis=1) - needed.mean(axis=1), 0)
-    rest = np.where(timing.keeps, position.shelf_life - timing.followed, 0).clip(max=1e6)
+    rest = np.where(
+        timing.keeps, np.minimum(position.shelf_life, last_period + 1 - timing.lead) - timing.followed, 0
+    ).clip(max=1e6)
     if (later := np.flatnonzero(rest > 0)).size:
         last = demand[later, len(bins) - LOOK_BEYOND : len(bins)]
         mean = (last * masses).sum(axis=2, keepdims=True)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -25,7 +26,7 @@ from newsvendor.models.registry import model_of
 from newsvendor.portfolio import schedule
 from newsvendor.portfolio.batches import batches_of
 from newsvendor.portfolio.columns import numbers
-from newsvendor.portfolio.lines import Days, DemandForecast, OpenOrders
+from newsvendor.portfolio.lines import Days, OpenOrders
 from newsvendor.portfolio.portfolio import Portfolio
 from newsvendor.run_config import RunConfig
 from newsvendor.schemas.outputs import STOCK_BACKTEST
@@ -124,9 +125,9 @@ def _replay(
         known = np.concatenate([values[: len(calendar.numbers)], drivers.usual(values[:origin], smoothing)[None]])
         coming = number + np.arange(horizon)
         expected = forecast_periods(
-            forecaster, sales.site, known[columns_of(coming, calendar.numbers)], number, config, model.half_life
+            forecaster, sales.site, known[columns_of(coming, calendar.numbers)], number, config, model
         )
-        means, days = (expected * MASSES).sum(axis=2), first_day(coming, calendar.period)
+        means, days = (expected.quantiles * MASSES).sum(axis=1).reshape(count, -1), first_day(coming, calendar.period)
         timeline = Timeline(calendar.period, int(days[0]))
         now = rows.with_columns(pl.lit(timeline.first_day, pl.Int64).alias(FIRST_DAY))
         lead, cover, delivered = (
@@ -140,10 +141,8 @@ def _replay(
         on_hand, due = (held * keeps)[:, turn], (arrivals[..., step : step + horizon] * keeps[:, None])[:, turn]
         orders = np.zeros_like(held)
         if turn.size:
-            copies, correlation = np.tile(turn, ours), model.parameters.by_horizon[origin].correlation
-            forecast = DemandForecast.of(
-                np.arange(len(copies)), expected[copies], correlation, np.repeat(multipliers, len(turn))
-            )
+            forecast = expected.of_rows(copies := np.tile(turn, ours))
+            forecast = replace(forecast, holding_time_multiplier=np.repeat(multipliers, len(turn) * horizon))
             ordering = portfolio.with_rows(now).take(copies).with_lines(forecast)
             stock = on_hand[:ours].ravel(), due[:ours].reshape(-1, horizon)
             found = _our_orders(ordering, timeline, *stock, days.astype("M8[D]"))

@@ -100,16 +100,15 @@ class DemandForecast(SkuLines):
 
     table = "demand_forecast"
     quantiles: Floats  # by line and bin of `demand.bins`
-    correlation: Floats  # between the errors of the row's periods
+    correlation: Floats  # the share of the period's variance that is common to the row's periods
     holding_time_multiplier: Floats  # forecast errors persist, so spare stock is held this many times longer
+    season: Floats  # the units that a strong season adds
+    holiday: Floats  # the units that holidays add
 
     @classmethod
-    def of(cls, owner: Ints, quantiles: Floats, correlation: float, multiplier: Floats | float) -> Self:
-        """Return the lines of quantiles that are by row, period and bin. The multiplier may differ by row."""
-        periods = quantiles.shape[1]
-        by_row = owner, np.full(len(owner), correlation), np.full(len(owner), multiplier, dtype=np.float64)
-        owners, correlations, multipliers = (np.repeat(each, periods) for each in by_row)
-        return cls(owners, quantiles.reshape(len(owners), -1), correlations, multipliers)
+    def of(cls, owner: Ints, quantiles: Floats, correlation: Floats | float = 0.0) -> Self:
+        """Return plain lines, from quantiles by line and bin."""
+        return cls(owner, quantiles, np.full(len(owner), correlation), np.ones(len(owner)), *np.zeros((2, len(owner))))
 
 
 @dataclass(frozen=True)
@@ -153,6 +152,8 @@ class PeriodDemand(SkuLines):
     period: Days
     demand_mean: Floats
     demand_std: Floats
+    season: Floats
+    holiday: Floats
 
 
 @dataclass(frozen=True)
@@ -175,6 +176,15 @@ class RecentSales(SkuLines):
 
 
 @dataclass(frozen=True)
+class SalesAdjustments(SkuLines):
+    table = "sales_adjustments"
+    period: Days
+    adjustment: NDArray[np.object_]
+    quantity: Floats
+    counted_as: Floats
+
+
+@dataclass(frozen=True)
 class DemandFactors(SkuLines):
     table = "demand_factors"
     factor: NDArray[np.object_]
@@ -190,3 +200,4 @@ class SalesSummary(SkuLines):
     recent_low: Floats  # of the last few similar periods; blank where a driver explains a difference from them
     recent_high: Floats
     stopped: Flags  # it sold steadily, and has stopped
+    periods_known: Floats

@@ -70,6 +70,7 @@ class Portfolio:
 
     def with_lines(self, *added: SkuLines) -> Portfolio:
         """Add these lines to any that the portfolio has of the same kind."""
+        added = tuple(each for each in added if each.owner.size)
         for name in dict.fromkeys(each.table for each in added):
             tables = [each.to_table() for each in added if each.table == name]
             self = self.with_table(name, pl.concat(tables, rechunk=True))
@@ -78,6 +79,13 @@ class Portfolio:
     def without(self, *kinds: type[SkuLines]) -> Portfolio:
         dropped = {kind.table for kind in kinds}
         return replace(self, tables={name: lines for name, lines in self.tables.items() if name not in dropped})
+
+    def without_lines_of(self, rows: Ints, *kinds: type[SkuLines]) -> Portfolio:
+        """Drop these rows' lines of these kinds."""
+        portfolio = self.without(*kinds)
+        for name in (kind.table for kind in kinds if kind.table in self.tables):
+            portfolio = portfolio.with_table(name, self.tables[name].filter(~np.isin(self.tables[name][OWNER], rows)))
+        return portfolio
 
     def take(self, rows: Ints) -> Portfolio:
         """Return the rows at these indexes, with their lines."""

@@ -15,7 +15,7 @@ from newsvendor.size_limits import MAX_COVER_PERIODS, MAX_LEAD_PERIODS
 LOOK_BEYOND = 7  # periods of shelf life past the cover that are simulated one by one; the rest are summed
 _BY_LETTERS = {name[:2].lower(): number for number, name in enumerate(WEEKDAYS)}
 LEAD = value("lead_periods").fill_nan(0).clip(0, MAX_LEAD_PERIODS).cast(pl.Int64)
-_COVER = value("cover_periods").fill_nan(1).clip(1, MAX_COVER_PERIODS).cast(pl.Int64)
+COVER = value("cover_periods").fill_nan(1).clip(1, MAX_COVER_PERIODS).cast(pl.Int64)
 _SHELF = pl.col("shelf_periods").fill_nan(1).clip(1, MAX_COVER_PERIODS + LOOK_BEYOND).cast(pl.Int64)
 
 
@@ -25,7 +25,7 @@ def followed(cover: pl.Expr) -> pl.Expr:
 
 
 # The most periods whose demand a row needs. It holds for rows that are not yet validated.
-HORIZON = LEAD + followed(pl.when(terms.filled("delivery_days")).then(7).otherwise(_COVER))
+HORIZON = LEAD + followed(pl.when(terms.filled("delivery_days")).then(7).otherwise(COVER))
 
 
 def _weekdays(text: str) -> Flags:
@@ -38,7 +38,7 @@ def _weekdays(text: str) -> Flags:
 
 def deliveries(rows: pl.DataFrame, period: str) -> pl.DataFrame:
     """Return each valid row's `lead` and `cover` in periods, and whether the lead ends on a day that is `delivered`."""
-    found = rows.select(lead=LEAD, cover=_COVER, delivered=True, weekday=day_of(LEAD, period).dt.weekday() - 1)
+    found = rows.select(lead=LEAD, cover=COVER, delivered=True, weekday=day_of(LEAD, period).dt.weekday() - 1)
     texts = rows["delivery_days"].drop_nulls().unique()
     if texts.is_empty():
         return found

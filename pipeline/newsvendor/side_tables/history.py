@@ -8,11 +8,12 @@ import polars as pl
 from newsvendor.errors import InputError
 from newsvendor.history.assumptions import calendar_notices
 from newsvendor.history.calendar import Calendar, activity_of, summed_by
+from newsvendor.history.holidays import Holidays
 from newsvendor.history.periods import as_day, first_day, period_number
 from newsvendor.readers.tables import OpenTable
 from newsvendor.run_config import HistoryOverview, RunConfig
 from newsvendor.schemas.inputs import HISTORY
-from newsvendor.schemas.working_columns import LINE_PROBLEM, RECEIPT
+from newsvendor.schemas.working_columns import LENDER_LOCATION, LINE_PROBLEM, RECEIPT
 from newsvendor.side_tables.drivers import DriverColumns
 from newsvendor.side_tables.line_meanings import LineMeanings
 from newsvendor.side_tables.side_table import LineReader
@@ -47,7 +48,17 @@ class HistoryReader(LineReader):
             lines = lines.with_columns(_DATE - pl.duration(minutes=(60 * hours + minutes) * self._has_times))
         self._lines += lines.height
         self._activity = summed_by(pl.concat([self._activity, activity_of(lines)]), "location", "day")
-        return self.at_known_locations(lines)
+        lines = self.at_known_locations(lines)
+        return lines if self.config.borrowers is None else pl.concat([lines, self._lent(lines)], how="diagonal")
+
+    def _lent(self, lines: pl.DataFrame) -> pl.DataFrame:
+        """Return a copy of each line for every row of `skus` that borrows it, under the borrower's key."""
+        assert self.config.borrowers is not None
+        lines = lines.rename({"sku": "like_sku", "location": LENDER_LOCATION}).join(
+            self.config.borrowers, on="like_sku"
+        )
+        lent = lines.filter((pl.col(LENDER_LOCATION) == pl.col("like_location")) | pl.col(LENDER_LOCATION).is_null())
+        return lent.drop("like_sku", "like_location")
 
     def _with_unknown_quantities(self, lines: pl.DataFrame) -> pl.DataFrame:
         """A line whose only fault is its quantity is rejected by itself, and leaves its period unknown."""
@@ -68,6 +79,8 @@ class HistoryReader(LineReader):
         return lines
 
     def unknown(self, lines: pl.DataFrame) -> pl.DataFrame:
+        if (borrowers := self.config.borrowers) is not None:
+            lines = lines.join(borrowers, left_on="sku", right_on="like_sku", how="anti")
         self._unmatched += lines.height  # a sales export always has SKUs that are no longer bought
         return lines.clear()
 
@@ -127,6 +140,10 @@ class HistoryReader(LineReader):
                 f"such a column.{suggestion(absent[0], self.table.layout.headers) or ' Add it, or take the name out.'}"
             )
         calendar = Calendar.of(self._before_the_start(), self._settings.period, self._settings.missing)
+        if self._settings.holidays and self._settings.method == "auto" and len(calendar.numbers):
+            planned = as_day(self.config.settings.run.start or self.config.today)
+            last = max(int(calendar.starts[-1]), planned) + 31 * (self.config.horizon + 2)
+            calendar = replace(calendar, holidays=Holidays.of(self._settings.holidays, int(calendar.starts[0]), last))
         self.notices += [*self._meanings.notices(), *calendar_notices(calendar, by_location=by_location)]
         absent = sorted(self.config.locations - set(calendar.locations))
         if absent and self._lines and not self._activity["location"].has_nulls():

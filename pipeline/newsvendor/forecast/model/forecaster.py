@@ -1,4 +1,4 @@
-"""Forecasts any batch of SKUs, by replaying the parameters over their own sales."""
+"""Forecasts any batch of SKUs, by applying the fitted parameters to their own sales."""
 
 from __future__ import annotations
 
@@ -7,37 +7,44 @@ from dataclasses import dataclass
 import numpy as np
 
 from newsvendor.arrays import Floats, ratio, tidy
+from newsvendor.demand.bins import MASSES
 from newsvendor.forecast.empirical import Ranked
+from newsvendor.forecast.model.adjustment import Adjustment
+from newsvendor.forecast.model.blend import least_model_weight
 from newsvendor.forecast.model.parameters import HORIZONS, ModelParameters
-from newsvendor.forecast.model.tracker import Features, Tracker, Weights
+from newsvendor.forecast.model.tracker import Features, Tracker
 from newsvendor.history.calendar import Calendar
 from newsvendor.history.sales import Sales
 
 _FEWEST_LIKE_DAYS = 3
-_SEASON_SHARE = 0.5  # a season is less sure than a driver
-PLAIN_EFFECT, _STRONG_EFFECT = 0.15, 0.35  # on z
-
-
-def least_model_weight(tracker: Tracker, features: Features, weights: Weights, drivers: int) -> Floats:
-    """The model's least weight for each SKU. Recent sales can't know of a promotion, a season or a comeback."""
-    effect = np.abs(sum(features.effects[:drivers], _SEASON_SHARE * weights.season(features)))
-    lean = np.clip((effect - PLAIN_EFFECT) / (_STRONG_EFFECT - PLAIN_EFFECT), 0, 1)
-    return np.where(tracker.since_comeback < tracker.smoothing.trial, 1.0, lean)
+_MOVING_HALF_LIFE = 4
+_HOLIDAY_STD, _FIRST_HOLIDAY_STD = 0.1, 0.3  # of a daily demand, relative to its mean; the second fades with experience
 
 
 @dataclass(frozen=True)
 class Forecast:
-    quantiles: Floats  # by SKU, at `bins.MIDDLES`
-    usual: Floats  # the level, in units
-    # By driver and SKU, what each adds to the level: the named ones, their rivals', then for days the weekday.
-    effects: Floats
+    """One period's demand, by SKU. The factors are in units."""
+
+    quantiles: Floats  # at `bins.MIDDLES`
+    correlation: Floats  # the share of its variance that is common to the SKU's periods
+    usual: Floats
+    effects: Floats  # by driver and SKU: the named drivers, their cross-item effects, holidays, and the weekday
+    season: Floats
 
 
 class Forecaster:
-    def __init__(self, sales: Sales, drivers: Floats, calendar: Calendar, parameters: ModelParameters) -> None:
-        """`drivers` is by period, driver and SKU."""
+    def __init__(
+        self,
+        sales: Sales,
+        drivers: Floats,
+        calendar: Calendar,
+        parameters: ModelParameters,
+        level_std: Floats | float = 0,
+    ) -> None:
+        """`drivers` is by period, driver and SKU. `level_std` is a relative error that the sales don't show."""
         self._sales, self._drivers, self._calendar, self._parameters = sales, drivers, calendar, parameters
-        self._tracker = Tracker(sales, drivers.shape[1], calendar, parameters.settled)
+        self.adjustment = Adjustment(sales, drivers, calendar, parameters.settled, parameters.pattern)
+        self._tracker, self._level_std = Tracker(self.adjustment, drivers.shape[1], calendar), level_std
         self._recent: dict[int, Floats] = {}
         self._fit()
 
@@ -46,7 +53,7 @@ class Forecaster:
             self._tracker.fit_effects(self._parameters.products[self._tracker.origin])
 
     def _features(self, number: int, drivers: Floats) -> Features:
-        return self._tracker.features(number, drivers, self._parameters.seasons.shifts(self._tracker.origin, number))
+        return self._tracker.features(number, drivers, self._parameters.year_ago.shifts(self._tracker.origin, number))
 
     def update_until(self, origin: int) -> None:
         for index in range(self._tracker.origin, origin):
@@ -58,50 +65,82 @@ class Forecaster:
 
     @property
     def next_number(self) -> int:
-        """Of the period after the last one seen."""
+        """The number of the period after the last one seen."""
         numbers, origin = self._calendar.numbers, self._tracker.origin
         return int(numbers[origin]) if origin < len(numbers) else self._calendar.next_number
 
+    @property
+    def correlation(self) -> float:
+        """The correlation between the errors of ordinary periods."""
+        return self._parameters.by_horizon[self._tracker.origin].correlation
+
     def recent_quantiles(self, number: int, half_life: float | None = None) -> Floats:
-        """Those of the `recent` method, by default with the blend's half-life; NaN with no like period."""
+        """Return the `recent` method's quantiles, or NaN for a SKU with no similar period.
+
+        With no half-life they are those for the blend, which has its own half-life and uses the adjusted sales.
+        """
         origin, kind = self._tracker.origin, number % self._tracker.smoothing.week
         if kind not in self._recent:
             like = self._calendar.like(number)
-            sales = self._sales.in_periods(like[like < origin])
+            every = self._sales if half_life else self.adjustment.sales
+            sales = every.in_periods(like[like < origin])
             fading = half_life or self._parameters.blends[origin].half_life
             quantiles = self._recent[kind] = Ranked.binned(sales, fading)
             if half_life is None and self._calendar.period == "day":
                 # One or two days of a weekday would pass for a demand that is certain, so all days stand in.
                 few = np.flatnonzero((sales.periods_known > 0) & (sales.periods_known < _FEWEST_LIKE_DAYS))
-                quantiles[few] = Ranked.binned(self._sales.take(few).in_periods(np.arange(origin)), fading)
+                quantiles[few] = Ranked.binned(every.take(few).in_periods(np.arange(origin)), fading)
         return self._recent[kind]
 
     def forecast(self, number: int, horizon: int, drivers: Floats, usual_drivers: Floats) -> Forecast:
-        """For the period of this number, so many periods after the first unseen one."""
-        tracker = self._tracker
-        fitted, model_weight = (
-            self._parameters.by_horizon[tracker.origin],
-            self._parameters.blends[tracker.origin].model_weight,
-        )
-        nearest = min(int(np.searchsorted(HORIZONS, max(horizon, 0), "right")), len(fitted.weights)) - 1
-        features = self._features(number, drivers)
-        centre, spread = fitted.weights[nearest].applied(features)
-        quantiles = fitted.shapes[nearest].quantiles(centre, spread, tracker.offset, tracker.highest)
-        if model_weight < 1:
-            recent, weight = (
-                self.recent_quantiles(number),
-                np.maximum(model_weight, least_model_weight(tracker, features, fitted.weights[nearest], len(drivers))),
-            )
-            quantiles = np.where(np.isnan(recent), quantiles, recent + weight[:, None] * (quantiles - recent))
-        if not tracker.has_level.all():
-            # An item that has only ever been sold out at 0 has no level, yet is known to be wanted.
-            quantiles[~tracker.has_level] = np.nan_to_num(self.recent_quantiles(number)[~tracker.has_level])
+        """Return the forecast for the period of this number, which is `horizon` periods after the first unseen one."""
+        tracker, features = self._tracker, self._features(number, drivers)
+        ordinary = self._blended(number, horizon, features)
+        further_std = np.hypot(self._level_std, self._holiday_std(number))
+        quantiles, share = self.adjustment.restored(ordinary, number, np.full(len(ordinary), further_std))
+        season = np.where(self.adjustment.season(number).mean == 0, 0, ((quantiles - ordinary) * MASSES).sum(axis=1))
         quantiles = np.where(tracker.is_whole[:, None], np.rint(quantiles), tidy(quantiles, 9) * (quantiles > 1e-9))
 
         # The level is taken at the drivers' usual values, and each effect against those.
-        own = tracker.effects_against(drivers, usual_drivers)
-        effects = np.vstack([own, features.effects[len(drivers) :]])
-        whole = sum(effects, np.zeros(len(centre)))
+        effects = np.vstack([tracker.effects_against(drivers, usual_drivers), features.effects[len(drivers) :]])
+        whole = sum(effects, np.zeros(len(quantiles)))
         usual = np.exp(features.baseline - whole)
         in_units = effects * ratio(np.abs(np.expm1(whole)), np.abs(whole), 1.0) * usual
-        return Forecast(quantiles, np.maximum(usual - tracker.offset, 0), in_units)
+        correlation = self.correlation + (1 - self.correlation) * share
+        return Forecast(quantiles, correlation, np.maximum(usual - tracker.offset, 0), in_units, season)
+
+    def _blended(self, number: int, horizon: int, features: Features) -> Floats:
+        """Return the quantiles of adjusted sales, from the model and the `recent` method together."""
+        tracker = self._tracker
+        fitted, blend = self._parameters.by_horizon[tracker.origin], self._parameters.blends[tracker.origin]
+        nearer, beyond = divmod(
+            float(np.interp(horizon, HORIZONS[: len(fitted.weights)], range(len(fitted.weights)))), 1
+        )
+
+        def at(index: int) -> Floats:
+            return fitted.shapes[index].quantiles(
+                *fitted.weights[index].applied(features), tracker.offset, tracker.highest
+            )
+
+        quantiles = at(int(nearer))
+        if beyond:
+            quantiles += beyond * (at(int(nearer) + 1) - quantiles)
+        if blend.model_weight < 1:
+            recent = self.recent_quantiles(number)
+            weight = np.maximum(blend.model_weight, least_model_weight(tracker, features, fitted.weights[int(nearer)]))
+            # A short half-life means that the level moves, so `recent` must widen with the horizon like the model.
+            recent = recent + min(_MOVING_HALF_LIFE / blend.half_life, 1) * (quantiles - at(0))
+            pull = (1 - weight[:, None]) * np.nan_to_num(recent - quantiles)
+            quantiles = np.sort(np.maximum(quantiles + pull, 0), axis=1)
+        if not tracker.has_level.all():
+            # An item that has only ever been sold out at 0 has no level, yet is known to be wanted.
+            quantiles[~tracker.has_level] = np.nan_to_num(self.recent_quantiles(number)[~tracker.has_level])
+        return quantiles
+
+    def _holiday_std(self, number: int) -> float:
+        """Return the relative std that a day gains by being a holiday or just before one, as these differ."""
+        calendar = self._calendar
+        if calendar.period != "day" or not (now := calendar.holiday_counts(np.array([number]))[:, 0]).any():
+            return 0.0
+        seen = calendar.holiday_counts(calendar.numbers[: self._tracker.origin]).sum(axis=1)
+        return float((now * [1, 0.5] * np.hypot(_HOLIDAY_STD, _FIRST_HOLIDAY_STD / np.sqrt(1 + seen))).sum())

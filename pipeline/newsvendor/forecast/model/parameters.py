@@ -1,4 +1,4 @@
-"""What the portfolio teaches each SKU. It is learnt once, on a sample, and replayed in every partition."""
+"""What the model learns from the portfolio. It is fitted once, on a sample, and applied in every partition."""
 
 from __future__ import annotations
 
@@ -6,35 +6,32 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 from newsvendor.arrays import Floats
-from newsvendor.forecast.model.seasons import Seasons
+from newsvendor.forecast.model.blend import Blend
+from newsvendor.forecast.model.portfolio_pattern import PortfolioPattern
 from newsvendor.forecast.model.shape import Shape
 from newsvendor.forecast.model.tracker import Weights
+from newsvendor.forecast.model.year_ago import YearAgo
 
-# A forecast so many periods ahead has weights and a shape of its own. Those between use the nearest below.
-HORIZONS = (0, 1, 2, 4, 8)
+# A forecast so many periods ahead has weights and a shape of its own. Those between are interpolated.
+HORIZONS = (0, 1, 2, 4, 8, 16, 32)
 
 
 @dataclass(frozen=True)
 class HorizonParameters:
-    """For forecasts that are made from one origin, by horizon."""
+    """The parameters of forecasts that are made from one origin, for the first few HORIZONS."""
 
     weights: Sequence[Weights]
     shapes: Sequence[Shape]
     correlation: float  # between the errors of different periods
 
 
-@dataclass(frozen=True)
-class Blend:
-    half_life: float  # of the `recent` method
-    model_weight: float  # the weight of the model's quantiles against that method's
-
-
 @dataclass
 class ModelParameters:
-    """By origin: the index of the first period that is not yet seen. Nothing of it or after it was used."""
+    """The lists and dicts are by origin: the index of the first unseen period. Nothing from there on was used."""
 
-    settled: int  # the periods that set each SKU's scale
-    seasons: Seasons  # of the portfolio, as one SKU
+    settled: int  # the number of periods from which sales are adjusted
+    pattern: PortfolioPattern
+    year_ago: YearAgo  # of the portfolio, as one SKU
     weights: list[Weights] = field(default_factory=list)  # for the next period
     products: dict[int, Floats] = field(default_factory=dict)  # the portfolio's mean, where effects are fitted
     by_horizon: dict[int, HorizonParameters] = field(default_factory=dict)

@@ -1,73 +1,96 @@
-"""What sales did at this time in earlier years."""
+"""Each SKU's strong seasons, even those seen only once, so that they can be taken out of its sales and put back.
+
+A seasonal index is what a season adds to z. It is the SKU's share of the portfolio's, plus any strong peak of its own.
+"""
+
+from __future__ import annotations
 
 from typing import NamedTuple
 
 import numpy as np
 
-from newsvendor.arrays import Flags, Floats, Ints
+from newsvendor.arrays import Floats, ratio
+from newsvendor.forecast.model.excursions import beyond, filled, noise_of, row_means, smoothed, usual_level
+from newsvendor.forecast.model.portfolio_pattern import NOISE_STDS, PortfolioPattern, WeeklyCurves
 
-_YEAR = {"day": 364, "week": 52, "month": 12}
-_FULL_PEAK = 0.5
-_SETTLED = 4  # periods, before which a level means little
-
-
-class Shifts(NamedTuple):
-    """Each is 0 where it is unknown."""
-
-    year_ago: Floats
-    around_year_ago: Floats
-    two_years_ago: Floats
-    around_two_years_ago: Floats
-    # For the latest period seen, a year ago: so much of the season is already in recent sales.
-    latest: Floats
-    around_latest: Floats
+# A SKU's own peak must pass this size on z, and so many stds of its other weeks, because few such peaks recur.
+_LEAST_OWN_INDEX, _OWN_STDS = 0.8, 4
+_INDEX_STD, _OWN_INDEX_STD = 0.06, 0.15  # from one year to the next, relative to the index
+_OLDER_YEAR = 0.6  # the weight of a year against the one after it
+_MOST_YEARS = 4
 
 
-def seasonal_features(own: Shifts, portfolio: Shifts) -> Floats:
-    """By feature and SKU. A SKU's past years are mostly noise, except where they agree or the portfolio peaks too."""
-    agreed = np.where(own.year_ago * own.two_years_ago > 0, np.minimum(abs(own.year_ago), abs(own.two_years_ago)), 0)
-    peak, latest_peak = (np.clip(each, 0, _FULL_PEAK) for each in (portfolio.year_ago, portfolio.latest))
-    plain = [
-        shift
-        for each in (own, portfolio)
-        for shift in (each.year_ago, each.around_year_ago, each.around_two_years_ago, each.latest)
-    ]
-    joint = [own.year_ago * peak, own.around_year_ago * peak, own.around_latest * latest_peak]
-    return np.array(np.broadcast_arrays(*plain, *joint, np.sign(own.year_ago) * agreed))
+class SeasonalIndex(NamedTuple):
+    """What is expected of a coming week, by SKU."""
+
+    mean: Floats
+    std: Floats
+    level_then: Floats  # the usual z, a year before
 
 
-class Seasons:
-    """Records each period's expected level and its actual value, without the effects of its drivers."""
+class SkuSeasons:
+    """The seasonal indexes of some SKUs, in the weeks that were seen and in those to come."""
 
-    def __init__(self, numbers: Ints, count: int, period: str, width: int) -> None:
-        self._numbers, self._year, self._width = numbers, _YEAR[period], width
-        self._levels = np.full((len(numbers), count), np.nan)
-        self._sums, self._counts = np.zeros((len(numbers) + 1, count)), np.zeros((len(numbers) + 1, count))
+    def __init__(self, curves: WeeklyCurves, pattern: PortfolioPattern) -> None:
+        self._curves, self._known = curves, ~np.isnan(curves.z)
+        self.index, self._variance, self.steps = pattern.shared_by(curves)
+        rest = curves.z - self.index - self.steps
+        self.level = usual_level(filled(rest), curves.year, may_open_on_a_peak=False)
+        own = _own_peaks(rest, self.level, curves)
+        self._variance += (_INDEX_STD * self.index) ** 2 + (_OWN_INDEX_STD * own) ** 2
+        self._seen = self.index + own
+        self.index = self._seen.copy()
+        # A season that is still going on is taken from earlier years, so that the model sees how this year differs.
+        length = self.index.shape[1]
+        columns = np.arange(max(length - curves.year // 2, 0), length)
+        expected = np.column_stack([self._from_earlier_years(each)[0] for each in columns])
+        seen, is_repeat = self.index[:, columns], columns >= curves.year
+        is_open = np.minimum.accumulate(((expected != 0) | (seen != 0))[:, ::-1], axis=1)[:, ::-1] & is_repeat
+        counted = expected * is_open * self._known[:, columns]
+        prior = 0.5 * (counted**2).max(axis=1)
+        self._strength = ratio((counted * seen).sum(axis=1) + prior, (counted**2).sum(axis=1) + prior, 1.0).clip(0, 1)
+        self.index[:, columns] = np.where(is_open, expected * self._strength[:, None], seen)
+        self._last = expected[:, -1]
 
-    def record(self, index: int, level: Floats, value: Floats, has_level: Flags, known: Flags) -> None:
-        self._levels[index] = np.where(has_level & (index >= _SETTLED), level, np.nan)
-        self._sums[index + 1] = self._sums[index] + value * known
-        self._counts[index + 1] = self._counts[index] + known
+    def expected(self, week: int) -> SeasonalIndex:
+        """Return the index of a week after those seen, from the same week of earlier years."""
+        column, length = week - self._curves.first, self.index.shape[1]
+        if column < self._curves.year:
+            return SeasonalIndex(self.index[:, -1], np.sqrt(self._variance[:, -1]), self.level[:, -1])
+        mean, variance, level = self._from_earlier_years(column)
+        goes_on = self._strength < 1
+        for between in range(length, column + 1):
+            if not goes_on.any():
+                break
+            goes_on &= self._from_earlier_years(between)[0] * self._last > 0
+        return SeasonalIndex(np.where(goes_on, mean * self._strength, mean), np.sqrt(variance), level)
 
-    def shifts(self, origin: int, number: int) -> Shifts:
-        """How far a SKU went, in earlier years, from its level at this origin by the period of this number."""
-        latest, width = int(self._numbers[origin - 1]), self._width
-        windows = (
-            (number, 1, 0),
-            (number, 1, width),
-            (number, 2, 0),
-            (number, 2, width),
-            (latest, 1, 0),
-            (latest, 1, width),
-        )
-        return Shifts(*(self._shift(origin, each, years * self._year, reach) for each, years, reach in windows))
+    def _from_earlier_years(self, column: int) -> tuple[Floats, Floats, Floats]:
+        year, length = self._curves.year, self.index.shape[1]
+        years = np.arange(1, column // year + 1)
+        columns = column - np.rint(years * (52.18 if year > 12 else 12)).astype(np.int64)
+        columns = columns[(columns >= 0) & (columns < length)][:_MOST_YEARS]
+        if not columns.size:
+            return np.zeros(len(self.index)), np.zeros(len(self.index)), self.level[:, -1]
+        weights = _OLDER_YEAR ** np.arange(len(columns)) * np.where(self._known[:, columns], 1, 0.02)
+        weights /= weights.sum(axis=1, keepdims=True)
+        index = self._seen[:, columns]
+        mean = (weights * index).sum(axis=1)
+        variance = (weights**2 * self._variance[:, columns] + weights * (index - mean[:, None]) ** 2).sum(axis=1)
+        return mean, variance, (weights * self.level[:, columns]).sum(axis=1)
 
-    def _shift(self, origin: int, number: int, back: int, width: int) -> Floats:
-        seen = self._numbers[:origin]
-        if not origin or seen[-1] - back < seen[0]:
-            return np.zeros(self._levels.shape[1])
-        then = min(int(np.searchsorted(seen, seen[-1] + 1 - back)), origin - 1)
-        first, stop = np.searchsorted(seen, [number - back - width, number - back + width + 1])
-        count = self._counts[stop] - self._counts[first]
-        shift = (self._sums[stop] - self._sums[first]) / np.maximum(count, 1) - self._levels[then]
-        return np.where((count > 0) & ~np.isnan(shift), shift, 0.0)
+
+def _own_peaks(rest: Floats, level: Floats, curves: WeeklyCurves) -> Floats:
+    """Return the index of each SKU's own peaks, given its z without the portfolio's pattern, and its usual level."""
+    above, year = rest - level, curves.year
+    lasting = smoothed(filled(rest) - level, curves.reach)
+    std = np.sqrt(row_means(above**2, lasting < _LEAST_OWN_INDEX))
+    threshold = np.maximum(np.maximum(NOISE_STDS * noise_of(rest), _OWN_STDS * std), _LEAST_OWN_INDEX)[:, None]
+    own = beyond(np.maximum(lasting, 0) * ~np.isnan(rest), threshold)
+    if rest.shape[1] > year:
+        # A peak of a week or two is a season only once it has come again.
+        twice = np.nan_to_num(np.minimum(above[:, year:], above[:, :-year])).clip(0)
+        twice = beyond(twice, np.maximum(NOISE_STDS * noise_of(rest), _LEAST_OWN_INDEX)[:, None])
+        for weeks in (slice(year, None), slice(-year)):
+            own[:, weeks] = np.maximum(own[:, weeks], twice)
+    return own

@@ -1,4 +1,4 @@
-"""The shape of demand around its centre: recent errors over their expected size, pooled over SKUs that sell alike."""
+"""The shape of demand around its centre: recent errors over their expected size, pooled over similar SKUs."""
 
 from __future__ import annotations
 
@@ -12,36 +12,50 @@ from newsvendor.demand.bins import MIDDLES
 from newsvendor.forecast.model.tracker import STD_PER_ERROR
 
 _MOST_BANDS, _ERRORS_IN_A_BAND = 8, 1_000
+_PRIOR_ERRORS = 50  # a prior shape counts as so many errors
 _LEAST_SEEN = 1 / 3  # of the chance of a larger error, the share that sell-outs must leave in view
 
 
 @dataclass(frozen=True)
 class Shape:
-    edges: Floats  # forecasts, in units, that part the bands
+    centres: Floats  # the median forecast in each band of volume, in units
     errors: Floats  # by band, the quantiles at MIDDLES
 
     @classmethod
-    def of(cls, forecasts: Floats, errors: Floats, weights: Floats, sold_out: Flags) -> Shape:
+    def of(cls, forecasts: Floats, errors: Floats, weights: Floats, sold_out: Flags, prior: Shape) -> Shape:
+        """Return the shape of these errors, shrunk towards the prior. Each has its forecast, in units."""
         if not errors.size:
-            return cls(np.empty(0), np.zeros((1, len(MIDDLES))))
+            return prior
         count = min(max(len(errors) // _ERRORS_IN_A_BAND, 1), _MOST_BANDS)
         edges = np.unique(np.quantile(forecasts, np.arange(1, count) / count))
         order = np.argsort(errors, kind="stable")
         band = np.searchsorted(edges, forecasts[order])
-        members = (order[band == each] if each in band else order for each in range(len(edges) + 1))
-        return cls(edges, np.array([_quantiles(errors[each], weights[each], sold_out[each]) for each in members]))
+        members = [order[band == each] for each in np.unique(band)]
+        centres = np.array([np.median(forecasts[each]) for each in members])
+        found = np.array([_quantiles(errors[each], weights[each], sold_out[each]) for each in members])
+        return cls(centres, found + (prior._at(centres) - found) * _PRIOR_ERRORS / (_PRIOR_ERRORS + len(errors)))
+
+    def _at(self, forecasts: Floats) -> Floats:
+        """Return the error quantiles for these forecasts. They change gradually from one band to the next."""
+        position = np.interp(forecasts, self.centres, np.arange(len(self.centres)))
+        lower, upper = self.errors[position.astype(np.int64)], self.errors[np.ceil(position).astype(np.int64)]
+        return np.asarray(lower + (position % 1)[:, None] * (upper - lower))
 
     def quantiles(self, centre: Floats, spread: Floats, offset: Floats, highest: Floats) -> Floats:
-        """Demand, by SKU and at MIDDLES."""
-        errors = self.errors[np.searchsorted(self.edges, np.exp(centre) - offset)]
+        """Return demand by SKU and at MIDDLES."""
+        errors = self._at(np.exp(centre) - offset)
         # Uncapped, the exponential of a pooled tail has an absurd mean.
         top = np.maximum(np.log(1.5 * (highest + offset)), centre + np.log(3))
         scaled: Floats = np.exp(np.minimum(centre[:, None] + spread[:, None] * errors, top[:, None])) - offset[:, None]
         return np.maximum(scaled, 0)
 
 
+# This is Student's t with 10 degrees of freedom, scaled to a mean absolute value of 1.
+USUAL_SHAPE = Shape(np.zeros(1), special.stdtrit(10, MIDDLES)[None] / 0.865)
+
+
 def _quantiles(errors: Floats, weights: Floats, sold_out: Flags) -> Floats:
-    """Of ascending errors, by Kaplan and Meier's product where some are only lower bounds.
+    """Return the quantiles of ascending errors, by Kaplan and Meier's product where some are only lower bounds.
 
     Past the point where most of what remains is hidden by sell-outs, that product rests on a few odd periods. From
     there the tail is a normal's.

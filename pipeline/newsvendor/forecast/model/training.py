@@ -1,86 +1,114 @@
-"""Learns the parameters, in one pass through the sales of a sample of SKUs."""
+"""Fits the model's parameters, in one pass through the sales of a sample of SKUs."""
 
 from __future__ import annotations
 
-from dataclasses import replace
-
 import numpy as np
 
-from newsvendor.arrays import Flags, Floats
+from newsvendor.arrays import Flags, Floats, ratio
 from newsvendor.demand.bins import quantile_at
 from newsvendor.forecast import recency
-from newsvendor.forecast.model.forecaster import least_model_weight
-from newsvendor.forecast.model.parameters import HORIZONS, Blend, HorizonParameters, ModelParameters
-from newsvendor.forecast.model.seasons import Seasons
-from newsvendor.forecast.model.shape import Shape
-from newsvendor.forecast.model.smoothing import SMOOTHING, PooledRegression, SmoothingParameters
+from newsvendor.forecast.model.adjustment import Adjustment
+from newsvendor.forecast.model.blend import cap_of, fit_blend, least_model_weight
+from newsvendor.forecast.model.parameters import HORIZONS, HorizonParameters, ModelParameters
+from newsvendor.forecast.model.shape import USUAL_SHAPE, Shape
+from newsvendor.forecast.model.smoothing import SMOOTHING, Ewma, PooledRegression, SmoothingParameters
 from newsvendor.forecast.model.tracker import Features, Tracker, Weights
+from newsvendor.forecast.model.year_ago import YearAgo
 from newsvendor.history.calendar import Calendar
 from newsvendor.history.sales import Sales
 
-_MODEL_WEIGHTS = np.array([0.5, 1.0, 0.0])
-_HANDICAPS = np.array([1.0, 1.0, 1.03])  # a difference that may be luck doesn't drop the model
+_USUAL_ERROR = 0.25  # on z, for which the penalty was chosen
 _VOLUME_POWER = 0.75
 _SHRINKAGE = 5e-3  # for each observation, since SKUs that all move together are really one
+_PRIOR_ERRORS = 35  # a regression's prior counts as so many errors
 _SHAPE_WEEKS, _SHAPE_HALF_LIFE = 26, 8
-_FEWEST_TRIALS = 8  # orders, in three or more periods, before the model has any weight
 _FEWEST_ERRORS = 3_000  # a small portfolio looks further back for so many
 _USUAL_CORRELATION, _ITS_WEIGHT = 0.2, 50  # what a history that is too short to show one is given
 
 
-class _Forecaster:
-    """Forecasts at one horizon, and learns from how they turn out. Its records are by the period forecast."""
+class _HorizonFit:
+    """Forecasts at one horizon, and learns from how they turn out. Its records are by the period forecast.
 
-    def __init__(self, features: Features, periods: int, smoothing: SmoothingParameters) -> None:
-        self._centre, self._spread = (
-            PooledRegression(len(each), smoothing.kept) for each in (features.for_centre, features.for_spread)
-        )
-        self._smoothing, shape = smoothing, (periods, len(features.baseline))
+    A short history has few errors at a far horizon, so each estimate is shrunk towards that of the nearer horizon.
+    """
+
+    def __init__(
+        self, features: Features, periods: int, smoothing: SmoothingParameters, nearer: _HorizonFit | None
+    ) -> None:
+        sizes, shape = (len(features.for_centre), len(features.for_spread)), (periods, len(features.baseline))
+        self._centre, self._spread = (PooledRegression(size, smoothing.kept) for size in sizes)
+        self._influence = Ewma(shape[1:], 52 * smoothing.week)
+        self._smoothing, self._nearer = smoothing, nearer
         self._waiting: dict[int, tuple[Features, Floats, Floats, Flags]] = {}
         self._forecasts, self.errors, self.scored = np.zeros(shape), np.zeros(shape), np.zeros(shape, dtype=bool)
+        self._mean_features, self._mean_correction = np.zeros((periods, sizes[0])), np.zeros(periods)  # over the spread
+        self.weights, self.shape = Weights(np.zeros(sizes[0]), np.zeros(sizes[1]), 0.0), USUAL_SHAPE
 
-    def weights(self) -> Weights:
-        return Weights(
-            self._centre.weights(0.01, 1 + _SHRINKAGE * self._centre.count),
-            self._spread.weights(0.001, 1e-3),
-            0.3 * self._spread.mean_outcome + 1e-3,
+    def fit_weights(self) -> Weights:
+        usual = self._spread.mean_absolute_outcome
+        # The nearest horizon's prior is the baseline, with each SKU's own error size shrunk towards the portfolio's.
+        centre, spread = np.zeros_like(self.weights.centre), np.zeros_like(self.weights.spread)
+        spread[1:3] = 1, usual
+        if self._nearer:
+            centre, spread = self._nearer.weights.centre, self._nearer.weights.spread
+        # Steady sales have small features, which a penalty of the usual size would silence.
+        scale = min(self._centre.mean_absolute_outcome / _USUAL_ERROR, 1) ** 2 + 1e-6
+        share = _PRIOR_ERRORS / max(self._centre.count, 1)
+        self.weights = Weights(
+            self._centre.coefficients(centre, 0.01 + share, (1 + _SHRINKAGE * self._centre.count) * scale),
+            self._spread.coefficients(spread, 0.001 + share, 1e-6),
+            0.3 * usual + 1e-3,
         )
+        return self.weights
 
-    def forecast(self, index: int, features: Features, weights: Weights, has_level: Flags) -> tuple[Floats, Floats]:
-        centre, spread = weights.applied(features)
-        self._waiting[index] = features, centre, spread, has_level
+    def forecast(self, index: int, features: Features, is_ready: Flags) -> tuple[Floats, Floats]:
+        centre, spread = self.weights.applied(features)
+        self._waiting[index] = features, centre, spread, is_ready
         return centre, spread
 
     def learn(self, index: int, value: Floats, scored: Flags, tracker: Tracker) -> None:
         if index in self._waiting:
-            features, centre, spread, had_level = self._waiting.pop(index)
-            scored = self.scored[index] = scored & had_level
+            features, centre, spread, was_ready = self._waiting.pop(index)
+            scored = self.scored[index] = scored & was_ready
             if self._spread.count == 0 and scored.any():
                 spread = spread + np.abs(value - centre)[scored].mean()  # there was no error yet to expect a size from
             # An error costs more where more sells.
             weight = np.exp(_VOLUME_POWER * features.baseline * scored / 2) * scored
+            # A large or an erratic SKU must not outweigh many others.
+            self._influence.add(
+                weight**2 * ((value - features.baseline) ** 2 + (features.for_centre**2).sum(axis=0)), scored
+            )
+            influence = np.sqrt(self._influence.mean)
+            weight *= np.minimum(ratio(np.full(1, cap_of(influence)), influence, 1.0), 1)
             weight /= max(np.sqrt((weight**2).sum() / max(scored.sum(), 1)), 1e-300)
             self._centre.add(features.for_centre * weight, (value - features.baseline) * weight, scored)
-            self._spread.add(features.for_spread, np.abs(value - centre), scored)
+            self._spread.add(features.for_spread, np.abs(value - centre) / features.uncertainty, scored)
             self._forecasts[index] = np.exp(centre) - tracker.offset
             self.errors[index] = (np.log(np.nan_to_num(tracker.units[index]) + tracker.offset) - centre) / spread
+            share = scored / spread / max(scored.sum(), 1)
+            self._mean_features[index] = (features.for_centre * share).sum(axis=1)
+            self._mean_correction[index] = ((centre - features.baseline) * share).sum()
 
     def window(self, origin: int) -> slice:
         length = max(_SHAPE_WEEKS * self._smoothing.week, _FEWEST_ERRORS // self.scored.shape[1])
-        return slice(max(origin - length, min(4, origin - 1), 1), origin)
+        return slice(max(origin - length, min(3 + self._smoothing.week, origin - 1), 1), origin)
 
-    def shape(self, origin: int, sold_out: Flags) -> Shape:
-        window = self.window(origin)
+    def fit_shape(self, origin: int, sold_out: Flags) -> Shape:
+        window, prior = self.window(origin), self._nearer.shape if self._nearer else USUAL_SHAPE
         scored = self.scored[window]
         half_life = max(_SHAPE_HALF_LIFE * self._smoothing.week, _FEWEST_ERRORS / 2 / scored.shape[1])
         weights = np.exp2((np.nonzero(scored)[0] - len(scored)) / half_life)
-        return Shape.of(self._forecasts[window][scored], self.errors[window][scored], weights, sold_out[window][scored])
+        # A bias that the regression has since learnt to correct must not be corrected again by the shape.
+        learnt = (self._mean_features[window] * self.weights.centre).sum(axis=1) - self._mean_correction[window]
+        forecasts, errors = self._forecasts[window][scored], (self.errors[window] - learnt[:, None])[scored]
+        self.shape = Shape.of(forecasts, errors, weights, sold_out[window][scored], prior)
+        return self.shape
 
 
-def _correlation(forecasters: list[_Forecaster], origin: int) -> float:
-    """Between the errors of forecasts that were made together, for the next period and for those just after."""
-    first, pairs = forecasters[0], [np.zeros((2, 0))]
-    for horizon, other in zip(HORIZONS[1:4], forecasters[1:], strict=False):
+def _correlation(fits: list[_HorizonFit], origin: int) -> float:
+    """Return the correlation of errors in forecasts that were made together, for the next period and those after."""
+    first, pairs = fits[0], [np.zeros((2, 0))]
+    for horizon, other in zip(HORIZONS[1:4], fits[1:], strict=False):
         made = np.arange(first.window(origin).start, origin - horizon)
         both = first.scored[made] & other.scored[made + horizon]
         pairs.append(np.clip([first.errors[made][both], other.errors[made + horizon][both]], -3, 3))
@@ -93,59 +121,66 @@ def _correlation(forecasters: list[_Forecaster], origin: int) -> float:
 def train(
     sales: Sales, drivers: Floats, costs: recency.MismatchCosts, calendar: Calendar, origins: range, furthest: int
 ) -> ModelParameters:
-    """For forecasts from these origins, up to `furthest` periods ahead. `drivers` is by period, driver and SKU."""
+    """Return the parameters for forecasts from these origins, up to `furthest` periods ahead.
+
+    `drivers` is by period, driver and SKU.
+    """
     smoothing, numbers = SMOOTHING[calendar.period], calendar.numbers
-    tracker = Tracker(sales, drivers.shape[1], calendar, origins.start)
-    parameters = ModelParameters(origins.start, Seasons(numbers, 1, calendar.period, smoothing.season_width))
+    adjustment = Adjustment(sales, drivers, calendar, origins.start)
+    tracker, sales = Tracker(adjustment, drivers.shape[1], calendar), adjustment.sales
+    parameters = ModelParameters(
+        origins.start, adjustment.portfolio, YearAgo(numbers, 1, calendar.period, smoothing.season_width)
+    )
     trials = range(max(origins.start - smoothing.trial, 0), origins.stop - 1)
     orders, least_weights, actual = np.full((3, len(trials), len(sales.owner)), np.nan)
-    forecasters: list[_Forecaster] = []
-    shapes: list[Shape] = []
+    fits: list[_HorizonFit] = []
+    horizons = HORIZONS[: np.searchsorted(HORIZONS, furthest) + 1]
     observed, portfolio_level = 0.0, np.zeros(1)
     for origin in range(origins.stop):
         if len(tracker.products) and (origin % smoothing.week == 0 or origin in origins):
             parameters.products[origin] = tracker.products.sum(axis=-1) / max(observed, 1)
             tracker.fit_effects(parameters.products[origin])
-        targets = [origin + each for each in HORIZONS if each <= furthest]
+        targets = [origin + each for each in horizons]
         features = [
             tracker.features(
-                int(numbers[target]), drivers[target], parameters.seasons.shifts(origin, int(numbers[target]))
+                int(numbers[target]), drivers[target], parameters.year_ago.shifts(origin, int(numbers[target]))
             )
             for target in targets
             if target < len(numbers)
         ]
-        forecasters = forecasters or [_Forecaster(features[0], len(numbers), smoothing) for _ in targets]
-        weights = [each.weights() for each in forecasters]
+        while len(fits) < len(horizons):
+            fits.append(_HorizonFit(features[0], len(numbers), smoothing, fits[-1] if fits else None))
+        weights = [each.fit_weights() for each in fits]
         parameters.weights.append(weights[0])
-        if origin in origins or (origin in trials and (origin - trials.start) % smoothing.week == 0):
-            shapes = [each.shape(origin, tracker.sold_out) for each in forecasters[: None if origin in origins else 1]]
         if origin in origins:
-            parameters.by_horizon[origin] = HorizonParameters(weights, shapes, _correlation(forecasters, origin))
+            shapes = [each.fit_shape(origin, tracker.sold_out) for each in fits]
+            parameters.by_horizon[origin] = HorizonParameters(weights, shapes, _correlation(fits, origin))
+        elif origin in trials and (origin - trials.start) % smoothing.week == 0:
+            fits[0].fit_shape(origin, tracker.sold_out)
         if origin == origins.stop - 1:
             break
 
+        # Until every weekday has been seen, an error shows the weekday's effect and not chance.
+        is_ready = tracker.has_level & (origin >= smoothing.week)
         (centre, spread), *_ = [
-            forecasters[index].forecast(targets[index], each, weights[index], tracker.has_level)
-            for index, each in enumerate(features)
+            fits[index].forecast(targets[index], each, is_ready) for index, each in enumerate(features)
         ]
         if origin in trials:
-            quantiles = shapes[0].quantiles(centre, spread, tracker.offset, tracker.highest)
+            quantiles = fits[0].shape.quantiles(centre, spread, tracker.offset, tracker.highest)
             orders[origin - trials.start] = quantile_at(quantiles, 1 - costs.tail)
-            least_weights[origin - trials.start] = least_model_weight(
-                tracker, features[0], weights[0], drivers.shape[1]
-            )
+            least_weights[origin - trials.start] = least_model_weight(tracker, features[0], weights[0])
         level = tracker.level.mean[0].copy()
         value, scored = tracker.observe(int(numbers[origin]), features[0], centre, spread)
         if origin in trials:
             actual[origin - trials.start] = np.where(scored, np.exp(value) - tracker.offset, np.nan)
-        for each in forecasters:
+        for each in fits:
             each.learn(origin, value, scored, tracker)
         observed = observed * smoothing.kept + scored.sum()
         mean_error, mean_move = (
             np.sum(each * scored) / (scored.sum() + 1)
             for each in (value - features[0].baseline, tracker.level.mean[0] - level)
         )
-        parameters.seasons.record(
+        parameters.year_ago.record(
             origin, portfolio_level, portfolio_level + mean_error, np.ones(1, bool), np.ones(1, bool)
         )
         portfolio_level = portfolio_level + mean_move
@@ -153,25 +188,7 @@ def train(
     recent = recency.trial_orders(sales, costs, calendar, trials)
     for origin in origins:
         window = slice(max(origin - smoothing.trial - trials.start, 0), origin - trials.start)
-        parameters.blends[origin] = _best_blend(
+        parameters.blends[origin] = fit_blend(
             orders[window], least_weights[window], recent[window], actual[window], costs
         )
     return parameters
-
-
-def _best_blend(
-    orders: Floats, least_weights: Floats, recent: Floats, actual: Floats, costs: recency.MismatchCosts
-) -> Blend:
-    """Picks the half-life, then the blend, that would have cost least. A sell-out counts at its likely demand."""
-    best = int(np.nansum(costs.cost(recent, actual[:, None]), axis=(0, 2)).argmin())
-    blended = recent[:, best] + np.maximum(_MODEL_WEIGHTS[:, None, None], least_weights) * (orders - recent[:, best])
-    mismatch = costs.cost(blended, actual)
-    blend = Blend(
-        recency.HALF_LIVES[best], float(_MODEL_WEIGHTS[(_HANDICAPS * np.nansum(mismatch, axis=(1, 2))).argmin()])
-    )
-    compared = ~np.isnan(mismatch[0])
-    return (
-        blend
-        if compared.sum() >= _FEWEST_TRIALS and compared.any(axis=1).sum() > 2
-        else replace(blend, model_weight=0.0)
-    )

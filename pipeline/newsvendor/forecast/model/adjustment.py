@@ -1,0 +1,128 @@
+"""Takes gaps, strong seasons, common steps and bulk sales out of a history, and puts the seasons back in forecasts.
+
+Sales y are modelled on the scale z = log(y + offset).
+"""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+from scipy import special
+
+from newsvendor.arrays import Flags, Floats, ratio
+from newsvendor.demand.bins import MASSES, MIDDLES
+from newsvendor.forecast.model import odd_sales
+from newsvendor.forecast.model.portfolio_pattern import PortfolioPattern, WeeklyCurves, week_of
+from newsvendor.forecast.model.seasons import SeasonalIndex, SkuSeasons
+from newsvendor.forecast.model.smoothing import SMOOTHING
+from newsvendor.history.calendar import Calendar
+from newsvendor.history.periods import weekday_of
+from newsvendor.history.sales import Sales
+
+PRIOR_HOLIDAYS = 1.0  # so many holidays with no effect count beside those that a SKU has seen
+_OFFSET_SHARE = 0.2  # of mean sales; it keeps a slow period from looking like a collapse
+_NOISE_POWER = 0.6  # when a season multiplies sales by s, it multiplies their std by s to this power
+_MOST_STD = 0.8  # of a seasonal index; a wider lognormal has an absurd tail
+
+
+class Adjustment:
+    """Everything is judged from the first `settled` periods, so that a backtest's later ones can't reach back."""
+
+    def __init__(
+        self, sales: Sales, drivers: Floats, calendar: Calendar, settled: int, portfolio: PortfolioPattern | None = None
+    ) -> None:
+        """`drivers` is by period, driver and SKU. Without the `portfolio`'s pattern, these SKUs are its sample."""
+        self._period, numbers = calendar.period, calendar.numbers
+        # To sell out at 0 says nothing of demand.
+        units = np.where(sales.sold_out & (sales.units == 0), np.nan, sales.units)
+        self.gaps = np.zeros(units.shape, dtype=bool)
+        self.gaps[:, :settled] = odd_sales.gaps(units[:, :settled], SMOOTHING[self._period].dormant)
+        units[self.gaps] = np.nan
+        past = np.ascontiguousarray(units[:, :settled])
+        mean = ratio(np.nansum(past, axis=1), (~np.isnan(past)).sum(axis=1), 0.0)
+        self.is_whole = ~sales.in_periods(np.arange(settled)).have_fractions
+        self.offset = np.where(self.is_whole, 1.0, 0.1) + _OFFSET_SHARE * mean
+        offset = self.offset[:, None]
+
+        z = np.log(units + offset)
+        effects = _driver_effects(z, drivers[: len(numbers)], calendar, settled)
+        curves = WeeklyCurves.of(
+            (z - effects)[:, :settled], numbers[:settled], self._period, mean / (mean + self.offset)
+        )
+        self.portfolio = portfolio or PortfolioPattern.of(curves)
+        self._seasons = SkuSeasons(curves, self.portfolio)
+        columns = np.minimum(week_of(numbers, self._period) - curves.first, curves.z.shape[1] - 1)
+        index, level = (
+            (self._seasons.index + self._seasons.steps)[:, columns],
+            self._seasons.level[:, columns] + effects,
+        )
+        for later in range(settled, len(numbers)):
+            index[:, later] = self.season(int(numbers[later])).mean
+        z = level + (z - index - level) * np.exp((1 - _NOISE_POWER) * np.minimum(index, 1.5))
+        units = np.where(index == 0, units, np.maximum(np.exp(z) - offset, 0))
+
+        # A sale that its drivers explain is no bulk sale.
+        plain = (units + offset) * np.exp(-effects) - offset
+        highest, limit = odd_sales.highest_ordinary(np.where(units > 0, plain, units)[:, :settled])
+        limits = np.repeat(limit[:, None], len(numbers), axis=1)
+        if len(numbers) > settled:
+            # In a backtest, sales may grow past the limit that was settled.
+            so_far = np.fmax.accumulate(plain[:, settled:-1], axis=1)
+            limits[:, settled + 1 :] *= np.fmax(ratio(so_far, highest[:, None], 1.0), 1)
+        is_high = np.pad(plain > limits, ((0, 0), (1, 1)))
+        self.bulk: Flags = is_high[:, 1:-1] & ~is_high[:, :-2]
+        self.bulk[:, : settled - 1] &= ~is_high[:, 2 : settled + 1]
+        units = np.where(self.bulk, np.maximum((highest[:, None] + offset) * np.exp(effects) - offset, 0), units)
+        self.sales = replace(sales, units=np.where(self.gaps | ~np.isnan(units), units, sales.units))
+
+    def season(self, number: int) -> SeasonalIndex:
+        """Return the seasonal index that is expected in the period of this number."""
+        return self._seasons.expected(int(week_of(np.array(number), self._period)))
+
+    def restored(self, quantiles: Floats, number: int, relative_std: Floats) -> tuple[Floats, Floats]:
+        """Put its season back into a period's quantiles, and widen them by that season's and a further uncertainty.
+
+        Also return the share of their variance that those two uncertainties make up.
+        """
+        season = self.season(number)
+        season = season._replace(std=np.hypot(season.std, relative_std))
+        share, quantiles = np.zeros(len(quantiles)), quantiles.copy()
+        if not (skus := np.flatnonzero(season.std)).size:
+            return quantiles, share
+        offset, (index, std, level) = self.offset[skus], (each[skus] for each in season)
+        std = np.minimum(std, _MOST_STD)
+        usual = (quantiles[skus] * MASSES).sum(axis=1)
+        then = np.maximum(np.exp(level) - offset, 0)
+        # An item whose usual sales have collapsed since last year keeps no more than its share of the season.
+        base = np.minimum(usual + offset, 1.5 * (then + offset) * (usual + 0.5) / (then + 0.5))
+        mean = np.maximum(usual + base * np.expm1(index), usual * np.exp(2 * np.minimum(index, 0)))
+        noise = (quantiles[skus] - usual[:, None]) * (((mean + 1) / (usual + 1)) ** _NOISE_POWER)[:, None]
+        error = mean[:, None] * np.expm1(std[:, None] * (special.ndtri(MIDDLES) - std[:, None] / 2))
+        of_noise, of_error = (np.sqrt((each**2 * MASSES).sum(axis=1)) for each in (noise, error))
+        total = np.maximum(np.hypot(of_noise, of_error), 1e-300)
+        # The stds of quantiles simply add up, so these weights give the std of a sum of independent terms.
+        spread = (of_noise / total)[:, None] * noise + (of_error / total)[:, None] * error
+        quantiles[skus], share[skus] = np.maximum(mean[:, None] + spread, 0), (of_error / total) ** 2
+        return quantiles, share
+
+
+def _driver_effects(z: Floats, drivers: Floats, calendar: Calendar, settled: int) -> Floats:
+    """Return by SKU and period what weekdays, drivers and holidays add to z, by a plain regression for each SKU."""
+    weekdays = weekday_of(calendar.numbers) == np.arange(7 * (calendar.period == "day"))[:, None]
+    holidays = calendar.holiday_counts(calendar.numbers)
+    known = ~np.isnan(z) & (np.arange(z.shape[1]) < settled)
+    count = np.maximum(known.sum(axis=1, keepdims=True), 1)
+    columns = [*weekdays, *np.ascontiguousarray(drivers.transpose(1, 2, 0)), *holidays]
+    penalties = [1e-9] * (len(columns) - len(holidays)) + [PRIOR_HOLIDAYS] * len(holidays)
+    if not columns:
+        return np.zeros(z.shape)
+    effects, rest = np.zeros((len(columns), *z.shape)), np.where(known, z, 0)
+    for _ in range(2):
+        for effect, values, penalty in zip(effects, columns, penalties, strict=True):
+            values = values - (values * known).sum(axis=1, keepdims=True) / count
+            rest = rest + effect
+            seen = values * known
+            effect[:] = values * ratio((seen * rest).sum(axis=1), (seen * seen).sum(axis=1) + penalty, 0.0)[:, None]
+            rest = rest - effect
+    return np.asarray(effects.sum(axis=0).clip(-3, 3))

@@ -1,0 +1,96 @@
+"""Gives a new item the history of a similar one, until it has its own."""
+
+import numpy as np
+import polars as pl
+from scipy import special
+
+from newsvendor.arrays import Flags, Floats, ratio
+from newsvendor.forecast.model.odd_sales import silence
+from newsvendor.forecast.model.smoothing import SMOOTHING
+from newsvendor.forecast.sources import without_demand
+from newsvendor.history.sales import Sales
+from newsvendor.portfolio.columns import numbers
+from newsvendor.schemas.table import KEY
+from newsvendor.schemas.working_columns import LENDER_LOCATION, OWNER, POSITION, SPECIFIC
+from newsvendor.side_tables.matching import most_specific
+from newsvendor.size_limits import MAX_MAGNITUDE
+
+_PRIOR_PERIODS = {"day": 3.0, "week": 1.0, "month": 0.5}  # of its own sales, as much as which `like_factor` counts
+_PRIOR_UNITS = 4.0  # and it counts at least as much as so many units sold
+_LEVEL_STD = 0.2  # of a borrowed level, relative to it, before any sales
+_LIKE_SKU, _LIKE_LOCATION = pl.coalesce("like_sku", "sku"), pl.coalesce("like_location", "location")
+BORROWS = _LIKE_SKU.ne_missing(pl.col("sku")) | _LIKE_LOCATION.ne_missing(pl.col("location"))
+
+
+def borrowers_among(rows: pl.DataFrame, first_position: int) -> pl.DataFrame:
+    """Return `RunConfig.borrowers` for consecutive rows of `skus`."""
+    rows = rows.with_columns((pl.int_range(pl.len()) + first_position).alias(POSITION)).filter(BORROWS)
+    return rows.select(*KEY, POSITION, like_sku=_LIKE_SKU, like_location=_LIKE_LOCATION).drop_nulls("sku")
+
+
+def lent_lines(rows: pl.DataFrame, lines: pl.DataFrame) -> pl.DataFrame:
+    """Return, with their OWNER, the lines of history that were copied for rows that still have no demand."""
+    owners = without_demand(rows).select(OWNER, pl.lit(rows[POSITION]).gather(OWNER))
+    lent = lines.drop(KEY).join(owners, on=POSITION, maintain_order="left")
+    return most_specific(lent.with_columns(pl.col(LENDER_LOCATION).is_not_null().alias(SPECIFIC)))
+
+
+def spliced(own: Sales, lent: Sales, rows: pl.DataFrame, period: str) -> tuple[Sales, tuple[Flags, Floats, Floats]]:
+    """Return the sales of all these rows, with the lender's before each borrower's first.
+
+    Also return the `borrowed`, `scale` and `level_std` of `Observations`. The lender's sales are scaled by
+    `like_factor` at first, and then more and more by how the borrower's own compare with them.
+    """
+    owner, trial = np.union1d(own.owner, lent.owner), SMOOTHING[period].trial
+    mine, theirs = np.searchsorted(owner, own.owner), np.searchsorted(owner, lent.owner)
+    site, units = np.zeros(len(owner), dtype=np.int64), np.full((len(owner), own.units.shape[1]), np.nan)
+    sold_out, borrowed = np.zeros((2, *units.shape), dtype=bool)
+    site[theirs] = lent.site
+    site[mine], units[mine], sold_out[mine] = own.site, own.units, own.sold_out
+
+    # A lender that has ended, as a renamed one has, shows no demand in the zeros since.
+    lender = np.where(_counted_back(~np.isnan(lent.units)) <= silence(lent.units)[:, None], np.nan, lent.units)
+    own_periods = np.cumsum(~np.isnan(units[theirs]), axis=1)
+    borrowed[theirs] = is_lent = (own_periods == 0) & ~np.isnan(lender)
+    usual = recent_mean(lender, is_lent, trial)
+    guess = ratio(numbers(rows, "launch_mean")[lent.owner], usual)
+    factor = np.nan_to_num(
+        np.where(np.isnan(guess), numbers(rows, "like_factor")[lent.owner], guess).clip(0, MAX_MAGNITUDE)
+    )
+
+    compared = ~np.isnan(units[theirs]) & (own_periods <= 2 * trial) & ~(sold_out[theirs] & (units[theirs] == 0))
+    # While the two overlap the borrower may take the lender's sales, so those count as at least half the usual.
+    alongside = np.where(np.isnan(lender), usual[:, None], np.maximum(lender, usual[:, None] / 2)) * factor[:, None]
+    sold = np.where(sold_out[theirs], np.fmax(units[theirs], alongside), units[theirs])
+    prior, expected = (
+        np.maximum(_PRIOR_PERIODS[period] * usual * factor, _PRIOR_UNITS),
+        alongside.sum(axis=1, where=compared),
+    )
+    scale, level_std = np.ones(len(owner)), np.zeros(len(owner))
+    scale[theirs] = factor * (sold.sum(axis=1, where=compared) + prior) / (expected + prior)
+    level_std[theirs] = _LEVEL_STD * np.sqrt(prior / (expected + prior)) * is_lent.any(axis=1)
+
+    scaled = _scaled(np.where(is_lent, lender, 0), scale[theirs, None], ~lent.have_fractions[:, None])
+    units[theirs], sold_out[theirs] = (
+        np.where(is_lent, scaled, units[theirs]),
+        sold_out[theirs] | (lent.sold_out & is_lent),
+    )
+    return Sales(owner, site, units, sold_out), (borrowed, scale, level_std)
+
+
+def recent_mean(units: Floats, counted: Flags, periods: int) -> Floats:
+    """Return each row's mean over the last so many of its counted periods."""
+    counted = counted & (_counted_back(counted) <= periods)
+    return ratio(units.sum(axis=1, where=counted), counted.sum(axis=1, dtype=np.float64), 0.0)
+
+
+def _counted_back(flags: Flags) -> Floats:
+    return np.asarray(flags[:, ::-1].cumsum(axis=1)[:, ::-1], dtype=np.float64)
+
+
+def _scaled(units: Floats, scale: Floats, is_whole: Flags) -> Floats:
+    """Return the sales times the scale. Whole units stay whole, and a share of them varies as a random one does."""
+    scores = special.ndtri((0.5 + 0.618_034 * np.arange(units.shape[1])) % 1)  # evenly spread, and the same for all
+    share = units * scale
+    noise = np.clip(np.sqrt(share * np.maximum(1 - scale, 0)) * scores, -share, share)
+    return np.where(is_whole, np.diff(np.rint(np.cumsum(share + noise, axis=1)), axis=1, prepend=0), share)

@@ -1,0 +1,63 @@
+from datetime import date
+
+import numpy as np
+import polars as pl
+import pytest
+
+import newsvendor
+from support.sales import dates, history_of, items, solved
+
+pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
+# Baden-Württemberg's, from the state's law on holidays, until Corpus Christi 2026.
+HOLIDAYS = {date(2025, *each) for each in ((10, 3), (11, 1), (12, 25), (12, 26))} | {
+    date(2026, *each) for each in ((1, 1), (1, 6), (4, 3), (4, 6), (5, 1), (5, 14), (5, 25), (6, 4))
+}
+
+
+def bakery(start, days, holiday=80, eve=52, **options):
+    """A weekday sells 40 and a Sunday 90."""
+    when = dates(days, 0, start, 1)
+    eves = {date.fromordinal(day.toordinal() - 1) for day in HOLIDAYS}
+    means = [90 if day.weekday() == 6 else holiday if day in HOLIDAYS else eve if day in eves else 40 for day in when]
+    history = history_of(np.random.default_rng(0).poisson(means, (10, days)), when)
+    return solved(items(10), history, start, "day", **options)
+
+
+@pytest.mark.parametrize(
+    ("start", "holiday", "expected"),
+    [(date(2026, 6, 4), 80, 80), (date(2026, 6, 4), 25, 25), (date(2026, 6, 3), 80, 52), (date(2026, 6, 9), 80, 40)],
+)
+def test_the_effect_of_holidays_and_their_eves_is_learnt(start, holiday, expected):
+    result = bakery(start, 260, holiday, holidays="de-bw")
+    assert result.policies["demand_mean"].mean() == pytest.approx(expected, rel=0.15)
+    assert ("Public holiday" in result.explain("item-0")) == (expected != 40)
+
+
+def test_a_first_holiday_is_halfway_to_a_sunday_with_a_wide_spread():
+    known, unknown = (bakery(date(2025, 10, 3), 70, holidays=code).policies for code in ("DE-BW", None))
+    assert known["demand_mean"].mean() == pytest.approx(np.sqrt(40 * 90), rel=0.1)
+    assert (known["demand_mean"] + 1.645 * known["demand_std"]).min() > 80 > 1.5 * unknown["demand_mean"].max()
+
+
+def test_a_shop_that_closed_on_every_holiday_is_told_that_it_counts_as_open():
+    result = bakery(date(2026, 6, 4), 100, 0, holidays="DE-BW")
+    assert any("cover a public holiday" in notice for notice in result.notices)
+
+
+@pytest.mark.parametrize(("code", "words"), [("Swabia", "not a known country"), ("DE-XX", "Give one of .*DE-BW")])
+def test_an_unknown_country_or_region_is_refused(code, words):
+    with pytest.raises(newsvendor.InputError, match=words):
+        bakery(date(2026, 6, 4), 10, holidays=code)
+
+
+@pytest.mark.parametrize(("name", "value", "is_new"), [("fair", 1, True), ("heat", 35, True), ("heat", 19, False)])
+def test_a_value_of_a_driver_that_history_never_saw_draws_a_notice(name, value, is_new):
+    when = dates(30, 1)
+    past = pl.DataFrame({"date": when[:-1], "fair": 0, "heat": np.resize([10, 15, 20], 30)})
+    drivers = pl.concat(
+        [past, pl.DataFrame({"date": when[-1:], "fair": 0, "heat": 15} | {name: value})], how="vertical_relaxed"
+    )
+    result = solved(
+        items(2), history_of(np.full((2, 30), 9), when), tables={"drivers": drivers}, drivers=["fair", "heat"]
+    )
+    assert [each.split()[0] for each in result.notices if "never seen" in each] == [name] * is_new

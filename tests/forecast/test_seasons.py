@@ -1,0 +1,88 @@
+from datetime import date
+
+import numpy as np
+import polars as pl
+import pytest
+from polars.testing import assert_frame_equal
+
+from support.sales import START, dates, from_means, history_of, items, solved, warned
+
+pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
+
+
+def peaks(past, coming, months, start=START, days=7):
+    return np.array([day.month in months for day in dates(past, coming, start, days)])
+
+
+def share_of_truth(result, means):
+    return result.policies["demand_mean"].to_numpy() / means
+
+
+@pytest.mark.parametrize(("count", "start", "months"), [(30, START, (11, 12)), (1, date(2027, 1, 4), (5, 6))])
+def test_a_season_that_was_seen_once_is_expected_again(count, start, months):
+    result, means = from_means(np.tile(10 + 190 * peaks(78, 25, months, start), (count, 1)), 17, 8, start)
+    assert share_of_truth(result, means) == pytest.approx(1, abs=0.2)
+    spread = result.policies["demand_std"].to_numpy() / means
+    assert spread.min() > 0.1 and spread.max() < 0.3  # a Poisson's would be 0.025
+    assert "The strong season of earlier years: +1," in result.explain("item-0")
+    assert not warned(result, "season_unseen")
+
+
+def test_days_have_seasons_too():
+    means = np.full((12, 1), 8) * (1 + 3 * peaks(400, 35, (8,), days=1))
+    assert share_of_truth(*from_means(means, 28, 7, period="day")).mean() == pytest.approx(1, abs=0.12)
+
+
+@pytest.mark.parametrize("seasonal", [2, 15])
+def test_only_the_items_that_had_a_season_get_one(seasonal):
+    means = 30 + 200 * (np.arange(40) < seasonal)[:, None] * peaks(78, 25, (11, 12))
+    assert share_of_truth(*from_means(means, 17, 8)) == pytest.approx(1, abs=0.25)
+
+
+@pytest.mark.parametrize("weeks", [40, 60, 112])
+def test_the_weeks_after_a_season_are_ordinary(weeks):
+    start = date(2027, 1, 11)
+    result, means = from_means(np.full((20, 1), 40) * (1 + 5 * peaks(weeks, 5, (11, 12), start)), 1, 4, start)
+    assert share_of_truth(result, means) == pytest.approx(1, abs=0.15)
+    assert result.policies["warnings"].is_null().all()
+
+
+@pytest.mark.parametrize("lead", [0, 13, 26])
+def test_a_smooth_year_is_followed(lead):
+    means = np.full((20, 1), 100) * np.exp(0.7 * np.sin(np.arange(84 + lead) * 2 * np.pi / 52.18))
+    assert share_of_truth(*from_means(means, lead, 4)).mean() == pytest.approx(1, abs=0.15)
+
+
+@pytest.mark.parametrize("weeks", [30, 80])
+def test_a_lasting_step_is_no_season(weeks):
+    means = np.full((20, 1), 50) * (1 + (np.arange(weeks + 10) >= weeks - 16))
+    assert share_of_truth(*from_means(means, 6, 4)).mean() == pytest.approx(1, abs=0.2)
+
+
+def test_a_season_that_fails_to_come_is_given_up():
+    start = date(2026, 11, 30)
+    means = np.full((20, 1), 40) * (1 + 4 * (peaks(80, 2, (11, 12), start) & (np.arange(82) < 52)))
+    assert share_of_truth(*from_means(means, 0, 2, start)).mean() < 1.4
+
+
+def test_a_new_item_takes_the_portfolios_season_and_an_ended_one_does_not():
+    units = np.random.default_rng(0).poisson(np.tile(40 + 160 * peaks(78, 0, (11, 12)), (20, 1)))
+    units[0, :60] = units[1, 55:] = 0
+    found = solved(items(20, lead_periods=17, cover_periods=8), history_of(units, dates(78))).policies["demand_mean"]
+    assert found[0] == pytest.approx(1600, rel=0.2) and found[1] < 400
+
+
+def test_a_time_of_year_that_was_never_seen_is_warned_of():
+    skus = items(3, lead_periods=[1, 17, 40], cover_periods=2)
+    result = solved(skus, history_of(np.full((3, 26), 20), dates(26)))
+    assert warned(result, "season_unseen") == ["item-1"]
+    single = solved(items(1), history_of(np.full(26, 20), dates(26)), date(2026, 11, 2))
+    assert warned(single, "season_unseen") == ["item-0"]
+
+
+def test_partitions_change_no_seasonal_forecast():
+    means = np.arange(10, 21)[:, None] * (1 + 4 * peaks(78, 25, (11, 12)))
+    whole, split = (from_means(means, 17, 8, rows=rows)[0] for rows in (None, 3))
+    for table in ("policies", "period_demand"):
+        assert_frame_equal(getattr(whole, table), getattr(split, table), check_exact=True)
+    assert whole.period_demand.filter(pl.col("period").dt.month() == 9)["season"].abs().max() == 0
