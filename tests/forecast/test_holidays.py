@@ -1,8 +1,9 @@
-from datetime import date
+from datetime import date, timedelta
 
 import numpy as np
 import polars as pl
 import pytest
+from holidays import country_holidays
 
 import newsvendor
 from support.sales import dates, history_of, items, solved
@@ -61,3 +62,14 @@ def test_a_value_of_a_driver_that_history_never_saw_draws_a_notice(name, value, 
         items(2), history_of(np.full((2, 30), 9), when), tables={"drivers": drivers}, drivers=["fair", "heat"]
     )
     assert [each.split()[0] for each in result.notices if "never seen" in each] == [name] * is_new
+
+
+@pytest.mark.parametrize(("start", "mean"), [(date(2026, 5, 11), 500), (date(2026, 6, 15), 600)])
+def test_the_factors_of_a_week_add_up_from_a_usual_level_with_no_holiday(start, mean):
+    weeks, closed = dates(110, 0, start), country_holidays("DE", "BW")
+    means = [100 * sum(week + timedelta(day) not in closed for day in range(6)) for week in weeks]
+    history = history_of(np.random.default_rng(0).poisson(means, (5, 110)), weeks)
+    result = solved(items(5), history, start, holidays="DE-BW")
+    factors = result.demand_factors.filter(sku="item-0")["quantity"]
+    assert factors.sum() == pytest.approx(result.policies["demand_mean"][0])
+    assert [factors[0], factors.sum()] == pytest.approx([600, mean], rel=0.04)

@@ -90,3 +90,30 @@ def test_a_last_sale_date_is_read_from_text_and_named_as_a_change(tmp_path):
         published = run(tmp_path, skus.with_columns(last_sale_date=pl.lit(last_day)), settings)
         assert published.policy("item-0")["order_quantity"] == order
     assert published["changes"]["changed_inputs"].item() == "last_sale_date"
+
+
+@pytest.mark.parametrize("price", [7.0, 20.0])
+def test_a_borrower_with_another_regular_price_sells_like_its_lender(price):
+    prices = np.where(np.arange(40) % 5 == 1, 7.0, 10.0)
+    units = np.random.default_rng(0).poisson(100 * (prices / 10) ** -2, (2, 40))
+    history = history_of(units, dates(40), ["old", "item-1"]).with_columns(price=np.tile(prices, 2))
+    coming = pl.DataFrame({"date": START, "sku": ["item-0", "item-1"], "price": [price, 10.0]})
+    result = solved(items(2, like_sku=["old", None]), history, tables={"drivers": coming}, drivers=["price"])
+    assert mean_of(result) == pytest.approx(100, rel=0.1)
+
+
+@pytest.mark.parametrize("guess", [0, 1])
+def test_a_guess_that_is_far_too_small_gives_way_too(guess):
+    assert mean_of(solved(items(2, launch_mean=[guess, None]), sales(4, 40))) == pytest.approx(40, rel=0.15)
+
+
+def test_the_lenders_sales_are_told_whatever_the_factor():
+    lent = solved(items(2, like_sku=["old", None], like_factor=[0, None]), sales(0, 0)).sales_adjustments
+    assert lent.select("quantity", "counted_as").row(0) == pytest.approx((100, 0), rel=0.1)
+
+
+def test_a_guess_is_ordered_for_the_next_open_day_like_any_other_item():
+    days = dates(56, 0, sunday := START - timedelta(1), 1)
+    history = history_of([30 * (day.weekday() < 6) for day in days], days)
+    result = solved(items(2, launch_mean=[None, 9]), history, sunday, "day")
+    assert result.policies["arrives_on"].to_list() == [START, START]

@@ -86,3 +86,22 @@ def test_partitions_change_no_seasonal_forecast():
     for table in ("policies", "period_demand"):
         assert_frame_equal(getattr(whole, table), getattr(split, table), check_exact=True)
     assert whole.period_demand.filter(pl.col("period").dt.month() == 9)["season"].abs().max() == 0
+
+
+def in_months(weeks, months, mean=100):
+    return np.array([mean * (week.month in months) for week in weeks])
+
+
+@pytest.mark.parametrize(("start", "past"), [(date(2026, 11, 2), 110), (date(2026, 11, 30), 115)])
+def test_an_item_that_was_launched_in_its_only_season_is_forecast_once_that_has_come_again(start, past):
+    weeks = dates(past, 0, start)
+    units = np.random.default_rng(0).poisson([in_months(weeks, (11, 12)), *np.full((11, past), 20)])
+    result = solved(items(12), history_of(units, weeks), start)
+    assert result.policies["demand_mean"][0] == pytest.approx(100, rel=0.2)
+
+
+def test_an_item_that_is_out_of_season_does_not_take_a_season_from_before_its_launch():
+    weeks = dates(60, 0, start := date(2026, 6, 1))
+    means = [*[in_months(weeks, (11, 12)), in_months(weeks, (6, 7))] * 6, *np.full((3, 60), 20)]
+    result = solved(items(15), history_of(np.random.default_rng(0).poisson(means), weeks), start)
+    assert result.policies["demand_mean"][:2].to_list() == pytest.approx([0, 100], rel=0.15, abs=3)

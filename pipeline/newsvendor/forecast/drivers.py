@@ -30,7 +30,7 @@ def given_drivers(
     period, values = config.calendar.period, np.full((len(numbers), len(config.drivers), len(owner)), np.nan)
 
     def lay(lines: pl.DataFrame, member: Ints, groups: int, group_of: Ints, periods: Ints) -> None:
-        """`member` is each line's group, and `group_of` each SKU's."""
+        """Write the lines' means over `values`. `member` is each line's group, and `group_of` each SKU's."""
         columns = columns_of(period_number(lines.select(DAY).to_series().to_numpy(), period), periods)
         cells, shape = columns * groups + member, (len(periods) + 1, groups)
         for index, each in enumerate(config.drivers):
@@ -66,21 +66,21 @@ def given_drivers(
 
 
 def _carried_forward(values: Floats) -> Floats:
-    """Before a SKU's first value, that value holds."""
+    """Return the values with each NaN replaced by the one before it, or else by the SKU's first."""
     given = ~np.isnan(values)
     latest = np.maximum.accumulate(np.where(given, np.arange(len(values))[:, None], 0), axis=0)
     return np.nan_to_num(np.take_along_axis(values, np.maximum(latest, given.argmax(axis=0)), axis=0))
 
 
 def usual(past: Floats, smoothing: SmoothingParameters) -> Floats:
-    """By driver and SKU, the middle one of its recent values."""
+    """Return the median of the recent values, by driver and SKU."""
     recent = np.sort(past[-smoothing.trial :], axis=0)
     middle: Floats = recent[(len(recent) - 1) // 2]
     return middle
 
 
 def filled(given: Floats, drivers: Sequence[Driver], past: int, smoothing: SmoothingParameters) -> Floats:
-    """Without the NaNs. The first `past` periods are those of the history."""
+    """Return the drivers with NaNs filled and prices as logarithms. The first `past` periods are the history's."""
     values = given.copy()
     for index, each in enumerate(drivers):
         own = values[:, index]
@@ -96,14 +96,14 @@ def filled(given: Floats, drivers: Sequence[Driver], past: int, smoothing: Smoot
 
 @dataclass(frozen=True)
 class CrossItemEffects:
-    """By period, driver and site: the sum of the SKUs' surprises, and then one more line for their count."""
+    """How far the drivers at each site are from usual. A surprise is a driver's value less its weighted mean so far."""
 
     sites: Ints
-    sums: Floats
+    sums: Floats  # of the SKUs' surprises, by period, driver and site; one more driver holds their count
 
     @classmethod
     def among(cls, values: Floats, known: Flags, site: Ints, smoothing: SmoothingParameters) -> CrossItemEffects:
-        """`known` is by SKU and past period."""
+        """Return the sums over these SKUs. `known` is by SKU and past period."""
         sites, member = np.unique(site, return_inverse=True)
         sums, level = (
             np.zeros((len(values), values.shape[1] + 1, len(sites))),
@@ -125,7 +125,7 @@ class CrossItemEffects:
         return CrossItemEffects(sites, sums)
 
     def beside(self, values: Floats, site: Ints) -> Floats:
-        """The drivers, then each one's mean surprise at the SKU's site: how a rival's promotion takes sales away."""
+        """Return the drivers, followed by each one's mean surprise at the SKU's site, such as rivals' promotions."""
         if self.sums[:, -1].max(initial=0) < 2:
             return values
         means = self.sums[:, :-1] * _GRAIN / (self.sums[:, -1:] + 1)

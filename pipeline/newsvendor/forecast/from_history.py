@@ -73,7 +73,7 @@ def _with_adjustments(
     if (skus := np.flatnonzero(observed.borrowed.any(axis=1))).size:
         last = len(starts) - 1 - observed.borrowed[skus, ::-1].argmax(axis=1)
         usual = recent_mean(sales.units[skus], observed.borrowed[skus], SMOOTHING[calendar.period].trial)
-        portfolio = portfolio.with_lines(lines("borrowed", skus, last, ratio(usual, observed.scale[skus], 0.0), usual))
+        portfolio = portfolio.with_lines(lines("borrowed", skus, last, observed.lender_mean[skus], usual))
     if adjustment is None:
         return portfolio
     is_shown = (calendar.starts >= calendar.starts[-1] - _DAYS_SHOWN) & ~observed.borrowed

@@ -16,7 +16,7 @@ from newsvendor.portfolio.portfolio import Portfolio
 from newsvendor.run_config import RunConfig
 from newsvendor.schemas.inputs import HISTORY
 from newsvendor.schemas.sku_terms import HAS_COVER
-from newsvendor.schemas.working_columns import OWNER, SOURCE, problem
+from newsvendor.schemas.working_columns import FIRST_DAY, OWNER, SOURCE, problem
 from newsvendor.size_limits import MAX_MAGNITUDE
 
 # These are squared errors, relative to the mean: of the guess, and of one period's demand beyond a Poisson's.
@@ -34,7 +34,9 @@ def with_launch_guesses(portfolio: Portfolio, config: RunConfig) -> Portfolio:
         return portfolio
     guess = numbers(rows, "launch_mean")
     # The guess counts as much as the periods whose mean would be as precise as it is.
-    worth = (1 / np.maximum(guess, 0.1) + _PERIOD_VARIANCE) / _GUESS_VARIANCE
+    # Sales far above a small guess show that it is wrong, so the precision is that of the larger of the two.
+    size = np.fmax(np.maximum(guess, 0.1), numbers(rows, "demand_mean"))
+    worth = (1 / size + _PERIOD_VARIANCE) / _GUESS_VARIANCE
     mean_weight, shape_weight = fading * worth / (worth + seen), fading * _SHAPE_PERIODS / (_SHAPE_PERIODS + seen)
 
     def blended(quantiles: Floats, of_rows: Ints, is_open: Floats | float = 1.0) -> tuple[Floats, Floats]:
@@ -65,6 +67,11 @@ def with_launch_guesses(portfolio: Portfolio, config: RunConfig) -> Portfolio:
 
     portfolio = portfolio.without_lines_of(owner, DemandPoints, DemandForecast).with_lines(*forecast, factors)
     portfolio = portfolio.with_values(pl.DataFrame({OWNER: owner, SOURCE: HISTORY.name}))
+    if config.past_periods and config.calendar.period == "day":
+        # A single period's order is for the next day on which its location is open.
+        single = np.setdiff1d(owner[seen[owner] == 0], portfolio.indexes(HAS_COVER))
+        days = config.calendar.first_open(config.first_number, config.calendar.sites_of(rows["location"][single]))
+        portfolio = portfolio.with_values(pl.DataFrame({OWNER: single, FIRST_DAY: days}))
     if (refusal := problem("no_history")) in rows:
         portfolio = portfolio.with_rows(portfolio.rows.with_columns(rows[refusal].clone().scatter(owner, None)))
     return with_points(portfolio, DemandPoints.from_bins(owner, quantiles, MASSES), HISTORY.name)

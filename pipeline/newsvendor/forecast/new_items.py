@@ -15,8 +15,8 @@ from newsvendor.schemas.working_columns import LENDER_LOCATION, OWNER, POSITION,
 from newsvendor.side_tables.matching import most_specific
 from newsvendor.size_limits import MAX_MAGNITUDE
 
-_PRIOR_PERIODS = {"day": 3.0, "week": 1.0, "month": 0.5}  # of its own sales, as much as which `like_factor` counts
-_PRIOR_UNITS = 4.0  # and it counts at least as much as so many units sold
+_PRIOR_PERIODS = {"day": 3.0, "week": 1.0, "month": 0.5}  # `like_factor` counts as so many of the item's own
+_PRIOR_UNITS = 4.0  # it also counts as at least so many units sold
 _LEVEL_STD = 0.2  # of a borrowed level, relative to it, before any sales
 _LIKE_SKU, _LIKE_LOCATION = pl.coalesce("like_sku", "sku"), pl.coalesce("like_location", "location")
 BORROWS = _LIKE_SKU.ne_missing(pl.col("sku")) | _LIKE_LOCATION.ne_missing(pl.col("location"))
@@ -38,7 +38,7 @@ def lent_lines(rows: pl.DataFrame, lines: pl.DataFrame) -> pl.DataFrame:
 def spliced(own: Sales, lent: Sales, rows: pl.DataFrame, period: str) -> tuple[Sales, tuple[Flags, Floats, Floats]]:
     """Return the sales of all these rows, with the lender's before each borrower's first.
 
-    Also return the `borrowed`, `scale` and `level_std` of `Observations`. The lender's sales are scaled by
+    Also return the `borrowed`, `lender_mean` and `level_std` of `Observations`. The lender's sales are scaled by
     `like_factor` at first, and then more and more by how the borrower's own compare with them.
     """
     owner, trial = np.union1d(own.owner, lent.owner), SMOOTHING[period].trial
@@ -66,16 +66,31 @@ def spliced(own: Sales, lent: Sales, rows: pl.DataFrame, period: str) -> tuple[S
         np.maximum(_PRIOR_PERIODS[period] * usual * factor, _PRIOR_UNITS),
         alongside.sum(axis=1, where=compared),
     )
-    scale, level_std = np.ones(len(owner)), np.zeros(len(owner))
-    scale[theirs] = factor * (sold.sum(axis=1, where=compared) + prior) / (expected + prior)
+    lender_mean, level_std = np.zeros((2, len(owner)))
+    lender_mean[theirs] = usual
+    scale = factor * (sold.sum(axis=1, where=compared) + prior) / (expected + prior)
     level_std[theirs] = _LEVEL_STD * np.sqrt(prior / (expected + prior)) * is_lent.any(axis=1)
 
-    scaled = _scaled(np.where(is_lent, lender, 0), scale[theirs, None], ~lent.have_fractions[:, None])
+    scaled = _scaled(np.where(is_lent, lender, 0), scale[:, None], ~lent.have_fractions[:, None])
     units[theirs], sold_out[theirs] = (
         np.where(is_lent, scaled, units[theirs]),
         sold_out[theirs] | (lent.sold_out & is_lent),
     )
-    return Sales(owner, site, units, sold_out), (borrowed, scale, level_std)
+    return Sales(owner, site, units, sold_out), (borrowed, lender_mean, level_std)
+
+
+def at_own_prices(prices: Floats, borrowed: Flags, periods: int) -> Floats:
+    """Return the prices with each lender's scaled, so that its regular price becomes the borrower's.
+
+    A larger pack costs more, and that must not count as a price rise. The regular price is the highest of so many:
+    the lender's last, and the borrower's first. Both arrays are by SKU and period, and `prices` runs on past history.
+    """
+    borrowed = np.pad(borrowed, ((0, 0), (0, prices.shape[1] - borrowed.shape[1])))
+    is_before_own = _counted_back(borrowed) > 0
+    theirs, mine = (prices > 0) & is_before_own, (prices > 0) & ~is_before_own
+    lender = np.max(prices, axis=1, where=theirs & (_counted_back(theirs) <= periods), initial=0)
+    own = np.max(prices, axis=1, where=mine & (mine.cumsum(axis=1) <= periods), initial=0)
+    return np.where(theirs & (own > 0)[:, None], prices * ratio(own, lender, 1.0)[:, None], prices)
 
 
 def recent_mean(units: Floats, counted: Flags, periods: int) -> Floats:
@@ -85,6 +100,7 @@ def recent_mean(units: Floats, counted: Flags, periods: int) -> Floats:
 
 
 def _counted_back(flags: Flags) -> Floats:
+    """Return how many of a row's flags are set, from each column to the last."""
     return np.asarray(flags[:, ::-1].cumsum(axis=1)[:, ::-1], dtype=np.float64)
 
 

@@ -10,7 +10,7 @@ import polars as pl
 from newsvendor.arrays import Flags, Floats, Ints
 from newsvendor.forecast import drivers
 from newsvendor.forecast.model.smoothing import SMOOTHING
-from newsvendor.forecast.new_items import lent_lines, spliced
+from newsvendor.forecast.new_items import at_own_prices, lent_lines, spliced
 from newsvendor.forecast.sources import assign_source, check_lines
 from newsvendor.history.calendar import CHAIN
 from newsvendor.history.sales import Sales
@@ -26,18 +26,18 @@ class Observations:
     drivers: Floats  # by period, driver and SKU: the history's periods, then the coming ones
     is_given: Flags  # likewise for the coming periods alone: false where the usual value was taken
     borrowed: Flags  # by SKU and period: the sales are another SKU's, scaled
-    scale: Floats  # by SKU, the factor by which they are scaled
+    lender_mean: Floats  # by SKU, the other's recent sales a period, before they were scaled
     level_std: Floats  # by SKU, the relative error of a level that rests on borrowed sales
 
     @classmethod
     def of(cls, sales: Sales, drivers: Floats, is_given: Flags) -> Observations:
         """Return the observations of SKUs that borrow nothing."""
         count = len(sales.owner)
-        return cls(sales, drivers, is_given, np.zeros_like(sales.sold_out), np.ones(count), np.zeros(count))
+        return cls(sales, drivers, is_given, np.zeros_like(sales.sold_out), np.zeros(count), np.zeros(count))
 
     def take(self, skus: Ints) -> Observations:
         own = self.sales.take(skus), self.drivers[..., skus], self.is_given[..., skus]
-        return Observations(*own, self.borrowed[skus], self.scale[skus], self.level_std[skus])
+        return Observations(*own, self.borrowed[skus], self.lender_mean[skus], self.level_std[skus])
 
 
 def observe(
@@ -67,9 +67,20 @@ def observe(
     given = values = np.empty((len(numbers), 0, len(sales.owner)))
     if config.drivers and past:
         given = drivers.given_drivers(portfolio.rows, lines, driver_lines, sales.owner, numbers, config)
+        if borrowing:
+            _rescale_borrowed_prices(given, borrowing[0], portfolio.rows[sales.owner], config)
         values = drivers.filled(given, config.drivers, past, SMOOTHING[calendar.period])
     found = sales, values, ~np.isnan(given[past:])
     return portfolio, Observations(*found, *borrowing) if borrowing else Observations.of(*found)
+
+
+def _rescale_borrowed_prices(given: Floats, borrowed: Flags, rows: pl.DataFrame, config: RunConfig) -> None:
+    """Bring the prices that were borrowed from another SKU, in place, to the level of the borrower's own."""
+    skus = np.flatnonzero(borrowed.any(axis=1) & (rows["like_sku"] != rows["sku"]).fill_null(False).to_numpy())
+    for index, each in enumerate(config.drivers):
+        if each.is_price and each.in_history:
+            trial = SMOOTHING[config.calendar.period].trial
+            given[:, index, skus] = at_own_prices(given[:, index, skus].T, borrowed[skus], trial).T
 
 
 def _sales_of(lines: pl.DataFrame, locations: pl.Series, config: RunConfig) -> Sales:

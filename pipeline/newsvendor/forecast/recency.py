@@ -46,7 +46,7 @@ class MismatchCosts(RowArrays):
 
 
 def trial_orders(sales: Sales, costs: MismatchCosts, calendar: Calendar, targets: range) -> Floats:
-    """The classical order by target period, half-life and SKU; NaN where no earlier period is known."""
+    """Return the classical order by target period, half-life and SKU, or NaN where no earlier period is known."""
     orders = np.full((len(targets), len(HALF_LIVES), len(sales.owner)), np.nan)
     for index, target in enumerate(targets):
         earlier = sales.in_periods(calendar.like(calendar.numbers[target]))
@@ -57,12 +57,12 @@ def trial_orders(sales: Sales, costs: MismatchCosts, calendar: Calendar, targets
 
 
 def trial_costs(sales: Sales, costs: MismatchCosts, calendar: Calendar, targets: range) -> Floats:
-    """The mismatch cost of those orders, by target period and half-life, as exact sums."""
+    """Return the mismatch cost of the `trial_orders`, by target period and half-life, as exact sums."""
     actual = sales.units[:, targets.start : targets.stop].T[:, None]
     mismatch = costs.cost(trial_orders(sales, costs, calendar, targets), actual)
     return exact_sums.total(np.moveaxis(np.nan_to_num(mismatch), -1, 0))
 
 
 def best_half_life(costs: Floats) -> float:
-    """From the `trial_costs` of all partitions, added up. A tie goes to the longer memory."""
+    """Return the half-life that costs least, given all partitions' summed `trial_costs`. A tie goes to the longer."""
     return HALF_LIVES[int(exact_sums.value_of(costs.sum(axis=0)).argmin())]

@@ -47,7 +47,7 @@ def _stretched_points(
 def _stretched_forecast(
     forecast: DemandForecast, mean: Floats, std: Floats, old_mean: Floats, old_std: Floats
 ) -> DemandForecast:
-    """The moments are those of the first period, and the other periods follow in proportion."""
+    """Return the forecast with its first period moved to the new moments, and the others moved in proportion."""
     means = (forecast.quantiles * MASSES).sum(axis=1, keepdims=True)
     moved = np.where(old_mean > 0, means * ratio(mean, old_mean), means + mean)
     stretched = np.maximum(moved + (forecast.quantiles - means) * ratio(std, old_std, 1.0), 0)

@@ -11,7 +11,7 @@ from newsvendor.side_tables import matching
 
 
 def without_demand(rows: pl.DataFrame) -> pl.DataFrame:
-    """The keys of rows that neither their own columns nor an earlier source has given a demand."""
+    """Return the keys of rows that neither their own columns nor an earlier source has given a demand."""
     unclaimed = pl.col(SOURCE).is_null() if SOURCE in rows else pl.lit(True)
     return matching.keys_of(rows, ~sku_terms.HAS_OWN_DEMAND & unclaimed)
 

@@ -43,13 +43,11 @@ class Adjustment:
         mean = ratio(np.nansum(past, axis=1), (~np.isnan(past)).sum(axis=1), 0.0)
         self.is_whole = ~sales.in_periods(np.arange(settled)).have_fractions
         self.offset = np.where(self.is_whole, 1.0, 0.1) + _OFFSET_SHARE * mean
-        offset = self.offset[:, None]
+        offset, self._response = self.offset[:, None], mean / (mean + self.offset)
 
         z = np.log(units + offset)
         effects = _driver_effects(z, drivers[: len(numbers)], calendar, settled)
-        curves = WeeklyCurves.of(
-            (z - effects)[:, :settled], numbers[:settled], self._period, mean / (mean + self.offset)
-        )
+        curves = WeeklyCurves.of((z - effects)[:, :settled], numbers[:settled], self._period, self._response)
         self.portfolio = portfolio or PortfolioPattern.of(curves)
         self._seasons = SkuSeasons(curves, self.portfolio)
         columns = np.minimum(week_of(numbers, self._period) - curves.first, curves.z.shape[1] - 1)
@@ -90,12 +88,15 @@ class Adjustment:
         share, quantiles = np.zeros(len(quantiles)), quantiles.copy()
         if not (skus := np.flatnonzero(season.std)).size:
             return quantiles, share
-        offset, (index, std, level) = self.offset[skus], (each[skus] for each in season)
+        offset, (index, std, level) = self.offset[skus], (each[skus] for each in season[:3])
         std = np.minimum(std, _MOST_STD)
         usual = (quantiles[skus] * MASSES).sum(axis=1)
         then = np.maximum(np.exp(level) - offset, 0)
         # An item whose usual sales have collapsed since last year keeps no more than its share of the season.
         base = np.minimum(usual + offset, 1.5 * (then + offset) * (usual + 0.5) / (then + 0.5))
+        # One that has not seen the season takes it in proportion to what it sells now, which may be nothing.
+        in_proportion = np.minimum(base, 1.5 * ratio(usual, self._response[skus], 0.0))
+        base = np.where(season.is_new[skus] & (index > 0), in_proportion, base)
         mean = np.maximum(usual + base * np.expm1(index), usual * np.exp(2 * np.minimum(index, 0)))
         noise = (quantiles[skus] - usual[:, None]) * (((mean + 1) / (usual + 1)) ** _NOISE_POWER)[:, None]
         error = mean[:, None] * np.expm1(std[:, None] * (special.ndtri(MIDDLES) - std[:, None] / 2))

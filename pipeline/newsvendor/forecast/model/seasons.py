@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from newsvendor.arrays import Floats, ratio
+from newsvendor.arrays import Flags, Floats, Ints, ratio
 from newsvendor.forecast.model.excursions import beyond, filled, noise_of, row_means, smoothed, usual_level
 from newsvendor.forecast.model.portfolio_pattern import NOISE_STDS, PortfolioPattern, WeeklyCurves
 
@@ -26,6 +26,7 @@ class SeasonalIndex(NamedTuple):
     mean: Floats
     std: Floats
     level_then: Floats  # the usual z, a year before
+    is_new: Flags  # the SKU has no history of that week, so the index is only the portfolio's
 
 
 class SkuSeasons:
@@ -35,8 +36,9 @@ class SkuSeasons:
         self._curves, self._known = curves, ~np.isnan(curves.z)
         self.index, self._variance, self.steps = pattern.shared_by(curves)
         rest = curves.z - self.index - self.steps
-        self.level = usual_level(filled(rest), curves.year, may_open_on_a_peak=False)
-        own = _own_peaks(rest, self.level, curves)
+        whole = _with_off_season_before_launch(rest, curves.year)
+        self.level = usual_level(whole, curves.year, may_open_on_a_peak=False)
+        own = _own_peaks(rest, whole, self.level, curves)
         self._variance += (_INDEX_STD * self.index) ** 2 + (_OWN_INDEX_STD * own) ** 2
         self._seen = self.index + own
         self.index = self._seen.copy()
@@ -56,21 +58,27 @@ class SkuSeasons:
         """Return the index of a week after those seen, from the same week of earlier years."""
         column, length = week - self._curves.first, self.index.shape[1]
         if column < self._curves.year:
-            return SeasonalIndex(self.index[:, -1], np.sqrt(self._variance[:, -1]), self.level[:, -1])
+            is_new = np.zeros(len(self.index), dtype=bool)
+            return SeasonalIndex(self.index[:, -1], np.sqrt(self._variance[:, -1]), self.level[:, -1], is_new)
         mean, variance, level = self._from_earlier_years(column)
+        is_new = ~self._known[:, self._same_weeks(column)].any(axis=1)
         goes_on = self._strength < 1
         for between in range(length, column + 1):
             if not goes_on.any():
                 break
             goes_on &= self._from_earlier_years(between)[0] * self._last > 0
-        return SeasonalIndex(np.where(goes_on, mean * self._strength, mean), np.sqrt(variance), level)
+        return SeasonalIndex(np.where(goes_on, mean * self._strength, mean), np.sqrt(variance), level, is_new)
 
-    def _from_earlier_years(self, column: int) -> tuple[Floats, Floats, Floats]:
+    def _same_weeks(self, column: int) -> Ints:
+        """Return the columns of the same week in the earlier years that were seen, latest first."""
         year, length = self._curves.year, self.index.shape[1]
         years = np.arange(1, column // year + 1)
         columns = column - np.rint(years * (52.18 if year > 12 else 12)).astype(np.int64)
-        columns = columns[(columns >= 0) & (columns < length)][:_MOST_YEARS]
-        if not columns.size:
+        return np.asarray(columns[(columns >= 0) & (columns < length)][:_MOST_YEARS])
+
+    def _from_earlier_years(self, column: int) -> tuple[Floats, Floats, Floats]:
+        """Return the mean index of the same week in earlier years, its variance, and the usual z then."""
+        if not (columns := self._same_weeks(column)).size:
             return np.zeros(len(self.index)), np.zeros(len(self.index)), self.level[:, -1]
         weights = _OLDER_YEAR ** np.arange(len(columns)) * np.where(self._known[:, columns], 1, 0.02)
         weights /= weights.sum(axis=1, keepdims=True)
@@ -80,10 +88,28 @@ class SkuSeasons:
         return mean, variance, (weights * self.level[:, columns]).sum(axis=1)
 
 
-def _own_peaks(rest: Floats, level: Floats, curves: WeeklyCurves) -> Floats:
-    """Return the index of each SKU's own peaks, given its z without the portfolio's pattern, and its usual level."""
+def _with_off_season_before_launch(rest: Floats, year: int) -> Floats:
+    """Return the curves with their NaNs filled.
+
+    An item that sells only in season has its first line in that season, which then looks like its usual level. If it
+    rises again a year after its launch, the weeks before the launch take the level from before that rise.
+    """
+    columns = np.arange(rest.shape[1]) - (~np.isnan(rest)).argmax(axis=1)[:, None]  # counted from the launch
+    is_again = (columns >= year) & (columns < year + year // 6) & ~np.isnan(rest)
+    is_before = (columns >= year - year // 4) & (columns < year) & ~np.isnan(rest)
+    off_season, opening = row_means(rest, is_before), row_means(rest, columns < year // 6)
+    rise = np.minimum(opening, row_means(rest, is_again)) - off_season
+    is_seasonal = is_again.any(axis=1) & is_before.any(axis=1) & (rise > _LEAST_OWN_INDEX)
+    return np.where(is_seasonal[:, None] & (columns < 0), off_season[:, None], filled(rest))
+
+
+def _own_peaks(rest: Floats, whole: Floats, level: Floats, curves: WeeklyCurves) -> Floats:
+    """Return the index of each SKU's own peaks above its usual level.
+
+    `rest` is its z without the portfolio's pattern, and `whole` is the same with the NaNs filled.
+    """
     above, year = rest - level, curves.year
-    lasting = smoothed(filled(rest) - level, curves.reach)
+    lasting = smoothed(whole - level, curves.reach)
     std = np.sqrt(row_means(above**2, lasting < _LEAST_OWN_INDEX))
     threshold = np.maximum(np.maximum(NOISE_STDS * noise_of(rest), _OWN_STDS * std), _LEAST_OWN_INDEX)[:, None]
     own = beyond(np.maximum(lasting, 0) * ~np.isnan(rest), threshold)

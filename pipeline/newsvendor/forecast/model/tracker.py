@@ -19,10 +19,10 @@ from newsvendor.history.calendar import Calendar
 from newsvendor.history.periods import SUNDAY, weekday_of
 
 STD_PER_ERROR = 1.25  # a normal's std over its mean absolute error
-_INTERCEPT = 0.1  # is about as large as the other features, so that it is shrunk like them
+_INTERCEPT = 0.1  # the constant feature, about as large as the others so that it is shrunk like them
 _LEAST_STD = 0.03
 _MOST_HIDDEN = 2.5  # times the sales; unbounded, guesses that rest on guesses run away
-_WARM_UP = 4  # periods, before which a forecast is too baseline to stand in for sold-out demand
+_WARM_UP = 4  # periods, before which a forecast is too rough to stand in for sold-out demand
 _LEAST_COMEBACK = 5.0  # units a period; fewer can be a slow mover's luck
 _TOWARDS_SUNDAY = 0.5  # how far a holiday moves from its own weekday, before any holiday has been seen
 _QUICK, _WEEKDAY_BIAS, _WEEKDAY_SIZE = 2, 4, 8  # half-lives
@@ -121,7 +121,10 @@ class Tracker:
         if self._daily:
             centre.append(self._weekday_bias[weekday].shrunk(0, 1))
             spread.append(self._weekday_size[weekday].shrunk(self._size.mean, 1))
-        effects = np.vstack([parts[:named], of_holidays, of_day - of_holidays])
+        # Holidays count against a period with none, so their mean effect belongs to the usual level.
+        by_weekday = slice(self._holidays.stop, None)
+        of_weekday = sum(parts[by_weekday], np.zeros(count)) - dot(self._slopes[by_weekday], moved)
+        effects = np.vstack([parts[:named], of_holidays, of_weekday])
         return Features(
             self.level.mean[0] + of_drivers + of_day,
             effects,
