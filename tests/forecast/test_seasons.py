@@ -105,3 +105,11 @@ def test_an_item_that_is_out_of_season_does_not_take_a_season_from_before_its_la
     means = [*[in_months(weeks, (11, 12)), in_months(weeks, (6, 7))] * 6, *np.full((3, 60), 20)]
     result = solved(items(15), history_of(np.random.default_rng(0).poisson(means), weeks), start)
     assert result.policies["demand_mean"][:2].to_list() == pytest.approx([0, 100], rel=0.15, abs=3)
+
+
+@pytest.mark.parametrize(("period", "count", "mean"), [("week", 2, 210), ("day", 24, 30)])
+def test_a_season_that_starts_on_a_weeks_last_day_is_expected_in_the_next(period, count, mean):
+    days = dates(490, 0, start := date(2026, 11, 2), 1)
+    means = [*[3 + in_months(days, (11, 12), 27)] * count, *np.full((24 - count, 490), 6)]
+    result = solved(items(24), history_of(np.random.default_rng(0).poisson(means), days), start, period)
+    assert result.policies["demand_mean"][:count].mean() == pytest.approx(mean, rel=0.25)

@@ -10,7 +10,7 @@ from dataclasses import replace
 import numpy as np
 from scipy import special
 
-from newsvendor.arrays import Flags, Floats, ratio
+from newsvendor.arrays import Flags, Floats, Ints, ratio
 from newsvendor.demand.bins import MASSES, MIDDLES
 from newsvendor.forecast.model import odd_sales
 from newsvendor.forecast.model.portfolio_pattern import PortfolioPattern, WeeklyCurves, week_of
@@ -23,6 +23,7 @@ from newsvendor.history.sales import Sales
 PRIOR_HOLIDAYS = 1.0  # so many holidays with no effect count beside those that a SKU has seen
 _OFFSET_SHARE = 0.2  # of mean sales; it keeps a slow period from looking like a collapse
 _NOISE_POWER = 0.6  # when a season multiplies sales by s, it multiplies their std by s to this power
+_STEEP = 0.8  # on z, between a week's neighbours
 _MOST_STD = 0.8  # of a seasonal index; a wider lognormal has an absurd tail
 
 
@@ -55,6 +56,8 @@ class Adjustment:
             (self._seasons.index + self._seasons.steps)[:, columns],
             self._seasons.level[:, columns] + effects,
         )
+        if self._period == "day":
+            index[:, :settled] += self._within_steep_weeks((z - index - level)[:, :settled], columns[:settled], curves)
         for later in range(settled, len(numbers)):
             index[:, later] = self.season(int(numbers[later])).mean
         z = level + (z - index - level) * np.exp((1 - _NOISE_POWER) * np.minimum(index, 1.5))
@@ -73,6 +76,21 @@ class Adjustment:
         self.bulk[:, : settled - 1] &= ~is_high[:, 2 : settled + 1]
         units = np.where(self.bulk, np.maximum((highest[:, None] + offset) * np.exp(effects) - offset, 0), units)
         self.sales = replace(sales, units=np.where(self.gaps | ~np.isnan(units), units, sales.units))
+
+    def _within_steep_weeks(self, residuals: Floats, columns: Ints, curves: WeeklyCurves) -> Floats:
+        """Return by SKU and day what to add to its week's index. `columns` holds each day's week.
+
+        A season may start or end in the middle of a week. There, a day's own sales place it between the weeks around.
+        """
+        index = self._seasons.index
+        coming = self._seasons.expected(curves.first + index.shape[1]).mean
+        padded = np.column_stack([index[:, 0], index, coming])
+        around = np.array([padded[:, :-2], index, padded[:, 2:]])
+        low, high = around.min(axis=0) - index, around.max(axis=0) - index
+        is_steep = high - low > _STEEP
+        return np.asarray(
+            np.clip(np.nan_to_num(residuals), (low * is_steep)[:, columns], (high * is_steep)[:, columns])
+        )
 
     def season(self, number: int) -> SeasonalIndex:
         """Return the seasonal index that is expected in the period of this number."""

@@ -49,7 +49,9 @@ class SkuSeasons:
         seen, is_repeat = self.index[:, columns], columns >= curves.year
         is_open = np.minimum.accumulate(((expected != 0) | (seen != 0))[:, ::-1], axis=1)[:, ::-1] & is_repeat
         counted = expected * is_open * self._known[:, columns]
-        prior = 0.5 * (counted**2).max(axis=1)
+        # The faint first days of a season say little of its peak, so the prior is as strong as the weeks to come.
+        coming = [self._from_earlier_years(length + each)[0] for each in range(curves.reach)]
+        prior = 0.5 * (np.column_stack([counted, *coming]) ** 2).max(axis=1)
         self._strength = ratio((counted * seen).sum(axis=1) + prior, (counted**2).sum(axis=1) + prior, 1.0).clip(0, 1)
         self.index[:, columns] = np.where(is_open, expected * self._strength[:, None], seen)
         self._last = expected[:, -1]
@@ -58,10 +60,10 @@ class SkuSeasons:
         """Return the index of a week after those seen, from the same week of earlier years."""
         column, length = week - self._curves.first, self.index.shape[1]
         if column < self._curves.year:
-            is_new = np.zeros(len(self.index), dtype=bool)
-            return SeasonalIndex(self.index[:, -1], np.sqrt(self._variance[:, -1]), self.level[:, -1], is_new)
+            nowhere = np.zeros(len(self.index), dtype=bool)
+            return SeasonalIndex(self.index[:, -1], np.sqrt(self._variance[:, -1]), self.level[:, -1], nowhere)
         mean, variance, level = self._from_earlier_years(column)
-        is_new = ~self._known[:, self._same_weeks(column)].any(axis=1)
+        is_new = np.asarray(~self._known[:, self._same_weeks(column)].any(axis=1))
         goes_on = self._strength < 1
         for between in range(length, column + 1):
             if not goes_on.any():
