@@ -117,3 +117,13 @@ def test_a_guess_is_ordered_for_the_next_open_day_like_any_other_item():
     history = history_of([30 * (day.weekday() < 6) for day in days], days)
     result = solved(items(2, launch_mean=[None, 9]), history, sunday, "day")
     assert result.policies["arrives_on"].to_list() == [START, START]
+
+
+def test_a_borrower_expects_nothing_while_its_lender_is_out_of_season_or_ended_at_another_shop():
+    weeks = dates(110)
+    means = [[100 * (week.month > 10) for week in weeks], 100 * (np.arange(110) < 85), *np.full((6, 110), 50)]
+    history = history_of(np.random.default_rng(0).poisson(means), weeks).with_columns(location=pl.lit("a"))
+    successors = items(2, location="a", like_sku=["item-0", "item-1"]).with_columns(sku="new-" + pl.col("sku"))
+    skus = pl.concat([items(3, location="new", like_location="a"), successors, items(8, location="a")], how="diagonal")
+    found = solved(skus, history).policies["demand_mean"][:5].to_list()
+    assert found == pytest.approx([0, 0, 50, 0, 100], rel=0.1, abs=2)

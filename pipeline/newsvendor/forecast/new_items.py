@@ -5,7 +5,7 @@ import polars as pl
 from scipy import special
 
 from newsvendor.arrays import Flags, Floats, ratio
-from newsvendor.forecast.model.odd_sales import silence
+from newsvendor.forecast.model.odd_sales import has_come_back, silence
 from newsvendor.forecast.model.smoothing import SMOOTHING
 from newsvendor.forecast.sources import without_demand
 from newsvendor.history.sales import Sales
@@ -48,8 +48,8 @@ def spliced(own: Sales, lent: Sales, rows: pl.DataFrame, period: str) -> tuple[S
     site[theirs] = lent.site
     site[mine], units[mine], sold_out[mine] = own.site, own.units, own.sold_out
 
-    # A lender that has ended, as a renamed one has, shows no demand in the zeros since.
-    lender = np.where(_counted_back(~np.isnan(lent.units)) <= silence(lent.units)[:, None], np.nan, lent.units)
+    has_sold = np.asarray((units[theirs] > 0).any(axis=1))
+    lender = _without_zeros_since_its_end(lent, has_sold, rows[lent.owner], period)
     own_periods = np.cumsum(~np.isnan(units[theirs]), axis=1)
     borrowed[theirs] = is_lent = (own_periods == 0) & ~np.isnan(lender)
     usual = recent_mean(lender, is_lent, trial)
@@ -77,6 +77,18 @@ def spliced(own: Sales, lent: Sales, rows: pl.DataFrame, period: str) -> tuple[S
         sold_out[theirs] | (lent.sold_out & is_lent),
     )
     return Sales(owner, site, units, sold_out), (borrowed, lender_mean, level_std)
+
+
+def _without_zeros_since_its_end(lent: Sales, has_sold: Flags, borrowers: pl.DataFrame, period: str) -> Floats:
+    """Return the lenders' sales, with NaN since the last sale of each that the borrower replaces.
+
+    The zeros stay for the same item at another location, and for a lender that sells in seasons, since the borrower
+    would sell nothing either. Sales of its own, or a `launch_mean`, show otherwise.
+    """
+    is_same_sku, has_guess = borrowers.select(pl.col("sku") == _LIKE_SKU, pl.col("launch_mean").is_not_null())
+    shares_zeros = is_same_sku.to_numpy() | has_come_back(lent.units, SMOOTHING[period].dormant)
+    dropped = silence(lent.units) * (~shares_zeros | has_sold | has_guess.to_numpy())
+    return np.where(_counted_back(~np.isnan(lent.units)) <= dropped[:, None], np.nan, lent.units)
 
 
 def at_own_prices(prices: Floats, borrowed: Flags, periods: int) -> Floats:

@@ -59,6 +59,12 @@ def gaps(units: Floats, longest: int) -> Flags:
     return resumes & (length < longest) & is_improbable
 
 
+def has_come_back(units: Floats, periods: int) -> Flags:
+    """Return which SKUs have ever sold again after so many periods with no sales."""
+    length, resumes, _ = _zero_runs(units)
+    return np.asarray((resumes & (length >= periods)).any(axis=1))
+
+
 def silence(units: Floats) -> Ints:
     """Return for how many periods each SKU has sold nothing, or 0 if so long a run may be chance."""
     length, resumes, chance = _zero_runs(units)
