@@ -127,3 +127,9 @@ def test_a_borrower_expects_nothing_while_its_lender_is_out_of_season_or_ended_a
     skus = pl.concat([items(3, location="new", like_location="a"), successors, items(8, location="a")], how="diagonal")
     found = solved(skus, history).policies["demand_mean"][:5].to_list()
     assert found == pytest.approx([0, 0, 50, 0, 100], rel=0.1, abs=2)
+
+
+@pytest.mark.parametrize("rows", [None, 1])
+def test_every_sku_may_borrow(rows):
+    result = solved(items(2, like_sku="old", like_factor=[1.0, 0.5]), sales(0, 0).filter(sku="old"), rows=rows)
+    assert result.policies["demand_mean"].to_list() == pytest.approx([100, 50], rel=0.1)

@@ -97,13 +97,11 @@ def _contribute(plan: PartitionPlan, spec: FitSpec, partition: int) -> _Contribu
         cross_effects = CrossItemEffects.among(observed.drivers, known, sales.site, SMOOTHING[calendar.period])
     hashes = key_hashes(rows)
     # A SKU that is launched after the first origin must not change what is decided there.
-    eligible = np.flatnonzero(
-        known[:, : spec.origins.start].any(axis=1) & spec.by_model & ~observed.borrowed.any(axis=1)
-    )
+    eligible = np.flatnonzero(known[:, : spec.origins.start].any(axis=1) & spec.by_model)
     picked = eligible[np.argsort(hashes[eligible], kind="stable")[:SAMPLE_SKUS]]
     if picked.size:
         past = observed.drivers[: known.shape[1]]
-        columns = {"hash": hashes, **vars(sales)} | {
+        columns = {"hash": hashes, "borrows": observed.borrowed.any(axis=1), **vars(sales)} | {
             f"driver {index}": past[:, index].T for index in range(past.shape[1])
         }
         sample = pl.DataFrame({name: each[picked] for name, each in columns.items()})
@@ -118,6 +116,9 @@ def _sample(plan: PartitionPlan, contributions: dict[int, _Contribution]) -> tup
         for partition, each in contributions.items()
         if (each.hashes <= highest).any()
     ).sort("hash", maintain_order=True)
+    # Borrowed histories are copies, so they count only where most SKUs have one, as in a new shop's own run.
+    if 2 * sample["borrows"].sum() <= sample.height:
+        sample = sample.filter(~pl.col("borrows"))
     sales = Sales(*(sample[name].to_numpy() for name in Sales.__dataclass_fields__))
     drivers = np.empty((plan.config.past_periods, len(plan.config.drivers), sample.height))
     for index in range(drivers.shape[1]):
