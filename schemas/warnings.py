@@ -54,6 +54,10 @@ WARNINGS = {
         "The order is for a time of year that lies far ahead and that history has never seen, so today's sales stand "
         "in. Give a year of history, or a forecast of your own."
     ),
+    "seasonal_or_ended": (
+        "It was launched at this time last year and soon stopped selling, so it counts as ended. If it is seasonal, "
+        "give it a line of 0 on the first date of history. If it has ended, give its last_sale_date."
+    ),
     "like_sku_not_found": (
         "history has no usable sales for like_sku at like_location, so nothing was borrowed. Check both spellings."
     ),

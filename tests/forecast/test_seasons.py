@@ -113,3 +113,12 @@ def test_a_season_that_starts_on_a_weeks_last_day_is_expected_in_the_next(period
     means = [*[3 + in_months(days, (11, 12), 27)] * count, *np.full((24 - count, 490), 6)]
     result = solved(items(24), history_of(np.random.default_rng(0).poisson(means), days), start, period)
     assert result.policies["demand_mean"][:count].mean() == pytest.approx(mean, rel=0.25)
+
+
+def test_an_item_that_sold_only_at_its_launch_a_year_ago_is_warned_of_until_a_line_of_0_marks_it_seasonal():
+    weeks = dates(68, 0, start := date(2026, 11, 2))
+    units = np.random.default_rng(0).poisson([*[in_months(weeks, (11, 12))] * 2, *np.full((22, 68), 20)])
+    history = pl.concat([history_of(units, weeks), pl.DataFrame({"sku": "item-1", "date": weeks[0], "quantity": 0.0})])
+    result = solved(items(24), history, start)
+    assert warned(result, "seasonal_or_ended") == ["item-0"]
+    assert result.policies["demand_mean"][1] == pytest.approx(100, rel=0.2)

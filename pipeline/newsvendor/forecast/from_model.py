@@ -15,7 +15,9 @@ from newsvendor.forecast.model.forecaster import Forecaster
 from newsvendor.forecast.model.smoothing import SMOOTHING
 from newsvendor.forecast.observations import Observations
 from newsvendor.forecast.sources import with_points
+from newsvendor.history.calendar import Calendar
 from newsvendor.history.periods import first_day
+from newsvendor.history.sales import Sales
 from newsvendor.portfolio.lines import DemandFactors, DemandForecast, DemandPoints
 from newsvendor.portfolio.portfolio import Portfolio
 from newsvendor.portfolio.schedule import COVER, LEAD
@@ -24,6 +26,8 @@ from newsvendor.schemas.inputs import HISTORY
 from newsvendor.schemas.sku_terms import HAS_COVER
 from newsvendor.schemas.working_columns import OWNER, note, warning
 
+_FORECAST_SEASON = 0.8  # on z; with a smaller index, last year's sales are not expected again
+_FEWEST_UNITS = 20  # in a run of sales that may have been a season
 _FAR_AHEAD = 56  # days after the history's end, beyond which the time of year may well be another
 
 
@@ -42,7 +46,8 @@ def with_model_demand(
     rows, is_driven = portfolio.rows[sales.owner], np.zeros(len(sales.owner), dtype=bool)
     if config.settings.history.method == "auto":
         portfolio, is_driven = _with_first_period(portfolio, observed, values, forecaster, config)
-        portfolio = portfolio.with_values(_assumptions(rows, observed, config, model).filter(sales.periods_known > 0))
+        flags = _assumptions(rows, observed, forecaster.adjustment, config, model)
+        portfolio = portfolio.with_values(flags.filter(sales.periods_known > 0))
     wanted = rows.select(HAS_COVER | config.scenarios_change_covers).to_series().to_numpy() & (sales.periods_known > 0)
     if wanted.any():
         forecast = forecast_periods(
@@ -75,7 +80,9 @@ def forecast_periods(
     )
 
 
-def _assumptions(rows: pl.DataFrame, observed: Observations, config: RunConfig, model: FittedModel) -> pl.DataFrame:
+def _assumptions(
+    rows: pl.DataFrame, observed: Observations, adjustment: Adjustment, config: RunConfig, model: FittedModel
+) -> pl.DataFrame:
     """Flag the SKUs whose order rests on a driver's value, a time of year or a holiday that history can't speak for."""
     calendar, past, steps = config.calendar, config.past_periods, np.arange(config.coming_periods)[:, None]
     has_cover, lead, end = (each.to_numpy() for each in rows.select(a=HAS_COVER, b=LEAD, c=LEAD + COVER))
@@ -90,6 +97,10 @@ def _assumptions(rows: pl.DataFrame, observed: Observations, config: RunConfig, 
     # Half a week's slack allows for a year that is not a whole number of weeks.
     is_unseen = (days - stop > _FAR_AHEAD) & ((days - start + 4) % 365.25 > stop - start + 4)
     flags = {warning("season_unseen"): (needed & (steps >= lead) & is_unseen[:, None]).any(axis=0)}
+    may_return = _sold_only_a_year_before(observed.sales, days, calendar) & needed & (steps >= lead)
+    for step in np.flatnonzero(may_return.any(axis=1)).tolist():
+        may_return[step] &= adjustment.season(int(numbers[step])).mean < _FORECAST_SEASON
+    flags[warning("seasonal_or_ended")] = may_return.any(axis=0) & rows["last_sale_date"].is_null().to_numpy()
     if calendar.holidays and calendar.period == "day" and not calendar.holiday_counts(calendar.numbers)[0].any():
         was_closed = calendar.holiday_counts(np.arange(start, stop))[0].any()
         flags[note("closed")] = (needed & (calendar.holiday_counts(numbers)[0] > 0)[:, None]).any(axis=0) & was_closed
@@ -99,6 +110,18 @@ def _assumptions(rows: pl.DataFrame, observed: Observations, config: RunConfig, 
             flags[note(f"driver {each.name}")] = (needed & ~observed.is_given[:, index]).any(axis=0)
             flags[note(f"unseen {each.name}")] = (needed & is_new[:, index]).any(axis=0)
     return pl.DataFrame({OWNER: observed.sales.owner, **flags})
+
+
+def _sold_only_a_year_before(sales: Sales, days: Ints, calendar: Calendar) -> Flags:
+    """Return by day and SKU whether the day a year before lay in its only run of sales, a short one from its launch."""
+    selling, starts, week = sales.units > 0, calendar.starts, 6  # a week's slack, for a year of 52 weeks and a day
+    first, last = selling.argmax(axis=1), len(starts) - 1 - selling[:, ::-1].argmax(axis=1)
+    is_steady = (selling.sum(axis=1) > np.maximum(last - first, 2) / 2) & (
+        np.nansum(sales.units, axis=1) >= _FEWEST_UNITS
+    )
+    is_one_run = is_steady & (first == np.isnan(sales.units).argmin(axis=1)) & (starts[last] - starts[first] < 182)
+    year_before = days[:, None] - 365
+    return np.asarray(is_one_run & (year_before >= starts[first] - week) & (year_before <= starts[last] + week))
 
 
 def _with_first_period(
