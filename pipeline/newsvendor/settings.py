@@ -21,7 +21,7 @@ from newsvendor.schemas.table import Table
 from newsvendor.size_limits import MAX_DRIVERS, MAX_ORDER_ERRORS, MAX_SCENARIOS
 from newsvendor.wording import snake_case, suggestion
 
-Value = bool | int | float | str
+Value = bool | int | float | str | date
 
 
 def _known_word(given: object, known: Iterable[str]) -> object:
@@ -188,13 +188,18 @@ class HistorySettings(Section):
 def _checked_value(table: Table, column: str, value: Value) -> Value:
     dtype = table.dtypes[column]
     if dtype == pl.Float64:
-        if isinstance(value, bool | str):
+        if isinstance(value, bool | str | date):
             raise ValueError(f"{column} takes a number without quotes, not {value!r}")
         return float(value)
     if dtype == pl.Boolean:
         if not isinstance(value, bool):
             raise ValueError(f"{column} takes true or false, not {value!r}")
         return value
+    if column == "last_sale_date":
+        try:
+            return datetime.fromisoformat(str(value))
+        except ValueError:
+            raise ValueError(f"{column} takes a date such as 2027-03-31, not {value!r}") from None
     if dtype != pl.String:
         raise ValueError(f"{column} can't be set here. Put it in the table")
     if not isinstance(value, str):

@@ -73,3 +73,32 @@ def test_the_factors_of_a_week_add_up_from_a_usual_level_with_no_holiday(start, 
     factors = result.demand_factors.filter(sku="item-0")["quantity"]
     assert factors.sum() == pytest.approx(result.policies["demand_mean"][0])
     assert [factors[0], factors.sum()] == pytest.approx([600, mean], rel=0.04)
+
+
+def test_holidays_that_differ_from_each_other_get_a_spread_that_covers_them():
+    days, draw = dates(700, days=1), np.random.default_rng(0)
+    is_holiday = np.isin(days, list(country_holidays("DE", "BW", range(days[0].year, days[-1].year + 1))))
+    start = min(day for day in country_holidays("DE", "BW", days[-1].year + 1) if day.weekday() < 5)
+
+    def relative_std(holidays_differ_by):
+        factor = np.exp(is_holiday * np.resize([1, -1, -1], 700) * holidays_differ_by)
+        history = history_of(draw.poisson(200 * factor, (10, 700)), days)
+        settings = {"history": {"period": "day", "holidays": "DE-BW"}, "run": {"start": start}}
+        policies = newsvendor.solve(items(10), history=history, settings=settings).policies
+        return (policies["demand_std"] / policies["demand_mean"]).mean()
+
+    assert relative_std(0) < 0.2
+    assert 0.4 < relative_std(0.5) < 0.9
+
+
+def test_weekdays_that_a_history_of_four_days_has_not_reached_are_not_closed():
+    history = history_of(np.full((5, 4), 20), dates(4, days=1))
+    policies = solved(items(5).with_columns(cover_periods=2), history, period="day").policies
+    assert policies["demand_mean"].to_list() == pytest.approx([40] * 5, rel=0.1)
+
+
+@pytest.mark.parametrize("day", [date(2020, 1, 1), "2020-01-01"])
+def test_a_last_sale_date_for_every_row_can_be_a_default(day):
+    history = history_of(np.full((2, 20), 20), dates(20))
+    result = newsvendor.solve(items(2), history=history, settings={"defaults": {"last_sale_date": day}})
+    assert result.policies["order_quantity"].to_list() == [0, 0]

@@ -5,6 +5,7 @@ from __future__ import annotations
 import itertools
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
+from datetime import date
 
 import numpy as np
 import polars as pl
@@ -59,6 +60,8 @@ def _equals(name: str, dtype: pl.DataType, wanted: Value) -> pl.Expr:
     column = value(name) if name in SKUS.defaults else pl.col(REPORTED_AS if name == "distribution" else name)
     if isinstance(wanted, bool):
         return column.cast(pl.String).str.to_lowercase() == str(wanted).lower()
+    if isinstance(wanted, date):
+        return column.cast(pl.String).str.starts_with(str(wanted))
     if isinstance(wanted, str):
         return column.cast(pl.String) == (snake_case(wanted) if name in CHOICES else wanted)
     if name in KEY or not (dtype.is_numeric() or dtype == pl.String):

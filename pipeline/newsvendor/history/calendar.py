@@ -62,7 +62,10 @@ class Calendar:
 
         open_weekdays = ~closures.closed_weekdays(every, len(locations) + 1)
         sold_on = np.isin(np.arange(7), weekday_of(days.filter(pl.col("selling") > 0)["day"].to_numpy()))
-        open_weekdays[CHAIN] &= sold_on | ~sold_on.any()
+        # A history of under a week has not reached every weekday, which doesn't make those closed.
+        is_partial = days.height > 0 and days["day"][-1] - days["day"][0] < 6
+        reached = np.isin(np.arange(7), weekday_of(days["day"].to_numpy())) | (not is_partial)
+        open_weekdays[CHAIN] &= sold_on | ~sold_on.any() | (~reached & (period == "day"))
         open_weekdays &= open_weekdays[CHAIN]
         open_weekdays |= ~open_weekdays.any(axis=1, keepdims=True) & open_weekdays[CHAIN]
 

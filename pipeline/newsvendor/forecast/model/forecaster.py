@@ -18,7 +18,6 @@ from newsvendor.history.sales import Sales
 
 _FEWEST_LIKE_DAYS = 3
 _MOVING_HALF_LIFE = 4
-_HOLIDAY_STD, _FIRST_HOLIDAY_STD = 0.1, 0.3  # of a daily demand, relative to its mean; the second fades with experience
 
 
 @dataclass(frozen=True)
@@ -96,7 +95,9 @@ class Forecaster:
         """Return the forecast for the period of this number, which is `horizon` periods after the first unseen one."""
         tracker, features = self._tracker, self._features(number, drivers)
         ordinary = self._blended(number, horizon, features)
-        further_std = np.hypot(self._level_std, self._holiday_std(number))
+        holiday_std = self._holiday_std(number)
+        # A holiday's effect is learnt on a log scale, so its uncertainty keeps the median and raises the mean.
+        ordinary, further_std = ordinary * np.exp(holiday_std**2 / 2), np.hypot(self._level_std, holiday_std)
         quantiles, share = self.adjustment.restored(ordinary, number, np.full(len(ordinary), further_std))
         season = np.where(self.adjustment.season(number).mean == 0, 0, ((quantiles - ordinary) * MASSES).sum(axis=1))
         quantiles = np.where(tracker.is_whole[:, None], np.rint(quantiles), tidy(quantiles, 9) * (quantiles > 1e-9))
@@ -142,5 +143,4 @@ class Forecaster:
         calendar = self._calendar
         if calendar.period != "day" or not (now := calendar.holiday_counts(np.array([number]))[:, 0]).any():
             return 0.0
-        seen = calendar.holiday_counts(calendar.numbers[: self._tracker.origin]).sum(axis=1)
-        return float((now * [1, 0.5] * np.hypot(_HOLIDAY_STD, _FIRST_HOLIDAY_STD / np.sqrt(1 + seen))).sum())
+        return float((now * self._parameters.by_horizon[self._tracker.origin].holiday_stds).sum())

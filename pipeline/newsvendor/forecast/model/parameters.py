@@ -23,6 +23,7 @@ class HorizonParameters:
     weights: Sequence[Weights]
     shapes: Sequence[Shape]
     correlation: float  # between the errors of different periods
+    holiday_stds: Floats  # what a holiday, and its eve, add to a day's std, relative to its mean
 
 
 @dataclass

@@ -24,6 +24,7 @@ _PRIOR_ERRORS = 35  # a regression's prior counts as so many errors
 _SHAPE_WEEKS, _SHAPE_HALF_LIFE = 26, 8
 _FEWEST_ERRORS = 3_000  # a small portfolio looks further back for so many
 _USUAL_CORRELATION, _ITS_WEIGHT = 0.2, 50  # what a history that is too short to show one is given
+_USUAL_HOLIDAY_STDS, _THEIR_WEIGHT = np.array([0.35, 0.15]), 2  # of a holiday and its eve, counted as so many days
 
 
 class _HorizonFit:
@@ -118,6 +119,16 @@ def _correlation(fits: list[_HorizonFit], origin: int) -> float:
     return float(np.clip((count * seen + _ITS_WEIGHT * _USUAL_CORRELATION) / (count + _ITS_WEIGHT), 0, 0.9))
 
 
+def _holiday_stds(squared_errors: Floats, calendar: Calendar) -> Floats:
+    """Return what a holiday and its eve add to a day's relative std, given each past day's mean squared error."""
+    is_known = ~np.isnan(squared_errors)
+    counts, squares = calendar.holiday_counts(calendar.numbers[: len(is_known)][is_known]), squared_errors[is_known]
+    if not counts.size or (is_special := counts.any(axis=0)).all():
+        return _USUAL_HOLIDAY_STDS
+    excess = np.maximum(counts @ (squares - squares[~is_special].mean()), 0)
+    return np.asarray(np.sqrt((excess + _THEIR_WEIGHT * _USUAL_HOLIDAY_STDS**2) / (counts.sum(axis=1) + _THEIR_WEIGHT)))
+
+
 def train(
     sales: Sales, drivers: Floats, costs: recency.MismatchCosts, calendar: Calendar, origins: range, furthest: int
 ) -> ModelParameters:
@@ -135,7 +146,7 @@ def train(
     orders, least_weights, actual = np.full((3, len(trials), len(sales.owner)), np.nan)
     fits: list[_HorizonFit] = []
     horizons = HORIZONS[: np.searchsorted(HORIZONS, furthest) + 1]
-    observed, portfolio_level = 0.0, np.zeros(1)
+    observed, portfolio_level, squared_errors = 0.0, np.zeros(1), np.full(len(numbers), np.nan)
     for origin in range(origins.stop):
         if len(tracker.products) and (origin % smoothing.week == 0 or origin in origins):
             parameters.products[origin] = tracker.products.sum(axis=-1) / max(observed, 1)
@@ -154,7 +165,9 @@ def train(
         parameters.weights.append(weights[0])
         if origin in origins:
             shapes = [each.fit_shape(origin, tracker.sold_out) for each in fits]
-            parameters.by_horizon[origin] = HorizonParameters(weights, shapes, _correlation(fits, origin))
+            parameters.by_horizon[origin] = HorizonParameters(
+                weights, shapes, _correlation(fits, origin), _holiday_stds(squared_errors[:origin], calendar)
+            )
         elif origin in trials and (origin - trials.start) % smoothing.week == 0:
             fits[0].fit_shape(origin, tracker.sold_out)
         if origin == origins.stop - 1:
@@ -173,6 +186,10 @@ def train(
         value, scored = tracker.observe(int(numbers[origin]), features[0], centre, spread)
         if origin in trials:
             actual[origin - trials.start] = np.where(scored, np.exp(value) - tracker.offset, np.nan)
+        if (counted := scored & is_ready).any():
+            squared_errors[origin] = np.average(
+                np.expm1((value - centre)[counted].clip(max=1)) ** 2, weights=np.exp(centre[counted])
+            )
         for each in fits:
             each.learn(origin, value, scored, tracker)
         observed = observed * smoothing.kept + scored.sum()
