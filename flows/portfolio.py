@@ -10,6 +10,7 @@ from prefect.artifacts import create_markdown_artifact, create_table_artifact
 from prefect.context import FlowRunContext
 from prefect.task_runners import ThreadPoolTaskRunner
 
+from newsvendor.engine.accepting import accept_orders
 from newsvendor.engine.backtest import backtest_portfolio
 from newsvendor.engine.file_input import opened_input
 from newsvendor.engine.nightly_run import run_portfolio
@@ -96,12 +97,23 @@ def run_flow(
     max_rejected: float | None = None,
     start: str | None = None,
     force: bool = False,
+    accept: bool = False,
 ) -> dict[str, Any]:
-    """Solves a portfolio and publishes its tables, as `newsvendor run` does. Returns the manifest."""
+    """Solves a portfolio and publishes its tables, as `newsvendor run` does. Returns the manifest.
+
+    With `accept`, its orders go into the order book too, unless it failed a check and was not forced.
+    """
 
     def work() -> RunFolder:
         with opened_input(input, config, max_rejected, start) as run_input:
-            return run_portfolio(run_input, out, PrefectRunner(run_input.settings.run.workers), force=force)
+            run = run_portfolio(run_input, out, PrefectRunner(run_input.settings.run.workers), force=force)
+        if accept and run.manifest["failed_checks"] and not force:
+            log.warning(
+                "The orders were not accepted, because the run failed a check. Look them over, and accept them."
+            )
+        elif accept:
+            accept_orders(out, run_id=run.run_id)
+        return run
 
     return _summarised("newsvendor", out, work)
 

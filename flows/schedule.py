@@ -48,6 +48,7 @@ def scheduled_run(
     max_rejected: float | None = None,
     start: str | None = None,
     force: bool = False,
+    accept: bool = False,
 ) -> Any:
     """Solves a portfolio and publishes its tables, unless this schedule's last run is still going."""
     running = FileLock(Path(os.environ[_LOCKS], _RUNNING))
@@ -56,7 +57,7 @@ def scheduled_run(
     except Timeout:
         return Cancelled(message="The last run is still going.")
     try:
-        return run_flow.fn(input, out, config, max_rejected, start, force)
+        return run_flow.fn(input, out, config, max_rejected, start, force, accept)
     finally:
         running.release()
 
@@ -129,7 +130,7 @@ class _ScheduleRunner(Runner):
 
 
 def serve_schedule(
-    input: str, out: str, config: str | None, max_rejected: float | None, cron: str, timezone: str
+    input: str, out: str, config: str | None, max_rejected: float | None, cron: str, timezone: str, accept: bool = False
 ) -> None:
     """Serve the deployment until the process is stopped, and then pause its schedule."""
     schedule, out = _schedule(cron, timezone), str(storage_path(out))
@@ -138,7 +139,8 @@ def serve_schedule(
         deployment = scheduled_run.to_deployment(
             _deployment_name(out),
             schedule=schedule,
-            parameters={"input": str(storage_path(input)), "out": out, "config": config, "max_rejected": max_rejected},
+            parameters={"input": str(storage_path(input)), "out": out, "config": config, "max_rejected": max_rejected}
+            | ({"accept": True} if accept else {}),
             concurrency_limit=None,  # This removes any limit that the deployment has, with its taken slots.
             entrypoint_type=EntrypointType.MODULE_PATH,
         )

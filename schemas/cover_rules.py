@@ -9,7 +9,7 @@ from newsvendor.size_limits import MAX_COVER_PERIODS, MAX_LEAD_PERIODS
 
 _NAMES = "mon?|monday|tue?|tues(day)?|wed?|weds|wednesday|thu?|thurs?|thursday|fri?|friday|sat?|saturday|sun?|sunday"
 WEEKDAY = f"(?:{_NAMES})"
-_DAYS = rf"(?i)^\s*{WEEKDAY}\.?(?:(?:[\s,;/|+&]+|\s*[-–]\s*){WEEKDAY}\.?)*\s*$"
+DELIVERY_DAYS = rf"(?i)^\s*{WEEKDAY}\.?(?:(?:[\s,;/|+&]+|\s*[-–]\s*){WEEKDAY}\.?)*\s*$"
 _LONGEST_FREE_SHELF = 100  # periods
 
 
@@ -28,11 +28,12 @@ def _whole_periods(name: str, least: int, most: float) -> Rule:
 
 COVER_RULES = (
     _whole_periods("lead_periods", 0, MAX_LEAD_PERIODS),
+    _whole_periods("lead_working_days", 0, MAX_LEAD_PERIODS),
     _whole_periods("cover_periods", 1, MAX_COVER_PERIODS),
     _whole_periods("shelf_periods", 1, float("inf")),
     Rule(
         "delivery_days_unknown",
-        ~pl.col("delivery_days").str.contains(_DAYS),
+        ~pl.col("delivery_days").str.contains(DELIVERY_DAYS),
         pl.format("delivery_days is '{}'. Name weekdays in English, such as Mon Wed Fri or Mon-Sat.", "delivery_days"),
         ("delivery_days",),
     ),

@@ -73,6 +73,7 @@ PARAMETERS = (
     text("delivery_days", "Such as `Mon Wed Fri`, for daily periods. An order must last until the next one"),
     number("shelf_periods", "Shelf life in periods, from arrival. With it, leftovers carry over at `holding_cost`"),
     number("fixed_order", "Your own quantity, which replaces ours and is paid first under any limit"),
+    number("lead_working_days", "In place of `lead_periods`: days from Monday to Friday, less `closed_days`"),
     *HISTORY_PARAMETERS,
     Column("last_sale_date", pl.Datetime("us"), "The last day on which it is sold. Stock left after it is salvaged"),
 )

@@ -158,7 +158,76 @@ DRIVERS = Table(
     assumed_without={"sku": "so each line holds for every SKU"},
 )
 
+STOCK_COUNTS = Table(
+    "stock_counts",
+    "count of a SKU, or of one of its lots or bins",
+    (
+        SKU,
+        ANY_LOCATION,
+        number("quantity", "Units counted; blank for not counted. Lines of one SKU and date add up", required=True),
+        Column("date", pl.Datetime("us"), "The day at whose closing it was counted, expired goods too; blank for now"),
+        Column("expires_on", pl.Datetime("us"), "The last day on which these units sell"),
+    ),
+    (required("sku"), finite("quantity")),
+    other_names="stock|inventory|onhand|stock(levels?|take|onhand)",
+    needs_its_headers=True,
+)
+GOODS_RECEIVED = _table(
+    "goods_received",
+    "line of a delivery note",
+    (
+        SKU,
+        ANY_LOCATION,
+        Column("date", pl.Datetime("us"), "When the goods reached the shelf", required=True),
+        number("quantity", "Units received. 0 closes an order that won't come", required=True),
+        text("order_number", "The purchase order that they belong to, as in the order book"),
+    ),
+    (not_negative("quantity"),),
+    other_names="receipts?|deliver(y|ies)(notes?)?",
+    needs_its_headers=True,
+)
+CLOSED_DAYS = _table(
+    "closed_days",
+    "closure, with any further columns of `skus` that say whom it is for",
+    (
+        Column("date", pl.Datetime("us"), "Its first day", required=True),
+        Column("until", pl.Datetime("us"), "Its last day; blank for the same day"),
+        text("closed", "`shop` (nothing sells or arrives) or `deliveries` (nothing arrives)"),
+        text("sku", "Blank for every SKU"),
+        ANY_LOCATION,
+    ),
+    (
+        Rule(
+            "closed_unknown",
+            ~pl.col("closed").str.strip_chars().str.to_lowercase().is_in(["shop", "deliveries"]),
+            pl.format("closed is '{}'. Write shop or deliveries.", "closed"),
+        ),
+        Rule(
+            "until_before_date", pl.col("until") < pl.col("date"), pl.lit("until is before date. Correct one of them.")
+        ),
+    ),
+    carries_other_columns=True,
+    needs_its_headers=True,
+)
+
 INPUT_TABLES = {
     table.name: table
-    for table in (SKUS, PRICE_BREAKS, BUDGETS, DEMAND_TABLES, FORECASTS, HISTORY, DRIVERS, OPEN_ORDERS, SHARED_LIMITS)
+    for table in (
+        *(SKUS, PRICE_BREAKS, BUDGETS, DEMAND_TABLES, FORECASTS, HISTORY, DRIVERS, OPEN_ORDERS, SHARED_LIMITS),
+        *(STOCK_COUNTS, GOODS_RECEIVED, CLOSED_DAYS),
+    )
 }
+
+# This is no input of a run. It is what `accept --from` reads.
+ORDER_EDITS = _table(
+    "orders",
+    "line whose quantity the buyer sets",
+    (
+        SKU,
+        ANY_LOCATION,
+        number("order_quantity", "Units sent", required=True),
+        text("run_id", "The run that was edited"),
+    ),
+    (not_negative("order_quantity"),),
+)
+READABLE_TABLES = INPUT_TABLES | {ORDER_EDITS.name: ORDER_EDITS}

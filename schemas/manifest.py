@@ -54,6 +54,7 @@ class RunTotals(TypedDict):
     order_quantity: float
     purchase_cost: float
     expected_profit: float
+    expected_margin: NotRequired[float]  # Format 3 adds this.
     expected_sales: float
     expected_leftover: float
     expected_lost_sales: float
@@ -84,6 +85,7 @@ class HistoryFacts(TypedDict):
 class RunManifest(CommonFacts[Literal["run"]]):
     levels: NotRequired[dict[str, float]]  # Only the checks of later runs use these figures.
     totals: RunTotals
+    planned_from: NotRequired[str]  # Format 3 adds this: the first day planned.
     days: NotRequired[Days | None]
     lingering: NotRequired[float]  # This is the holding-time multiplier.
     rows_ordered: int

@@ -94,6 +94,12 @@ POLICIES = _table(
     text("moved_by", "The limit, or `fixed_order`, that took the order away from `unbudgeted_quantity`"),
     text("move_reason", "Why the order moved, in words"),
     _amount("move_cost", "The profit that this SKU gave up by the move"),
+    _amount(
+        "expected_margin",
+        "As `expected_profit`, but stock on hand and on order counts at its cost. It is 0 on a night with no delivery",
+    ),
+    _amount("lost_before_arrival", "Average units wanted, and not in stock, before the next delivery can arrive"),
+    _amount("stock_to_expire", "Average units of the stock on hand and on order that will expire unsold"),
     carries_other_columns=True,
 )
 
@@ -150,6 +156,66 @@ PERIOD_DEMAND = _table(
     number("demand_std", "Its standard deviation", required=True),
     _amount("season", "Units of `demand_mean` that are due to a strong season in earlier years"),
     _amount("holiday", "Units of `demand_mean` that are due to public holidays and the days before them"),
+)
+
+STOCK_LOTS = _table(
+    "stock_lots",
+    "lot on hand at the start, for a SKU with stock counts, receipts or accepted orders",
+    *_KEYS,
+    _amount("quantity", "Units", required=True),
+    Column("expires_on", pl.Date(), "The last day on which they sell; null if that is unknown or over a year away"),
+    Column("counted_on", pl.Date(), "The day of the count from which the stock was followed; null if it had none"),
+)
+
+ORDER_BOOK = _table(
+    "order_book",
+    "accepted line",
+    *_KEYS,
+    text("order_number", "Its purchase order, as in `export`", required=True),
+    text("accepted_run_id", "The run whose order it is", required=True),
+    text("acceptance", "The same for all lines that were accepted together", required=True),
+    Column("planned_from", pl.Date(), "The first day that the run planned", required=True),
+    _amount("suggested_quantity", "The run's `order_quantity`", required=True),
+    _amount("quantity", "Units ordered, after any edit", required=True),
+    number("unit_cost_paid", "Cost of one unit at that quantity", required=True),
+    Column("arrives_on", pl.Date(), "When it is due", required=True),
+    Column("covers_until", pl.Date(), "Last day that it is for", required=True),
+    _amount("received", "Units that have arrived; null once the line is too old to be followed"),
+    Column("received_on", pl.Date(), "When the last of them arrived"),
+    text(
+        "status",
+        "`open`, `overdue`, `received`, `short`, `lapsed` (too late to count on), `not_ordered` (edited to 0), or "
+        "`closed` (too old to be followed)",
+        required=True,
+    ),
+    _amount("edit_gain", "Estimated margin that an edit gained over the suggestion, once the line's days are over"),
+)
+
+SCORECARD = _table(
+    "scorecard",
+    "SKU and finished period that an accepted run planned",
+    *_KEYS,
+    Column("period", pl.Date(), "First day of the period", required=True),
+    _amount("sales", "Units sold", required=True),
+    _amount("expected_sales", "What the last accepted run before the period expected, with any edits", required=True),
+    _amount("waste", "Units that expired, or were salvaged as their cover ended", required=True),
+    _amount("expected_waste", "Likewise expected", required=True),
+    _amount("margin", "Sales × (price − cost), less waste × (cost − salvage) and holding", required=True),
+    _amount("expected_margin", "Likewise expected", required=True),
+    Column("sold_out", pl.Boolean(), "True when stock ran out"),
+)
+
+# This table describes the output folder, and is kept beside the runs as runs.parquet.
+RUNS = _table(
+    "runs",
+    "kept run",
+    _RUN,
+    Column("planned_from", pl.Date(), "The first day that it planned"),
+    Column("finished_at", pl.Datetime("us"), "When it finished, in UTC", required=True),
+    text("failed_checks", "The names of the checks that it failed, separated by commas; null for none"),
+    Column("latest", pl.Boolean(), "True for the published run", required=True),
+    Column("accepted", pl.Boolean(), "True when some of its orders are in the order book", required=True),
+    Column("rolled_back", pl.Boolean(), "True when it was rolled back", required=True),
 )
 
 SALES_ADJUSTMENTS = _table(
@@ -258,7 +324,13 @@ RISK = _table(
     _amount("worst_case_loss", "Largest loss in `parameter_sensitivity`"),
 )
 
-_NOT_SWEEPABLE = ("budget_group", "fixed_order", "last_sale_date", *(column.name for column in HISTORY_PARAMETERS))
+_NOT_SWEEPABLE = (
+    "budget_group",
+    "fixed_order",
+    "last_sale_date",
+    "lead_working_days",
+    *(column.name for column in HISTORY_PARAMETERS),
+)
 SWEEPABLE = tuple(column.name for column in PARAMETERS if column.name not in _NOT_SWEEPABLE)
 
 SCENARIOS = _table(
@@ -388,6 +460,9 @@ LINE_TABLES = INPUT_RECORDS | {
         STOCK_PROJECTION,
         RECENT_SALES,
         SALES_ADJUSTMENTS,
+        STOCK_LOTS,
+        ORDER_BOOK,
+        SCORECARD,
         DEMAND_FACTORS,
     )
 }

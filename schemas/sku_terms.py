@@ -41,6 +41,13 @@ OPENING_STOCK = (value("opening_stock") > 0) | (STOCK_STD > 0)
 RESERVATION = filled("reservation_curve")
 PURCHASE_TIMING = filled("purchase_window")
 
-COVER_COLUMNS = ("lead_periods", "cover_periods", "delivery_days", "shelf_periods")
+COVER_COLUMNS = ("lead_periods", "cover_periods", "delivery_days", "shelf_periods", "lead_working_days")
 KEEPS = filled("shelf_periods")
-HAS_COVER = (value("lead_periods") > 0) | (value("cover_periods") > 1) | filled("delivery_days") | KEEPS
+HAS_COVER = (
+    (value("lead_periods") > 0)
+    | (value("cover_periods") > 1)
+    | filled("delivery_days")
+    | filled("lead_working_days")
+    | KEEPS
+)
+TAKES_STOCK = ~RESERVATION & ~PURCHASE_TIMING

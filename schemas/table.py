@@ -38,6 +38,7 @@ class Table:
     rules: tuple[Rule, ...] = ()
     carries_other_columns: bool = False
     unique: tuple[str, ...] = ()  # no two rows share their values of these
+    needs_its_headers: bool = False  # a file that lacks its required columns is the user's own, and is left unread
     is_recorded: bool = False  # a run publishes each solved SKU's lines, as `input_<name>`
     # These rules judge one SKU's lines together, so their expressions aggregate.
     joint_rules: tuple[Rule, ...] = ()

@@ -24,7 +24,7 @@ WARNINGS = {
     "shelf_shorter_than_cover": "The goods expire before the cover ends, which leaves a gap. Order more often.",
     "opening_stock_expires": (
         "Most of opening_stock is written off before the cover ends, as it is taken to be one cover old. "
-        "If it is fresh, give it as an open order with no date."
+        "If it is fresh, give its expires_on in stock_counts."
     ),
     "fixed_order_undelivered": "fixed_order is placed, though its lead ends on no delivery day. Check the day.",
     "order_cost_empties_shelf": (
@@ -60,5 +60,14 @@ WARNINGS = {
     ),
     "like_sku_not_found": (
         "history has no usable sales for like_sku at like_location, so nothing was borrowed. Check both spellings."
+    ),
+    "stock_not_counted": (
+        "Other SKUs have a count of their stock and this one has none, so its shelf is taken to be empty, or to hold "
+        "only what the order book put there. Count it, or give 0."
+    ),
+    "stock_will_expire": "A fifth or more of the stock on hand and on order will expire. Mark it down, or move it.",
+    "runs_out_before_delivery": (
+        "Stock will miss a fifth or more of the demand before the next delivery, which fill_rate doesn't show. "
+        "Bring a delivery forward, or borrow from another shop."
     ),
 }

@@ -13,9 +13,13 @@ SPECIFIC = WORKING_PREFIX + "specific"  # the line names its location
 LINE_PROBLEM = WORKING_PREFIX + "line_problem"
 RECEIPT = WORKING_PREFIX + "receipt"  # a ledger's line that adds stock
 LENDER_LOCATION = WORKING_PREFIX + "lender_location"  # on a copy of a line for a SKU that borrows it, with its POSITION
+FIRST_CLOSED, LAST_CLOSED = WORKING_PREFIX + "first_closed", WORKING_PREFIX + "last_closed"  # days, counted from 1970
+SHOP_CLOSED = WORKING_PREFIX + "shop_closed"  # otherwise only deliveries stop
 
 # What the rules need to know of a row's periods and its demand.
 FIRST_DAY = WORKING_PREFIX + "first_day"  # of its first period, counted from 1970
+STRETCH = WORKING_PREFIX + "stretch"  # the periods that closed days add to its cover
+CLOSED_ON_ARRIVAL = WORKING_PREFIX + "closed_on_arrival"
 FORECAST_PERIODS = WORKING_PREFIX + "forecast_periods"  # how many a dated forecast gives, unbroken from the start
 SOURCE = WORKING_PREFIX + "source"  # the table that its demand came from; null for the row's own columns
 REPORTED_AS = WORKING_PREFIX + "distribution"  # as reported

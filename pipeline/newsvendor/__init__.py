@@ -3,6 +3,7 @@
     result = newsvendor.solve(skus)           # tables in memory
     result = newsvendor.run("input", "out")   # files in, and a published run out
     result = newsvendor.open_run("out")       # a run that was published earlier
+    newsvendor.accept("out")                  # its orders were sent, so later runs count on them
 
     result.policies                           # what to order; every output table is there by its name
     result.explain("roses"), result.plot("roses")
@@ -18,10 +19,10 @@ from newsvendor.errors import BlockedError, InputError
 from newsvendor.version import VERSION
 
 if TYPE_CHECKING:
-    from newsvendor.api import open_run, run, solve
+    from newsvendor.api import accept, open_run, run, solve
     from newsvendor.result import Result
 
-__all__ = ["BlockedError", "InputError", "Result", "open_run", "run", "solve"]
+__all__ = ["BlockedError", "InputError", "Result", "accept", "open_run", "run", "solve"]
 __version__ = VERSION
 
 

@@ -6,8 +6,10 @@ import os
 import warnings
 from collections.abc import Mapping
 from datetime import date
+from pathlib import Path
 from typing import Any
 
+from newsvendor.engine.accepting import accept_orders
 from newsvendor.engine.file_input import opened_input
 from newsvendor.engine.memory_run import MemoryRun
 from newsvendor.engine.nightly_run import run_portfolio
@@ -16,7 +18,8 @@ from newsvendor.engine.runners import DirectRunner
 from newsvendor.result import Result
 from newsvendor.schemas.inputs import INPUT_TABLES, SKUS
 from newsvendor.settings_file import parse_settings
-from newsvendor.store.output_folder import published_run
+from newsvendor.store.output_folder import OutputFolder, published_run
+from newsvendor.store.run_folder import RunFolder
 
 
 def solve(
@@ -30,6 +33,9 @@ def solve(
     drivers: object = None,
     open_orders: object = None,
     shared_limits: object = None,
+    stock_counts: object = None,
+    goods_received: object = None,
+    closed_days: object = None,
     settings: Mapping[str, Any] | None = None,
 ) -> Result:
     """Returns an order for each row of `skus`, with every other table of a run, and touches no file.
@@ -57,6 +63,12 @@ def solve(
         Stock that is on its way, with the date on which it reaches the shelf.
     shared_limits
         Minimums, maximums, fees and free delivery for groups of SKUs, such as a supplier's.
+    stock_counts
+        Counts of the stock, by lot or bin, with any expiry dates.
+    goods_received
+        Deliveries that have arrived, which move the stock since its last count.
+    closed_days
+        Days on which a shop is closed, or a supplier doesn't deliver.
     settings
         All of `newsvendor.toml` as a dict, such as `{"history": {"period": "day"}}`.
 
@@ -127,7 +139,7 @@ def run(
     with opened_input(os.fspath(input), os.fspath(config) if config else None, max_rejected, start) as run_input:
         published = run_portfolio(run_input, os.fspath(out), DirectRunner(run_input.settings.run.workers), force=force)
     _warn_of(published.manifest["failed_checks"], published.notices)
-    return Result(published)
+    return Result(published, OutputFolder.at(os.fspath(out)))
 
 
 def open_run(out: str | os.PathLike[str]) -> Result:
@@ -135,7 +147,31 @@ def open_run(out: str | os.PathLike[str]) -> Result:
 
     Tables are read when first asked for. Those that the run's release didn't have are empty, and such columns null.
     """
-    return Result(published_run(os.fspath(out)))
+    folder = OutputFolder.at(os.fspath(out))
+    return Result(published_run(os.fspath(out)), None if RunFolder.at(folder.root) else folder)
+
+
+def accept(out: str | os.PathLike[str], orders: object = None) -> Result:
+    """Records in the order book that the orders published in `out` were sent, and returns that run.
+
+    Later runs into `out` count them as on their way. Accepting twice changes nothing.
+
+    Parameters
+    ----------
+    out
+        The folder, or `s3://` address, that `run` published in.
+    orders
+        A polars, pandas or Arrow table with `sku`, any `location`, and `order_quantity`. It replaces the quantities of
+        the lines that it names, and the others are accepted as they are.
+
+    Raises
+    ------
+    InputError
+        If `out` holds no run, or a line of `orders` is wrong. Nothing is then accepted.
+    """
+    accepted = accept_orders(os.fspath(out), Path(orders) if isinstance(orders, str | os.PathLike) else orders)
+    _warn_of([], accepted.notices)
+    return Result(accepted.run, OutputFolder.at(os.fspath(out)))
 
 
 def _warn_of(failed_checks: list[str], notices: list[str]) -> None:

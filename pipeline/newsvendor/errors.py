@@ -25,3 +25,7 @@ class TooManyRejectedError(BlockedError):
 
 class RunError(Exception):
     """Something outside the input failed, as the message explains, and retrying at once won't help."""
+
+
+class MissingColumnsError(InputError):
+    """A table lacks a required column."""

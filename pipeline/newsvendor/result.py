@@ -15,6 +15,8 @@ from newsvendor.report.summary import summary
 from newsvendor.schemas import outputs
 from newsvendor.schemas.outputs import BACKTEST_TABLES, OUTPUT_TABLES, RUN_TABLES
 from newsvendor.schemas.table import Table
+from newsvendor.store.order_book import OrderBook, runs_table
+from newsvendor.store.output_folder import OutputFolder
 from newsvendor.store.run_folder import RunFolder
 from newsvendor.store.run_tables import RunTables
 
@@ -66,6 +68,8 @@ class Result:
     stock_projection = _TableAttribute(outputs.STOCK_PROJECTION)
     recent_sales = _TableAttribute(outputs.RECENT_SALES)
     sales_adjustments = _TableAttribute(outputs.SALES_ADJUSTMENTS)
+    stock_lots = _TableAttribute(outputs.STOCK_LOTS)
+    scorecard = _TableAttribute(outputs.SCORECARD)
     demand_factors = _TableAttribute(outputs.DEMAND_FACTORS)
     evai = _TableAttribute(outputs.EVAI)
     order_sensitivity = _TableAttribute(outputs.ORDER_SENSITIVITY)
@@ -79,8 +83,20 @@ class Result:
     backtest = _TableAttribute(outputs.BACKTEST)
     stock_backtest = _TableAttribute(outputs.STOCK_BACKTEST)
 
-    def __init__(self, run: RunTables) -> None:
-        self._run = run
+    def __init__(self, run: RunTables, folder: OutputFolder | None = None) -> None:
+        self._run, self._folder = run, folder
+
+    @property
+    def order_book(self) -> pl.DataFrame:
+        """A polars frame with one row for each accepted line, including those accepted since this run."""
+        if self._folder and isinstance(self._run, RunFolder) and self._run.manifest["kind"] == "run":
+            return OrderBook.of(self._folder).table(self._run)
+        return self._run.table(outputs.ORDER_BOOK.name)
+
+    @property
+    def runs(self) -> pl.DataFrame:
+        """A polars frame with one row for each run that the output folder keeps."""
+        return runs_table(self._folder) if self._folder else outputs.RUNS.empty()
 
     @property
     def manifest(self) -> dict[str, Any]:

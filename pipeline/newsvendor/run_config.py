@@ -41,6 +41,16 @@ class HistoryOverview:
 
 
 @dataclass(frozen=True)
+class StockOverview:
+    """What the tables about stock show as a whole."""
+
+    counted_share: float = 0.0  # of the rows of `skus`, those with an `opening_stock`
+    has_counts: bool = False
+    has_open_orders: bool = False
+    receipts_from: date | None = None  # the first date in `goods_received`: the last possible if it is empty
+
+
+@dataclass(frozen=True)
 class RunConfig:
     settings: Settings
     layout: Layout  # of `skus`
@@ -53,6 +63,8 @@ class RunConfig:
     horizon: int = 0  # the most periods whose demand a row needs; 0 if no row has a cover
     first_forecast: date | None = None  # the earliest date in `forecasts`
     history: HistoryOverview | None = None
+    stock: StockOverview = StockOverview()
+    closed_days: pl.DataFrame | None = None  # with its further columns named as in `skus`
     general_drivers: pl.DataFrame | None = None  # the lines of `drivers` that name no SKU
 
     @property

@@ -215,6 +215,10 @@ def _require_column(name: str, known: list[str]) -> None:
         raise ValueError(f"'{name}' is not a column that can be used here.{suggestion(name, known)}")
 
 
+class OrderSettings(Section):
+    by: list[str] | None = None  # the columns that part purchase orders; by default any supplier and location
+
+
 class Scenario(Section):
     name: str = Field(min_length=1)
     where: dict[str, Value | list[Value]] = {}
@@ -262,6 +266,7 @@ class Settings(Section):
     sensitivity: SensitivitySettings = SensitivitySettings()
     history: HistorySettings = HistorySettings()
     checks: CheckSettings = CheckSettings()
+    orders: OrderSettings = OrderSettings()
     scenarios: list[Scenario] = []
 
     @field_validator("columns", mode="before")

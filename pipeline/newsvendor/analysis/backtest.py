@@ -33,6 +33,7 @@ METHODS = ("policy", "recent", "sample_quantile", "normal", "distribution_free",
 IGNORED_COLUMNS = (
     *("distribution", "demand_mean", "demand_std", "demand_min", "demand_mode", "demand_max", "demand_df"),
     *("reservation_curve", "purchase_window", "like_sku", "like_location", "launch_mean", "last_sale_date"),
+    *("opening_stock", "opening_stock_std", "opening_stock_distribution"),  # tonight's stock wasn't there in the past
 )
 _SCORES = (
     "order_quantity",

@@ -4,6 +4,7 @@ import polars as pl
 
 from newsvendor.arrays import Floats
 from newsvendor.schemas.rule_kinds import shown
+from newsvendor.schemas.working_columns import note
 
 CAUSES = ("moved_by", "purpose", "verdict")
 BUDGET_PREFIX = "budget '"  # how `moved_by` starts when it names a budget
@@ -20,16 +21,17 @@ def moves(orders: pl.DataFrame, rows: pl.DataFrame, causes: pl.DataFrame | None,
     absent = [pl.lit(None, pl.String).alias(name) for name in CAUSES]
     known = known.with_columns(absent) if causes is None else known.hstack(causes.select(CAUSES))
     is_fixed, budget = pl.col("fixed_order").is_not_null(), budget_named("budget_group")
-    verb = pl.when(is_fixed).then(pl.lit("changed")).when(_ORDER > _OWN).then(pl.lit("raised")).otherwise(pl.lit("cut"))
-    purpose = (
-        pl.when(is_fixed).then(pl.lit("by fixed_order")).otherwise(pl.coalesce("purpose", "to stay within " + budget))
+    is_accepted = pl.lit(rows[accepted]) if (accepted := note("accepted")) in rows else pl.lit(False)
+    cause = pl.when(is_accepted).then(pl.lit("order_book")).otherwise(pl.lit("fixed_order"))
+    reason = (
+        pl.when(is_accepted).then(pl.lit("since its order was already accepted")).otherwise(pl.lit("by fixed_order"))
     )
+    verb = pl.when(is_fixed).then(pl.lit("changed")).when(_ORDER > _OWN).then(pl.lit("raised")).otherwise(pl.lit("cut"))
+    purpose = pl.when(is_fixed).then(reason).otherwise(pl.coalesce("purpose", "to stay within " + budget))
     sentence = pl.format("{} from {} to {} {}", verb, shown(_OWN.round(4)), shown(_ORDER.round(4)), purpose)
     moved = (_ORDER - _OWN).abs() > 1e-9 * _OWN
     return known.select(
-        moved_by=pl.when(moved).then(
-            pl.when(is_fixed).then(pl.lit("fixed_order")).otherwise(pl.coalesce("moved_by", budget))
-        ),
+        moved_by=pl.when(moved).then(pl.when(is_fixed).then(cause).otherwise(pl.coalesce("moved_by", budget))),
         move_reason=pl.when(moved).then(pl.coalesce(pl.when(~is_fixed).then("verdict"), sentence)),
         move_cost=pl.when(moved).then("cost"),
     )

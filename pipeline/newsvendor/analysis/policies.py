@@ -115,6 +115,34 @@ def _gain_over_classical(batch: SolvedBatch, unlimited: SolvedBatch) -> Floats:
     return _gain_over(batch, classical, with_bookings=False)
 
 
+def _stock_outlook(solution: Solution) -> list[pl.Series]:
+    """Return `expected_margin`, `lost_before_arrival` and `stock_to_expire`."""
+
+    def margin(batch: SolvedBatch) -> Floats:
+        items, cost = batch.items, batch.reported.unit_cost_paid
+        stock = items.opening_stock.mean if items.opening_stock else 0
+        if items.expiry is not None:
+            return batch.reported.profit - stock * cost / items.good_share
+        return batch.reported.profit - (stock + (0 if items.spare is None else items.spare)) * items.good_unit_cost
+
+    requirement, nothing = solution.portfolio.by_row(NetRequirement), np.zeros(solution.rows.height)
+    margins = solution.column([margin(batch) for batch in solution.batches])
+    if requirement is None:
+        return [
+            float_column("expected_margin", margins),
+            pl.Series("lost_before_arrival", nothing),
+            pl.Series("stock_to_expire", nothing),
+        ]
+    # With no delivery, the days are already counted in the margin of the last order.
+    return [
+        float_column("expected_margin", margins * ~requirement.no_delivery),
+        *(
+            pl.Series(name, np.nan_to_num(getattr(requirement, name)))
+            for name in ("lost_before_arrival", "stock_to_expire")
+        ),
+    ]
+
+
 @ignore_float_errors
 def policies_table(
     solution: Solution,
@@ -127,6 +155,7 @@ def policies_table(
     placed, rows = limited or solution, solution.rows
     gains = [_gain_over_classical(*pair) for pair in zip(placed.batches, solution.batches, strict=True)]
     table = decisions(placed, defaults, solution).with_columns(
+        *_stock_outlook(placed),
         *rows.select("sku", "location", "budget_group", *carried),
         _column(solution, "gain_over_classical", list(gains)),
         demand_source=pl.lit(rows[SOURCE]).fill_null("columns") if SOURCE in rows else pl.lit("columns"),

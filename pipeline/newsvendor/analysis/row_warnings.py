@@ -39,7 +39,7 @@ _MATTERS_WHEN = {
     "reservation_shape": terms.RESERVATION,
     "early_discount": terms.PURCHASE_TIMING,
     "holding_cost": terms.PURCHASE_TIMING | terms.KEEPS,
-    "last_sale_date": ~terms.RESERVATION & ~terms.PURCHASE_TIMING,
+    "last_sale_date": terms.TAKES_STOCK,
     "cover_periods": ~terms.filled("delivery_days"),
 }
 

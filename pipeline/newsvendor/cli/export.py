@@ -1,15 +1,20 @@
 """The command that writes the order list, or purchase orders."""
 
 import glob
+import json
 import sys
 from argparse import Namespace
 from contextlib import ExitStack
 
+import polars as pl
+
 from newsvendor.export.order_list import order_list, write_csv
+from newsvendor.export.order_numbers import sent_lines
 from newsvendor.export.purchase_orders import purchase_orders
 from newsvendor.export.workbook import write_purchase_orders, write_workbook
 from newsvendor.store.destination import Destination, destination
-from newsvendor.store.output_folder import published_run
+from newsvendor.store.order_book import OrderBook
+from newsvendor.store.output_folder import OutputFolder, published_run
 from newsvendor.store.run_folder import RunFolder
 from newsvendor.wording import count_of, printable
 
@@ -18,14 +23,19 @@ _WRITERS = {"csv": write_csv, "xlsx": write_workbook}
 
 def export_command(options: Namespace) -> int:
     run = published_run(options.folder)
-    file = destination(options.to, tuple(_WRITERS), run)
+    folder, file = OutputFolder.at(options.folder), destination(options.to, tuple(_WRITERS), run)
+    if notice := folder.blocked_notice():
+        print(f"Warning: {printable(notice)}", file=sys.stderr, flush=True)
+    sent = sent_lines(OrderBook.of(folder), run)
     if options.by is None:
         with file.writing() as path:
-            _WRITERS[file.kind](order_list(run), path)
+            _WRITERS[file.kind](order_list(run, sent), path)
         written = count_of(run.manifest["rows_solved"], "SKU")
         print(f"Wrote {written} of run {run.run_id} to {printable(options.to)}.")
     else:
-        _export_by(list(dict.fromkeys(name.strip() for name in options.by.split(","))), run, file)
+        _export_by(list(dict.fromkeys(name.strip() for name in options.by.split(","))), run, sent, file)
+    if edits := sent.filter(pl.col("quantity") != pl.col("suggested_quantity")).height:
+        print(f"It has the {count_of(edits, 'edit')} that you accepted.")
     for check in run.manifest.get("failed_checks", ()):
         print(f"Check before you order: {printable(check)}", file=sys.stderr)
     if rejected := run.manifest["rows_rejected"]:
@@ -33,8 +43,8 @@ def export_command(options: Namespace) -> int:
     return 0
 
 
-def _export_by(by: list[str], run: RunFolder, file: Destination) -> None:
-    orders, stem = list(purchase_orders(run, by)), f"{file.path.stem} - "
+def _export_by(by: list[str], run: RunFolder, sent: pl.DataFrame, file: Destination) -> None:
+    orders, stem = list(purchase_orders(run, by, sent)), f"{file.path.stem} - "
     if file.kind == "xlsx":
         with file.writing() as path:
             write_purchase_orders(orders, path)
@@ -52,6 +62,11 @@ def _export_by(by: list[str], run: RunFolder, file: Destination) -> None:
     for order, target in zip(orders, targets, strict=True):
         total = order.totals["purchase_cost"][-1]
         print(f"  {printable(target)}: {count_of(order.lines.height, 'line')}, {total:,.2f}")
+    if any(order.lines["order_number"].n_unique() > 1 for order in orders):
+        print(
+            f"Warning: a purchase order has several numbers. For one each, set by = {json.dumps(by)} under [orders].",
+            file=sys.stderr,
+        )
     statuses = {*run.table("shared_limits")["status"], *run.table("budgets")["status"]}
     if statuses & {"over_limit", "below_minimum"}:
         print("Warning: some orders break a limit; see the run's report.", file=sys.stderr)

@@ -22,6 +22,7 @@ from newsvendor.wording import printable
 _MODULES = {
     "init": "main",
     "export": "export",
+    **dict.fromkeys(("accept", "score"), "book"),
     **dict.fromkeys(("run", "backtest", "schedule", "validate"), "solving"),
     **dict.fromkeys(("runs", "rollback", "explain"), "published"),
 }

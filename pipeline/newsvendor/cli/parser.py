@@ -55,6 +55,7 @@ def parser() -> argparse.ArgumentParser:
     executed(run)
     validate = command("validate", "show what a run would reject or warn of; writes nothing", reads=True)
     validate.add_argument("--all", action="store_true", help="list every row, not only the first 50")
+    validate.add_argument("--out", metavar="DIR", help="the output folder, whose order book the run would see")
     for sub in (run, validate):
         sub.add_argument("--start", metavar="DATE", help="the first period to plan, such as 2026-03-02")
     init = command("init", "write example inputs and commented settings")
@@ -74,9 +75,16 @@ def parser() -> argparse.ArgumentParser:
     export.add_argument("--to", metavar="FILE", required=True, help="a .csv or .xlsx file")
     export.add_argument("--by", metavar="COLUMNS", help="a purchase order for each value, such as supplier,location")
 
+    accept = on_output("accept", "record in the order book that the published orders were sent")
+    accept.add_argument("--from", dest="edits", metavar="FILE", help="your own order_quantity for the lines it names")
+    accept.add_argument("--only", metavar="COLUMN=VALUE", action="append", default=[], help="such as supplier=Acme")
+    accept.add_argument("--undo", action="store_true", help="take the last acceptance back")
+    on_output("score", "compare what accepted orders promised with what happened")
+
     schedule = command("schedule", "run on a schedule, as a Prefect deployment", reads=True, publishes=True)
     schedule.add_argument("--cron", metavar="EXPR", required=True, help='such as "0 2 * * *"')
     schedule.add_argument("--timezone", metavar="ZONE", required=True, help="such as Europe/Berlin")
+    schedule.add_argument("--accept", action="store_true", help="accept each run's orders, unless it fails a check")
     backtest = command("backtest", "score our orders on past sales", reads=True, publishes=True)
     backtest.add_argument("--periods", metavar="N", type=int, default=13, help="how many of the last periods (13)")
     executed(backtest)

@@ -3,11 +3,13 @@
 import json
 import sys
 from argparse import Namespace
+from collections.abc import Container
 
 from newsvendor.cli.progress import showing_progress
 from newsvendor.errors import InputError
 from newsvendor.schemas.manifest import Manifest
 from newsvendor.store.destination import destination
+from newsvendor.store.order_book import OrderBook
 from newsvendor.store.output_folder import OutputFolder, published_run
 from newsvendor.store.publishing import roll_back
 from newsvendor.wording import aligned, money, percent, printable
@@ -38,10 +40,20 @@ def runs_command(options: Namespace) -> int:
     runs = folder.published(latest)[::-1]
     if not runs:
         raise InputError(f"{options.folder} holds no published run. Name the folder that was given as --out.")
+    accepted = {each["run_id"] for each in OrderBook.of(folder).acceptances}
+    marks: dict[str, Container[str | None]] = {"latest": {latest}, "accepted": accepted, "rolled_back": folder.rolled_back()}
     if options.json:
-        print(json.dumps([{**run.manifest, "latest": run.run_id == latest} for run in runs], indent=2))
+        marked = [{**run.manifest, **{mark: run.run_id in ids for mark, ids in marks.items()}} for run in runs]
+        print(json.dumps(marked, indent=2))
     else:
-        lines = [[run.run_id, "latest" * (run.run_id == latest), *_figures(run.manifest).values()] for run in runs]
+        lines = [
+            [
+                run.run_id,
+                ", ".join(mark.replace("_", " ") for mark, ids in marks.items() if run.run_id in ids),
+                *_figures(run.manifest).values(),
+            ]
+            for run in runs
+        ]
         print(aligned([["Run", "", *_figures(runs[0].manifest)], *lines], left=3))
     return 0
 

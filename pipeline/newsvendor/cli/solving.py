@@ -71,7 +71,15 @@ def schedule_command(options: Namespace) -> int:
         _check_first(options, "run")
         from newsvendor.flows.schedule import serve_schedule
 
-        serve_schedule(options.input, options.out, options.config, options.max_rejected, options.cron, options.timezone)
+        serve_schedule(
+            options.input,
+            options.out,
+            options.config,
+            options.max_rejected,
+            options.cron,
+            options.timezone,
+            options.accept,
+        )
     return 0
 
 
@@ -141,6 +149,8 @@ def _validation_lines(checked: DryRun) -> Iterator[str]:
 def validate_command(options: Namespace) -> int:
     most = 2**31 if options.all else _ROWS_SHOWN
     with showing_progress(), _opened(options) as run_input:
-        checked = dry_run(run_input, DirectRunner(run_input.settings.run.workers), most)
+        checked = dry_run(
+            run_input, DirectRunner(run_input.settings.run.workers), most, options.out and OutputFolder.at(options.out)
+        )
     print("\n".join(printable(line) for line in _validation_lines(checked)))
     return 3 if checked.blocked or (checked.failed_checks and run_input.settings.checks.block) else 0

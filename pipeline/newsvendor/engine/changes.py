@@ -85,7 +85,7 @@ def changes_table(
     price_breaks, *other_tables = (
         pl.when(differs(PACKED + name)).then(pl.lit(name.removeprefix("input_"))) for name in INPUT_RECORDS
     )
-    moved_by = pl.coalesce("moved_by", "moved_by_before").replace("fixed_order", None)
+    moved_by = pl.coalesce("moved_by", "moved_by_before").replace(["fixed_order", "order_book"], None)
     causes = [
         *(pl.when(differs(column.name)).then(pl.lit(column.name)) for column in PARAMETERS),
         price_breaks,

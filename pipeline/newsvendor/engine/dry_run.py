@@ -1,4 +1,4 @@
-"""What a run would reject or warn of, without an output folder."""
+"""What a run would reject or warn of, without writing anything."""
 
 import tempfile
 from dataclasses import dataclass, replace
@@ -18,6 +18,8 @@ from newsvendor.engine.stages import solve_portfolio
 from newsvendor.engine.tally import Tally, Totals, tally_of, tally_of_rest
 from newsvendor.runner import READ
 from newsvendor.settings import EvaiSettings, SensitivitySettings
+from newsvendor.store.order_book import OrderBook
+from newsvendor.store.output_folder import OutputFolder
 from newsvendor.store.parts import audited
 from newsvendor.store.paths import LocalPath
 from newsvendor.store.scratch import StoredScratch
@@ -41,13 +43,27 @@ def _check(most: int, solved: SolvedPartition, _partition: int) -> tuple[Tally, 
     return tally_of(solved, solved.counts), solved["rejected"].head(most), warned.head(most)
 
 
-def dry_run(run_input: RunInput, runner: PooledRunner, most: int) -> DryRun:
-    """Solve without publishing, since some warnings depend on the orders. Keep `most` rows of each kind."""
+def dry_run(run_input: RunInput, runner: PooledRunner, most: int, out: OutputFolder | None = None) -> DryRun:
+    """Solve without publishing, since some warnings depend on the orders. Keep `most` rows of each kind.
+
+    With `out`, the run sees that folder's order book.
+    """
+    book, previous = (OrderBook.of(out), out.latest()) if out else (None, None)
     no_errors = SensitivitySettings(order_errors=[], parameter_error=0)
     no_grids = {"evai": EvaiSettings(enabled=False), "sensitivity": no_errors}
     run_input = replace(run_input, settings=run_input.settings.model_copy(update=no_grids))
     with tempfile.TemporaryDirectory(prefix="newsvendor-") as folder, runner.with_processes() as start_processes:
-        routed = runner.step(READ, partial(read_input, run_input, StoredScratch(LocalPath.at(folder)), start_processes))
+        routed = runner.step(
+            READ,
+            partial(
+                read_input,
+                run_input,
+                StoredScratch(LocalPath.at(folder)),
+                start_processes,
+                book=book,
+                previous=previous,
+            ),
+        )
         found, fitted = solve_portfolio(runner, routed, partial(_check, most))
     for name, table in {"rejected": routed.rejected_lines, **fitted.tables}.items():
         audited("dry-run", name, table)

@@ -59,7 +59,13 @@ def run_portfolio(run_input: FileInput, out: str, runner: PooledRunner, *, force
 
 def _read(pending: PendingRun, start_processes: Callable[[], None]) -> tuple[RoutedInput, pl.DataFrame]:
     """Return the input, and the changes for SKUs that only the previous run has."""
-    routed = read_input(pending.run_input, StoredScratch(pending.staging.scratch), start_processes)
+    routed = read_input(
+        pending.run_input,
+        StoredScratch(pending.staging.scratch),
+        start_processes,
+        book=pending.book,
+        previous=pending.previous,
+    )
     return routed, route_previous(routed, pending.previous) if pending.previous else CHANGES.empty()
 
 

@@ -10,14 +10,14 @@ from newsvendor.analysis.scenarios import blanks_in
 from newsvendor.engine.checks import old_sales
 from newsvendor.engine.limit_fitting import FittedLimits
 from newsvendor.engine.reading import RoutedInput
-from newsvendor.engine.tally import Totals
+from newsvendor.engine.tally import RISKS_SHOWN, STOCK_RISKS, Totals
 from newsvendor.history.calendar import CHAIN
 from newsvendor.history.periods import as_day, period_number
 from newsvendor.portfolio.keys import loose
 from newsvendor.run_config import RunConfig
 from newsvendor.schemas.inputs import BUDGETS, SHARED_LIMITS
 from newsvendor.settings import Scenario
-from newsvendor.wording import count_of, listed
+from newsvendor.wording import count_of, listed, money
 
 _NAMES_SHOWN = 10
 _TERMS = ("minimum", "maximum", "fee")
@@ -31,6 +31,10 @@ _NOTES = {
     "by eye, or export more.",
     "closed": "The orders of {skus} cover a public holiday, which counts as open though history shows no sales on any. "
     "If you will be closed, lower those orders.",
+    "accepted": "The orders of {skus} were already accepted for this start, so nothing more is ordered. To decide them "
+    "afresh, use `accept --undo`; for the next period, move the start.",
+    "lapsed": "An accepted order of {skus} is so overdue that it is no longer counted on. If it came, add it to "
+    "goods_received.",
     "fractional": "The sales of {skus} have fractions, yet orders are in whole units. If that is wrong, set pack_size "
     "to the step in which you order, or to 0 for any amount.",
     "unplaced": "For {skus}, an open order with no location was counted in full at each location. Give its location.",
@@ -63,6 +67,7 @@ def run_notices(routed: RoutedInput, totals: Totals, fitted: FittedLimits) -> li
     return [
         *routed.notices,
         *_of_a_late_feed(routed.plan.config),
+        *_of_stock_risks(totals),
         *_noted(totals),
         *fitted.notices,
         *_unused(routed, totals),
@@ -91,9 +96,34 @@ def _of_a_late_feed(config: RunConfig) -> Iterator[str]:
 
 
 def _noted(totals: Totals) -> Iterator[str]:
+    ages = {}
     for code, count in (+totals.counts("notes")).items():
         kind, _, subject = code.partition(" ")
-        yield _NOTES[kind].format(skus=count_of(count, "SKU"), subject=subject)
+        if kind == "rolled":
+            ages[int(subject)] = count
+        else:
+            yield _NOTES[kind].format(skus=count_of(count, "SKU"), subject=subject)
+    if ages:
+        age = "up to " * (len(ages) > 1) + count_of(max(ages), "day")
+        yield (
+            f"The last stock count of {count_of(sum(ages.values()), 'SKU')} is {age} old. It was rolled forward by "
+            "receipts, sales and expiry."
+        )
+
+
+def _of_stock_risks(totals: Totals) -> Iterator[str]:
+    """Say what expiry and empty shelves will cost, with the dearest SKUs first."""
+    for code, what in zip(
+        STOCK_RISKS,
+        ("Stock of {} will expire, at a loss of {}", "{} will run out before a delivery, and lose {}"),
+        strict=True,
+    ):
+        if (whole := totals.counts(f"all {code}"))["skus"]:
+            dearest = ", ".join(
+                f"{name} {money(cents / 100)}" for name, cents in totals.counts(code).most_common(RISKS_SHOWN)
+            )
+            total = what.format(count_of(whole["skus"], "SKU"), money(whole["cents"] / 100))
+            yield f"{total}: {dearest}{', ...' if whole['skus'] > RISKS_SHOWN else ''}."
 
 
 def _unused(routed: RoutedInput, totals: Totals) -> list[str]:

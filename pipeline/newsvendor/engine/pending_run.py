@@ -15,6 +15,7 @@ from newsvendor.runner import AUDIT, PUBLISH, Runner, is_out_of_room
 from newsvendor.schemas.manifest import Manifest
 from newsvendor.settings import RunSettings
 from newsvendor.store import parts, publishing
+from newsvendor.store.order_book import OrderBook
 from newsvendor.store.output_folder import OutputFolder
 from newsvendor.store.publishing import Staging
 from newsvendor.store.run_folder import MANIFEST, REPORT, RunFolder
@@ -53,6 +54,7 @@ class PendingRun:
     run_input: FileInput
     staging: Staging
     previous: RunFolder | None
+    book: OrderBook
     still_locked: Callable[[], None]
 
     def conclude(self, runner: Runner, manifest: Manifest, report: Callable[[], str]) -> RunFolder:
@@ -104,9 +106,9 @@ def pending_run(kind: str, run_input: FileInput, out: str, *details: object) -> 
     folder, started_at = OutputFolder.at(out), now()
     with folder.root.locked() as still_locked:
         require_kind(folder, kind)
-        previous = folder.latest()
+        previous, book = folder.latest(), OrderBook.of(folder)
         settings = run_input.settings.model_dump(mode="json", exclude={"run": {"max_rejected", "keep_runs", "workers"}})
-        work = [VERSION, kind, run_input.fingerprints, settings, str(date.today()), details]
+        work = [VERSION, kind, run_input.fingerprints, settings, str(date.today()), details, book.acceptances]
         identity = hashlib.sha256(json.dumps([*work, previous and previous.run_id]).encode()).hexdigest()
         try:
             staging = publishing.begin(folder, identity, run_input.settings.run.keep_runs)
@@ -116,7 +118,7 @@ def pending_run(kind: str, run_input: FileInput, out: str, *details: object) -> 
         try:
             previous_id = previous.run_id if previous else None
             heading = Heading(staging.run_id, run_input.location, previous_id, run_input.fingerprints, started_at)
-            yield PendingRun(heading, run_input, staging, previous, still_locked)
+            yield PendingRun(heading, run_input, staging, previous, book, still_locked)
         except InputError:
             publishing.abandon(staging)  # The same input would fail again.
             run_input.require_unchanged()  # A file that was still being written is the likelier cause.

@@ -8,10 +8,13 @@ from newsvendor.engine.plan import PartitionPlan, chunk_name
 from newsvendor.engine.reading import DUPLICATES
 from newsvendor.forecast.stage import forecast_demand
 from newsvendor.inventory.stage import project_stock
+from newsvendor.inventory.stock_keeping import keep_stock
 from newsvendor.portfolio.keys import with_duplicates
 from newsvendor.portfolio.portfolio import Portfolio
 from newsvendor.portfolio.validation import validate
 from newsvendor.readers.conversion import convert
+from newsvendor.schemas.book import PROMISES
+from newsvendor.schemas.outputs import ORDER_BOOK
 from newsvendor.schemas.working_columns import FIRST_DAY, POSITION
 from newsvendor.side_tables.matching import with_matched_lines
 from newsvendor.side_tables.registry import SIDE_TABLES
@@ -30,7 +33,7 @@ def prepare_partition(plan: PartitionPlan, partition: int) -> None:
 def join_side_tables(
     plan: PartitionPlan, partition: int, blanked: tuple[str, ...] = ()
 ) -> tuple[Portfolio, dict[str, pl.DataFrame]]:
-    """Return the partition's typed rows with their side tables joined, and the lines left for the forecast stage."""
+    """Return the partition's typed rows with their side tables and stock, and the lines left for the forecast stage."""
     rows = convert(plan.raw_rows(partition), plan.layout)
     rows = rows.with_columns(
         (pl.int_range(pl.len()) + partition * plan.partition_rows).alias(POSITION),
@@ -39,7 +42,7 @@ def join_side_tables(
     )
     if (repeated := plan.lines(DUPLICATES, partition)) is not None:
         rows = with_duplicates(rows, repeated)
-    portfolio, demand_lines = Portfolio(rows), {}
+    portfolio, other_lines = Portfolio(rows), {}
     for table in SIDE_TABLES:
         if (lines := plan.lines(table.name, partition)) is None:
             continue
@@ -48,8 +51,11 @@ def join_side_tables(
         elif table.schema.is_recorded:
             portfolio = with_matched_lines(portfolio, lines, table.schema)
         else:
-            demand_lines[table.name] = lines
-    return portfolio, demand_lines
+            other_lines[table.name] = lines
+    other_lines |= {
+        name: lines for name in (ORDER_BOOK.name, PROMISES) if (lines := plan.lines(name, partition)) is not None
+    }
+    return keep_stock(portfolio, other_lines, plan.config)
 
 
 def valid_rows(plan: PartitionPlan, partition: int) -> pl.DataFrame:

@@ -12,24 +12,30 @@ from newsvendor.analysis.scenarios import filter_columns
 from newsvendor.arrays import Ints
 from newsvendor.engine.plan import PartitionPlan, chunk_name
 from newsvendor.engine.routing import Directory, Router
-from newsvendor.engine.run_input import RunInput
+from newsvendor.engine.run_input import FrameInput, RunInput
 from newsvendor.engine.side_table_reading import all_lines, route_lines
+from newsvendor.errors import MissingColumnsError
 from newsvendor.forecast.new_items import borrowers_among
 from newsvendor.forecast.stage import DEMAND_COLUMNS
+from newsvendor.history.periods import as_date
 from newsvendor.portfolio import keys
 from newsvendor.portfolio.batches import BLOCK_ROWS
 from newsvendor.portfolio.schedule import HORIZON
-from newsvendor.readers.conversion import convert, convert_keys
-from newsvendor.readers.layout import Layout
+from newsvendor.readers.conversion import blank_cells, convert, convert_keys
+from newsvendor.readers.layout import Layout, raw_name
 from newsvendor.readers.tables import OpenTable
-from newsvendor.run_config import RunConfig
+from newsvendor.run_config import RunConfig, StockOverview
 from newsvendor.runner import cores
 from newsvendor.schemas import sku_terms
-from newsvendor.schemas.inputs import SKUS
-from newsvendor.schemas.outputs import REJECTED
+from newsvendor.schemas.book import FOLLOWED_DAYS, PROMISES
+from newsvendor.schemas.inputs import CLOSED_DAYS, HISTORY, SKUS, STOCK_COUNTS
+from newsvendor.schemas.outputs import ORDER_BOOK, REJECTED
 from newsvendor.schemas.working_columns import POSITION, ROW
 from newsvendor.side_tables.drivers import named_drivers
 from newsvendor.side_tables.registry import SIDE_TABLES
+from newsvendor.side_tables.stock import with_closed_days
+from newsvendor.store.order_book import OrderBook
+from newsvendor.store.run_folder import RunFolder
 from newsvendor.store.scratch import Scratch
 
 DUPLICATES = "duplicates"  # routed like a side table: the rows that share a key
@@ -68,10 +74,13 @@ def read_input(
     start_processes: Callable[[], None] | None = None,
     *,
     for_backtest: bool = False,
+    book: OrderBook | None = None,
+    previous: RunFolder | None = None,
 ) -> RoutedInput:
     """Read every table that is needed into `scratch`. In a backtest every row takes its demand from history.
 
     `start_processes` is called as soon as the portfolio is seen to need them, so that they load meanwhile.
+    The `previous` run knows which lines of the order `book` have arrived.
     """
     given = [each for each in SIDE_TABLES if run_input.has(each.schema) and (each.in_backtest or not for_backtest)]
     has_demand_table = any(each.gives_demand for each in given)
@@ -79,7 +88,9 @@ def read_input(
     is_outranked = has_demand_table or "launch_mean" in skus.layout.given
     held_back = tuple(each for each in skus.layout.defaults if is_outranked and each[0] in DEMAND_COLUMNS)
     layout = replace(skus.layout, defaults=tuple(each for each in skus.layout.defaults if each not in held_back))
-    horizon, borrowers = 0, []
+    horizon, borrowers, counted = 0, [], 0
+    # Sales move the stock even of a row that has its own demand.
+    follows_stock = bool(book and book.acceptances) or any(each.schema is STOCK_COUNTS for each in given)
     size, without_demand = partition_rows(run_input, skus, has_demand_table), int(for_backtest)
     for partition, raw in enumerate(skus.chunks(size)):
         if start_processes and partition and needs_processes(layout, count + raw.height):
@@ -89,6 +100,8 @@ def read_input(
         if {"like_sku", "like_location"} & set(layout.given) and not for_backtest:
             borrowers.append(borrowers_among(convert(raw, layout), count))
         count += raw.height
+        if (position := dict(layout.mapped).get("opening_stock")) is not None:
+            counted += int((~blank_cells(raw[raw_name(position)])).sum())
         if set(sku_terms.COVER_COLUMNS) & set(layout.given):
             horizon = max(horizon, convert(raw, layout).select((HORIZON * sku_terms.HAS_COVER).max()).item())
         if has_demand_table and without_demand <= _FEW_SKUS:
@@ -103,11 +116,15 @@ def read_input(
         without_demand > _FEW_SKUS,
         borrowing,
     )
-    config = replace(config, horizon=horizon + _SCENARIO_PERIODS * config.scenarios_change_covers)
+    config = replace(
+        config,
+        horizon=horizon + _SCENARIO_PERIODS * config.scenarios_change_covers,
+        stock=StockOverview(counted / count),
+    )
     plan = PartitionPlan(scratch, config, count, size, {})
     routed = RoutedInput(_with_duplicates_routed(plan, directory), directory, [*run_input.notices, *skus.notices])
     for table in given:
-        if table.gives_demand and not without_demand:
+        if table.gives_demand and not without_demand and not (follows_stock and table.schema is HISTORY):
             routed.notices.append(
                 f"{table.name} was not used, because every SKU has its own demand_mean, which outranks it. "
                 "Clear demand_mean and demand_std to use it."
@@ -116,7 +133,13 @@ def read_input(
         if reason := table.unread_because(run_input.settings):
             routed.notices.append(f"{table.name} was not used, because {reason}")
             continue
-        opened = run_input.open(table.schema)
+        try:
+            opened = run_input.open(table.schema)
+        except MissingColumnsError as error:
+            if not table.schema.needs_its_headers or isinstance(run_input, FrameInput):
+                raise
+            routed.notices.append(f"{table.name} was not used. {error}")
+            continue
         routed.notices += opened.notices
         if table.whole:
             routed.whole[table.name] = table.whole(opened.name, *all_lines(table, opened), routed.plan.config)
@@ -124,11 +147,30 @@ def read_input(
             routed.plan, rejected, notices = route_lines(routed.plan, directory, table, opened)
             routed.rejected_lines = pl.concat([routed.rejected_lines, rejected])
             routed.notices += notices
+    if (closures := routed.whole.get(CLOSED_DAYS.name)) is not None:
+        config, notices = with_closed_days(routed.plan.config, CLOSED_DAYS.name, closures)
+        routed.plan, routed.notices = replace(routed.plan, config=config), [*routed.notices, *notices]
+    if book and book.acceptances:
+        _route_book(routed, book, previous)
     if run_input.settings.history.drivers and not (routed.plan.config.history and routed.plan.config.drivers):
         routed.notices.append('[history] drivers changed no order: they need a history, and method = "auto".')
     if settings.history.holidays and not (routed.plan.config.history and routed.plan.config.calendar.holidays):
         routed.notices.append('[history] holidays changed no order: they need a history, and method = "auto".')
     return routed
+
+
+def _route_book(routed: RoutedInput, book: OrderBook, previous: RunFolder | None) -> None:
+    """Send each partition its SKUs' recent lines of the order book, and their promises."""
+    period, first_day, _ = routed.plan.config.timeline
+    book = book.since(as_date(first_day), FOLLOWED_DAYS[period])
+    for name, lines in ((ORDER_BOOK.name, book.lines(previous)), (PROMISES, book.promises())):
+        router = Router(routed.plan.scratch, name, len(routed.plan.partitions))
+        router.send(lines, *routed.directory.exact(lines))
+        routed.plan = routed.plan.with_lines(name, router.close())
+    if routed.plan.config.stock.has_open_orders:
+        routed.notices.append(
+            "open_orders outranks the order book, so only its lines count as coming. Remove it to use the book's."
+        )
 
 
 def _with_duplicates_routed(plan: PartitionPlan, directory: Directory) -> PartitionPlan:

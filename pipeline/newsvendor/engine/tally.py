@@ -8,9 +8,20 @@ import numpy as np
 import polars as pl
 
 from newsvendor import exact_sums
+from newsvendor.schemas.sku_terms import value
 from newsvendor.schemas.table import KEY
+from newsvendor.schemas.working_columns import warning
 
 LEVEL = "level "  # This starts the names of the sums that only the checks use.
+# For two warnings, the column of units and what each unit costs.
+STOCK_RISKS = {
+    "stock_will_expire": ("stock_to_expire", pl.col("unit_cost") - value("salvage")),
+    "runs_out_before_delivery": (
+        "lost_before_arrival",
+        pl.col("price") - pl.col("unit_cost") + value("shortage_penalty"),
+    ),
+}
+RISKS_SHOWN = 5
 
 
 class Tally(TypedDict):
@@ -43,6 +54,19 @@ def rejection_counts(rejected: pl.DataFrame) -> dict[str, dict[str, int]]:
     return {"rejected": counted(rejected["table"]), "rules": codes_counted(rejected["rules"])}
 
 
+def stock_risks(policies: pl.DataFrame, rows: pl.DataFrame) -> dict[str, dict[str, int]]:
+    """Return for each of STOCK_RISKS the cents at stake: in all, and for the few SKUs with the most."""
+    found: dict[str, dict[str, int]] = {}
+    for code, (units, worth) in STOCK_RISKS.items():
+        if (flags := rows.get_column(warning(code), default=None)) is not None and flags.any():
+            cents = (100 * pl.lit(policies[units]) * worth).clip(0, 1e18).round().cast(pl.Int64)
+            name = pl.concat_str("sku", "location", separator=" at ", ignore_nulls=True)
+            lines = rows.select(name=name, cents=cents).filter(flags).sort("cents", "name", descending=[True, False])
+            found[code] = dict(lines.head(RISKS_SHOWN).rows())
+            found[f"all {code}"] = {"skus": lines.height, "cents": sum(lines["cents"])}
+    return found
+
+
 def tally_of(tables: Mapping[str, pl.DataFrame], counts: dict[str, dict[str, int]]) -> Tally:
     """Return the tally of a partition's tables, with these further `counts`."""
     policies, evai, inputs = tables["policies"], tables["evai"], tables["inputs"]
@@ -52,7 +76,7 @@ def tally_of(tables: Mapping[str, pl.DataFrame], counts: dict[str, dict[str, int
         # A SKU with several references counts once, at their mean.
         evai = evai.select(pl.col("evai") / pl.col("evai").count().over(KEY))
     columns = ["order_quantity", "purchase_cost", "expected_profit", "expected_sales", "expected_leftover"]
-    columns += ["expected_lost_sales", "gain_over_classical", "gain_over_current"]
+    columns += ["expected_margin", "expected_lost_sales", "gain_over_classical", "gain_over_current"]
     rows = {
         "solved": policies.height,
         "stocked": int(((inputs["opening_stock"] > 0) | inputs["cover_stock"].is_not_null()).sum()),

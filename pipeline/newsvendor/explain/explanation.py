@@ -9,7 +9,7 @@ import polars as pl
 from newsvendor.analysis.sensitivity import safer_side
 from newsvendor.arrays import ignore_float_errors
 from newsvendor.explain.explained_sku import ExplainedSku, record
-from newsvendor.explain.fact_sheet import demand_lines, input_lines, outcome_lines, stock_lines
+from newsvendor.explain.fact_sheet import demand_lines, input_lines, lot_lines, outcome_lines, stock_lines
 from newsvendor.explain.lookup import FoundSku
 from newsvendor.explain.neighbours import neighbours_of
 from newsvendor.explain.reasons import deciding_cause, steps_of
@@ -123,7 +123,7 @@ def explanation(found: FoundSku, explained: ExplainedSku) -> str:
     sections = {
         "Warnings": _warnings(explained),
         "Where demand comes from": demand_lines(found, explained),
-        "From today's stock to delivery": stock_lines(found, explained),
+        "From today's stock to delivery": [*lot_lines(found), *stock_lines(found, explained)],
         "How the order comes about": steps,
         "What to expect": outcome_lines(explained),
         "Other orders": _neighbours(explained),

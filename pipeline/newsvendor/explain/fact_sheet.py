@@ -24,11 +24,14 @@ def _shortened(number: float) -> str:
 _FIGURES: dict[str, tuple[str, Callable[[float], str]]] = {
     "unit_cost_paid": ("Unit cost paid", _shortened),
     "purchase_cost": ("Spend", money),
+    "expected_margin": ("Expected margin", money),
     "expected_profit": ("Expected profit", money),
     "expected_sales": ("Expected sales", units),
     "expected_leftover": ("Expected leftover", units),
     "expected_waste": ("Of which will expire", units),
     "expected_lost_sales": ("Expected lost sales", units),
+    "lost_before_arrival": ("Lost before the delivery", units),
+    "stock_to_expire": ("Other stock that will expire", units),
     "fill_rate": ("Fill rate", percent),
     "in_stock_probability": ("Chance of staying in stock", percent),
     "purchase_time": ("Time to buy", units),
@@ -101,6 +104,19 @@ def _calendar_lines(found: FoundSku, explained: ExplainedSku) -> Iterator[str]:
         yield f"Nothing sells after its last_sale_date, {end}."
 
 
+def lot_lines(found: FoundSku) -> list[str]:
+    """Say where the stock on hand comes from and when it expires, if it was counted or followed."""
+    lots = found.lines("stock_lots")
+    if lots.is_empty():
+        return []
+    dated = [
+        f"{units(quantity)} until {day(last)}"
+        for quantity, last in lots.drop_nulls("expires_on")["quantity", "expires_on"].rows()
+    ]
+    source = f"the count of {day(counted)}" if (counted := lots["counted_on"][0]) else "the order book, with no count"
+    return [f"{units(lots['quantity'].to_numpy().sum())} on hand, from {source}{': ' * bool(dated)}{', '.join(dated)}."]
+
+
 def stock_lines(found: FoundSku, explained: ExplainedSku) -> list[str]:
     """Return the projection from today's stock, through arrivals and expected sales, to the delivery."""
     periods, policy = found.lines("stock_projection"), explained.policy
@@ -133,6 +149,11 @@ def outcome_lines(explained: ExplainedSku) -> list[str]:
     known = {name: shown for name, shown in _FIGURES.items() if explained.policy[name] is not None}
     if explained.items.expiry is None:
         known.pop("expected_waste", None)
+    if explained.policy["expected_margin"] == explained.policy["expected_profit"]:
+        known.pop("expected_margin", None)
+    for name in ("lost_before_arrival", "stock_to_expire"):
+        if (explained.policy[name] or 0) < 0.005:
+            known.pop(name, None)
     lines = [aligned([[label, shown(explained.policy[name])] for name, (label, shown) in known.items()])]
     if explained.policy["distribution"] == "distribution_free":
         lines.append("Profit and fill rate are the worst case over all demand with this mean and spread.")

@@ -47,7 +47,7 @@ def _labelled_orders(explained: ExplainedSku, size: Floats) -> dict[float, list[
         (explained.inputs["current_order"], "current_order"),
     ]
     if explained.policy["unbudgeted_quantity"] != order:
-        label = "ours" if explained.policy["moved_by"] == "fixed_order" else "best with no limit"
+        label = "ours" if explained.policy["moved_by"] in ("fixed_order", "order_book") else "best with no limit"
         marked.append((explained.policy["unbudgeted_quantity"], label))
     labels: dict[float, list[str]] = {}
     for quantity, label in dict.fromkeys(marked):

@@ -6,6 +6,7 @@ from pathlib import Path
 import polars as pl
 
 from newsvendor.errors import RunError
+from newsvendor.export.order_numbers import as_sent, order_numbers
 from newsvendor.readers.stored_types import dates_as_text, is_out_of_range
 from newsvendor.schemas.outputs import POLICIES
 from newsvendor.schemas.table import KEY
@@ -14,19 +15,22 @@ from newsvendor.store.run_folder import RunFolder
 _COLUMNS = (
     *("order_quantity", "pack_size", "unit_cost_paid", "purchase_cost", "expected_profit", "fill_rate"),
     *("purchase_time", "reservation_discount", "budget_group", "warnings", "run_id", "arrives_on", "covers_until"),
+    "order_number",
 )
 _FORMULA = r"^(\s*[=+\-@＝＋－＠]|[\t\r\n])"
 _NEGATIVE_NUMBER = r"^-[0-9]+([.,][0-9]+)?$"  # The carried columns of a text file are all text.
 
 
-def order_list(run: RunFolder) -> Iterator[pl.DataFrame]:
-    for name in run.parts("policies"):
-        try:
-            part = run.part("policies", name).hstack(run.part("inputs", name, ["pack_size"]))
-        except OSError as error:  # Otherwise it would be blamed on the file being written.
-            raise RunError(f"Can't read {run.root}: {error.strerror}. Put that right and try again.") from None
-        carried = [column for column in part.columns[:-1] if column not in POLICIES.dtypes]
-        yield part.select(*KEY, *carried, *_COLUMNS)
+def order_list(run: RunFolder, sent: pl.DataFrame) -> Iterator[pl.DataFrame]:
+    """Yield the list a part at a time. `sent` holds the run's accepted lines."""
+    try:
+        for name, numbers in order_numbers(run).items():
+            pack_size = run.part("inputs", name, ["pack_size"]).to_series()
+            part = as_sent(run.part("policies", name), pack_size, numbers, sent)
+            carried = [column for column in part.columns[:-1] if column not in POLICIES.dtypes]
+            yield part.with_columns(pack_size).select(*KEY, *carried, *_COLUMNS)
+    except OSError as error:  # Otherwise it would be blamed on the file being written.
+        raise RunError(f"Can't read {run.root}: {error.strerror}. Put that right and try again.") from None
 
 
 def _escaped(cells: pl.Series) -> pl.Series:

@@ -8,6 +8,7 @@ from typing import NamedTuple
 import polars as pl
 
 from newsvendor.errors import InputError
+from newsvendor.export.order_numbers import as_sent, order_numbers
 from newsvendor.readers.stored_types import as_text
 from newsvendor.report.sku_lines import is_a_name, name_column
 from newsvendor.schemas.outputs import POLICIES
@@ -15,7 +16,15 @@ from newsvendor.schemas.table import KEY
 from newsvendor.store.run_folder import RunFolder
 from newsvendor.wording import suggestion
 
-_COLUMNS = ("order_packs", "pack_size", "order_quantity", "arrives_on", "unit_cost_paid", "purchase_cost")
+_COLUMNS = (
+    "order_packs",
+    "pack_size",
+    "order_quantity",
+    "arrives_on",
+    "unit_cost_paid",
+    "purchase_cost",
+    "order_number",
+)
 _NAME_LENGTH = 31  # A sheet's name can't be longer.
 _NUMBER = "\0number"  # This column numbers the purchase orders, under a name that no user's column has.
 
@@ -26,10 +35,11 @@ class PurchaseOrder(NamedTuple):
     totals: pl.DataFrame  # It has the same columns, with a label under `sku`.
 
 
-def _ordered(run: RunFolder) -> pl.DataFrame:
+def _ordered(run: RunFolder, sent: pl.DataFrame) -> pl.DataFrame:
     parts = []
-    for name in run.parts("policies"):
-        policies, inputs = run.part("policies", name), run.part("inputs", name)
+    for name, numbers in order_numbers(run).items():
+        inputs = run.part("inputs", name)
+        policies = as_sent(run.part("policies", name), inputs["pack_size"], numbers, sent)
         whole = policies.hstack(inputs.drop(policies.columns, strict=False))
         parts.append(whole.filter(pl.col("order_quantity") > 0))
     return pl.concat(parts, how="diagonal_relaxed")
@@ -72,10 +82,10 @@ def _name_to_send(policies: pl.DataFrame, ordered: pl.DataFrame) -> list[str]:
     return [named]
 
 
-def purchase_orders(run: RunFolder, by: list[str]) -> Iterator[PurchaseOrder]:
-    ordered, policies = _ordered(run), run.part("policies", run.parts("policies")[0])
+def purchase_orders(run: RunFolder, by: list[str], sent: pl.DataFrame) -> Iterator[PurchaseOrder]:
+    ordered, policies = _ordered(run, sent), run.part("policies", run.parts("policies")[0])
     carried = [name for name in policies.columns if name not in POLICIES.dtypes]
-    allowed = [*carried, *KEY, "budget_group", "arrives_on"]
+    allowed = [*carried, *KEY, "budget_group", "arrives_on", "order_number"]
     for name in by:
         if name not in allowed:
             remedy = f"{suggestion(name, allowed)} Choose from {', '.join(allowed)}."

@@ -9,6 +9,7 @@ from newsvendor.arrays import Flags, Ints
 
 WEEKDAYS = ("Monday", "Tuesday", "Wednesday", "Thursday", "Friday", "Saturday", "Sunday")
 SUNDAY = 6
+DAYS_IN = {"day": 1, "week": 7, "month": 31}  # at most
 _EPOCH = date(1970, 1, 1)
 _EPOCH_WEEKDAY = 3
 
@@ -19,6 +20,10 @@ class Timeline(NamedTuple):
     period: str  # day, week or month
     first_day: int  # counted from 1970
     is_dated: bool = True  # false if no input gives a start, so that today's period stands in
+
+    @property
+    def mean_days(self) -> float:
+        return 30.44 if self.period == "month" else DAYS_IN[self.period]
 
 
 def as_date(day: int) -> date:

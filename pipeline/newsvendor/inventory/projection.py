@@ -32,6 +32,7 @@ class Projection(NamedTuple):
     cover_stock: Floats
     spare_stock: Floats  # other stock left over that `cover_stock` doesn't account for
     flows: Floats  # by SKU, period to the cover's end, and (stock, demand, sales, expired)
+    to_expire: Floats  # the units of other stock that expire, then or later
 
 
 def _points(paths: Floats, edges: Ints) -> Floats:
@@ -59,7 +60,8 @@ def project(
     held, unserved = np.broadcast_to(position.on_hand, (count, DRAWS)).copy(), np.zeros((count, DRAWS))
     means = (demand * masses).sum(axis=2)
     flows = np.zeros((count, end, 4))
-    flows[..., 1] = means[:, :end]
+    flows[..., 1], to_expire = means[:, :end], np.zeros(count)
+    expires = timing.keeps or np.isfinite(position.lasting).any()
     for period, drawn in enumerate(bins):
         before = held.mean(axis=1) if period < end else 0
         held += position.arrivals[:, period, None]
@@ -67,15 +69,23 @@ def project(
         if period >= timing.lead:
             unserved -= np.minimum(held, 0)
         np.maximum(held, 0, out=held)
-        unsold = held.mean(axis=1) if period < end else 0
+        unsold = held.mean(axis=1) if period < end or expires else 0
         if period == end - 1:
             needed, left = unserved.copy(), held.copy()
-        if timing.keeps:
+        expired: Floats | float = 0.0
+        if expires:
             np.minimum(held, position.fresh_after(period), out=held)
+            to_expire += (expired := unsold - held.mean(axis=1))
         if period < end:
             flows[:, period, 0], flows[:, period, 2] = before, before + position.arrivals[:, period] - unsold
-            flows[:, period, 3] = unsold - held.mean(axis=1) if timing.keeps else 0
+            flows[:, period, 3] = expired
 
+    # What is still held goes on selling at the last week's rate, for as long as its freshest lot lasts.
+    arrived = np.where(position.arrivals[:, : len(bins)] > 0, np.arange(len(bins)) + position.shelf_life[:, None], 0)
+    life = np.minimum(np.maximum(position.last_life, arrived.max(axis=1)), last_period + 1) - len(bins)
+    if (ending := np.flatnonzero(np.isfinite(life))).size:
+        later_sales = means[ending, -LOOK_BEYOND:].mean(axis=1) * np.maximum(life[ending], 0)
+        to_expire[ending] += np.maximum(held[ending] - later_sales[:, None], 0).mean(axis=1)
     netted = left * ((needed == 0) & nets_stock[:, None])
     spare, needed = (left - netted).mean(axis=1), needed - netted
     stock = np.maximum(means[:, timing.lead : end].sum(axis=1) - needed.mean(axis=1), 0)
@@ -91,5 +101,10 @@ def project(
     stock = np.round(stock, 9)
     shelf_demand = _points(unserved, edges) if timing.keeps else np.empty((count, 0))
     return Projection(
-        np.round(_points(needed, edges), 9) + stock[:, None], np.round(shelf_demand, 9), stock, spare, flows.clip(0)
+        np.round(_points(needed, edges), 9) + stock[:, None],
+        np.round(shelf_demand, 9),
+        stock,
+        spare,
+        flows.clip(0),
+        np.round(to_expire, 9).clip(0),
     )

@@ -12,7 +12,7 @@ from newsvendor.demand.bins import DRAWS, FINE_EDGES, bin_means
 from newsvendor.demand.registry import FAMILIES
 from newsvendor.inventory import draws
 from newsvendor.portfolio.columns import numbers
-from newsvendor.portfolio.lines import OpenOrders
+from newsvendor.portfolio.lines import OpenOrders, StockLots
 from newsvendor.portfolio.portfolio import Portfolio
 from newsvendor.portfolio.schedule import step_of
 from newsvendor.schemas import sku_terms as terms
@@ -22,21 +22,38 @@ from newsvendor.schemas.working_columns import FIRST_DAY
 @dataclass(frozen=True)
 class StockPosition(RowArrays):
     on_hand: Floats  # by SKU and draw, or one for all draws
-    life_left: Floats  # the periods for which that stock still sells
+    life_left: Floats  # the periods for which stock of unknown age still sells; 0 if there is none
+    lasting: Floats  # by SKU and period, the most of the stock on hand that outlives the period
+    last_life: Floats  # the periods for which its freshest lot still sells
     arrivals: Floats  # by SKU and period
     shelf_life: Floats  # the periods for which a delivery sells; infinite for no limit
 
     @classmethod
     def of(cls, portfolio: Portfolio, period: str, periods: int, cover: Ints) -> StockPosition:
-        """Return the position over so many periods. Stock on hand is taken to be one cover old."""
-        shelf_life, arrivals = numbers(portfolio.rows, "shelf_periods", np.inf), arrivals_of(portfolio, period, periods)
-        return cls(_opening_stock(portfolio.rows), np.maximum(shelf_life - cover, 1), arrivals, shelf_life)
+        """Return the position over so many periods. Stock of unknown age is taken to be one usual `cover` old."""
+        rows, steps = portfolio.rows, np.arange(periods)
+        shelf_life, arrivals = numbers(rows, "shelf_periods", np.inf), arrivals_of(portfolio, period, periods)
+        life_left = np.maximum(shelf_life - cover, 1)
+        lasting, last_life = np.where(steps + 1 < life_left[:, None], np.inf, 0), life_left.copy()
+        if (lots := portfolio.get(StockLots)) and not np.isnat(lots.expires_on).all():
+            is_dated = ~np.isnat(lots.expires_on)
+            # A lot sells in each period that starts by its last day.
+            last = rows.select(FIRST_DAY)[lots.owner].select(step_of(pl.lit(pl.Series(lots.expires_on)), period))
+            life, dated = (
+                np.where(is_dated, last.to_numpy()[:, 0] + 1, life_left[lots.owner]),
+                np.unique(lots.owner[is_dated]),
+            )
+            own = np.zeros(lasting.shape)
+            np.add.at(own, lots.owner, lots.quantity[:, None] * (steps + 1 < life[:, None]))
+            lasting[dated], last_life[dated], life_left[dated] = own[dated], 0, 0
+            np.maximum.at(last_life, lots.owner, life)
+        return cls(_opening_stock(rows), life_left, lasting, last_life, arrivals, shelf_life)
 
     def fresh_after(self, period: int) -> Floats:
         """Return the most stock that can outlive this period. The oldest sells first, so any more has expired."""
         age = period + 1 - np.arange(period + 1)
         fresh = (self.arrivals[:, : period + 1] * (age < self.shelf_life[:, None])).sum(axis=1)
-        return np.where(period + 1 < self.life_left, np.inf, fresh)[:, None]
+        return np.asarray(fresh + self.lasting[:, period])[:, None]
 
 
 def _opening_stock(rows: pl.DataFrame) -> Floats:

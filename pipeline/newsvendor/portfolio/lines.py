@@ -71,6 +71,24 @@ class OpenOrders(SkuLines):
 
 
 @dataclass(frozen=True)
+class StockLots(SkuLines):
+    """A row's `opening_stock`, by expiry. A row with no lots, like a lot with no date, is taken to be one cover old."""
+
+    table = "stock_lots"
+    quantity: Floats
+    expires_on: Days
+    counted_on: Days
+
+
+@dataclass(frozen=True)
+class ShopClosures(SkuLines):
+    """The coming days on which a row's shop is closed."""
+
+    table = "shop_closures"
+    date: Days
+
+
+@dataclass(frozen=True)
 class DemandPoints(SkuLines):
     """The demand in a row's first period, where a table gave it."""
 
@@ -122,13 +140,15 @@ class NetRequirement(SkuLines):
     cover_stock: Floats  # stands in for `opening_stock`
     spare_stock: Floats  # is expected to be left beyond `cover_stock`; blank unless the row has a `CoverDemand`
     carry_cost: Floats  # of holding one leftover unit until it sells
+    lost_before_arrival: Floats
+    stock_to_expire: Floats
     no_delivery: Flags
     running_out: Flags  # the goods outlast the cover, and other stock serves under half of its demand
 
     @classmethod
     def blank(cls, count: int) -> Self:
         """Return a line for each of so many rows, in arrays that can be filled in."""
-        days, amounts = np.full((2, count), np.datetime64("NaT", "D")), np.full((4, count), np.nan)
+        days, amounts = np.full((2, count), np.datetime64("NaT", "D")), np.full((6, count), np.nan)
         return cls(np.arange(count), *days, *amounts, *np.zeros((2, count), dtype=bool))
 
 

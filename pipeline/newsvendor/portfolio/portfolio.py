@@ -80,6 +80,11 @@ class Portfolio:
         dropped = {kind.table for kind in kinds}
         return replace(self, tables={name: lines for name, lines in self.tables.items() if name not in dropped})
 
+    def only(self, *kinds: type[SkuLines]) -> Portfolio:
+        return Portfolio(
+            self.rows, {kind.table: self.tables[kind.table] for kind in kinds if kind.table in self.tables}
+        )
+
     def without_lines_of(self, rows: Ints, *kinds: type[SkuLines]) -> Portfolio:
         """Drop these rows' lines of these kinds."""
         portfolio = self.without(*kinds)

@@ -8,12 +8,14 @@ import polars as pl
 from newsvendor.arrays import Flags
 from newsvendor.history.periods import WEEKDAYS
 from newsvendor.schemas import sku_terms as terms
+from newsvendor.schemas.cover_rules import DELIVERY_DAYS
 from newsvendor.schemas.sku_terms import value
-from newsvendor.schemas.working_columns import FIRST_DAY
+from newsvendor.schemas.working_columns import CLOSED_ON_ARRIVAL, FIRST_DAY, STRETCH
 from newsvendor.size_limits import MAX_COVER_PERIODS, MAX_LEAD_PERIODS
 
 LOOK_BEYOND = 7  # periods of shelf life past the cover that are simulated one by one; the rest are summed
 _BY_LETTERS = {name[:2].lower(): number for number, name in enumerate(WEEKDAYS)}
+_FIRST_DAY = pl.col(FIRST_DAY)
 LEAD = value("lead_periods").fill_nan(0).clip(0, MAX_LEAD_PERIODS).cast(pl.Int64)
 COVER = value("cover_periods").fill_nan(1).clip(1, MAX_COVER_PERIODS).cast(pl.Int64)
 _SHELF = pl.col("shelf_periods").fill_nan(1).clip(1, MAX_COVER_PERIODS + LOOK_BEYOND).cast(pl.Int64)
@@ -25,7 +27,8 @@ def followed(cover: pl.Expr) -> pl.Expr:
 
 
 # The most periods whose demand a row needs. It holds for rows that are not yet validated.
-HORIZON = LEAD + followed(pl.when(terms.filled("delivery_days")).then(7).otherwise(COVER))
+_WORKING_LEAD = pl.col("lead_working_days").fill_nan(0).clip(0, MAX_LEAD_PERIODS).cast(pl.Int64) * 7 // 5 + 5
+HORIZON = pl.coalesce(_WORKING_LEAD, LEAD) + followed(pl.when(terms.filled("delivery_days")).then(7).otherwise(COVER))
 
 
 def _weekdays(text: str) -> Flags:
@@ -36,28 +39,36 @@ def _weekdays(text: str) -> Flags:
     return flags
 
 
-def deliveries(rows: pl.DataFrame, period: str) -> pl.DataFrame:
-    """Return each valid row's `lead` and `cover` in periods, and whether the lead ends on a day that is `delivered`."""
-    found = rows.select(lead=LEAD, cover=COVER, delivered=True, weekday=day_of(LEAD, period).dt.weekday() - 1)
+def delivery_weekdays(rows: pl.DataFrame) -> Flags:
+    """Return by row and weekday whether deliveries come. They do on every day without valid `delivery_days`."""
     texts = rows["delivery_days"].drop_nulls().unique()
-    if texts.is_empty():
-        return found
-    days = np.array([_weekdays(text) for text in texts])[
-        rows["delivery_days"].replace_strict(texts, range(len(texts)), default=0).fill_null(0)
-    ]
-    week = np.take_along_axis(days, (found["weekday"].to_numpy()[:, None] + np.arange(8)) % 7, axis=1)
-    is_set = rows["delivery_days"].is_not_null()
-    return found.with_columns(
-        cover=pl.when(is_set).then(pl.Series(week[:, 1:].argmax(axis=1) + 1)).otherwise("cover"),
-        delivered=~is_set | pl.Series(week[:, 0]),
+    texts = texts.filter(texts.str.contains(DELIVERY_DAYS))
+    patterns = np.array([np.ones(7, dtype=bool), *map(_weekdays, texts)])
+    return np.asarray(
+        patterns[rows["delivery_days"].replace_strict(texts, range(1, len(texts) + 1), default=0).fill_null(0)]
     )
 
 
-def day_of(step: pl.Expr, period: str) -> pl.Expr:
+def deliveries(rows: pl.DataFrame, period: str) -> pl.DataFrame:
+    """Return each row's `lead` and `cover` in periods, and whether the lead ends on a day that is `delivered`."""
+    found = rows.select(lead=LEAD, cover=COVER, delivered=True, weekday=day_of(LEAD, period).dt.weekday() - 1)
+    if (is_set := rows["delivery_days"].is_not_null()).any():
+        week = np.take_along_axis(
+            delivery_weekdays(rows), (found["weekday"].to_numpy()[:, None] + np.arange(8)) % 7, axis=1
+        )
+        # Where no days are named, `cover_periods` already includes what closed days add.
+        cover = pl.Series(week[:, 1:].argmax(axis=1) + 1) + rows.get_column(STRETCH, default=0)
+        found = found.with_columns(
+            cover=pl.when(is_set).then(cover).otherwise("cover"), delivered=pl.Series(week[:, 0])
+        )
+    return found.with_columns(pl.col("delivered") & ~rows[CLOSED_ON_ARRIVAL]) if CLOSED_ON_ARRIVAL in rows else found
+
+
+def day_of(step: pl.Expr, period: str, first: pl.Expr = _FIRST_DAY) -> pl.Expr:
     """Return the first day of the period that is so many steps after a row's first."""
     if period == "month":
-        return pl.col(FIRST_DAY).cast(pl.Date).dt.offset_by(pl.format("{}mo", step + 0 * pl.col(FIRST_DAY)))
-    return (pl.col(FIRST_DAY) + (7 if period == "week" else 1) * step).cast(pl.Date)
+        return (first + 0 * step).cast(pl.Date).dt.offset_by(pl.format("{}mo", step + 0 * first))
+    return (first + (7 if period == "week" else 1) * step).cast(pl.Date)
 
 
 def step_of(day: pl.Expr, period: str) -> pl.Expr:

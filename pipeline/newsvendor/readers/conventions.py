@@ -17,7 +17,7 @@ from newsvendor.readers.csv.delimited import TextBatches
 from newsvendor.readers.dates import count_zone_styles, parse_dates
 from newsvendor.readers.layout import DateOrder, DecimalMark, Layout, raw_name, stored_number_name
 from newsvendor.readers.raw_table import RawTable
-from newsvendor.schemas.inputs import DRIVERS, HISTORY, INPUT_TABLES
+from newsvendor.schemas.inputs import DRIVERS, HISTORY, READABLE_TABLES
 from newsvendor.schemas.working_columns import ROW, UNREADABLE
 from newsvendor.settings import Settings
 
@@ -147,7 +147,7 @@ def _assumed_point_notice(marks: _VoteCount[DecimalMark], raw: RawTable) -> str:
 
 def detect_conventions(raw: RawTable, layout: Layout, settings: Settings) -> tuple[Layout, list[str]]:
     """Return the layout with its decimal mark and date order, and any notices."""
-    dtypes, given = INPUT_TABLES[layout.table].dtypes, settings.input
+    dtypes, given = READABLE_TABLES[layout.table].dtypes, settings.input
     targets = {position: dtypes[name] for name, position in layout.mapped}
     targets |= {position: pl.Float64() for _, position in layout.quantiles}
     texts = {position: dtype for position, dtype in targets.items() if raw.dtypes[position] == pl.String}

@@ -20,7 +20,7 @@ from newsvendor.readers.stored_types import (
 )
 from newsvendor.readers.zones import to_local_time
 from newsvendor.schemas.input_columns import CHOICES
-from newsvendor.schemas.inputs import INPUT_TABLES
+from newsvendor.schemas.inputs import READABLE_TABLES
 from newsvendor.schemas.table import KEY
 from newsvendor.schemas.working_columns import ROW, UNREADABLE
 
@@ -55,7 +55,7 @@ class _ParsedColumn:
 
 def convert(raw: pl.DataFrame, layout: Layout) -> pl.DataFrame:
     """Return every column of the table, then ROW, UNREADABLE and the carried columns."""
-    dtypes = INPUT_TABLES[layout.table].dtypes
+    dtypes = READABLE_TABLES[layout.table].dtypes
     absent = {dtype: _ParsedColumn(blanks(dtype, raw.height)) for dtype in set(dtypes.values())}
     given = layout.given
     parsed = {
@@ -124,7 +124,7 @@ def _unpivoted(typed: pl.DataFrame, quantiles: list[_ParsedColumn], layout: Layo
 def _parse_column(raw: pl.DataFrame, position: int, name: str, layout: Layout) -> _ParsedColumn:
     """Parse the raw column at `position` as our column `name`."""
     cells = raw[raw_name(position)]
-    table, header = INPUT_TABLES[layout.table], layout.headers[position]
+    table, header = READABLE_TABLES[layout.table], layout.headers[position]
     dtype = table.dtypes[name]
     label = name if normalized(header) == normalized(name) else f"{name} (column '{header}')"
     stored = raw.get_column(stored_number_name(cells.name), default=None)

@@ -4,7 +4,7 @@ import json
 import re
 from collections.abc import Collection, Iterable, Sequence
 
-from newsvendor.errors import InputError
+from newsvendor.errors import InputError, MissingColumnsError
 from newsvendor.readers.forecast_columns import looks_like_quantile, prophet_columns, quantile_columns
 from newsvendor.readers.layout import Layout
 from newsvendor.readers.names import alphanumeric, likely_column, normalized
@@ -153,7 +153,7 @@ def map_headers(name: str, headers: Sequence[str], vocabulary: Vocabulary) -> tu
     )
     missing = [column.name for column in table.columns if column.required and column.name not in layout.given]
     if missing:
-        raise InputError(_missing_message(name, table, missing, headers, list(others.values())))
+        raise MissingColumnsError(_missing_message(name, table, missing, headers, list(others.values())))
 
     absent = [column for column in table.dtypes if column not in mapped]
     used = {position for _, position in quantiles}

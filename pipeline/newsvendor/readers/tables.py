@@ -19,7 +19,7 @@ from newsvendor.readers.parquet import read_parquet
 from newsvendor.readers.raw_table import RawTable, check_width
 from newsvendor.readers.wide_history import as_long
 from newsvendor.readers.xlsx.sheets import read_sheet
-from newsvendor.schemas.inputs import FORECASTS, HISTORY, INPUT_TABLES, SKUS
+from newsvendor.schemas.inputs import FORECASTS, HISTORY, READABLE_TABLES, SKUS
 from newsvendor.schemas.table import KEY, Table
 from newsvendor.schemas.working_columns import ROW, UNREADABLE
 from newsvendor.settings import Settings
@@ -70,7 +70,7 @@ class OpenTable:
 
 
 def open_table(source: TableFile, settings: Settings) -> OpenTable:
-    vocabulary = Vocabulary(INPUT_TABLES[source.table], settings)
+    vocabulary = Vocabulary(READABLE_TABLES[source.table], settings)
     if source.format == "parquet":
         raw = read_parquet(source)
     elif source.format == "workbook":

@@ -12,12 +12,23 @@ def _breakdown(counts: Mapping[str, int]) -> str:
     return f" ({', '.join(shown)})" if counts else ""
 
 
+def _earnings(manifest: RunManifest) -> list[list[str]]:
+    """Lead with the margin wherever there is stock, which the profit counts as free."""
+    totals, profit = manifest["totals"], money(manifest["totals"]["expected_profit"])
+    if "expected_margin" not in totals or not manifest.get("levels", {}).get("stocked"):
+        return [["Expected profit", profit]]
+    return [
+        ["Expected margin", money(totals["expected_margin"])],
+        ["Expected profit", f"{profit} (with stock on hand and on order as free)"],
+    ]
+
+
 def _run_lines(manifest: RunManifest) -> list[list[str]]:
     totals = manifest["totals"]
     lines = [
         ["Warned of", f"{manifest['rows_warned']:,}{_breakdown(manifest['rows_by_warning'])}"],
         ["Spend", f"{money(totals['purchase_cost'])} on {count_of(manifest['rows_ordered'], 'order')}"],
-        ["Expected profit", money(totals["expected_profit"])],
+        *_earnings(manifest),
         ["Fill rate", percent(totals["fill_rate"])],
     ]
     if totals["evai"] is not None:

@@ -9,14 +9,7 @@ from newsvendor.analysis.solution import Solution, SolvedBatch
 from newsvendor.arrays import Floats, Index, ignore_float_errors
 from newsvendor.models.items import Items
 from newsvendor.models.model import DECISION_COLUMNS, Decision, Model, Outcome
-from newsvendor.portfolio.lines import (
-    DemandFactors,
-    DemandForecast,
-    PeriodDemand,
-    RecentSales,
-    SalesAdjustments,
-    StockProjection,
-)
+from newsvendor.portfolio.lines import CoverDemand, DemandPoints, NetRequirement, PriceBreakLines, ShelfDemand
 from newsvendor.portfolio.portfolio import Portfolio
 from newsvendor.schemas.inputs import SKUS
 from newsvendor.schemas.working_columns import POSITION, WORKING_PREFIX
@@ -40,9 +33,7 @@ def _matrix(decision: Decision, outcome: Outcome) -> Floats:
 
 def for_solving(portfolio: Portfolio) -> pl.DataFrame:
     """Return the portfolio packed, without the carried columns and the lines that no solver reads."""
-    rows = portfolio.without(
-        DemandForecast, PeriodDemand, StockProjection, RecentSales, SalesAdjustments, DemandFactors
-    ).packed()
+    rows = portfolio.only(PriceBreakLines, DemandPoints, NetRequirement, CoverDemand, ShelfDemand).packed()
     return rows.select(name for name in rows.columns if name in SKUS.dtypes or name.startswith(WORKING_PREFIX))
 
 

@@ -12,15 +12,27 @@ from newsvendor.wording import suggestion
 MEASURES = ("spend", "units", "packs")
 
 
-def limit_lines(name: str, lines: pl.DataFrame, refused: pl.DataFrame, config: RunConfig) -> pl.DataFrame:
-    """Return the lines, numbered and with columns named as in `skus`. A bad one raises, lest a limit be broken."""
+def require_good_lines(name: str, refused: pl.DataFrame) -> None:
     if refused.height:
         raise InputError(f"{name}, row {refused[ROW][0]}: {refused['message'][0]}")
+
+
+def _exact_columns(config: RunConfig) -> dict[str, str]:
     layout = config.layout
     ours = [column for column in SKUS.dtypes if column in layout.given or column in SKUS.defaults]
     exact = {layout.headers[position]: column for column, position in (*layout.mapped, *layout.carried_from)}
-    exact |= {column: column for column in (*ours, *layout.carried)}
-    loose = {normalized(header): column for header, column in exact.items()}
+    return exact | {column: column for column in (*ours, *layout.carried)}
+
+
+def columns_of_skus(config: RunConfig) -> dict[str, str]:
+    """Map the normalized names by which another table may call the columns of `skus` to ours."""
+    return {normalized(header): column for header, column in _exact_columns(config).items()}
+
+
+def limit_lines(name: str, lines: pl.DataFrame, refused: pl.DataFrame, config: RunConfig) -> pl.DataFrame:
+    """Return the lines, numbered and with columns named as in `skus`. A bad one raises, lest a limit be broken."""
+    require_good_lines(name, refused)
+    exact, loose = _exact_columns(config), columns_of_skus(config)
     lines = lines.select(*SHARED_LIMITS.dtypes, line=ROW).with_columns(pl.col("measure").fill_null("spend"))
     for role in ("group_by", "per", "measure"):
         own = dict(zip(MEASURES, MEASURES, strict=True)) if role == "measure" else {}
@@ -42,8 +54,7 @@ def limit_lines(name: str, lines: pl.DataFrame, refused: pl.DataFrame, config: R
 def budget_limits(name: str, lines: pl.DataFrame, refused: pl.DataFrame, _config: RunConfig) -> pl.DataFrame:
     """Return `budget_group` and `limit`. A bad limit raises, because going on without it would overspend."""
     refused = refused.filter(pl.col("rules") != "limit_missing")
-    if refused.height:
-        raise InputError(f"{name}, row {refused[ROW][0]}: {refused['message'][0]}")
+    require_good_lines(name, refused)
     repeated = lines.filter(pl.len().over(BUDGETS.unique) > 1).sort("budget_group", ROW)
     if repeated.height:
         raise InputError(

@@ -13,9 +13,9 @@ from newsvendor.schemas.working_columns import OWNER, ROW
 from newsvendor.side_tables import matching
 from newsvendor.side_tables.drivers import DriverReader, drivers_unread_because
 from newsvendor.side_tables.history import HistoryReader
-from newsvendor.side_tables.limits import budget_limits, limit_lines
-from newsvendor.side_tables.open_orders import OpenOrderReader, with_open_orders
+from newsvendor.side_tables.limits import budget_limits, limit_lines, require_good_lines
 from newsvendor.side_tables.side_table import LineReader, SideTable
+from newsvendor.side_tables.stock import OpenOrderReader, StockReader, with_open_orders
 from newsvendor.size_limits import MAX_DEMAND_POINTS, MAX_PRICE_BREAKS
 
 
@@ -52,6 +52,12 @@ def with_price_breaks(portfolio: Portfolio, lines: pl.DataFrame, _config: RunCon
     return portfolio.with_lines(PriceBreakLines.from_table(lines))
 
 
+def closure_lines(name: str, lines: pl.DataFrame, refused: pl.DataFrame, _config: RunConfig) -> pl.DataFrame:
+    """Return the lines of `closed_days`. A bad one raises, since it can't be told whose orders it would change."""
+    require_good_lines(name, refused)
+    return lines
+
+
 SIDE_TABLES = (
     SideTable(inputs.PRICE_BREAKS, with_price_breaks, in_backtest=True, most_lines=MAX_PRICE_BREAKS),
     SideTable(inputs.DEMAND_TABLES, gives_demand=True, most_lines=MAX_DEMAND_POINTS),
@@ -59,6 +65,9 @@ SIDE_TABLES = (
     SideTable(inputs.DRIVERS, reader=DriverReader, in_backtest=True, unread_because=drivers_unread_because),
     SideTable(inputs.HISTORY, reader=HistoryReader, gives_demand=True, in_backtest=True),
     SideTable(inputs.OPEN_ORDERS, with_open_orders, OpenOrderReader),
+    SideTable(inputs.STOCK_COUNTS, reader=StockReader),
+    SideTable(inputs.GOODS_RECEIVED, reader=StockReader),
+    SideTable(inputs.CLOSED_DAYS, whole=closure_lines),
     SideTable(inputs.BUDGETS, whole=budget_limits),
     SideTable(inputs.SHARED_LIMITS, whole=limit_lines),
 )

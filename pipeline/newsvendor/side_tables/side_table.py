@@ -48,7 +48,8 @@ class LineReader:
 class SideTable:
     """A table has `whole` if its lines hold for the run. Otherwise they are sent to their SKUs' partitions.
 
-    There the forecast stage reads the tables about demand. The lines of a table whose schema `is_recorded` are matched
+    There the forecast stage reads the tables about demand, and the stock ledger those about stock.
+    The lines of a table whose schema `is_recorded` are matched
     to their rows and kept in the portfolio as they are, unless it has a `join` that does more.
     """
 

@@ -133,6 +133,15 @@ class OutputFolder:
         runs = {each: run for each in run_ids(self.runs) if each not in unpublished and (run := self.run(each))}
         return [runs[run_id] for run_id in Lineage.of(runs.values()).oldest_first(latest_id)]
 
+    def blocked_notice(self) -> str | None:
+        """Return a warning if a run was blocked since the last one was published, which clears such runs."""
+        if not (blocked := run_ids(self.root / "blocked")):
+            return None
+        return (
+            f"A later run, {blocked[-1]}, was blocked, so these are the orders of an earlier one. "
+            f"See {self.root / 'blocked' / blocked[-1]}, put it right and run again."
+        )
+
     def point_at(self, run_id: str, rolled_back: Collection[str], *, even_if_full: bool = False) -> None:
         """Publish a run by writing the pointer and the `latest` link. If either fails, both are restored."""
         before = self.pointer.read() if self.pointer.size() is not None else None

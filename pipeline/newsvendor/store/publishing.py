@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from newsvendor.errors import InputError
 from newsvendor.runner import log
 from newsvendor.schemas.manifest import Manifest
+from newsvendor.store.order_book import write_runs_table
 from newsvendor.store.output_folder import Lineage, OutputFolder, new_run_id, run_ids
 from newsvendor.store.paths import StoragePath
 from newsvendor.store.run_folder import MANIFEST, RunFolder
@@ -128,6 +129,7 @@ def tidy_up(staging: Staging, keep_runs: int) -> None:
         _expire(folder, keep_runs)
     except OSError as error:
         log.warning("The run is published, but old files could not be cleared: %s", error)
+    write_runs_table(folder)
 
 
 def _expire(folder: OutputFolder, keep_runs: int) -> None:
@@ -213,6 +215,7 @@ def roll_back(folder: OutputFolder, run_id: str | None) -> RunFolder:
             clear_attempts(folder)  # A leftover entry would mark `latest` as never published.
         left = set(lineage.chain(latest)) - set(lineage.chain(run_id))
         folder.point_at(run_id, (rolled_back | left) - {run_id}, even_if_full=True)
+        write_runs_table(folder)
         return runs[run_id]
 
 

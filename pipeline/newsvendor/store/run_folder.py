@@ -13,7 +13,7 @@ from newsvendor.schemas.table import Table
 from newsvendor.store.paths import StoragePath
 from newsvendor.store.run_tables import RunTables, part_name
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 MANIFEST = "manifest.json"
 REPORT = "report.html"
 

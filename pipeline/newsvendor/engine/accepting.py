@@ -1,0 +1,173 @@
+"""Records in the order book that the published run's orders were sent, or takes that back."""
+
+import secrets
+from collections.abc import Mapping
+from dataclasses import dataclass
+from datetime import date
+
+import polars as pl
+
+from newsvendor.analysis.promises import promises_of
+from newsvendor.engine.manifest import now
+from newsvendor.engine.order_edits import read_edits
+from newsvendor.errors import InputError
+from newsvendor.export.order_numbers import order_numbers, sent_lines
+from newsvendor.history.periods import Timeline, as_day
+from newsvendor.portfolio import schedule
+from newsvendor.portfolio.records import RECORD_TABLES, recorded_portfolio
+from newsvendor.readers.stored_types import as_text
+from newsvendor.schemas.book import LINE_COLUMNS, PROMISE_COLUMNS, Acceptance
+from newsvendor.schemas.outputs import ORDER_BOOK, POLICIES, SCORECARD
+from newsvendor.schemas.table import KEY
+from newsvendor.schemas.working_columns import OWNER
+from newsvendor.settings import InputSettings, Settings
+from newsvendor.store.order_book import OrderBook, planned_from, write_runs_table
+from newsvendor.store.output_folder import OutputFolder
+from newsvendor.store.run_folder import RunFolder
+from newsvendor.wording import suggestion
+
+_FOR_PROMISES = [name for name in RECORD_TABLES if name not in (ORDER_BOOK.name, SCORECARD.name)]
+
+
+@dataclass(frozen=True)
+class Accepted:
+    run: RunFolder
+    lines: pl.DataFrame  # those that this call added
+    already: int  # the SKUs that it left alone, because they had been accepted for the same start
+    notices: list[str]
+
+
+def _nightly_run(folder: OutputFolder) -> RunFolder:
+    run = folder.latest()
+    if run is None or run.manifest["kind"] != "run":
+        raise InputError(
+            f"{folder.root} holds no published run. Name the folder that `newsvendor run` was given as --out."
+        )
+    return run
+
+
+def accept_orders(
+    out: str, edits: object = None, only: Mapping[str, list[str]] | None = None, run_id: str | None = None
+) -> Accepted:
+    """Accept the published run's orders, with these edits: a path or a frame. `only` keeps the rows with such values.
+
+    With `run_id`, nothing is accepted unless that run is still the published one.
+    """
+    folder = OutputFolder.at(out)
+    wanted = run_id or _nightly_run(folder).run_id
+    with folder.root.locked() as still_locked:
+        run, book = _nightly_run(folder), OrderBook.of(folder)
+        if run.run_id != wanted:
+            raise InputError(
+                f"Run {run.run_id} was published while this waited, so nothing was accepted. Look it over first."
+            )
+        notices = [
+            *filter(None, [folder.blocked_notice()]),
+            *(f"Failed check: {each}" for each in run.manifest.get("failed_checks", ())),
+        ]
+        start, acceptance = planned_from(run), f"{len(book.acceptances) + 1:05d}-{secrets.token_hex(3)}"
+        orders, already = _new_orders(run, book, start, edits, only or {})
+        lines, promises = _recorded(run, orders, start, acceptance)
+        if promises.height:
+            last_day = pl.concat([promises["until"], lines["covers_until"]]).max()
+            facts = Acceptance(
+                id=acceptance,
+                run_id=run.run_id,
+                accepted_at=now(),
+                planned_from=str(start),
+                last_day=str(last_day),
+                lines=lines.height,
+            )
+            book.add(facts, lines, promises, still_locked)
+            write_runs_table(folder)
+    return Accepted(run, lines, already, notices)
+
+
+def undo_acceptance(out: str) -> Acceptance:
+    """Take the last acceptance out of the book, and return it."""
+    folder = OutputFolder.at(out)
+    _nightly_run(folder)
+    with folder.root.locked() as still_locked:
+        book = OrderBook.of(folder)
+        if not book.acceptances:
+            raise InputError(f"Nothing has been accepted in {folder.root}, so there is nothing to undo.")
+        book.undo(still_locked)
+        write_runs_table(folder)
+    return book.acceptances[-1]
+
+
+def _new_orders(
+    run: RunFolder, book: OrderBook, start: date, edits: object, only: Mapping[str, list[str]]
+) -> tuple[pl.DataFrame, int]:
+    """Return the `policies` to accept, with their `part`, number and `quantity`; and how many already were."""
+    parts = []
+    for name, numbers in order_numbers(run).items():
+        part = run.part("policies", name)
+        wanted = pl.repeat(True, part.height, eager=True)
+        for column, values in only.items():
+            cells = numbers if column == numbers.name else part.get_column(column, default=None)
+            if cells is None:
+                raise InputError(
+                    f"--only names '{column}', which this run doesn't have.{suggestion(column, part.columns)}"
+                )
+            wanted &= as_text(cells).is_in(values).fill_null(False)
+        part = part.select(*POLICIES.dtypes)
+        parts.append(part.with_columns(numbers, part=pl.lit(name), index=pl.int_range(pl.len()), wanted=wanted))
+    orders = pl.concat(parts).with_columns(pl.int_range(pl.len()).alias(OWNER))
+    if not orders["wanted"].any():
+        raise InputError("--only matches no SKU of this run. Check its value, which is case-sensitive.")
+    edited = pl.DataFrame(schema={OWNER: pl.Int64, "order_quantity": pl.Float64})
+    if edits is not None:
+        settings = Settings(input=InputSettings.model_validate(run.manifest["settings"]["input"]))
+        edited = read_edits(edits, orders, run.run_id, settings)
+    orders = orders.join(edited.rename({"order_quantity": "edit"}), on=OWNER, how="left", maintain_order="left").filter(
+        "wanted"
+    )
+
+    def looked_up(lines: pl.DataFrame, value: pl.Expr) -> pl.Series:
+        found = orders.select(KEY).join(
+            lines.select(*KEY, value=value).unique(KEY), on=KEY, how="left", nulls_equal=True, maintain_order="left"
+        )
+        return found["value"]
+
+    planned = OrderBook(book.root, tuple(each for each in book.acceptances if each["planned_from"] == str(start)))
+    was_accepted, sent = (
+        looked_up(planned.promises(), pl.lit(True)).is_not_null(),
+        looked_up(sent_lines(book, run), pl.col("quantity")),
+    )
+    if (changed := orders.filter((orders["edit"] != sent).fill_null(False))).height:
+        raise InputError(
+            f"sku '{changed['sku'][0]}' was already accepted with another quantity. "
+            "Take that back first, with `accept --undo`."
+        )
+    # A SKU that was accepted gets a further line only if the buyer asks for one.
+    is_new = ~was_accepted | (sent.is_null() & (orders["edit"] > 0) & (orders["order_quantity"] == 0)).fill_null(False)
+    return orders.filter(is_new).with_columns(quantity=pl.coalesce("edit", "order_quantity")), int((~is_new).sum())
+
+
+def _recorded(run: RunFolder, orders: pl.DataFrame, start: date, acceptance: str) -> tuple[pl.DataFrame, pl.DataFrame]:
+    """Return the book's lines and promises for these orders."""
+    timeline = Timeline(run.manifest["settings"]["history"]["period"], as_day(start))
+    lines, promises = [pl.DataFrame(schema=LINE_COLUMNS)], [pl.DataFrame(schema=PROMISE_COLUMNS)]
+    for own in orders.partition_by("part", maintain_order=True):
+        portfolio = recorded_portfolio({table: run.part(table, own["part"][0]) for table in _FOR_PROMISES}).take(
+            own["index"].to_numpy()
+        )
+        # An order with no date, or for a day with no delivery, is due when its lead is up.
+        lead_ends = portfolio.rows.select(
+            arrives_on=schedule.day_of(schedule.LEAD, timeline.period, pl.lit(timeline.first_day)),
+            covers_until=schedule.day_of(schedule.LEAD + schedule.COVER, timeline.period, pl.lit(timeline.first_day))
+            - pl.duration(days=1),
+        )
+        own = own.with_columns(pl.col(dates.name).fill_null(dates) for dates in lead_ends)
+        promised, cost = promises_of(portfolio, own, timeline)
+        own = own.with_columns(
+            accepted_run_id="run_id",
+            acceptance=pl.lit(acceptance),
+            planned_from=start,
+            suggested_quantity="order_quantity",
+            unit_cost_paid=cost,
+        )
+        lines.append(own.filter((pl.col("quantity") > 0) | (pl.col("suggested_quantity") > 0)).select(*LINE_COLUMNS))
+        promises.append(promised)
+    return pl.concat(lines), pl.concat(promises)

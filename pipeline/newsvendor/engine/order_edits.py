@@ -1,0 +1,82 @@
+"""Reads the quantities that a buyer sets in place of a run's, and refuses them all if any line is wrong."""
+
+from pathlib import Path
+
+import polars as pl
+
+from newsvendor.errors import InputError
+from newsvendor.portfolio.rejections import checked_lines
+from newsvendor.readers.conversion import convert
+from newsvendor.readers.formats import TableFile, format_of, translate_os_errors
+from newsvendor.readers.tables import OpenTable, open_frame, open_table
+from newsvendor.readers.xlsx.workbook import list_sheets
+from newsvendor.schemas.inputs import ORDER_EDITS
+from newsvendor.schemas.table import KEY
+from newsvendor.schemas.working_columns import LINE_PROBLEM, OWNER, ROW
+from newsvendor.settings import Settings
+from newsvendor.wording import count_of
+
+_LINES_SHOWN = 10
+# `export` ends a purchase order with these rows, and puts an apostrophe before text that looks like a formula.
+_IS_TOTAL = (
+    pl.col("sku").str.contains("^(Goods|Fee|Fee, which also covers other orders|Total)$")
+    & pl.col("order_quantity").is_null()
+)
+_ESCAPED = r"^'(\s*[=+\-@＝＋－＠])"
+
+
+def _opened(given: object, settings: Settings) -> list[OpenTable]:
+    if not isinstance(given, Path):
+        return [open_frame(given, ORDER_EDITS, settings)]
+    with translate_os_errors(str(given)):
+        kind = format_of(given)
+        if kind != "workbook":
+            return [open_table(TableFile(ORDER_EDITS.name, (given,), given.name, kind), settings)]
+        sheets = (sheet for sheet, in_use in list_sheets(given).items() if in_use)
+        files = (
+            TableFile(ORDER_EDITS.name, (given,), f"{given.name}, sheet {sheet}", kind, sheets=(sheet,))
+            for sheet in sheets
+        )
+        return [open_table(file, settings) for file in files]
+
+
+def read_edits(given: object, keys: pl.DataFrame, run_id: str, settings: Settings) -> pl.DataFrame:
+    """Return the OWNER among the run's `keys`, and the `order_quantity`, of each line of a file or a frame."""
+    frames = [
+        ORDER_EDITS.empty().with_columns(
+            pl.lit(0, pl.Int64).alias(ROW), pl.lit("").alias(LINE_PROBLEM), file=pl.lit("")
+        )
+    ]
+    for table in _opened(given, settings):
+        for raw in table.chunks(2**40):
+            lines = checked_lines(convert(raw, table.layout), ORDER_EDITS)[0].filter(~_IS_TOTAL.fill_null(False))
+            frames.append(lines.with_columns(file=pl.lit(table.name)).select(frames[0].columns))
+    lines = pl.concat(frames)
+    keys = keys.select(*KEY, pl.int_range(pl.len()).alias(OWNER))
+    escaped = keys.with_columns(sku="'" + pl.col("sku")).filter(pl.col("sku").str.contains(_ESCAPED))
+    keys = pl.concat([keys, escaped]).unique(KEY, keep="first")
+    # A line needs no location if its SKU has only one.
+    alone = keys.filter(pl.len().over("sku") == 1).with_columns(location=pl.lit(None, pl.String))
+    lines = lines.join(
+        pl.concat([keys, alone]).unique(KEY), on=KEY, how="left", nulls_equal=True, maintain_order="left"
+    )
+
+    where = pl.format(" at location '{}'", "location").fill_null("")
+    problem = pl.coalesce(
+        LINE_PROBLEM,
+        pl.when(pl.col("run_id") != run_id).then(
+            pl.format("It is from run {}, and the published one is {}. Export again.", "run_id", pl.lit(run_id))
+        ),
+        pl.when(pl.col(OWNER).is_null()).then(
+            pl.format(
+                "The run has no order for sku '{}'{}. Correct the key, with its location, or remove the line.",
+                "sku",
+                where,
+            )
+        ),
+        pl.when(pl.len().over(OWNER) > 1).then(pl.format("sku '{}'{} is on several lines. Keep one.", "sku", where)),
+    )
+    if (bad := lines.select("file", ROW, problem=problem).drop_nulls()).height:
+        shown = (f"{file}, row {row}: {message}" for file, row, message in bad.head(_LINES_SHOWN).rows())
+        raise InputError(f"Nothing was accepted, because of {count_of(bad.height, 'line')}. {' '.join(shown)}")
+    return lines.select(OWNER, "order_quantity")

@@ -1,0 +1,50 @@
+"""Sums up the scorecard and the buyer's edits, for the `score` command."""
+
+import polars as pl
+
+from newsvendor.wording import aligned, count_of, money, percent, printable
+
+_SHOWN = 5
+_NAME = pl.concat_str("sku", "location", separator=" at ", ignore_nulls=True)
+
+
+def score_text(scorecard: pl.DataFrame, book: pl.DataFrame) -> str:
+    blocks = _scope(scorecard), _totals(scorecard), _furthest_below(scorecard), _edits(book)
+    return "\n\n".join(filter(None, blocks))
+
+
+def _scope(scorecard: pl.DataFrame) -> str:
+    periods, skus = scorecard["period"], scorecard.select("sku", "location").n_unique()
+    return (
+        f"{count_of(skus, 'SKU')} over {count_of(periods.n_unique(), 'period')}, from {periods.min()!s} to "
+        f"{periods.max()!s}. {percent(int(scorecard['sold_out'].sum()) / scorecard.height)} of their periods sold out."
+    )
+
+
+def _totals(scorecard: pl.DataFrame) -> str:
+    lines = [["", "Promised", "Realised", "Difference"]]
+    for name, shown in (("sales", "{:,.0f}".format), ("waste", "{:,.0f}".format), ("margin", money)):
+        promised, realised = scorecard.select(f"expected_{name}", name).sum().row(0)
+        lines.append([name.capitalize(), shown(promised), shown(realised), shown(realised - promised)])
+    return aligned(lines)
+
+
+def _furthest_below(scorecard: pl.DataFrame) -> str:
+    by_sku = scorecard.group_by(name=_NAME).agg(pl.col("expected_margin", "margin").sum())
+    difference = pl.col("margin") - pl.col("expected_margin")
+    behind = by_sku.filter(difference < -0.005).sort(difference, "name").head(_SHOWN)
+    rows = [[printable(name), money(promised), money(realised)] for name, promised, realised in behind.rows()]
+    return aligned([["Furthest below its promise", "Promised margin", "Realised"], *rows]) if rows else ""
+
+
+def _edits(book: pl.DataFrame) -> str:
+    edits = book.filter(pl.col("quantity") != pl.col("suggested_quantity"))
+    gains, sentences = edits["edit_gain"].drop_nulls(), [f"You edited {count_of(edits.height, 'line')}."]
+    if len(gains):
+        sentences.append(
+            f"Of those whose days are over, {(gains > 0).sum():,} gained and {(gains < 0).sum():,} lost, "
+            f"for an estimated {money(float(gains.sum()))} in all."
+        )
+    if edits.height > len(gains):
+        sentences.append(f"It is too soon, or too late, to judge {edits.height - len(gains):,}.")
+    return " ".join(sentences) if edits.height else ""

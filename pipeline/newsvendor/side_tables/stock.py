@@ -1,0 +1,131 @@
+"""Reads the tables about stock: `open_orders`, `stock_counts`, `goods_received` and `closed_days`."""
+
+from dataclasses import replace
+from datetime import date
+
+import polars as pl
+
+from newsvendor.history.periods import DAYS_IN, as_date
+from newsvendor.portfolio.lines import OpenOrders
+from newsvendor.portfolio.portfolio import Portfolio
+from newsvendor.readers.names import normalized
+from newsvendor.readers.stored_types import as_text
+from newsvendor.readers.tables import OpenTable
+from newsvendor.run_config import RunConfig
+from newsvendor.schemas.inputs import CLOSED_DAYS, OPEN_ORDERS, STOCK_COUNTS
+from newsvendor.schemas.table import KEY
+from newsvendor.schemas.working_columns import (
+    FIRST_CLOSED,
+    LAST_CLOSED,
+    OWNER,
+    SHOP_CLOSED,
+    SPECIFIC,
+    WORKING_PREFIX,
+    note,
+    warning,
+)
+from newsvendor.side_tables import matching
+from newsvendor.side_tables.limits import columns_of_skus
+from newsvendor.side_tables.side_table import LineReader
+from newsvendor.wording import count_of, listed
+
+_MOST_STRETCH = 60  # further periods that are forecast for closures; a longer one repeats the last week
+
+
+class OpenOrderReader(LineReader):
+    def __init__(self, config: RunConfig, table: OpenTable) -> None:
+        super().__init__(config, table)
+        self._unmatched = pl.Series("sku", [], pl.String)
+
+    def prepared(self, lines: pl.DataFrame, raw: pl.DataFrame) -> pl.DataFrame:
+        return self.at_known_locations(lines)
+
+    def unknown(self, lines: pl.DataFrame) -> pl.DataFrame:
+        self._unmatched = pl.concat([self._unmatched, lines["sku"].drop_nulls()])
+        return lines
+
+    def finished(self) -> RunConfig:
+        if len(skus := self._unmatched):
+            self.notices.append(
+                f"open_orders has {count_of(len(skus), 'line')} for SKUs that are not in skus, which count for "
+                f"nothing: {listed(skus.unique(maintain_order=True).to_list(), 5)}. Correct their keys."
+            )
+        return replace(self.config, stock=replace(self.config.stock, has_open_orders=True))
+
+
+class StockReader(LineReader):
+    """Reads `stock_counts` or `goods_received`, either of which may well list SKUs that are no longer bought."""
+
+    def __init__(self, config: RunConfig, table: OpenTable) -> None:
+        super().__init__(config, table)
+        self._unmatched, self._first_day = 0, date.max
+
+    def prepared(self, lines: pl.DataFrame, raw: pl.DataFrame) -> pl.DataFrame:
+        self._first_day = min(self._first_day, lines.select(pl.col("date").dt.date().min()).item() or date.max)
+        return self.at_known_locations(lines)
+
+    def unknown(self, lines: pl.DataFrame) -> pl.DataFrame:
+        self._unmatched += lines.height
+        return lines.clear()
+
+    def finished(self) -> RunConfig:
+        table, stock = self.table.layout.table, self.config.stock
+        if self._unmatched:
+            self.notices.append(f"{table} has {count_of(self._unmatched, 'line')} for SKUs that are not in skus.")
+        if len(self.config.locations) > 1 and "location" not in self.table.layout.given:
+            self.notices.append(
+                f"{table} has no location column, so each line counts in full at every location. Add one."
+            )
+        is_counts = table == STOCK_COUNTS.name
+        return replace(
+            self.config,
+            stock=replace(stock, has_counts=True) if is_counts else replace(stock, receipts_from=self._first_day),
+        )
+
+
+def with_closed_days(config: RunConfig, name: str, lines: pl.DataFrame) -> tuple[RunConfig, list[str]]:
+    """Return the config with these checked lines and a horizon that allows for them, and notices."""
+    known, notices = columns_of_skus(config), []
+    others = [
+        column for column in lines.columns if column not in CLOSED_DAYS.dtypes and not column.startswith(WORKING_PREFIX)
+    ]
+    names = {column: known[key] for column in others if (key := normalized(column.removeprefix("input_"))) in known}
+    if unused := [column for column in others if column not in names]:
+        notices.append(f"{name}: skus has no column {listed(unused)}, so that doesn't narrow whom a closure is for.")
+    if lines["closed"].has_nulls():
+        notices.append(
+            f"{name}: where closed is blank, a line that names a supplier or the like stops deliveries, "
+            "and any other closes the shop."
+        )
+    whom = [as_text(lines[column]).alias(ours) for column, ours in names.items() if ours not in KEY]
+    guess = (
+        pl.when(pl.any_horizontal(False, *(each.is_not_null() for each in whom)))
+        .then(pl.lit("deliveries"))
+        .otherwise(pl.lit("shop"))
+    )
+    closures = lines.select(
+        *KEY,
+        *whom,
+        pl.col("date").dt.date().cast(pl.Int64).alias(FIRST_CLOSED),
+        pl.coalesce("until", "date").dt.date().cast(pl.Int64).alias(LAST_CLOSED),
+        (pl.col("closed").str.strip_chars().str.to_lowercase().fill_null(guess) == "shop").alias(SHOP_CLOSED),
+    )
+    first, length = config.timeline.first_day, DAYS_IN[config.timeline.period]
+    coming = closures.select(
+        pl.col(FIRST_CLOSED, LAST_CLOSED).clip(first - 1, first + length * (config.horizon + _MOST_STRETCH))
+    )
+    days = coming.select(pl.int_ranges(pl.col(FIRST_CLOSED), pl.col(LAST_CLOSED) + 1).explode().n_unique()).item()
+    horizon = max(config.horizon, 1) + min(days // length + 7, _MOST_STRETCH)
+    return replace(config, closed_days=closures, horizon=horizon if lines.height else config.horizon), notices
+
+
+def with_open_orders(portfolio: Portfolio, lines: pl.DataFrame, config: RunConfig) -> Portfolio:
+    portfolio, lines = matching.matched(portfolio, lines, OPEN_ORDERS)
+    day, start = pl.col("date").dt.date(), as_date(config.timeline.first_day)
+    lines = lines.filter(pl.col("quantity") > 0).sort(OWNER, day, "quantity")
+    flags = lines.group_by(OWNER).agg(
+        (day < start).any().alias(warning("overdue_open_order")),
+        ((~pl.col(SPECIFIC)).any() & (len(config.locations) > 1)).alias(note("unplaced")),
+    )
+    orders = OpenOrders.from_table(lines.with_columns(date=pl.max_horizontal(day, pl.lit(start))))
+    return portfolio.with_values(flags).with_lines(orders)
