@@ -169,7 +169,9 @@ def accept(out: str | os.PathLike[str], orders: object = None) -> Result:
     InputError
         If `out` holds no run, or a line of `orders` is wrong. Nothing is then accepted.
     """
-    accepted = accept_orders(os.fspath(out), Path(orders) if isinstance(orders, str | os.PathLike) else orders)
+    accepted = accept_orders(
+        os.fspath(out), Path(orders).expanduser() if isinstance(orders, str | os.PathLike) else orders
+    )
     _warn_of([], accepted.notices)
     return Result(accepted.run, OutputFolder.at(os.fspath(out)))
 

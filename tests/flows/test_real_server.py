@@ -14,6 +14,7 @@ import polars as pl
 import pytest
 from filelock import FileLock, Timeout
 
+from newsvendor import open_run
 from newsvendor.data.generator import normal_skus
 from newsvendor.engine import stages
 from newsvendor.store import storage_path
@@ -98,6 +99,19 @@ def test_a_failed_check_leads_the_artifact(api, tmp_path):
         flow_run, _, artifact = last_flow_run(api)
         assert flow_run["state_type"] == state and words in artifact
         assert re.match(r"```text\nFailed check: .*15", artifact)
+
+
+def test_a_flow_accepts_a_run_that_failed_a_check_only_if_forced(api, tmp_path):
+    from newsvendor.flows import run_flow  # isort: skip
+    from prefect.settings import PREFECT_API_URL, temporary_settings
+
+    for force in (False, True):
+        folder = tmp_path / str(force)
+        run(folder, [PLAIN] * 40)
+        write_input(folder / "in", [PLAIN] * 15)
+        with temporary_settings({PREFECT_API_URL: api}):
+            assert run_flow(str(folder / "in"), str(folder / "out"), force=force, accept=True)["failed_checks"]
+        assert open_run(folder / "out").order_book.height == 15 * force
 
 
 @pytest.mark.parametrize(

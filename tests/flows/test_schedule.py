@@ -8,6 +8,7 @@ from datetime import UTC, datetime
 import httpx
 import psutil
 
+from newsvendor import open_run
 from newsvendor.store import storage_path
 from support.rows import PLAIN
 from support.runs import COMMAND, Run, write_input
@@ -58,10 +59,10 @@ class Service:
 
 
 @contextmanager
-def scheduled(folder):
+def scheduled(folder, *options):
     command = (*COMMAND, "schedule", "in", "--out", "out", "--cron", f"0 {HOUR} * * *", "--timezone", "Asia/Kolkata")
     environment = {"PREFECT_HOME": str(folder / "home"), "PREFECT_RUNNER_POLL_FREQUENCY": "1", "TMPDIR": str(folder)}
-    with started(*command, log=folder / "log", **environment) as process:
+    with started(*command, *options, log=folder / "log", **environment) as process:
         yield Service(process, folder / "log")
 
 
@@ -87,7 +88,7 @@ def test_a_run_publishes_after_any_stop_and_runs_do_not_pile_up(tmp_path, monkey
         assert service.stop(signal.SIGTERM, everything=True) == 0
         assert "without waiting" not in service.log.read_text()
 
-    with scheduled(tmp_path) as service:
+    with scheduled(tmp_path, "--accept") as service:
         with held():
             first = service.trigger()
             assert service.state(first) == "RUNNING"
@@ -103,3 +104,4 @@ def test_a_run_publishes_after_any_stop_and_runs_do_not_pile_up(tmp_path, monkey
     assert [run.name for run in (tmp_path / "out" / "runs").iterdir()] == [Run(tmp_path / "out").manifest["run_id"]]
     assert Run(tmp_path / "out").manifest["run_id"] in artifact["data"]
     assert Run(tmp_path / "out")["policies"]["order_quantity"].item() == 194
+    assert open_run(tmp_path / "out").order_book["quantity"].to_list() == [194]

@@ -6,13 +6,10 @@ the same staging, audit, publishing and clean-up. The whole command is tried at 
 Requests that only read a bucket are sampled too: a kill there leaves what a kill at the next write does.
 """
 
-import errno
 import io
 import itertools
 import json
-import os
 import random
-import threading
 from contextlib import suppress
 
 import polars as pl
@@ -23,68 +20,12 @@ from newsvendor.engine.file_input import opened_input
 from newsvendor.engine.pending_run import pending_run
 from newsvendor.engine.runners import DirectRunner
 from newsvendor.errors import InputError
-from newsvendor.store import lease, storage_path
+from newsvendor.store import storage_path
+from support.faults import FAULTS, Killed
 from support.rows import PLAIN
 from support.runs import NO_GRIDS, cli, run
-from support.s3_answers import apply, refusal
 
-FAULTS = ("killed", "refused", "applied, then refused")
-
-
-class Killed(BaseException):
-    pass
-
-
-class Fault:
-    def __init__(self):
-        self.arm(None, None)
-
-    def arm(self, step, kind):
-        self.step, self.kind, self.steps, self.struck = step, kind, itertools.count(), False
-        self.reads = set()
-
-    def strikes(self, only_reads=False):
-        step = next(self.steps)
-        if only_reads:
-            self.reads.add(step)
-        is_due = step == self.step
-        self.struck |= is_due
-        if self.struck and self.kind == "killed":
-            raise Killed
-        return is_due
-
-
-@pytest.fixture(params=["disk", "bucket"])
-def store(request, tmp_path, monkeypatch):
-    """An output folder, and the fault that its operations pass through."""
-    fault = Fault()
-    if request.param == "bucket":
-
-        def service(_call, sent):
-            if "keep_renewing" in threading.current_thread().name or not fault.strikes(sent.method in ("GET", "HEAD")):
-                return None
-            if fault.kind != "refused":
-                apply(sent)
-            return refusal(sent, 403, "AccessDenied")  # a passing error would only be retried
-
-        request.getfixturevalue("intercept")(service)
-        monkeypatch.setattr(lease, "EXPIRY_SECONDS", 0)
-        monkeypatch.setattr(lease, "RENEWAL_SECONDS", 0.3)
-        return f"s3://shop/{tmp_path.name}", fault
-
-    def faulty(real):
-        def call(*arguments, **options):
-            if not fault.strikes():
-                return real(*arguments, **options)
-            if fault.kind != "refused":
-                real(*arguments, **options)
-            raise OSError(errno.ENOSPC, "No space left on device")
-
-        return call
-
-    for name in ("mkdir", "replace", "rename", "symlink", "fsync", "unlink", "rmdir"):
-        monkeypatch.setattr(os, name, faulty(getattr(os, name)))
-    return str(tmp_path / "nights"), fault
+OURS = {".lock", "latest", "latest.json", "runs", "runs.parquet"}
 
 
 @pytest.fixture
@@ -127,7 +68,7 @@ def try_faults(night, out, fault, chosen):
         assert night(), (step, kind)
         before = whole_run(out)
         assert before != after and (storage_path(out) / "runs").names() == [before], (step, kind)
-        assert set(storage_path(out).names()) <= {".lock", "latest", "latest.json", "runs"}, (step, kind)
+        assert set(storage_path(out).names()) <= OURS, (step, kind)
     return outcomes
 
 

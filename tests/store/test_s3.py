@@ -29,7 +29,7 @@ def test_bucket_to_bucket_with_every_command(endpoint, tmp_path, capsys):
         assert cli("run", "s3://shop/a/", "--out", "s3://shop/a/out", "--direct") == 0
     copy = download(endpoint, "a/out", tmp_path / "copy")
     assert_same_tables(local, Run(copy))
-    assert {entry.name for entry in copy.iterdir()} == {"runs", "latest.json"}
+    assert {entry.name for entry in copy.iterdir()} == {"runs", "runs.parquet", "latest.json"}
     (newer, _), (older, _) = listed(capsys, "s3://shop/a/out")
     assert cli("rollback", "s3://shop/a/out") == 0
     assert listed(capsys, "s3://shop/a/out") == [(newer, False), (older, True)]

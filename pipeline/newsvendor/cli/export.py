@@ -9,7 +9,7 @@ from contextlib import ExitStack
 import polars as pl
 
 from newsvendor.export.order_list import order_list, write_csv
-from newsvendor.export.order_numbers import sent_lines
+from newsvendor.export.order_numbers import repeated_lines, sent_lines
 from newsvendor.export.purchase_orders import purchase_orders
 from newsvendor.export.workbook import write_purchase_orders, write_workbook
 from newsvendor.store.destination import Destination, destination
@@ -23,17 +23,24 @@ _WRITERS = {"csv": write_csv, "xlsx": write_workbook}
 
 def export_command(options: Namespace) -> int:
     run = published_run(options.folder)
-    folder, file = OutputFolder.at(options.folder), destination(options.to, tuple(_WRITERS), run)
+    folder, file = OutputFolder.holding(options.folder), destination(options.to, tuple(_WRITERS), run)
     if notice := folder.blocked_notice():
         print(f"Warning: {printable(notice)}", file=sys.stderr, flush=True)
-    sent = sent_lines(OrderBook.of(folder), run)
+    book = OrderBook.of(folder)
+    sent = sent_lines(book, run)
+    if repeated := repeated_lines(book, run):
+        print(
+            f"Warning: {count_of(repeated, 'SKU')} in this list already had an order accepted for the same start, "
+            "from another run. Run again before you send it, or take that back with `accept --undo`.",
+            file=sys.stderr,
+        )
     if options.by is None:
         with file.writing() as path:
-            _WRITERS[file.kind](order_list(run, sent), path)
+            _WRITERS[file.kind](order_list(run, book), path)
         written = count_of(run.manifest["rows_solved"], "SKU")
         print(f"Wrote {written} of run {run.run_id} to {printable(options.to)}.")
     else:
-        _export_by(list(dict.fromkeys(name.strip() for name in options.by.split(","))), run, sent, file)
+        _export_by(list(dict.fromkeys(name.strip() for name in options.by.split(","))), run, book, file)
     if edits := sent.filter(pl.col("quantity") != pl.col("suggested_quantity")).height:
         print(f"It has the {count_of(edits, 'edit')} that you accepted.")
     for check in run.manifest.get("failed_checks", ()):
@@ -43,8 +50,8 @@ def export_command(options: Namespace) -> int:
     return 0
 
 
-def _export_by(by: list[str], run: RunFolder, sent: pl.DataFrame, file: Destination) -> None:
-    orders, stem = list(purchase_orders(run, by, sent)), f"{file.path.stem} - "
+def _export_by(by: list[str], run: RunFolder, book: OrderBook, file: Destination) -> None:
+    orders, stem = list(purchase_orders(run, by, book)), f"{file.path.stem} - "
     if file.kind == "xlsx":
         with file.writing() as path:
             write_purchase_orders(orders, path)
@@ -62,7 +69,7 @@ def _export_by(by: list[str], run: RunFolder, sent: pl.DataFrame, file: Destinat
     for order, target in zip(orders, targets, strict=True):
         total = order.totals["purchase_cost"][-1]
         print(f"  {printable(target)}: {count_of(order.lines.height, 'line')}, {total:,.2f}")
-    if any(order.lines["order_number"].n_unique() > 1 for order in orders):
+    if not all(order.has_one_number for order in orders):
         print(
             f"Warning: a purchase order has several numbers. For one each, set by = {json.dumps(by)} under [orders].",
             file=sys.stderr,

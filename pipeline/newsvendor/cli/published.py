@@ -41,7 +41,11 @@ def runs_command(options: Namespace) -> int:
     if not runs:
         raise InputError(f"{options.folder} holds no published run. Name the folder that was given as --out.")
     accepted = {each["run_id"] for each in OrderBook.of(folder).acceptances}
-    marks: dict[str, Container[str | None]] = {"latest": {latest}, "accepted": accepted, "rolled_back": folder.rolled_back()}
+    marks: dict[str, Container[str | None]] = {
+        "latest": {latest},
+        "accepted": accepted,
+        "rolled_back": folder.rolled_back(),
+    }
     if options.json:
         marked = [{**run.manifest, **{mark: run.run_id in ids for mark, ids in marks.items()}} for run in runs]
         print(json.dumps(marked, indent=2))

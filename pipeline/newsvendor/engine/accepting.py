@@ -11,7 +11,7 @@ from newsvendor.analysis.promises import promises_of
 from newsvendor.engine.manifest import now
 from newsvendor.engine.order_edits import read_edits
 from newsvendor.errors import InputError
-from newsvendor.export.order_numbers import order_numbers, sent_lines
+from newsvendor.export.order_numbers import number_column, order_numbers, sent_lines
 from newsvendor.history.periods import Timeline, as_day
 from newsvendor.portfolio import schedule
 from newsvendor.portfolio.records import RECORD_TABLES, recorded_portfolio
@@ -24,7 +24,7 @@ from newsvendor.settings import InputSettings, Settings
 from newsvendor.store.order_book import OrderBook, planned_from, write_runs_table
 from newsvendor.store.output_folder import OutputFolder
 from newsvendor.store.run_folder import RunFolder
-from newsvendor.wording import suggestion
+from newsvendor.wording import count_of, suggestion
 
 _FOR_PROMISES = [name for name in RECORD_TABLES if name not in (ORDER_BOOK.name, SCORECARD.name)]
 
@@ -66,7 +66,16 @@ def accept_orders(
             *(f"Failed check: {each}" for each in run.manifest.get("failed_checks", ())),
         ]
         start, acceptance = planned_from(run), f"{len(book.acceptances) + 1:05d}-{secrets.token_hex(3)}"
-        orders, already = _new_orders(run, book, start, edits, only or {})
+        orders = _with_edits(run, _orders_of(run, book, only or {}), edits)
+        if left := orders.filter(~pl.col("wanted"), pl.col("edit") != pl.col("order_quantity")).height:
+            notices.append(f"--only leaves out {count_of(left, 'edit')}. Give the file again when you accept the rest.")
+        wanted_orders = orders.filter("wanted")
+        orders = _new_orders(wanted_orders, run, book, start)
+        if further := orders["was_accepted"].sum():
+            notices.append(
+                f"For {count_of(int(further), 'SKU')}, your quantity adds to an order that was already accepted for "
+                "this start. To replace that one, take both back with `accept --undo`, and run again."
+            )
         lines, promises = _recorded(run, orders, start, acceptance)
         if promises.height:
             last_day = pl.concat([promises["until"], lines["covers_until"]]).max()
@@ -80,7 +89,7 @@ def accept_orders(
             )
             book.add(facts, lines, promises, still_locked)
             write_runs_table(folder)
-    return Accepted(run, lines, already, notices)
+    return Accepted(run, lines, wanted_orders.height - orders.height, notices)
 
 
 def undo_acceptance(out: str) -> Acceptance:
@@ -96,16 +105,14 @@ def undo_acceptance(out: str) -> Acceptance:
     return book.acceptances[-1]
 
 
-def _new_orders(
-    run: RunFolder, book: OrderBook, start: date, edits: object, only: Mapping[str, list[str]]
-) -> tuple[pl.DataFrame, int]:
-    """Return the `policies` to accept, with their `part`, number and `quantity`; and how many already were."""
+def _orders_of(run: RunFolder, book: OrderBook, only: Mapping[str, list[str]]) -> pl.DataFrame:
+    """Return the run's `policies`, each with its `part`, its number, and whether it is `wanted` by `only`."""
     parts = []
-    for name, numbers in order_numbers(run).items():
+    for name, numbers in order_numbers(run, book).items():
         part = run.part("policies", name)
         wanted = pl.repeat(True, part.height, eager=True)
         for column, values in only.items():
-            cells = numbers if column == numbers.name else part.get_column(column, default=None)
+            cells = numbers if column == number_column(part.columns) else part.get_column(column, default=None)
             if cells is None:
                 raise InputError(
                     f"--only names '{column}', which this run doesn't have.{suggestion(column, part.columns)}"
@@ -116,17 +123,28 @@ def _new_orders(
     orders = pl.concat(parts).with_columns(pl.int_range(pl.len()).alias(OWNER))
     if not orders["wanted"].any():
         raise InputError("--only matches no SKU of this run. Check its value, which is case-sensitive.")
+    return orders
+
+
+def _with_edits(run: RunFolder, orders: pl.DataFrame, edits: object) -> pl.DataFrame:
+    """Return the orders with the buyer's quantity as `edit`, which is null for a line that isn't named."""
     edited = pl.DataFrame(schema={OWNER: pl.Int64, "order_quantity": pl.Float64})
     if edits is not None:
         settings = Settings(input=InputSettings.model_validate(run.manifest["settings"]["input"]))
         edited = read_edits(edits, orders, run.run_id, settings)
-    orders = orders.join(edited.rename({"order_quantity": "edit"}), on=OWNER, how="left", maintain_order="left").filter(
-        "wanted"
-    )
+    return orders.join(edited.rename({"order_quantity": "edit"}), on=OWNER, how="left", maintain_order="left")
+
+
+def _new_orders(orders: pl.DataFrame, run: RunFolder, book: OrderBook, start: date) -> pl.DataFrame:
+    """Return the orders that the book lacks, each with its `quantity` and whether its SKU `was_accepted` before."""
 
     def looked_up(lines: pl.DataFrame, value: pl.Expr) -> pl.Series:
         found = orders.select(KEY).join(
-            lines.select(*KEY, value=value).unique(KEY), on=KEY, how="left", nulls_equal=True, maintain_order="left"
+            lines.select(*KEY, value=value).unique(KEY, keep="last"),
+            on=KEY,
+            how="left",
+            nulls_equal=True,
+            maintain_order="left",
         )
         return found["value"]
 
@@ -140,9 +158,11 @@ def _new_orders(
             f"sku '{changed['sku'][0]}' was already accepted with another quantity. "
             "Take that back first, with `accept --undo`."
         )
-    # A SKU that was accepted gets a further line only if the buyer asks for one.
-    is_new = ~was_accepted | (sent.is_null() & (orders["edit"] > 0) & (orders["order_quantity"] == 0)).fill_null(False)
-    return orders.filter(is_new).with_columns(quantity=pl.coalesce("edit", "order_quantity")), int((~is_new).sum())
+    # A SKU that was accepted gets a further line only if the buyer asks for one, and not by repeating an edit.
+    is_further = sent.is_null() & (orders["edit"] > 0) & (orders["order_quantity"] == 0)
+    is_further &= orders["edit"].ne_missing(looked_up(planned.lines(), pl.col("quantity")))
+    orders = orders.with_columns(quantity=pl.coalesce("edit", "order_quantity"), was_accepted=was_accepted)
+    return orders.filter(~was_accepted | is_further.fill_null(False))
 
 
 def _recorded(run: RunFolder, orders: pl.DataFrame, start: date, acceptance: str) -> tuple[pl.DataFrame, pl.DataFrame]:

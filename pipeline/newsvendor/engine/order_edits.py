@@ -8,6 +8,8 @@ from newsvendor.errors import InputError
 from newsvendor.portfolio.rejections import checked_lines
 from newsvendor.readers.conversion import convert
 from newsvendor.readers.formats import TableFile, format_of, translate_os_errors
+from newsvendor.readers.layout import raw_name
+from newsvendor.readers.stored_types import as_text
 from newsvendor.readers.tables import OpenTable, open_frame, open_table
 from newsvendor.readers.xlsx.workbook import list_sheets
 from newsvendor.schemas.inputs import ORDER_EDITS
@@ -22,6 +24,7 @@ _IS_TOTAL = (
     pl.col("sku").str.contains("^(Goods|Fee|Fee, which also covers other orders|Total)$")
     & pl.col("order_quantity").is_null()
 )
+_ORDER_NUMBER = r"^(PO-\d{6}-\d+)$"
 _ESCAPED = r"^'(\s*[=+\-@＝＋－＠])"
 
 
@@ -40,18 +43,26 @@ def _opened(given: object, settings: Settings) -> list[OpenTable]:
         return [open_table(file, settings) for file in files]
 
 
+def _numbers(raw: pl.DataFrame, table: OpenTable) -> pl.DataFrame:
+    """Return each ROW's `number`, where it is one that `export` wrote. A purchase order has no `run_id` to check."""
+    columns = [raw_name(at) for at, header in enumerate(table.layout.headers) if header.endswith("order_number")]
+    cells = as_text(raw[columns[-1]]) if columns else pl.repeat(None, raw.height, dtype=pl.String, eager=True)
+    return raw.select(ROW, number=cells.str.extract(_ORDER_NUMBER))
+
+
 def read_edits(given: object, keys: pl.DataFrame, run_id: str, settings: Settings) -> pl.DataFrame:
     """Return the OWNER among the run's `keys`, and the `order_quantity`, of each line of a file or a frame."""
     frames = [
         ORDER_EDITS.empty().with_columns(
-            pl.lit(0, pl.Int64).alias(ROW), pl.lit("").alias(LINE_PROBLEM), file=pl.lit("")
+            pl.lit(0, pl.Int64).alias(ROW), pl.lit("").alias(LINE_PROBLEM), file=pl.lit(""), number=pl.lit("")
         )
     ]
     for table in _opened(given, settings):
         for raw in table.chunks(2**40):
             lines = checked_lines(convert(raw, table.layout), ORDER_EDITS)[0].filter(~_IS_TOTAL.fill_null(False))
+            lines = lines.join(_numbers(raw, table), on=ROW, how="left", maintain_order="left")
             frames.append(lines.with_columns(file=pl.lit(table.name)).select(frames[0].columns))
-    lines = pl.concat(frames)
+    lines, numbers = pl.concat(frames), keys["order_number"]
     keys = keys.select(*KEY, pl.int_range(pl.len()).alias(OWNER))
     escaped = keys.with_columns(sku="'" + pl.col("sku")).filter(pl.col("sku").str.contains(_ESCAPED))
     keys = pl.concat([keys, escaped]).unique(KEY, keep="first")
@@ -72,6 +83,11 @@ def read_edits(given: object, keys: pl.DataFrame, run_id: str, settings: Setting
                 "The run has no order for sku '{}'{}. Correct the key, with its location, or remove the line.",
                 "sku",
                 where,
+            )
+        ),
+        pl.when(pl.col("number") != pl.lit(numbers).gather(pl.col(OWNER))).then(
+            pl.format(
+                "It is from purchase order {}, which is not this SKU's in the published run. Export again.", "number"
             )
         ),
         pl.when(pl.len().over(OWNER) > 1).then(pl.format("sku '{}'{} is on several lines. Keep one.", "sku", where)),

@@ -6,29 +6,30 @@ from pathlib import Path
 import polars as pl
 
 from newsvendor.errors import RunError
-from newsvendor.export.order_numbers import as_sent, order_numbers
+from newsvendor.export.order_numbers import as_sent, order_numbers, sent_lines
 from newsvendor.readers.stored_types import dates_as_text, is_out_of_range
 from newsvendor.schemas.outputs import POLICIES
 from newsvendor.schemas.table import KEY
+from newsvendor.store.order_book import OrderBook
 from newsvendor.store.run_folder import RunFolder
 
 _COLUMNS = (
     *("order_quantity", "pack_size", "unit_cost_paid", "purchase_cost", "expected_profit", "fill_rate"),
     *("purchase_time", "reservation_discount", "budget_group", "warnings", "run_id", "arrives_on", "covers_until"),
-    "order_number",
 )
 _FORMULA = r"^(\s*[=+\-@＝＋－＠]|[\t\r\n])"
 _NEGATIVE_NUMBER = r"^-[0-9]+([.,][0-9]+)?$"  # The carried columns of a text file are all text.
 
 
-def order_list(run: RunFolder, sent: pl.DataFrame) -> Iterator[pl.DataFrame]:
-    """Yield the list a part at a time. `sent` holds the run's accepted lines."""
+def order_list(run: RunFolder, book: OrderBook) -> Iterator[pl.DataFrame]:
+    """Yield the list a part at a time, with the edits that the book holds."""
     try:
-        for name, numbers in order_numbers(run).items():
+        sent = sent_lines(book, run)
+        for name, numbers in order_numbers(run, book).items():
             pack_size = run.part("inputs", name, ["pack_size"]).to_series()
             part = as_sent(run.part("policies", name), pack_size, numbers, sent)
             carried = [column for column in part.columns[:-1] if column not in POLICIES.dtypes]
-            yield part.with_columns(pack_size).select(*KEY, *carried, *_COLUMNS)
+            yield part.with_columns(pack_size).select(*KEY, *carried, *_COLUMNS, part.columns[-1])
     except OSError as error:  # Otherwise it would be blamed on the file being written.
         raise RunError(f"Can't read {run.root}: {error.strerror}. Put that right and try again.") from None
 

@@ -8,23 +8,16 @@ from typing import NamedTuple
 import polars as pl
 
 from newsvendor.errors import InputError
-from newsvendor.export.order_numbers import as_sent, order_numbers
+from newsvendor.export.order_numbers import as_sent, number_column, order_numbers, sent_lines
 from newsvendor.readers.stored_types import as_text
 from newsvendor.report.sku_lines import is_a_name, name_column
 from newsvendor.schemas.outputs import POLICIES
 from newsvendor.schemas.table import KEY
+from newsvendor.store.order_book import OrderBook
 from newsvendor.store.run_folder import RunFolder
 from newsvendor.wording import suggestion
 
-_COLUMNS = (
-    "order_packs",
-    "pack_size",
-    "order_quantity",
-    "arrives_on",
-    "unit_cost_paid",
-    "purchase_cost",
-    "order_number",
-)
+_COLUMNS = ("order_packs", "pack_size", "order_quantity", "arrives_on", "unit_cost_paid", "purchase_cost")
 _NAME_LENGTH = 31  # A sheet's name can't be longer.
 _NUMBER = "\0number"  # This column numbers the purchase orders, under a name that no user's column has.
 
@@ -33,11 +26,12 @@ class PurchaseOrder(NamedTuple):
     name: str
     lines: pl.DataFrame
     totals: pl.DataFrame  # It has the same columns, with a label under `sku`.
+    has_one_number: bool
 
 
-def _ordered(run: RunFolder, sent: pl.DataFrame) -> pl.DataFrame:
-    parts = []
-    for name, numbers in order_numbers(run).items():
+def _ordered(run: RunFolder, book: OrderBook) -> pl.DataFrame:
+    parts, sent = [], sent_lines(book, run)
+    for name, numbers in order_numbers(run, book).items():
         inputs = run.part("inputs", name)
         policies = as_sent(run.part("policies", name), inputs["pack_size"], numbers, sent)
         whole = policies.hstack(inputs.drop(policies.columns, strict=False))
@@ -82,10 +76,11 @@ def _name_to_send(policies: pl.DataFrame, ordered: pl.DataFrame) -> list[str]:
     return [named]
 
 
-def purchase_orders(run: RunFolder, by: list[str], sent: pl.DataFrame) -> Iterator[PurchaseOrder]:
-    ordered, policies = _ordered(run, sent), run.part("policies", run.parts("policies")[0])
+def purchase_orders(run: RunFolder, by: list[str], book: OrderBook) -> Iterator[PurchaseOrder]:
+    ordered, policies = _ordered(run, book), run.part("policies", run.parts("policies")[0])
     carried = [name for name in policies.columns if name not in POLICIES.dtypes]
-    allowed = [*carried, *KEY, "budget_group", "arrives_on", "order_number"]
+    numbered = number_column(policies.columns)
+    allowed = [*carried, *KEY, "budget_group", "arrives_on", numbered]
     for name in by:
         if name not in allowed:
             remedy = f"{suggestion(name, allowed)} Choose from {', '.join(allowed)}."
@@ -93,7 +88,7 @@ def purchase_orders(run: RunFolder, by: list[str], sent: pl.DataFrame) -> Iterat
     ordered = ordered.sort(by, nulls_last=True, maintain_order=True).with_columns(pl.struct(by).rle_id().alias(_NUMBER))
     fees = _fees(run, ordered)
     where = ["location"] if ordered["location"].count() else []
-    columns = list(dict.fromkeys(["sku", *_name_to_send(policies, ordered), *by, *where, *_COLUMNS]))
+    columns = list(dict.fromkeys(["sku", *_name_to_send(policies, ordered), *by, *where, *_COLUMNS, numbered]))
     taken = {"history"}  # Excel keeps that sheet name for itself.
     for lines in ordered.partition_by(_NUMBER):
         own, goods = fees.filter(pl.col(_NUMBER) == lines[_NUMBER][0]), float(lines["purchase_cost"].sum())
@@ -102,4 +97,4 @@ def purchase_orders(run: RunFolder, by: list[str], sent: pl.DataFrame) -> Iterat
         totals = pl.DataFrame({"sku": ["Goods", label, "Total"], "purchase_cost": [goods, fee, goods + fee]})
         shown = lines.select(columns).with_columns(pl.col("purchase_cost", "unit_cost_paid").round(6))
         totals = pl.concat([shown.clear(), totals.with_columns(pl.col("purchase_cost").round(2))], how="diagonal")
-        yield PurchaseOrder(_safe_name(lines.select(by).row(0), taken), shown, totals)
+        yield PurchaseOrder(_safe_name(lines.select(by).row(0), taken), shown, totals, lines[numbered].n_unique() == 1)

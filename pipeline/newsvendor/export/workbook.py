@@ -130,7 +130,7 @@ def write_workbook(parts: Iterable[pl.DataFrame], path: Path) -> None:
 def write_purchase_orders(orders: Iterable[PurchaseOrder], path: Path) -> None:
     # The workbook is held in memory, since each streamed sheet would keep a file open.
     book = xlsxwriter.Workbook(path, {"in_memory": True, "use_zip64": True})
-    for name, lines, totals in orders:
+    for name, lines, totals, _ in orders:
         if lines.height + totals.height >= ROWS_IN_A_SHEET:
             raise InputError(f"'{name}' has more lines than a sheet holds. Write to a .csv file instead.")
         sheet = _Sheet(book, name, lines)

@@ -6,6 +6,7 @@ file makes or undoes an acceptance whole. Write only under the folder's lock.
 
 from __future__ import annotations
 
+import re
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
@@ -23,6 +24,7 @@ from newsvendor.store.paths import StoragePath
 from newsvendor.store.run_folder import RunFolder
 
 _INDEX, _LINES = "book.json", "lines"
+_FILE = re.compile(r"\d{5,}-[0-9a-f]{6}\.parquet")
 _OUTCOME = ("received", "received_on", "status", "edit_gain")
 
 
@@ -40,6 +42,11 @@ class OrderBook:
             version, acceptances = index["book_version"], tuple(index["acceptances"])
             is_later = version > BOOK_VERSION
         except (FileNotFoundError, NotADirectoryError):
+            # The index is written before any lines, so it was lost. An empty book would order them all again.
+            if any(map(_FILE.fullmatch, (root / _LINES).names())) and (root / _INDEX).size() is None:
+                raise InputError(
+                    f"{root / _INDEX} is missing. Restore it, or move {root} away to start a new book."
+                ) from None
             return cls(root, ())
         except (ValueError, KeyError, TypeError):
             raise InputError(
@@ -114,15 +121,25 @@ class OrderBook:
     def undo(self, still_locked: Callable[[], None]) -> None:
         self._commit(self.acceptances[:-1], still_locked)
 
-    def _commit(self, acceptances: tuple[Acceptance, ...], still_locked: Callable[[], None]) -> None:
-        still_locked()
+    def _write_index(self, acceptances: tuple[Acceptance, ...]) -> None:
         (self.root / _INDEX).write_json(
             BookIndex(product="newsvendor", book_version=BOOK_VERSION, acceptances=list(acceptances))
         )
+
+    def _commit(self, acceptances: tuple[Acceptance, ...], still_locked: Callable[[], None]) -> None:
+        still_locked()
+        try:
+            self._write_index(acceptances)
+        except OSError:
+            # A write can fail after it took effect. Repeating an undo would then take back a second acceptance.
+            with suppress(OSError):
+                still_locked()
+                self._write_index(self.acceptances)
+            raise
         listed = {f"{each['id']}.parquet" for each in acceptances}
         with suppress(OSError):  # Files that are not listed count for nothing, and the next change removes them.
             for kind in (_LINES, PROMISES):
-                for name in set((self.root / kind).names()) - listed:
+                for name in filter(_FILE.fullmatch, set((self.root / kind).names()) - listed):
                     (self.root / kind / name).remove()
 
 

@@ -85,6 +85,15 @@ class OutputFolder:
     def at(cls, location: str) -> OutputFolder:
         return cls(storage_path(location))
 
+    @classmethod
+    def holding(cls, location: str) -> OutputFolder:
+        """Return the folder at this location or, for a run's own folder or `latest`, the one that keeps the run."""
+        folder = cls.at(location)
+        if run := RunFolder.at(folder.root):
+            outer = cls.at(re.sub(rf"(?<=[/\\])(latest|runs[/\\]{run.run_id})/?$", "", str(folder.root)))
+            return outer if outer.run(run.run_id) else folder
+        return folder
+
     @property
     def runs(self) -> StoragePath:
         return self.root / "runs"
