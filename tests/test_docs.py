@@ -3,6 +3,7 @@
 A page's fenced blocks are followed from top to bottom, in an empty folder:
 
     ```csv shop/skus.csv    A block with a file name is written to that file.
+    ```csv >>shop/skus.csv  The block is added to the end of that file.
     ```sh or ```python      The block is run, in this process.
     ```output               The block is all that the last one printed on standard output. A line of `...` stands for
                             any lines, and `...` within a line for any text, such as a run id or a time.
@@ -19,6 +20,7 @@ from pathlib import Path
 import pytest
 
 from newsvendor.cli.parser import parser
+from newsvendor.schemas.book import FOLLOWED_DAYS
 from newsvendor.settings_file import parse_settings
 from support.runs import cli
 
@@ -81,7 +83,10 @@ def follow(text):
     """Do what a page says in the current folder, and compare each output block with what was printed."""
     printed = ""
     for language, file, body in BLOCK.findall(text):
-        if file:
+        if file.startswith(">>"):
+            extended = Path(file.removeprefix(">>"))
+            extended.write_text(extended.read_text("utf-8") + body, encoding="utf-8")
+        elif file:
             Path(file).parent.mkdir(exist_ok=True)
             Path(file).write_text(body, encoding="utf-8")
         if language == "output":
@@ -101,6 +106,11 @@ def test_a_wrong_number_in_the_readme_is_caught(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     with pytest.raises(AssertionError, match=r"(?s)shows:.*order 132.*printed:.*order 120"):
         follow(PAGES[ROOT / "README.md"].replace("roses: order 120", "roses: order 132"))
+
+
+def test_the_order_book_page_gives_the_days_for_which_lines_are_followed():
+    sentence = "for {day} days after their cover ends, or {week} with weekly periods and {month} with monthly"
+    assert sentence.format(**FOLLOWED_DAYS) in " ".join(PAGES[ROOT / "docs" / "order-book.md"].split())
 
 
 @pytest.mark.parametrize(
