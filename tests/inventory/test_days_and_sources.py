@@ -7,28 +7,10 @@ import polars as pl
 import pytest
 from scipy import stats
 
-import newsvendor
+from support.days import MONEY, STEADY, days, policy, solve
 from support.runs import NO_GRIDS, cli, run
 
-MONDAY = date(2026, 3, 2)
-MONEY = {"sku": "a", "price": 4.0, "unit_cost": 1.0}
-STEADY = MONEY | {"demand_mean": 10.0, "demand_std": 0.0}
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
-
-
-def solve(*rows, start=MONDAY, period="day", settings=None, **tables):
-    chosen = {"run": {"start": start}, "history": {"period": period}} | (settings or {})
-    return newsvendor.solve(
-        pl.DataFrame(rows), **{name: pl.DataFrame(each) for name, each in tables.items()}, settings=chosen
-    )
-
-
-def policy(*rows, **options):
-    return solve(*rows, **options).policies.row(0, named=True)
-
-
-def days(*offsets):
-    return [MONDAY + timedelta(each) for each in offsets]
 
 
 def week_of_sales(last=-1, items="a"):
@@ -171,7 +153,7 @@ def test_a_forecast_that_ends_within_the_shelf_life_draws_a_notice(periods, is_r
 def test_stock_that_is_written_off_for_its_assumed_age_is_warned_of():
     row = STEADY | {"cover_periods": 7, "shelf_periods": 7}
     aged = policy(row | {"opening_stock": 70})
-    assert (aged["order_quantity"], aged["warnings"]) == (60, "opening_stock_expires")
+    assert (aged["order_quantity"], aged["warnings"]) == (60, "opening_stock_expires,stock_will_expire")
     fresh = policy(row, open_orders={"sku": "a", "quantity": [70]})
     assert (fresh["order_quantity"], fresh["warnings"]) == (0, None)
     assert policy(row | {"opening_stock": 15})["warnings"] is None

@@ -149,10 +149,10 @@ class Tracker:
         known, scored = ~np.isnan(units), ~np.isnan(units) & self.has_level
         value = np.log(np.where(known, units, 0) + self.offset)
         if (cut := self.sold_out[index] & scored & (index >= _WARM_UP)).any():
-            # E[z | z ≥ the sales], were errors normal. Sales that always stop at the stock show no spread of their
-            # own, and get at least a Poisson's.
+            # This is E[z | z ≥ the sales] for normal errors. Errors on z reach less far up than down, so the mean
+            # absolute error serves as their std. Sales that always stop at the stock get at least a Poisson's.
             least = np.sqrt(np.where(cut, units, 0)) / np.exp(value) * self.is_whole
-            std = np.maximum(STD_PER_ERROR * spread, np.maximum(least, _LEAST_STD))
+            std = np.maximum(spread, np.maximum(least, _LEAST_STD))
             score = np.clip((value - centre) / std, -8, 8)
             likely = centre + std * normal_density(score) / special.ndtr(-score)
             value = np.where(cut, np.clip(likely, value, value + np.log(_MOST_HIDDEN)), value)
