@@ -49,6 +49,7 @@ def everything(seed):
     )
     return pl.concat([skus[:10], carried[0], skus[10:40], carried[1], skus[40:]], how="diagonal_relaxed"), {
         "open_orders": [{"sku": "lead-0", "quantity": 260}],
+        "stock_counts": [{"sku": "lead-1", "location": "far", "quantity": 15}],
         "shared_limits": [{"group_by": "supplier", "group": "Far", "minimum": 16_000}],
         "price_breaks": pl.concat([stray, breaks], how="diagonal"),
         "history": history,
@@ -60,6 +61,10 @@ def everything(seed):
 def two_nights(folder, settings):
     for seed in (1, 2):
         skus, tables = everything(seed)
+        if seed == 1:
+            tables["history"] = tables["history"].filter(pl.col("date") < date(2025, 7, 21))
+        else:
+            assert cli("accept", folder / "out") == 0
         published = run(
             folder,
             skus.reverse().head(85) if seed == 1 else skus.head(-8).vstack(skus[3]),

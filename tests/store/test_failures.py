@@ -132,7 +132,7 @@ def test_sigkill_then_running_again(tmp_path, night, capsys, call, target, when,
     assert again.manifest["partitions_reused"] == reused
     assert again["policies"]["order_quantity"].to_list() == [294, 294]
     assert set(whole_runs(out)) == {folder.name for folder in (out / "runs").iterdir()}
-    assert {entry.name for entry in out.iterdir()} - {".lock"} == {"runs", "latest", "latest.json"}
+    assert {entry.name for entry in out.iterdir()} - {".lock"} == {"runs", "runs.parquet", "latest", "latest.json"}
     assert not list(out.rglob(".newsvendor-*"))
 
 

@@ -39,7 +39,7 @@ def test_a_night_with_one_error_of_each_kind(endpoint, intercept, tmp_path):
     intercept(service)
     assert cli("run", "s3://shop/bad-day/in", "--out", "s3://shop/bad-day/out", "--direct") == 0
     assert set(seen) == {"request", "conflict", "cut", "delete"}
-    assert storage_path("s3://shop/bad-day/out").names() == ["latest.json", "runs"]
+    assert storage_path("s3://shop/bad-day/out").names() == ["latest.json", "runs", "runs.parquet"]
     assert Run(download(endpoint, "bad-day/out", tmp_path / "copy"))["policies"].height == 1
 
 

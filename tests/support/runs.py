@@ -58,4 +58,5 @@ def run(folder, skus, settings=NO_GRIDS, command="run", options=(), **tables):
 def assert_same_tables(one, other):
     assert one.manifest["totals"] == other.manifest["totals"]
     for table in one.manifest["tables"]:
-        assert_frame_equal(one[table], other[table], check_exact=True)
+        ids = ["accepted_run_id", "acceptance"] if table == "order_book" else []  # They are random, as `run_id` is.
+        assert_frame_equal(one[table].drop(ids), other[table].drop(ids), check_exact=True)
