@@ -135,6 +135,17 @@ def test_an_export_is_edited_and_accepted(out, kind, by):
         assert lines.rows() == [(number, each, 2 * each) for number, each in zip(NUMBERS, sent, strict=True)]
 
 
+def test_an_export_is_read_back_whatever_the_conventions_of_the_input(tmp_path):
+    out = tmp_path / "out"
+    rows = [ITEM | {"sku": "a", "location": "+1", "pack_size": 1.125, "max_order": 1.125}]
+    source = write_input(tmp_path / "in", rows, f'{SETTINGS}[input]\ndecimal = ","\ndelimiter = ";"')
+    assert cli("run", source, "--out", out, "--direct") == 0 and exported(out)["order_quantity"].item() == 1.125
+    (tmp_path / "own.csv").write_text("sku;order_quantity\na;2,250\n")
+    for name, quantity in (("orders.csv", 1.125), ("own.csv", 2.25)):
+        assert cli("accept", out, "--from", tmp_path / name) == 0 and book(out, "quantity") == [quantity]
+        assert cli("accept", out, "--undo") == 0
+
+
 def test_a_bad_file_is_refused_whole_and_by_line(out, capsys):
     file = out.parent / "edits.csv"
     file.write_text("sku,location,order_quantity\n007,01,5\n7,01,5\nc,01,-1\n=b,01,many\n=b,02,5\nc,01,\n")

@@ -25,7 +25,14 @@ _IS_TOTAL = (
     & pl.col("order_quantity").is_null()
 )
 _ORDER_NUMBER = r"^(PO-\d{6}-\d+)$"
-_ESCAPED = r"^'(\s*[=+\-@＝＋－＠])"
+_FORMULA = r"^(\s*[=+\-@＝＋－＠])"
+
+
+def _is_our_csv(file: Path) -> bool:
+    """Return whether the file has the header that `export` writes. The input's `[input]` settings don't describe it."""
+    with file.open("rb") as content:
+        header = content.readline(2**20).replace(b'"', b"")
+    return b",order_quantity," in header and b",purchase_cost," in header
 
 
 def _opened(given: object, settings: Settings) -> list[OpenTable]:
@@ -34,6 +41,7 @@ def _opened(given: object, settings: Settings) -> list[OpenTable]:
     with translate_os_errors(str(given)):
         kind = format_of(given)
         if kind != "workbook":
+            settings = Settings() if _is_our_csv(given) else settings
             return [open_table(TableFile(ORDER_EDITS.name, (given,), given.name, kind), settings)]
         sheets = (sheet for sheet, in_use in list_sheets(given).items() if in_use)
         files = (
@@ -64,10 +72,10 @@ def read_edits(given: object, keys: pl.DataFrame, run_id: str, settings: Setting
             frames.append(lines.with_columns(file=pl.lit(table.name)).select(frames[0].columns))
     lines, numbers = pl.concat(frames), keys["order_number"]
     keys = keys.select(*KEY, pl.int_range(pl.len()).alias(OWNER))
-    escaped = keys.with_columns(sku="'" + pl.col("sku")).filter(pl.col("sku").str.contains(_ESCAPED))
+    escaped = keys.with_columns(pl.col(KEY).str.replace(_FORMULA, "'${1}"))
     keys = pl.concat([keys, escaped]).unique(KEY, keep="first")
     # A line needs no location if its SKU has only one.
-    alone = keys.filter(pl.len().over("sku") == 1).with_columns(location=pl.lit(None, pl.String))
+    alone = keys.filter(pl.col(OWNER).n_unique().over("sku") == 1).with_columns(location=pl.lit(None, pl.String))
     lines = lines.join(
         pl.concat([keys, alone]).unique(KEY), on=KEY, how="left", nulls_equal=True, maintain_order="left"
     )
