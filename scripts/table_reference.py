@@ -5,7 +5,7 @@ from pathlib import Path
 
 from newsvendor.schemas.input_columns import PARAMETERS
 from newsvendor.schemas.inputs import INPUT_TABLES
-from newsvendor.schemas.outputs import DECISION_AND_OUTCOME, INPUTS, OUTPUT_TABLES, SCENARIOS
+from newsvendor.schemas.outputs import DECISION_AND_OUTCOME, INPUTS, OUTPUT_TABLES, RUNS, SCENARIOS
 from newsvendor.schemas.table import KEY, Column, Table
 from newsvendor.schemas.warnings import WARNINGS
 
@@ -47,7 +47,7 @@ def _output(table: Table) -> Iterator[str]:
 
 def reference() -> str:
     lines = ["\n## Input tables", *(line for table in INPUT_TABLES.values() for line in _input(table))]
-    lines += ["\n## Output tables", *(line for table in OUTPUT_TABLES.values() for line in _output(table))]
+    lines += ["\n## Output tables", *(line for table in (*OUTPUT_TABLES.values(), RUNS) for line in _output(table))]
     lines += ["\n## Warnings\n\nA SKU with a warning is still solved.\n\n| Code | Meaning and remedy |\n|---|---|"]
     lines += [f"| `{code}` | {meaning} |" for code, meaning in WARNINGS.items()]
     return "\n".join(lines) + "\n"

@@ -48,6 +48,7 @@ class StockOverview:
     has_counts: bool = False
     has_open_orders: bool = False
     receipts_from: date | None = None  # the first date in `goods_received`: the last possible if it is empty
+    opens_empty_on: date | None = None  # the day of a first count in which everything is 0
 
 
 @dataclass(frozen=True)

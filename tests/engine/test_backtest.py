@@ -93,3 +93,9 @@ def test_too_little_history(tmp_path, capsys):
         write_input(tmp_path / name, ROWS, **tables)
         assert cli("backtest", tmp_path / name, "--out", tmp_path / "out", "--direct") == 2
         assert "history" in capsys.readouterr().err
+
+
+def test_tonights_stock_is_not_given_free_to_every_past_period(tmp_path):
+    lines = backtest(tmp_path, sales(), [row | {"opening_stock": 500} for row in ROWS])["backtest"]
+    assert (lines["realised_profit"] <= 6.7 * lines["demand"] + 1e-9).all()
+    assert lines["order_quantity"].sum() > 0

@@ -154,3 +154,12 @@ def test_results_do_not_depend_on_partitions():
         for run in ({"start": days(0)[0]}, {"start": days(0)[0], "partition_rows": 7})
     )
     assert next(found).policies.drop("run_id").equals(next(found).policies.drop("run_id"))
+
+
+@pytest.mark.parametrize(("stock_of_one", "sold_out"), [(0.0, 0), (5.0, 11)])
+def test_a_first_count_of_nothing_at_all_opens_the_books_and_is_no_sell_out(stock_of_one, sold_out):
+    names = list("abcdefghijkl")
+    history = pl.concat(pl.DataFrame(sales(*[10] * 28, sku=name)) for name in names)
+    counts = {"sku": names, "date": days(-1) * 12, "quantity": [stock_of_one, *[0.0] * 11]}
+    result = solve(*(MONEY | {"sku": name} for name in names), history=history, stock_counts=counts)
+    assert result.recent_sales["sold_out"].sum() == sold_out

@@ -118,3 +118,11 @@ def test_the_scorecard_tells_what_happened_and_the_promise_holds(night, counts_e
     assert card["sold_out"].sum() == (counts[1:nights] == 0).sum()
     assert card["margin"].sum() == pytest.approx(3 * sales - wasted, rel=1e-3)
     assert card["expected_margin"].sum() == pytest.approx(3 * sales - wasted, rel=0.05)
+
+
+@pytest.mark.slow
+def test_a_leftover_that_is_taken_to_be_salvaged_is_told_of(night):
+    night(0, [STEADY], edits={"sku": ["a"], "order_quantity": [100]})
+    later = night(1, [STEADY])
+    assert later.policies["order_quantity"].to_list() == [10]
+    assert any("is taken to be gone" in notice for notice in later.manifest["warnings"])

@@ -289,3 +289,15 @@ def test_in_a_bucket(endpoint, tmp_path):
     assert exported(tmp_path / "out", source=f"{out}/runs/{book(out, 'run_id')[0]}")["order_quantity"][2] == 7
     assert night(tmp_path / "out", 2, into=out) == 0 and newsvendor.open_run(out).policies["order_quantity"].sum() == 0
     assert (storage_path(out) / "runs.parquet").read_frame()["accepted"].to_list() == [True, False]
+
+
+@pytest.mark.slow
+def test_a_run_that_counted_on_an_undone_order_is_not_accepted(out, capsys):
+    assert cli("accept", out) == night(out, 2) == cli("accept", out, "--undo") == 0
+    assert cli("accept", out) == 2 and "Run again" in capsys.readouterr().err
+    assert night(out, 2) == cli("accept", out) == 0 and len(book(out, "quantity")) == len(ROWS)
+
+
+def test_an_unknown_column_for_purchase_orders_is_refused_before_the_run(tmp_path, capsys):
+    assert cli("validate", write_input(tmp_path, ROWS, '[orders]\nby = ["suplier"]')) == 2
+    assert "'supplier'" in capsys.readouterr().err

@@ -37,6 +37,8 @@ def accept_command(options: Namespace) -> int:
     print(f"Accepted {count_of(ordered.height, 'line')} on {orders}, for {spend}, from run {accepted.run.run_id}.")
     if edited:
         print(f"You edited {count_of(edited, 'line')}.")
+    for remark in accepted.remarks:
+        print(remark)
     if accepted.already:
         print(f"Left {count_of(accepted.already, 'SKU')} alone, whose order for this start was already accepted.")
     return 0

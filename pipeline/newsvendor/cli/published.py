@@ -30,6 +30,7 @@ def _figures(manifest: Manifest) -> dict[str, str]:
     return figures | {
         "Spend": money(totals["purchase_cost"]),
         "Expected profit": money(totals["expected_profit"]),
+        "Expected margin": money(totals["expected_margin"]) if "expected_margin" in totals else "",
         "Fill rate": percent(totals["fill_rate"]),
     }
 

@@ -35,6 +35,7 @@ class Accepted:
     lines: pl.DataFrame  # those that this call added
     already: int  # the SKUs that it left alone, because they had been accepted for the same start
     notices: list[str]
+    remarks: list[str]  # on what was done as asked, which need no warning
 
 
 def _nightly_run(folder: OutputFolder) -> RunFolder:
@@ -61,16 +62,20 @@ def accept_orders(
             raise InputError(
                 f"Run {run.run_id} was published while this waited, so nothing was accepted. Look it over first."
             )
+        _require_same_book(run, book)
         notices = [
             *filter(None, [folder.blocked_notice()]),
             *(f"Failed check: {each}" for each in run.manifest.get("failed_checks", ())),
         ]
+        remarks = []
         start, acceptance = planned_from(run), f"{len(book.acceptances) + 1:05d}-{secrets.token_hex(3)}"
         orders = _with_edits(run, _orders_of(run, book, only or {}), edits)
         if left := orders.filter(~pl.col("wanted"), pl.col("edit") != pl.col("order_quantity")).height:
             notices.append(f"--only leaves out {count_of(left, 'edit')}. Give the file again when you accept the rest.")
         wanted_orders = orders.filter("wanted")
         orders = _new_orders(wanted_orders, run, book, start)
+        if edits is not None and (unnamed := orders.filter(pl.col("edit").is_null(), pl.col("quantity") > 0).height):
+            remarks.append(f"Your edits don't name {count_of(unnamed, 'line')}, accepted as suggested.")
         if further := orders["was_accepted"].sum():
             notices.append(
                 f"For {count_of(int(further), 'SKU')}, your quantity adds to an order that was already accepted for "
@@ -89,7 +94,16 @@ def accept_orders(
             )
             book.add(facts, lines, promises, still_locked)
             write_runs_table(folder)
-    return Accepted(run, lines, wanted_orders.height - orders.height, notices)
+    return Accepted(run, lines, wanted_orders.height - orders.height, notices, remarks)
+
+
+def _require_same_book(run: RunFolder, book: OrderBook) -> None:
+    """Refuse a run that counted on orders which have since been taken back."""
+    if set(run.table(ORDER_BOOK.name, ["acceptance"])["acceptance"]) - {each["id"] for each in book.acceptances}:
+        raise InputError(
+            f"Run {run.run_id} counted on orders that `accept --undo` has since taken back, so it orders too little. "
+            "Run again, and then accept."
+        )
 
 
 def undo_acceptance(out: str) -> Acceptance:

@@ -35,6 +35,8 @@ _NOTES = {
     "afresh, use `accept --undo`; for the next period, move the start.",
     "lapsed": "An accepted order of {skus} is so overdue that it is no longer counted on. If it came, add it to "
     "goods_received.",
+    "salvaged": "What was left of the accepted orders of {skus} is taken to be gone, as they have no shelf_periods. If "
+    "it still sells, give them one, or count it.",
     "fractional": "The sales of {skus} have fractions, yet orders are in whole units. If that is wrong, set pack_size "
     "to the step in which you order, or to 0 for any amount.",
     "unplaced": "For {skus}, an open order with no location was counted in full at each location. Give its location.",
@@ -123,7 +125,7 @@ def _of_stock_risks(totals: Totals) -> Iterator[str]:
                 f"{name} {money(cents / 100)}" for name, cents in totals.counts(code).most_common(RISKS_SHOWN)
             )
             total = what.format(count_of(whole["skus"], "SKU"), money(whole["cents"] / 100))
-            yield f"{total}: {dearest}{', ...' if whole['skus'] > RISKS_SHOWN else ''}."
+            yield f"{total}: {dearest}{', and others' if whole['skus'] > RISKS_SHOWN else ''}."
 
 
 def _unused(routed: RoutedInput, totals: Totals) -> list[str]:

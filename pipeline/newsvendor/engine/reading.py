@@ -15,6 +15,7 @@ from newsvendor.engine.routing import Directory, Router
 from newsvendor.engine.run_input import FrameInput, RunInput
 from newsvendor.engine.side_table_reading import all_lines, route_lines
 from newsvendor.errors import MissingColumnsError
+from newsvendor.export.order_numbers import order_columns
 from newsvendor.forecast.new_items import borrowers_among
 from newsvendor.forecast.stage import DEMAND_COLUMNS
 from newsvendor.history.periods import as_date
@@ -29,7 +30,7 @@ from newsvendor.runner import cores
 from newsvendor.schemas import sku_terms
 from newsvendor.schemas.book import FOLLOWED_DAYS, PROMISES
 from newsvendor.schemas.inputs import CLOSED_DAYS, HISTORY, SKUS, STOCK_COUNTS
-from newsvendor.schemas.outputs import ORDER_BOOK, REJECTED
+from newsvendor.schemas.outputs import ORDER_BOOK, POLICIES, REJECTED
 from newsvendor.schemas.working_columns import POSITION, ROW
 from newsvendor.side_tables.drivers import named_drivers
 from newsvendor.side_tables.registry import SIDE_TABLES
@@ -65,6 +66,7 @@ def open_skus(run_input: RunInput) -> OpenTable:
     opened = run_input.open(SKUS)
     for scenario in run_input.settings.scenarios:
         filter_columns(scenario, opened.layout.carried, run_input.settings.headers_for(SKUS))
+    order_columns(run_input.settings.orders.by, [*POLICIES.dtypes, *opened.layout.carried])
     return opened
 
 

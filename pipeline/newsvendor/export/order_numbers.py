@@ -23,6 +23,16 @@ def number_column(columns: Container[str]) -> str:
     return name
 
 
+def order_columns(by: list[str] | None, columns: list[str]) -> list[str]:
+    """Return the columns of `policies` that tell purchase orders apart, given the setting `[orders] by`."""
+    if by is None:
+        known = {normalized(name): name for name in columns}
+        return [*[known[name] for name in _SUPPLIER_NAMES if name in known][:1], "location"]
+    for name in set(by) - set(columns):
+        raise InputError(f"[orders] by names '{name}', which is no column of skus.{suggestion(name, columns)}")
+    return by
+
+
 def order_numbers(run: RunFolder, book: OrderBook) -> dict[str, pl.Series]:
     """Return each row's purchase order number, by part: the day planned, and its rank among the `[orders] by` values.
 
@@ -30,15 +40,7 @@ def order_numbers(run: RunFolder, book: OrderBook) -> dict[str, pl.Series]:
     """
     names = run.parts("policies")
     columns = run.part("policies", names[0]).columns
-    by = run.manifest["settings"].get("orders", {}).get("by")
-    if by is None:
-        known = {normalized(name): name for name in columns}
-        by = [*[known[name] for name in _SUPPLIER_NAMES if name in known][:1], "location"]
-    for name in set(by) - set(columns):
-        raise InputError(
-            f"[orders] by names '{name}', which the run doesn't have.{suggestion(name, columns)} "
-            "Correct it, and run again."
-        )
+    by = order_columns(run.manifest["settings"].get("orders", {}).get("by"), columns)
     parts = [run.part("policies", name, list(dict.fromkeys([*by, "sku"]))) for name in names]
     rows = pl.concat(parts)
     rank = pl.struct(as_text(rows[name]).alias(name) for name in by).rank("dense") if by else pl.repeat(1, pl.len())

@@ -7,7 +7,7 @@ from collections.abc import Mapping
 import numpy as np
 import polars as pl
 
-from newsvendor.history.periods import DAYS_IN
+from newsvendor.history.periods import DAYS_IN, as_day
 from newsvendor.history.sales import DAY
 from newsvendor.inventory.closed_days import closures_of, past_shop_closures, with_open_days
 from newsvendor.inventory.counts import counts_of, with_stock, with_uncounted_flagged
@@ -83,10 +83,15 @@ def _followed(
     movements = movements_of(rows, first, counts, deliveries, sales, book, config)
     lives = np.concatenate([movements.shelf_life, movements.at_closing.expires, movements.at_opening.expires])
     ledger = Ledger(movements, int(min(lives[np.isfinite(lives)].max(initial=0), MOST_DAYS)) + 1)
+    if config.stock.opens_empty_on and (opening := as_day(config.stock.opens_empty_on) - first) in range(start - first):
+        ledger.sold_out[:, opening] = False
     marked = sales.filter("sold_out", pl.col("day").is_between(first, start - 1))
     ledger.sold_out[marked[OWNER].to_numpy(), marked["day"].to_numpy() - first] = True
 
     portfolio, is_counted = with_stock(portfolio, ledger, counts, deliveries, takes_stock, config)
+    salvaged = (ledger.waste * movements.is_salvaged)[:, -DAYS_IN[period] :]
+    flag = pl.Series(np.asarray(salvaged.any(axis=1))) & rows["opening_stock"].is_null()
+    portfolio = portfolio.with_rows(portfolio.rows.with_columns(flag.alias(note("salvaged"))))
     if promises is not None:
         portfolio = _with_accepted_rows(portfolio, promises, start)
         if config.past_periods:

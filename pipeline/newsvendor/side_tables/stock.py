@@ -1,5 +1,6 @@
 """Reads the tables about stock: `open_orders`, `stock_counts`, `goods_received` and `closed_days`."""
 
+from collections import Counter
 from dataclasses import replace
 from datetime import date
 
@@ -29,6 +30,7 @@ from newsvendor.side_tables.limits import columns_of_skus
 from newsvendor.side_tables.side_table import LineReader
 from newsvendor.wording import count_of, listed
 
+_WHOLE_RANGE = 10  # SKUs
 _MOST_STRETCH = 60  # further periods that are forecast for closures; a longer one repeats the last week
 
 
@@ -59,9 +61,13 @@ class StockReader(LineReader):
     def __init__(self, config: RunConfig, table: OpenTable) -> None:
         super().__init__(config, table)
         self._unmatched, self._first_day = 0, date.max
+        self._first_stocked_day, self._empty_lines = date.max, Counter[date | None]()
 
     def prepared(self, lines: pl.DataFrame, raw: pl.DataFrame) -> pl.DataFrame:
-        self._first_day = min(self._first_day, lines.select(pl.col("date").dt.date().min()).item() or date.max)
+        days, has_stock = lines["date"].dt.date(), lines["quantity"] != 0
+        self._first_day = min([self._first_day, *days.drop_nulls().bottom_k(1)])
+        self._first_stocked_day = min([self._first_stocked_day, *days.filter(has_stock).drop_nulls().bottom_k(1)])
+        self._empty_lines.update(dict(days.filter(~has_stock).value_counts().rows()))
         return self.at_known_locations(lines)
 
     def unknown(self, lines: pl.DataFrame) -> pl.DataFrame:
@@ -76,11 +82,12 @@ class StockReader(LineReader):
             self.notices.append(
                 f"{table} has no location column, so each line counts in full at every location. Add one."
             )
-        is_counts = table == STOCK_COUNTS.name
-        return replace(
-            self.config,
-            stock=replace(stock, has_counts=True) if is_counts else replace(stock, receipts_from=self._first_day),
-        )
+        if table != STOCK_COUNTS.name:
+            return replace(self.config, stock=replace(stock, receipts_from=self._first_day))
+        # A first count in which a whole range is 0 opens the books. So many SKUs don't sell out on one day.
+        opens_empty = self._first_day < self._first_stocked_day and self._empty_lines[self._first_day] >= _WHOLE_RANGE
+        stock = replace(stock, has_counts=True, opens_empty_on=self._first_day if opens_empty else None)
+        return replace(self.config, stock=stock)
 
 
 def with_closed_days(config: RunConfig, name: str, lines: pl.DataFrame) -> tuple[RunConfig, list[str]]:
