@@ -132,6 +132,7 @@ class HistorySettings(Section):
     fill_down: list[str] = []
     exclude: dict[str, Value | list[Value]] = {}
     returns: dict[str, Value | list[Value]] = {}
+    line_id: str | None = None  # a header; lines that repeat it count once
 
     @property
     def drivers_in_use(self) -> list[str]:

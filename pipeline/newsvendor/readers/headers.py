@@ -64,6 +64,7 @@ class Vocabulary:
         self._filled_down = {normalized(name) for name in history.fill_down}
         drivers = settings.history.drivers if table.name in ("history", "drivers") else ()
         self.named_in_settings = (*history.fill_down, *history.exclude, *history.returns, *drivers)
+        self.named_in_settings += (history.line_id,) if history.line_id else ()
 
     def meaning(self, header: str) -> str | None:
         return self.renamed.get(header) or self._meanings.get(normalized(header))
