@@ -124,7 +124,8 @@ DUPLICATE_KEY = Rule(
     "duplicate_key",
     pl.col("sku").is_not_null() & (pl.len().over(KEY) > 1),
     pl.format(
-        "{} is on {} rows, from row {} to row {}. Keep one, or tell them apart by location.",
+        "{} is on {} rows, from row {} to row {}. Keep one. If they are for several shops, give each its location; "
+        "if they are lots or bins, list their stock in stock_counts.",
         *(_THE_KEY, pl.len().over(KEY), pl.col(ROW).min().over(KEY), pl.col(ROW).max().over(KEY)),
     ),
 )

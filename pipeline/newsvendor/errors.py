@@ -29,3 +29,7 @@ class RunError(Exception):
 
 class MissingColumnsError(InputError):
     """A table lacks a required column."""
+
+
+class AmbiguousDatesError(InputError):
+    """No date in a table shows whether its day or its month comes first."""

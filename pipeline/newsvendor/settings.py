@@ -11,7 +11,7 @@ from typing import Annotated, Literal, Self
 from zoneinfo import available_timezones
 
 import polars as pl
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, field_validator, model_validator
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationInfo, field_validator, model_validator
 
 from newsvendor.demand.registry import REFERENCE_FAMILIES
 from newsvendor.schemas.input_columns import CHOICES
@@ -46,6 +46,9 @@ def _with_known_keys(given: object, known: Collection[str]) -> object:
     if len(entries) < len(given):
         raise ValueError("one name is given twice, in different spellings. Keep one")
     return entries
+
+
+Headers = Annotated[list[str], BeforeValidator(lambda given: [given] if isinstance(given, str) else given)]
 
 
 class Section(BaseModel):
@@ -88,6 +91,7 @@ class InputSettings(Section):
     date_order: Annotated[Literal["day_first", "month_first"] | None, _any_case("day_first", "month_first")] = None
     encoding: str | None = None
     delimiter: Annotated[str, Field(min_length=1, max_length=1)] | None = None
+    unused: Headers = []  # those that draw no notice
 
     @field_validator("encoding")
     @classmethod
@@ -124,12 +128,12 @@ class HistorySettings(Section):
     ] = "week"
     missing: Annotated[Literal["zero", "skip"], _any_case("zero", "skip")] = "zero"
     method: Annotated[Literal["auto", "recent"], _any_case("auto", "recent")] = "auto"
-    drivers: list[str] = Field(default=[], max_length=MAX_DRIVERS)
+    drivers: Headers = Field(default=[], max_length=MAX_DRIVERS)
     holidays: str | None = None  # a country, with an optional region
     timezone: str | None = None
     day_starts: str | None = None
     negate: bool | None = None  # None stops a run whose sales are mostly negative
-    fill_down: list[str] = []
+    fill_down: Headers = []
     exclude: dict[str, Value | list[Value]] = {}
     returns: dict[str, Value | list[Value]] = {}
     line_id: str | None = None  # a header; lines that repeat it count once
@@ -137,11 +141,6 @@ class HistorySettings(Section):
     @property
     def drivers_in_use(self) -> list[str]:
         return self.drivers if self.method == "auto" else []
-
-    @field_validator("fill_down", "drivers", mode="before")
-    @classmethod
-    def _as_list(cls, given: object) -> object:
-        return [given] if isinstance(given, str) else given
 
     @field_validator("drivers")
     @classmethod
@@ -263,6 +262,9 @@ class Settings(Section):
     input: InputSettings = InputSettings()
     columns: dict[str, str | dict[str, str]] = {}
     defaults: dict[str, Value | dict[str, Value]] = {}
+    fill_down: dict[str, Headers] = {}
+    filter: dict[str, str] = {}
+    derive: dict[str, dict[str, str]] = {}
     evai: EvaiSettings = EvaiSettings()
     sensitivity: SensitivitySettings = SensitivitySettings()
     history: HistorySettings = HistorySettings()
@@ -290,6 +292,19 @@ class Settings(Section):
         if isinstance(given, dict):
             given = {key: _with_known_keys(entry, EVERY_COLUMN) for key, entry in given.items()}
         return _with_known_keys(given, (*EVERY_COLUMN, *INPUT_TABLES))
+
+    @field_validator("fill_down", "filter", "derive", mode="before")
+    @classmethod
+    def _by_table(cls, given: object, field: ValidationInfo) -> object:
+        entries = _with_known_keys(given, INPUT_TABLES)
+        for name in entries if isinstance(entries, dict) else ():
+            if name not in INPUT_TABLES:
+                form = "[derive.skus]" if field.field_name == "derive" else "open_orders = ..."
+                advice = suggestion(str(name), list(INPUT_TABLES)) or f" Name the table, as in {form}"
+                raise ValueError(f"'{name}' is no table.{advice}")
+        if field.field_name == "derive" and isinstance(entries, dict):
+            return {table: _with_known_keys(columns, EVERY_COLUMN) for table, columns in entries.items()}
+        return entries
 
     def headers_for(self, table: Table) -> dict[str, str]:
         """Map the user's headers to this table's columns, from `[columns]` and then `[columns.<table>]`."""
@@ -327,6 +342,10 @@ class Settings(Section):
                     _require_column(str(name), list(INPUT_TABLES[key].dtypes))
         for table in INPUT_TABLES.values():
             self.defaults_for(table)
+            known = [*table.dtypes, *(self.history.drivers if table.name in ("history", "drivers") else ())]
+            for name in self.derive.get(table.name, {}).keys() - set(known):
+                advice = suggestion(name, known) or f" Use one of {', '.join(known)}"
+                raise ValueError(f"[derive.{table.name}] sets '{name}', which is not one of our columns.{advice}")
         return self
 
     @model_validator(mode="after")

@@ -34,8 +34,8 @@ class FileInput(RunInput):
     def has(self, table: Table) -> bool:
         return table.name in self.files.tables
 
-    def open(self, table: Table) -> OpenTable:
-        return open_table(self.files.tables[table.name], self.settings)
+    def _open(self, table: Table, settings: Settings) -> OpenTable:
+        return open_table(self.files.tables[table.name], settings)
 
     @cached_property
     def fingerprints(self) -> list[Fingerprint]:

@@ -142,13 +142,13 @@ def read_input(
                 raise
             routed.notices.append(f"{table.name} was not used. {error}")
             continue
-        routed.notices += opened.notices
+        notices: list[str] = []
         if table.whole:
             routed.whole[table.name] = table.whole(opened.name, *all_lines(table, opened), routed.plan.config)
         else:
             routed.plan, rejected, notices = route_lines(routed.plan, directory, table, opened)
             routed.rejected_lines = pl.concat([routed.rejected_lines, rejected])
-            routed.notices += notices
+        routed.notices += [*opened.notices, *notices]
     if (closures := routed.whole.get(CLOSED_DAYS.name)) is not None:
         config, notices = with_closed_days(routed.plan.config, CLOSED_DAYS.name, closures)
         routed.plan, routed.notices = replace(routed.plan, config=config), [*routed.notices, *notices]

@@ -1,7 +1,7 @@
 """Detects the conventions that hold for a whole table: its decimal mark, order of day and month, and time zone."""
 
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from dataclasses import dataclass, field, replace
 from itertools import islice
 from typing import Generic, TypeVar
@@ -10,14 +10,14 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-from newsvendor.errors import InputError
+from newsvendor.errors import AmbiguousDatesError, InputError
 from newsvendor.readers import zones
 from newsvendor.readers.conversion import parse_numbers
 from newsvendor.readers.csv.delimited import TextBatches
 from newsvendor.readers.dates import count_zone_styles, parse_dates
 from newsvendor.readers.layout import DateOrder, DecimalMark, Layout, raw_name, stored_number_name
 from newsvendor.readers.raw_table import RawTable
-from newsvendor.schemas.inputs import DRIVERS, HISTORY, READABLE_TABLES
+from newsvendor.schemas.inputs import DRIVERS, HISTORY
 from newsvendor.schemas.working_columns import ROW, UNREADABLE
 from newsvendor.settings import Settings
 
@@ -108,7 +108,7 @@ def _count_votes(
 
     if not numbers and not dates:
         return marks, orders
-    source, positions = raw.batches, numbers + dates
+    source, positions = raw.batches, list(dict.fromkeys(numbers + dates))
     for batch in (
         source.filtered(positions, is_relevant) if skipping and isinstance(source, TextBatches) else source(positions)
     ):
@@ -145,14 +145,13 @@ def _assumed_point_notice(marks: _VoteCount[DecimalMark], raw: RawTable) -> str:
     return f'{marks.describe_ambiguity(raw)} was read with {reading}, set decimal = "," under [input].'
 
 
-def detect_conventions(raw: RawTable, layout: Layout, settings: Settings) -> tuple[Layout, list[str]]:
-    """Return the layout with its decimal mark and date order, and any notices."""
-    dtypes, given = READABLE_TABLES[layout.table].dtypes, settings.input
-    targets = {position: dtypes[name] for name, position in layout.mapped}
-    targets |= {position: pl.Float64() for _, position in layout.quantiles}
-    texts = {position: dtype for position, dtype in targets.items() if raw.dtypes[position] == pl.String}
-    numbers = [position for position, dtype in texts.items() if dtype == pl.Float64 and not given.decimal]
-    dates = [position for position, dtype in texts.items() if dtype == pl.Datetime and not given.date_order]
+def detect_conventions(
+    raw: RawTable, layout: Layout, settings: Settings, targets: Collection[tuple[int, pl.DataType]]
+) -> tuple[Layout, list[str]]:
+    """Return the layout with its decimal mark and date order, and any notices. `targets` are positions and types."""
+    given, texts = settings.input, {each for each in targets if raw.dtypes[each[0]] == pl.String}
+    numbers = sorted(position for position, dtype in texts if dtype == pl.Float64 and not given.decimal)
+    dates = sorted(position for position, dtype in texts if dtype == pl.Datetime and not given.date_order)
     marks, orders = _count_votes(raw, layout, numbers, dates, skipping=True)
 
     notices: list[str] = []
@@ -168,16 +167,17 @@ def detect_conventions(raw: RawTable, layout: Layout, settings: Settings) -> tup
         )
     order = given.date_order or orders.winner()
     if order is None:
-        raise InputError(
+        raise (InputError if orders.votes.total() else AmbiguousDatesError)(
             f"{orders.describe_ambiguity(raw)} may start with the day or the month, and {orders.why_undecided}. "
             'In newsvendor.toml, under [input], set date_order = "day_first" or date_order = "month_first".'
         )
-    return replace(layout, decimal=mark, date_order=order), notices
+    return replace(layout, decimal=mark, date_order=order, shows_date_order=bool(orders.clear_leader())), notices
 
 
-def detect_time_zone(raw: RawTable, layout: Layout, timezone: str | None) -> tuple[Layout, list[str]]:
-    """Return the layout with `timezone` set if the table's timestamps should move to it, and any notices."""
-    position = dict(layout.mapped).get("date")
+def detect_time_zone(
+    raw: RawTable, layout: Layout, position: int | None, timezone: str | None
+) -> tuple[Layout, list[str]]:
+    """Return the layout with `timezone` set if the timestamps at `position` should move to it, and any notices."""
     if position is None:
         return layout, []
     dtype = raw.dtypes[position]

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import polars as pl
 
-from newsvendor.readers.dates import parse_dates
+from newsvendor.readers.dates import NO_DATE, parse_dates
 from newsvendor.readers.layout import DecimalMark, Layout, raw_name, stored_number_name
 from newsvendor.readers.names import normalized
 from newsvendor.readers.stored_types import (
@@ -20,7 +20,6 @@ from newsvendor.readers.stored_types import (
 )
 from newsvendor.readers.zones import to_local_time
 from newsvendor.schemas.input_columns import CHOICES
-from newsvendor.schemas.inputs import READABLE_TABLES
 from newsvendor.schemas.table import KEY
 from newsvendor.schemas.working_columns import ROW, UNREADABLE
 
@@ -48,18 +47,18 @@ _TYPOGRAPHY = {
 
 
 @dataclass(frozen=True)
-class _ParsedColumn:
+class ParsedColumn:
     values: pl.Series
     problems: pl.Series | None = None  # a message for each unreadable cell; None when all were read
 
 
 def convert(raw: pl.DataFrame, layout: Layout) -> pl.DataFrame:
     """Return every column of the table, then ROW, UNREADABLE and the carried columns."""
-    dtypes = READABLE_TABLES[layout.table].dtypes
-    absent = {dtype: _ParsedColumn(blanks(dtype, raw.height)) for dtype in set(dtypes.values())}
+    dtypes = layout.schema.dtypes
+    absent = {dtype: ParsedColumn(blanks(dtype, raw.height)) for dtype in set(dtypes.values())}
     given = layout.given
     parsed = {
-        name: _read(raw, name, dtype, layout) if name in given else absent[dtype] for name, dtype in dtypes.items()
+        name: read_column(raw, name, layout) if name in given else absent[dtype] for name, dtype in dtypes.items()
     }
     quantiles = [_parse_column(raw, position, "quantity", layout) for _, position in layout.quantiles]
     typed = pl.DataFrame(
@@ -75,7 +74,7 @@ def convert(raw: pl.DataFrame, layout: Layout) -> pl.DataFrame:
 
 def convert_keys(raw: pl.DataFrame, layout: Layout) -> pl.DataFrame:
     """Return `sku` and `location` as `convert` does, but always with one row for each raw row."""
-    return pl.DataFrame({name: _read(raw, name, pl.String(), layout).values for name in KEY})
+    return pl.DataFrame({name: read_column(raw, name, layout).values for name in KEY})
 
 
 def as_given(raw: pl.DataFrame, layout: Layout) -> pl.Series:
@@ -85,21 +84,21 @@ def as_given(raw: pl.DataFrame, layout: Layout) -> pl.Series:
     return rows.struct.rename_fields(layout.headers).struct.json_encode()
 
 
-def _read(raw: pl.DataFrame, name: str, dtype: pl.DataType, layout: Layout) -> _ParsedColumn:
+def read_column(raw: pl.DataFrame, name: str, layout: Layout) -> ParsedColumn:
     """Return our column `name`, parsed from the file and filled from `[defaults]`."""
     position, default = dict(layout.mapped).get(name), dict(layout.defaults).get(name)
     if position is None:
-        return _ParsedColumn(pl.repeat(default, raw.height, dtype=dtype, eager=True))
+        return ParsedColumn(pl.repeat(default, raw.height, dtype=layout.schema.dtypes.get(name, pl.String), eager=True))
     column = _parse_column(raw, position, name, layout)
     if default is None:
         return column
     filled = column.values.fill_null(default)
     if column.problems is not None:
         filled = filled.set(column.problems.is_not_null(), None)
-    return _ParsedColumn(filled, column.problems)
+    return ParsedColumn(filled, column.problems)
 
 
-def _row_problems(raw: pl.DataFrame, parsed: list[_ParsedColumn]) -> pl.Series:
+def _row_problems(raw: pl.DataFrame, parsed: list[ParsedColumn]) -> pl.Series:
     broken_lines = raw.get_column(UNREADABLE, default=blanks(pl.String, raw.height))
     problems = [column.problems for column in parsed if column.problems is not None]
     if not problems:
@@ -109,7 +108,7 @@ def _row_problems(raw: pl.DataFrame, parsed: list[_ParsedColumn]) -> pl.Series:
     return pl.select(pl.coalesce(broken_lines, joined)).to_series()
 
 
-def _unpivoted(typed: pl.DataFrame, quantiles: list[_ParsedColumn], layout: Layout) -> pl.DataFrame:
+def _unpivoted(typed: pl.DataFrame, quantiles: list[ParsedColumn], layout: Layout) -> pl.DataFrame:
     """Return one row for each filled quantile. An unreadable row stays one row, so that it is rejected once."""
     was_read = pl.col(UNREADABLE).is_null()
     indexed = typed.with_row_index()
@@ -121,37 +120,46 @@ def _unpivoted(typed: pl.DataFrame, quantiles: list[_ParsedColumn], layout: Layo
     return pl.concat(kept).sort("index", maintain_order=True).drop("index")
 
 
-def _parse_column(raw: pl.DataFrame, position: int, name: str, layout: Layout) -> _ParsedColumn:
+def _parse_column(raw: pl.DataFrame, position: int, name: str, layout: Layout) -> ParsedColumn:
     """Parse the raw column at `position` as our column `name`."""
-    cells = raw[raw_name(position)]
-    table, header = READABLE_TABLES[layout.table], layout.headers[position]
-    dtype = table.dtypes[name]
+    dtype, cells = layout.schema.dtypes[name], raw[raw_name(position)]
+    header = layout.headers[position] if position < len(layout.headers) else name
     label = name if normalized(header) == normalized(name) else f"{name} (column '{header}')"
+    if name in CHOICES and cells.count():
+        return ParsedColumn(_parse_choices(as_text(cells), name))
+    # In any column but a share, a percentage is of something unstated: a salvage of 10% is not 0.1.
+    column = parse_cells(raw, position, dtype, layout, label, is_share=name in layout.schema.shares)
+    # A system writes the last possible day for no date. A line that holds `until` then has no end.
+    if dtype == pl.Datetime and name != "until" and (is_none := column.values >= NO_DATE).any():
+        return ParsedColumn(pl.select(pl.when(~is_none).then(column.values))[:, 0], column.problems)
+    return column
+
+
+def parse_cells(
+    raw: pl.DataFrame, position: int, dtype: pl.DataType, layout: Layout, label: str, *, is_share: bool
+) -> ParsedColumn:
+    """Parse the raw column at `position` as this type. Messages call it `label`."""
+    cells = raw[raw_name(position)]
     stored = raw.get_column(stored_number_name(cells.name), default=None)
     if cells.null_count() == len(cells):
-        return _ParsedColumn(blanks(dtype, len(cells)))
-    if name in CHOICES:
-        return _ParsedColumn(_parse_choices(as_text(cells), name))
+        return ParsedColumn(blanks(dtype, len(cells)))
     if dtype == pl.String:
         return _parse_keys(cells, stored, label, layout.from_workbook)
     if dtype == pl.Boolean:
         if cells.dtype == pl.Boolean:
-            return _ParsedColumn(cells)
+            return ParsedColumn(cells)
         return _parse_text(as_text(cells), _parse_booleans, label, "Write true or false.")
     if dtype == pl.Datetime:
         if cells.dtype in (pl.Date, pl.Datetime) and not has_out_of_range_dates(cells):
             if layout.timezone and isinstance(cells.dtype, pl.Datetime) and cells.dtype.time_zone:
                 cells = to_local_time(cells, layout.timezone)
-            return _ParsedColumn(as_timestamp(cells))
+            return ParsedColumn(as_timestamp(cells))
         remedy = f"Write a date such as 2024-01-31; this table is read {layout.date_order.replace('_', ' ')}."
         return _parse_text(
             as_text(cells), lambda texts: parse_dates(texts, layout.date_order, layout.timezone), label, remedy
         )
     if cells.dtype.is_numeric():
-        return _ParsedColumn(as_double(cells))
-
-    # In any other column a percentage is of something unstated: a salvage of 10% is not 0.1.
-    is_share = name in table.shares
+        return ParsedColumn(as_double(cells))
 
     def numbers(texts: pl.Series) -> pl.Series:
         values = parse_numbers(texts, layout.decimal, percent=is_share)
@@ -161,12 +169,12 @@ def _parse_column(raw: pl.DataFrame, position: int, name: str, layout: Layout) -
     return _parse_text(as_text(cells), numbers, label, f"Write a number such as {example}.")
 
 
-def _parse_text(texts: pl.Series, parse: Callable[[pl.Series], pl.Series], label: str, remedy: str) -> _ParsedColumn:
+def _parse_text(texts: pl.Series, parse: Callable[[pl.Series], pl.Series], label: str, remedy: str) -> ParsedColumn:
     values = parse(texts)
     if values.null_count() == texts.null_count():
-        return _ParsedColumn(values)
+        return ParsedColumn(values)
     unreadable = values.is_null() & ~texts.str.strip_chars().is_in(_MISSING)
-    return _ParsedColumn(values, _problem_messages(texts, unreadable, label, pl.lit(remedy)))
+    return ParsedColumn(values, _problem_messages(texts, unreadable, label, pl.lit(remedy)))
 
 
 def _problem_messages(texts: pl.Series, unreadable: pl.Series, label: str, remedy: pl.Expr) -> pl.Series | None:
@@ -225,13 +233,13 @@ def _without_blanks(texts: pl.Series) -> pl.Series:
     return texts if _all_start_visibly(texts) else texts.set(texts.str.contains(r"^\s*$"), None)
 
 
-def _parse_keys(cells: pl.Series, stored: pl.Series | None, label: str, from_workbook: bool) -> _ParsedColumn:
+def _parse_keys(cells: pl.Series, stored: pl.Series | None, label: str, from_workbook: bool) -> ParsedColumn:
     if cells.dtype.is_float():
         cells = cells.fill_nan(None)
     texts = _without_blanks(as_text(cells))
     numbers = cells if cells.dtype.is_float() else stored
     if numbers is None and not from_workbook:
-        return _ParsedColumn(texts)
+        return ParsedColumn(texts)
     unreadable = pl.repeat(False, len(cells), eager=True)
     if numbers is not None:
         limit = 2.0**24 if numbers.dtype == pl.Float32 else WHOLE_DOUBLE_LIMIT
@@ -241,7 +249,7 @@ def _parse_keys(cells: pl.Series, stored: pl.Series | None, label: str, from_wor
         unreadable |= texts.str.contains(SPREADSHEET_ERROR).fill_null(False)
     remedy = pl.lit("A number this long may have lost digits: store the column as text.")
     problems = _problem_messages(texts, unreadable, label, remedy)
-    return _ParsedColumn(texts if problems is None else texts.set(unreadable, None), problems)
+    return ParsedColumn(texts if problems is None else texts.set(unreadable, None), problems)
 
 
 def _number_pattern(mark: DecimalMark) -> str:
@@ -281,3 +289,9 @@ def parse_numbers(cells: pl.Series, mark: DecimalMark, *, percent: bool = True) 
         return values
     rest = (values.is_null() & cells.is_not_null()).arg_true()
     return values.scatter(rest, _parse_formatted(cells.gather(rest), mark, percent))
+
+
+def currencies_of(cells: pl.Series) -> pl.Series:
+    """Return the currency that each cell is written in, or null."""
+    signs = cells.str.extract(f"({_CURRENCY})").str.strip_chars(". ")
+    return signs.replace({"€": "EUR", "£": "GBP", "US$": "USD", "zł": "PLN", "Kč": "CZK", "Fr": "CHF"})

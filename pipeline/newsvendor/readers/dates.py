@@ -10,6 +10,7 @@ from newsvendor.readers.stored_types import blanks
 
 # These are a spreadsheet's day counts for the years 2000 to 2049. Other numbers may be codes, not dates.
 SERIAL_DAYS = (36_526, 54_789)
+NO_DATE = datetime(9999, 1, 1)
 
 _MONTH_NAMES = "january february march april may june july august september october november december"
 _MONTHS = {
@@ -31,8 +32,8 @@ _TIME = (
 _DAY_AND_TIME = rf"^(?<day>.+?)(?:(?:t|,? |,? at |:){_TIME}{_ZONE})?$"
 _MAY_HAVE_ZONE = r":[0-9]{2}.*[-+a-zA-Z]"
 
-_YEAR = r"(?<year>[12][0-9]{3})"
-_ANY_YEAR = r"(?<year>[12][0-9]{3}|[0-9]{2})"
+_YEAR = r"(?<year>[12][0-9]{3}|9999)"
+_ANY_YEAR = r"(?<year>[12][0-9]{3}|9999|[0-9]{2})"
 _MONTH = r"(?<month>[0-9]{1,2})"
 _NAME = r"(?<month>[a-z]{3,9})\.?"
 _DAY = r"(?<day>[0-9]{1,2})(?:st|nd|rd|th)?"

@@ -1,13 +1,14 @@
-"""Finds the header row, maps its headers to our columns, and warns of unused headers that may matter."""
+"""Finds the header row, and maps its headers to our columns."""
 
-import json
 import re
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 
 from newsvendor.errors import InputError, MissingColumnsError
+from newsvendor.readers import column_words
 from newsvendor.readers.forecast_columns import looks_like_quantile, prophet_columns, quantile_columns
 from newsvendor.readers.layout import Layout
-from newsvendor.readers.names import alphanumeric, likely_column, normalized
+from newsvendor.readers.names import likely_column, normalized
+from newsvendor.readers.remedies import toml_text
 from newsvendor.schemas.outputs import POLICIES
 from newsvendor.schemas.table import Table
 from newsvendor.schemas.working_columns import WORKING_PREFIX
@@ -16,36 +17,12 @@ from newsvendor.wording import listed
 
 HEADER_SEARCH_ROWS = 100
 _FORECASTING_TOOL_NAMES = {"uniqueid": "sku", "ds": "date", "timestamp": "date"}
-# For each column of `skus`: a pattern of the headers that may hold it, and the condition on which one does.
-_ORDERING_TERMS = {
-    "lead_periods": (
-        "leadtime|lead(days|weeks)|^lead$|^lt(days|weeks)$|deliverytime",
-        "it counts whole periods of [history] period",
-    ),
-    "shelf_periods": (
-        "shelflife|shelfdays|expir(y|ation|es)|bestbefore|^useby|^sellby|daystoexpire",
-        "it counts the periods for which a unit sells",
-    ),
-    "min_fill_rate": (
-        "servicelevel|^(target)?fillrate(target)?$|^csl$|^servicetarget$",
-        "it is a fill rate, the share of demand to serve, written as 0.95 or 95%",
-    ),
-    "opening_stock": (
-        "^(stock|inventory|qty|quantity|units)?onhand(qty|quantity|units|stock|inventory)?$|^[sq]oh$"
-        "|^(current|available|actual|in|variant)?(stock|inventory)(level|qty|quantity)?$"
-        "|^(available|actual)(qty|quantity)$|^(qty|quantity|units)(available|instock)$",
-        "it is the stock when the period starts",
-    ),
-    "min_order": (
-        "^moq$|^minimumorder(qty|quantity|units)?$|^min(order)?(qty|quantity)$",
-        "it is the least that can be ordered, in units",
-    ),
+# Where several headers hold a quantity, these words mark the one that a table needs.
+_QUANTITY_WORDS = {
+    "open_orders": column_words.OUTSTANDING,
+    "goods_received": column_words.RECEIVED,
+    "stock_counts": "on hand|[sq]oh|counted",
 }
-_ON_ORDER = (
-    "^(qty|quantity|units|stock)?(onorder|ordered|intransit|incoming|inbound)(qty|quantity|units|stock)?$"
-    "|^(open|on)(po|purchaseorder|order)s?(qty|quantity|units)?$"
-)
-_REMARK = re.compile("notes?|comments?|remarks?|descriptions?")
 
 
 class Vocabulary:
@@ -60,11 +37,15 @@ class Vocabulary:
         self._entries = {normalized(header): name for header, name in self.renamed.items()}
         self._names = {normalized(name): name for name in table.dtypes}
         self._meanings = (_FORECASTING_TOOL_NAMES if table.name == "forecasts" else {}) | self._names | self._entries
-        history = settings.history if table.name == "history" else HistorySettings()
-        self._filled_down = {normalized(name) for name in history.fill_down}
+        self.history = history = settings.history if table.name == "history" else HistorySettings()
+        self.fill_down = [*settings.fill_down.get(table.name, ()), *history.fill_down]
+        self.filter, self.derive = settings.filter.get(table.name), settings.derive.get(table.name, {})
+        self._filled_down = {normalized(name) for name in self.fill_down}
         drivers = settings.history.drivers if table.name in ("history", "drivers") else ()
-        self.named_in_settings = (*history.fill_down, *history.exclude, *history.returns, *drivers)
-        self.named_in_settings += (history.line_id,) if history.line_id else ()
+        # These headers are put to use, or are known to be of none.
+        self.explained = (*drivers, *settings.input.unused, *filter(None, [history.line_id]))
+        quoted = re.findall('"([^"]+)"', " ".join([self.filter or "", *self.derive.values()]))
+        self.named_in_settings = (*self.fill_down, *history.exclude, *history.returns, *quoted, *self.explained)
 
     def meaning(self, header: str) -> str | None:
         return self.renamed.get(header) or self._meanings.get(normalized(header))
@@ -95,7 +76,7 @@ class Vocabulary:
         return {column: positions[0] for column, positions in candidates.items()}
 
     def filled_down(self, headers: Sequence[str]) -> list[int]:
-        """Return the positions of the headers that `[history] fill_down` names."""
+        """Return the positions of the headers that are filled down."""
         return [
             position
             for position, header in enumerate(headers)
@@ -105,6 +86,8 @@ class Vocabulary:
     def header_score(self, cells: Sequence[str]) -> tuple[int, int]:
         """Score a row as the header: first by the columns that it names, then by its filled cells."""
         named = {self.meaning(cell) for cell in cells if cell} - {None}
+        if self.derive:
+            named |= {cell for cell in cells if cell in self.named_in_settings}
         if self.table.name == "forecasts" and named - {"date"}:
             named |= {"sku", *(cell for cell in cells if looks_like_quantile(cell) and cell[0].isalpha())}
         return len(named), sum(map(bool, cells))
@@ -152,17 +135,15 @@ def map_headers(name: str, headers: Sequence[str], vocabulary: Vocabulary) -> tu
         quantiles,
         tuple(vocabulary.defaults.items()),
     )
-    missing = [column.name for column in table.columns if column.required and column.name not in layout.given]
+    missing = [
+        column.name
+        for column in table.columns
+        if column.required and column.name not in (*layout.given, *vocabulary.derive)
+    ]
     if missing:
         raise MissingColumnsError(_missing_message(name, table, missing, headers, list(others.values())))
 
-    absent = [column for column in table.dtypes if column not in mapped]
-    used = {position for _, position in quantiles}
-    unused = [header for position, header in others.items() if position not in used]
-    notices += [notice for header in unused if (notice := _unused_notice(name, header, layout, vocabulary))]
-    named = {*map(normalized, vocabulary.named_in_settings)}
-    unexplained = [header for header in unused if normalized(header) not in named]
-    notices += _assumption_notices(name, table, layout.given, unexplained)
+    absent = [column for column in table.dtypes if column not in (*mapped, *vocabulary.derive)]
     notices += [
         f"{name}: the column '{others[position]}' comes out as '{output}', since its name is taken."
         for position, output in carried.items()
@@ -177,33 +158,14 @@ def map_headers(name: str, headers: Sequence[str], vocabulary: Vocabulary) -> tu
     return layout, notices
 
 
-def _quoted(header: str) -> str:
-    return json.dumps(header, ensure_ascii=False)
-
-
-def _unused_notice(name: str, header: str, layout: Layout, vocabulary: Vocabulary) -> str | None:
-    mapped = dict(layout.mapped)
-    if column := vocabulary.meaning(header):
-        chosen = layout.headers[mapped[column]]
-        notice = f"{name}: {column} is read from '{chosen}', as [columns] says, and not from '{header}'."
-        return notice if vocabulary.is_renamed(chosen) else None
-    if normalized(header) in map(normalized, vocabulary.named_in_settings):
-        return None
-    if advice := _advice_for(header, layout.table, mapped):
-        return f"{name}: the column '{header}' is not used, so it changes no order. {advice}"
-    held = {*mapped, *(("probability", "quantity") if layout.quantiles else ())}
-    if column := likely_column(header, [column for column in vocabulary.table.dtypes if column not in held]):
-        return (
-            f"{name}: the header '{header}' is not one of ours, so it is not read. "
-            f"If it means {column}, rename it or map it under [columns]."
-        )
-    return None
-
-
 def _missing_message(name: str, table: Table, missing: list[str], headers: Sequence[str], others: list[str]) -> str:
     near = {column: header for header in reversed(others) if (column := likely_column(header, missing))}
+    if "quantity" in missing and (pattern := _QUANTITY_WORDS.get(table.name)):
+        amounts = [each for each in others if not column_words.has(f"{column_words.MONEY}|date|days?", each)]
+        if marked := [each for each in amounts if column_words.has(pattern, each)]:
+            near["quantity"] = marked[0]
     guessed = [column for column in missing if column in near]
-    entries = [f'{_quoted(near.get(column, "Your header"))} = "{column}"' for column in guessed or missing[:1]]
+    entries = [f'{toml_text(near.get(column, "Your header"))} = "{column}"' for column in guessed or missing[:1]]
     shown = listed([header[:40] for header in headers], 20)
     message = (
         f"{name} has no column for {', '.join(missing)}. Its headers are {shown or 'missing'}. "
@@ -239,37 +201,3 @@ def _carried_names(others: dict[int, str], table: Table) -> dict[int, str]:
         taken.add(name.lower())
         names[position] = name
     return names
-
-
-def _advice_for(header: str, table: str, given: Collection[str]) -> str | None:
-    """Return what to do about an unused header that a buyer would expect to change an order."""
-    letters = alphanumeric(header)
-    if table == "skus":
-        for column, (pattern, condition) in _ORDERING_TERMS.items():
-            if column not in given and re.search(pattern, letters):
-                return f'If {condition}, map it under [columns]: {_quoted(header)} = "{column}".'
-        if re.search(_ON_ORDER, letters):
-            return "Give it as an open_orders table, with sku, quantity and date, or it is ordered again."
-    if table in ("skus", "history") and re.search("promo|^on(sale|deal|offer)$|^campaign", letters):
-        return (
-            "To learn its effect, name it under [history] drivers, with its past values in history and its coming "
-            "ones in a drivers table."
-        )
-    return None
-
-
-def _assumption_notices(name: str, table: Table, given: Collection[str], unused: Sequence[str]) -> list[str]:
-    """Warn that an unused header may hold an absent optional column, since that could go by any name."""
-    suspects = [header for header in unused if not _REMARK.fullmatch(alphanumeric(header))]
-    absent = [column for column in table.dtypes if column not in given]
-    if not suspects or not absent:
-        return []
-    remedy = "rename it or map it under [columns]."
-    if effect := table.unused_header_effect:
-        means = listed(absent, quoted=False)
-        return [f"{name}: {listed(suspects, 5)} went unused, and {effect}. If one means any of {means}, {remedy}"]
-    return [
-        f"{name} has no {column} column, {assumed}. If {listed(suspects, 5)} holds it, {remedy}"
-        for column, assumed in table.assumed_without.items()
-        if column in absent
-    ]

@@ -4,6 +4,8 @@ from dataclasses import dataclass
 from typing import Literal
 
 from newsvendor.readers.names import normalized
+from newsvendor.schemas.inputs import READABLE_TABLES
+from newsvendor.schemas.table import Table
 from newsvendor.settings import Settings, Value
 
 DecimalMark = Literal[".", ","]
@@ -32,6 +34,12 @@ class Layout:
     date_order: DateOrder = "day_first"
     timezone: str | None = None  # timestamps with a zone move to this one; None leaves them as written
     from_workbook: bool = False
+    derived: tuple[tuple[str, int], ...] = ()  # each name under [derive], and its position after the file's own
+    shows_date_order: bool = False  # some date could be read in only one way
+
+    @property
+    def schema(self) -> Table:
+        return READABLE_TABLES[self.table]
 
     @property
     def given(self) -> tuple[str, ...]:
@@ -51,5 +59,6 @@ class Layout:
         for header, name in settings.columns.items():
             if isinstance(name, str) and normalized(header) in others:
                 others.setdefault(normalized(name), others[normalized(header)])
+        others |= {normalized(name): position for name, position in self.derived}
         names = map(normalized, settings.history.drivers_in_use)
         return {index: others[name] for index, name in enumerate(names) if name in others}

@@ -3,7 +3,7 @@
 import difflib
 import re
 import unicodedata
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from functools import cache
 
 from newsvendor.wording import snake_case
@@ -88,3 +88,9 @@ def likely_column(header: str, columns: Iterable[str]) -> str | None:
         if is_other_name or words == sorted(column.split("_")) or _misspellings(column).fullmatch(letters):
             return column
     return None
+
+
+def header_position(name: str, headers: Sequence[str]) -> int | None:
+    """Return the position of the header that a setting names, exactly or else in another case or spacing."""
+    loose = {normalized(header): position for position, header in reversed(list(enumerate(headers)))}
+    return headers.index(name) if name in headers else loose.get(normalized(name))

@@ -1,7 +1,7 @@
 """Opens a table: decides what holds for the whole of it, then yields its rows in chunks."""
 
 from collections.abc import Collection, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import polars as pl
 
@@ -9,14 +9,19 @@ from newsvendor.errors import InputError
 from newsvendor.readers.conventions import detect_conventions, detect_time_zone
 from newsvendor.readers.conversion import blank_cells
 from newsvendor.readers.csv.delimited import read_delimited
+from newsvendor.readers.expressions import DATE, NUMBER
 from newsvendor.readers.forecast_columns import drop_unusable_date
 from newsvendor.readers.formats import TableFile
 from newsvendor.readers.frames import read_frame
 from newsvendor.readers.headers import Vocabulary, map_headers
 from newsvendor.readers.layout import Layout, raw_name
-from newsvendor.readers.names import is_total
+from newsvendor.readers.line_settings import LineSettings
+from newsvendor.readers.names import is_total, normalized
 from newsvendor.readers.parquet import read_parquet
 from newsvendor.readers.raw_table import RawTable, check_width
+from newsvendor.readers.remedies import Remedies
+from newsvendor.readers.survey import Survey
+from newsvendor.readers.unread_columns import column_notices
 from newsvendor.readers.wide_history import as_long
 from newsvendor.readers.xlsx.sheets import read_sheet
 from newsvendor.schemas.inputs import FORECASTS, HISTORY, READABLE_TABLES, SKUS
@@ -29,22 +34,74 @@ from newsvendor.size_limits import MAX_LONG_COLUMNS
 _TOTALS_MESSAGE = "The last row looks like a totals row. Delete it, or move it up if it is a real one."
 
 
-@dataclass(frozen=True)
 class OpenTable:
-    name: str  # for messages: the file, and perhaps the sheet
-    rows_in_memory: int | None  # None for a file
-    layout: Layout
-    notices: tuple[str, ...]
-    _raw: RawTable
-    _filled_down: tuple[int, ...] = ()  # a row with only such a cell is not blank, as it labels the rows below
+    def __init__(self, raw: RawTable, vocabulary: Vocabulary, settings: Settings) -> None:
+        if vocabulary.table is HISTORY:
+            raw = as_long(raw, vocabulary)
+        self.name, self.rows_in_memory = raw.name, raw.rows_in_memory  # the latter is None for a file
+        self._raw, self._vocabulary, self._settings = raw, vocabulary, settings
+        layout, header_notices = map_headers(raw.name, raw.headers, vocabulary)
+        check_width(raw.name, len(raw.headers), MAX_LONG_COLUMNS)
+        layout, date_notices = replace(layout, from_workbook=raw.from_workbook), list[str]()
+        if vocabulary.table is FORECASTS:
+            layout, date_notices = drop_unusable_date(raw, layout, settings.input.date_order)
+        self.line_settings = lines = LineSettings(raw, layout, vocabulary, settings)
+        mapped = {name: position for name, position in layout.mapped if name not in lines.derived}
+        targets = [(position, layout.schema.dtypes[name]) for name, position in mapped.items()]
+        targets += [(position, NUMBER) for _, position in layout.quantiles]
+        targets += [(each.position, each.dtype) for each in lines.inputs]
+        layout, format_notices = detect_conventions(raw, layout, settings, targets)
+        dated = (position for position in lines.sources("date") if (position, DATE) in targets)
+        layout, zone_notices = detect_time_zone(raw, layout, next(dated, None), settings.history.timezone)
+        self._own_layout, self.layout = layout, lines.with_derived(layout)
+        self.opening_notices = [*raw.notices, *header_notices, *date_notices, *format_notices, *zone_notices]
+        self._survey = self._new_survey()
+        if vocabulary.table is SKUS and not self.has_rows:
+            filtered = " that [filter] keeps" * bool(lines.filter)
+            raise InputError(f"{raw.name} has a header and no rows{filtered}. Give it one row for each SKU.")
 
     @property
     def has_rows(self) -> bool:
-        return self._raw.has_rows and next(self._filled_batches(), None) is not None
+        return self._raw.has_rows and next(self._batches(), None) is not None
 
-    def _filled_batches(self) -> Iterator[pl.DataFrame]:
-        batches = (_without_blank_rows(batch, self.layout, self._filled_down) for batch in self._raw.batches(None))
-        return (batch for batch in batches if batch.height)
+    @property
+    def notices(self) -> tuple[str, ...]:
+        """What the reader assumed or ignored. Most of it is known only once the chunks have been read."""
+        lines, remedies = self.line_settings, Remedies(self.layout, self._settings)
+        positions = [
+            *lines.excluded,
+            *lines.returned,
+            *(each.position for each in (lines.filter.inputs if lines.filter else ())),
+        ]
+        filtered = {self.layout.headers[position] for position in positions}
+        of_columns = column_notices(self.name, self._survey, remedies, self._vocabulary, filtered)
+        return (*self.opening_notices, *lines.notices(), *of_columns)
+
+    @property
+    def unread_positions(self) -> list[int]:
+        """The positions of the columns that give none of ours, unless the settings explain them."""
+        layout, lines = self._own_layout, self.line_settings
+        read = {position for _, position in (*layout.mapped, *layout.quantiles)}
+        read |= {position for name in lines.derived for position in lines.sources(name)}
+        read |= {*layout.driver_positions(self._settings).values()} if layout.table in ("history", "drivers") else set()
+        explained = {*map(normalized, self._vocabulary.explained)}
+        headers = enumerate(self._raw.headers)
+        return [
+            at for at, header in headers if header.strip() and at not in read and normalized(header) not in explained
+        ]
+
+    def _new_survey(self) -> Survey:
+        return Survey(self.layout, self.unread_positions, -1 if self._vocabulary.history.negate else 1)
+
+    def _batches(self) -> Iterator[pl.DataFrame]:
+        """Return the lines that the settings keep. A row is blank if all the cells that they or we read are."""
+        layout, lines = self._own_layout, self.line_settings
+        also_read = [*lines.filled, *(position for name in lines.derived for position in lines.sources(name))]
+        batches: Iterator[pl.DataFrame]
+        batches = filter(len, (_without_blank_rows(batch, layout, also_read) for batch in self._raw.batches(None)))
+        lines.start()
+        batches = _with_totals_marked(batches, layout) if self._raw.is_report else batches
+        return filter(len, (lines.applied(batch, self.layout) for batch in batches))
 
     def chunks(self, rows: int) -> Iterator[pl.DataFrame]:
         """Yield raw frames in input order, each of `rows` rows but the last. A table with no rows yields none.
@@ -53,8 +110,9 @@ class OpenTable:
         """
         waiting: list[pl.DataFrame] = []
         height = 0
-        batches = self._filled_batches()
-        for batch in _with_totals_marked(batches, self.layout) if self._raw.is_report else batches:
+        self._survey = self._new_survey()
+        for batch in self._batches():
+            self._survey.add(batch)
             waiting.append(batch)
             height += batch.height
             if height < rows:
@@ -77,31 +135,12 @@ def open_table(source: TableFile, settings: Settings) -> OpenTable:
         raw = read_sheet(source, vocabulary)
     else:
         raw = read_delimited(source.files[0], vocabulary, settings.input)
-    return _open(raw, vocabulary, settings)
+    return OpenTable(raw, vocabulary, settings)
 
 
 def open_frame(frame: object, table: Table, settings: Settings) -> OpenTable:
     """Open a polars, pandas or Arrow table, without touching any file."""
-    return _open(read_frame(frame, table.name), Vocabulary(table, settings), settings)
-
-
-def _open(raw: RawTable, vocabulary: Vocabulary, settings: Settings) -> OpenTable:
-    table = vocabulary.table.name
-    if table == HISTORY.name:
-        raw = as_long(raw, vocabulary)
-    layout, header_notices = map_headers(raw.name, raw.headers, vocabulary)
-    check_width(raw.name, len(raw.headers), MAX_LONG_COLUMNS)
-    layout = replace(layout, from_workbook=raw.from_workbook)
-    date_notices: list[str] = []
-    if table == FORECASTS.name:
-        layout, date_notices = drop_unusable_date(raw, layout, settings.input.date_order)
-    layout, format_notices = detect_conventions(raw, layout, settings)
-    layout, zone_notices = detect_time_zone(raw, layout, settings.history.timezone)
-    notices = (*raw.notices, *header_notices, *date_notices, *format_notices, *zone_notices)
-    opened = OpenTable(raw.name, raw.rows_in_memory, layout, notices, raw, tuple(vocabulary.filled_down(raw.headers)))
-    if table == SKUS.name and not opened.has_rows:
-        raise InputError(f"{raw.name} has a header and no rows. Give it one row for each SKU.")
-    return opened
+    return OpenTable(read_frame(frame, table.name), Vocabulary(table, settings), settings)
 
 
 def _with_totals_marked(batches: Iterator[pl.DataFrame], layout: Layout) -> Iterator[pl.DataFrame]:

@@ -8,6 +8,7 @@ import polars as pl
 from newsvendor.errors import InputError
 from newsvendor.readers.conversion import blank_cells
 from newsvendor.readers.dates import parse_dates
+from newsvendor.readers.fill_down import FillDown
 from newsvendor.readers.headers import Vocabulary
 from newsvendor.readers.layout import raw_name, stored_number_name
 from newsvendor.readers.names import TOTALS_PATTERN, is_total, likely_column, normalized
@@ -40,9 +41,11 @@ def as_long(raw: RawTable, vocabulary: Vocabulary) -> RawTable:
         for position, header in enumerate(raw.headers)
         if header.strip() and not (vocabulary.meaning(header) or is_total(header) or normalized(header) in kept_names)
     ]
+    if vocabulary.derive.keys() & {"date", "sku"}:
+        return raw
     if "date" not in ours:
         across, sales = "date", _date_columns(raw, unmapped)
-    elif not {"sku", "quantity"} & {*ours, *vocabulary.defaults}:
+    elif not {"sku", "quantity"} & {*ours, *vocabulary.defaults, *vocabulary.derive}:
         across, sales = "sku", _product_columns(raw, unmapped, ours)
     else:
         return raw
@@ -119,20 +122,9 @@ def _may_hold_sales(cells: pl.Series) -> bool:
 
 
 def _rows_of_sales(raw: RawTable, wide: _WideLayout) -> Iterator[pl.DataFrame]:
-    """Yield the batches without totals rows. Labels are filled down here, as a label's own row may have no sales."""
-    above: dict[str, pl.Series] = {}
-    for batch in raw.batches(None):
-        batch = batch.filter(~_is_totals_row(batch, wide))
-        for position in wide.filled_down:
-            for name in {raw_name(position), stored_number_name(raw_name(position))} & set(batch.columns):
-                above[name] = pl.concat([above.get(name, batch[name].clear(1)).tail(1), batch[name]])
-            labels = above[raw_name(position)]
-            sources = pl.int_range(len(labels), eager=True).set(blank_cells(labels, is_key=True), None)
-            sources = sources.fill_null(strategy="forward")
-            for name in {labels.name, stored_number_name(labels.name)} & above.keys():
-                above[name] = above[name].gather(sources)
-                batch = batch.with_columns(above[name].slice(1))
-        yield batch
+    """Return the batches without totals rows. Labels are filled down here, as a label's own row may have no sales."""
+    fill_down = FillDown(wide.filled_down)
+    return (fill_down.applied(batch.filter(~_is_totals_row(batch, wide))) for batch in raw.batches(None))
 
 
 def _is_totals_row(batch: pl.DataFrame, wide: _WideLayout) -> pl.Series:

@@ -15,7 +15,6 @@ from newsvendor.run_config import HistoryOverview, RunConfig
 from newsvendor.schemas.inputs import HISTORY
 from newsvendor.schemas.working_columns import LENDER_LOCATION, LINE_PROBLEM, RECEIPT
 from newsvendor.side_tables.drivers import DriverColumns
-from newsvendor.side_tables.line_meanings import LineMeanings
 from newsvendor.side_tables.side_table import LineReader
 from newsvendor.wording import count_of, listed, suggestion
 
@@ -27,19 +26,15 @@ class HistoryReader(LineReader):
     def __init__(self, config: RunConfig, table: OpenTable) -> None:
         super().__init__(config, table)
         self._settings = config.settings.history
-        self._meanings = LineMeanings(table.name, table.layout, self._settings)
         self._drivers = DriverColumns(config, table)
         self._activity = activity_of(HISTORY.empty())
         self._lines = self._unmatched = self._unknown = 0
         self._signs = np.zeros((2, 2))  # of lines that are not marked as returns: count and units, above and below 0
         self._has_times = False
 
-    def kept(self, raw: pl.DataFrame) -> pl.DataFrame:
-        return self._meanings.kept(raw)
-
     def prepared(self, lines: pl.DataFrame, raw: pl.DataFrame) -> pl.DataFrame:
-        lines = self._signed(self._with_unknown_quantities(lines), self._meanings.are_returns(raw))
-        self._meanings.survey(raw, lines)
+        are_returns = self.table.line_settings.matching(raw, self.table.line_settings.returned)
+        lines = self._signed(self._with_unknown_quantities(lines), are_returns)
         lines = self._drivers.added_to(lines, raw)
         if self._settings.day_starts:
             # Plain dates are already days of trading.
@@ -123,7 +118,9 @@ class HistoryReader(LineReader):
     def finished(self) -> RunConfig:
         has_receipts, by_location = self._has_receipts(), "location" in self.config.layout.given
         if not self._lines:
-            self.notices.append("history has no lines to use. Export it again, and check any [history] exclude.")
+            self.notices.append(
+                "history has no lines to use. Export it again, and check any [filter] or [history] exclude."
+            )
         elif self._unmatched == self._lines:
             self.notices.append("No line of history matches a row of skus. Check that both have the same keys.")
         elif self._unmatched:
@@ -144,7 +141,7 @@ class HistoryReader(LineReader):
             planned = as_day(self.config.settings.run.start or self.config.today)
             last = max(int(calendar.starts[-1]), planned) + 31 * (self.config.horizon + 2)
             calendar = replace(calendar, holidays=Holidays.of(self._settings.holidays, int(calendar.starts[0]), last))
-        self.notices += [*self._meanings.notices(), *calendar_notices(calendar, by_location=by_location)]
+        self.notices += calendar_notices(calendar, by_location=by_location)
         absent = sorted(self.config.locations - set(calendar.locations))
         if absent and self._lines and not self._activity["location"].has_nulls():
             self.notices.append(f"history has no line at location {listed(absent)}, so nothing has sold there.")

@@ -1,0 +1,182 @@
+"""Advises on the columns of an item list that a buyer would expect to change an order, and on misread ones."""
+
+import re
+from collections.abc import Iterator
+
+from newsvendor.readers import column_words as words
+from newsvendor.readers.column_words import has
+from newsvendor.readers.names import alphanumeric
+from newsvendor.readers.remedies import Remedies, one_of, quoted
+from newsvendor.readers.survey import Survey, UnreadColumn
+from newsvendor.wording import count_of, listed
+
+# For each column of `skus`: a pattern of the headers that may hold it, and the condition on which one does.
+_ORDERING_TERMS = {
+    "lead_periods": ("leadtime|lead(days|weeks)|^lead$|^lt(days|weeks)$|deliverytime", "it counts whole {}s"),
+    "shelf_periods": (
+        "shelflife|shelfdays|expir(y|ation|es)|bestbefore|^useby|^sellby|daystoexpire",
+        "it counts whole {}s",
+    ),
+    "min_fill_rate": (
+        "servicelevel|^(target)?fillrate(target)?$|^csl$|^servicetarget$",
+        "it is a fill rate, the share of demand to serve, written as 0.95 or 95%",
+    ),
+    "opening_stock": (
+        "^(stock|inventory|qty|quantity|units)?onhand(qty|quantity|units|stock|inventory)?$|^[sq]oh$"
+        "|^(current|available|actual|in|variant)?(stock|inventory)(level|qty|quantity)?$"
+        "|^(available|actual)(qty|quantity)$|^(qty|quantity|units)(available|instock)$",
+        "it is the stock when the period starts",
+    ),
+    "min_order": (
+        "^moq$|^minimumorder(qty|quantity|units)?$|^min(order)?(qty|quantity)$",
+        "it is the least that can be ordered, in units",
+    ),
+}
+_DURATIONS = ("lead_periods", "cover_periods", "shelf_periods")
+_UNITS = {
+    "day": "days?|d|tage?n?|jours?|días|dagar",
+    "week": "weeks?|wks?|wochen|semaines?",
+    "month": "months?|monate|mois",
+}
+_DAYS = {"day": 1, "week": 7, "month": 30}
+_WORKING_DAYS = "(working|work|business) ?days?|weekdays|arbeitstagen?|werktagen?|ouvr(é|e|able)s"
+_AS_STOCK_COUNTS = (
+    "Save a copy of the file as stock_counts, whose lines add up, and map {} under [columns.stock_counts]."
+)
+
+
+def _in_periods(header: str, column: str, remedies: Remedies, unit: str | None = None) -> str | None:
+    """Return how to turn a duration into periods, if its header names another unit."""
+    period = remedies.settings.history.period
+    if column == "lead_periods" and has(_WORKING_DAYS, header):
+        remedy = remedies.mapped(header, "lead_working_days")
+        return f"If it counts working days, {remedy}" + " in place of its line for lead_periods" * (
+            remedies.header(column) == header
+        )
+    unit = next((unit for unit, pattern in _UNITS.items() if has(pattern, header)), unit)
+    if unit in (None, period):
+        return None
+    assert unit is not None
+    length = quoted(header) + f" * {_DAYS[unit]}" * (unit != "day") + f" / {_DAYS[period]}" * (period != "day")
+    sql = f"CEIL({length})"
+    if column == "shelf_periods":
+        sql = f"CASE WHEN {length} >= 1 THEN FLOOR({length}) WHEN {length} > 0 THEN 1 END"
+    return f"If it counts {unit}s, {remedies.derived(**{column: sql})}"
+
+
+def _ended(column: UnreadColumn, remedies: Remedies) -> str | None:
+    header, name = column.header, quoted(column.header)
+    if has(words.REPLACED, header) and not has(words.MONEY, header) and column.affirmed:
+        lines = count_of(sum(map(column.counts.__getitem__, column.affirmed)), "row")
+        found, condition = f"It is filled on {lines}, and like_sku would pass their sales on", f"{name} IS NOT NULL"
+    elif has(words.ENDED, header) and column.has_dates and not remedies.value("last_sale_date"):
+        return f"If nothing sells after it, {remedies.mapped(header, 'last_sale_date')}."
+    else:
+        if has(words.ENDED, header) and len(column.filled) <= 3:
+            cells = column.affirmed
+        elif has(words.ACTIVE, header):
+            cells = [cell for cell in column.filled if cell not in column.affirmed]
+        else:
+            cells = [] if has(words.REMARK, header) and not has(words.STATUS, header) else column.holding(words.ENDED)
+        if not cells:
+            return None
+        lines = count_of(sum(map(column.counts.__getitem__, cells)), "row")
+        found, condition = f"It holds {listed(cells, 3)} on {lines}", one_of(header, cells)
+    otherwise = f" ELSE {fixed}" if (fixed := remedies.value("fixed_order")) else ""
+    remedy = remedies.derived(fixed_order=f"CASE WHEN {condition} THEN 0{otherwise} END")
+    return f"{found}. To order none of those, {remedy}."
+
+
+def _stock(column: UnreadColumn, remedies: Remedies) -> str | None:
+    header, stock = column.header, remedies.value("opening_stock")
+    amount = f"COALESCE({quoted(header)}, 0)"
+    if has(words.LOT, header) and (skus := column.mixed_skus):
+        advice = _AS_STOCK_COUNTS.format("its stock to quantity")
+        return f"It gives {listed(skus, 3)} a row for each lot. {advice} Then keep one row for each SKU here."
+    if has(words.EXPIRY, header) and column.has_dates and not column.has_amounts:
+        advice = _AS_STOCK_COUNTS.format("its stock to quantity and this to expires_on")
+        return f"So expired stock counts as fresh. {advice}"
+    if has(words.ON_ORDER, header):
+        return "Give it as an open_orders table, with sku, quantity and date, or it is ordered again."
+    if has(words.MONEY, header) or not column.has_amounts:
+        return None
+    if has(words.RESERVED, header) and stock and not has(words.AVAILABLE, stock):
+        return f"If that part of the stock can't be sold, {remedies.derived(opening_stock=f'{stock} - {amount}')}."
+    if has(words.BACKORDERED, header):
+        mean = remedies.value("demand_mean")
+        if mean and not any(map(remedies.value, (*_DURATIONS, "delivery_days"))):
+            return f"If customers are owed these units, {remedies.derived(demand_mean=f'{mean} + {amount}')}."
+        remedy = remedies.derived(opening_stock=f"{stock or 0} - {amount}")
+        return f"If customers are owed these units, {remedy}, and add to the order whatever the stock can't cover."
+    return None
+
+
+def _purchase_unit(column: UnreadColumn, remedies: Remedies) -> str | None:
+    header, cost = column.header, remedies.value("unit_cost")
+    if "/" in remedies.derivation("unit_cost") or not cost:
+        return None
+    if has(words.CONVERSION, header) and column.has_amounts and set(column.filled) - {"1", "1.0", "1.00"}:
+        remedy = remedies.derived(unit_cost=f"{cost} / COALESCE({quoted(header)}, 1)")
+        return f"If unit_cost is for so many of the units that you sell, {remedy}."
+    if has(words.UNIT, header) and has(f"{words.BUYING}|order", header) and (packs := column.holding(words.PACK)):
+        remedy = remedies.derived(unit_cost=f"{cost} / CASE WHEN {one_of(header, packs[:1])} THEN 12 ELSE 1 END")
+        return f"If unit_cost is for a whole {listed(packs[:1])}, and that holds 12, {remedy}."
+    return None
+
+
+def _ordering_term(column: UnreadColumn, remedies: Remedies) -> str | None:
+    header, period, given = column.header, remedies.settings.history.period, remedies.layout.given
+    for name, (pattern, condition) in _ORDERING_TERMS.items():
+        if (
+            name in given
+            or not re.search(pattern, alphanumeric(header))
+            or (name == "lead_periods" and "lead_working_days" in given)
+        ):
+            continue
+        if name in _DURATIONS and (advice := _in_periods(header, name, remedies)):
+            return f"{advice}."
+        advice = f"If {condition.format(period)}, {remedies.mapped(header, name)}."
+        if (
+            name in _DURATIONS
+            and not has(_UNITS[period], header)
+            and (in_days := _in_periods(header, name, remedies, "day"))
+        ):
+            return f"{in_days}. {advice}"
+        return advice
+    return None
+
+
+SKU_ADVICE = (_ended, _stock, _purchase_unit, _ordering_term)
+
+
+def misread_notices(name: str, survey: Survey, remedies: Remedies) -> Iterator[str]:
+    """Yield the notices about columns that are read, but may not mean what they are taken to."""
+    period, unused = remedies.settings.history.period, remedies.settings.input.unused
+    for column in _DURATIONS:
+        if (header := remedies.header(column)) not in unused and (advice := _in_periods(header, column, remedies)):
+            yield f"{name}: '{header}' is read as {column}, and so as {period}s. {advice}."
+    if remedies.layout.table == "open_orders" and (header := remedies.header("date")) and header not in unused:
+        if 0 < survey.undated < survey.lines:
+            yield (
+                f"{name}: '{header}' is blank on {count_of(survey.undated, 'line')}, taken to arrive in the first "
+                f"period. If a blank repeats the date above, {remedies.filled_down(header)}."
+            )
+        if has(words.PLACED, header) and not has(words.DUE, header):
+            yield (
+                f"{name}: '{header}' is read as the day on which the goods reach the shelf. "
+                "If it isn't, map that day to date."
+            )
+    if survey.two_currencies:
+        _, column, own, other = survey.two_currencies[0]
+        rows = listed([f"row {row}" for row, *_ in survey.two_currencies], 5, quoted=False)
+        yield f"{name}: {column} is in {own} and price in {other}, on {rows}. {_conversion(column, own, remedies)}"
+    elif len(survey.currencies) > 1 and remedies.layout.table != "skus":
+        currencies = [currency for currency, _ in survey.currencies.most_common()]
+        yield f"{name}: unit_cost is in {listed(currencies)}. {_conversion('unit_cost', currencies[-1], remedies)}"
+
+
+def _conversion(column: str, currency: str, remedies: Remedies) -> str:
+    value, signs = remedies.value(column), {"EUR": "€", "GBP": "£"}
+    condition = " OR ".join(f"{value} LIKE '%{sign}%'" for sign in filter(None, [currency, signs.get(currency)]))
+    remedy = remedies.derived(**{column: f"{value} * CASE WHEN {condition} THEN 1.1 ELSE 1 END"})
+    return f"No currency is converted. With your own rate for 1.1, {remedy}."

@@ -1,0 +1,113 @@
+"""Tallies the values in a table's unread columns as its lines go by, to tell afterwards which of them may matter."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Collection
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import polars as pl
+
+from newsvendor.readers import column_words as words
+from newsvendor.readers.conversion import convert_keys, currencies_of, parse_numbers, read_column
+from newsvendor.readers.dates import parse_dates
+from newsvendor.readers.layout import Layout, raw_name
+from newsvendor.readers.line_settings import NOTHING
+from newsvendor.readers.stored_types import as_text
+from newsvendor.schemas.table import KEY
+from newsvendor.schemas.working_columns import ROW
+
+_SAMPLE_ROWS, _FEW_VALUES, _MOST_VALUES = 2_000, 50, 500
+_STATUS_LENGTH = 32  # a longer text is a description, in which a word such as "cancelled" means nothing
+# In a long table, a column with many values is tallied only if its header is one of these.
+_TELLING = "|".join(
+    (words.RESERVED, words.BACKORDERED, words.REPLACED, words.EXPIRY, words.LOT, words.CANCELLED, words.RETURNED)
+)
+_MONEY_COLUMNS = ("price", "unit_cost", "salvage")
+
+
+@dataclass
+class UnreadColumn:
+    header: str
+    counts: Counter[str] = field(default_factory=Counter)  # of its commonest cells; a blank is ""
+    by_key: pl.DataFrame | None = None  # the distinct `value`s of each SKU, for units and lots
+
+    @property
+    def filled(self) -> list[str]:
+        return [cell for cell, _ in self.counts.most_common() if cell]
+
+    @property
+    def affirmed(self) -> list[str]:
+        """The cells other than a blank, a 0 or a no."""
+        return [cell for cell in self.filled if cell.lower() not in NOTHING]
+
+    def holding(self, pattern: str) -> list[str]:
+        return [cell for cell in self.filled if len(cell) <= _STATUS_LENGTH and words.has(pattern, cell)]
+
+    @cached_property
+    def has_amounts(self) -> bool:
+        """Whether it holds mostly numbers, and not all of them 0."""
+        cells = pl.Series(self.affirmed, dtype=pl.String)
+        return 2 * max(parse_numbers(cells, mark, percent=False).count() for mark in (".", ",")) > len(cells)
+
+    @cached_property
+    def has_dates(self) -> bool:
+        cells = pl.Series(self.filled, dtype=pl.String)
+        return 2 * max(parse_dates(cells, order).count() for order in ("day_first", "month_first")) > len(cells)
+
+    @property
+    def mixed_skus(self) -> list[str]:
+        """The SKUs whose lines differ in it."""
+        if self.by_key is None:
+            return []
+        return self.by_key.filter(pl.len().over(KEY) > 1)["sku"].drop_nulls().unique().sort().to_list()
+
+
+class Survey:
+    def __init__(self, layout: Layout, positions: Collection[int], sign: int) -> None:
+        """Survey the columns at these positions, in the lines whose quantity has this sign."""
+        self._layout, self._sign, self._tallied = layout, sign, list(positions)
+        self.columns = {position: UnreadColumn(layout.headers[position]) for position in positions}
+        self.lines = self.undated = 0
+        self.currencies: Counter[str] = Counter()  # in the cells of unit_cost
+        self.two_currencies: list[tuple[int, str, str, str]] = []  # a row, a column, its currency and the price's
+
+    def add(self, batch: pl.DataFrame) -> None:
+        layout, mapped = self._layout, dict(self._layout.mapped)
+        if not self.lines and batch.height > _SAMPLE_ROWS and layout.table in ("skus", "history"):
+            self._tallied = [each for each in self._tallied if self._is_worth_tallying(batch, each)]
+        if "quantity" in mapped and (self._tallied or layout.table == "open_orders"):
+            batch = batch.filter((self._sign * read_column(batch, "quantity", layout).values > 0).fill_null(True))
+        self.lines += batch.height
+        for position in self._tallied:
+            column, cells = self.columns[position], batch[raw_name(position)]
+            counts = cells.alias("cell").value_counts().top_k(_MOST_VALUES, by=["count", "cell"])
+            for cell, count in zip(as_text(counts["cell"]).str.strip_chars(), counts["count"], strict=True):
+                if (cell or "") in column.counts or len(column.counts) < 4 * _MOST_VALUES:
+                    column.counts[cell or ""] += count
+            if words.has(words.LOT if layout.table == "skus" else words.UNIT, column.header):
+                seen = convert_keys(batch, layout).with_columns(
+                    value=as_text(cells).str.strip_chars().str.to_lowercase()
+                )
+                seen = seen.drop_nulls("value")
+                column.by_key = (seen if column.by_key is None else pl.concat([column.by_key, seen])).unique()
+        if layout.table == "open_orders" and "date" in mapped:
+            self.undated += batch[raw_name(mapped["date"])].null_count()
+        self._add_currencies(batch, {name: raw_name(mapped[name]) for name in _MONEY_COLUMNS if name in mapped})
+
+    def _is_worth_tallying(self, batch: pl.DataFrame, position: int) -> bool:
+        cells = batch[raw_name(position)].head(_SAMPLE_ROWS)
+        return cells.n_unique() <= _FEW_VALUES or words.has(_TELLING, self.columns[position].header)
+
+    def _add_currencies(self, batch: pl.DataFrame, columns: dict[str, str]) -> None:
+        texts = {name: batch[column] for name, column in columns.items() if batch[column].dtype == pl.String}
+        if not any(currencies_of(cells.head(_SAMPLE_ROWS)).count() for cells in texts.values()):
+            return
+        found = {name: currencies_of(cells) for name, cells in texts.items()}
+        if "unit_cost" in found:
+            self.currencies.update(dict(found["unit_cost"].drop_nulls().value_counts().rows()))
+        for name in found.keys() - {"price"} if "price" in found else ():
+            rows = pl.DataFrame([batch[ROW], found[name].alias("own"), found["price"].alias("price")])
+            rows = rows.filter(pl.col("own") != pl.col("price")).head(_MOST_VALUES - len(self.two_currencies))
+            self.two_currencies += [(row, name, own, price) for row, own, price in rows.rows()]
