@@ -169,7 +169,7 @@ STOCK_COUNTS = Table(
         Column("expires_on", pl.Datetime("us"), "The last day on which these units sell"),
     ),
     (required("sku"), finite("quantity")),
-    other_names="stock|inventory|onhand|stock(levels?|take|onhand)",
+    other_names="(stock|inventory)(onhand|levels?|counts?|take)?|onhand",
     needs_its_headers=True,
 )
 GOODS_RECEIVED = _table(

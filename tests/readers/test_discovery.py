@@ -119,7 +119,6 @@ def test_the_name_that_a_notice_offers_gets_the_table_read(tmp_path, name, table
         ("history_2024.csv", "from history.csv alone"),
         ("history.zip", "from history.csv alone"),
         ("products.csv", "from skus.csv alone"),
-        ("inventory.csv", "opening_stock column in skus.csv"),
         ("suppliers.csv", "No table has that name"),
     ],
 )

@@ -162,14 +162,14 @@ def test_a_header_that_matters_is_said_to_change_no_order(read, header):
         ("MOQ", "min_order"),
         ("Service Level", "min_fill_rate"),
         ("Qty On Hand", "opening_stock"),
-        ("Lead Time (days)", "lead_periods"),
+        ("Lead Time (weeks)", "lead_periods"),
         ("supplier_lead_time", "lead_periods"),
         ("ShelfLife", "shelf_periods"),
     ],
 )
 def test_the_mapping_that_a_notice_offers_works(read, header, column):
     text = f"sku,price,unit_cost,{header}\nA,2,1,1\n"
-    result = read(text, columns=tomllib.loads(re.search(r'".+" = "\w+"', read(text).notices)[0]))
+    result = read(text, columns=tomllib.loads(re.search(r'"[^"]+" = "\w+"', read(text).notices)[0]))
     assert (result[column], result.notices) == ([1], "")
 
 

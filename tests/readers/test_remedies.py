@@ -10,7 +10,7 @@ import newsvendor
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 SKUS = "sku,price,unit_cost,demand_mean,demand_std{}\na,4,1,100,0{}\n"
-TEXT = r"""(?:'''.*?'''|"(?:[^"\\]|\\.)*"|\[.*?\](?=\.)|\{ .*? \})"""
+TEXT = r"""(?:'''.*?'''|"(?:[^"\\]|\\.)*"|\[.*?\](?=\.|$)|\{ .*? \})"""
 LINE = rf"""(?:\w+|"(?:[^"\\]|\\.)*") = {TEXT}"""
 SALES = "".join(f"a,2026-05-{day:02},100,{{0}}\na,2026-05-{day:02},40,{{1}}\n" for day in (4, 11, 18, 25))
 

@@ -117,7 +117,7 @@ def test_cancelled_and_refunded_lines_in_any_format(tmp_path, monkeypatch, suffi
     settings = """[columns]\nDay = "date"\n[history]\nfill_down = ["date", "status"]\n"""
     folder = write_input(tmp_path / "in", [{"sku": "a", "price": 4, "unit_cost": 1.5}], settings)
     getattr(history, f"write_{suffix.replace('xlsx', 'excel')}")(folder / f"history.{suffix}")
-    assert said(newsvendor.run(folder, tmp_path / "unset"), "'Status' holds", "exclude = ")
+    assert said(newsvendor.run(folder, tmp_path / "unset"), "NOT IN ('VOIDED')", 'returns = { "Status" = ["refund"] }')
     (folder / "newsvendor.toml").write_text(settings + 'exclude = {Status = ["voided"]}\nreturns = {Status = "Refund"}')
     result = newsvendor.run(folder, tmp_path / "out")
     assert result.policies["order_quantity"].item() == 11 and result.notices == []
@@ -125,7 +125,7 @@ def test_cancelled_and_refunded_lines_in_any_format(tmp_path, monkeypatch, suffi
 
 def test_a_filled_column_can_mark_lines_and_an_unknown_column_is_named():
     history = pl.concat([sales(range(0, 70, 7)), sales([14, 63], 90, **{"Cancelled at": "noon"})], how="diagonal")
-    assert said(solve(history), '"Cancelled at" = ["*"]')
+    assert said(solve(history), '("Cancelled at" IS NULL)')
     assert orders(history, exclude={"Cancelled at": ["*"]}) == [10]
     with pytest.raises(newsvendor.InputError, match="exclude names 'Canceled'"):
         solve(history, exclude={"Canceled": ["*"]})

@@ -27,7 +27,7 @@ def ago(days):
 def test_an_open_orders_date_under_another_header(header, is_said):
     coming = pl.DataFrame({"sku": "row-0", "quantity": 100, header: ago(-18)})
     result = newsvendor.solve(frame([PLAIN | {"lead_periods": 1}]), open_orders=coming)
-    assert said(result, "open_orders has no date column") == is_said
+    assert said(result, f'"{header}" = "date"') == is_said
 
 
 @pytest.mark.parametrize(

@@ -50,7 +50,8 @@ class _Advisor:
 
     def _without(self, column: UnreadColumn, cells: list[str], taken_for: str) -> str:
         lines, header = count_of(sum(map(column.counts.__getitem__, cells)), "line"), column.header
-        if len(cells) > _MOST_WORDS or column.has_dates:
+        is_mark = has(words.CANCELLED, header) and cells == column.filled
+        if len(cells) > _MOST_WORDS or column.has_dates or is_mark:
             condition = f"{quoted(header)} IS NULL" + f" OR {quoted(header)} = 0" * (
                 not column.has_dates and column.has_amounts
             )
@@ -84,7 +85,12 @@ class _Advisor:
         cells = [cell for cell in column.holding(pattern) if has(words.CANCELLED, cell) or not has(words.PARTLY, cell)]
         if is_sales and (is_status or len(column.filled) > 1):
             cells += [cell for cell in column.holding(words.NO_SALE) if is_status or column.holding("sales?|sold")]
-        if not cells and is_status and len(column.filled) > 1 and (not is_sales or not has("^type$|^state$|reason", header)):
+        if (
+            not cells
+            and is_status
+            and len(column.filled) > 1
+            and (not is_sales or not has("^type$|^state$|reason", header))
+        ):
             # A status in words or codes that we don't know is named too, apart from the commonest.
             known = column.holding(f"{words.ORDINARY}|{words.RETURNED}")
             cells = [cell for cell in column.filled[0 if known else 1 :] if cell not in known][:_MOST_WORDS]
@@ -235,6 +241,7 @@ def column_notices(
     kinds: list[Callable[[UnreadColumn], str | None]] = [advisor.status, advisor.amount, advisor.unit, advisor.date]
     kinds += [advisor.supplier, advisor.currency, advisor.promotion]
     absent = [column for column in layout.schema.dtypes if column not in layout.given]
+    unmapped = [*absent, *(column for column, _ in layout.defaults if column not in dict(layout.mapped))]
     for column in survey.columns.values():
         header = column.header
         if header in filtered:
@@ -248,7 +255,7 @@ def column_notices(
             yield f"{name}: the column '{header}' is not used, so it changes no order. {advice}"
         elif (meaning := vocabulary.meaning(header)) and vocabulary.is_renamed(chosen := remedies.header(meaning)):
             yield f"{name}: {meaning} is read from '{chosen}', as [columns] says, and not from '{header}'."
-        elif not meaning and (meant := likely_column(header, absent)):
+        elif not meaning and (meant := likely_column(header, unmapped)):
             yield (
                 f"{name}: the header '{header}' is not one of ours, so it is not read. "
                 f"If it means {meant}, rename it or map it under [columns]."

@@ -14,11 +14,10 @@ from newsvendor.readers.names import closest_name, normalized
 from newsvendor.readers.xlsx.workbook import open_workbook
 from newsvendor.schemas.inputs import INPUT_TABLES, SKUS
 
-_STOCK, _NO_TABLE = "stock", "no table"
+_NO_TABLE = "no table"
 # The first match wins. `skus` comes after the side tables, since `item_history` matches both it and `history`.
 _OTHER_NAMES = {
     **{name: table.other_names for name, table in INPUT_TABLES.items() if table.other_names and table is not SKUS},
-    _STOCK: "(stock|inventory)(onhand|levels?|counts?)?|onhand",
     SKUS.name: SKUS.other_names,
     _NO_TABLE: "suppliers?|vendors?|leadtimes?|prices?|costs?",
 }
@@ -86,9 +85,6 @@ def _remedy(unread: UnreadFile, table: str, sources: Mapping[str, TableFile]) ->
     skus = sources["skus"].name if "skus" in sources else "the skus table"
     if table == _NO_TABLE:
         return f"No table has that name. A SKU's terms go in the columns of {skus}, and a supplier's in shared_limits."
-    if table == _STOCK and "skus" in sources:
-        return f"If it holds the stock on hand, copy that to an opening_stock column in {skus}."
-    table = "skus" if table == _STOCK else table
     if table in sources:
         return f"The {table} table is read from {sources[table].name} alone. Copy into it whatever should count."
     if unread.is_sheet or unread.path.is_dir() or has_readable_suffix(unread.path):
