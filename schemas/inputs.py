@@ -145,6 +145,11 @@ OPEN_ORDERS = _table(
     assumed_without={"date": "so all of it counts as on the shelf from the first period"},
 )
 
+_UNTIL_BEFORE_DATE = Rule(
+    "until_before_date",
+    pl.col("until").dt.date() < pl.col("date").dt.date(),
+    pl.lit("until is before date. Correct one of them."),
+)
 DRIVERS = Table(
     "drivers",
     "date, with a further column for each name in `[history] drivers`",
@@ -152,8 +157,9 @@ DRIVERS = Table(
         Column("date", pl.Datetime("us"), "A day of the period that the values are for, past or future", required=True),
         text("sku", "Blank for every SKU, as for a holiday"),
         ANY_LOCATION,
+        Column("until", pl.Datetime("us"), "The last day that they are for; blank for `date` alone"),
     ),
-    (required("date"),),
+    (required("date"), _UNTIL_BEFORE_DATE),
     other_names="promotions?|holidays?",
     assumed_without={"sku": "so each line holds for every SKU"},
 )
@@ -202,9 +208,7 @@ CLOSED_DAYS = _table(
             ~pl.col("closed").str.strip_chars().str.to_lowercase().is_in(["shop", "deliveries"]),
             pl.format("closed is '{}'. Write shop or deliveries.", "closed"),
         ),
-        Rule(
-            "until_before_date", pl.col("until") < pl.col("date"), pl.lit("until is before date. Correct one of them.")
-        ),
+        _UNTIL_BEFORE_DATE,
     ),
     carries_other_columns=True,
     needs_its_headers=True,

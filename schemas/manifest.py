@@ -23,6 +23,25 @@ class TableFacts(TypedDict):
     parts: dict[str, PartFacts]
 
 
+class SalesFacts(TypedDict):
+    units: dict[str, float]  # by day, for the last days with sales
+    last_days: dict[str, str]  # by location
+    silent: list[str]  # the locations whose sales have stopped
+    ordered_for: list[str] | None  # the locations in `skus`, if it has that column
+    repeated_days: list[str]
+
+
+class FeedFacts(TypedDict):
+    sums: dict[str, float]
+    lines: Counts  # by side table that was read, the lines that could be used
+    may_be_empty: list[str]
+    open_orders_due: Counts  # lines by date
+    opening_stock_share: float
+    has_undated_stock: bool
+    has_order_book: bool
+    sales: SalesFacts | None
+
+
 class CommonFacts(TypedDict, Generic[Kind]):
     product: str
     format_version: int
@@ -43,11 +62,12 @@ class CommonFacts(TypedDict, Generic[Kind]):
     rejected_by_rule: Counts
     warnings: list[str]
     failed_checks: NotRequired[list[str]]
-    # A run in memory has none of the following, and a backtest lacks the last two.
+    # A run in memory has none of the following, and a backtest lacks the last three.
     tables: NotRequired[dict[str, TableFacts]]
     input_path: NotRequired[str | None]
     partitions_reused: NotRequired[int]
     forced: NotRequired[bool]
+    feed: NotRequired[FeedFacts]  # Format 3 adds this, which only the checks use.
 
 
 class RunTotals(TypedDict):

@@ -70,4 +70,10 @@ WARNINGS = {
         "Stock will miss a fifth or more of the demand before the next delivery, which fill_rate doesn't show. "
         "Bring a delivery forward, or borrow from another shop."
     ),
+    "zero_cost": (
+        "unit_cost is 0, so nothing but a limit holds the order down. Many systems export 0 for a cost that is not "
+        "known. Give the real one."
+    ),
+    "zero_cost_break": "A price break has a unit_cost of 0, so its units count as free. Give its cost, or remove it.",
+    "zero_max_order": "max_order is 0, so nothing is ordered. If 0 means no maximum in your system, leave it blank.",
 }

@@ -11,6 +11,8 @@ import polars as pl
 
 from newsvendor.history.calendar import Calendar
 from newsvendor.history.periods import Timeline, as_date, as_day, first_day, period_number
+from newsvendor.history.recent_sales import RecentSales
+from newsvendor.history.repeats import RepeatedDays
 from newsvendor.readers.layout import Layout
 from newsvendor.schemas.sku_terms import COVER_COLUMNS
 from newsvendor.settings import Settings, Value
@@ -24,6 +26,7 @@ class Driver:
     is_flag: bool = True  # every value is 0 or 1
     in_history: bool = False
     in_drivers: bool = False
+    has_spans: bool = False  # some line gives it with an `until`
 
     @property
     def is_price(self) -> bool:
@@ -38,6 +41,8 @@ class HistoryOverview:
     calendar: Calendar
     has_sales: bool  # some line is for a row of `skus`
     has_receipts: bool  # it is a stock ledger, whose RECEIPT lines are deliveries
+    recent: RecentSales
+    repeated: RepeatedDays
 
 
 @dataclass(frozen=True)
@@ -46,7 +51,9 @@ class StockOverview:
 
     counted_share: float = 0.0  # of the rows of `skus`, those with an `opening_stock`
     has_counts: bool = False
+    has_undated_counts: bool = False
     has_open_orders: bool = False
+    open_orders_due: tuple[tuple[date, int], ...] = ()  # each date in `open_orders`, and its count of lines
     receipts_from: date | None = None  # the first date in `goods_received`: the last possible if it is empty
     opens_empty_on: date | None = None  # the day of a first count in which everything is 0
 

@@ -13,7 +13,7 @@ from newsvendor.forecast.new_items import BORROWS
 from newsvendor.forecast.sources import needs_history
 from newsvendor.models import fill_rate, packs
 from newsvendor.portfolio.demand_columns import takes_named_shape
-from newsvendor.portfolio.lines import DemandPoints, NetRequirement, SalesSummary
+from newsvendor.portfolio.lines import DemandPoints, NetRequirement, PriceBreakLines, SalesSummary
 from newsvendor.portfolio.portfolio import Portfolio
 from newsvendor.schemas import sku_terms as terms
 from newsvendor.schemas.checking import is_blank
@@ -93,6 +93,11 @@ def warnings_of(solution: Solution, ignored: pl.Series) -> pl.Series:
     # A price of 0 marks a batch or a supply, which is bought only to avoid its shortage_penalty.
     is_supply = (pl.col("price") == 0) & (pl.col("shortage_penalty") > 0).fill_null(False)
     known["sold_below_cost"] = rows.select((pl.col("unit_cost") >= pl.col("price")) & ~is_supply).to_series()
+    known |= {"zero_cost": rows["unit_cost"] == 0, "zero_max_order": rows["max_order"] == 0}
+    if breaks := solution.portfolio.get(PriceBreakLines):
+        known["zero_cost_break"] = pl.Series(
+            np.bincount(breaks.owner[breaks.unit_cost == 0], minlength=rows.height) > 0
+        )
     known |= {code: rows[warning(code)] for code in WARNINGS if warning(code) in rows}
     marks = np.zeros(rows.height, dtype=np.int64)
     for code, flagged in known.items():

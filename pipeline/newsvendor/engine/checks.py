@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterator, Sequence
 from datetime import date
 from statistics import median
 
+from newsvendor.engine.feed_checks import failed_feed_checks
 from newsvendor.schemas.manifest import RunManifest
 from newsvendor.settings import Settings
 from newsvendor.store.output_folder import OutputFolder
@@ -12,6 +13,7 @@ from newsvendor.wording import count_of, money, percent
 
 _HISTORY_AGE_DAYS = {"day": 7, "week": 21, "month": 62}
 _FEW_SKUS = 10  # So many SKUs may be added at once, however small the portfolio.
+_STOCK_PERIODS = 10  # Stock may always rise by the demand of so many periods.
 
 
 def baseline_runs(folder: OutputFolder, previous: RunFolder | None, count: int) -> list[RunManifest]:
@@ -30,7 +32,11 @@ def baseline_runs(folder: OutputFolder, previous: RunFolder | None, count: int) 
 
 def failed_checks(run: RunManifest, earlier: Sequence[RunManifest], settings: Settings) -> list[str]:
     """Return a message for each failed check, which starts with the check's name."""
-    return [*_against_earlier_runs(run, earlier, settings), *_of_history(run, earlier, settings)]
+    return [
+        *failed_feed_checks(run, earlier),
+        *_against_earlier_runs(run, earlier, settings),
+        *_of_history(run, earlier, settings),
+    ]
 
 
 def _figures(run: RunManifest) -> dict[str, float]:
@@ -45,18 +51,68 @@ def _figures(run: RunManifest) -> dict[str, float]:
     }
 
 
+def _periods_ordered(run: RunManifest, measure: str) -> float:
+    """Return how many periods of the whole portfolio's demand a run orders for, weighted by `cost` or `margin`."""
+    sums = run["feed"]["sums"]
+    whole = sums[f"period_{measure}"]
+    return sums[f"due_{measure}"] / whole if whole else sums["due_rows"] / max(run["rows_solved"], 1)
+
+
+def _figures_like(run: RunManifest, tonight: RunManifest) -> dict[str, float]:
+    """Return a run's figures as if it had ordered for the same SKUs and periods as tonight's.
+
+    Demand is for one period. A figure is absent if the run says nothing of it, as when no supplier delivers.
+    """
+    figures, sums = _figures(run), run["feed"]["sums"]
+    spend, rows = figures.pop("spend"), max(run["rows_solved"], 1)
+    del figures["demand"], figures["profit"]
+    if sums["open_rows"]:
+        figures["demand"] = sums["period_demand"] * rows / sums["open_rows"]
+    for name, total, measure in (("spend", spend, "cost"), ("profit", sums["due_profit"], "margin")):
+        if (then := _periods_ordered(run, measure)) and (now := _periods_ordered(tonight, measure)):
+            figures[name] = total * now / then
+    if stock := sums["stock_cost"] + sums["on_order_cost"]:
+        figures["stock"] = stock
+    return figures | {
+        "cover": sums["cover"] / rows,
+        "demand_cost": sums["period_cost"] * _periods_ordered(tonight, "cost"),
+        "smallest_orders": min(sums["smallest_orders"], tonight["feed"]["sums"]["due_smallest_orders"]),
+        "stock_rise": 2 * spend + sums["smallest_orders"] + _STOCK_PERIODS * sums["period_cost"],
+    }
+
+
+def _comparable(run: RunManifest, earlier: Sequence[RunManifest]) -> tuple[dict[str, float], list[dict[str, float]]]:
+    """Return the figures of this run and of the earlier ones. Those in an earlier format have only plain totals."""
+    if "feed" not in run:
+        return _figures(run), [_figures(each) for each in earlier]
+    has_feed = any("feed" in each for each in earlier)
+    unlike = ("demand", "spend", "profit", "demand_cost") if has_feed or run["feed"]["sums"]["uneven_rows"] else ()
+    before = [
+        _figures_like(each, run)
+        if "feed" in each
+        else {name: figure for name, figure in _figures(each).items() if name not in unlike}
+        for each in earlier
+    ]
+    return _figures_like(run, run) if has_feed else _figures(run), before
+
+
 def _against_earlier_runs(run: RunManifest, earlier: Sequence[RunManifest], settings: Settings) -> Iterator[str]:
-    now, before, limits = _figures(run), [_figures(each) for each in earlier], settings.checks
+    (now, before), limits = _comparable(run, earlier), settings.checks
+
+    def highest(name: str) -> float:
+        return max(each.get(name, 0) for each in before)
 
     def outside(name: str, what: str, setting: str, shown: Callable[[float], str], slack: float = 0) -> Iterator[str]:
         seen, factor = [each[name] for each in before if name in each], getattr(limits, setting)
-        if not seen:
+        if not seen or name not in now:
             return
         low, high = min(seen), max(seen)
         least, most = min(low / factor, low * factor, low - slack), max(high * factor, high / factor, high + slack)
         if not least <= now[name] <= most:
             was = shown(low) if shown(low) == shown(high) else f"{shown(low)} to {shown(high)}"
             runs = "the last run" if len(seen) == 1 else f"the last {len(seen)} runs"
+            if name in ("spend", "profit") and "feed" in run and run["feed"]["sums"]["uneven_rows"]:
+                runs += ", scaled to tonight's deliveries"
             yield f"{name}: {what} is {shown(now[name])}, against {was} in {runs}. Check the input, or raise {setting}."
 
     if not before:
@@ -67,10 +123,15 @@ def _against_earlier_runs(run: RunManifest, earlier: Sequence[RunManifest], sett
     yield from outside("price", "the mean price", "prices_factor", money)
     yield from outside("unit_cost", "the mean unit cost", "prices_factor", money)
     yield from outside("demand", "expected demand", "totals_factor", "{:,.0f}".format)
+    yield from outside("cover", "the mean cover in periods", "totals_factor", "{:,.1f}".format)
+    if now.get("stock", 0) > highest("stock"):
+        yield from outside("stock", "the cost of stock and open orders", "totals_factor", money, highest("stock_rise"))
     # With stock on hand, a night may rightly buy nothing or catch up on all its demand.
-    worth = max(each.get("demand_cost", 0) for each in before)
+    worth = highest("demand_cost")
     stocked = any(each.get("stocked") for each in (now, *before))
-    yield from outside("spend", "spend", "totals_factor", money, stocked * max(2 * worth, before[0]["spend"]))
+    last_spend = next((each["spend"] for each in before if "spend" in each), 0)
+    slack = stocked * max(2 * worth + highest("smallest_orders"), last_spend)
+    yield from outside("spend", "spend", "totals_factor", money, slack)
     # A profit near zero changes by a large factor for no reason.
     yield from outside("profit", "expected profit", "totals_factor", money, 0.05 * worth + stocked * 2 * worth)
 

@@ -8,6 +8,8 @@ import polars as pl
 from newsvendor.engine.changes import route_previous
 from newsvendor.engine.checkpoints import Checkpoint, read_checkpoints, write_checkpoint, write_parts
 from newsvendor.engine.checks import baseline_runs, failed_checks
+from newsvendor.engine.feed_checks import unchanged_stock
+from newsvendor.engine.feed_facts import feed_facts, feed_sums
 from newsvendor.engine.file_input import FileInput
 from newsvendor.engine.manifest import run_manifest
 from newsvendor.engine.notices import run_notices
@@ -35,7 +37,7 @@ def run_portfolio(run_input: FileInput, out: str, runner: PooledRunner, *, force
             routed, gone = runner.step(READ, partial(_read, pending, start_processes))
             checkpoints = read_checkpoints(staging)
             reused, waiting = len(checkpoints), [each for each in routed.plan.partitions if each not in checkpoints]
-            write = partial(_write_partition, staging, routed.plan.rows)
+            write = partial(_write_partition, staging, routed.plan.rows, routed.plan.settings.history.period)
             found, fitted = solve_portfolio(runner, routed, write, waiting)
         checkpoints.update(zip(waiting, found, strict=True))
         done = [checkpoints[partition] for partition in sorted(checkpoints)]
@@ -51,6 +53,8 @@ def run_portfolio(run_input: FileInput, out: str, runner: PooledRunner, *, force
         manifest = run_manifest(pending.heading, routed.plan, totals, notices, fitted, written)
         manifest["partitions_reused"] = reused
         earlier = baseline_runs(staging.folder, pending.previous, run_input.settings.checks.runs)
+        manifest["feed"] = feed_facts(routed, totals)
+        manifest["warnings"] += unchanged_stock(manifest, earlier)
         manifest["failed_checks"] = failed_checks(manifest, earlier, run_input.settings)
         manifest["forced"] = force and bool(manifest["failed_checks"])
         data = [*(each["report_data"] for each in done), report_data(rest, 0)]
@@ -69,6 +73,9 @@ def _read(pending: PendingRun, start_processes: Callable[[], None]) -> tuple[Rou
     return routed, route_previous(routed, pending.previous) if pending.previous else CHANGES.empty()
 
 
-def _write_partition(staging: Staging, rows_in_run: int, solved: SolvedPartition, partition: int) -> Checkpoint:
+def _write_partition(
+    staging: Staging, rows_in_run: int, period: str, solved: SolvedPartition, partition: int
+) -> Checkpoint:
     written, tally = write_parts(staging, partition, solved), tally_of(solved, solved.counts)
+    tally["sums"] |= feed_sums(solved, period)
     return write_checkpoint(staging, partition, written, tally, report_data(solved, rows_in_run))

@@ -24,6 +24,8 @@ class PartitionPlan:
     # For each kind of routed lines, how many chunks each partition has.
     routed: Mapping[str, list[int]]
     model: FittedModel = field(default_factory=FittedModel)  # is set by the fit stage
+    # For each routed side table, how many lines are for a row of `skus` and have no blank quantity.
+    usable_lines: Mapping[str, int] = field(default_factory=dict)
 
     @property
     def settings(self) -> Settings:

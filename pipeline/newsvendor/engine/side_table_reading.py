@@ -10,10 +10,10 @@ import polars as pl
 
 from newsvendor.engine.plan import PartitionPlan
 from newsvendor.engine.routing import Directory, Router
+from newsvendor.engine.unknown_keys import UnknownKeys
 from newsvendor.errors import InputError
 from newsvendor.portfolio import rejections
-from newsvendor.portfolio.keys import loose
-from newsvendor.readers.conversion import convert, convert_keys
+from newsvendor.readers.conversion import convert
 from newsvendor.readers.layout import Layout
 from newsvendor.readers.names import likely_column
 from newsvendor.readers.tables import OpenTable
@@ -23,11 +23,8 @@ from newsvendor.schemas.outputs import REJECTED
 from newsvendor.schemas.table import KEY
 from newsvendor.schemas.working_columns import ROW, UNREADABLE
 from newsvendor.side_tables.side_table import SideTable
-from newsvendor.wording import count_of
 
 _CHUNK_LINES = 500_000
-_MOST_KEYS = 500_000  # kept in memory
-_SHOWN = 5
 
 
 def _unmapped_location(name: str, lines: Layout, skus: Layout, drivers: Iterable[str]) -> list[str]:
@@ -65,7 +62,7 @@ def route_lines(
     notices = notices or _chain_sales(opened.name, opened.layout, plan.config)
     reader, rejected = table.reader(plan.config, opened), [REJECTED.empty()]
     router = Router(plan.scratch, table.name, len(plan.partitions))
-    near_keys = NearKeys(table.name)
+    unknown_keys, usable = UnknownKeys(table.schema), 0
     for raw in filter(len, map(reader.kept, opened.chunks(_CHUNK_LINES))):
         lines, refused = rejections.checked_lines(convert(raw, opened.layout), table.schema)
         lines = reader.prepared(lines, raw)
@@ -76,12 +73,20 @@ def route_lines(
             wanted = np.ones(lines.height, dtype=bool)
         indexes, partitions = directory.holding(lines)
         router.send(lines, indexes[wanted[indexes]], partitions[wanted[indexes]])
-        unknown = lines.filter(np.bincount(indexes, minlength=lines.height) == 0)
-        near_keys.add(unknown)
-        refused = rejections.merged(refused, rejections.unknown_skus(reader.unknown(unknown)))
+        is_matched = np.bincount(indexes, minlength=lines.height) > 0
+        usable += int(
+            (is_matched & (lines["quantity"].is_not_null().to_numpy() if "quantity" in lines else True)).sum()
+        )
+        unknown = reader.unknown(lines.filter(~is_matched))
+        unknown_keys.add(unknown)
+        reader.unknown_lines += unknown.height
+        refused = rejections.merged(
+            refused, rejections.unknown_skus(unknown if reader.rejects_unknown else unknown[:0])
+        )
         rejected.append(rejections.rejected_rows(refused, table.name, raw, opened.layout))
-    plan = replace(plan, config=reader.finished()).with_lines(table.name, router.close())
-    return plan, pl.concat(rejected), [*notices, *near_keys.notices(plan), *reader.notices]
+    counts = {**plan.usable_lines, table.name: usable + reader.general_lines}
+    plan = replace(plan, config=reader.finished(), usable_lines=counts).with_lines(table.name, router.close())
+    return plan, pl.concat(rejected), [*notices, *unknown_keys.notices(plan), *reader.notices]
 
 
 def all_lines(table: SideTable, opened: OpenTable) -> tuple[pl.DataFrame, pl.DataFrame]:
@@ -89,35 +94,3 @@ def all_lines(table: SideTable, opened: OpenTable) -> tuple[pl.DataFrame, pl.Dat
     raw = next(opened.chunks(2**40), None)
     none = table.schema.empty().with_columns(pl.lit(0, pl.Int64).alias(ROW), pl.lit("").alias(UNREADABLE))
     return rejections.checked_lines(none if raw is None else convert(raw, opened.layout), table.schema)
-
-
-class NearKeys:
-    """Collects a side table's unmatched keys, to name those that nearly match a row of `skus`. None is merged."""
-
-    def __init__(self, table: str) -> None:
-        self._table, self._keys = table, pl.DataFrame(schema=dict.fromkeys(KEY, pl.String))
-
-    def add(self, unknown: pl.DataFrame) -> None:
-        if unknown.height and self._keys.height < _MOST_KEYS:
-            self._keys = pl.concat([self._keys, unknown.select(KEY).drop_nulls("sku")]).unique()
-
-    def notices(self, plan: PartitionPlan) -> list[str]:
-        if self._keys.is_empty():
-            return []
-        loose_keys = {"near_sku": loose("sku"), "near_location": loose("location")}
-        unmatched, found = self._keys.with_columns(**loose_keys), []
-        for partition in plan.partitions:
-            ours = convert_keys(plan.raw_rows(partition), plan.layout).with_columns(**loose_keys)
-            located = unmatched.join(ours, on=list(loose_keys), suffix="_ours")
-            unlocated = unmatched.filter(pl.col("location").is_null())
-            general = unlocated.join(ours.unique("sku"), on="near_sku", suffix="_ours")
-            for pairs in (located, general):
-                found += [pairs.select(kind=pl.lit(name), theirs=name, ours=f"{name}_ours") for name in KEY]
-        pairs = pl.concat(found).filter(pl.col("theirs") != pl.col("ours")).unique().sort("kind", "theirs", "ours")
-        if pairs.is_empty():
-            return []
-        shown = "; ".join(f"{kind} '{theirs}' for '{ours}'" for kind, theirs, ours in pairs.head(_SHOWN).iter_rows())
-        return [
-            f"{self._table} has {count_of(pairs.height, 'key')} that skus spells otherwise, whose lines were not "
-            f"used: {shown}{'; ...' * (pairs.height > _SHOWN)}. Make them the same in both."
-        ]

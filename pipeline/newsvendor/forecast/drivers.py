@@ -8,15 +8,29 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
-from newsvendor.arrays import Flags, Floats, Ints
+from newsvendor.arrays import Flags, Floats, Ints, spread_out
 from newsvendor.forecast.model.smoothing import Ewma, SmoothingParameters
-from newsvendor.history.periods import period_number
+from newsvendor.history.periods import first_day, period_number
 from newsvendor.history.sales import DAY, columns_of
 from newsvendor.run_config import Driver, RunConfig
 from newsvendor.schemas.working_columns import OWNER, SPECIFIC, driver
 from newsvendor.side_tables import matching
 
 _GRAIN = 2.0**-20  # surprises are rounded to this, so that their sums are the same in any order
+_OFTEN_OFF = 0.1  # A driver whose spans leave out this share of its periods lists only those in which it is on.
+
+
+def _periods_of(lines: pl.DataFrame, periods: Ints, period: str) -> tuple[Ints | slice, Ints, Ints | int]:
+    """Return each pair of a line and one of these periods that it holds for: both indexes, and the days they share."""
+    first = lines.select(DAY).to_series().to_numpy()
+    if "until" not in lines or not lines["until"].count():
+        return slice(None), columns_of(period_number(first, period), periods), 1
+    stop = lines.select(pl.coalesce("until", "date").dt.date().cast(pl.Int64) + 1).to_series().to_numpy()
+    starts, stops = first_day(periods, period), first_day(periods + 1, period)
+    earliest = np.searchsorted(stops, first, "right")
+    line, step = spread_out(np.maximum(np.searchsorted(starts, stop) - earliest, 0))
+    columns = earliest[line] + step
+    return line, columns, np.minimum(stop[line], stops[columns]) - np.maximum(first[line], starts[columns])
 
 
 def given_drivers(
@@ -31,15 +45,15 @@ def given_drivers(
 
     def lay(lines: pl.DataFrame, member: Ints, groups: int, group_of: Ints, periods: Ints) -> None:
         """Write the lines' means over `values`. `member` is each line's group, and `group_of` each SKU's."""
-        columns = columns_of(period_number(lines.select(DAY).to_series().to_numpy(), period), periods)
-        cells, shape = columns * groups + member, (len(periods) + 1, groups)
+        line, columns, days = _periods_of(lines, periods, period)
+        cells, shape = columns * groups + member[line], (len(periods) + 1, groups)
         for index, each in enumerate(config.drivers):
             if driver(index) in lines:
                 given = lines[driver(index)]
                 # On a sales line, a blank flag is a no.
                 given = given.fill_null(0) if each.is_flag and lines is sold else given
                 sums, counts = (
-                    np.bincount(cells, weights.to_numpy(), shape[0] * groups).reshape(shape)[:-1, group_of]
+                    np.bincount(cells, weights.to_numpy()[line] * days, shape[0] * groups).reshape(shape)[:-1, group_of]
                     for weights in (given.fill_null(0), given.is_not_null())
                 )
                 np.divide(sums, counts, out=values[: len(periods), index], where=counts > 0)
@@ -86,6 +100,12 @@ def filled(given: Floats, drivers: Sequence[Driver], past: int, smoothing: Smoot
         own = values[:, index]
         if each.is_price:
             own[:] = np.log(np.where(own > 0, own, np.nan))
+        if each.has_spans and not (each.is_flag or each.is_price or each.in_history):
+            # A discount ends with its span. A value that is given throughout, such as a temperature, doesn't.
+            is_blank = np.isnan(own[:past])
+            has_begun = np.logical_or.accumulate(~is_blank, axis=0)
+            is_listed = (is_blank & has_begun).sum(axis=0) >= _OFTEN_OFF * has_begun.sum(axis=0)
+            own[np.isnan(own) & is_listed] = 0
         # A table of holidays or promotions lists only those. A sales line is absent because nothing sold, and to
         # read that as no promotion would give the outcome away.
         own[:past] = np.nan_to_num(own[:past]) if each.is_flag and not each.in_history else _carried_forward(own[:past])

@@ -18,7 +18,6 @@ from newsvendor.schemas.working_columns import LINE_PROBLEM, ROW, driver
 from newsvendor.settings import Settings
 from newsvendor.side_tables.side_table import LineReader
 from newsvendor.size_limits import MAX_MAGNITUDE
-from newsvendor.wording import count_of
 
 
 def named_drivers(settings: Settings) -> tuple[Driver, ...]:
@@ -52,6 +51,8 @@ class DriverColumns:
                     "a flag of its own, set [input] decimal, or take it out of [history] drivers."
                 )
             self._drivers[index] = replace(found, is_flag=found.is_flag and values.is_in([0.0, 1.0]).all())
+            if "until" in lines and (values.is_not_null() & lines["until"].is_not_null()).any():
+                self._drivers[index] = replace(self._drivers[index], has_spans=True)
             lines = lines.with_columns(values.alias(driver(index)))
         return lines
 
@@ -65,9 +66,11 @@ class DriverColumns:
 class DriverReader(LineReader):
     """Keeps the lines that hold for every SKU, and sends on the others."""
 
+    rejects_unknown = False
+
     def __init__(self, config: RunConfig, table: OpenTable) -> None:
         super().__init__(config, table)
-        self._columns, self._general, self._unmatched = DriverColumns(config, table), [DRIVERS.empty()], 0
+        self._columns, self._general = DriverColumns(config, table), [DRIVERS.empty()]
 
     def prepared(self, lines: pl.DataFrame, raw: pl.DataFrame) -> pl.DataFrame:
         lines = self._columns.added_to(lines, raw)
@@ -76,15 +79,10 @@ class DriverReader(LineReader):
             raise InputError(f"{self.table.name}, row {bad[ROW][0]}: {bad[LINE_PROBLEM][0]}")
         lines = self.at_known_locations(lines)
         self._general.append(lines.filter(pl.col("sku").is_null()))
+        self.general_lines += self._general[-1].height
         return lines.drop_nulls("sku")
 
-    def unknown(self, lines: pl.DataFrame) -> pl.DataFrame:
-        self._unmatched += lines.height
-        return lines.clear()
-
     def finished(self) -> RunConfig:
-        if self._unmatched:
-            self.notices.append(f"drivers has {count_of(self._unmatched, 'line')} for SKUs that are not in skus.")
         general = pl.concat(self._general, how="diagonal")
         if unknown := sorted(set(general["location"].drop_nulls()) - self.config.locations):
             self.notices.append(f"drivers has lines for location '{unknown[0]}', which is not in skus.")

@@ -10,11 +10,13 @@ from newsvendor.history.assumptions import calendar_notices
 from newsvendor.history.calendar import Calendar, activity_of, summed_by
 from newsvendor.history.holidays import Holidays
 from newsvendor.history.periods import as_day, first_day, period_number
+from newsvendor.history.recent_sales import RecentSales
 from newsvendor.readers.tables import OpenTable
 from newsvendor.run_config import HistoryOverview, RunConfig
 from newsvendor.schemas.inputs import HISTORY
 from newsvendor.schemas.working_columns import LENDER_LOCATION, LINE_PROBLEM, RECEIPT
 from newsvendor.side_tables.drivers import DriverColumns
+from newsvendor.side_tables.repeated_lines import RepeatedLines
 from newsvendor.side_tables.side_table import LineReader
 from newsvendor.wording import count_of, listed, suggestion
 
@@ -23,12 +25,15 @@ _MOST_RETURNS = 0.5  # of sales, in units
 
 
 class HistoryReader(LineReader):
+    rejects_unknown = False
+
     def __init__(self, config: RunConfig, table: OpenTable) -> None:
         super().__init__(config, table)
         self._settings = config.settings.history
         self._drivers = DriverColumns(config, table)
         self._activity = activity_of(HISTORY.empty())
-        self._lines = self._unmatched = self._unknown = 0
+        self._repeats = RepeatedLines(table, self._settings.line_id)
+        self._lines = self._unknown = 0
         self._signs = np.zeros((2, 2))  # of lines that are not marked as returns: count and units, above and below 0
         self._has_times = False
 
@@ -41,6 +46,7 @@ class HistoryReader(LineReader):
             self._has_times |= lines.select((_DATE.dt.truncate("1d") != _DATE).any()).item()
             hours, minutes = map(int, self._settings.day_starts.split(":"))
             lines = lines.with_columns(_DATE - pl.duration(minutes=(60 * hours + minutes) * self._has_times))
+        lines = self._repeats.counted(lines, raw)
         self._lines += lines.height
         self._activity = summed_by(pl.concat([self._activity, activity_of(lines)]), "location", "day")
         lines = self.at_known_locations(lines)
@@ -76,8 +82,7 @@ class HistoryReader(LineReader):
     def unknown(self, lines: pl.DataFrame) -> pl.DataFrame:
         if (borrowers := self.config.borrowers) is not None:
             lines = lines.join(borrowers, left_on="sku", right_on="like_sku", how="anti")
-        self._unmatched += lines.height  # a sales export always has SKUs that are no longer bought
-        return lines.clear()
+        return lines
 
     def _has_receipts(self) -> bool:
         """Whether a ledger's positive lines are too many to be customers' returns. Raises if the sign is wrong."""
@@ -121,10 +126,8 @@ class HistoryReader(LineReader):
             self.notices.append(
                 "history has no lines to use. Export it again, and check any [filter] or [history] exclude."
             )
-        elif self._unmatched == self._lines:
+        elif self.unknown_lines == self._lines:
             self.notices.append("No line of history matches a row of skus. Check that both have the same keys.")
-        elif self._unmatched:
-            self.notices.append(f"history has {count_of(self._unmatched, 'line')} for SKUs that are not in skus.")
         if self._unknown:
             self.notices.append(
                 f"history has {count_of(self._unknown, 'line')} with a quantity that can't be read. "
@@ -145,5 +148,9 @@ class HistoryReader(LineReader):
         absent = sorted(self.config.locations - set(calendar.locations))
         if absent and self._lines and not self._activity["location"].has_nulls():
             self.notices.append(f"history has no line at location {listed(absent)}, so nothing has sold there.")
-        history = HistoryOverview(calendar, self._unmatched < self._lines, has_receipts)
+        repeated, notices = self._repeats.finished()
+        self.notices += notices
+        start = self.config.settings.run.start
+        recent = RecentSales.of(self._activity.filter(pl.col("day") < as_day(start) if start else True), calendar)
+        history = HistoryOverview(calendar, self.unknown_lines < self._lines, has_receipts, recent, repeated)
         return replace(self.config, history=history, drivers=drivers)

@@ -17,9 +17,13 @@ from newsvendor.settings import Settings
 class LineReader:
     """Sees every line of a table once, on its way to the partitions. A subclass changes or surveys the lines."""
 
+    rejects_unknown = True  # It is false for a table that may well list SKUs that are no longer bought.
+
     def __init__(self, config: RunConfig, table: OpenTable) -> None:
         self.config, self.table = config, table
         self.notices: list[str] = []
+        self.unknown_lines = 0  # The engine counts those that `unknown` returns.
+        self.general_lines = 0  # These hold for every SKU, so the reader keeps them.
 
     def kept(self, raw: pl.DataFrame) -> pl.DataFrame:
         """Return the lines of a raw chunk that are to be read."""
@@ -36,7 +40,7 @@ class LineReader:
         return lines.with_columns(location=pl.lit(None, pl.String))
 
     def unknown(self, lines: pl.DataFrame) -> pl.DataFrame:
-        """Given the lines that match no row of `skus`, return those to reject."""
+        """Given the lines that match no row of `skus`, return those that are of no use."""
         return lines
 
     def finished(self) -> RunConfig:

@@ -28,7 +28,7 @@ from newsvendor.schemas.working_columns import (
 from newsvendor.side_tables import matching
 from newsvendor.side_tables.limits import columns_of_skus
 from newsvendor.side_tables.side_table import LineReader
-from newsvendor.wording import count_of, listed
+from newsvendor.wording import listed
 
 _WHOLE_RANGE = 10  # SKUs
 _MOST_STRETCH = 60  # further periods that are forecast for closures; a longer one repeats the last week
@@ -37,47 +37,37 @@ _MOST_STRETCH = 60  # further periods that are forecast for closures; a longer o
 class OpenOrderReader(LineReader):
     def __init__(self, config: RunConfig, table: OpenTable) -> None:
         super().__init__(config, table)
-        self._unmatched = pl.Series("sku", [], pl.String)
+        self._due = Counter[date]()
 
     def prepared(self, lines: pl.DataFrame, raw: pl.DataFrame) -> pl.DataFrame:
+        self._due.update(dict(lines["date"].filter(lines["quantity"] > 0).drop_nulls().dt.date().value_counts().rows()))
         return self.at_known_locations(lines)
 
-    def unknown(self, lines: pl.DataFrame) -> pl.DataFrame:
-        self._unmatched = pl.concat([self._unmatched, lines["sku"].drop_nulls()])
-        return lines
-
     def finished(self) -> RunConfig:
-        if len(skus := self._unmatched):
-            self.notices.append(
-                f"open_orders has {count_of(len(skus), 'line')} for SKUs that are not in skus, which count for "
-                f"nothing: {listed(skus.unique(maintain_order=True).to_list(), 5)}. Correct their keys."
-            )
-        return replace(self.config, stock=replace(self.config.stock, has_open_orders=True))
+        due = tuple(sorted(self._due.items()))
+        return replace(self.config, stock=replace(self.config.stock, has_open_orders=True, open_orders_due=due))
 
 
 class StockReader(LineReader):
     """Reads `stock_counts` or `goods_received`, either of which may well list SKUs that are no longer bought."""
 
+    rejects_unknown = False
+
     def __init__(self, config: RunConfig, table: OpenTable) -> None:
         super().__init__(config, table)
-        self._unmatched, self._first_day = 0, date.max
+        self._has_undated, self._first_day = False, date.max
         self._first_stocked_day, self._empty_lines = date.max, Counter[date | None]()
 
     def prepared(self, lines: pl.DataFrame, raw: pl.DataFrame) -> pl.DataFrame:
         days, has_stock = lines["date"].dt.date(), lines["quantity"] != 0
+        self._has_undated |= days.has_nulls()
         self._first_day = min([self._first_day, *days.drop_nulls().bottom_k(1)])
         self._first_stocked_day = min([self._first_stocked_day, *days.filter(has_stock).drop_nulls().bottom_k(1)])
         self._empty_lines.update(dict(days.filter(~has_stock).value_counts().rows()))
         return self.at_known_locations(lines)
 
-    def unknown(self, lines: pl.DataFrame) -> pl.DataFrame:
-        self._unmatched += lines.height
-        return lines.clear()
-
     def finished(self) -> RunConfig:
         table, stock = self.table.layout.table, self.config.stock
-        if self._unmatched:
-            self.notices.append(f"{table} has {count_of(self._unmatched, 'line')} for SKUs that are not in skus.")
         if len(self.config.locations) > 1 and "location" not in self.table.layout.given:
             self.notices.append(
                 f"{table} has no location column, so each line counts in full at every location. Add one."
@@ -87,7 +77,7 @@ class StockReader(LineReader):
         # A first count in which a whole range is 0 opens the books. So many SKUs don't sell out on one day.
         opens_empty = self._first_day < self._first_stocked_day and self._empty_lines[self._first_day] >= _WHOLE_RANGE
         stock = replace(stock, has_counts=True, opens_empty_on=self._first_day if opens_empty else None)
-        return replace(self.config, stock=stock)
+        return replace(self.config, stock=replace(stock, has_undated_counts=self._has_undated))
 
 
 def with_closed_days(config: RunConfig, name: str, lines: pl.DataFrame) -> tuple[RunConfig, list[str]]:
