@@ -70,7 +70,7 @@ WARNINGS = {
         "Stock will miss a fifth or more of the demand before the next delivery, which fill_rate doesn't show. "
         "Bring a delivery forward, or borrow from another shop."
     ),
-    "zero_cost": (
+    "zero_unit_cost": (
         "unit_cost is 0, so nothing but a limit holds the order down. Many systems export 0 for a cost that is not "
         "known. Give the real one."
     ),

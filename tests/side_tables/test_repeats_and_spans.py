@@ -87,4 +87,4 @@ def test_zeros_that_may_stand_for_blanks_are_warned_of():
     skus = items(4, demand_mean=100, demand_std=20, max_order=[500, 0, 500, 500])
     breaks = pl.DataFrame({"sku": ["item-2", "item-3"], "min_quantity": 200, "unit_cost": [0.0, 0.9]})
     result = newsvendor.solve(skus.with_columns(unit_cost=pl.Series([0.0, 1, 1, 1])), price_breaks=breaks)
-    assert result.policies["warnings"].to_list() == ["zero_cost", "zero_max_order", "zero_cost_break", None]
+    assert result.policies["warnings"].to_list() == ["zero_unit_cost", "zero_max_order", "zero_cost_break", None]

@@ -93,7 +93,7 @@ def warnings_of(solution: Solution, ignored: pl.Series) -> pl.Series:
     # A price of 0 marks a batch or a supply, which is bought only to avoid its shortage_penalty.
     is_supply = (pl.col("price") == 0) & (pl.col("shortage_penalty") > 0).fill_null(False)
     known["sold_below_cost"] = rows.select((pl.col("unit_cost") >= pl.col("price")) & ~is_supply).to_series()
-    known |= {"zero_cost": rows["unit_cost"] == 0, "zero_max_order": rows["max_order"] == 0}
+    known |= {"zero_unit_cost": rows["unit_cost"] == 0, "zero_max_order": rows["max_order"] == 0}
     if breaks := solution.portfolio.get(PriceBreakLines):
         known["zero_cost_break"] = pl.Series(
             np.bincount(breaks.owner[breaks.unit_cost == 0], minlength=rows.height) > 0
