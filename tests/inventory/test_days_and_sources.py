@@ -31,7 +31,7 @@ def test_a_friday_order_lasts_the_weekend(method):
     story = result.explain("a")
     assert "For: Fri 2026-03-06 to Sun 2026-03-08" in story and "<- the order arrives" in story
     off_day = solve(row | {"min_fill_rate": 0.9}, start=None, history=week_of_sales(1), settings=settings)
-    assert off_day.policies["order_quantity", "arrives_on", "warnings"].row(0) == (0, None, None)
+    assert off_day.policies["order_quantity", "arrives_on", "warnings"].row(0) == (0, None, "runs_out_before_delivery")
     assert "none of its delivery days" in off_day.explain("a")
 
 
@@ -156,7 +156,7 @@ def test_stock_that_is_written_off_for_its_assumed_age_is_warned_of():
     assert (aged["order_quantity"], aged["warnings"]) == (60, "opening_stock_expires,stock_will_expire")
     fresh = policy(row, open_orders={"sku": "a", "quantity": [70]})
     assert (fresh["order_quantity"], fresh["warnings"]) == (0, None)
-    assert policy(row | {"opening_stock": 15})["warnings"] is None
+    assert policy(row | {"opening_stock": 15})["warnings"] == "stock_will_expire"
 
 
 def test_a_fixed_order_on_a_day_with_no_delivery_is_warned_of():

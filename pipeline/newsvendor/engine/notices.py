@@ -10,7 +10,7 @@ from newsvendor.analysis.scenarios import blanks_in
 from newsvendor.engine.checks import old_sales
 from newsvendor.engine.limit_fitting import FittedLimits
 from newsvendor.engine.reading import RoutedInput
-from newsvendor.engine.tally import RISKS_SHOWN, STOCK_RISKS, Totals
+from newsvendor.engine.tally import NAMED_WARNINGS, RISKS_SHOWN, STOCK_RISKS, Totals
 from newsvendor.history.calendar import CHAIN
 from newsvendor.history.periods import as_day, period_number
 from newsvendor.portfolio.keys import loose
@@ -70,6 +70,7 @@ def run_notices(routed: RoutedInput, totals: Totals, fitted: FittedLimits) -> li
         *routed.notices,
         *_of_a_late_feed(routed.plan.config),
         *_of_stock_risks(totals),
+        *_of_named_warnings(totals),
         *_noted(totals),
         *fitted.notices,
         *_unused(routed, totals),
@@ -126,6 +127,13 @@ def _of_stock_risks(totals: Totals) -> Iterator[str]:
             )
             total = what.format(count_of(whole["skus"], "SKU"), money(whole["cents"] / 100))
             yield f"{total}: {dearest}{', and others' if whole['skus'] > RISKS_SHOWN else ''}."
+
+
+def _of_named_warnings(totals: Totals) -> Iterator[str]:
+    for code, what in NAMED_WARNINGS.items():
+        if count := totals.counts("warnings")[code]:
+            names = listed(list(totals.counts(code))[:RISKS_SHOWN]) + ", and others" * (count > RISKS_SHOWN)
+            yield f"{what.format(count_of(count, 'SKU'))} ({code}): {names}."
 
 
 def _unused(routed: RoutedInput, totals: Totals) -> list[str]:

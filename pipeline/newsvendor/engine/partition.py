@@ -17,7 +17,7 @@ from newsvendor.engine.changes import PREVIOUS, changes_table
 from newsvendor.engine.limit_fitting import MovedOrders
 from newsvendor.engine.plan import PartitionPlan
 from newsvendor.engine.preparing import invalid_rows, valid_rows
-from newsvendor.engine.tally import counted, stock_risks
+from newsvendor.engine.tally import counted, named_warnings, stock_risks
 from newsvendor.portfolio.lines import SalesSummary
 from newsvendor.portfolio.portfolio import Portfolio
 from newsvendor.portfolio.records import RECORD_TABLES, recorded_tables
@@ -83,7 +83,8 @@ class SolvedPartition(Mapping[str, pl.DataFrame]):
             "scenarios": scenarios.table,
             "changes": CHANGES.empty(),
         }
-        self.counts |= stock_risks(self._tables["policies"], solution.rows)
+        for count in (stock_risks, named_warnings):
+            self.counts |= count(self._tables["policies"], solution.rows)
         if PREVIOUS in plan.routed:
             # A row that is rejected tonight has lost its order too.
             given = (solution.rows, refused.filter(pl.col(REPEAT).ne_missing(True)))

@@ -22,6 +22,12 @@ STOCK_RISKS = {
     ),
 }
 RISKS_SHOWN = 5
+_NAME = pl.concat_str("sku", "location", separator=" at ", ignore_nulls=True)
+# A notice names the SKUs with these warnings, since each asks the buyer what happened.
+NAMED_WARNINGS = {
+    "sales_stopped": "{} sold steadily and then stopped",
+    "unusual_sale": "{} had a sale so large that it was not taken for ordinary demand",
+}
 
 
 class Tally(TypedDict):
@@ -60,10 +66,19 @@ def stock_risks(policies: pl.DataFrame, rows: pl.DataFrame) -> dict[str, dict[st
     for code, (units, worth) in STOCK_RISKS.items():
         if (flags := rows.get_column(warning(code), default=None)) is not None and flags.any():
             cents = (100 * pl.lit(policies[units]) * worth).clip(0, 1e18).round().cast(pl.Int64)
-            name = pl.concat_str("sku", "location", separator=" at ", ignore_nulls=True)
-            lines = rows.select(name=name, cents=cents).filter(flags).sort("cents", "name", descending=[True, False])
+            lines = rows.select(name=_NAME, cents=cents).filter(flags).sort("cents", "name", descending=[True, False])
             found[code] = dict(lines.head(RISKS_SHOWN).rows())
             found[f"all {code}"] = {"skus": lines.height, "cents": sum(lines["cents"])}
+    return found
+
+
+def named_warnings(policies: pl.DataFrame, rows: pl.DataFrame) -> dict[str, dict[str, int]]:
+    """Return for each of NAMED_WARNINGS the few SKUs with the most demand, and that demand."""
+    found = {}
+    for code in NAMED_WARNINGS:
+        if (flags := rows.get_column(warning(code), default=None)) is not None and flags.any():
+            lines = policies.filter(flags).select(name=_NAME, units=pl.col("demand_mean").clip(0, 1e18).cast(pl.Int64))
+            found[code] = dict(lines.sort("units", "name", descending=[True, False]).head(RISKS_SHOWN).rows())
     return found
 
 
