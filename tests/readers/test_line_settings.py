@@ -33,6 +33,7 @@ def quantities(result):
         ("\"Store\" LIKE '0%' AND ordered < 10", [3]),
         ("\"Store\" || '-' = '01-'", [1000.5]),
         ('"Ordered" > "Store" * 10', [20, 1000.5]),
+        ('"Status" || \'\' = \'Open\' AND "Store" + "Store" = 4', [3]),
         ('NOT "Done"', [3, 1000.5]),
         ('"Done" = 1', [20]),
         ('"Done" = TRUE', [20]),
@@ -53,6 +54,8 @@ def test_each_column_is_read_as_the_expression_needs(lines, condition, kept):
         ('"Statuss" = 1', "Did you mean 'Status'"),
         ("price > 1", "no header"),
         ('"Status" =', "not a SQL expression"),
+        ("\"Ordered\" > '5'", "as text"),
+        ("\"Due\" >= '14.03.2026'", "as text"),
         ('"Ordered" + 1', "true or false"),
         ('"Ordered" > AVG("Ordered")', "several lines"),
         ("sku IN (SELECT sku FROM read_csv('other.csv'))", "subquery"),
@@ -83,6 +86,13 @@ def test_a_cell_that_cannot_be_read_rejects_its_line_unless_the_filter_has_dropp
     assert quantities(solve(lines, filter={"open_orders": "\"Status\" = 'Open'"})) == [3, 5]
     for options in ({"quantity": '"Ordered" * 2'}, {"filter": {"open_orders": '"Ordered" > 4'}}):
         assert "'Ordered') is 'lots'" in solve(lines, **options).rejected["message"][0]
+
+
+def test_columns_that_are_first_filled_late_are_typed_by_those_cells():
+    blanks = [None] * 2500
+    lines = {"Ordered": ["0"] * 2500 + ["9", "5"], "Own": [*blanks, "Hull", "York"], "To": [*blanks, "Hull", "Hull"]}
+    result = solve(lines, filter={"open_orders": '"Own" = "To"'})
+    assert result.rejected.is_empty() and sum(quantities(result)) == 9
 
 
 def test_a_sum_with_a_blank_term_is_told_of():

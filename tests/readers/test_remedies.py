@@ -94,6 +94,24 @@ CASES = {
     "a lead with no unit": (item("opening_stock,Lead Time", "250,14"), "order_quantity", 50),
     "a lead in working days": (item("opening_stock,Lead Time (business days)", "250,10"), "order_quantity", 50),
     "a shelf life in days": (item("cover_periods,Shelf Life Days", "3,15"), "order_quantity", 200),
+    "billed": (orders("Status", "30,AUTHORISED", "50,BILLED"), "order_quantity", 70),
+    "only the bill is pending": (orders("Status", "30,Pending Receipt", "50,Pending Bill"), "order_quantity", 70),
+    "closed short": (orders("Status", "30,Ordered", "50,Closed - partially received"), "order_quantity", 70),
+    "a deletion mark": (orders("Deletion Indicator", "30,", "50,L"), "order_quantity", 70),
+    "a return order": (orders("Document Type", "30,Order", "50,Return Order"), "order_quantity", 70),
+    "not open": (orders("Is Open", "30,T", "50,F"), "order_quantity", 70),
+    "received by an unknown name": (orders("Already in", "30,0", "50,45"), "order_quantity", 65),
+    "received to date": (orders("Received to Date", "30,", "50,45"), "order_quantity", 65),
+    "a percentage received": (orders("% Received", "30,0", "50,90"), "order_quantity", 65),
+    "two open quantities": (orders("Qty. to Receive,Outstanding Qty", "30,0,30", "50,0,5"), "order_quantity", 65),
+    "sizes in the units": (orders("UoM", "3,Box of 6", "1,Case(24)", "5,Each"), "order_quantity", 53),
+    "a price for a hundred": (breaks("Price Unit", "50,0.9,100"), "unit_cost_paid", 0.009),
+    "a discount": (breaks("Discount %", "50,0.9,10"), "unit_cost_paid", 0.81),
+    "a currency known by its cells": (breaks("Money", "50,0.5,USD"), "unit_cost_paid", 0.55),
+    "free stock": (item("opening_stock,Available", "90,10"), "order_quantity", 90),
+    "on sales orders": (item("opening_stock,Qty. on Sales Order", "90,80"), "order_quantity", 90),
+    "a lead with its unit in the cell": (item("opening_stock,Lead Time", "250,2W"), "order_quantity", 50),
+    "an unknown movement": (sales("Type", "Sale", "Own use"), "order_quantity", 100),
     "transfers": (sales("Entry Type", "Sale", "Negative Adjmt."), "order_quantity", 100),
     "credit notes": (sales("Doc Type", "Invoice", "Credit Memo"), "order_quantity", 60),
 }
@@ -124,6 +142,9 @@ def test_a_second_remedy_builds_on_the_first():
             "Name,Category,Barcode,Status,Currency,UOM,Reserved,Discontinued",
             "Retired gnome,Tea,50123,Active,EUR,kg,0,no",
         ),
+        orders("Payment Status,Ship Via,Received", "30,Paid,Delivered Duty Paid,0.000", "5,Unpaid,Post,0.000"),
+        item("Tags,Active Ingredient,Has Expiry Date,On Order", "retired gnomes,none,1,0"),
+        sales("Fulfillment Status,Customer,Refunded", "fulfilled,Sample Ltd,0.000", "unfulfilled,Sales Inc,0.000"),
         sales("Payment Type,State,Customer", "Credit card,NY,Ann", "Bank transfer,CA,Bo"),
     ],
 )
@@ -133,6 +154,11 @@ def test_harmless_columns_draw_nothing(files):
 
 def test_unused_silences_a_column():
     assert run('[input]\nunused = ["status"]', **orders("Status", "30,Closed"))[1] == []
+
+
+def test_unused_silences_a_column_that_might_be_the_location():
+    files = item("location", "Leeds") | orders("Warehouse,Buyer", "30,Main,Ann")
+    assert run('[input]\nunused = ["Warehouse", "Buyer"]', **files)[1] == []
 
 
 def test_the_header_suggested_for_a_missing_quantity_is_what_is_still_to_come():

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
 from dataclasses import replace
 
 import numpy as np
@@ -27,18 +26,18 @@ from newsvendor.side_tables.side_table import SideTable
 _CHUNK_LINES = 500_000
 
 
-def _unmapped_location(name: str, lines: Layout, skus: Layout, drivers: Iterable[str]) -> list[str]:
+def _unmapped_location(opened: OpenTable, skus: Layout) -> list[str]:
     """Lines with no location hold for all, so a store column that goes unread would give each store every line."""
+    name, lines = opened.name, opened.layout
     if "location" not in skus.given or "location" in lines.given:
         return []
-    used = {position for _, position in (*lines.mapped, *lines.quantiles)}
-    named = {driver.casefold() for driver in drivers}
-    unused = [each for index, each in enumerate(lines.headers) if index not in used and each.casefold() not in named]
+    unused = [lines.headers[position] for position in opened.unread_positions]
     for header in unused:
         if likely_column(header, ["location"]):
             raise InputError(
                 f"{name} has no location column, so each line would hold for every location. "
-                f"If '{header}' is the location, rename it or map it under [columns]; if not, remove it."
+                f"If '{header}' is the location, rename it or map it under [columns]; "
+                "if not, list it under [input] unused."
             )
     listed = ", ".join(f"'{header}'" for header in unused[:5])
     notice = f"{name} has no location column, so each line holds for every location. Its {listed} went unused."
@@ -58,7 +57,7 @@ def route_lines(
     plan: PartitionPlan, directory: Directory, table: SideTable, opened: OpenTable
 ) -> tuple[PartitionPlan, pl.DataFrame, list[str]]:
     """Check each line and send it to its SKU's partitions. Return the new plan, the rejected lines and notices."""
-    notices = _unmapped_location(opened.name, opened.layout, plan.layout, plan.config.settings.history.drivers)
+    notices = _unmapped_location(opened, plan.layout)
     notices = notices or _chain_sales(opened.name, opened.layout, plan.config)
     reader, rejected = table.reader(plan.config, opened), [REJECTED.empty()]
     router = Router(plan.scratch, table.name, len(plan.partitions))

@@ -27,6 +27,10 @@ _QUOTED = re.compile(r"""(\b(?:date|timestamp)\s+)?'((?:[^']|'')*)'|"((?:[^"]|""
 _AGGREGATE = re.compile(
     r"\b(over|sum|total|avg|min|max|count|median|first|last|corr|(std|var|covar|quantile|approx)\w*|\w+agg)\s*\(", re.I
 )
+# An input beside one of these operators is an amount or a date, even if many of its cells can't be read as one.
+_OPERATOR = r"(?:[-+*/]|<(?!>)=?|(?<!<)>=?)"
+_MEASURED = re.compile(rf'"(input \d+)"(?=\s*{_OPERATOR})|{_OPERATOR}\s*"(input \d+)"')
+_ORDERED_AS_TEXT = re.compile(r"(?i)(?:[<>]=|<|(?<!<)>|\bbetween)\s*('(?:-?\d+(?:[.,]\d+)?|\d+[-/.]\d+[-/.]\d+)')")
 _MOST_TRIALS = 2_000
 
 
@@ -93,6 +97,11 @@ def prepare(
     # Polars would open a file or an address that a subquery names while it parses.
     if re.search(r"(?i)read_\w+\W*\(", plain) or re.search(r"(?i)\bselect\b", _QUOTED.sub("", plain)):
         raise refusal("has a subquery. An expression sees only the line that it is applied to.")
+    if constant := _ORDERED_AS_TEXT.search(plain):
+        raise refusal(
+            f"compares with {constant[1]} as text, letter by letter. Write a number without quotes, and a date as "
+            "'2026-03-31'."
+        )
     try:
         expression = pl.sql_expr(f"({plain}\n)")
     except pl.exceptions.PolarsError:
@@ -110,6 +119,7 @@ def prepare(
             raise refusal(f"names '{header}', which is no header.{suggestion(header, headers)}")
         positions[name] = position
     hints, usual = dict(_hints(expression)), TEXT if wanted == TEXT or "||" in plain else None
+    hints = {left or right: NUMBER for left, right in _MEASURED.findall(plain)} | hints
     hints |= dict.fromkeys(re.findall(r'(?i)"(input \d+)"\s+is\s+(?:not\s+)?null', plain), TEXT)
     choices = [_types(sample, position, layout, hints.get(name, usual)) for name, position in positions.items()]
     cause = "it must be true or false, as a comparison is"

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
 from datetime import date
 
@@ -42,7 +42,7 @@ class LineSettings:
         self.filter: Expression | None = None
         self.derived: dict[str, Expression] = {}
         if vocabulary.filter or vocabulary.derive:
-            context = _first_rows(raw), layout, settings.run.start or date.today()
+            context = _sample(raw, vocabulary.named_in_settings), layout, settings.run.start or date.today()
             if vocabulary.filter:
                 self.filter = prepare(f"[filter] {table.name}", vocabulary.filter, FLAG, *context)
             for name, sql in vocabulary.derive.items():
@@ -185,9 +185,17 @@ def _setting_words(values: Value | list[Value]) -> list[str]:
     return [str(each).strip().lower().removesuffix(".0" * isinstance(each, float)) for each in given]
 
 
-def _first_rows(raw: RawTable) -> pl.DataFrame:
+def _sample(raw: RawTable, named: Iterable[str]) -> pl.DataFrame:
+    """Return the first rows, and for each named column that is blank in them, the first rows that fill it."""
     sample = pl.DataFrame(schema={raw_name(position): dtype for position, dtype in enumerate(raw.dtypes)})
+    blank = {raw_name(at) for name in named if (at := header_position(name, raw.headers)) is not None}
     for batch in raw.batches(None):
-        if (sample := pl.concat([sample, batch.head(_SAMPLE_ROWS)], how="diagonal_relaxed")).height >= _SAMPLE_ROWS:
+        first = [batch.head(_SAMPLE_ROWS)] if sample.height < _SAMPLE_ROWS else []
+        later = [
+            batch.drop_nulls(name).head(_SAMPLE_ROWS) for name in sorted(blank) if batch[name].has_nulls() or not first
+        ]
+        sample = pl.concat([sample, *first, *later], how="diagonal_relaxed")
+        blank = {name for name in blank if not sample[name].count()}
+        if sample.height >= _SAMPLE_ROWS and not blank:
             break
     return sample

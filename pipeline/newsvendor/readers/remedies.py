@@ -1,6 +1,7 @@
 """Writes the settings that a notice suggests, so that they can be pasted whatever a header or a cell holds."""
 
 import json
+import re
 from collections.abc import Iterable
 from dataclasses import dataclass
 
@@ -17,6 +18,13 @@ def one_of(header: str, words: Iterable[str], negation: str = "") -> str:
     """Return the SQL condition that a column holds one of these words."""
     texts = ", ".join("'" + word.replace("'", "''") + "'" for word in words)
     return f"{quoted(header)} {negation}IN ({texts})"
+
+
+def pack_sizes(header: str, packs: Iterable[str]) -> str:
+    """Return the SQL for the units in each pack: the number in its name, as in `Box of 6`, or else a dozen."""
+    sizes = {pack: [*re.findall(r"[1-9]\d*", pack), "12"][0] for pack in packs}
+    cases = " ".join(f"WHEN {one_of(header, [pack])} THEN {size}" for pack, size in sizes.items())
+    return f"CASE {cases} ELSE 1 END"
 
 
 def toml_text(text: str) -> str:

@@ -6,13 +6,16 @@ from collections.abc import Iterator
 from newsvendor.readers import column_words as words
 from newsvendor.readers.column_words import has
 from newsvendor.readers.names import alphanumeric
-from newsvendor.readers.remedies import Remedies, one_of, quoted
+from newsvendor.readers.remedies import Remedies, one_of, pack_sizes, quoted
 from newsvendor.readers.survey import Survey, UnreadColumn
 from newsvendor.wording import count_of, listed
 
 # For each column of `skus`: a pattern of the headers that may hold it, and the condition on which one does.
 _ORDERING_TERMS = {
-    "lead_periods": ("leadtime|lead(days|weeks)|^lead$|^lt(days|weeks)$|deliverytime", "it counts whole {}s"),
+    "lead_periods": (
+        "leadtime|lead(days|weeks)|^lead$|^lt(days|weeks)$|deliv(ery)?time|supplierlead|daystodeliver|lieferzeit|^delay$",
+        "it counts whole {}s",
+    ),
     "shelf_periods": (
         "shelflife|shelfdays|expir(y|ation|es)|bestbefore|^useby|^sellby|daystoexpire",
         "it counts whole {}s",
@@ -58,29 +61,47 @@ def _in_periods(header: str, column: str, remedies: Remedies, unit: str | None =
         return None
     assert unit is not None
     length = quoted(header) + f" * {_DAYS[unit]}" * (unit != "day") + f" / {_DAYS[period]}" * (period != "day")
-    sql = f"CEIL({length})"
+    return f"If it counts {unit}s, {_whole_periods(length, column, remedies)}"
+
+
+def _whole_periods(length: str, column: str, remedies: Remedies) -> str:
+    """Return the setting that rounds a lead or a cover up, and a shelf life down."""
     if column == "shelf_periods":
         sql = f"CASE WHEN {length} >= 1 THEN FLOOR({length}) WHEN {length} > 0 THEN 1 END"
-    return f"If it counts {unit}s, {remedies.derived(**{column: sql})}"
+        return remedies.derived(shelf_periods=sql)
+    return remedies.derived(**{column: f"CEIL({length})"})
+
+
+def _spelt_length(header: str, period: str) -> str:
+    """Return the SQL for the periods in cells such as `14 days` or `2W`."""
+    text = f"LOWER({quoted(header)})"
+    days = f"CASE WHEN {text} LIKE '%w%' THEN 7 WHEN {text} LIKE '%m%' THEN 30 ELSE 1 END"
+    return f"CAST(RTRIM({text}, ' adehkmnostwy') AS DOUBLE) * {days} / {_DAYS[period]}"
+
+
+def _ended_cells(column: UnreadColumn) -> list[str]:
+    """Return the cells that say that an item is not bought any more."""
+    header, is_status = column.header, has(words.STATUS, column.header)
+    if has(words.ENDED, header) and len(column.filled) <= 3:
+        return column.affirmed
+    if has(words.ACTIVE, header) and column.is_flag and not has(f"{words.MONEY}|ingredients?", header):
+        return column.denied
+    if not is_status:
+        return [] if has(f"{words.REMARK}|{words.PARTY}", header) else column.holding(words.ENDED)
+    return column.holding(f"{words.ENDED}|{words.CANCELLED}|disc|draft|closed|suspended|stopped|clearance")
 
 
 def _ended(column: UnreadColumn, remedies: Remedies) -> str | None:
     header, name = column.header, quoted(column.header)
     if has(words.REPLACED, header) and not has(words.MONEY, header) and column.affirmed:
-        lines = count_of(sum(map(column.counts.__getitem__, column.affirmed)), "row")
+        lines = count_of(column.lines_with(column.affirmed), "row")
         found, condition = f"It is filled on {lines}, and like_sku would pass their sales on", f"{name} IS NOT NULL"
     elif has(words.ENDED, header) and column.has_dates and not remedies.value("last_sale_date"):
         return f"If nothing sells after it, {remedies.mapped(header, 'last_sale_date')}."
     else:
-        if has(words.ENDED, header) and len(column.filled) <= 3:
-            cells = column.affirmed
-        elif has(words.ACTIVE, header):
-            cells = [cell for cell in column.filled if cell not in column.affirmed]
-        else:
-            cells = [] if has(words.REMARK, header) and not has(words.STATUS, header) else column.holding(words.ENDED)
-        if not cells:
+        if not (cells := _ended_cells(column)):
             return None
-        lines = count_of(sum(map(column.counts.__getitem__, cells)), "row")
+        lines = count_of(column.lines_with(cells), "row")
         found, condition = f"It holds {listed(cells, 3)} on {lines}", one_of(header, cells)
     otherwise = f" ELSE {fixed}" if (fixed := remedies.value("fixed_order")) else ""
     remedy = remedies.derived(fixed_order=f"CASE WHEN {condition} THEN 0{otherwise} END")
@@ -96,12 +117,15 @@ def _stock(column: UnreadColumn, remedies: Remedies) -> str | None:
     if has(words.EXPIRY, header) and column.has_dates and not column.has_amounts:
         advice = _AS_STOCK_COUNTS.format("its stock to quantity and this to expires_on")
         return f"So expired stock counts as fresh. {advice}"
-    if has(words.ON_ORDER, header):
+    if has(words.ON_ORDER, header) and not (column.filled and not column.affirmed):
         return "Give it as an open_orders table, with sku, quantity and date, or it is ordered again."
     if has(words.MONEY, header) or not column.has_amounts:
         return None
     if has(words.RESERVED, header) and stock and not has(words.AVAILABLE, stock):
         return f"If that part of the stock can't be sold, {remedies.derived(opening_stock=f'{stock} - {amount}')}."
+    is_free_stock = has("^((qty|quantity) )?(available|free( to use)?)( qty| quantity| stock)?$", header)
+    if is_free_stock and remedies.header("opening_stock") and not has(words.AVAILABLE, stock):
+        return f"If it is the stock that is free to sell, {remedies.mapped(header, 'opening_stock')}."
     if has(words.BACKORDERED, header):
         mean = remedies.value("demand_mean")
         if mean and not any(map(remedies.value, (*_DURATIONS, "delivery_days"))):
@@ -115,12 +139,12 @@ def _purchase_unit(column: UnreadColumn, remedies: Remedies) -> str | None:
     header, cost = column.header, remedies.value("unit_cost")
     if "/" in remedies.derivation("unit_cost") or not cost:
         return None
-    if has(words.CONVERSION, header) and column.has_amounts and set(column.filled) - {"1", "1.0", "1.00"}:
+    if has(words.CONVERSION, header) and column.has_amounts and not column.is_all_ones:
         remedy = remedies.derived(unit_cost=f"{cost} / COALESCE({quoted(header)}, 1)")
         return f"If unit_cost is for so many of the units that you sell, {remedy}."
     if has(words.UNIT, header) and has(f"{words.BUYING}|order", header) and (packs := column.holding(words.PACK)):
-        remedy = remedies.derived(unit_cost=f"{cost} / CASE WHEN {one_of(header, packs[:1])} THEN 12 ELSE 1 END")
-        return f"If unit_cost is for a whole {listed(packs[:1])}, and that holds 12, {remedy}."
+        remedy = remedies.derived(unit_cost=f"{cost} / {pack_sizes(header, packs)}")
+        return f"If unit_cost is for a whole {listed(packs[:1])}, then with your own sizes, {remedy}."
     return None
 
 
@@ -133,6 +157,10 @@ def _ordering_term(column: UnreadColumn, remedies: Remedies) -> str | None:
             or (name == "lead_periods" and "lead_working_days" in given)
         ):
             continue
+        if name in _DURATIONS and has("has|is", header):
+            continue
+        if name in _DURATIONS and column.holding(r"^\d+ ?(d|days?|w|wks?|weeks?|m|months?)$"):
+            return f"To read it, {_whole_periods(_spelt_length(header, period), name, remedies)}."
         if name in _DURATIONS and (advice := _in_periods(header, name, remedies)):
             return f"{advice}."
         advice = f"If {condition.format(period)}, {remedies.mapped(header, name)}."

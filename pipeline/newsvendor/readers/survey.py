@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections import Counter
 from collections.abc import Collection
 from dataclasses import dataclass, field
@@ -25,6 +26,12 @@ _TELLING = "|".join(
     (words.RESERVED, words.BACKORDERED, words.REPLACED, words.EXPIRY, words.LOT, words.CANCELLED, words.RETURNED)
 )
 _MONEY_COLUMNS = ("price", "unit_cost", "salvage")
+_ZERO = re.compile(r"\W{0,2}0+([.,]0*)?\W{0,2}")
+_YES = ("1", "1.0", "-1", "true", "t", "yes", "y", "x", "ja", "oui", "sí", "wahr", "vrai", "checked")
+
+
+def _is_denial(cell: str) -> bool:
+    return cell.lower() in (*NOTHING, "f", "-", "n/a", "non", "nej", "faux") or bool(_ZERO.fullmatch(cell))
 
 
 @dataclass
@@ -40,10 +47,39 @@ class UnreadColumn:
     @property
     def affirmed(self) -> list[str]:
         """The cells other than a blank, a 0 or a no."""
-        return [cell for cell in self.filled if cell.lower() not in NOTHING]
+        return [cell for cell in self.filled if not _is_denial(cell)]
+
+    @property
+    def denied(self) -> list[str]:
+        return [cell for cell in self.filled if _is_denial(cell)]
+
+    @property
+    def is_flag(self) -> bool:
+        return all(cell.lower() in _YES for cell in self.affirmed)
+
+    @property
+    def has_zeros(self) -> bool:
+        return any(map(_ZERO.fullmatch, self.filled))
+
+    @property
+    def is_all_ones(self) -> bool:
+        return all(re.fullmatch(r"1([.,]0*)?", cell) for cell in self.filled)
+
+    @property
+    def names_units(self) -> bool:
+        return words.has(words.UNIT, self.header) and not self.has_amounts
+
+    @property
+    def names_currencies(self) -> bool:
+        are_codes = bool(self.filled) and all(re.fullmatch(words.CURRENCY_CODES, cell) for cell in self.filled)
+        return are_codes or words.has(words.CURRENCY, self.header)
+
+    def lines_with(self, cells: Collection[str]) -> int:
+        return sum(self.counts[cell] for cell in cells)
 
     def holding(self, pattern: str) -> list[str]:
-        return [cell for cell in self.filled if len(cell) <= _STATUS_LENGTH and words.has(pattern, cell)]
+        is_status = words.has(words.STATUS, self.header)
+        return [cell for cell in self.filled if (is_status or len(cell) <= _STATUS_LENGTH) and words.has(pattern, cell)]
 
     @cached_property
     def has_amounts(self) -> bool:
@@ -82,19 +118,31 @@ class Survey:
         self.lines += batch.height
         for position in self._tallied:
             column, cells = self.columns[position], batch[raw_name(position)]
-            counts = cells.alias("cell").value_counts().top_k(_MOST_VALUES, by=["count", "cell"])
+            counts = cells.alias("cell").value_counts().top_k(_MOST_VALUES, by=["count", "cell"], reverse=[False, True])
             for cell, count in zip(as_text(counts["cell"]).str.strip_chars(), counts["count"], strict=True):
                 if (cell or "") in column.counts or len(column.counts) < 4 * _MOST_VALUES:
                     column.counts[cell or ""] += count
-            if words.has(words.LOT if layout.table == "skus" else words.UNIT, column.header):
-                seen = convert_keys(batch, layout).with_columns(
-                    value=as_text(cells).str.strip_chars().str.to_lowercase()
-                )
-                seen = seen.drop_nulls("value")
-                column.by_key = (seen if column.by_key is None else pl.concat([column.by_key, seen])).unique()
+            if layout.table == "skus" and words.has(words.LOT, column.header):
+                self._add_by_key(column, position, self._repeated_skus(batch))
+            elif layout.table != "skus" and words.has(words.UNIT, column.header):
+                # While there is only one unit, a sample of its SKUs is enough.
+                self._add_by_key(column, position, batch if len(column.filled) > 1 else batch.head(_SAMPLE_ROWS))
         if layout.table == "open_orders" and "date" in mapped:
             self.undated += batch[raw_name(mapped["date"])].null_count()
         self._add_currencies(batch, {name: raw_name(mapped[name]) for name in _MONEY_COLUMNS if name in mapped})
+
+    def _repeated_skus(self, batch: pl.DataFrame) -> pl.DataFrame:
+        """Return the rows that may share their SKU. In a long table, only neighbours are compared."""
+        position = dict(self._layout.mapped).get("sku")
+        if position is None or batch.height <= _SAMPLE_ROWS:
+            return batch
+        skus = batch[raw_name(position)]
+        return batch.filter((skus == skus.shift(1)) | (skus == skus.shift(-1)))
+
+    def _add_by_key(self, column: UnreadColumn, position: int, batch: pl.DataFrame) -> None:
+        values = as_text(batch[raw_name(position)]).str.strip_chars().str.to_lowercase()
+        seen = convert_keys(batch, self._layout).with_columns(value=values).drop_nulls("value")
+        column.by_key = (seen if column.by_key is None else pl.concat([column.by_key, seen])).unique()
 
     def _is_worth_tallying(self, batch: pl.DataFrame, position: int) -> bool:
         cells = batch[raw_name(position)].head(_SAMPLE_ROWS)

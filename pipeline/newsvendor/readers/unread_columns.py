@@ -10,24 +10,12 @@ from newsvendor.readers import column_words as words
 from newsvendor.readers.column_words import has
 from newsvendor.readers.headers import Vocabulary
 from newsvendor.readers.names import alphanumeric, likely_column
-from newsvendor.readers.remedies import Remedies, one_of, quoted, toml_text
+from newsvendor.readers.remedies import Remedies, one_of, pack_sizes, quoted
 from newsvendor.readers.sku_columns import SKU_ADVICE, misread_notices
+from newsvendor.readers.statuses import status_advice
 from newsvendor.readers.survey import Survey, UnreadColumn
-from newsvendor.wording import count_of, listed
+from newsvendor.wording import listed
 
-# By table: the statuses of lines that should not be read, and what such a line is taken for.
-_LEFT_OUT = {
-    "history": (f"{words.CANCELLED}|{words.UNSENT}", "count as sales"),
-    "open_orders": (f"{words.CANCELLED}|{words.UNSENT}|{words.NOT_COMING}", "count as still to come"),
-    "goods_received": (
-        f"{words.CANCELLED}|{words.UNSENT}|{words.RETURNED}|{words.LOST}|ready|waiting",
-        "count as received",
-    ),
-    "stock_counts": (f"{words.CANCELLED}|{words.UNSELLABLE}", "count as stock to sell"),
-    "price_breaks": (f"{words.CANCELLED}|{words.UNSENT}|{words.ENDED}|expired", "count as on offer"),
-    "drivers": (f"{words.CANCELLED}|{words.UNSENT}", "count"),
-}
-_MOST_WORDS = 12
 _LOOKS_LIKE_REMARK = re.compile("notes?|comments?|remarks?|descriptions?")
 
 
@@ -37,135 +25,117 @@ class _Advisor:
 
     survey: Survey
     remedies: Remedies
-    vocabulary: Vocabulary
 
     @property
     def table(self) -> str:
         return self.remedies.layout.table
 
-    def _other(self, pattern: str) -> UnreadColumn | None:
-        """Return an unread column of amounts whose header matches."""
+    def _amounts(self, pattern: str) -> UnreadColumn | None:
+        """Return the first unread column of quantities whose header matches."""
         found = (each for each in self.survey.columns.values() if has(pattern, each.header) and each.has_amounts)
         return next((each for each in found if not has(words.MONEY, each.header)), None)
 
-    def _without(self, column: UnreadColumn, cells: list[str], taken_for: str) -> str:
-        lines, header = count_of(sum(map(column.counts.__getitem__, cells)), "line"), column.header
-        is_mark = has(words.CANCELLED, header) and cells == column.filled
-        if len(cells) > _MOST_WORDS or column.has_dates or is_mark:
-            condition = f"{quoted(header)} IS NULL" + f" OR {quoted(header)} = 0" * (
-                not column.has_dates and column.has_amounts
-            )
-        else:
-            condition = f"{quoted(header)} IS NULL OR " * ("" in column.counts) + one_of(header, cells, "NOT ")
-        remedy = self.remedies.filtered(condition)
-        advice = f"It holds {listed(cells, 3)} on {lines} that {taken_for}. If they shouldn't, {remedy}."
-        if "" in column.counts and has(words.STATUS, header):
-            advice += f" If only an order's first line has it, also, {self.remedies.filled_down(header)}."
-        return advice
-
     def status(self, column: UnreadColumn) -> str | None:
-        header, is_sales = column.header, self.table == "history"
-        is_status = has(f"{words.STATUS}|{words.MOVEMENT}", header)
-        if self.table not in _LEFT_OUT or (has(f"{words.REMARK}|{words.SUPPLIER}", header) and not is_status):
-            return None
-        pattern, taken_for = _LEFT_OUT[self.table]
-        is_flag = all(cell.lower() in ("1", "true", "yes", "y", "x", "ja") for cell in column.affirmed)
-        if (
-            has(words.CANCELLED if not is_flag else pattern, header)
-            and column.affirmed
-            and (is_sales or is_flag or column.has_dates)
-        ):
-            return self._without(column, column.affirmed, taken_for)
-        if (
-            has(words.ACTIVE, header)
-            and not is_sales
-            and (denied := [*filter(lambda cell: cell not in column.affirmed, column.filled)])
-        ):
-            return self._without(column, denied, taken_for)
-        cells = [cell for cell in column.holding(pattern) if has(words.CANCELLED, cell) or not has(words.PARTLY, cell)]
-        if is_sales and (is_status or len(column.filled) > 1):
-            cells += [cell for cell in column.holding(words.NO_SALE) if is_status or column.holding("sales?|sold")]
-        if (
-            not cells
-            and is_status
-            and len(column.filled) > 1
-            and (not is_sales or not has("^type$|^state$|reason", header))
-        ):
-            # A status in words or codes that we don't know is named too, apart from the commonest.
-            known = column.holding(f"{words.ORDINARY}|{words.RETURNED}")
-            cells = [cell for cell in column.filled[0 if known else 1 :] if cell not in known][:_MOST_WORDS]
-        advice = self._without(column, list(dict.fromkeys(cells)), taken_for) if cells else None
-        return " ".join(filter(None, [advice, self._returns(column) if is_sales else None])) or None
-
-    def _returns(self, column: UnreadColumn) -> str | None:
-        is_flag = has(words.RETURNED, column.header)
-        if column.header in self.vocabulary.history.returns or not (
-            cells := column.affirmed if is_flag else column.holding(words.RETURNED)
-        ):
-            return None
-        lines, values = count_of(sum(map(column.counts.__getitem__, cells)), "line"), ["*"] if is_flag else cells
-        setting = f"{{ {toml_text(column.header)} = [{', '.join(map(toml_text, values))}] }}"
-        return (
-            f"It holds {listed(cells, 3)} on {lines} that count as sales. If those are returns, under [history], set "
-            f"returns = {setting}. Write exclude in place of returns if such a line is the sale that was refunded."
-        )
+        return status_advice(column, self.remedies)
 
     def amount(self, column: UnreadColumn) -> str | None:
         header, quantity = column.header, self.remedies.value("quantity")
-        if not quantity or has(words.MONEY, header) or column.has_dates or has("days?|date|time", header):
+        is_time = has("days?|(?<!to )date|time", header) or column.has_dates
+        if not quantity or is_time or self.table not in ("open_orders", "goods_received", "stock_counts"):
             return None
-        less = self.remedies.derived(quantity=f"{quantity} - COALESCE({quoted(header)}, 0)")
-        if self.table == "open_orders" and not has(f"{words.OUTSTANDING}|{words.RECEIVED}", quantity):
-            is_zero = bool(column.filled) and not column.affirmed and "0" in column.filled[0]
-            if has(words.OUTSTANDING, header) and (column.has_amounts or is_zero):
-                return f"If it is what is still to come, {self.remedies.mapped(header, 'quantity')}."
-            if (
-                has(f"{words.RECEIVED}|{words.LOST}", header)
-                and column.has_amounts
-                and not self._other(words.OUTSTANDING)
-            ):
-                return f"If that part is not still to come, {less}."
-        if (
-            self.table == "goods_received"
-            and column.has_amounts
-            and not has(words.RECEIVED, quantity)
-            and has(words.RECEIVED, header)
-        ):
+        if self.table == "open_orders":
+            return self._still_to_come(column, quantity)
+        if has(words.MONEY, header) or has(f"{words.AVAILABLE}|accepted", quantity) or not column.has_amounts:
+            return None
+        if has(words.RESERVED if self.table == "stock_counts" else words.LOST, header):
+            return f"If that part can't be sold, {self._less(header)}."
+        if self.table == "goods_received" and has(words.RECEIVED, header) and not has(words.RECEIVED, quantity):
             return f"If it is what arrived, {self.remedies.mapped(header, 'quantity')}."
-        lost = {"goods_received": words.LOST, "stock_counts": words.RESERVED}.get(self.table)
-        if lost and has(lost, header) and column.has_amounts and not has(f"{words.AVAILABLE}|accepted", quantity):
-            return f"If that part can't be sold, {less}."
+        is_settled = self.remedies.derivation("quantity") or self._amounts(words.RESERVED)
+        if self.table == "stock_counts" and has(words.AVAILABLE, header) and not is_settled:
+            return f"If it is what is free to sell, {self.remedies.mapped(header, 'quantity')}."
+        return None
+
+    def _less(self, header: str) -> str:
+        return self.remedies.derived(quantity=f"{self.remedies.value('quantity')} - COALESCE({quoted(header)}, 0)")
+
+    def _still_to_come(self, column: UnreadColumn, quantity: str) -> str | None:
+        header = column.header
+        if has(f"{words.OUTSTANDING}|{words.RECEIVED}", quantity):
+            return None
+        if has(words.RECEIVED, header) and ("%" in header or has("per|percent|pct", header)) and column.has_amounts:
+            whole = "" if "%" in column.affirmed[0] else " / 100"
+            remedy = self.remedies.derived(quantity=f"{quantity} * (1 - COALESCE({quoted(header)}, 0){whole})")
+            return f"If it is the percentage of the line that has arrived, {remedy}."
+        if has(words.MONEY, header):
+            return None
+        outstanding = self._amounts("outstanding") or self._amounts(words.OUTSTANDING)
+        if has(words.OUTSTANDING, header) and (column is outstanding or (column.has_zeros and not outstanding)):
+            return f"If it is what is still to come, {self.remedies.mapped(header, 'quantity')}."
+        if outstanding or not column.has_amounts:
+            return None
+        if has(f"{words.RECEIVED}|{words.LOST}", header):
+            return f"If that part is not still to come, {self._less(header)}."
+        # What has arrived goes by many names, but is mostly 0 on some line.
+        is_settled = "-" in self.remedies.derivation("quantity") or self._amounts(words.RECEIVED)
+        is_other = has(f"{words.OTHER_NUMBER}|{words.CONVERSION}|{words.PACK_SIZE}", header) or "%" in header
+        if (column.has_zeros or has(words.QUANTITY, header)) and not (is_settled or is_other or column.is_flag):
+            return (
+                f"If it is what has already arrived, {self._less(header)}. "
+                f"If it is what is still to come, {self.remedies.mapped(header, 'quantity')}."
+            )
         return None
 
     def unit(self, column: UnreadColumn) -> str | None:
-        header, amount = column.header, "min_quantity" if self.table == "price_breaks" else "quantity"
-        if not (quantity := self.remedies.value(amount)) or "*" in self.remedies.derivation(amount):
+        amount = "min_quantity" if self.table == "price_breaks" else "quantity"
+        quantity, is_converted = self.remedies.value(amount), "*" in self.remedies.derivation(amount)
+        if not quantity or is_converted or not (found := self._unit_factor(column, amount)):
             return None
-        conversion = self._other(words.CONVERSION)
-        if conversion and any(not re.fullmatch(r"1([.,]0*)?", cell) for cell in conversion.filled):
-            if column is not conversion:
-                return None
-            factor, condition = f"COALESCE({quoted(header)}, 1)", "If it turns a line's unit into the one that you sell"
-        elif has(words.UNIT, header) and not column.has_amounts and not conversion:
-            packs = column.holding(words.PACK) if self.table != "history" or column.mixed_skus else []
-            packs = packs or column.filled[1:2] * bool(column.mixed_skus)
-            if not packs:
-                return None
-            size = self._other(words.PACK_SIZE)
-            units = quoted(size.header) if size else 12
-            factor = f"CASE WHEN {one_of(header, packs if size else packs[:1])} THEN {units} ELSE 1 END"
-            differs = f"It differs between the lines of {listed(column.mixed_skus, 5)}. " * bool(column.mixed_skus)
-            condition = f"{differs}If {listed(packs[:1])} is not the unit that you sell" + ", and holds 12" * (not size)
-        elif has(words.PACK_SIZE, header) and column.has_amounts and self.table != "history":
-            if any(has(words.UNIT, each.header) and not each.has_amounts for each in self.survey.columns.values()):
-                return None
-            factor, condition = f"COALESCE({quoted(header)}, 1)", f"If {amount} counts packs of that size"
-        else:
-            return None
+        condition, factor = found
         expressions = {amount: f"{quantity} * {factor}"}
         if self.table == "price_breaks":
             expressions["unit_cost"] = f"{self.remedies.value('unit_cost')} / {factor}"
         return f"{condition}, {self.remedies.derived(**expressions)}."
+
+    def _unit_factor(self, column: UnreadColumn, amount: str) -> tuple[str, str] | None:
+        """Return the condition on which lines count in another unit, and the SQL for that unit's size."""
+        own_value, conversion = f"COALESCE({quoted(column.header)}, 1)", self._amounts(words.CONVERSION)
+        if conversion:
+            is_needed = column is conversion and not column.is_all_ones
+            return ("If it turns a line's unit into the one that you sell", own_value) if is_needed else None
+        if column.names_units:
+            return self._pack_factor(column)
+        is_size = has(words.PACK_SIZE, column.header) and column.has_amounts and not column.is_all_ones
+        if is_size and self.table != "history" and not any(each.names_units for each in self.survey.columns.values()):
+            return f"If {amount} counts packs of that size", own_value
+        return None
+
+    def _pack_factor(self, column: UnreadColumn) -> tuple[str, str] | None:
+        mixed = column.mixed_skus
+        packs = column.holding(words.PACK) if mixed or self.table != "history" else []
+        if mixed and not packs:
+            packs = [cell for cell in column.filled if not has(words.SINGLE, cell)][-1:]
+        if not packs:
+            return None
+        condition = f"It differs between the lines of {listed(mixed, 5)}. " if mixed else ""
+        condition += f"If {listed(packs, 3)} is not the unit that you sell"
+        if size := self._amounts(words.PACK_SIZE):
+            return condition, f"CASE WHEN {one_of(column.header, packs)} THEN {quoted(size.header)} ELSE 1 END"
+        return f"{condition}, then with your own sizes", pack_sizes(column.header, packs)
+
+    def price_terms(self, column: UnreadColumn) -> str | None:
+        name, cost = quoted(column.header), self.remedies.value("unit_cost")
+        if self.table != "price_breaks" or not column.has_amounts:
+            return None
+        if has("price (unit|per|basis)|^per$|preiseinheit", column.header) and not column.is_all_ones:
+            is_basis = all(re.fullmatch("10*", cell) for cell in column.filled)
+            remedy = self.remedies.derived(unit_cost=f"{cost} / COALESCE({name}, 1)")
+            return f"If unit_cost is for so many units, {remedy}." if is_basis else None
+        if has("discount|disc|rabatt|remise", column.header) and not has("price|cost|amount", column.header):
+            whole = "" if "%" in column.affirmed[0] else " / 100"
+            remedy = self.remedies.derived(unit_cost=f"{cost} * (1 - COALESCE({name}, 0){whole})")
+            return f"If it is a percentage still to be taken off unit_cost, {remedy}."
+        return None
 
     def date(self, column: UnreadColumn) -> str | None:
         header, name, own = column.header, quoted(column.header), self.remedies.value("date")
@@ -184,6 +154,8 @@ class _Advisor:
             return f"If it is when the goods arrived, {self.remedies.mapped(header, 'date')}."
         if self.table != "open_orders" or not (is_dated or has(words.DUE, header)):
             return None
+        if has("last (updated?|modified)|updated (at|on)", header):
+            return None
         if has(words.PLACED, header) and not has(words.DUE, header):
             if own or any(has(words.DUE, each.header) for each in self.survey.columns.values()):
                 return None
@@ -198,19 +170,19 @@ class _Advisor:
         return None
 
     def supplier(self, column: UnreadColumn) -> str | None:
-        is_code = has("sku|item|part|product|article|ref|reference", column.header)
-        if self.table != "price_breaks" or not column.filled or not has(words.SUPPLIER, column.header) or is_code:
+        is_code = has("sku|item|part|product|article", column.header)
+        is_source = has("source|company|price ?list|contract|agreement", column.header) and len(column.filled) > 1
+        is_supplier = (has(words.SUPPLIER, column.header) or is_source) and not is_code
+        if self.table != "price_breaks" or not column.filled or not is_supplier:
             return None
         remedy = self.remedies.filtered(one_of(column.header, column.filled[:1]))
         return f"Every price counts, whoever offers it: {listed(column.filled, 5)}. Name those you buy from: {remedy}."
 
     def currency(self, column: UnreadColumn) -> str | None:
         header, cost = column.header, self.remedies.value("unit_cost")
-        if not (cost and column.filled and has(words.CURRENCY, header)) or column.has_amounts:
+        if not (cost and column.filled and column.names_currencies) or column.has_amounts:
             return None
-        others = (
-            each for each in self.survey.columns.values() if each is not column and has(words.CURRENCY, each.header)
-        )
+        others = (each for each in self.survey.columns.values() if each is not column and each.names_currencies)
         selling = next((each.filled for each in others if not has(words.BUYING, each.header)), [])
         is_buying = self.table != "skus" or has(words.BUYING, header)
         foreign = [cell for cell in column.filled if cell not in selling] if is_buying else column.filled[1:]
@@ -225,7 +197,7 @@ class _Advisor:
         )
 
     def promotion(self, column: UnreadColumn) -> str | None:
-        if self.table not in ("skus", "history") or not has(words.PROMOTION, column.header):
+        if self.table not in ("skus", "history") or not has(words.PROMOTION, column.header) or not column.affirmed:
             return None
         return (
             "To learn its effect, name it under [history] drivers, with its past values in history and its coming "
@@ -237,15 +209,15 @@ def column_notices(
     name: str, survey: Survey, remedies: Remedies, vocabulary: Vocabulary, filtered: set[str]
 ) -> Iterator[str]:
     """Yield the notices about a table's columns. The headers that are `filtered` on are judged only as statuses."""
-    advisor, layout, unexplained = _Advisor(survey, remedies, vocabulary), remedies.layout, []
+    advisor, layout, unexplained = _Advisor(survey, remedies), remedies.layout, []
     kinds: list[Callable[[UnreadColumn], str | None]] = [advisor.status, advisor.amount, advisor.unit, advisor.date]
-    kinds += [advisor.supplier, advisor.currency, advisor.promotion]
+    kinds += [advisor.price_terms, advisor.currency, advisor.supplier, advisor.promotion]
     absent = [column for column in layout.schema.dtypes if column not in layout.given]
     unmapped = [*absent, *(column for column, _ in layout.defaults if column not in dict(layout.mapped))]
     for column in survey.columns.values():
         header = column.header
         if header in filtered:
-            if (advice := advisor.status(column)) and column.holding(_LEFT_OUT[layout.table][0] + "|" + words.RETURNED):
+            if advice := status_advice(column, remedies, is_filtered=True):
                 yield f"{name}: the settings keep some doubtful lines by '{header}'. {advice}"
             continue
         found = [kind(column) for kind in kinds] + [
