@@ -16,7 +16,9 @@ from newsvendor.readers.statuses import status_advice
 from newsvendor.readers.survey import Survey, UnreadColumn
 from newsvendor.wording import listed
 
-_LOOKS_LIKE_REMARK = re.compile("notes?|comments?|remarks?|descriptions?")
+
+def _is_remark(header: str) -> bool:
+    return re.fullmatch("notes?|comments?|remarks?|descriptions?", alphanumeric(header)) is not None
 
 
 @dataclass(frozen=True)
@@ -154,7 +156,7 @@ class _Advisor:
             return f"If it is when the goods arrived, {self.remedies.mapped(header, 'date')}."
         if self.table != "open_orders" or not (is_dated or has(words.DUE, header)):
             return None
-        if has("last (updated?|modified)|updated (at|on)", header):
+        if has("last (updated?|modified)|updated (at|on)", header) or _is_remark(header):
             return None
         if has(words.PLACED, header) and not has(words.DUE, header):
             if own or any(has(words.DUE, each.header) for each in self.survey.columns.values()):
@@ -232,7 +234,7 @@ def column_notices(
                 f"{name}: the header '{header}' is not one of ours, so it is not read. "
                 f"If it means {meant}, rename it or map it under [columns]."
             )
-        if not advice and not _LOOKS_LIKE_REMARK.fullmatch(alphanumeric(header)):
+        if not advice and not _is_remark(header):
             unexplained.append(header)
     yield from misread_notices(name, survey, remedies)
     if unexplained and absent:
