@@ -152,6 +152,11 @@ def test_harmless_columns_draw_nothing(files):
     assert [notice for notice in run(**files)[1] if "column" in notice or "header" in notice] == []
 
 
+def test_a_second_currency_is_found_late_in_a_long_table():
+    rows = "".join(f"s{number},4,1,9,0\n" for number in range(2500))
+    assert any("EUR" in notice for notice in run(skus=SKUS.format("", "") + rows + "z,£4,1 €,9,0")[1])
+
+
 def test_unused_silences_a_column():
     assert run('[input]\nunused = ["status"]', **orders("Status", "30,Closed"))[1] == []
 

@@ -90,6 +90,8 @@ class UnreadColumn:
     @cached_property
     def has_dates(self) -> bool:
         cells = pl.Series(self.filled, dtype=pl.String)
+        if not cells.str.contains(r"\d.*\d.*\d").any():
+            return False
         return 2 * max(parse_dates(cells, order).count() for order in ("day_first", "month_first")) > len(cells)
 
     @property
@@ -98,6 +100,13 @@ class UnreadColumn:
         if self.by_key is None:
             return []
         return self.by_key.filter(pl.len().over(KEY) > 1)["sku"].drop_nulls().unique().sort().to_list()
+
+
+def _commonest(cells: pl.Series) -> pl.DataFrame:
+    """Return the `count` of each of the commonest `cell`s."""
+    if cells.dtype == pl.String and len(cells) and cells[0] == cells[-1] and cells.eq_missing(cells[0]).all():
+        return pl.DataFrame({"cell": cells.head(1), "count": len(cells)})
+    return cells.alias("cell").value_counts().top_k(_MOST_VALUES, by=["count", "cell"], reverse=[False, True])
 
 
 class Survey:
@@ -114,11 +123,12 @@ class Survey:
         if not self.lines and batch.height > _SAMPLE_ROWS and layout.table in ("skus", "history"):
             self._tallied = [each for each in self._tallied if self._is_worth_tallying(batch, each)]
         if "quantity" in mapped and (self._tallied or layout.table == "open_orders"):
-            batch = batch.filter((self._sign * read_column(batch, "quantity", layout).values > 0).fill_null(True))
+            are_counted = (self._sign * read_column(batch, "quantity", layout).values > 0).fill_null(True)
+            batch = batch if are_counted.all() else batch.filter(are_counted)
         self.lines += batch.height
         for position in self._tallied:
             column, cells = self.columns[position], batch[raw_name(position)]
-            counts = cells.alias("cell").value_counts().top_k(_MOST_VALUES, by=["count", "cell"], reverse=[False, True])
+            counts = _commonest(cells)
             for cell, count in zip(as_text(counts["cell"]).str.strip_chars(), counts["count"], strict=True):
                 if (cell or "") in column.counts or len(column.counts) < 4 * _MOST_VALUES:
                     column.counts[cell or ""] += count
@@ -150,7 +160,8 @@ class Survey:
 
     def _add_currencies(self, batch: pl.DataFrame, columns: dict[str, str]) -> None:
         texts = {name: batch[column] for name, column in columns.items() if batch[column].dtype == pl.String}
-        if not any(currencies_of(cells.head(_SAMPLE_ROWS)).count() for cells in texts.values()):
+        costs = (cells for name, cells in texts.items() if name != "price")
+        if not any(cells.str.contains("[^0-9., -]").any() for cells in costs):
             return
         found = {name: currencies_of(cells) for name, cells in texts.items()}
         if "unit_cost" in found:
