@@ -10,7 +10,10 @@ WARNINGS = {
     "no_pack_fits": "No whole number of packs lies between min_order and max_order. Widen them.",
     "poor_fit": "The named distribution can't match the mean and std of this SKU's demand. Leave it blank.",
     "forecast_repaired": "Quantiles out of order were sorted, or negative ones raised to 0. Check the forecast.",
-    "order_in_tail": "The order lies beyond the forecast's outer quantiles, where demand is assumed. Give wider ones.",
+    "order_in_tail": (
+        "The order lies beyond the forecast's outer quantiles, where demand is assumed: give wider ones. Or it has a "
+        "cover and stops at the 99.9th percentile of demand, though its costs call for more: check holding_cost."
+    ),
     "no_sales_on_record": (
         "history has no line for this SKU, so no demand is expected beyond any default. For a new item, give "
         "like_sku or launch_mean."

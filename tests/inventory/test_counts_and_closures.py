@@ -163,3 +163,11 @@ def test_a_first_count_of_nothing_at_all_opens_the_books_and_is_no_sell_out(stoc
     counts = {"sku": names, "date": days(-1) * 12, "quantity": [stock_of_one, *[0.0] * 11]}
     result = solve(*(MONEY | {"sku": name} for name in names), history=history, stock_counts=counts)
     assert result.recent_sales["sold_out"].sum() == sold_out
+
+
+@pytest.mark.parametrize(("supplier", "order"), [("cafe\u0301\u00a0ACME ", 20), ("Cafe Acme", 10)])
+def test_a_closure_matches_any_form_of_a_name_and_says_when_it_matches_none(supplier, order):
+    closure = {"date": days(1), "closed": "deliveries", "supplier": supplier}
+    result = solve(DAILY | {"supplier": "Café Acme"}, closed_days=closure)
+    assert result.policies["order_quantity"].to_list() == [order]
+    assert any("closes nothing" in notice for notice in result.manifest["warnings"]) == (order == 10)

@@ -7,6 +7,7 @@ import polars as pl
 import pytest
 from scipy import stats
 
+from newsvendor.report.phrases import units
 from support.days import MONEY, STEADY, days, policy, solve
 from support.runs import NO_GRIDS, cli, run
 
@@ -176,3 +177,24 @@ def test_a_fixed_charge_that_empties_a_shelf_of_lasting_goods_is_told(columns, o
     delivered = solve(row, shared_limits={"group_by": ["supplier"], "fee": 40})
     assert delivered.policies["order_quantity"][0] == order
     assert any("Nothing is ordered from 'Acme'" in notice for notice in delivered.notices) == is_told
+
+
+@pytest.mark.parametrize(
+    "terms", [{"shelf_periods": 30, "holding_cost": 0.005}, {"salvage": 0.97}, {"shelf_periods": 4}]
+)
+def test_more_stock_never_raises_a_distribution_free_order(terms):
+    row = MONEY | {"distribution": "distribution_free", "demand_mean": 60.0, "demand_std": 16.0, "pack_size": 0.0}
+    row |= {"lead_periods": 4, "cover_periods": 3} | terms
+    orders = solve(*(row | {"sku": str(stock), "opening_stock": stock} for stock in range(0, 500, 10))).policies
+    assert orders["order_quantity"].diff().max() < 1e-3
+
+
+@pytest.mark.parametrize(("salvage", "warned"), [(0.99, None), (0.9995, "order_in_tail")])
+def test_an_order_that_the_paths_cut_short_is_warned_of(salvage, warned):
+    found = policy(MONEY | {"distribution": "poisson", "demand_mean": 40.0, "cover_periods": 3, "salvage": salvage})
+    exact = stats.poisson.ppf(3 / (4 - salvage), 120)
+    assert (found["warnings"], exact - found["order_quantity"] > 2) == (warned, bool(warned))
+
+
+def test_rounding_error_is_not_shown_as_a_quantity():
+    assert [units(each) for each in (5.68e-14, -1e-13, 0.125, 0.00123456)] == ["0", "0", "0.125", "0.00123"]

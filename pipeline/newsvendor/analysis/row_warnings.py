@@ -8,6 +8,7 @@ import polars as pl
 from newsvendor.analysis.solution import Solution, SolvedBatch
 from newsvendor.analysis.tables import labels
 from newsvendor.arrays import Flags
+from newsvendor.demand.bins import DRAWS
 from newsvendor.demand.registry import families_that_read
 from newsvendor.forecast.new_items import BORROWS
 from newsvendor.forecast.sources import needs_history
@@ -44,6 +45,17 @@ _MATTERS_WHEN = {
 }
 
 
+def _is_beyond_the_paths(batch: SolvedBatch) -> Flags:
+    """Return where the order stops at the highest path of demand, though its costs call for a rarer one."""
+    model, items, optimum = batch.model, batch.items, batch.optimum
+    rows = np.flatnonzero((model.critical_ratio(items, optimum) > 1 - 1 / DRAWS) & (items.demand.std > 1e-6))
+    found, items, optimum = np.zeros(len(items), dtype=bool), items.take(rows), optimum.take(rows)
+    if rows.size and not batch.is_distribution_free:
+        at, below = (model.in_stock_probability(items, optimum.scaled(np.array(each))) for each in (1, 1 - 1e-6))
+        found[rows] = (at > 1 - 1e-9) & (below < 1 - 1e-9)
+    return found
+
+
 def _of_the_order(batch: SolvedBatch, portfolio: Portfolio) -> dict[str, Flags]:
     rows, requirement, sales = portfolio.rows, portfolio.by_row(NetRequirement), portfolio.by_row(SalesSummary)
     items, quantity, found = batch.items, batch.order.quantity, {}
@@ -70,7 +82,7 @@ def _of_the_order(batch: SolvedBatch, portfolio: Portfolio) -> dict[str, Flags]:
         at_risk = requirement.running_out[batch.rows] & (items.rules.order_cost > 0) & (items.price > items.unit_cost)
         found["order_cost_empties_shelf"] = at_risk & (quantity == 0) & (batch.reported.lost_sales >= 1)
     if is_covered:
-        return found
+        return found | {"order_in_tail": _is_beyond_the_paths(batch)}
     if SOURCE in rows and (is_fitted := batch.distributions.among("truncated_normal", "triangular")).any():
         given = rows.select(pl.when(pl.col(SOURCE).is_not_null()).then(pl.col("demand_mean", "demand_std")))
         mean, std = given[batch.rows].to_numpy().T

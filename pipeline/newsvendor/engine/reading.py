@@ -34,7 +34,7 @@ from newsvendor.schemas.outputs import ORDER_BOOK, POLICIES, REJECTED
 from newsvendor.schemas.working_columns import POSITION, ROW
 from newsvendor.side_tables.drivers import named_drivers
 from newsvendor.side_tables.registry import SIDE_TABLES
-from newsvendor.side_tables.stock import with_closed_days
+from newsvendor.side_tables.stock import unmatched_closures, with_closed_days
 from newsvendor.store.order_book import OrderBook
 from newsvendor.store.run_folder import RunFolder
 from newsvendor.store.scratch import Scratch
@@ -151,6 +151,9 @@ def read_input(
         routed.notices += [*opened.notices, *notices]
     if (closures := routed.whole.get(CLOSED_DAYS.name)) is not None:
         config, notices = with_closed_days(routed.plan.config, CLOSED_DAYS.name, closures)
+        assert config.closed_days is not None
+        rows = (convert(plan.raw_rows(partition), layout) for partition in plan.partitions)
+        notices += unmatched_closures(config.closed_days, rows)
         routed.plan, routed.notices = replace(routed.plan, config=config), [*routed.notices, *notices]
     if book and book.acceptances:
         _route_book(routed, book, previous)

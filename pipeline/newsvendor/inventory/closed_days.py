@@ -9,7 +9,6 @@ from newsvendor.portfolio import schedule
 from newsvendor.portfolio.columns import numbers
 from newsvendor.portfolio.lines import ShopClosures
 from newsvendor.portfolio.portfolio import Portfolio
-from newsvendor.readers.stored_types import as_text
 from newsvendor.run_config import RunConfig
 from newsvendor.schemas import sku_terms as terms
 from newsvendor.schemas.checking import is_blank
@@ -21,6 +20,7 @@ from newsvendor.schemas.working_columns import (
     SHOP_CLOSED,
     STRETCH,
 )
+from newsvendor.side_tables.stock import comparable
 from newsvendor.size_limits import MAX_COVER_PERIODS, MAX_LEAD_PERIODS
 
 _SPAN = (FIRST_CLOSED, LAST_CLOSED, SHOP_CLOSED)
@@ -34,7 +34,7 @@ def closures_of(rows: pl.DataFrame, config: RunConfig) -> pl.DataFrame:
     ]
     if (lines := config.closed_days) is not None:
         names = [name for name in lines.columns if name not in _SPAN]
-        owners = rows.select(pl.int_range(pl.len()).alias(OWNER), *(as_text(rows[name]).alias(name) for name in names))
+        owners = rows.select(pl.int_range(pl.len()).alias(OWNER), *(comparable(rows[name]) for name in names))
         owners = owners.filter(rows.select(terms.TAKES_STOCK).to_series())
         for is_filled, alike in lines.group_by(pl.col(names).is_not_null().name.suffix(" filled")):
             filled = [name for name, flag in zip(names, is_filled, strict=True) if flag]

@@ -21,6 +21,7 @@ from newsvendor.inventory.period_demand import (
 )
 from newsvendor.inventory.projection import Projection, Timing, project
 from newsvendor.inventory.stock_position import StockPosition, arrivals_of
+from newsvendor.inventory.worst_case import within_the_unstocked_bound
 from newsvendor.portfolio import schedule
 from newsvendor.portfolio.columns import numbers
 from newsvendor.portfolio.lines import (
@@ -128,16 +129,23 @@ def _project_batch(
     last_period = rows.select(schedule.step_of(LAST_SALE, period).cast(pl.Float64).fill_null(np.inf)).to_numpy()[:, 0]
     demand = np.broadcast_to(demand, (rows.height, periods, len(masses)))
     nets_stock = rows.select(terms.BALKING | ~terms.KEEPS).to_series().to_numpy()
-    by_block = (
-        project(demand[block], position.take(block), nets_stock[block], last_period[block], timing, edges, correlation)
-        for block in blocks(rows.height, _BLOCK_ROWS)
-    )
-    found = Projection(*map(np.concatenate, zip(*by_block, strict=True)))
+
+    def projected(position: StockPosition) -> Projection:
+        by_block = (
+            project(demand[at], position.take(at), nets_stock[at], last_period[at], timing, edges, correlation)
+            for at in blocks(rows.height, _BLOCK_ROWS)
+        )
+        return Projection(*map(np.concatenate, zip(*by_block, strict=True)))
+
+    found = projected(position)
     stock, wanted, sales, expired = np.moveaxis(found.flows, -1, 0)
 
     due = np.where(delivered[:, None], days, np.datetime64("NaT", "D"))
     multiplier = forecast.holding_time_multiplier[::periods] if forecast else 1.0
     carry_cost = multiplier * (cover + _LATER_ORDERS * lead) * numbers(rows, "holding_cost")
+    if rows[SOLVED_AS][0] == "distribution_free":
+        unstocked = projected(replace(position, on_hand=0 * position.on_hand, arrivals=0 * position.arrivals))
+        found = within_the_unstocked_bound(found, unstocked, masses, rows, carry_cost if timing.keeps else None)
     is_short = sales[:, lead:].sum(axis=1) < wanted[:, lead:].sum(axis=1) / 2
     running_out = timing.keeps & (position.shelf_life > cover) & delivered & is_short
     # On a night with no delivery, the next one comes as the cover ends.

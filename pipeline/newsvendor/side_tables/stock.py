@@ -1,6 +1,7 @@
 """Reads the tables about stock: `open_orders`, `stock_counts`, `goods_received` and `closed_days`."""
 
 from collections import Counter
+from collections.abc import Iterable
 from dataclasses import replace
 from datetime import date
 
@@ -80,6 +81,24 @@ class StockReader(LineReader):
         return replace(self.config, stock=replace(stock, has_undated_counts=self._has_undated))
 
 
+def comparable(cells: pl.Series) -> pl.Series:
+    """Return the text by which a closure is matched to rows: without case, padding or a special form of a letter."""
+    return as_text(cells).str.normalize("NFKC").str.to_lowercase().str.strip_chars().replace("", None)
+
+
+def unmatched_closures(closures: pl.DataFrame, partitions: Iterable[pl.DataFrame]) -> list[str]:
+    """Return a notice for each column in which a closure names a value that no row of `skus` has."""
+    names = (name for name in closures.columns if not name.startswith(WORKING_PREFIX))
+    absent = {name: set(closures[name].drop_nulls()) for name in names if closures[name].count()}
+    for rows in partitions if absent else ():
+        absent = {name: values - set(comparable(rows[name]).unique()) for name, values in absent.items()}
+    return [
+        f"closed_days names {name} {listed(sorted(values))}, which skus doesn't have, so that closes nothing."
+        for name, values in absent.items()
+        if values
+    ]
+
+
 def with_closed_days(config: RunConfig, name: str, lines: pl.DataFrame) -> tuple[RunConfig, list[str]]:
     """Return the config with these checked lines and a horizon that allows for them, and notices."""
     known, notices = columns_of_skus(config), []
@@ -94,14 +113,14 @@ def with_closed_days(config: RunConfig, name: str, lines: pl.DataFrame) -> tuple
             f"{name}: where closed is blank, a line that names a supplier or the like stops deliveries, "
             "and any other closes the shop."
         )
-    whom = [as_text(lines[column]).alias(ours) for column, ours in names.items() if ours not in KEY]
+    whom = [comparable(lines[column]).alias(ours) for column, ours in names.items() if ours not in KEY]
     guess = (
         pl.when(pl.any_horizontal(False, *(each.is_not_null() for each in whom)))
         .then(pl.lit("deliveries"))
         .otherwise(pl.lit("shop"))
     )
     closures = lines.select(
-        *KEY,
+        *(comparable(lines[name]) for name in KEY),
         *whom,
         pl.col("date").dt.date().cast(pl.Int64).alias(FIRST_CLOSED),
         pl.coalesce("until", "date").dt.date().cast(pl.Int64).alias(LAST_CLOSED),
