@@ -8,7 +8,6 @@ import re
 import signal
 import tempfile
 import threading
-import zoneinfo
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -23,11 +22,12 @@ from prefect.deployments.runner import RunnerDeployment
 from prefect.events.worker import EventsWorker
 from prefect.logging.handlers import APILogWorker
 from prefect.runner import Runner
-from prefect.schedules import Cron, Schedule
+from prefect.schedules import Cron
 from prefect.states import Cancelled, Crashed
 from prefect.types.entrypoint import EntrypointType
 
-from newsvendor.errors import InputError
+from newsvendor.clock import SCHEDULE_TIMEZONE
+from newsvendor.flows.cron import next_times
 from newsvendor.flows.portfolio import run_flow
 from newsvendor.flows.server import prefect_server
 from newsvendor.runner import log
@@ -80,17 +80,6 @@ def _serving_lock() -> Iterator[None]:
         yield
 
 
-def _schedule(cron: str, timezone: str) -> Schedule:
-    if timezone not in zoneinfo.available_timezones():
-        raise InputError(f"'{timezone}' is not a time zone. Give a name such as Europe/Berlin, America/Chicago or UTC.")
-    try:
-        return Cron(cron, timezone=timezone)
-    except ValueError:
-        raise InputError(
-            f"'{cron}' is not a cron expression. Give five fields in quotes, such as \"0 2 * * *\"."
-        ) from None
-
-
 def _deployment_name(out: str) -> str:
     """Return a name for each output folder, so that scheduling it again replaces only its own schedule."""
     return f"{re.sub(r'[^A-Za-z0-9]+', '-', Path(out).name).strip('-')}-{hashlib.sha256(out.encode()).hexdigest()[:6]}"
@@ -133,23 +122,27 @@ def serve_schedule(
     input: str, out: str, config: str | None, max_rejected: float | None, cron: str, timezone: str, accept: bool = False
 ) -> None:
     """Serve the deployment until the process is stopped, and then pause its schedule."""
-    schedule, out = _schedule(cron, timezone), str(storage_path(out))
+    next_times(cron, timezone)  # This refuses a bad schedule before a server is started.
+    out = str(storage_path(out))
     config = config and str(Path(config).expanduser().absolute())
     with prefect_server(schedules=True) as url, _serving_lock():
         deployment = scheduled_run.to_deployment(
             _deployment_name(out),
-            schedule=schedule,
+            schedule=Cron(cron, timezone=timezone),
             parameters={"input": str(storage_path(input)), "out": out, "config": config, "max_rejected": max_rejected}
             | ({"accept": True} if accept else {}),
             concurrency_limit=None,  # This removes any limit that the deployment has, with its taken slots.
             entrypoint_type=EntrypointType.MODULE_PATH,
         )
         assert isinstance(deployment, RunnerDeployment)
+        os.environ[SCHEDULE_TIMEZONE] = timezone
         runner = _ScheduleRunner()
         deployment_id = runner.add_deployment(deployment)
         assert isinstance(deployment_id, UUID)
         _close_abandoned_runs(deployment_id)
         print(f"Prefect is at {url.removesuffix('/api')}", flush=True)
+        times = ", ".join(f"{each:%a %Y-%m-%d %H:%M}" for each in next_times(cron, timezone))
+        print(f"The next runs are at {times}.", flush=True)
         print(f"Serving {run_flow.name}/{deployment.name} on '{cron}' in {timezone}. Ctrl-C stops it.", flush=True)
         logging.getLogger("prefect.runner").handlers += log.handlers
         runner.serve()

@@ -22,6 +22,7 @@ from newsvendor.runner import log
 
 _HOST = "127.0.0.1"
 _USUAL_PORT = 4200
+_PORT_ATTEMPTS = 20
 
 
 def configured_server() -> str | None:
@@ -67,30 +68,42 @@ def prefect_server(*, schedules: bool = False) -> Iterator[str]:
 
 def _start(stack: ExitStack, schedules: bool) -> str:
     home = get_current_settings().home
+    port = stack.enter_context(_reserved_port(_USUAL_PORT if schedules else 0))
     try:
         home.mkdir(parents=True, exist_ok=True)
         # Two servers that set up a new database at once trip over each other.
         with FileLock(home / "newsvendor-start.lock"):
-            return stack.enter_context(_serving(schedules, {}))
+            return stack.enter_context(_serving(port, schedules, {}))
     except (OSError, RunError) as error:
         log.warning("Prefect could not start in %s, so a throwaway database is used. %s", home, error)
     spare = stack.enter_context(tempfile.TemporaryDirectory(prefix="newsvendor-"))
     database = f"sqlite+aiosqlite:///{Path(spare, 'prefect.db')}"
     return stack.enter_context(
-        _serving(schedules, {"PREFECT_HOME": spare, "PREFECT_SERVER_DATABASE_CONNECTION_URL": database})
+        _serving(port, schedules, {"PREFECT_HOME": spare, "PREFECT_SERVER_DATABASE_CONNECTION_URL": database})
     )
 
 
-def _free_port(preferred: int) -> int:
-    with suppress(OSError), socket.create_server((_HOST, preferred)) as probe:
-        return int(probe.getsockname()[1])
-    with socket.create_server((_HOST, 0)) as probe:
-        return int(probe.getsockname()[1])
+@contextmanager
+def _reserved_port(preferred: int) -> Iterator[int]:
+    """Yield a free port that no other of our commands can choose: the preferred one, if it can be had.
+
+    A server takes seconds to listen. The UDP port of the same number is held as a lock, which every user can see.
+    """
+    for wanted in (preferred, *[0] * _PORT_ATTEMPTS):
+        with socket.socket(type=socket.SOCK_DGRAM) as lock:
+            try:
+                lock.bind((_HOST, wanted))
+                port = int(lock.getsockname()[1])
+                socket.create_server((_HOST, port)).close()
+            except OSError:
+                continue
+            yield port
+            return
+    raise RunError(f"Prefect's server found no free port on {_HOST}. Try --direct.")
 
 
 @contextmanager
-def _serving(schedules: bool, environment: dict[str, str]) -> Iterator[str]:
-    port = _free_port(_USUAL_PORT if schedules else 0)
+def _serving(port: int, schedules: bool, environment: dict[str, str]) -> Iterator[str]:
     url = f"http://{_HOST}:{port}/api"
     if schedules:
         module = ["prefect", "server", "start"]

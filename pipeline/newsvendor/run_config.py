@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from datetime import date
 
 import numpy as np
@@ -67,7 +67,7 @@ class RunConfig:
     drivers: tuple[Driver, ...]
     has_many_forecasts: bool  # more than a few rows take their demand from another table
     borrowers: pl.DataFrame | None  # the key, POSITION, `like_sku` and `like_location` of rows that borrow a history
-    today: date = field(default_factory=date.today)
+    today: date
     horizon: int = 0  # the most periods whose demand a row needs; 0 if no row has a cover
     first_forecast: date | None = None  # the earliest date in `forecasts`
     history: HistoryOverview | None = None

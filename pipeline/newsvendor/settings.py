@@ -13,6 +13,7 @@ from zoneinfo import available_timezones
 import polars as pl
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationInfo, field_validator, model_validator
 
+from newsvendor import clock
 from newsvendor.demand.registry import REFERENCE_FAMILIES
 from newsvendor.schemas.input_columns import CHOICES
 from newsvendor.schemas.inputs import INPUT_TABLES, SKUS
@@ -305,6 +306,10 @@ class Settings(Section):
         if field.field_name == "derive" and isinstance(entries, dict):
             return {table: _with_known_keys(columns, EVERY_COLUMN) for table, columns in entries.items()}
         return entries
+
+    def today(self) -> date:
+        """Return the business's date at this moment."""
+        return clock.today(self.history.timezone)
 
     def headers_for(self, table: Table) -> dict[str, str]:
         """Map the user's headers to this table's columns, from `[columns]` and then `[columns.<table>]`."""

@@ -312,7 +312,12 @@ def test_dask_from_bucket_to_bucket(api, cluster, endpoint, tmp_path):
 
 @pytest.mark.parametrize(
     ("cron", "zone", "words"),
-    [("61 * * * *", "UTC", "cron expression"), ("0 2 * * *", "Mars/Olympus", "time zone")],
+    [
+        ("61 * * * *", "UTC", "cron expression"),
+        ("0 2 * * *", "Mars/Olympus", "time zone"),
+        ("0 0 2 * * *", "UTC", "sixth as seconds"),
+        ("0 2 31 2 *", "UTC", "never fires"),
+    ],
 )
 def test_a_bad_schedule(tmp_path, capsys, cron, zone, words):
     write_input(tmp_path, [PLAIN], NO_GRIDS)

@@ -2,6 +2,7 @@
 
 import re
 import signal
+import socket
 from contextlib import contextmanager, suppress
 from datetime import UTC, datetime
 
@@ -9,6 +10,8 @@ import httpx
 import psutil
 
 from newsvendor import open_run
+from newsvendor.clock import SCHEDULE_TIMEZONE
+from newsvendor.flows.server import _reserved_port
 from newsvendor.store import storage_path
 from support.rows import PLAIN
 from support.runs import COMMAND, Run, write_input
@@ -85,6 +88,8 @@ def test_a_run_publishes_after_any_stop_and_runs_do_not_pile_up(tmp_path, monkey
     with scheduled(tmp_path) as service, held():
         assert service.state(service.trigger()) == "RUNNING"
         assert service.state(killed) == "CRASHED"
+        assert any(each.environ().get(SCHEDULE_TIMEZONE) == "Asia/Kolkata" for each in family(service.process))
+        assert len(re.findall(rf"\w{{3}} [\d-]{{10}} {HOUR:02}:00", service.log.read_text())) == 3
         assert service.stop(signal.SIGTERM, everything=True) == 0
         assert "without waiting" not in service.log.read_text()
 
@@ -105,3 +110,12 @@ def test_a_run_publishes_after_any_stop_and_runs_do_not_pile_up(tmp_path, monkey
     assert Run(tmp_path / "out").manifest["run_id"] in artifact["data"]
     assert Run(tmp_path / "out")["policies"]["order_quantity"].item() == 194
     assert open_run(tmp_path / "out").order_book["quantity"].to_list() == [194]
+
+
+def test_servers_that_are_still_starting_get_different_ports():
+    with _reserved_port(0) as first, _reserved_port(first) as second:
+        assert first != second
+    with socket.create_server(("127.0.0.1", first)), _reserved_port(first) as beside_a_server:
+        assert beside_a_server != first
+    with _reserved_port(first) as again:
+        assert again == first

@@ -75,7 +75,13 @@ def test_errors_and_uncalculated_formulas_are_never_blank(read, path):
     result = read(saved(book_of([*HEADER, "salvage"], *rows, ["F", 2, 1]), path), defaults={"salvage": 0.5})
     assert result.bad_rows == [2, 3, 4, 5, 6]
     assert result["salvage"] == [None, None, 0.5, 0.5, 0.5, 0.5]
-    causes = ("#N/A", "no saved result", "#REF!", "lost digits", "2024-05-01")
+    causes = (
+        "#N/A",
+        "no saved result. Open the workbook, press Ctrl+Alt+F9 in Excel or Ctrl+Shift+F9 in LibreOffice",
+        "#REF!",
+        "lost digits",
+        "2024-05-01",
+    )
     assert all(cause in message for cause, message in zip(causes, result["unreadable"], strict=False))
 
 

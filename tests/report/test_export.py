@@ -164,3 +164,12 @@ def test_an_order_list_in_the_input_folder_draws_no_notice(export, in_parts, tmp
     export(in_parts, kind)
     (tmp_path / "skus.csv").write_text("sku\nA\n")
     assert discover(tmp_path).notices == ()
+
+
+@pytest.mark.parametrize("zone", [None, "UTC"])
+def test_the_last_moment_of_9999_stays_a_date_in_the_workbook(export, publish, tmp_path, zone):
+    skus = pl.DataFrame([PLAIN | {"sku": "A", "until": datetime.max}]).with_columns(
+        pl.col("until").dt.replace_time_zone(zone)
+    )
+    (line,) = cells_of(export(publish(tmp_path, skus), "xlsx").active)
+    assert line["until"].value == datetime(9999, 12, 31, 23, 59, 59)

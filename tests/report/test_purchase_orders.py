@@ -70,3 +70,17 @@ def test_a_night_with_nothing_to_order(tmp_path, kind, capsys):
     capsys.readouterr()
     assert cli("export", tmp_path / "out", "--to", tmp_path / f"po.{kind}", "--by", "supplier") == 0
     assert "Wrote 0 purchase orders" in capsys.readouterr().out and not list(tmp_path.glob("po*.csv"))
+
+
+def test_names_lose_only_what_is_forbidden(tmp_path):
+    names = {name: name for name in ("अमूल डेयरी", "น้ำดื่ม", "O'Brien's #1! 50%", "𠮷野家")}
+    names |= {"'t Hoekje'": "_t Hoekje_", 'a<b>[c]|"\t': "a_b__c____", "कि" * 20: "कि" * 10 + "~" + "कि" * 5}
+    names["x" + "𠮷" * 20] = "x" + "𠮷" * 9 + "~" + "𠮷" * 5  # Excel counts each of these as two.
+    run(
+        tmp_path,
+        [PLAIN | {"sku": name, "supplier": supplier} for name, supplier in zip("ABCDEFGH", names, strict=True)],
+    )
+    for kind in ("csv", "xlsx"):
+        assert cli("export", tmp_path / "out", "--to", tmp_path / f"po.{kind}", "--by", "supplier") == 0
+    assert set(openpyxl.load_workbook(tmp_path / "po.xlsx").sheetnames) == set(names.values())
+    assert {file.stem.removeprefix("po - ") for file in tmp_path.glob("*.csv")} == set(names.values())

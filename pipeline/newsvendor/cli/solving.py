@@ -2,6 +2,7 @@
 
 import json
 import os
+import sys
 from argparse import Namespace
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, ExitStack
@@ -94,6 +95,8 @@ def _check_first(options: Namespace, kind: str) -> None:
                 open_skus(run_input)
             if kind == "backtest":
                 require_history(run_input, options.periods)
+            if options.command == "schedule" and (start := run_input.settings.run.start):
+                print(f"Warning: every run will plan from {start}. Remove start under [run].", file=sys.stderr)
     require_kind(OutputFolder.at(options.out), kind)
     # Our own messages cover the terminal. Prefect's still go to its server.
     os.environ.setdefault("PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL", "CRITICAL")

@@ -140,7 +140,7 @@ def old_sales(last_day: date, settings: Settings) -> list[str]:
     """Return a message if the sales history ends too long ago. This check needs no earlier run."""
     allowed = settings.checks.history_age_days
     allowed = _HISTORY_AGE_DAYS[settings.history.period] if allowed is None else allowed
-    days = ((settings.run.start or date.today()) - last_day).days
+    days = ((settings.run.start or settings.today()) - last_day).days
     if days - 1 <= allowed:
         return []
     until = f"the start, {settings.run.start}" if settings.run.start else "today"

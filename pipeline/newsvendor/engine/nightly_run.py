@@ -12,7 +12,7 @@ from newsvendor.engine.feed_checks import unchanged_stock
 from newsvendor.engine.feed_facts import feed_facts, feed_sums
 from newsvendor.engine.file_input import FileInput
 from newsvendor.engine.manifest import run_manifest
-from newsvendor.engine.notices import run_notices
+from newsvendor.engine.notices import run_notices, unchanged_start
 from newsvendor.engine.partition import SolvedPartition
 from newsvendor.engine.pending_run import PendingRun, pending_run
 from newsvendor.engine.reading import RoutedInput, read_input
@@ -54,7 +54,7 @@ def run_portfolio(run_input: FileInput, out: str, runner: PooledRunner, *, force
         manifest["partitions_reused"] = reused
         earlier = baseline_runs(staging.folder, pending.previous, run_input.settings.checks.runs)
         manifest["feed"] = feed_facts(routed, totals)
-        manifest["warnings"] += unchanged_stock(manifest, earlier)
+        manifest["warnings"] += unchanged_start(routed.plan.config, earlier) + unchanged_stock(manifest, earlier)
         manifest["failed_checks"] = failed_checks(manifest, earlier, run_input.settings)
         manifest["forced"] = force and bool(manifest["failed_checks"])
         data = [*(each["report_data"] for each in done), report_data(rest, 0)]

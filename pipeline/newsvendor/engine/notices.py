@@ -1,12 +1,14 @@
 """Warnings about a run as a whole."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from datetime import datetime
 
 import numpy as np
 import polars as pl
 
 from newsvendor.analysis.scenarios import blanks_in
+from newsvendor.clock import local_day
 from newsvendor.engine.checks import old_sales
 from newsvendor.engine.limit_fitting import FittedLimits
 from newsvendor.engine.reading import RoutedInput
@@ -16,6 +18,7 @@ from newsvendor.history.periods import as_day, period_number
 from newsvendor.portfolio.keys import loose
 from newsvendor.run_config import RunConfig
 from newsvendor.schemas.inputs import BUDGETS, SHARED_LIMITS
+from newsvendor.schemas.manifest import RunManifest
 from newsvendor.settings import Scenario
 from newsvendor.wording import count_of, listed, money
 
@@ -96,6 +99,25 @@ def _of_a_late_feed(config: RunConfig) -> Iterator[str]:
             f"The first period planned, from {config.start}, is already over. It follows the last sales, or else is "
             "the forecast's first. Bring those up to date, or set start to today."
         )
+
+
+def unchanged_start(config: RunConfig, earlier: Sequence[RunManifest]) -> list[str]:
+    """Warn if a run on an earlier day had the same `start`, and its period is over. One past run may be meant."""
+    start, history = config.settings.run.start, config.settings.history
+    if start is None:
+        return []
+    first, current = period_number(np.array([as_day(start), as_day(config.today)]), history.period)
+    days_run = [
+        local_day(datetime.fromisoformat(each["started_at"]), history.timezone)
+        for each in earlier
+        if each["settings"].get("run", {}).get("start") == str(start)
+    ]
+    if first >= current or min(days_run, default=config.today) >= config.today:
+        return []
+    return [
+        f"start is still {start}, as in the run of {min(days_run)}, so these orders are for a period that began "
+        f"{count_of((config.today - start).days, 'day')} ago. Remove start under [run], or move it on."
+    ]
 
 
 def _noted(totals: Totals) -> Iterator[str]:

@@ -5,7 +5,6 @@ import json
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
-from datetime import date
 from functools import partial
 
 from newsvendor.engine.file_input import FileInput
@@ -108,7 +107,8 @@ def pending_run(kind: str, run_input: FileInput, out: str, *details: object) -> 
         require_kind(folder, kind)
         previous, book = folder.latest(), OrderBook.of(folder)
         settings = run_input.settings.model_dump(mode="json", exclude={"run": {"max_rejected", "keep_runs", "workers"}})
-        work = [VERSION, kind, run_input.fingerprints, settings, str(date.today()), details, book.acceptances]
+        today = str(run_input.settings.today())
+        work = [VERSION, kind, run_input.fingerprints, settings, today, details, book.acceptances]
         identity = hashlib.sha256(json.dumps([*work, previous and previous.run_id]).encode()).hexdigest()
         try:
             staging = publishing.begin(folder, identity, run_input.settings.run.keep_runs)

@@ -117,6 +117,7 @@ def read_input(
         named_drivers(settings),
         without_demand > _FEW_SKUS,
         borrowing,
+        settings.today(),
     )
     config = replace(
         config,

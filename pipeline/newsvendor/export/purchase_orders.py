@@ -1,13 +1,12 @@
 """Splits a run's orders into purchase orders, each with its totals and fee, and a name that is safe to save under."""
 
-import re
-import unicodedata
 from collections.abc import Iterator
 from typing import NamedTuple
 
 import polars as pl
 
 from newsvendor.errors import InputError
+from newsvendor.export.names import safe_name
 from newsvendor.export.order_numbers import as_sent, number_column, order_numbers, sent_lines
 from newsvendor.readers.stored_types import as_text
 from newsvendor.report.sku_lines import is_a_name, name_column
@@ -18,7 +17,6 @@ from newsvendor.store.run_folder import RunFolder
 from newsvendor.wording import suggestion
 
 _COLUMNS = ("order_packs", "pack_size", "order_quantity", "arrives_on", "unit_cost_paid", "purchase_cost")
-_NAME_LENGTH = 31  # A sheet's name can't be longer.
 _NUMBER = "\0number"  # This column numbers the purchase orders, under a name that no user's column has.
 
 
@@ -52,22 +50,6 @@ def _fees(run: RunFolder, lines: pl.DataFrame) -> pl.DataFrame:
     return pl.concat(found)
 
 
-def _safe_name(values: tuple[object, ...], taken: set[str]) -> str:
-    """Return a new name that suits a sheet or a file on any system, and add it to `taken`."""
-    words = " ".join("blank" if value is None else str(value) for value in values)
-    plain = re.sub(r"[^\w &,.()+-]|[^\0-\uffff]", "_", unicodedata.normalize("NFC", words)).strip(" .") or "blank"
-    copy = 1
-    while True:
-        ending = f" ({copy})" if copy > 1 else ""
-        room = _NAME_LENGTH - len(ending)
-        # The middle goes, since the end is often the store.
-        name = (plain if len(plain) <= room else f"{plain[: room - 11]}~{plain[-10:]}") + ending
-        if name.casefold() not in taken:
-            taken.add(name.casefold())
-            return name
-        copy += 1
-
-
 def _name_to_send(policies: pl.DataFrame, ordered: pl.DataFrame) -> list[str]:
     """Return the item's name column, unless it is a stand-in that holds figures, which may be margins."""
     named = name_column(policies)
@@ -97,4 +79,4 @@ def purchase_orders(run: RunFolder, by: list[str], book: OrderBook) -> Iterator[
         totals = pl.DataFrame({"sku": ["Goods", label, "Total"], "purchase_cost": [goods, fee, goods + fee]})
         shown = lines.select(columns).with_columns(pl.col("purchase_cost", "unit_cost_paid").round(6))
         totals = pl.concat([shown.clear(), totals.with_columns(pl.col("purchase_cost").round(2))], how="diagonal")
-        yield PurchaseOrder(_safe_name(lines.select(by).row(0), taken), shown, totals, lines[numbered].n_unique() == 1)
+        yield PurchaseOrder(safe_name(lines.select(by).row(0), taken), shown, totals, lines[numbered].n_unique() == 1)

@@ -3,7 +3,7 @@
 import itertools
 import tempfile
 from collections.abc import Callable, Iterable
-from datetime import date
+from datetime import date, datetime
 from pathlib import Path
 from typing import Any
 
@@ -29,6 +29,7 @@ _FORMATS = {
 _WIDEST = 45
 _EXACT_DIGITS = 10**15
 _FIRST_YEAR = 1900
+_LAST_MOMENT = datetime(9999, 12, 31, 23, 59, 59)  # Excel would round a later one into the year 10000.
 
 Writer = Callable[[int, int, Any], object]
 
@@ -96,7 +97,9 @@ class _Sheet:
         if isinstance(moment, str):
             self._text(row, column, moment)
         elif moment.year > _FIRST_YEAR:
-            self._sheet.write_datetime(row, column, moment)
+            self._sheet.write_datetime(
+                row, column, min(moment, _LAST_MOMENT) if isinstance(moment, datetime) else moment
+            )
         else:
             self._text(row, column, moment.isoformat())  # Excel's calendar is wrong or absent before 1901.
 

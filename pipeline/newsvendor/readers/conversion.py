@@ -182,9 +182,10 @@ def _problem_messages(texts: pl.Series, unreadable: pl.Series, label: str, remed
         return None
     text = pl.col("text")
     shown = pl.when(text.str.len_chars() > 60).then(text.str.head(60) + "...").otherwise(text)
+    recalculate = "Open the workbook, press Ctrl+Alt+F9 in Excel or Ctrl+Shift+F9 in LibreOffice, and save it."
     message = (
         pl.when(text == UNCALCULATED)
-        .then(pl.lit(f"{label} is a formula with no saved result. Recalculate the workbook and save it."))
+        .then(pl.lit(f"{label} is a formula with no saved result. {recalculate}"))
         .when(text.str.contains(SPREADSHEET_ERROR))
         .then(pl.lit(f"{label} is the spreadsheet error ") + text + ". Mend the formula behind it.")
         .otherwise(pl.lit(f"{label} is '") + shown + "', which can't be read. " + remedy)

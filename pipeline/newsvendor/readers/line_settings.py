@@ -5,7 +5,6 @@ from __future__ import annotations
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
-from datetime import date
 
 import polars as pl
 
@@ -42,7 +41,7 @@ class LineSettings:
         self.filter: Expression | None = None
         self.derived: dict[str, Expression] = {}
         if vocabulary.filter or vocabulary.derive:
-            context = _sample(raw, vocabulary.named_in_settings), layout, settings.run.start or date.today()
+            context = _sample(raw, vocabulary.named_in_settings), layout, settings.run.start or settings.today()
             if vocabulary.filter:
                 self.filter = prepare(f"[filter] {table.name}", vocabulary.filter, FLAG, *context)
             for name, sql in vocabulary.derive.items():

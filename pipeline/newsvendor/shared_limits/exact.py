@@ -6,6 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from newsvendor.arrays import Flags, Floats, Ints
+from newsvendor.shared_limits.highs_output import without_highs_output
 from newsvendor.shared_limits.problem import TOLERANCE, Problem
 from newsvendor.shared_limits.shadow_price import narrow_bracket, price_of
 
@@ -149,13 +150,14 @@ def integer_picks(problem: Problem) -> tuple[Ints | None, float]:
     profit = candidates.profit[owner, candidate]
     largest = np.abs(np.where(np.isfinite(candidates.profit), candidates.profit, 0)).max(axis=1)
     waiver_cost = largest.sum() * 2 + fee.sum() + 1  # so high that a minimum is waived only as a last resort
-    found = optimize.milp(
-        np.concatenate([-profit, fee, -fee, np.full(count, waiver_cost)]),
-        constraints=optimize.LinearConstraint(sparse.block_array([blocks for blocks, _, _ in rules]), low, high),
-        integrality=np.ones(variables + 3 * count, dtype=np.int64),
-        bounds=optimize.Bounds(0, np.concatenate([np.ones(variables + count), can_go_free, is_forced])),
-        options={"mip_rel_gap": 1e-6 if is_forced.any() else 5e-5, "node_limit": _MOST_NODES},
-    )
+    with without_highs_output():
+        found = optimize.milp(
+            np.concatenate([-profit, fee, -fee, np.full(count, waiver_cost)]),
+            constraints=optimize.LinearConstraint(sparse.block_array([blocks for blocks, _, _ in rules]), low, high),
+            integrality=np.ones(variables + 3 * count, dtype=np.int64),
+            bounds=optimize.Bounds(0, np.concatenate([np.ones(variables + count), can_go_free, is_forced])),
+            options={"mip_rel_gap": 1e-6 if is_forced.any() else 5e-5, "node_limit": _MOST_NODES},
+        )
     if found.x is None:
         return None, np.inf
     waived = np.rint(found.x[-count:]).sum()
