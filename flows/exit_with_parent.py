@@ -18,8 +18,8 @@ def _hold_back_sigterm(held: bool) -> None:
         signal.pthread_sigmask(signal.SIG_BLOCK if held else signal.SIG_UNBLOCK, [signal.SIGTERM])
 
 
-def _stop_when_orphaned() -> None:
-    while os.read(0, 1024):
+def _stop_when_orphaned(pipe: int) -> None:
+    while os.read(pipe, 1024):
         pass
     _hold_back_sigterm(False)
     signal.raise_signal(signal.SIGTERM)
@@ -30,6 +30,10 @@ def _stop_when_orphaned() -> None:
 if __name__ == "__main__":
     # A service manager signals every process at once, but the parent needs its server in order to stop.
     _hold_back_sigterm(True)
-    threading.Thread(target=_stop_when_orphaned, daemon=True).start()
+    # On Windows, loading NumPy hangs while a thread waits on standard input (numpy#24290), so the pipe moves off it.
+    pipe = os.dup(0)
+    with open(os.devnull, "rb") as nothing:  # noqa: PTH123
+        os.dup2(nothing.fileno(), 0)
+    threading.Thread(target=_stop_when_orphaned, args=(pipe,), daemon=True).start()
     sys.argv = sys.argv[1:]
     runpy.run_module(sys.argv[0], run_name="__main__", alter_sys=True)

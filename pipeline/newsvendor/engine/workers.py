@@ -2,6 +2,8 @@
 
 multiprocessing would import the caller's main script again in each one. That is not ours to run twice when a user's own
 program or a Prefect worker starts the flow, so a worker is a plain command that reads pickled calls from a pipe.
+loky leaves the script alone too, but its workers don't watch their parent. After a kill they would go on writing to an
+output folder that is no longer locked. Ours exit as soon as the pipe closes.
 """
 
 import importlib
@@ -102,9 +104,9 @@ class Processes:
             worker.close()
 
 
-def _listen(calls: queue.SimpleQueue[bytes]) -> None:
+def _listen(descriptor: int, calls: queue.SimpleQueue[bytes]) -> None:
     """Queue the calls. Exit if the parent dies, since the output folder is then no longer locked."""
-    with suppress(OSError, EOFError, pickle.UnpicklingError), os.fdopen(0, "rb") as pipe:
+    with suppress(OSError, EOFError, pickle.UnpicklingError), os.fdopen(descriptor, "rb") as pipe:
         while True:
             calls.put(pickle.load(pipe))
     os._exit(1)
@@ -117,7 +119,11 @@ def serve() -> None:
     answers = os.fdopen(os.dup(1), "wb")
     os.dup2(2, 1)  # Nothing that is printed may get among the answers.
     calls: queue.SimpleQueue[bytes] = queue.SimpleQueue()
-    threading.Thread(target=_listen, args=(calls,), daemon=True).start()
+    # On Windows, loading NumPy hangs while a thread waits on standard input (numpy#24290), so the pipe moves off it.
+    descriptor = os.dup(0)
+    with open(os.devnull, "rb") as nothing:  # noqa: PTH123
+        os.dup2(nothing.fileno(), 0)
+    threading.Thread(target=_listen, args=(descriptor, calls), daemon=True).start()
     # These are loaded before the first answer, so that no partition waits here that the parent could solve.
     for module in ("newsvendor.engine.nightly_run", "newsvendor.schemas.pandera_schemas"):
         importlib.import_module(module)

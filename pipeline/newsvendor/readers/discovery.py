@@ -16,7 +16,13 @@ from newsvendor.readers.formats import (
     translate_os_errors,
 )
 from newsvendor.readers.names import closest_name, normalized
-from newsvendor.readers.unread_tables import UnreadFile, has_readable_suffix, misspelt_table, unread_notices
+from newsvendor.readers.unread_tables import (
+    UnreadFile,
+    has_readable_suffix,
+    likely_table,
+    misspelt_table,
+    unread_notices,
+)
 from newsvendor.readers.xlsx.workbook import list_sheets
 from newsvendor.schemas.inputs import INPUT_TABLES
 
@@ -88,6 +94,13 @@ def table_named(entry: Path) -> str | None:
     """Return the table that a file of this name would hold in an input folder, or None."""
     is_read = has_readable_suffix(entry) and not entry.name.startswith(HIDDEN)
     return _TABLES.get(normalized(_stem(entry))) if is_read else None
+
+
+def may_be_opened(entry: Path) -> bool:
+    """Return whether more than the name of this file matters, in a folder that holds named tables."""
+    if entry.name.lower() == SETTINGS_NAME or SUFFIXES.get(entry.suffix.lower()) == "workbook":
+        return True
+    return has_readable_suffix(entry) and likely_table(UnreadFile(entry, _stem(entry))) is not None
 
 
 def _tables_in_folder(folder: Path, notices: list[str], unread: list[UnreadFile]) -> list[TableFile]:

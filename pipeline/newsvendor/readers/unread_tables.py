@@ -55,7 +55,7 @@ def misspelt_table(stem: str) -> str | None:
     return closest_name(stem, INPUT_TABLES) or next(prefixed, None)
 
 
-def _likely_table(unread: UnreadFile) -> str | None:
+def likely_table(unread: UnreadFile) -> str | None:
     if table := misspelt_table(unread.stem):
         return table
     if unread.is_sheet or unread.path.suffix.lower() in (*SUFFIXES, *COMPRESSED_SUFFIXES, *_UNREAD_FORMATS):
@@ -98,7 +98,7 @@ def unread_notices(unread: Iterable[UnreadFile], sources: Mapping[str, TableFile
     notices = []
     covered = {source.files[0] for source in sources.values()}
     for each in unread:
-        table = _likely_table(each)
+        table = likely_table(each)
         if table is None or (not each.is_sheet and each.path in covered):
             continue
         covered.add(each.path)

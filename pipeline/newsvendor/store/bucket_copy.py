@@ -2,17 +2,18 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from contextlib import suppress
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from newsvendor.errors import InputError
-from newsvendor.readers.discovery import HIDDEN
-from newsvendor.readers.formats import SUFFIXES
+from newsvendor.readers.discovery import HIDDEN, SETTINGS_NAME, may_be_opened, table_named
+from newsvendor.readers.formats import COMPRESSED_SUFFIXES, SUFFIXES
 from newsvendor.readers.names import normalized
 from newsvendor.readers.unread_tables import misspelt_table
-from newsvendor.runner import with_retries
+from newsvendor.runner import log, with_retries
 from newsvendor.schemas.inputs import INPUT_TABLES
 
 if TYPE_CHECKING:
@@ -25,10 +26,32 @@ def _names_a_table(name: str) -> bool:
     return normalized(name.partition(".")[0]) in map(normalized, INPUT_TABLES)
 
 
-def _is_part(file: S3Path) -> bool:
+def _is_part(file: S3Path, *, if_refused: bool) -> bool:
     """Return whether the object is Parquet, by its suffix or its last bytes: some warehouses write no suffix."""
     known_format = SUFFIXES.get(Path(file.key).suffix.lower())
-    return known_format == "parquet" or (bool(file.size()) and file.tail(4) == b"PAR1")
+    try:
+        return known_format == "parquet" or (bool(file.size()) and file.tail(4) == b"PAR1")
+    except PermissionError:
+        return if_refused
+
+
+def _holds_named_table(names: Iterable[str]) -> bool:
+    """Return whether a file or subfolder has a table's name, in which case the files beside it are not parts."""
+    tables = set(map(normalized, INPUT_TABLES))
+    entries = (name.partition("/") for name in names if not name.startswith(HIDDEN))
+    return any(normalized(first) in tables if slash else table_named(Path(first)) for first, slash, _ in entries)
+
+
+def _is_needed(name: str, names: Iterable[str]) -> bool:
+    """Return whether the object is, or may be, a table, a part or the settings, so that a run can't do without it."""
+    path = Path(name)
+    if "/" not in name:
+        if not name or name.lower() == SETTINGS_NAME or table_named(path):
+            return True
+        if _holds_named_table(names):
+            return False
+    suffix = path.suffix.lower()
+    return suffix not in COMPRESSED_SUFFIXES and SUFFIXES.get(suffix, "parquet") == "parquet"
 
 
 def _holds_parts(source: S3Path, files: list[str], folders: set[str]) -> bool:
@@ -36,7 +59,7 @@ def _holds_parts(source: S3Path, files: list[str], folders: set[str]) -> bool:
     files, subfolders = ([name for name in names if not name.startswith(HIDDEN)] for names in (files, folders))
     if not subfolders or any(map(_names_a_table, (*files, *subfolders))):
         return False
-    return any("=" in name for name in subfolders) or any(_is_part(source / name) for name in files)
+    return any("=" in name for name in subfolders) or any(_is_part(source / name, if_refused=False) for name in files)
 
 
 def _listing(source: S3Path) -> dict[str, str]:
@@ -44,8 +67,14 @@ def _listing(source: S3Path) -> dict[str, str]:
 
     What is hidden is never read, but its name can tell that a folder is unfinished.
     """
-    if head := source.head():
-        return {"": head["ETag"]}
+    try:
+        if head := source.head():
+            return {"": head["ETag"]}
+    except PermissionError as error:  # A policy for `input/*` doesn't cover the key `input`.
+        if not source.names():
+            raise InputError(
+                f"{source} holds nothing, or can't be read: {error.strerror}. Check the location, and s3:GetObject."
+            ) from None
     tags = source.versions(nested=False)
     folders = set(source.names()) - set(tags)
     holds_parts = _holds_parts(source, list(tags), folders)
@@ -66,6 +95,11 @@ def _listing(source: S3Path) -> dict[str, str]:
             listed["/".join(segments[: hidden + 1])] = _NAME_ONLY
         elif not name.endswith("/"):
             listed[name] = tag
+    has_table = _holds_named_table(listed)
+    for name in [name for name, tag in listed.items() if "/" not in name and tag != _NAME_ONLY]:
+        is_opened = table_named(Path(name)) or may_be_opened(Path(name))
+        if not is_opened and (has_table or not _is_part(source / name, if_refused=True)):
+            listed[name] = _NAME_ONLY
     return {name: tag for name, tag in listed.items() if Path(name).name}
 
 
@@ -90,7 +124,21 @@ class BucketCopy:
             file.parent.mkdir(parents=True, exist_ok=True)
             with suppress(FileNotFoundError):  # It was deleted after it was listed.
                 if tag == _NAME_ONLY:
-                    file.touch()
+                    file.write_bytes(b"")
                 else:
-                    with_retries(partial((self.source / name if name else self.source).download, file))
+                    self._download(name, names)
                 self.tags[file] = tag
+
+    def _download(self, name: str, names: Iterable[str]) -> None:
+        source, file = self.source / name if name else self.source, self.path / name
+        try:
+            with_retries(partial(source.download, file))
+        except PermissionError as error:
+            is_archived = "InvalidObjectState" in str(error)
+            cause = "it is archived" if is_archived else error.strerror
+            remedy = "Restore it" if is_archived else "Allow s3:GetObject on it"
+            message = f"Can't read {source}: {cause}. {remedy} or, if it is not input, move it away."
+            if _is_needed(name, names):
+                raise InputError(message) from None
+            log.warning("%s The run takes it to be empty.", message)
+            file.write_bytes(b"")

@@ -3,17 +3,23 @@
 import errno
 import hashlib
 import os
+import re
 import secrets
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 
+from filelock import FileLock
+
 from newsvendor.errors import InputError, RunError
 from newsvendor.readers.discovery import discover, table_named
 from newsvendor.schemas.manifest import Manifest
 from newsvendor.store.paths import LocalPath
+from newsvendor.store.retrying import retry_if_refused
 from newsvendor.store.run_folder import RunFolder
+
+_UNFINISHED = re.compile(r"(\.newsvendor-[0-9a-f]{8})(\.lock)?")
 
 
 def sha256_of(file: Path) -> str:
@@ -84,6 +90,28 @@ def _is_run(folder: Path) -> bool:
         return False
 
 
+def _lock_of(unfinished: Path) -> FileLock:
+    """Return the lock that marks a temporary file as in use. The system drops it when its holder dies."""
+    return FileLock(f"{unfinished}.lock")
+
+
+def _discard(unfinished: Path, lock: FileLock) -> None:
+    with suppress(OSError):  # The next export clears it.
+        unfinished.unlink()
+    with suppress(OSError):
+        lock.release()
+        Path(lock.lock_file).unlink()
+
+
+def _clear_leftovers(folder: Path) -> None:
+    """Remove the temporary files of exports that were killed. Those of running exports are locked, and stay."""
+    for name in {found[1] for entry in folder.glob(".newsvendor-*") if (found := _UNFINISHED.fullmatch(entry.name))}:
+        with suppress(OSError):  # This includes filelock's `Timeout`.
+            lock = _lock_of(folder / name)
+            lock.acquire(timeout=0)
+            _discard(folder / name, lock)
+
+
 @dataclass(frozen=True)
 class Destination:
     path: Path
@@ -93,15 +121,18 @@ class Destination:
     def writing(self) -> Iterator[Path]:
         """Yield a temporary path, which replaces the destination if no error is raised."""
         unfinished = self.path.with_name(f".newsvendor-{secrets.token_hex(4)}")
+        lock = _lock_of(unfinished)
         try:
+            _clear_leftovers(self.path.parent)
+            with suppress(OSError):  # Where locks are refused, no other export can take this one either.
+                lock.acquire(timeout=1)
             unfinished.touch(exist_ok=False)
-            try:
-                yield unfinished
-                unfinished.replace(self.path)
-            finally:
-                unfinished.unlink(missing_ok=True)
+            yield unfinished
+            retry_if_refused(unfinished.replace, self.path)
         except OSError as error:
             raise _unwritable(self.path, error) from None
+        finally:
+            _discard(unfinished, lock)
 
 
 def destination(name: str, kinds: tuple[str, ...], run: RunFolder) -> Destination:

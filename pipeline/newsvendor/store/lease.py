@@ -81,7 +81,7 @@ def leased(lock: LockObject) -> Iterator[Callable[[], None]]:
 
     def keep_renewing() -> None:
         while not finished.wait(RENEWAL_SECONDS):
-            with suppress(OSError, RunError):  # The check before publishing reports a lost lock.
+            with suppress(OSError, InputError, RunError):  # The check before publishing reports a lost lock.
                 lease.renew()
 
     renewer = threading.Thread(target=keep_renewing, daemon=True)

@@ -11,9 +11,9 @@ from dataclasses import dataclass
 from datetime import UTC, datetime
 
 from newsvendor.errors import InputError
-from newsvendor.runner import is_out_of_room
+from newsvendor.runner import is_out_of_room, log
 from newsvendor.store import storage_path
-from newsvendor.store.paths import StoragePath
+from newsvendor.store.paths import LocalPath, StoragePath
 from newsvendor.store.run_folder import FORMAT_VERSION, RunFolder
 
 _RUN_ID = re.compile(r"\d{8}T\d{9}Z-[0-9a-f]{6}")
@@ -159,10 +159,16 @@ class OutputFolder:
             pointer["rolled_back"] = [each for each in run_ids(self.runs) if each in rolled_back]
         try:
             self._write_pointer(json.dumps(pointer, indent=2).encode() + b"\n", even_if_full and before is not None)
-            self.link(run_id)
+            is_linked = self.link(run_id)
         except BaseException:
             self._restore(before)
             raise
+        if not is_linked and isinstance(self.root, LocalPath):
+            log.warning(
+                "There is no %s, since no link can be made on this disk. The published run is in %s. "
+                "Have dashboards read its path from %s, or name a folder on a local disk that has links, such as NTFS.",
+                *(self.root / "latest", self.runs / run_id, self.pointer),
+            )
 
     def _write_pointer(self, content: bytes, even_if_full: bool) -> None:
         try:
@@ -183,7 +189,8 @@ class OutputFolder:
         if run_id := _RUN_ID.search(before.decode(errors="replace")):
             self.link(run_id[0])
 
-    def link(self, run_id: str) -> None:
+    def link(self, run_id: str) -> bool:
+        """Point `latest` at a run. Return False if the storage has no links."""
         link = self.root / "latest"
         if link.is_real_folder():
             # Copying an output folder often turns the link into a copy of its run.
@@ -191,7 +198,7 @@ class OutputFolder:
             if copied is None or self.run(copied.run_id) is None:
                 raise InputError(f"{link} is a folder of your own, where the link to a run belongs. Move it away.")
             link.remove()
-        self.root.link("latest", f"runs/{run_id}")
+        return self.root.link("latest", f"runs/{run_id}")
 
 
 def published_run(location: str) -> RunFolder:

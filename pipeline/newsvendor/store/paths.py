@@ -20,6 +20,8 @@ from filelock import FileLock, Timeout
 
 from newsvendor.errors import InputError
 from newsvendor.runner import is_out_of_room, log
+from newsvendor.store.junctions import create_junction, is_junction
+from newsvendor.store.retrying import retry_if_refused
 
 _UNFINISHED = ".newsvendor-unfinished-"
 _NO_LINKS = {errno.EPERM, errno.EOPNOTSUPP, errno.ENOSYS, errno.EINVAL, errno.EACCES}
@@ -69,8 +71,8 @@ class StoragePath(ABC):
         """Wait to be this folder's only writer. Yield a function that raises if the lock has been lost."""
 
     @abstractmethod
-    def link(self, name: str, target: str) -> None:
-        """Point a link in this folder at a relative path, if the storage supports links."""
+    def link(self, name: str, target: str) -> bool:
+        """Point a link in this folder at a relative path. Return False if the storage has no links."""
 
     @abstractmethod
     def is_real_folder(self) -> bool:
@@ -141,12 +143,12 @@ class LocalPath(StoragePath):
             raise FileNotFoundError(errno.ENOENT, os.strerror(errno.ENOENT), str(self.path)) from None
 
     @contextmanager
-    def _replaced(self, name: str) -> Iterator[Path]:
+    def _unfinished(self, name: str) -> Iterator[Path]:
+        """Yield a temporary path for what will be renamed to `name`. It is removed if an error is raised."""
         unfinished = self.path / (_UNFINISHED + secrets.token_hex(4))
         with errors_naming(self.path / name):
             try:
                 yield unfinished
-                unfinished.replace(self.path / name)
             except BaseException:
                 with suppress(OSError):  # The next run clears it.
                     unfinished.unlink()
@@ -155,11 +157,13 @@ class LocalPath(StoragePath):
     def write(self, content: bytes, *, durable: bool = True) -> None:
         folder = self.path.parent
         folder.mkdir(parents=True, exist_ok=True)
-        with LocalPath(folder)._replaced(self.path.name) as unfinished, unfinished.open("wb") as file:
-            file.write(content)
-            if durable:
-                file.flush()
-                os.fsync(file.fileno())
+        with LocalPath(folder)._unfinished(self.path.name) as unfinished:
+            with unfinished.open("wb") as file:
+                file.write(content)
+                if durable:
+                    file.flush()
+                    os.fsync(file.fileno())
+            retry_if_refused(unfinished.replace, self.path)
         if durable:
             _flush_folder(folder)
 
@@ -181,16 +185,16 @@ class LocalPath(StoragePath):
 
     def remove(self) -> None:
         if self.is_real_folder():
-            shutil.rmtree(self.path)
+            retry_if_refused(shutil.rmtree, self.path)
         else:
-            self.path.unlink(missing_ok=True)
+            retry_if_refused(lambda: self.path.unlink(missing_ok=True))
 
     def move_to(self, target: LocalPath, last: str) -> None:
         for leftover in list(self.path.rglob(_UNFINISHED + "*")):
-            leftover.unlink()
+            LocalPath(leftover).remove()
         _flush_folder(self.path)
         target.path.parent.mkdir(parents=True, exist_ok=True)
-        self.path.rename(target.path)
+        retry_if_refused(self.path.rename, target.path)
         _flush_folder(target.path.parent)
 
     def _unwritable(self, error: OSError) -> InputError:
@@ -223,7 +227,7 @@ class LocalPath(StoragePath):
             raise
         try:
             for leftover in list(self.path.glob(_UNFINISHED + "*")):
-                leftover.unlink()
+                LocalPath(leftover).remove()
             yield lambda: None
         except OSError as error:
             if error.errno == errno.EROFS:
@@ -232,24 +236,38 @@ class LocalPath(StoragePath):
         finally:
             lock.release()
 
-    def link(self, name: str, target: str) -> None:
+    def link(self, name: str, target: str) -> bool:
         link, relative = self.path / name, Path(target)  # Windows follows only its own separators.
         if link.is_symlink() and link.readlink() == relative:
-            return
+            return True
+        if is_junction(link) and link.resolve() == (self.path / relative).resolve():
+            return True
+        is_linked = True
         try:
-            with self._replaced(name) as unfinished:
+            with self._unfinished(name) as unfinished:
                 unfinished.symlink_to(relative, target_is_directory=True)
+                unfinished.replace(link)
         except OSError as error:
-            if error.errno not in _NO_LINKS and not is_out_of_room(error):
+            if error.errno not in _NO_LINKS and not isinstance(error, PermissionError) and not is_out_of_room(error):
                 raise
             # Windows can't rename over a link to a folder, and a full disk may have no room for a second link.
-            link.unlink(missing_ok=True)
-            try:
-                link.symlink_to(relative, target_is_directory=True)
-            except OSError as again:
-                if again.errno not in _NO_LINKS:  # If links aren't supported, no link is better than a stale one.
-                    raise
+            (self / name).remove()  # Even if no new link can be made, none is better than a stale one.
+            is_linked = self._new_link(name, relative)
         _flush_folder(self.path)
+        return is_linked
+
+    def _new_link(self, name: str, relative: Path) -> bool:
+        """Make a symbolic link or, failing that, a junction. Return whether either could be made."""
+        try:
+            (self.path / name).symlink_to(relative, target_is_directory=True)
+        except OSError as error:
+            if error.errno not in _NO_LINKS and not isinstance(error, PermissionError):
+                raise
+            with self._unfinished(name) as unfinished:
+                if not create_junction(unfinished, self.path / relative):
+                    return False
+                retry_if_refused(unfinished.rename, self.path / name)
+        return True
 
     def is_real_folder(self) -> bool:
-        return self.path.is_dir() and not self.path.is_symlink()
+        return self.path.is_dir() and not self.path.is_symlink() and not is_junction(self.path)

@@ -24,10 +24,10 @@ try:
     from botocore.config import Config
     from s3transfer.exceptions import S3DownloadFailedError  # type: ignore[import-untyped]
 except ImportError:
-    raise InputError("s3:// locations need boto3. Install the s3 extra: pip install '.[s3]' in a checkout.") from None
+    raise InputError('s3:// locations need boto3. Install the s3 extra: pip install ".[s3]" in a checkout.') from None
 
 _ATTEMPTS = 3  # Each request is tried this often.
-_ERRORS = {403: errno.EACCES, 404: errno.ENOENT, 409: errno.EBUSY, 412: errno.EEXIST}
+_ERRORS = {403: errno.EACCES, 404: errno.ENOENT, 409: errno.EBUSY, 412: errno.EEXIST, 501: errno.ENOSYS}
 _BROKEN_ANSWERS = (exceptions.IncompleteReadError, exceptions.ResponseStreamingError, exceptions.ReadTimeoutError)
 
 
@@ -64,7 +64,7 @@ class S3Path(StoragePath):
         except (exceptions.BotoCoreError, exceptions.ClientError, ValueError) as error:
             raise InputError(
                 f"Can't reach {location}: {' '.join(str(error).split())}. "
-                "Check the bucket's name, AWS_ENDPOINT_URL and the credentials."
+                "Check the bucket's name, AWS_ENDPOINT_URL, and that the credentials have s3:ListBucket."
             ) from None
         return path
 
@@ -123,6 +123,11 @@ class S3Path(StoragePath):
         except OSError as error:
             if error.errno in (errno.EEXIST, errno.EBUSY, errno.ENOENT):
                 return False
+            if error.errno == errno.ENOSYS or "(NotImplemented)" in str(error):
+                raise InputError(
+                    f"Can't lock {self}: the service has no conditional writes, which keep two runs apart. "
+                    "Give --out a folder on a disk and copy that to the bucket, or use a service that has them."
+                ) from None
             raise
         return True
 
@@ -194,8 +199,9 @@ class S3Path(StoragePath):
     def locked(self) -> AbstractContextManager[Callable[[], None]]:
         return leased(self / ".lock")
 
-    def link(self, name: str, target: str) -> None:
+    def link(self, name: str, target: str) -> bool:
         """Do nothing, since a bucket has no links. Readers go by `latest.json`."""
+        return False
 
     def is_real_folder(self) -> bool:
         return False
