@@ -17,7 +17,7 @@ try:
     from prefect_dask.task_runners import DaskTaskRunner
 except ImportError:
     raise InputError(
-        "--dask needs prefect-dask. Install the dask extra: pip install '.[dask]' in a checkout."
+        '--dask needs prefect-dask. Install the dask extra: pip install ".[dask]" in a checkout.'
     ) from None
 
 _SECONDS_TO_CONNECT = 5

@@ -50,6 +50,13 @@ def test_links_lead_somewhere():
     assert set(PAGES) - {ROOT / "README.md"} <= {file for file, _ in links}
 
 
+def test_commands_need_no_quoting_that_cmd_lacks():
+    blocks = (block for text in PAGES.values() for block in BLOCK.findall(text))
+    lines = [line for language, _, body in blocks if language in ("sh", "text") for line in body.splitlines()]
+    commands = [line for line in lines if line.startswith(("newsvendor ", "python", "pip "))]
+    assert commands and [line for line in commands if re.search(r"['#$%^\\]", line)] == []
+
+
 def run_command(line):
     program, *words = shlex.split(line, comments=True)
     options = parser().parse_args(words)

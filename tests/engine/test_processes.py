@@ -3,7 +3,9 @@
 import os
 import pickle
 import signal
+import subprocess
 import sys
+from pathlib import Path
 
 import polars as pl
 import pytest
@@ -69,6 +71,25 @@ def test_an_error_in_a_worker_is_raised_as_it_was(tmp_path):
         assert "In a worker process" in failure.value.__notes__[0]
     finally:
         processes.close()
+
+
+def test_a_worker_does_not_wait_on_standard_input():
+    """On Windows, that would hang the import of NumPy."""
+    processes = Processes(2)
+    try:
+        wait_for(lambda: processes.call(os.getsid, 0) != os.getsid(0))
+        assert processes.call(os.getsid, 0) == os.getsid(0)  # The two take turns, so the worker is next.
+        assert os.path.samestat(processes.call(os.fstat, 0), Path(os.devnull).stat())
+    finally:
+        processes.close()
+
+
+def test_a_server_does_not_wait_on_standard_input(tmp_path):
+    (tmp_path / "server.py").write_text("import sys; sys.exit(len(sys.stdin.read()) + 7)")
+    wrapper = Path(__file__).parents[2] / "flows" / "exit_with_parent.py"
+    command, environment = [sys.executable, "-P", wrapper, "server"], os.environ | {"PYTHONPATH": str(tmp_path)}
+    with subprocess.Popen(command, stdin=subprocess.PIPE, env=environment) as server:
+        assert server.wait(60) == 7
 
 
 class Awkward(BaseException):

@@ -94,5 +94,6 @@ def init_command(options: Namespace) -> int:
     except (FileExistsError, NotADirectoryError, PermissionError) as error:
         raise InputError(f"Can't write to {folder}: {error.strerror}. Name a folder that you can write to.") from None
     print(f"Wrote {', '.join(sorted(file.name for file in files))} to {folder}.")
-    print(f"Next: newsvendor run {shlex.quote(str(folder))} --out out")
+    quoted = f'"{folder}"' if sys.platform == "win32" else shlex.quote(str(folder))  # cmd.exe has no single quotes.
+    print(f"Next: newsvendor run {quoted} --out out")
     return 0
