@@ -23,6 +23,7 @@ from newsvendor.settings import Scenario
 from newsvendor.wording import count_of, listed, money
 
 _NAMES_SHOWN = 10
+_LONG_PAST_DAYS = 31
 _TERMS = ("minimum", "maximum", "fee")
 # The first word of a `note` column's code picks the notice, and the rest fills in {subject}.
 _NOTES = {
@@ -72,6 +73,7 @@ def run_notices(routed: RoutedInput, totals: Totals, fitted: FittedLimits) -> li
     return [
         *routed.notices,
         *_of_a_late_feed(routed.plan.config),
+        *_of_an_old_start(routed.plan.config),
         *_of_stock_risks(totals),
         *_of_named_warnings(totals),
         *_noted(totals),
@@ -101,10 +103,18 @@ def _of_a_late_feed(config: RunConfig) -> Iterator[str]:
         )
 
 
+def _of_an_old_start(config: RunConfig) -> Iterator[str]:
+    if (start := config.settings.run.start) and (days := (config.today - start).days) > _LONG_PAST_DAYS:
+        yield (
+            f"start is {start}, which was {count_of(days, 'day')} ago, so these orders are for the past. Unless you "
+            "are replaying it, remove start under [run], or move it on."
+        )
+
+
 def unchanged_start(config: RunConfig, earlier: Sequence[RunManifest]) -> list[str]:
-    """Warn if a run on an earlier day had the same `start`, and its period is over. One past run may be meant."""
+    """Warn if a run on an earlier day had the same `start`, and its period has lately ended."""
     start, history = config.settings.run.start, config.settings.history
-    if start is None:
+    if start is None or (config.today - start).days > _LONG_PAST_DAYS:
         return []
     first, current = period_number(np.array([as_day(start), as_day(config.today)]), history.period)
     days_run = [
