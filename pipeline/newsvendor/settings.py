@@ -218,6 +218,7 @@ def _require_column(name: str, known: list[str]) -> None:
 
 class OrderSettings(Section):
     by: list[str] | None = None  # the columns that part purchase orders; by default any supplier and location
+    columns: Headers = []  # further columns of skus to show on purchase orders
 
 
 class Scenario(Section):

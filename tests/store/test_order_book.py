@@ -157,7 +157,7 @@ def test_a_bad_file_is_refused_whole_and_by_line(out, capsys):
         assert cli("accept", out, "--from", file) == 2 and words in capsys.readouterr().err
     assert cli("accept", out, "--from", file.with_stem("missing")) == 2
     for quantity in (float("nan"), float("inf"), None):
-        with pytest.raises(newsvendor.InputError, match="Nothing was accepted"):
+        with pytest.raises(newsvendor.InputError, match="The edits were refused"):
             newsvendor.accept(out, edits(c=quantity))
     assert not (out / "order_book").exists()
 

@@ -5,12 +5,15 @@ import json
 import sys
 from argparse import Namespace
 from contextlib import ExitStack
+from pathlib import Path
 
 import polars as pl
 
+from newsvendor.engine.accepting import edited_lines
+from newsvendor.export.group_totals import broken_limits
 from newsvendor.export.order_list import order_list, write_csv
 from newsvendor.export.order_numbers import repeated_lines, sent_lines
-from newsvendor.export.purchase_orders import purchase_orders
+from newsvendor.export.purchase_orders import ordered_lines, purchase_orders
 from newsvendor.export.workbook import write_purchase_orders, write_workbook
 from newsvendor.store.destination import Destination, destination
 from newsvendor.store.order_book import OrderBook
@@ -19,6 +22,7 @@ from newsvendor.store.run_folder import RunFolder
 from newsvendor.wording import count_of, printable
 
 _WRITERS = {"csv": write_csv, "xlsx": write_workbook}
+_IS_EDITED = pl.col("quantity") != pl.col("suggested_quantity")
 
 
 def export_command(options: Namespace) -> int:
@@ -27,7 +31,9 @@ def export_command(options: Namespace) -> int:
     if notice := folder.blocked_notice():
         print(f"Warning: {printable(notice)}", file=sys.stderr, flush=True)
     book = OrderBook.of(folder)
-    sent = sent_lines(book, run)
+    sent = accepted = sent_lines(book, run)
+    if options.edits:
+        sent = pl.concat([accepted, edited_lines(run, book, Path(options.edits).expanduser())], how="diagonal")
     if repeated := repeated_lines(book, run):
         print(
             f"Warning: {count_of(repeated, 'SKU')} in this list already had an order accepted for the same start, "
@@ -36,13 +42,23 @@ def export_command(options: Namespace) -> int:
         )
     if options.by is None:
         with file.writing() as path:
-            _WRITERS[file.kind](order_list(run, book), path)
+            _WRITERS[file.kind](order_list(run, book, sent), path)
         written = count_of(run.manifest["rows_solved"], "SKU")
         print(f"Wrote {written} of run {run.run_id} to {printable(options.to)}.")
     else:
-        _export_by(list(dict.fromkeys(name.strip() for name in options.by.split(","))), run, book, file)
-    if edits := sent.filter(pl.col("quantity") != pl.col("suggested_quantity")).height:
+        columns = (
+            _names(options.columns)
+            if options.columns
+            else run.manifest["settings"].get("orders", {}).get("columns", [])
+        )
+        _export_by(_names(options.by), columns, run, book, sent, file)
+    if edits := accepted.filter(_IS_EDITED).height:
         print(f"It has the {count_of(edits, 'edit')} that you accepted.")
+    if edits := sent.slice(accepted.height).filter(_IS_EDITED).height:
+        print(f"It has {count_of(edits, 'edit')} from {printable(options.edits)}. Give `accept --from` the same file.")
+    if sent.filter(_IS_EDITED).height:
+        for notice in broken_limits(run, ordered_lines(run, book, sent)):
+            print(f"Warning: {printable(notice)}", file=sys.stderr)
     for check in run.manifest.get("failed_checks", ()):
         print(f"Check before you order: {printable(check)}", file=sys.stderr)
     if rejected := run.manifest["rows_rejected"]:
@@ -50,8 +66,14 @@ def export_command(options: Namespace) -> int:
     return 0
 
 
-def _export_by(by: list[str], run: RunFolder, book: OrderBook, file: Destination) -> None:
-    orders, stem = list(purchase_orders(run, by, book)), f"{file.path.stem} - "
+def _names(given: str) -> list[str]:
+    return list(dict.fromkeys(name.strip() for name in given.split(",")))
+
+
+def _export_by(
+    by: list[str], columns: list[str], run: RunFolder, book: OrderBook, sent: pl.DataFrame, file: Destination
+) -> None:
+    orders, stem = list(purchase_orders(run, ordered_lines(run, book, sent), by, columns)), f"{file.path.stem} - "
     if file.kind == "xlsx":
         with file.writing() as path:
             write_purchase_orders(orders, path)

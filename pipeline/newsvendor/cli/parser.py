@@ -74,6 +74,8 @@ def parser() -> argparse.ArgumentParser:
     export = on_output("export", "write the order list")
     export.add_argument("--to", metavar="FILE", required=True, help="a .csv or .xlsx file")
     export.add_argument("--by", metavar="COLUMNS", help="a purchase order for each value, such as supplier,location")
+    export.add_argument("--columns", help="further columns for purchase orders, such as colour,size")
+    export.add_argument("--from", dest="edits", metavar="FILE", help="your own order_quantity for the lines it names")
 
     accept = on_output("accept", "record in the order book that the published orders were sent")
     accept.add_argument("--from", dest="edits", metavar="FILE", help="your own order_quantity for the lines it names")

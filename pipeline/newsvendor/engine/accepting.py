@@ -97,6 +97,12 @@ def accept_orders(
     return Accepted(run, lines, wanted_orders.height - orders.height, notices, remarks)
 
 
+def edited_lines(run: RunFolder, book: OrderBook, edits: object) -> pl.DataFrame:
+    """Return the lines that accepting these edits would add to the book, for the SKUs that they name."""
+    orders, start = _with_edits(run, _orders_of(run, book, {}), edits), planned_from(run)
+    return _recorded(run, _new_orders(orders.drop_nulls("edit"), run, book, start), start, "")[0]
+
+
 def _require_same_book(run: RunFolder, book: OrderBook) -> None:
     """Refuse a run that counted on orders which have since been taken back."""
     if set(run.table(ORDER_BOOK.name, ["acceptance"])["acceptance"]) - {each["id"] for each in book.acceptances}:

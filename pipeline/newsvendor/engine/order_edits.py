@@ -102,5 +102,5 @@ def read_edits(given: object, keys: pl.DataFrame, run_id: str, settings: Setting
     )
     if (bad := lines.select("file", ROW, problem=problem).drop_nulls()).height:
         shown = (f"{file}, row {row}: {message}" for file, row, message in bad.head(_LINES_SHOWN).rows())
-        raise InputError(f"Nothing was accepted, because of {count_of(bad.height, 'line')}. {' '.join(shown)}")
+        raise InputError(f"The edits were refused, because of {count_of(bad.height, 'line')}. {' '.join(shown)}")
     return lines.select(OWNER, "order_quantity")

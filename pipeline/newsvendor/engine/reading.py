@@ -14,7 +14,7 @@ from newsvendor.engine.plan import PartitionPlan, chunk_name
 from newsvendor.engine.routing import Directory, Router
 from newsvendor.engine.run_input import FrameInput, RunInput
 from newsvendor.engine.side_table_reading import all_lines, route_lines
-from newsvendor.errors import MissingColumnsError
+from newsvendor.errors import InputError, MissingColumnsError
 from newsvendor.export.order_numbers import order_columns
 from newsvendor.forecast.new_items import borrowers_among
 from newsvendor.forecast.stage import DEMAND_COLUMNS
@@ -38,6 +38,7 @@ from newsvendor.side_tables.stock import unmatched_closures, with_closed_days
 from newsvendor.store.order_book import OrderBook
 from newsvendor.store.run_folder import RunFolder
 from newsvendor.store.scratch import Scratch
+from newsvendor.wording import suggestion
 
 DUPLICATES = "duplicates"  # routed like a side table: the rows that share a key
 _FEW_SKUS = 3  # with no more, a warning on each is as easy to read as a notice
@@ -66,7 +67,10 @@ def open_skus(run_input: RunInput) -> OpenTable:
     opened = run_input.open(SKUS)
     for scenario in run_input.settings.scenarios:
         filter_columns(scenario, opened.layout.carried, run_input.settings.headers_for(SKUS))
-    order_columns(run_input.settings.orders.by, [*POLICIES.dtypes, *opened.layout.carried])
+    orders, carried = run_input.settings.orders, opened.layout.carried
+    order_columns(orders.by, [*POLICIES.dtypes, *carried])
+    for name in set(orders.columns) - set(carried):
+        raise InputError(f"[orders] columns names '{name}', which skus doesn't carry.{suggestion(name, carried)}")
     return opened
 
 

@@ -6,7 +6,7 @@ from pathlib import Path
 import polars as pl
 
 from newsvendor.errors import RunError
-from newsvendor.export.order_numbers import as_sent, order_numbers, sent_lines
+from newsvendor.export.order_numbers import as_sent, order_numbers
 from newsvendor.readers.stored_types import dates_as_text, is_out_of_range
 from newsvendor.schemas.outputs import POLICIES
 from newsvendor.schemas.table import KEY
@@ -21,10 +21,9 @@ _FORMULA = r"^(\s*[=+\-@＝＋－＠]|[\t\r\n])"
 _NEGATIVE_NUMBER = r"^-[0-9]+([.,][0-9]+)?$"  # The carried columns of a text file are all text.
 
 
-def order_list(run: RunFolder, book: OrderBook) -> Iterator[pl.DataFrame]:
-    """Yield the list a part at a time, with the edits that the book holds."""
+def order_list(run: RunFolder, book: OrderBook, sent: pl.DataFrame) -> Iterator[pl.DataFrame]:
+    """Yield the list a part at a time, with the quantities of the lines that were `sent`."""
     try:
-        sent = sent_lines(book, run)
         for name, numbers in order_numbers(run, book).items():
             pack_size = run.part("inputs", name, ["pack_size"]).to_series()
             part = as_sent(run.part("policies", name), pack_size, numbers, sent)

@@ -6,12 +6,13 @@ from typing import NamedTuple
 import polars as pl
 
 from newsvendor.errors import InputError
+from newsvendor.export.group_totals import group_totals
 from newsvendor.export.names import safe_name
-from newsvendor.export.order_numbers import as_sent, number_column, order_numbers, sent_lines
-from newsvendor.readers.stored_types import as_text
+from newsvendor.export.order_numbers import as_sent, number_column, order_numbers
 from newsvendor.report.sku_lines import is_a_name, name_column
 from newsvendor.schemas.outputs import POLICIES
 from newsvendor.schemas.table import KEY
+from newsvendor.shared_limits.problem import CHECK_TOLERANCE
 from newsvendor.store.order_book import OrderBook
 from newsvendor.store.run_folder import RunFolder
 from newsvendor.wording import suggestion
@@ -27,8 +28,9 @@ class PurchaseOrder(NamedTuple):
     has_one_number: bool
 
 
-def _ordered(run: RunFolder, book: OrderBook) -> pl.DataFrame:
-    parts, sent = [], sent_lines(book, run)
+def ordered_lines(run: RunFolder, book: OrderBook, sent: pl.DataFrame) -> pl.DataFrame:
+    """Return the policies and inputs of the SKUs that are ordered, with the quantities that were `sent`."""
+    parts = []
     for name, numbers in order_numbers(run, book).items():
         inputs = run.part("inputs", name)
         policies = as_sent(run.part("policies", name), inputs["pack_size"], numbers, sent)
@@ -39,15 +41,9 @@ def _ordered(run: RunFolder, book: OrderBook) -> pl.DataFrame:
 
 def _fees(run: RunFolder, lines: pl.DataFrame) -> pl.DataFrame:
     """Return the fees paid. Each goes on the first purchase order of its group, so that it is counted once."""
-    found = [pl.DataFrame(schema={_NUMBER: pl.UInt32, "fee_paid": pl.Float64, "is_shared": pl.Boolean})]
-    paid = run.table("shared_limits").filter(pl.col("fee_paid") > 0)
-    for (group_by, per), groups in paid.group_by("group_by", "per", maintain_order=True):
-        members = lines.group_by(
-            group=as_text(lines[group_by]),
-            per_value=as_text(lines[per]) if per else pl.lit(None, pl.String),
-        ).agg(pl.col(_NUMBER).min(), is_shared=pl.col(_NUMBER).n_unique() > 1)
-        found.append(groups.join(members, on=["group", "per_value"], nulls_equal=True).select(found[0].columns))
-    return pl.concat(found)
+    groups = group_totals(run, lines, pl.col(_NUMBER).min(), (pl.col(_NUMBER).n_unique() > 1).alias("is_shared"))
+    is_free = (pl.col("total") * CHECK_TOLERANCE >= pl.col("free_from")).fill_null(False)
+    return groups.filter(pl.col("fee") > 0, ~is_free).select(_NUMBER, "is_shared", fee_paid="fee")
 
 
 def _name_to_send(policies: pl.DataFrame, ordered: pl.DataFrame) -> list[str]:
@@ -58,19 +54,24 @@ def _name_to_send(policies: pl.DataFrame, ordered: pl.DataFrame) -> list[str]:
     return [named]
 
 
-def purchase_orders(run: RunFolder, by: list[str], book: OrderBook) -> Iterator[PurchaseOrder]:
-    ordered, policies = _ordered(run, book), run.part("policies", run.parts("policies")[0])
+def purchase_orders(
+    run: RunFolder, ordered: pl.DataFrame, by: list[str], further: list[str]
+) -> Iterator[PurchaseOrder]:
+    """Yield a purchase order for each value of the columns `by`, which also shows the `further` columns."""
+    policies = run.part("policies", run.parts("policies")[0])
     carried = [name for name in policies.columns if name not in POLICIES.dtypes]
     numbered = number_column(policies.columns)
     allowed = [*carried, *KEY, "budget_group", "arrives_on", numbered]
-    for name in by:
+    for option, name in (*(("--by", name) for name in by), *(("--columns", name) for name in further)):
         if name not in allowed:
             remedy = f"{suggestion(name, allowed)} Choose from {', '.join(allowed)}."
-            raise InputError(f"--by names '{name}', which this run doesn't have.{remedy}")
+            raise InputError(f"{option} names '{name}', which this run doesn't have.{remedy}")
     ordered = ordered.sort(by, nulls_last=True, maintain_order=True).with_columns(pl.struct(by).rle_id().alias(_NUMBER))
     fees = _fees(run, ordered)
     where = ["location"] if ordered["location"].count() else []
-    columns = list(dict.fromkeys(["sku", *_name_to_send(policies, ordered), *by, *where, *_COLUMNS, numbered]))
+    columns = list(
+        dict.fromkeys(["sku", *_name_to_send(policies, ordered), *further, *by, *where, *_COLUMNS, numbered])
+    )
     taken = {"history"}  # Excel keeps that sheet name for itself.
     for lines in ordered.partition_by(_NUMBER):
         own, goods = fees.filter(pl.col(_NUMBER) == lines[_NUMBER][0]), float(lines["purchase_cost"].sum())

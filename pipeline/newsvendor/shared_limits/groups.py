@@ -48,7 +48,7 @@ def _column(rows: pl.DataFrame, name: str) -> pl.Series:
     return rows.select(value(name)).to_series() if name in SKUS.defaults else rows[name]
 
 
-def _amounts(rows: pl.DataFrame, measure: str, decimal: DecimalMark) -> pl.Series:
+def amounts_of(rows: pl.DataFrame, measure: str, decimal: DecimalMark) -> pl.Series:
     """Return one unit's amount of the measure: NaN for spend, and null where a row has none."""
     if measure in ("spend", "units"):
         return pl.repeat(np.nan if measure == "spend" else 1.0, rows.height, eager=True)
@@ -65,7 +65,7 @@ def members_of(rows: pl.DataFrame, limits: pl.DataFrame, decimal: DecimalMark) -
         skus = rows.select(POSITION, ROW, "sku").with_columns(
             group=as_text(_column(rows, group_by)),
             per_value=as_text(_column(rows, per)) if per else pl.lit(None, pl.String),
-            amount=_amounts(rows, measure, decimal),
+            amount=amounts_of(rows, measure, decimal),
         )
         skus, named = skus.drop_nulls("group"), lines.select("limit_index", "line", "group")
         unnamed = named.filter(pl.col("group").is_null()).drop("group")

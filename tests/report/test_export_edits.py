@@ -1,0 +1,33 @@
+"""Purchase orders follow a buyer's edits, before and after they are accepted."""
+
+import polars as pl
+import pytest
+
+import newsvendor
+from support.runs import NO_GRIDS, cli, run
+
+ITEM = {"price": 5, "unit_cost": 2, "demand_mean": 30, "demand_std": 0, "supplier": "Acme", "budget_group": "all"}
+ROWS = [ITEM | {"sku": "a", "colour": "=red", "breaks": [(100, 1.5, None)]}, ITEM | {"sku": "b", "colour": "blue"}]
+TABLES = {
+    "shared_limits": [{"group_by": "supplier", "minimum": 70.0, "fee": 3.0, "free_from": 100.0}],
+    "budgets": [{"budget_group": "all", "limit": 200.0}],
+}
+
+
+@pytest.mark.parametrize(
+    ("quantity", "totals", "warning"),
+    [(10, [80, 3, 83], ""), (0, [60, 3, 63], "below its minimum"), (100, [210, 0, 210], "above its maximum")],
+)
+def test_costs_fees_and_limits_follow_an_edit(tmp_path, capsys, quantity, totals, warning):
+    run(tmp_path, ROWS, f'{NO_GRIDS}[orders]\ncolumns = ["colour"]', **TABLES)
+    out, edits = tmp_path / "out", tmp_path / "edits.csv"
+    edits.write_text(f"sku,order_quantity\na,{quantity}\n")
+    export = ("export", out, "--to", tmp_path / "po.csv", "--by", "supplier")
+    capsys.readouterr()
+    assert cli(*export, "--from", edits) == 0 and newsvendor.open_run(out).order_book.is_empty()
+    said, written = capsys.readouterr().err, pl.read_csv(tmp_path / "po - Acme.csv")
+    assert warning in said and bool(said) == bool(warning)
+    assert written["purchase_cost"].tail(3).to_list() == totals
+    assert written["colour"].drop_nulls().to_list() == ["'=red", "blue"][quantity == 0 :]
+    assert cli("accept", out, "--from", edits) == cli(*export) == cli(*export, "--from", edits) == 0
+    assert pl.read_csv(tmp_path / "po - Acme.csv").equals(written)
