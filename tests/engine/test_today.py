@@ -35,7 +35,13 @@ def test_a_past_start_draws_a_notice_once_it_is_repeated_on_a_later_day(tmp_path
         assert not manifest["failed_checks"]
         return any(f"start is still {start}" in notice for notice in manifest["warnings"])
 
-    set_clock(monkeypatch, datetime.now(UTC))  # Midnight may pass during the test.
-    assert not any(map(is_noticed, ["2020-01-06", "2020-01-06", "2999-01-07"]))
-    set_clock(monkeypatch, datetime.now(UTC) + timedelta(days=2))
-    assert list(map(is_noticed, ["2020-01-06", "2020-01-13", "2999-01-07"])) == [True, False, False]
+    set_clock(monkeypatch, now := datetime.now(UTC))  # Midnight may pass during the test.
+    recent, other = (now.date() - timedelta(days) for days in (20, 13))
+    assert not any(map(is_noticed, [recent, recent, "2999-01-07"]))
+    set_clock(monkeypatch, now + timedelta(days=2))
+    assert list(map(is_noticed, [recent, other, "2999-01-07"])) == [True, False, False]
+
+
+def test_a_start_that_is_long_past_draws_a_notice_at_once(tmp_path):
+    (notice,) = run(tmp_path, [PLAIN], f"{NO_GRIDS}[run]\nstart = 2020-01-06\n").manifest["warnings"]
+    assert "start is 2020-01-06" in notice

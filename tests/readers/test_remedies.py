@@ -25,7 +25,8 @@ def run(settings="", **files):
     files = {"skus": SKUS.format("", "")} | files
     tables = {name: pl.read_csv(text.encode(), infer_schema=False) for name, text in files.items()}
     result = newsvendor.solve(**tables, settings=tomllib.loads(f"[run]\nstart = 2026-06-01\n{settings}"))
-    return result.policies.row(0, named=True), result.manifest["warnings"]
+    notices = [notice for notice in result.manifest["warnings"] if not notice.startswith("start is")]
+    return result.policies.row(0, named=True), notices
 
 
 def orders(header, *lines):
