@@ -122,3 +122,30 @@ def test_an_item_that_sold_only_at_its_launch_a_year_ago_is_warned_of_until_a_li
     result = solved(items(24), history, start)
     assert warned(result, "seasonal_or_ended") == ["item-0"]
     assert result.policies["demand_mean"][1] == pytest.approx(100, rel=0.2)
+
+
+def intermittent(past):
+    """Return the sales of 1,000 items with no season. Each sells in a quarter of the periods, 10 units on average."""
+    random = np.random.default_rng(0)
+    return (random.random((1000, past)) < 0.25) * random.geometric(0.1, (1000, past))
+
+
+def solved_for_july(units, period):
+    past, july = units.shape[1], 12 * 2026 + 6
+    months = [date(month // 12, month % 12 + 1, 1) for month in range(july - past, july)]
+    days, start = (months, date(2026, 7, 1)) if period == "month" else (dates(past), START)
+    return solved(items(len(units)), history_of(units, days), start, period)
+
+
+@pytest.mark.parametrize(("period", "past"), [("month", 38), ("week", 130)])
+def test_intermittent_sales_that_fall_together_by_chance_are_no_season(period, past):
+    factors = solved_for_july(intermittent(past), period).demand_factors
+    assert factors.filter(factor="strong season").height <= 3
+
+
+@pytest.mark.parametrize(("period", "past", "year"), [("month", 38, 12), ("week", 130, 52)])
+def test_an_intermittent_item_keeps_a_yearly_peak_that_is_far_above_its_other_sales(period, past, year):
+    units = intermittent(past)
+    units[:10] = units[:10] > 0
+    units[:10, past % year :: year] = 50
+    assert solved_for_july(units, period).policies["demand_mean"][:10].to_list() == pytest.approx([50] * 10, rel=0.5)

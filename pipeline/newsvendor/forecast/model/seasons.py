@@ -15,6 +15,7 @@ from newsvendor.forecast.model.portfolio_pattern import NOISE_STDS, PortfolioPat
 
 # A SKU's own peak must pass this size on z, and so many stds of its other weeks, because few such peaks recur.
 _LEAST_OWN_INDEX, _OWN_STDS = 0.8, 4
+_PEAK_CHANCE = 0.01  # that ordinary sales make such a peak anywhere in the history
 _INDEX_STD, _OWN_INDEX_STD = 0.06, 0.15  # from one year to the next, relative to the index
 _OLDER_YEAR = 0.6  # the weight of a year against the one after it
 _MOST_YEARS = 4
@@ -113,12 +114,38 @@ def _own_peaks(rest: Floats, whole: Floats, level: Floats, curves: WeeklyCurves)
     above, year = rest - level, curves.year
     lasting = smoothed(whole - level, curves.reach)
     std = np.sqrt(row_means(above**2, lasting < _LEAST_OWN_INDEX))
-    threshold = np.maximum(np.maximum(NOISE_STDS * noise_of(rest), _OWN_STDS * std), _LEAST_OWN_INDEX)[:, None]
-    own = beyond(np.maximum(lasting, 0) * ~np.isnan(rest), threshold)
-    if rest.shape[1] > year:
-        # A peak of a week or two is a season only once it has come again.
-        twice = np.nan_to_num(np.minimum(above[:, year:], above[:, :-year])).clip(0)
-        twice = beyond(twice, np.maximum(NOISE_STDS * noise_of(rest), _LEAST_OWN_INDEX)[:, None])
+    if_twice = np.maximum(NOISE_STDS * noise_of(rest), _LEAST_OWN_INDEX)[:, None]
+    if_lasting = np.maximum(if_twice, _OWN_STDS * std[:, None])
+    # A peak of a week or two is a season only once it has come again.
+    twice = np.nan_to_num(np.minimum(above[:, year:], above[:, :-year])).clip(0)
+
+    def peaks(if_lasting: Floats, if_twice: Floats) -> Floats:
+        own = beyond(np.maximum(lasting, 0) * ~np.isnan(rest), if_lasting)
         for weeks in (slice(year, None), slice(-year)):
-            own[:, weeks] = np.maximum(own[:, weeks], twice)
-    return own
+            own[:, weeks] = np.maximum(own[:, weeks], beyond(twice, if_twice))
+        return own
+
+    is_ordinary, columns = peaks(if_lasting, if_twice) == 0, np.arange(rest.shape[1])
+    # At either end of the history, smoothing lets a shorter peak pass for one that lasts.
+    lengths = 1 + np.minimum(np.minimum(columns, columns[::-1]), curves.reach)
+    return peaks(
+        np.maximum(if_lasting, _height_by_chance(above, is_ordinary, lengths)),
+        np.maximum(if_twice, _height_by_chance(above, is_ordinary, 2)),
+    )
+
+
+def _height_by_chance(above: Floats, is_ordinary: Flags, weeks: Ints | int) -> Floats:
+    """Return the height above its level that a SKU seldom passes by chance in all of so many `weeks`.
+
+    The result is by SKU and by each number in `weeks`. Stds understate it for intermittent demand, where most weeks are
+    0 and every sale is many stds high. Here a share of the ordinary weeks rise above the level by exponential amounts,
+    fitted to two moments. Their mean is itself uncertain, so the tail is Lomax's, which is longer when rises are few.
+    """
+    rises, known = np.nan_to_num(above).clip(0) * is_ordinary, ~np.isnan(above)
+    total, squares, ordinary, tries = (
+        each.sum(axis=1, keepdims=True) for each in (rises, rises**2, known & is_ordinary, known)
+    )
+    count = ratio(2 * total**2, squares, 1.0)  # of exponential rises that would have these moments
+    # Chance would put this many peaks, of any height, in the history.
+    expected = tries * np.minimum(ratio(count, ordinary, 1.0), 1) ** weeks
+    return np.asarray(total * ((expected / _PEAK_CHANCE) ** (1 / count) - 1) / weeks)
