@@ -1,5 +1,9 @@
 """The codes in a `warnings` column. A SKU with a warning is still solved."""
 
+import polars as pl
+
+from newsvendor.schemas.sku_terms import value
+
 WARNINGS = {
     "negative_demand_likely": (
         "This distribution gives negative demand a chance of over 2.5%, which is counted as no demand. "
@@ -79,4 +83,13 @@ WARNINGS = {
     ),
     "zero_cost_break": "A price break has a unit_cost of 0, so its units count as free. Give its cost, or remove it.",
     "zero_max_order": "max_order is 0, so nothing is ordered. If 0 means no maximum in your system, leave it blank.",
+}
+
+# For two warnings, the column of `policies` with the units at stake, and what each of them loses.
+STOCK_RISKS = {
+    "stock_will_expire": ("stock_to_expire", pl.col("unit_cost") - value("salvage")),
+    "runs_out_before_delivery": (
+        "lost_before_arrival",
+        pl.col("price") - pl.col("unit_cost") + value("shortage_penalty"),
+    ),
 }

@@ -7,7 +7,7 @@ import polars as pl
 import pytest
 from scipy import stats
 
-from newsvendor.report.phrases import units
+from newsvendor.explain.phrases import units
 from support.days import MONEY, STEADY, days, policy, solve
 from support.runs import NO_GRIDS, cli, run
 

@@ -12,7 +12,7 @@ from newsvendor.engine.feed_checks import unchanged_stock
 from newsvendor.engine.feed_facts import feed_facts, feed_sums
 from newsvendor.engine.file_input import FileInput
 from newsvendor.engine.manifest import run_manifest
-from newsvendor.engine.notices import run_notices, unchanged_start
+from newsvendor.engine.notices import line_notices, run_notices, unchanged_start
 from newsvendor.engine.partition import SolvedPartition
 from newsvendor.engine.pending_run import PendingRun, pending_run
 from newsvendor.engine.reading import RoutedInput, read_input
@@ -37,7 +37,7 @@ def run_portfolio(run_input: FileInput, out: str, runner: PooledRunner, *, force
             routed, gone = runner.step(READ, partial(_read, pending, start_processes))
             checkpoints = read_checkpoints(staging)
             reused, waiting = len(checkpoints), [each for each in routed.plan.partitions if each not in checkpoints]
-            write = partial(_write_partition, staging, routed.plan.rows, routed.plan.settings.history.period)
+            write = partial(_write_partition, staging, routed.plan.settings.history.period)
             found, fitted = solve_portfolio(runner, routed, write, waiting)
         checkpoints.update(zip(waiting, found, strict=True))
         done = [checkpoints[partition] for partition in sorted(checkpoints)]
@@ -57,8 +57,11 @@ def run_portfolio(run_input: FileInput, out: str, runner: PooledRunner, *, force
         manifest["warnings"] += unchanged_start(routed.plan.config, earlier) + unchanged_stock(manifest, earlier)
         manifest["failed_checks"] = failed_checks(manifest, earlier, run_input.settings)
         manifest["forced"] = force and bool(manifest["failed_checks"])
-        data = [*(each["report_data"] for each in done), report_data(rest, 0)]
-        return pending.conclude(runner, manifest, partial(render_report, manifest, data, fitted.tables))
+        data = [*(each["report_data"] for each in done), report_data(rest)]
+        staged = RunFolder(staging.run, manifest)
+        return pending.conclude(
+            runner, manifest, partial(render_report, staged, pending.book, data, line_notices(totals))
+        )
 
 
 def _read(pending: PendingRun, start_processes: Callable[[], None]) -> tuple[RoutedInput, pl.DataFrame]:
@@ -73,9 +76,7 @@ def _read(pending: PendingRun, start_processes: Callable[[], None]) -> tuple[Rou
     return routed, route_previous(routed, pending.previous) if pending.previous else CHANGES.empty()
 
 
-def _write_partition(
-    staging: Staging, rows_in_run: int, period: str, solved: SolvedPartition, partition: int
-) -> Checkpoint:
+def _write_partition(staging: Staging, period: str, solved: SolvedPartition, partition: int) -> Checkpoint:
     written, tally = write_parts(staging, partition, solved), tally_of(solved, solved.counts)
     tally["sums"] |= feed_sums(solved, period)
-    return write_checkpoint(staging, partition, written, tally, report_data(solved, rows_in_run))
+    return write_checkpoint(staging, partition, written, tally, report_data(solved))

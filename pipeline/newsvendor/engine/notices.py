@@ -12,13 +12,14 @@ from newsvendor.clock import local_day
 from newsvendor.engine.checks import old_sales
 from newsvendor.engine.limit_fitting import FittedLimits
 from newsvendor.engine.reading import RoutedInput
-from newsvendor.engine.tally import NAMED_WARNINGS, RISKS_SHOWN, STOCK_RISKS, Totals
+from newsvendor.engine.tally import NAMED_WARNINGS, RISKS_SHOWN, Totals
 from newsvendor.history.calendar import CHAIN
 from newsvendor.history.periods import as_day, period_number
 from newsvendor.portfolio.keys import loose
 from newsvendor.run_config import RunConfig
 from newsvendor.schemas.inputs import BUDGETS, SHARED_LIMITS
 from newsvendor.schemas.manifest import RunManifest
+from newsvendor.schemas.warnings import STOCK_RISKS
 from newsvendor.settings import Scenario
 from newsvendor.wording import count_of, listed, money
 
@@ -166,6 +167,11 @@ def _of_named_warnings(totals: Totals) -> Iterator[str]:
         if count := totals.counts("warnings")[code]:
             names = listed(list(totals.counts(code))[:RISKS_SHOWN]) + ", and others" * (count > RISKS_SHOWN)
             yield f"{what.format(count_of(count, 'SKU'))} ({code}): {names}."
+
+
+def line_notices(totals: Totals) -> list[str]:
+    """Return the notices that name the SKUs with some warning."""
+    return [*_of_stock_risks(totals), *_of_named_warnings(totals)]
 
 
 def _unused(routed: RoutedInput, totals: Totals) -> list[str]:

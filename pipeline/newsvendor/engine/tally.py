@@ -8,19 +8,11 @@ import numpy as np
 import polars as pl
 
 from newsvendor import exact_sums
-from newsvendor.schemas.sku_terms import value
 from newsvendor.schemas.table import KEY
+from newsvendor.schemas.warnings import STOCK_RISKS
 from newsvendor.schemas.working_columns import warning
 
 LEVEL = "level "  # This starts the names of the sums that only the checks use.
-# For two warnings, the column of units and what each unit costs.
-STOCK_RISKS = {
-    "stock_will_expire": ("stock_to_expire", pl.col("unit_cost") - value("salvage")),
-    "runs_out_before_delivery": (
-        "lost_before_arrival",
-        pl.col("price") - pl.col("unit_cost") + value("shortage_penalty"),
-    ),
-}
 RISKS_SHOWN = 5
 _NAME = pl.concat_str("sku", "location", separator=" at ", ignore_nulls=True)
 # A notice names the SKUs with these warnings, since each asks the buyer what happened.

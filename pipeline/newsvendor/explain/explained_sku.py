@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -68,23 +69,24 @@ def record(lines: pl.DataFrame) -> Record:
 
 
 @ignore_float_errors
+def published_solution(tables: Mapping[str, pl.DataFrame], policies: pl.DataFrame) -> Solution:
+    """Return the models of the SKUs that these RECORD_TABLES hold, with the orders of their `policies`."""
+    portfolio, batches = describe_demand(recorded_portfolio(tables)), []
+    for batch in batches_of(portfolio):
+        model, own = model_of(batch.items), policies.select(DECISION_COLUMNS)[batch.rows]
+        published = Decision.from_columns({column.name: column.to_numpy() for column in own})
+        order = model.resized(batch.items, published, published.quantity)
+        reported = model.evaluate(batch.items, order, capped=True)
+        optimum = model.solve(batch.items)
+        batches.append(SolvedBatch(**vars(batch), model=model, optimum=optimum, order=order, reported=reported))
+    return Solution(portfolio, batches)
+
+
 def explained_sku(found: FoundSku) -> ExplainedSku:
     if found.part is None:
         raise InputError("A rejected SKU has no profit curve to draw. Mend its row and run again.")
-    tables = {name: found.lines(name) for name in RECORD_TABLES}
-    policy = record(found.lines("policies"))
-    portfolio = describe_demand(recorded_portfolio(tables))
-    (group,) = batches_of(portfolio)
-    model = model_of(group.items)
-    published = Decision.from_columns({name: np.array([policy[name]], dtype=np.float64) for name in DECISION_COLUMNS})
-    order = model.resized(group.items, published, published.quantity)
-    solved = SolvedBatch(
-        **vars(group),
-        model=model,
-        optimum=model.solve(group.items),
-        order=order,
-        reported=model.evaluate(group.items, order, capped=True),
-    )
+    tables, policies = {name: found.lines(name) for name in RECORD_TABLES}, found.lines("policies")
+    policy = record(policies)
     budget = found.run.table("budgets").filter(pl.col("budget_group").eq_missing(policy["budget_group"]))
     breaks = tables["input_price_breaks"].to_dicts()
     return ExplainedSku(
@@ -92,7 +94,7 @@ def explained_sku(found: FoundSku) -> ExplainedSku:
         policy,
         breaks,
         record(budget) or None,
-        Solution(portfolio, [solved]),
+        published_solution(tables, policies),
         tables["recent_sales"],
         tables["input_demand"],
     )

@@ -12,8 +12,8 @@ from newsvendor.explain.explained_sku import ExplainedSku, record
 from newsvendor.explain.fact_sheet import demand_lines, input_lines, lot_lines, outcome_lines, stock_lines
 from newsvendor.explain.lookup import FoundSku
 from newsvendor.explain.neighbours import neighbours_of
+from newsvendor.explain.phrases import ESTIMATES, as_typed, days_covered, share, signed, sku_at, units
 from newsvendor.explain.reasons import deciding_cause, steps_of
-from newsvendor.report.phrases import ESTIMATES, as_typed, days_covered, share, signed, sku_at, units
 from newsvendor.schemas.warnings import WARNINGS
 from newsvendor.wording import aligned, count_of, money, percent, printable
 
@@ -35,7 +35,7 @@ def _steps(explained: ExplainedSku) -> tuple[str, list[str]]:
     steps = steps_of(explained)
     figures = ["no limit" if math.isinf(step.quantity) else units(step.quantity) for step in steps]
     width = max(map(len, figures))
-    lines = [_wrapped(step.reason, f"{figure:>{width}}  ") for figure, step in zip(figures, steps, strict=True)]
+    lines = [_wrapped(step.sentence, f"{figure:>{width}}  ") for figure, step in zip(figures, steps, strict=True)]
     return deciding_cause(steps), lines
 
 

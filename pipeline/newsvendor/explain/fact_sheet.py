@@ -6,7 +6,7 @@ import polars as pl
 
 from newsvendor.explain.explained_sku import ExplainedSku
 from newsvendor.explain.lookup import FoundSku
-from newsvendor.report.phrases import as_typed, clipped, day, signed, units
+from newsvendor.explain.phrases import as_typed, clipped, day, signed, units
 from newsvendor.schemas.input_columns import PARAMETERS
 from newsvendor.schemas.outputs import POLICIES
 from newsvendor.wording import aligned, count_of, money, percent, printable

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import polars as pl
 
 from newsvendor.errors import InputError
-from newsvendor.report.phrases import clipped
+from newsvendor.explain.phrases import clipped
 from newsvendor.schemas.table import KEY
 from newsvendor.store.run_tables import RunTables
 

@@ -7,10 +7,10 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from newsvendor.arrays import Floats
+from newsvendor.explain.chart_style import BLUE, INK, MUTED, ORANGE, RULE, new_axes, style
 from newsvendor.explain.explained_sku import ExplainedSku
 from newsvendor.explain.neighbours import broken_rules
-from newsvendor.report.charts import BLUE, INK, MUTED, ORANGE, RULE, new_axes, style
-from newsvendor.report.phrases import clipped, sku_at, units
+from newsvendor.explain.phrases import clipped, sku_at, units
 
 _POINTS = 400
 

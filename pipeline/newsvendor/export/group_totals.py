@@ -1,6 +1,5 @@
-"""Adds up the orders sent by the groups of `shared_limits`, since an edit may change a fee or break a limit."""
+"""Adds up the orders sent by the groups of limits and budgets, since an edit may change a fee or break a limit."""
 
-import numpy as np
 import polars as pl
 
 from newsvendor.readers.stored_types import as_text
@@ -11,29 +10,49 @@ from newsvendor.store.run_folder import RunFolder
 _SHOWN = 10
 
 
+def groups_of(run: RunFolder) -> pl.DataFrame:
+    """Return the run's `shared_limits`, and then its budgets in the same columns, each with its `number`."""
+    budgets = run.table("budgets").select(
+        "status",
+        group_by=pl.lit("budget_group"),
+        group="budget_group",
+        measure=pl.lit("spend"),
+        maximum="limit",
+        total="spent",
+    )
+    return pl.concat([run.table("shared_limits"), budgets], how="diagonal").with_columns(number=pl.int_range(pl.len()))
+
+
+def memberships(groups: pl.DataFrame, lines: pl.DataFrame) -> pl.DataFrame:
+    """Return each line's `index` with the `number` of each of its groups, and one unit's `amount`: null for spend."""
+    found = [pl.DataFrame(schema={"index": pl.Int64, "number": pl.Int64, "amount": pl.Float64})]
+    for (group_by, per, measure), own in groups.group_by("group_by", "per", "measure", maintain_order=True):
+        # Every amount was read in the run, under the one decimal mark that reads them all.
+        amounts = min((amounts_of(lines, measure, mark) for mark in (".", ",")), key=pl.Series.null_count)
+        keys = lines.select(
+            index=pl.int_range(pl.len()),
+            group=as_text(lines[group_by]),
+            per_value=as_text(lines[per]) if per else pl.lit(None, pl.String),
+            amount=amounts.fill_null(0).fill_nan(None),
+        )
+        members = keys.join(own, on=["group", "per_value"], nulls_equal=True, maintain_order="left_right")
+        found.append(members.select(found[0].columns))
+    return pl.concat(found)
+
+
 def group_totals(run: RunFolder, lines: pl.DataFrame, *figures: pl.Expr) -> pl.DataFrame:
     """Return the run's groups that have some of these lines, each with their `total` and these other figures."""
-    limits = run.table("shared_limits").drop("total")
-    empty = lines.clear().group_by(group=pl.lit("")).agg(pl.lit(0.0).alias("total"), *figures).clear()
-    found = [limits.clear().join(empty, on="group")]
-    for (group_by, per, measure), groups in limits.group_by("group_by", "per", "measure", maintain_order=True):
-        # Every amount was read in the run, under the one decimal mark that reads them all.
-        amounts = min((amounts_of(lines, measure, mark) for mark in (".", ",")), key=pl.Series.null_count).to_numpy()
-        used = np.where(measure == "spend", lines["purchase_cost"], lines["order_quantity"] * np.nan_to_num(amounts))
-        totals = lines.with_columns(purchase_cost=used).group_by(
-            group=as_text(lines[group_by]), per_value=as_text(lines[per]) if per else pl.lit(None, pl.String)
-        )
-        totals_found = totals.agg(pl.col("purchase_cost").sum().alias("total"), *figures)
-        found.append(groups.join(totals_found, on=["group", "per_value"], nulls_equal=True, maintain_order="left"))
-    return pl.concat(found)
+    groups = groups_of(run).drop("total")
+    members = memberships(groups, lines)
+    own = lines[members["index"]]
+    used = (own["order_quantity"] * members["amount"]).fill_null(own["purchase_cost"])
+    totals = own.with_columns(total=used, number=members["number"]).group_by("number").agg(pl.sum("total"), *figures)
+    return groups.join(totals, on="number", maintain_order="left")
 
 
 def broken_limits(run: RunFolder, lines: pl.DataFrame) -> list[str]:
     """Return a notice for each limit or budget that these lines break."""
-    spent = lines.group_by("budget_group").agg(total=pl.col("purchase_cost").sum())
-    budgets = run.table("budgets").join(spent, on="budget_group", maintain_order="left")
-    budgets = budgets.select("total", group="budget_group", maximum="limit", measure=pl.lit("spend"))
-    groups, total = pl.concat([group_totals(run, lines), budgets], how="diagonal"), pl.col("total")
+    groups, total = group_totals(run, lines), pl.col("total")
     name = pl.concat_str("group", "per_value", separator=" at ", ignore_nulls=True)
     faults = {
         "below its minimum": ("minimum", (total > 0) & (total * CHECK_TOLERANCE < pl.col("minimum"))),

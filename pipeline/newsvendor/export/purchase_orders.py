@@ -6,10 +6,10 @@ from typing import NamedTuple
 import polars as pl
 
 from newsvendor.errors import InputError
+from newsvendor.export.carried_columns import name_to_send
 from newsvendor.export.group_totals import group_totals
 from newsvendor.export.names import safe_name
 from newsvendor.export.order_numbers import as_sent, number_column, order_numbers
-from newsvendor.report.sku_lines import is_a_name, name_column
 from newsvendor.schemas.outputs import POLICIES
 from newsvendor.schemas.table import KEY
 from newsvendor.shared_limits.problem import CHECK_TOLERANCE
@@ -46,12 +46,9 @@ def _fees(run: RunFolder, lines: pl.DataFrame) -> pl.DataFrame:
     return groups.filter(pl.col("fee") > 0, ~is_free).select(_NUMBER, "is_shared", fee_paid="fee")
 
 
-def _name_to_send(policies: pl.DataFrame, ordered: pl.DataFrame) -> list[str]:
-    """Return the item's name column, unless it is a stand-in that holds figures, which may be margins."""
-    named = name_column(policies)
-    if named is None or not (is_a_name(named) or ordered[named].str.contains(r"\p{L}{2}").any()):
-        return []
-    return [named]
+def _to_the_cent(amount: float) -> float:
+    """Round half a cent up, whatever error the sum has. The report's script does the same."""
+    return (round(amount * 1e6) + 5_000) // 10_000 / 100
 
 
 def purchase_orders(
@@ -70,12 +67,17 @@ def purchase_orders(
     fees = _fees(run, ordered)
     where = ["location"] if ordered["location"].count() else []
     columns = list(
-        dict.fromkeys(["sku", *_name_to_send(policies, ordered), *further, *by, *where, *_COLUMNS, numbered])
+        dict.fromkeys(
+            ["sku", *filter(None, [name_to_send(policies, ordered)]), *further, *by, *where, *_COLUMNS, numbered]
+        )
     )
     taken = {"history"}  # Excel keeps that sheet name for itself.
     for lines in ordered.partition_by(_NUMBER):
-        own, goods = fees.filter(pl.col(_NUMBER) == lines[_NUMBER][0]), float(lines["purchase_cost"].sum())
-        fee = float(own["fee_paid"].sum())
+        own, goods = (
+            fees.filter(pl.col(_NUMBER) == lines[_NUMBER][0]),
+            _to_the_cent(float(lines["purchase_cost"].sum())),
+        )
+        fee = _to_the_cent(float(own["fee_paid"].sum()))
         label = "Fee, which also covers other orders" if own["is_shared"].any() else "Fee"
         totals = pl.DataFrame({"sku": ["Goods", label, "Total"], "purchase_cost": [goods, fee, goods + fee]})
         shown = lines.select(columns).with_columns(pl.col("purchase_cost", "unit_cost_paid").round(6))

@@ -1,24 +1,33 @@
-"""Renders report.html, a single file with one small script that asks the network for nothing."""
+"""Renders report.html, a single file whose script asks the network for nothing."""
 
 import base64
 import hashlib
-import itertools
-from collections.abc import Mapping
 from functools import cache
 from importlib import resources
 
-import polars as pl
 from jinja2 import Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup
 
-from newsvendor.report import phrases, sections
-from newsvendor.report.report_data import ORDERS, ReportData, merged
-from newsvendor.report.sku_lines import LISTED_BY_WARNING, Line, filters, most_lines
-from newsvendor.schemas.manifest import BacktestManifest, RunManifest
-from newsvendor.schemas.warnings import WARNINGS
+from newsvendor.explain import phrases
+from newsvendor.report import sections
+from newsvendor.report.page_data import page_data
+from newsvendor.report.report_data import ReportData, merged
+from newsvendor.report.sku_lines import Line
+from newsvendor.schemas.manifest import BacktestManifest
+from newsvendor.store.order_book import OrderBook
+from newsvendor.store.run_folder import RunFolder
 from newsvendor.wording import count_of, money, percent, printable
 
-_LIST_BYTES = 2_200_000  # This leaves room for the charts within 3 MB.
+# The files share one scope, and each may use those before it.
+_SCRIPTS = (
+    *("format", "dom", "lines", "edits", "totals", "selection", "virtual_list", "quantity_field", "sales_chart"),
+    *("line_details", "order_list", "purchase_orders", "printing", "attention", "main"),
+)
+
+
+def _joined(folder: str, names: tuple[str, ...], suffix: str) -> Markup:
+    files = resources.files("newsvendor.report") / folder
+    return Markup("\n".join((files / f"{name}{suffix}").read_text("utf-8") for name in names))
 
 
 def _text(text: str, length: int = phrases.NAME_LENGTH) -> str:
@@ -54,41 +63,35 @@ def _templates() -> Environment:
         share=phrases.share,
         signed=phrases.signed,
     )
-    templates.globals.update(phrases=phrases, WARNINGS=WARNINGS, LISTED_BY_WARNING=LISTED_BY_WARNING)
+    templates.globals.update(phrases=phrases)
     return templates
 
 
-def _order_list(lines: list[Line]) -> sections.Section:
-    """Render as many lines as fit the page's size limit."""
-    choices, template = filters(lines), _templates().get_template("order_line.html")
-    rows = [Markup(template.render(line=line, filters=choices)) for line in lines]
-    sizes = itertools.accumulate(len(row.encode()) for row in rows)
-    kept = [row for row, size in zip(rows, sizes, strict=True) if size <= _LIST_BYTES]
-    ordered = sum(line["order_quantity"] > 0 for line in lines[: len(kept)])
-    return {"rows": kept, "filters": choices, "ordered": ordered} if kept else {}
+def render_report(run: RunFolder, book: OrderBook, partitions: list[ReportData], of_lines: list[str]) -> str:
+    """Return the page of a run whose tables are written, given each partition's data for the analyses.
 
-
-def render_report(manifest: RunManifest, partitions: list[ReportData], fitted: Mapping[str, pl.DataFrame]) -> str:
-    """Return a run's page, from each partition's data. `fitted` has the tables of the limits, by name."""
-    lines = sorted((line for each in partitions for line in each.get(ORDERS, ())), key=lambda line: -line["size"])
-    data = merged([{name: value for name, value in each.items() if name != ORDERS} for each in partitions])
-    script = (resources.files("newsvendor.report") / "templates" / "order_list.js").read_text("utf-8")
+    The notices `of_lines` are left out, since the page lists those lines itself.
+    """
+    data, orders, script = merged(partitions), page_data(run, book), _joined("script", _SCRIPTS, ".js")
     page = _templates().get_template("run.html")
     return page.render(
-        run=manifest,
+        run=run.manifest,
         data=data,
-        order_list=_order_list(lines[: most_lines(manifest["rows_in"])]),
-        script=Markup(script),
+        other_notices=[notice for notice in run.notices if notice not in of_lines],
+        orders=Markup(orders.json),
+        lines_held=orders.lines,
+        style=_joined("style", ("page", "orders", "print"), ".css"),
+        script=script,
         script_hash=base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(),
-        suppliers=sections.suppliers(data),
+        scorecard=sections.scorecard(run),
         largest_scenario=sections.largest_scenario(data),
         order_errors=sections.order_errors(data),
         estimates=sections.estimate_errors(data),
-        scenarios=sections.scenarios(data, manifest["settings"]["scenarios"]),
-        budgets=sections.budgets(fitted["budgets"], fitted["budget_frontier"]),
-        limits=sections.limits(fitted["shared_limits"]),
+        scenarios=sections.scenarios(data, run.manifest["settings"]["scenarios"]),
+        budgets=sections.budgets(run.table("budgets"), run.table("budget_frontier")),
+        limits=sections.limits(run.table("shared_limits")),
     )
 
 
 def render_backtest_report(manifest: BacktestManifest) -> str:
-    return _templates().get_template("backtest.html").render(run=manifest)
+    return _templates().get_template("backtest.html").render(run=manifest, style=_joined("style", ("page",), ".css"))

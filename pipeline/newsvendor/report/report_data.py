@@ -7,15 +7,14 @@ import numpy as np
 import polars as pl
 
 from newsvendor.arrays import Floats
+from newsvendor.explain.phrases import ESTIMATES
 from newsvendor.report import sku_lines
-from newsvendor.report.phrases import ESTIMATES
 from newsvendor.schemas.outputs import RUN_TABLES, SWEEPABLE
 
 # Bin 0 holds all that rounds to nothing. Above it, a bin's middle is within 3% of anything in it.
 _SMALLEST, _PER_DECADE, _BINS = 1e-5, 40, 320
 ReportData = dict[str, Any]
 
-ORDERS = "orders"  # This list is not cut to the usual length when partitions are merged.
 _SCENARIO_SUMS = ("order_quantity", "quantity_change", "profit_change")
 
 
@@ -92,27 +91,21 @@ def _scenarios(table: pl.DataFrame) -> ReportData:
     return found
 
 
-def report_data(tables: Mapping[str, pl.DataFrame], rows_in_run: int) -> ReportData:
+def report_data(tables: Mapping[str, pl.DataFrame]) -> ReportData:
     """Return what the report needs from a partition's tables. An empty table leaves no entry."""
     held = {name: table for name, table in tables.items() if table.height}
     policies = held.get("policies", RUN_TABLES["policies"].empty())
     data: ReportData = {}
     if "policies" in held:
-        data |= {
-            ORDERS: sku_lines.order_lines(tables, sku_lines.most_lines(rows_in_run)),
-            "warned": sku_lines.warned(policies),
-        }
-        if supplier := sku_lines.supplier_column(policies):
-            data["suppliers"] = sku_lines.by_supplier(policies, supplier)
         data |= {"moves": sku_lines.costliest_moves(policies), "moved": policies["move_reason"].count()}
     if "rejected" in held:
         data["rejected"] = sku_lines.rejections(held["rejected"])
     if "changes" in held:
         data["changes"] = sku_lines.largest_changes(held["changes"])
     if "evai" in held:
-        data["evai"] = sku_lines.highest_evai(held["evai"])
-    lists = [data.get(name, []) for name in ("moves", "changes", "evai")]
-    lists += [lines for name in ("warned", "rejected") for lines in data.get(name, {}).values()]
+        data["evai"] = sku_lines.evai_by_shape(held["evai"], policies)
+    lists = [data.get(name, []) for name in ("moves", "changes")]
+    lists += [each for name in ("evai", "rejected") for each in data.get(name, {}).values() if isinstance(each, list)]
     sku_lines.annotate([line for lines in lists for line in lines], policies)
 
     if "order_sensitivity" in held:

@@ -1,7 +1,8 @@
-"""Sums up the scorecard and the buyer's edits, for the `score` command."""
+"""Sums up the scorecard and the buyer's edits, for the `score` command and the report."""
 
 import polars as pl
 
+from newsvendor.schemas.table import KEY
 from newsvendor.wording import aligned, count_of, money, percent, printable
 
 _SHOWN = 5
@@ -9,11 +10,14 @@ _NAME = pl.concat_str("sku", "location", separator=" at ", ignore_nulls=True)
 
 
 def score_text(scorecard: pl.DataFrame, book: pl.DataFrame) -> str:
-    blocks = _scope(scorecard), _totals(scorecard), _furthest_below(scorecard), _edits(book)
+    behind = furthest_below(scorecard).select("name", "expected_margin", "margin").rows()
+    rows = [[printable(name), money(promised), money(realised)] for name, promised, realised in behind]
+    below = aligned([["Furthest below its promise", "Promised margin", "Realised"], *rows]) if rows else ""
+    blocks = scope(scorecard), aligned(totals(scorecard)), below, edits_text(book)
     return "\n\n".join(filter(None, blocks))
 
 
-def _scope(scorecard: pl.DataFrame) -> str:
+def scope(scorecard: pl.DataFrame) -> str:
     periods, skus = scorecard["period"], scorecard.select("sku", "location").n_unique()
     return (
         f"{count_of(skus, 'SKU')} over {count_of(periods.n_unique(), 'period')}, from {periods.min()!s} to "
@@ -21,23 +25,23 @@ def _scope(scorecard: pl.DataFrame) -> str:
     )
 
 
-def _totals(scorecard: pl.DataFrame) -> str:
+def totals(scorecard: pl.DataFrame) -> list[list[str]]:
+    """Return the promised and realised sales, waste and margin as a table, with its header first."""
     lines = [["", "Promised", "Realised", "Difference"]]
     for name, shown in (("sales", "{:,.0f}".format), ("waste", "{:,.0f}".format), ("margin", money)):
         promised, realised = scorecard.select(f"expected_{name}", name).sum().row(0)
         lines.append([name.capitalize(), shown(promised), shown(realised), shown(realised - promised)])
-    return aligned(lines)
+    return lines
 
 
-def _furthest_below(scorecard: pl.DataFrame) -> str:
-    by_sku = scorecard.group_by(name=_NAME).agg(pl.col("expected_margin", "margin").sum())
+def furthest_below(scorecard: pl.DataFrame) -> pl.DataFrame:
+    """Return the few SKUs whose margin fell furthest below its promise."""
+    by_sku = scorecard.group_by(KEY).agg(pl.col("expected_margin", "margin").sum()).with_columns(name=_NAME)
     difference = pl.col("margin") - pl.col("expected_margin")
-    behind = by_sku.filter(difference < -0.005).sort(difference, "name").head(_SHOWN)
-    rows = [[printable(name), money(promised), money(realised)] for name, promised, realised in behind.rows()]
-    return aligned([["Furthest below its promise", "Promised margin", "Realised"], *rows]) if rows else ""
+    return by_sku.filter(difference < -0.005).sort(difference, "name").head(_SHOWN)
 
 
-def _edits(book: pl.DataFrame) -> str:
+def edits_text(book: pl.DataFrame) -> str:
     edits = book.filter(pl.col("quantity") != pl.col("suggested_quantity"))
     gains, sentences = edits["edit_gain"].drop_nulls(), [f"You edited {count_of(edits.height, 'line')}."]
     if len(gains):

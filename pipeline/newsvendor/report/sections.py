@@ -8,8 +8,10 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from newsvendor.report.phrases import LIMIT_STATUSES
+from newsvendor.explain.phrases import LIMIT_STATUSES
+from newsvendor.report import score
 from newsvendor.report.report_data import ReportData, quantile
+from newsvendor.store.run_folder import RunFolder
 
 Section = dict[str, Any]
 
@@ -105,17 +107,13 @@ def budgets(groups: pl.DataFrame, frontier: pl.DataFrame) -> Section:
 
 
 def limits(groups: pl.DataFrame) -> Section:
-    """Return the broken limits first, then the dropped groups, then the limits that moved orders."""
+    """Return the broken limits first, then dropped groups, fees paid, and limits that moved orders."""
     if groups.is_empty():
         return {}
+    pays = (pl.col("fee_paid") > 0) & pl.col("status").is_in(["slack", "binding"])
+    groups = groups.with_columns(status=pl.when(pays).then(pl.lit("pays_fee")).otherwise("status"))
     urgency = pl.col("status").replace_strict({name: index for index, name in enumerate(LIMIT_STATUSES)})
     return {"lines": groups.sort(urgency, maintain_order=True).head(_MOST_GROUPS).to_dicts(), "count": groups.height}
-
-
-def suppliers(data: ReportData) -> Section:
-    lines = [{"name": name} | totals for name, totals in data.get("suppliers", {}).items()]
-    lines.sort(key=lambda line: (-round(line["spend"], 6), line["name"]))
-    return {"lines": lines[:_MOST_GROUPS], "count": len(lines)} if lines else {}
 
 
 def largest_scenario(data: ReportData) -> Section:
@@ -125,3 +123,14 @@ def largest_scenario(data: ReportData) -> Section:
         for label, step in each.items()
     ]
     return max(steps, key=lambda step: (round(abs(step["change"]), 6), step["name"]), default={})
+
+
+def scorecard(run: RunFolder) -> Section:
+    if (lines := run.table("scorecard")).is_empty():
+        return {}
+    return {
+        "scope": score.scope(lines),
+        "totals": score.totals(lines),
+        "below": score.furthest_below(lines).to_dicts(),
+        "edits": score.edits_text(run.table("order_book")),
+    }

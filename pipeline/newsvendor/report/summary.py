@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 
-from newsvendor.report.phrases import days_covered
+from newsvendor.explain.phrases import days_covered
 from newsvendor.schemas.manifest import BacktestManifest, Manifest, MethodTotals, RunManifest
 from newsvendor.wording import aligned, count_of, money, percent, printable
 

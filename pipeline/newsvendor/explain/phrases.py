@@ -18,6 +18,7 @@ LIMIT_STATUSES = {
     "over_limit": "over its maximum",
     "below_minimum": "below its minimum",
     "dropped": "not worth ordering",
+    "pays_fee": "pays its fee",
     "binding": "orders moved to fit",
     "slack": "within its limits",
 }
@@ -30,7 +31,7 @@ METHODS = {
     "mean": "Mean of past sales",
     **{f"up_to_plus_{extra}": f"Up to the mean demand of lead and cover, plus {extra}" for extra in range(3)},
 }
-_FEATURES = {
+FEATURES = {
     "balking": "customers who balk at a thin shelf",
     "yield": "defective units",
     "opening_stock": "stock on hand",
@@ -39,11 +40,40 @@ _FEATURES = {
     "purchase_timing": "an early-purchase discount",
     "shelf_life": "shelf life",
 }
-
-
-def features(model: str) -> str:
-    """Return in words what a model such as `balking+yield` allows for. A cover is shown by its dates instead."""
-    return ", ".join(_FEATURES[feature] for feature in model.split("+") if feature in _FEATURES)
+# The steps of `order_steps`, as the page names them.
+STEPS = {
+    "critical_ratio": "price, cost and demand",
+    "opening_stock": "stock on hand and on order",
+    "shelf_life": "shelf life",
+    "yield": "defective units",
+    "balking": "customers who balk at a thin shelf",
+    "price_breaks": "a price break",
+    "order_cost": "the order cost",
+    "min_order": "the minimum order",
+    "max_order": "the maximum order",
+    "min_fill_rate": "the fill rate",
+    "known_demand": "the fill rate",
+    "purchase_timing": "buying early",
+    "reservation": "advance bookings",
+    "packs": "whole packs",
+    "limit": "a limit",
+}
+SHAPES = {
+    "distribution_free": "unknown",
+    "empirical": "as in its history",
+    "tabled": "as in your table",
+    "forecast": "as in your forecast",
+    "normal": "a bell curve (normal)",
+    "truncated_normal": "a bell curve between limits",
+    "student_t": "a bell curve with more extremes (student t)",
+    "gamma": "a hump with a long upper tail (gamma)",
+    "lognormal": "a hump with a very long upper tail (lognormal)",
+    "uniform": "equally likely over a range (uniform)",
+    "triangular": "a peak between limits (triangular)",
+    "exponential": "mostly small, and sometimes large (exponential)",
+    "poisson": "whole units at a steady rate (Poisson)",
+    "negative_binomial": "whole units at an uneven rate (negative binomial)",
+}
 
 
 def clipped(text: str, length: int = NAME_LENGTH) -> str:

@@ -1,0 +1,93 @@
+"""Solves a batch again as each feature or rule is added, to see which of them move each order."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from newsvendor.analysis.solution import SolvedBatch
+from newsvendor.arrays import Flags, Floats, Ints, ignore_float_errors
+from newsvendor.models.items import Items, OrderRules
+from newsvendor.models.order_quantity import ORDER_QUANTITY
+
+# The features in the sequence in which they are added, each with its field of `Items`.
+_FEATURES = {"opening_stock": "opening_stock", "shelf_life": "expiry", "yield": "yield_rate", "balking": "balking"}
+_NO_RULES = {"order_cost": 0.0, "min_order": 0.0, "max_order": np.inf, "min_fill_rate": 0.0}
+
+
+@dataclass(frozen=True)
+class OrderSteps:
+    """The steps from the critical ratio to the placed orders. The arrays have the shape (steps, rows)."""
+
+    names: list[str]
+    quantity: Floats  # This is the best order so far, which is infinite if nothing bounds it yet.
+    adjusts: Flags  # Such a step shifts the order of the step before, and doesn't overrule it.
+
+    @property
+    def moves(self) -> Flags:
+        """Return which steps change the order. The first always does."""
+        return np.vstack([np.ones_like(self.adjusts[:1]), ~same(self.quantity[1:], self.quantity[:-1])])
+
+    @property
+    def deciding(self) -> Ints:
+        """Return each row's last step that overruled those before it."""
+        before = np.vstack([self.quantity[:1], self.quantity[:-1]])
+        # A step that starts from no order, or from no bound, has nothing to adjust.
+        overrules = self.moves & (~self.adjusts | (before == 0) | np.isinf(before))
+        last: Ints = len(self.names) - 1 - overrules[::-1].argmax(axis=0)
+        return last
+
+
+_Step = tuple[str, Floats, Flags | bool]
+
+
+def same(one: Floats | float, other: Floats | float) -> Flags:
+    return np.isclose(one, other, rtol=1e-7, atol=1e-9)
+
+
+def _best_order(items: Items) -> Floats:
+    quantity = ORDER_QUANTITY.solve(items).quantity
+    return np.where(np.isfinite(quantity), quantity, np.inf)
+
+
+def _with_features(whole: Items) -> Iterator[_Step]:
+    items = replace(whole.classical(), rules=None)
+    yield "critical_ratio", _best_order(items), False
+    for name, field in _FEATURES.items():
+        if getattr(whole, field) is not None:
+            items = replace(items, **{field: getattr(whole, field)})
+            yield name, (quantity := _best_order(items)), quantity > 0
+    if whole.breaks:
+        quantity, starts = _best_order(replace(items, breaks=whole.breaks)), whole.breaks.min_quantity
+        is_at_break = (quantity > 0) & same(quantity[:, None], starts).any(axis=1)
+        yield "price_breaks", quantity, ~is_at_break & (starts[:, 0] <= quantity)
+
+
+def _with_rules(items: Items) -> Iterator[_Step]:
+    if items.rules is not None:
+        rules = OrderRules(**{name: np.full(len(items), neutral) for name, neutral in _NO_RULES.items()})
+        for name, neutral in _NO_RULES.items():
+            if ((values := getattr(items.rules, name)) != neutral).any():
+                rules = replace(rules, **{name: values})
+                yield name, _best_order(replace(items, rules=rules)), False
+
+
+def _before_packs(batch: SolvedBatch) -> Iterator[_Step]:
+    items, optimum = batch.items, batch.model.total(batch.items, batch.optimum)
+    if items.window and items.rules:
+        yield "known_demand", items.rules.min_fill_rate * items.demand.mean, False
+        yield "purchase_timing", optimum, True
+        yield "min_order", np.where(optimum > 0, np.maximum(optimum, items.rules.min_order), 0), False
+        return
+    yield from _with_features(items)
+    yield from _with_rules(items)
+    if items.reservation:
+        yield "reservation", optimum, True
+
+
+@ignore_float_errors
+def order_steps(batch: SolvedBatch, unlimited: Floats, placed: Floats) -> OrderSteps:
+    """Return the steps to the `placed` orders, which would be `unlimited` with no shared limit or fixed order."""
+    last: list[_Step] = [("packs", unlimited, unlimited > 0), ("limit", placed, False)]
+    names, quantities, adjusts = zip(*_before_packs(batch), *last, strict=True)
+    return OrderSteps(list(names), np.array(quantities), np.array([np.resize(each, len(placed)) for each in adjusts]))

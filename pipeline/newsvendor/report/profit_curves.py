@@ -1,0 +1,60 @@
+"""Evaluates other orders of each SKU, so that the page can price an edit with no model of its own."""
+
+import numpy as np
+import polars as pl
+
+from newsvendor.analysis.solution import SolvedBatch
+from newsvendor.arrays import Floats, ignore_float_errors, tidy
+from newsvendor.models import packs
+
+# The orders tried lie this far from the one placed, as shares of it. The page interpolates between them.
+_FINE = np.array([0.02, 0.04, 0.06, 0.08, 0.1, 0.125, 0.15, 0.2, 0.25, 0.3, 0.35, 0.4, 0.5, 0.6, 0.8, 1, 1.5, 2, 4])
+_COARSE = np.array([0.1, 0.25, 0.5, 1])
+MOST_FINE = 4_000  # A page with more lines has room only for coarse curves.
+
+
+def _steps(batch: SolvedBatch, scale: Floats) -> Floats:
+    """Return one pack. Where any amount can be bought it is one unit, or a tenth of one for a small order."""
+    return np.where(batch.items.pack_size > 0, batch.items.pack_size, np.where(scale < 10, 0.1, 1.0))
+
+
+def _quantities(batch: SolvedBatch, step: Floats, scale: Floats, shares: Floats) -> Floats:
+    """Return the orders to try, with the shape (orders, rows). Both sides of each price break are among them."""
+    order = batch.reported.quantity
+    away = np.vstack([step, np.ceil(np.outer(shares, scale) / step) * step])
+    tried = [0 * order, step, order, order - away, order + away]
+    if batch.items.breaks:
+        starts = batch.items.breaks.min_quantity.T
+        starts = np.where(np.isfinite(starts), starts, 0)
+        tried += [starts, *(packs.round_up(each, step) - step for each in starts)]
+    quantities = np.maximum(np.vstack(tried), 0)
+    return np.sort(np.where(quantities == order, order, tidy(quantities.ravel()).reshape(quantities.shape)), axis=0)
+
+
+@ignore_float_errors
+def profit_curves(batch: SolvedBatch, *, fine: bool) -> pl.DataFrame:
+    """Return for each row the other orders, their change in profit, and their unit costs if those differ.
+
+    `fill_floor` is the least of them that reaches the row's `min_fill_rate`.
+    """
+    scale = np.maximum(batch.reported.quantity, batch.items.demand.mean)
+    step = _steps(batch, scale)
+    quantities = _quantities(batch, step, scale, _FINE if fine else _COARSE).T
+    rows, column = np.nonzero(np.diff(quantities, prepend=-1.0) > 0)
+    items, totals = batch.items.take(rows), quantities[rows, column]
+    outcome = batch.model.evaluate(items, batch.model.resized(items, batch.order.take(rows), totals), capped=True)
+    reaches = outcome.fill_rate >= (items.rules.min_fill_rate if items.rules else 0) - 1e-9
+    points = pl.DataFrame(
+        {
+            "row": rows,
+            "curve_orders": totals,
+            "curve_changes": np.nan_to_num(outcome.profit - batch.reported.profit[rows]).round(2),
+            "curve_costs": outcome.unit_cost_paid,
+            "reaches": reaches | (totals >= batch.reported.quantity[rows]),
+        }
+    )
+    curves = points.group_by("row", maintain_order=True).agg(
+        pl.exclude("reaches"), fill_floor=pl.col("curve_orders").filter("reaches").min()
+    )
+    costs = pl.col("curve_costs")
+    return curves.drop("row").with_columns(pl.when(costs.list.min() < costs.list.max()).then(costs), step=step)

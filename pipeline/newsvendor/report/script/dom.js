@@ -1,0 +1,37 @@
+// Builds elements. Text only ever becomes a text node, never markup.
+
+const byId = (id) => document.getElementById(id);
+const isShown = (child) => child !== null && child !== undefined && child !== false;
+const asNodes = (children) =>
+  children
+    .flat(Infinity)
+    .filter(isShown)
+    .map((child) => (child instanceof Node ? child : printable(String(child))));
+
+/** Give a node attributes and children. A function listens to the event of its name. */
+function filled(node, attributes, children) {
+  for (const [name, value] of Object.entries(attributes)) {
+    if (typeof value === "function") node.addEventListener(name, value);
+    else if (isShown(value)) node.setAttribute(name, value);
+  }
+  for (const child of asNodes(children)) node.append(child);
+  return node;
+}
+
+const element = (tag, attributes = {}, ...children) => filled(document.createElement(tag), attributes, children);
+const shape = (tag, attributes = {}, ...children) =>
+  filled(document.createElementNS("http://www.w3.org/2000/svg", tag), attributes, children);
+
+function replaceContent(node, ...children) {
+  node.replaceChildren();
+  filled(node, {}, children);
+}
+
+/** Isolate a user's text, so that a right-to-left name leaves its neighbours in place. */
+const isolated = (text) => element("bdi", {}, text);
+
+/** Return a list of terms and figures, without the entries that are null or false. */
+function figures(entries, attributes = {}) {
+  const pair = ([term, figure, id]) => element("div", {}, element("dt", {}, term), element("dd", { id }, figure));
+  return element("dl", attributes, entries.filter(Boolean).map(pair));
+}

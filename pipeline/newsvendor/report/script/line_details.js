@@ -1,0 +1,142 @@
+// The panel that says why one order is what it is, and what other orders would do.
+
+// A run in which no SKU has any stock was given none, which is not the same as empty shelves.
+const HAS_STOCK = LINES.some((line) => line.opening_stock > 0);
+
+const part = (heading, ...content) => element("section", {}, element("h3", {}, heading), content);
+const paragraph = (...content) => element("p", {}, content);
+
+function stepName(line, step) {
+  if (step === "limit")
+    return line.moved_by?.replace("fixed_order", "your fixed order").replace("order_book", "an accepted order");
+  if (step === "packs") return line.pack_size === 1 ? "whole units" : `packs of ${units(line.pack_size)}`;
+  const isFillRate = ["min_fill_rate", "known_demand"].includes(step);
+  return RUN.steps[step] + (isFillRate ? ` of ${percent(line.min_fill_rate)}` : "");
+}
+
+function reasons(line) {
+  if (line.no_delivery && !line.order_quantity)
+    return paragraph("An order placed now would arrive on no delivery day.");
+  const steps = line.steps.split(",").map((step, place) => {
+    const order = line.step_orders[place];
+    return [`${place ? "With" : "From"} ${stepName(line, step)}`, order === null ? "no limit" : units(order)];
+  });
+  const odds = line.critical_ratio / (1 - line.critical_ratio);
+  const features = line.model
+    .split("+")
+    .map((feature) => RUN.features[feature])
+    .filter(Boolean);
+  return [
+    paragraph(element("b", {}, `Set by ${stepName(line, line.set_by)}.`)),
+    figures(steps, { class: "rows" }),
+    line.move_reason && paragraph(`${capitalised(line.move_reason)}, which gives up ${money(line.move_cost)}.`),
+    odds > 0 && odds < Infinity && paragraph(`One too few costs ${units(Number(odds.toFixed(2)))} times one too many.`),
+    features.length > 0 && paragraph(`Allows for ${features.join(", ")}.`),
+  ];
+}
+
+function otherOrders(line) {
+  const [order, noun] = [line.order_quantity, line.pack_size && line.pack_size !== 1 ? "pack" : "unit"];
+  const amount = line.step === (line.pack_size || 1) ? `One ${noun}` : `${units(line.step)} units`;
+  const other = (label, quantity) => {
+    const misses = quantity < line.fill_floor ? "; misses the fill rate" : "";
+    return quantity >= 0 && [`${label}, ${units(quantity)}`, changeInWords(profitChange(line, quantity)) + misses];
+  };
+  const others = [other(`${amount} less`, order - line.step), other(`${amount} more`, order + line.step)];
+  const isTimed = line.purchase_time !== undefined;
+  const aim = "A timed purchase is the cheapest that reaches its fill rate, so a larger one may earn more.";
+  return [figures(others, { class: "rows" }), isTimed && element("p", { class: "aside" }, aim)];
+}
+
+function terms(line) {
+  const prices = (line.curve_costs ?? []).map(
+    (cost, place, costs) =>
+      place > 0 && cost !== costs[place - 1] && [`Unit cost from ${units(line.curve_orders[place])}`, unitCost(cost)],
+  );
+  const early = line.purchase_window - line.purchase_time;
+  const entries = [
+    ["Unit cost", unitCost(line.unit_cost_paid)],
+    ...prices,
+    ["Pack size", line.pack_size ? units(line.pack_size) : "any amount"],
+    line.min_order > 0 && ["Minimum order", units(line.min_order)],
+    line.max_order !== undefined && ["Maximum order", units(line.max_order)],
+    line.arrives_on && ["Ordered for", days(line.arrives_on, line.covers_until)],
+    line.purchase_time !== undefined && [
+      "When to buy",
+      `at ${roughUnits(line.purchase_time)} of a window of ${units(line.purchase_window)}, so ${roughUnits(early)} before it ends`,
+    ],
+    line.reservation_discount !== undefined && [
+      "Discount on bookings",
+      `${percent(line.reservation_discount)}, for about ${roughUnits(line.reserved_quantity)} units`,
+    ],
+  ];
+  return figures(entries, { class: "rows" });
+}
+
+function outlook(line) {
+  const isCounted = !line.warnings.includes("stock_not_counted");
+  const entries = [
+    ["Demand", roughUnits(line.demand_mean)],
+    line.fill_rate !== undefined && ["Share of it served", percent(line.fill_rate)],
+    ["Profit", money(line.expected_profit)],
+    HAS_STOCK && ["Stock now", isCounted ? units(line.opening_stock) : "not counted"],
+    line.on_order > 0 && ["On order", units(line.on_order)],
+    line.expected_stock_at_arrival > 0 && ["Stock at delivery", roughUnits(line.expected_stock_at_arrival)],
+    line.previous_quantity !== undefined && ["Previous run's order", units(line.previous_quantity)],
+  ];
+  return figures(entries, { class: "rows" });
+}
+
+/** Say what the buyer's quantity does against ours, or return null if it is ours. */
+function editNote(line) {
+  if (!isEdited(line)) return null;
+  return [`was ${units(line.order_quantity)}`, changeInWords(profitChange(line)), ...brokenRules(line)].join(" · ");
+}
+
+function editor(line) {
+  const [field, note] = [quantityField(line), element("p", { class: "edit-note", role: "status" })];
+  const undo = element("button", { type: "button", click: () => edits.set(line, line.order_quantity) }, "Undo");
+  return {
+    node: element("div", { class: "editor" }, field.node, undo, note),
+    update() {
+      field.update();
+      undo.hidden = !isEdited(line);
+      replaceContent(note, editNote(line));
+    },
+  };
+}
+
+const details = { panel: byId("details"), line: null, update() {} };
+
+/** Open the panel for a line, or close it if there is none. */
+function showDetails(line) {
+  if (line === details.line) return;
+  details.line = line;
+  if (!line) return details.panel.close();
+  const tags = TAGS.filter(([column]) => column !== "location" && line[column] !== undefined);
+  const about = [keyOf(line), ...tags.map(([column, header]) => labelled(header, valueOf(line, column)))];
+  replaceContent(byId("details-title"), isolated(line.name ?? keyOf(line)));
+  replaceContent(
+    byId("details-about"),
+    about.slice(line.name === undefined ? 1 : 0).map((text, place) => [place > 0 && " · ", isolated(text)]),
+  );
+  if (isSolved(line)) {
+    const { node, update } = editor(line);
+    details.update = update;
+    update();
+    replaceContent(
+      byId("details-body"),
+      node,
+      line.warnings.map((code) => element("p", { class: "callout" }, RUN.warnings[code].text)),
+      line.sales && part("Sales and forecast", salesChart(line)),
+      part(`Why we suggest ${units(line.order_quantity)}`, reasons(line)),
+      part("Other orders", otherOrders(line)),
+      part("Terms", terms(line)),
+      part("What to expect", outlook(line)),
+    );
+  } else {
+    const remedy = paragraph(`It got no order. Correct row ${line.row} of skus, and run again.`);
+    replaceContent(byId("details-body"), element("p", { class: "callout" }, line.rejection), remedy);
+  }
+  if (!details.panel.open) details.panel.showModal();
+}

@@ -1,0 +1,99 @@
+// The list of lines, with its search, filters and sorting.
+
+const MOST_CHOICES = 300;
+
+function marksOf(line) {
+  const mark = (text, kind) => element("mark", { class: kind }, text);
+  return [
+    !isSolved(line) && mark("rejected", "bad"),
+    line.isDropped && mark("dropped", "bad"),
+    isEdited(line) && brokenRules(line).length > 0 && mark("breaks a rule", "bad"),
+    line.warnings.length > 0 && mark("check"),
+    line.purchase_time !== undefined &&
+      mark(`buy at ${roughUnits(line.purchase_time)} of ${units(line.purchase_window)}`, "plain"),
+    line.reservation_discount > 0 && mark(`${percent(line.reservation_discount)} off bookings`, "plain"),
+  ];
+}
+
+/** Return the small print under a line's name: its key, and then what the present choice makes worth knowing. */
+function remarkOf(line, chosen) {
+  const [topic, isChosen] = [topicOf(chosen.get("show")), ([, header]) => chosen.has(FILTER + header)];
+  const tags = TAGS.filter((tag) => tag[0] !== "location" && line[tag[0]] !== undefined && !isChosen(tag));
+  const stake = topic?.stakeLabel && `${money(topic.stake(line))} ${topic.stakeLabel}`;
+  const rest =
+    line.rejection ??
+    (line.isDropped ? line.move_reason : tags.map(([column, header]) => labelled(header, valueOf(line, column))));
+  return [line.name !== undefined && keyOf(line), editNote(line) ?? [stake, rest]].flat(2).filter(Boolean).join(" · ");
+}
+
+function lineRow(line) {
+  const chosen = address();
+  const link = element("a", { href: linkTo({ line: line.index }, chosen) }, isolated(line.name ?? keyOf(line)));
+  const [note, field] = [element("small"), isSolved(line) ? quantityField(line) : null];
+  const cells = ["packs", "cost", "spend", "profit"].map((name) => element("td", { class: name }));
+  const marks = element("span", { class: "marks" });
+  const item = element("th", { scope: "row" }, element("div", {}, link, marks), note);
+  const node = element("tr", {}, item, element("td", { class: "units" }, field?.node), cells);
+
+  function update() {
+    replaceContent(note, remarkOf(line, chosen));
+    replaceContent(marks, marksOf(line));
+    note.title = note.textContent;
+    if (!field) return;
+    field.update();
+    node.classList.toggle("edited", isEdited(line));
+    node.classList.toggle("breaks-rule", isEdited(line) && brokenRules(line).length > 0);
+    const packs = line.pack_size
+      ? `${units(Number((quantityOf(line) / line.pack_size).toFixed(2)))} × ${units(line.pack_size)}`
+      : "–";
+    [packs, unitCost(costOf(line)), money(spendOf(line)), money(profitOf(line))].forEach(
+      (text, place) => (cells[place].textContent = text),
+    );
+  }
+  return { node, update };
+}
+
+/** Return a list to choose a column's value from, or null if the column is no use as a filter. */
+function filterControl([column, header]) {
+  const values = [...new Set(LINES.map((line) => valueOf(line, column)))];
+  if (values.length < 2 || (values.length > MOST_CHOICES && !BY.some(([name]) => name === column))) return null;
+  const options = values
+    .sort(compareValues)
+    .map((value) => element("option", { value: value ?? "" }, value ?? "(blank)"));
+  const choose = () => go({ [FILTER + header]: list.selectedIndex ? list.value : null });
+  const list = element(
+    "select",
+    { name: header, autocomplete: "off", change: choose },
+    element("option", { value: " " }, "All"),
+    options,
+  );
+  return { header, list, node: element("label", {}, isolated(codeInWords(header)), list) };
+}
+
+const lineList = virtualList(byId("lines"), "tr", lineRow);
+const filterControls = TAGS.map(filterControl).filter(Boolean);
+const sortHeadings = [...document.querySelectorAll("[data-sort]")];
+
+function showLines(chosen, lines) {
+  for (const { header, list } of filterControls) list.value = chosen.get(FILTER + header) ?? " ";
+  if (byId("search").value !== (chosen.get("search") ?? "")) byId("search").value = chosen.get("search") ?? "";
+  const [column, direction] = (chosen.get("sort") ?? "").split(":");
+  for (const heading of sortHeadings) heading.ariaSort = heading.dataset.sort === column ? direction : null;
+  const topic = topicOf(chosen.get("show"));
+  byId("topic").hidden = !topic;
+  if (topic) {
+    const all = element("a", { href: linkTo({ show: null }) }, "Show all lines");
+    replaceContent(byId("topic"), element("b", {}, `${topic.title}. `), `${topic.advice} `, all);
+  }
+  byId("nothing").hidden = lines.length > 0;
+  lineList.show(lines);
+}
+
+byId("filters").append(...filterControls.map(({ node }) => node));
+byId("search").addEventListener("input", ({ target }) => go({ search: target.value || null }, { replace: true }));
+for (const heading of sortHeadings) {
+  heading.addEventListener("click", () => {
+    const rises = heading.ariaSort ? heading.ariaSort === "descending" : heading.dataset.sort === "item";
+    go({ sort: `${heading.dataset.sort}:${rises ? "ascending" : "descending"}` }, { replace: true });
+  });
+}

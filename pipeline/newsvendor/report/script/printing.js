@@ -1,0 +1,82 @@
+// Lays out the chosen purchase orders for paper, one to a page. They show no price, profit or remark of ours.
+
+function printedOrder(order) {
+  const lines = order.lines.filter((line) => quantityOf(line) > 0);
+  const varies = (column) => lines.some((line) => line[column] !== lines[0][column]);
+  const own = SENT.filter(([column]) => !BY.some(([name]) => name === column));
+  const hasLocations = !BY.some(([column]) => column === "location") && lines.some((line) => line.location);
+  const text = (line, column) => isolated(valueOf(line, column) ?? "");
+  const words = [
+    ["Item", (line) => text(line, "sku")],
+    ...own.map(([column, header]) => [codeInWords(header), (line) => text(line, column)]),
+    hasLocations && ["Location", (line) => text(line, "location")],
+    varies("arrives_on") && ["Delivery", (line) => (line.arrives_on ? day(line.arrives_on) : "")],
+  ].filter(Boolean);
+  const columns = [
+    ...words,
+    ["Packs", (line) => (line.pack_size ? units(quantityOf(line) / line.pack_size) : "")],
+    ["Pack size", (line) => (line.pack_size ? units(line.pack_size) : "")],
+    ["Units", (line) => units(quantityOf(line))],
+    ["Unit cost", (line) => unitCost(costOf(line))],
+    ["Amount", (line) => money(spendOf(line))],
+  ];
+  const row = (tag, cell) =>
+    element(
+      "tr",
+      {},
+      columns.map((column, place) => element(tag, { class: place < words.length && "words" }, cell(column))),
+    );
+  const [bill, delivery] = [billOf([order], fees), deliveryOf(lines)];
+  const facts = [
+    ...BY.map(
+      ([, header], place) => order.values[place] !== null && [codeInWords(header), isolated(order.values[place])],
+    ),
+    ["Date", day(RUN.planned_from)],
+    delivery && ["Delivery", delivery],
+  ];
+  return element(
+    "article",
+    {},
+    element("h1", {}, `Purchase order ${order.number}`),
+    figures(facts, { class: "facts" }),
+    element(
+      "table",
+      {},
+      element(
+        "thead",
+        {},
+        row("th", ([heading]) => heading),
+      ),
+      element(
+        "tbody",
+        {},
+        lines.map((line) => row("td", ([, cell]) => cell(line))),
+      ),
+    ),
+    figures(
+      [
+        ["Goods", money(bill.goods)],
+        [bill.feeLabel, money(bill.fee)],
+        ["Total", money(bill.total)],
+      ],
+      { class: "rows" },
+    ),
+  );
+}
+
+/** Fill the sheets before the browser prints. A search never leaves a line off a purchase order. */
+function preparePrinting() {
+  const orders = byId("orders-view").hidden ? [] : chosenOrders(address());
+  const placed = orders.filter((order) => order.lines.some((line) => quantityOf(line) > 0));
+  const refusal = HOLDS_ALL
+    ? "Nothing is ordered here."
+    : "This page lacks some lines. Write purchase orders with newsvendor export.";
+  replaceContent(
+    byId("sheets"),
+    HOLDS_ALL && placed.length ? placed.map(printedOrder) : orders.length > 0 && paragraph(refusal),
+  );
+}
+
+addEventListener("beforeprint", preparePrinting);
+matchMedia("print").addEventListener("change", ({ matches }) => matches && preparePrinting());
+byId("print").addEventListener("click", () => print());

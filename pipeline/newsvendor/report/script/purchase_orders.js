@@ -1,0 +1,125 @@
+// The list of purchase orders, and the heading that sums up the chosen ones with their limits and fees.
+
+const MOST_LIMITS = 6;
+let fees = new Map(); // by purchase order
+
+/** Return the purchase orders that the filters on the [orders] by columns leave. */
+function chosenOrders(chosen) {
+  const fits = (value, [, header]) => !chosen.has(FILTER + header) || chosen.get(FILTER + header) === (value ?? "");
+  return ORDERS.filter((order) => order.values.every((value, place) => fits(value, BY[place])));
+}
+
+function deliveryOf(lines) {
+  const dates = lines
+    .filter((line) => quantityOf(line) > 0 && line.arrives_on)
+    .map((line) => line.arrives_on)
+    .sort();
+  return dates.length ? days(dates[0], dates.at(-1)) : null;
+}
+
+function statusOf(order) {
+  const states = groupsOf(order.lines).map(stateOf);
+  if (states.some((state) => state.isBelow)) return element("mark", { class: "bad" }, "below minimum");
+  if (states.some((state) => state.isAbove)) return element("mark", { class: "bad" }, "over a limit");
+  if (order.lines.some(isEdited)) return element("mark", { class: "plain" }, "changed");
+  const isEmpty = !order.lines.some((line) => quantityOf(line) > 0);
+  if (isEmpty && order.lines.some((line) => line.isDropped)) return element("mark", { class: "bad" }, "dropped");
+  const rejected = order.lines.filter((line) => !isSolved(line)).length;
+  return rejected > 0 && element("mark", { class: "bad" }, `${units(rejected)} rejected`);
+}
+
+function orderRow(order) {
+  const [first, ...others] = orderNames(order);
+  const [total, status] = [element("b"), element("span")];
+  const link = element(
+    "a",
+    { href: freshLink(filtersFor(order)) },
+    isolated(first),
+    total,
+    element("small", {}, others.join(" · ")),
+    status,
+  );
+  const isChosen = () => Object.entries(filtersFor(order)).every(([name, value]) => address().get(name) === value);
+  function update() {
+    link.ariaCurrent = isChosen() ? "true" : null;
+    total.textContent = money(billOf([order], fees).total);
+    replaceContent(status, statusOf(order));
+  }
+  return { node: element("li", {}, link), update };
+}
+
+/** Return a meter of a group's total against its limits, with what it lacks or has to spare. */
+function limitMeter(group) {
+  const { total, isBelow, isAbove, fee } = stateOf(group);
+  const isMoney = group.measure === "spend";
+  const amount = (value) => (isMoney ? money(value) : `${units(Number(value.toFixed(2)))} ${group.measure}`);
+  const isBudget = group.group_by === "budget_group";
+  const [minimum, maximum] = [
+    `minimum of ${amount(group.minimum ?? 0)}`,
+    `${isBudget ? "budget" : "maximum"} of ${amount(group.maximum ?? 0)}`,
+  ];
+  const remarks = [
+    group.minimum > 0 &&
+      (total === 0
+        ? `nothing ordered, against a ${minimum}`
+        : isBelow
+          ? `${amount(group.minimum - total)} short of the ${minimum}`
+          : `meets the ${minimum}`),
+    group.maximum !== undefined &&
+      `${amount(Math.abs(group.maximum - total))} ${isAbove ? "over" : "left of"} the ${maximum}`,
+    fee > 0 && `pays a fee of ${money(fee)}`,
+    fee > 0 && group.free_from !== undefined && `${amount(group.free_from - total)} short of free delivery`,
+    group.fee > 0 && fee === 0 && group.free_from !== undefined && `no fee from ${amount(group.free_from)}`,
+  ];
+  const name = labelled(group.group_by, group.group) + (group.per_value === undefined ? "" : ` at ${group.per_value}`);
+  const share = Math.min(total / (group.maximum ?? group.free_from ?? group.minimum) || 0, 1);
+  return element(
+    "li",
+    { class: isBelow || isAbove ? "bad" : fee > 0 ? "pays" : "met" },
+    element("div", {}, isolated(name), element("b", {}, amount(total))),
+    element("span", { class: "meter" }, element("span", { style: `width: ${100 * share}%` })),
+    element("small", {}, capitalised(remarks.filter(Boolean).join(", "))),
+  );
+}
+
+function showLimits(lines) {
+  const urgency = (state) => 2 * (state.isBelow || state.isAbove) + (state.fee > 0);
+  const ranked = groupsOf(lines).map((group) => ({ group, urgency: urgency(stateOf(group)) }));
+  // Among many groups, only those that need a look get a meter.
+  const worthShowing = ranked.length > MOST_LIMITS ? ranked.filter((each) => each.urgency) : ranked;
+  const shown = worthShowing.sort((one, other) => other.urgency - one.urgency).slice(0, MOST_LIMITS);
+  replaceContent(
+    byId("meters"),
+    shown.map(({ group }) => limitMeter(group)),
+  );
+}
+
+function showHeading(chosen, lines) {
+  const [orders, filters] = [chosenOrders(chosen), filtersIn(chosen)];
+  const ofOrders = filters.filter(([column]) => BY.some(([name]) => name === column));
+  const title = ofOrders.map(([, header, value]) => labelled(header, value)).join(" at ");
+  const all = orders.flatMap((order) => order.lines);
+  const placed = orders.filter((order) => order.lines.some((line) => quantityOf(line) > 0));
+  const [bill, delivery] = [billOf(orders, fees), deliveryOf(all)];
+  const about = [
+    HOLDS_ALL && (placed.length === 1 ? placed[0].number : countOf(placed.length, "purchase order")),
+    delivery && `Delivery ${delivery}`,
+  ];
+  replaceContent(byId("order-title"), isolated(title || "All orders"));
+  replaceContent(byId("order-about"), about.filter(Boolean).join(" · "));
+  const sums = [
+    ["Goods", money(bill.goods), "goods"],
+    [bill.feeLabel, money(bill.fee), "fee"],
+    ["Total", money(bill.total), "total"],
+  ];
+  replaceContent(byId("bill"), HOLDS_ALL && figures(sums));
+  byId("print").hidden = !HOLDS_ALL || !placed.length;
+  byId("print").textContent = placed.length === 1 ? "Print" : `Print ${units(placed.length)} orders`;
+  const spend = money(sum(lines.map((line) => spendOf(line))));
+  byId("found").textContent = `${units(lines.length)} of ${countOf(LINES.length, "line")}, with ${spend} of goods`;
+  byId("all-orders").ariaCurrent = ofOrders.length ? null : "true";
+  showLimits(all);
+}
+
+const orderList = virtualList(byId("purchase-orders"), "li", orderRow);
+byId("order-picker").hidden = !HOLDS_ALL || ORDERS.length < 2;
