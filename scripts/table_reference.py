@@ -3,9 +3,12 @@
 from collections.abc import Iterator
 from pathlib import Path
 
+from newsvendor.schemas.analysis_tables import SCENARIOS
 from newsvendor.schemas.input_columns import PARAMETERS
 from newsvendor.schemas.inputs import INPUT_TABLES
-from newsvendor.schemas.outputs import DECISION_AND_OUTCOME, INPUTS, OUTPUT_TABLES, RUNS, SCENARIOS
+from newsvendor.schemas.output_columns import DECISION_AND_OUTCOME
+from newsvendor.schemas.outputs import OUTPUT_TABLES, RUNS
+from newsvendor.schemas.record_tables import INPUTS
 from newsvendor.schemas.table import KEY, Column, Table
 from newsvendor.schemas.warnings import WARNINGS
 

@@ -12,7 +12,7 @@ from newsvendor.explain.explained_sku import explained_sku
 from newsvendor.explain.explanation import explanation, rejection
 from newsvendor.explain.lookup import FoundSku, find
 from newsvendor.report.summary import summary
-from newsvendor.schemas import outputs
+from newsvendor.schemas import analysis_tables, outputs, record_tables
 from newsvendor.schemas.outputs import BACKTEST_TABLES, OUTPUT_TABLES, RUN_TABLES
 from newsvendor.schemas.table import Table
 from newsvendor.store.order_book import OrderBook, runs_table
@@ -58,24 +58,24 @@ class Result:
 
     policies = _TableAttribute(outputs.POLICIES)
     rejected = _TableAttribute(outputs.REJECTED)
-    inputs = _TableAttribute(outputs.INPUTS)
-    input_price_breaks = _TableAttribute(outputs.INPUT_RECORDS["input_price_breaks"])
-    input_demand = _TableAttribute(outputs.INPUT_DEMAND)
-    input_open_orders = _TableAttribute(outputs.INPUT_RECORDS["input_open_orders"])
-    period_demand = _TableAttribute(outputs.PERIOD_DEMAND)
-    cover_demand = _TableAttribute(outputs.COVER_DEMAND)
-    shelf_demand = _TableAttribute(outputs.SHELF_DEMAND)
-    stock_projection = _TableAttribute(outputs.STOCK_PROJECTION)
-    recent_sales = _TableAttribute(outputs.RECENT_SALES)
-    sales_adjustments = _TableAttribute(outputs.SALES_ADJUSTMENTS)
-    stock_lots = _TableAttribute(outputs.STOCK_LOTS)
+    inputs = _TableAttribute(record_tables.INPUTS)
+    input_price_breaks = _TableAttribute(record_tables.INPUT_RECORDS["input_price_breaks"])
+    input_demand = _TableAttribute(record_tables.INPUT_DEMAND)
+    input_open_orders = _TableAttribute(record_tables.INPUT_RECORDS["input_open_orders"])
+    period_demand = _TableAttribute(record_tables.PERIOD_DEMAND)
+    cover_demand = _TableAttribute(record_tables.COVER_DEMAND)
+    shelf_demand = _TableAttribute(record_tables.SHELF_DEMAND)
+    stock_projection = _TableAttribute(record_tables.STOCK_PROJECTION)
+    recent_sales = _TableAttribute(record_tables.RECENT_SALES)
+    sales_adjustments = _TableAttribute(record_tables.SALES_ADJUSTMENTS)
+    stock_lots = _TableAttribute(record_tables.STOCK_LOTS)
     scorecard = _TableAttribute(outputs.SCORECARD)
-    demand_factors = _TableAttribute(outputs.DEMAND_FACTORS)
-    evai = _TableAttribute(outputs.EVAI)
-    order_sensitivity = _TableAttribute(outputs.ORDER_SENSITIVITY)
-    parameter_sensitivity = _TableAttribute(outputs.PARAMETER_SENSITIVITY)
-    risk = _TableAttribute(outputs.RISK)
-    scenarios = _TableAttribute(outputs.SCENARIOS)
+    demand_factors = _TableAttribute(record_tables.DEMAND_FACTORS)
+    evai = _TableAttribute(analysis_tables.EVAI)
+    order_sensitivity = _TableAttribute(analysis_tables.ORDER_SENSITIVITY)
+    parameter_sensitivity = _TableAttribute(analysis_tables.PARAMETER_SENSITIVITY)
+    risk = _TableAttribute(analysis_tables.RISK)
+    scenarios = _TableAttribute(analysis_tables.SCENARIOS)
     budgets = _TableAttribute(outputs.BUDGET_RESULTS)
     budget_frontier = _TableAttribute(outputs.BUDGET_FRONTIER)
     shared_limits = _TableAttribute(outputs.LIMIT_RESULTS)

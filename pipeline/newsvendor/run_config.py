@@ -15,7 +15,8 @@ from newsvendor.history.recent_sales import RecentSales
 from newsvendor.history.repeats import RepeatedDays
 from newsvendor.readers.layout import Layout
 from newsvendor.schemas.sku_terms import COVER_COLUMNS
-from newsvendor.settings import Settings, Value
+from newsvendor.settings import Settings
+from newsvendor.settings.values import Value
 
 
 @dataclass(frozen=True)

@@ -8,7 +8,9 @@ from typing import Any
 from pydantic import ValidationError
 
 from newsvendor.errors import InputError
-from newsvendor.settings import EVERY_COLUMN, Scenario, Section, Settings
+from newsvendor.settings import EVERY_COLUMN, Settings
+from newsvendor.settings.scenario import Scenario
+from newsvendor.settings.values import Section
 from newsvendor.size_limits import MAX_SETTINGS_BYTES
 from newsvendor.wording import snake_case, suggestion
 

@@ -59,6 +59,15 @@ def test_a_new_shop_borrows_from_another_whatever_the_partitions():
     assert_frame_equal(whole, split, check_exact=True)
 
 
+def test_an_order_for_the_chain_borrows_from_every_shop_or_from_the_one_named():
+    history = pl.concat(
+        sales(0, 0).filter(sku="old").with_columns(pl.col("quantity") * size, location=pl.lit(shop))
+        for shop, size in (("a", 1), ("b", 3))
+    )
+    result = solved(items(2, like_sku="old", like_location=[None, "b"]), history)
+    assert result.policies["demand_mean"].to_list() == pytest.approx([400, 300], rel=0.1)
+
+
 def test_a_lender_with_no_sales_and_a_guess_that_is_outranked_are_told():
     skus = items(2, like_sku=["olf", None], launch_mean=[None, 5], demand_mean=[None, 9], demand_std=[None, 1])
     result = solved(skus, sales(0, 0))

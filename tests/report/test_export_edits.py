@@ -31,3 +31,15 @@ def test_costs_fees_and_limits_follow_an_edit(tmp_path, capsys, quantity, totals
     assert written["colour"].drop_nulls().to_list() == ["'=red", "blue"][quantity == 0 :]
     assert cli("accept", out, "--from", edits) == cli(*export) == cli(*export, "--from", edits) == 0
     assert pl.read_csv(tmp_path / "po - Acme.csv").equals(written)
+
+
+def test_an_ambiguous_quantity_is_refused_with_a_remedy_that_works(tmp_path, capsys):
+    run(tmp_path, ROWS, NO_GRIDS)
+    edits, written = tmp_path / "edits.csv", tmp_path / "orders.csv"
+    for typed, quantity in (('"21,375"', None), ("21375", 21_375), ("21.3750", 21.375)):
+        edits.write_text(f"sku,order_quantity\na,{typed}\n")
+        assert cli("export", tmp_path / "out", "--to", written, "--from", edits) == (0 if quantity else 2)
+        if quantity:
+            assert pl.read_csv(written)["order_quantity"][0] == quantity
+        else:
+            assert "as in 21375 or 21.3750" in capsys.readouterr().err

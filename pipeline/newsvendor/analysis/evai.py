@@ -19,7 +19,7 @@ from newsvendor.models.model import Decision, Model
 from newsvendor.models.shelf import profit_scale
 from newsvendor.portfolio.batches import Labels
 from newsvendor.portfolio.columns import numbers
-from newsvendor.schemas.outputs import EVAI
+from newsvendor.schemas.analysis_tables import EVAI
 
 _EvaiLines = tuple[Labels, Ints, dict[str, Floats]]  # the references, rows and values of some of a batch
 

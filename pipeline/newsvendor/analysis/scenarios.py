@@ -19,13 +19,14 @@ from newsvendor.portfolio.lines import PriceBreakLines
 from newsvendor.portfolio.portfolio import Portfolio
 from newsvendor.portfolio.validation import validate
 from newsvendor.run_config import RunConfig
+from newsvendor.schemas.analysis_tables import SCENARIOS
 from newsvendor.schemas.input_columns import CHOICES
 from newsvendor.schemas.inputs import SKUS
-from newsvendor.schemas.outputs import SCENARIOS
 from newsvendor.schemas.sku_terms import value
 from newsvendor.schemas.table import KEY
 from newsvendor.schemas.working_columns import POSITION, REPORTED_AS
-from newsvendor.settings import Scenario, Value
+from newsvendor.settings.scenario import Scenario
+from newsvendor.settings.values import Value
 from newsvendor.wording import snake_case, suggestion
 
 

@@ -18,7 +18,7 @@ from newsvendor.models.items import Items, WriteDown, overage_cost
 from newsvendor.models.model import Decision, Model
 from newsvendor.models.shelf import profit_scale
 from newsvendor.portfolio.batches import BLOCK_ROWS
-from newsvendor.schemas.outputs import ORDER_SENSITIVITY, PARAMETER_SENSITIVITY, RISK
+from newsvendor.schemas.analysis_tables import ORDER_SENSITIVITY, PARAMETER_SENSITIVITY, RISK
 from newsvendor.schemas.table import KEY
 
 _SIDES = (-0.1, 0.1)  # the errors that `safer_side` compares

@@ -20,7 +20,8 @@ from newsvendor.schemas.book import LINE_COLUMNS, PROMISE_COLUMNS, Acceptance
 from newsvendor.schemas.outputs import ORDER_BOOK, POLICIES, SCORECARD
 from newsvendor.schemas.table import KEY
 from newsvendor.schemas.working_columns import OWNER
-from newsvendor.settings import InputSettings, Settings
+from newsvendor.settings import Settings
+from newsvendor.settings.sections import InputSettings
 from newsvendor.store.order_book import OrderBook, planned_from, write_runs_table
 from newsvendor.store.output_folder import OutputFolder
 from newsvendor.store.run_folder import RunFolder

@@ -13,7 +13,8 @@ from newsvendor.portfolio.lines import DemandPoints, PeriodDemand
 from newsvendor.portfolio.portfolio import PACKED
 from newsvendor.portfolio.records import recorded_portfolio
 from newsvendor.schemas.input_columns import PARAMETERS
-from newsvendor.schemas.outputs import CHANGES, INPUT_RECORDS
+from newsvendor.schemas.outputs import CHANGES
+from newsvendor.schemas.record_tables import INPUT_RECORDS
 from newsvendor.schemas.table import KEY
 from newsvendor.schemas.working_columns import SOURCE
 from newsvendor.store.run_folder import RunFolder

@@ -17,7 +17,7 @@ from newsvendor.engine.runners import PooledRunner
 from newsvendor.engine.stages import solve_portfolio
 from newsvendor.engine.tally import Tally, Totals, tally_of, tally_of_rest
 from newsvendor.runner import READ
-from newsvendor.settings import EvaiSettings, SensitivitySettings
+from newsvendor.settings.sections import EvaiSettings, SensitivitySettings
 from newsvendor.store.order_book import OrderBook
 from newsvendor.store.output_folder import OutputFolder
 from newsvendor.store.parts import audited

@@ -20,7 +20,7 @@ from newsvendor.run_config import RunConfig
 from newsvendor.schemas.inputs import BUDGETS, SHARED_LIMITS
 from newsvendor.schemas.manifest import RunManifest
 from newsvendor.schemas.warnings import STOCK_RISKS
-from newsvendor.settings import Scenario
+from newsvendor.settings.scenario import Scenario
 from newsvendor.wording import count_of, listed, money
 
 _NAMES_SHOWN = 10

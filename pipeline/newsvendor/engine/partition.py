@@ -22,8 +22,9 @@ from newsvendor.portfolio.lines import SalesSummary
 from newsvendor.portfolio.portfolio import Portfolio
 from newsvendor.portfolio.records import RECORD_TABLES, recorded_tables
 from newsvendor.portfolio.rejections import rejected_rows
+from newsvendor.schemas.analysis_tables import EVAI
 from newsvendor.schemas.inputs import SKUS
-from newsvendor.schemas.outputs import CHANGES, EVAI, REJECTED
+from newsvendor.schemas.outputs import CHANGES, REJECTED
 from newsvendor.schemas.table import KEY
 from newsvendor.schemas.working_columns import NOTE_PREFIX, POSITION, REPEAT
 from newsvendor.settings import Settings

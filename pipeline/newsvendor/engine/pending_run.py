@@ -12,7 +12,7 @@ from newsvendor.engine.manifest import Heading, now
 from newsvendor.errors import BlockedError, InputError, RunError, TooManyRejectedError
 from newsvendor.runner import AUDIT, PUBLISH, Runner, is_out_of_room
 from newsvendor.schemas.manifest import Manifest
-from newsvendor.settings import RunSettings
+from newsvendor.settings.sections import RunSettings
 from newsvendor.store import parts, publishing
 from newsvendor.store.order_book import OrderBook
 from newsvendor.store.output_folder import OutputFolder

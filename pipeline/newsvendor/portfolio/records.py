@@ -7,7 +7,8 @@ import polars as pl
 from newsvendor.portfolio.lines import DemandPoints, NetRequirement, PriceBreakLines
 from newsvendor.portfolio.portfolio import Portfolio
 from newsvendor.schemas.inputs import SKUS
-from newsvendor.schemas.outputs import INPUTS, LINE_TABLES
+from newsvendor.schemas.outputs import LINE_TABLES
+from newsvendor.schemas.record_tables import INPUTS
 from newsvendor.schemas.sku_terms import value
 from newsvendor.schemas.table import KEY
 from newsvendor.schemas.working_columns import OWNER, REPORTED_AS, SOURCE

@@ -17,7 +17,7 @@ from newsvendor.readers.csv.delimited import TextBatches
 from newsvendor.readers.dates import count_zone_styles, parse_dates
 from newsvendor.readers.layout import DateOrder, DecimalMark, Layout, raw_name, stored_number_name
 from newsvendor.readers.raw_table import RawTable
-from newsvendor.schemas.inputs import DRIVERS, HISTORY
+from newsvendor.schemas.inputs import DRIVERS, HISTORY, ORDER_EDITS
 from newsvendor.schemas.working_columns import ROW, UNREADABLE
 from newsvendor.settings import Settings
 
@@ -161,9 +161,12 @@ def detect_conventions(
     if mark is None and raw.assumes_decimal_point and not marks.votes.total() and not marks.has_ambiguous_comma:
         mark, notices = ".", [_assumed_point_notice(marks, raw)]
     if mark is None:
+        remedy = 'In newsvendor.toml, under [input], set decimal = "." or decimal = ",".'
+        if layout.table == ORDER_EDITS.name:  # Edits are read with the settings of their run, which can't be changed.
+            remedy = "Write it with no separator, or with four decimals, as in 21375 or 21.3750."
         raise InputError(
             f"{marks.describe_ambiguity(raw)} may have a decimal mark or a thousands separator, and "
-            f'{marks.why_undecided}. In newsvendor.toml, under [input], set decimal = "." or decimal = ",".'
+            f"{marks.why_undecided}. {remedy}"
         )
     order = given.date_order or orders.winner()
     if order is None:

@@ -12,7 +12,8 @@ from newsvendor.readers.remedies import toml_text
 from newsvendor.schemas.outputs import POLICIES
 from newsvendor.schemas.table import Table
 from newsvendor.schemas.working_columns import WORKING_PREFIX
-from newsvendor.settings import HistorySettings, Settings
+from newsvendor.settings import Settings
+from newsvendor.settings.sections import HistorySettings
 from newsvendor.wording import listed
 
 HEADER_SEARCH_ROWS = 100

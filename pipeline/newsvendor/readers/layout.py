@@ -6,7 +6,8 @@ from typing import Literal
 from newsvendor.readers.names import normalized
 from newsvendor.schemas.inputs import READABLE_TABLES
 from newsvendor.schemas.table import Table
-from newsvendor.settings import Settings, Value
+from newsvendor.settings import Settings
+from newsvendor.settings.values import Value
 
 DecimalMark = Literal[".", ","]
 DateOrder = Literal["day_first", "month_first"]

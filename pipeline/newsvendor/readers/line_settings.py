@@ -17,7 +17,8 @@ from newsvendor.readers.names import header_position
 from newsvendor.readers.raw_table import RawTable
 from newsvendor.readers.stored_types import as_text, blanks
 from newsvendor.schemas.working_columns import UNREADABLE
-from newsvendor.settings import Settings, Value
+from newsvendor.settings import Settings
+from newsvendor.settings.values import Value
 from newsvendor.wording import count_of, listed, suggestion
 
 NOTHING = ("", "0", "0.0", "0.00", "0,0", "0,00", "false", "no", "n", "na", "null", "none", "nan", "nein", "falsch")

@@ -9,7 +9,8 @@ import polars as pl
 from newsvendor.arrays import Floats
 from newsvendor.explain.phrases import ESTIMATES
 from newsvendor.report import sku_lines
-from newsvendor.schemas.outputs import RUN_TABLES, SWEEPABLE
+from newsvendor.schemas.analysis_tables import SWEEPABLE
+from newsvendor.schemas.outputs import RUN_TABLES
 
 # Bin 0 holds all that rounds to nothing. Above it, a bin's middle is within 3% of anything in it.
 _SMALLEST, _PER_DECADE, _BINS = 1e-5, 40, 320

@@ -49,8 +49,8 @@ class HistoryReader(LineReader):
         lines = self._repeats.counted(lines, raw)
         self._lines += lines.height
         self._activity = summed_by(pl.concat([self._activity, activity_of(lines)]), "location", "day")
-        lines = self.at_known_locations(lines)
-        return lines if self.config.borrowers is None else pl.concat([lines, self._lent(lines)], how="diagonal")
+        own = self.at_known_locations(lines)
+        return own if self.config.borrowers is None else pl.concat([own, self._lent(lines)], how="diagonal")
 
     def _lent(self, lines: pl.DataFrame) -> pl.DataFrame:
         """Return a copy of each line for every row of `skus` that borrows it, under the borrower's key."""
@@ -58,6 +58,9 @@ class HistoryReader(LineReader):
         lines = lines.rename({"sku": "like_sku", "location": LENDER_LOCATION}).join(
             self.config.borrowers, on="like_sku"
         )
+        if "location" not in self.config.layout.given:
+            # An order for the whole chain borrows from every location, unless `like_location` names one.
+            lines = lines.with_columns(pl.when(pl.col("like_location").is_not_null()).then(LENDER_LOCATION))
         lent = lines.filter((pl.col(LENDER_LOCATION) == pl.col("like_location")) | pl.col(LENDER_LOCATION).is_null())
         return lent.drop("like_sku", "like_location")
 

@@ -25,7 +25,7 @@ from newsvendor.readers.headers import HEADER_SEARCH_ROWS, Vocabulary, find_head
 from newsvendor.readers.layout import raw_name
 from newsvendor.readers.raw_table import BATCH_CELLS, RawTable, cell_too_long, check_lengths, check_width, row_numbers
 from newsvendor.schemas.working_columns import ROW, UNREADABLE
-from newsvendor.settings import InputSettings
+from newsvendor.settings.sections import InputSettings
 from newsvendor.size_limits import MAX_CELL_LENGTH, MAX_COLUMNS
 
 _HEADER_BLOCK = 2**14

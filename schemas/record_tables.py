@@ -1,0 +1,110 @@
+"""The output tables that record what each order rests on: its inputs, demand and stock."""
+
+import polars as pl
+
+from newsvendor.schemas.input_columns import PARAMETERS
+from newsvendor.schemas.inputs import INPUT_TABLES
+from newsvendor.schemas.output_columns import RUN_AND_KEY, amount, as_published, output_table
+from newsvendor.schemas.table import KEY, Column, Table, number, text
+
+INPUTS = output_table(
+    "inputs",
+    "solved SKU, after mapping and defaults",
+    *RUN_AND_KEY,
+    *map(as_published, PARAMETERS),
+    text("demand_source", "As in `policies`"),
+    number("cover_stock", "Stock on hand and on order that is set against `cover_demand`"),
+    number("spare_stock", "Stock beyond `cover_stock` that is expected to be left when the cover ends"),
+    number("carry_cost", "Cost of holding one leftover unit until it sells"),
+    Column("no_delivery", pl.Boolean(), "True when the order would arrive on none of `delivery_days`"),
+)
+
+
+def _record_of(table: Table) -> Table:
+    """Return the output table that records the lines of an input table as they were used."""
+    columns = (as_published(each) for each in table.columns if each.name not in KEY)
+    return output_table(f"input_{table.name}", f"{table.grain}, for a solved SKU", *RUN_AND_KEY, *columns)
+
+
+INPUT_RECORDS = {each.name: each for each in (_record_of(each) for each in INPUT_TABLES.values() if each.is_recorded)}
+
+INPUT_DEMAND = output_table(
+    "input_demand",
+    "possible demand of a SKU, from a table, forecast or history",
+    *RUN_AND_KEY,
+    text("demand_source", "`demand_tables`, `forecasts` or `history`", required=True),
+    number("quantity", "Demand", required=True),
+    number("probability", "Chance of exactly `quantity`; for `forecasts`, of at most `quantity`", required=True),
+)
+
+PERIOD_DEMAND = output_table(
+    "period_demand",
+    "SKU with a cover and period whose forecast its order rests on",
+    *RUN_AND_KEY,
+    Column("period", pl.Date(), "First day of the period", required=True),
+    amount("demand_mean", "Average demand in the period", required=True),
+    number("demand_std", "Its standard deviation", required=True),
+    amount("season", "Units of `demand_mean` that are due to a strong season in earlier years"),
+    amount("holiday", "Units of `demand_mean` that are due to public holidays and the days before them"),
+)
+
+STOCK_LOTS = output_table(
+    "stock_lots",
+    "lot on hand at the start, for a SKU with stock counts, receipts or accepted orders",
+    *RUN_AND_KEY,
+    amount("quantity", "Units", required=True),
+    Column("expires_on", pl.Date(), "The last day on which they sell; null if that is unknown or over a year away"),
+    Column("counted_on", pl.Date(), "The day of the count from which the stock was followed; null if it had none"),
+)
+
+SALES_ADJUSTMENTS = output_table(
+    "sales_adjustments",
+    "SKU and period of the last half year whose sales the forecast did not take as they are",
+    *RUN_AND_KEY,
+    Column("period", pl.Date(), "First day of the period", required=True),
+    text("adjustment", "`unusual_sale`, `gap`, or `borrowed` for the last period of a borrowed history", required=True),
+    amount("quantity", "Units sold; for `borrowed`, the other SKU's recent mean", required=True),
+    amount("counted_as", "Units that the forecast counted instead; null for a gap, which is left out"),
+)
+
+_POINT = (number("quantity", "Units", required=True), number("probability", "Chance of that quantity", required=True))
+COVER_DEMAND = output_table(
+    "cover_demand", "possible demand over a cover, allowing for uncertain stock", *RUN_AND_KEY, *_POINT
+)
+SHELF_DEMAND = output_table(
+    "shelf_demand", "possible demand over a shelf life that other stock can't serve", *RUN_AND_KEY, *_POINT
+)
+
+STOCK_PROJECTION = output_table(
+    "stock_projection",
+    "SKU and period to the end of its cover, as expected without tonight's order",
+    *RUN_AND_KEY,
+    Column("period", pl.Date(), "First day of the period", required=True),
+    amount("stock", "On hand at its start", required=True),
+    amount("arrivals", "Open orders that arrive", required=True),
+    amount("demand", "Units wanted", required=True),
+    amount("sales", "Units sold", required=True),
+    amount("expired", "Units that expire at its end", required=True),
+)
+
+RECENT_SALES = output_table(
+    "recent_sales",
+    "SKU and period with known sales, among its last 13 periods (28 if they are days)",
+    *RUN_AND_KEY,
+    Column("period", pl.Date(), "First day of the period", required=True),
+    amount("quantity", "Units sold", required=True),
+    Column("sold_out", pl.Boolean(), "True when stock ran out"),
+)
+
+DEMAND_FACTORS = output_table(
+    "demand_factors",
+    "component of a SKU's forecast, in the first period planned",
+    *RUN_AND_KEY,
+    text(
+        "factor",
+        "`usual level`, a driver, `public holiday`, `weekday`, `strong season`, `launch_mean`, "
+        "or `recent sales and season` for the rest",
+        required=True,
+    ),
+    amount("quantity", "Units that it adds. A SKU's lines add up to that period's mean demand", required=True),
+)
