@@ -1,12 +1,14 @@
 import contextlib
 import io
 import itertools
+import shutil
 from datetime import date, timedelta
 
 import pytest
 
 from newsvendor.store.output_folder import published_run
 from support import runs
+from support.browser import QUIET, Report
 from support.rows import PLAIN
 
 HOSTILE = [
@@ -154,6 +156,33 @@ def hostile(tmp_path_factory):
     """
     budgets = {"budget_group": [*HOSTILE, "<u>unused</u>"], "limit": [4000.0] * (len(HOSTILE) + 1)}
     return _publish(tmp_path_factory.mktemp("hostile"), rows, settings, budgets=budgets)
+
+
+@pytest.fixture(scope="module")
+def browser():
+    """Playwright keeps an event loop running, so it must stop before the tests of another module start."""
+    chromium = shutil.which("chromium") or shutil.which("chromium-browser")
+    if chromium is None:
+        pytest.skip("no chromium on PATH to open the report in")
+    with pytest.importorskip("playwright.sync_api").sync_playwright() as playwright:
+        launched = playwright.chromium.launch(executable_path=chromium, args=QUIET)
+        yield launched
+        launched.close()
+
+
+@pytest.fixture
+def opened(browser):
+    """Opens a run's page in a fresh profile. The test fails if any page logs an error or makes a request."""
+    profile, reports = browser.new_context(), []
+    profile.set_default_timeout(15_000)
+
+    def open_report(run, address="", width=1280):
+        reports.append(Report(profile.new_page(), run, address, width))
+        return reports[-1]
+
+    yield open_report
+    profile.close()
+    assert [complaint for report in reports for complaint in report.complaints] == []
 
 
 @pytest.fixture

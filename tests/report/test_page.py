@@ -3,15 +3,21 @@ import re
 import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
+from datetime import date, timedelta
+from decimal import Decimal
 
 import matplotlib
 import numpy as np
 import polars as pl
 import pytest
 
+from newsvendor.data.generator import normal_skus
 from newsvendor.report.charts import sweep_chart
+from newsvendor.report.page import render_report
 from newsvendor.report.report_data import bin_counts, quantile, report_data
-from support.rows import PLAIN
+from newsvendor.store.order_book import OrderBook
+from newsvendor.store.run_folder import RunFolder
+from support.rows import PLAIN, frame
 from support.runs import NO_GRIDS
 
 
@@ -19,27 +25,31 @@ def html_of(run):
     return (run.root / "report.html").read().decode()
 
 
+def lines_of(run):
+    """Return the page's lines by column. Those that are stored as codes are looked up."""
+    table = json.loads(re.search(r'id="order-data">(.*?)</script>', html_of(run), re.S)[1])["lines"]
+
+    def cells(column):
+        if isinstance(column, list):
+            return column
+        codes = column["codes"] if isinstance(column["codes"], list) else [column["codes"]] * table["count"]
+        return [column["values"][code] for code in codes]
+
+    return {name: cells(column) for name, column in table["columns"].items()}
+
+
 def sections_of(run):
     return re.findall(r'<section id="(\w+)"', html_of(run))
 
 
 def words_of(html):
-    return " ".join(re.sub(r"<svg.*?</svg>|<style.*?</style>|<[^>]+>", "", html, flags=re.S).split())
+    return " ".join(
+        re.sub(r"<svg.*?</svg>|<style.*?</style>|<script.*?</script>|<[^>]+>", "", html, flags=re.S).split()
+    )
 
 
 def test_a_full_run_has_every_section_and_a_strict_policy(kinds):
-    every = [
-        "attention",
-        "suppliers",
-        "order_list",
-        "moves",
-        "budgets",
-        "order_errors",
-        "estimates",
-        "evai",
-        "scenarios",
-    ]
-    assert sections_of(kinds) == every
+    assert sections_of(kinds) == ["moves", "budgets", "order_errors", "estimates", "evai", "scenarios"]
     html = html_of(kinds)
     assert """content="default-src 'none';""" in html
     ids = re.findall(r'\bid="([^"]+)"', html)
@@ -51,7 +61,6 @@ def test_what_needs_attention_is_said_in_words(kinds):
     assert "2 SKUs got no order" in words
     assert "price is -1. Give 0 or more." in words
     assert "1 SKU moved" in words and "1 SKU gone or now rejected" in words
-    assert "A filled column has no effect on this row" in words
 
 
 def test_a_sweep_that_rejects_a_sku_midway_is_listed_rather_than_drawn(kinds):
@@ -60,8 +69,8 @@ def test_a_sweep_that_rejects_a_sku_midway_is_listed_rather_than_drawn(kinds):
 
 
 def test_no_section_is_empty(tmp_path, publish):
-    assert sections_of(publish(tmp_path / "bare", [{}], NO_GRIDS)) == ["order_list"]
-    assert sections_of(publish(tmp_path / "idle", [{"demand_mean": 0, "demand_std": 0}])) == ["order_list"]
+    assert sections_of(publish(tmp_path / "bare", [{}], NO_GRIDS)) == []
+    assert sections_of(publish(tmp_path / "idle", [{"demand_mean": 0, "demand_std": 0}])) == []
 
 
 @pytest.mark.parametrize("errors", ["[0]", "[-1, 100]", "[0.1]"])
@@ -74,10 +83,6 @@ def test_no_loss_is_announced_for_an_error_that_gains_by_breaking_a_rule(tmp_pat
     errors = "[sensitivity]\norder_errors = [-0.05]\n"
     assert "you would lose" in html_of(publish(tmp_path / "free", [{}], errors))
     assert "you would lose" not in html_of(publish(tmp_path / "bound", [{"min_fill_rate": 0.999}], errors))
-
-
-def test_a_model_is_named_in_a_buyers_words(kinds):
-    assert "Allows for customers who balk at a thin shelf, defective units, stock on hand." in html_of(kinds)
 
 
 def test_a_report_with_no_chart_does_not_load_matplotlib(tmp_path, publish):
@@ -104,6 +109,7 @@ def test_partitions_do_not_change_the_page(tmp_path, publish):
     assert len(split.parts("policies")) == 3
     first, second = (words_of(html_of(run).partition("<main>")[2].partition("</main>")[0]) for run in (whole, split))
     assert first == second
+    assert lines_of(whole) == lines_of(split)
 
 
 def test_long_lists_and_names_are_cut_and_the_page_says_so(tmp_path, publish):
@@ -116,7 +122,7 @@ def test_long_lists_and_names_are_cut_and_the_page_says_so(tmp_path, publish):
     settings += f"sweep = {{ price = {list(range(40, 47))}, salvage = {list(range(5))} }}\n"
     run = publish(tmp_path, skus, settings, budgets={"budget_group": names, "limit": [4000.0] * 30})
     html = html_of(run)
-    assert len(html.encode()) < 500_000
+    assert len(re.sub(r"<script.*?</script>| data-key='.*?'", "", html, flags=re.S).encode()) < 500_000
     assert html.count("<svg") == 1 + 6 + 4
     for cut in (
         "20 of 30 budgets",
@@ -129,9 +135,9 @@ def test_long_lists_and_names_are_cut_and_the_page_says_so(tmp_path, publish):
 
 def test_report_data_is_plain_json(kinds):
     tables = {name: kinds.part(name, "part-00000.parquet") for name in kinds.manifest["tables"]}
-    data = report_data(tables, 50)
+    data = report_data(tables)
     assert json.loads(json.dumps(data, allow_nan=False)) == data
-    assert report_data({name: tables[name].clear() for name in ("rejected", "changes")}, 0) == {}
+    assert report_data({name: tables[name].clear() for name in ("rejected", "changes")}) == {}
 
 
 def test_binned_quantiles_are_within_three_percent():
@@ -153,9 +159,75 @@ def test_charts_drawn_in_threads_match_and_leave_matplotlib_as_it_was():
     assert dict(dict.items(matplotlib.rcParams)) == before
 
 
-def test_a_long_order_list_is_cut_to_size_and_says_so(tmp_path, publish):
-    rows = [{"name": "<" * 90, "demand_mean": 100 + place} for place in range(3_500)]
-    html = html_of(publish(tmp_path, rows, NO_GRIDS))
-    assert len(html.encode()) < 3_000_000
-    assert f"Showing the {html.count('<summary>'):,} of 3,500 SKUs" in html
-    assert ">row-3499<" in html and ">row-0<" not in html
+@pytest.mark.slow
+def test_twenty_thousand_skus_fit_with_the_rejected_ones(tmp_path, publish):
+    number = pl.int_range(pl.len())
+    skus = normal_skus(20_000).with_columns(
+        name=pl.format("Organic product number {}, 500 g", number),
+        price=pl.when(number % 100 == 0).then(-1).otherwise("price"),
+    )
+    run = publish(tmp_path, skus, NO_GRIDS)
+    lines = lines_of(run)
+    assert len(html_of(run).encode()) < 10_000_000 and "This page holds" not in html_of(run)
+    assert sorted(zip(lines["sku"], lines["carried:name"], strict=True)) == sorted(skus.select("sku", "name").rows())
+    assert sum(reason is not None for reason in lines["rejection"]) == 200
+
+
+@pytest.mark.slow
+def test_a_page_with_no_room_keeps_the_largest_orders_and_says_so(tmp_path, publish):
+    rows = [{"sku": f"{place}{'<' * 500}", "demand_mean": 100 + place} for place in range(3_500)]
+    run = publish(tmp_path, rows, NO_GRIDS)
+    html, held = html_of(run), lines_of(run)["sku"]
+    assert len(html.encode()) < 10_000_000
+    assert f"holds the {len(held):,} of 3,500 SKUs" in html
+    assert held == [row["sku"] for row in rows[-len(held) :]]
+
+
+ODD_COLUMNS = {
+    "day": [date(2020, 1, 1), None, date(2020, 1, 2)],
+    "list": [[1], [2], [3]],
+    "bytes": [b"\xff", b"a", b"c"],
+    "span": [timedelta(1), timedelta(2), None],
+    "decimal": [Decimal("1.50"), Decimal("2"), None],
+    "nothing": [None] * 3,
+    **{name: ["a", "b", "c"] for name in ("index", "row", "order_number", "__proto__", "amount", 'a"b')},
+}
+
+
+@pytest.mark.parametrize(
+    ("by", "count"), [([], 1), (["location", "location"], 1), (["sku"], 2), (["run_id"], 1), (list(ODD_COLUMNS), 2)]
+)
+def test_any_columns_can_tell_purchase_orders_apart(tmp_path, publish, by, count):
+    skus = frame([PLAIN, PLAIN, PLAIN | {"price": -1}]).hstack(pl.DataFrame(ODD_COLUMNS))
+    settings = f"{NO_GRIDS}[orders]\nby = {json.dumps(by)}\ncolumns = {json.dumps(list(ODD_COLUMNS))}"
+    lines = lines_of(publish(tmp_path, skus, settings))
+    assert len(set(lines["order_number"][:2])) == count and lines["carried:order_number"] == ["a", "b", "c"]
+
+
+def test_a_fault_in_the_page_leaves_a_short_one_and_a_warning(kinds):
+    lacking = RunFolder(kinds.root, {name: value for name, value in kinds.manifest.items() if name != "rows_in"})
+    with pytest.warns(RuntimeWarning, match="could not be made.*rows_in"):
+        words = words_of(render_report(lacking, OrderBook(kinds.root, ()), [], []))
+    assert "The run is published" in words and "newsvendor export" in words
+
+
+def test_terms_are_explained_and_an_assumed_shape_is_no_gain(kinds):
+    words = words_of(html_of(kinds))
+    assert "economic order quantity (EOQ)" in words and "reference shape" not in words
+    assert re.findall(r"[^-]gamma", words) == ["(gamma"] and "a hump with a long upper tail (gamma)" in words
+    free = kinds.table("policies").filter(distribution="distribution_free")
+    worth = kinds.table("evai").group_by("sku", "location").agg(pl.mean("evai"))
+    to_gain = worth.filter(pl.col("sku").is_in(free["sku"].implode()))["evai"].sum()
+    assert f"You could gain about {to_gain:,.2f} " in words
+    assert f"{worth['evai'].sum() - to_gain:,.2f} is already in the expected profit" in words
+
+
+def test_limits_keep_money_apart_from_packs_and_own_up_to_a_fee(tmp_path, publish):
+    limits = [
+        {"group_by": "supplier", "measure": "spend", "fee": 15.0, "free_from": 1e6},
+        {"group_by": "supplier", "measure": "packs", "maximum": 99.0},
+    ]
+    run = publish(tmp_path, [{"supplier": "Acme", "pack_size": 12}], NO_GRIDS, shared_limits=limits)
+    money, packs = words_of(html_of(run)).partition("Limits on money")[2].split("Limits on quantities")
+    assert "Pays its fee" in money and "5,760.0015.00" in money and "packs" not in money and "Within" not in money
+    assert "Within its limits · maximum 99 packs 16 packs" in packs

@@ -225,9 +225,9 @@ def test_a_line_that_matches_nothing_is_a_warning():
 
 
 def test_the_report_names_the_limit_and_its_cost(tmp_path):
-    page = (run(tmp_path, [CERTAIN], shared_limits=limits({"minimum": 300})).folder / "report.html").read_text()
+    page = (run(tmp_path, [CERTAIN], shared_limits=limits({"minimum": 300})).folder / "report.html").read_text("utf-8")
     assert "raised from 24 to 36 to reach Acme&#39;s minimum of 300</small></th>\n<td>12.00</td>" in page
-    assert "minimum 300: orders moved to fit</small></th>\n<td>360.00</td>" in page
+    assert 'Orders moved to fit · minimum 300.00</small></th>\n<td class="words">360.00</td>' in page
 
 
 @pytest.mark.parametrize("step", [1, -1])

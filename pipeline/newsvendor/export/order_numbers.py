@@ -30,7 +30,7 @@ def order_columns(by: list[str] | None, columns: list[str]) -> list[str]:
         return [*[known[name] for name in _SUPPLIER_NAMES if name in known][:1], "location"]
     for name in set(by) - set(columns):
         raise InputError(f"[orders] by names '{name}', which is no column of skus.{suggestion(name, columns)}")
-    return by
+    return list(dict.fromkeys(by))
 
 
 def order_numbers(run: RunFolder, book: OrderBook) -> dict[str, pl.Series]:

@@ -10,7 +10,6 @@ from newsvendor.export.group_totals import memberships
 from newsvendor.portfolio.records import RECORD_TABLES
 from newsvendor.report.profit_curves import MOST_FINE, profit_curves
 from newsvendor.report.sku_lines import largest
-from newsvendor.schemas.outputs import POLICIES
 from newsvendor.schemas.table import KEY
 from newsvendor.schemas.warnings import STOCK_RISKS
 from newsvendor.store.run_folder import RunFolder
@@ -29,7 +28,8 @@ def _steps(batch: SolvedBatch, policies: pl.DataFrame) -> pl.DataFrame:
     steps = order_steps(batch, *(policies[name].to_numpy() for name in ("unbudgeted_quantity", "order_quantity")))
     (rows, index), names = np.nonzero(steps.moves.T), pl.Series(steps.names)
     quantity = steps.quantity[index, rows]
-    moving = pl.DataFrame({"row": rows, "step_orders": np.where(np.isinf(quantity), np.nan, quantity.round(2))})
+    rounded = np.where((quantity > 0) & (quantity < 0.005), 0.001, quantity.round(2))  # A little is not nothing.
+    moving = pl.DataFrame({"row": rows, "step_orders": np.where(np.isinf(quantity), np.nan, rounded)})
     listed = moving.with_columns(steps=names[index]).fill_nan(None).group_by("row", maintain_order=True)
     return (
         listed.agg("step_orders", pl.col("steps").str.join(",")).drop("row").with_columns(set_by=names[steps.deciding])
@@ -78,7 +78,9 @@ def _sales_and_stock(policies: pl.DataFrame, tables: dict[str, pl.DataFrame]) ->
     ]
 
 
-def _lines_of_part(run: RunFolder, part: str, rows: pl.Series, groups: pl.DataFrame, *, fine: bool) -> pl.DataFrame:
+def _lines_of_part(
+    run: RunFolder, part: str, rows: pl.Series, groups: pl.DataFrame, carried: list[str], *, fine: bool
+) -> pl.DataFrame:
     policies = run.part("policies", part)[rows]
     tables = {name: run.part(name, part) for name in RECORD_TABLES if name not in _UNUSED}
     inputs = tables["inputs"] = tables["inputs"][rows]
@@ -88,8 +90,8 @@ def _lines_of_part(run: RunFolder, part: str, rows: pl.Series, groups: pl.DataFr
         (pl.lit(policies[units]) * loss).round(2).alias(code) for code, (units, loss) in STOCK_RISKS.items()
     )
     parts = [
-        policies.select(*KEY, *_EXACT, pl.col(_ROUNDED).round(2), pl.col(_TEXT).cast(pl.String), "budget_group"),
-        policies.select(pl.col(name).alias(CARRIED + name) for name in policies.columns[len(POLICIES.dtypes) :]),
+        policies.select(*KEY, *_EXACT, pl.col(_ROUNDED).round(2), pl.col(_TEXT).cast(pl.String)),
+        pl.DataFrame([policies[name].alias(CARRIED + name) for name in carried]),
         inputs.select(_INPUTS),
         at_stake,
         _of_models(published_solution(tables, policies), policies, fine=fine),
@@ -104,7 +106,7 @@ def _lines_of_part(run: RunFolder, part: str, rows: pl.Series, groups: pl.DataFr
     ).drop("open_orders")
 
 
-def solved_lines(run: RunFolder, groups: pl.DataFrame, count: int) -> pl.DataFrame:
+def solved_lines(run: RunFolder, groups: pl.DataFrame, carried: list[str], count: int) -> pl.DataFrame:
     """Return at most `count` SKUs in the run's order: those with the largest spend plus profit lost to a limit."""
     sizes = pl.concat(
         run.part("policies", part, ["purchase_cost", "move_cost"]).select(
@@ -116,7 +118,7 @@ def solved_lines(run: RunFolder, groups: pl.DataFrame, count: int) -> pl.DataFra
     )
     chosen = sizes[np.sort(largest(sizes["size"].to_numpy(), count))]
     return pl.concat(
-        _lines_of_part(run, own["part"][0], own["row"], groups, fine=chosen.height <= MOST_FINE)
+        _lines_of_part(run, own["part"][0], own["row"], groups, carried, fine=chosen.height <= MOST_FINE)
         for own in chosen.partition_by("part")
     )
 

@@ -2,10 +2,12 @@
 
 import base64
 import hashlib
+import warnings
 from functools import cache
 from importlib import resources
 
-from jinja2 import Environment, PackageLoader, StrictUndefined
+import polars as pl
+from jinja2 import Environment, PackageLoader, StrictUndefined, TemplateError
 from markupsafe import Markup
 
 from newsvendor.explain import phrases
@@ -22,6 +24,11 @@ from newsvendor.wording import count_of, money, percent, printable
 _SCRIPTS = (
     *("format", "dom", "lines", "edits", "totals", "selection", "virtual_list", "quantity_field", "sales_chart"),
     *("line_details", "order_list", "purchase_orders", "printing", "attention", "main"),
+)
+# Faults of our own code. A disk or a bucket that fails still fails the run.
+_OUR_FAULTS = (
+    *(ArithmeticError, AttributeError, LookupError, TypeError, ValueError),
+    *(TemplateError, pl.exceptions.PolarsError, pl.exceptions.PanicException),
 )
 
 
@@ -70,8 +77,19 @@ def _templates() -> Environment:
 def render_report(run: RunFolder, book: OrderBook, partitions: list[ReportData], of_lines: list[str]) -> str:
     """Return the page of a run whose tables are written, given each partition's data for the analyses.
 
-    The notices `of_lines` are left out, since the page lists those lines itself.
+    The notices `of_lines` are left out, since the page lists those lines itself. If the page can't be made, a short
+    one says so, because the orders are sound and the shop needs them tonight.
     """
+    try:
+        return _run_page(run, book, partitions, of_lines)
+    except _OUR_FAULTS as fault:
+        message = f"The report could not be made, because of {fault!r}. Please report this fault."
+        warnings.warn(message, RuntimeWarning, stacklevel=2)
+        page = _templates().get_template("no_report.html")
+        return page.render(run=run.manifest, message=message, style=_joined("style", ("page",), ".css"))
+
+
+def _run_page(run: RunFolder, book: OrderBook, partitions: list[ReportData], of_lines: list[str]) -> str:
     data, orders, script = merged(partitions), page_data(run, book), _joined("script", _SCRIPTS, ".js")
     page = _templates().get_template("run.html")
     return page.render(

@@ -21,7 +21,7 @@ from newsvendor.store.run_folder import RunFolder
 
 _MOST_BYTES = 9_000_000  # This leaves room for the charts within 10 MB.
 _MOST_TAGS = 6
-_TAG_LENGTH = 120
+_TAG_LENGTH = 250
 _CHART = ("sales", "sales_periods", "sold_out", "forecast", "forecast_periods")
 _TERMS = (
     "group_by",
@@ -69,7 +69,7 @@ def _table_json(frame: pl.DataFrame) -> str:
 
 
 def _line_column(name: str) -> str:
-    return name if name in POLICIES.dtypes else CARRIED + name
+    return name if name in KEY else CARRIED + name
 
 
 def _shown_columns(manifest: RunManifest, policies: pl.DataFrame) -> dict[str, list[str]]:
@@ -87,19 +87,31 @@ def _shown_columns(manifest: RunManifest, policies: pl.DataFrame) -> dict[str, l
     }
 
 
-def _lines(run: RunFolder, book: OrderBook, groups: pl.DataFrame, shown: list[str], count: int) -> pl.DataFrame:
-    carried = [name for name in shown if name not in POLICIES.dtypes]
+def _export_ranks(lines: pl.DataFrame, by: list[str]) -> pl.Series:
+    """Return the rank of each line's purchase order in `export`, which puts a shared fee on the first."""
+    in_order = lines.sort(by, nulls_last=True) if by else lines
+    numbers = in_order["order_number"].unique(maintain_order=True)
+    return lines["order_number"].replace_strict(numbers, range(len(numbers))).alias("export_rank")
+
+
+def _lines(
+    run: RunFolder, book: OrderBook, groups: pl.DataFrame, shown: dict[str, list[str]], count: int
+) -> pl.DataFrame:
+    carried = sorted({name for names in shown.values() for name in names} - set(KEY))
+    by = [_line_column(name) for name in shown["by"]]
     is_whole = run.manifest["rows_in"] <= count
     rejected = rejected_lines(run, carried, count if is_whole else count // 10)
-    lines = solved_lines(run, groups, count - rejected.height)
+    lines = solved_lines(run, groups, carried, count - rejected.height)
     if is_whole:
         lines = lines.with_columns(pl.concat(order_numbers(run, book).values()))
+        lines = lines.with_columns(_export_ranks(lines, by))
     changes = run.table("changes", [*KEY, "change", "previous_quantity", "profit_change"]).unique(KEY)
     lines = lines.join(changes, on=KEY, how="left", nulls_equal=True, maintain_order="left")
     own = [as_text(lines[CARRIED + name]).alias(CARRIED + name) for name in carried]
-    lines = lines.drop(pl.selectors.starts_with(CARRIED)).with_columns(*own, pl.col("profit_change").round(2))
+    lines = lines.with_columns(*own, pl.col("profit_change").round(2))
     return pl.concat([lines, rejected], how="diagonal").with_columns(
-        pl.selectors.starts_with(CARRIED).str.head(_TAG_LENGTH),
+        # A cut in the `by` columns could merge two purchase orders.
+        pl.selectors.starts_with(CARRIED).exclude(by).str.head(_TAG_LENGTH),
         pl.col("moved_by", "move_reason", "rejection").str.head(phrases.MESSAGE_LENGTH * 2),
     )
 
@@ -123,7 +135,7 @@ def page_data(run: RunFolder, book: OrderBook) -> PageData:
         "steps": phrases.STEPS,
     }
     while True:
-        lines = _lines(run, book, groups, sorted({name for names in shown.values() for name in names}), count)
+        lines = _lines(run, book, groups, shown, count)
         held = groups.filter(pl.col("number").is_in(lines["groups"].explode().implode())).select("number", *_TERMS)
         for kept in (lines, lines.drop(_CHART)):
             text = f'{{"run":{json.dumps(facts)},"groups":{_table_json(held)},"lines":{_table_json(kept)}}}'

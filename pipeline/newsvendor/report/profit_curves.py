@@ -9,7 +9,7 @@ from newsvendor.models import packs
 
 # The orders tried lie this far from the one placed, as shares of it. The page interpolates between them.
 _FINE = np.array([0.02, 0.04, 0.06, 0.08, 0.1, 0.125, 0.15, 0.2, 0.25, 0.3, 0.35, 0.4, 0.5, 0.6, 0.8, 1, 1.5, 2, 4])
-_COARSE = np.array([0.1, 0.25, 0.5, 1])
+_COARSE = np.array([0.05, 0.1, 0.17, 0.25, 0.35, 0.5, 0.75, 1, 2])
 MOST_FINE = 4_000  # A page with more lines has room only for coarse curves.
 
 

@@ -39,11 +39,13 @@ function showAttention() {
   byId("all-well").hidden = count > 0;
 }
 
-/** Link the SKUs that the page's other tables name to their lines. */
+/** Link the SKUs that the page's other tables list to their lines, and give each its name. */
 function linkNamedLines() {
-  const indexes = new Map(LINES.map((line) => [JSON.stringify([line.sku, line.location ?? null]), line.index]));
+  const byKey = new Map(LINES.map((line) => [JSON.stringify([line.sku, line.location ?? null]), line]));
   for (const link of document.querySelectorAll("a[data-key]")) {
-    const line = indexes.get(JSON.stringify(JSON.parse(link.dataset.key)));
-    if (line !== undefined) link.href = freshLink({ view: link.closest("[data-view]").dataset.view, line });
+    const line = byKey.get(JSON.stringify(JSON.parse(link.dataset.key)));
+    if (!line) continue;
+    link.href = freshLink({ view: link.closest("[data-view]").dataset.view, line: line.index });
+    if (line.name !== undefined) replaceContent(link, isolated(line.name), ", ", isolated(keyOf(line)));
   }
 }

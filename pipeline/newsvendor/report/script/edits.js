@@ -5,24 +5,24 @@ const FORMULA = /^(\s*[=+\-@＝＋－＠]|[\t\r\n])/;
 
 const edits = {
   quantities: {}, // by the line's index
-  isSaved: true, // whether the last file that was saved has them all
+  file: null, // the name of the saved file, while it has exactly these quantities
   isKept: true, // whether the browser lets us store them
 
   lines: () => Object.keys(edits.quantities).map((index) => LINES[index]),
 
   load() {
     try {
-      const { quantities = {}, isSaved = true } = JSON.parse(localStorage.getItem(STORAGE_KEY)) ?? {};
-      Object.assign(edits, { quantities, isSaved });
+      const { quantities = {}, file = null } = JSON.parse(localStorage.getItem(STORAGE_KEY)) ?? {};
+      Object.assign(edits, { quantities, file });
     } catch {
       edits.isKept = false;
     }
   },
 
-  update(quantities, isSaved = false) {
-    Object.assign(edits, { quantities, isSaved });
+  update(quantities, file = null) {
+    Object.assign(edits, { quantities, file });
     try {
-      localStorage.setItem(STORAGE_KEY, JSON.stringify({ quantities, isSaved }));
+      localStorage.setItem(STORAGE_KEY, JSON.stringify({ quantities, file }));
     } catch {
       edits.isKept = false;
     }
@@ -42,7 +42,12 @@ const isEdited = (line) => line.index in edits.quantities;
 
 /** Return a cell of a CSV file. Text that a spreadsheet would run as a formula gets an apostrophe, as in `export`. */
 const csvCell = (text) => `"${FORMULA.test(text) ? "'" : ""}${text.replaceAll('"', '""')}"`;
-const EDITS_FILE = `orders-${RUN.run_id}.csv`;
+
+/** Return a name with the local time. A browser renames a second file of one name, which leaves the stale one under it. */
+function fileName() {
+  const local = new Date(Date.now() - new Date().getTimezoneOffset() * 60_000);
+  return `orders-${local.toISOString().slice(0, 19).replace("T", "-").replaceAll(":", "")}.csv`;
+}
 
 /** Download the edited lines as the file that `accept --from` and `export --from` take. */
 function saveEdits() {
@@ -50,6 +55,7 @@ function saveEdits() {
     [csvCell(line.sku), csvCell(line.location ?? ""), quantityOf(line), spendOf(line).toFixed(2), RUN.run_id].join();
   const rows = ["\ufeffsku,location,order_quantity,purchase_cost,run_id", ...edits.lines().map(row), ""];
   const href = URL.createObjectURL(new Blob([rows.join("\r\n")], { type: "text/csv" }));
-  element("a", { href, download: EDITS_FILE }).click();
-  edits.update(edits.quantities, true);
+  const file = fileName();
+  element("a", { href, download: file }).click();
+  edits.update(edits.quantities, file);
 }

@@ -19,7 +19,8 @@ function reasons(line) {
     return paragraph("An order placed now would arrive on no delivery day.");
   const steps = line.steps.split(",").map((step, place) => {
     const order = line.step_orders[place];
-    return [`${place ? "With" : "From"} ${stepName(line, step)}`, order === null ? "no limit" : units(order)];
+    const amount = order === null ? "no limit" : order > 0 && order < 0.005 ? "under 0.01" : units(order);
+    return [`${place ? "With" : "From"} ${stepName(line, step)}`, amount];
   });
   const odds = line.critical_ratio / (1 - line.critical_ratio);
   const features = line.model
@@ -30,7 +31,9 @@ function reasons(line) {
     paragraph(element("b", {}, `Set by ${stepName(line, line.set_by)}.`)),
     figures(steps, { class: "rows" }),
     line.move_reason && paragraph(`${capitalised(line.move_reason)}, which gives up ${money(line.move_cost)}.`),
-    odds > 0 && odds < Infinity && paragraph(`One too few costs ${units(Number(odds.toFixed(2)))} times one too many.`),
+    odds > 0 &&
+      odds < Infinity &&
+      paragraph(`One too few costs ${units(Number(odds.toPrecision(2)))} times as much as one too many.`),
     features.length > 0 && paragraph(`Allows for ${features.join(", ")}.`),
   ];
 }
@@ -63,7 +66,7 @@ function terms(line) {
     line.arrives_on && ["Ordered for", days(line.arrives_on, line.covers_until)],
     line.purchase_time !== undefined && [
       "When to buy",
-      `at ${roughUnits(line.purchase_time)} of a window of ${units(line.purchase_window)}, so ${roughUnits(early)} before it ends`,
+      `${roughUnits(line.purchase_time)} into a window of ${units(line.purchase_window)}, or ${roughUnits(early)} before it ends`,
     ],
     line.reservation_discount !== undefined && [
       "Discount on bookings",

@@ -50,6 +50,7 @@ function purchaseOrders() {
     line.order = orders.get(key);
     line.order.lines.push(line);
     line.order.number ??= line.order_number;
+    line.order.rank ??= line.export_rank;
   }
   const compare = (one, other) =>
     one.values.map((value, place) => compareValues(value, other.values[place])).find(Boolean);

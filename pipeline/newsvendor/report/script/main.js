@@ -15,10 +15,10 @@ function showEdits() {
   byId("edit-count").textContent = countOf(lines.length, "change");
   byId("edit-effect").textContent =
     `Spends ${money(Math.abs(spend))} ${spend < 0 ? "less" : "more"}, and ${changeInWords(change)}`;
-  byId("unsaved").hidden = edits.isSaved;
-  byId("saved").hidden = !edits.isSaved;
+  byId("unsaved").hidden = edits.file !== null;
+  byId("saved").hidden = edits.file === null;
   byId("not-kept").hidden = edits.isKept;
-  byId("saved-file").textContent = EDITS_FILE;
+  byId("saved-file").textContent = edits.file;
 }
 
 function showFigures() {
@@ -55,14 +55,16 @@ addEventListener("storage", () => {
   edits.load();
   showFigures();
 });
-addEventListener("beforeunload", (event) => edits.isKept || edits.isSaved || event.preventDefault());
+addEventListener("beforeunload", (event) => {
+  if (!edits.isKept && !edits.file && edits.lines().length > 0) event.preventDefault();
+});
 details.panel.addEventListener("close", () => details.line && go({ line: null }, { replace: true }));
 details.panel.addEventListener(
   "click",
   ({ target }) => [details.panel, byId("close")].includes(target) && details.panel.close(),
 );
 byId("save").addEventListener("click", saveEdits);
-byId("discard").addEventListener("click", () => confirm("Discard all your changes?") && edits.update({}, true));
+byId("discard").addEventListener("click", () => confirm("Discard all your changes?") && edits.update({}));
 
 edits.load();
 showAttention();

@@ -59,7 +59,7 @@ function filterControl([column, header]) {
   if (values.length < 2 || (values.length > MOST_CHOICES && !BY.some(([name]) => name === column))) return null;
   const options = values
     .sort(compareValues)
-    .map((value) => element("option", { value: value ?? "" }, value ?? "(blank)"));
+    .map((value) => element("option", { value: asChoice(value) }, asChoice(value) || "(blank)"));
   const choose = () => go({ [FILTER + header]: list.selectedIndex ? list.value : null });
   const list = element(
     "select",

@@ -5,7 +5,7 @@ let fees = new Map(); // by purchase order
 
 /** Return the purchase orders that the filters on the [orders] by columns leave. */
 function chosenOrders(chosen) {
-  const fits = (value, [, header]) => !chosen.has(FILTER + header) || chosen.get(FILTER + header) === (value ?? "");
+  const fits = (value, [, header]) => !chosen.has(FILTER + header) || chosen.get(FILTER + header) === asChoice(value);
   return ORDERS.filter((order) => order.values.every((value, place) => fits(value, BY[place])));
 }
 
@@ -97,7 +97,7 @@ function showLimits(lines) {
 function showHeading(chosen, lines) {
   const [orders, filters] = [chosenOrders(chosen), filtersIn(chosen)];
   const ofOrders = filters.filter(([column]) => BY.some(([name]) => name === column));
-  const title = ofOrders.map(([, header, value]) => labelled(header, value)).join(" at ");
+  const title = ofOrders.map(([, header, value]) => labelled(header, value || null)).join(" at ");
   const all = orders.flatMap((order) => order.lines);
   const placed = orders.filter((order) => order.lines.some((line) => quantityOf(line) > 0));
   const [bill, delivery] = [billOf(orders, fees), deliveryOf(all)];

@@ -13,18 +13,20 @@ function linkTo(changes, start = address()) {
 }
 
 const freshLink = (changes) => linkTo(changes, new URLSearchParams());
+/** Return a value as the address spells it. Quotes tell text that is empty or all spaces from a missing value. */
+const asChoice = (value) => (value === null ? "" : value.trim() ? value : `"${value}"`);
 const filtersFor = (order) =>
-  Object.fromEntries(BY.map(([, header], place) => [FILTER + header, order.values[place] ?? ""]));
+  Object.fromEntries(BY.map(([, header], place) => [FILTER + header, asChoice(order.values[place])]));
 
 function go(changes, { replace = false } = {}) {
   history[replace ? "replaceState" : "pushState"](null, "", linkTo(changes));
   dispatchEvent(new Event("hashchange"));
 }
 
-/** Return the filters in force, each as a column, its header and a value. */
+/** Return the filters in force, each as a column, its header and the choice. */
 function filtersIn(chosen) {
   const active = TAGS.filter(([, header]) => chosen.has(FILTER + header));
-  return active.map(([column, header]) => [column, header, chosen.get(FILTER + header) || null]);
+  return active.map(([column, header]) => [column, header, chosen.get(FILTER + header)]);
 }
 
 /** Return a set of lines that deserve a look: its title, what to do, which lines it has, and the money at stake. */
@@ -98,7 +100,7 @@ function selectedLines(chosen) {
   const isSorted = Object.hasOwn(SORTS, column);
   const size = (line) => (isSolved(line) ? spendOf(line, line.order_quantity) : Number.MAX_VALUE);
   const key = isSorted ? SORTS[column] : (topic?.stake ?? size);
-  const found = LINES.filter((line) => filters.every(([name, , value]) => valueOf(line, name) === value))
+  const found = LINES.filter((line) => filters.every(([name, , choice]) => asChoice(valueOf(line, name)) === choice))
     .filter((line) => topic?.has(line) ?? true)
     .map((line) => ({ line, match: words.length ? matchOf(line, words) : 1, key: key(line) }))
     .filter(({ match }) => match);

@@ -62,14 +62,14 @@ function stateOf(group) {
 const groupsOf = (lines) =>
   [...new Set(lines.flatMap((line) => line.groups))].sort((one, other) => one.number - other.number);
 
-/** Return the fees by purchase order. One that several share goes on the first, so that it is counted once. */
+/** Return the fees by purchase order. One that several share goes on the first in `export`, so that it is counted once. */
 function feesByOrder() {
-  const [fees, places] = [new Map(), new Map(ORDERS.map((order, place) => [order, place]))];
+  const fees = new Map();
   for (const group of GROUPS.values()) {
     const fee = group.fee ? stateOf(group).fee : 0;
     if (!fee) continue;
     const orders = [...new Set(group.members.filter(({ line }) => quantityOf(line) > 0).map(({ line }) => line.order))];
-    const [first] = orders.sort((one, other) => places.get(one) - places.get(other));
+    const [first] = orders.sort((one, other) => one.rank - other.rank);
     const { amount = 0, isShared = false } = fees.get(first) ?? {};
     fees.set(first, { amount: amount + fee, isShared: isShared || orders.length > 1 });
   }
