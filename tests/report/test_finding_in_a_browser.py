@@ -41,7 +41,7 @@ def test_what_needs_attention_leads_to_its_lines(opened, publish, tmp_path):
     assert report.names() == ["Saffron"] and "dropped" in report.text("#purchase-orders [aria-current]")
     report.choose("Acme")
     assert report.names() == ["Broken", "Large", "Small"] and "price is -1. Give 0 or more." in report.text("#lines")
-    report.follow(report.page.locator("#purchase-orders a").first)
+    report.choose("Blank supplier")
     assert report.names() == ["Nameless"]
 
     report.tab("attention")

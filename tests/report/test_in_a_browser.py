@@ -7,7 +7,6 @@ import newsvendor
 from newsvendor.wording import printable
 from support.browser import figure
 from support.days import STEADY, days
-from support.runs import NO_GRIDS
 
 pytestmark = pytest.mark.slow
 
@@ -113,14 +112,21 @@ def test_the_scorecard_follows_an_accepted_night(opened, publish, tmp_path):
     skus = pl.DataFrame([STEADY | {"sku": sku, "name": f"Loaf {sku}", "shelf_periods": 1} for sku in "ab"])
 
     def night(day, **tables):
-        return publish(tmp_path, skus, f'{NO_GRIDS}[run]\nstart = {days(day)[0]}\n[history]\nperiod = "day"', **tables)
+        return publish(
+            tmp_path,
+            skus,
+            f'[sensitivity]\norder_errors = []\n[run]\nstart = {days(day)[0]}\n[history]\nperiod = "day"',
+            **tables,
+        )
 
-    assert opened(night(0)).texts("[data-tab=scorecard]") == []
+    assert b'data-tab="scorecard"' not in (night(0).root / "report.html").read()
     newsvendor.accept(tmp_path / "out")
-    report = opened(night(1, history={"sku": ["a", "b"], "date": days(0, 0), "quantity": [10.0, 6.0]}))
+    report = opened(night(1, history={"sku": ["a", "b"], "date": days(0, 0), "quantity": [10.0, 6.0]}), width=360)
+    assert len(report.texts("[data-tab]")) == 4 and report.page.evaluate("document.body.scrollWidth") <= 360
     report.tab("scorecard")
     # Ten of each were bought at 1 to sell at 4, and four of b were left.
-    figures = {line[0]: line[1:] for line in report.table("#scorecard-view")}
-    assert figures["Margin"] == ["60.00", "44.00", "-16.00"] and figures["Loaf b, b"] == ["30.00", "14.00"]
+    *_, margin, below = report.table("#scorecard-view")
+    assert margin == ["Margin", "60.00", "44.00", "-16.00"] and below[1:] == ["30.00", "14.00"]
+    assert report.page.text_content("#scorecard-view a") == "Loaf b, b"
     report.follow(report.page.locator("#scorecard-view a"))
     assert report.text("#details-title") == "Loaf b"

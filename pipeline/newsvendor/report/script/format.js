@@ -30,5 +30,6 @@ function printable(text) {
 /** Return a column's value for people. A bare number gets the column's name, as in "Department 12". */
 function labelled(header, value) {
   if (value === null) return `No ${header.replaceAll("_", " ")}`;
+  if (/^(\s*|"\s*")$/.test(value)) return `Blank ${header.replaceAll("_", " ")}`;
   return /\p{L}/u.test(value) ? value : `${codeInWords(header)} ${value}`;
 }

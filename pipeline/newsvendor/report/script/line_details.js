@@ -22,7 +22,8 @@ function reasons(line) {
     const amount = order === null ? "no limit" : order > 0 && order < 0.005 ? "under 0.01" : units(order);
     return [`${place ? "With" : "From"} ${stepName(line, step)}`, amount];
   });
-  const odds = line.critical_ratio / (1 - line.critical_ratio);
+  const odds = Number((line.critical_ratio / (1 - line.critical_ratio)).toPrecision(2));
+  const times = odds === 1 ? "about" : `${units(odds)} times`;
   const features = line.model
     .split("+")
     .map((feature) => RUN.features[feature])
@@ -31,9 +32,7 @@ function reasons(line) {
     paragraph(element("b", {}, `Set by ${stepName(line, line.set_by)}.`)),
     figures(steps, { class: "rows" }),
     line.move_reason && paragraph(`${capitalised(line.move_reason)}, which gives up ${money(line.move_cost)}.`),
-    odds > 0 &&
-      odds < Infinity &&
-      paragraph(`One too few costs ${units(Number(odds.toPrecision(2)))} times as much as one too many.`),
+    odds > 0 && odds < Infinity && paragraph(`One too few costs ${times} as much as one too many.`),
     features.length > 0 && paragraph(`Allows for ${features.join(", ")}.`),
   ];
 }
@@ -93,7 +92,7 @@ function outlook(line) {
 /** Say what the buyer's quantity does against ours, or return null if it is ours. */
 function editNote(line) {
   if (!isEdited(line)) return null;
-  return [`was ${units(line.order_quantity)}`, changeInWords(profitChange(line)), ...brokenRules(line)].join(" · ");
+  return [`was ${units(line.order_quantity)}`, ...brokenRules(line), changeInWords(profitChange(line))].join(" · ");
 }
 
 function editor(line) {

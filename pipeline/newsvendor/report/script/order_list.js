@@ -33,7 +33,13 @@ function lineRow(line) {
   const cells = ["packs", "cost", "spend", "profit"].map((name) => element("td", { class: name }));
   const marks = element("span", { class: "marks" });
   const item = element("th", { scope: "row" }, element("div", {}, link, marks), note);
-  const node = element("tr", {}, item, element("td", { class: "units" }, field?.node), cells);
+  const node = element(
+    "tr",
+    { class: !field && "rejected" },
+    item,
+    element("td", { class: "units" }, field?.node),
+    cells,
+  );
 
   function update() {
     replaceContent(note, remarkOf(line, chosen));
