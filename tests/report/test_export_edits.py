@@ -43,3 +43,14 @@ def test_an_ambiguous_quantity_is_refused_with_a_remedy_that_works(tmp_path, cap
             assert pl.read_csv(written)["order_quantity"][0] == quantity
         else:
             assert "as in 21375 or 21.3750" in capsys.readouterr().err
+
+
+def test_an_edit_that_repeats_an_accepted_order_counts_only_if_it_names_this_run(tmp_path):
+    settings, out = f"{NO_GRIDS}[run]\nstart = 2026-03-02", tmp_path / "out"
+    run(tmp_path, ROWS, settings)
+    newsvendor.accept(out)
+    run(tmp_path, ROWS, settings)
+    edit = pl.DataFrame({"sku": ["b"], "order_quantity": 30})
+    for orders, in_all in ((edit, 30), (edit.with_columns(newsvendor.open_run(out).policies["run_id"][:1]), 60)):
+        newsvendor.accept(out, orders)
+        assert newsvendor.open_run(out).order_book.filter(sku="b")["quantity"].sum() == in_all

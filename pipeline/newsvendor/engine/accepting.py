@@ -149,7 +149,7 @@ def _orders_of(run: RunFolder, book: OrderBook, only: Mapping[str, list[str]]) -
 
 def _with_edits(run: RunFolder, orders: pl.DataFrame, edits: object) -> pl.DataFrame:
     """Return the orders with the buyer's quantity as `edit`, which is null for a line that isn't named."""
-    edited = pl.DataFrame(schema={OWNER: pl.Int64, "order_quantity": pl.Float64})
+    edited = pl.DataFrame(schema={OWNER: pl.Int64, "order_quantity": pl.Float64, "names_run": pl.Boolean})
     if edits is not None:
         settings = Settings(input=InputSettings.model_validate(run.manifest["settings"]["input"]))
         edited = read_edits(edits, orders, run.run_id, settings)
@@ -179,9 +179,10 @@ def _new_orders(orders: pl.DataFrame, run: RunFolder, book: OrderBook, start: da
             f"sku '{changed['sku'][0]}' was already accepted with another quantity. "
             "Take that back first, with `accept --undo`."
         )
-    # A SKU that was accepted gets a further line only if the buyer asks for one, and not by repeating an edit.
+    # A SKU that was accepted gets a further line only if the buyer asks for one. An edit that repeats the accepted
+    # quantity may be left from the earlier run, unless it names this one.
     is_further = sent.is_null() & (orders["edit"] > 0) & (orders["order_quantity"] == 0)
-    is_further &= orders["edit"].ne_missing(looked_up(planned.lines(), pl.col("quantity")))
+    is_further &= orders["names_run"] | orders["edit"].ne_missing(looked_up(planned.lines(), pl.col("quantity")))
     orders = orders.with_columns(quantity=pl.coalesce("edit", "order_quantity"), was_accepted=was_accepted)
     return orders.filter(~was_accepted | is_further.fill_null(False))
 

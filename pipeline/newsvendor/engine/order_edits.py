@@ -59,7 +59,7 @@ def _numbers(raw: pl.DataFrame, table: OpenTable) -> pl.DataFrame:
 
 
 def read_edits(given: object, keys: pl.DataFrame, run_id: str, settings: Settings) -> pl.DataFrame:
-    """Return the OWNER among the run's `keys`, and the `order_quantity`, of each line of a file or a frame."""
+    """Return for each line of a file or a frame its OWNER among `keys`, its `order_quantity` and `names_run`."""
     frames = [
         ORDER_EDITS.empty().with_columns(
             pl.lit(0, pl.Int64).alias(ROW), pl.lit("").alias(LINE_PROBLEM), file=pl.lit(""), number=pl.lit("")
@@ -103,4 +103,4 @@ def read_edits(given: object, keys: pl.DataFrame, run_id: str, settings: Setting
     if (bad := lines.select("file", ROW, problem=problem).drop_nulls()).height:
         shown = (f"{file}, row {row}: {message}" for file, row, message in bad.head(_LINES_SHOWN).rows())
         raise InputError(f"The edits were refused, because of {count_of(bad.height, 'line')}. {' '.join(shown)}")
-    return lines.select(OWNER, "order_quantity")
+    return lines.select(OWNER, "order_quantity", names_run=pl.col("run_id").is_not_null())

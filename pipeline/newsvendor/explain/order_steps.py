@@ -88,6 +88,7 @@ def _before_packs(batch: SolvedBatch) -> Iterator[_Step]:
 @ignore_float_errors
 def order_steps(batch: SolvedBatch, unlimited: Floats, placed: Floats) -> OrderSteps:
     """Return the steps to the `placed` orders, which would be `unlimited` with no shared limit or fixed order."""
-    last: list[_Step] = [("packs", unlimited, unlimited > 0), ("limit", placed, False)]
+    is_trifle = batch.optimum.quantity < 0.01  # Rounding such an order down to nothing decides nothing.
+    last: list[_Step] = [("packs", unlimited, (unlimited > 0) | is_trifle), ("limit", placed, False)]
     names, quantities, adjusts = zip(*_before_packs(batch), *last, strict=True)
     return OrderSteps(list(names), np.array(quantities), np.array([np.resize(each, len(placed)) for each in adjusts]))
