@@ -7,6 +7,7 @@ from newsvendor.schemas.output_columns import (
     DAYS_COVERED,
     DECISION_AND_OUTCOME,
     RUN_AND_KEY,
+    SEASON_OUTCOME,
     STOCK_OUTCOME,
     amount,
     output_table,
@@ -97,4 +98,5 @@ SCENARIOS = output_table(
     ),
     *DAYS_COVERED,
     *STOCK_OUTCOME,
+    *SEASON_OUTCOME,
 )

@@ -7,6 +7,7 @@ import polars as pl
 from newsvendor.schemas import sku_terms
 from newsvendor.schemas.checking import is_blank
 from newsvendor.schemas.inputs import SKUS
+from newsvendor.schemas.model_rules import second_order_no_finite_optimum, timing_no_finite_optimum
 from newsvendor.schemas.rule_kinds import shown
 from newsvendor.schemas.sku_rules import OWN_DEMAND_CODES, exceeds, no_finite_optimum, salvage_above_price
 from newsvendor.schemas.table import KEY, Rule
@@ -23,7 +24,7 @@ from newsvendor.schemas.working_columns import (
 from newsvendor.size_limits import MAX_PRICE_BREAKS
 
 # What the rules need to know of a SKU's lines: by table, aggregations that each become a column of its row.
-_BREAKS, _FIRST_COST, _LAST_COST, _LAST_SALVAGE, _TOP_SALVAGE, _OPEN_ORDERS = (
+_BREAKS, _FIRST_COST, _LAST_COST, _LAST_SALVAGE, _TOP_SALVAGE, _STEPS = (
     f"{WORKING_PREFIX}line_summary_{number}" for number in range(6)
 )
 LINE_SUMMARIES = {
@@ -34,7 +35,7 @@ LINE_SUMMARIES = {
         _LAST_SALVAGE: pl.col("salvage").last(),
         _TOP_SALVAGE: pl.col("salvage").max(),
     },
-    "input_open_orders": {_OPEN_ORDERS: pl.len()},
+    "input_markdown_steps": {_STEPS: pl.len()},
 }
 _OWN_SALVAGE = sku_terms.value("salvage")
 
@@ -56,14 +57,8 @@ _BREAK_RULES = (
         pl.col(_BREAKS) > MAX_PRICE_BREAKS,
         pl.lit(f"price_breaks has more lines for this SKU than the limit of {MAX_PRICE_BREAKS}. Keep fewer."),
     ),
-    Rule(
-        "price_breaks_not_combinable",
-        sku_terms.filled(_BREAKS) & (sku_terms.RESERVATION | sku_terms.PURCHASE_TIMING),
-        pl.format(
-            "{} selects a model that can't be combined with price_breaks. Clear it, or remove the SKU's breaks.",
-            pl.when(sku_terms.RESERVATION).then(pl.lit("reservation_curve")).otherwise(pl.lit("purchase_window")),
-        ),
-    ),
+    timing_no_finite_optimum(pl.coalesce(_LAST_COST, "unit_cost"), pl.coalesce(_LAST_SALVAGE, _OWN_SALVAGE)),
+    second_order_no_finite_optimum(pl.max_horizontal(_TOP_SALVAGE, _OWN_SALVAGE)),
 )
 _TIMING_NEGATIVE = Rule(
     "timing_negative_demand",
@@ -75,11 +70,15 @@ _TIMING_NEGATIVE = Rule(
     ),
     ("purchase_window",),
 )
-_OPEN_ORDERS_CLASH = Rule(
-    "open_orders_not_combinable",
-    sku_terms.filled(_OPEN_ORDERS) & (sku_terms.RESERVATION | sku_terms.PURCHASE_TIMING),
-    pl.lit("reservation_curve and purchase_window can't be combined with open_orders. Clear one side or the other."),
-    (_OPEN_ORDERS,),
+_UNKNOWN_PLAN = Rule(
+    "markdown_plan_unknown",
+    sku_terms.MARKDOWNS & ~sku_terms.filled(_STEPS),
+    pl.format(
+        "markdown_plan is '{}', and markdown_steps has no line for it. Add its steps there, or correct the name, "
+        "which is case-sensitive.",
+        "markdown_plan",
+    ),
+    ("markdown_plan",),
 )
 
 
@@ -109,8 +108,7 @@ def rules_for(rows: pl.DataFrame, period: str) -> list[Rule]:
     """Return every rule for these rows of `skus`, which have their LINE_SUMMARIES."""
     breaks = () if is_blank(rows, _BREAKS) else _BREAK_RULES
     rules = {
-        rule.code: rule
-        for rule in (*SKUS.rules, _TIMING_NEGATIVE, *breaks, _daily_deliveries(period), _OPEN_ORDERS_CLASH)
+        rule.code: rule for rule in (*SKUS.rules, _TIMING_NEGATIVE, *breaks, _daily_deliveries(period), _UNKNOWN_PLAN)
     }
     if SOURCE in rows:
         # A row whose source failed has been told why.
@@ -139,10 +137,14 @@ UNKNOWN_SKU = Rule(
 ENDLESS = WORKING_PREFIX + "endless"
 FILL_RATE_IMPOSSIBLE = Rule(
     "fill_rate_impossible",
-    pl.col(ENDLESS) & (pl.col("min_fill_rate") > 0) & (pl.col("yield_rate") < 1),
-    pl.lit(
-        "min_fill_rate can't be guaranteed by any order, because yield_rate adds spread as the order grows. "
-        "Lower min_fill_rate, name a distribution or set max_order."
+    pl.col(ENDLESS) & (pl.col("min_fill_rate") > 0) & ((pl.col("yield_rate") < 1) | sku_terms.ARRIVES_LATE),
+    pl.when(sku_terms.ARRIVES_LATE)
+    .then(pl.lit("min_fill_rate is out of reach, as too much is lost before the order arrives. Lower or clear it."))
+    .otherwise(
+        pl.lit(
+            "min_fill_rate can't be guaranteed by any order, because yield_rate adds spread as the order grows. "
+            "Lower min_fill_rate, name a distribution or set max_order."
+        )
     ),
 )
 PAID = WORKING_PREFIX + "paid"

@@ -10,6 +10,7 @@ from newsvendor.schemas.table import Column, fraction, number, text
 DISTRIBUTIONS = tuple(FAMILIES)
 STOCK_DISTRIBUTIONS = tuple(NOISES)
 RESERVATION_CURVES = tuple(CURVES)
+USUAL_SIGNAL = 0.8
 
 # Columns that hold one of our names, which users may write in any case or spacing.
 CHOICES = {
@@ -76,5 +77,14 @@ PARAMETERS = (
     number("lead_working_days", "In place of `lead_periods`: days from Monday to Friday, less `closed_days`"),
     *HISTORY_PARAMETERS,
     Column("last_sale_date", pl.Datetime("us"), "The last day on which it is sold. Stock left after it is salvaged"),
+    text("markdown_plan", "The lines of `markdown_steps` by which leftovers are marked down before they are salvaged"),
+    number("second_unit_cost", "Turns on a second order, placed after the early sales: what one of its units costs"),
+    number("max_second_order", "Largest second order allowed"),
+    fraction("share_before_order", "Share of the season's demand that comes before the second order arrives"),
+    fraction("signal_correlation", f"How well early sales foretell the season, from 0 to 1; blank is {USUAL_SIGNAL}"),
+    number("sold_so_far", "Turns on the order within the season: the units sold since it began"),
+    fraction("share_so_far", "Share of the season's demand that has usually come by now"),
+    number("booked_so_far", "Units that customers have ordered, on top of the other demand. They are served first"),
+    number("early_decay", "Rate at which goods spoil, for each unit of time that they are bought early"),
 )
 SKU_COLUMNS = (SKU, LOCATION, *PARAMETERS)

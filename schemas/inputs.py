@@ -7,6 +7,7 @@ import polars as pl
 from newsvendor.schemas.cover_rules import COVER_RULES
 from newsvendor.schemas.input_columns import ANY_LOCATION, SKU, SKU_COLUMNS
 from newsvendor.schemas.joint_rules import DEMAND_TABLE_RULES, FORECAST_RULES, PRICE_BREAK_RULES
+from newsvendor.schemas.model_rules import MODEL_RULES
 from newsvendor.schemas.rule_kinds import finite, not_negative, required, share, shown
 from newsvendor.schemas.sku_rules import SKU_RULES
 from newsvendor.schemas.table import KEY, Column, Rule, Table, fraction, number, text
@@ -23,7 +24,7 @@ SKUS = _table(
     "skus",
     "SKU and location",
     SKU_COLUMNS,
-    (*SKU_RULES, *COVER_RULES),
+    (*SKU_RULES, *MODEL_RULES, *COVER_RULES),
     carries_other_columns=True,
     unique=KEY,
     other_names="(skus?|products?|items?|articles?|catalog(ue)?|assortment)+",
@@ -213,12 +214,29 @@ CLOSED_DAYS = _table(
     carries_other_columns=True,
     needs_its_headers=True,
 )
+MARKDOWN_STEPS = _table(
+    "markdown_steps",
+    "step of a markdown plan",
+    (
+        text("markdown_plan", "As named in `skus`", required=True),
+        fraction("discount", "Share taken off the full price: 0.3 is 30% off", required=True),
+        fraction(
+            "extra_demand",
+            "Further units that this step can sell, as a share of the season's demand at full price",
+            required=True,
+        ),
+    ),
+    (share("discount"), not_negative("extra_demand")),
+    unique=("markdown_plan", "discount"),
+    needs_its_headers=True,
+    is_recorded=True,
+)
 
 INPUT_TABLES = {
     table.name: table
     for table in (
         *(SKUS, PRICE_BREAKS, BUDGETS, DEMAND_TABLES, FORECASTS, HISTORY, DRIVERS, OPEN_ORDERS, SHARED_LIMITS),
-        *(STOCK_COUNTS, GOODS_RECEIVED, CLOSED_DAYS),
+        *(STOCK_COUNTS, GOODS_RECEIVED, CLOSED_DAYS, MARKDOWN_STEPS),
     )
 }
 

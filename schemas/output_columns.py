@@ -73,3 +73,11 @@ STOCK_OUTCOME = (
     amount("expected_waste", "With `shelf_periods`, the order's units that will expire; else `expected_leftover`"),
     amount("order_packs", "`order_quantity` / `pack_size`; null where any amount can be bought"),
 )
+SEASON_OUTCOME = (
+    amount("expected_markdown_units", "Average units sold at a markdown, which are neither sales nor leftover"),
+    amount(
+        "expected_second_order", "Average size of the second order. Its sales and its cost are in the other figures"
+    ),
+    amount("planned_demand", "Within the season: the whole season's average demand, as first believed"),
+    amount("revised_demand", "Within the season: `sold_so_far`, plus the average demand that is still to come"),
+)

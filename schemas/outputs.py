@@ -17,6 +17,7 @@ from newsvendor.schemas.output_columns import (
     DECISION_AND_OUTCOME,
     RUN,
     RUN_AND_KEY,
+    SEASON_OUTCOME,
     STOCK_OUTCOME,
     amount,
     output_table,
@@ -61,7 +62,17 @@ POLICIES = output_table(
     ),
     amount("lost_before_arrival", "Average units wanted, and not in stock, before the next delivery can arrive"),
     amount("stock_to_expire", "Average units of the stock on hand and on order that will expire unsold"),
+    *SEASON_OUTCOME,
     carries_other_columns=True,
+)
+
+MARKDOWNS = output_table(
+    "markdowns",
+    "SKU and step of its markdown plan",
+    *RUN_AND_KEY,
+    number("discount", "As in `markdown_steps`", required=True),
+    number("price", "What a unit sells for at this step", required=True),
+    amount("expected_units", "Average units sold at it; 0 if salvage pays as much", required=True),
 )
 
 REJECTED = output_table(
@@ -247,7 +258,7 @@ RUN_TABLES = {
     table.name: table
     for table in (
         *(POLICIES, REJECTED, INPUTS, *LINE_TABLES.values(), EVAI, ORDER_SENSITIVITY, PARAMETER_SENSITIVITY, RISK),
-        *(SCENARIOS, BUDGET_RESULTS, BUDGET_FRONTIER, LIMIT_RESULTS, CHANGES),
+        *(SCENARIOS, BUDGET_RESULTS, BUDGET_FRONTIER, LIMIT_RESULTS, CHANGES, MARKDOWNS),
     )
 }
 BACKTEST_TABLES = {table.name: table for table in (BACKTEST, STOCK_BACKTEST, REJECTED)}

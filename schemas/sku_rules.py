@@ -2,7 +2,6 @@
 
 import polars as pl
 
-from newsvendor.demand.registry import TIMING_FAMILIES
 from newsvendor.schemas import sku_terms as terms
 from newsvendor.schemas.input_columns import CHOICES, DISTRIBUTIONS
 from newsvendor.schemas.rule_kinds import above, not_negative, one_of, share, shown
@@ -59,47 +58,16 @@ def _ordered(lower: str, upper: str, applies: pl.Expr, code: str) -> Rule:
     )
 
 
-def _clash(code: str, selector: str, clashes: dict[str, pl.Expr]) -> Rule:
-    names = [
-        pl.when(clash).then(pl.format(f"{name} {{}}", pl.col(name) if name == "delivery_days" else shown(name)))
-        for name, clash in clashes.items()
-    ]
-    return Rule(
-        code,
-        filled(selector) & pl.any_horizontal(clashes.values()),
-        pl.format(
-            f"{selector} selects a model that can't be combined with {{}}. Clear one side or the other.",
-            pl.concat_str(names, separator=", ", ignore_nulls=True),
-        ),
-        (selector,),
-    )
-
-
-_SHELF_FEATURES = {
-    "balk_threshold": terms.BALKING & (value("balk_threshold") > 0),
-    "balk_sale_rate": terms.BALKING,
-    "yield_rate": terms.RANDOM_YIELD,
-    "opening_stock": value("opening_stock") > 0,
-    "opening_stock_std": value("opening_stock_std") > 0,
-    "order_cost": value("order_cost") > 0,
-    "max_order": filled("max_order"),
-    "lead_periods": value("lead_periods") > 0,
-    "cover_periods": value("cover_periods") > 1,
-    "delivery_days": filled("delivery_days"),
-    "shelf_periods": terms.KEEPS,
-}
 _NOT_NEGATIVE = (
     *("price", "unit_cost", "shortage_penalty", "order_cost", "balk_threshold", "balk_penalty"),
     *("demand_mean", "demand_std", "demand_min", "demand_mode", "demand_max", "opening_stock_std"),
     *("early_discount", "holding_cost", "pack_size", "min_order", "max_order", "current_order", "fixed_order"),
+    *("second_unit_cost", "max_second_order", "sold_so_far", "booked_so_far", "early_decay"),
 )
-_KNOWN_FAMILY = pl.col("distribution").is_in(DISTRIBUTIONS).fill_null(True)
+KNOWN_FAMILY = pl.col("distribution").is_in(DISTRIBUTIONS).fill_null(True)
 _CUT_DISTANCE = pl.max_horizontal(
     pl.col("demand_min") - pl.col("demand_mean"), pl.col("demand_mean") - pl.col("demand_max")
 )
-_CHEAPEST_EARLY = pl.col("unit_cost") - pl.col("purchase_window") * (
-    value("early_discount") - value("holding_cost")
-).clip(0)
 
 # The rules that hold only for a row that takes its demand from its own columns.
 OWN_DEMAND_CODES = ("demand_mean_missing", "demand_min_missing", "demand_mode_missing", "demand_max_missing")
@@ -114,7 +82,7 @@ _DEMAND_RULES = (
         ~filled("demand_std")
         & ((pl.col("demand_mean") > 0) | named("truncated_normal") & filled("demand_mean"))
         & ~terms.DERIVES_STD
-        & _KNOWN_FAMILY,
+        & KNOWN_FAMILY,
         pl.lit(
             "demand_std is blank. Fill it in (0 for certain demand), or set distribution to poisson. "
             "To use history or a forecast, clear demand_mean too."
@@ -145,46 +113,6 @@ _DEMAND_RULES = (
     ),
 )
 
-_MODEL_RULES = (
-    _clash(
-        "reservation_not_combinable",
-        "reservation_curve",
-        _SHELF_FEATURES
-        | {
-            "purchase_window": terms.PURCHASE_TIMING,
-            "min_order": value("min_order") > 0,
-            "min_fill_rate": pl.col("min_fill_rate") > 0,
-        },
-    ),
-    _clash("timing_not_combinable", "purchase_window", _SHELF_FEATURES),
-    Rule(
-        "min_fill_rate_missing",
-        terms.PURCHASE_TIMING & ~filled("min_fill_rate"),
-        pl.lit("min_fill_rate is blank, and purchase_window needs it. Fill it in, for example with 0.95."),
-        ("purchase_window",),
-    ),
-    Rule(
-        "timing_distribution",
-        terms.PURCHASE_TIMING & _KNOWN_FAMILY & ~pl.col("distribution").is_in(TIMING_FAMILIES),
-        pl.format(
-            f"distribution is '{{}}', which purchase_window can't use. Use one of {', '.join(TIMING_FAMILIES)}.",
-            pl.col("distribution"),
-        ),
-        ("purchase_window", "distribution"),
-    ),
-    Rule(
-        "timing_no_finite_optimum",
-        exceeds(value("salvage"), _CHEAPEST_EARLY),
-        pl.format(
-            "salvage {} is above the lowest cost within purchase_window, {}, so there is no finite optimum. "
-            "Lower salvage or early_discount.",
-            shown(value("salvage")),
-            shown(_CHEAPEST_EARLY),
-        ),
-        ("purchase_window",),
-    ),
-)
-
 SKU_RULES = (
     *(not_negative(name) for name in _NOT_NEGATIVE),
     *(one_of(name, choices) for name, choices in CHOICES.items()),
@@ -196,6 +124,9 @@ SKU_RULES = (
     share("balk_sale_rate"),
     share("yield_rate", zero=False),
     share("min_fill_rate", one=False),
+    share("share_before_order", one=False),
+    share("share_so_far", one=False),
+    share("signal_correlation"),
     *_DEMAND_RULES,
     Rule(
         "opening_stock_too_small",
@@ -212,5 +143,4 @@ SKU_RULES = (
     _ordered("min_order", "max_order", pl.lit(True), "min_order_above_max_order"),
     no_finite_optimum(pl.col("unit_cost"), value("salvage")),
     salvage_above_price(value("salvage")),
-    *_MODEL_RULES,
 )

@@ -50,4 +50,12 @@ HAS_COVER = (
     | filled("lead_working_days")
     | KEEPS
 )
-TAKES_STOCK = ~RESERVATION & ~PURCHASE_TIMING
+
+MARKDOWNS = filled("markdown_plan")
+# Before any of the season has passed, a share of 0 still asks for the first order.
+IN_SEASON = (pl.col("share_so_far") > 0).fill_null(False)
+SECOND_ORDER = filled("second_unit_cost") & ~IN_SEASON
+USES_SIGNAL = IN_SEASON | SECOND_ORDER
+ARRIVES_LATE = USES_SIGNAL & (pl.col("share_before_order").fill_null(0) > pl.col("share_so_far").fill_null(0))
+# The other rows are about one whole season, which no calendar shortens.
+FOLLOWS_CALENDAR = ~RESERVATION & ~PURCHASE_TIMING & ~USES_SIGNAL

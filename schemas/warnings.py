@@ -83,6 +83,15 @@ WARNINGS = {
     ),
     "zero_cost_break": "A price break has a unit_cost of 0, so its units count as free. Give its cost, or remove it.",
     "zero_max_order": "max_order is 0, so nothing is ordered. If 0 means no maximum in your system, leave it blank.",
+    "bookings_unserved": "The stock and the order can't serve all of booked_so_far. Raise the order or what limits it.",
+    "sales_far_from_plan": (
+        "sold_so_far is so far from the plan that the revised demand follows it only in part. Check that demand_mean "
+        "is for the whole season, and share_so_far for the part that has passed."
+    ),
+    "no_stock_in_season": (
+        "Nothing is in stock within the season. If that is wrong, give opening_stock. If it sold out, add the sales "
+        "that were missed to sold_so_far, or the revised demand will be too low."
+    ),
 }
 
 # For two warnings, the column of `policies` with the units at stake, and what each of them loses.

@@ -36,6 +36,7 @@ def solve(
     stock_counts: object = None,
     goods_received: object = None,
     closed_days: object = None,
+    markdown_steps: object = None,
     settings: Mapping[str, Any] | None = None,
 ) -> Result:
     """Returns an order for each row of `skus`, with every other table of a run, and touches no file.
@@ -69,6 +70,8 @@ def solve(
         Deliveries that have arrived, which move the stock since its last count.
     closed_days
         Days on which a shop is closed, or a supplier doesn't deliver.
+    markdown_steps
+        The discounts of each `markdown_plan` of `skus`, with the demand that each brings.
     settings
         All of `newsvendor.toml` as a dict, such as `{"history": {"period": "day"}}`.
 

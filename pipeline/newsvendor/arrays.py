@@ -1,8 +1,8 @@
 """Records of arrays, with one element for each SKU, and the array helpers that every layer shares."""
 
 import itertools
-from collections.abc import Callable, Iterator
-from typing import Self
+from collections.abc import Callable, Iterator, Sequence
+from typing import Self, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,6 +11,7 @@ Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
 Flags = NDArray[np.bool_]
 Index = Ints | slice
+Record = TypeVar("Record")
 
 TINY = 1e-300  # keeps a denominator or a logarithm off zero
 
@@ -45,6 +46,13 @@ class RowArrays:
                 value = value._mapped(change)
             fields[name] = value
         return mapped
+
+
+def concatenated(records: Sequence[Record]) -> Record:
+    """Return one record with the rows of all these, whose fields are arrays or None."""
+    fields = vars(records[0]).items()
+    joined = {name: np.concatenate([vars(each)[name] for each in records]) for name, own in fields if own is not None}
+    return type(records[0])(**joined)
 
 
 def rows_where(flags: Flags) -> Index:

@@ -62,6 +62,8 @@ class Result:
     input_price_breaks = _TableAttribute(record_tables.INPUT_RECORDS["input_price_breaks"])
     input_demand = _TableAttribute(record_tables.INPUT_DEMAND)
     input_open_orders = _TableAttribute(record_tables.INPUT_RECORDS["input_open_orders"])
+    input_markdown_steps = _TableAttribute(record_tables.INPUT_RECORDS["input_markdown_steps"])
+    markdowns = _TableAttribute(outputs.MARKDOWNS)
     period_demand = _TableAttribute(record_tables.PERIOD_DEMAND)
     cover_demand = _TableAttribute(record_tables.COVER_DEMAND)
     shelf_demand = _TableAttribute(record_tables.SHELF_DEMAND)

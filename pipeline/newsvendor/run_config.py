@@ -74,6 +74,7 @@ class RunConfig:
     history: HistoryOverview | None = None
     stock: StockOverview = StockOverview()
     closed_days: pl.DataFrame | None = None  # with its further columns named as in `skus`
+    markdown_steps: pl.DataFrame | None = None
     general_drivers: pl.DataFrame | None = None  # the lines of `drivers` that name no SKU
 
     @property

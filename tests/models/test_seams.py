@@ -5,7 +5,8 @@ import pytest
 from scipy import stats
 
 from newsvendor.demand.families.poisson import Poisson
-from newsvendor.models.items import Items, WriteDown
+from newsvendor.models.features import WriteDown
+from newsvendor.models.items import Items
 from newsvendor.models.model import DECISION_COLUMNS, Decision
 from newsvendor.models.order_quantity import ORDER_QUANTITY
 from newsvendor.schemas.outputs import POLICIES

@@ -28,7 +28,7 @@ def _compared(
     model: Model, actual: Items, informed: Decision, informed_profit: Floats, robust: Decision, guaranteed: Floats
 ) -> dict[str, Floats]:
     robust_profit = model.evaluate(actual, robust).objective
-    size = profit_scale(actual, informed.quantity)
+    size = model.error_scale * profit_scale(actual, informed.quantity)
     return {
         "robust_quantity": model.total(actual, robust),
         "informed_quantity": model.total(actual, informed),
@@ -52,6 +52,8 @@ def _against_own_family(batch: SolvedBatch) -> Iterator[_EvaiLines]:
             )
             robust = batch.model.solve(unknown)
             guaranteed = batch.model.evaluate(unknown, robust).objective
+            if items.second_order:  # What early sales tell depends on the shape, so nothing is guaranteed.
+                guaranteed = np.full(len(rows), np.nan)
             found = _compared(
                 batch.model, actual, batch.optimum.take(rows), batch.at_optimum.objective[rows], robust, guaranteed
             )

@@ -32,6 +32,10 @@ def _waste(batch: SolvedBatch) -> Floats:
     return batch.reported.leftover if batch.reported.expired is None else batch.reported.expired
 
 
+def _marked_down(batch: SolvedBatch) -> Floats | None:
+    return None if batch.reported.marked_down is None else batch.reported.marked_down.cumsum(axis=1)[:, -1]
+
+
 _COLUMNS: dict[str, Callable[[SolvedBatch], Floats | None]] = {
     "order_quantity": lambda batch: batch.reported.quantity,
     "optimal_quantity": lambda batch: batch.model.total(batch.items, batch.optimum),
@@ -52,6 +56,10 @@ _COLUMNS: dict[str, Callable[[SolvedBatch], Floats | None]] = {
     "expected_waste": _waste,
     "demand_mean": lambda batch: batch.items.demand.mean,
     "demand_std": lambda batch: batch.items.demand.std,
+    "expected_markdown_units": _marked_down,
+    "expected_second_order": lambda batch: batch.reported.second_order,
+    "planned_demand": lambda batch: batch.items.so_far.planned if batch.items.so_far else None,
+    "revised_demand": lambda batch: batch.items.so_far.sold + batch.items.demand.mean if batch.items.so_far else None,
 }
 
 
@@ -83,7 +91,7 @@ def decisions(solution: Solution, defaults: Mapping[str, object], own: Solution 
         _label(solution, "model", [batch.models for batch in batches]),
         _label(solution, "distribution", [batch.distributions for batch in batches]),
         *found.values(),
-        warnings_of(own or solution, ignored),
+        warnings_of(own or solution, solution, ignored),
         ignored,
     ]
     stock, size = value("opening_stock"), value("pack_size")

@@ -12,7 +12,8 @@ from newsvendor.demand.bins import DRAWS
 from newsvendor.demand.registry import families_that_read
 from newsvendor.forecast.new_items import BORROWS
 from newsvendor.forecast.sources import needs_history
-from newsvendor.models import fill_rate, packs
+from newsvendor.models import packs
+from newsvendor.models.in_season import FURTHEST_SCORE
 from newsvendor.portfolio.demand_columns import takes_named_shape
 from newsvendor.portfolio.lines import DemandPoints, NetRequirement, PriceBreakLines, SalesSummary
 from newsvendor.portfolio.portfolio import Portfolio
@@ -40,7 +41,12 @@ _MATTERS_WHEN = {
     "reservation_shape": terms.RESERVATION,
     "early_discount": terms.PURCHASE_TIMING,
     "holding_cost": terms.PURCHASE_TIMING | terms.KEEPS,
-    "last_sale_date": terms.TAKES_STOCK,
+    "last_sale_date": terms.FOLLOWS_CALENDAR,
+    "early_decay": terms.PURCHASE_TIMING | (pl.col("early_decay") == 0),
+    "second_unit_cost": ~terms.IN_SEASON,
+    "max_second_order": terms.USES_SIGNAL,
+    "signal_correlation": terms.USES_SIGNAL,
+    "share_before_order": terms.USES_SIGNAL | (pl.col("share_before_order") == 0),
     "cover_periods": ~terms.filled("delivery_days"),
 }
 
@@ -59,16 +65,23 @@ def _is_beyond_the_paths(batch: SolvedBatch) -> Flags:
 def _of_the_order(batch: SolvedBatch, portfolio: Portfolio) -> dict[str, Flags]:
     rows, requirement, sales = portfolio.rows, portfolio.by_row(NetRequirement), portfolio.by_row(SalesSummary)
     items, quantity, found = batch.items, batch.order.quantity, {}
-    if items.rules is not None and items.window is None:
+    if items.rules is not None and batch.model.maximises_profit:
         rules = items.rules
         capped = np.flatnonzero((rules.min_fill_rate > 0) & np.isfinite(rules.max_order))
         missed = np.zeros(len(items), dtype=bool)
-        missed[capped] = ~fill_rate.reaches(items.take(capped), quantity[capped], rules.min_fill_rate[capped] - 1e-9)
+        if capped.size:
+            served = batch.model.evaluate(items.take(capped), batch.order.take(capped))
+            missed[capped] = served.lost_sales > (1 - rules.min_fill_rate + 2e-9)[capped] * (
+                served.sales + served.lost_sales
+            )
         smallest = np.maximum(packs.round_up(rules.min_order, items.pack_size), items.pack_size)
         found = {
             "fill_rate_unreachable": missed,
             "no_pack_fits": (rules.max_order > 0) & (rules.max_order < smallest),
         }
+    if items.so_far is not None:
+        found["sales_far_from_plan"] = np.abs(items.so_far.score) >= FURTHEST_SCORE
+        found["no_stock_in_season"] = (items.opening_stock.mean if items.opening_stock else 0 * quantity) == 0
     is_covered = items.spare is not None
     if batch.distributions.names == ["forecast"] and not is_covered and (points := portfolio.get(DemandPoints)):
         points = points.of_rows(np.arange(rows.height)[batch.rows])
@@ -98,7 +111,8 @@ def _of_the_order(batch: SolvedBatch, portfolio: Portfolio) -> dict[str, Flags]:
     return found
 
 
-def warnings_of(solution: Solution, ignored: pl.Series) -> pl.Series:
+def warnings_of(solution: Solution, placed: Solution, ignored: pl.Series) -> pl.Series:
+    """Return each row's codes. Most are about its own best order, and one about the order that was `placed`."""
     rows = solution.rows
     bits = {code: 1 << index for index, code in enumerate(WARNINGS)}
     known = {"negative_demand_likely": rows[CENSORED], "column_ignored": ignored.is_not_null()}
@@ -118,6 +132,9 @@ def warnings_of(solution: Solution, ignored: pl.Series) -> pl.Series:
     for batch in solution.batches:
         for code, flags in _of_the_order(batch, solution.portfolio).items():
             marks[batch.rows] += bits[code] * flags
+    for batch in placed.batches:
+        if batch.reported.unserved is not None:
+            marks[batch.rows] += bits["bookings_unserved"] * (batch.reported.unserved > 1e-7 * batch.items.all_demand)
     present, indexes = np.unique(marks, return_inverse=True) if marks.any() else ([0], marks)
     texts = [",".join(code for code in bits if mark & bits[code]) or None for mark in present]
     return labels("warnings", texts, indexes)

@@ -27,6 +27,7 @@ from newsvendor.schemas.table import KEY
 from newsvendor.schemas.working_columns import POSITION, REPORTED_AS
 from newsvendor.settings.scenario import Scenario
 from newsvendor.settings.values import Value
+from newsvendor.side_tables.markdown_steps import with_markdown_steps
 from newsvendor.wording import snake_case, suggestion
 
 
@@ -115,7 +116,7 @@ def scenario_results(base: Solution, config: RunConfig) -> ScenarioResults:
         adjusted = {*scenario.scale, *scenario.add} - {*SKUS.defaults, *scenario.set, *scenario.sweep}
         counts[blanks_in(scenario)] = {name: rows[name].null_count() for name in adjusted}
         for name, swept in _steps(scenario) if rows.height else ():
-            valid, invalid = validate(_changed(matched, scenario, swept), timeline.period)
+            valid, invalid = validate(with_markdown_steps(_changed(matched, scenario, swept), config), timeline.period)
             solution, unsolved = solve_valid(project_stock(valid, timeline))
             refused = pl.concat([invalid, unsolved]).sort(POSITION)
             message = pl.concat_str(pl.lit(f"Under scenario '{name}': "), pl.col("message"))

@@ -14,7 +14,8 @@ from newsvendor.analysis.solution import Solution
 from newsvendor.analysis.tables import float_column, keys_at, labels, zero_within_tolerance
 from newsvendor.arrays import Floats, Ints, RowArrays, blocks, ignore_float_errors
 from newsvendor.demand.misjudged import Misjudged
-from newsvendor.models.items import Items, WriteDown, overage_cost
+from newsvendor.models.features import WriteDown
+from newsvendor.models.items import Items, overage_cost
 from newsvendor.models.model import Decision, Model
 from newsvendor.models.shelf import profit_scale
 from newsvendor.portfolio.batches import BLOCK_ROWS
@@ -53,7 +54,7 @@ def _baselines(solution: Solution) -> Iterator[tuple[Ints, Baseline]]:
     every_row = np.arange(solution.rows.height)
     for batch in solution.batches:
         items, model = batch.items, batch.model
-        best, size = batch.at_optimum, profit_scale(items, batch.optimum.quantity)
+        best, size = batch.at_optimum, model.error_scale * profit_scale(items, batch.optimum.quantity)
         positive = [
             np.where(values > tolerance, values, np.nan)
             for values, tolerance in (
@@ -126,11 +127,16 @@ def order_errors(solution: Solution, given: Sequence[float]) -> tuple[pl.DataFra
     return ORDER_SENSITIVITY.conform(table.with_columns(amplifies=amplifies)), side
 
 
-def safer_side(solution: Solution) -> pl.Series:
-    """Return by row whether ordering 10% under or 10% over the optimum loses less."""
-    side = order_errors(solution, _SIDES)[1]
-    assert side is not None
-    return side
+@ignore_float_errors
+def placed_profit_changes(placed: Solution, errors: Sequence[float]) -> Floats:
+    """Return by row and error the change in profit if the order that was placed, and not the optimum, were so wrong."""
+    changes = np.empty((placed.rows.height, len(errors)))
+    for batch in placed.batches:
+        model, items, own = batch.model, batch.items, batch.reported
+        for index, error in enumerate(errors):
+            wrong = model.resized(items, batch.order, own.quantity * (1 + error))
+            changes[batch.rows, index] = model.profit(items, wrong) - own.textbook_profit
+    return np.nan_to_num(changes)
 
 
 def _safer_side(solution: Solution, loss_under: Floats, loss_over: Floats) -> pl.Series:
@@ -154,8 +160,15 @@ def _misjudged(items: Items, sku: Ints, mean: Floats, std: Floats, underage: Flo
     )
     if breaks is not None and breaks.expiry_loss is not None:
         breaks = replace(breaks, expiry_loss=breaks.expiry_loss * (1 + overage[:, None]))
+    steps = items.markdowns
+    if steps is not None:
+        # A step above cost is part of what one too few misses, and a step below it of what one too many loses.
+        margin = steps.price - items.good_unit_cost[:, None]
+        errors = np.where(margin > 0, underage[:, None], overage[:, None])
+        steps = replace(steps, price=items.good_unit_cost[:, None] + margin * (1 + errors))
     return replace(
         items,
+        markdowns=steps,
         expiry=expiry,
         price=items.price + underage * items.underage_cost,
         salvage=items.salvage - overage * items.overage_cost,

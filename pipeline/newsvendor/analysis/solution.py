@@ -9,7 +9,8 @@ import numpy as np
 import polars as pl
 
 from newsvendor.arrays import Floats, ignore_float_errors
-from newsvendor.models.model import Decision, Model, Outcome
+from newsvendor.models.model import Decision, Model
+from newsvendor.models.outcome import Outcome
 from newsvendor.models.registry import model_of
 from newsvendor.portfolio.batches import Batch, batches_of
 from newsvendor.portfolio.columns import numbers

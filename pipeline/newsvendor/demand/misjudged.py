@@ -24,6 +24,12 @@ class Misjudged(Demand):
         mean, stretch = truth.mean * (1 + mean_error), 1 + std_error
         return cls(mean, truth.std * stretch, truth, stretch, mean - stretch * truth.mean, sku)
 
+    @classmethod
+    def scaled(cls, truth: Demand, share: Floats) -> Misjudged:
+        """Return this share of the demand."""
+        share = np.maximum(share, 1e-12)
+        return cls(truth.mean * share, truth.std * share, truth, share, 0 * share, np.arange(len(share)))
+
     @property
     def stepwise(self) -> bool:
         return self.truth.stepwise

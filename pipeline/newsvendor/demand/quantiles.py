@@ -60,6 +60,17 @@ class Quantiles(Demand):
         shortfall = sums_of_later(width * (survival + mass / 2), counts)
         return cls(mean, np.sqrt(variance), Points(knots, survival, shortfall, mass), *spans(counts))
 
+    @classmethod
+    def from_knots(cls, knots: Floats, survival: Floats) -> Quantiles:
+        """Return the demand with a line of ascending knots for each row, at which `survival` falls from 1 to 0."""
+        width, mass = np.diff(knots, prepend=knots[:, :1]), -np.diff(survival, prepend=1.0)
+        shortfall = np.zeros_like(knots)
+        shortfall[:, :-1] = np.cumsum((width * (survival + mass / 2))[:, :0:-1], axis=1)[:, ::-1]
+        mean = knots[:, 0] + shortfall[:, 0]
+        variance = (mass * ((knots - width / 2 - mean[:, None]) ** 2 + width**2 / 12)).sum(axis=1)
+        points = Points(knots.ravel(), survival.ravel(), shortfall.ravel(), mass.ravel())
+        return cls(mean, np.sqrt(variance), points, *spans(np.full(len(knots), knots.shape[1])))
+
     def _piece(self, x: Floats) -> tuple[Ints, Floats, Floats]:
         """Return the knot that ends x's piece, the distance to it, and the weight in that distance."""
         knots = self.points.quantity

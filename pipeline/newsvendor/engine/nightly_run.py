@@ -79,4 +79,4 @@ def _read(pending: PendingRun, start_processes: Callable[[], None]) -> tuple[Rou
 def _write_partition(staging: Staging, period: str, solved: SolvedPartition, partition: int) -> Checkpoint:
     written, tally = write_parts(staging, partition, solved), tally_of(solved, solved.counts)
     tally["sums"] |= feed_sums(solved, period)
-    return write_checkpoint(staging, partition, written, tally, report_data(solved))
+    return write_checkpoint(staging, partition, written, tally, report_data(solved, solved.placed))

@@ -17,6 +17,7 @@ from newsvendor.history.calendar import CHAIN
 from newsvendor.history.periods import as_day, period_number
 from newsvendor.portfolio.keys import loose
 from newsvendor.run_config import RunConfig
+from newsvendor.schemas.input_columns import USUAL_SIGNAL
 from newsvendor.schemas.inputs import BUDGETS, SHARED_LIMITS
 from newsvendor.schemas.manifest import RunManifest
 from newsvendor.schemas.warnings import STOCK_RISKS
@@ -50,6 +51,8 @@ _NOTES = {
     "repeated to judge waste. Forecast to the end of the shelf life, or 7 periods past the cover.",
     "finer": "forecasts has several dates within one period for {skus}, and only the first was used. If they are for "
     "single days, set period under [history].",
+    "signal": f"signal_correlation is blank for {{skus}}, so {USUAL_SIGNAL} was assumed. Give the correlation "
+    "between early and whole-season sales in your past seasons, each against its plan.",
     "std": "demand_std was not used for {skus} with a blank demand_mean, whose demand comes whole from another table. "
     "Fill in both, or neither.",
 }

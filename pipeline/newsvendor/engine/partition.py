@@ -9,6 +9,7 @@ from functools import cached_property
 import polars as pl
 
 from newsvendor.analysis.evai import evai_table
+from newsvendor.analysis.markdowns import markdowns_table
 from newsvendor.analysis.policies import policies_table
 from newsvendor.analysis.scenarios import scenario_results
 from newsvendor.analysis.sensitivity import order_errors, parameter_sensitivity_table, risk_table
@@ -78,8 +79,11 @@ class SolvedPartition(Mapping[str, pl.DataFrame]):
             "stopped": counted(pl.Series(sales.stopped).cast(pl.String)) if sales else {},
             **scenarios.counts,
         }
+        limited, causes = moved.applied(plan, partition, solution)
+        self.placed = limited or solution
         self._tables = {
-            "policies": policies_table(solution, carried, defaults, *moved.applied(plan, partition, solution)),
+            "policies": policies_table(solution, carried, defaults, limited, causes),
+            "markdowns": markdowns_table(self.placed),
             "rejected": _rejected(plan, partition, refused, scenarios.refused),
             "scenarios": scenarios.table,
             "changes": CHANGES.empty(),
@@ -101,7 +105,7 @@ class SolvedPartition(Mapping[str, pl.DataFrame]):
         return self._tables[name]
 
     def __iter__(self) -> Iterator[str]:
-        return iter(("policies", "rejected", *RECORD_TABLES, *_ANALYSES, "scenarios", "changes"))
+        return iter(("policies", "rejected", *RECORD_TABLES, *_ANALYSES, "scenarios", "changes", "markdowns"))
 
     def __len__(self) -> int:
         return len(list(iter(self)))

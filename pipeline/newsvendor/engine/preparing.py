@@ -13,9 +13,12 @@ from newsvendor.portfolio.keys import with_duplicates
 from newsvendor.portfolio.portfolio import Portfolio
 from newsvendor.portfolio.validation import validate
 from newsvendor.readers.conversion import convert
+from newsvendor.schemas import sku_terms as terms
 from newsvendor.schemas.book import PROMISES
+from newsvendor.schemas.checking import is_blank
 from newsvendor.schemas.outputs import ORDER_BOOK
-from newsvendor.schemas.working_columns import FIRST_DAY, POSITION
+from newsvendor.schemas.working_columns import FIRST_DAY, POSITION, note
+from newsvendor.side_tables.markdown_steps import with_markdown_steps
 from newsvendor.side_tables.matching import with_matched_lines
 from newsvendor.side_tables.registry import SIDE_TABLES
 
@@ -26,6 +29,9 @@ def prepare_partition(plan: PartitionPlan, partition: int) -> None:
     portfolio = forecast_demand(portfolio, lines, plan.config, plan.model)
     portfolio, refused = validate(portfolio, plan.config.timeline.period)
     portfolio = project_stock(portfolio, plan.config.timeline)
+    if not all(is_blank(portfolio.rows, name) for name in ("second_unit_cost", "share_so_far")):
+        is_assumed = terms.USES_SIGNAL & ~terms.filled("signal_correlation")
+        portfolio = portfolio.with_rows(portfolio.rows.with_columns(is_assumed.alias(note("signal"))))
     plan.scratch.put_rows(chunk_name("valid", partition), portfolio.packed())
     plan.scratch.put(chunk_name("invalid", partition), refused)
 
@@ -42,7 +48,7 @@ def join_side_tables(
     )
     if (repeated := plan.lines(DUPLICATES, partition)) is not None:
         rows = with_duplicates(rows, repeated)
-    portfolio, other_lines = Portfolio(rows), {}
+    portfolio, other_lines = with_markdown_steps(Portfolio(rows), plan.config), {}
     for table in SIDE_TABLES:
         if (lines := plan.lines(table.name, partition)) is None:
             continue

@@ -29,7 +29,7 @@ from newsvendor.run_config import RunConfig, StockOverview
 from newsvendor.runner import cores
 from newsvendor.schemas import sku_terms
 from newsvendor.schemas.book import FOLLOWED_DAYS, PROMISES
-from newsvendor.schemas.inputs import CLOSED_DAYS, HISTORY, SKUS, STOCK_COUNTS
+from newsvendor.schemas.inputs import CLOSED_DAYS, HISTORY, MARKDOWN_STEPS, SKUS, STOCK_COUNTS
 from newsvendor.schemas.outputs import ORDER_BOOK, POLICIES, REJECTED
 from newsvendor.schemas.working_columns import POSITION, ROW
 from newsvendor.side_tables.drivers import named_drivers
@@ -154,6 +154,10 @@ def read_input(
             routed.plan, rejected, notices = route_lines(routed.plan, directory, table, opened)
             routed.rejected_lines = pl.concat([routed.rejected_lines, rejected])
         routed.notices += [*opened.notices, *notices]
+    if (steps := routed.whole.get(MARKDOWN_STEPS.name)) is not None:
+        routed.plan = replace(routed.plan, config=replace(routed.plan.config, markdown_steps=steps))
+        if steps.height and "markdown_plan" not in layout.given and "markdown_plan" not in dict(layout.defaults):
+            routed.notices.append("markdown_steps changed no order: name a plan in the markdown_plan column of skus.")
     if (closures := routed.whole.get(CLOSED_DAYS.name)) is not None:
         config, notices = with_closed_days(routed.plan.config, CLOSED_DAYS.name, closures)
         assert config.closed_days is not None

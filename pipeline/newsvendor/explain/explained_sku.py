@@ -14,7 +14,8 @@ from newsvendor.arrays import Floats, ignore_float_errors
 from newsvendor.errors import InputError
 from newsvendor.explain.lookup import FoundSku
 from newsvendor.models.items import Items
-from newsvendor.models.model import DECISION_COLUMNS, Decision, Model, Outcome
+from newsvendor.models.model import DECISION_COLUMNS, Decision, Model
+from newsvendor.models.outcome import Outcome
 from newsvendor.models.registry import model_of
 from newsvendor.portfolio.batches import batches_of
 from newsvendor.portfolio.demand_columns import describe_demand

@@ -3,13 +3,19 @@
 import math
 import textwrap
 
-import numpy as np
 import polars as pl
 
-from newsvendor.analysis.sensitivity import safer_side
+from newsvendor.analysis.sensitivity import placed_profit_changes
 from newsvendor.arrays import ignore_float_errors
 from newsvendor.explain.explained_sku import ExplainedSku, record
-from newsvendor.explain.fact_sheet import demand_lines, input_lines, lot_lines, outcome_lines, stock_lines
+from newsvendor.explain.fact_sheet import (
+    demand_lines,
+    input_lines,
+    lot_lines,
+    markdown_lines,
+    outcome_lines,
+    stock_lines,
+)
 from newsvendor.explain.lookup import FoundSku
 from newsvendor.explain.neighbours import neighbours_of
 from newsvendor.explain.phrases import ESTIMATES, as_typed, days_covered, share, signed, sku_at, units
@@ -19,7 +25,6 @@ from newsvendor.wording import aligned, count_of, money, percent, printable
 
 _WIDTH = 100
 _REJECTIONS_SHOWN = 10
-_SIDES = {"under": "Too few is safer", "over": "Too many is safer", "equal": "Neither side is safer"}
 
 
 def _wrapped(text: str, first: str = "") -> str:
@@ -56,18 +61,15 @@ def _neighbours(explained: ExplainedSku) -> list[str]:
 
 @ignore_float_errors
 def _safer_side(explained: ExplainedSku) -> list[str]:
-    if explained.items.window:
+    if not explained.model.maximises_profit:
         return ["Neither side is safer: fewer may miss the fill rate, and more adds cost."]
-    side = safer_side(explained.solution)[0]
-    if side is None:
+    if not (order := explained.policy["order_quantity"]):
         return []
-    copies = np.zeros(3, dtype=np.int64)
-    orders = explained.solved.optimum.take(copies).scaled(np.array([1, 0.9, 1.1]))
-    best, *wrong = explained.model.evaluate(explained.items.take(copies), orders).profit
-    under, over = (signed(money(profit - best)) for profit in wrong)
+    under, over = placed_profit_changes(explained.solution, (-0.1, 0.1))[0]
+    side = "Neither side is" if money(under) == money(over) else "Too few is" if under > over else "Too many is"
     return [
-        f"{_SIDES[side]}. From the optimum of {units(explained.policy['optimal_quantity'])}, "
-        f"and order rules aside, 10% fewer changes profit by {under} and 10% more by {over}."
+        f"{side} safer. From the order of {units(order)}, and rules and limits aside, "
+        f"10% fewer changes profit by {signed(money(under))} and 10% more by {signed(money(over))}."
     ]
 
 
@@ -126,6 +128,7 @@ def explanation(found: FoundSku, explained: ExplainedSku) -> str:
         "From today's stock to delivery": [*lot_lines(found), *stock_lines(found, explained)],
         "How the order comes about": steps,
         "What to expect": outcome_lines(explained),
+        "Markdowns": markdown_lines(found),
         "Other orders": _neighbours(explained),
         "If in doubt": _risk(found, explained),
         "Since the previous run": _change(found),

@@ -6,7 +6,7 @@ import polars as pl
 
 from newsvendor.explain.explained_sku import ExplainedSku
 from newsvendor.explain.lookup import FoundSku
-from newsvendor.explain.phrases import as_typed, clipped, day, signed, units
+from newsvendor.explain.phrases import as_typed, clipped, day, share, signed, units
 from newsvendor.schemas.input_columns import PARAMETERS
 from newsvendor.schemas.outputs import POLICIES
 from newsvendor.wording import aligned, count_of, money, percent, printable
@@ -27,6 +27,8 @@ _FIGURES: dict[str, tuple[str, Callable[[float], str]]] = {
     "expected_margin": ("Expected margin", money),
     "expected_profit": ("Expected profit", money),
     "expected_sales": ("Expected sales", units),
+    "expected_markdown_units": ("Expected markdown sales", units),
+    "expected_second_order": ("Expected second order", units),
     "expected_leftover": ("Expected leftover", units),
     "expected_waste": ("Of which will expire", units),
     "expected_lost_sales": ("Expected lost sales", units),
@@ -68,7 +70,24 @@ def demand_lines(found: FoundSku, explained: ExplainedSku) -> list[str]:
         sold = (units(quantity) + "*" * bool(out) for quantity, out in last.select("quantity", "sold_out").iter_rows())
         mark = " (* sold out)" if last.select(pl.col("sold_out").any()).item() else ""
         lines.append(f"Recent sales, up to {last['period'][-1]}: {', '.join(sold)}{mark}")
-    return [*lines, *_adjustment_lines(found, explained), *_calendar_lines(found, explained)]
+    return [*lines, *_adjustment_lines(found, explained), *_calendar_lines(found, explained), *_season_lines(explained)]
+
+
+def _season_lines(explained: ExplainedSku) -> Iterator[str]:
+    """Set the revised demand beside the plan, for an order within the season."""
+    given, policy = explained.inputs, explained.policy
+    if policy["revised_demand"] is not None:
+        plan = policy["planned_demand"], policy["planned_demand"] * given["share_so_far"]
+        revised = policy["revised_demand"], given["sold_so_far"]
+        figures = ([_rounded(each) for each in (so_far, whole - so_far, whole)] for whole, so_far in (plan, revised))
+        table = [[label, *line] for label, line in zip(("Plan", "Revised"), figures, strict=True)]
+        yield aligned([["", "So far", "To come", "Season"], *table])
+
+
+def markdown_lines(found: FoundSku) -> list[str]:
+    steps = found.lines("markdowns").select("discount", "price", "expected_units").rows()
+    table = [[f"{share(discount)} off", money(price), _rounded(sold)] for discount, price, sold in steps]
+    return [aligned([["Step", "Price", "Expected units"], *table])] if table else []
 
 
 def _adjustment_lines(found: FoundSku, explained: ExplainedSku) -> Iterator[str]:

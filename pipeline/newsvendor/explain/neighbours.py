@@ -8,7 +8,7 @@ from newsvendor.analysis.moves import BUDGET_PREFIX
 from newsvendor.arrays import Flags, Floats, ignore_float_errors, tidy
 from newsvendor.explain.explained_sku import ExplainedSku
 from newsvendor.models import packs
-from newsvendor.models.model import Outcome
+from newsvendor.models.outcome import Outcome
 from newsvendor.wording import printable
 
 _STRIDE = 0.05  # It is a share of the order, since one unit says little about an order of thousands.

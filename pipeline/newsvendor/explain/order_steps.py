@@ -7,12 +7,20 @@ import numpy as np
 
 from newsvendor.analysis.solution import SolvedBatch
 from newsvendor.arrays import Flags, Floats, Ints, ignore_float_errors
-from newsvendor.models.items import Items, OrderRules
+from newsvendor.models.features import LateDelivery, OrderRules
+from newsvendor.models.items import Items
 from newsvendor.models.order_quantity import ORDER_QUANTITY
 
 # The features in the sequence in which they are added, each with its field of `Items`.
-_FEATURES = {"opening_stock": "opening_stock", "shelf_life": "expiry", "yield": "yield_rate", "balking": "balking"}
-_NO_RULES = {"order_cost": 0.0, "min_order": 0.0, "max_order": np.inf, "min_fill_rate": 0.0}
+_FEATURES = {
+    "opening_stock": "opening_stock",
+    "booked": "booked",
+    "shelf_life": "expiry",
+    "yield": "yield_rate",
+    "balking": "balking",
+    "markdowns": "markdowns",
+}
+_RULES = ("order_cost", "min_order", "max_order", "min_fill_rate")
 
 
 @dataclass(frozen=True)
@@ -54,9 +62,10 @@ def _with_features(whole: Items) -> Iterator[_Step]:
     items = replace(whole.classical(), rules=None)
     yield "critical_ratio", _best_order(items), False
     for name, field in _FEATURES.items():
-        if getattr(whole, field) is not None:
-            items = replace(items, **{field: getattr(whole, field)})
-            yield name, (quantity := _best_order(items)), quantity > 0
+        if (terms := getattr(whole, field)) is not None:
+            items = replace(items, **{field: terms})
+            quantity = _best_order(items)
+            yield "late_delivery" if isinstance(terms, LateDelivery) else name, quantity, quantity > 0
     if whole.breaks:
         quantity, starts = _best_order(replace(items, breaks=whole.breaks)), whole.breaks.min_quantity
         is_at_break = (quantity > 0) & same(quantity[:, None], starts).any(axis=1)
@@ -65,24 +74,27 @@ def _with_features(whole: Items) -> Iterator[_Step]:
 
 def _with_rules(items: Items) -> Iterator[_Step]:
     if items.rules is not None:
-        rules = OrderRules(**{name: np.full(len(items), neutral) for name, neutral in _NO_RULES.items()})
-        for name, neutral in _NO_RULES.items():
-            if ((values := getattr(items.rules, name)) != neutral).any():
+        rules = OrderRules.neutral(len(items))
+        for name in _RULES:
+            if ((values := getattr(items.rules, name)) != getattr(rules, name)).any():
                 rules = replace(rules, **{name: values})
                 yield name, _best_order(replace(items, rules=rules)), False
 
 
 def _before_packs(batch: SolvedBatch) -> Iterator[_Step]:
     items, optimum = batch.items, batch.model.total(batch.items, batch.optimum)
-    if items.window and items.rules:
+    if items.rules and not batch.model.maximises_profit:
         yield "known_demand", items.rules.min_fill_rate * items.demand.mean, False
         yield "purchase_timing", optimum, True
         yield "min_order", np.where(optimum > 0, np.maximum(optimum, items.rules.min_order), 0), False
         return
     yield from _with_features(items)
     yield from _with_rules(items)
-    if items.reservation:
-        yield "reservation", optimum, True
+    for name, terms in (("reservation", items.reservation), ("purchase_timing", items.window)):
+        if terms:
+            yield name, optimum, True
+    if items.second_order:
+        yield "second_order", optimum, True
 
 
 @ignore_float_errors

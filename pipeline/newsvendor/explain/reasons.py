@@ -76,7 +76,8 @@ def _price_break(explained: ExplainedSku, quantity: float) -> _Words:
 
 
 def _rule(explained: ExplainedSku, name: str, quantity: float) -> _Words:
-    value = explained.inputs[name]
+    assert explained.items.rules is not None
+    value = float(getattr(explained.items.rules, name)[0])
     if name == "order_cost":
         return ("the order cost", f"No order earns back the order cost of {money(value)}.")
     if name == "min_fill_rate":
@@ -114,6 +115,25 @@ def _balking(explained: ExplainedSku, quantity: float) -> _Words:
     return "balking", f"Once the shelf is down to {threshold}, {leaving} of customers walk away."
 
 
+def _booked(explained: ExplainedSku, quantity: float) -> _Words:
+    return "booked units", f"Customers have booked {units(explained.inputs['booked_so_far'])}, which are served first."
+
+
+def _late_delivery(explained: ExplainedSku, quantity: float) -> _Words:
+    by_then = share(explained.inputs["share_before_order"])
+    return "a late delivery", f"The order can't serve the demand that comes before {by_then} of the season has passed."
+
+
+def _markdowns(explained: ExplainedSku, quantity: float) -> _Words:
+    plan = printable(clipped(explained.inputs["markdown_plan"]))
+    return "markdowns", f"Under the markdown plan '{plan}', some leftovers fetch more than salvage."
+
+
+def _second_order(explained: ExplainedSku, quantity: float) -> _Words:
+    cost = as_typed(explained.inputs["second_unit_cost"])
+    return "a second order", f"If the early sales are good, more can be bought at {cost}, so less is risked now."
+
+
 def _known_demand(explained: ExplainedSku, quantity: float) -> _Words:
     given = explained.inputs
     late = f"Bought at the end of the window, when demand is known, this serves {share(given['min_fill_rate'])} of it."
@@ -123,6 +143,11 @@ def _known_demand(explained: ExplainedSku, quantity: float) -> _Words:
 
 def _purchase_timing(explained: ExplainedSku, quantity: float) -> _Words:
     when = f"time {units(explained.policy['purchase_time'])} of {units(explained.inputs['purchase_window'])}"
+    if explained.model.maximises_profit:
+        return (
+            "the time of purchase",
+            f"Buying at {when} earns most: earlier is cheaper, and later is safer.",
+        )
     return "buying early", f"Buying at {when} costs least, but demand is less certain then."
 
 
@@ -164,6 +189,10 @@ _WORDS = {
     "shelf_life": _shelf_life,
     "yield": _yield,
     "balking": _balking,
+    "booked": _booked,
+    "late_delivery": _late_delivery,
+    "markdowns": _markdowns,
+    "second_order": _second_order,
     "price_breaks": _price_break,
     "known_demand": _known_demand,
     "purchase_timing": _purchase_timing,

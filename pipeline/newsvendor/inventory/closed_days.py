@@ -35,7 +35,7 @@ def closures_of(rows: pl.DataFrame, config: RunConfig) -> pl.DataFrame:
     if (lines := config.closed_days) is not None:
         names = [name for name in lines.columns if name not in _SPAN]
         owners = rows.select(pl.int_range(pl.len()).alias(OWNER), *(comparable(rows[name]) for name in names))
-        owners = owners.filter(rows.select(terms.TAKES_STOCK).to_series())
+        owners = owners.filter(rows.select(terms.FOLLOWS_CALENDAR).to_series())
         for is_filled, alike in lines.group_by(pl.col(names).is_not_null().name.suffix(" filled")):
             filled = [name for name, flag in zip(names, is_filled, strict=True) if flag]
             found.append(

@@ -79,7 +79,6 @@ def with_stock(
     ledger: Ledger,
     counts: pl.DataFrame,
     deliveries: pl.DataFrame,
-    takes_stock: pl.Series,
     config: RunConfig,
 ) -> tuple[Portfolio, pl.Series]:
     """Give the rows that the ledger follows their `opening_stock` and lots. Also return which were ever counted."""
@@ -89,7 +88,7 @@ def with_stock(
     counted_on = portfolio.aligned(
         latest.select(OWNER, pl.col("day") - (~pl.col("at_closing") & (pl.col("day") < start)))
     )["day"]
-    is_followed = ledger.is_known & takes_stock.to_numpy()
+    is_followed = ledger.is_known
     stock, owners = ledger.lots.sum(axis=1), np.flatnonzero(is_followed)
     age = (start - 1 - counted_on).clip(0)
     found = pl.DataFrame({OWNER: np.arange(count), "opening_stock": stock}).with_columns(
@@ -107,7 +106,7 @@ def with_stock(
     since = deliveries.filter(pl.col("day") >= start, pl.col("quantity") > 0).join(
         counts.filter(day=start), on=OWNER, how="anti"
     )
-    since = since.filter(takes_stock.gather(since[OWNER])).select(OWNER, "quantity", date=pl.lit(start).cast(pl.Date))
+    since = since.select(OWNER, "quantity", date=pl.lit(start).cast(pl.Date))
     return portfolio.with_lines(lots, OpenOrders.from_table(since.sort(OWNER))), counted_on.is_not_null()
 
 
@@ -117,6 +116,6 @@ def with_uncounted_flagged(portfolio: Portfolio, is_counted: pl.Series, config: 
     if not (stock.has_counts or stock.counted_share):
         return portfolio
     # In a portfolio of which few rows have stock, a blank is no oversight unless the goods keep.
-    is_expected = terms.TAKES_STOCK & (terms.KEEPS | (stock.has_counts or stock.counted_share >= 0.5))
+    is_expected = terms.FOLLOWS_CALENDAR & (terms.KEEPS | (stock.has_counts or stock.counted_share >= 0.5))
     flag = is_expected & ~is_counted
     return portfolio.with_rows(portfolio.rows.with_columns(flag.alias(warning("stock_not_counted"))))

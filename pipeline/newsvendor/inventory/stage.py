@@ -70,10 +70,10 @@ def project_stock(portfolio: Portfolio, timeline: Timeline) -> Portfolio:
     rows, has_orders = portfolio.rows.drop(_FLAGS, strict=False), portfolio.has(OpenOrders)
     portfolio, period = portfolio.with_rows(rows), timeline.period
     # In one period, open orders only add to the stock, and the row's own family stays exact.
-    is_projected = terms.HAS_COVER | (has_orders & (terms.STOCK_STD > 0))
+    is_projected = terms.HAS_COVER | (has_orders & (terms.STOCK_STD > 0) & terms.FOLLOWS_CALENDAR)
     first_stop = schedule.day_of(pl.lit(1), period)
     if not is_blank(rows, "last_sale_date"):
-        is_projected |= (LAST_SALE + pl.duration(days=1) < first_stop).fill_null(False) & terms.TAKES_STOCK
+        is_projected |= (LAST_SALE + pl.duration(days=1) < first_stop).fill_null(False) & terms.FOLLOWS_CALENDAR
     if CLOSED_ON_ARRIVAL in rows:
         first_closed = np.full(rows.height, 10**9)
         if closed := portfolio.get(ShopClosures):
@@ -128,6 +128,9 @@ def _project_batch(
     demand = demand if (on_sale == 1).all() else demand * on_sale[..., None]
     last_period = rows.select(schedule.step_of(LAST_SALE, period).cast(pl.Float64).fill_null(np.inf)).to_numpy()[:, 0]
     demand = np.broadcast_to(demand, (rows.height, periods, len(masses)))
+    if timing.keeps and not is_blank(rows, "booked_so_far"):
+        # Goods that keep may serve bookings from any lot, so those count as certain demand when the order arrives.
+        demand = demand + np.outer(numbers(rows, "booked_so_far", 0), np.arange(periods) == lead)[..., None]
     nets_stock = rows.select(terms.BALKING | ~terms.KEEPS).to_series().to_numpy()
 
     def projected(position: StockPosition) -> Projection:

@@ -17,7 +17,6 @@ from newsvendor.inventory.receipts import with_book_orders, with_statuses
 from newsvendor.inventory.scorecard import edit_gains, scorecard
 from newsvendor.portfolio.portfolio import Portfolio
 from newsvendor.run_config import RunConfig
-from newsvendor.schemas import sku_terms as terms
 from newsvendor.schemas.book import FOLLOWED_DAYS, PROMISES
 from newsvendor.schemas.inputs import GOODS_RECEIVED, HISTORY, STOCK_COUNTS
 from newsvendor.schemas.outputs import ORDER_BOOK, SCORECARD
@@ -58,14 +57,13 @@ def _followed(
     """Return the portfolio after the ledger, the OWNER and `day` of each sell-out, and which rows were counted."""
     (period, start, _), rows = config.timeline, portfolio.rows
     book, receipts, promises = (found.get(name) for name in (ORDER_BOOK.name, GOODS_RECEIVED.name, PROMISES))
-    takes_stock = rows.select(terms.TAKES_STOCK).to_series()
     arrived = [pl.DataFrame(schema={OWNER: pl.Int64, "day": pl.Int64, "quantity": pl.Float64})]
     if receipts is not None:
         receipts = receipts.filter(start + DAYS_IN[period] > DAY)
         arrived.append(receipts.select(OWNER, day=DAY, quantity="quantity"))
     if book is not None:
         book = with_statuses(book, receipts, portfolio, config)
-        portfolio = with_book_orders(portfolio, book.filter(takes_stock.gather(book[OWNER])), config)
+        portfolio = with_book_orders(portfolio, book, config)
         earlier = book.filter(
             pl.col("received_on") < (config.stock.receipts_from or pl.col("received_on") + pl.duration(days=1))
         )
@@ -88,7 +86,7 @@ def _followed(
     marked = sales.filter("sold_out", pl.col("day").is_between(first, start - 1))
     ledger.sold_out[marked[OWNER].to_numpy(), marked["day"].to_numpy() - first] = True
 
-    portfolio, is_counted = with_stock(portfolio, ledger, counts, deliveries, takes_stock, config)
+    portfolio, is_counted = with_stock(portfolio, ledger, counts, deliveries, config)
     salvaged = (ledger.waste * movements.is_salvaged)[:, -DAYS_IN[period] :]
     flag = pl.Series(np.asarray(salvaged.any(axis=1))) & rows["opening_stock"].is_null()
     portfolio = portfolio.with_rows(portfolio.rows.with_columns(flag.alias(note("salvaged"))))
@@ -99,7 +97,7 @@ def _followed(
     if book is not None:
         gains = edit_gains(book, promises, ledger, first, rows, config)
         portfolio = portfolio.with_table(ORDER_BOOK.name, book.drop("lapses").with_columns(edit_gain=gains))
-    owner, day = np.nonzero(ledger.sold_out & takes_stock.to_numpy()[:, None])
+    owner, day = np.nonzero(ledger.sold_out)
     return portfolio, pl.DataFrame({OWNER: owner, "day": first + day}), is_counted
 
 

@@ -27,13 +27,13 @@ def _excess(target: _Target, quantity: Floats) -> Floats:
 
 def reaches(items: ShelfTerms, quantity: Floats, fill_rate: Floats) -> Flags:
     """Return whether each order serves this share of demand."""
-    return shelf.lost_sales(items, quantity) <= (1 - fill_rate + 1e-10) * items.demand.mean
+    return shelf.lost_sales(items, quantity) <= (1 - fill_rate + 1e-10) * items.all_demand
 
 
 def least_order(items: ShelfTerms, fill_rate: Floats, tolerance: float = EXACT) -> Floats:
     """Return each row's smallest order that serves this share of demand, or infinity where none does."""
     mean = items.demand.mean
-    allowed = np.maximum((1 - fill_rate) * mean, TINY)
+    allowed = np.maximum((1 - fill_rate) * items.all_demand, TINY)
     if items.balking is not None:
         # A thin shelf that never empties loses the same share at any size. If that is the target, its start is wanted.
         on_plateau = np.abs(allowed - (1 - items.balking.sale_rate) * mean) < _PLATEAU_TOLERANCE * allowed

@@ -2,76 +2,29 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
 
 import numpy as np
 
 from newsvendor.arrays import Floats, Ints, RowArrays, ratio
 from newsvendor.demand.base import Demand
-from newsvendor.demand.noise import Noise
+from newsvendor.models.features import (
+    Balking,
+    Markdowns,
+    OpeningStock,
+    OrderRules,
+    PriceBreaks,
+    PurchaseWindow,
+    SeasonSoFar,
+    SecondOrderTerms,
+    WriteDown,
+)
 from newsvendor.models.reservation_curves import Curve
 
 
 def overage_cost(unit_cost: Floats, salvage: Floats, good_share: Floats | float = 1.0) -> Floats:
     """Return the cost of one good unit too many, by row or by row and price break. Write-downs come on top."""
     return (unit_cost.T / good_share).T - salvage
-
-
-@dataclass(frozen=True)
-class Balking(RowArrays):
-    threshold: Floats
-    sale_rate: Floats
-    penalty: Floats
-
-
-@dataclass(frozen=True)
-class OpeningStock(RowArrays):
-    mean: Floats
-    noise: Noise | None
-
-
-@dataclass(frozen=True)
-class WriteDown(RowArrays):
-    """A shortfall term of profit: each unit that `demand` leaves unsold is worth `loss` less than `salvage`.
-
-    For goods that keep, `salvage` is what a leftover saves by selling later, and one that expires is written down.
-    """
-
-    demand: Demand  # that only this order can serve, until the write-down
-    loss: Floats
-
-    def unsold(self, units: Floats) -> Floats:
-        """Return how many of these units are expected to be written down."""
-        return np.maximum(units - self.demand.mean + self.demand.shortfall(units), 0)
-
-    def chance_unsold(self, units: Floats) -> Floats:
-        """Return the chance that the last of these units is written down, which is the slope of `unsold`."""
-        return 1 - self.demand.survival(units)
-
-
-@dataclass(frozen=True)
-class PriceBreaks(RowArrays):
-    """Terms by row and break, ascending. A row with fewer breaks is padded with infinite quantities."""
-
-    min_quantity: Floats
-    unit_cost: Floats
-    salvage: Floats
-    expiry_loss: Floats | None = None
-
-
-@dataclass(frozen=True)
-class OrderRules(RowArrays):
-    min_order: Floats
-    max_order: Floats  # infinite for none
-    min_fill_rate: Floats  # 0 for none
-    order_cost: Floats
-
-
-@dataclass(frozen=True)
-class PurchaseWindow(RowArrays):
-    length: Floats
-    early_discount: Floats
-    holding_cost: Floats
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -82,13 +35,26 @@ class ShelfTerms(RowArrays):
     balking: Balking | None = None
     yield_rate: Floats | None = None
     opening_stock: OpeningStock | None = None
+    booked: Floats | None = None  # units that customers have ordered, which come off the shelf first
+    unspoilt: Floats | None = None  # the share of an early purchase that reaches the shelf
 
     def __len__(self) -> int:
         return len(self.demand.mean)
 
     @property
     def good_share(self) -> Floats | float:
-        return 1.0 if self.yield_rate is None else self.yield_rate
+        share = 1.0 if self.yield_rate is None else self.yield_rate
+        return share if self.unspoilt is None else share * self.unspoilt
+
+    @property
+    def has_losses(self) -> bool:
+        """Return whether some of the units bought never reach the shelf."""
+        return self.yield_rate is not None or self.unspoilt is not None
+
+    @property
+    def all_demand(self) -> Floats:
+        """Return the mean demand, with the units that are booked."""
+        return self.demand.mean if self.booked is None else self.demand.mean + self.booked
 
     @property
     def is_noisy(self) -> bool:
@@ -96,9 +62,7 @@ class ShelfTerms(RowArrays):
 
     def shelf_terms(self) -> ShelfTerms:
         """Return these terms without the costs, since a search copies all that it holds at every step."""
-        return ShelfTerms(
-            demand=self.demand, balking=self.balking, yield_rate=self.yield_rate, opening_stock=self.opening_stock
-        )
+        return ShelfTerms(**{each.name: getattr(self, each.name) for each in fields(ShelfTerms)})
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -114,10 +78,14 @@ class Items(ShelfTerms):
     window: PurchaseWindow | None = None
     expiry: WriteDown | None = None
     spare: Floats | None = None  # other stock that will be left over whatever is ordered
+    markdowns: Markdowns | None = None
+    second_order: SecondOrderTerms | None = None
+    so_far: SeasonSoFar | None = None  # With it, `demand` is that of the rest of the season.
+    is_mixed: bool = False  # Bookings or purchase timing meet features that their papers lack.
 
     @property
     def good_unit_cost(self) -> Floats:
-        return self.unit_cost if self.yield_rate is None else self.unit_cost / self.yield_rate
+        return self.unit_cost / self.good_share if self.has_losses else self.unit_cost
 
     @property
     def overage_cost(self) -> Floats:
@@ -132,9 +100,16 @@ class Items(ShelfTerms):
         """Return the losses on leftovers beyond `overage_cost`. Profit, its slope and its peaks count them all."""
         return () if self.expiry is None else (self.expiry,)
 
+    @property
+    def markdown_prices(self) -> Floats:
+        """Return the prices by step and row, with salvage as one more step. A step below salvage is skipped."""
+        if self.markdowns is None:
+            return self.salvage[None]
+        return np.vstack([np.maximum(self.markdowns.price.T, self.salvage), self.salvage])
+
     def shortfall_costs(self) -> tuple[Floats | float, Floats]:
         """Return what a unit of shortfall costs at the balking threshold, and at the empty shelf."""
-        margin = self.price - self.salvage
+        margin = self.price - (self.salvage if self.markdowns is None else self.markdown_prices[0])
         if self.balking is None:
             return 0.0, margin + self.shortage_penalty
         rate = self.balking.sale_rate
@@ -147,6 +122,12 @@ class Items(ShelfTerms):
             # One too many is written down with the chance that it stays unsold, given that it is left after the cover.
             left = 1 - self.demand.survival(units + (self.opening_stock.mean if self.opening_stock else 0))
             salvage = salvage - term.loss * np.minimum(ratio(term.chance_unsold(units), left, 0.0), 1)
+        if self.markdowns is not None:
+            # One too many earns each step's premium with the chance that it sells by then, given that it is left.
+            units = units + (self.opening_stock.mean if self.opening_stock else 0) - self.all_demand + self.demand.mean
+            left = 1 - self.demand.survival(units)
+            for premium, reach in zip(-np.diff(self.markdown_prices, axis=0), self.markdowns.reach.T, strict=True):
+                salvage = salvage + premium * (1 - ratio(1 - self.demand.survival(units / reach), left, 0.0))
         both = self.price + self.shortage_penalty - salvage
         return np.clip(ratio(underage, both, (underage > 0).astype(np.float64)), 0, 1)
 
@@ -179,7 +160,8 @@ class Items(ShelfTerms):
         """Return items whose profit is the true one less `shadow_price` × spend and `unit_price` × the order."""
         unit_cost, breaks = self.unit_cost * (1 + shadow_price) + unit_price, self.breaks
         breaks = breaks and replace(breaks, unit_cost=(breaks.unit_cost.T * (1 + shadow_price) + unit_price).T)
-        return replace(self, unit_cost=unit_cost, breaks=breaks)
+        window = self.window and replace(self.window, early_discount=self.window.early_discount * (1 + shadow_price))
+        return replace(self, unit_cost=unit_cost, breaks=breaks, window=window)
 
     def classical(self) -> Items:
         """Return the items with only their price, costs, demand and order rules."""

@@ -8,8 +8,10 @@ from dataclasses import dataclass, field, fields, replace
 
 import numpy as np
 
-from newsvendor.arrays import Flags, Floats, Ints, RowArrays, ratio
+from newsvendor.arrays import Flags, Floats, Ints, RowArrays
 from newsvendor.models.items import Items
+from newsvendor.models.outcome import Outcome
+from newsvendor.models.tiers import Tiers, allowed_tiers
 
 
 @dataclass(frozen=True)
@@ -47,36 +49,9 @@ class Decision(RowArrays):
 DECISION_COLUMNS: tuple[str, ...] = tuple(each.metadata["column"] for each in fields(Decision))
 
 
-@dataclass(frozen=True)
-class Outcome:
-    quantity: Floats  # all units bought
-    unit_cost_paid: Floats
-    profit: Floats
-    textbook_profit: Floats  # never capped, so that orders can be compared by it
-    sales: Floats
-    leftover: Floats
-    lost_sales: Floats
-    mismatch_cost: Floats
-    reserved: Floats | None = None
-    expected_cost: Floats | None = None
-    expired: Floats | None = None  # for goods that keep
-
-    @property
-    def objective(self) -> Floats:
-        """Return what the model maximises."""
-        return self.profit if self.expected_cost is None else -self.expected_cost
-
-    @property
-    def spend(self) -> Floats:
-        return self.unit_cost_paid * self.quantity
-
-    @property
-    def fill_rate(self) -> Floats:
-        return np.clip(ratio(self.sales, self.sales + self.lost_sales, 1.0), 0, 1)
-
-
 class Model(ABC):
     maximises_profit = True
+    error_scale = 1.0  # A model that searches finds its best profit less exactly than a formula does, by this factor.
 
     @abstractmethod
     def solve(self, items: Items) -> Decision:
@@ -116,6 +91,10 @@ class Model(ABC):
     def best_with_total(self, items: Items, optimum: Decision, total: Floats) -> Decision:
         """Return the best decision that buys this total, given the best of all."""
         return self.resized(items, optimum, total)
+
+    def allowed_tiers(self, items: Items, decision: Decision) -> Tiers:
+        """Return the ranges of totals to which a shared limit may move this decision."""
+        return allowed_tiers(items)
 
     def orders_near(self, items: Items, decision: Decision, totals: Floats) -> tuple[Ints, Decision]:
         """Return the rows and decisions of the allowed orders near `totals`, which has several for each row.

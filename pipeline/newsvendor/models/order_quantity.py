@@ -11,7 +11,8 @@ import numpy as np
 from newsvendor.arrays import Floats, Ints
 from newsvendor.models import shelf
 from newsvendor.models.items import Items
-from newsvendor.models.model import Decision, Model, Outcome
+from newsvendor.models.model import Decision, Model
+from newsvendor.models.outcome import Outcome
 from newsvendor.models.peaks import peaks
 from newsvendor.models.roots import best_of
 from newsvendor.models.tiers import Tiers, allowed_tiers, most_allowed
@@ -47,13 +48,8 @@ class OrderQuantity(Model):
         return shelf.in_stock_probability(items, decision.quantity)
 
     def orders_near(self, items: Items, decision: Decision, totals: Floats) -> tuple[Ints, Decision]:
-        tiers = allowed_tiers(items)
-        tried = tiers.take(np.repeat(np.arange(len(tiers.owner)), totals.shape[1]))
-        quantity, owner = np.concatenate(tried.in_packs(totals[tiers.owner].ravel())), np.tile(tried.owner, 2)
-        order = np.lexsort((quantity, owner))
-        order = order[~np.isnan(quantity[order])]
-        new = order[(np.diff(owner[order], prepend=-1) != 0) | (np.diff(quantity[order], prepend=-1) != 0)]
-        return owner[new], Decision(quantity[new])
+        rows, quantity = allowed_tiers(items).orders_near(totals)
+        return rows, Decision(quantity)
 
 
 def _better_of(items: Items, smaller: Floats, larger: Floats) -> Floats:

@@ -12,9 +12,11 @@ import numpy as np
 from newsvendor.arrays import TINY, Flags, Floats, Ints, RowArrays, ratio, rows_where, tidy, within
 from newsvendor.demand.base import Demand
 from newsvendor.demand.special import normal_density
-from newsvendor.models import shelf
-from newsvendor.models.items import Items, ShelfTerms, WriteDown
+from newsvendor.models import markdowns, shelf
+from newsvendor.models.features import LateDelivery, WriteDown
+from newsvendor.models.items import Items, ShelfTerms
 from newsvendor.models.roots import BISECT, SMOOTH, find_root, local_maxima
+from newsvendor.models.shortfalls import slopes_at
 
 Peaks = tuple[Ints, Floats]  # the row and the order quantity of each peak
 
@@ -40,6 +42,8 @@ class ProfitSlope(RowArrays):
     short_cost: Floats
     overage: Floats
     write_downs: tuple[WriteDown, ...]
+    premiums: Floats | None  # of each markdown step over the next, by row and step
+    reaches: Floats | None
 
     @classmethod
     def of(cls, items: Items, thin: bool) -> ProfitSlope:
@@ -49,7 +53,8 @@ class ProfitSlope(RowArrays):
         scale = 1 / (np.abs(overage) + tolerance)
         overage = (overage + tolerance) * scale
         write_downs = tuple(replace(term, loss=term.loss * scale) for term in items.write_downs)
-        return cls(items.shelf_terms(), thin, balk_cost * scale, short_cost * scale, overage, write_downs)
+        steps = ((_premiums(items) * scale).T, items.markdowns.reach) if items.markdowns else (None, None)
+        return cls(items.shelf_terms(), thin, balk_cost * scale, short_cost * scale, overage, write_downs, *steps)
 
     def at(self, quantity: Floats) -> Floats:
         terms = self.terms
@@ -57,9 +62,9 @@ class ProfitSlope(RowArrays):
             quantity = np.maximum(quantity, 1e-12)  # at 0 itself the yield has no variance
         stocked, balked = shelf.shelf_of(terms, quantity), None
         if terms.balking is None or (self.thin and terms.yield_rate is None):
-            empty = shelf.slopes(terms.demand, stocked.empty_at, stocked.noise)
+            empty = slopes_at(terms.demand, stocked.empty_at, stocked.noise)
         else:
-            empty, balked = shelf.at_empty_and_thin(shelf.slopes, terms, stocked)
+            empty, balked = shelf.at_empty_and_thin(slopes_at, terms, stocked)
 
         gain = self.short_cost * empty[0]
         if terms.balking is not None and self.thin:
@@ -72,7 +77,15 @@ class ProfitSlope(RowArrays):
             gain -= (1 - terms.yield_rate) / 2 * spread
         for term in self.write_downs:
             gain -= term.loss * term.chance_unsold(quantity * terms.good_share)
+        if self.premiums is not None and self.reaches is not None:
+            on_sale = stocked.units, stocked.thin_at, stocked.noise
+            gain += markdowns.gain_slope(terms, self.premiums, self.reaches, on_sale, thin=self.thin)
         return gain - self.overage
+
+
+def _premiums(items: Items) -> Floats:
+    """Return by step and row how far each markdown's price lies above the next one, or above salvage."""
+    return -np.diff(items.markdown_prices, axis=0)
 
 
 def peaks(items: Items, low: Floats, high: Floats) -> Peaks:
@@ -86,8 +99,8 @@ def peaks(items: Items, low: Floats, high: Floats) -> Peaks:
 
 
 def _peaks(items: Items, low: Floats, high: Floats) -> Peaks:
-    if items.balking is None:
-        return _peaks_on_one_side(items, low, high, thin=False)
+    if items.balking is None or isinstance(items.balking, LateDelivery):
+        return _peaks_on_one_side(items, low, high, thin=items.balking is not None)
     kink = shelf.order_for(items, items.balking.threshold)
     thin, full, every_row = rows_where(low < kink), rows_where(high >= kink), np.arange(len(items))
     thin_rows, thin_peaks = _peaks_on_one_side(items.take(thin), low[thin], np.minimum(high, kink)[thin], thin=True)
@@ -106,7 +119,7 @@ def _peaks_on_one_side(items: Items, low: Floats, high: Floats, thin: bool) -> P
     if items.yield_rate is None:
         found = np.arange(len(items)), _concave_peak(items, low, high, thin)
     else:
-        few = np.clip(_FEW_GOOD_UNITS / items.yield_rate, low, high)
+        few = np.clip(_FEW_GOOD_UNITS / items.good_share, low, high)
         peak = _concave_peak(items, few, high, thin)
         may_be_convex = (low < few) & ((peak <= few) | (few == high))
         # A short range of a fast mover has no inner peak if profit still rises at its end.
@@ -127,7 +140,9 @@ def _peaks_on_one_side(items: Items, low: Floats, high: Floats, thin: bool) -> P
     convex = np.flatnonzero(items.shortfall_costs()[0] < 0)
     if not convex.size:
         return found
-    neutral = replace(items, balking=replace(items.balking, penalty=items.salvage - items.price)).take(convex)
+    neutral = replace(items, balking=replace(items.balking, penalty=items.markdown_prices[0] - items.price)).take(
+        convex
+    )
     top = _concave_peak(neutral, low[convex], high[convex], thin)
     slope = ProfitSlope.of(items.take(convex), thin)
     rows, quantities = local_maxima(ProfitSlope.at, slope, low[convex], top, _EVEN_SCAN, BISECT)
@@ -150,7 +165,7 @@ def _step_peak(slope: ProfitSlope, low: Floats, high: Floats, quantile: Floats) 
             least, most = np.zeros_like(low), np.full_like(low, np.inf)
         return demand.first_value_where(lambda value: is_past(value + offset), least, most) + offset
 
-    offset = -terms.opening_stock.mean if terms.opening_stock else 0.0
+    offset = shelf.order_for(terms, np.zeros_like(low))
     if terms.balking is None:
         peak = first(terms.demand, offset, quantile, quantile)
     else:
@@ -172,6 +187,13 @@ def _concave_peak(items: Items, low: Floats, high: Floats, thin: bool) -> Floats
     weight = short_weight
     if balking is not None:
         weight = ratio(short_weight, balking.sale_rate, 0.0) if thin else balk_weight + short_weight
+    reach: Floats | float = 1.0
+    if items.markdowns is not None:
+        # The search starts as if all the steps were one, with their mean reach.
+        premiums = _premiums(items)
+        weight = weight + sum(premiums)
+        further = sum(premiums * (items.markdowns.reach.T - 1), 0 * weight)
+        reach = 1 + within(ratio(further, weight, 0.0), 0, 10)
     # One less the critical ratio (Chen & Chen, 3).
     tail = ratio(overage, weight, 1.0 - 2 * (overage < 0))
     inside = within(tail, 0, 1 - 1e-15)
@@ -179,12 +201,15 @@ def _concave_peak(items: Items, low: Floats, high: Floats, thin: bool) -> Floats
     if (inside != tail).any():
         quantile = np.where(tail < 0, np.inf, np.where(tail >= 1, -np.inf, quantile))
 
-    scale = np.maximum(balking.sale_rate, TINY) if balking and thin else 1.0
-    peak = within(shelf.order_for(items, scale * quantile), low, high)
-    if not items.is_noisy and not items.write_downs and (thin or balking is None):
+    def order_for(demand: Floats) -> Floats:
+        return shelf.order_for(items, reach * (balking.thin_units_for(demand) if balking and thin else demand))
+
+    scale = reach * (np.maximum(balking.sale_rate, TINY) if balking and thin else 1.0)
+    peak, has_one_shelf = within(order_for(quantile), low, high), items.markdowns is None
+    if not items.is_noisy and not items.write_downs and has_one_shelf and (thin or balking is None):
         return peak
     slope, unsolved = ProfitSlope.of(items, thin), low < high
-    if not items.is_noisy and not thin and items.demand.stepwise:
+    if items.demand.stepwise and has_one_shelf and not (items.is_noisy or thin or items.has_losses):
         stepped = unsolved & (balk_weight >= 0) & (np.isfinite(quantile) | bool(items.write_downs))
         rows = rows_where(stepped)
         peak[rows] = _step_peak(slope.take(rows), low[rows], high[rows], quantile[rows])
@@ -201,7 +226,7 @@ def _concave_peak(items: Items, low: Floats, high: Floats, thin: bool) -> Floats
         shift = balking.threshold - share * gap
         variance = variance + share * (1 - share) * np.minimum(gap, 2 * std) ** 2
     spread, score = np.sqrt(variance), within((quantile - mean) / std, -_FURTHEST_SCORE, _FURTHEST_SCORE)
-    start = shelf.order_for(items, scale * (mean + spread * score + shift))
+    start = order_for(mean + spread * score + shift)
     hazard = within(normal_density(score) / (inside + 1e-9), *_NORMAL_HAZARDS)
     if items.is_noisy and not items.demand.stepwise:
         # A step under noise is slow, so the first is aimed by the demand's own slope rather than a normal's.

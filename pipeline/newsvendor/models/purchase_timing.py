@@ -12,7 +12,8 @@ from newsvendor.demand.base import Demand
 from newsvendor.demand.certain import Certain
 from newsvendor.models import fill_rate, packs, shelf
 from newsvendor.models.items import Items, ShelfTerms
-from newsvendor.models.model import Decision, Model, Outcome
+from newsvendor.models.model import Decision, Model
+from newsvendor.models.outcome import Outcome
 from newsvendor.models.roots import SMOOTH, best_of, local_maxima
 
 # Cost falls, may rise, and may fall again. A rise too short for this scan to see is undone by the fall after it,

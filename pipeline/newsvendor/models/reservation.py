@@ -7,8 +7,9 @@ import numpy as np
 from newsvendor.arrays import Floats, Ints, RowArrays, ratio
 from newsvendor.models import packs, shelf
 from newsvendor.models.items import Items
-from newsvendor.models.model import Decision, Model, Outcome
+from newsvendor.models.model import Decision, Model
 from newsvendor.models.order_quantity import ORDER_QUANTITY
+from newsvendor.models.outcome import Outcome
 from newsvendor.models.reservation_curves import Curve
 from newsvendor.models.roots import best_of, local_maxima
 

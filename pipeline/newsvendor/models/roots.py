@@ -1,7 +1,7 @@
-"""The one root finder, and a scan for every local maximum that is built on it."""
+"""The one root finder, a scan for every local maximum that is built on it, and a search that needs no slope."""
 
 from collections.abc import Callable
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -120,3 +120,30 @@ def best_of(rows: Ints, points: Floats, values: Floats, sizes: Floats, count: in
     np.minimum.at(chosen, rows, np.where(values >= best[rows] - 1e-14 * sizes, points, np.inf))
     chosen[np.isnan(best)] = np.nan
     return chosen
+
+
+def maximum(value: Callable[[Ints, Floats], Floats], count: int, scan: Floats, tolerance: float) -> Floats:
+    """Return for each of `count` rows the x from 0 to 1 with the most `value(rows, x)`, or NaN if one is not finite.
+
+    This is for a function with no known slope. The best point of the `scan`, which has both ends, is refined.
+    """
+    from scipy.optimize.elementwise import find_minimum
+
+    def mirrored(x: Floats) -> Floats:
+        """Reflect x at both ends, so that a maximum at an end lies within a bracket too."""
+        return np.where(x > 1, 2 - x, np.abs(x))
+
+    def cost(x: Floats, /, *rows: Any, **_: Any) -> Floats:
+        return -value(rows[0], mirrored(x))
+
+    rows = np.arange(count)
+    values = value(rows.repeat(len(scan)), np.tile(scan, count)).reshape(count, len(scan))
+    best, points = values.argmax(axis=1), np.array([-scan[1], *scan, 2 - scan[-2]])
+    found = find_minimum(
+        cost,
+        (points[best], points[best + 1], points[best + 2]),
+        args=(rows,),
+        tolerances={"xatol": tolerance, "xrtol": 0, "frtol": 1e-13},
+    )
+    refined = np.where(-found.f_x > values[rows, best], mirrored(found.x), scan[best])
+    return np.where(np.isfinite(values).all(axis=1), refined, np.nan)

@@ -16,63 +16,50 @@ from newsvendor.arrays import TINY, Floats, ratio, sum_by_row, within
 from newsvendor.demand.base import Demand
 from newsvendor.demand.noise import Noise
 from newsvendor.demand.noise_shapes import NormalNoise
+from newsvendor.models import markdowns
+from newsvendor.models.features import LateDelivery
 from newsvendor.models.items import Items, ShelfTerms
-from newsvendor.models.model import Outcome
+from newsvendor.models.outcome import Outcome
+from newsvendor.models.shortfalls import shortfall_at, slopes_at
 
 
 class Shelf(NamedTuple):
-    units: Floats  # A, the expected good units
+    units: Floats  # A, the expected good units that are not booked
     thin_at: Floats  # the demand at which customers start to balk
     empty_at: Floats  # the demand that sells the last unit
     noise: Noise | None
+    unserved: Floats | None  # booked units for which there is no stock
 
 
 def shelf_of(items: ShelfTerms, quantity: Floats) -> Shelf:
     """Return the shelf that this order is expected to fill, after yield and with opening stock."""
     units, noise = quantity, items.opening_stock.noise if items.opening_stock else None
+    if items.has_losses:
+        units = quantity * items.good_share
     if items.yield_rate is not None:
-        units = quantity * items.yield_rate
         # Good units are binomial, with variance Qρ(1 − ρ) (Lan et al., 15).
         variance = units * (1 - items.yield_rate) + (noise.std**2 if noise else 0)
         noise = NormalNoise(units, np.sqrt(variance))
     if items.opening_stock:
         units = units + items.opening_stock.mean
+    unserved = None
+    if items.booked is not None:
+        units, unserved = np.maximum(units - items.booked, 0), np.maximum(items.booked - units, 0)
     if items.balking is None:
-        return Shelf(units, units, units, noise)
-    thin = np.minimum(items.balking.threshold, units)
+        return Shelf(units, units, units, noise, unserved)
+    thin = items.balking.thin_units(units)
     # When nobody buys from a thin shelf it never empties; the term that uses this then has no weight.
-    return Shelf(units, units - thin, units - thin + ratio(thin, items.balking.sale_rate, 0.0), noise)
+    return Shelf(units, units - thin, units - thin + ratio(thin, items.balking.sale_rate, 0.0), noise, unserved)
 
 
 def order_for(items: ShelfTerms, units: Floats) -> Floats:
     """Return the order, perhaps negative, that puts so many expected units on the shelf."""
     needed = units - items.opening_stock.mean if items.opening_stock else units
-    return needed if items.yield_rate is None else needed / items.yield_rate
+    needed = needed if items.booked is None else needed + items.booked
+    return needed / items.good_share if items.has_losses else needed
 
 
 Measure = Callable[[Demand, Floats, Noise | None], tuple[Floats, ...]]
-
-
-def _shortfall(demand: Demand, x: Floats, noise: Noise | None) -> tuple[Floats]:
-    if noise is None:
-        return (demand.shortfall(x),)
-    if noise.std.all():
-        return (demand.noisy_shortfall(x, noise),)
-    shortfall, certain, noisy = np.empty_like(x), np.flatnonzero(noise.std == 0), np.flatnonzero(noise.std)
-    shortfall[certain] = demand.take(certain).shortfall(x[certain])
-    shortfall[noisy] = demand.take(noisy).noisy_shortfall(x[noisy], noise.take(noisy))
-    return (shortfall,)
-
-
-def slopes(demand: Demand, x: Floats, noise: Noise | None) -> tuple[Floats, ...]:
-    """Return the survival at x, and with noise the density too."""
-    if noise is None:
-        return (demand.survival(x),)
-    if noise.std.all():
-        return demand.noisy_slopes(x, noise)
-    survival, density, noisy = demand.survival(x), np.zeros_like(x), np.flatnonzero(noise.std)
-    survival[noisy], density[noisy] = demand.take(noisy).noisy_slopes(x[noisy], noise.take(noisy))
-    return survival, density
 
 
 def at_empty_and_thin(
@@ -97,8 +84,8 @@ class _Shortfalls(NamedTuple):
     @classmethod
     def of(cls, items: ShelfTerms, shelf: Shelf) -> _Shortfalls:
         if items.balking is None:
-            return cls(*_shortfall(items.demand, shelf.empty_at, shelf.noise), None)
-        (empty,), (thin,) = at_empty_and_thin(_shortfall, items, shelf)
+            return cls(*shortfall_at(items.demand, shelf.empty_at, shelf.noise), None)
+        (empty,), (thin,) = at_empty_and_thin(shortfall_at, items, shelf)
         return cls(empty, thin)
 
     def capped(self, mean: Floats) -> _Shortfalls:
@@ -121,8 +108,22 @@ def lost_sales(items: ShelfTerms, quantity: Floats) -> Floats:
     return _Shortfalls.of(items, shelf_of(items, quantity)).lost(items)
 
 
-def _profit(items: Items, quantity: Floats, units: Floats, sales: Floats, penalties: Floats) -> Floats:
-    profit = items.price * sales + items.salvage * (units - sales) - items.unit_cost * quantity - penalties
+def _marked_down(items: Items, shelf: Shelf, sales: Floats) -> Floats | None:
+    """Return the units sold by step and row, given those sold at full price."""
+    if items.markdowns is None:
+        return None
+    sold = markdowns.sold_by_each_step(items, items.markdowns.reach, shelf.units, shelf.thin_at, shelf.noise)
+    return np.diff([sales, *sold], axis=0) * (items.salvage < items.markdowns.price.T)
+
+
+def _profit(
+    items: Items, quantity: Floats, shelf: Shelf, sales: Floats, penalties: Floats, marked_down: Floats | None
+) -> Floats:
+    profit = items.price * sales + items.salvage * (shelf.units - sales) - items.unit_cost * quantity - penalties
+    if marked_down is not None:
+        profit = profit + sum((items.markdown_prices[:-1] - items.salvage) * marked_down)
+    if items.booked is not None and shelf.unserved is not None:
+        profit = profit + items.price * items.booked - (items.price + items.shortage_penalty) * shelf.unserved
     for term in items.write_downs:
         profit = profit - term.loss * term.unsold(quantity * items.good_share)
     if items.expiry is None and items.spare is not None:
@@ -134,7 +135,8 @@ def profit(items: Items, quantity: Floats) -> Floats:
     """Return the textbook profit of `outcome`, for a search that needs nothing else."""
     items, shelf = items.costed_at(quantity), shelf_of(items, quantity)
     lost, penalties = _Shortfalls.of(items, shelf).losses(items)
-    return _profit(items, quantity, shelf.units, items.demand.mean - lost, penalties)
+    sales = items.demand.mean - lost
+    return _profit(items, quantity, shelf, sales, penalties, _marked_down(items, shelf, sales))
 
 
 def profit_scale(items: Items, quantity: Floats) -> Floats:
@@ -148,11 +150,15 @@ def outcome(items: Items, quantity: Floats, capped: bool = False) -> Outcome:
     shortfalls = _Shortfalls.of(items, shelf)
     lost, penalties = shortfalls.losses(items)
     sales = items.demand.mean - lost
-    earned = textbook = _profit(items, quantity, shelf.units, sales, penalties)
+    marked_down = _marked_down(items, shelf, sales)
+    earned = textbook = _profit(items, quantity, shelf, sales, penalties, marked_down)
     if capped:
         lost, penalties = shortfalls.capped(items.demand.mean).losses(items)
         sales = within(items.demand.mean - lost, 0, shelf.units)
-        earned = _profit(items, quantity, shelf.units, sales, penalties)
+        if marked_down is not None:
+            by_then = within(np.maximum.accumulate(marked_down.cumsum(axis=0)), 0, shelf.units - sales)
+            marked_down = np.diff(by_then, axis=0, prepend=0.0)
+        earned = _profit(items, quantity, shelf, sales, penalties, marked_down)
     leftover = shelf.units - sales
     # Khanra & Soman's (1), at the cost of a good unit.
     mismatch = items.overage_cost * leftover + (items.price - items.good_unit_cost) * lost + penalties
@@ -160,16 +166,24 @@ def outcome(items: Items, quantity: Floats, capped: bool = False) -> Outcome:
     for term in items.write_downs:
         unsold = term.unsold(quantity * items.good_share)
         mismatch, expired = mismatch + term.loss * unsold, unsold if term is items.expiry else expired
+    if marked_down is not None:
+        mismatch += markdowns.best_margin(items) - sum((items.markdown_prices[:-1] - items.salvage) * marked_down)
+        leftover, marked_down = np.maximum(leftover - sum(marked_down), 0), marked_down.T
+    if items.booked is not None and shelf.unserved is not None:
+        sales, lost = sales + items.booked - shelf.unserved, lost + shelf.unserved
+        mismatch += items.underage_cost * shelf.unserved
     if items.spare is not None:
         leftover = leftover + items.spare
-    return Outcome(quantity, items.unit_cost, earned, textbook, sales, leftover, lost, mismatch, expired=expired)
+    figures = quantity, items.unit_cost, earned, textbook, sales, leftover, lost, mismatch
+    return Outcome(*figures, expired=expired, marked_down=marked_down, unserved=shelf.unserved)
 
 
 def in_stock_probability(items: Items, quantity: Floats) -> Floats:
     shelf = shelf_of(items, quantity)
     # A best order often covers a value of stepwise demand exactly, and rounding must not leave it just short.
-    covered = shelf.empty_at * (1 + 1e-10) if items.demand.stepwise and shelf.noise is None else shelf.empty_at
-    chance = within(1 - slopes(items.demand, covered, shelf.noise)[0], 0, 1)
+    covered = shelf.thin_at if isinstance(items.balking, LateDelivery) else shelf.empty_at
+    covered = covered * (1 + 1e-10) if items.demand.stepwise and shelf.noise is None else covered
+    chance = within(1 - slopes_at(items.demand, covered, shelf.noise)[0], 0, 1)
     if items.balking is None:
         return chance
     return np.where((items.balking.sale_rate == 0) & (shelf.thin_at < shelf.units), 1.0, chance)

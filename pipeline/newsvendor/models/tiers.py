@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from newsvendor.arrays import Floats, Ints, RowArrays
-from newsvendor.models import fill_rate, packs
+from newsvendor.arrays import Floats, Ints, RowArrays, tidy
+from newsvendor.models import fill_rate, packs, shelf
 from newsvendor.models.items import Items
 
 _TIER_GAP = 1e-9  # how far short of the next break a tier ends, as a share of that break
@@ -30,9 +30,18 @@ class Tiers(RowArrays):
             np.maximum(np.minimum(packs.round_up(quantity, size), last), first),
         )
 
+    def orders_near(self, totals: Floats) -> tuple[Ints, Floats]:
+        """Return the rows and quantities of each tier's orders next to `totals`, which has several for each row."""
+        tried = self.take(np.repeat(np.arange(len(self.owner)), totals.shape[1]))
+        quantity, owner = np.concatenate(tried.in_packs(totals[self.owner].ravel())), np.tile(tried.owner, 2)
+        order = np.lexsort((quantity, owner))
+        order = order[~np.isnan(quantity[order])]
+        new = order[(np.diff(owner[order], prepend=-1) != 0) | (np.diff(quantity[order], prepend=-1) != 0)]
+        return owner[new], quantity[new]
 
-def allowed_tiers(items: Items) -> Tiers:
-    """Return the tiers of every row. A SKU that can't reach its fill rate has none."""
+
+def allowed_tiers(items: Items, floor: Floats | None = None) -> Tiers:
+    """Return the tiers of every row, from any `floor` up. A SKU that can't serve its bookings or fill rate has none."""
     count = len(items)
     zero = np.zeros(count)
     low, high, may_skip = zero, zero + np.inf, np.ones(count, dtype=bool)
@@ -48,6 +57,11 @@ def allowed_tiers(items: Items) -> Tiers:
             least = np.where(least <= high[bound] * (1 + 1e-11), np.minimum(least, high[bound]), least)
             low[bound] = np.maximum(low[bound], least)
             may_skip[bound] = fill_rate.reaches(floored, np.zeros_like(rate), rate)[inverse]
+    if items.booked is not None:
+        needed = tidy(shelf.order_for(items, zero))
+        floor = needed if floor is None else np.maximum(floor, needed)
+    if floor is not None:
+        low, may_skip = np.maximum(low, floor), may_skip & (floor <= 0)
 
     if items.breaks is None and items.rules is None and items.yield_rate is None:
         return Tiers(np.arange(count), items, low, high)

@@ -64,6 +64,13 @@ class PriceBreakLines(SkuLines):
 
 
 @dataclass(frozen=True)
+class MarkdownSteps(SkuLines):
+    table = "input_markdown_steps"
+    discount: Floats  # ascending within a row
+    extra_demand: Floats
+
+
+@dataclass(frozen=True)
 class OpenOrders(SkuLines):
     table = "input_open_orders"
     date: Days

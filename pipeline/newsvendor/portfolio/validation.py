@@ -4,6 +4,7 @@ import numpy as np
 import polars as pl
 
 from newsvendor.portfolio.demand_columns import describe_demand
+from newsvendor.portfolio.lines import MarkdownSteps
 from newsvendor.portfolio.portfolio import Portfolio
 from newsvendor.portfolio.schedule import day_of, deliveries
 from newsvendor.schemas.checking import INDEX, broken_rules, is_blank
@@ -17,6 +18,9 @@ from newsvendor.size_limits import MAX_MAGNITUDE
 def validate(portfolio: Portfolio, period: str) -> tuple[Portfolio, pl.DataFrame]:
     """Return the good rows with their demand described, and the `refusals` of the others."""
     portfolio = summarised = describe_demand(portfolio.with_rows(_without_negative_stock(portfolio.rows)))
+    if not is_blank(portfolio.rows, "markdown_plan"):  # Its rule needs this column even if no plan has a line.
+        blanks = (pl.lit(None, pl.UInt32).alias(name) for name in LINE_SUMMARIES[MarkdownSteps.table])
+        summarised = summarised.with_rows(summarised.rows.with_columns(blanks))
     for name in LINE_SUMMARIES.keys() & portfolio.tables.keys():
         summarised = summarised.with_values(portfolio.tables[name].group_by(OWNER).agg(**LINE_SUMMARIES[name]))
     portfolio, refused = refusals(portfolio, broken_rules(summarised.rows, SKUS, rules_for(summarised.rows, period)))

@@ -6,6 +6,8 @@ from typing import Any
 import numpy as np
 import polars as pl
 
+from newsvendor.analysis.sensitivity import placed_profit_changes
+from newsvendor.analysis.solution import Solution
 from newsvendor.arrays import Floats
 from newsvendor.explain.phrases import ESTIMATES
 from newsvendor.report import sku_lines
@@ -45,17 +47,22 @@ def _total(values: Floats) -> float:
     return float(np.nansum(values) if np.isnan(total) else total)
 
 
-def _order_errors(grid: pl.DataFrame, skus: int) -> ReportData:
-    losses, deviations = (_by_cell(grid[name], skus) for name in ("profit_loss", "cost_deviation"))
-    errors = grid["quantity_error"].head(len(losses))
-    return {
+def _order_errors(grid: pl.DataFrame, placed: Solution) -> ReportData:
+    """Return for each error the loss of the orders placed, and the cost deviations of the best orders."""
+    deviations = _by_cell(grid["cost_deviation"], placed.rows.height)
+    errors = grid["quantity_error"].head(len(deviations)).to_list()
+    tried = list(dict.fromkeys([*errors, -0.1, 0.1]))
+    losses = -placed_profit_changes(placed, tried).T
+    gap = (losses[tried.index(0.1)] - losses[tried.index(-0.1)]).round(6)
+    cells = {
         repr(error): {
             "loss": _total(loss),
             "amplified": int(np.count_nonzero(deviation > abs(error))),
             "bins": bin_counts(deviation),
         }
-        for error, loss, deviation in zip(errors, losses, map(np.ascontiguousarray, deviations), strict=True)
+        for error, loss, deviation in zip(errors, losses, map(np.ascontiguousarray, deviations), strict=False)
     }
+    return {"order_errors": cells, "safer_side": {"under": int((gap > 0).sum()), "over": int((gap < 0).sum())}}
 
 
 def _estimate_errors(grid: pl.DataFrame, skus: int) -> ReportData:
@@ -92,7 +99,7 @@ def _scenarios(table: pl.DataFrame) -> ReportData:
     return found
 
 
-def report_data(tables: Mapping[str, pl.DataFrame]) -> ReportData:
+def report_data(tables: Mapping[str, pl.DataFrame], placed: Solution | None = None) -> ReportData:
     """Return what the report needs from a partition's tables. An empty table leaves no entry."""
     held = {name: table for name, table in tables.items() if table.height}
     policies = held.get("policies", RUN_TABLES["policies"].empty())
@@ -109,9 +116,8 @@ def report_data(tables: Mapping[str, pl.DataFrame]) -> ReportData:
     lists += [each for name in ("evai", "rejected") for each in data.get(name, {}).values() if isinstance(each, list)]
     sku_lines.annotate([line for lines in lists for line in lines], policies)
 
-    if "order_sensitivity" in held:
-        data["order_errors"] = _order_errors(held["order_sensitivity"], policies.height)
-        data["safer_side"] = _counts(held["risk"]["safer_side"], ("under", "over"))
+    if "order_sensitivity" in held and placed:
+        data |= _order_errors(held["order_sensitivity"], placed)
     if "parameter_sensitivity" in held:
         data["estimate_errors"] = _estimate_errors(held["parameter_sensitivity"], policies.height)
         data["most_sensitive_to"] = _counts(held["risk"]["most_sensitive_to"], ESTIMATES)

@@ -8,10 +8,9 @@ import numpy as np
 from newsvendor.analysis.solution import Solution, SolvedBatch
 from newsvendor.arrays import Flags, Floats, Ints, blocks, ratio, within
 from newsvendor.models import packs
-from newsvendor.models.items import OrderRules
+from newsvendor.models.features import OrderRules
 from newsvendor.models.model import DECISION_COLUMNS
 from newsvendor.models.order_quantity import ORDER_QUANTITY
-from newsvendor.models.tiers import allowed_tiers
 from newsvendor.portfolio.batches import BLOCK_ROWS
 from newsvendor.portfolio.columns import numbers
 from newsvendor.shared_limits.problem import Candidates
@@ -33,7 +32,7 @@ class AllowedOrders:
         # Past `top`, a larger order earns less and uses more.
         self.top, self._breaks, self.held = self.own.copy(), np.zeros((count, _BREAKS_OFFERED)), self.own.copy()
         for rows, batch in self._batches(np.arange(count)):
-            items, tiers = batch.items, allowed_tiers(batch.items)
+            items, tiers = batch.items, batch.model.allowed_tiers(batch.items, batch.order)
             first, last = tiers.in_packs(tiers.low)[0], tiers.in_packs(np.minimum(tiers.high, 1e18))[1]
             self.may_skip[rows[tiers.owner[tiers.low == 0]]] = True
             some = last > 0

@@ -8,8 +8,16 @@ import polars as pl
 from newsvendor.analysis.solution import Solution, SolvedBatch
 from newsvendor.arrays import Floats, Index, ignore_float_errors
 from newsvendor.models.items import Items
-from newsvendor.models.model import DECISION_COLUMNS, Decision, Model, Outcome
-from newsvendor.portfolio.lines import CoverDemand, DemandPoints, NetRequirement, PriceBreakLines, ShelfDemand
+from newsvendor.models.model import DECISION_COLUMNS, Decision, Model
+from newsvendor.models.outcome import Outcome
+from newsvendor.portfolio.lines import (
+    CoverDemand,
+    DemandPoints,
+    MarkdownSteps,
+    NetRequirement,
+    PriceBreakLines,
+    ShelfDemand,
+)
 from newsvendor.portfolio.portfolio import Portfolio
 from newsvendor.schemas.inputs import SKUS
 from newsvendor.schemas.working_columns import POSITION, WORKING_PREFIX
@@ -33,7 +41,9 @@ def _matrix(decision: Decision, outcome: Outcome) -> Floats:
 
 def for_solving(portfolio: Portfolio) -> pl.DataFrame:
     """Return the portfolio packed, without the carried columns and the lines that no solver reads."""
-    rows = portfolio.only(PriceBreakLines, DemandPoints, NetRequirement, CoverDemand, ShelfDemand).packed()
+    rows = portfolio.only(
+        PriceBreakLines, MarkdownSteps, DemandPoints, NetRequirement, CoverDemand, ShelfDemand
+    ).packed()
     return rows.select(name for name in rows.columns if name in SKUS.dtypes or name.startswith(WORKING_PREFIX))
 
 

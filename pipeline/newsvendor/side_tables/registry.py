@@ -14,6 +14,7 @@ from newsvendor.side_tables import matching
 from newsvendor.side_tables.drivers import DriverReader, drivers_unread_because
 from newsvendor.side_tables.history import HistoryReader
 from newsvendor.side_tables.limits import budget_limits, limit_lines, require_good_lines
+from newsvendor.side_tables.markdown_steps import markdown_lines
 from newsvendor.side_tables.side_table import LineReader, SideTable
 from newsvendor.side_tables.stock import OpenOrderReader, StockReader, with_open_orders
 from newsvendor.size_limits import MAX_DEMAND_POINTS, MAX_PRICE_BREAKS
@@ -68,6 +69,7 @@ SIDE_TABLES = (
     SideTable(inputs.STOCK_COUNTS, reader=StockReader),
     SideTable(inputs.GOODS_RECEIVED, reader=StockReader),
     SideTable(inputs.CLOSED_DAYS, whole=closure_lines),
+    SideTable(inputs.MARKDOWN_STEPS, whole=markdown_lines),
     SideTable(inputs.BUDGETS, whole=budget_limits),
     SideTable(inputs.SHARED_LIMITS, whole=limit_lines),
 )

@@ -1,0 +1,32 @@
+"""Turns a whole season's items into those of its rest, given the sales so far."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from newsvendor.arrays import Floats
+from newsvendor.demand.misjudged import Misjudged
+from newsvendor.demand.reweighted import score_of, with_normal_score
+from newsvendor.models.features import LateDelivery, SeasonSoFar
+from newsvendor.models.items import Items
+
+FURTHEST_SCORE = 4.0
+_DEMAND_STEP = 0.1
+
+
+def rest_of_season(
+    items: Items, sold: Floats, share_so_far: Floats, correlation: Floats, share_before_order: Floats | None
+) -> Items:
+    """Return the items with revised demand. `share_before_order` is None if the order arrives at once."""
+    score = np.clip(score_of(items.demand.survival(sold / share_so_far)), -FURTHEST_SCORE, FURTHEST_SCORE)
+    rest, weight = 1 - share_so_far, correlation**2
+    demand = with_normal_score(Misjudged.scaled(items.demand, rest), weight * score, np.sqrt(1 - weight), _DEMAND_STEP)
+    # A markdown's extra demand stays a share of the whole season's.
+    steps = items.markdowns and replace(items.markdowns, reach=1 + (items.markdowns.reach - 1) / rest[:, None])
+    balking = items.balking
+    if share_before_order is not None:
+        stock = items.opening_stock.mean if items.opening_stock else np.zeros(len(items))
+        free = stock if items.booked is None else stock - items.booked
+        balking = LateDelivery.of(free, (share_before_order - share_so_far) / rest, items.shortage_penalty)
+    so_far = SeasonSoFar(items.demand.mean, sold, score)
+    return replace(items, demand=demand, markdowns=steps, balking=balking, so_far=so_far)

@@ -1,0 +1,142 @@
+"""Chooses the first order for the best expected profit of both it and a second one."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from newsvendor.arrays import Floats, Ints, RowArrays, concatenated, sum_by_row
+from newsvendor.models.items import Items
+from newsvendor.models.model import Decision, Model
+from newsvendor.models.order_quantity import ORDER_QUANTITY
+from newsvendor.models.outcome import Outcome
+from newsvendor.models.peaks import peaks
+from newsvendor.models.roots import BISECT, best_of, find_root, maximum
+from newsvendor.models.signals import Season, seasons_of
+from newsvendor.models.tiers import Tiers, allowed_tiers, most_allowed
+
+_SCAN = np.array([0, 0.6, 1])
+_TOLERANCE = 0.004  # as a share of the best single order
+_MOST_CLIMBS = 6
+
+
+@dataclass(frozen=True)
+class _FillTarget(RowArrays):
+    rows: Ints
+    rate: Floats
+
+
+def _tiers(season: Season) -> Tiers:
+    """Return the allowed first orders. A fill rate is about both orders, and sets the least first one."""
+    items, floor = season.items, np.zeros(len(season.items))
+    if items.rules is None:
+        return allowed_tiers(items)
+    bound, rate = np.flatnonzero(items.rules.min_fill_rate > 0), items.rules.min_fill_rate
+    if bound.size:
+
+        def missing(target: _FillTarget, first: Floats) -> Floats:
+            return (1 - season.outcome(target.rows, first).fill_rate) / (1 - target.rate) - 1
+
+        mean, scale = items.all_demand[bound], items.demand.std[bound] + 1e-3 * items.all_demand[bound] + 1e-9
+        target, zero = _FillTarget(bound, rate[bound]), floor[bound]
+        floor[bound] = find_root(missing, target, zero, zero + np.inf, mean, scale, BISECT)
+    return allowed_tiers(replace(items, rules=replace(items.rules, min_fill_rate=0 * rate)), floor)
+
+
+def _candidates(season: Season) -> tuple[Tiers, Floats]:
+    """Return the tiers, and the best first order in each."""
+    tiers = _tiers(season)
+    # A second order only makes a large first one less useful, so the best single order bounds the search.
+    single, top = peaks(tiers.items, tiers.low, tiers.high), tiers.low.copy()
+    np.maximum.at(top, *single)
+    best, wide = top.copy(), np.flatnonzero((top > tiers.low) & np.isfinite(top))
+    if wide.size:
+        low, span, owner = tiers.low[wide], (top - tiers.low)[wide], tiers.owner[wide]
+        share = maximum(lambda at, x: season.profit(owner[at], low[at] + x * span[at]), len(wide), _SCAN, _TOLERANCE)
+        best[wide] = np.minimum(low + share * span, top[wide])
+    return tiers, best
+
+
+def _best(season: Season, owner: Ints, first: Floats, *, in_packs: bool) -> Floats:
+    """Return each row's best of these first orders, or the most that is allowed if it has none."""
+    counts, count = np.bincount(owner, minlength=len(season.items)), len(season.items)
+    profit, contested = np.where(np.isinf(first), np.inf, 0.0), np.flatnonzero((counts[owner] > 1) & np.isfinite(first))
+    if contested.size:
+        profit[contested] = season.profit(owner[contested], first[contested])
+    best = best_of(owner, first, profit, np.zeros_like(first), count)
+    return np.where(counts > 0, best, most_allowed(season.items, in_packs))
+
+
+def _in_packs(season: Season, tiers: Tiers, first: Floats) -> tuple[Ints, Floats]:
+    """Return the owner and the best whole-pack order of each tier that has one, by climbing from `first`."""
+    below, above = tiers.in_packs(first)
+    held = np.flatnonzero(np.isfinite(below))
+    tiers, best, other = tiers.take(held), below[held], above[held]
+    climbing, profit = np.flatnonzero(other != best), np.zeros(len(held))
+    direction = np.ones(len(held))
+    if climbing.size:
+        profit[climbing] = season.profit(tiers.owner[climbing], best[climbing])
+    for attempt in range(_MOST_CLIMBS):
+        if not climbing.size:
+            break
+        tried = season.profit(tiers.owner[climbing], other[climbing])
+        gains = climbing[is_better := tried > profit[climbing]]
+        best[gains], profit[gains] = other[gains], tried[is_better]
+        if attempt == 0:  # Where the upper neighbour is worse, the climb goes down instead.
+            direction[climbing[~is_better]] = -1
+        other = tiers.in_packs(best + direction * tiers.items.pack_size)[0]
+        # The search's own error is small, so only a pack that is smaller still can hide a better order.
+        is_fine = tiers.items.pack_size < 8 * _TOLERANCE * best
+        climbing = climbing if attempt == 0 else gains
+        climbing = climbing[(is_fine & (other != best))[climbing]]
+    return tiers.owner, best
+
+
+class SecondOrder(Model):
+    error_scale = 1e5
+
+    def solve(self, items: Items) -> Decision:
+        found = []
+        for _, season in seasons_of(items):
+            tiers, first = _candidates(season)
+            found.append(_best(season, tiers.owner, first, in_packs=False))
+        return Decision(np.concatenate(found))
+
+    def solve_in_packs(self, items: Items) -> tuple[Decision, Decision]:
+        found = np.empty((2, len(items)))
+        for block, season in seasons_of(items):
+            tiers, first = _candidates(season)
+            optimum, order = _best(season, tiers.owner, first, in_packs=False), _in_packs(season, tiers, first)
+            found[:, block] = optimum, np.where(np.isfinite(optimum), _best(season, *order, in_packs=True), optimum)
+        return Decision(found[0]), Decision(found[1])
+
+    def evaluate(self, items: Items, decision: Decision, *, capped: bool = False) -> Outcome:
+        seasons = seasons_of(items)
+        return concatenated(
+            [each.outcome(np.arange(len(each.items)), decision.quantity[at], capped) for at, each in seasons]
+        )
+
+    def profit(self, items: Items, decision: Decision) -> Floats:
+        seasons = seasons_of(items)
+        return np.concatenate([each.profit(np.arange(len(each.items)), decision.quantity[at]) for at, each in seasons])
+
+    def in_stock_probability(self, items: Items, decision: Decision) -> Floats:
+        found = np.empty(len(items))
+        for block, season in seasons_of(items):
+            later, second, owner, chance = season.second_stage(np.arange(len(season.items)), decision.quantity[block])
+            in_stock = ORDER_QUANTITY.in_stock_probability(later, second)
+            found[block] = sum_by_row(owner, chance * in_stock, len(season.items))
+        return np.minimum(found, 1)
+
+    def critical_ratio(self, items: Items, decision: Decision) -> Floats:
+        """Return NaN, since no one ratio of costs decides a first order."""
+        return np.full(len(items), np.nan)
+
+    def allowed_tiers(self, items: Items, decision: Decision) -> Tiers:
+        has_floor = items.rules is not None and items.rules.min_fill_rate.any()
+        return _tiers(Season.of(items)) if has_floor else allowed_tiers(items)
+
+    def orders_near(self, items: Items, decision: Decision, totals: Floats) -> tuple[Ints, Decision]:
+        rows, quantity = self.allowed_tiers(items, decision).orders_near(totals)
+        return rows, Decision(quantity)

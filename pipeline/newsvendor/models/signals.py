@@ -1,0 +1,132 @@
+"""What follows a first order, when a second can be placed after the early sales (Fisher & Raman 1996).
+
+Early sales give a signal, a standard normal that is correlated with the score of the season's demand. At each of its
+values the second order is an ordinary one, with the first as its opening stock.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from newsvendor.arrays import Floats, Ints, blocks_of_weight, ratio, spread_out, sum_by_row
+from newsvendor.demand.base import Demand
+from newsvendor.demand.families.distribution_free import DistributionFree
+from newsvendor.demand.reweighted import with_normal_score
+from newsvendor.demand.special import normal_density
+from newsvendor.models import shelf
+from newsvendor.models.features import LateDelivery, OpeningStock, OrderRules
+from newsvendor.models.items import Items
+from newsvendor.models.model import Decision
+from newsvendor.models.order_quantity import ORDER_QUANTITY
+from newsvendor.models.outcome import Outcome
+
+_REACH = 4.0  # of the signal's values, in stds
+_SIGNAL_STEPS = (0.04, 0.5)  # the finest and the coarsest
+_DEMAND_STEP = 0.45
+_BLOCK_SIGNALS = 8_192
+
+
+def _signal_counts(items: Items) -> Ints:
+    """Return how many values of the signal each row needs. The less doubt it leaves, the closer they must lie."""
+    assert items.second_order is not None
+    correlation = items.second_order.correlation
+    step = np.clip(ratio(0.8 * np.sqrt(1 - correlation**2), correlation, np.inf), *_SIGNAL_STEPS)
+    return 2 * np.ceil(_REACH / step).astype(np.int64) + 1
+
+
+@dataclass(frozen=True)
+class Season:
+    """Some SKUs, with the chance of each value of the signal and the demand that follows it, row after row."""
+
+    items: Items
+    counts: Ints
+    chance: Floats
+    demand: Demand
+
+    @classmethod
+    def of(cls, items: Items) -> Season:
+        assert items.second_order is not None
+        counts = _signal_counts(items)
+        rows, index = spread_out(counts)
+        signal, correlation = _REACH * (2 * index / (counts[rows] - 1) - 1), items.second_order.correlation[rows]
+        density, prior = normal_density(signal), items.demand.take(rows)
+        shift, spread = correlation * signal, np.sqrt(1 - correlation**2)
+        demand: Demand
+        if isinstance(prior, DistributionFree):  # Only EVAI asks this. With no shape, the signal moves the mean.
+            demand = DistributionFree(np.maximum(prior.mean + prior.std * shift, 1e-6 * prior.mean), prior.std * spread)
+        else:
+            demand = with_normal_score(prior, shift, spread, _DEMAND_STEP)
+        return cls(items, counts, density / sum_by_row(rows, density, len(counts))[rows], demand)
+
+    def second_stage(self, rows: Ints, first: Floats) -> tuple[Items, Decision, Ints, Floats]:
+        """Return for every signal after these first orders: the items, their best order, its owner and its chance."""
+        owner, index = spread_out(self.counts[rows])
+        signals = (np.cumsum(self.counts) - self.counts)[rows][owner] + index
+        items = self.items.costed_at(first, rows).take(owner)
+        terms, zero = items.second_order, np.zeros(len(owner))
+        assert terms is not None
+        stock = first[owner] + (items.opening_stock.mean if items.opening_stock else 0)
+        balking, rules = items.balking, None
+        if terms.early_share is not None:
+            free = stock if items.booked is None else stock - items.booked
+            balking = LateDelivery.of(free, terms.early_share, items.shortage_penalty)
+        if items.rules is not None or np.isfinite(terms.max_order).any():
+            rules = replace(
+                items.rules or OrderRules.neutral(len(owner)), max_order=terms.max_order, min_fill_rate=zero
+            )
+        later = replace(
+            items,
+            demand=self.demand.take(signals),
+            unit_cost=terms.unit_cost,
+            opening_stock=OpeningStock(stock, None),
+            balking=balking,
+            rules=rules,
+            second_order=None,
+        )
+        return later, ORDER_QUANTITY.solve_in_packs(later)[1], owner, self.chance[signals]
+
+    def _first_cost(self, rows: Ints, first: Floats) -> Floats:
+        items = self.items.costed_at(first, rows)
+        return items.unit_cost * first + (items.rules.order_cost * (first > 0) if items.rules else 0)
+
+    def profit(self, rows: Ints, first: Floats) -> Floats:
+        later, second, owner, chance = self.second_stage(rows, first)
+        return sum_by_row(owner, chance * ORDER_QUANTITY.profit(later, second), len(rows)) - self._first_cost(
+            rows, first
+        )
+
+    def outcome(self, rows: Ints, first: Floats, capped: bool = False) -> Outcome:
+        later, second, owner, chance = self.second_stage(rows, first)
+        each, items = ORDER_QUANTITY.evaluate(later, second, capped=capped), self.items.costed_at(first, rows)
+
+        def mean(values: Floats) -> Floats:
+            return sum_by_row(owner, chance * values, len(rows))
+
+        # Against a buyer who knew demand, the second order also costs its premium over the first.
+        assert items.second_order is not None
+        at_first_cost = replace(later, unit_cost=items.unit_cost[owner])
+        premium = mean(each.quantity) * (items.second_order.unit_cost - items.unit_cost)
+        mismatch = mean(shelf.outcome(at_first_cost, second.quantity, capped).mismatch_cost) + np.maximum(premium, 0)
+        cost = self._first_cost(rows, first)
+        return Outcome(
+            first,
+            items.unit_cost,
+            profit=mean(each.profit) - cost,
+            textbook_profit=mean(each.textbook_profit) - cost,
+            sales=mean(each.sales),
+            leftover=mean(each.leftover),
+            lost_sales=mean(each.lost_sales),
+            mismatch_cost=mismatch,
+            marked_down=None if each.marked_down is None else np.column_stack([*map(mean, each.marked_down.T)]),
+            second_order=mean(each.quantity),
+            unserved=None if each.unserved is None else mean(each.unserved),
+        )
+
+
+def seasons_of(items: Items) -> Iterator[tuple[slice, Season]]:
+    """Yield blocks of rows that are small enough for the tables of all their signals."""
+    for block in blocks_of_weight(_signal_counts(items), _BLOCK_SIGNALS):
+        yield block, Season.of(items.take(block))
