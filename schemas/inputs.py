@@ -5,6 +5,7 @@ from typing import Any
 import polars as pl
 
 from newsvendor.schemas.cover_rules import COVER_RULES
+from newsvendor.schemas.group_break_tables import GROUP_BREAKS
 from newsvendor.schemas.input_columns import ANY_LOCATION, SKU, SKU_COLUMNS
 from newsvendor.schemas.joint_rules import DEMAND_TABLE_RULES, FORECAST_RULES, PRICE_BREAK_RULES
 from newsvendor.schemas.model_rules import MODEL_RULES
@@ -236,7 +237,7 @@ INPUT_TABLES = {
     table.name: table
     for table in (
         *(SKUS, PRICE_BREAKS, BUDGETS, DEMAND_TABLES, FORECASTS, HISTORY, DRIVERS, OPEN_ORDERS, SHARED_LIMITS),
-        *(STOCK_COUNTS, GOODS_RECEIVED, CLOSED_DAYS, MARKDOWN_STEPS),
+        *(STOCK_COUNTS, GOODS_RECEIVED, CLOSED_DAYS, MARKDOWN_STEPS, GROUP_BREAKS),
     )
 }
 

@@ -11,6 +11,7 @@ from newsvendor.schemas.analysis_tables import (
     RISK,
     SCENARIOS,
 )
+from newsvendor.schemas.group_break_tables import GROUP_BREAK_RESULTS, GROUP_TIERS
 from newsvendor.schemas.input_columns import LOCATION, SKU
 from newsvendor.schemas.output_columns import (
     DAYS_COVERED,
@@ -55,7 +56,8 @@ POLICIES = output_table(
     *STOCK_OUTCOME,
     text("moved_by", "The limit, or `fixed_order`, that took the order away from `unbudgeted_quantity`"),
     text("move_reason", "Why the order moved, in words"),
-    amount("move_cost", "The profit that this SKU gave up by the move"),
+    amount("move_cost", "The profit that this SKU gave up by the move; negative if it gained"),
+    number("group_discount", "The share that `group_breaks` took off its cost; null for a SKU in no such group"),
     amount(
         "expected_margin",
         "As `expected_profit`, but stock on hand and on order counts at its cost. It is 0 on a night with no delivery",
@@ -259,6 +261,7 @@ RUN_TABLES = {
     for table in (
         *(POLICIES, REJECTED, INPUTS, *LINE_TABLES.values(), EVAI, ORDER_SENSITIVITY, PARAMETER_SENSITIVITY, RISK),
         *(SCENARIOS, BUDGET_RESULTS, BUDGET_FRONTIER, LIMIT_RESULTS, CHANGES, MARKDOWNS),
+        *(GROUP_BREAK_RESULTS, GROUP_TIERS),
     )
 }
 BACKTEST_TABLES = {table.name: table for table in (BACKTEST, STOCK_BACKTEST, REJECTED)}

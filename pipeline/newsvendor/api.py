@@ -33,6 +33,7 @@ def solve(
     drivers: object = None,
     open_orders: object = None,
     shared_limits: object = None,
+    group_breaks: object = None,
     stock_counts: object = None,
     goods_received: object = None,
     closed_days: object = None,
@@ -64,6 +65,8 @@ def solve(
         Stock that is on its way, with the date on which it reaches the shelf.
     shared_limits
         Minimums, maximums, fees and free delivery for groups of SKUs, such as a supplier's.
+    group_breaks
+        Discounts on a whole group of SKUs, such as a style, once its total reaches a minimum.
     stock_counts
         Counts of the stock, by lot or bin, with any expiry dates.
     goods_received

@@ -12,7 +12,7 @@ from newsvendor.explain.explained_sku import explained_sku
 from newsvendor.explain.explanation import explanation, rejection
 from newsvendor.explain.lookup import FoundSku, find
 from newsvendor.report.summary import summary
-from newsvendor.schemas import analysis_tables, outputs, record_tables
+from newsvendor.schemas import analysis_tables, group_break_tables, outputs, record_tables
 from newsvendor.schemas.outputs import BACKTEST_TABLES, OUTPUT_TABLES, RUN_TABLES
 from newsvendor.schemas.table import Table
 from newsvendor.store.order_book import OrderBook, runs_table
@@ -81,6 +81,8 @@ class Result:
     budgets = _TableAttribute(outputs.BUDGET_RESULTS)
     budget_frontier = _TableAttribute(outputs.BUDGET_FRONTIER)
     shared_limits = _TableAttribute(outputs.LIMIT_RESULTS)
+    group_breaks = _TableAttribute(group_break_tables.GROUP_BREAK_RESULTS)
+    group_tiers = _TableAttribute(group_break_tables.GROUP_TIERS)
     changes = _TableAttribute(outputs.CHANGES)
     backtest = _TableAttribute(outputs.BACKTEST)
     stock_backtest = _TableAttribute(outputs.STOCK_BACKTEST)

@@ -6,6 +6,7 @@ from newsvendor.arrays import Floats
 from newsvendor.schemas.rule_kinds import shown
 from newsvendor.schemas.working_columns import note
 
+DISCOUNT = "group_discount"
 CAUSES = ("moved_by", "purpose", "verdict")
 BUDGET_PREFIX = "budget '"  # how `moved_by` starts when it names a budget
 _ORDER, _OWN = pl.col("order_quantity"), pl.col("unbudgeted_quantity")
@@ -16,10 +17,14 @@ def budget_named(column: str) -> pl.Expr:
 
 
 def moves(orders: pl.DataFrame, rows: pl.DataFrame, causes: pl.DataFrame | None, cost: Floats) -> pl.DataFrame:
-    """Return `moved_by`, `move_reason` and `move_cost` by row. A move that has no `causes` is due to a budget."""
+    """Return `moved_by`, `move_reason`, `move_cost` and DISCOUNT by row. A move with no `causes` is a budget's."""
     known = orders.hstack(rows.select("fixed_order", "budget_group")).with_columns(cost=cost)
     absent = [pl.lit(None, pl.String).alias(name) for name in CAUSES]
-    known = known.with_columns(absent) if causes is None else known.hstack(causes.select(CAUSES))
+    known = (
+        known.with_columns(*absent, pl.lit(None).alias(DISCOUNT))
+        if causes is None
+        else known.hstack(causes.select(*CAUSES, DISCOUNT))
+    )
     is_fixed, budget = pl.col("fixed_order").is_not_null(), budget_named("budget_group")
     is_accepted = pl.lit(rows[accepted]) if (accepted := note("accepted")) in rows else pl.lit(False)
     cause = pl.when(is_accepted).then(pl.lit("order_book")).otherwise(pl.lit("fixed_order"))
@@ -31,6 +36,7 @@ def moves(orders: pl.DataFrame, rows: pl.DataFrame, causes: pl.DataFrame | None,
     sentence = pl.format("{} from {} to {} {}", verb, shown(_OWN.round(4)), shown(_ORDER.round(4)), purpose)
     moved = (_ORDER - _OWN).abs() > 1e-9 * _OWN
     return known.select(
+        DISCOUNT,
         moved_by=pl.when(moved).then(pl.when(is_fixed).then(cause).otherwise(pl.coalesce("moved_by", budget))),
         move_reason=pl.when(moved).then(pl.coalesce(pl.when(~is_fixed).then("verdict"), sentence)),
         move_cost=pl.when(moved).then("cost"),

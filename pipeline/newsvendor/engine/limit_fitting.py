@@ -9,6 +9,8 @@ from functools import partial
 import numpy as np
 import polars as pl
 
+from newsvendor.analysis.discounts import at_discount
+from newsvendor.analysis.moves import DISCOUNT
 from newsvendor.analysis.solution import Solution, solve_valid, with_fixed_orders
 from newsvendor.engine.plan import PartitionPlan, chunk_name
 from newsvendor.engine.preparing import valid_rows
@@ -16,14 +18,17 @@ from newsvendor.engine.routing import Router
 from newsvendor.engine.tally import counted
 from newsvendor.portfolio.portfolio import Portfolio
 from newsvendor.runner import FIT_LIMITS, Runner
+from newsvendor.schemas.group_break_tables import GROUP_BREAK_RESULTS, GROUP_TIERS
 from newsvendor.schemas.outputs import BUDGET_FRONTIER, BUDGET_RESULTS, LIMIT_RESULTS
 from newsvendor.schemas.working_columns import POSITION
 from newsvendor.shared_limits import orders
+from newsvendor.shared_limits.break_groups import break_tables, idle_lines, with_tiers
 from newsvendor.shared_limits.groups import all_limits, members_of, numbered, spelling_notices, spellings_of
 from newsvendor.shared_limits.large_budgets.allocation import Allocation, fit_budgets
 from newsvendor.shared_limits.large_budgets.ledger import Ledger, Sums
 from newsvendor.shared_limits.results import BatchResult, solve_batch
 from newsvendor.shared_limits.wording import costly_group_notices
+from newsvendor.wording import listed
 
 LARGE_BUDGET = 200  # a budget with more SKUs, and no other limit on them, is fitted without gathering its rows
 _LIMITED, _BATCH, _MEMBERS, _GROUPS, _MOVED = "limited", "batch", "members", "groups", "moved"
@@ -39,15 +44,18 @@ class MovedOrders:
     def applied(
         self, plan: PartitionPlan, partition: int, solution: Solution
     ) -> tuple[Solution | None, pl.DataFrame | None]:
-        """Return the solution after fixed orders and limits, or None if it is unchanged, and each row's causes."""
-        placed, causes = with_fixed_orders(solution), None
-        if self.large_budgets:
-            placed = orders.with_orders(placed, self.large_budgets.orders_of(partition))
+        """Return the solution with discounts, fixed orders and limits, or None if unchanged, and each row's causes."""
+        placed, moved, causes = solution, None, None
         if partition in self.moved_in:
             moved = plan.scratch.get(chunk_name(_MOVED, partition))
-            placed = orders.with_orders(placed, moved.select(POSITION, *orders.ORDER))
             causes = solution.rows.select(POSITION).join(moved, on=POSITION, how="left", maintain_order="left")
-        return None if placed is solution else placed, causes
+            placed = at_discount(solution, causes[DISCOUNT].to_numpy())
+        placed = with_fixed_orders(placed)
+        if self.large_budgets:
+            placed = orders.with_orders(placed, self.large_budgets.orders_of(partition))
+        if moved is not None:
+            placed = orders.with_orders(placed, moved.select(POSITION, *orders.ORDER))
+        return None if placed is solution and causes is None else placed, causes
 
 
 @dataclass(frozen=True)
@@ -57,17 +65,32 @@ class FittedLimits:
     budgets: pl.DataFrame = field(default_factory=BUDGET_RESULTS.empty)
     frontier: pl.DataFrame = field(default_factory=BUDGET_FRONTIER.empty)
     notices: list[str] = field(default_factory=list)
+    breaks: pl.DataFrame = field(default_factory=GROUP_BREAK_RESULTS.empty)
+    tiers: pl.DataFrame = field(default_factory=GROUP_TIERS.empty)
 
     @property
     def tables(self) -> dict[str, pl.DataFrame]:
-        return {BUDGET_RESULTS.name: self.budgets, BUDGET_FRONTIER.name: self.frontier, LIMIT_RESULTS.name: self.limits}
+        return {
+            BUDGET_RESULTS.name: self.budgets,
+            BUDGET_FRONTIER.name: self.frontier,
+            LIMIT_RESULTS.name: self.limits,
+            GROUP_BREAK_RESULTS.name: self.breaks,
+            GROUP_TIERS.name: self.tiers,
+        }
 
 
-def fit_limits(runner: Runner, plan: PartitionPlan, lines: pl.DataFrame, budgets: pl.DataFrame) -> FittedLimits:
-    """Fit the prepared partitions' orders to the `lines` of `shared_limits` and to `budgets`."""
-    large = _large_budgets(runner, plan, lines, budgets)
+def fit_limits(
+    runner: Runner, plan: PartitionPlan, lines: pl.DataFrame, budgets: pl.DataFrame, breaks: pl.DataFrame
+) -> FittedLimits:
+    """Fit the prepared partitions' orders to the `lines` of `shared_limits`, to `budgets` and to `group_breaks`."""
+    large = _large_budgets(runner, plan, all_limits(lines, budgets.clear(), breaks), budgets)
     small = budgets.join(large, on="budget_group", how="anti", maintain_order="left")
-    fitted = _fitted_in_batches(runner, plan, all_limits(lines, small))
+    fitted = _fitted_in_batches(runner, plan, all_limits(lines, small, breaks), breaks)
+    if idle := idle_lines(breaks, fitted.breaks):
+        rows = listed([f"row {line}" for line in idle], quoted=False)
+        fitted.notices.append(
+            f"group_breaks matches no solved SKU on {rows}. Check the spelling, which is case-sensitive."
+        )
     if large.height:
         ledger = Ledger(plan.scratch)
         opened = runner.map(FIT_LIMITS, partial(_open_ledger, plan, ledger, large["budget_group"]), plan.partitions)
@@ -92,7 +115,7 @@ def _large_budgets(runner: Runner, plan: PartitionPlan, lines: pl.DataFrame, bud
         return budgets.clear()
     sizes: Counter[str] = Counter()
     shared: set[str] = set()
-    count = partial(_budget_sizes, plan, all_limits(lines, budgets.clear()))
+    count = partial(_budget_sizes, plan, lines)
     for counts, overlapping in runner.map(FIT_LIMITS, count, plan.partitions):
         sizes.update(counts)
         shared.update(overlapping)
@@ -101,7 +124,7 @@ def _large_budgets(runner: Runner, plan: PartitionPlan, lines: pl.DataFrame, bud
 
 
 def _budget_sizes(plan: PartitionPlan, lines: pl.DataFrame, partition: int) -> tuple[dict[str, int], dict[str, int]]:
-    """Count each budget's SKUs, and those of them that a line of `shared_limits` also holds."""
+    """Count each budget's SKUs, and those of them that a shared limit or a group break also holds."""
     rows = valid_rows(plan, partition)
     limited = rows.join(members_of(rows, lines, plan.layout.decimal), on=POSITION, how="semi")
     return counted(rows["budget_group"]), counted(limited["budget_group"])
@@ -122,7 +145,7 @@ def _find_members(plan: PartitionPlan, limits: pl.DataFrame, partition: int) -> 
     return members, spellings_of(rows, limits)
 
 
-def _fitted_in_batches(runner: Runner, plan: PartitionPlan, limits: pl.DataFrame) -> FittedLimits:
+def _fitted_in_batches(runner: Runner, plan: PartitionPlan, limits: pl.DataFrame, breaks: pl.DataFrame) -> FittedLimits:
     if limits.is_empty():
         return FittedLimits()
     found = runner.map(FIT_LIMITS, partial(_find_members, plan, limits), plan.partitions)
@@ -130,11 +153,11 @@ def _fitted_in_batches(runner: Runner, plan: PartitionPlan, limits: pl.DataFrame
     if members.is_empty():
         return FittedLimits()
     members, groups = numbered(members, limits)
-    plan = runner.step(FIT_LIMITS, partial(_in_batches, plan, members, groups))
+    plan = runner.step(FIT_LIMITS, partial(_in_batches, plan, members, with_tiers(groups, breaks)))
     solved = runner.map(FIT_LIMITS, partial(_solve_batch, plan), range(len(plan.routed[_BATCH])))
     if not (results := [each for each in solved if each]):
         return FittedLimits()
-    moved, limits, budgets, frontier = (pl.concat(each) for each in zip(*results, strict=True))
+    moved, limits, reached, budgets, frontier = (pl.concat(each) for each in zip(*results, strict=True))
     limits = limits.sort("number")
     by_partition = moved.with_columns(partition=pl.col(POSITION) // plan.partition_rows).partition_by(
         "partition", as_dict=True, include_key=False
@@ -151,6 +174,7 @@ def _fitted_in_batches(runner: Runner, plan: PartitionPlan, limits: pl.DataFrame
         budgets,
         frontier,
         [*spelling_notices(spellings, groups), *costly_group_notices(limits)],
+        *break_tables(reached.sort("number")),
     )
 
 
@@ -173,4 +197,4 @@ def _solve_batch(plan: PartitionPlan, batch: int) -> BatchResult | None:
     assert rows is not None
     solution = solve_valid(Portfolio.unpacked(rows.sort(POSITION)))[0]
     members, groups = (plan.scratch.get(chunk_name(name, batch)) for name in (_MEMBERS, _GROUPS))
-    return solve_batch(with_fixed_orders(solution), members, groups) if solution.batches else None
+    return solve_batch(solution, members, groups) if solution.batches else None

@@ -16,7 +16,9 @@ from newsvendor.engine.plan import PartitionPlan
 from newsvendor.engine.preparing import prepare_partition
 from newsvendor.engine.reading import RoutedInput
 from newsvendor.runner import PREPARE, SOLVE, Found, Runner
+from newsvendor.schemas.group_break_tables import GROUP_BREAKS
 from newsvendor.schemas.inputs import BUDGETS, SHARED_LIMITS
+from newsvendor.shared_limits.break_groups import NO_BREAKS
 from newsvendor.shared_limits.groups import NO_LINES
 
 
@@ -34,10 +36,11 @@ def solve_portfolio(
     partitions = plan.partitions if partitions is None else partitions
     lines, budgets = routed.whole.get(SHARED_LIMITS.name, NO_LINES), routed.whole.get(BUDGETS.name, BUDGETS.empty())
     budgets = budgets if "budget_group" in plan.layout.given else budgets.clear()
-    limited = lines.height + budgets.height > 0
+    breaks = routed.whole.get(GROUP_BREAKS.name, NO_BREAKS)
+    limited = lines.height + budgets.height + breaks.height > 0
     # A limit spans partitions, so fitting it needs the finished ones too.
     runner.map(PREPARE, partial(prepare_partition, plan), plan.partitions if limited else partitions)
-    fitted = fit_limits(runner, plan, lines, budgets) if limited else FittedLimits()
+    fitted = fit_limits(runner, plan, lines, budgets, breaks) if limited else FittedLimits()
     return runner.map(SOLVE, partial(_solve, plan, fitted.moved_orders, finish), partitions), fitted
 
 

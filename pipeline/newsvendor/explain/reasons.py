@@ -166,12 +166,15 @@ def _packs(explained: ExplainedSku, quantity: float) -> _Words:
 
 
 def _profit_given_up(policy: Record) -> str:
-    return "" if policy["move_cost"] is None else f" That costs this SKU {money(policy['move_cost'])} of profit."
+    if (cost := policy["move_cost"]) is None:
+        return ""
+    return f" That {'gains' if cost <= -0.005 else 'costs'} this SKU {money(abs(cost))} of profit."
 
 
 def _limit(explained: ExplainedSku, quantity: float) -> _Words:
     policy = explained.policy
-    if explained.budget is None or not (policy["moved_by"] or BUDGET_PREFIX).startswith(BUDGET_PREFIX):
+    is_dropped = (policy["move_reason"] or "").startswith("dropped")
+    if explained.budget is None or is_dropped or not (policy["moved_by"] or BUDGET_PREFIX).startswith(BUDGET_PREFIX):
         reason = f"{policy['move_reason'][0].upper()}{policy['move_reason'][1:]}."
         return printable(policy["moved_by"]), printable(reason) + _profit_given_up(policy)
     name = f"budget '{printable(clipped(explained.budget['budget_group']))}'"

@@ -9,6 +9,7 @@ from newsvendor.analysis.solution import Solution, SolvedBatch
 from newsvendor.arrays import Flags, Floats, Ints, blocks, ratio, within
 from newsvendor.models import packs
 from newsvendor.models.features import OrderRules
+from newsvendor.models.items import Items
 from newsvendor.models.model import DECISION_COLUMNS
 from newsvendor.models.order_quantity import ORDER_QUANTITY
 from newsvendor.portfolio.batches import BLOCK_ROWS
@@ -16,16 +17,22 @@ from newsvendor.portfolio.columns import numbers
 from newsvendor.shared_limits.problem import Candidates
 
 _BREAKS_OFFERED = 6
+_TIE_BREAK = 1e-7  # the weight of a timed purchase's gains, which only rank top-ups that are otherwise equal
+_GOLDEN, _GOLDEN_ROUNDS = (5**0.5 - 1) / 2, 40
 
 
 class AllowedOrders:
-    """An order is `fixed`, or 0 where `may_skip`, or whole packs from `low` to `high`. `own` ignores shared limits."""
+    """An order is `fixed`, or 0 where `may_skip`, or whole packs from `low` to `high`. `own` ignores shared limits.
+
+    A row whose model doesn't maximise profit, which is a timed purchase, may be raised and never cut.
+    """
 
     def __init__(self, solution: Solution) -> None:
         self._solution, count, column = solution, solution.rows.height, solution.column
         self.own = column([batch.reported.quantity for batch in solution.batches])
         self.own_spend = column([batch.reported.spend for batch in solution.batches])
         self.own_reported = column([batch.reported.profit for batch in solution.batches])
+        self._own_profit = column([batch.reported.textbook_profit for batch in solution.batches])
         self.pack, self.cheapest = numbers(solution.rows, "pack_size"), numbers(solution.rows, "unit_cost").copy()
         self.fixed: Flags = solution.rows["fixed_order"].is_not_null().to_numpy().copy()
         self.low, self.high, self.may_skip = np.full(count, np.inf), np.zeros(count), np.zeros(count, dtype=bool)
@@ -38,7 +45,8 @@ class AllowedOrders:
             some = last > 0
             np.minimum.at(self.low, rows[tiers.owner[some]], first[some])
             np.maximum.at(self.high, rows[tiers.owner[some]], last[some])
-            self.fixed[rows] |= not batch.model.maximises_profit
+            if not batch.model.maximises_profit:
+                self._allow_raising(rows, batch)
             if items.breaks is not None:
                 starts = np.where(np.isfinite(items.breaks.min_quantity), items.breaks.min_quantity, 0)
                 self._breaks[rows, : starts.shape[1]] = starts[:, :_BREAKS_OFFERED]
@@ -49,6 +57,20 @@ class AllowedOrders:
                 self.top[rows] = np.max([self.own[rows], starts.max(axis=1), at_lowest], axis=0)
         self.fixed |= np.isinf(self.low)
         self.top = np.where(self.fixed, self.own, np.maximum(self.top, self.low))
+
+    def _allow_raising(self, rows: Ints, batch: SolvedBatch) -> None:
+        own, pack, rules = self.own[rows], self.pack[rows], batch.items.rules
+        assert rules is not None
+        self.low[rows] = np.where(own > 0, own, packs.round_up(np.maximum(rules.min_order, pack), pack))
+        self.high[rows], self.may_skip[rows] = packs.round_down(np.minimum(rules.max_order, 1e18), pack), own == 0
+        self.fixed[rows] |= self.high[rows] < self.low[rows]
+        self.cheapest[rows] = batch.model.evaluate(batch.items, batch.order).unit_cost_paid
+
+    def _without_gains(self, rows: Ints, items: Items, quantity: Floats, profit: Floats) -> Floats:
+        """Return a timed purchase's profit as the search sees it. It only falls, so that only a limit raises one."""
+        gain, added = profit - self._own_profit[rows], quantity - self.own[rows]
+        most = (items.price + items.shortage_penalty + items.unit_cost) * added
+        return self._own_profit[rows] + np.minimum(gain, 0) + _TIE_BREAK * (gain - most)
 
     def _batches(self, rows: Ints) -> Iterator[tuple[Ints, SolvedBatch]]:
         """Yield each batch's indices among these rows, and the batch cut down to them."""
@@ -95,9 +117,10 @@ class AllowedOrders:
         # Repeats go last, where most can be cut off.
         order = np.argsort(~distinct, axis=1, kind="stable")[:, : distinct.sum(axis=1).max()]
         quantity, offered = np.take_along_axis(quantity, order, axis=1), np.take_along_axis(distinct, order, axis=1)
-        return self._priced(rows, quantity, offered)
+        return self.priced(rows, quantity, offered)
 
-    def _priced(self, rows: Ints, quantity: Floats, offered: Flags) -> Candidates:
+    def priced(self, rows: Ints, quantity: Floats, offered: Flags) -> Candidates:
+        """Return these orders, by SKU and candidate, with their figures."""
         figures = np.zeros((3 + len(DECISION_COLUMNS), *quantity.shape))
         for indices, batch in self._batches(rows):
             owners, columns = np.nonzero(offered[indices])
@@ -108,7 +131,10 @@ class AllowedOrders:
                 decision = decision.overridden(is_own, batch.order.take(owner))
                 decision = batch.model.resized(items, decision, quantity[cells])
                 found = batch.model.evaluate(items, decision, capped=True)
-                figures[:, *cells] = found.spend, found.textbook_profit, found.profit, *decision.to_columns().values()
+                compared = found.textbook_profit
+                if not batch.model.maximises_profit:
+                    compared = self._without_gains(rows[cells[0]], items, quantity[cells], compared)
+                figures[:, *cells] = found.spend, compared, found.profit, *decision.to_columns().values()
         spend, profit, reported, *variables = figures
         profit = np.where(offered & np.isfinite(profit), profit, -np.inf)
         return Candidates(quantity, np.nan_to_num(spend), profit, reported, np.stack(variables, axis=-1))
@@ -125,4 +151,21 @@ class AllowedOrders:
                 items = items.with_shadow_price(spend_price[indices], unit_price[indices])
                 best = batch.model.profit_ceiling(items, *batch.model.solve_in_packs(items))
                 ceiling[indices] = batch.model.evaluate(items, best).profit
+            else:
+                price = spend_price[indices] * self.cheapest[rows[indices]] + unit_price[indices]
+                ceiling[indices] = self._timed_ceiling(rows[indices], batch, price, top[indices])
         return np.where(self.fixed[rows] | ~np.isfinite(ceiling), -np.inf, ceiling)
+
+    def _timed_ceiling(self, rows: Ints, batch: SolvedBatch, price: Floats, top: Floats) -> Floats:
+        """Return the most that raised orders earn, less this price a unit. Profit at a set time is concave."""
+
+        def value(quantity: Floats) -> Floats:
+            profit = batch.model.profit(batch.items, batch.model.resized(batch.items, batch.order, quantity))
+            return self._without_gains(rows, batch.items, quantity, profit) - price * quantity
+
+        low, high = self.low[rows], np.maximum(np.minimum(top, self.high[rows]), self.low[rows])
+        for _ in range(_GOLDEN_ROUNDS if (price < 0).any() else 0):
+            left, right = high - _GOLDEN * (high - low), low + _GOLDEN * (high - low)
+            rises = value(left) < value(right)
+            low, high = np.where(rises, left, low), np.where(rises, high, right)
+        return value(np.where(price < 0, low, self.low[rows]))

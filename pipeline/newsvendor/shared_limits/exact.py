@@ -112,7 +112,35 @@ def knapsack_picks(profit: Floats, use: Floats, limit: float, to_beat: float) ->
     return None if picks is None else order[useful][picks]
 
 
-def integer_picks(problem: Problem) -> tuple[Ints | None, float]:
+class TierRanges(NamedTuple):
+    """The tiers of the group breaks in a problem's last layer, whose candidates are listed once for each tier."""
+
+    of_candidate: Ints
+    low: Floats  # by tier and group: the range of the group's total
+    high: Floats
+
+
+def _tier_rules(
+    problem: Problem, tiers: TierRanges, owner: Ints, candidate: Ints
+) -> list[tuple[Any, Any, float, float]]:
+    """Return rules on the candidates and on a flag for each group's tier: its SKUs all take it, within its range."""
+    group, count, variables = problem.layers[-1].group, len(tiers.low), len(owner)
+    rows = np.flatnonzero(group < len(problem.terms.fee) - 1)
+    groups, inside = np.unique(group[rows]), np.flatnonzero(np.isin(owner, rows))
+    tier, flags = tiers.of_candidate[candidate[inside]], len(groups) * count
+    flag_of_row = (np.searchsorted(groups, group[rows])[:, None] * count + np.arange(count)).ravel()
+    row_and_tier = np.searchsorted(rows, owner[inside]) * count + tier
+    taking = sparse.csr_array((np.ones(len(inside)), (row_and_tier, inside)), shape=(len(flag_of_row), variables))
+    flagged = sparse.eye_array(flags, format="csr")[flag_of_row]
+    use = problem.uses[-1][owner, candidate][inside]
+    total = sparse.csr_array((use, (flag_of_row[row_and_tier], inside)), shape=(flags, variables))
+    # No total passes this, so it stands in for infinity.
+    beyond = np.where(np.isfinite(problem.candidates.profit), problem.uses[-1], 0).max(axis=1).sum() + 1
+    low, high = (sparse.diags_array(np.minimum(each[:, groups].T.ravel(), beyond)) for each in tiers[1:])
+    return [(taking, -flagged, 0, 0), (total, -low, 0, np.inf), (total, -high, -np.inf, 0)]
+
+
+def integer_picks(problem: Problem, tiers: TierRanges | None = None) -> tuple[Ints | None, float]:
     """Return the picks that HiGHS finds for groups that overlap, and its bound on profit after fees."""
     from scipy import optimize  # slow to load
 
@@ -130,20 +158,27 @@ def integer_picks(problem: Problem) -> tuple[Ints | None, float]:
     minimum, maximum = terms.minimum[groups], terms.maximum[groups]
     fee, free_from = terms.fee[groups], terms.free_from[groups]
     can_go_free, is_forced = np.isfinite(free_from), np.bincount(group, candidates.quantity[row, 0], count) > 0
+    is_forced &= ~terms.is_tier[groups]
     choosing = sparse.csr_array((np.ones(variables), (owner, each_variable)))
     ordering = sparse.csr_array(((candidates.quantity[owner, candidate] > 0) * 1.0, (owner, each_variable)))
     belongs = sparse.csr_array((np.ones(len(row)), (np.arange(len(row)), group)), shape=(len(row), count))
     same, total, diagonal = sparse.eye_array(count), sparse.csr_array(totals), sparse.diags_array
 
     # The variables: each candidate; then for each group whether it orders, goes free, and has its minimum waived.
-    rules: tuple[tuple[list[Any], float, float | Floats], ...] = (
+    rules: list[tuple[list[Any], float, float | Floats]] = [
         ([choosing, None, None, None], 1, 1),
         ([ordering[row], -belongs, None, None], -np.inf, 0),
         ([total, None, None, None], 0, maximum),
         ([total, diagonal(-minimum), None, diagonal(minimum)], 0, np.inf),
         ([total, None, diagonal(-np.where(can_go_free, free_from, 0)), None], 0, np.inf),
         ([None, -same, same, None], -np.inf, 0),
-    )
+    ]
+    flags = 0
+    if tiers is not None:  # Their flags come last.
+        added = _tier_rules(problem, tiers, owner, candidate)
+        rules = [([*blocks, None], low, high) for blocks, low, high in rules]
+        rules += [([chosen, None, None, None, flagged], low, high) for chosen, flagged, low, high in added]
+        flags = added[0][1].shape[1]
     heights = [next(block.shape[0] for block in blocks if block is not None) for blocks, _, _ in rules]
     low = np.repeat([rule[1] for rule in rules], heights)
     high = np.concatenate([np.broadcast_to(rule[2], height) for rule, height in zip(rules, heights, strict=True)])
@@ -152,13 +187,15 @@ def integer_picks(problem: Problem) -> tuple[Ints | None, float]:
     waiver_cost = largest.sum() * 2 + fee.sum() + 1  # so high that a minimum is waived only as a last resort
     with without_highs_output():
         found = optimize.milp(
-            np.concatenate([-profit, fee, -fee, np.full(count, waiver_cost)]),
+            np.concatenate([-profit, fee, -fee, np.full(count, waiver_cost), np.zeros(flags)]),
             constraints=optimize.LinearConstraint(sparse.block_array([blocks for blocks, _, _ in rules]), low, high),
-            integrality=np.ones(variables + 3 * count, dtype=np.int64),
-            bounds=optimize.Bounds(0, np.concatenate([np.ones(variables + count), can_go_free, is_forced])),
+            integrality=np.ones(variables + 3 * count + flags, dtype=np.int64),
+            bounds=optimize.Bounds(
+                0, np.concatenate([np.ones(variables + count), can_go_free, is_forced, np.ones(flags)])
+            ),
             options={"mip_rel_gap": 1e-6 if is_forced.any() else 5e-5, "node_limit": _MOST_NODES},
         )
     if found.x is None:
         return None, np.inf
-    waived = np.rint(found.x[-count:]).sum()
+    waived = np.rint(found.x[variables + 2 * count : variables + 3 * count]).sum()
     return candidate[found.x[:variables] > 0.5], float(waiver_cost * waived - found.mip_dual_bound)

@@ -38,6 +38,7 @@ class LimitTerms:
     maximum: Floats
     fee: Floats
     free_from: Floats
+    is_tier: Flags  # the limits are the range of a group break's tier, whose discount the costs already have
 
     def fees(self, total: Floats, orders: Flags) -> Floats:
         return self.fee * (orders & (total * CHECK_TOLERANCE < self.free_from))
@@ -109,6 +110,9 @@ class Problem:
     def score(self, quantity: Floats, spend: Floats, profit: Floats) -> tuple[Floats, Floats]:
         """Return how badly each component breaks its limits, maximums above all, and its profit after fees."""
         (total, orders), terms = self.totals(quantity, spend), self.terms
-        broken = np.bincount(self.component_of_group, terms.is_short(total) + 1e6 * terms.is_over(total))
+        # Outside its tier's range an order would have other costs, so nothing is worse.
+        leaves_tier = terms.is_tier & (terms.is_over(total) | (orders & (total * CHECK_TOLERANCE < terms.minimum)))
+        faults = terms.is_short(total) + 1e6 * terms.is_over(total) + 1e12 * leaves_tier
+        broken = np.bincount(self.component_of_group, faults)
         fees = np.bincount(self.component_of_group, terms.fees(total, orders))
         return broken.astype(np.float64), self.by_component(profit) - fees

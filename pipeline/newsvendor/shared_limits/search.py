@@ -17,10 +17,10 @@ _FIRST_STEP = 0.06  # as a share of the price
 class Search(NamedTuple):
     picks: Ints
     price: Floats  # by group
-    ordering_loss: Floats  # by group: how much less it would earn by ordering than by not; infinite if it can't
 
 
-def _value(problem: Problem, price: Floats, without: int) -> Floats:
+def priced_value(problem: Problem, price: Floats, without: int) -> Floats:
+    """Return each candidate's profit less the prices of its groups, in all layers but this one."""
     value = problem.candidates.profit
     for index, (layer, use) in enumerate(zip(problem.layers, problem.uses, strict=True)):
         if index != without and price[layer.group].any():
@@ -60,7 +60,7 @@ def search(problem: Problem, price: Floats) -> Search:
     """Return picks within the limits. Each layer is priced in turn, given the others' prices, which start at these."""
     count = len(price)
     is_overlapping = (np.sum([layer.group < count - 1 for layer in problem.layers], axis=0) > 1).any()
-    price, mode, ordering_loss = price.copy(), np.full(count, PAYING), np.zeros(count)
+    price, mode = price.copy(), np.full(count, PAYING)
     picks = problem.candidates.profit.argmax(axis=1)
     steps = _PriceSteps(problem)
     for sweep in range(_SWEEPS if is_overlapping else 1):
@@ -70,16 +70,15 @@ def search(problem: Problem, price: Floats) -> Search:
                 if sweep:
                     price = steps.stepped(price, index, picks)
                 continue
-            value = _without_dropped(problem, _value(problem, price, index), mode, index)
+            value = _without_dropped(problem, priced_value(problem, price, index), mode, index)
             modes, here = modes_of(problem, layer, use, value), np.unique(layer.group[layer.group < count - 1])
             best = modes.best
             mode[here], price[here] = best[here], (modes.price * modes.reachable)[best[here], here]
-            ordering_loss[here] = (modes.worth[OFF] - modes.worth[PAYING:].max(axis=0))[here]
             chosen = modes.picks[best[layer.group], np.arange(len(picks))]
             picks = chosen if is_overlapping else np.where(layer.group < count - 1, chosen, picks)
         if sweep and np.allclose(price, before, rtol=1e-3, atol=0):
             break
-    return Search(_within_limits(problem, picks, mode), price, ordering_loss)
+    return Search(_within_limits(problem, picks, mode), price)
 
 
 def _within_limits(problem: Problem, picks: Ints, mode: Ints) -> Ints:
@@ -129,30 +128,44 @@ def bound(problem: Problem, price: Floats, allowed: AllowedOrders, rows: Ints) -
     One layer keeps its modes. The others' maximums are priced, and their minimums and fees are waived. Each layer takes
     a turn, and the models' own solvers give each SKU's best order at those prices, candidate or not.
     """
-    terms, price, lows = problem.terms, np.maximum(price, 0), lowest_totals(problem.terms)
-    best, by_mode = np.full(problem.component_of_group.max() + 1, np.inf), np.full(lows.shape, -np.inf)
-    for index, (layer, use) in enumerate(zip(problem.layers, problem.uses, strict=True)):
-        here = np.zeros(len(price), dtype=bool)
-        here[layer.group[layer.group < len(price) - 1]] = True
-        value, others = _value(problem, price, index), np.where(here, 0, price)
-        modes = modes_of(problem, layer, use, value)
-        worth, outside = np.array([modes.worth[OFF]] * 3), np.zeros(len(rows))
-        for mode in (PAYING, FREE):
-            if mode == PAYING or modes.reachable[mode].any():
-                own = np.where(here & modes.reachable[mode], modes.price[mode], 0)
-                prices = [((own + others)[each.group], each.amount) for each in problem.layers]
-                on_spend = np.sum([each * np.isnan(amount) for each, amount in prices], axis=0)
-                on_units = np.sum([each * np.nan_to_num(amount) for each, amount in prices], axis=0)
-                best_candidate = (value - own[layer.group, None] * use).max(axis=1)
-                most = np.maximum(allowed.ceiling(rows, on_spend, on_units), best_candidate)
-                paid = np.where(own > 0, own * terms.maximum, np.where(own < 0, own * lows[mode], 0))
-                worth[mode] = problem.by_group(layer, most) + paid - terms.fee * (mode == PAYING)
-                outside = most if mode == PAYING else outside
-        # A minimum that can't be reached, and can't be escaped, is waived too.
-        counts = modes.reachable | (~modes.reachable.any(axis=0) & (np.arange(3) == PAYING)[:, None])
-        worth = np.where(counts, worth, -np.inf)
-        by_mode[:, here] = worth[:, here]
-        of_groups = np.where(here, worth.max(axis=0), np.where(others > 0, others * terms.maximum, 0))
-        of_others = problem.by_component(outside * ~here[layer.group])
-        best = np.minimum(best, np.bincount(problem.component_of_group, of_groups) + of_others)
+    best, by_mode = np.full(problem.component_of_group.max() + 1, np.inf), np.full((3, len(price)), -np.inf)
+    for index, layer in enumerate(problem.layers):
+        found, here = layer_bound(problem, price, allowed, rows, index), np.unique(layer.group)
+        by_mode[:, here] = found.by_mode[:, here]
+        best = np.minimum(best, np.bincount(problem.component_of_group, found.of_groups) + found.of_others)
     return best, by_mode
+
+
+class LayerBound(NamedTuple):
+    """The terms of the bound in which one layer keeps its modes."""
+
+    by_mode: Floats  # by mode and group
+    of_groups: Floats  # by group: its best mode's worth, or in another layer the price of its maximum
+    of_others: Floats  # by component: what the SKUs outside the layer's groups earn
+
+
+def layer_bound(problem: Problem, price: Floats, allowed: AllowedOrders, rows: Ints, index: int) -> LayerBound:
+    """Return one layer's turn of `bound`."""
+    terms, price, lows = problem.terms, np.maximum(price, 0), lowest_totals(problem.terms)
+    layer, use = problem.layers[index], problem.uses[index]
+    here = np.zeros(len(price), dtype=bool)
+    here[layer.group[layer.group < len(price) - 1]] = True
+    value, others = priced_value(problem, price, index), np.where(here, 0, price)
+    modes = modes_of(problem, layer, use, value)
+    worth, outside = np.array([modes.worth[OFF]] * 3), np.zeros(len(rows))
+    for mode in (PAYING, FREE):
+        if mode == PAYING or modes.reachable[mode].any():
+            own = np.where(here & modes.reachable[mode], modes.price[mode], 0)
+            prices = [((own + others)[each.group], each.amount) for each in problem.layers]
+            on_spend = np.sum([each * np.isnan(amount) for each, amount in prices], axis=0)
+            on_units = np.sum([each * np.nan_to_num(amount) for each, amount in prices], axis=0)
+            best_candidate = (value - own[layer.group, None] * use).max(axis=1)
+            most = np.maximum(allowed.ceiling(rows, on_spend, on_units), best_candidate)
+            paid = np.where(own > 0, own * terms.maximum, np.where(own < 0, own * lows[mode], 0))
+            worth[mode] = problem.by_group(layer, most) + paid - terms.fee * (mode == PAYING)
+            outside = most if mode == PAYING else outside
+    # A minimum that can't be reached, and can't be escaped, is waived too. A tier's never is.
+    counts = modes.reachable | (~modes.reachable.any(axis=0) & ~terms.is_tier & (np.arange(3) == PAYING)[:, None])
+    worth = np.where(counts, worth, -np.inf)
+    of_groups = np.where(here, worth.max(axis=0), np.where(others > 0, others * terms.maximum, 0))
+    return LayerBound(worth, of_groups, problem.by_component(outside * ~here[layer.group]))

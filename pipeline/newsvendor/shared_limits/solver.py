@@ -8,7 +8,7 @@ from newsvendor.arrays import Flags, Floats, Ints, ratio
 from newsvendor.shared_limits import exact, search
 from newsvendor.shared_limits.allowed_orders import AllowedOrders
 from newsvendor.shared_limits.moves import Bounds
-from newsvendor.shared_limits.pricing import FREE, PAYING, fit, lowest_totals
+from newsvendor.shared_limits.pricing import FREE, OFF, PAYING, fit, lowest_totals, modes_of
 from newsvendor.shared_limits.problem import Layer, LimitTerms, Problem, picked
 
 _FIRST_WIDTH, _FINE_WIDTH, _WIDEST = 16, 24, 80
@@ -26,33 +26,42 @@ class Solver:
     def __init__(
         self, allowed: AllowedOrders, layers: list[Layer], terms: LimitTerms, component: Ints, component_of_group: Ints
     ) -> None:
-        self._allowed, self._every, nothing = allowed, np.arange(len(component)), np.empty((len(component), 0))
+        self.allowed, self._every, nothing = allowed, np.arange(len(component)), np.empty((len(component), 0))
         lows = lowest_totals(terms)
         for layer in layers:
             allowed.reach(np.where(np.isfinite(lows), lows, 0).max(axis=0)[layer.group], layer.amount)
         candidates = allowed.candidates(self._every, _FIRST_WIDTH, nothing, nothing)
         self.problem = Problem(candidates, layers, terms, component, component_of_group)
-        if self._hold_forced_orders():
-            candidates = allowed.candidates(self._every, _FIRST_WIDTH, nothing, nothing)
-            self.problem = replace(self.problem, candidates=candidates)
-        self.price, self.ordering_loss = np.zeros((2, len(terms.fee)))
+        self.price = np.zeros(len(terms.fee))
         self.sizes = np.bincount(component, minlength=component_of_group.max() + 1)  # in SKUs
         self.is_single = np.bincount(component_of_group) == 1  # the component has one group
-        self.best = self.problem.candidates.at(np.zeros(len(component), dtype=np.int64))
-        self.broken, self.profit = self.problem.score(self.best.quantity, self.best.spend, self.best.profit)
+        self._start_from_least()
         self.bound = np.full(len(self.profit), np.inf)
+        self.to_beat = np.full(len(self.profit), -np.inf)  # a component whose bound is no higher gets no more work
 
-    def _hold_forced_orders(self) -> bool:
-        """Fix at their least the orders of groups whose forced orders pass a maximum. Return whether there are any."""
+    def _start_from_least(self) -> None:
+        self.best = self.problem.candidates.at(np.zeros(len(self._every), dtype=np.int64))
+        self.broken, self.profit = self.problem.score(self.best.quantity, self.best.spend, self.best.profit)
+
+    def start_from(self, quantity: Floats) -> None:
+        """Keep these allowed orders in each component for which they are the best so far."""
+        candidates = self.allowed.priced(self._every, quantity[:, None], np.ones((len(quantity), 1), dtype=bool))
+        self._keep_best(replace(self.problem, candidates=candidates), self._every, np.zeros_like(self._every))
+
+    def hold_forced_orders(self) -> None:
+        """Fix at their least the orders of groups whose forced orders pass a maximum, and lift that maximum."""
         problem, maximum = self.problem, self.problem.terms.maximum.copy()
         for layer, use in zip(problem.layers, problem.uses, strict=True):
             least = np.where(np.isfinite(problem.candidates.profit), use, np.inf).argmin(axis=1)
-            over = problem.terms.is_over(problem.by_group(layer, picked(use, least)))
-            rows = np.flatnonzero(over[layer.group] & (layer.amount != 0) & ~self._allowed.fixed)
-            self._allowed.hold(rows, picked(problem.candidates.quantity, least)[rows])
+            over = problem.terms.is_over(problem.by_group(layer, picked(use, least))) & ~problem.terms.is_tier
+            rows = np.flatnonzero(over[layer.group] & (layer.amount != 0) & ~self.allowed.fixed)
+            self.allowed.hold(rows, picked(problem.candidates.quantity, least)[rows])
             maximum[over] = np.inf
-        self.problem = replace(problem, terms=replace(problem.terms, maximum=maximum))
-        return not np.array_equal(maximum, problem.terms.maximum)
+        if not np.array_equal(maximum, problem.terms.maximum):
+            nothing = np.empty((len(self._every), 0))
+            candidates = self.allowed.candidates(self._every, _FIRST_WIDTH, nothing, nothing)
+            self.problem = replace(problem, candidates=candidates, terms=replace(problem.terms, maximum=maximum))
+            self._start_from_least()
 
     def _keep_best(self, problem: Problem, rows: Ints, picks: Ints) -> None:
         """Keep these picks in each component for which they are the best so far."""
@@ -67,18 +76,19 @@ class Solver:
 
     def _search(self, problem: Problem, rows: Ints) -> None:
         found, here = search.search(problem, self.price), np.isin(problem.component_of_group, problem.component)
-        self.price[here], self.ordering_loss[here] = found.price[here], found.ordering_loss[here]
+        self.price[here] = found.price[here]
         self._keep_best(problem, rows, found.picks)
 
-    def _has_gap(self) -> Flags:
+    def has_gap(self) -> Flags:
+        """Return which components are worth more work."""
         worth = np.where(self.sizes > _MOST_INTEGER_SKUS, _LARGE_GAP, _OVERLAPPING_GAP)
         worth = np.where(self.is_single, _SINGLE_GAP, worth)
         has_gap: Flags = self.bound - self.profit > worth * np.abs(self.profit) + 1e-9
-        return (self.sizes > 0) & ((self.broken > 0) | has_gap)
+        return (self.sizes > 0) & ((self.broken > 0) | has_gap) & ~(self.bound <= self.to_beat)
 
     def _near_best(self, rows: Ints, spacing: float, width: int) -> Problem:
         """Return the problem with candidates near the best orders so far, and those that just use up a group's room."""
-        whole, allowed, held = self.problem, self._allowed, self.best.quantity[rows, None]
+        whole, allowed, held = self.problem, self.allowed, self.best.quantity[rows, None]
         step = np.maximum(allowed.pack[rows], spacing * np.maximum(held[:, 0], allowed.own[rows]))[:, None]
         total, terms = whole.totals(self.best.quantity, self.best.spend)[0], whole.terms
         low = np.where(total >= terms.free_from, np.maximum(terms.free_from, terms.minimum), terms.minimum)
@@ -93,14 +103,17 @@ class Solver:
         candidates = allowed.candidates(rows, width, most, np.hstack([near, held - np.min(less, axis=0)[:, None]]))
         return replace(whole.take(rows), candidates=candidates)
 
-    def solve(self) -> None:
-        allowed, component = self._allowed, self.problem.component
-        self._search(self.problem, self._every)
+    def solve(self, wanted: Flags | bool = True) -> None:
+        """Find the best orders of the wanted components, and bound their profit."""
+        allowed, component = self.allowed, self.problem.component
+        wanted = (self.sizes > 0) & wanted
+        if not (rows := np.flatnonzero(wanted[component])).size:
+            return
+        self._search(self.problem if len(rows) == len(component) else self.problem.take(rows), rows)
         # A top-up can lie far from the SKU's own order, where the first candidates are sparse.
         if (rows := np.flatnonzero(np.isin(component, self.problem.component_of_group[self.price < 0]))).size:
             for spacing in _TOP_UP_SPACINGS:
                 self._search(self._near_best(rows, spacing, _FIRST_WIDTH), rows)
-        wanted = self.sizes > 0
         for spacing in _SPACINGS:
             if not (rows := np.flatnonzero(wanted[component])).size:
                 break
@@ -109,21 +122,21 @@ class Solver:
             bound, by_mode = search.bound(problem, self.price, allowed, rows)
             self.bound[wanted] = np.minimum(self.bound, bound)[wanted]
             before = self.profit.copy()
-            self._settle(wanted & self._has_gap(), spacing, by_mode)
+            self._settle(wanted & self.has_gap(), spacing, by_mode)
             # The next candidates are centred on the new orders, and may include better ones still.
             has_moved = ~self.is_single & (self.profit > before)
             # Finer candidates help only where these stepped over whole packs.
             is_coarse = ~allowed.fixed & (spacing * np.maximum(self.best.quantity, allowed.own) > allowed.pack)
-            wanted = self._has_gap() & (has_moved | (self.problem.by_component(is_coarse.astype(np.float64)) > 0))
+            wanted &= self.has_gap() & (has_moved | (self.problem.by_component(is_coarse.astype(np.float64)) > 0))
 
     def _settle(self, wanted: Flags, spacing: float, by_mode: Floats) -> None:
         small = self.sizes <= np.where(self.is_single, _MOST_KNAPSACK_SKUS, _MOST_INTEGER_SKUS)
         for width, sized in ((_WIDEST, self.sizes <= _FEW_SKUS), (_FINE_WIDTH, self.sizes > _FEW_SKUS)):
             if not (rows := np.flatnonzero((wanted & small & sized)[self.problem.component])).size:
                 continue
-            problem, is_whole = self._near_best(rows, spacing, width), self._allowed.lists_all(rows, width)
+            problem, is_whole = self._near_best(rows, spacing, width), self.allowed.lists_all(rows, width)
             picks = np.abs(problem.candidates.quantity - self.best.quantity[rows, None]).argmin(axis=1)
-            for indices in _members(problem.component):
+            for indices in indices_by_value(problem.component):
                 one, number = problem.take(indices), problem.component[indices[0]]
                 found = self._single_group_picks(one, by_mode) if self.is_single[number] else None
                 if found is None:
@@ -152,6 +165,29 @@ class Solver:
                 best, worth = found, picked(profit, found).sum() - fee
         return best
 
+    def ordering_losses(self, wanted: Flags) -> Floats:
+        """Return how much less each wanted group would earn by ordering than by not, if no other limit held.
+
+        The loss is infinite for a group that can't meet its own limits.
+        """
+        whole, losses = self.problem, np.zeros(len(wanted))
+        for layer in whole.layers:
+            if not (rows := np.flatnonzero(wanted[layer.group])).size:
+                continue
+            # The group's orders are refined as those of any component, with its other layers left out.
+            alone = replace(whole, layers=[layer])
+            quantity, own = self.allowed.own[rows], layer.take(rows)
+            for spacing in (_TOP_UP_SPACINGS[1], *_SPACINGS[:2]):
+                step = np.maximum(self.allowed.pack[rows], spacing * quantity)[:, None]
+                near = np.minimum(quantity[:, None] + step * _NEARBY, self.allowed.top[rows, None])
+                found = self.allowed.candidates(rows, _WIDEST, near[:, :0], near)
+                problem = replace(alone.take(rows), candidates=found)
+                modes = modes_of(problem, own, problem.uses[0], found.profit)
+                ordering = PAYING + modes.worth[PAYING:].argmax(axis=0)
+                quantity = picked(found.quantity, modes.picks[ordering[own.group], np.arange(len(rows))])
+            losses[own.group] = (modes.worth[OFF] - modes.worth[PAYING:].max(axis=0))[own.group]
+        return losses
+
     def profits_at(self, levels: Floats, exactly: int) -> Floats:
         """Return the reported profit by group and spending level, for first-layer budgets that overlap nothing.
 
@@ -178,7 +214,7 @@ def _profits_within(problem: Problem, levels: Floats, exactly: int) -> Floats:
         found = problem.by_group(layer, picked(candidates.profit, picks))
         gap = problem.by_group(layer, priced.max(axis=1)) + price * level - found
         lumpy = np.flatnonzero(np.take(gap > _FRONTIER_GAP * np.abs(found), layer.group) & (column < exactly))
-        for indices in (lumpy[each] for each in _members(layer.group[lumpy])):
+        for indices in (lumpy[each] for each in indices_by_value(layer.group[lumpy])):
             group, own = layer.group[indices[0]], candidates.take(indices)
             better = exact.knapsack_picks(own.profit, own.spend, level[group], found[group])
             picks[indices] = picks[indices] if better is None else better
@@ -186,6 +222,7 @@ def _profits_within(problem: Problem, levels: Floats, exactly: int) -> Floats:
     return profits
 
 
-def _members(numbers: Ints) -> list[Ints]:
+def indices_by_value(numbers: Ints) -> list[Ints]:
+    """Return the indices that hold each distinct number."""
     order = np.argsort(numbers, kind="stable")
     return np.split(order, np.flatnonzero(np.diff(numbers[order])) + 1) if len(order) else []

@@ -1,11 +1,11 @@
-"""Checks the lines of `shared_limits` and `budgets`, which hold for the whole run."""
+"""Checks the lines of `shared_limits`, `group_breaks` and `budgets`, which hold for the whole run."""
 
 import polars as pl
 
 from newsvendor.errors import InputError
 from newsvendor.readers.names import normalized
 from newsvendor.run_config import RunConfig
-from newsvendor.schemas.inputs import BUDGETS, SHARED_LIMITS, SKUS
+from newsvendor.schemas.inputs import BUDGETS, INPUT_TABLES, SKUS
 from newsvendor.schemas.working_columns import ROW
 from newsvendor.wording import suggestion
 
@@ -29,11 +29,11 @@ def columns_of_skus(config: RunConfig) -> dict[str, str]:
     return {normalized(header): column for header, column in _exact_columns(config).items()}
 
 
-def limit_lines(name: str, lines: pl.DataFrame, refused: pl.DataFrame, config: RunConfig) -> pl.DataFrame:
+def limit_lines(table: str, name: str, lines: pl.DataFrame, refused: pl.DataFrame, config: RunConfig) -> pl.DataFrame:
     """Return the lines, numbered and with columns named as in `skus`. A bad one raises, lest a limit be broken."""
     require_good_lines(name, refused)
     exact, loose = _exact_columns(config), columns_of_skus(config)
-    lines = lines.select(*SHARED_LIMITS.dtypes, line=ROW).with_columns(pl.col("measure").fill_null("spend"))
+    lines = lines.select(*INPUT_TABLES[table].dtypes, line=ROW).with_columns(pl.col("measure").fill_null("spend"))
     for role in ("group_by", "per", "measure"):
         own = dict(zip(MEASURES, MEASURES, strict=True)) if role == "measure" else {}
         found = {}

@@ -1,6 +1,7 @@
 """Lists every input table but `skus` in the order of reading, with the handling that is too short for a module."""
 
 from dataclasses import replace
+from functools import partial
 
 import polars as pl
 
@@ -9,6 +10,7 @@ from newsvendor.portfolio.portfolio import Portfolio
 from newsvendor.readers.tables import OpenTable
 from newsvendor.run_config import RunConfig
 from newsvendor.schemas import inputs
+from newsvendor.schemas.group_break_tables import GROUP_BREAKS
 from newsvendor.schemas.working_columns import OWNER, ROW
 from newsvendor.side_tables import matching
 from newsvendor.side_tables.drivers import DriverReader, drivers_unread_because
@@ -71,5 +73,6 @@ SIDE_TABLES = (
     SideTable(inputs.CLOSED_DAYS, whole=closure_lines),
     SideTable(inputs.MARKDOWN_STEPS, whole=markdown_lines),
     SideTable(inputs.BUDGETS, whole=budget_limits),
-    SideTable(inputs.SHARED_LIMITS, whole=limit_lines),
+    SideTable(inputs.SHARED_LIMITS, whole=partial(limit_lines, inputs.SHARED_LIMITS.name)),
+    SideTable(GROUP_BREAKS, whole=partial(limit_lines, GROUP_BREAKS.name)),
 )
