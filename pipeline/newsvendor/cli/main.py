@@ -80,7 +80,8 @@ def exit_code(command: Callable[[], int]) -> int:
 
 
 def init_command(options: Namespace) -> int:
-    source = resources.files("newsvendor.data") / ("minimal" if options.minimal else "example")
+    name = "minimal" if options.minimal else "season" if options.season else "example"
+    source = resources.files("newsvendor.data") / name
     folder, files = Path(options.folder), list(source.iterdir())
     # Files are compared by stem, so that the example is never mixed with a user's own skus.csv.
     stems = {file.name.partition(".")[0] for file in files}

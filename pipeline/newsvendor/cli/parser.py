@@ -60,7 +60,9 @@ def parser() -> argparse.ArgumentParser:
         sub.add_argument("--start", metavar="DATE", help="the first period to plan, such as 2026-03-02")
     init = command("init", "write example inputs and commented settings")
     init.add_argument("folder", metavar="DIR")
-    init.add_argument("--minimal", action="store_true", help="write only a small skus.csv to fill in")
+    example = init.add_mutually_exclusive_group()
+    example.add_argument("--minimal", action="store_true", help="write only a small skus.csv to fill in")
+    example.add_argument("--season", action="store_true", help="write a fashion buy for a whole season")
     on_output("runs", "list the published runs").add_argument("--json", action="store_true", help="print the manifests")
     rollback = on_output("rollback", "publish an earlier run again")
     rollback.add_argument(
