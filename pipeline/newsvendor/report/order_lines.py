@@ -18,8 +18,10 @@ CARRIED = "carried:"  # This goes before the user's own columns, so that none ha
 
 _EXACT = ("order_quantity", "unit_cost_paid", "purchase_time", "reservation_discount", "critical_ratio", "fill_rate")
 _ROUNDED = ("expected_profit", "demand_mean", "expected_stock_at_arrival", "reserved_quantity", "move_cost")
+_SEASON = ("expected_second_order", "planned_demand", "revised_demand")
 _TEXT = ("model", "warnings", "moved_by", "move_reason", "arrives_on", "covers_until")
 _INPUTS = ("pack_size", "min_order", "max_order", "min_fill_rate", "purchase_window", "no_delivery", "opening_stock")
+_SEASON_INPUTS = ("second_unit_cost", "sold_so_far", "booked_so_far")
 _UNUSED = ("order_book", "scorecard", "stock_lots", "sales_adjustments", "demand_factors", "period_demand")
 _MOST_FORECASTS = 14
 
@@ -78,6 +80,21 @@ def _sales_and_stock(policies: pl.DataFrame, tables: dict[str, pl.DataFrame]) ->
     ]
 
 
+def _season(policies: pl.DataFrame, inputs: pl.DataFrame, markdowns: pl.DataFrame) -> list[pl.DataFrame]:
+    return [
+        policies.select(
+            pl.col(_SEASON).round(2), timed_for_cost=pl.when(pl.col("expected_cost").is_not_null()).then(1)
+        ),
+        inputs.select(_SEASON_INPUTS),
+        _by_sku(
+            policies,
+            markdowns,
+            markdown_discounts=pl.col("discount"),
+            markdown_units=pl.col("expected_units").round(2),
+        ),
+    ]
+
+
 def _lines_of_part(
     run: RunFolder, part: str, rows: pl.Series, groups: pl.DataFrame, carried: list[str], *, fine: bool
 ) -> pl.DataFrame:
@@ -96,6 +113,7 @@ def _lines_of_part(
         at_stake,
         _of_models(published_solution(tables, policies), policies, fine=fine),
         *_sales_and_stock(policies, tables),
+        *_season(policies, inputs, run.part("markdowns", part)),
         policies.select(index=pl.int_range(pl.len()))
         .join(members, "index", "left", maintain_order="left")
         .drop("index"),

@@ -35,7 +35,8 @@ def _quantities(batch: SolvedBatch, step: Floats, scale: Floats, shares: Floats)
 def profit_curves(batch: SolvedBatch, *, fine: bool) -> pl.DataFrame:
     """Return for each row the other orders, their change in profit, and their unit costs if those differ.
 
-    `fill_floor` is the least of them that reaches the row's `min_fill_rate`.
+    `fill_floor` is the least of them that reaches the row's `min_fill_rate`. An order below `booked_floor` leaves
+    booked units unserved.
     """
     scale = np.maximum(batch.reported.quantity, batch.items.demand.mean)
     step = _steps(batch, scale)
@@ -44,6 +45,7 @@ def profit_curves(batch: SolvedBatch, *, fine: bool) -> pl.DataFrame:
     items, totals = batch.items.take(rows), quantities[rows, column]
     outcome = batch.model.evaluate(items, batch.model.resized(items, batch.order.take(rows), totals), capped=True)
     reaches = outcome.fill_rate >= (items.rules.min_fill_rate if items.rules else 0) - 1e-9
+    unserved = 0 * totals if outcome.unserved is None else outcome.unserved
     points = pl.DataFrame(
         {
             "row": rows,
@@ -51,10 +53,15 @@ def profit_curves(batch: SolvedBatch, *, fine: bool) -> pl.DataFrame:
             "curve_changes": np.nan_to_num(outcome.profit - batch.reported.profit[rows]).round(2),
             "curve_costs": outcome.unit_cost_paid,
             "reaches": reaches | (totals >= batch.reported.quantity[rows]),
+            "needed": np.where(unserved > 1e-7 * items.all_demand, totals + unserved / items.good_share, np.nan).round(
+                6
+            ),
         }
     )
     curves = points.group_by("row", maintain_order=True).agg(
-        pl.exclude("reaches"), fill_floor=pl.col("curve_orders").filter("reaches").min()
+        pl.exclude("reaches", "needed"),
+        fill_floor=pl.col("curve_orders").filter("reaches").min(),
+        booked_floor=pl.col("needed").fill_nan(None).max(),
     )
     costs = pl.col("curve_costs")
     return curves.drop("row").with_columns(pl.when(costs.list.min() < costs.list.max()).then(costs), step=step)

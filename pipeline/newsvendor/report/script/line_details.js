@@ -45,9 +45,8 @@ function otherOrders(line) {
     return quantity >= 0 && [`${label}, ${units(quantity)}`, changeInWords(profitChange(line, quantity)) + misses];
   };
   const others = [other(`${amount} less`, order - line.step), other(`${amount} more`, order + line.step)];
-  const isTimed = line.purchase_time !== undefined;
   const aim = "A timed purchase is the cheapest that reaches its fill rate, so a larger one may earn more.";
-  return [figures(others, { class: "rows" }), isTimed && element("p", { class: "aside" }, aim)];
+  return [figures(others, { class: "rows" }), line.timed_for_cost && element("p", { class: "aside" }, aim)];
 }
 
 function terms(line) {
@@ -75,11 +74,29 @@ function terms(line) {
   return figures(entries, { class: "rows" });
 }
 
+function seasonSoFar(line) {
+  const entries = [
+    ["Sold so far", units(line.sold_so_far)],
+    ["Season's demand, as planned", roughUnits(line.planned_demand)],
+    ["Season's demand, revised", roughUnits(line.revised_demand)],
+  ];
+  return figures(entries, { class: "rows" });
+}
+
 function outlook(line) {
   const isCounted = !line.warnings.includes("stock_not_counted");
   const entries = [
-    ["Demand", roughUnits(line.demand_mean)],
+    [line.revised_demand === undefined ? "Demand" : "Demand still to come", roughUnits(line.demand_mean)],
+    line.booked_so_far > 0 && ["Booked on top of that", units(line.booked_so_far)],
     line.fill_rate !== undefined && ["Share of it served", percent(line.fill_rate)],
+    ...(line.markdown_discounts ?? []).map((discount, step) => [
+      `Sold at ${percent(discount)} off`,
+      roughUnits(line.markdown_units[step]),
+    ]),
+    line.expected_second_order !== undefined && [
+      `Second order, at ${unitCost(line.second_unit_cost)}`,
+      roughUnits(line.expected_second_order),
+    ],
     ["Profit", money(line.expected_profit)],
     HAS_STOCK && ["Stock now", isCounted ? units(line.opening_stock) : "not counted"],
     line.on_order > 0 && ["On order", units(line.on_order)],
@@ -131,6 +148,7 @@ function showDetails(line) {
       node,
       line.warnings.map((code) => element("p", { class: "callout" }, RUN.warnings[code].text)),
       line.sales && part("Sales and forecast", salesChart(line)),
+      line.revised_demand !== undefined && part("The season so far", seasonSoFar(line)),
       part(`Why we suggest ${units(line.order_quantity)}`, reasons(line)),
       part("Other orders", otherOrders(line)),
       part("Terms", terms(line)),

@@ -34,6 +34,7 @@ function brokenRules(line) {
     quantity > line.max_order && `above the maximum of ${units(line.max_order)}`,
     quantity > 0 && line.no_delivery && "no delivery on that day",
     quantity < line.fill_floor && `may miss the fill rate of ${percent(line.min_fill_rate)}`,
+    quantity < line.booked_floor && "leaves booked units unserved",
   ].filter(Boolean);
 }
 
