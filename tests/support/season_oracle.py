@@ -29,9 +29,11 @@ class PlayedSeason:
         self.mean, self.signal = self.values @ self.weights, self.get("signal_correlation", 0.8)
         if self.past:
             score = np.clip(score_of(row["sold_so_far"] / self.past), -4, 4)
-            self.weights = self._weights(self.signal**2 * score, np.sqrt(1 - self.signal**2))
+            mean, std = self.signal**2 * score - 1e-7, max(np.sqrt(1 - self.signal**2), 1e-9)
+            self.values, self.edges, _ = self._demand(1, mean + std * _EDGES)
+            self.weights = self._weights(mean, std)
 
-    def _demand(self, std_share):
+    def _demand(self, std_share, edges=_EDGES):
         """Return the possible demands, the scores that lie between them, and the score of any demand."""
         row = self.row
         if "table" in row:
@@ -45,7 +47,7 @@ class PlayedSeason:
             values = values[demand.pmf(values) > 0]
             inner = special.ndtri(demand.cdf(values[:-1]))
         else:
-            values, inner = demand.isf(special.ndtr(-(_EDGES[1:] + _EDGES[:-1]) / 2)), _EDGES[1:-1]
+            values, inner = demand.isf(special.ndtr(-(edges[1:] + edges[:-1]) / 2)), edges[1:-1]
             values = np.maximum(values, 0) if demand.cdf(0) > 0.025 else values
         return values, np.array([-np.inf, *inner, np.inf]), lambda x: special.ndtri(demand.cdf(x + 1e-9))
 

@@ -39,8 +39,12 @@ def reweighted(demand: Demand, scores: Floats, tails: Floats, tail_at: Callable[
         tails = np.minimum.accumulate(tail_at(score_of(np.clip(own, 0, 1))), axis=1)
     else:
         # A straight piece lies above a curve that bends upwards, which would raise the mean.
-        knots[:, 1:-1] -= np.diff(knots, 2) / 12
+        is_zero = knots == 0
+        knots[:, 1:-1] -= np.diff(knots, 2) / 12 * ~is_zero[:, :-2]
         knots = np.maximum.accumulate(np.maximum(knots, 0), axis=1)
+        if is_zero.any():  # Demand that is cut off at zero keeps its whole chance of being zero.
+            above_zero = tail_at(score_of(np.clip(demand.survival(np.zeros(len(knots))), 0, 1))[:, None])
+            tails = np.minimum.accumulate(np.where(is_zero, above_zero, tails), axis=1)
     survival = np.broadcast_to(tails, knots.shape).copy()
     survival[:, 0], survival[:, -1] = 1, 0
     return Quantiles.from_knots(knots, survival)

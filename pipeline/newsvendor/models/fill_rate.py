@@ -6,6 +6,7 @@ import numpy as np
 
 from newsvendor.arrays import TINY, Flags, Floats, RowArrays
 from newsvendor.models import shelf
+from newsvendor.models.features import LateDelivery
 from newsvendor.models.items import ShelfTerms
 from newsvendor.models.roots import find_root
 
@@ -45,4 +46,8 @@ def least_order(items: ShelfTerms, fill_rate: Floats, tolerance: float = EXACT) 
     start = shelf.order_for(items, units)
     step_scale = step_scale + 1e-9 * np.abs(start) + 1e-100
     least = find_root(_excess, _Target(items.shelf_terms(), allowed), zero, zero + np.inf, start, step_scale, tolerance)
+    if isinstance(items.balking, LateDelivery):
+        # No order saves the sales that are lost before it comes, though rounding hides them behind a huge one.
+        lost_before = (1 - items.balking.sale_rate) * items.demand.shortfall(items.balking.threshold)
+        least = np.where(lost_before > allowed, np.inf, least)
     return np.where(mean > 0, least, 0.0)

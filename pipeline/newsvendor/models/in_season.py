@@ -12,15 +12,21 @@ from newsvendor.models.items import Items
 
 FURTHEST_SCORE = 4.0
 _DEMAND_STEP = 0.1
+_STEP_TOLERANCE = 1e-5  # in scores
 
 
 def rest_of_season(
     items: Items, sold: Floats, share_so_far: Floats, correlation: Floats, share_before_order: Floats | None
 ) -> Items:
     """Return the items with revised demand. `share_before_order` is None if the order arrives at once."""
-    score = np.clip(score_of(items.demand.survival(sold / share_so_far)), -FURTHEST_SCORE, FURTHEST_SCORE)
+    # Rounding must not leave the season that the sales point to just under a value of stepwise demand.
+    implied = sold / share_so_far * (1 + 1e-12)
+    score = np.clip(score_of(items.demand.survival(implied)), -FURTHEST_SCORE, FURTHEST_SCORE)
+    score = np.where((items.demand.std == 0) & np.isclose(implied, items.demand.mean), 0.0, score)
     rest, weight = 1 - share_so_far, correlation**2
-    demand = with_normal_score(Misjudged.scaled(items.demand, rest), weight * score, np.sqrt(1 - weight), _DEMAND_STEP)
+    # That value's score is the border with the next one's, and a perfect signal must stay on its own side.
+    mean = weight * score - _STEP_TOLERANCE * (items.demand.stepwise & (weight == 1))
+    demand = with_normal_score(Misjudged.scaled(items.demand, rest), mean, np.sqrt(1 - weight), _DEMAND_STEP)
     # A markdown's extra demand stays a share of the whole season's.
     steps = items.markdowns and replace(items.markdowns, reach=1 + (items.markdowns.reach - 1) / rest[:, None])
     balking = items.balking

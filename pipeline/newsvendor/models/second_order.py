@@ -13,10 +13,11 @@ from newsvendor.models.order_quantity import ORDER_QUANTITY
 from newsvendor.models.outcome import Outcome
 from newsvendor.models.peaks import peaks
 from newsvendor.models.roots import BISECT, best_of, find_root, maximum
-from newsvendor.models.signals import Season, seasons_of
+from newsvendor.models.signals import Season, is_lumpy, seasons_of
 from newsvendor.models.tiers import Tiers, allowed_tiers, most_allowed
 
 _SCAN = np.array([0, 0.6, 1])
+_LUMPY_SCAN = np.linspace(0, 1, 9)  # A lumpy second order can give profit several peaks.
 _TOLERANCE = 0.004  # as a share of the best single order
 _MOST_CLIMBS = 6
 
@@ -44,17 +45,23 @@ def _tiers(season: Season) -> Tiers:
     return allowed_tiers(replace(items, rules=replace(items.rules, min_fill_rate=0 * rate)), floor)
 
 
+def _peak(season: Season, owner: Ints, low: Floats, high: Floats, scan: Floats) -> Floats:
+    """Return the best first order in each range."""
+    span = high - low
+    share = maximum(lambda at, x: season.profit(owner[at], low[at] + x * span[at]), len(owner), scan, _TOLERANCE)
+    return np.minimum(low + share * span, high)
+
+
 def _candidates(season: Season) -> tuple[Tiers, Floats]:
     """Return the tiers, and the best first order in each."""
     tiers = _tiers(season)
     # A second order only makes a large first one less useful, so the best single order bounds the search.
     single, top = peaks(tiers.items, tiers.low, tiers.high), tiers.low.copy()
     np.maximum.at(top, *single)
-    best, wide = top.copy(), np.flatnonzero((top > tiers.low) & np.isfinite(top))
-    if wide.size:
-        low, span, owner = tiers.low[wide], (top - tiers.low)[wide], tiers.owner[wide]
-        share = maximum(lambda at, x: season.profit(owner[at], low[at] + x * span[at]), len(wide), _SCAN, _TOLERANCE)
-        best[wide] = np.minimum(low + share * span, top[wide])
+    best, is_wide, lumpy = top.copy(), (top > tiers.low) & np.isfinite(top), is_lumpy(tiers.items)
+    for wide, scan in ((is_wide & ~lumpy, _SCAN), (is_wide & lumpy, _LUMPY_SCAN)):
+        if wide.any():
+            best[wide] = _peak(season, tiers.owner[wide], tiers.low[wide], top[wide], scan)
     return tiers, best
 
 

@@ -11,7 +11,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from newsvendor.arrays import Floats, Ints, blocks_of_weight, ratio, spread_out, sum_by_row
+from newsvendor.arrays import Flags, Floats, Ints, blocks_of_weight, ratio, spread_out, sum_by_row
 from newsvendor.demand.base import Demand
 from newsvendor.demand.families.distribution_free import DistributionFree
 from newsvendor.demand.reweighted import with_normal_score
@@ -25,8 +25,22 @@ from newsvendor.models.outcome import Outcome
 
 _REACH = 4.0  # of the signal's values, in stds
 _SIGNAL_STEPS = (0.04, 0.5)  # the finest and the coarsest
+_LUMPY_SIGNAL_STEP = 0.2  # the coarsest where the second order jumps as the signal rises
 _DEMAND_STEP = 0.45
+_STEPWISE_DEMAND_STEP = 0.25  # finer, since the values that a table skips can't be corrected for
 _BLOCK_SIGNALS = 8_192
+
+
+def is_lumpy(items: Items) -> Flags:
+    """Return whether each row's second order jumps from nothing to a large share of demand's spread."""
+    rules = items.rules or OrderRules.neutral(len(items))
+    return (np.maximum(items.pack_size, rules.min_order) > items.demand.std / 2) | (rules.order_cost > 0)
+
+
+def _chances_of_values(prior: Demand, values: Floats, is_last: Flags) -> Floats:
+    """Return the chance that demand is nearest to each of these values, which ascend within a row."""
+    tail = np.where(is_last, 0, prior.survival((values + np.roll(values, -1)) / 2 + 1e-9 * (prior.mean + 1)))
+    return np.maximum(np.where(np.roll(is_last, 1), 1, np.roll(tail, 1)) - tail, 0)
 
 
 def _signal_counts(items: Items) -> Ints:
@@ -34,6 +48,7 @@ def _signal_counts(items: Items) -> Ints:
     assert items.second_order is not None
     correlation = items.second_order.correlation
     step = np.clip(ratio(0.8 * np.sqrt(1 - correlation**2), correlation, np.inf), *_SIGNAL_STEPS)
+    step = np.where(is_lumpy(items), np.minimum(step, _LUMPY_SIGNAL_STEP), step)
     return 2 * np.ceil(_REACH / step).astype(np.int64) + 1
 
 
@@ -58,7 +73,11 @@ class Season:
         if isinstance(prior, DistributionFree):  # Only EVAI asks this. With no shape, the signal moves the mean.
             demand = DistributionFree(np.maximum(prior.mean + prior.std * shift, 1e-6 * prior.mean), prior.std * spread)
         else:
-            demand = with_normal_score(prior, shift, spread, _DEMAND_STEP)
+            demand = with_normal_score(prior, shift, spread, _STEPWISE_DEMAND_STEP if prior.stepwise else _DEMAND_STEP)
+            if prior.stepwise and (is_perfect := correlation == 1).any():
+                # An even grid of signals would put each step of demand a little to one side.
+                exact = _chances_of_values(prior, demand.mean, index == counts[rows] - 1)
+                density = np.where(is_perfect, exact, density)
         return cls(items, counts, density / sum_by_row(rows, density, len(counts))[rows], demand)
 
     def second_stage(self, rows: Ints, first: Floats) -> tuple[Items, Decision, Ints, Floats]:
