@@ -7,7 +7,10 @@ import polars as pl
 
 from newsvendor.analysis.solution import Solution, SolvedBatch
 from newsvendor.arrays import Floats, ignore_float_errors
+from newsvendor.models.model import DECISION_COLUMNS, Decision
+from newsvendor.models.registry import model_of
 from newsvendor.portfolio.batches import Batch, batches_of
+from newsvendor.portfolio.demand_columns import describe_demand
 from newsvendor.portfolio.lines import PriceBreakLines
 from newsvendor.portfolio.portfolio import Portfolio
 
@@ -41,3 +44,15 @@ def at_discount(solution: Solution, discount: Floats) -> Solution:
         return replace(batch, items=cheaper.items, reported=reported)
 
     return Solution(portfolio, [repriced(*pair) for pair in zip(solution.batches, batches_of(portfolio), strict=True)])
+
+
+@ignore_float_errors
+def costs_before_discount(portfolio: Portfolio, policies: pl.DataFrame, quantity: Floats) -> Floats:
+    """Return what a unit of each of these orders costs, given a recorded portfolio and its rows' `policies`."""
+    cost = np.zeros(len(quantity))
+    for batch in batches_of(describe_demand(portfolio)):
+        model, own = model_of(batch.items), policies[batch.rows]
+        suggested = Decision.from_columns({name: own[name].to_numpy() for name in DECISION_COLUMNS})
+        order = model.resized(batch.items, suggested, quantity[batch.rows])
+        cost[batch.rows] = model.evaluate(batch.items, order).unit_cost_paid
+    return cost

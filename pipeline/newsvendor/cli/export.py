@@ -10,6 +10,7 @@ from pathlib import Path
 import polars as pl
 
 from newsvendor.engine.accepting import edited_lines
+from newsvendor.export.discounts import with_discounts
 from newsvendor.export.group_totals import broken_limits
 from newsvendor.export.order_list import order_list, write_csv
 from newsvendor.export.order_numbers import repeated_lines, sent_lines
@@ -34,6 +35,7 @@ def export_command(options: Namespace) -> int:
     sent = accepted = sent_lines(book, run)
     if options.edits:
         sent = pl.concat([accepted, edited_lines(run, book, Path(options.edits).expanduser())], how="diagonal")
+    priced, changed_tiers = with_discounts(run, sent)
     if repeated := repeated_lines(book, run):
         print(
             f"Warning: {count_of(repeated, 'SKU')} in this list already had an order accepted for the same start, "
@@ -42,7 +44,7 @@ def export_command(options: Namespace) -> int:
         )
     if options.by is None:
         with file.writing() as path:
-            _WRITERS[file.kind](order_list(run, book, sent), path)
+            _WRITERS[file.kind](order_list(run, book, priced), path)
         written = count_of(run.manifest["rows_solved"], "SKU")
         print(f"Wrote {written} of run {run.run_id} to {printable(options.to)}.")
     else:
@@ -51,13 +53,13 @@ def export_command(options: Namespace) -> int:
             if options.columns
             else run.manifest["settings"].get("orders", {}).get("columns", [])
         )
-        _export_by(_names(options.by), columns, run, book, sent, file)
+        _export_by(_names(options.by), columns, run, book, priced, file)
     if edits := accepted.filter(_IS_EDITED).height:
         print(f"It has the {count_of(edits, 'edit')} that you accepted.")
     if edits := sent.slice(accepted.height).filter(_IS_EDITED).height:
         print(f"It has {count_of(edits, 'edit')} from {printable(options.edits)}. Give `accept --from` the same file.")
     if sent.filter(_IS_EDITED).height:
-        for notice in broken_limits(run, ordered_lines(run, book, sent)):
+        for notice in (*changed_tiers, *broken_limits(run, ordered_lines(run, book, priced))):
             print(f"Warning: {printable(notice)}", file=sys.stderr)
     for check in run.manifest.get("failed_checks", ()):
         print(f"Check before you order: {printable(check)}", file=sys.stderr)

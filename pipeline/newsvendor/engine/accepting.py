@@ -7,10 +7,12 @@ from datetime import date
 
 import polars as pl
 
+from newsvendor.analysis.discounts import discounted
 from newsvendor.analysis.promises import promises_of
 from newsvendor.engine.manifest import now
 from newsvendor.engine.order_edits import read_edits
 from newsvendor.errors import InputError
+from newsvendor.export.discounts import repriced
 from newsvendor.export.order_numbers import number_column, order_numbers, sent_lines
 from newsvendor.history.periods import Timeline, as_day
 from newsvendor.portfolio import schedule
@@ -73,6 +75,8 @@ def accept_orders(
         orders = _with_edits(run, _orders_of(run, book, only or {}), edits)
         if left := orders.filter(~pl.col("wanted"), pl.col("edit") != pl.col("order_quantity")).height:
             notices.append(f"--only leaves out {count_of(left, 'edit')}. Give the file again when you accept the rest.")
+        orders, changed_tiers = _at_discounts(run, book, orders)
+        notices += changed_tiers
         wanted_orders = orders.filter("wanted")
         orders = _new_orders(wanted_orders, run, book, start)
         if edits is not None and (unnamed := orders.filter(pl.col("edit").is_null(), pl.col("quantity") > 0).height):
@@ -101,6 +105,7 @@ def accept_orders(
 def edited_lines(run: RunFolder, book: OrderBook, edits: object) -> pl.DataFrame:
     """Return the lines that accepting these edits would add to the book, for the SKUs that they name."""
     orders, start = _with_edits(run, _orders_of(run, book, {}), edits), planned_from(run)
+    orders, _ = _at_discounts(run, book, orders)
     return _recorded(run, _new_orders(orders.drop_nulls("edit"), run, book, start), start, "")[0]
 
 
@@ -156,6 +161,24 @@ def _with_edits(run: RunFolder, orders: pl.DataFrame, edits: object) -> pl.DataF
     return orders.join(edited.rename({"order_quantity": "edit"}), on=OWNER, how="left", maintain_order="left")
 
 
+def _at_discounts(run: RunFolder, book: OrderBook, orders: pl.DataFrame) -> tuple[pl.DataFrame, list[str]]:
+    """Return the orders with the `group_discount` that all edits earn, accepted ones too, and notices of changes."""
+    accepted, edited = sent_lines(book, run), orders.drop_nulls("edit").select(*KEY, quantity="edit")
+    lines, notices = repriced(run, pl.concat([edited, accepted], how="diagonal"))
+    if lines.is_empty():
+        return orders, []
+    booked = accepted.filter(pl.col("quantity") > 0).join(lines, on=KEY, nulls_equal=True, suffix="_now")
+    if stale := booked.filter(~pl.col("unit_cost_paid").is_close(pl.col("unit_cost_paid_now"))).height:
+        notices.append(
+            f"Your edits change the discount on {count_of(stale, 'line')} that the book already holds at another cost. "
+            "To correct that, take them back with `accept --undo`, and accept the whole group together."
+        )
+    discounts = lines.select(*KEY, "group_discount")
+    return orders.drop("group_discount").join(
+        discounts, on=KEY, how="left", nulls_equal=True, maintain_order="left"
+    ), notices
+
+
 def _new_orders(orders: pl.DataFrame, run: RunFolder, book: OrderBook, start: date) -> pl.DataFrame:
     """Return the orders that the book lacks, each with its `quantity` and whether its SKU `was_accepted` before."""
 
@@ -202,7 +225,9 @@ def _recorded(run: RunFolder, orders: pl.DataFrame, start: date, acceptance: str
             - pl.duration(days=1),
         )
         own = own.with_columns(pl.col(dates.name).fill_null(dates) for dates in lead_ends)
-        promised, cost = promises_of(portfolio, own, timeline)
+        promised, cost = promises_of(
+            discounted(portfolio, own["group_discount"].fill_null(0).to_numpy()), own, timeline
+        )
         own = own.with_columns(
             accepted_run_id="run_id",
             acceptance=pl.lit(acceptance),

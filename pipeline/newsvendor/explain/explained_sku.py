@@ -3,15 +3,17 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import polars as pl
 
+from newsvendor.analysis.discounts import discounted
 from newsvendor.analysis.solution import Solution, SolvedBatch
 from newsvendor.arrays import Floats, ignore_float_errors
 from newsvendor.errors import InputError
+from newsvendor.explain.group_break import GroupBreak
 from newsvendor.explain.lookup import FoundSku
 from newsvendor.models.items import Items
 from newsvendor.models.model import DECISION_COLUMNS, Decision, Model
@@ -31,9 +33,10 @@ class ExplainedSku:
     policy: Record
     breaks: list[Record]
     budget: Record | None  # its group's row of `budgets`
-    solution: Solution  # of this SKU alone
+    solution: Solution  # of this SKU alone, before any group discount
     recent_sales: pl.DataFrame
     demand_points: pl.DataFrame
+    group_break: GroupBreak | None
 
     @property
     def solved(self) -> SolvedBatch:
@@ -49,16 +52,31 @@ class ExplainedSku:
 
     @ignore_float_errors
     def outcomes(self, quantities: Floats, *, capped: bool = True) -> Outcome:
-        """Of other orders, at the published discount or time of purchase."""
+        """Of other orders, at the published discount or time of purchase, and at the group discount that each earns."""
         copies = np.zeros(len(quantities), dtype=np.int64)
         items = self.items.take(copies)
         orders = self.model.resized(items, self.solved.order.take(copies), quantities)
+        if self.group_break:
+            items = batches_of(discounted(self.solution.portfolio.take(copies), self.group_discounts(quantities)))[
+                0
+            ].items
         return self.model.evaluate(items, orders, capped=capped)
+
+    @ignore_float_errors
+    def group_discounts(self, quantities: Floats) -> Floats:
+        """Return the discount that the SKU's group would earn with each of these orders."""
+        assert self.group_break is not None
+        return self.group_break.discounts(quantities, replace(self, group_break=None).outcomes(quantities).spend)
+
+    @property
+    def profit(self) -> float:
+        """Return the published order's profit, worked out again."""
+        return float(self.outcomes(np.array([self.policy["order_quantity"]])).profit[0])
 
     @property
     def is_reproduced(self) -> bool:
         """False if the run was solved by a release whose answers differ from this one's."""
-        again = self.model.total(self.items, self.solved.optimum)[0], self.solved.reported.profit[0]
+        again = self.model.total(self.items, self.solved.optimum)[0], self.profit
         published = self.policy["optimal_quantity"], self.policy["expected_profit"]
         return bool(np.allclose(again, published, rtol=1e-7, atol=1e-7))
 
@@ -71,7 +89,7 @@ def record(lines: pl.DataFrame) -> Record:
 
 @ignore_float_errors
 def published_solution(tables: Mapping[str, pl.DataFrame], policies: pl.DataFrame) -> Solution:
-    """Return the models of the SKUs that these RECORD_TABLES hold, with the orders of their `policies`."""
+    """Return the models of the SKUs that these RECORD_TABLES hold, with their orders, before group discounts."""
     portfolio, batches = describe_demand(recorded_portfolio(tables)), []
     for batch in batches_of(portfolio):
         model, own = model_of(batch.items), policies.select(DECISION_COLUMNS)[batch.rows]
@@ -98,4 +116,5 @@ def explained_sku(found: FoundSku) -> ExplainedSku:
         published_solution(tables, policies),
         tables["recent_sales"],
         tables["input_demand"],
+        GroupBreak.of(found.run, policies, tables["inputs"]),
     )

@@ -46,11 +46,11 @@ def _steps(explained: ExplainedSku) -> tuple[str, list[str]]:
 
 def _neighbours(explained: ExplainedSku) -> list[str]:
     neighbours = neighbours_of(explained)
-    found = neighbours.outcomes
+    found, own = neighbours.outcomes, explained.profit
     columns = {
         "Order": map(units, found.quantity),
         "Profit": map(money, found.profit),
-        "Change": (signed(money(profit - explained.solved.reported.profit[0])) for profit in found.profit),
+        "Change": (signed(money(profit - own)) for profit in found.profit),
         "Fill rate": map(percent, found.fill_rate),
     }
     if found.expected_cost is not None:
@@ -127,6 +127,7 @@ def explanation(found: FoundSku, explained: ExplainedSku) -> str:
         "Where demand comes from": demand_lines(found, explained),
         "From today's stock to delivery": [*lot_lines(found), *stock_lines(found, explained)],
         "How the order comes about": steps,
+        "Group discount": [_wrapped(explained.group_break.sentence())] if explained.group_break else [],
         "What to expect": outcome_lines(explained),
         "Markdowns": markdown_lines(found),
         "Other orders": _neighbours(explained),

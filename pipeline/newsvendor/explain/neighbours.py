@@ -71,6 +71,9 @@ def neighbours_of(explained: ExplainedSku) -> Neighbours:
     outcomes, compared = explained.outcomes(quantities), explained.outcomes(quantities, capped=False)
     remarks = broken_rules(explained, quantities)
     remarks["not whole packs"] = ~np.isclose(packs.round_up(quantities, size), quantities, rtol=1e-9, atol=0)
+    if explained.group_break:
+        change = explained.group_discounts(quantities) - explained.policy["group_discount"]
+        remarks |= {"the group loses a discount": change < 0, "the group wins a discount": change > 0}
     here = int(np.searchsorted(quantities, order))
     margin = 1e-9 * abs(outcomes.profit[here]) + 1e-9
     # Without these two, a better line that breaks no rule would look like the solver's mistake.

@@ -65,6 +65,7 @@ def profit_figure(explained: ExplainedSku) -> Figure:
         axes.axvline(start, color=MUTED, linestyle="--", linewidth=1, label=None if index else "Price break")
     with np.errstate(all="ignore"):
         best = explained.model.evaluate(explained.items, explained.solved.optimum, capped=True)
+    best = explained.outcomes(best.quantity) if explained.group_break else best
     label = f"Optimum: {units(policy['optimal_quantity'])}"
     axes.plot(best.quantity, best.profit, "o", color=INK, markersize=11, fillstyle="none", label=label)
     label = f"Order: {units(policy['order_quantity'])}"

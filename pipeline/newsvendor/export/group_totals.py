@@ -2,16 +2,15 @@
 
 import polars as pl
 
-from newsvendor.readers.stored_types import as_text
-from newsvendor.shared_limits.groups import amounts_of
 from newsvendor.shared_limits.problem import CHECK_TOLERANCE
+from newsvendor.shared_limits.published import memberships, published_breaks
 from newsvendor.store.run_folder import RunFolder
 
 _SHOWN = 10
 
 
 def groups_of(run: RunFolder) -> pl.DataFrame:
-    """Return the run's `shared_limits`, and then its budgets in the same columns, each with its `number`."""
+    """Return the run's `shared_limits`, budgets and group breaks in one table, each with its `number`."""
     budgets = run.table("budgets").select(
         "status",
         group_by=pl.lit("budget_group"),
@@ -20,24 +19,8 @@ def groups_of(run: RunFolder) -> pl.DataFrame:
         maximum="limit",
         total="spent",
     )
-    return pl.concat([run.table("shared_limits"), budgets], how="diagonal").with_columns(number=pl.int_range(pl.len()))
-
-
-def memberships(groups: pl.DataFrame, lines: pl.DataFrame) -> pl.DataFrame:
-    """Return each line's `index` with the `number` of each of its groups, and one unit's `amount`: null for spend."""
-    found = [pl.DataFrame(schema={"index": pl.Int64, "number": pl.Int64, "amount": pl.Float64})]
-    for (group_by, per, measure), own in groups.group_by("group_by", "per", "measure", maintain_order=True):
-        # Every amount was read in the run, under the one decimal mark that reads them all.
-        amounts = min((amounts_of(lines, measure, mark) for mark in (".", ",")), key=pl.Series.null_count)
-        keys = lines.select(
-            index=pl.int_range(pl.len()),
-            group=as_text(lines[group_by]),
-            per_value=as_text(lines[per]) if per else pl.lit(None, pl.String),
-            amount=amounts.fill_null(0).fill_nan(None),
-        )
-        members = keys.join(own, on=["group", "per_value"], nulls_equal=True, maintain_order="left_right")
-        found.append(members.select(found[0].columns))
-    return pl.concat(found)
+    groups = [run.table("shared_limits"), budgets, published_breaks(run)]
+    return pl.concat(groups, how="diagonal").with_columns(number=pl.int_range(pl.len()))
 
 
 def group_totals(run: RunFolder, lines: pl.DataFrame, *figures: pl.Expr) -> pl.DataFrame:

@@ -57,18 +57,19 @@ def order_numbers(run: RunFolder, book: OrderBook) -> dict[str, pl.Series]:
 
 
 def as_sent(policies: pl.DataFrame, pack_size: pl.Series, numbers: pl.Series, sent: pl.DataFrame) -> pl.DataFrame:
-    """Return a part of `policies` with its numbers last, and with the quantities of the lines that were `sent`."""
+    """Return a part of `policies` with its numbers last, and with the quantities and costs of the lines `sent`."""
     own = policies.select(KEY).join(sent, on=KEY, how="left", nulls_equal=True, maintain_order="left")
     is_edited = (own["quantity"] != policies["order_quantity"]).fill_null(False)
+    is_repriced = is_edited | (own["group_discount"] != policies["group_discount"]).fill_null(False)
     edited = {
         "order_quantity": own["quantity"],
         "order_packs": (own["quantity"] / pack_size).round(9).set(pack_size == 0, None),
         "unit_cost_paid": own["unit_cost_paid"],
         "purchase_cost": own["quantity"] * own["unit_cost_paid"],
-        "arrives_on": own["arrives_on"],
+        "arrives_on": own["arrives_on"].zip_with(is_edited, policies["arrives_on"]),
     }
     return policies.with_columns(
-        *(values.zip_with(is_edited, policies[name]).alias(name) for name, values in edited.items()),
+        *(values.zip_with(is_repriced, policies[name]).alias(name) for name, values in edited.items()),
         numbers.alias(number_column(policies.columns)),
     )
 

@@ -3,15 +3,16 @@
 import numpy as np
 import polars as pl
 
+from newsvendor.analysis.discounts import at_discount
 from newsvendor.analysis.solution import Solution, SolvedBatch
 from newsvendor.explain.explained_sku import published_solution
 from newsvendor.explain.order_steps import order_steps
-from newsvendor.export.group_totals import memberships
 from newsvendor.portfolio.records import RECORD_TABLES
-from newsvendor.report.profit_curves import MOST_FINE, profit_curves
+from newsvendor.report.profit_curves import MOST_FINE, TRIAL_DISCOUNT, profit_curves
 from newsvendor.report.sku_lines import largest
 from newsvendor.schemas.table import KEY
 from newsvendor.schemas.warnings import STOCK_RISKS
+from newsvendor.shared_limits.published import memberships
 from newsvendor.store.run_folder import RunFolder
 
 CARRIED = "carried:"  # This goes before the user's own columns, so that none has one of our names.
@@ -40,11 +41,12 @@ def _steps(batch: SolvedBatch, policies: pl.DataFrame) -> pl.DataFrame:
 
 def _of_models(solution: Solution, policies: pl.DataFrame, *, fine: bool) -> pl.DataFrame:
     positions = np.arange(policies.height)
+    cheaper = at_discount(solution, policies["group_discount"].is_not_null().to_numpy() * TRIAL_DISCOUNT)
     found = (
-        profit_curves(batch, fine=fine)
+        profit_curves(batch, discounted.items, fine=fine)
         .hstack(_steps(batch, policies[batch.rows]))
         .with_columns(position=positions[batch.rows])
-        for batch in solution.batches
+        for batch, discounted in zip(solution.batches, cheaper.batches, strict=True)
     )
     return pl.concat(found).sort("position").drop("position")
 

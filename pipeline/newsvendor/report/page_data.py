@@ -35,6 +35,9 @@ _TERMS = (
     "total",
     "fee_paid",
     "status",
+    "discount",
+    "minimums",
+    "discounts",
 )
 
 

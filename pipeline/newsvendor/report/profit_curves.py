@@ -6,10 +6,12 @@ import polars as pl
 from newsvendor.analysis.solution import SolvedBatch
 from newsvendor.arrays import Floats, ignore_float_errors, tidy
 from newsvendor.models import packs
+from newsvendor.models.items import Items
 
 # The orders tried lie this far from the one placed, as shares of it. The page interpolates between them.
 _FINE = np.array([0.02, 0.04, 0.06, 0.08, 0.1, 0.125, 0.15, 0.2, 0.25, 0.3, 0.35, 0.4, 0.5, 0.6, 0.8, 1, 1.5, 2, 4])
 _COARSE = np.array([0.05, 0.1, 0.17, 0.25, 0.35, 0.5, 0.75, 1, 2])
+TRIAL_DISCOUNT = 0.01  # Profit is linear in a group discount, so any small one gives its slope.
 MOST_FINE = 4_000  # A page with more lines has room only for coarse curves.
 
 
@@ -32,18 +34,21 @@ def _quantities(batch: SolvedBatch, step: Floats, scale: Floats, shares: Floats)
 
 
 @ignore_float_errors
-def profit_curves(batch: SolvedBatch, *, fine: bool) -> pl.DataFrame:
+def profit_curves(batch: SolvedBatch, cheaper: Items, *, fine: bool) -> pl.DataFrame:
     """Return for each row the other orders, their change in profit, and their unit costs if those differ.
 
     `fill_floor` is the least of them that reaches the row's `min_fill_rate`. An order below `booked_floor` leaves
-    booked units unserved.
+    booked units unserved. All is before any group discount, which adds its share of `curve_gains` to profit.
+    `cheaper` has the rows of group breaks at TRIAL_DISCOUNT.
     """
     scale = np.maximum(batch.reported.quantity, batch.items.demand.mean)
     step = _steps(batch, scale)
     quantities = _quantities(batch, step, scale, _FINE if fine else _COARSE).T
     rows, column = np.nonzero(np.diff(quantities, prepend=-1.0) > 0)
     items, totals = batch.items.take(rows), quantities[rows, column]
-    outcome = batch.model.evaluate(items, batch.model.resized(items, batch.order.take(rows), totals), capped=True)
+    orders = batch.model.resized(items, batch.order.take(rows), totals)
+    outcome = batch.model.evaluate(items, orders, capped=True)
+    discounted = outcome if cheaper is batch.items else batch.model.evaluate(cheaper.take(rows), orders, capped=True)
     reaches = outcome.fill_rate >= (items.rules.min_fill_rate if items.rules else 0) - 1e-9
     unserved = 0 * totals if outcome.unserved is None else outcome.unserved
     points = pl.DataFrame(
@@ -51,6 +56,7 @@ def profit_curves(batch: SolvedBatch, *, fine: bool) -> pl.DataFrame:
             "row": rows,
             "curve_orders": totals,
             "curve_changes": np.nan_to_num(outcome.profit - batch.reported.profit[rows]).round(2),
+            "curve_gains": np.nan_to_num((discounted.profit - outcome.profit) / TRIAL_DISCOUNT).round(3),
             "curve_costs": outcome.unit_cost_paid,
             "reaches": reaches | (totals >= batch.reported.quantity[rows]),
             "needed": np.where(unserved > 1e-7 * items.all_demand, totals + unserved / items.good_share, np.nan).round(
@@ -63,5 +69,6 @@ def profit_curves(batch: SolvedBatch, *, fine: bool) -> pl.DataFrame:
         fill_floor=pl.col("curve_orders").filter("reaches").min(),
         booked_floor=pl.col("needed").fill_nan(None).max(),
     )
-    costs = pl.col("curve_costs")
+    costs, gains = pl.col("curve_costs"), pl.col("curve_gains")
+    curves = curves.with_columns(pl.when(gains.list.max() > 0).then(gains))
     return curves.drop("row").with_columns(pl.when(costs.list.min() < costs.list.max()).then(costs), step=step)

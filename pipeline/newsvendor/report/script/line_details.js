@@ -24,6 +24,7 @@ function reasons(line) {
   });
   const odds = Number((line.critical_ratio / (1 - line.critical_ratio)).toPrecision(2));
   const times = odds === 1 ? "about" : `${units(odds)} times`;
+  const effect = line.move_cost < 0 ? "gains" : "gives up";
   const features = line.model
     .split("+")
     .map((feature) => RUN.features[feature])
@@ -31,7 +32,7 @@ function reasons(line) {
   return [
     paragraph(element("b", {}, `Set by ${stepName(line, line.set_by)}.`)),
     figures(steps, { class: "rows" }),
-    line.move_reason && paragraph(`${capitalised(line.move_reason)}, which gives up ${money(line.move_cost)}.`),
+    line.move_reason && paragraph(`${capitalised(line.move_reason)}, which ${effect} ${money(Math.abs(line.move_cost))}.`),
     odds > 0 && odds < Infinity && paragraph(`One too few costs ${times} as much as one too many.`),
     features.length > 0 && paragraph(`Allows for ${features.join(", ")}.`),
   ];
@@ -50,14 +51,16 @@ function otherOrders(line) {
 }
 
 function terms(line) {
+  const discount = line.groupBreak?.discount ?? 0;
   const prices = (line.curve_costs ?? []).map(
     (cost, place, costs) =>
-      place > 0 && cost !== costs[place - 1] && [`Unit cost from ${units(line.curve_orders[place])}`, unitCost(cost)],
+      place > 0 && cost !== costs[place - 1] && [`Unit cost from ${units(line.curve_orders[place])}`, unitCost(cost * (1 - discount))],
   );
   const early = line.purchase_window - line.purchase_time;
   const entries = [
     ["Unit cost", unitCost(line.unit_cost_paid)],
     ...prices,
+    discount > 0 && ["Group discount in that cost", percent(discount)],
     ["Pack size", line.pack_size ? units(line.pack_size) : "any amount"],
     line.min_order > 0 && ["Minimum order", units(line.min_order)],
     line.max_order !== undefined && ["Maximum order", units(line.max_order)],
@@ -109,7 +112,10 @@ function outlook(line) {
 /** Say what the buyer's quantity does against ours, or return null if it is ours. */
 function editNote(line) {
   if (!isEdited(line)) return null;
-  return [`was ${units(line.order_quantity)}`, ...brokenRules(line), changeInWords(profitChange(line))].join(" · ");
+  const [now, was] = [discountOf(line), line.groupBreak?.discount ?? 0];
+  const tier = now === was ? [] : [`the group gets ${percent(now)} off, not ${percent(was)}`];
+  const notes = [...brokenRules(line), ...tier, changeInWords(profitChange(line))];
+  return [`was ${units(line.order_quantity)}`, ...notes].join(" · ");
 }
 
 function editor(line) {

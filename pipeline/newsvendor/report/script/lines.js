@@ -1,4 +1,4 @@
-// Reads the run's data: a line for each SKU, the groups that share a limit, and the purchase orders.
+// Reads the run's data: a line for each SKU, the groups that share a limit or a discount, and the purchase orders.
 
 const DATA = JSON.parse(byId("order-data").textContent);
 const RUN = DATA.run;
@@ -38,6 +38,7 @@ for (const line of LINES) {
     GROUPS.get(number).members.push({ line, amount: line.group_amounts[place] });
     return GROUPS.get(number);
   });
+  line.groupBreak = line.groups.find((group) => group.discounts);
   line.isDropped = line.moved_by !== undefined && line.groups.some((group) => group.status === "dropped");
 }
 

@@ -5,12 +5,13 @@ const shown = { choice: null, lines: [], view: null };
 function showEdits() {
   const lines = edits.lines();
   const feesAdded = sum([...GROUPS.values()].map((group) => stateOf(group).fee - (group.fee_paid ?? 0)));
-  const changes = lines.map((line) => profitChange(line));
+  const affected = LINES.filter(isAffected);
+  const changes = affected.map((line) => profitChange(line));
   const change = {
     amount: sum(changes.map(({ amount }) => amount)) - feesAdded,
     isExact: changes.every(({ isExact }) => isExact),
   };
-  const spend = sum(lines.map((line) => spendOf(line) - spendOf(line, line.order_quantity))) + feesAdded;
+  const spend = sum(affected.map((line) => spendOf(line) - suggestedSpendOf(line))) + feesAdded;
   byId("edits").hidden = lines.length === 0;
   byId("edit-count").textContent = countOf(lines.length, "change");
   byId("edit-effect").textContent =

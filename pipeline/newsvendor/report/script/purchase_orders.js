@@ -21,7 +21,7 @@ function statusOf(order) {
   const states = groupsOf(order.lines).map(stateOf);
   if (states.some((state) => state.isBelow)) return element("mark", { class: "bad" }, "below minimum");
   if (states.some((state) => state.isAbove)) return element("mark", { class: "bad" }, "over a limit");
-  if (order.lines.some(isEdited)) return element("mark", { class: "plain" }, "changed");
+  if (order.lines.some(isAffected)) return element("mark", { class: "plain" }, "changed");
   const isEmpty = !order.lines.some((line) => quantityOf(line) > 0);
   if (isEmpty && order.lines.some((line) => line.isDropped)) return element("mark", { class: "bad" }, "dropped");
   const rejected = order.lines.filter((line) => !isSolved(line)).length;
@@ -48,7 +48,9 @@ function orderRow(order) {
   return { node: element("li", {}, link), update };
 }
 
-/** Return a meter of a group's total against its limits, with what it lacks or has to spare. */
+const hasLostDiscount = (group) => discountOf(group.members[0].line) < group.discount;
+
+/** Return a meter of a group's total against its limits or tiers, with what it lacks or has to spare. */
 function limitMeter(group) {
   const { total, isBelow, isAbove, fee } = stateOf(group);
   const isMoney = group.measure === "spend";
@@ -58,7 +60,11 @@ function limitMeter(group) {
     `minimum of ${amount(group.minimum ?? 0)}`,
     `${isBudget ? "budget" : "maximum"} of ${amount(group.maximum ?? 0)}`,
   ];
+  const tier = group.discounts && tierAt(group, total);
+  const [discount, next] = [group.discounts?.[tier - 1], group.minimums?.[tier]];
   const remarks = [
+    discount && `${percent(discount)} off from ${amount(group.minimums[tier - 1])}`,
+    next !== undefined && `${amount(next - total)} short of ${percent(group.discounts[tier])} off`,
     group.minimum > 0 &&
       (total === 0
         ? `nothing ordered, against a ${minimum}`
@@ -72,10 +78,11 @@ function limitMeter(group) {
     group.fee > 0 && fee === 0 && group.free_from !== undefined && `no fee from ${amount(group.free_from)}`,
   ];
   const name = labelled(group.group_by, group.group) + (group.per_value === undefined ? "" : ` at ${group.per_value}`);
-  const share = Math.min(total / (group.maximum ?? group.free_from ?? group.minimum) || 0, 1);
+  const goal = next ?? group.minimums?.at(-1) ?? group.maximum ?? group.free_from ?? group.minimum;
+  const share = Math.min(total / goal || 0, 1);
   return element(
     "li",
-    { class: isBelow || isAbove ? "bad" : fee > 0 ? "pays" : "met" },
+    { class: isBelow || isAbove ? "bad" : fee > 0 || hasLostDiscount(group) ? "pays" : "met" },
     element("div", {}, isolated(name), element("b", {}, amount(total))),
     element("span", { class: "meter" }, element("span", { style: `width: ${100 * share}%` })),
     element("small", {}, capitalised(remarks.filter(Boolean).join(", "))),
@@ -84,7 +91,8 @@ function limitMeter(group) {
 
 function showLimits(lines) {
   const urgency = (state) => 2 * (state.isBelow || state.isAbove) + (state.fee > 0);
-  const ranked = groupsOf(lines).map((group) => ({ group, urgency: urgency(stateOf(group)) }));
+  const isTouched = (group) => Boolean(group.discounts) && group.members.some(({ line }) => isEdited(line));
+  const ranked = groupsOf(lines).map((group) => ({ group, urgency: urgency(stateOf(group)) + isTouched(group) }));
   // Among many groups, only those that need a look get a meter.
   const worthShowing = ranked.length > MOST_LIMITS ? ranked.filter((each) => each.urgency) : ranked;
   const shown = worthShowing.sort((one, other) => other.urgency - one.urgency).slice(0, MOST_LIMITS);

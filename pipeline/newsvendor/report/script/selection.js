@@ -98,7 +98,7 @@ function selectedLines(chosen) {
   const [filters, topic, words] = [filtersIn(chosen), topicOf(chosen.get("show")), wordsOf(chosen.get("search") ?? "")];
   const [column, direction] = (chosen.get("sort") ?? "").split(":");
   const isSorted = Object.hasOwn(SORTS, column);
-  const size = (line) => (isSolved(line) ? spendOf(line, line.order_quantity) : Number.MAX_VALUE);
+  const size = (line) => (isSolved(line) ? suggestedSpendOf(line) : Number.MAX_VALUE);
   const key = isSorted ? SORTS[column] : (topic?.stake ?? size);
   const found = LINES.filter((line) => filters.every(([name, , choice]) => asChoice(valueOf(line, name)) === choice))
     .filter((line) => topic?.has(line) ?? true)

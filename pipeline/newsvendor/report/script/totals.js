@@ -3,21 +3,63 @@
 /** Return the place of the last order on the line's curve that is at most this quantity. */
 const placeOnCurve = (line, quantity) => line.curve_orders.findLastIndex((order) => order <= quantity + 1e-9);
 
-function costOf(line, quantity = quantityOf(line)) {
-  return line.curve_costs?.[placeOnCurve(line, quantity)] ?? line.unit_cost_paid ?? 0;
+/** Return what a unit of this order costs before any group discount. */
+function listCostOf(line, quantity) {
+  const placed = (line.unit_cost_paid ?? 0) / (1 - (line.groupBreak?.discount ?? 0));
+  return line.curve_costs?.[placeOnCurve(line, quantity)] ?? placed;
 }
 
-const spendOf = (line, quantity = quantityOf(line)) => quantity * costOf(line, quantity);
+/** Return what this order adds to the total of the line's group break, where spend is before the discount. */
+function useOf(line, quantity) {
+  return quantity * (line.group_amounts[line.groups.indexOf(line.groupBreak)] ?? listCostOf(line, quantity));
+}
 
-/** Return the change in expected profit. It is exact at the orders that the run tried, and a straight line between. */
+/** Return a group break's total. Every line's cost needs it, so it is kept until the next edit. */
+function breakTotalOf(group) {
+  if (group.summed !== edits.quantities) {
+    const edited = group.members.map(({ line }) => line).filter(isEdited);
+    const added = sum(edited.map((line) => useOf(line, quantityOf(line)) - useOf(line, line.order_quantity)));
+    Object.assign(group, { summed: edits.quantities, editedTotal: Math.max(group.total + added, 0) });
+  }
+  return group.editedTotal;
+}
+
+/** Return how many of a group break's tiers this total reaches. */
+const tierAt = (group, total) => group.minimums.filter((minimum) => total * RUN.tolerance >= minimum).length;
+
+/** Return the discount that the line's group earns, with this quantity of it and the other lines as they stand. */
+function discountOf(line, quantity = quantityOf(line)) {
+  const group = line.groupBreak;
+  if (!group) return 0;
+  const total = breakTotalOf(group) + (useOf(line, quantity) - useOf(line, quantityOf(line)));
+  return group.discounts[tierAt(group, total) - 1] ?? 0;
+}
+
+const costOf = (line, quantity = quantityOf(line)) => listCostOf(line, quantity) * (1 - discountOf(line, quantity));
+const spendOf = (line) => quantityOf(line) * costOf(line);
+const suggestedSpendOf = (line) => (line.order_quantity ?? 0) * (line.unit_cost_paid ?? 0);
+
+/** Return whether an edit changes the line's figures: its own, or another's that changes their discount. */
+const isAffected = (line) => isEdited(line) || discountOf(line) !== (line.groupBreak?.discount ?? 0);
+
+/** Return a curve's value at this quantity. It is a straight line between the orders that the run tried. */
+function onCurve(line, values, quantity) {
+  const [orders, place] = [line.curve_orders, Math.min(placeOnCurve(line, quantity), line.curve_orders.length - 2)];
+  const slope = (values[place + 1] - values[place]) / (orders[place + 1] - orders[place]);
+  return values[place] + slope * (quantity - orders[place]);
+}
+
+/** Return the change in expected profit, and whether it is exact. */
 function profitChange(line, quantity = quantityOf(line)) {
-  const [orders, changes, reached] = [line.curve_orders, line.curve_changes, placeOnCurve(line, quantity)];
-  const place = Math.min(reached, orders.length - 2);
-  const slope = (changes[place + 1] - changes[place]) / (orders[place + 1] - orders[place]);
-  return { amount: changes[place] + slope * (quantity - orders[place]), isExact: quantity - orders[reached] < 1e-9 };
+  const gain = (order, discount) => (line.curve_gains ? discount * onCurve(line, line.curve_gains, order) : 0);
+  const gained = gain(quantity, discountOf(line, quantity)) - gain(line.order_quantity, line.groupBreak?.discount);
+  return {
+    amount: onCurve(line, line.curve_changes, quantity) + gained,
+    isExact: quantity - line.curve_orders[placeOnCurve(line, quantity)] < 1e-9,
+  };
 }
 
-const profitOf = (line) => (line.expected_profit ?? 0) + (isEdited(line) ? profitChange(line).amount : 0);
+const profitOf = (line) => (line.expected_profit ?? 0) + (isAffected(line) ? profitChange(line).amount : 0);
 
 function changeInWords({ amount, isExact }) {
   if (Math.abs(amount) < 0.005) return "profit stays the same";
@@ -40,11 +82,10 @@ function brokenRules(line) {
 
 /** Return a group's total in its measure: the run's, plus what the edits add. */
 function totalOf(group) {
+  if (group.discounts) return breakTotalOf(group);
   const added = ({ line, amount }) =>
-    amount === null
-      ? spendOf(line) - spendOf(line, line.order_quantity)
-      : amount * (quantityOf(line) - line.order_quantity);
-  const total = group.total + sum(group.members.filter(({ line }) => isEdited(line)).map(added));
+    amount === null ? spendOf(line) - suggestedSpendOf(line) : amount * (quantityOf(line) - line.order_quantity);
+  const total = group.total + sum(group.members.filter(({ line }) => isAffected(line)).map(added));
   return total < 1e-9 * group.total ? 0 : total;
 }
 
