@@ -195,7 +195,8 @@ CHANGES = output_table(
     amount("profit_change", "Change in `expected_profit`, counting an absent SKU as 0"),
     text(
         "changed_inputs",
-        "Inputs that differ: columns, `price_breaks`, `open_orders`, a demand source, `budget` or `shared_limits`",
+        "Inputs that differ: columns, `price_breaks`, `open_orders`, a demand source, `budget`, `shared_limits` or "
+        "`group_breaks`",
     ),
     *DAYS_COVERED,
 )

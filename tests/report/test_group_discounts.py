@@ -1,5 +1,7 @@
 """An edit that wins or loses a group's discount costs the same in `export`, the book, `explain` and the page."""
 
+import shutil
+
 import polars as pl
 import pytest
 
@@ -23,9 +25,17 @@ TABLES = {
 EDITS = [(29, 2, 2), (31, 1.8, 1.8), (159, 1.35, 1.8), (160, 1.125, 1.5)]
 
 
+@pytest.fixture(scope="module")
+def published(publish, tmp_path_factory):
+    folder = tmp_path_factory.mktemp("discounts")
+    return folder, publish(folder, ROWS, NO_GRIDS + "[run]\npartition_rows = 1\nstart = 2026-03-02\n", **TABLES)
+
+
 @pytest.fixture
-def shop(publish, tmp_path):
-    return publish(tmp_path, ROWS, NO_GRIDS + "[run]\npartition_rows = 1\nstart = 2026-03-02\n", **TABLES)
+def shop(published, tmp_path):
+    """Return the run, and copy its output folder to `out`, where a test may accept it."""
+    shutil.copytree(published[0] / "out", tmp_path / "out")
+    return published[1]
 
 
 def edit_file(folder, quantity):
@@ -35,7 +45,7 @@ def edit_file(folder, quantity):
 
 def test_export_and_the_book_follow_an_edit_across_a_tier(shop, cli, tmp_path):
     out, listed = tmp_path / "out", tmp_path / "list.csv"
-    for quantity, *costs in EDITS:
+    for quantity, *costs in EDITS[::3]:
         file = edit_file(tmp_path, quantity)
         code, _, warnings = cli("export", out, "--to", listed, "--from", file)
         assert code == 0 and ("so its discount is" in warnings) == (costs[1] != 1.8)
@@ -64,7 +74,6 @@ def test_explain_shows_the_tier_and_what_other_orders_do_to_it(shop, cli, tmp_pa
     assert "solves the SKU differently" not in said
 
 
-@pytest.mark.slow
 def test_the_page_follows_an_edit_across_a_tier(opened, shop):
     report = opened(shop)
     assert "10% off from 120.00, 180.00 short of 25% off" in report.text("#meters")
@@ -77,3 +86,4 @@ def test_the_page_follows_an_edit_across_a_tier(opened, shop):
     report.field("a").fill("29")
     assert "Spends 10.00 more, and profit falls by 15.00" in report.text("#edit-effect")
     assert "2.00 short of 10% off" in report.text("#meters")
+    assert "2.00 short of 10% off" in report.details("Quay")

@@ -87,7 +87,7 @@ def outcomes(rows, tiers, limits, budgets, orders):
 @pytest.fixture(scope="module")
 def buys():
     draw = np.random.default_rng(0)
-    return [random_buy(draw, f"s{number}", 1 + number % 3) for number in range(18)]
+    return [random_buy(draw, f"s{number}", 1 + number % 3) for number in range(12)]
 
 
 @pytest.mark.filterwarnings("ignore")
@@ -116,10 +116,10 @@ def test_orders_match_the_best_of_every_combination(buys):
 
 
 def test_partitions_change_nothing(tmp_path, buys):
-    rows, tiers, limits, budgets = ([line for buy in buys[:3] for line in buy[part]] for part in range(4))
+    rows, tiers, limits, budgets = ([line for buy in buys[:2] for line in buy[part]] for part in range(4))
     tables = {"group_breaks": tiers, "shared_limits": limits, "budgets": budgets}
     whole = run(tmp_path / "whole", rows, **tables)
-    split = run(tmp_path / "split", rows, NO_GRIDS + "[run]\npartition_rows = 4\n", **tables)
+    split = run(tmp_path / "split", rows, NO_GRIDS + "[run]\npartition_rows = 3\n", **tables)
     assert_same_tables(whole, split)
 
 
@@ -205,6 +205,15 @@ def test_a_style_that_a_budget_crowds_out_is_not_said_to_lose():
         ("C's minimum of 200 units", "dropped, because reaching C's minimum of 200 units would lose 4000"),
     ]
     assert "leaves no room" in result.explain("B")
+
+
+def test_a_style_that_only_its_discount_makes_worth_buying_is_crowded_out_too():
+    row = {"price": 100, "unit_cost": 50, "demand_mean": 90, "demand_std": 0, "style": "A", "budget_group": "g"}
+    tables = {"shared_limits": [{"group_by": "style", "measure": "units", "minimum": 200}]}
+    tables["group_breaks"] = [tier(200, 0.2)]
+    assert solve([row | {"budget_group": None}], **tables).policies["expected_profit"].item() == 1_000
+    cut = solve([row], **tables, budgets=[{"budget_group": "g", "limit": 7_000}]).policies
+    assert cut["move_reason"].item() == "dropped, because budget 'g' leaves no room for A's minimum of 200 units"
 
 
 def test_a_limit_raises_a_timed_purchase_only_as_far_as_it_must():

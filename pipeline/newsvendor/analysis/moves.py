@@ -9,6 +9,7 @@ from newsvendor.schemas.working_columns import note
 DISCOUNT = "group_discount"
 CAUSES = ("moved_by", "purpose", "verdict")
 BUDGET_PREFIX = "budget '"  # how `moved_by` starts when it names a budget
+OFF = "% off"  # `moved_by` has this when it names a tier of a group break
 _ORDER, _OWN = pl.col("order_quantity"), pl.col("unbudgeted_quantity")
 
 

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 import polars as pl
 
-from newsvendor.analysis.moves import BUDGET_PREFIX
+from newsvendor.analysis.moves import BUDGET_PREFIX, OFF
 from newsvendor.engine.reading import RoutedInput
 from newsvendor.engine.routing import Router
 from newsvendor.errors import InputError
@@ -94,6 +94,8 @@ def changes_table(
         *other_tables,
         pl.when(moved_by.str.starts_with(BUDGET_PREFIX))
         .then(pl.lit("budget"))
+        .when(moved_by.str.contains(f"{OFF} from ", literal=True))
+        .then(pl.lit("group_breaks"))
         .when(moved_by.is_not_null())
         .then(pl.lit("shared_limits")),
     ]

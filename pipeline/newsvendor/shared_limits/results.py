@@ -78,6 +78,27 @@ def _unlimited(tiered: TieredProblem, solver: Solver) -> tuple[Floats, Floats, F
     return solver.best.quantity, solver.best.spend, solver.best.reported
 
 
+def _before_discounts(solution: Solution) -> tuple[Floats, Floats]:
+    """Return each SKU's own or fixed order, and its spend."""
+    outcomes = [batch.reported for batch in with_fixed_orders(solution).batches]
+    return solution.column([each.quantity for each in outcomes]), solution.column([each.spend for each in outcomes])
+
+
+def _has_breaks(tiered: TieredProblem, solver: Solver) -> Flags:
+    """Return which groups have a SKU that is in a group break."""
+    return solver.problem.over_layers(tiered.terms.is_tier[tiered.layers[-1].group].astype(np.float64)) > 0
+
+
+def _ordering_losses(tiered: TieredProblem, solver: Solver, is_dropped: Flags) -> Floats:
+    """Return what each dropped group would lose by ordering, which is none if a discount would have made it pay."""
+    losses, terms = solver.ordering_losses(is_dropped), tiered.terms
+    doubtful = _has_breaks(tiered, solver) & np.isfinite(losses) & (losses >= LEAST_LOSS)
+    if doubtful.any() and np.isfinite(terms.maximum).any():
+        free, _ = solve_tiers(replace(tiered, terms=replace(terms, maximum=terms.maximum + np.inf)))
+        losses[doubtful & (free.problem.over_layers(free.best.quantity) > 0)] = 0
+    return losses
+
+
 @ignore_float_errors
 def solve_batch(solution: Solution, members: pl.DataFrame, groups: pl.DataFrame) -> BatchResult:
     """Return the moved orders and the groups' tables. The solution has the members' rows, in order."""
@@ -89,14 +110,18 @@ def solve_batch(solution: Solution, members: pl.DataFrame, groups: pl.DataFrame)
     best, problem, terms, layers = solver.best, solver.problem, tiered.terms, tiered.layers
     own, own_spend, own_reported = _unlimited(tiered, solver)
     total, orders = problem.totals(best.quantity, best.spend)
-    own_total, _ = problem.totals(own, own_spend)
+    listed, listed_spend = _before_discounts(solution)
+    own_total, listed_total = problem.totals(own, own_spend)[0], problem.totals(listed, listed_spend)[0]
+    discount, summed = np.where(terms.is_tier[layers[-1].group], tiered.discounts(tier), np.nan), problem.over_layers
     is_dropped = ~orders & (own_total > 0) & ((terms.minimum > 0) | (terms.fee > 0))
     goes_free = (terms.fee > 0) & (total * CHECK_TOLERANCE >= terms.free_from)
     goes_free &= (own_total < terms.free_from) | (solver.price < 0)
     is_raised = goes_free | (terms.is_short(own_total) & (total > own_total)) | (solver.price < 0)
+    # A minimum that only a discount would have carried the group past holds it up when that discount is out of reach.
+    is_raised |= terms.is_short(listed_total) & (total > listed_total) & (summed(np.nan_to_num(discount)) == 0)
     is_cut = (terms.is_over(own_total) & (total < own_total)) | (solver.price > 0)
     is_raised, is_cut = np.where(terms.is_tier, tier > 0, is_raised), is_cut & ~terms.is_tier
-    ordering_loss = solver.ordering_losses(is_dropped)
+    ordering_loss = _ordering_losses(tiered, solver, is_dropped)
     crowded_by = _crowded_by(tiered, is_dropped & (ordering_loss < LEAST_LOSS), is_cut, solver.price)
     is_cut[crowded_by[crowded_by >= 0]] = True
     statuses = {
@@ -105,7 +130,6 @@ def solve_batch(solution: Solution, members: pl.DataFrame, groups: pl.DataFrame)
         "dropped": is_dropped,
         "binding": is_raised | is_cut | terms.is_over(own_total),
     }
-    summed = problem.over_layers
     must_order = summed(problem.must_order(problem.candidates.profit)) > 0
     is_forced = terms.is_short(own_total) & (total > own_total) & must_order
     requirement = solution.portfolio.by_row(NetRequirement)
@@ -119,21 +143,14 @@ def solve_batch(solution: Solution, members: pl.DataFrame, groups: pl.DataFrame)
         "price": solver.price,
         "ordering_loss": ordering_loss,
         "crowded_by": crowded_by,
-        "has_breaks": summed(terms.is_tier[layers[-1].group].astype(np.float64)) > 0,
+        "has_breaks": _has_breaks(tiered, solver),
         "tier": tier,
         "discount": picked(tiered.tiers.discount, tier),
         "goes_free": goes_free,
         "is_raised": is_raised,
         "is_cut": is_cut,
-    }
-    alone = with_fixed_orders(solution)
-    listed, listed_spend = (
-        alone.column([getattr(batch.reported, name) for batch in alone.batches]) for name in ("quantity", "spend")
-    )
-    discount = np.where(terms.is_tier[layers[-1].group], tiered.discounts(tier), np.nan)
-    figures |= {
         "total": total / tiered.tiers.paid(tier),
-        "unconstrained_total": np.where(terms.is_tier, problem.totals(listed, listed_spend)[0], own_total),
+        "unconstrained_total": np.where(terms.is_tier, listed_total, own_total),
         "saving": problem.by_group(layers[-1], best.spend * discount / (1 - discount)),
     }
     present = present.with_columns(pl.Series(name, each[:-1]) for name, each in figures.items())

@@ -3,7 +3,7 @@
 import numpy as np
 import polars as pl
 
-from newsvendor.analysis.moves import CAUSES, budget_named
+from newsvendor.analysis.moves import CAUSES, OFF, budget_named
 from newsvendor.arrays import Flags
 from newsvendor.schemas.rule_kinds import shown
 from newsvendor.shared_limits.problem import Layer
@@ -53,7 +53,7 @@ def causes_of(groups: pl.DataFrame, layers: list[Layer], is_raised: Flags, is_un
     free = _named("free delivery from", "free_from")
     maximum = pl.when(pl.col("line").is_null()).then(budget_named("group")).otherwise(_named("maximum of", "maximum"))
     aims_up = ~pl.col("is_cut") & (pl.col("goes_free") | has_minimum) | pl.col("maximum").is_null()
-    tier = _named("{} from", "reached", shown(100 * pl.col("discount")) + "% off")
+    tier = _named("{} from", "reached", shown(100 * pl.col("discount")) + OFF)
     name = (
         pl.when(is_break)
         .then(pl.when(pl.col("tier") > 0).then(tier).otherwise(pl.format("{}'s discounts", "group")))
@@ -66,7 +66,7 @@ def causes_of(groups: pl.DataFrame, layers: list[Layer], is_raised: Flags, is_un
     action = pl.when(has_minimum).then(pl.lit("reaching")).otherwise(pl.lit("paying"))
     crowded_by = maximum.gather(pl.when(pl.col("crowded_by") >= 0).then("crowded_by"))
     room = pl.format("{} leaves", crowded_by).fill_null("other limits leave")
-    costs = pl.when("has_breaks").then(pl.lit(" without a further discount")).otherwise(pl.lit(""))
+    costs = pl.when("has_breaks").then(pl.lit(" before any discount")).otherwise(pl.lit(""))
     verdict = (
         pl.when(~pl.col("ordering_loss").is_finite())
         .then(pl.format("dropped, because {} can't be reached", name))

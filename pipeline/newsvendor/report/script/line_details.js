@@ -121,12 +121,14 @@ function editNote(line) {
 function editor(line) {
   const [field, note] = [quantityField(line), element("p", { class: "edit-note", role: "status" })];
   const undo = element("button", { type: "button", click: () => edits.set(line, line.order_quantity) }, "Undo");
+  const meter = line.groupBreak && element("ul", { class: "meters" });
   return {
-    node: element("div", { class: "editor" }, field.node, undo, note),
+    node: [element("div", { class: "editor" }, field.node, undo, note), meter],
     update() {
       field.update();
       undo.hidden = !isEdited(line);
       replaceContent(note, editNote(line));
+      if (meter) replaceContent(meter, limitMeter(line.groupBreak));
     },
   };
 }
