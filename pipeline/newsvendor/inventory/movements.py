@@ -15,6 +15,7 @@ from newsvendor.inventory.ledger import MOST_DAYS, Counts, Movements
 from newsvendor.portfolio.columns import numbers
 from newsvendor.portfolio.schedule import COVER
 from newsvendor.run_config import RunConfig
+from newsvendor.schemas import sku_terms as terms
 from newsvendor.schemas.inputs import HISTORY
 from newsvendor.schemas.table import KEY
 from newsvendor.schemas.working_columns import LINE_PROBLEM, OWNER, POSITION, RECEIPT
@@ -50,7 +51,7 @@ def movements_of(
     config: RunConfig,
 ) -> Movements:
     """Return what happened to each row from the `first` day to the start. Each frame has an OWNER."""
-    start, sold = config.timeline.first_day, _sold(rows, sales, first, config)
+    start, sold = config.timeline.first_day, _sold(rows, counts, sales, first, config)
 
     def by_day(lines: pl.DataFrame) -> Floats:
         return _by_day(lines, rows.height, first, start)
@@ -85,7 +86,7 @@ def _by_day(lines: pl.DataFrame, count: int, first: int, stop: int) -> Floats:
     return np.maximum(matrix, 0)
 
 
-def _sold(rows: pl.DataFrame, sales: pl.DataFrame, first: int, config: RunConfig) -> Floats:
+def _sold(rows: pl.DataFrame, counts: pl.DataFrame, sales: pl.DataFrame, first: int, config: RunConfig) -> Floats:
     """Return the units sold by row and day. An open day that the till doesn't reach yet sells as much as usual."""
     (period, start, _), last_sale = config.timeline, config.calendar.last_day if config.past_periods else None
     sold, last_day = _by_day(sales, rows.height, first, start), as_day(last_sale) if last_sale else first - 1
@@ -98,6 +99,9 @@ def _sold(rows: pl.DataFrame, sales: pl.DataFrame, first: int, config: RunConfig
     open_days = max(is_open[weekday_of(np.arange(since, last_day + 1))].sum(), 1)
     usual = _by_day(sales, rows.height, since, last_day + 1).sum(axis=1) / open_days
     given = np.nan_to_num(numbers(rows, "demand_mean").clip(0, MAX_MAGNITUDE)) / config.timeline.mean_days
+    # A whole season's demand says nothing of one day's sales, so such a row's dated count is not run down by it.
+    is_dated = np.isin(np.arange(rows.height), counts.filter("at_closing")[OWNER].to_numpy())
+    given[is_dated & ~rows.select(terms.FOLLOWS_CALENDAR).to_series().to_numpy()] = 0
     is_unknown = (days > sales["day"].to_numpy().max(initial=last_day)) & is_open[weekday_of(days)]
     sold[:, is_unknown] = np.where(usual > 0, usual, given)[:, None]
     return sold
