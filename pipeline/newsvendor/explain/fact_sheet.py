@@ -173,7 +173,13 @@ def outcome_lines(explained: ExplainedSku) -> list[str]:
     for name in ("lost_before_arrival", "stock_to_expire"):
         if (explained.policy[name] or 0) < 0.005:
             known.pop(name, None)
+    if "expected_markdown_units" in known:
+        known["expected_sales"] = ("Expected full-price sales", units)
     lines = [aligned([[label, shown(explained.policy[name])] for name, (label, shown) in known.items()])]
+    if "expected_second_order" in known:
+        lines.append("Spend is the first order's. Profit, sales and leftovers include the second.")
+    if explained.policy["revised_demand"] is not None:
+        lines.append("These figures are for the rest of the season.")
     if explained.policy["distribution"] == "distribution_free":
         lines.append("Profit and fill rate are the worst case over all demand with this mean and spread.")
     return lines

@@ -86,6 +86,8 @@ def neighbours_of(explained: ExplainedSku) -> Neighbours:
         remarks["better only as reported, with lost sales capped at demand"] = better & only_reported
     else:
         remarks["earns more, but timing minimises cost"] = better
+    if outcomes.unserved is not None:
+        remarks["leaves booked units unserved"] = outcomes.unserved > 1e-7 * explained.items.all_demand
     if outcomes.reserved is not None and explained.policy["reserved_quantity"]:
         remarks["too few for the bookings, so no discount"] = outcomes.reserved == 0
     notes = [

@@ -121,7 +121,7 @@ def _booked(explained: ExplainedSku, quantity: float) -> _Words:
 
 def _late_delivery(explained: ExplainedSku, quantity: float) -> _Words:
     by_then = share(explained.inputs["share_before_order"])
-    return "a late delivery", f"The order can't serve the demand that comes before {by_then} of the season has passed."
+    return "a late delivery", f"{by_then} of the season's demand comes before this order arrives."
 
 
 def _markdowns(explained: ExplainedSku, quantity: float) -> _Words:
@@ -142,12 +142,11 @@ def _known_demand(explained: ExplainedSku, quantity: float) -> _Words:
 
 
 def _purchase_timing(explained: ExplainedSku, quantity: float) -> _Words:
-    when = f"time {units(explained.policy['purchase_time'])} of {units(explained.inputs['purchase_window'])}"
+    time, window = explained.policy["purchase_time"], explained.inputs["purchase_window"]
+    when = f"time {units(time)} of {units(window)}"
     if explained.model.maximises_profit:
-        return (
-            "the time of purchase",
-            f"Buying at {when} earns most: earlier is cheaper, and later is safer.",
-        )
+        early = f"{units(window - time)} before the window ends" if time < window else "as the window ends"
+        return "the time of purchase", f"Buying at {when}, {early}, earns most. The later, the better demand is known."
     return "buying early", f"Buying at {when} costs least, but demand is less certain then."
 
 
