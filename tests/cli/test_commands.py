@@ -50,6 +50,18 @@ def test_the_minimal_folder_runs(tmp_path):
     assert Run(tmp_path / "out").policy("101")["order_quantity"] == 120  # the best is 116, in dozens
 
 
+@pytest.mark.slow
+def test_the_season_folder_runs_cleanly_and_shows_each_feature(tmp_path):
+    assert cli("init", tmp_path / "buy", "--season") == 0
+    assert cli("run", tmp_path / "buy", "--out", tmp_path / "out", "--direct") == 0
+    published = Run(tmp_path / "out")
+    assert published["rejected"].is_empty() and published["policies"]["warnings"].is_null().all()
+    features = set(published["policies"]["model"].cast(str).str.split("+").explode())
+    assert features == {"markdowns", "booked", "second_order", "reservation", "purchase_timing"}
+    assert published["shared_limits"]["status"].to_list() == ["binding"]
+    assert published["group_breaks"]["tier"].to_list() == [1]
+
+
 def test_init_overwrites_nothing(tmp_path):
     (tmp_path / "skus.csv").write_text("mine")
     assert cli("init", tmp_path) == 2
