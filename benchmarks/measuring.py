@@ -27,13 +27,13 @@ class Line(NamedTuple):
         return f"| {self.work} | {self.ours} | {self.against} | {self.result} | {self.target}{verdict} |"
 
 
-def seconds(work: Callable[[], object], repeats: int = 3) -> float:
+def seconds(work: Callable[[], object], repeats: int = 3, clock: Callable[[], float] = time.perf_counter) -> float:
     """The best of several, which is the least disturbed by other work on the machine."""
     times = []
     for _ in range(repeats):
-        start = time.perf_counter()
+        start = clock()
         work()
-        times.append(time.perf_counter() - start)
+        times.append(clock() - start)
     return min(times)
 
 

@@ -8,6 +8,7 @@ from pathlib import Path
 
 import in_memory
 import reading
+import season
 import whole_runs
 
 BENCHMARKS = {
@@ -15,6 +16,8 @@ BENCHMARKS = {
     for benchmark in (
         in_memory.classical,
         in_memory.balking,
+        season.markdowns,
+        season.second_order,
         reading.clean_csv,
         whole_runs.normal_run,
         whole_runs.mixed_run,
