@@ -8,11 +8,12 @@ import pytest
 import newsvendor
 
 STYLE = {"price": 100.0, "unit_cost": 40.0, "salvage": 10.0, "demand_mean": 200.0, "demand_std": 60.0}
+SIGNAL = {"signal_correlation": 0.8}
 SHARED = "Budgets, shared limits and group breaks"
 COLUMNS = {
     "Markdowns": {"markdown_plan": "sale"},
-    "Second order": {"second_unit_cost": 46.0},
-    "Sales so far": {"sold_so_far": 60.0, "share_so_far": 0.25},
+    "Second order": {"second_unit_cost": 46.0} | SIGNAL,
+    "Sales so far": {"sold_so_far": 60.0, "share_so_far": 0.25} | SIGNAL,
     "Orders in hand": {"booked_so_far": 10.0},
     "Booking discount": {"reservation_curve": "power"},
     "Buying early": {"purchase_window": 10.0, "early_discount": 0.5},
@@ -28,6 +29,7 @@ COLUMNS = {
     "Shelf life": {"shelf_periods": 3.0},
 }
 TABLES = {
+    "Markdowns": {"markdown_steps": {"markdown_plan": "sale", "discount": 0.3, "extra_demand": 0.2}},
     "Price breaks": {"price_breaks": {"sku": ["at once", "late"], "min_quantity": 250.0, "unit_cost": 38.0}},
     SHARED: {
         "budgets": {"budget_group": "all", "limit": 1e6},
@@ -35,7 +37,6 @@ TABLES = {
         "group_breaks": {"group_by": "supplier", "minimum": 200.0, "discount": 0.05},
     },
 }
-STEPS = pl.DataFrame({"markdown_plan": "sale", "discount": 0.3, "extra_demand": 0.2})
 
 
 def documented():
@@ -55,8 +56,8 @@ def test_the_table_has_every_feature():
 def test_two_features_mix_as_the_table_says(one, other, cell):
     row = STYLE | COLUMNS[one] | COLUMNS[other]
     skus = pl.DataFrame([row | {"sku": "at once"}, row | {"sku": "late", "share_before_order": 0.4}])
-    tables = {name: pl.DataFrame(lines) for name, lines in TABLES.get(one, {}).items()}
-    result = newsvendor.solve(skus, markdown_steps=STEPS, **tables)
+    tables = TABLES.get(one, {}) | TABLES.get(other, {})
+    result = newsvendor.solve(skus, **{name: pl.DataFrame(lines) for name, lines in tables.items()})
 
     solved = {"yes": ["at once", "late"], "ignored": ["at once", "late"], "at once": ["at once"], "no": []}[cell]
     assert result.policies["sku"].to_list() == solved

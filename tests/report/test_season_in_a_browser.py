@@ -24,7 +24,7 @@ def test_details_show_the_season_and_an_edit_that_fails_bookings_is_flagged(open
 
     coat, steps = report.details("coat"), run.table("markdowns").select("discount", "expected_units").rows()
     assert " ".join(f"Sold at {discount:.0%} off {round(sold, 1):g}" for discount, sold in steps) in coat
-    assert len(steps) == 2 and "Booked on top of that 21" in coat
+    assert len(steps) == 2 and "Booked on top of that 21" in coat and "One too few costs" not in coat
     field = report.page.locator("#details input")
     for quantity, is_flagged in ((16, True), (17, False)):  # The stock serves 4 of the 21.
         field.fill(str(quantity))

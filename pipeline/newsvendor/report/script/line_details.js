@@ -22,7 +22,8 @@ function reasons(line) {
     const amount = order === null ? "no limit" : order > 0 && order < 0.005 ? "under 0.01" : units(order);
     return [`${place ? "With" : "From"} ${stepName(line, step)}`, amount];
   });
-  const odds = Number((line.critical_ratio / (1 - line.critical_ratio)).toPrecision(2));
+  // With markdowns, one too many has no single cost.
+  const odds = !line.markdown_units && Number((line.critical_ratio / (1 - line.critical_ratio)).toPrecision(2));
   const times = odds === 1 ? "about" : `${units(odds)} times`;
   const effect = line.move_cost < 0 ? "gains" : "gives up";
   const features = line.model
@@ -103,7 +104,8 @@ function outlook(line) {
     ["Profit", money(line.expected_profit)],
     HAS_STOCK && ["Stock now", isCounted ? units(line.opening_stock) : "not counted"],
     line.on_order > 0 && ["On order", units(line.on_order)],
-    line.expected_stock_at_arrival > 0 && ["Stock at delivery", roughUnits(line.expected_stock_at_arrival)],
+    line.expected_stock_at_arrival > 0 &&
+      line.revised_demand === undefined && ["Stock at delivery", roughUnits(line.expected_stock_at_arrival)],
     line.previous_quantity !== undefined && ["Previous run's order", units(line.previous_quantity)],
   ];
   return figures(entries, { class: "rows" });
