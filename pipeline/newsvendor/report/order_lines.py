@@ -92,7 +92,7 @@ def _season(policies: pl.DataFrame, inputs: pl.DataFrame, markdowns: pl.DataFram
             policies,
             markdowns,
             markdown_discounts=pl.col("discount"),
-            markdown_units=pl.col("expected_units").round(2),
+            markdown_units=pl.col("expected_units").round(4),
         ),
     ]
 
