@@ -47,11 +47,17 @@ def everything(seed):
             ),
         ]
     )
+    season = {"location": "far", "supplier": "Season", "markdown_plan": "half"}
+    kinds = {"second_unit_cost": 33}, {"sold_so_far": 70, "share_so_far": 0.3}, {"reservation_curve": "power"}
+    seasonal = pl.DataFrame([PLAIN | season | kind | {"sku": f"season-{place}"} for place, kind in enumerate(kinds)])
+    skus = pl.concat([skus[:30], seasonal[:2], skus[30:60], seasonal[2], skus[60:]], how="diagonal_relaxed")
     return pl.concat([skus[:10], carried[0], skus[10:40], carried[1], skus[40:]], how="diagonal_relaxed"), {
         "open_orders": [{"sku": "lead-0", "quantity": 260}],
         "stock_counts": [{"sku": "lead-1", "location": "far", "quantity": 15}],
         "shared_limits": [{"group_by": "supplier", "group": "Far", "minimum": 16_000}],
         "price_breaks": pl.concat([stray, breaks], how="diagonal"),
+        "markdown_steps": [{"markdown_plan": "half", "discount": 0.5, "extra_demand": 0.3}],
+        "group_breaks": [{"group_by": "supplier", "group": "Season", "minimum": 3_000, "discount": 0.05}],
         "history": history,
         "forecasts": [{"sku": "000002", "p10": 5, "p50": 9, "p90": 20}],
         "budgets": [{"budget_group": "g", "limit": 16_000.0}],

@@ -89,7 +89,8 @@ def test_a_plain_sku_in_full(explain):
     text = " ".join(explain("plain").split())
     assert text.startswith("plain: order 194 ")
     assert "One too few costs 20 and one too many 25: a critical ratio of 44.4%" in text
-    assert "Too few is safer" in text
+    # The normal's loss function gives these changes for 174.6 and 213.4 units.
+    assert "Too many is safer" in text and "10% fewer changes profit by -83.54 and 10% more by -80.36" in text
     assert "The order was 169. Changed: unit_cost." in text
     assert "price 50 unit_cost 30 salvage 5 current_order 180 supplier Acme" in text
 

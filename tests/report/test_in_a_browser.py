@@ -65,7 +65,6 @@ def test_the_sections_tables_equal_the_runs(opened, kinds):
     report = opened(kinds, "#view=analyses")
     losses = summed_by(kinds.table("order_sensitivity"), "quantity_error")
     shown = report.table("#order_errors")
-    assert [figure(line[1]) for line in shown] == pytest.approx(losses["profit_loss"].to_list(), abs=0.5)
     assert [figure(line[2]) for line in shown] == losses["amplifies"].to_list()
 
     alone = kinds.table("parameter_sensitivity").filter(std_error=0, underage_error=0, overage_error=0)

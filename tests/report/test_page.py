@@ -17,7 +17,7 @@ from newsvendor.report.page import render_report
 from newsvendor.report.report_data import bin_counts, quantile, report_data
 from newsvendor.store.order_book import OrderBook
 from newsvendor.store.run_folder import RunFolder
-from support.rows import PLAIN, frame
+from support.rows import PLAIN, frame, solve
 from support.runs import NO_GRIDS
 
 
@@ -231,3 +231,19 @@ def test_limits_keep_money_apart_from_packs_and_own_up_to_a_fee(tmp_path, publis
     money, packs = words_of(html_of(run)).partition("Limits on money")[2].split("Limits on quantities")
     assert "Pays its fee" in money and "5,760.0015.00" in money and "packs" not in money and "Within" not in money
     assert "Within its limits · maximum 99 packs 16 packs" in packs
+
+
+def test_the_cost_of_a_wrong_order_is_about_the_orders_that_a_budget_left(tmp_path, publish):
+    rows = [{"budget_group": "all", "pack_size": 0, "demand_mean": mean} for mean in (200, 300)]
+    run = publish(tmp_path, rows, budgets={"budget_group": ["all"], "limit": [9000.0]})
+    placed, words = run.table("policies"), words_of(html_of(run))
+
+    def profit_at(factor):
+        fixed = [
+            PLAIN | row | {"fixed_order": factor * order}
+            for row, order in zip(rows, placed["order_quantity"], strict=True)
+        ]
+        return solve(fixed).policies["expected_profit"].sum()
+
+    assert f"Orders 20% larger would earn {profit_at(1.2) - profit_at(1):,.2f} more" in words
+    assert f"20% too small, you would lose {profit_at(1) - profit_at(0.8):,.2f}" in words
