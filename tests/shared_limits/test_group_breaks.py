@@ -216,6 +216,12 @@ def test_a_style_that_only_its_discount_makes_worth_buying_is_crowded_out_too():
     assert cut["move_reason"].item() == "dropped, because budget 'g' leaves no room for A's minimum of 200 units"
 
 
+def test_an_early_purchase_reaches_a_tier_in_spend_at_its_lower_cost():
+    row = ITEM | {"purchase_window": 30, "early_discount": 0.2, "pack_size": 4}
+    policy = solve([row], group_breaks=[tier(11_500, 0.2, measure="spend")]).policies
+    assert policy["order_quantity", "unit_cost_paid"].row(0) == pytest.approx((340, 0.8 * 34))
+
+
 def test_a_limit_raises_a_timed_purchase_only_as_far_as_it_must():
     timed = ITEM | {"purchase_window": 30, "early_discount": 0.1, "min_fill_rate": 0.9}
     rows = [timed | {"sku": style, "style": style} for style in "ABCD"]

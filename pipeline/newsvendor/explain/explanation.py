@@ -5,6 +5,7 @@ import textwrap
 
 import polars as pl
 
+from newsvendor.analysis.discounts import at_discount
 from newsvendor.analysis.sensitivity import placed_profit_changes
 from newsvendor.arrays import ignore_float_errors
 from newsvendor.explain.explained_sku import ExplainedSku, record
@@ -65,7 +66,8 @@ def _safer_side(explained: ExplainedSku) -> list[str]:
         return ["Neither side is safer: fewer may miss the fill rate, and more adds cost."]
     if not (order := explained.policy["order_quantity"]):
         return []
-    under, over = placed_profit_changes(explained.solution, (-0.1, 0.1))[0]
+    paid = at_discount(explained.solution, np.array([explained.policy["group_discount"] or 0.0]))
+    under, over = placed_profit_changes(paid, (-0.1, 0.1))[0]
     side = "Neither side is" if money(under) == money(over) else "Too few is" if under > over else "Too many is"
     return [
         f"{side} safer. From the order of {units(order)}, and rules and limits aside, "

@@ -17,6 +17,7 @@ from newsvendor.portfolio.columns import numbers
 from newsvendor.shared_limits.problem import Candidates
 
 _BREAKS_OFFERED = 6
+_LEAST_COST_SHARE = 0.01  # keeps `top` finite where an early discount could take the whole cost
 _TIE_BREAK = 1e-7  # the weight of a timed purchase's gains, which only rank top-ups that are otherwise equal
 _GOLDEN, _GOLDEN_ROUNDS = (5**0.5 - 1) / 2, 40
 
@@ -55,6 +56,9 @@ class AllowedOrders:
                 has_breaks = np.isfinite(items.breaks.min_quantity[:, 0])
                 at_lowest = np.where(has_breaks, ORDER_QUANTITY.solve(lowest).quantity, 0)
                 self.top[rows] = np.max([self.own[rows], starts.max(axis=1), at_lowest], axis=0)
+            if items.window is not None and batch.model.maximises_profit:
+                earliest = self.cheapest[rows] - items.window.early_discount * items.window.length
+                self.cheapest[rows] = np.maximum(earliest, _LEAST_COST_SHARE * self.cheapest[rows])
         self.fixed |= np.isinf(self.low)
         self.top = np.where(self.fixed, self.own, np.maximum(self.top, self.low))
 
