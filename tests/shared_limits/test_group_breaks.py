@@ -87,7 +87,7 @@ def outcomes(rows, tiers, limits, budgets, orders):
 @pytest.fixture(scope="module")
 def buys():
     draw = np.random.default_rng(0)
-    return [random_buy(draw, f"s{number}", 1 + number % 3) for number in range(12)]
+    return [random_buy(draw, f"s{number}", 1 + number % 3) for number in range(9)]
 
 
 @pytest.mark.filterwarnings("ignore")

@@ -177,10 +177,10 @@ class Solver:
             # The group's orders are refined as those of any component, with its other layers left out.
             alone = replace(whole, layers=[layer])
             quantity, own = self.allowed.own[rows], layer.take(rows)
-            for spacing in (_TOP_UP_SPACINGS[1], *_SPACINGS[:2]):
+            for spacing in (*_TOP_UP_SPACINGS, _SPACINGS[0]):
                 step = np.maximum(self.allowed.pack[rows], spacing * quantity)[:, None]
                 near = np.minimum(quantity[:, None] + step * _NEARBY, self.allowed.top[rows, None])
-                found = self.allowed.candidates(rows, _WIDEST, near[:, :0], near)
+                found = self.allowed.candidates(rows, _FIRST_WIDTH, near[:, :0], near)
                 problem = replace(alone.take(rows), candidates=found)
                 modes = modes_of(problem, own, problem.uses[0], found.profit)
                 ordering = PAYING + modes.worth[PAYING:].argmax(axis=0)
