@@ -3,6 +3,7 @@
 import math
 import textwrap
 
+import numpy as np
 import polars as pl
 
 from newsvendor.analysis.discounts import at_discount
