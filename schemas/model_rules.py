@@ -50,14 +50,19 @@ _SIGNAL = (
     {"second_unit_cost": terms.SECOND_ORDER, "share_so_far": terms.IN_SEASON},
 )
 _SHAPELESS = ("early sales can only revise a demand that has a shape", {"distribution": named("distribution_free")})
-_UNCERTAIN_SHELF = {"yield_rate": terms.RANDOM_YIELD, "opening_stock_std": terms.STOCK_STD > 0}
+_EXPONENTIAL = pl.col("opening_stock_distribution").eq_missing("exponential")
+_UNCERTAIN_SHELF = {
+    "yield_rate": terms.RANDOM_YIELD,
+    "opening_stock_std": (terms.STOCK_STD > 0) & ~_EXPONENTIAL,
+    "opening_stock_distribution": (terms.STOCK_STD > 0) & _EXPONENTIAL,
+}
 
 
 def timing_no_finite_optimum(cost: pl.Expr, salvage: pl.Expr) -> Rule:
     """Return the rule that a leftover must lose money at any time. Pass the last price break's terms, if any."""
     cheapest = cost - pl.col("purchase_window") * (value("early_discount") - value("holding_cost")).clip(0)
-    # Of goods that spoil, fewer are left to salvage, so only the solver can tell.
-    refund = pl.when(pl.col("early_decay").fill_null(0) == 0).then(salvage * value("yield_rate"))
+    # Of goods that spoil, fewer are left to salvage, and only the solver can tell for the times between the ends.
+    refund = salvage * value("yield_rate") * (-pl.col("early_decay").fill_null(0) * pl.col("purchase_window")).exp()
     return Rule(
         "timing_no_finite_optimum",
         exceeds(refund, cheapest) & ~filled("max_order"),

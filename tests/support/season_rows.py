@@ -34,7 +34,9 @@ def solve(rows, **options):
     if lines:
         options["demand_tables"] = pl.DataFrame(lines, schema=["sku", "quantity", "probability"], orient="row")
     rows = [{name: value for name, value in row.items() if name != "table"} for row in rows]
-    return plain_rows.solve(rows, **{"markdown_steps": STEPS} | options)
+    if "settings" in options or any(row.get("markdown_plan") for row in rows):
+        options.setdefault("markdown_steps", STEPS)
+    return plain_rows.solve(rows, **options)
 
 
 def _demand(draw, name):

@@ -78,6 +78,7 @@ class Items(ShelfTerms):
     window: PurchaseWindow | None = None
     expiry: WriteDown | None = None
     spare: Floats | None = None  # other stock that will be left over whatever is ordered
+    owed: Floats | None = None  # bookings that count within `demand`, and that only this order can serve
     markdowns: Markdowns | None = None
     second_order: SecondOrderTerms | None = None
     so_far: SeasonSoFar | None = None  # With it, `demand` is that of the rest of the season.

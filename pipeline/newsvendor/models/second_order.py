@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from newsvendor.arrays import Floats, Ints, RowArrays, concatenated, sum_by_row
+from newsvendor.arrays import Flags, Floats, Ints, RowArrays, concatenated, sum_by_row
 from newsvendor.models.items import Items
 from newsvendor.models.model import Decision, Model
 from newsvendor.models.order_quantity import ORDER_QUANTITY
@@ -75,12 +75,19 @@ def _best(season: Season, owner: Ints, first: Floats, *, in_packs: bool) -> Floa
     return np.where(counts > 0, best, most_allowed(season.items, in_packs))
 
 
+def _is_uneven(items: Items) -> Flags:
+    """Return whether profit may have a peak at each pack, since the second order comes in packs too."""
+    return (items.pack_size > 0) & (is_lumpy(items) | items.demand.stepwise)
+
+
 def _in_packs(season: Season, tiers: Tiers, first: Floats) -> tuple[Ints, Floats]:
     """Return the owner and the best whole-pack order of each tier that has one, by climbing from `first`."""
     below, above = tiers.in_packs(first)
     held = np.flatnonzero(np.isfinite(below))
     tiers, best, other = tiers.take(held), below[held], above[held]
-    climbing, profit = np.flatnonzero(other != best), np.zeros(len(held))
+    uneven, up = _is_uneven(tiers.items), tiers.in_packs(best + tiers.items.pack_size)[0]
+    other = np.where(uneven, up, other)
+    climbing, profit = np.flatnonzero((other != best) | (uneven & (tiers.high > tiers.low))), np.zeros(len(held))
     direction = np.ones(len(held))
     if climbing.size:
         profit[climbing] = season.profit(tiers.owner[climbing], best[climbing])
@@ -93,10 +100,10 @@ def _in_packs(season: Season, tiers: Tiers, first: Floats) -> tuple[Ints, Floats
         if attempt == 0:  # Where the upper neighbour is worse, the climb goes down instead.
             direction[climbing[~is_better]] = -1
         other = tiers.in_packs(best + direction * tiers.items.pack_size)[0]
-        # The search's own error is small, so only a pack that is smaller still can hide a better order.
-        is_fine = tiers.items.pack_size < 8 * _TOLERANCE * best
+        # The search's own error is small, so even profit hides a better order only in smaller packs still.
+        may_gain = uneven | (tiers.items.pack_size < 8 * _TOLERANCE * best)
         climbing = climbing if attempt == 0 else gains
-        climbing = climbing[(is_fine & (other != best))[climbing]]
+        climbing = climbing[(may_gain & (other != best))[climbing]]
     return tiers.owner, best
 
 
@@ -114,8 +121,14 @@ class SecondOrder(Model):
         found = np.empty((2, len(items)))
         for block, season in seasons_of(items):
             tiers, first = _candidates(season)
-            optimum, order = _best(season, tiers.owner, first, in_packs=False), _in_packs(season, tiers, first)
-            found[:, block] = optimum, np.where(np.isfinite(optimum), _best(season, *order, in_packs=True), optimum)
+            owner, packed = _in_packs(season, tiers, first)
+            # The climb may have found a higher peak than the search did.
+            uneven = _is_uneven(season.items)[owner]
+            optimum = _best(
+                season, np.append(tiers.owner, owner[uneven]), np.append(first, packed[uneven]), in_packs=False
+            )
+            order = _best(season, owner, packed, in_packs=True)
+            found[:, block] = optimum, np.where(np.isfinite(optimum), order, optimum)
         return Decision(found[0]), Decision(found[1])
 
     def evaluate(self, items: Items, decision: Decision, *, capped: bool = False) -> Outcome:

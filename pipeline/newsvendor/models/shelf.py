@@ -174,8 +174,9 @@ def outcome(items: Items, quantity: Floats, capped: bool = False) -> Outcome:
         mismatch += items.underage_cost * shelf.unserved
     if items.spare is not None:
         leftover = leftover + items.spare
+    unserved = shelf.unserved if items.owed is None else np.maximum(items.owed - quantity * items.good_share, 0)
     figures = quantity, items.unit_cost, earned, textbook, sales, leftover, lost, mismatch
-    return Outcome(*figures, expired=expired, marked_down=marked_down, unserved=shelf.unserved)
+    return Outcome(*figures, expired=expired, marked_down=marked_down, unserved=unserved)
 
 
 def in_stock_probability(items: Items, quantity: Floats) -> Floats:

@@ -26,21 +26,28 @@ from newsvendor.models.outcome import Outcome
 _REACH = 4.0  # of the signal's values, in stds
 _SIGNAL_STEPS = (0.04, 0.5)  # the finest and the coarsest
 _LUMPY_SIGNAL_STEP = 0.2  # the coarsest where the second order jumps as the signal rises
+_LARGE_CHANCE = 0.15  # of one value of demand, which makes the second order jump too
 _DEMAND_STEP = 0.45
 _STEPWISE_DEMAND_STEP = 0.25  # finer, since the values that a table skips can't be corrected for
 _BLOCK_SIGNALS = 8_192
 
 
 def is_lumpy(items: Items) -> Flags:
-    """Return whether each row's second order jumps from nothing to a large share of demand's spread."""
+    """Return whether each row's second order jumps by a large share of demand's spread as the signal rises."""
     rules = items.rules or OrderRules.neutral(len(items))
-    return (np.maximum(items.pack_size, rules.min_order) > items.demand.std / 2) | (rules.order_cost > 0)
+    demand = items.demand
+    lumpy = (np.maximum(items.pack_size, rules.min_order) > demand.std / 2) | (rules.order_cost > 0)
+    if demand.stepwise:
+        median, gap = demand.inverse_survival(np.full(len(items), 0.5)), 1e-9 * (demand.mean + 1)
+        lumpy |= demand.survival(median - gap) - demand.survival(median + gap) > _LARGE_CHANCE
+    return lumpy
 
 
 def _chances_of_values(prior: Demand, values: Floats, is_last: Flags) -> Floats:
     """Return the chance that demand is nearest to each of these values, which ascend within a row."""
     tail = np.where(is_last, 0, prior.survival((values + np.roll(values, -1)) / 2 + 1e-9 * (prior.mean + 1)))
-    return np.maximum(np.where(np.roll(is_last, 1), 1, np.roll(tail, 1)) - tail, 0)
+    chances: Floats = np.where(np.roll(is_last, 1), 1, np.roll(tail, 1)) - tail
+    return np.maximum(chances, 0)
 
 
 def _signal_counts(items: Items) -> Ints:

@@ -57,8 +57,8 @@ def allowed_tiers(items: Items, floor: Floats | None = None) -> Tiers:
             least = np.where(least <= high[bound] * (1 + 1e-11), np.minimum(least, high[bound]), least)
             low[bound] = np.maximum(low[bound], least)
             may_skip[bound] = fill_rate.reaches(floored, np.zeros_like(rate), rate)[inverse]
-    if items.booked is not None:
-        needed = tidy(shelf.order_for(items, zero))
+    if items.booked is not None or items.owed is not None:
+        needed = tidy(shelf.order_for(items, zero) if items.owed is None else items.owed / items.good_share)
         floor = needed if floor is None else np.maximum(floor, needed)
     if floor is not None:
         low, may_skip = np.maximum(low, floor), may_skip & (floor <= 0)

@@ -48,14 +48,20 @@ class AllowedOrders:
             np.maximum.at(self.high, rows[tiers.owner[some]], last[some])
             if not batch.model.maximises_profit:
                 self._allow_raising(rows, batch)
+            # A second order only lowers the best first one, so a single order bounds it.
+            model = batch.model if items.is_mixed else ORDER_QUANTITY
+            if items.rules is not None and (is_skipped := (self.own[rows] == 0) & (items.rules.order_cost > 0)).any():
+                # Once a limit makes such a row pay its order cost, its best order is the one without that cost.
+                paid = replace(items, rules=replace(items.rules, order_cost=0 * items.rules.order_cost))
+                self.top[rows[is_skipped]] = model.solve(paid.take(np.flatnonzero(is_skipped))).quantity
             if items.breaks is not None:
                 starts = np.where(np.isfinite(items.breaks.min_quantity), items.breaks.min_quantity, 0)
                 self._breaks[rows, : starts.shape[1]] = starts[:, :_BREAKS_OFFERED]
                 lowest = items.costed_at(starts.max(axis=1))
                 self.cheapest[rows] = lowest.unit_cost
                 has_breaks = np.isfinite(items.breaks.min_quantity[:, 0])
-                at_lowest = np.where(has_breaks, ORDER_QUANTITY.solve(lowest).quantity, 0)
-                self.top[rows] = np.max([self.own[rows], starts.max(axis=1), at_lowest], axis=0)
+                at_lowest = np.where(has_breaks, model.solve(lowest).quantity, 0)
+                self.top[rows] = np.max([self.top[rows], starts.max(axis=1), at_lowest], axis=0)
             if items.window is not None and batch.model.maximises_profit:
                 earliest = self.cheapest[rows] - items.window.early_discount * items.window.length
                 self.cheapest[rows] = np.maximum(earliest, _LEAST_COST_SHARE * self.cheapest[rows])
