@@ -81,7 +81,7 @@ class PlayedSeason:
 
     def _orders(self, most, count):
         """Return the allowed orders, or about so many of them if any amount can be bought."""
-        pack, least, most = self.get("pack_size", 1), self.get("min_order"), min(most, 5 * self.mean + 60)
+        pack, least = self.get("pack_size", 1), self.get("min_order")
         ends = [least, most, *(start for start, *_ in self.get("breaks", ()))]
         orders = np.arange(0, most + 1e-9, pack) if pack else np.array([*np.linspace(0, most, count), *ends])
         return orders[(orders == 0) | ((orders >= least) & (orders <= most))]
@@ -89,7 +89,8 @@ class PlayedSeason:
     def _with_second_order(self, first):
         get, spread = self.get, np.sqrt(1 - self.signal**2)
         weights = self._weights(self.signal * _SIGNALS[:, None], spread).T
-        second, found = self._orders(get("max_second_order", np.inf), 300)[:, None], []
+        most = min(get("max_second_order", np.inf), 10 * self.mean + 60)
+        second, found = self._orders(most, 500)[:, None], []
         for quantity, cost, salvage in zip(first, *self._costs(first), strict=True):
             in_hand = quantity + get("opening_stock") - get("booked_so_far")
             takings, sales = self._played(self.values, in_hand + second, in_hand + second, salvage, in_hand)
@@ -131,7 +132,7 @@ class PlayedSeason:
         """Return the allowed orders, their cost before any early discount, and the most that each can earn."""
         get = self.get
         most = min(get("max_order", np.inf), get("max_second_order", np.inf) if self.past else np.inf)
-        orders, others = self._orders(most, count), [{}]
+        orders, others = self._orders(min(most, 5 * self.mean + 60), count), [{}]
         if get("reservation_curve"):
             others = [{"discount": each} for each in np.linspace(0, 0.8, 21) ** 2]
         if get("purchase_window"):
