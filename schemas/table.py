@@ -69,8 +69,12 @@ class Table:
             lines.append(f"    {column.name}{default}: {column.description.replace('**', '')}")
         return [*lines, ""]
 
-    def empty(self) -> pl.DataFrame:
+    @cached_property
+    def _no_rows(self) -> pl.DataFrame:
         return pl.DataFrame(schema=self.dtypes)
+
+    def empty(self) -> pl.DataFrame:
+        return self._no_rows.clone()  # Building a wide frame anew takes milliseconds.
 
     def conform(self, frame: pl.DataFrame, *carried: str) -> pl.DataFrame:
         """Return the frame in this table's column order and types, with nulls for the columns that it lacks."""
