@@ -71,6 +71,14 @@ def test_awkward_signals(row):
     assert_best(COAT | row, policy(COAT | row))
 
 
+def test_more_bookings_let_a_smaller_pack_reach_the_fill_rate():
+    row = COAT | {"distribution": "exponential", "demand_mean": 66, "unit_cost": 61.33, "salvage": 20.61}
+    row |= {"reservation_curve": "s_curve", "reservation_shape": 1.27, "booked_so_far": 37.82}
+    row |= {"pack_size": 33, "min_fill_rate": 0.95}
+    assert_best(row, found := policy(row))
+    assert found["order_quantity"] == 132
+
+
 def test_the_season_case():
     tables = {path.stem: pl.read_csv(path, infer_schema_length=None) for path in (CASE / "input").iterdir()}
     right = pl.read_csv(CASE / "policies.csv")

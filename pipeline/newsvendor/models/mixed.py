@@ -69,9 +69,13 @@ class Mixed(Model):
             return optimum, optimum
         # Each number of packs has its own peak, and the search may stop at a lesser one. So both neighbours are tried.
         order = self._best(items, lambda _, given: ORDER_QUANTITY.solve_in_packs(given)[1].quantity)
-        rows, near = self.orders_near(items, optimum, np.nan_to_num(optimum.quantity, posinf=0)[:, None])
+        # The smaller may reach the fill rate only as the other variable moves, so the score alone enforces that rate.
+        rules = items.rules and replace(items.rules, min_fill_rate=0 * items.rules.min_fill_rate)
+        tiers = self.allowed_tiers(replace(items, rules=rules), optimum)
+        rows, quantity = tiers.orders_near(np.nan_to_num(optimum.quantity, posinf=0)[:, None])
         if not rows.size:
             return optimum, order
+        near = self.best_with_total(items.take(rows), optimum.take(rows), quantity)
         ranked = np.lexsort((-self._score(items.take(rows), near), rows))
         first = np.minimum(np.searchsorted(rows, np.arange(len(items))), len(rows) - 1)
         best = order.overridden(rows[first] == np.arange(len(items)), near.take(ranked[first]))
