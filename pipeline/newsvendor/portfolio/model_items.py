@@ -107,7 +107,7 @@ def _with_shelf_life(items: Items, columns: Columns) -> Items:
     if breaks is not None:
         breaks = PriceBreaks(breaks.min_quantity, breaks.unit_cost, *values(breaks.unit_cost, breaks.salvage))
     expiry = WriteDown(columns.lines(ShelfDemand).as_demand(), loss)
-    owed = np.maximum(columns.numbers("booked_so_far", 0) - columns.lines(NetRequirement).stock_at_arrival, 0)
+    owed = np.fmax(columns.numbers("booked_so_far", 0) - columns.lines(NetRequirement).stock_at_arrival, 0)
     return replace(items, salvage=carried, breaks=breaks, expiry=expiry, owed=owed if owed.any() else None)
 
 
