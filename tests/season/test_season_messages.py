@@ -74,8 +74,9 @@ def test_warnings_and_their_remedies():
 def test_bookings_are_served_even_at_a_loss():
     dear = COAT | {"order_cost": 1e6}
     rows = [dear | KEEPS, dear | KEEPS | {"shelf_periods": None}, dear | KEEPS | {"booked_so_far": 90}]
-    orders = solve([row | {"unit_cost": 120} for row in rows]).policies["order_quantity"]
-    assert orders.to_list() == [200, 200, 0]
+    result = solve([row | {"unit_cost": 120} for row in rows])
+    assert result.policies["order_quantity"].to_list() == [200, 200, 0]
+    assert "differently" not in result.explain("row-0")
 
 
 def test_bookings_add_to_a_cover_or_a_shelf_life():

@@ -90,7 +90,8 @@ def record(lines: pl.DataFrame) -> Record:
 @ignore_float_errors
 def published_solution(tables: Mapping[str, pl.DataFrame], policies: pl.DataFrame) -> Solution:
     """Return the models of the SKUs that these RECORD_TABLES hold, with their orders, before group discounts."""
-    portfolio, batches = describe_demand(recorded_portfolio(tables)), []
+    stock = policies.get_column("expected_stock_at_arrival", default=None)
+    portfolio, batches = describe_demand(recorded_portfolio(tables, stock)), []
     for batch in batches_of(portfolio):
         model, own = model_of(batch.items), policies.select(DECISION_COLUMNS)[batch.rows]
         published = Decision.from_columns({column.name: column.to_numpy() for column in own})

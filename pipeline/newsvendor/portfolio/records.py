@@ -37,8 +37,11 @@ def recorded_tables(portfolio: Portfolio) -> dict[str, pl.DataFrame]:
     return tables
 
 
-def recorded_portfolio(tables: Mapping[str, pl.DataFrame]) -> Portfolio:
-    """Return the portfolio that `inputs` and some of the other RECORD_TABLES hold."""
+def recorded_portfolio(tables: Mapping[str, pl.DataFrame], stock_at_arrival: pl.Series | None = None) -> Portfolio:
+    """Return the portfolio that `inputs` and some of the other RECORD_TABLES hold.
+
+    `stock_at_arrival` is from `policies`. Only the least order for the bookings of goods that keep depends on it.
+    """
     rows = tables[INPUTS.name].with_columns(pl.col("demand_source").replace("columns", None).alias(SOURCE))
     owners = rows.select(pl.int_range(pl.len()).alias(OWNER), *KEY)
     portfolio = Portfolio(rows.drop("run_id", "demand_source", *_OF_REQUIREMENT))
@@ -47,5 +50,7 @@ def recorded_portfolio(tables: Mapping[str, pl.DataFrame]) -> Portfolio:
         portfolio = portfolio.with_table(name, lines.drop("run_id", "demand_source", *KEY, strict=False))
     # Solving a row again needs none of the requirement's other fields, which `policies` shows.
     blank = NetRequirement.blank(rows.height).to_table()
+    if stock_at_arrival is not None:
+        blank = blank.with_columns(stock_at_arrival=stock_at_arrival)
     requirement = blank.with_columns(rows.select(_OF_REQUIREMENT)).drop_nulls("cover_stock")
     return portfolio.with_table(NetRequirement.table, requirement)
