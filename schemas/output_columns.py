@@ -78,6 +78,6 @@ SEASON_OUTCOME = (
     amount(
         "expected_second_order", "Average size of the second order. Its sales and its cost are in the other figures"
     ),
-    amount("planned_demand", "Within the season: the whole season's average demand, as first believed"),
-    amount("revised_demand", "Within the season: `sold_so_far`, plus the average demand that is still to come"),
+    amount("season_demand_planned", "Within the season: the whole season's average demand, as first believed"),
+    amount("season_demand_revised", "Within the season: `sold_so_far`, plus the average demand that is still to come"),
 )

@@ -32,6 +32,6 @@ def test_details_show_the_season_and_an_edit_that_fails_bookings_is_flagged(open
         assert ("leaves booked units unserved" in report.text(".edit-note")) == is_flagged
 
     assert f"Second order, at 46.00 {round(policies['crew']['expected_second_order'], 1):g}" in report.details("crew")
-    revised = f"as planned 200 Season's demand, revised {policies['dress']['revised_demand']:.0f}"
+    revised = f"as planned 200 Season's demand, revised {policies['dress']['season_demand_revised']:.0f}"
     assert f"Sold so far 80 Season's demand, {revised}" in report.details("dress")
     assert ["is the cheapest that reaches" in report.details(sku) for sku in ("jeans", "shirt")] == [False, True]

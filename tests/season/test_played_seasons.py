@@ -115,7 +115,7 @@ def test_a_useless_signal_changes_nothing():
     found = policy(plain | useless | {"second_unit_cost": 46})
     assert found["optimal_quantity"] == pytest.approx(law(COAT).ppf(2 / 3), rel=0.01)
     assert (found["expected_profit"], found["expected_second_order"]) == (pytest.approx(8_946, rel=1e-3), 0)
-    assert policy(plain | KINDS["in_season"] | useless)["revised_demand"] == pytest.approx(70 + 150, rel=1e-3)
+    assert policy(plain | KINDS["in_season"] | useless)["season_demand_revised"] == pytest.approx(70 + 150, rel=1e-3)
 
 
 @pytest.mark.parametrize("kind", ["markdowns", "in_season", "second_order"])

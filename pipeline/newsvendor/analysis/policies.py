@@ -58,8 +58,10 @@ _COLUMNS: dict[str, Callable[[SolvedBatch], Floats | None]] = {
     "demand_std": lambda batch: batch.items.demand.std,
     "expected_markdown_units": _marked_down,
     "expected_second_order": lambda batch: batch.reported.second_order,
-    "planned_demand": lambda batch: batch.items.so_far.planned if batch.items.so_far else None,
-    "revised_demand": lambda batch: batch.items.so_far.sold + batch.items.demand.mean if batch.items.so_far else None,
+    "season_demand_planned": lambda batch: batch.items.so_far.planned if batch.items.so_far else None,
+    "season_demand_revised": lambda batch: (
+        batch.items.so_far.sold + batch.items.demand.mean if batch.items.so_far else None
+    ),
 }
 
 

@@ -76,9 +76,9 @@ def demand_lines(found: FoundSku, explained: ExplainedSku) -> list[str]:
 def _season_lines(explained: ExplainedSku) -> Iterator[str]:
     """Set the revised demand beside the plan, for an order within the season."""
     given, policy = explained.inputs, explained.policy
-    if policy["revised_demand"] is not None:
-        plan = policy["planned_demand"], policy["planned_demand"] * given["share_so_far"]
-        revised = policy["revised_demand"], given["sold_so_far"]
+    if policy["season_demand_revised"] is not None:
+        plan = policy["season_demand_planned"], policy["season_demand_planned"] * given["share_so_far"]
+        revised = policy["season_demand_revised"], given["sold_so_far"]
         figures = ([_rounded(each) for each in (so_far, whole - so_far, whole)] for whole, so_far in (plan, revised))
         table = [[label, *line] for label, line in zip(("Plan", "Revised"), figures, strict=True)]
         yield aligned([["", "So far", "To come", "Season"], *table])
@@ -178,7 +178,7 @@ def outcome_lines(explained: ExplainedSku) -> list[str]:
     lines = [aligned([[label, shown(explained.policy[name])] for name, (label, shown) in known.items()])]
     if "expected_second_order" in known:
         lines.append("Spend is the first order's. Profit, sales and leftovers include the second.")
-    if explained.policy["revised_demand"] is not None:
+    if explained.policy["season_demand_revised"] is not None:
         lines.append("These figures are for the rest of the season.")
     if explained.policy["distribution"] == "distribution_free":
         lines.append("Profit and fill rate are the worst case over all demand with this mean and spread.")

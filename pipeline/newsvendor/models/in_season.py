@@ -21,7 +21,9 @@ def rest_of_season(
     """Return the items with revised demand. `share_before_order` is None if the order arrives at once."""
     # Rounding must not leave the season that the sales point to just under a value of stepwise demand.
     implied = sold / share_so_far * (1 + 1e-12)
-    score = np.clip(score_of(items.demand.survival(implied)), -FURTHEST_SCORE, FURTHEST_SCORE)
+    at_most = 1 - items.demand.survival(implied)
+    # No sale at all takes the middle of its step, whose top would make it good news for a slow mover.
+    score = np.clip(score_of(1 - np.where(sold == 0, at_most / 2, at_most)), -FURTHEST_SCORE, FURTHEST_SCORE)
     score = np.where((items.demand.std == 0) & np.isclose(implied, items.demand.mean), 0.0, score)
     rest, weight = 1 - share_so_far, correlation**2
     # That value's score is the border with the next one's, and a perfect signal must stay on its own side.

@@ -19,7 +19,7 @@ CARRIED = "carried:"  # This goes before the user's own columns, so that none ha
 
 _EXACT = ("order_quantity", "unit_cost_paid", "purchase_time", "reservation_discount", "critical_ratio", "fill_rate")
 _ROUNDED = ("expected_profit", "demand_mean", "expected_stock_at_arrival", "reserved_quantity", "move_cost")
-_SEASON = ("expected_second_order", "planned_demand", "revised_demand")
+_SEASON = ("expected_second_order", "season_demand_planned", "season_demand_revised")
 _TEXT = ("model", "warnings", "moved_by", "move_reason", "arrives_on", "covers_until")
 _INPUTS = ("pack_size", "min_order", "max_order", "min_fill_rate", "purchase_window", "no_delivery", "opening_stock")
 _SEASON_INPUTS = ("second_unit_cost", "sold_so_far", "booked_so_far")

@@ -17,6 +17,7 @@ from newsvendor.settings.sections import (
     HistorySettings,
     InputSettings,
     OrderSettings,
+    RiskSettings,
     RunSettings,
     SensitivitySettings,
 )
@@ -48,6 +49,7 @@ class Settings(Section):
     history: HistorySettings = HistorySettings()
     checks: CheckSettings = CheckSettings()
     orders: OrderSettings = OrderSettings()
+    risk: RiskSettings | None = None
     scenarios: list[Scenario] = []
 
     @field_validator("columns", mode="before")

@@ -150,6 +150,13 @@ class HistorySettings(Section):
         return match and f"{match[1]:0>2}:{match[2]}"
 
 
+class RiskSettings(Section):
+    correlation: float = Field(default=0.3, ge=0, le=1)  # between the scores of any two SKUs' demands
+    tail: float = Field(default=0.1, ge=0.001, lt=1)  # the share of seasons that count as bad
+    aversion: float = Field(default=0, ge=0, le=1)  # the weight that orders give to those seasons alone
+    by: str | None = None  # a column of skus
+
+
 class OrderSettings(Section):
     by: list[str] | None = None  # the columns that part purchase orders; by default any supplier and location
     columns: Headers = []  # further columns of skus to show on purchase orders

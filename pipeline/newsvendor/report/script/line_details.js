@@ -33,7 +33,8 @@ function reasons(line) {
   return [
     paragraph(element("b", {}, `Set by ${stepName(line, line.set_by)}.`)),
     figures(steps, { class: "rows" }),
-    line.move_reason && paragraph(`${capitalised(line.move_reason)}, which ${effect} ${money(Math.abs(line.move_cost))}.`),
+    line.move_reason &&
+      paragraph(`${capitalised(line.move_reason)}, which ${effect} ${money(Math.abs(line.move_cost))}.`),
     odds > 0 && odds < Infinity && paragraph(`One too few costs ${times} as much as one too many.`),
     features.length > 0 && paragraph(`Allows for ${features.join(", ")}.`),
   ];
@@ -55,7 +56,11 @@ function terms(line) {
   const discount = line.groupBreak?.discount ?? 0;
   const prices = (line.curve_costs ?? []).map(
     (cost, place, costs) =>
-      place > 0 && cost !== costs[place - 1] && [`Unit cost from ${units(line.curve_orders[place])}`, unitCost(cost * (1 - discount))],
+      place > 0 &&
+      cost !== costs[place - 1] && [
+        `Unit cost from ${units(line.curve_orders[place])}`,
+        unitCost(cost * (1 - discount)),
+      ],
   );
   const early = line.purchase_window - line.purchase_time;
   const entries = [
@@ -81,8 +86,8 @@ function terms(line) {
 function seasonSoFar(line) {
   const entries = [
     ["Sold so far", units(line.sold_so_far)],
-    ["Season's demand, as planned", roughUnits(line.planned_demand)],
-    ["Season's demand, revised", roughUnits(line.revised_demand)],
+    ["Season's demand, as planned", roughUnits(line.season_demand_planned)],
+    ["Season's demand, revised", roughUnits(line.season_demand_revised)],
   ];
   return figures(entries, { class: "rows" });
 }
@@ -90,7 +95,7 @@ function seasonSoFar(line) {
 function outlook(line) {
   const isCounted = !line.warnings.includes("stock_not_counted");
   const entries = [
-    [line.revised_demand === undefined ? "Demand" : "Demand still to come", roughUnits(line.demand_mean)],
+    [line.season_demand_revised === undefined ? "Demand" : "Demand still to come", roughUnits(line.demand_mean)],
     line.booked_so_far > 0 && ["Booked on top of that", units(line.booked_so_far)],
     line.fill_rate !== undefined && ["Share of it served", percent(line.fill_rate)],
     ...(line.markdown_discounts ?? []).map((discount, step) => [
@@ -105,7 +110,7 @@ function outlook(line) {
     HAS_STOCK && ["Stock now", isCounted ? units(line.opening_stock) : "not counted"],
     line.on_order > 0 && ["On order", units(line.on_order)],
     line.expected_stock_at_arrival > 0 &&
-      line.revised_demand === undefined && ["Stock at delivery", roughUnits(line.expected_stock_at_arrival)],
+      line.season_demand_revised === undefined && ["Stock at delivery", roughUnits(line.expected_stock_at_arrival)],
     line.previous_quantity !== undefined && ["Previous run's order", units(line.previous_quantity)],
   ];
   return figures(entries, { class: "rows" });
@@ -158,7 +163,7 @@ function showDetails(line) {
       node,
       line.warnings.map((code) => element("p", { class: "callout" }, RUN.warnings[code].text)),
       line.sales && part("Sales and forecast", salesChart(line)),
-      line.revised_demand !== undefined && part("The season so far", seasonSoFar(line)),
+      line.season_demand_revised !== undefined && part("The season so far", seasonSoFar(line)),
       part(`Why we suggest ${units(line.order_quantity)}`, reasons(line)),
       part("Other orders", otherOrders(line)),
       part("Terms", terms(line)),
