@@ -16,6 +16,7 @@ class FittedModel:
     cross_effects: CrossItemEffects | None = None
     driver_range: Floats | None = None  # the least and the most by which each driver has left its usual value
     holding_time_multiplier: float = 1.0
+    error_correlation: float | None = None  # the mean correlation between two SKUs' errors; None if not measured
 
     def drivers_of(self, observed: Observations) -> Floats:
         """Return the drivers that the model reads, by period, driver and SKU: the named ones, then cross-item ones."""
