@@ -6,6 +6,7 @@ from newsvendor.schemas.input_columns import HISTORY_PARAMETERS, PARAMETERS
 from newsvendor.schemas.output_columns import (
     DAYS_COVERED,
     DECISION_AND_OUTCOME,
+    RUN,
     RUN_AND_KEY,
     SEASON_OUTCOME,
     STOCK_OUTCOME,
@@ -70,6 +71,29 @@ RISK = output_table(
         "The costliest estimate to get wrong: `mean`, `std`, `underage` or `overage`; null if none costs anything",
     ),
     amount("worst_case_loss", "Largest loss in `parameter_sensitivity`"),
+    number("loss_probability", "Under `[risk]`: the chance that the order placed earns less than 0"),
+    number("tail_profit", "Its average profit in the worst share `tail` of its own outcomes"),
+    number("expected_cost_deviation", "Average cost deviation, if each estimate is off by up to `parameter_error`"),
+    number("cost_deviation_90", "The cost deviation that 9 in 10 such sets of errors stay within"),
+    amount("neutral_quantity", "With `aversion`: what `unbudgeted_quantity` would be without it"),
+    amount("profit_given_up", "The expected profit that `unbudgeted_quantity` gives up against that order"),
+    amount("bad_season_gain", "What it gains over that order, on average, in the portfolio's bad seasons"),
+)
+
+PORTFOLIO_RISK = output_table(
+    "portfolio_risk",
+    "group and correlation, under `[risk]`",
+    RUN,
+    text("group", "A value of the column `by`; null for the whole portfolio, whose profits are after fees"),
+    number("correlation", "Between any two SKUs' demands: 0, the one assumed, or 1", required=True),
+    Column("is_assumed", pl.Boolean(), "True for the correlation of the settings", required=True),
+    number("expected_profit", "Average profit of the orders placed", required=True),
+    number("loss_probability", "Chance that they earn less than 0 together", required=True),
+    number("tail_profit", "Their average profit in the worst share `tail` of seasons", required=True),
+    *(
+        number(f"profit_{share:02}", f"The profit that {share}% of seasons fall below", required=True)
+        for share in (5, 50, 95)
+    ),
 )
 
 _NOT_SWEEPABLE = (

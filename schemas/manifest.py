@@ -102,6 +102,15 @@ class HistoryFacts(TypedDict):
     model_weight: NotRequired[float]
 
 
+class RiskFacts(TypedDict):
+    by_correlation: list[dict[str, Any]]  # the whole portfolio's rows of `portfolio_risk`
+    histogram_edges: list[float]  # of profit, at the assumed correlation
+    histogram_shares: list[float]
+    past_correlation: float | None  # of the errors of forecasts from history
+    profit_given_up: float | None
+    bad_season_gain: float | None
+
+
 class RunManifest(CommonFacts[Literal["run"]]):
     levels: NotRequired[dict[str, float]]  # Only the checks of later runs use these figures.
     totals: RunTotals
@@ -116,6 +125,7 @@ class RunManifest(CommonFacts[Literal["run"]]):
     budgets: Counts
     shared_limits: NotRequired[Counts]
     carried_columns: NotRequired[list[str]]
+    risk: NotRequired[RiskFacts | None]  # Format 3 adds this, which is None without `[risk]`.
 
 
 class MethodTotals(TypedDict):

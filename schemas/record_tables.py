@@ -6,6 +6,7 @@ from newsvendor.schemas.input_columns import PARAMETERS
 from newsvendor.schemas.inputs import INPUT_TABLES
 from newsvendor.schemas.output_columns import RUN_AND_KEY, amount, as_published, output_table
 from newsvendor.schemas.table import KEY, Column, Table, number, text
+from newsvendor.schemas.working_columns import CAUTION
 
 INPUTS = output_table(
     "inputs",
@@ -17,6 +18,7 @@ INPUTS = output_table(
     number("spare_stock", "Stock beyond `cover_stock` that is expected to be left when the cover ends"),
     number("carry_cost", "Cost of holding one leftover unit until it sells"),
     Column("no_delivery", pl.Boolean(), "True when the order would arrive on none of `delivery_days`"),
+    *(number(name, "As under `[risk]`, if orders are cautious") for name in CAUTION),
 )
 
 

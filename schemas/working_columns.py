@@ -27,6 +27,8 @@ SOLVED_AS = WORKING_PREFIX + "family"  # as solved, which differs where demand i
 MEAN = WORKING_PREFIX + "mean"
 STD = WORKING_PREFIX + "std"
 CENSORED = WORKING_PREFIX + "censored"  # so much of its weight is below zero that it is cut there
+# The `[risk]` settings of a cautious run, by their names in `inputs`. They are on each row, as the models need them.
+CAUTION = {name: WORKING_PREFIX + name for name in ("risk_aversion", "risk_tail", "risk_correlation")}
 
 PROBLEM_PREFIX = WORKING_PREFIX + "problem_"
 

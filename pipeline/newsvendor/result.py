@@ -77,6 +77,7 @@ class Result:
     order_sensitivity = _TableAttribute(analysis_tables.ORDER_SENSITIVITY)
     parameter_sensitivity = _TableAttribute(analysis_tables.PARAMETER_SENSITIVITY)
     risk = _TableAttribute(analysis_tables.RISK)
+    portfolio_risk = _TableAttribute(analysis_tables.PORTFOLIO_RISK)
     scenarios = _TableAttribute(analysis_tables.SCENARIOS)
     budgets = _TableAttribute(outputs.BUDGET_RESULTS)
     budget_frontier = _TableAttribute(outputs.BUDGET_FRONTIER)

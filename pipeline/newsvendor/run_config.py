@@ -75,6 +75,8 @@ class RunConfig:
     stock: StockOverview = StockOverview()
     closed_days: pl.DataFrame | None = None  # with its further columns named as in `skus`
     markdown_steps: pl.DataFrame | None = None
+    risk_by: str | None = None  # the column that `[risk] by` names, unless it has too many values
+    risk_groups: tuple[str, ...] = ()  # its values, in order
     general_drivers: pl.DataFrame | None = None  # the lines of `drivers` that name no SKU
 
     @property

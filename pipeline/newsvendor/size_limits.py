@@ -15,3 +15,4 @@ MAX_ORDER_ERRORS = 200  # grid cells for one SKU
 MAX_MAGNITUDE = 1e15  # past this a double no longer holds whole units
 MAX_MARKDOWN_STEPS = 12  # in one plan
 MAX_EXTRA_DEMAND = 10  # of one markdown step, as a multiple of the demand at full price
+MAX_RISK_GROUPS = 2_000

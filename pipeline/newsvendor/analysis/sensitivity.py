@@ -27,8 +27,8 @@ _ORDER_COLUMNS = ("quantity", "profit_loss", "profit_deviation", "cost_deviation
 _PARAMETERS = ("mean", "std", "underage", "overage")
 _CORNERS = np.array(list(itertools.product((-1.0, 1.0), repeat=4)))
 _ONE_AT_A_TIME = np.kron(np.eye(4), [[-1.0], [1.0]])
-_SIGNS = np.vstack([_CORNERS, _ONE_AT_A_TIME])
-_OTHER_SIGNS = np.delete(_SIGNS, _PARAMETERS.index("underage"), axis=1).tolist()
+SIGNS = np.vstack([_CORNERS, _ONE_AT_A_TIME])
+_OTHER_SIGNS = np.delete(SIGNS, _PARAMETERS.index("underage"), axis=1).tolist()
 _ALIKE_BUT_FOR_UNDERAGE = np.array([_OTHER_SIGNS.index(signs) for signs in _OTHER_SIGNS])  # the first such cell
 
 
@@ -50,7 +50,7 @@ class Baseline(RowArrays):
         return zero_within_tolerance(self.profit - profit, self.size)
 
 
-def _baselines(solution: Solution) -> Iterator[tuple[Ints, Baseline]]:
+def baselines(solution: Solution) -> Iterator[tuple[Ints, Baseline]]:
     every_row = np.arange(solution.rows.height)
     for batch in solution.batches:
         items, model = batch.items, batch.model
@@ -72,7 +72,7 @@ def _grid(
 ) -> dict[str, Floats]:
     """Return a matrix of SKUs by cells for each name. `score` gets each SKU once for each cell, with its index."""
     found = {name: np.empty((solution.rows.height, cells)) for name in names}
-    for rows, baseline in _baselines(solution):
+    for rows, baseline in baselines(solution):
         for block in blocks(len(rows), max(1, BLOCK_ROWS // cells)):
             some, indexes = baseline.take(block), np.arange(block.stop - block.start)
             some = replace(some, items=replace(some.items, demand=some.items.demand.with_lookup_tables()))
@@ -149,7 +149,7 @@ def _safer_side(solution: Solution, loss_under: Floats, loss_over: Floats) -> pl
     return labels("safer_side", [None, "equal", "under", "over"], codes)
 
 
-def _misjudged(items: Items, sku: Ints, mean: Floats, std: Floats, underage: Floats, overage: Floats) -> Items:
+def misjudged(items: Items, sku: Ints, mean: Floats, std: Floats, underage: Floats, overage: Floats) -> Items:
     """Return the items as a buyer with these relative errors sees them (Khanra & Soman, 7 and 8)."""
     breaks = items.breaks
     if breaks is not None:
@@ -177,43 +177,45 @@ def _misjudged(items: Items, sku: Ints, mean: Floats, std: Floats, underage: Flo
     )
 
 
-def _solved(model: Model, misjudged: Items, cells: Ints) -> Decision:
+def _solved(model: Model, wrong: Items, cells: Ints) -> Decision:
     if model.maximises_profit:
-        return model.solve(misjudged)
+        return model.solve(wrong)
     # A model that minimises cost never looks at the price, which is all that a wrong underage cost changes.
     distinct, indexes = np.unique(np.arange(len(cells)) - cells + _ALIKE_BUT_FOR_UNDERAGE[cells], return_inverse=True)
-    return model.solve(misjudged.take(distinct)).take(indexes)
+    return model.solve(wrong.take(distinct)).take(indexes)
 
 
 @ignore_float_errors
 def parameter_sensitivity_table(solution: Solution, error: float) -> pl.DataFrame:
     if not error:
         return PARAMETER_SENSITIVITY.empty()
-    errors = np.ascontiguousarray(error * _SIGNS.T)
+    errors = np.ascontiguousarray(error * SIGNS.T)
 
     def score(baseline: Baseline, cells: Ints) -> tuple[Floats, ...]:
-        misjudged = _misjudged(baseline.items, np.arange(len(cells)) - cells, *(each[cells] for each in errors))
-        decision = _solved(baseline.model, misjudged, cells)
+        wrong = misjudged(baseline.items, np.arange(len(cells)) - cells, *(each[cells] for each in errors))
+        decision = _solved(baseline.model, wrong, cells)
         quantity, loss = (
             baseline.model.total(baseline.items, decision),
             baseline.loss(baseline.model.profit(baseline.items, decision)),
         )
-        ratio = baseline.model.critical_ratio(misjudged, baseline.optimum) / baseline.critical_ratio - 1
+        ratio = baseline.model.critical_ratio(wrong, baseline.optimum) / baseline.critical_ratio - 1
         ratio = np.where(np.abs(ratio) < 1e-14, 0, ratio) + 0 * decision.quantity
         return ratio, quantity, quantity / baseline.quantity - 1, loss, loss / baseline.mismatch_cost
 
     names = ("ratio_deviation", "quantity", "quantity_deviation", "profit_loss", "cost_deviation")
     cells = {f"{name}_error": values for name, values in zip(_PARAMETERS, errors, strict=True)}
-    return PARAMETER_SENSITIVITY.conform(_grid_frame(solution.rows, cells, _grid(solution, len(_SIGNS), names, score)))
+    return PARAMETER_SENSITIVITY.conform(_grid_frame(solution.rows, cells, _grid(solution, len(SIGNS), names, score)))
 
 
-def risk_table(rows: pl.DataFrame, safer_side: pl.Series | None, parameter_grid: pl.DataFrame) -> pl.DataFrame:
-    """Return the `risk` table. A grid that is turned off leaves its columns null, and with both off it is empty."""
-    if safer_side is None and parameter_grid.is_empty():
+def risk_table(
+    rows: pl.DataFrame, safer_side: pl.Series | None, parameter_grid: pl.DataFrame, further: list[pl.Series]
+) -> pl.DataFrame:
+    """Return the `risk` table, with these `further` columns. Whatever is turned off leaves its columns null."""
+    if safer_side is None and parameter_grid.is_empty() and not further:
         return RISK.empty()
     table = rows.select(KEY) if safer_side is None else rows.select(KEY).with_columns(safer_side)
     if not parameter_grid.is_empty():
-        losses = parameter_grid["profit_loss"].fill_null(-np.inf).to_numpy().reshape(rows.height, len(_SIGNS))
+        losses = parameter_grid["profit_loss"].fill_null(-np.inf).to_numpy().reshape(rows.height, len(SIGNS))
         single = losses[:, len(_CORNERS) :]
         # Rounding mustn't choose between equal losses: the first parameter wins.
         largest = single.max(axis=1)
@@ -222,4 +224,4 @@ def risk_table(rows: pl.DataFrame, safer_side: pl.Series | None, parameter_grid:
             labels("most_sensitive_to", [None, *_PARAMETERS], np.where(largest > 0, first // 2 + 1, 0)),
             float_column("worst_case_loss", losses.max(axis=1)),
         )
-    return RISK.conform(table)
+    return RISK.conform(table.with_columns(further))

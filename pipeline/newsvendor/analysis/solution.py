@@ -82,6 +82,15 @@ def solve_valid(portfolio: Portfolio) -> tuple[Solution, pl.DataFrame]:
 
 
 @ignore_float_errors
+def without_caution(solution: Solution) -> Solution:
+    """Return the solution for the most expected profit, which is this one unless its orders are cautious."""
+    if not any(batch.items.caution for batch in solution.batches):
+        return solution
+    neutral = (replace(batch, items=replace(batch.items, caution=None)) for batch in solution.batches)
+    return Solution(solution.portfolio, list(map(_solved, neutral)))
+
+
+@ignore_float_errors
 def with_fixed_orders(solution: Solution) -> Solution:
     """Return the solution with each `fixed_order` in place of the computed order."""
     if is_blank(solution.rows, "fixed_order"):

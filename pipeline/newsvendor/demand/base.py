@@ -11,7 +11,7 @@ import numpy as np
 
 from newsvendor.arrays import Flags, Floats, Index, RowArrays
 from newsvendor.demand.noise import Noise, shortfall_by_quadrature, slopes_by_quadrature
-from newsvendor.demand.special import rough_normal_inverse_shortfall
+from newsvendor.demand.special import normal_survival, rough_normal_inverse_shortfall
 
 
 class Slopes(NamedTuple):
@@ -50,6 +50,11 @@ class Demand(RowArrays, ABC):
         Counts have no last value, so they are searched only from just below `low` to just above `high`.
         """
         raise TypeError(f"{type(self).__name__} demand has no list of values")
+
+    def at_scores(self, scores: Floats) -> Floats:
+        """Return the demand, cut off at zero, at each standard normal score: a matrix by score and row."""
+        tails = np.tile(normal_survival(scores), len(self.mean))
+        return np.maximum(self.repeated(len(scores)).inverse_survival(tails), 0).reshape(-1, len(scores)).T
 
     def with_lookup_tables(self) -> Demand:
         """Return the same demand, with any lookup table that speeds up the many calls of a search or a grid."""

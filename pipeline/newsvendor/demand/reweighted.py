@@ -13,6 +13,7 @@ from newsvendor.demand.special import normal_survival
 _REACH = 4.5  # in stds of the score, beyond which a table has no weight
 _LEAST_TAIL = 1e-15
 _LEAST_SPREAD = 1e-6
+_LEAST_WEIGHT = 1e-12  # Where no score has any weight, they all count alike.
 
 
 def score_of(tail: Floats) -> Floats:
@@ -57,3 +58,20 @@ def with_normal_score(demand: Demand, mean: Floats, std: Floats, step: float) ->
     # Spreading each step's weight evenly adds step²/6 to the variance, which closer knots take off again.
     scores = mean + std * offsets / np.sqrt(1 + step**2 / 6)
     return reweighted(demand, scores, normal_survival(offsets), lambda at: normal_survival((at - mean) / std))
+
+
+def with_weights(demand: Demand, weight_at: Callable[[Floats], Floats], step: float) -> Quantiles:
+    """Return the demand whose score's density is multiplied by a weight, which is given by row for some scores."""
+    scores = np.linspace(-_REACH - 1, _REACH, round((2 * _REACH + 1) / step) + 1)
+    own = normal_survival(scores)
+    masses = -np.diff(own) * (weight_at((scores[:-1] + scores[1:]) / 2) + _LEAST_WEIGHT)
+    tails = np.column_stack([masses[:, ::-1].cumsum(axis=1)[:, ::-1], np.zeros(len(masses))])
+    tails /= tails[:, :1]
+
+    def tail_at(at: Floats) -> Floats:
+        place = np.interp(-normal_survival(at), -own, np.arange(len(own)))
+        piece = np.minimum(place.astype(np.int64), len(own) - 2)
+        start, end = (np.take_along_axis(tails, each, axis=1) for each in (piece, piece + 1))
+        return np.asarray(start + (place - piece) * (end - start))
+
+    return reweighted(demand, np.broadcast_to(scores, tails.shape), tails, tail_at)

@@ -1,6 +1,6 @@
 """A finished partition leaves a checkpoint, so that a run that starts again after a crash needn't repeat it."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from concurrent.futures import Future, ThreadPoolExecutor
 from typing import TypedDict
 
@@ -8,6 +8,7 @@ import polars as pl
 
 from newsvendor.engine.tally import Tally
 from newsvendor.report.report_data import ReportData
+from newsvendor.risk.exposure import Exposure
 from newsvendor.runner import log
 from newsvendor.store import parts
 from newsvendor.store.publishing import Staging
@@ -50,3 +51,16 @@ def read_checkpoints(staging: Staging) -> dict[int, Checkpoint]:
     if checkpoints:
         log.info("Reusing %s that an interrupted run finished.", count_of(len(checkpoints), "partition"))
     return checkpoints
+
+
+def write_exposure(staging: Staging, partition: int, exposure: Exposure | None) -> None:
+    """Keep a partition's share of the portfolio's risk beside its checkpoint, which is written after it."""
+    if exposure:
+        (staging.checkpoints / f"{partition}.parquet").write_frame(exposure.to_frame())
+
+
+def read_exposures(staging: Staging, partitions: int) -> Iterator[Exposure]:
+    """Yield the exposure of each partition that solved a row."""
+    written = set(staging.checkpoints.names())
+    for name in filter(written.__contains__, (f"{partition}.parquet" for partition in range(partitions))):
+        yield Exposure.from_frame((staging.checkpoints / name).read_frame())

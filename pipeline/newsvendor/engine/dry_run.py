@@ -70,7 +70,7 @@ def dry_run(run_input: RunInput, runner: PooledRunner, most: int, out: OutputFol
     tallies, rejected, warned = zip(*found, strict=True)
     totals = Totals([*tallies, tally_of_rest(routed.rejected_lines)])
     notices = run_notices(routed, totals, fitted)
-    manifest = run_manifest(Heading("dry-run", run_input.location), routed.plan, totals, notices, fitted)
+    manifest = run_manifest(Heading("dry-run", run_input.location), routed.plan, totals, notices, fitted, None)
     return DryRun(
         routed.plan.rows,
         totals,

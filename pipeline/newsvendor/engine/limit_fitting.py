@@ -69,6 +69,10 @@ class FittedLimits:
     tiers: pl.DataFrame = field(default_factory=GROUP_TIERS.empty)
 
     @property
+    def fees(self) -> float:
+        return float(self.limits["fee_paid"].sum())
+
+    @property
     def tables(self) -> dict[str, pl.DataFrame]:
         return {
             BUDGET_RESULTS.name: self.budgets,

@@ -13,7 +13,7 @@ from newsvendor.forecast.fitted_model import FittedModel
 from newsvendor.history.calendar import CHAIN
 from newsvendor.history.periods import as_date
 from newsvendor.run_config import RunConfig
-from newsvendor.schemas.manifest import CommonFacts, Days, Fingerprint, HistoryFacts, Kind, RunManifest
+from newsvendor.schemas.manifest import CommonFacts, Days, Fingerprint, HistoryFacts, Kind, RiskFacts, RunManifest
 from newsvendor.store.parts import Written
 from newsvendor.store.run_folder import FORMAT_VERSION
 from newsvendor.version import VERSION
@@ -74,6 +74,7 @@ def run_manifest(
     totals: Totals,
     notices: list[str],
     fitted: FittedLimits,
+    risk: RiskFacts | None,
     written: Written | None = None,
 ) -> RunManifest:
     """Return the manifest of a run whose checks are still to be made."""
@@ -95,7 +96,7 @@ def run_manifest(
             "gain_over_classical": sums["gain_over_classical"],
             "gain_over_current": sums["gain_over_current"] if rows["with_current_order"] else None,
             "evai": sums["evai"] if plan.settings.evai.enabled else None,
-            "fees": float(fitted.limits["fee_paid"].sum()),
+            "fees": fitted.fees,
             "fill_rate": sums["expected_sales"] / demand if demand else 1.0,
         },
         "planned_from": as_date(plan.config.timeline.first_day).isoformat(),
@@ -109,6 +110,7 @@ def run_manifest(
         "budgets": counted(fitted.budgets["status"]),
         "shared_limits": dict(sorted(counted(fitted.limits["status"]).items())),
         "carried_columns": list(plan.layout.carried),
+        "risk": risk,
     }
 
 

@@ -11,13 +11,15 @@ from newsvendor.engine.manifest import Heading, run_manifest
 from newsvendor.engine.notices import run_notices
 from newsvendor.engine.partition import SolvedPartition
 from newsvendor.engine.reading import read_input
+from newsvendor.engine.risk import run_risk
 from newsvendor.engine.run_input import RunInput
 from newsvendor.engine.runners import DirectRunner
 from newsvendor.engine.stages import solve_portfolio
 from newsvendor.engine.tally import Tally, Totals, tally_of, tally_of_rest
 from newsvendor.errors import InputError
 from newsvendor.runner import cores
-from newsvendor.schemas.manifest import RunManifest
+from newsvendor.schemas.analysis_tables import PORTFOLIO_RISK
+from newsvendor.schemas.manifest import RiskFacts, RunManifest
 from newsvendor.schemas.outputs import RUN_TABLES
 from newsvendor.store.run_tables import RunTables, part_name
 from newsvendor.store.scratch import MemoryScratch
@@ -51,22 +53,34 @@ class MemoryRun(RunTables):
         return old_sales(calendar.last_day, self._plan.settings) if calendar and calendar.last_day else []
 
     @cached_property
-    def manifest(self) -> RunManifest:
+    def _totals(self) -> Totals:
         with ThreadPoolExecutor(self._workers) as pool:
             tallies = list(pool.map(lambda tables: tally_of(tables, tables.counts), self.partitions.values()))
-        totals = Totals([*tallies, tally_of_rest(self._rest["rejected"])])
-        manifest = run_manifest(self._heading, self._plan, totals, self.notices, self._fitted)
+        return Totals([*tallies, tally_of_rest(self._rest["rejected"])])
+
+    @cached_property
+    def _risk(self) -> tuple[pl.DataFrame, RiskFacts | None]:
+        with ThreadPoolExecutor(self._workers) as pool:
+            exposures = pool.map(lambda tables: tables.analyses.placed_risk.exposure, self.partitions.values())
+            return run_risk(self._plan, filter(None, exposures), self._totals, self._fitted.fees)
+
+    @cached_property
+    def manifest(self) -> RunManifest:
+        manifest = run_manifest(self._heading, self._plan, self._totals, self.notices, self._fitted, self._risk[1])
         manifest["failed_checks"] = self.failed_checks
         return manifest
 
     def parts(self, table: str) -> list[str]:
         if table not in RUN_TABLES:
             raise InputError(f"Only a backtest has a {table} table. Run `newsvendor backtest`, and open its folder.")
+        if table == PORTFOLIO_RISK.name:
+            return [part_name(0)]
         rest = [part_name(len(self.partitions))] if table in self._rest else []
         return rest if table in self._fitted.tables else [*self.partitions, *rest]
 
     def part(self, table: str, name: str, columns: list[str] | None = None) -> pl.DataFrame:
-        frame = self.partitions.get(name, self._rest).get(table, RUN_TABLES[table].empty())
+        held = {table: self._risk[0]} if table == PORTFOLIO_RISK.name else self.partitions.get(name, self._rest)
+        frame = held.get(table, RUN_TABLES[table].empty())
         return frame.with_columns(run_id=pl.lit(RUN_ID)).select(columns or pl.all())
 
     def table(self, table: str, columns: list[str] | None = None) -> pl.DataFrame:

@@ -6,7 +6,14 @@ from functools import partial
 import polars as pl
 
 from newsvendor.engine.changes import route_previous
-from newsvendor.engine.checkpoints import Checkpoint, read_checkpoints, write_checkpoint, write_parts
+from newsvendor.engine.checkpoints import (
+    Checkpoint,
+    read_checkpoints,
+    read_exposures,
+    write_checkpoint,
+    write_exposure,
+    write_parts,
+)
 from newsvendor.engine.checks import baseline_runs, failed_checks
 from newsvendor.engine.feed_checks import unchanged_stock
 from newsvendor.engine.feed_facts import feed_facts, feed_sums
@@ -16,12 +23,15 @@ from newsvendor.engine.notices import line_notices, run_notices, unchanged_start
 from newsvendor.engine.partition import SolvedPartition
 from newsvendor.engine.pending_run import PendingRun, pending_run
 from newsvendor.engine.reading import RoutedInput, read_input
+from newsvendor.engine.risk import run_risk
 from newsvendor.engine.runners import PooledRunner
 from newsvendor.engine.stages import solve_portfolio
 from newsvendor.engine.tally import Totals, tally_of, tally_of_rest
 from newsvendor.report.page import render_report
 from newsvendor.report.report_data import report_data
 from newsvendor.runner import COMBINE, READ
+from newsvendor.schemas.analysis_tables import PORTFOLIO_RISK
+from newsvendor.schemas.manifest import RiskFacts
 from newsvendor.schemas.outputs import CHANGES
 from newsvendor.store import parts
 from newsvendor.store.publishing import Staging
@@ -44,13 +54,17 @@ def run_portfolio(run_input: FileInput, out: str, runner: PooledRunner, *, force
 
         # Lines that belong to no partition are written after the last one.
         rest = {"rejected": routed.rejected_lines, "changes": gone}
-        last = runner.step(
-            COMBINE, lambda: write_parts(staging, len(done), rest) | write_parts(staging, 0, fitted.tables)
-        )
-        written = parts.combined(*(each["written"] for each in done), last)
         totals = Totals([*(each["tally"] for each in done), tally_of_rest(routed.rejected_lines, gone)])
+
+        def combine() -> tuple[parts.Written, RiskFacts | None]:
+            table, facts = run_risk(routed.plan, read_exposures(staging, len(done)), totals, fitted.fees)
+            whole = fitted.tables | {PORTFOLIO_RISK.name: table}
+            return write_parts(staging, len(done), rest) | write_parts(staging, 0, whole), facts
+
+        last, risk = runner.step(COMBINE, combine)
+        written = parts.combined(*(each["written"] for each in done), last)
         notices = run_notices(routed, totals, fitted)
-        manifest = run_manifest(pending.heading, routed.plan, totals, notices, fitted, written)
+        manifest = run_manifest(pending.heading, routed.plan, totals, notices, fitted, risk, written)
         manifest["partitions_reused"] = reused
         earlier = baseline_runs(staging.folder, pending.previous, run_input.settings.checks.runs)
         manifest["feed"] = feed_facts(routed, totals)
@@ -79,4 +93,5 @@ def _read(pending: PendingRun, start_processes: Callable[[], None]) -> tuple[Rou
 def _write_partition(staging: Staging, period: str, solved: SolvedPartition, partition: int) -> Checkpoint:
     written, tally = write_parts(staging, partition, solved), tally_of(solved, solved.counts)
     tally["sums"] |= feed_sums(solved, period)
+    write_exposure(staging, partition, solved.analyses.placed_risk.exposure)
     return write_checkpoint(staging, partition, written, tally, report_data(solved, solved.placed))

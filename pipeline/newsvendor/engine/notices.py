@@ -12,6 +12,7 @@ from newsvendor.clock import local_day
 from newsvendor.engine.checks import old_sales
 from newsvendor.engine.limit_fitting import FittedLimits
 from newsvendor.engine.reading import RoutedInput
+from newsvendor.engine.risk import risk_notices
 from newsvendor.engine.tally import NAMED_WARNINGS, RISKS_SHOWN, Totals
 from newsvendor.history.calendar import CHAIN
 from newsvendor.history.periods import as_day, period_number
@@ -82,6 +83,7 @@ def run_notices(routed: RoutedInput, totals: Totals, fitted: FittedLimits) -> li
         *_of_named_warnings(totals),
         *_noted(totals),
         *fitted.notices,
+        *risk_notices(routed.plan, totals),
         *_unused(routed, totals),
         *_over_limit(fitted.budgets),
         *_of_shared_limits(routed, fitted.limits),

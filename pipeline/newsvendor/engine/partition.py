@@ -13,7 +13,7 @@ from newsvendor.analysis.markdowns import markdowns_table
 from newsvendor.analysis.policies import policies_table
 from newsvendor.analysis.scenarios import scenario_results
 from newsvendor.analysis.sensitivity import order_errors, parameter_sensitivity_table, risk_table
-from newsvendor.analysis.solution import Solution, solve_valid
+from newsvendor.analysis.solution import Solution, solve_valid, without_caution
 from newsvendor.engine.changes import PREVIOUS, changes_table
 from newsvendor.engine.limit_fitting import MovedOrders
 from newsvendor.engine.plan import PartitionPlan
@@ -23,6 +23,8 @@ from newsvendor.portfolio.lines import SalesSummary
 from newsvendor.portfolio.portfolio import Portfolio
 from newsvendor.portfolio.records import RECORD_TABLES, recorded_tables
 from newsvendor.portfolio.rejections import rejected_rows
+from newsvendor.risk.stage import PlacedRisk, own_risk, placed_risk
+from newsvendor.run_config import RunConfig
 from newsvendor.schemas.analysis_tables import EVAI
 from newsvendor.schemas.inputs import SKUS
 from newsvendor.schemas.outputs import CHANGES, REJECTED
@@ -38,15 +40,25 @@ class Analyses:
     """EVAI, the sensitivity grids and risk for one solution, each computed when first asked for."""
 
     solution: Solution
-    settings: Settings
+    placed: Solution
+    config: RunConfig
+
+    @property
+    def settings(self) -> Settings:
+        return self.config.settings
+
+    @cached_property
+    def _neutral(self) -> Solution:
+        """EVAI and the grids are about the order with the most expected profit, which a cautious one is not."""
+        return without_caution(self.solution)
 
     @cached_property
     def evai(self) -> pl.DataFrame:
-        return evai_table(self.solution, self.settings.evai.references) if self.settings.evai.enabled else EVAI.empty()
+        return evai_table(self._neutral, self.settings.evai.references) if self.settings.evai.enabled else EVAI.empty()
 
     @cached_property
     def _order_errors(self) -> tuple[pl.DataFrame, pl.Series | None]:
-        return order_errors(self.solution, self.settings.sensitivity.order_errors)
+        return order_errors(self._neutral, self.settings.sensitivity.order_errors)
 
     @property
     def order_sensitivity(self) -> pl.DataFrame:
@@ -54,11 +66,23 @@ class Analyses:
 
     @cached_property
     def parameter_sensitivity(self) -> pl.DataFrame:
-        return parameter_sensitivity_table(self.solution, self.settings.sensitivity.parameter_error)
+        return parameter_sensitivity_table(self._neutral, self.settings.sensitivity.parameter_error)
+
+    @cached_property
+    def placed_risk(self) -> PlacedRisk:
+        if self.settings.risk is None:
+            return PlacedRisk([], None)
+        return placed_risk(self.placed, self.settings.risk, self.config.risk_by, list(self.config.risk_groups))
 
     @cached_property
     def risk(self) -> pl.DataFrame:
-        return risk_table(self.solution.rows, self._order_errors[1], self.parameter_sensitivity)
+        grid, further = self.parameter_sensitivity, self.placed_risk.columns
+        if further:
+            further = [
+                *further,
+                *own_risk(self.solution, self._neutral, grid, self.settings.sensitivity.parameter_error),
+            ]
+        return risk_table(self.solution.rows, self._order_errors[1], grid, further)
 
 
 class SolvedPartition(Mapping[str, pl.DataFrame]):
@@ -69,7 +93,6 @@ class SolvedPartition(Mapping[str, pl.DataFrame]):
         solution, unsolved = solve_valid(Portfolio.unpacked(valid_rows(plan, partition)))
         refused = pl.concat([invalid_rows(plan, partition), unsolved])
         scenarios = scenario_results(solution, plan.config)
-        self.analyses = Analyses(solution, settings)
         # The run's notices are drawn from these counts.
         notes = solution.rows.select(pl.selectors.starts_with(NOTE_PREFIX))
         sales = solution.portfolio.get(SalesSummary)
@@ -81,6 +104,7 @@ class SolvedPartition(Mapping[str, pl.DataFrame]):
         }
         limited, causes = moved.applied(plan, partition, solution)
         self.placed = limited or solution
+        self.analyses = Analyses(solution, self.placed, plan.config)
         self._tables = {
             "policies": policies_table(solution, carried, defaults, limited, causes),
             "markdowns": markdowns_table(self.placed),
@@ -90,6 +114,10 @@ class SolvedPartition(Mapping[str, pl.DataFrame]):
         }
         for count in (stock_risks, named_warnings):
             self.counts |= count(self._tables["policies"], solution.rows)
+        if settings.risk:
+            policies = self._tables["policies"]
+            shapeless = int((policies["distribution"] == "distribution_free").sum())
+            self.counts["risk"] = {"distribution_free": shapeless, "cheapest": policies["expected_cost"].count()}
         if PREVIOUS in plan.routed:
             # A row that is rejected tonight has lost its order too.
             given = (solution.rows, refused.filter(pl.col(REPEAT).ne_missing(True)))

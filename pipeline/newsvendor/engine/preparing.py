@@ -17,7 +17,7 @@ from newsvendor.schemas import sku_terms as terms
 from newsvendor.schemas.book import PROMISES
 from newsvendor.schemas.checking import is_blank
 from newsvendor.schemas.outputs import ORDER_BOOK
-from newsvendor.schemas.working_columns import FIRST_DAY, POSITION, note
+from newsvendor.schemas.working_columns import CAUTION, FIRST_DAY, POSITION, note
 from newsvendor.side_tables.markdown_steps import with_markdown_steps
 from newsvendor.side_tables.matching import with_matched_lines
 from newsvendor.side_tables.registry import SIDE_TABLES
@@ -32,6 +32,11 @@ def prepare_partition(plan: PartitionPlan, partition: int) -> None:
     if not all(is_blank(portfolio.rows, name) for name in ("second_unit_cost", "share_so_far")):
         is_assumed = terms.USES_SIGNAL & ~terms.filled("signal_correlation")
         portfolio = portfolio.with_rows(portfolio.rows.with_columns(is_assumed.alias(note("signal"))))
+    if (risk := plan.settings.risk) and risk.aversion:
+        values = zip(CAUTION.values(), (risk.aversion, risk.tail, risk.correlation), strict=True)
+        portfolio = portfolio.with_rows(
+            portfolio.rows.with_columns(pl.lit(each, pl.Float64).alias(name) for name, each in values)
+        )
     plan.scratch.put_rows(chunk_name("valid", partition), portfolio.packed())
     plan.scratch.put(chunk_name("invalid", partition), refused)
 

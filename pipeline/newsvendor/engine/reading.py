@@ -11,6 +11,7 @@ import polars as pl
 from newsvendor.analysis.scenarios import filter_columns
 from newsvendor.arrays import Ints
 from newsvendor.engine.plan import PartitionPlan, chunk_name
+from newsvendor.engine.risk import with_risk_groups
 from newsvendor.engine.routing import Directory, Router
 from newsvendor.engine.run_input import FrameInput, RunInput
 from newsvendor.engine.side_table_reading import all_lines, route_lines
@@ -164,6 +165,9 @@ def read_input(
         rows = (convert(plan.raw_rows(partition), layout) for partition in plan.partitions)
         notices += unmatched_closures(config.closed_days, rows)
         routed.plan, routed.notices = replace(routed.plan, config=config), [*routed.notices, *notices]
+    if not for_backtest:
+        routed.plan, notices = with_risk_groups(routed.plan)
+        routed.notices += notices
     if book and book.acceptances:
         _route_book(routed, book, previous)
     if run_input.settings.history.drivers and not (routed.plan.config.history and routed.plan.config.drivers):

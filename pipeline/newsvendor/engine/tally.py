@@ -92,6 +92,8 @@ def tally_of(tables: Mapping[str, pl.DataFrame], counts: dict[str, dict[str, int
         "ordered": int((policies["order_quantity"] > 0).sum()),
         "with_current_order": policies["gain_over_current"].count(),
     }
+    is_cautious = inputs["risk_aversion"].count() > 0
+    trade = {name: summed(tables["risk"][name]) for name in ("profit_given_up", "bad_season_gain") if is_cautious}
     return Tally(
         counts={
             "rows": rows,
@@ -102,7 +104,7 @@ def tally_of(tables: Mapping[str, pl.DataFrame], counts: dict[str, dict[str, int
             **counts,
             **rejection_counts(tables["rejected"]),
         },
-        sums={**{name: summed(policies[name]) for name in columns}, "evai": summed(evai["evai"])}
+        sums={**{name: summed(policies[name]) for name in columns}, "evai": summed(evai["evai"]), **trade}
         | {f"{LEVEL}{name}": summed(values) for name, values in levels.items()},
     )
 

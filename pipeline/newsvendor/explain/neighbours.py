@@ -81,6 +81,8 @@ def neighbours_of(explained: ExplainedSku) -> Neighbours:
     moved_by = explained.policy["moved_by"]
     if moved_by and not moved_by.startswith(BUDGET_PREFIX):
         remarks[f"but for {printable(moved_by)}"] = better
+    elif explained.items.caution and explained.model.maximises_profit:
+        remarks["earns more on average, but less in a bad season"] = better
     elif explained.model.maximises_profit:
         only_reported = compared.profit <= compared.profit[here] + margin
         remarks["better only as reported, with lost sales capped at demand"] = better & only_reported

@@ -88,13 +88,14 @@ def _before_packs(batch: SolvedBatch) -> Iterator[_Step]:
         yield "purchase_timing", optimum, True
         yield "min_order", np.where(optimum > 0, np.maximum(optimum, items.rules.min_order), 0), False
         return
-    yield from _with_features(items)
-    yield from _with_rules(items)
-    for name, terms in (("reservation", items.reservation), ("purchase_timing", items.window)):
-        if terms:
-            yield name, optimum, True
-    if items.second_order:
-        yield "second_order", optimum, True
+    neutral = replace(items, caution=None)
+    yield from _with_features(neutral)
+    yield from _with_rules(neutral)
+    own = batch.model.total(neutral, batch.model.solve(neutral)) if items.caution else optimum
+    decided = {"reservation": items.reservation, "purchase_timing": items.window, "second_order": items.second_order}
+    yield from ((name, own, True) for name, terms in decided.items() if terms)
+    if items.caution:
+        yield "caution", optimum, True
 
 
 @ignore_float_errors

@@ -63,6 +63,7 @@ STEPS = {
     "known_demand": "the fill rate",
     "purchase_timing": "the time of purchase",
     "reservation": "advance bookings",
+    "caution": "caution against a bad season",
     "packs": "whole packs",
     "limit": "a limit",
 }

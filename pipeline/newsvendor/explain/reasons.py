@@ -134,6 +134,11 @@ def _second_order(explained: ExplainedSku, quantity: float) -> _Words:
     return "a second order", f"If the early sales are good, more can be bought at {cost}, so less is risked now."
 
 
+def _caution(explained: ExplainedSku, quantity: float) -> _Words:
+    weight, tail = share(explained.inputs["risk_aversion"]), share(explained.inputs["risk_tail"])
+    return "caution", f"The worst {tail} of seasons get {weight} of the weight, and all seasons the rest."
+
+
 def _known_demand(explained: ExplainedSku, quantity: float) -> _Words:
     given = explained.inputs
     late = f"Bought at the end of the window, when demand is known, this serves {share(given['min_fill_rate'])} of it."
@@ -199,6 +204,7 @@ _WORDS = {
     "known_demand": _known_demand,
     "purchase_timing": _purchase_timing,
     "reservation": _reservation,
+    "caution": _caution,
     "packs": _packs,
     "limit": _limit,
 }

@@ -8,6 +8,7 @@ import numpy as np
 
 from newsvendor.arrays import Floats, Ints, RowArrays, ratio
 from newsvendor.demand.base import Demand
+from newsvendor.models.caution import Caution
 from newsvendor.models.features import (
     Balking,
     Markdowns,
@@ -82,6 +83,7 @@ class Items(ShelfTerms):
     markdowns: Markdowns | None = None
     second_order: SecondOrderTerms | None = None
     so_far: SeasonSoFar | None = None  # With it, `demand` is that of the rest of the season.
+    caution: Caution | None = None
     is_mixed: bool = False  # Bookings or purchase timing meet features that their papers lack.
 
     @property
@@ -163,6 +165,13 @@ class Items(ShelfTerms):
         breaks = breaks and replace(breaks, unit_cost=(breaks.unit_cost.T * (1 + shadow_price) + unit_price).T)
         window = self.window and replace(self.window, early_discount=self.window.early_discount * (1 + shadow_price))
         return replace(self, unit_cost=unit_cost, breaks=breaks, window=window)
+
+    def reweighted(self) -> Items:
+        """Return the items with the demand whose expected profit a cautious order maximises."""
+        if self.caution is None:
+            return self
+        expiry = self.expiry and replace(self.expiry, demand=self.caution.applied_to(self.expiry.demand))
+        return replace(self, demand=self.caution.applied_to(self.demand), expiry=expiry, caution=None)
 
     def classical(self) -> Items:
         """Return the items with only their price, costs, demand and order rules."""

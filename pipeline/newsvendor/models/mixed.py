@@ -15,7 +15,7 @@ from newsvendor.models import shelf
 from newsvendor.models.items import Items
 from newsvendor.models.model import Decision, Model
 from newsvendor.models.order_quantity import ORDER_QUANTITY
-from newsvendor.models.outcome import Outcome
+from newsvendor.models.outcome import Outcome, Profits
 from newsvendor.models.roots import maximum
 from newsvendor.models.tiers import Tiers, allowed_tiers
 
@@ -37,13 +37,17 @@ class Mixed(Model):
     def _given(self, items: Items, decision: Decision) -> Items:
         """Return the ordinary order that is left, given the decision's other variable."""
 
+    def _given_away(self, items: Items, decision: Decision) -> Floats:
+        """Return what the other variable costs beyond that order's own profit."""
+        return np.zeros(len(items))
+
     def _score(self, items: Items, decision: Decision) -> Floats:
         """Return the profit, less a penalty that no profit outweighs if a booking or the fill rate is missed."""
         outcome = self.evaluate(items, decision)
         missed = 0.0 if outcome.unserved is None else ratio(outcome.unserved, items.all_demand, 0.0)
         missed = np.maximum(missed, items.rules.min_fill_rate - outcome.fill_rate if items.rules else 0)
         penalty = 10 * shelf.profit_scale(items, decision.quantity) * (1 + 100 * missed)
-        return outcome.textbook_profit - np.where(missed > 1e-9, penalty, 0)
+        return self.cautious_profit(items, decision, outcome) - np.where(missed > 1e-9, penalty, 0)
 
     def _best(self, items: Items, order_of: Callable[[Ints, Items], Floats]) -> Decision:
         """Return the best decision, given how to find the order of some rows once their other variable is set."""
@@ -84,6 +88,17 @@ class Mixed(Model):
     def evaluate(self, items: Items, decision: Decision, *, capped: bool = False) -> Outcome:
         return ORDER_QUANTITY.evaluate(self._given(items, decision), decision, capped=capped)
 
+    def cautious_profit(self, items: Items, decision: Decision, outcome: Outcome) -> Floats:
+        if items.caution is None:
+            return outcome.textbook_profit
+        return shelf.profit(self._given(items, decision).reweighted(), decision.quantity) - self._given_away(
+            items, decision
+        )
+
+    def profits_at(self, items: Items, decision: Decision, scores: Floats) -> Profits:
+        profits = ORDER_QUANTITY.profits_at(self._given(items, decision), decision, scores)
+        return profits._replace(values=profits.values - self._given_away(items, decision)[:, None, None])
+
     def in_stock_probability(self, items: Items, decision: Decision) -> Floats:
         return ORDER_QUANTITY.in_stock_probability(self._given(items, decision), decision)
 
@@ -122,17 +137,18 @@ class MixedReservation(Mixed):
         booked = share * items.demand.mean + (0 if items.booked is None else items.booked)
         return replace(items, reservation=None, booked=booked, demand=Misjudged.scaled(items.demand, 1 - share))
 
-    def evaluate(self, items: Items, decision: Decision, *, capped: bool = False) -> Outcome:
+    def _given_away(self, items: Items, decision: Decision) -> Floats:
         assert decision.discount is not None
-        outcome = super().evaluate(items, decision, capped=capped)
-        reserved = self._booked_share(items, decision) * items.demand.mean
-        given_away = reserved * items.price * decision.discount
+        return self._booked_share(items, decision) * items.demand.mean * items.price * decision.discount
+
+    def evaluate(self, items: Items, decision: Decision, *, capped: bool = False) -> Outcome:
+        outcome, given_away = super().evaluate(items, decision, capped=capped), self._given_away(items, decision)
         return replace(
             outcome,
             profit=outcome.profit - given_away,
             textbook_profit=outcome.textbook_profit - given_away,
             mismatch_cost=outcome.mismatch_cost + given_away,
-            reserved=reserved,
+            reserved=self._booked_share(items, decision) * items.demand.mean,
         )
 
     def resized(self, items: Items, decision: Decision, total: Floats) -> Decision:

@@ -10,7 +10,7 @@ import numpy as np
 
 from newsvendor.arrays import Flags, Floats, Ints, RowArrays
 from newsvendor.models.items import Items
-from newsvendor.models.outcome import Outcome
+from newsvendor.models.outcome import Outcome, Profits
 from newsvendor.models.tiers import Tiers, allowed_tiers
 
 
@@ -71,6 +71,14 @@ class Model(ABC):
     def profit(self, items: Items, decision: Decision) -> Floats:
         """Return the textbook profit of `evaluate`, which a model may find faster when nothing else is wanted."""
         return self.evaluate(items, decision).profit
+
+    def cautious_profit(self, items: Items, decision: Decision, outcome: Outcome) -> Floats:
+        """Return the profit by which decisions are chosen. With no caution, it is that of their `outcome`."""
+        return outcome.textbook_profit
+
+    def profits_at(self, items: Items, decision: Decision, scores: Floats) -> Profits:
+        """Return what the decision earns if demand has each of these scores."""
+        raise TypeError(f"{type(self).__name__} has no profits by score; ask the mixed model of the same decision")
 
     @abstractmethod
     def in_stock_probability(self, items: Items, decision: Decision) -> Floats:

@@ -12,8 +12,9 @@ from newsvendor.arrays import Floats, Ints
 from newsvendor.models import shelf
 from newsvendor.models.items import Items
 from newsvendor.models.model import Decision, Model
-from newsvendor.models.outcome import Outcome
+from newsvendor.models.outcome import Outcome, Profits
 from newsvendor.models.peaks import peaks
+from newsvendor.models.realised import profits_when
 from newsvendor.models.roots import best_of
 from newsvendor.models.tiers import Tiers, allowed_tiers, most_allowed
 
@@ -44,6 +45,12 @@ class OrderQuantity(Model):
     def profit(self, items: Items, decision: Decision) -> Floats:
         return shelf.profit(items, decision.quantity)
 
+    def cautious_profit(self, items: Items, decision: Decision, outcome: Outcome) -> Floats:
+        return outcome.textbook_profit if items.caution is None else self.profit(items.reweighted(), decision)
+
+    def profits_at(self, items: Items, decision: Decision, scores: Floats) -> Profits:
+        return profits_when(items, decision.quantity, items.demand.at_scores(scores), scores)
+
     def in_stock_probability(self, items: Items, decision: Decision) -> Floats:
         return shelf.in_stock_probability(items, decision.quantity)
 
@@ -63,6 +70,8 @@ def _candidates(items: Items) -> tuple[Tiers, Ints, Floats]:
     if items.is_noisy or items.balking is not None:
         items = replace(items, demand=items.demand.with_lookup_tables())
     tiers = allowed_tiers(items)
+    if items.caution is not None:  # A fill rate is about the true demand, so only the profit is reweighted.
+        tiers = replace(tiers, items=items.reweighted().costed_at(tiers.low, tiers.owner))
     return tiers, *peaks(tiers.items, tiers.low, tiers.high)
 
 

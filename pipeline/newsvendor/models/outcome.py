@@ -1,6 +1,7 @@
 """What a decision is expected to sell, leave and earn."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -36,3 +37,10 @@ class Outcome:
     @property
     def fill_rate(self) -> Floats:
         return np.clip(ratio(self.sales, self.sales + self.lost_sales, 1.0), 0, 1)
+
+
+class Profits(NamedTuple):
+    """Profit by row, branch and score of demand. A branch is a value of whatever else is random, such as yield."""
+
+    values: Floats
+    chances: Floats | None = None  # of each branch, given the score; None if there is only one

@@ -10,7 +10,7 @@ from newsvendor.arrays import Flags, Floats, Ints, RowArrays, concatenated, sum_
 from newsvendor.models.items import Items
 from newsvendor.models.model import Decision, Model
 from newsvendor.models.order_quantity import ORDER_QUANTITY
-from newsvendor.models.outcome import Outcome
+from newsvendor.models.outcome import Outcome, Profits
 from newsvendor.models.peaks import peaks
 from newsvendor.models.roots import BISECT, best_of, find_root, maximum
 from newsvendor.models.signals import Season, is_lumpy, seasons_of
@@ -48,7 +48,9 @@ def _tiers(season: Season) -> Tiers:
 def _peak(season: Season, owner: Ints, low: Floats, high: Floats, scan: Floats) -> Floats:
     """Return the best first order in each range."""
     span = high - low
-    share = maximum(lambda at, x: season.profit(owner[at], low[at] + x * span[at]), len(owner), scan, _TOLERANCE)
+    share = maximum(
+        lambda at, x: season.cautious_profit(owner[at], low[at] + x * span[at]), len(owner), scan, _TOLERANCE
+    )
     return np.minimum(low + share * span, high)
 
 
@@ -70,7 +72,7 @@ def _best(season: Season, owner: Ints, first: Floats, *, in_packs: bool) -> Floa
     counts, count = np.bincount(owner, minlength=len(season.items)), len(season.items)
     profit, contested = np.where(np.isinf(first), np.inf, 0.0), np.flatnonzero((counts[owner] > 1) & np.isfinite(first))
     if contested.size:
-        profit[contested] = season.profit(owner[contested], first[contested])
+        profit[contested] = season.cautious_profit(owner[contested], first[contested])
     best = best_of(owner, first, profit, np.zeros_like(first), count)
     return np.where(counts > 0, best, most_allowed(season.items, in_packs))
 
@@ -90,11 +92,11 @@ def _in_packs(season: Season, tiers: Tiers, first: Floats) -> tuple[Ints, Floats
     climbing, profit = np.flatnonzero((other != best) | (uneven & (tiers.high > tiers.low))), np.zeros(len(held))
     direction = np.ones(len(held))
     if climbing.size:
-        profit[climbing] = season.profit(tiers.owner[climbing], best[climbing])
+        profit[climbing] = season.cautious_profit(tiers.owner[climbing], best[climbing])
     for attempt in range(_MOST_CLIMBS):
         if not climbing.size:
             break
-        tried = season.profit(tiers.owner[climbing], other[climbing])
+        tried = season.cautious_profit(tiers.owner[climbing], other[climbing])
         gains = climbing[is_better := tried > profit[climbing]]
         best[gains], profit[gains] = other[gains], tried[is_better]
         if attempt == 0:  # Where the upper neighbour is worse, the climb goes down instead.
@@ -137,16 +139,27 @@ class SecondOrder(Model):
             [each.outcome(np.arange(len(each.items)), decision.quantity[at], capped) for at, each in seasons]
         )
 
-    def profit(self, items: Items, decision: Decision) -> Floats:
+    def _judged(self, items: Items, decision: Decision) -> Floats:
         seasons = seasons_of(items)
-        return np.concatenate([each.profit(np.arange(len(each.items)), decision.quantity[at]) for at, each in seasons])
+        return np.concatenate(
+            [each.cautious_profit(np.arange(len(each.items)), decision.quantity[at]) for at, each in seasons]
+        )
+
+    def profit(self, items: Items, decision: Decision) -> Floats:
+        return self._judged(items, decision) if items.caution is None else super().profit(items, decision)
+
+    def cautious_profit(self, items: Items, decision: Decision, outcome: Outcome) -> Floats:
+        return outcome.textbook_profit if items.caution is None else self._judged(items, decision)
+
+    def profits_at(self, items: Items, decision: Decision, scores: Floats) -> Profits:
+        return Season.of(items).profits_at(decision.quantity, scores)
 
     def in_stock_probability(self, items: Items, decision: Decision) -> Floats:
         found = np.empty(len(items))
         for block, season in seasons_of(items):
-            later, second, owner, chance = season.second_stage(np.arange(len(season.items)), decision.quantity[block])
+            later, second, owner, signals = season.second_stage(np.arange(len(season.items)), decision.quantity[block])
             in_stock = ORDER_QUANTITY.in_stock_probability(later, second)
-            found[block] = sum_by_row(owner, chance * in_stock, len(season.items))
+            found[block] = sum_by_row(owner, season.chance[signals] * in_stock, len(season.items))
         return np.minimum(found, 1)
 
     def critical_ratio(self, items: Items, decision: Decision) -> Floats:

@@ -113,7 +113,13 @@ def _marked_down(items: Items, shelf: Shelf, sales: Floats) -> Floats | None:
     if items.markdowns is None:
         return None
     sold = markdowns.sold_by_each_step(items, items.markdowns.reach, shelf.units, shelf.thin_at, shelf.noise)
-    return np.diff([sales, *sold], axis=0) * (items.salvage < items.markdowns.price.T)
+    steps = zip(np.diff([sales, *sold], axis=0), items.markdowns.price.T, strict=True)
+    return np.array([units * (price > items.salvage) for units, price in steps])
+
+
+def _gain_over_salvage(items: Items, marked_down: Floats) -> Floats:
+    steps = zip(marked_down, items.markdown_prices[:-1], strict=True)
+    return np.asarray(sum(units * (price - items.salvage) for units, price in steps))
 
 
 def _profit(
@@ -121,7 +127,7 @@ def _profit(
 ) -> Floats:
     profit = items.price * sales + items.salvage * (shelf.units - sales) - items.unit_cost * quantity - penalties
     if marked_down is not None:
-        profit = profit + sum((items.markdown_prices[:-1] - items.salvage) * marked_down)
+        profit = profit + _gain_over_salvage(items, marked_down)
     if items.booked is not None and shelf.unserved is not None:
         profit = profit + items.price * items.booked - (items.price + items.shortage_penalty) * shelf.unserved
     for term in items.write_downs:
@@ -167,7 +173,7 @@ def outcome(items: Items, quantity: Floats, capped: bool = False) -> Outcome:
         unsold = term.unsold(quantity * items.good_share)
         mismatch, expired = mismatch + term.loss * unsold, unsold if term is items.expiry else expired
     if marked_down is not None:
-        mismatch += markdowns.best_margin(items) - sum((items.markdown_prices[:-1] - items.salvage) * marked_down)
+        mismatch += markdowns.best_margin(items) - _gain_over_salvage(items, marked_down)
         leftover, marked_down = np.maximum(leftover - sum(marked_down), 0), marked_down.T
     if items.booked is not None and shelf.unserved is not None:
         sales, lost = sales + items.booked - shelf.unserved, lost + shelf.unserved

@@ -10,6 +10,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy import special
 
 from newsvendor.arrays import Flags, Floats, Ints, blocks_of_weight, ratio, spread_out, sum_by_row
 from newsvendor.demand.base import Demand
@@ -17,11 +18,13 @@ from newsvendor.demand.families.distribution_free import DistributionFree
 from newsvendor.demand.reweighted import with_normal_score
 from newsvendor.demand.special import normal_density
 from newsvendor.models import shelf
+from newsvendor.models.caution import Caution
 from newsvendor.models.features import LateDelivery, OpeningStock, OrderRules
 from newsvendor.models.items import Items
 from newsvendor.models.model import Decision
 from newsvendor.models.order_quantity import ORDER_QUANTITY
-from newsvendor.models.outcome import Outcome
+from newsvendor.models.outcome import Outcome, Profits
+from newsvendor.models.realised import profits_when
 
 _REACH = 4.0  # of the signal's values, in stds
 _SIGNAL_STEPS = (0.04, 0.5)  # the finest and the coarsest
@@ -65,8 +68,11 @@ class Season:
 
     items: Items
     counts: Ints
+    signal: Floats
     chance: Floats
     demand: Demand
+    caution: Caution | None  # after each signal
+    weight: Floats  # the chance as a cautious buyer weighs it
 
     @classmethod
     def of(cls, items: Items) -> Season:
@@ -85,10 +91,12 @@ class Season:
                 # An even grid of signals would put each step of demand a little to one side.
                 exact = _chances_of_values(prior, demand.mean, index == counts[rows] - 1)
                 density = np.where(is_perfect, exact, density)
-        return cls(items, counts, density / sum_by_row(rows, density, len(counts))[rows], demand)
+        caution, weight = items.caution.take(rows).given_score(shift, spread) if items.caution else (None, 1.0)
+        chance, weight = (each / sum_by_row(rows, each, len(counts))[rows] for each in (density, density * weight))
+        return cls(items, counts, signal, chance, demand, caution, weight)
 
-    def second_stage(self, rows: Ints, first: Floats) -> tuple[Items, Decision, Ints, Floats]:
-        """Return for every signal after these first orders: the items, their best order, its owner and its chance."""
+    def second_stage(self, rows: Ints, first: Floats) -> tuple[Items, Decision, Ints, Ints]:
+        """Return for every signal after these first orders: the items, their best order, its owner and its index."""
         owner, index = spread_out(self.counts[rows])
         signals = (np.cumsum(self.counts) - self.counts)[rows][owner] + index
         items = self.items.costed_at(first, rows).take(owner)
@@ -111,25 +119,39 @@ class Season:
             balking=balking,
             rules=rules,
             second_order=None,
+            caution=self.caution and self.caution.take(signals),
         )
-        return later, ORDER_QUANTITY.solve_in_packs(later)[1], owner, self.chance[signals]
+        return later, ORDER_QUANTITY.solve_in_packs(later)[1], owner, signals
 
     def _first_cost(self, rows: Ints, first: Floats) -> Floats:
         items = self.items.costed_at(first, rows)
         return items.unit_cost * first + (items.rules.order_cost * (first > 0) if items.rules else 0)
 
-    def profit(self, rows: Ints, first: Floats) -> Floats:
-        later, second, owner, chance = self.second_stage(rows, first)
-        return sum_by_row(owner, chance * ORDER_QUANTITY.profit(later, second), len(rows)) - self._first_cost(
-            rows, first
-        )
+    def cautious_profit(self, rows: Ints, first: Floats) -> Floats:
+        """Return the profit by which these first orders are judged, which with no caution is the expected one."""
+        later, second, owner, signals = self.second_stage(rows, first)
+        profits = self.weight[signals] * ORDER_QUANTITY.profit(later.reweighted(), second)
+        return sum_by_row(owner, profits, len(rows)) - self._first_cost(rows, first)
+
+    def profits_at(self, first: Floats, scores: Floats) -> Profits:
+        """Return each row's profits with a branch for each signal, padded with branches of no chance."""
+        assert self.items.second_order is not None
+        rows, index = np.arange(len(self.items)), spread_out(self.counts)[1]
+        later, second, owner, _ = self.second_stage(rows, first)
+        realised = profits_when(later, second.quantity, self.items.demand.at_scores(scores)[:, owner], scores)
+        values, logarithms = np.full((2, len(rows), self.counts.max(), len(scores)), [[[[0.0]]], [[[-np.inf]]]])
+        values[owner, index] = realised.values[:, 0] - self._first_cost(rows, first)[owner, None]
+        # Given the score z, the signal is normal with mean r·z and variance 1 − r².
+        correlation = self.items.second_order.correlation[owner, None]
+        logarithms[owner, index] = -((self.signal[:, None] - correlation * scores) ** 2) / (2.0001 - 2 * correlation**2)
+        return Profits(values, special.softmax(logarithms, axis=1))
 
     def outcome(self, rows: Ints, first: Floats, capped: bool = False) -> Outcome:
-        later, second, owner, chance = self.second_stage(rows, first)
+        later, second, owner, signals = self.second_stage(rows, first)
         each, items = ORDER_QUANTITY.evaluate(later, second, capped=capped), self.items.costed_at(first, rows)
 
         def mean(values: Floats) -> Floats:
-            return sum_by_row(owner, chance * values, len(rows))
+            return sum_by_row(owner, self.chance[signals] * values, len(rows))
 
         # Against a buyer who knew demand, the second order also costs its premium over the first.
         assert items.second_order is not None

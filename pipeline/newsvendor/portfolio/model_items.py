@@ -11,6 +11,7 @@ from newsvendor.demand.assorted import Assorted
 from newsvendor.demand.base import Demand
 from newsvendor.demand.families.distribution_free import DistributionFree
 from newsvendor.demand.noise_shapes import NOISES
+from newsvendor.models.caution import Caution
 from newsvendor.models.features import (
     Balking,
     Markdowns,
@@ -39,7 +40,7 @@ from newsvendor.portfolio.variants import (
     is_mixed,
 )
 from newsvendor.schemas.input_columns import USUAL_SIGNAL
-from newsvendor.schemas.working_columns import CENSORED, SOLVED_AS
+from newsvendor.schemas.working_columns import CAUTION, CENSORED, SOLVED_AS
 
 
 def items_of(columns: Columns, variants: Variants) -> Items:
@@ -77,6 +78,7 @@ def items_of(columns: Columns, variants: Variants) -> Items:
         spare=columns.lines(NetRequirement).spare_stock if variants.first("cover") else None,
         booked=columns.numbers("booked_so_far") if variants.first("booked") else None,
         markdowns=_markdowns_of(columns) if variants.first("markdowns") else None,
+        caution=Caution.of(*of(*CAUTION.values())) if variants.first("cautious") else None,
         is_mixed=is_mixed(variants.distinct[0]),
     )
     if variants.first("second_order") or variants.first("in_season"):

@@ -18,7 +18,7 @@ from newsvendor.portfolio.lines import (
 )
 from newsvendor.schemas import sku_terms as terms
 from newsvendor.schemas.sku_terms import value
-from newsvendor.schemas.working_columns import SOLVED_AS
+from newsvendor.schemas.working_columns import CAUTION, SOLVED_AS
 
 RULES = ("min_order", "max_order", "min_fill_rate", "order_cost")
 STOCK = ("opening_stock", "opening_stock_std")
@@ -48,6 +48,8 @@ COLUMN_FEATURES: dict[str, tuple[pl.Expr, tuple[str, ...]]] = {
     "in_season": (terms.IN_SEASON, ("share_so_far",)),
     "late": (terms.ARRIVES_LATE, ("share_before_order",)),
     "decay": (terms.PURCHASE_TIMING & (pl.col("early_decay").fill_null(0) > 0), ("early_decay",)),
+    # An order with no shape of demand already guards against the worst one.
+    "cautious": (pl.col(SOLVED_AS) != "distribution_free", (CAUTION["risk_aversion"],)),
     # Chen & Chuang minimise cost under a fill rate, and know no other rule but the least order.
     "timed_for_profit": (
         terms.PURCHASE_TIMING
@@ -72,8 +74,9 @@ _BEYOND_THE_PAPERS = ("balking", "yield", "opening_stock", "price_breaks", "mark
 
 def is_mixed(variant: Variant) -> bool:
     """Return whether bookings or purchase timing meet a feature that their papers lack."""
-    own = "rules" if variant.get("reservation") else "timed_for_profit" if variant.get("purchase_timing") else None
-    return own is not None and any(variant.get(name) for name in (*_BEYOND_THE_PAPERS, own))
+    own: tuple[str, ...] = ("rules", "cautious") if variant.get("reservation") else ()
+    own = ("timed_for_profit",) if variant.get("purchase_timing") else own
+    return any(variant.get(name) for name in (*_BEYOND_THE_PAPERS, *own)) if own else False
 
 
 @dataclass(frozen=True)

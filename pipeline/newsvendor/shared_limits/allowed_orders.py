@@ -141,7 +141,7 @@ class AllowedOrders:
                 decision = decision.overridden(is_own, batch.order.take(owner))
                 decision = batch.model.resized(items, decision, quantity[cells])
                 found = batch.model.evaluate(items, decision, capped=True)
-                compared = found.textbook_profit
+                compared = batch.model.cautious_profit(items, decision, found)
                 if not batch.model.maximises_profit:
                     compared = self._without_gains(rows[cells[0]], items, quantity[cells], compared)
                 figures[:, *cells] = found.spend, compared, found.profit, *decision.to_columns().values()
@@ -160,7 +160,7 @@ class AllowedOrders:
                     items = replace(items, rules=replace(rules, max_order=np.minimum(rules.max_order, top[indices])))
                 items = items.with_shadow_price(spend_price[indices], unit_price[indices])
                 best = batch.model.profit_ceiling(items, *batch.model.solve_in_packs(items))
-                ceiling[indices] = batch.model.evaluate(items, best).profit
+                ceiling[indices] = batch.model.cautious_profit(items, best, batch.model.evaluate(items, best))
             else:
                 price = spend_price[indices] * self.cheapest[rows[indices]] + unit_price[indices]
                 ceiling[indices] = self._timed_ceiling(rows[indices], batch, price, top[indices])

@@ -24,7 +24,7 @@ from newsvendor.schemas.working_columns import POSITION, WORKING_PREFIX
 
 GROUP = WORKING_PREFIX + "group"  # its index among the groups that have a limit
 DECISION = tuple(WORKING_PREFIX + name for name in DECISION_COLUMNS)
-# The search compares textbook profit; the tables show the reported one.
+# The search compares textbook profit, or the cautious one; the tables show the reported one.
 SPEND, PROFIT, _ = FIGURES = tuple(WORKING_PREFIX + name for name in ("spend", "profit", "reported"))
 ORDER = (*DECISION, *FIGURES)
 
@@ -32,11 +32,13 @@ ORDER = (*DECISION, *FIGURES)
 @ignore_float_errors
 def order_matrix(model: Model, items: Items, decision: Decision) -> Floats:
     """Return the decision and its figures, with one row for each of `ORDER` and one column for each SKU."""
-    return _matrix(decision, model.evaluate(items, decision, capped=True))
+    return _matrix(model, items, decision, model.evaluate(items, decision, capped=True))
 
 
-def _matrix(decision: Decision, outcome: Outcome) -> Floats:
-    return np.array([*decision.to_columns().values(), outcome.spend, outcome.textbook_profit, outcome.profit])
+@ignore_float_errors
+def _matrix(model: Model, items: Items, decision: Decision, outcome: Outcome) -> Floats:
+    compared = model.cautious_profit(items, decision, outcome)
+    return np.array([*decision.to_columns().values(), outcome.spend, compared, outcome.profit])
 
 
 def for_solving(portfolio: Portfolio) -> pl.DataFrame:
@@ -73,7 +75,7 @@ def overridden(matrix: Floats, positions: pl.Series, orders: pl.DataFrame) -> Fl
 def unbudgeted_matrix(solution: Solution) -> Floats:
     matrix = np.empty((len(ORDER), solution.rows.height))
     for batch in solution.batches:
-        matrix[:, batch.rows] = _matrix(batch.order, batch.reported)
+        matrix[:, batch.rows] = _matrix(batch.model, batch.items, batch.order, batch.reported)
     return matrix
 
 

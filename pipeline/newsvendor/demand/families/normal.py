@@ -24,6 +24,9 @@ class Normal(Symmetric):
     def inverse_survival(self, tail: Floats) -> Floats:
         return self.mean - self.std * special.ndtri(tail)
 
+    def at_scores(self, scores: Floats) -> Floats:
+        return np.maximum(self.mean + np.outer(scores, self.std), 0)
+
     def kinks(self) -> Floats:
         return np.empty((len(self.mean), 0))
 

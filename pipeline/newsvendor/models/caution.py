@@ -1,0 +1,53 @@
+"""Cautious orders, which give more weight to the bad seasons in which all SKUs sell badly together.
+
+SKUs share a shock, and a season is bad if that is among its lowest. The chance of this at each score of a SKU's demand
+only reweights that demand, so every feature and limit works as it does without caution.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import special
+
+from newsvendor.arrays import Floats, RowArrays
+from newsvendor.demand.base import Demand
+from newsvendor.demand.reweighted import with_weights
+
+_STEP, _STEP_AFTER_SIGNAL = 0.1, 0.25  # in scores
+
+
+@dataclass(frozen=True)
+class Caution(RowArrays):
+    """The season is bad if `loading` × the SKU's score + `noise` × a standard normal is below `threshold`."""
+
+    aversion: Floats
+    tail: Floats
+    threshold: Floats
+    loading: Floats
+    noise: Floats
+    step: float = _STEP
+
+    @classmethod
+    def of(cls, aversion: Floats, tail: Floats, correlation: Floats) -> Caution:
+        return cls(aversion, tail, special.ndtri(tail), np.sqrt(correlation), np.sqrt(1 - correlation))
+
+    def _weight(self, chance_of_bad: Floats) -> Floats:
+        return 1 - self.aversion + self.aversion * chance_of_bad / self.tail
+
+    def applied_to(self, demand: Demand) -> Demand:
+        """Return the demand under which expected profit is the cautious one."""
+        # A table's step takes the mean weight of its scores, which a noise of at least its own std gives.
+        noise = np.hypot(self.noise, self.loading * self.step / 12**0.5) + 1e-9
+
+        def weight_at(scores: Floats) -> Floats:
+            return self._weight(special.ndtr((self.threshold - np.outer(scores, self.loading)) / noise)).T
+
+        return with_weights(demand, weight_at, self.step)
+
+    def given_score(self, mean: Floats, std: Floats) -> tuple[Caution, Floats]:
+        """Return the caution once the score is known to have this mean and std, and the weight of learning that."""
+        threshold, loading = self.threshold - self.loading * mean, self.loading * std
+        weight = self._weight(special.ndtr(threshold / (np.hypot(loading, self.noise) + 1e-9)))
+        return replace(self, threshold=threshold, loading=loading, step=_STEP_AFTER_SIGNAL), weight

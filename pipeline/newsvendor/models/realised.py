@@ -1,0 +1,40 @@
+"""What an order earns once demand is known, by the same profit function that gives its expectation."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from newsvendor.arrays import Floats
+from newsvendor.demand.certain import Certain
+from newsvendor.demand.noise import Noise
+from newsvendor.models import shelf
+from newsvendor.models.features import OpeningStock
+from newsvendor.models.items import Items
+from newsvendor.models.outcome import Profits
+
+_NOISE_CUTS = np.linspace(-4.2, 4.2, 22)[:, None]  # in stds
+
+
+def _noise_values(noise: Noise) -> tuple[Floats, Floats]:
+    """Return values of the shelf's noise and their chances, both by value and row."""
+    is_certain = noise.std == 0
+    noise = replace(noise, std=np.where(is_certain, 1, noise.std))
+    cuts = np.clip(_NOISE_CUTS * noise.std, *noise.support())
+    chances = np.diff([noise.cdf(cut) for cut in cuts[1:-1]], axis=0, prepend=0, append=1)
+    values = (cuts[:-1] + cuts[1:]) / 2
+    return (values - sum(chances * values)) * ~is_certain, chances
+
+
+def profits_when(items: Items, quantity: Floats, demand: Floats, scores: Floats) -> Profits:
+    """Return the profits at a matrix of demands by score and row. Later demand has the same score as the cover's."""
+    items, noise = items.costed_at(quantity), shelf.shelf_of(items, quantity).noise
+    expiry = items.expiry and replace(items.expiry, demand=Certain.of(items.expiry.demand.at_scores(scores)))
+    known = replace(items, demand=Certain.of(demand), expiry=expiry)
+    if noise is None:
+        return Profits(shelf.profit(known, quantity).T[:, None])
+    stock, (errors, chances) = items.opening_stock.mean if items.opening_stock else 0, _noise_values(noise)
+    known = replace(known, yield_rate=None, unspoilt=items.good_share * np.ones_like(quantity))
+    profits = [
+        shelf.profit(replace(known, opening_stock=OpeningStock(stock + each, None)), quantity) for each in errors
+    ]
+    return Profits(np.transpose(profits, (2, 0, 1)), chances.T[..., None])
