@@ -20,6 +20,7 @@ BENCHMARKS = {
         season.second_order,
         reading.clean_csv,
         whole_runs.normal_run,
+        whole_runs.risk,
         whole_runs.mixed_run,
         whole_runs.scale,
         whole_runs.history,

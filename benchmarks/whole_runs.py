@@ -65,6 +65,13 @@ def normal_run(folder: Path) -> Iterator[Line]:
     yield _against_writing(folder, "`run --direct`, 500k normal rows, all tables", 3, 3, skus=normal_skus(500_000))
 
 
+def risk(folder: Path) -> Iterator[Line]:
+    off, on = (_run(_input(folder, settings, skus=normal_skus(500_000)), 2) for settings in ("", "[risk]"))
+    longer, cost = on.seconds / off.seconds - 1, f"{on.seconds:.1f} s, {on.gibibytes:.2f} GiB"
+    against = f"without, {off.seconds:.1f} s, {off.gibibytes:.2f} GiB"
+    yield Line("500k normal rows with `[risk]`, all tables", cost, against, f"{longer:+.0%}", "50%", longer <= 0.5)
+
+
 def mixed_run(folder: Path) -> Iterator[Line]:
     tables = mixed_portfolio(500_000)._asdict()
     yield _against_writing(folder, "`run --direct`, 500k rows of every model mixed, all tables", 10, 1, **tables)
