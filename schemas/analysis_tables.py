@@ -112,8 +112,14 @@ SCENARIOS = output_table(
     text("scenario", "Its name, followed by any swept values", required=True),
     text("scenario_group", "Its name alone, shared by the steps of a sweep", required=True),
     *DECISION_AND_OUTCOME,
-    amount("quantity_change", "The scenario's order less the base order, with no budget on either"),
-    amount("profit_change", "The change in expected profit, on the same terms"),
+    amount(
+        "quantity_change",
+        "The scenario's order less the base order, both before limits and `fixed_order`. 0 if `orders_kept`",
+    ),
+    amount(
+        "profit_change",
+        "The change in expected profit, on the same terms. If `orders_kept`, it is against the orders placed",
+    ),
     text("warnings", "As in `policies`"),
     *(
         Column(column.name, column.dtype, "The swept value; null unless this column is swept")
@@ -123,4 +129,7 @@ SCENARIOS = output_table(
     *DAYS_COVERED,
     *STOCK_OUTCOME,
     *SEASON_OUTCOME,
+    Column("orders_kept", pl.Boolean(), "True if the orders placed were scored, and false if the SKU was solved again"),
+    number("multiplier", "The multiplier from `sweep_scale`; null unless that names exactly one column"),
+    carries_other_columns=True,
 )

@@ -21,6 +21,7 @@ from newsvendor.store.run_folder import RunFolder
 from newsvendor.store.run_tables import RunTables
 
 if TYPE_CHECKING:
+    from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
 
@@ -122,11 +123,14 @@ class Result:
         found = self._find(sku, location)
         return _Text(rejection(found) if found.part is None else explanation(found, explained_sku(found)))
 
-    def plot(self, sku: str, location: str | None = None) -> Figure:
-        """Returns a matplotlib figure of one SKU's expected profit against its order. `savefig` writes it."""
+    def plot(self, sku: str, location: str | None = None, *, ax: Axes | None = None) -> Figure:
+        """Returns a matplotlib figure of one SKU's expected profit against its order. `savefig` writes it.
+
+        Given `ax`, it draws the curve there, and returns the figure that holds it.
+        """
         from newsvendor.explain.profit_plot import profit_figure
 
-        return profit_figure(explained_sku(self._find(sku, location)))
+        return profit_figure(explained_sku(self._find(sku, location)), ax)
 
     def to_pandas(self, table: str = "policies") -> Any:
         """Returns the table of this name as a pandas frame. pandas must be installed."""

@@ -97,8 +97,7 @@ class RunConfig:
 
     @property
     def scenarios_change_covers(self) -> bool:
-        changed = ({*each.set, *each.scale, *each.add, *each.sweep} for each in self.settings.scenarios)
-        return any(names.intersection(COVER_COLUMNS) for names in changed)
+        return any(each.changed_columns.intersection(COVER_COLUMNS) for each in self.settings.scenarios)
 
     @property
     def start(self) -> date | None:

@@ -152,7 +152,7 @@ def test_charts_drawn_in_threads_match_and_leave_matplotlib_as_it_was():
     before = dict(dict.items(matplotlib.rcParams))
 
     def draw(_):
-        return re.sub(r"-[pm][0-9a-f]{10}", "", sweep_chart(0, "price", [1, 2, 3], [5, 7, 6]))
+        return re.sub(r"-[pm][0-9a-f]{10}", "", sweep_chart(0, "price", "Units ordered", [1, 2, 3], [5, 7, 6]))
 
     with ThreadPoolExecutor(3) as pool:
         assert len(set(pool.map(draw, range(6)))) == 1

@@ -1,17 +1,20 @@
-"""Answers what-if questions: changes some rows, solves them again, and compares them with the base."""
+"""Answers what-if questions: changes some rows, solves them again or keeps their orders, and compares the results."""
 
 from __future__ import annotations
 
-import itertools
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from datetime import date
 
 import numpy as np
 import polars as pl
 
+from newsvendor.analysis.discounts import at_discount
+from newsvendor.analysis.kept_orders import with_placed_orders
+from newsvendor.analysis.moves import DISCOUNT
 from newsvendor.analysis.policies import decisions
 from newsvendor.analysis.solution import Solution, solve_valid
+from newsvendor.arrays import Floats, Ints
 from newsvendor.errors import InputError
 from newsvendor.forecast.rescaling import with_new_moments
 from newsvendor.inventory.stage import project_stock
@@ -25,10 +28,12 @@ from newsvendor.schemas.inputs import SKUS
 from newsvendor.schemas.sku_terms import value
 from newsvendor.schemas.table import KEY
 from newsvendor.schemas.working_columns import POSITION, REPORTED_AS
-from newsvendor.settings.scenario import Scenario
+from newsvendor.settings.scenario import Scenario, Step, steps_of
 from newsvendor.settings.values import Value
 from newsvendor.side_tables.markdown_steps import with_markdown_steps
 from newsvendor.wording import snake_case, suggestion
+
+MOVED = "moved under scenarios"  # counts by scenario the orders that it solves again, though they had been moved
 
 
 @dataclass(frozen=True)
@@ -79,20 +84,23 @@ def _matching(portfolio: Portfolio, scenario: Scenario, columns: Mapping[str, st
     return portfolio.take(portfolio.indexes(pl.all_horizontal(conditions))) if conditions else portfolio
 
 
-def _steps(scenario: Scenario) -> Iterator[tuple[str, dict[str, Value]]]:
-    for values in itertools.product(*scenario.sweep.values()):
-        swept = dict(zip(scenario.sweep, values, strict=True))
-        shown = ", ".join(f"{name}={str(each).removesuffix('.0')}" for name, each in swept.items())
-        yield (f"{scenario.name} ({shown})" if swept else scenario.name), swept
+def _carried_names(carried: Sequence[str]) -> dict[str, str]:
+    """Return each carried column's name in `scenarios`, which has `input_` before it if ours has taken it."""
+    taken, names = {*SCENARIOS.dtypes, *(name.lower() for name in carried)}, {name: name for name in carried}
+    for name in carried:
+        while name.lower() in SCENARIOS.dtypes and names[name].lower() in taken:
+            names[name] = f"input_{names[name]}"
+        taken.add(names[name].lower())
+    return names
 
 
-def _changed(portfolio: Portfolio, scenario: Scenario, swept: Mapping[str, Value]) -> Portfolio:
+def _changed(portfolio: Portfolio, scenario: Scenario, step: Step) -> Portfolio:
     """Return the portfolio with the scenario's columns set, then scaled, then added to."""
-    rows = portfolio.rows
-    changed = rows.with_columns(pl.lit(each).alias(name) for name, each in {**scenario.set, **swept}.items())
-    changed = changed.with_columns(value(name) * factor for name, factor in scenario.scale.items())
+    rows, touched = portfolio.rows, scenario.changed_columns
+    changed = rows.with_columns(pl.lit(each).alias(name) for name, each in (scenario.set | step.values).items())
+    for factors in (scenario.scale, step.multipliers):
+        changed = changed.with_columns(value(name) * factor for name, factor in factors.items())
     changed = changed.with_columns(value(name) + amount for name, amount in scenario.add.items())
-    touched = {*scenario.set, *swept, *scenario.scale, *scenario.add}
     if "unit_cost" in touched and (breaks := portfolio.get(PriceBreakLines)):
         growth = (changed["unit_cost"] / rows["unit_cost"]).zip_with(rows["unit_cost"] > 0, pl.Series([1.0]))
         # Every break of a SKU that was free was free too, and takes the new cost.
@@ -103,36 +111,77 @@ def _changed(portfolio: Portfolio, scenario: Scenario, swept: Mapping[str, Value
     return with_new_moments(portfolio, rows) if touched & {"demand_mean", "demand_std"} else portfolio
 
 
-def scenario_results(base: Solution, config: RunConfig) -> ScenarioResults:
+@dataclass(frozen=True)
+class _Baseline:
+    """The solution that a scenario is compared with, and its orders and expected profits by row."""
+
+    solution: Solution
+    quantity: Floats
+    profit: Floats
+
+    @classmethod
+    def of(cls, solution: Solution) -> _Baseline:
+        outcomes = [batch.reported for batch in solution.batches]
+        quantity, profit = [each.quantity for each in outcomes], [each.profit for each in outcomes]
+        return cls(solution, solution.column(list(quantity)), solution.column(list(profit)))
+
+    def indexes(self, rows: pl.DataFrame) -> Ints:
+        return self.solution.rows[POSITION].search_sorted(rows[POSITION]).to_numpy().astype(np.int64)
+
+
+def _step_table(
+    solution: Solution, baseline: _Baseline, scenario: Scenario, step: Step, config: RunConfig
+) -> pl.DataFrame:
+    """Return one step's rows of `scenarios`, with POSITION."""
+    rows, carried, indexes = solution.rows, _carried_names(config.layout.carried), baseline.indexes(solution.rows)
+    scored = with_placed_orders(solution, baseline.solution, indexes) if scenario.keep_orders else solution
+    found = decisions(scored, config.settings.defaults_for(SKUS), solution).drop("demand_mean", "demand_std")
+    found = found.with_columns(
+        *rows.select(POSITION, *KEY, *step.multipliers),
+        *(pl.lit(each).alias(column) for column, each in step.values.items() if column != "distribution"),
+        scenario=pl.lit(_name(scenario, step)),
+        scenario_group=pl.lit(scenario.name),
+        quantity_change=pl.col("order_quantity") - pl.Series(baseline.quantity[indexes]),
+        profit_change=pl.col("expected_profit") - pl.Series(baseline.profit[indexes]),
+        orders_kept=scenario.keep_orders,
+        multiplier=next(iter(step.multipliers.values())) if len(step.multipliers) == 1 else None,
+    )
+    return SCENARIOS.conform(found, POSITION).hstack([rows[name].alias(own) for name, own in carried.items()])
+
+
+def _name(scenario: Scenario, step: Step) -> str:
+    return f"{scenario.name} ({step.label})" if step.label else scenario.name
+
+
+def scenario_results(
+    base: Solution, placed: Solution, causes: pl.DataFrame | None, config: RunConfig
+) -> ScenarioResults:
+    """Return every scenario's results. `placed` is `base` after fixed orders and limits, with their `causes` by row."""
     scenarios, headers, timeline = config.settings.scenarios, config.settings.headers_for(SKUS), config.timeline
-    quantity = base.column([batch.reported.quantity for batch in base.batches]) if scenarios else np.empty(0)
-    profit = base.column([batch.reported.profit for batch in base.batches]) if scenarios else np.empty(0)
-    tables, refusals = [], []
-    counts: dict[str, dict[str, int]] = {"scenarios": {}}
+    carried = [base.rows[name].clear().alias(own) for name, own in _carried_names(config.layout.carried).items()]
+    table = SCENARIOS.empty().hstack(carried)
+    if not scenarios:
+        return ScenarioResults(table, None, {"scenarios": {}})
+    own, kept, tables, refusals = _Baseline.of(base), _Baseline.of(placed), [], []
+    is_moved = np.abs(kept.quantity - own.quantity) > 1e-9 * own.quantity
+    discount = np.zeros(base.rows.height) if causes is None else np.nan_to_num(causes[DISCOUNT].to_numpy())
+    counts: dict[str, dict[str, int]] = {"scenarios": {}, MOVED: {}}
     for scenario in scenarios:
         matched = _matching(base.portfolio, scenario, filter_columns(scenario, config.layout.carried, headers))
         rows = matched.rows
         counts["scenarios"][scenario.name] = rows.height
-        adjusted = {*scenario.scale, *scenario.add} - {*SKUS.defaults, *scenario.set, *scenario.sweep}
-        counts[blanks_in(scenario)] = {name: rows[name].null_count() for name in adjusted}
-        for name, swept in _steps(scenario) if rows.height else ():
-            valid, invalid = validate(with_markdown_steps(_changed(matched, scenario, swept), config), timeline.period)
+        counts[MOVED][scenario.name] = 0 if scenario.keep_orders else int(is_moved[own.indexes(rows)].sum())
+        adjusted = scenario.changed_columns - {*SKUS.defaults, *scenario.set, *scenario.sweep}
+        counts[blanks_in(scenario)] = {name: rows[name].null_count() for name in sorted(adjusted)}
+        for step in steps_of(scenario.sweep, scenario.sweep_scale) if rows.height else ():
+            valid, invalid = validate(with_markdown_steps(_changed(matched, scenario, step), config), timeline.period)
             solution, unsolved = solve_valid(project_stock(valid, timeline))
-            refused = pl.concat([invalid, unsolved]).sort(POSITION)
+            if scenario.keep_orders:
+                solution = at_discount(solution, discount[own.indexes(solution.rows)])
+            refused, name = pl.concat([invalid, unsolved]).sort(POSITION), _name(scenario, step)
             message = pl.concat_str(pl.lit(f"Under scenario '{name}': "), pl.col("message"))
             refusals.append(refused.with_columns(scenario=pl.lit(name), message=message))
-            if not solution.batches:
-                continue
-            indexes = base.rows[POSITION].search_sorted(solution.rows[POSITION]).to_numpy()
-            found = decisions(solution, config.settings.defaults_for(SKUS)).drop("demand_mean", "demand_std")
-            found = found.with_columns(
-                *solution.rows.select(POSITION, *KEY),
-                *(pl.lit(each).alias(column) for column, each in swept.items() if column != "distribution"),
-                scenario=pl.lit(name),
-                scenario_group=pl.lit(scenario.name),
-                quantity_change=pl.col("order_quantity") - pl.Series(quantity[indexes]),
-                profit_change=pl.col("expected_profit") - pl.Series(profit[indexes]),
-            )
-            tables.append(SCENARIOS.conform(found, POSITION))
-    table = pl.concat(tables).sort(POSITION, maintain_order=True).drop(POSITION) if tables else SCENARIOS.empty()
+            if solution.batches:
+                tables.append(_step_table(solution, kept if scenario.keep_orders else own, scenario, step, config))
+    table = pl.concat(tables).sort(POSITION, maintain_order=True).drop(POSITION) if tables else table
     return ScenarioResults(table, pl.concat(refusals) if refusals else None, counts)

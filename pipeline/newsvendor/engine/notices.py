@@ -7,7 +7,7 @@ from datetime import datetime
 import numpy as np
 import polars as pl
 
-from newsvendor.analysis.scenarios import blanks_in
+from newsvendor.analysis.scenarios import MOVED, blanks_in
 from newsvendor.clock import local_day
 from newsvendor.engine.checks import old_sales
 from newsvendor.engine.limit_fitting import FittedLimits
@@ -63,11 +63,16 @@ def _of_scenario(scenario: Scenario, totals: Totals) -> Iterator[str]:
     matched = totals.counts("scenarios")[scenario.name]
     if not matched:
         yield f"Scenario '{scenario.name}' matches no solved SKU. Check its where, which is case-sensitive."
+    if moved := totals.counts(MOVED)[scenario.name]:
+        yield (
+            f"Scenario '{scenario.name}' orders again, and ignores the fixed orders and limits that moved the orders "
+            f"of {count_of(moved, 'SKU')}. To score the orders that were placed, give it keep_orders = true."
+        )
     for column, blank in totals.counts(blanks_in(scenario)).items():
         # Most columns are blank on many rows by design. A mean is blank only where a range sets demand.
         if blank and (blank == matched or column == "demand_mean"):
             advice = " Scale demand_min, demand_mode and demand_max too." * (column == "demand_mean")
-            ranged = {"demand_min", "demand_max"} <= {*scenario.scale, *scenario.add}
+            ranged = {"demand_min", "demand_max"} <= {*scenario.scale, *scenario.add, *scenario.sweep_scale}
             if not (advice and ranged):
                 skus = count_of(blank, "SKU")
                 yield f"Scenario '{scenario.name}' changes {column}, which is blank on {skus}.{advice}"

@@ -92,7 +92,8 @@ class SolvedPartition(Mapping[str, pl.DataFrame]):
         settings, carried, defaults = plan.settings, plan.layout.carried, plan.settings.defaults_for(SKUS)
         solution, unsolved = solve_valid(Portfolio.unpacked(valid_rows(plan, partition)))
         refused = pl.concat([invalid_rows(plan, partition), unsolved])
-        scenarios = scenario_results(solution, plan.config)
+        limited, causes = moved.applied(plan, partition, solution)
+        scenarios = scenario_results(solution, limited or solution, causes, plan.config)
         # The run's notices are drawn from these counts.
         notes = solution.rows.select(pl.selectors.starts_with(NOTE_PREFIX))
         sales = solution.portfolio.get(SalesSummary)
@@ -102,7 +103,6 @@ class SolvedPartition(Mapping[str, pl.DataFrame]):
             "stopped": counted(pl.Series(sales.stopped).cast(pl.String)) if sales else {},
             **scenarios.counts,
         }
-        limited, causes = moved.applied(plan, partition, solution)
         self.placed = limited or solution
         self.analyses = Analyses(solution, self.placed, plan.config)
         self._tables = {

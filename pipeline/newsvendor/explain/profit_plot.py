@@ -47,7 +47,7 @@ def _draw_sales(axes: Axes, explained: ExplainedSku) -> None:
     axes.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=3, frameon=False, fontsize=9, labelcolor=INK)
 
 
-def profit_figure(explained: ExplainedSku) -> Figure:
+def _draw_profit(axes: Axes, explained: ExplainedSku) -> None:
     policy, jumps = explained.policy, [each["min_quantity"] for each in explained.breaks if each["min_quantity"] > 0]
     quantities = _quantities(explained, jumps)
     profits = explained.outcomes(quantities).profit
@@ -56,8 +56,6 @@ def profit_figure(explained: ExplainedSku) -> Figure:
     gaps = np.searchsorted(quantities, [0.0, *jumps], side="left") + np.array([quantities[0] == 0] + [0] * len(jumps))
     across = np.insert(quantities, gaps, np.nan)
 
-    axes = new_axes("Units ordered", "Expected profit", size=(7.5, 4.5))
-    axes.set_position((0.11, 0.12, 0.86, 0.72))
     if barred.any():
         axes.plot(across, np.insert(profits, gaps, np.nan), color=MUTED, linestyle=":", label="Not allowed")
     axes.plot(across, np.insert(np.where(barred, np.nan, profits), gaps, np.nan), color=BLUE)
@@ -70,14 +68,25 @@ def profit_figure(explained: ExplainedSku) -> Figure:
     axes.plot(best.quantity, best.profit, "o", color=INK, markersize=11, fillstyle="none", label=label)
     label = f"Order: {units(policy['order_quantity'])}"
     axes.plot(policy["order_quantity"], policy["expected_profit"], "o", color=ORANGE, label=label)
-    axes.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=4, frameon=False, fontsize=9, labelcolor=INK)
 
+
+def profit_figure(explained: ExplainedSku, axes: Axes | None = None) -> Figure:
+    """Return the figure. Given `axes`, draw the profit curve alone there, and leave the rest of their figure alone."""
+    title = clipped(_drawable(sku_at(explained.policy["sku"], explained.policy["location"])))
+    is_given, axes = axes is not None, axes or new_axes("Units ordered", "Expected profit", size=(7.5, 4.5))
     figure = axes.get_figure(root=True)
     assert figure is not None
+    _draw_profit(axes, explained)
+    if is_given:
+        axes.set(xlabel="Units ordered", ylabel="Expected profit")
+        axes.set_title(title, parse_math=False, usetex=False)
+        axes.legend(frameon=False, fontsize=9)
+        return figure
+    axes.set_position((0.11, 0.12, 0.86, 0.72))
+    axes.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=4, frameon=False, fontsize=9, labelcolor=INK)
     if explained.recent_sales.height and explained.demand_points.height:
         figure.set_size_inches(7.5, 7.5)
         axes.set_position((0.11, 0.07, 0.86, 0.42))
         _draw_sales(figure.add_axes((0.11, 0.62, 0.86, 0.26)), explained)
-    title = clipped(_drawable(sku_at(policy["sku"], policy["location"])))
     figure.text(0.11, 0.94, title, color=INK, fontsize=12, parse_math=False, usetex=False)
     return figure

@@ -45,12 +45,12 @@ def order_error_chart(quartiles: dict[float, list[float]]) -> Markup:
     return inline_svg(axes, "errors", "Cost deviation against order error")
 
 
-def sweep_chart(number: int, column: str, values: list[float], orders: list[float]) -> Markup:
-    axes = new_axes(column, "Units ordered", size=(4.6, 2.6))
-    axes.plot(values, orders, color=BLUE, marker=_marker(values), markersize=4)
-    if max(orders) - min(orders) <= 1e-6 * max(orders):  # Otherwise the axis would magnify rounding errors.
-        axes.set_ylim(0, 1.2 * max(orders) or 1)
-    return inline_svg(axes, f"sweep{number}", f"Units ordered against {column}")
+def sweep_chart(number: int, across: str, up: str, values: list[float], totals: list[float]) -> Markup:
+    axes = new_axes(across, up, size=(4.6, 2.6))
+    axes.plot(values, totals, color=BLUE, marker=_marker(values), markersize=4)
+    if max(totals) - min(totals) <= 1e-6 * max(1, *map(abs, totals)):  # Otherwise the axis would magnify rounding.
+        axes.set_ylim(min(1.2 * round(min(totals), 6), 0), max(1.2 * round(max(totals), 6), 0) or 1)
+    return inline_svg(axes, f"sweep{number}", f"{up} against {across}")
 
 
 def frontier_chart(number: int, spends: list[float], profits: list[float], now: tuple[float, float]) -> Markup:

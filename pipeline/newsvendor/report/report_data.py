@@ -11,7 +11,6 @@ from newsvendor.analysis.solution import Solution
 from newsvendor.arrays import Floats
 from newsvendor.explain.phrases import ESTIMATES
 from newsvendor.report import sku_lines
-from newsvendor.schemas.analysis_tables import SWEEPABLE
 from newsvendor.schemas.outputs import RUN_TABLES
 
 # Bin 0 holds all that rounds to nothing. Above it, a bin's middle is within 3% of anything in it.
@@ -83,19 +82,13 @@ def _counts(labels: pl.Series, known: Iterable[str]) -> dict[str, int]:
 
 def _scenarios(table: pl.DataFrame) -> ReportData:
     """Return the totals of each scenario's steps, keyed by the scenario and then by the step's label."""
-    # The table's `distribution` is the family used, whether or not it was swept.
-    swept = [name for name in SWEEPABLE if name != "distribution" and table[name].count()]
     steps = table.group_by("scenario", maintain_order=True).agg(
-        pl.col("scenario_group", *swept).first(), pl.col(_SCENARIO_SUMS).sum(), skus=pl.len()
+        pl.col("scenario_group").first(), pl.col(_SCENARIO_SUMS).sum(), skus=pl.len()
     )
     found: ReportData = {}
     for step in steps.iter_rows(named=True):
         label = step["scenario"].removeprefix(step["scenario_group"])[2:-1]
-        found.setdefault(step["scenario_group"], {})[label] = {
-            # These are text, since numbers are added up over partitions.
-            "swept": {name: str(step[name]) for name in swept if step[name] is not None},
-            **{name: step[name] for name in (*_SCENARIO_SUMS, "skus")},
-        }
+        found.setdefault(step["scenario_group"], {})[label] = {name: step[name] for name in (*_SCENARIO_SUMS, "skus")}
     return found
 
 

@@ -11,6 +11,7 @@ import polars as pl
 from newsvendor.explain.phrases import LIMIT_STATUSES
 from newsvendor.report import score
 from newsvendor.report.report_data import ReportData, quantile
+from newsvendor.settings.scenario import steps_of
 from newsvendor.store.run_folder import RunFolder
 
 Section = dict[str, Any]
@@ -51,15 +52,12 @@ def estimate_errors(data: ReportData) -> list[Section]:
 
 def _steps(scenario: Section, found: ReportData) -> list[Section]:
     """Return a scenario's steps in the order of the settings, since no partition need have seen them all."""
-    positions = {
-        name: {str(value): index for index, value in enumerate(values)} for name, values in scenario["sweep"].items()
-    }
-
-    def rank(step: Section) -> tuple[list[int], str]:
-        return [known.get(step["swept"].get(name), 0) for name, known in positions.items()], step["label"]
-
-    steps = (step | {"name": scenario["name"], "label": label} for label, step in found.items())
-    return sorted(steps, key=rank)
+    about = {"name": scenario["name"], "kept": scenario.get("keep_orders", False)}
+    return [
+        found[step.label] | about | {"label": step.label, "swept": step.values | step.multipliers}
+        for step in steps_of(scenario["sweep"], scenario.get("sweep_scale", {}))
+        if step.label in found
+    ]
 
 
 def _is_curve(sweep: dict[str, list[Any]], steps: list[Section]) -> bool:
@@ -73,19 +71,25 @@ def scenarios(data: ReportData, settings: list[Section]) -> Section:
     lines: list[Section] = []
     for scenario in settings:
         steps = _steps(scenario, data.get("scenarios", {}).get(scenario["name"], {}))
-        if len(curves) == _MOST_SWEEP_CHARTS or not _is_curve(scenario["sweep"], steps):
+        multiplied = scenario.get("sweep_scale", {})
+        sweep = scenario["sweep"] | multiplied
+        if len(curves) == _MOST_SWEEP_CHARTS or not _is_curve(sweep, steps):
             lines += steps
             continue
         from newsvendor.report.charts import sweep_chart
 
-        (column,) = scenario["sweep"]
+        (column,) = sweep
         steps.sort(key=lambda step: float(step["swept"][column]))
         values = [float(step["swept"][column]) for step in steps]
-        chart = sweep_chart(len(curves), column, values, [step["order_quantity"] for step in steps])
+        # Orders that are kept would make a flat line.
+        up, total = ("Change in profit", "profit_change") if steps[0]["kept"] else ("Units ordered", "order_quantity")
+        across = f"Multiplier of {column}" if multiplied else column
+        chart = sweep_chart(len(curves), across, up, values, [step[total] for step in steps])
         curves.append({"chart": chart, "ends": [(values[0], steps[0]), (values[-1], steps[-1])]})
     if not (curves or lines):
         return {}
-    return {"curves": curves, "lines": lines[:_MOST_SCENARIO_LINES], "count": len(lines)}
+    kinds = {scenario.get("keep_orders", False) for scenario in settings}
+    return {"curves": curves, "lines": lines[:_MOST_SCENARIO_LINES], "count": len(lines), "kinds": kinds}
 
 
 def budgets(groups: pl.DataFrame, frontier: pl.DataFrame) -> Section:
