@@ -52,11 +52,14 @@ def test_a_bad_season_scores_the_orders_after_fixed_orders_budgets_and_group_dis
     ]
 
 
-def test_a_multiplier_of_one_changes_nothing_in_any_model():
+@pytest.mark.filterwarnings("ignore::UserWarning")
+@pytest.mark.parametrize("risk", [{}, {"risk": {"aversion": 0.6}}])
+def test_a_multiplier_of_one_changes_nothing_in_any_model(risk):
     rows = [PLAIN, BOOKED, TIMED, SECOND, BOOKED | {"opening_stock": 30}, TIMED | {"opening_stock": 30}]
     rows += [BOOKED | {"distribution": name, "demand_std": 120} for name in ("normal", "distribution_free")]
     rows += [GAMMA | {"lead_periods": 2, "cover_periods": 3, "holding_cost": 0.1}, BOOKED | {"fixed_order": 150}]
-    result = what_if(rows, sweep_scale={"demand_mean": [1]}, keep_orders=True)
+    scenario = {"name": "s", "sweep_scale": {"demand_mean": [1]}, "keep_orders": True}
+    result = solve(rows, settings={"scenarios": [scenario]} | risk)
     assert result.scenarios["profit_change"].to_list() == pytest.approx([0] * len(rows), abs=1e-6)
     for name in ("order_quantity", "optimal_quantity", "in_stock_probability", "expected_sales"):
         assert result.scenarios[name].to_list() == pytest.approx(result.policies[name].to_list())

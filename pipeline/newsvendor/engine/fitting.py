@@ -45,6 +45,7 @@ class FitSpec:
     by_model: bool
     by_recency: bool
     blanked: tuple[str, ...] = ()  # the columns of `skus` to ignore
+    correlate_skus: bool = False  # whether to measure the correlation between SKUs' errors
 
 
 @dataclass(frozen=True)
@@ -61,7 +62,12 @@ def fit_model(runner: Runner, plan: PartitionPlan) -> FittedModel:
     if not (past := plan.config.past_periods):
         return FittedModel()
     by_model = plan.settings.history.method == "auto"
-    model = fit(runner, plan, FitSpec(range(past, past + 1), by_model or plan.config.horizon > 0, not by_model))[0]
+    needs_model, for_risk = by_model or plan.config.horizon > 0, plan.settings.risk is not None
+    spec = FitSpec(range(past, past + 1), needs_model or for_risk, not by_model, correlate_skus=for_risk)
+    model = fit(runner, plan, spec)[0]
+    model = replace(model, error_correlation=model.parameters.error_correlation if model.parameters else None)
+    if not needs_model:  # It was fitted only for its errors, and must change no forecast.
+        return FittedModel(half_life=model.half_life, error_correlation=model.error_correlation)
     return replace(model, half_life=model.parameters.blends[past].half_life) if model.parameters and by_model else model
 
 
@@ -70,7 +76,7 @@ def fit(runner: Runner, plan: PartitionPlan, spec: FitSpec) -> tuple[FittedModel
     found = runner.map(FIT, partial(_contribute, plan, spec), plan.partitions)
     contributions, model = {partition: each for partition, each in enumerate(found) if each}, FittedModel()
     if any(each.hashes.size for each in contributions.values()):
-        model = runner.step(FIT, partial(_fit_on_sample, plan, contributions, spec.origins))
+        model = runner.step(FIT, partial(_fit_on_sample, plan, contributions, spec))
     half_lives = dict.fromkeys(spec.origins, np.inf)
     if contributions and spec.by_recency:
         costs = np.asarray(sum(each.trial_costs for each in contributions.values() if each.trial_costs is not None))
@@ -127,7 +133,8 @@ def _sample(plan: PartitionPlan, contributions: dict[int, _Contribution]) -> tup
     return rows, Observations.of(sales, drivers, drivers[:0] > 0)
 
 
-def _fit_on_sample(plan: PartitionPlan, contributions: dict[int, _Contribution], origins: range) -> FittedModel:
+def _fit_on_sample(plan: PartitionPlan, contributions: dict[int, _Contribution], spec: FitSpec) -> FittedModel:
+    origins = spec.origins
     (rows, observed), config, calendar = _sample(plan, contributions), plan.config, plan.config.calendar
     cross_effects = [each.cross_effects for each in contributions.values() if each.cross_effects]
     model = FittedModel(cross_effects=reduce(operator.add, cross_effects) if cross_effects else None)
@@ -138,7 +145,9 @@ def _fit_on_sample(plan: PartitionPlan, contributions: dict[int, _Contribution],
 
     def trained(origins: range) -> FittedModel:
         drivers, costs = model.drivers_of(observed), recency.MismatchCosts.of(rows)
-        return replace(model, parameters=train(observed.sales, drivers, costs, calendar, origins, furthest))
+        correlate = spec.correlate_skus and origins == spec.origins
+        parameters = train(observed.sales, drivers, costs, calendar, origins, furthest, correlate_skus=correlate)
+        return replace(model, parameters=parameters)
 
     replayed = range(max(origins.start - _REPLAYED_PERIODS, _PERIODS_BEFORE_A_REPLAY), origins.start)
     keeping = rows.filter(KEEPS, pl.col("holding_cost") > 0)

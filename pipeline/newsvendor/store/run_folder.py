@@ -68,6 +68,7 @@ class RunFolder(RunTables):
     def _names_today(self, schema: Table, stored: list[str]) -> dict[str, str]:
         """Map stored column names to today's. A carried column is renamed if a later release took its name."""
         names = {name: name for name in stored}
+        # `scenarios` carries columns too, but those that had one of our names were renamed as they were written.
         if schema.name == "policies" and self.manifest["kind"] == "run":
             # Format 1 doesn't list the carried columns, which follow ours.
             carried = self.manifest.get("carried_columns", stored[stored.index("ignored_columns") + 1 :])

@@ -37,3 +37,4 @@ class ModelParameters:
     products: dict[int, Floats] = field(default_factory=dict)  # the portfolio's mean, where effects are fitted
     by_horizon: dict[int, HorizonParameters] = field(default_factory=dict)
     blends: dict[int, Blend] = field(default_factory=dict)
+    error_correlation: float | None = None  # between two SKUs, if it was asked for and could be measured

@@ -11,6 +11,7 @@ from newsvendor.forecast.model.adjustment import Adjustment
 from newsvendor.forecast.model.blend import cap_of, fit_blend, least_model_weight
 from newsvendor.forecast.model.parameters import HORIZONS, HorizonParameters, ModelParameters
 from newsvendor.forecast.model.shape import USUAL_SHAPE, Shape
+from newsvendor.forecast.model.shared_errors import mean_correlation
 from newsvendor.forecast.model.smoothing import SMOOTHING, Ewma, PooledRegression, SmoothingParameters
 from newsvendor.forecast.model.tracker import Features, Tracker, Weights
 from newsvendor.forecast.model.year_ago import YearAgo
@@ -22,6 +23,7 @@ _VOLUME_POWER = 0.75
 _SHRINKAGE = 5e-3  # for each observation, since SKUs that all move together are really one
 _PRIOR_ERRORS = 35  # a regression's prior counts as so many errors
 _SHAPE_WEEKS, _SHAPE_HALF_LIFE = 26, 8
+_SHARED_ERROR_WEEKS = 104  # over which SKUs' errors are compared; for monthly sales, so many months
 _FEWEST_ERRORS = 3_000  # a small portfolio looks further back for so many
 _USUAL_CORRELATION, _ITS_WEIGHT = 0.2, 50  # what a history that is too short to show one is given
 _USUAL_HOLIDAY_STDS, _THEIR_WEIGHT = np.array([0.35, 0.15]), 2  # of a holiday and its eve, counted as so many days
@@ -130,13 +132,20 @@ def _holiday_stds(squared_errors: Floats, calendar: Calendar) -> Floats:
 
 
 def train(
-    sales: Sales, drivers: Floats, costs: recency.MismatchCosts, calendar: Calendar, origins: range, furthest: int
+    sales: Sales,
+    drivers: Floats,
+    costs: recency.MismatchCosts,
+    calendar: Calendar,
+    origins: range,
+    furthest: int,
+    *,
+    correlate_skus: bool = False,
 ) -> ModelParameters:
     """Return the parameters for forecasts from these origins, up to `furthest` periods ahead.
 
     `drivers` is by period, driver and SKU.
     """
-    smoothing, numbers = SMOOTHING[calendar.period], calendar.numbers
+    smoothing, numbers, sold = SMOOTHING[calendar.period], calendar.numbers, sales.units.T
     adjustment = Adjustment(sales, drivers, calendar, origins.start)
     tracker, sales = Tracker(adjustment, drivers.shape[1], calendar), adjustment.sales
     parameters = ModelParameters(
@@ -202,6 +211,10 @@ def train(
         )
         portfolio_level = portfolio_level + mean_move
 
+    if correlate_skus:
+        # The first errors are left out, since every forecast is then still finding its level.
+        past = slice(max(origins.start - _SHARED_ERROR_WEEKS * smoothing.week, 3 + smoothing.week), origins.start)
+        parameters.error_correlation = mean_correlation(fits[0].errors[past], fits[0].scored[past], sold[past])
     recent = recency.trial_orders(sales, costs, calendar, trials)
     for origin in origins:
         window = slice(max(origin - smoothing.trial - trials.start, 0), origin - trials.start)
