@@ -27,11 +27,12 @@ class PlayedSeason:
         self.values, self.edges, score_of = self._demand(1)
         self.weights, self.past = self._weights(0, 1), self.get("share_so_far")
         self.mean, self.signal = self.values @ self.weights, self.get("signal_correlation", 0.8)
+        self.revised = 0, 1  # the mean and the std of the score
         if self.past:
             score = np.clip(score_of(row["sold_so_far"] / self.past), -4, 4)
             mean, std = self.signal**2 * score - 1e-7, max(np.sqrt(1 - self.signal**2), 1e-9)
             self.values, self.edges, _ = self._demand(1, mean + std * _EDGES)
-            self.weights = self._weights(mean, std)
+            self.weights, self.revised = self._weights(mean, std), (mean, std)
 
     def _demand(self, std_share, edges=_EDGES):
         """Return the possible demands, the scores that lie between them, and the score of any demand."""
@@ -53,6 +54,9 @@ class PlayedSeason:
 
     def _weights(self, mean, std):
         return np.diff(special.ndtr((self.edges - mean) / max(std, 1e-9)))
+
+    def _between(self, edges):
+        return np.diff(special.ndtr(edges))
 
     def _costs(self, quantity):
         cost, salvage = self.row["unit_cost"] + 0.0 * quantity, self.get("salvage") + 0.0 * quantity
@@ -117,7 +121,7 @@ class PlayedSeason:
         if time is not None:
             early = get("purchase_window") - time
             values, edges, _ = self._demand(early / get("purchase_window"))
-            weights, good = np.diff(special.ndtr(edges)), good * np.exp(-get("early_decay") * early)
+            weights, good = self._between(edges), good * np.exp(-get("early_decay") * early)
             cost = cost - (get("early_discount") - get("holding_cost")) * early
         std = np.sqrt(good * (1 - get("yield_rate", 1)) + get("opening_stock_std") ** 2)[:, None, None]
         noise, free = _NOISE if std.any() else np.zeros(1), good + get("opening_stock") - booked
