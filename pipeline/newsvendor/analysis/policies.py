@@ -121,7 +121,8 @@ def _gain_over_classical(batch: SolvedBatch, unlimited: SolvedBatch) -> Floats:
     if batch is unlimited and batch.models.names == ["classical"]:
         return np.zeros(len(items))
     classical, others = unlimited.order.quantity.copy(), rows_where(~batch.models.among("classical"))
-    classical[others] = ORDER_QUANTITY.solve_in_packs(items.classical().take(others))[1].quantity
+    plain = replace(items.classical(), caution=items.caution)  # Caution is no feature, so both orders have it.
+    classical[others] = ORDER_QUANTITY.solve_in_packs(plain.take(others))[1].quantity
     return _gain_over(batch, classical, with_bookings=False)
 
 

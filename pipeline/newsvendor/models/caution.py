@@ -28,6 +28,7 @@ class Caution(RowArrays):
     loading: Floats
     noise: Floats
     step: float = _STEP
+    only_judges: bool = False  # Any second order is then placed for the most expected profit.
 
     @classmethod
     def of(cls, aversion: Floats, tail: Floats, correlation: Floats) -> Caution:

@@ -12,7 +12,8 @@ from newsvendor.models.features import OpeningStock
 from newsvendor.models.items import Items
 from newsvendor.models.outcome import Profits
 
-_NOISE_CUTS = np.linspace(-4.2, 4.2, 22)[:, None]  # in stds
+_NOISE_STEP = 0.4  # in stds
+_NOISE_CUTS = _NOISE_STEP * np.arange(-10.5, 11)[:, None]
 
 
 def _noise_values(noise: Noise) -> tuple[Floats, Floats]:
@@ -22,7 +23,19 @@ def _noise_values(noise: Noise) -> tuple[Floats, Floats]:
     cuts = np.clip(_NOISE_CUTS * noise.std, *noise.support())
     chances = np.diff([noise.cdf(cut) for cut in cuts[1:-1]], axis=0, prepend=0, append=1)
     values = (cuts[:-1] + cuts[1:]) / 2
-    return (values - sum(chances * values)) * ~is_certain, chances
+    # Steps add to the variance, which closer values take off again.
+    return (values - sum(chances * values)) * ~is_certain / np.sqrt(1 + _NOISE_STEP**2 / 5), chances
+
+
+def _interlaced(values: Floats, chances: Floats) -> Profits:
+    """Return the same profits, with each branch moving between two neighbouring values of the noise at every score.
+
+    Profit is read along a branch by straight lines, which then cover the noise between its values too.
+    """
+    count, scores = values.shape[1], np.arange(values.shape[2])
+    index = np.arange(count + 1)[:, None] - scores % 2
+    held = np.clip(index, 0, count - 1)
+    return Profits(values[:, held, scores], chances[:, held] * (index == held))
 
 
 def profits_when(items: Items, quantity: Floats, demand: Floats, scores: Floats) -> Profits:
@@ -37,4 +50,4 @@ def profits_when(items: Items, quantity: Floats, demand: Floats, scores: Floats)
     profits = [
         shelf.profit(replace(known, opening_stock=OpeningStock(stock + each, None)), quantity) for each in errors
     ]
-    return Profits(np.transpose(profits, (2, 0, 1)), chances.T[..., None])
+    return _interlaced(np.transpose(profits, (2, 0, 1)), chances.T)

@@ -121,7 +121,8 @@ class Season:
             second_order=None,
             caution=self.caution and self.caution.take(signals),
         )
-        return later, ORDER_QUANTITY.solve_in_packs(later)[1], owner, signals
+        decided = replace(later, caution=None) if self.caution and self.caution.only_judges else later
+        return later, ORDER_QUANTITY.solve_in_packs(decided)[1], owner, signals
 
     def _first_cost(self, rows: Ints, first: Floats) -> Floats:
         items = self.items.costed_at(first, rows)
