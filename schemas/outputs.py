@@ -151,9 +151,13 @@ BUDGET_RESULTS = output_table(
     amount("limit", "As given", required=True),
     amount("spent", "Sum of the group's `purchase_cost`", required=True),
     amount("unconstrained_spend", "What it would spend with no limit", required=True),
-    number("shadow_price", "Profit from raising the limit by 1; null when `over_limit`"),
+    number("shadow_price", "Profit from raising the limit by 1, cautious under `aversion`; null when `over_limit`"),
     amount("expected_profit", "Sum of the group's `expected_profit`", required=True),
-    amount("profit_bound", "`expected_profit` plus the most that any other orders within the limit could add"),
+    amount(
+        "profit_bound",
+        "`expected_profit` plus the most that any other orders within the limit could add; that margin is "
+        "in cautious profit under `aversion`",
+    ),
     text("status", "`slack` (no order was cut), `binding` (some were) or `over_limit`", required=True),
 )
 
@@ -173,7 +177,11 @@ LIMIT_RESULTS = output_table(
     amount("fee_paid", "The fee due. It is not taken off any SKU's `expected_profit`", required=True),
     text("status", "`slack`, `binding`, `dropped`, `over_limit` or `below_minimum`", required=True),
     Column("problem", pl.Int64(), "A number shared by groups that are solved together", required=True),
-    number("gap", "The most profit, after fees, that any other orders could add to that problem", required=True),
+    number(
+        "gap",
+        "The most profit, after fees, that any other orders could add to that problem; cautious under `aversion`",
+        required=True,
+    ),
 )
 
 BUDGET_FRONTIER = output_table(

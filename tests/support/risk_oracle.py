@@ -58,7 +58,7 @@ class SimulatedSeason(PlayedSeason):
 
 
 class CautiousSeason(PlayedSeason):
-    """Its profit is (1 − aversion) × the mean, plus aversion × the mean in a bad season. Its fill rate is the true one."""
+    """Its profit is (1 − aversion) × the mean, plus aversion × the mean in a bad season. Its fill rate is true."""
 
     def __init__(self, row, aversion, tail, correlation):
         self.plain, self._weight = PlayedSeason(row), np.ones(len(_MIDDLES))

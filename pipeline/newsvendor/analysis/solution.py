@@ -18,6 +18,7 @@ from newsvendor.portfolio.portfolio import Portfolio
 from newsvendor.portfolio.validation import refusals
 from newsvendor.schemas.checking import INDEX, NOTHING_BROKEN, is_blank
 from newsvendor.schemas.cross_table_rules import ENDLESS, FILL_RATE_IMPOSSIBLE, PAID, PRICE_BELOW_ZERO, SOLVER_FAILED
+from newsvendor.schemas.working_columns import CAUTION
 
 
 @dataclass(frozen=True)
@@ -86,8 +87,9 @@ def without_caution(solution: Solution) -> Solution:
     """Return the solution for the most expected profit, which is this one unless its orders are cautious."""
     if not any(batch.items.caution for batch in solution.batches):
         return solution
-    neutral = (replace(batch, items=replace(batch.items, caution=None)) for batch in solution.batches)
-    return Solution(solution.portfolio, list(map(_solved, neutral)))
+    # Caution can choose a row's model, so the batches are made anew.
+    portfolio = solution.portfolio.with_rows(solution.rows.drop(CAUTION.values()))
+    return Solution(portfolio, [_solved(batch) for batch in batches_of(portfolio)])
 
 
 @ignore_float_errors

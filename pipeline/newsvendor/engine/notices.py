@@ -88,7 +88,7 @@ def run_notices(routed: RoutedInput, totals: Totals, fitted: FittedLimits) -> li
         *_of_named_warnings(totals),
         *_noted(totals),
         *fitted.notices,
-        *risk_notices(routed.plan, totals),
+        *risk_notices(routed.plan, totals, has_limits=any(each.height for each in fitted.tables.values())),
         *_unused(routed, totals),
         *_over_limit(fitted.budgets),
         *_of_shared_limits(routed, fitted.limits),

@@ -39,7 +39,7 @@ def with_risk_groups(plan: PartitionPlan) -> tuple[PartitionPlan, list[str]]:
     return replace(plan, config=replace(plan.config, risk_by=column, risk_groups=tuple(names))), []
 
 
-def risk_notices(plan: PartitionPlan, totals: Totals) -> list[str]:
+def risk_notices(plan: PartitionPlan, totals: Totals, *, has_limits: bool) -> list[str]:
     if (risk := plan.settings.risk) is None:
         return []
     past, counts, notices = plan.model.error_correlation, totals.counts("risk"), []
@@ -48,6 +48,17 @@ def risk_notices(plan: PartitionPlan, totals: Totals) -> list[str]:
         notices.append(f"{assumed}, and past errors of forecast suggest {past:.2f}. Set correlation under [risk].")
     elif past is None and "correlation" not in risk.model_fields_set:
         notices.append(f"{assumed}. portfolio_risk has 0 and 1 beside it. Set your own under [risk].")
+    if risk.aversion and not risk.correlation:
+        notices.append(
+            "aversion changes no order at a correlation of 0, since SKUs then share no bad season. Raise correlation "
+            "under [risk]."
+        )
+    elif risk.aversion and has_limits:
+        notices.append(
+            "With aversion, limits and group breaks are settled by cautious profit, which weighs bad seasons more. "
+            "shadow_price, gap, the margin of profit_bound and the loss in a move_reason are in that profit. "
+            "expected_profit and move_cost are plain averages, so a move can seem to gain."
+        )
     if shapeless := counts["distribution_free"]:
         notices.append(
             f"Demand has no shape for {count_of(shapeless, 'SKU')}, so their own risk is blank, and the portfolio's "

@@ -27,7 +27,7 @@ class PlacedRisk(NamedTuple):
 
 
 def group_names(cells: pl.Series) -> pl.Series:
-    return as_text(cells).fill_null(BLANK_GROUP)
+    return as_text(cells).replace("", None).fill_null(BLANK_GROUP)
 
 
 @ignore_float_errors

@@ -7,24 +7,43 @@ import numpy as np
 from newsvendor.analysis.solution import Solution, SolvedBatch
 from newsvendor.arrays import Floats
 from newsvendor.models.caution import Caution
+from newsvendor.models.registry import model_of
+from newsvendor.portfolio.columns import numbers
+from newsvendor.schemas.checking import is_blank
+from newsvendor.schemas.working_columns import CAUTION
+
+_COLUMNS = ("neutral_quantity", "profit_given_up", "bad_season_gain")
 
 
-def _profits(batch: SolvedBatch, caution: Caution) -> Floats:
-    """Return the expected profit of the batch's orders, and their mean profit in a bad season."""
+def _in_bad_season(batch: SolvedBatch, caution: Caution) -> Floats:
+    """Return the mean profit of the batch's orders in a bad season."""
     # Only a second order depends on the aversion. Elsewhere the whole weight can go to the bad season at once.
     if batch.items.second_order is None:
         caution = replace(caution, aversion=np.ones_like(caution.aversion))
-    items, expected = replace(batch.items, caution=caution), batch.reported.textbook_profit
-    cautious = batch.model.cautious_profit(items, batch.order, batch.reported)
-    return np.array([expected, expected + (cautious - expected) / caution.aversion])
+    items = replace(batch.items, caution=replace(caution, only_judges=batch.items.caution is None), is_mixed=True)
+    cautious = model_of(items).cautious_profit(
+        items, replace(batch.order, quantity=batch.reported.quantity), batch.reported
+    )
+    return batch.reported.textbook_profit + (cautious - batch.reported.textbook_profit) / caution.aversion
+
+
+def _figures(solution: Solution, caution: Caution) -> Floats:
+    """Return each row's order, its expected profit and its mean profit in a bad season."""
+    found = np.full((3, solution.rows.height), np.nan)
+    for batch in solution.batches:
+        if not batch.is_distribution_free:
+            bad = _in_bad_season(batch, caution.take(batch.rows))
+            found[:, batch.rows] = batch.reported.quantity, batch.reported.textbook_profit, bad
+    return found
 
 
 def caution_trade(cautious: Solution, neutral: Solution) -> dict[str, Floats]:
     """Return the columns of `risk` that compare each SKU's own two orders. A fixed order trades nothing."""
-    found = np.full((3, cautious.rows.height), np.nan)
-    for ours, plain in zip(cautious.batches, neutral.batches, strict=True):
-        if caution := ours.items.caution:
-            expected, in_bad_season = _profits(ours, caution) - _profits(plain, replace(caution, only_judges=True))
-            found[:, ours.rows] = plain.reported.quantity, -expected, in_bad_season
-    found[:, cautious.rows["fixed_order"].is_not_null().to_numpy()] = np.nan
-    return dict(zip(("neutral_quantity", "profit_given_up", "bad_season_gain"), found, strict=True))
+    rows = cautious.rows
+    found = np.full((3, rows.height), np.nan)
+    if not is_blank(rows, CAUTION["risk_aversion"]):
+        caution = Caution.of(*(numbers(rows, name) for name in CAUTION.values()))
+        ours, plain = _figures(cautious, caution), _figures(neutral, caution)
+        found[:] = plain[0], plain[1] - ours[1], ours[2] - plain[2]
+        found[:, rows["fixed_order"].is_not_null().to_numpy()] = np.nan
+    return dict(zip(_COLUMNS, found, strict=True))
