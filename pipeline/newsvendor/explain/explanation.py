@@ -20,7 +20,18 @@ from newsvendor.explain.fact_sheet import (
 )
 from newsvendor.explain.lookup import FoundSku
 from newsvendor.explain.neighbours import neighbours_of
-from newsvendor.explain.phrases import ESTIMATES, as_typed, days_covered, share, signed, sku_at, units
+from newsvendor.explain.phrases import (
+    ESTIMATES,
+    as_typed,
+    caution_trade,
+    chance,
+    days_covered,
+    earn_or_lose,
+    share,
+    signed,
+    sku_at,
+    units,
+)
 from newsvendor.explain.reasons import deciding_cause, steps_of
 from newsvendor.schemas.warnings import WARNINGS
 from newsvendor.wording import aligned, count_of, money, percent, printable
@@ -76,11 +87,36 @@ def _safer_side(explained: ExplainedSku) -> list[str]:
     ]
 
 
-def _risk(found: FoundSku, explained: ExplainedSku) -> list[str]:
+def _risk(found: FoundSku) -> list[str]:
+    if not (settings := found.run.manifest["settings"].get("risk")) or not (risk := record(found.lines("risk"))):
+        return []
+    if risk["loss_probability"] is None:
+        return ["Its demand has no shape, so its chance of a loss is unknown. Name a distribution."]
+    lines = [
+        f"The chance of a loss is {chance(risk['loss_probability'])}. In the worst {share(settings['tail'])} of its "
+        f"outcomes, expect it to {earn_or_lose(risk['tail_profit'])} on average."
+    ]
+    if risk["neutral_quantity"] is not None:
+        lines.append(
+            f"With no aversion, and before budgets and shared limits, the order would be "
+            f"{units(risk['neutral_quantity'])}. Against that, "
+            f"{caution_trade(risk['profit_given_up'], risk['bad_season_gain'])}."
+        )
+    return [_wrapped(line) for line in lines]
+
+
+def _in_doubt(found: FoundSku, explained: ExplainedSku) -> list[str]:
     lines = _safer_side(explained)
-    if estimate := record(found.lines("risk")).get("most_sensitive_to"):
+    risk = record(found.lines("risk"))
+    if estimate := risk.get("most_sensitive_to"):
         error = share(found.run.manifest["settings"]["sensitivity"]["parameter_error"])
         lines.append(f"Of the estimates, a {error} error in the {ESTIMATES[estimate]} costs most.")
+        if risk["cost_deviation_90"] is not None:
+            lines.append(
+                f"If all four are off by up to {error}, leftovers and lost sales cost "
+                f"{percent(risk['expected_cost_deviation'])} more on average, and at most "
+                f"{percent(risk['cost_deviation_90'])} more 9 times in 10."
+            )
     worth = found.lines("evai")["evai"].drop_nulls().to_numpy()
     if worth.size and worth.mean() >= 0.005:
         lines.append(f"Knowing the shape of demand, beyond its mean and spread, is worth {money(worth.mean())}.")
@@ -134,7 +170,8 @@ def explanation(found: FoundSku, explained: ExplainedSku) -> str:
         "What to expect": outcome_lines(explained),
         "Markdowns": markdown_lines(found),
         "Other orders": _neighbours(explained),
-        "If in doubt": _risk(found, explained),
+        "Risk": _risk(found),
+        "If in doubt": _in_doubt(found, explained),
         "Since the previous run": _change(found),
         "Rejected lines": _rejections(found),
         "Inputs": input_lines(explained),

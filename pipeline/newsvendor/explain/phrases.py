@@ -2,7 +2,7 @@
 
 from datetime import date
 
-from newsvendor.wording import printable
+from newsvendor.wording import money, percent, printable
 
 NAME_LENGTH = 60
 MESSAGE_LENGTH = 400
@@ -114,6 +114,22 @@ def as_typed(number: float) -> str:
 def share(fraction: float) -> str:
     """Format a setting such as 0.1 or 0.975 as a percentage, with no padding zeros."""
     return f"{100 * fraction:z.6g}%"
+
+
+def chance(probability: float) -> str:
+    """Format an estimated chance. It is never 0% or 100%, since the estimate may have missed a rare outcome."""
+    return "under 0.1%" if probability < 0.001 else "over 99.9%" if probability > 0.999 else percent(probability)
+
+
+def earn_or_lose(profit: float) -> str:
+    return f"{'lose' if round(profit, 2) < 0 else 'earn'} {money(abs(profit))}"
+
+
+def caution_trade(given_up: float, gain: float) -> str:
+    """Say what `aversion` costs and gains, as a clause."""
+    if max(abs(given_up), abs(gain)) < 0.005:
+        return "caution changes no profit"
+    return f"caution gives up {money(given_up)} of expected profit, and gains {money(gain)} in a bad season"
 
 
 def signed(figure: str) -> str:

@@ -8,7 +8,9 @@ import numpy as np
 from markupsafe import Markup, escape
 from matplotlib.axes import Axes
 
+from newsvendor.arrays import Floats
 from newsvendor.explain.chart_style import BLUE, INK, MUTED, ORANGE, new_axes
+from newsvendor.explain.phrases import share
 
 _NO_METADATA = dict.fromkeys(("Date", "Creator", "Format", "Type"))
 _ID = re.compile(r'(\bid="|href="#|url\(#)')
@@ -51,6 +53,28 @@ def sweep_chart(number: int, across: str, up: str, values: list[float], totals: 
     if max(totals) - min(totals) <= 1e-6 * max(1, *map(abs, totals)):  # Otherwise the axis would magnify rounding.
         axes.set_ylim(min(1.2 * round(min(totals), 6), 0), max(1.2 * round(max(totals), 6), 0) or 1)
     return inline_svg(axes, f"sweep{number}", f"{up} against {across}")
+
+
+def profit_chart(
+    edges: Floats, shares: Floats, expected: float, tail: float, tail_end: float, *, shows_zero: bool
+) -> Markup:
+    """Draw a histogram of profit. The worst share `tail` of outcomes, up to `tail_end`, has its own colour."""
+    axes = new_axes("Profit", "", size=(4.6, 2.7))
+    axes.set_position((0.04, 0.19, 0.92, 0.8))
+    axes.set_yticks([])
+    gap = 0.06 * (edges[1] - edges[0])
+    starts, ends = edges[:-1] + gap, edges[1:] - gap
+    splits = np.clip(tail_end, starts, ends)
+    axes.bar(starts, shares, splits - starts, align="edge", color=ORANGE, linewidth=0, label=f"Worst {share(tail)}")
+    axes.bar(splits, shares, ends - splits, align="edge", color=BLUE, alpha=0.55, linewidth=0)
+    top = 1.05 * shares.max()
+    axes.plot([expected] * 2, [0, top], color=INK, linewidth=1.5, label="Expected profit")
+    if shows_zero:
+        axes.plot([0, 0], [0, top], color=INK, linestyle=":", linewidth=1.5, label="Zero")
+    axes.use_sticky_edges = False
+    axes.set_ylim(0, 1.18 * top)
+    axes.legend(loc="upper center", ncols=3, frameon=False, fontsize=9, labelcolor=INK, borderaxespad=0)
+    return inline_svg(axes, "profit", "The distribution of profit, with its worst outcomes marked")
 
 
 def frontier_chart(number: int, spends: list[float], profits: list[float], now: tuple[float, float]) -> Markup:

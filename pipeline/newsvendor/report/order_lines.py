@@ -97,6 +97,15 @@ def _season(policies: pl.DataFrame, inputs: pl.DataFrame, markdowns: pl.DataFram
     ]
 
 
+def _risk(policies: pl.DataFrame, risk: pl.DataFrame) -> pl.DataFrame:
+    return _by_sku(
+        policies,
+        risk.drop_nulls("loss_probability"),
+        loss_probability=pl.col("loss_probability").first(),
+        tail_profit=pl.col("tail_profit").first().round(2),
+    )
+
+
 def _lines_of_part(
     run: RunFolder, part: str, rows: pl.Series, groups: pl.DataFrame, carried: list[str], *, fine: bool
 ) -> pl.DataFrame:
@@ -116,6 +125,7 @@ def _lines_of_part(
         _of_models(published_solution(tables, policies), policies, fine=fine),
         *_sales_and_stock(policies, tables),
         *_season(policies, inputs, run.part("markdowns", part)),
+        _risk(policies, run.part("risk", part, [*KEY, "loss_probability", "tail_profit"])),
         policies.select(index=pl.int_range(pl.len()))
         .join(members, "index", "left", maintain_order="left")
         .drop("index"),

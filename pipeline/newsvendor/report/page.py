@@ -14,6 +14,7 @@ from newsvendor.explain import phrases
 from newsvendor.report import sections
 from newsvendor.report.page_data import page_data
 from newsvendor.report.report_data import ReportData, merged
+from newsvendor.report.risk_section import risk_section
 from newsvendor.report.sku_lines import Line
 from newsvendor.schemas.manifest import BacktestManifest
 from newsvendor.store.order_book import OrderBook
@@ -68,6 +69,8 @@ def _templates() -> Environment:
         rough_units=phrases.rough_units,
         as_typed=phrases.as_typed,
         share=phrases.share,
+        chance=phrases.chance,
+        earn_or_lose=phrases.earn_or_lose,
         signed=phrases.signed,
     )
     templates.globals.update(phrases=phrases)
@@ -101,6 +104,7 @@ def _run_page(run: RunFolder, book: OrderBook, partitions: list[ReportData], of_
         style=_joined("style", ("page", "orders", "print"), ".css"),
         script=script,
         script_hash=base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(),
+        risk=risk_section(run),
         scorecard=sections.scorecard(run),
         largest_scenario=sections.largest_scenario(data),
         order_errors=sections.order_errors(data),

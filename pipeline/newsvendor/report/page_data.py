@@ -131,6 +131,7 @@ def page_data(run: RunFolder, book: OrderBook) -> PageData:
         "rows": manifest["rows_in"],
         "planned_from": str(planned_from(run)),
         "period": manifest["settings"]["history"]["period"],
+        "tail": (manifest["settings"].get("risk") or {}).get("tail"),
         "tolerance": CHECK_TOLERANCE,
         "columns": {use: [[_line_column(name), name] for name in names] for use, names in shown.items()},
         "warnings": {code: {"text": WARNINGS[code], "count": count} for code, count in warned.items()},

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 
-from newsvendor.explain.phrases import days_covered
+from newsvendor.explain.phrases import as_typed, caution_trade, chance, days_covered, share
 from newsvendor.schemas.manifest import BacktestManifest, Manifest, MethodTotals, RunManifest
 from newsvendor.wording import aligned, count_of, money, percent, printable
 
@@ -23,6 +23,27 @@ def _earnings(manifest: RunManifest) -> list[list[str]]:
     ]
 
 
+def _risk_lines(manifest: RunManifest) -> list[list[str]]:
+    if not (risk := manifest.get("risk")):
+        return []
+    (assumed,) = (line for line in risk["by_correlation"] if line["is_assumed"])
+    others = [line for line in risk["by_correlation"] if not line["is_assumed"]]
+    correlation = f"{as_typed(assumed['correlation'])} between SKUs' demands, assumed"
+    if (past := risk["past_correlation"]) is not None:
+        correlation += f"; past errors suggest {past:z.2f}"
+    lines = [["Correlation", correlation]]
+    for label, name, shown in (
+        ("Chance of a loss", "loss_probability", chance),
+        (f"Worst {share(manifest['settings']['risk']['tail'])}", "tail_profit", money),
+    ):
+        beside = ", ".join(f"{shown(line[name])} at {as_typed(line['correlation'])}" for line in others)
+        meaning = f" of profit on average{', after fees' * bool(manifest['totals']['fees'])}" * (name == "tail_profit")
+        lines.append([label, f"{shown(assumed[name])}{meaning} ({beside.replace(' at ', ' at correlation ', 1)})"])
+    if risk["profit_given_up"] is not None and risk["bad_season_gain"] is not None:
+        lines.append(["Aversion", caution_trade(risk["profit_given_up"], risk["bad_season_gain"])])
+    return lines
+
+
 def _run_lines(manifest: RunManifest) -> list[list[str]]:
     totals = manifest["totals"]
     lines = [
@@ -31,6 +52,7 @@ def _run_lines(manifest: RunManifest) -> list[list[str]]:
         *_earnings(manifest),
         ["Fill rate", percent(totals["fill_rate"])],
     ]
+    lines += _risk_lines(manifest)
     if totals["evai"] is not None:
         lines.append(["EVAI", f"{money(totals['evai'])} (what knowing the shape of demand is worth)"])
     if totals["gain_over_current"] is not None:

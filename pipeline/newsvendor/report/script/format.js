@@ -11,6 +11,8 @@ const units = (quantity) => UP_TO_FOUR.format(quantity || 0);
 const roughUnits = (quantity) => units(Number(quantity.toFixed(quantity >= 100 ? 0 : 1)));
 const unitCost = (cost) => (Math.abs(toTheCent(cost) - cost) < 1e-9 ? money(cost) : units(cost));
 const percent = (share) => `${units(Number((100 * share).toFixed(1)))}%`;
+/** An estimated chance is never 0% or 100%, since the estimate may have missed a rare outcome. */
+const chance = (share) => (share < 0.001 ? "under 0.1%" : share > 0.999 ? "over 99.9%" : percent(share));
 const countOf = (count, noun) => `${units(count)} ${noun}${count === 1 ? "" : "s"}`;
 const capitalised = (text) => text.charAt(0).toUpperCase() + text.slice(1);
 const codeInWords = (code) => capitalised(code.replaceAll("_", " "));

@@ -116,6 +116,15 @@ function outlook(line) {
   return figures(entries, { class: "rows" });
 }
 
+function ownRisk(line) {
+  const entries = [
+    ["Chance of a loss", chance(line.loss_probability)],
+    [`Average profit in its worst ${percent(RUN.tail)}`, money(line.tail_profit)],
+  ];
+  const scope = `For the suggested order of ${units(line.order_quantity)}. These figures don't follow your edits.`;
+  return [figures(entries, { class: "rows" }), element("p", { class: "aside" }, scope)];
+}
+
 /** Say what the buyer's quantity does against ours, or return null if it is ours. */
 function editNote(line) {
   if (!isEdited(line)) return null;
@@ -168,6 +177,7 @@ function showDetails(line) {
       part("Other orders", otherOrders(line)),
       part("Terms", terms(line)),
       part("What to expect", outlook(line)),
+      line.loss_probability !== undefined && part("Risk", ownRisk(line)),
     );
   } else {
     const remedy = paragraph(`It got no order. Correct row ${line.row} of skus, and run again.`);
