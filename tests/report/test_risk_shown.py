@@ -121,6 +121,13 @@ def test_a_profit_that_hardly_varies_is_not_squeezed_to_show_zero(publish, tmp_p
     assert ("The distribution of profit" in page) == ("Zero is too far to the left" in page) == has_chart
 
 
+def test_the_bar_of_selling_out_is_cut_short_and_says_so(publish, tmp_path):
+    run = publish(tmp_path, [THIN | {"sku": "thin"}], NO_GRIDS + "\n[risk]\n")
+    tallest = max(run.manifest["risk"]["histogram_shares"])
+    assert tallest == pytest.approx(0.8, abs=0.02)  # The critical ratio is 0.2.
+    assert f"is cut short, and holds {tallest:.1%} of" in (run.root.path / "report.html").read_text("utf-8")
+
+
 def test_nothing_is_said_of_risk_unless_it_is_on(publish, tmp_path, cli):
     run = publish(tmp_path, [{"sku": "plain"}], NO_GRIDS)
     assert 'data-tab="risk"' not in (run.root.path / "report.html").read_text("utf-8")

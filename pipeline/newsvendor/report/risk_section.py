@@ -9,6 +9,7 @@ from newsvendor.store.run_folder import RunFolder
 
 _MOST_GROUPS = 20
 _LEAST_RANGE = 0.05  # Profits that all lie within so little money are certain, and get no chart.
+_MOST_PEAK = 2.5  # times the next bar. Selling out always earns the same, and that bar would dwarf the rest.
 _MOST_RANGES_TO_ZERO = 3  # An axis that reached further for zero would squeeze the bars into a line.
 
 
@@ -27,8 +28,9 @@ def _distribution(risk: RiskFacts, tail: float) -> Section:
     share_below = np.cumsum([(1 - shares.sum()) / 2, *shares])
     tail_end = float(np.interp(tail, share_below, edges))
     shows_zero = max(edges[0], -edges[-1]) <= _MOST_RANGES_TO_ZERO * width
-    chart = profit_chart(edges, shares, _assumed(risk)["expected_profit"], tail, tail_end, shows_zero=shows_zero)
-    return {"chart": chart, "shows_zero": shows_zero}
+    heights = np.minimum(shares, _MOST_PEAK * np.sort(shares)[-2] or 1)
+    chart = profit_chart(edges, heights, _assumed(risk)["expected_profit"], tail, tail_end, shows_zero=shows_zero)
+    return {"chart": chart, "shows_zero": shows_zero, "cut_share": shares.max() if (heights < shares).any() else None}
 
 
 def risk_section(run: RunFolder) -> Section:
