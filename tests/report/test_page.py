@@ -65,7 +65,7 @@ def test_what_needs_attention_is_said_in_words(kinds):
 
 def test_a_sweep_that_rejects_a_sku_midway_is_listed_rather_than_drawn(kinds):
     words = words_of(html_of(kinds))
-    assert re.findall(r"Refundssalvage=(\d+) (\d)", words) == [("0", "2"), ("10", "2"), ("31", "1")]
+    assert re.findall(r"Refundssalvage=(\d+) ordered again (\d)", words) == [("0", "2"), ("10", "2"), ("31", "1")]
 
 
 def test_no_section_is_empty(tmp_path, publish):
