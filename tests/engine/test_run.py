@@ -19,6 +19,7 @@ from support.rows import PLAIN
 from support.runs import NO_GRIDS, Run, assert_same_tables, cli, run, write_input
 
 SCENARIOS = '[[scenarios]]\nname = "s"\nwhere = { supplier = "Acme" }\nsweep = { salvage = [0, 2] }\n'
+RISK = '[risk]\ncorrelation = 0.4\nby = "supplier"\n'
 
 
 def everything(seed):
@@ -74,7 +75,7 @@ def two_nights(folder, settings):
         published = run(
             folder,
             skus.reverse().head(85) if seed == 1 else skus.head(-8).vstack(skus[3]),
-            settings + SCENARIOS,
+            settings + SCENARIOS + RISK,
             **tables,
         )
     return published

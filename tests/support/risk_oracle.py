@@ -1,9 +1,12 @@
 """Simulates the profits of an order, and finds cautious orders by trying them all. Shares no code with ours."""
 
+import warnings
+
 import numpy as np
 from scipy import special
 
 from support.season_oracle import _CURVES, _SIGNALS, PlayedSeason
+from support.season_rows import STEPS, solve
 
 _FINE = np.linspace(-5.5, 5.5, 2201)
 _MIDDLES = (_FINE[1:] + _FINE[:-1]) / 2
@@ -82,3 +85,11 @@ class CautiousSeason(PlayedSeason):
         if self.get("min_fill_rate"):
             fill_rate = self.plain.figures(quantity, discount, time)[1]
         return profit, fill_rate, serves
+
+
+def with_risk(rows, risk, **tables):
+    """Solve the rows under these `[risk]` settings, with no grid. Notices are kept, and not raised."""
+    settings = {"evai": {"enabled": False}, "sensitivity": {"order_errors": [], "parameter_error": 0}, "risk": risk}
+    steps = STEPS if any("markdown_plan" in row for row in rows) else None
+    with warnings.catch_warnings(action="ignore", category=UserWarning):
+        return solve(rows, settings=settings, markdown_steps=steps, **tables)

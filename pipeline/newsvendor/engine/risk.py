@@ -61,8 +61,8 @@ def risk_notices(plan: PartitionPlan, totals: Totals, *, has_limits: bool) -> li
         )
     if shapeless := counts["distribution_free"]:
         notices.append(
-            f"Demand has no shape for {count_of(shapeless, 'SKU')}, so their own risk is blank, and the portfolio's "
-            f"takes a gamma for them.{' aversion leaves their orders alone.' * bool(risk.aversion)} "
+            f"Demand has no shape for {count_of(shapeless, 'SKU')}, so risk is blank for each, and the portfolio's "
+            f"takes a gamma in its place.{' aversion leaves such orders alone.' * bool(risk.aversion)} "
             "Name a distribution."
         )
     if risk.aversion and (timed := counts["cheapest"]):
