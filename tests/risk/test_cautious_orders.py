@@ -5,6 +5,7 @@ import polars as pl
 import pytest
 from polars.testing import assert_frame_equal
 
+from newsvendor.engine.limit_fitting import LARGE_BUDGET
 from support.oracle import law
 from support.risk_oracle import CautiousSeason, SimulatedSeason, even_scores, with_risk
 from support.rows import said
@@ -91,7 +92,7 @@ def test_limits_and_group_breaks(table, terms, extra):
     assert said(result, "settled by cautious profit")
 
 
-@pytest.mark.parametrize("count", [6, 3_000])
+@pytest.mark.parametrize("count", [6, LARGE_BUDGET + 1])
 def test_a_budget_prices_cautious_profit_and_reports_expected_profit(count):
     row = COAT | {"distribution": "normal", "pack_size": 0, "budget_group": "g"}
     rows = [row | {"demand_std": 20 + 7 * at % 50, "unit_cost": 30 + 5 * at % 31} for at in range(count)]

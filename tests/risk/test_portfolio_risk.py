@@ -42,8 +42,8 @@ def test_portfolio(name):
         assert found["expected_profit"] == pytest.approx(result.policies["expected_profit"].sum(), abs=0.01)
         assert found["loss_probability"] == pytest.approx(loss, abs=0.015)
         figures = [found[name] for name in ("tail_profit", "profit_05", "profit_50", "profit_95")]
-        # The profits of many slow movers come in steps, which the figures smooth over.
-        tolerance = 0.1 if name == "many slow movers" else 0.05
+        # The profits of many slow movers come in steps of a quarter of their std, which the figures smooth over.
+        tolerance = 0.15 if name == "many slow movers" else 0.05
         assert figures == pytest.approx([worst, *np.percentile(profits, [5, 50, 95])], abs=tolerance * profits.std())
 
 

@@ -9,6 +9,7 @@ import pytest
 from polars.testing import assert_frame_equal
 
 import newsvendor
+from newsvendor import runner
 from newsvendor.engine import stages
 from newsvendor.size_limits import MAX_RISK_GROUPS
 from support.risk_oracle import with_risk
@@ -60,15 +61,16 @@ def whole(tmp_path_factory):
 def test_partitions_workers_and_a_resumed_run_change_no_figure(whole, tmp_path, monkeypatch):
     real = stages.SolvedPartition
 
-    def failing(plan, partition, *rest):
+    def failing(plan, moved, partition):
         if partition == 2:
             raise ZeroDivisionError
-        return real(plan, partition, *rest)
+        return real(plan, moved, partition)
 
     write_input(tmp_path / "in", ROWS, SPLIT + "workers = 2\n", **TABLES)
     words = "run", tmp_path / "in", "--out", tmp_path / "out", "--direct"
     with monkeypatch.context() as patch:
         patch.setattr(stages, "SolvedPartition", failing)
+        patch.setattr(runner, "RETRY_DELAYS", (0, 0))
         assert cli(*words) == 1
     assert cli(*words) == 0
     split = Run(tmp_path / "out")
