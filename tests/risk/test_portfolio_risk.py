@@ -19,6 +19,7 @@ PORTFOLIOS = {
     "three hundred": [THIN, THIN | {"shortage_penalty": 20}, THIN | {"demand_std": 50}] * 100,
     "lopsided": [THIN | {"demand_mean": 20_000, "demand_std": 9_000, "fixed_order": 20_000}, *[THIN] * 30],
     "slow movers": [SLOW | {"demand_mean": mean} for mean in (0.4, 0.8, 1.3)],
+    "equal slow movers": [SLOW | {"unit_cost": 55}] * 59,  # They break even midway between two steps.
     "many slow movers": [SLOW | {"demand_mean": mean} for mean in np.linspace(0.3, 1.2, 60)],
 }
 
@@ -43,7 +44,7 @@ def test_portfolio(name):
         assert found["loss_probability"] == pytest.approx(loss, abs=0.015)
         figures = [found[name] for name in ("tail_profit", "profit_05", "profit_50", "profit_95")]
         # The profits of many slow movers come in steps of a quarter of their std, which the figures smooth over.
-        tolerance = 0.15 if name == "many slow movers" else 0.05
+        tolerance = 0.15 if name.endswith(" slow movers") else 0.05
         assert figures == pytest.approx([worst, *np.percentile(profits, [5, 50, 95])], abs=tolerance * profits.std())
 
 

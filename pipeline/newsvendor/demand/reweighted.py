@@ -22,9 +22,10 @@ def score_of(tail: Floats) -> Floats:
 
 
 def quantiles_at(demand: Demand, scores: Floats) -> Floats:
-    """Return the demand, cut off at zero, at a matrix of scores with a line for each row."""
+    """Return the demand, cut off at zero, at a matrix of scores with a line for each row, or one for all."""
     tails = np.clip(normal_survival(scores), _LEAST_TAIL, 1 - _LEAST_TAIL)
-    return np.maximum(demand.repeated(scores.shape[1]).inverse_survival(tails.ravel()), 0).reshape(scores.shape)
+    tails = np.broadcast_to(tails, (len(demand.mean), scores.shape[1]))
+    return np.maximum(demand.repeated(scores.shape[1]).inverse_survival(tails.ravel()), 0).reshape(tails.shape)
 
 
 def reweighted(demand: Demand, scores: Floats, tails: Floats, tail_at: Callable[[Floats], Floats]) -> Quantiles:
@@ -61,7 +62,7 @@ def with_normal_score(demand: Demand, mean: Floats, std: Floats, step: float) ->
 
 
 def with_weights(demand: Demand, weight_at: Callable[[Floats], Floats], step: float) -> Quantiles:
-    """Return the demand whose score's density is multiplied by a weight, which is given by row for some scores."""
+    """Return the demand whose score's density is multiplied by a weight, given by score: by row, or for all."""
     scores = np.linspace(-_REACH - 1, _REACH, round((2 * _REACH + 1) / step) + 1)
     own = normal_survival(scores)
     masses = -np.diff(own) * (weight_at((scores[:-1] + scores[1:]) / 2) + _LEAST_WEIGHT)
@@ -74,4 +75,4 @@ def with_weights(demand: Demand, weight_at: Callable[[Floats], Floats], step: fl
         start, end = (np.take_along_axis(tails, each, axis=1) for each in (piece, piece + 1))
         return np.asarray(start + (place - piece) * (end - start))
 
-    return reweighted(demand, np.broadcast_to(scores, tails.shape), tails, tail_at)
+    return reweighted(demand, scores[None], tails, tail_at)

@@ -6,7 +6,7 @@ only reweights that demand, so every feature and limit works as it does without 
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
 
 import numpy as np
 from scipy import special
@@ -39,11 +39,15 @@ class Caution(RowArrays):
 
     def applied_to(self, demand: Demand) -> Demand:
         """Return the demand under which expected profit is the cautious one."""
+        # Rows nearly always share their caution, and then one line of weights serves them all.
+        values = (getattr(self, each.name) for each in fields(self))
+        is_shared = all((each == each[:1]).all() for each in values if isinstance(each, np.ndarray))
+        own = self.take(slice(0, 1)) if is_shared else self
         # A table's step takes the mean weight of its scores, which a noise of at least its own std gives.
-        noise = np.hypot(self.noise, self.loading * self.step / 12**0.5) + 1e-9
+        noise = np.hypot(own.noise, own.loading * own.step / 12**0.5) + 1e-9
 
         def weight_at(scores: Floats) -> Floats:
-            return self._weight(special.ndtr((self.threshold - np.outer(scores, self.loading)) / noise)).T
+            return own._weight(special.ndtr((own.threshold - np.outer(scores, own.loading)) / noise)).T
 
         return with_weights(demand, weight_at, self.step)
 

@@ -6,7 +6,7 @@ good picture of many small SKUs. It is a poor one of the few largest, so those k
 
 from __future__ import annotations
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from functools import cache
 
 import numpy as np
@@ -61,6 +61,7 @@ class Moments(RowArrays):
     expected: Floats
     mean: Floats
     variance: Floats
+    curve: Floats  # the mean at each of CURVE_SCORES, which a correlation of 1 makes the same for all
 
     def summed(self) -> Moments:
         groups, index = np.unique(self.group, return_inverse=True)
@@ -70,11 +71,10 @@ class Moments(RowArrays):
 
 @dataclass(frozen=True)
 class Largest(Moments):
-    """Single SKUs, with the mean and the variance of their profit at each of CURVE_SCORES."""
+    """Single SKUs, with the variance of their profit at each of CURVE_SCORES."""
 
     position: Ints
     size: Floats  # the variance of profit
-    curve: Floats
     curve_variance: Floats
 
 
@@ -105,19 +105,19 @@ class Exposure:
 
         rows = np.tile(np.arange(count), 1 if group is None else 2)
         labels = np.concatenate([np.full(count, WHOLE), *([] if group is None else [group])])
-        each = Moments(np.full(count, WHOLE), np.ones(count), expected, mean, variance)
+        each = Moments(np.full(count, WHOLE), np.ones(count), expected, mean, variance, curve + expected[:, None])
         each = each if group is None else Moments(**vars(each.take(rows)) | {"group": labels})
         size = variance[:, 0].astype(np.float32).astype(np.float64)  # Rounding must not rank two equal SKUs.
         kept = _largest(labels, size[rows], position[rows])
         own, finer = rows[kept], _to_curve(len(curves.scores))
+        sums, chosen = (replace(some, curve=some.curve @ finer) for some in (each.summed(), each.take(kept)))
         largest = Largest(
-            **vars(each.take(kept)),
+            **vars(chosen),
             position=position[own],
             size=size[own],
-            curve=(curve[own] + expected[own, None]) @ finer,
             curve_variance=spread[own] @ finer,
         )
-        return cls(each.summed(), largest)
+        return cls(sums, largest)
 
     @classmethod
     def merged(cls, exposures: list[Exposure]) -> Exposure:

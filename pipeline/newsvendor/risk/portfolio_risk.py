@@ -49,7 +49,9 @@ def _profits(exposure: Exposure, groups: Ints, number: int, correlation: float, 
     owner = np.searchsorted(groups, largest.group)
     rank, taken = spread_out(np.bincount(owner))[1], largest.summed()
     has_rest = (sums.count > taken.count)[:, None]
-    profits = _at(_rounded((sums.mean - taken.mean)[:, columns] * has_rest), shock)
+    # With no noise of their own to smooth them, the small SKUs' profits need finer steps than the shocks have.
+    rest = sums.curve - taken.curve if correlation == 1 else (sums.mean - taken.mean)[:, columns]
+    profits = _at(_rounded(rest * has_rest), shock)
     variance = _at(_rounded((sums.variance - taken.variance)[:, columns] * has_rest), shock)
     for place in range(rank.max() + 1):
         at, scores = np.flatnonzero(rank == place), correlation**0.5 * shock + (1 - correlation) ** 0.5 * own[place]
