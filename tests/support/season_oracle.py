@@ -50,7 +50,11 @@ class PlayedSeason:
         else:
             values, inner = demand.isf(special.ndtr(-(edges[1:] + edges[:-1]) / 2)), edges[1:-1]
             values = np.maximum(values, 0) if demand.cdf(0) > 0.025 else values
-        return values, np.array([-np.inf, *inner, np.inf]), lambda x: special.ndtri(demand.cdf(x + 1e-9))
+
+        def score_of(x):  # No sale at all takes the middle of its step.
+            return special.ndtri(demand.cdf(x + 1e-9) / (1 if x else 2))
+
+        return values, np.array([-np.inf, *inner, np.inf]), score_of
 
     def _weights(self, mean, std):
         return np.diff(special.ndtr((self.edges - mean) / max(std, 1e-9)))
