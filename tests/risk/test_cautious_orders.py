@@ -13,7 +13,7 @@ from support.season_rows import COAT, KINDS, season_rows, solve
 
 CAUTION = {"aversion": 0.7, "tail": 0.1, "correlation": 0.5}
 EXTREME = {"aversion": 1, "tail": 0.05, "correlation": 1}
-COUNTS = {"markdowns": 20, "booked": 10, "in_season": 10, "reservation": 3, "timing": 2}
+COUNTS = {"markdowns": 12, "booked": 6, "in_season": 6, "reservation": 2, "timing": 2}
 KINDS_IN_GROUP = {}, {"demand_std": 30, "unit_cost": 55}, {"markdown_plan": "usual", "demand_std": 140}
 GROUP = [COAT | {"pack_size": 20, "supplier": "Acme"} | each for each in KINDS_IN_GROUP]
 

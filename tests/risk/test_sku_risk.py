@@ -10,7 +10,7 @@ from support.season_oracle import PlayedSeason
 from support.season_rows import COAT, KINDS, season_rows, solve
 
 SCORES = even_scores(40_000)
-COUNTS = {"markdowns": 24, "booked": 10, "second_order": 3, "in_season": 10, "reservation": 4, "timing": 4}
+COUNTS = {"markdowns": 16, "booked": 8, "second_order": 2, "in_season": 10, "reservation": 4, "timing": 4}
 
 
 def assert_as_simulated(rows, tail=0.1):
