@@ -70,6 +70,8 @@ def backtest_portfolio(run_input: FileInput, out: str, periods: int, runner: Run
         plan = replace(plan, model=model)
         if len(half_lives) < periods:
             notices.append(f"history allows only {len(half_lives)} of the {periods} periods to be tested.")
+        if plan.settings.risk and plan.settings.risk.aversion:
+            notices.append("A backtest ignores aversion, so it scores the orders with the most expected profit.")
         finished = read_checkpoints(staging)
         waiting = [each for each in plan.partitions if each not in finished]
         work = partial(_test_partition, plan, half_lives, staging)

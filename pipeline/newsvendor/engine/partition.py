@@ -118,6 +118,7 @@ class SolvedPartition(Mapping[str, pl.DataFrame]):
             policies = self._tables["policies"]
             shapeless = int((policies["distribution"] == "distribution_free").sum())
             self.counts["risk"] = {"distribution_free": shapeless, "cheapest": policies["expected_cost"].count()}
+            self.counts["risk"]["timed"] = int((policies["purchase_time"] > 0).sum())
         if PREVIOUS in plan.routed:
             # A row that is rejected tonight has lost its order too.
             given = (solution.rows, refused.filter(pl.col(REPEAT).ne_missing(True)))

@@ -45,7 +45,10 @@ def risk_notices(plan: PartitionPlan, totals: Totals, *, has_limits: bool) -> li
     past, counts, notices = plan.model.error_correlation, totals.counts("risk"), []
     assumed = f"The risk figures assume a correlation of {risk.correlation:g} between SKUs' demands"
     if past is not None and abs(past - risk.correlation) > _NOTABLE_GAP:
-        notices.append(f"{assumed}, and past errors of forecast suggest {past:.2f}. Set correlation under [risk].")
+        notices.append(
+            f"{assumed}, and past errors of forecast suggest {past:.2f} for one period. A whole season's is usually "
+            "higher. Weigh that when you set correlation under [risk]."
+        )
     elif past is None and "correlation" not in risk.model_fields_set:
         notices.append(f"{assumed}. portfolio_risk has 0 and 1 beside it. Set your own under [risk].")
     if risk.aversion and not risk.correlation:
@@ -64,6 +67,11 @@ def risk_notices(plan: PartitionPlan, totals: Totals, *, has_limits: bool) -> li
             f"Demand has no shape for {count_of(shapeless, 'SKU')}, so risk is blank for each, and the portfolio's "
             f"takes a gamma in its place.{' aversion leaves such orders alone.' * bool(risk.aversion)} "
             "Name a distribution."
+        )
+    if late := counts["timed"]:
+        notices.append(
+            f"The risk of {count_of(late, 'timed purchase')} is understated, since demand is taken to be known by the "
+            "end of purchase_window."
         )
     if risk.aversion and (timed := counts["cheapest"]):
         notices.append(
