@@ -31,12 +31,10 @@ def spans(counts: Ints) -> tuple[Ints, Ints]:
 
 def first_where(holds: Callable[[Ints], Flags], start: Ints, stop: Ints) -> Ints:
     """Return the first index in each span from which on the condition holds, or else the span's stop."""
-    low, high = start, stop
-    for _ in range(int((stop - start).max(initial=0)).bit_length()):
-        middle = (low + high) // 2
-        found = holds(np.minimum(middle, stop - 1)) | (low == high)
-        low, high = np.where(found, low, middle + 1), np.where(found, middle, high)
-    return low
+    first, last = start, stop - 1
+    for power in reversed(range(int((stop - start).max(initial=0)).bit_length())):
+        first = first + (~holds(np.minimum(first + (2**power - 1), last))) * 2**power
+    return np.minimum(first, stop)
 
 
 def sums_of_later(values: Floats, counts: Ints) -> Floats:

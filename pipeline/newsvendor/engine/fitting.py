@@ -21,7 +21,7 @@ from newsvendor.forecast.model.training import train
 from newsvendor.forecast.observations import Observations
 from newsvendor.forecast.stage import find_sources
 from newsvendor.history.sales import Sales
-from newsvendor.inventory.replay import best_holding_time_multiplier
+from newsvendor.inventory.replay import USUAL_MULTIPLIER, best_holding_time_multiplier
 from newsvendor.portfolio.keys import Hashes, key_hashes
 from newsvendor.portfolio.portfolio import Portfolio
 from newsvendor.portfolio.validation import validate_without_demand
@@ -31,7 +31,7 @@ from newsvendor.schemas.inputs import SKUS
 from newsvendor.schemas.sku_terms import KEEPS
 from newsvendor.schemas.working_columns import POSITION, ROW
 
-_REPLAYED_SKUS, _FEWEST_REPLAYED_SKUS = 250, 20
+_REPLAYED_SKUS, _FEWEST_SCALED_SKUS = 250, 20
 _REPLAYED_PERIODS, _PERIODS_BEFORE_A_REPLAY = 26, 8
 _FOR_CORRELATION = 4  # periods ahead, over which the correlation of errors is measured
 SAMPLE_SKUS = 1_000  # those whose keys hash lowest, so that the choice doesn't depend on partitions
@@ -151,8 +151,10 @@ def _fit_on_sample(plan: PartitionPlan, contributions: dict[int, _Contribution],
 
     replayed = range(max(origins.start - _REPLAYED_PERIODS, _PERIODS_BEFORE_A_REPLAY), origins.start)
     keeping = rows.filter(KEEPS, pl.col("holding_cost") > 0)
-    if len(replayed) < _PERIODS_BEFORE_A_REPLAY or keeping.height < _FEWEST_REPLAYED_SKUS:
+    if len(replayed) < _PERIODS_BEFORE_A_REPLAY or keeping.height < _FEWEST_SCALED_SKUS:
         return trained(origins)
+    if keeping.height < config.settings.history.replay_from:  # On so few SKUs, a replay's winner is mostly chance.
+        return replace(trained(origins), holding_time_multiplier=USUAL_MULTIPLIER)
     blanks = (pl.lit(None, SKUS.dtypes[name]).alias(name) for name in IGNORED_COLUMNS)
     valid = validate_without_demand(Portfolio(keeping.head(_REPLAYED_SKUS).with_columns(blanks)), calendar.period)[0]
     if valid.rows.is_empty():

@@ -47,6 +47,7 @@ _SCENARIO_PERIODS = 28  # this many more are forecast if a scenario may lengthen
 _LINES_OF_COVER = 200
 _FEATURE_COLUMNS = ("balk_sale_rate", "yield_rate", "opening_stock_std", "reservation_curve", "purchase_window")
 _WORTH_PROCESSES = 20_000  # rows with mixed features, below which workers take longer to start than they save
+_WORTH_WITH_HISTORY = 5_000  # A forecast steps through time in many small calls, which threads take in turns.
 _LINES_WRITTEN = 1_500_000  # by one partition, over all tables: about 200 MB in memory
 # The memory that a SKU's demand from a side table takes, counted in such lines. A history spans a few years.
 _LINES_OF_DEMAND = {"day": 1_000, "week": 220, "month": 150}
@@ -98,9 +99,10 @@ def read_input(
     horizon, borrowers, counted = 0, [], 0
     # Sales move the stock even of a row that has its own demand.
     follows_stock = bool(book and book.acceptances) or any(each.schema is STOCK_COUNTS for each in given)
+    has_history = any(each.schema is HISTORY for each in given)
     size, without_demand = partition_rows(run_input, skus, has_demand_table), int(for_backtest)
     for partition, raw in enumerate(skus.chunks(size)):
-        if start_processes and partition and needs_processes(layout, count + raw.height):
+        if start_processes and partition and needs_processes(layout, count + raw.height, has_history):
             start_processes()
         scratch.put(chunk_name(SKUS.name, partition), raw)
         directory.add(convert_keys(raw, layout))
@@ -213,9 +215,9 @@ def _has_mixed_features(layout: Layout) -> bool:
     return sum(name in layout.given for name in _FEATURE_COLUMNS) > 1
 
 
-def needs_processes(layout: Layout, rows: int) -> bool:
+def needs_processes(layout: Layout, rows: int, has_history: bool = False) -> bool:
     """Return whether a portfolio of two or more partitions is solved sooner in processes than in threads."""
-    return rows > _WORTH_PROCESSES and _has_mixed_features(layout)
+    return (rows > _WORTH_PROCESSES and _has_mixed_features(layout)) or (has_history and rows > _WORTH_WITH_HISTORY)
 
 
 def partition_rows(run_input: RunInput, skus: OpenTable, has_demand_table: bool) -> int:

@@ -11,7 +11,7 @@ from newsvendor.portfolio.columns import Columns
 from newsvendor.portfolio.demand_columns import demand_of
 from newsvendor.portfolio.lines import Days, DemandForecast, ShopClosures
 from newsvendor.portfolio.portfolio import Portfolio
-from newsvendor.schemas.working_columns import CENSORED, OWNER, SOLVED_AS
+from newsvendor.schemas.working_columns import CENSORED, FIRST_DAY, OWNER, SOLVED_AS
 
 LAST_SALE = pl.col("last_sale_date").dt.date()
 _CORRELATION_STEPS = 20  # of its square root; rows share their paths only if they share a correlation
@@ -58,8 +58,9 @@ def share_on_sale(batch: Portfolio, days: Days) -> Floats:
 
 def first_days(rows: pl.DataFrame, period: str, periods: int) -> Days:
     """Return the first day of each period, by row and period."""
-    days = rows.select(schedule.day_of(pl.lit(step), period).alias(str(step)) for step in range(periods))
-    return days.to_numpy()
+    firsts, index = np.unique(rows[FIRST_DAY].to_numpy(), return_inverse=True)
+    steps = pl.DataFrame({FIRST_DAY: firsts.repeat(periods), "step": np.tile(np.arange(periods), len(firsts))})
+    return steps.select(schedule.day_of(pl.col("step"), period)).to_numpy().reshape(-1, periods)[index]
 
 
 def one_period_demand(batch: Portfolio) -> Floats:

@@ -35,7 +35,8 @@ from newsvendor.schemas.working_columns import FIRST_DAY, POSITION
 
 _EXTRA_PERIODS = (0, 1, 2)
 STOCK_METHODS = ("policy", *(f"up_to_plus_{each}" for each in _EXTRA_PERIODS))
-_MULTIPLIERS = (1.15, 1.35, 1.6)
+USUAL_MULTIPLIER = 1.35
+_MULTIPLIERS = (1.15, USUAL_MULTIPLIER, 1.6)
 
 
 class ReplayedPeriod(NamedTuple):

@@ -102,6 +102,7 @@ class HistorySettings(Section):
     exclude: dict[str, Value | list[Value]] = {}
     returns: dict[str, Value | list[Value]] = {}
     line_id: str | None = None  # a header; lines that repeat it count once
+    replay_from: int = Field(default=200, ge=0)  # the fewest SKUs on which the holding-time multiplier is chosen
 
     @property
     def drivers_in_use(self) -> list[str]:
