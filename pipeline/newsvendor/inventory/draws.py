@@ -1,36 +1,41 @@
 """Evenly spread paths of demand. Every SKU gets the same ones, so its result depends on nothing but its own row."""
 
-from functools import cache, lru_cache
+from functools import cache, lru_cache, reduce
+from importlib import resources
 
 import numpy as np
 from scipy import special
 
 from newsvendor.arrays import Floats, Ints
 from newsvendor.demand.bins import DRAWS
-from newsvendor.portfolio.schedule import LOOK_BEYOND
-from newsvendor.size_limits import MAX_COVER_PERIODS, MAX_LEAD_PERIODS
 
 _LEVEL, _STOCK, _REST, _PERIODS = range(4)  # the Sobol' dimensions; one for each period follows the first three
 
 
+def sobol_ranks() -> Ints:
+    """Return a Sobol' sequence as ranks by dimension and draw. It is stored, since `scipy.stats` is slow to load."""
+    lines = (resources.files("newsvendor.inventory") / "sobol.txt").read_text().splitlines()
+    (shift, *directions), gray = np.loadtxt(lines, dtype=np.int64).T, np.arange(DRAWS) ^ (np.arange(DRAWS) >> 1)
+    terms = (np.outer(each, gray >> bit & 1) for bit, each in enumerate(directions))
+    return reduce(np.bitwise_xor, terms, shift[:, None])
+
+
 @cache
 def _scores() -> Floats:
-    """Return standard normal scores by dimension and draw, from a Sobol' sequence."""
-    from scipy.stats import qmc  # slow to load
-
-    sequence = qmc.Sobol(_PERIODS + MAX_LEAD_PERIODS + MAX_COVER_PERIODS + LOOK_BEYOND, rng=np.random.default_rng(0))
-    return special.ndtri((_ranks(sequence.random(DRAWS).T) + 0.5) / DRAWS)
+    """Return standard normal scores by dimension and draw."""
+    scores: Floats = special.ndtri((np.arange(DRAWS) + 0.5) / DRAWS)[sobol_ranks()]
+    return scores
 
 
 def _ranks(values: Floats) -> Ints:
     return values.argsort(axis=1).argsort(axis=1)
 
 
-@lru_cache(maxsize=4)
-def period_ranks(correlation: float) -> Ints:
+@lru_cache(maxsize=256)
+def period_ranks(correlation: float, periods: int) -> Ints:
     """Return, by period and draw, a rank among equally likely demands. The periods share an error in the level."""
     scores = _scores()
-    return _ranks(np.sqrt(correlation) * scores[_LEVEL] + np.sqrt(1 - correlation) * scores[_PERIODS:])
+    return _ranks(np.sqrt(correlation) * scores[_LEVEL] + np.sqrt(1 - correlation) * scores[_PERIODS:][:periods])
 
 
 def stock_ranks() -> Ints:

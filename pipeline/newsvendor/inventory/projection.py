@@ -56,7 +56,7 @@ def project(
     to balking, and to a salvage that differs by price break. Nothing sells after a SKU's `last_period`.
     """
     count, end, masses = len(position.shelf_life), timing.lead + timing.served, np.diff(edges) / DRAWS
-    bins = np.searchsorted(edges, draws.period_ranks(correlation)[: timing.lead + timing.followed], "right") - 1
+    bins = np.searchsorted(edges, draws.period_ranks(correlation, timing.lead + timing.followed), "right") - 1
     held, unserved = np.broadcast_to(position.on_hand, (count, DRAWS)).copy(), np.zeros((count, DRAWS))
     means = (demand * masses).sum(axis=2)
     flows = np.zeros((count, end, 4))
