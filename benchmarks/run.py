@@ -6,6 +6,7 @@ import sys
 import tempfile
 from pathlib import Path
 
+import chain
 import in_memory
 import reading
 import season
@@ -14,6 +15,9 @@ import whole_runs
 BENCHMARKS = {
     benchmark.__name__: benchmark
     for benchmark in (
+        chain.chain_night,
+        chain.small_shop,
+        chain.large_chain,
         in_memory.classical,
         in_memory.balking,
         season.markdowns,

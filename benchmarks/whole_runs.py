@@ -22,7 +22,7 @@ MILLION = 1_000_000
 NO_GRIDS = "[evai]\nenabled = false\n[sensitivity]\norder_errors = []\nparameter_error = 0\n"
 
 
-def _input(folder: Path, settings: str = "", **tables: pl.DataFrame) -> Path:
+def write_input(folder: Path, settings: str = "", **tables: pl.DataFrame) -> Path:
     shutil.rmtree(folder / "in", ignore_errors=True)
     (folder / "in").mkdir()
     (folder / "in" / "newsvendor.toml").write_text(settings)
@@ -31,7 +31,7 @@ def _input(folder: Path, settings: str = "", **tables: pl.DataFrame) -> Path:
     return folder / "in"
 
 
-def _run(source: Path, repeats: int = 1) -> Cost:
+def run_cost(source: Path, repeats: int = 1) -> Cost:
     costs = []
     for _ in range(repeats):
         shutil.rmtree(source.with_name("out"), ignore_errors=True)
@@ -49,7 +49,7 @@ def _writing_seconds(folder: Path) -> float:
 
 
 def _against_writing(folder: Path, work: str, target: float, repeats: int, **tables: pl.DataFrame) -> Line:
-    (ours, memory), writing = _run(_input(folder, **tables), repeats), _writing_seconds(folder)
+    (ours, memory), writing = run_cost(write_input(folder, **tables), repeats), _writing_seconds(folder)
     ratio = ours / writing
     return Line(
         work,
@@ -66,7 +66,7 @@ def normal_run(folder: Path) -> Iterator[Line]:
 
 
 def risk(folder: Path) -> Iterator[Line]:
-    off, on = (_run(_input(folder, settings, skus=normal_skus(500_000)), 2) for settings in ("", "[risk]"))
+    off, on = (run_cost(write_input(folder, settings, skus=normal_skus(500_000)), 2) for settings in ("", "[risk]"))
     longer, cost = on.seconds / off.seconds - 1, f"{on.seconds:.1f} s, {on.gibibytes:.2f} GiB"
     against = f"without, {off.seconds:.1f} s, {off.gibibytes:.2f} GiB"
     yield Line("500k normal rows with `[risk]`, all tables", cost, against, f"{longer:+.0%}", "50%", longer <= 0.5)
@@ -90,16 +90,16 @@ def _scaling(work: str, small: Cost, large: Cost) -> Line:
 
 
 def scale(folder: Path) -> Iterator[Line]:
-    small = _run(_input(folder, NO_GRIDS, skus=normal_skus(MILLION)), 2)
+    small = run_cost(write_input(folder, NO_GRIDS, skus=normal_skus(MILLION)), 2)
     yield _scaling(
         "10M normal rows, EVAI and grids off",
         small,
-        _run(_input(folder, NO_GRIDS, skus=normal_skus(10 * MILLION))),
+        run_cost(write_input(folder, NO_GRIDS, skus=normal_skus(10 * MILLION))),
     )
     again = command_cost("run", folder / "in", "--out", folder / "out", "--direct")
     cost = f"{again.seconds:.1f} s, {again.gibibytes:.2f} GiB"
     yield Line("the same a second night, with `changes`", cost, "", "", "2 GiB", again.gibibytes < 2)
-    full = _run(_input(folder, skus=normal_skus(MILLION)))
+    full = run_cost(write_input(folder, skus=normal_skus(MILLION)))
     yield Line(
         "1M normal rows, all tables",
         f"{full.seconds:.1f} s, {full.gibibytes:.2f} GiB",
@@ -118,8 +118,10 @@ def history(folder: Path) -> Iterator[Line]:
         )
         lines = weeks.to_frame("date").join(skus.select("sku", "demand_mean"), how="cross")
         lines = lines.with_columns(quantity=np.random.default_rng(0).poisson(lines["demand_mean"].to_numpy()))
-        return _run(
-            _input(folder, settings, skus=skus.drop("demand_mean", "demand_std"), history=lines.drop("demand_mean"))
+        return run_cost(
+            write_input(
+                folder, settings, skus=skus.drop("demand_mean", "demand_std"), history=lines.drop("demand_mean")
+            )
         )
 
     plain = cost(100_000)
@@ -140,7 +142,7 @@ def daily_history(folder: Path) -> Iterator[Line]:
         means = lines["demand_mean"].to_numpy() / 7 * (1 + promotion) / cut**2
         lines = lines.select("sku", "date", pl.col("price") * cut, promotion=promotion, quantity=draw.poisson(means))
         settings = '[history]\nperiod = "day"\ndrivers = ["price", "promotion"]'
-        return _run(_input(folder, settings, skus=skus.drop("demand_mean", "demand_std"), history=lines))
+        return run_cost(write_input(folder, settings, skus=skus.drop("demand_mean", "demand_std"), history=lines))
 
     yield _scaling("30k SKUs with 730 days and two drivers, all tables", cost(3_000), cost(30_000))
 
@@ -150,12 +152,12 @@ def budget(folder: Path) -> Iterator[Line]:
     warnings.filterwarnings("ignore", "No limit is set")  # the side that is compared against has none
     plain, free = (
         seconds(partial(newsvendor.solve, skus), 5),
-        _run(_input(folder, NO_GRIDS, skus=skus), 2).seconds,
+        run_cost(write_input(folder, NO_GRIDS, skus=skus), 2).seconds,
     )
     limits = pl.DataFrame(
         {"budget_group": "all", "limit": 0.7 * newsvendor.solve(skus).policies["purchase_cost"].sum()}
     )
-    extra = _run(_input(folder, NO_GRIDS, skus=skus, budgets=limits), 2).seconds - free
+    extra = run_cost(write_input(folder, NO_GRIDS, skus=skus, budgets=limits), 2).seconds - free
     group = pl.read_parquet(folder / "out" / "latest" / "budgets").row(0, named=True)
     gap = group["profit_bound"] / group["expected_profit"] - 1
     yield Line(
@@ -181,7 +183,10 @@ def _with_terms(count: int, size: int) -> tuple[pl.DataFrame, pl.DataFrame]:
 
 def many_groups(folder: Path) -> Iterator[Line]:
     skus, spend = _with_terms(40_000, 40)
-    free, shares = _run(_input(folder, skus=skus), 2).seconds, np.random.default_rng(1).uniform(0, 1, spend.height)
+    free, shares = (
+        run_cost(write_input(folder, skus=skus), 2).seconds,
+        np.random.default_rng(1).uniform(0, 1, spend.height),
+    )
     budgets = spend.select(budget_group="supplier", limit=pl.col("spend") * (0.5 + 0.45 * shares))
     minimums = spend.select(group_by=pl.lit("supplier"), group="supplier", minimum=pl.col("spend") * (1 + shares))
     kinds = {
@@ -189,7 +194,7 @@ def many_groups(folder: Path) -> Iterator[Line]:
         "minimums": {"skus": skus, "shared_limits": minimums},
     }
     for kind, tables in kinds.items():
-        ours = _run(_input(folder, **tables)).seconds
+        ours = run_cost(write_input(folder, **tables)).seconds
         yield Line(
             f"1,000 {kind} of 40 SKUs, all tables",
             f"{ours:.1f} s",
@@ -206,7 +211,7 @@ def overlapping_groups(folder: Path) -> Iterator[Line]:
     minimums = spend.select(group_by=pl.lit("supplier"), group="supplier", minimum=pl.col("spend") * shares)
     budgets = pl.DataFrame({"budget_group": map(str, range(20)), "limit": 0.8 * spend["spend"].sum() / 20})
     skus = skus.with_columns(budget_group=(pl.int_range(pl.len()) % 20).cast(pl.String))
-    seconds, memory = _run(_input(folder, skus=skus, shared_limits=minimums, budgets=budgets))
+    seconds, memory = run_cost(write_input(folder, skus=skus, shared_limits=minimums, budgets=budgets))
     result = newsvendor.open_run(folder / "out")
     assert set(result.shared_limits["status"]) | set(result.budgets["status"]) <= {"slack", "binding", "dropped"}
     gap = result.shared_limits.unique("problem")["gap"].sum() / result.manifest["totals"]["expected_profit"]
@@ -226,7 +231,7 @@ def prefect(folder: Path) -> Iterator[Line]:
     from newsvendor.flows import run_flow
     from newsvendor.flows.server import finish_recording, prefect_server
 
-    source, out = str(_input(folder, skus=normal_skus(MILLION))), folder / "out"
+    source, out = str(write_input(folder, skus=normal_skus(MILLION))), folder / "out"
 
     def direct() -> None:
         with opened_input(source, None) as run_input:

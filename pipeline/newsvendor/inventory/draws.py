@@ -17,7 +17,8 @@ def sobol_ranks() -> Ints:
     lines = (resources.files("newsvendor.inventory") / "sobol.txt").read_text().splitlines()
     (shift, *directions), gray = np.loadtxt(lines, dtype=np.int64).T, np.arange(DRAWS) ^ (np.arange(DRAWS) >> 1)
     terms = (np.outer(each, gray >> bit & 1) for bit, each in enumerate(directions))
-    return reduce(np.bitwise_xor, terms, shift[:, None])
+    ranks: Ints = reduce(np.bitwise_xor, terms, shift[:, None])
+    return ranks
 
 
 @cache
