@@ -45,6 +45,8 @@ def given_drivers(
 
     def lay(lines: pl.DataFrame, member: Ints, groups: int, group_of: Ints, periods: Ints) -> None:
         """Write the lines' means over `values`. `member` is each line's group, and `group_of` each SKU's."""
+        if lines.is_empty() or not any(driver(index) in lines for index in range(len(config.drivers))):
+            return
         line, columns, days = _periods_of(lines, periods, period)
         cells, shape = columns * groups + member[line], (len(periods) + 1, groups)
         for index, each in enumerate(config.drivers):

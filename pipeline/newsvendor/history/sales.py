@@ -67,8 +67,12 @@ class Sales(RowArrays):
 
 def columns_of(numbers: Ints, known: Ints) -> Ints:
     """Return the index of each period number among the ascending `known` ones, or `len(known)` if it is absent."""
-    columns = np.searchsorted(known, numbers)
-    return np.where(np.append(known, 0)[columns] == numbers, columns, len(known))
+    if not len(known):
+        return np.zeros_like(numbers)
+    # The table has a spare entry at each end, for all the numbers that are out of range.
+    table = np.full(known[-1] - known[0] + 3, len(known))
+    table[known - known[0] + 1] = np.arange(len(known))
+    return table.take(numbers - known[0] + 1, mode="clip")
 
 
 def _launched_late(lines: pl.DataFrame, calendar: Calendar) -> Flags:

@@ -25,6 +25,7 @@ _OFFSET_SHARE = 0.2  # of mean sales; it keeps a slow period from looking like a
 _NOISE_POWER = 0.6  # when a season multiplies sales by s, it multiplies their std by s to this power
 _STEEP = 0.8  # on z, between a week's neighbours
 _MOST_STD = 0.8  # of a seasonal index; a wider lognormal has an absurd tail
+_CELLS_IN_CACHE = 12_000  # SKUs times periods that are regressed at once, so that the arrays stay in the CPU's cache
 
 
 class Adjustment:
@@ -130,18 +131,26 @@ def _driver_effects(z: Floats, drivers: Floats, calendar: Calendar, settled: int
     """Return by SKU and period what weekdays, drivers and holidays add to z, by a plain regression for each SKU."""
     weekdays = weekday_of(calendar.numbers) == np.arange(7 * (calendar.period == "day"))[:, None]
     holidays = calendar.holiday_counts(calendar.numbers)
-    known = ~np.isnan(z) & (np.arange(z.shape[1]) < settled)
-    count = np.maximum(known.sum(axis=1, keepdims=True), 1)
-    columns = [*weekdays, *np.ascontiguousarray(drivers.transpose(1, 2, 0)), *holidays]
-    penalties = [1e-9] * (len(columns) - len(holidays)) + [PRIOR_HOLIDAYS] * len(holidays)
-    if not columns:
-        return np.zeros(z.shape)
-    effects, rest = np.zeros((len(columns), *z.shape)), np.where(known, z, 0)
+    penalties = [1e-9] * (len(weekdays) + drivers.shape[1]) + [PRIOR_HOLIDAYS] * len(holidays)
+    effects, step = np.zeros(z.shape), max(_CELLS_IN_CACHE // max(z.shape[1], 1), 1)
+    for first in range(0, len(z) if penalties else 0, step):
+        skus = slice(first, first + step)
+        columns = [*weekdays, *np.ascontiguousarray(drivers[..., skus].transpose(1, 2, 0)), *holidays]
+        effects[skus] = _backfitted(z[skus], columns, penalties, settled)
+    return effects.clip(-3, 3)
+
+
+def _backfitted(z: Floats, columns: list[Floats], penalties: list[float], settled: int) -> Floats:
+    """Return by SKU and period the sum of the columns' effects, each fitted twice to what the others leave of z."""
+    is_known = ~np.isnan(z) & (np.arange(z.shape[1]) < settled)
+    known, count = is_known.astype(np.float64), np.maximum(is_known.sum(axis=1, keepdims=True), 1)
+    centred = [values - (values * known).sum(axis=1, keepdims=True) / count for values in columns]
+    seen = [values * known for values in centred]
+    squares = [(each * each).sum(axis=1) + penalty for each, penalty in zip(seen, penalties, strict=True)]
+    effects, rest = np.zeros((len(columns), *z.shape)), np.where(is_known, z, 0)
     for _ in range(2):
-        for effect, values, penalty in zip(effects, columns, penalties, strict=True):
-            values = values - (values * known).sum(axis=1, keepdims=True) / count
-            rest = rest + effect
-            seen = values * known
-            effect[:] = values * ratio((seen * rest).sum(axis=1), (seen * seen).sum(axis=1) + penalty, 0.0)[:, None]
-            rest = rest - effect
-    return np.asarray(effects.sum(axis=0).clip(-3, 3))
+        for index, effect in enumerate(effects):
+            rest += effect
+            np.multiply(centred[index], ((seen[index] * rest).sum(axis=1) / squares[index])[:, None], out=effect)
+            rest -= effect
+    return np.asarray(effects.sum(axis=0))

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
-from newsvendor.arrays import Flags, Floats
+from newsvendor.arrays import Flags, Floats, Ints
 from newsvendor.demand.bins import MIDDLES
 from newsvendor.forecast.model.tracker import STD_PER_ERROR
 
@@ -27,11 +27,13 @@ class Shape:
         if not errors.size:
             return prior
         count = min(max(len(errors) // _ERRORS_IN_A_BAND, 1), _MOST_BANDS)
-        edges = np.unique(np.quantile(forecasts, np.arange(1, count) / count))
-        order = np.argsort(errors, kind="stable")
-        band = np.searchsorted(edges, forecasts[order])
-        members = [order[band == each] for each in np.unique(band)]
-        centres = np.array([np.median(forecasts[each]) for each in members])
+        ranked = np.sort(forecasts)
+        edges = np.unique(ranked[np.arange(1, count) * (len(ranked) - 1) // count])
+        stops = np.unique(np.append(np.searchsorted(ranked, edges, "right"), len(ranked)))
+        starts = np.append(0, stops[:-1])
+        centres = (ranked[(starts + stops - 1) // 2] + ranked[(starts + stops) // 2]) / 2
+        band, order = (forecasts > edges[:, None]).sum(axis=0, dtype=np.uint8), _stable_order(errors)
+        members = np.split(order[np.argsort(band[order], kind="stable")], starts[1:])
         found = np.array([_quantiles(errors[each], weights[each], sold_out[each]) for each in members])
         return cls(centres, found + (prior._at(centres) - found) * _PRIOR_ERRORS / (_PRIOR_ERRORS + len(errors)))
 
@@ -52,6 +54,13 @@ class Shape:
 
 # This is Student's t with 10 degrees of freedom, scaled to a mean absolute value of 1.
 USUAL_SHAPE = Shape(np.zeros(1), special.stdtrit(10, MIDDLES)[None] / 0.865)
+
+
+def _stable_order(values: Floats) -> Ints:
+    """Return what a stable `np.argsort` would, several times faster: sort unstably, then put ties in order."""
+    order = np.argsort(values)
+    rises = np.diff(values[order]) != 0
+    return order if rises.all() else np.sort(np.append(0, np.cumsum(rises)) * len(order) + order) % len(order)
 
 
 def _quantiles(errors: Floats, weights: Floats, sold_out: Flags) -> Floats:
