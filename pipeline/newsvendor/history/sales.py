@@ -72,7 +72,7 @@ def columns_of(numbers: Ints, known: Ints) -> Ints:
     # The table has a spare entry at each end, for all the numbers that are out of range.
     table = np.full(known[-1] - known[0] + 3, len(known))
     table[known - known[0] + 1] = np.arange(len(known))
-    return table.take(numbers - known[0] + 1, mode="clip")
+    return table.take(numbers - int(known[0]) + 1, mode="clip")
 
 
 def _launched_late(lines: pl.DataFrame, calendar: Calendar) -> Flags:

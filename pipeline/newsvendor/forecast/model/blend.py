@@ -24,14 +24,15 @@ class Blend:
 
 def least_model_weight(tracker: Tracker, features: Features, weights: Weights) -> Floats:
     """Return each SKU's least weight for the model. Recent sales can't know of a promotion, holiday or comeback."""
-    effect = np.abs(sum(features.effects[:-1], _SEASON_SHARE * weights.season(features)))
+    effect = np.abs(sum(tracker.effects(features)[:-1], _SEASON_SHARE * weights.season(features)))
     least = np.clip((effect - PLAIN_EFFECT) / (_STRONG_EFFECT - PLAIN_EFFECT), 0, 1)
     return np.where(tracker.since_comeback < tracker.smoothing.trial, 1.0, least)
 
 
 def cap_of(sizes: Floats) -> float:
     """Return the most that a SKU may weigh in a pooled figure, so that the largest few can't decide for all."""
-    return 1.5 * float(np.quantile(sizes, 0.95, method="lower"))
+    rank = int(0.95 * (len(sizes) - 1))
+    return 1.5 * float(np.partition(sizes, rank)[rank])
 
 
 def fit_blend(orders: Floats, least_weights: Floats, recent: Floats, actual: Floats, costs: MismatchCosts) -> Blend:

@@ -52,13 +52,12 @@ class Forecaster:
             self._tracker.fit_effects(self._parameters.products[self._tracker.origin])
 
     def _features(self, number: int, drivers: Floats) -> Features:
-        return self._tracker.features(number, drivers, self._parameters.year_ago.shifts(self._tracker.origin, number))
+        return self._tracker.features([number], [drivers], self._parameters.year_ago)[0]
 
     def update_until(self, origin: int) -> None:
         for index in range(self._tracker.origin, origin):
-            number = int(self._calendar.numbers[index])
-            features = self._features(number, self._drivers[index])
-            self._tracker.observe(number, features, *self._parameters.weights[index].applied(features))
+            features = self._features(int(self._calendar.numbers[index]), self._drivers[index])
+            self._tracker.observe(features, *self._parameters.weights[index].applied(features))
             self._fit()
             self._recent = {}
 
@@ -103,7 +102,9 @@ class Forecaster:
         quantiles = np.where(tracker.is_whole[:, None], np.rint(quantiles), tidy(quantiles, 9) * (quantiles > 1e-9))
 
         # The level is taken at the drivers' usual values, and each effect against those.
-        effects = np.vstack([tracker.effects_against(drivers, usual_drivers), features.effects[len(drivers) :]])
+        effects = np.vstack(
+            [tracker.effects_against(drivers, usual_drivers), tracker.effects(features)[len(drivers) :]]
+        )
         whole = sum(effects, np.zeros(len(quantiles)))
         usual = np.exp(features.baseline - whole)
         in_units = effects * ratio(np.abs(np.expm1(whole)), np.abs(whole), 1.0) * usual

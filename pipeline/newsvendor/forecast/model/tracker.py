@@ -5,7 +5,9 @@ Adjusted sales y are modelled on the scale z = log(y + offset). A surprise is a 
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
 from scipy import special
@@ -13,8 +15,8 @@ from scipy import special
 from newsvendor.arrays import Flags, Floats
 from newsvendor.demand.special import normal_density
 from newsvendor.forecast.model.adjustment import PRIOR_HOLIDAYS, Adjustment
-from newsvendor.forecast.model.smoothing import SMOOTHING, Ewma, dot
-from newsvendor.forecast.model.year_ago import Shifts, YearAgo, seasonal_features
+from newsvendor.forecast.model.smoothing import SMOOTHING, Ewma, dot, solve_each, total
+from newsvendor.forecast.model.year_ago import SEASONAL_FEATURES, YearAgo, seasonal_features
 from newsvendor.history.calendar import Calendar
 from newsvendor.history.periods import SUNDAY, weekday_of
 
@@ -32,13 +34,13 @@ _QUICK, _WEEKDAY_BIAS, _WEEKDAY_SIZE = 2, 4, 8  # half-lives
 class Features:
     """What is known of one coming period, before the pooled regressions weigh it."""
 
+    number: int
     baseline: Floats  # the level plus all effects
-    effects: Floats  # by driver, then one row for holidays and one for the weekday
-    for_centre: Floats
+    for_centre: Floats  # the first SEASONAL_FEATURES are about earlier years, and are left out until there is one
+    has_seasons: bool  # whether they are there
     for_spread: Floats
     uncertainty: Floats  # multiplies the spread while the level rests on few periods
     drivers: Floats  # followed by the holiday counts, and for days a flag for each weekday
-    seasonal: int  # how many of the centre's features, from the first, are about earlier years
 
 
 @dataclass(frozen=True)
@@ -52,11 +54,18 @@ class Weights:
     def applied(self, features: Features) -> tuple[Floats, Floats]:
         """Return the centre of z, and the expected size of its error."""
         spread = np.maximum(dot(features.for_spread, self.spread), self.least_spread)
-        return features.baseline + dot(features.for_centre, self.centre), spread * features.uncertainty
+        centre = dot(features.for_centre, self.centre[0 if features.has_seasons else SEASONAL_FEATURES :])
+        return features.baseline + centre, spread * features.uncertainty
 
     def season(self, features: Features) -> Floats:
         """Return what earlier years add to the centre."""
-        return dot(features.for_centre[: features.seasonal], self.centre[: features.seasonal])
+        seasonal = slice(SEASONAL_FEATURES * features.has_seasons)
+        return dot(features.for_centre[seasonal], self.centre[seasonal])
+
+
+@cache
+def _weekday(number: int) -> int:
+    return int(weekday_of(np.array(number)))
 
 
 class Tracker:
@@ -69,16 +78,17 @@ class Tracker:
         self._calendar, self._holidays = calendar, slice(drivers, drivers + 2 * bool(calendar.holidays))
         count, effects, smoothing = len(self.offset), self._holidays.stop + 7 * self._daily, self.smoothing
         self.origin = 0  # the index of the first period not yet seen
-        self.level, *self._other_levels = (
-            Ewma((1 + effects, count), each) for each in (smoothing.level, *smoothing.other_levels)
-        )
-        self._size, self._quick_size = Ewma((count,), smoothing.error_size), Ewma((count,), _QUICK)
+        # The means of z and of each driver. The first half-life is the level's own.
+        half_lives = np.array([smoothing.level, *smoothing.other_levels])
+        self._levels = Ewma((len(half_lives), 1 + effects, count), half_lives[:, None, None])
+        self._sizes = Ewma((2, count), np.array([[smoothing.error_size], [_QUICK]]))
         self._weekday_bias = [Ewma((count,), _WEEKDAY_BIAS) for _ in range(7)]
         self._weekday_size = [Ewma((count,), _WEEKDAY_SIZE) for _ in range(7)]
         # These are the sums of each driver's surprise times the surprises of z and of every driver.
         self.products = np.zeros((effects, 1 + effects, count))
         self._slopes = np.zeros((effects, count))
         self._year_ago = YearAgo(calendar.numbers, count, calendar.period, smoothing.season_width)
+        self._by_number: dict[int, tuple[Floats, Floats, Floats]] = {}
         self.highest = np.zeros(count)
         self._quiet, self._streak, self._streak_sum = np.zeros((3, count))
         self.since_comeback = np.full(count, np.inf)
@@ -89,51 +99,78 @@ class Tracker:
         pooled[:, 1:] += np.diag(0.01 * np.diag(pooled[:, 1:]) + 1e-6)  # weekdays add up to 1, and drivers may too
         holidays = np.arange(len(pooled))[self._holidays]
         pooled[holidays, 1 + holidays] += PRIOR_HOLIDAYS / self.smoothing.prior_periods
-        system = np.moveaxis(self.products, -1, 0) + self.smoothing.prior_periods * pooled
-        self._slopes = np.ascontiguousarray(np.linalg.solve(system[..., 1:], system[..., :1])[..., 0].T)
+        self._slopes = solve_each(self.products + self.smoothing.prior_periods * pooled[..., None])
 
-    def _bare(self, level: Ewma) -> Floats:
-        """Return the level with every driver at 0."""
-        bare: Floats = level.mean[0] - dot(level.mean[1:], self._slopes)
-        return bare
+    @property
+    def _means(self) -> Floats:
+        """The weighted means of z and of each driver, at the level's half-life."""
+        means: Floats = self._levels.mean[0]
+        return means
 
-    def features(self, number: int, drivers: Floats, portfolio_shifts: Shifts) -> Features:
-        """Return the features of the period of this number, given its drivers."""
-        named, count = self._named, len(self.offset)
-        weekday, holidays = int(weekday_of(np.array(number))), self._calendar.holiday_counts(np.array([number]))[:, 0]
-        weekdays = 1.0 * (np.arange(7 * self._daily) == weekday)
-        moved = _TOWARDS_SUNDAY * holidays[:1].sum() * ((np.arange(7 * self._daily) == SUNDAY) - weekdays)
-        of_calendar = np.concatenate([holidays, weekdays + moved])
-        drivers = np.vstack([drivers, np.broadcast_to(of_calendar[:, None], (len(of_calendar), count))])
-        parts = (drivers - self.level.mean[1:]) * self._slopes
-        of_drivers, of_day = (sum(each, np.zeros(count)) for each in (parts[:named], parts[named:]))
-        of_holidays = np.zeros(count) + dot(self._slopes[named:], [*holidays, *moved])
-        bare = self._bare(self.level)
-        seasonal = seasonal_features(self._year_ago.shifts(self.origin, number), portfolio_shifts)
-        centre = [*seasonal, *(self._bare(other) - bare for other in self._other_levels), np.full(count, _INTERCEPT)]
-        spread = [np.ones(count), self._size.shrunk(0, 2), 2 / (self._size.weight + 2), self._quick_size.mean]
-        if len(parts):
-            centre.append(of_drivers + of_day)
-        if named:
-            # The last period's effect: a promotion borrows from the period after.
-            centre.append(dot((self._other_levels[0].mean - self.level.mean)[1 : 1 + named], self._slopes[:named]))
-            spread.append(np.abs(of_drivers))
-        if self._daily:
-            centre.append(self._weekday_bias[weekday].shrunk(0, 1))
-            spread.append(self._weekday_size[weekday].shrunk(self._size.mean, 1))
+    @property
+    def _periods(self) -> Floats:
+        """The weight of the periods behind the level."""
+        periods: Floats = self._levels.weight[0, 0]
+        return periods
+
+    @property
+    def level(self) -> Floats:
+        """Each SKU's weighted mean of z."""
+        level: Floats = self._means[0].copy()
+        return level
+
+    def _calendar_drivers(self, number: int) -> tuple[Floats, Floats, Floats]:
+        """Return a period's holiday counts, its weekday flags, and how far a holiday moves those towards Sunday."""
+        if number not in self._by_number:
+            holidays, days = self._calendar.holiday_counts(np.array([number]))[:, 0], np.arange(7 * self._daily)
+            weekdays = 1.0 * (days == _weekday(number))
+            moved = _TOWARDS_SUNDAY * holidays[:1].sum() * ((days == SUNDAY) - weekdays)
+            self._by_number[number] = holidays, weekdays, moved
+        return self._by_number[number]
+
+    def features(self, numbers: Sequence[int], drivers: Sequence[Floats], portfolio: YearAgo) -> list[Features]:
+        """Return the features of the periods of these numbers, given each one's drivers."""
+        named, count, means, sizes = self._named, len(self.offset), self._levels.mean, self._sizes
+        bare = means[:, 0] - total(means[:, 1:] * self._slopes)  # the levels with every driver at 0
+        shared_centre = [*(bare[1:] - bare[0]), np.full(count, _INTERCEPT)]
+        shared_spread = [np.ones(count), sizes.shrunk(0, 2)[0], 2 / (sizes.weight[0] + 2), sizes.mean[1]]
+        # The last period's effect: a promotion borrows from the period after.
+        borrowed = total((means[1, 1 : 1 + named] - means[0, 1 : 1 + named]) * self._slopes[:named])
+        uncertainty = np.sqrt(1 + 1 / np.maximum(self._periods, 1))
+        has_seasons, found = self._year_ago.spans_a_year(self.origin), []
+        for number, given in zip(numbers, drivers, strict=True):
+            holidays, weekdays, moved = self._calendar_drivers(number)
+            every = np.empty(self._slopes.shape)
+            every[:named], every[named:] = given, np.concatenate([holidays, weekdays + moved])[:, None]
+            parts = (every - self._means[1:]) * self._slopes
+            of_drivers, of_day = total(parts[:named]), total(parts[named:])
+            centre, spread = shared_centre.copy(), shared_spread.copy()
+            if has_seasons:
+                centre[:0] = seasonal_features(
+                    *(each.shifts(self.origin, number) for each in (self._year_ago, portfolio))
+                )
+            if len(parts):
+                centre.append(of_drivers + of_day)
+            if named:
+                centre.append(borrowed)
+                spread.append(np.abs(of_drivers))
+            if self._daily:
+                centre.append(self._weekday_bias[_weekday(number)].shrunk(0, 1))
+                spread.append(self._weekday_size[_weekday(number)].shrunk(sizes.mean[0], 1))
+            baseline = self._means[0] + of_drivers + of_day
+            found.append(
+                Features(number, baseline, np.array(centre), has_seasons, np.array(spread), uncertainty, every)
+            )
+        return found
+
+    def effects(self, features: Features) -> Floats:
+        """Return the effects on z in a coming period: by driver, then one row for holidays and one for the weekday."""
+        holidays, _, moved = self._calendar_drivers(features.number)
+        parts, by_weekday = (features.drivers - self._means[1:]) * self._slopes, slice(self._holidays.stop, None)
         # Holidays count against a period with none, so their mean effect belongs to the usual level.
-        by_weekday = slice(self._holidays.stop, None)
-        of_weekday = sum(parts[by_weekday], np.zeros(count)) - dot(self._slopes[by_weekday], moved)
-        effects = np.vstack([parts[:named], of_holidays, of_weekday])
-        return Features(
-            self.level.mean[0] + of_drivers + of_day,
-            effects,
-            np.array(centre),
-            np.array(spread),
-            np.sqrt(1 + 1 / np.maximum(self.level.weight, 1)),
-            drivers,
-            len(seasonal),
-        )
+        of_holidays = dot(self._slopes[self._named :], np.concatenate([holidays, moved]))
+        of_weekday = total(parts[by_weekday]) - dot(self._slopes[by_weekday], moved)
+        return np.vstack([parts[: self._named], of_holidays, of_weekday])
 
     def effects_against(self, drivers: Floats, usual: Floats) -> Floats:
         """Return each driver's effect on z, against its usual value."""
@@ -141,12 +178,13 @@ class Tracker:
 
     @property
     def has_level(self) -> Flags:
-        return self.level.weight > 0
+        return self._periods > 0
 
-    def observe(self, number: int, features: Features, centre: Floats, spread: Floats) -> tuple[Floats, Flags]:
+    def observe(self, features: Features, centre: Floats, spread: Floats) -> tuple[Floats, Flags]:
         """Take in the next period. Return its z, and the SKUs for which it was known and had been forecast."""
         units, index = self.units[self.origin], self.origin
-        known, scored = ~np.isnan(units), ~np.isnan(units) & self.has_level
+        known, has_level = ~np.isnan(units), self.has_level
+        scored = known & has_level
         value = np.log(np.where(known, units, 0) + self.offset)
         if (cut := self.sold_out[index] & scored & (index >= _WARM_UP)).any():
             # This is E[z | z ≥ the sales] for normal errors. Errors on z reach less far up than down, so the mean
@@ -156,19 +194,17 @@ class Tracker:
             score = np.clip((value - centre) / std, -8, 8)
             likely = centre + std * normal_density(score) / special.ndtr(-score)
             value = np.where(cut, np.clip(likely, value, value + np.log(_MOST_HIDDEN)), value)
-        level = self.level.mean[0]
-        self._year_ago.record(index, level, value - features.baseline + level, self.has_level, scored)
-        values = np.vstack([value, features.drivers])
-        surprises = (values - self.level.mean) * scored
+        level = self._means[0]
+        self._year_ago.record(index, level, value - features.baseline + level, has_level, scored)
+        values = np.concatenate([value[None], features.drivers])
+        surprises = (values - self._means) * scored
         self.products *= self.smoothing.kept
         self.products += surprises[1:, None] * surprises
-        for each in (self.level, *self._other_levels):
-            each.add(values, known)
-        miss, weekday = np.abs(value - centre) / features.uncertainty, int(weekday_of(np.array(number)))
+        self._levels.add(values, known)
+        miss, weekday = np.abs(value - centre) / features.uncertainty, _weekday(features.number)
         # Until every weekday has been seen, an error shows the weekday's effect and not chance.
         scored &= index >= self.smoothing.week
-        self._size.add(miss, scored)
-        self._quick_size.add(miss, scored)
+        self._sizes.add(miss, scored)
         if self._daily:
             self._weekday_bias[weekday].add(value - features.baseline, scored)
             self._weekday_size[weekday].add(miss, scored)
@@ -184,11 +220,13 @@ class Tracker:
         self._streak, self._streak_sum = (self._streak + selling) * ~idle, (self._streak_sum + value * selling) * ~idle
         self.since_comeback += 1
         back = np.flatnonzero((self._quiet >= self.smoothing.dormant) & (self._streak >= self.smoothing.comeback))
+        if not back.size:
+            return
         level = self._streak_sum[back] / self._streak[back]
         strong = np.exp(level) - self.offset[back] >= _LEAST_COMEBACK
         back, level = back[strong], level[strong]
-        for each in (self.level, *self._other_levels):
-            each.mean[0, back], each.weight[back] = level, np.minimum(each.weight[back], self._streak[back])
-        for each in (self._size, self._quick_size, *self._weekday_bias, *self._weekday_size):
-            each.mean[back] = each.weight[back] = 0
+        self._levels.mean[:, 0, back] = level
+        self._levels.weight[..., back] = np.minimum(self._levels.weight[..., back], self._streak[back])
+        for each in (self._sizes, *self._weekday_bias, *self._weekday_size):
+            each.mean[..., back] = each.weight[..., back] = 0
         self._quiet[back] = self.since_comeback[back] = 0

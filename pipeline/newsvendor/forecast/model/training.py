@@ -14,7 +14,7 @@ from newsvendor.forecast.model.shape import USUAL_SHAPE, Shape
 from newsvendor.forecast.model.shared_errors import mean_correlation
 from newsvendor.forecast.model.smoothing import SMOOTHING, Ewma, PooledRegression, SmoothingParameters
 from newsvendor.forecast.model.tracker import Features, Tracker, Weights
-from newsvendor.forecast.model.year_ago import YearAgo
+from newsvendor.forecast.model.year_ago import SEASONAL_FEATURES, YearAgo
 from newsvendor.history.calendar import Calendar
 from newsvendor.history.sales import Sales
 
@@ -38,7 +38,8 @@ class _HorizonFit:
     def __init__(
         self, features: Features, periods: int, smoothing: SmoothingParameters, nearer: _HorizonFit | None
     ) -> None:
-        sizes, shape = (len(features.for_centre), len(features.for_spread)), (periods, len(features.baseline))
+        sizes = SEASONAL_FEATURES + len(features.for_centre), len(features.for_spread)  # no year has been seen yet
+        shape = periods, len(features.baseline)
         self._centre, self._spread = (PooledRegression(size, smoothing.kept) for size in sizes)
         self._influence = Ewma(shape[1:], 52 * smoothing.week)
         self._smoothing, self._nearer = smoothing, nearer
@@ -69,27 +70,27 @@ class _HorizonFit:
         self._waiting[index] = features, centre, spread, is_ready
         return centre, spread
 
-    def learn(self, index: int, value: Floats, scored: Flags, tracker: Tracker) -> None:
+    def learn(self, index: int, value: Floats, scored: Flags, sold: Floats, offset: Floats) -> None:
+        """Take in a period's z. `sold` is the z of its sales, which is lower where they sold out."""
         if index in self._waiting:
             features, centre, spread, was_ready = self._waiting.pop(index)
             scored = self.scored[index] = scored & was_ready
-            if self._spread.count == 0 and scored.any():
+            count, surprise = int(np.count_nonzero(scored)), value - features.baseline
+            if self._spread.count == 0 and count:
                 spread = spread + np.abs(value - centre)[scored].mean()  # there was no error yet to expect a size from
             # An error costs more where more sells.
             weight = np.exp(_VOLUME_POWER * features.baseline * scored / 2) * scored
             # A large or an erratic SKU must not outweigh many others.
-            self._influence.add(
-                weight**2 * ((value - features.baseline) ** 2 + (features.for_centre**2).sum(axis=0)), scored
-            )
+            self._influence.add(weight**2 * (surprise**2 + (features.for_centre**2).sum(axis=0)), scored)
             influence = np.sqrt(self._influence.mean)
             weight *= np.minimum(ratio(np.full(1, cap_of(influence)), influence, 1.0), 1)
-            weight /= max(np.sqrt((weight**2).sum() / max(scored.sum(), 1)), 1e-300)
-            self._centre.add(features.for_centre * weight, (value - features.baseline) * weight, scored)
+            weight /= max(np.sqrt((weight**2).sum() / max(count, 1)), 1e-300)
+            self._centre.add(features.for_centre * weight, surprise * weight, scored)
             self._spread.add(features.for_spread, np.abs(value - centre) / features.uncertainty, scored)
-            self._forecasts[index] = np.exp(centre) - tracker.offset
-            self.errors[index] = (np.log(np.nan_to_num(tracker.units[index]) + tracker.offset) - centre) / spread
-            share = scored / spread / max(scored.sum(), 1)
-            self._mean_features[index] = (features.for_centre * share).sum(axis=1)
+            self._forecasts[index] = np.exp(centre) - offset
+            self.errors[index] = (sold - centre) / spread
+            share = scored / spread / max(count, 1)
+            self._mean_features[index, -len(features.for_centre) :] = np.einsum("is,s->i", features.for_centre, share)
             self._mean_correction[index] = ((centre - features.baseline) * share).sum()
 
     def window(self, origin: int) -> slice:
@@ -160,14 +161,8 @@ def train(
         if len(tracker.products) and (origin % smoothing.week == 0 or origin in origins):
             parameters.products[origin] = tracker.products.sum(axis=-1) / max(observed, 1)
             tracker.fit_effects(parameters.products[origin])
-        targets = [origin + each for each in horizons]
-        features = [
-            tracker.features(
-                int(numbers[target]), drivers[target], parameters.year_ago.shifts(origin, int(numbers[target]))
-            )
-            for target in targets
-            if target < len(numbers)
-        ]
+        targets = [origin + each for each in horizons if origin + each < len(numbers)]
+        features = tracker.features(numbers[targets].tolist(), [drivers[each] for each in targets], parameters.year_ago)
         while len(fits) < len(horizons):
             fits.append(_HorizonFit(features[0], len(numbers), smoothing, fits[-1] if fits else None))
         weights = [each.fit_weights() for each in fits]
@@ -191,20 +186,20 @@ def train(
             quantiles = fits[0].shape.quantiles(centre, spread, tracker.offset, tracker.highest)
             orders[origin - trials.start] = quantile_at(quantiles, 1 - costs.tail)
             least_weights[origin - trials.start] = least_model_weight(tracker, features[0], weights[0])
-        level = tracker.level.mean[0].copy()
-        value, scored = tracker.observe(int(numbers[origin]), features[0], centre, spread)
+        level = tracker.level
+        value, scored = tracker.observe(features[0], centre, spread)
         if origin in trials:
             actual[origin - trials.start] = np.where(scored, np.exp(value) - tracker.offset, np.nan)
         if (counted := scored & is_ready).any():
             squared_errors[origin] = np.average(
                 np.expm1((value - centre)[counted].clip(max=1)) ** 2, weights=np.exp(centre[counted])
             )
+        sold_z = np.log(np.nan_to_num(tracker.units[origin]) + tracker.offset)
         for each in fits:
-            each.learn(origin, value, scored, tracker)
+            each.learn(origin, value, scored, sold_z, tracker.offset)
         observed = observed * smoothing.kept + scored.sum()
         mean_error, mean_move = (
-            np.sum(each * scored) / (scored.sum() + 1)
-            for each in (value - features[0].baseline, tracker.level.mean[0] - level)
+            np.sum(each * scored) / (scored.sum() + 1) for each in (value - features[0].baseline, tracker.level - level)
         )
         parameters.year_ago.record(
             origin, portfolio_level, portfolio_level + mean_error, np.ones(1, bool), np.ones(1, bool)

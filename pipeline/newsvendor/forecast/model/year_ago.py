@@ -7,6 +7,7 @@ import numpy as np
 from newsvendor.arrays import Flags, Floats, Ints
 
 _YEAR = {"day": 364, "week": 52, "month": 12}
+SEASONAL_FEATURES = 12  # the rows of `seasonal_features`
 _FULL_PEAK = 0.5
 _SETTLED = 4  # periods, before which a level means little
 
@@ -48,6 +49,10 @@ class YearAgo:
         self._levels[index] = np.where(has_level & (index >= _SETTLED), level, np.nan)
         self._sums[index + 1] = self._sums[index] + value * known
         self._counts[index + 1] = self._counts[index] + known
+
+    def spans_a_year(self, origin: int) -> bool:
+        """Return whether the periods before this origin reach back a year. Until they do, no shift is known."""
+        return bool(origin and self._numbers[origin - 1] - self._year >= self._numbers[0])
 
     def shifts(self, origin: int, number: int) -> Shifts:
         """How far a SKU went, in earlier years, from its level at this origin by the period of this number."""
