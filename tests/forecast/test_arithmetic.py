@@ -22,7 +22,7 @@ def test_each_system_is_solved_as_it_would_be_alone(unknowns):
     values = draw.normal(size=(40, 1 + unknowns, 50)) * draw.lognormal(0, 3, (1 + unknowns, 1))
     system = np.einsum("tis,tjs->ijs", values[:, 1:], values)
     by_sku, found = np.moveaxis(system, -1, 0), solve_each(system.copy())
-    assert found.T == pytest.approx(np.linalg.solve(by_sku[..., 1:], by_sku[..., :1])[..., 0], rel=1e-9)
+    np.testing.assert_allclose(found.T, np.linalg.solve(by_sku[..., 1:], by_sku[..., :1])[..., 0], rtol=1e-9)
     assert (solve_each(system[..., 7:8].copy()) == found[:, 7:8]).all()
 
 
