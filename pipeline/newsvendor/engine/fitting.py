@@ -76,7 +76,8 @@ def fit(runner: Runner, plan: PartitionPlan, spec: FitSpec) -> tuple[FittedModel
     found = runner.map(FIT, partial(_contribute, plan, spec), plan.partitions)
     contributions, model = {partition: each for partition, each in enumerate(found) if each}, FittedModel()
     if any(each.hashes.size for each in contributions.values()):
-        model = runner.step(FIT, partial(_fit_on_sample, plan, contributions, spec))
+        model, scaled = runner.map(FIT, partial(_fit_on_sample, plan, contributions, spec), range(2))
+        model = replace(model, holding_time_multiplier=scaled.holding_time_multiplier)
     half_lives = dict.fromkeys(spec.origins, np.inf)
     if contributions and spec.by_recency:
         costs = np.asarray(sum(each.trial_costs for each in contributions.values() if each.trial_costs is not None))
@@ -133,33 +134,46 @@ def _sample(plan: PartitionPlan, contributions: dict[int, _Contribution]) -> tup
     return rows, Observations.of(sales, drivers, drivers[:0] > 0)
 
 
-def _fit_on_sample(plan: PartitionPlan, contributions: dict[int, _Contribution], spec: FitSpec) -> FittedModel:
-    origins = spec.origins
-    (rows, observed), config, calendar = _sample(plan, contributions), plan.config, plan.config.calendar
+def _trained(
+    model: FittedModel, rows: pl.DataFrame, observed: Observations, config: RunConfig, origins: range, **options: bool
+) -> FittedModel:
+    furthest = config.first_number - config.calendar.next_number + max(config.horizon - 1, 0)
+    furthest = max(furthest, _FOR_CORRELATION * (config.horizon > 0))
+    drivers, costs = model.drivers_of(observed), recency.MismatchCosts.of(rows)
+    return replace(
+        model, parameters=train(observed.sales, drivers, costs, config.calendar, origins, furthest, **options)
+    )
+
+
+def _multiplier(
+    model: FittedModel, rows: pl.DataFrame, observed: Observations, config: RunConfig, origin: int
+) -> float:
+    """Return the holding-time multiplier for the sample's SKUs that keep."""
+    replayed = range(max(origin - _REPLAYED_PERIODS, _PERIODS_BEFORE_A_REPLAY), origin)
+    keeping = rows.filter(KEEPS, pl.col("holding_cost") > 0)
+    if len(replayed) < _PERIODS_BEFORE_A_REPLAY or keeping.height < _FEWEST_SCALED_SKUS:
+        return 1.0
+    if keeping.height < config.settings.history.replay_from:  # On so few SKUs, a replay's winner is mostly chance.
+        return USUAL_MULTIPLIER
+    blanks = (pl.lit(None, SKUS.dtypes[name]).alias(name) for name in IGNORED_COLUMNS)
+    first = Portfolio(keeping.head(_REPLAYED_SKUS).with_columns(blanks))
+    valid = validate_without_demand(first, config.calendar.period)[0]
+    if valid.rows.is_empty():
+        return 1.0
+    # The replay has parameters of its own, so that no other row's forecast depends on there being a replay.
+    picked = observed.take(valid.rows[POSITION].to_numpy())
+    model = _trained(model, valid.rows, picked, config, replayed, reuse_shapes=True)
+    return best_holding_time_multiplier(valid, picked, config, model, replayed)
+
+
+def _fit_on_sample(
+    plan: PartitionPlan, contributions: dict[int, _Contribution], spec: FitSpec, job: int
+) -> FittedModel:
+    """Return the model with its parameters for job 0, or with its multiplier for job 1. Neither waits for the other."""
+    (rows, observed), config = _sample(plan, contributions), plan.config
     cross_effects = [each.cross_effects for each in contributions.values() if each.cross_effects]
     model = FittedModel(cross_effects=reduce(operator.add, cross_effects) if cross_effects else None)
     model = replace(model, driver_range=driver_range(observed.drivers))
-    furthest = max(
-        config.first_number - calendar.next_number + max(config.horizon - 1, 0), _FOR_CORRELATION * (config.horizon > 0)
-    )
-
-    def trained(origins: range) -> FittedModel:
-        drivers, costs = model.drivers_of(observed), recency.MismatchCosts.of(rows)
-        correlate = spec.correlate_skus and origins == spec.origins
-        parameters = train(observed.sales, drivers, costs, calendar, origins, furthest, correlate_skus=correlate)
-        return replace(model, parameters=parameters)
-
-    replayed = range(max(origins.start - _REPLAYED_PERIODS, _PERIODS_BEFORE_A_REPLAY), origins.start)
-    keeping = rows.filter(KEEPS, pl.col("holding_cost") > 0)
-    if len(replayed) < _PERIODS_BEFORE_A_REPLAY or keeping.height < _FEWEST_SCALED_SKUS:
-        return trained(origins)
-    if keeping.height < config.settings.history.replay_from:  # On so few SKUs, a replay's winner is mostly chance.
-        return replace(trained(origins), holding_time_multiplier=USUAL_MULTIPLIER)
-    blanks = (pl.lit(None, SKUS.dtypes[name]).alias(name) for name in IGNORED_COLUMNS)
-    valid = validate_without_demand(Portfolio(keeping.head(_REPLAYED_SKUS).with_columns(blanks)), calendar.period)[0]
-    if valid.rows.is_empty():
-        return trained(origins)
-    # The replay has parameters of its own, so that no other row's forecast depends on there being a replay.
-    picked = observed.take(valid.rows[POSITION].to_numpy())
-    multiplier = best_holding_time_multiplier(valid, picked, config, trained(replayed), replayed)
-    return replace(trained(origins), holding_time_multiplier=multiplier)
+    if job == 0:
+        return _trained(model, rows, observed, config, spec.origins, correlate_skus=spec.correlate_skus)
+    return replace(model, holding_time_multiplier=_multiplier(model, rows, observed, config, spec.origins.start))

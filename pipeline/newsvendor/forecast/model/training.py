@@ -24,6 +24,7 @@ _SHRINKAGE = 5e-3  # for each observation, since SKUs that all move together are
 _PRIOR_ERRORS = 35  # a regression's prior counts as so many errors
 _SHAPE_WEEKS, _SHAPE_HALF_LIFE = 26, 8
 _SHARED_ERROR_WEEKS = 104  # over which SKUs' errors are compared; for monthly sales, so many months
+_ORIGINS_OF_A_SHAPE = 7
 _FEWEST_ERRORS = 3_000  # a small portfolio looks further back for so many
 _USUAL_CORRELATION, _ITS_WEIGHT = 0.2, 50  # what a history that is too short to show one is given
 _USUAL_HOLIDAY_STDS, _THEIR_WEIGHT = np.array([0.35, 0.15]), 2  # of a holiday and its eve, counted as so many days
@@ -141,10 +142,11 @@ def train(
     furthest: int,
     *,
     correlate_skus: bool = False,
+    reuse_shapes: bool = False,
 ) -> ModelParameters:
     """Return the parameters for forecasts from these origins, up to `furthest` periods ahead.
 
-    `drivers` is by period, driver and SKU.
+    With `reuse_shapes`, only every few origins get a shape of their own. `drivers` is by period, driver and SKU.
     """
     smoothing, numbers, sold = SMOOTHING[calendar.period], calendar.numbers, sales.units.T
     adjustment = Adjustment(sales, drivers, calendar, origins.start)
@@ -168,7 +170,8 @@ def train(
         weights = [each.fit_weights() for each in fits]
         parameters.weights.append(weights[0])
         if origin in origins:
-            shapes = [each.fit_shape(origin, tracker.sold_out) for each in fits]
+            is_reused = reuse_shapes and (origin - origins.start) % _ORIGINS_OF_A_SHAPE > 0
+            shapes = [each.shape if is_reused else each.fit_shape(origin, tracker.sold_out) for each in fits]
             parameters.by_horizon[origin] = HorizonParameters(
                 weights, shapes, _correlation(fits, origin), _holiday_stds(squared_errors[:origin], calendar)
             )
