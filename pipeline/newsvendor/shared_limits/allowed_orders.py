@@ -111,8 +111,13 @@ class AllowedOrders:
         """Return whether this many candidates include every order that could be best."""
         return self.fixed[rows] | (np.minimum(self.top, self.high)[rows] <= (width - 1) * self.pack[rows])
 
-    def candidates(self, rows: Ints, width: int, at_most: Floats, at_least: Floats) -> Candidates:
-        """Return `width` orders from 0 to `top`, the SKU's own, its price breaks, and the packs within the bounds."""
+    def candidates(
+        self, rows: Ints, width: int, at_most: Floats, at_least: Floats, *, is_slack: Flags | None = None
+    ) -> Candidates:
+        """Return `width` orders from 0 to `top`, the SKU's own, its price breaks, and the packs within the bounds.
+
+        A SKU that `is_slack` gets only its least order, its own and its price breaks.
+        """
         own, top = self.own[rows, None], np.minimum(self.top, self.high)[rows, None]
         # A top-up is mostly a little above the SKU's own order, and seldom all that the group needs.
         shares = np.linspace(0, 1, width // 2)
@@ -120,7 +125,10 @@ class AllowedOrders:
         spread = np.where(top > own, spread, own * np.linspace(0, 1, width))
         every_pack = np.minimum(np.arange(width) * self.pack[rows, None], top)
         spread = np.where(self.lists_all(rows, width)[:, None], every_pack, spread)
-        rising = np.hstack([spread, own, top, np.minimum(self.low[rows, None], top), self._breaks[rows], at_least])
+        spread = np.hstack([spread, top, np.minimum(self.low[rows, None], top)])
+        if is_slack is not None:
+            spread[is_slack] = 0
+        rising = np.hstack([spread, own, self._breaks[rows], at_least])
         rounded_up, rounded_down = self._in_packs(rows, rising, up=True), self._in_packs(rows, at_most, up=False)
         quantity = np.sort(np.hstack([rounded_up, rounded_down]), axis=1)
         distinct = np.diff(quantity, axis=1, prepend=-1) > 0

@@ -11,6 +11,7 @@ from newsvendor.shared_limits.problem import TOLERANCE, Problem
 from newsvendor.shared_limits.shadow_price import narrow_bracket, price_of
 
 _BISECTIONS = 30
+_GAP, _WAIVED_GAP = 3e-4, 1e-6  # shares of the objective, which the cost of a waived minimum can inflate
 _MOST_NODES = 500  # limits work and not time, so that results repeat
 
 
@@ -148,10 +149,11 @@ def integer_picks(problem: Problem, tiers: TierRanges | None = None) -> tuple[In
     owner, candidate = np.nonzero(np.isfinite(candidates.profit))
     groups = np.setdiff1d(np.concatenate([each.group for each in problem.layers]), [len(terms.fee) - 1])
     variables, count, each_variable = len(owner), len(groups), np.arange(len(owner))
-    totals, members = np.zeros((count, variables)), []
+    totals, members = [], []
     for layer, use in zip(problem.layers, problem.uses, strict=True):
         inside = np.flatnonzero(np.isin(layer.group[owner], groups))
-        totals[np.searchsorted(groups, layer.group[owner[inside]]), inside] = use[owner, candidate][inside]
+        cells = np.searchsorted(groups, layer.group[owner[inside]]), inside
+        totals.append(sparse.csr_array((use[owner, candidate][inside], cells), shape=(count, variables)))
         rows = np.flatnonzero(np.isin(layer.group, groups))
         members.append(np.column_stack([rows, np.searchsorted(groups, layer.group[rows])]))
     row, group = np.vstack(members).T
@@ -162,7 +164,7 @@ def integer_picks(problem: Problem, tiers: TierRanges | None = None) -> tuple[In
     choosing = sparse.csr_array((np.ones(variables), (owner, each_variable)))
     ordering = sparse.csr_array(((candidates.quantity[owner, candidate] > 0) * 1.0, (owner, each_variable)))
     belongs = sparse.csr_array((np.ones(len(row)), (np.arange(len(row)), group)), shape=(len(row), count))
-    same, total, diagonal = sparse.eye_array(count), sparse.csr_array(totals), sparse.diags_array
+    same, total, diagonal = sparse.eye_array(count), sum(totals[1:], totals[0]), sparse.diags_array
 
     # The variables: each candidate; then for each group whether it orders, goes free, and has its minimum waived.
     rules: list[tuple[list[Any], float, float | Floats]] = [
@@ -193,7 +195,7 @@ def integer_picks(problem: Problem, tiers: TierRanges | None = None) -> tuple[In
             bounds=optimize.Bounds(
                 0, np.concatenate([np.ones(variables + count), can_go_free, is_forced, np.ones(flags)])
             ),
-            options={"mip_rel_gap": 1e-6 if is_forced.any() else 5e-5, "node_limit": _MOST_NODES},
+            options={"mip_rel_gap": _WAIVED_GAP if is_forced.any() else _GAP, "node_limit": _MOST_NODES},
         )
     if found.x is None:
         return None, np.inf

@@ -5,19 +5,23 @@ from dataclasses import replace
 import numpy as np
 
 from newsvendor.arrays import Flags, Floats, Ints, ratio
-from newsvendor.shared_limits import exact, search
+from newsvendor.shared_limits import exact, search, shortlist
 from newsvendor.shared_limits.allowed_orders import AllowedOrders
 from newsvendor.shared_limits.moves import Bounds
 from newsvendor.shared_limits.pricing import FREE, OFF, PAYING, fit, lowest_totals, modes_of
-from newsvendor.shared_limits.problem import Layer, LimitTerms, Problem, picked
+from newsvendor.shared_limits.problem import Candidates, Layer, LimitTerms, Problem, picked
 
 _FIRST_WIDTH, _FINE_WIDTH, _WIDEST = 16, 24, 80
 _SPACINGS = (1 / 60, 1 / 500, 1 / 4_000)  # of a SKU's order, between neighbouring candidates
 _TOP_UP_SPACINGS = (1 / 4, 1 / 16)
 _NEARBY = np.arange(-6, 7)
 # Gaps that are worth more work, as a share of profit.
-_SINGLE_GAP, _OVERLAPPING_GAP, _LARGE_GAP, _FRONTIER_GAP = 5e-5, 2e-4, 1e-3, 1.5e-3
-_MOST_KNAPSACK_SKUS, _MOST_INTEGER_SKUS, _FEW_SKUS, _TINY_SKUS = 1_000, 150, 60, 20
+_SINGLE_GAP, _OVERLAPPING_GAP, _WIDE_GAP, _FRONTIER_GAP = 5e-5, 1e-3, 2e-2, 1.5e-3
+# While its gap is over this share, a component's integer program compares this many alternatives to its orders.
+# The last is only for a component that still breaks a limit.
+_SHORTLISTS = ((0.0, 150), (_WIDE_GAP, 600), (np.inf, 4_000))
+_LEAST_GAIN = 3e-4  # as a share of profit: a round that gains less isn't repeated
+_MOST_KNAPSACK_SKUS, _FEW_SKUS, _TINY_SKUS = 1_000, 60, 20
 
 
 class Solver:
@@ -26,12 +30,13 @@ class Solver:
     def __init__(
         self, allowed: AllowedOrders, layers: list[Layer], terms: LimitTerms, component: Ints, component_of_group: Ints
     ) -> None:
-        self.allowed, self._every, nothing = allowed, np.arange(len(component)), np.empty((len(component), 0))
+        self.allowed, self._every = allowed, np.arange(len(component))
         lows = lowest_totals(terms)
         for layer in layers:
             allowed.reach(np.where(np.isfinite(lows), lows, 0).max(axis=0)[layer.group], layer.amount)
-        candidates = allowed.candidates(self._every, _FIRST_WIDTH, nothing, nothing)
-        self.problem = Problem(candidates, layers, terms, component, component_of_group)
+        self.problem = Problem(
+            Candidates(*[np.empty((len(component), 0))] * 5), layers, terms, component, component_of_group
+        )
         self.price = np.zeros(len(terms.fee))
         self.sizes = np.bincount(component, minlength=component_of_group.max() + 1)  # in SKUs
         self.is_single = np.bincount(component_of_group) == 1  # the component has one group
@@ -40,6 +45,12 @@ class Solver:
         self.to_beat = np.full(len(self.profit), -np.inf)  # a component whose bound is no higher gets no more work
 
     def _start_from_least(self) -> None:
+        """List the first candidates, and start from the least of them."""
+        problem, nothing = self.problem, np.empty((len(self._every), 0))
+        self._is_slack = _is_slack(problem, self.allowed)
+        is_slack = self._is_slack[problem.component]
+        candidates = self.allowed.candidates(self._every, _FIRST_WIDTH, nothing, nothing, is_slack=is_slack)
+        self.problem = replace(problem, candidates=candidates)
         self.best = self.problem.candidates.at(np.zeros(len(self._every), dtype=np.int64))
         self.broken, self.profit = self.problem.score(self.best.quantity, self.best.spend, self.best.profit)
 
@@ -58,9 +69,7 @@ class Solver:
             self.allowed.hold(rows, picked(problem.candidates.quantity, least)[rows])
             maximum[over] = np.inf
         if not np.array_equal(maximum, problem.terms.maximum):
-            nothing = np.empty((len(self._every), 0))
-            candidates = self.allowed.candidates(self._every, _FIRST_WIDTH, nothing, nothing)
-            self.problem = replace(problem, candidates=candidates, terms=replace(problem.terms, maximum=maximum))
+            self.problem = replace(problem, terms=replace(problem.terms, maximum=maximum))
             self._start_from_least()
 
     def _keep_best(self, problem: Problem, rows: Ints, picks: Ints) -> None:
@@ -74,15 +83,24 @@ class Solver:
         for name, values in vars(found).items():
             getattr(self.best, name)[rows[kept]] = values[kept]
 
+    def _keep_own(self, is_slack: Flags) -> None:
+        """Give each SKU of these components its own order, which no search could improve on."""
+        rows = np.flatnonzero(is_slack[self.problem.component])
+        problem = self.problem.take(rows)
+        self._keep_best(
+            problem, rows, np.abs(problem.candidates.quantity - self.allowed.own[rows, None]).argmin(axis=1)
+        )
+        self.price[is_slack[problem.component_of_group]] = 0
+        self.bound[is_slack] = self.profit[is_slack]
+
     def _search(self, problem: Problem, rows: Ints) -> None:
         found, here = search.search(problem, self.price), np.isin(problem.component_of_group, problem.component)
         self.price[here] = found.price[here]
         self._keep_best(problem, rows, found.picks)
 
-    def has_gap(self) -> Flags:
-        """Return which components are worth more work."""
-        worth = np.where(self.sizes > _MOST_INTEGER_SKUS, _LARGE_GAP, _OVERLAPPING_GAP)
-        worth = np.where(self.is_single, _SINGLE_GAP, worth)
+    def has_gap(self, at_least: float = 0) -> Flags:
+        """Return which components are worth more work: they break a limit, or their gap is over this share too."""
+        worth = np.maximum(np.where(self.is_single, _SINGLE_GAP, _OVERLAPPING_GAP), at_least)
         has_gap: Flags = self.bound - self.profit > worth * np.abs(self.profit) + 1e-9
         return (self.sizes > 0) & ((self.broken > 0) | has_gap) & ~(self.bound <= self.to_beat)
 
@@ -107,6 +125,8 @@ class Solver:
         """Find the best orders of the wanted components, and bound their profit."""
         allowed, component = self.allowed, self.problem.component
         wanted = (self.sizes > 0) & wanted
+        self._keep_own(wanted & self._is_slack)
+        wanted &= ~self._is_slack
         if not (rows := np.flatnonzero(wanted[component])).size:
             return
         self._search(self.problem if len(rows) == len(component) else self.problem.take(rows), rows)
@@ -114,6 +134,7 @@ class Solver:
         if (rows := np.flatnonzero(np.isin(component, self.problem.component_of_group[self.price < 0]))).size:
             for spacing in _TOP_UP_SPACINGS:
                 self._search(self._near_best(rows, spacing, _FIRST_WIDTH), rows)
+        has_moved = wanted.copy()
         for spacing in _SPACINGS:
             if not (rows := np.flatnonzero(wanted[component])).size:
                 break
@@ -122,29 +143,41 @@ class Solver:
             bound, by_mode = search.bound(problem, self.price, allowed, rows)
             self.bound[wanted] = np.minimum(self.bound, bound)[wanted]
             before = self.profit.copy()
-            self._settle(wanted & self.has_gap(), spacing, by_mode)
+            unsettled = wanted & (self.is_single | has_moved | self.has_gap(_WIDE_GAP))
+            for gap, alternatives in _SHORTLISTS:
+                unsettled = self._settle(unsettled & self.has_gap(gap), spacing, by_mode, alternatives)
             # The next candidates are centred on the new orders, and may include better ones still.
-            has_moved = ~self.is_single & (self.profit > before)
+            has_moved = ~self.is_single & (self.profit - before > _LEAST_GAIN * np.abs(self.profit))
             # Finer candidates help only where these stepped over whole packs.
             is_coarse = ~allowed.fixed & (spacing * np.maximum(self.best.quantity, allowed.own) > allowed.pack)
             wanted &= self.has_gap() & (has_moved | (self.problem.by_component(is_coarse.astype(np.float64)) > 0))
 
-    def _settle(self, wanted: Flags, spacing: float, by_mode: Floats) -> None:
-        small = self.sizes <= np.where(self.is_single, _MOST_KNAPSACK_SKUS, _MOST_INTEGER_SKUS)
+    def _settle(self, wanted: Flags, spacing: float, by_mode: Floats, alternatives: int) -> Flags:
+        """Solve each wanted component by a knapsack, or by an integer program over this many alternative orders.
+
+        Return the components that had more alternatives than that.
+        """
+        was_shortened = np.zeros_like(wanted)
+        wanted = wanted & (~self.is_single | (self.sizes <= _MOST_KNAPSACK_SKUS))
         for width, sized in ((_WIDEST, self.sizes <= _FEW_SKUS), (_FINE_WIDTH, self.sizes > _FEW_SKUS)):
-            if not (rows := np.flatnonzero((wanted & small & sized)[self.problem.component])).size:
+            if not (rows := np.flatnonzero((wanted & sized)[self.problem.component])).size:
                 continue
             problem, is_whole = self._near_best(rows, spacing, width), self.allowed.lists_all(rows, width)
             picks = np.abs(problem.candidates.quantity - self.best.quantity[rows, None]).argmin(axis=1)
+            regret = None
             for indices in indices_by_value(problem.component):
                 one, number = problem.take(indices), problem.component[indices[0]]
                 found = self._single_group_picks(one, by_mode) if self.is_single[number] else None
                 if found is None:
-                    found, bound = exact.integer_picks(one)
-                    if is_whole[indices].all():
+                    regret = shortlist.regrets(problem, self.price) if regret is None else regret
+                    few = shortlist.shortlisted(one, regret[indices], picks[indices], alternatives)
+                    was_shortened[number] = few is not one
+                    found, bound = exact.integer_picks(few)
+                    if few is one and is_whole[indices].all():
                         self.bound[number] = min(self.bound[number], bound)
                 picks[indices] = picks[indices] if found is None or not found.size else found
             self._keep_best(problem, rows, picks)
+        return was_shortened
 
     def _single_group_picks(self, problem: Problem, by_mode: Floats) -> Ints | None:
         """Return a knapsack's picks: empty if none beat the best so far, or None if both bounds are in play."""
@@ -203,6 +236,14 @@ class Solver:
                 groups = np.unique(problem.layers[0].group)
                 profits[groups] = _profits_within(problem, levels, exactly)[groups]
         return profits
+
+
+def _is_slack(problem: Problem, allowed: AllowedOrders) -> Flags:
+    """Return the components in which the SKUs' own orders meet every limit and pay no fee."""
+    broken, less_fees = problem.score(allowed.own, allowed.own_spend, np.zeros(len(allowed.own)))
+    is_held = problem.by_component((allowed.held != allowed.own).astype(np.float64)) > 0
+    is_slack: Flags = (broken == 0) & (less_fees == 0) & ~is_held
+    return is_slack
 
 
 def _profits_within(problem: Problem, levels: Floats, exactly: int) -> Floats:

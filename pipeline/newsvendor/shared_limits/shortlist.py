@@ -1,0 +1,46 @@
+"""Chooses the few candidates that the integer program compares, so that its work doesn't grow with the problem."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from newsvendor.arrays import Floats, Ints
+from newsvendor.shared_limits.pricing import FREE, OFF, PAYING, modes_of
+from newsvendor.shared_limits.problem import Problem
+from newsvendor.shared_limits.search import priced_value
+
+_MODE_WEIGHT = 0.02  # a group's SKUs change its mode together, so each bears only this share of what that gives up
+
+
+def regrets(problem: Problem, price: Floats) -> Floats:
+    """Return the profit that each candidate gives up at the shadow prices, in the mode that suits it best."""
+    terms, price, found = problem.terms, np.maximum(price, 0), []
+    has_modes = (terms.minimum > 0) | (terms.fee > 0)
+    with_modes = [index for index, each in enumerate(problem.layers) if has_modes[each.group].any()]
+    for index in with_modes or [0]:
+        layer, use, value = problem.layers[index], problem.uses[index], priced_value(problem, price, index)
+        modes = modes_of(problem, layer, use, value)
+        behind = np.where(np.isfinite(modes.worth), modes.worth.max(axis=0) - modes.worth, np.inf)
+        behind[modes.best, np.arange(len(price))] = 0
+        for mode in (OFF, PAYING, FREE):
+            priced = value - (modes.price * modes.reachable)[mode, layer.group, None] * use
+            lost = priced.max(axis=1, keepdims=True) - priced
+            if mode == OFF:
+                lost = np.where(problem.candidates.quantity == 0, 0, np.inf)
+            found.append(lost + _MODE_WEIGHT * behind[mode, layer.group, None])
+    least: Floats = np.min(found, axis=0)
+    return least
+
+
+def shortlisted(problem: Problem, regret: Floats, picks: Ints, count: int) -> Problem:
+    """Return one component with only these picks and the `count` alternatives of least regret, or itself if it fits."""
+    profit, every = problem.candidates.profit, np.arange(len(picks))
+    alternatives = np.isfinite(profit)
+    alternatives[every, picks] = False
+    indices = np.flatnonzero(alternatives)
+    if len(indices) <= count:
+        return problem
+    left_out = indices[np.argsort(regret.ravel()[indices], kind="stable")[count:]]
+    profit = profit.copy()
+    profit.flat[left_out] = -np.inf
+    return replace(problem, candidates=replace(problem.candidates, profit=profit))
