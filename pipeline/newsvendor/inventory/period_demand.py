@@ -11,6 +11,7 @@ from newsvendor.portfolio.columns import Columns
 from newsvendor.portfolio.demand_columns import demand_of
 from newsvendor.portfolio.lines import Days, DemandForecast, ShopClosures
 from newsvendor.portfolio.portfolio import Portfolio
+from newsvendor.schemas.checking import is_blank
 from newsvendor.schemas.working_columns import CENSORED, FIRST_DAY, OWNER, SOLVED_AS
 
 LAST_SALE = pl.col("last_sale_date").dt.date()
@@ -48,6 +49,8 @@ def share_on_sale(batch: Portfolio, days: Days) -> Floats:
 
     `days` holds the first day of each period, and of one more.
     """
+    if is_blank(batch.rows, "last_sale_date") and ShopClosures.table not in batch.tables:
+        return np.ones((len(days), days.shape[1] - 1))
     last, edges = batch.rows.select(LAST_SALE.cast(pl.Int64).fill_null(10**9)).to_numpy(), days.astype(np.int64)
     on_sale = np.clip(last + 1 - edges[:, :-1], 0, np.diff(edges))
     if closed := batch.get(ShopClosures):

@@ -84,7 +84,9 @@ def best_holding_time_multiplier(
 def _our_orders(portfolio: Portfolio, timeline: Timeline, held: Floats, due: Floats, days: Days) -> Floats:
     """Return what a run would order, given the stock that is held and the units that are due on each of the days."""
     rows = portfolio.rows.with_columns(
-        opening_stock=pl.Series(held), opening_stock_std=0.0, opening_stock_distribution=pl.lit(None, pl.String)
+        opening_stock=pl.Series(held),
+        opening_stock_std=pl.lit(None, pl.Float64),
+        opening_stock_distribution=pl.lit(None, pl.String),
     )
     owner, step = np.nonzero(due)
     portfolio = portfolio.with_rows(rows).with_lines(OpenOrders(owner, days[step], due[owner, step]))

@@ -27,12 +27,14 @@ from newsvendor.portfolio.columns import numbers
 from newsvendor.portfolio.lines import (
     CoverDemand,
     DemandForecast,
+    DemandPoints,
     NetRequirement,
     OpenOrders,
     PeriodDemand,
     ShelfDemand,
     ShopClosures,
     SkuLines,
+    StockLots,
     StockProjection,
 )
 from newsvendor.portfolio.portfolio import Portfolio
@@ -84,7 +86,12 @@ def project_stock(portfolio: Portfolio, timeline: Timeline) -> Portfolio:
     if not (projected := portfolio.indexes(is_projected)).size:
         return portfolio
 
-    plans = rows.select(pl.int_range(pl.len()).alias(OWNER), SOLVED_AS, CENSORED, "shelf_periods")[projected]
+    plans = rows.select(
+        pl.int_range(pl.len()).alias(OWNER),
+        *(SOLVED_AS, CENSORED, "shelf_periods"),
+        last_period=schedule.step_of(LAST_SALE, period).cast(pl.Float64).fill_null(np.inf),
+        nets_stock=terms.BALKING | ~terms.KEEPS,
+    )[projected]
     plans = plans.hstack(schedule.deliveries(rows[projected], period)).with_columns(
         served=pl.min_horizontal("cover", "shelf_periods").cast(pl.Int64),
         followed=schedule.followed(pl.col("cover")),
@@ -92,15 +99,18 @@ def project_stock(portfolio: Portfolio, timeline: Timeline) -> Portfolio:
     )
     plans = plans.with_columns(correlation=correlations_of(portfolio.get(DemandForecast), plans)).sort("correlation")
     lines: list[SkuLines] = []
-    flags = []
+    flags: dict[str, Flags] = {}
+    # Every batch takes its own rows of each table, so those that it doesn't read are left out.
+    read = portfolio.only(DemandForecast, DemandPoints, OpenOrders, ShopClosures, StockLots)
     for alike in plans.partition_by(*Timing._fields, "correlation", SOLVED_AS, CENSORED):
-        timing = Timing(*alike.select(Timing._fields).row(0))
+        timing = Timing(*(alike[name][0] for name in Timing._fields))
         for plan in alike.iter_slices(max(_BATCH_CELLS // (len(FINE_EDGES) * (timing.lead + timing.followed + 8)), 1)):
             owner = plan[OWNER].to_numpy()
-            found, flagged = _project_batch(portfolio.take(owner), timing, plan, period)
+            found, flagged = _project_batch(read.take(owner), timing, plan, period)
             lines += [replace(each, owner=owner[each.owner]) for each in found]
-            flags.append(flagged.with_columns(plan[OWNER]))
-    return portfolio.with_values(pl.concat(flags, how="diagonal")).with_lines(*lines)
+            for name, own in flagged.items():
+                flags.setdefault(name, np.zeros(rows.height, dtype=bool))[owner] = own
+    return portfolio.with_rows(rows.with_columns(**flags)).with_lines(*lines)
 
 
 def _one_period_requirement(portfolio: Portfolio, period: str) -> NetRequirement:
@@ -114,7 +124,7 @@ def _one_period_requirement(portfolio: Portfolio, period: str) -> NetRequirement
 
 def _project_batch(
     batch: Portfolio, timing: Timing, plan: pl.DataFrame, period: str
-) -> tuple[list[SkuLines], pl.DataFrame]:
+) -> tuple[list[SkuLines], dict[str, Flags]]:
     """Return the lines and the warning flags of rows that share their timing. `plan` has their `deliveries`."""
     rows, forecast, every = batch.rows, batch.get(DemandForecast), np.arange(plan.height)
     periods, end, lead = timing.lead + timing.followed, timing.lead + timing.served, timing.lead
@@ -126,12 +136,11 @@ def _project_batch(
     demand = forecast.quantiles.reshape(rows.height, periods, -1) if forecast else one_period_demand(batch)[:, None]
     on_sale = share_on_sale(batch, days)
     demand = demand if (on_sale == 1).all() else demand * on_sale[..., None]
-    last_period = rows.select(schedule.step_of(LAST_SALE, period).cast(pl.Float64).fill_null(np.inf)).to_numpy()[:, 0]
     demand = np.broadcast_to(demand, (rows.height, periods, len(masses)))
     if timing.keeps and not is_blank(rows, "booked_so_far"):
         # Goods that keep may serve bookings from any lot, so those count as certain demand when the order arrives.
         demand = demand + np.outer(numbers(rows, "booked_so_far", 0), np.arange(periods) == lead)[..., None]
-    nets_stock = rows.select(terms.BALKING | ~terms.KEEPS).to_series().to_numpy()
+    nets_stock, last_period = plan["nets_stock"].to_numpy(), plan["last_period"].to_numpy()
 
     def projected(position: StockPosition) -> Projection:
         by_block = (
@@ -189,7 +198,7 @@ def _project_batch(
         flags[warning("opening_stock_expires")] = _mostly_expires(position, expired)
         if FORECAST_PERIODS in rows:
             flags[note("repeated")] = rows[FORECAST_PERIODS].to_numpy() < periods
-    return lines, pl.DataFrame(flags)
+    return lines, flags
 
 
 def _mostly_expires(position: StockPosition, expired: Floats) -> Flags:

@@ -16,6 +16,7 @@ from newsvendor.portfolio.lines import OpenOrders, StockLots
 from newsvendor.portfolio.portfolio import Portfolio
 from newsvendor.portfolio.schedule import step_of
 from newsvendor.schemas import sku_terms as terms
+from newsvendor.schemas.checking import is_blank
 from newsvendor.schemas.working_columns import FIRST_DAY
 
 
@@ -57,8 +58,9 @@ class StockPosition(RowArrays):
 
 
 def _opening_stock(rows: pl.DataFrame) -> Floats:
-    mean, std = numbers(rows, "opening_stock"), rows.select(terms.STOCK_STD).to_series().to_numpy()
-    if not std.any():
+    mean = numbers(rows, "opening_stock")
+    is_certain = is_blank(rows, "opening_stock_std") and is_blank(rows, "opening_stock_distribution")
+    if is_certain or not (std := rows.select(terms.STOCK_STD).to_series().to_numpy()).any():
         return mean[:, None]
     shapes = rows.select(terms.value("opening_stock_distribution")).to_series().to_numpy()
     stock, bins = np.repeat(mean[:, None], DRAWS, axis=1), np.searchsorted(FINE_EDGES, draws.stock_ranks(), "right") - 1

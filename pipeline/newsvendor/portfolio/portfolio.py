@@ -9,7 +9,7 @@ from typing import TypeVar
 import numpy as np
 import polars as pl
 
-from newsvendor.arrays import Ints
+from newsvendor.arrays import Ints, concatenated
 from newsvendor.portfolio.lines import SkuLines, lines_of_rows
 from newsvendor.schemas.working_columns import OWNER, WORKING_PREFIX
 
@@ -72,8 +72,8 @@ class Portfolio:
         """Add these lines to any that the portfolio has of the same kind."""
         added = tuple(each for each in added if each.owner.size)
         for name in dict.fromkeys(each.table for each in added):
-            tables = [each.to_table() for each in added if each.table == name]
-            self = self.with_table(name, pl.concat(tables, rechunk=True))
+            alike = [each for each in added if each.table == name]
+            self = self.with_table(name, (concatenated(alike) if alike[1:] else alike[0]).to_table())
         return self
 
     def without(self, *kinds: type[SkuLines]) -> Portfolio:
