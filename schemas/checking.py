@@ -65,7 +65,7 @@ def _flag_broken_rows(frame: pl.DataFrame, table: Table, rules: list[Rule]) -> p
     combined = Check(lambda _: not flags.any(), name="every_rule")
     # Each column costs pandera some time, and a blank optional one has nothing to check.
     filled = [column.name for column in table.columns if column.required or not is_blank(frame, column.name)]
-    return None if failure_cases(frame.select(filled), table, [combined]) is None else flags
+    return None if failure_cases(frame[filled], table, [combined]) is None else flags
 
 
 def _failed_checks(frame: pl.DataFrame, table: Table, rules: list[Rule]) -> dict[int, pl.Series]:

@@ -45,9 +45,11 @@ def _columns(table: Table) -> dict[str, pandera.Column]:
 
 def failure_cases(frame: pl.DataFrame, table: Table, checks: list[pandera.Check]) -> pl.DataFrame | None:
     """Return pandera's failure cases, or None. Environment variables can't turn these checks off."""
+    # pandera copies every column of a schema, so an optional one that the frame lacks is left out.
+    columns = {name: column for name, column in _columns(table).items() if column.required or name in frame}
     try:
         with config_context(validation_enabled=True, validation_depth=ValidationDepth.SCHEMA_AND_DATA):
-            pandera.DataFrameSchema(_columns(table), checks=checks, name=table.name).validate(frame, lazy=True)
+            pandera.DataFrameSchema(columns, checks=checks, name=table.name).validate(frame, lazy=True)
     except SchemaErrors as errors:
         if any(error.reason_code != SchemaErrorReason.DATAFRAME_CHECK for error in errors.schema_errors):
             raise TypeError(f"{table.name} does not have its schema's columns and types: {errors}") from None

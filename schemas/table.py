@@ -78,10 +78,13 @@ class Table:
 
     def conform(self, frame: pl.DataFrame, *carried: str) -> pl.DataFrame:
         """Return the frame in this table's column order and types, with nulls for the columns that it lacks."""
-        present = set(frame.columns)
-        absent = [pl.lit(None, dtype).alias(name) for name, dtype in self.dtypes.items() if name not in present]
-        ours = [pl.col(name).cast(dtype) for name, dtype in self.dtypes.items()]
-        return frame.with_columns(absent).select(*ours, *carried)
+        present = frame.schema
+        changed = [
+            (pl.col(name).cast(dtype) if name in present else pl.lit(None, dtype)).alias(name)
+            for name, dtype in self.dtypes.items()
+            if name not in present or present[name] != dtype
+        ]
+        return (frame.with_columns(changed) if changed else frame)[[*self.dtypes, *carried]]
 
 
 def number(

@@ -126,7 +126,7 @@ def _gain_over_classical(batch: SolvedBatch, unlimited: SolvedBatch) -> Floats:
     return _gain_over(batch, classical, with_bookings=False)
 
 
-def _stock_outlook(solution: Solution) -> list[pl.Series]:
+def _stock_outlook(solution: Solution) -> list[pl.Series | pl.Expr]:
     """Return `expected_margin`, `lost_before_arrival` and `stock_to_expire`."""
 
     def margin(batch: SolvedBatch) -> Floats:
@@ -136,21 +136,14 @@ def _stock_outlook(solution: Solution) -> list[pl.Series]:
             return batch.reported.profit - stock * cost / items.good_share
         return batch.reported.profit - (stock + (0 if items.spare is None else items.spare)) * items.good_unit_cost
 
-    requirement, nothing = solution.portfolio.by_row(NetRequirement), np.zeros(solution.rows.height)
-    margins = solution.column([margin(batch) for batch in solution.batches])
+    requirement, names = solution.portfolio.by_row(NetRequirement), ("lost_before_arrival", "stock_to_expire")
+    margins: list[Floats | None] = [margin(batch) for batch in solution.batches]
     if requirement is None:
-        return [
-            float_column("expected_margin", margins),
-            pl.Series("lost_before_arrival", nothing),
-            pl.Series("stock_to_expire", nothing),
-        ]
+        return [_column(solution, "expected_margin", margins), *(pl.lit(0.0).alias(name) for name in names)]
     # With no delivery, the days are already counted in the margin of the last order.
     return [
-        float_column("expected_margin", margins * ~requirement.no_delivery),
-        *(
-            pl.Series(name, np.nan_to_num(getattr(requirement, name)))
-            for name in ("lost_before_arrival", "stock_to_expire")
-        ),
+        float_column("expected_margin", solution.column(margins) * ~requirement.no_delivery),
+        *(pl.Series(name, np.nan_to_num(getattr(requirement, name))) for name in names),
     ]
 
 

@@ -16,6 +16,7 @@ from newsvendor.readers.conversion import convert
 from newsvendor.schemas import sku_terms as terms
 from newsvendor.schemas.book import PROMISES
 from newsvendor.schemas.checking import is_blank
+from newsvendor.schemas.inputs import SKUS
 from newsvendor.schemas.outputs import ORDER_BOOK
 from newsvendor.schemas.working_columns import CAUTION, FIRST_DAY, POSITION, note
 from newsvendor.side_tables.markdown_steps import with_markdown_steps
@@ -46,10 +47,12 @@ def join_side_tables(
 ) -> tuple[Portfolio, dict[str, pl.DataFrame]]:
     """Return the partition's typed rows with their side tables and stock, and the lines left for the forecast stage."""
     rows = convert(plan.raw_rows(partition), plan.layout)
+    # polars holds a literal as one value, so an expression on a blank column is then worked out only once.
+    blank = {name: dtype for name, dtype in SKUS.dtypes.items() if name in blanked or is_blank(rows, name)}
     rows = rows.with_columns(
         (pl.int_range(pl.len()) + partition * plan.partition_rows).alias(POSITION),
         pl.lit(plan.config.timeline.first_day, pl.Int64).alias(FIRST_DAY),
-        *(pl.lit(None, rows.schema[name]).alias(name) for name in blanked),
+        *(pl.lit(None, dtype).alias(name) for name, dtype in blank.items()),
     )
     if (repeated := plan.lines(DUPLICATES, partition)) is not None:
         rows = with_duplicates(rows, repeated)

@@ -17,6 +17,7 @@ from newsvendor.readers.csv.delimited import TextBatches
 from newsvendor.readers.dates import count_zone_styles, parse_dates
 from newsvendor.readers.layout import DateOrder, DecimalMark, Layout, raw_name, stored_number_name
 from newsvendor.readers.raw_table import RawTable
+from newsvendor.readers.stored_types import joined_bytes
 from newsvendor.schemas.inputs import DRIVERS, HISTORY, ORDER_EDITS
 from newsvendor.schemas.working_columns import ROW, UNREADABLE
 from newsvendor.settings import Settings
@@ -113,20 +114,15 @@ def _count_votes(
         source.filtered(positions, is_relevant) if skipping and isinstance(source, TextBatches) else source(positions)
     ):
         for position in numbers:
-            if not skipping or may_contradict_mark(_joined(batch, position), "\n", leader):
+            if not skipping or may_contradict_mark(joined_bytes(batch[raw_name(position)]), "\n", leader):
                 marks.add(batch, position, layout.headers[position])
         for position in dates:
-            if not skipping or may_start_with_day_or_month(_joined(batch, position)):
+            if not skipping or may_start_with_day_or_month(joined_bytes(batch[raw_name(position)])):
                 orders.add(batch, position, layout.headers[position])
         leader = leader or marks.clear_leader()
     if skipping and leader not in (None, marks.clear_leader()):  # the lead was lost, so count every vote
         return _count_votes(raw, layout, numbers, dates, skipping=False)
     return marks, orders
-
-
-def _joined(batch: pl.DataFrame, position: int) -> bytes:
-    text: bytes = batch[raw_name(position)].str.join("\n").cast(pl.Binary).item()
-    return text
 
 
 def _drivers_mark(raw: RawTable, layout: Layout, settings: Settings) -> tuple[DecimalMark, list[str]]:
@@ -276,7 +272,9 @@ def _has_thousands_between_marks(codes: NDArray[np.uint8], mark: DecimalMark) ->
 
 def may_start_with_day_or_month(text: bytes) -> bool:
     """Return whether the text may hold a date such as 1/2/25. False is certain."""
-    return any(_has_short_date(codes) for codes in _slices(b"\n\n%b\n\n" % text))
+    # The pattern looks two bytes to each side, so the ends are padded. Padding it all would copy it.
+    pieces = (b"\n\n%b\n\n" % text[:_OVERLAP], text, text[-_OVERLAP:] + b"\n\n")
+    return any(_has_short_date(codes) for piece in pieces for codes in _slices(piece))
 
 
 def _has_short_date(codes: NDArray[np.uint8]) -> bool:

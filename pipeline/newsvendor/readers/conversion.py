@@ -210,16 +210,17 @@ def flags_or_numbers(cells: pl.Series, decimal: DecimalMark) -> pl.Series:
 
 
 def _parse_choices(texts: pl.Series, name: str) -> pl.Series:
-    if texts.is_in(CHOICES[name]).all():
+    distinct = texts.head(1) if texts.eq_missing(texts.head(1)).all() else texts.unique()
+    if distinct.is_in(CHOICES[name]).all():
         return texts
     known: dict[str, str | None] = {normalized(choice): choice for choice in CHOICES[name]}
     known |= dict.fromkeys(map(normalized, _MISSING))
-    return texts.replace({text: known.get(normalized(text), text) for text in texts.drop_nulls().unique()})
+    return texts.replace({text: known.get(normalized(text), text) for text in distinct.drop_nulls()})
 
 
 def _all_start_visibly(texts: pl.Series) -> bool:
     # Two comparisons show that every cell starts with visible ASCII, far sooner than a pattern would.
-    return str(texts.min()) >= "!" and str(texts.max()) < "\x7f"
+    return not (texts < "!").any() and not (texts >= "\x7f").any()
 
 
 def blank_cells(cells: pl.Series, *, is_key: bool = False) -> pl.Series:

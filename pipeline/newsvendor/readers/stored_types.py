@@ -17,6 +17,12 @@ def blanks(dtype: pl.DataType | type[pl.DataType], count: int) -> pl.Series:
     return pl.Series([None], dtype=dtype).new_from_index(0, count)
 
 
+def joined_bytes(texts: pl.Series) -> bytes:
+    """Return the filled cells as lines of UTF-8, which can be scanned far sooner than cell by cell."""
+    text: bytes = texts.str.join("\n").cast(pl.Binary).item()
+    return text
+
+
 def as_double(cells: pl.Series) -> pl.Series:
     """Convert to doubles by way of the digits, so that the Float32 0.1 stays 0.1."""
     if cells.dtype == pl.Float64 or cells.dtype.is_integer():

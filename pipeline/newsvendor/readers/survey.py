@@ -15,7 +15,7 @@ from newsvendor.readers.conversion import convert_keys, currencies_of, parse_num
 from newsvendor.readers.dates import parse_dates
 from newsvendor.readers.layout import Layout, raw_name
 from newsvendor.readers.line_settings import NOTHING
-from newsvendor.readers.stored_types import as_text
+from newsvendor.readers.stored_types import as_text, joined_bytes
 from newsvendor.schemas.table import KEY
 from newsvendor.schemas.working_columns import ROW
 
@@ -161,7 +161,7 @@ class Survey:
     def _add_currencies(self, batch: pl.DataFrame, columns: dict[str, str]) -> None:
         texts = {name: batch[column] for name, column in columns.items() if batch[column].dtype == pl.String}
         costs = (cells for name, cells in texts.items() if name != "price")
-        if not any(cells.str.contains("[^0-9., -]").any() for cells in costs):
+        if not any(joined_bytes(cells).translate(None, b"0123456789., -\n") for cells in costs):
             return
         found = {name: currencies_of(cells) for name, cells in texts.items()}
         if "unit_cost" in found:

@@ -28,7 +28,8 @@ from newsvendor.schemas.working_columns import ROW, UNREADABLE
 from newsvendor.settings.sections import InputSettings
 from newsvendor.size_limits import MAX_CELL_LENGTH, MAX_COLUMNS
 
-_HEADER_BLOCK = 2**14
+_SMALL_BLOCK = 2**14
+_SMALL_BLOCKS = 3  # asking for one batch parses up to two more: one for totals, and one read ahead
 _DELIMITERS = (",", ";", "\t", "|")
 _DECLARED_DELIMITER = re.compile(r'"?sep=(.)"?[,;\t]*\n', re.IGNORECASE)
 
@@ -90,10 +91,13 @@ def _may_hold_long_line(lines: bytes) -> bool:
 
 
 def _split_first_block(blocks: Iterator[bytes]) -> Iterator[bytes]:
-    """Split the first block, since the one that holds the header never takes the fast path."""
-    first = next(blocks)
-    end = first.find(b"\n", _HEADER_BLOCK) + 1
-    yield from (first[:end], first[end:])
+    """Cut small pieces off the start, as the header never takes the fast path, and some callers want only a sample."""
+    first, start = next(blocks), 0
+    for _ in range(_SMALL_BLOCKS):
+        if end := first.find(b"\n", start + _SMALL_BLOCK) + 1:
+            yield first[start:end]
+            start = end
+    yield first[start:]
     yield from blocks
 
 

@@ -19,7 +19,7 @@ _BYTE_ORDER_MARKS = {
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
 }
-_LEADING_MARKS = re.compile(rb"\A(?:\xef\xbb\xbf)*")
+_LEADING_MARKS = re.compile(rb"(?:\xef\xbb\xbf)+")
 _REMEDY = 'Save it as UTF-8, or name its encoding in newsvendor.toml under [input], as in encoding = "cp1251".'
 # Western text has an accent here and there. A run of high bytes is another script, and a mix is two files.
 _NOT_WESTERN = re.compile(rb"[\x80-\x9f\xa1-\xff]{4}|[\x81\x8d\x8f\x90\x9d]|[\xc2\xc3][\x80-\xbf]|\xe2[\x80\x82].")
@@ -48,7 +48,7 @@ def _looks_like_utf8_notice(path: Path, setting: str) -> tuple[str, ...]:
 
 def detect_encoding(path: Path, setting: str | None) -> tuple[str, tuple[str, ...]]:
     """Return the encoding, and a notice if it is a guess. A byte-order mark outranks the setting."""
-    start = next(unpacked_blocks(path, BLOCK_SIZE), b"")[:4096]
+    start = next(unpacked_blocks(path, 4096), b"")
     for mark, encoding in _BYTE_ORDER_MARKS.items():
         if start.startswith(mark):
             return encoding, ()
@@ -91,7 +91,8 @@ def text_blocks(path: Path, encoding: str) -> Iterator[bytes]:
     """Yield the text in blocks of UTF-8, with every kind of line end as `\\n`."""
     try:
         blocks = _as_utf8(path, encoding, "strict")
-        yield _LEADING_MARKS.sub(b"", next(blocks), count=1)
+        first = next(blocks)
+        yield first[marks.end() :] if (marks := _LEADING_MARKS.match(first)) else first
         yield from blocks
     except (UnicodeError, LookupError):
         raise InputError(
