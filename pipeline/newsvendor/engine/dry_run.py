@@ -12,11 +12,14 @@ from newsvendor.engine.notices import run_notices
 from newsvendor.engine.partition import SolvedPartition
 from newsvendor.engine.pending_run import too_many_rejected
 from newsvendor.engine.reading import read_input
+from newsvendor.engine.risk import run_risk
 from newsvendor.engine.run_input import RunInput
 from newsvendor.engine.runners import PooledRunner
 from newsvendor.engine.stages import solve_portfolio
 from newsvendor.engine.tally import Tally, Totals, tally_of, tally_of_rest
+from newsvendor.risk.exposure import Exposure
 from newsvendor.runner import READ
+from newsvendor.schemas.analysis_tables import PORTFOLIO_RISK
 from newsvendor.settings.sections import EvaiSettings, SensitivitySettings
 from newsvendor.store.order_book import OrderBook
 from newsvendor.store.output_folder import OutputFolder
@@ -36,11 +39,14 @@ class DryRun:
     failed_checks: list[str]  # Only the checks that need no earlier run are made.
 
 
-def _check(most: int, solved: SolvedPartition, _partition: int) -> tuple[Tally, pl.DataFrame, pl.DataFrame]:
+def _check(
+    most: int, solved: SolvedPartition, _partition: int
+) -> tuple[Tally, pl.DataFrame, pl.DataFrame, Exposure | None]:
     for name, table in solved.items():
         audited("dry-run", name, table)
     warned = solved["policies"].select("sku", "location", "warnings", "ignored_columns").drop_nulls("warnings")
-    return tally_of(solved, solved.counts), solved["rejected"].head(most), warned.head(most)
+    exposure = solved.analyses.placed_risk.exposure
+    return tally_of(solved, solved.counts), solved["rejected"].head(most), warned.head(most), exposure
 
 
 def dry_run(run_input: RunInput, runner: PooledRunner, most: int, out: OutputFolder | None = None) -> DryRun:
@@ -65,10 +71,11 @@ def dry_run(run_input: RunInput, runner: PooledRunner, most: int, out: OutputFol
             ),
         )
         found, fitted = solve_portfolio(runner, routed, partial(_check, most))
-    for name, table in {"rejected": routed.rejected_lines, **fitted.tables}.items():
-        audited("dry-run", name, table)
-    tallies, rejected, warned = zip(*found, strict=True)
+    tallies, rejected, warned, exposures = zip(*found, strict=True)
     totals = Totals([*tallies, tally_of_rest(routed.rejected_lines)])
+    risk, _ = run_risk(routed.plan, filter(None, exposures), totals, fitted.fees)
+    for name, table in {"rejected": routed.rejected_lines, PORTFOLIO_RISK.name: risk, **fitted.tables}.items():
+        audited("dry-run", name, table)
     notices = run_notices(routed, totals, fitted)
     manifest = run_manifest(Heading("dry-run", run_input.location), routed.plan, totals, notices, fitted, None)
     return DryRun(
