@@ -130,12 +130,16 @@ def order_errors(solution: Solution, given: Sequence[float]) -> tuple[pl.DataFra
 @ignore_float_errors
 def placed_profit_changes(placed: Solution, errors: Sequence[float]) -> Floats:
     """Return by row and error the change in profit if the order that was placed, and not the optimum, were so wrong."""
-    changes = np.empty((placed.rows.height, len(errors)))
+    factors, every_row = 1 + np.array(errors), np.arange(placed.rows.height)
+    changes = np.empty((len(every_row), len(errors)))
     for batch in placed.batches:
-        model, items, own = batch.model, batch.items, batch.reported
-        for index, error in enumerate(errors):
-            wrong = model.resized(items, batch.order, own.quantity * (1 + error))
-            changes[batch.rows, index] = model.profit(items, wrong) - own.textbook_profit
+        model, own, rows = batch.model, batch.reported, every_row[batch.rows]
+        for block in blocks(len(rows), max(1, BLOCK_ROWS // len(errors))):
+            items, order = batch.items.take(block).repeated(len(errors)), batch.order.take(block).repeated(len(errors))
+            wrong = model.resized(items, order, np.outer(own.quantity[block], factors).ravel())
+            changes[rows[block]] = (
+                model.profit(items, wrong).reshape(-1, len(errors)) - own.textbook_profit[block, None]
+            )
     return np.nan_to_num(changes)
 
 

@@ -4,7 +4,7 @@ import difflib
 import re
 import unicodedata
 from collections.abc import Iterable, Sequence
-from functools import cache
+from functools import cache, lru_cache
 
 from newsvendor.wording import snake_case
 
@@ -12,6 +12,7 @@ _IGNORED = re.compile("[_.\u200b-\u200f\u2060\ufeff]")
 TOTALS_PATTERN = "(?:totals?|grand ?total|sub-? ?total|sum|summe|gesamt|gesamtergebnis|totaal|totale)"
 
 
+@lru_cache(maxsize=4096)  # Each header is compared many times over.
 def normalized(name: str) -> str:
     """Drop case, spaces and separators: `Unit Cost`, `UnitCost` and `unit.cost` all become `unitcost`."""
     return _IGNORED.sub("", snake_case(unicodedata.normalize("NFKC", name)))
