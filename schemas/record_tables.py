@@ -24,7 +24,8 @@ INPUTS = output_table(
 
 def _record_of(table: Table) -> Table:
     """Return the output table that records the lines of an input table as they were used."""
-    columns = (as_published(each) for each in table.columns if each.name not in KEY)
+    columns = [as_published(each) for each in table.columns if each.name not in KEY]
+    columns.sort(key=lambda each: not each.dtype.is_temporal())  # A line's date comes first, as in the other outputs.
     return output_table(f"input_{table.name}", f"{table.grain}, for a solved SKU", *RUN_AND_KEY, *columns)
 
 

@@ -92,6 +92,14 @@ def test_nothing_sells_after_the_last_sale_date(columns, days, mean):
     assert "Nothing sells after its last_sale_date" in result.explain("item-0")
 
 
+def test_a_past_last_sale_date_is_told_since_it_may_mean_the_latest_sale():
+    skus = items(2, demand_mean=100, demand_std=0, **{"Last Sale Date": [START - timedelta(3), START + timedelta(30)]})
+    told, renamed = (solved(each, None) for each in (skus, skus.rename({"Last Sale Date": "Latest sale"})))
+    assert told.policies["order_quantity"].to_list() == [0, 100]
+    assert any("last_sale_date is past for 1 SKU" in notice for notice in told.notices)
+    assert renamed.policies["order_quantity"].to_list() == [100, 100]
+
+
 def test_a_last_sale_date_is_read_from_text_and_named_as_a_change(tmp_path):
     skus = items(1, demand_mean=70, demand_std=0)
     for last_day, order in (("31.12.2030", 70), ("08.07.2026", 30)):

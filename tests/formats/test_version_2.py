@@ -8,6 +8,7 @@ import pytest
 from polars.testing import assert_frame_equal
 
 import newsvendor
+from newsvendor.schemas import output_schema
 from newsvendor.store.output_folder import published_run
 from support.runs import Run, cli
 
@@ -63,3 +64,10 @@ def test_every_model_gives_the_same_orders_and_scenarios(stored):
     assert Run(out)["changes"].is_empty()
     columns = ["sku", "scenario", "order_quantity", "expected_profit"]
     assert_frame_equal(Run(out)["scenarios"][columns], then["scenarios"][columns])
+
+
+def test_todays_tables_begin_with_the_columns_that_were_stored():
+    run = Run(Path(__file__).parent / "version-2" / "nightly")
+    for table in run.manifest["tables"].keys() - {"inputs", "scenarios"}:  # These two list every column of `skus`.
+        stored = [name for name in run[table].columns if name not in run.manifest["carried_columns"]]
+        assert list(output_schema(table).columns)[: len(stored) + 1] == ["run_id", *stored]

@@ -54,6 +54,8 @@ _NOTES = {
     "single days, set period under [history].",
     "signal": f"signal_correlation is blank for {{skus}}, so {USUAL_SIGNAL} was assumed. Give the correlation "
     "between early and whole-season sales in your past seasons, each against its plan.",
+    "ended": "last_sale_date is past for {skus}, so no demand is expected for them. If that column holds the day of "
+    "the latest sale, and not the end of selling, rename it.",
     "std": "demand_std was not used for {skus} with a blank demand_mean, whose demand comes whole from another table. "
     "Fill in both, or neither.",
 }

@@ -76,6 +76,8 @@ def project_stock(portfolio: Portfolio, timeline: Timeline) -> Portfolio:
     first_stop = schedule.day_of(pl.lit(1), period)
     if not is_blank(rows, "last_sale_date"):
         is_projected |= (LAST_SALE + pl.duration(days=1) < first_stop).fill_null(False) & terms.FOLLOWS_CALENDAR
+        has_ended = (schedule.day_of(pl.lit(0), period) > LAST_SALE).fill_null(False) & terms.FOLLOWS_CALENDAR
+        portfolio = portfolio.with_rows(rows := rows.with_columns(has_ended.alias(note("ended"))))
     if CLOSED_ON_ARRIVAL in rows:
         first_closed = np.full(rows.height, 10**9)
         if closed := portfolio.get(ShopClosures):
