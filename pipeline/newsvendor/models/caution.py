@@ -28,7 +28,7 @@ class Caution(RowArrays):
     loading: Floats
     noise: Floats
     step: float = _STEP
-    only_judges: bool = False  # Any second order is then placed for the most expected profit.
+    only_judges: bool = False  # If set, caution scores the orders, but any second one is placed without it.
 
     @classmethod
     def of(cls, aversion: Floats, tail: Floats, correlation: Floats) -> Caution:

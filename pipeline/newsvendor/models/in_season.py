@@ -22,11 +22,11 @@ def rest_of_season(
     # Rounding must not leave the season that the sales point to just under a value of stepwise demand.
     implied = sold / share_so_far * (1 + 1e-12)
     at_most = 1 - items.demand.survival(implied)
-    # No sale at all takes the middle of its step, whose top would make it good news for a slow mover.
+    # With no sale, take half the chance of no demand. All of it would make that good news for a slow mover.
     score = np.clip(score_of(1 - np.where(sold == 0, at_most / 2, at_most)), -FURTHEST_SCORE, FURTHEST_SCORE)
     score = np.where((items.demand.std == 0) & np.isclose(implied, items.demand.mean), 0.0, score)
     rest, weight = 1 - share_so_far, correlation**2
-    # That value's score is the border with the next one's, and a perfect signal must stay on its own side.
+    # With stepwise demand the score lies between two values, and a perfect signal must pick the lower.
     mean = weight * score - _STEP_TOLERANCE * (items.demand.stepwise & (weight == 1))
     demand = with_normal_score(Misjudged.scaled(items.demand, rest), mean, np.sqrt(1 - weight), _DEMAND_STEP)
     # A markdown's extra demand stays a share of the whole season's.

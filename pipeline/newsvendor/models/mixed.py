@@ -34,10 +34,10 @@ class Mixed(Model):
         """Return the decision whose other variable lies at x, from 0 to 1 of its range."""
 
     @abstractmethod
-    def _given(self, items: Items, decision: Decision) -> Items:
+    def _ordinary(self, items: Items, decision: Decision) -> Items:
         """Return the ordinary order that is left, given the decision's other variable."""
 
-    def _given_away(self, items: Items, decision: Decision) -> Floats:
+    def _extra_cost(self, items: Items, decision: Decision) -> Floats:
         """Return what the other variable costs beyond that order's own profit."""
         return np.zeros(len(items))
 
@@ -55,24 +55,25 @@ class Mixed(Model):
         def decided(rows: Ints, x: Floats) -> tuple[Items, Decision]:
             some = items.take(rows)
             decision = self._decision(some, x, x)
-            return some, replace(decision, quantity=order_of(rows, self._given(some, decision)))
+            return some, replace(decision, quantity=order_of(rows, self._ordinary(some, decision)))
 
         x = maximum(lambda rows, x: self._score(*decided(rows, x)), len(items), _SCAN, _TOLERANCE)
         decision = decided(np.arange(len(items)), np.nan_to_num(x))[1]
         return replace(decision, quantity=np.where(np.isnan(x), np.inf, decision.quantity))
 
     def _better(self, items: Items, one: Decision, other: Decision) -> Decision:
+        """Return each row's decision with the higher score, or `one` on a tie."""
         return one.overridden(self._score(items, other) > self._score(items, one), other)
 
     def solve(self, items: Items) -> Decision:
-        return self._best(items, lambda _, given: ORDER_QUANTITY.solve(given).quantity)
+        return self._best(items, lambda _, left: ORDER_QUANTITY.solve(left).quantity)
 
     def solve_in_packs(self, items: Items) -> tuple[Decision, Decision]:
         optimum = self.solve(items)
         if not items.pack_size.any():
             return optimum, optimum
         # Each number of packs has its own peak, and the search may stop at a lesser one. So both neighbours are tried.
-        order = self._best(items, lambda _, given: ORDER_QUANTITY.solve_in_packs(given)[1].quantity)
+        order = self._best(items, lambda _, left: ORDER_QUANTITY.solve_in_packs(left)[1].quantity)
         # The smaller may reach the fill rate only as the other variable moves, so the score alone enforces that rate.
         rules = items.rules and replace(items.rules, min_fill_rate=0 * items.rules.min_fill_rate)
         tiers = self.allowed_tiers(replace(items, rules=rules), optimum)
@@ -86,31 +87,30 @@ class Mixed(Model):
         return optimum, self._better(items, order, best)
 
     def evaluate(self, items: Items, decision: Decision, *, capped: bool = False) -> Outcome:
-        return ORDER_QUANTITY.evaluate(self._given(items, decision), decision, capped=capped)
+        return ORDER_QUANTITY.evaluate(self._ordinary(items, decision), decision, capped=capped)
 
     def cautious_profit(self, items: Items, decision: Decision, outcome: Outcome) -> Floats:
         if items.caution is None:
             return outcome.textbook_profit
-        return shelf.profit(self._given(items, decision).reweighted(), decision.quantity) - self._given_away(
-            items, decision
-        )
+        reweighted = self._ordinary(items, decision).reweighted()
+        return shelf.profit(reweighted, decision.quantity) - self._extra_cost(items, decision)
 
     def profits_at(self, items: Items, decision: Decision, scores: Floats) -> Profits:
-        profits = ORDER_QUANTITY.profits_at(self._given(items, decision), decision, scores)
-        return profits._replace(values=profits.values - self._given_away(items, decision)[:, None, None])
+        profits = ORDER_QUANTITY.profits_at(self._ordinary(items, decision), decision, scores)
+        return profits._replace(values=profits.values - self._extra_cost(items, decision)[:, None, None])
 
     def in_stock_probability(self, items: Items, decision: Decision) -> Floats:
-        return ORDER_QUANTITY.in_stock_probability(self._given(items, decision), decision)
+        return ORDER_QUANTITY.in_stock_probability(self._ordinary(items, decision), decision)
 
     def critical_ratio(self, items: Items, decision: Decision) -> Floats:
-        return super().critical_ratio(self._given(items, decision), decision)
+        return super().critical_ratio(self._ordinary(items, decision), decision)
 
     def best_with_total(self, items: Items, optimum: Decision, total: Floats) -> Decision:
         searched = self._best(items, lambda rows, _: total[rows])
         return self._better(items, self.resized(items, optimum, total), searched)
 
     def allowed_tiers(self, items: Items, decision: Decision) -> Tiers:
-        return allowed_tiers(self._given(items, decision))
+        return allowed_tiers(self._ordinary(items, decision))
 
     def orders_near(self, items: Items, decision: Decision, totals: Floats) -> tuple[Ints, Decision]:
         rows, quantity = self.allowed_tiers(items, decision).orders_near(totals)
@@ -132,17 +132,17 @@ class MixedReservation(Mixed):
         assert items.reservation is not None and decision.discount is not None
         return items.reservation.share(decision.discount)
 
-    def _given(self, items: Items, decision: Decision) -> Items:
+    def _ordinary(self, items: Items, decision: Decision) -> Items:
         share = self._booked_share(items, decision)
         booked = share * items.demand.mean + (0 if items.booked is None else items.booked)
         return replace(items, reservation=None, booked=booked, demand=Misjudged.scaled(items.demand, 1 - share))
 
-    def _given_away(self, items: Items, decision: Decision) -> Floats:
+    def _extra_cost(self, items: Items, decision: Decision) -> Floats:
         assert decision.discount is not None
         return self._booked_share(items, decision) * items.demand.mean * items.price * decision.discount
 
     def evaluate(self, items: Items, decision: Decision, *, capped: bool = False) -> Outcome:
-        outcome, given_away = super().evaluate(items, decision, capped=capped), self._given_away(items, decision)
+        outcome, given_away = super().evaluate(items, decision, capped=capped), self._extra_cost(items, decision)
         return replace(
             outcome,
             profit=outcome.profit - given_away,
@@ -154,7 +154,7 @@ class MixedReservation(Mixed):
     def resized(self, items: Items, decision: Decision, total: Floats) -> Decision:
         """Resize the order. One that is too small for the bookings offers no discount."""
         assert decision.discount is not None
-        needed = shelf.order_for(self._given(items, decision), np.zeros_like(total))
+        needed = shelf.order_for(self._ordinary(items, decision), np.zeros_like(total))
         return Decision(total, np.where(total >= needed - 1e-8 * items.all_demand, decision.discount, 0.0))
 
     def allowed_tiers(self, items: Items, decision: Decision) -> Tiers:
@@ -171,7 +171,7 @@ class MixedTiming(Mixed):
         assert items.window is not None
         return Decision(quantity, time=items.window.length * (1 - x))
 
-    def _given(self, items: Items, decision: Decision) -> Items:
+    def _ordinary(self, items: Items, decision: Decision) -> Items:
         assert items.window is not None and decision.time is not None
         window, early = items.window, items.window.length - decision.time
         return replace(

@@ -29,7 +29,7 @@ class _FillTarget(RowArrays):
 
 
 def _tiers(season: Season) -> Tiers:
-    """Return the allowed first orders. A fill rate is about both orders, and sets the least first one."""
+    """Return the allowed first orders. Both orders count towards a fill rate, which sets the least first one."""
     items, floor = season.items, np.zeros(len(season.items))
     if items.rules is None:
         return allowed_tiers(items)
@@ -102,7 +102,7 @@ def _in_packs(season: Season, tiers: Tiers, first: Floats) -> tuple[Ints, Floats
         if attempt == 0:  # Where the upper neighbour is worse, the climb goes down instead.
             direction[climbing[~is_better]] = -1
         other = tiers.in_packs(best + direction * tiers.items.pack_size)[0]
-        # The search's own error is small, so even profit hides a better order only in smaller packs still.
+        # With one peak, climbing on can gain only if a pack is about as small as the search's error.
         may_gain = uneven | (tiers.items.pack_size < 8 * _TOLERANCE * best)
         climbing = climbing if attempt == 0 else gains
         climbing = climbing[(may_gain & (other != best))[climbing]]
@@ -139,17 +139,18 @@ class SecondOrder(Model):
             [each.outcome(np.arange(len(each.items)), decision.quantity[at], capped) for at, each in seasons]
         )
 
-    def _judged(self, items: Items, decision: Decision) -> Floats:
+    def _cautious_profit(self, items: Items, decision: Decision) -> Floats:
         seasons = seasons_of(items)
         return np.concatenate(
             [each.cautious_profit(np.arange(len(each.items)), decision.quantity[at]) for at, each in seasons]
         )
 
     def profit(self, items: Items, decision: Decision) -> Floats:
-        return self._judged(items, decision) if items.caution is None else super().profit(items, decision)
+        # With no caution the two profits are equal, and the cautious one is quicker to find than a whole outcome.
+        return self._cautious_profit(items, decision) if items.caution is None else super().profit(items, decision)
 
     def cautious_profit(self, items: Items, decision: Decision, outcome: Outcome) -> Floats:
-        return outcome.textbook_profit if items.caution is None else self._judged(items, decision)
+        return outcome.textbook_profit if items.caution is None else self._cautious_profit(items, decision)
 
     def profits_at(self, items: Items, decision: Decision, scores: Floats) -> Profits:
         return Season.of(items).profits_at(decision.quantity, scores)

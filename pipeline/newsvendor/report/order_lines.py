@@ -8,7 +8,7 @@ from newsvendor.analysis.solution import Solution, SolvedBatch
 from newsvendor.explain.explained_sku import published_solution
 from newsvendor.explain.order_steps import order_steps
 from newsvendor.portfolio.records import RECORD_TABLES
-from newsvendor.report.profit_curves import MOST_FINE, TRIAL_DISCOUNT, profit_curves
+from newsvendor.report.other_orders import MOST_FINE, TRIAL_DISCOUNT, other_orders
 from newsvendor.report.sku_lines import largest
 from newsvendor.schemas.table import KEY
 from newsvendor.schemas.warnings import STOCK_RISKS
@@ -28,10 +28,13 @@ _MOST_FORECASTS = 14
 
 
 def _steps(batch: SolvedBatch, policies: pl.DataFrame) -> pl.DataFrame:
+    """Return for each row the `steps` that move its order, the order after each, and the step that it is `set_by`."""
     steps = order_steps(batch, *(policies[name].to_numpy() for name in ("unbudgeted_quantity", "order_quantity")))
     (rows, index), names = np.nonzero(steps.moves.T), pl.Series(steps.names)
     quantity = steps.quantity[index, rows]
-    rounded = np.where((quantity > 0) & (quantity < 0.005), 0.001, quantity.round(2))  # A little is not nothing.
+    rounded = np.where(
+        (quantity > 0) & (quantity < 0.005), 0.001, quantity.round(2)
+    )  # A tiny order must not show as 0.
     moving = pl.DataFrame({"row": rows, "step_orders": np.where(np.isinf(quantity), np.nan, rounded)})
     listed = moving.with_columns(steps=names[index]).fill_nan(None).group_by("row", maintain_order=True)
     return (
@@ -39,11 +42,11 @@ def _steps(batch: SolvedBatch, policies: pl.DataFrame) -> pl.DataFrame:
     )
 
 
-def _of_models(solution: Solution, policies: pl.DataFrame, *, fine: bool) -> pl.DataFrame:
+def _other_orders_and_steps(solution: Solution, policies: pl.DataFrame, *, fine: bool) -> pl.DataFrame:
     positions = np.arange(policies.height)
     cheaper = at_discount(solution, policies["group_discount"].is_not_null().to_numpy() * TRIAL_DISCOUNT)
     found = (
-        profit_curves(batch, discounted.items, fine=fine)
+        other_orders(batch, discounted.items, fine=fine)
         .hstack(_steps(batch, policies[batch.rows]))
         .with_columns(position=positions[batch.rows])
         for batch, discounted in zip(solution.batches, cheaper.batches, strict=True)
@@ -52,6 +55,7 @@ def _of_models(solution: Solution, policies: pl.DataFrame, *, fine: bool) -> pl.
 
 
 def _by_sku(keys: pl.DataFrame, lines: pl.DataFrame, **figures: pl.Expr) -> pl.DataFrame:
+    """Return these figures of each SKU's lines, in the order of `keys`. A SKU with no line gets nulls."""
     found = lines.group_by(KEY).agg(**figures)
     return keys.select(KEY).join(found, on=KEY, how="left", nulls_equal=True, maintain_order="left").drop(KEY)
 
@@ -117,12 +121,12 @@ def _lines_of_part(
     at_stake = inputs.select(
         (pl.lit(policies[units]) * loss).round(2).alias(code) for code, (units, loss) in STOCK_RISKS.items()
     )
-    parts = [
+    frames = [
         policies.select(*KEY, *_EXACT, pl.col(_ROUNDED).round(2), pl.col(_TEXT).cast(pl.String)),
         pl.DataFrame([policies[name].alias(CARRIED + name) for name in carried]),
         inputs.select(_INPUTS),
         at_stake,
-        _of_models(published_solution(tables, policies), policies, fine=fine),
+        _other_orders_and_steps(published_solution(tables, policies), policies, fine=fine),
         *_sales_and_stock(policies, tables),
         *_season(policies, inputs, run.part("markdowns", part)),
         _risk(policies, run.part("risk", part, [*KEY, "loss_probability", "tail_profit"])),
@@ -130,7 +134,7 @@ def _lines_of_part(
         .join(members, "index", "left", maintain_order="left")
         .drop("index"),
     ]
-    lines = pl.DataFrame([column for each in parts for column in each])
+    lines = pl.DataFrame([column for each in frames for column in each])
     return lines.with_columns(
         pl.col("critical_ratio", "fill_rate").round(4), on_order=pl.coalesce("open_orders", "on_order")
     ).drop("open_orders")

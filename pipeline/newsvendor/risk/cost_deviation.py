@@ -59,6 +59,7 @@ def _fitted(baseline: Baseline, quantities: Floats, deviations: Floats) -> Float
 
 
 def _solved(baseline: Baseline, error: float) -> Floats:
+    """Return the deviations at `_ERRORS`, by solving each row at each of them."""
     each = replace(baseline, items=replace(baseline.items, demand=baseline.items.demand.with_lookup_tables()))
     each, count = each.repeated(_COUNT), len(baseline.items)
     wrong = misjudged(each.items, np.arange(count).repeat(_COUNT), *np.tile(error * _ERRORS.T, count))
@@ -75,7 +76,8 @@ def cost_deviations(solution: Solution, grid: pl.DataFrame, error: float) -> Flo
 
     def summed_up(values: Floats) -> Floats:
         mean = values.mean(axis=1)
-        return np.array([mean, np.partition(values, _NINETIETH, axis=1)[:, _NINETIETH] + 0 * mean])
+        ninetieth = np.partition(values, _NINETIETH, axis=1)[:, _NINETIETH]
+        return np.array([mean, np.where(np.isfinite(mean), ninetieth, np.nan)])
 
     for rows, baseline in baselines(solution):
         for block in blocks(0 if baseline.items.demand.stepwise else len(rows), _FIT_ROWS):

@@ -25,7 +25,19 @@ _OWN_NOISE = np.linspace(-5, 5, 1001)
 
 
 def correlations(assumed: float) -> list[float]:
+    """Return the correlations at which risk is reported, ascending."""
     return sorted({0.0, assumed, 1.0})
+
+
+def demand_score(correlation: float, shock: Floats, own_noise: Floats) -> Floats:
+    """Return the score of a SKU's demand, given the shock that all share. All three are standard normal."""
+    score: Floats = correlation**0.5 * shock + (1 - correlation) ** 0.5 * own_noise
+    return score
+
+
+def rounded(values: Floats) -> Floats:
+    """Drop the last digits, which depend on how the SKUs were split into partitions."""
+    return values.astype(np.float32).astype(np.float64)
 
 
 def _interpolation(points: Floats, count: int) -> Floats:
@@ -45,7 +57,7 @@ def _averages(count: int, assumed: float) -> Floats:
     chances = normal_density(_OWN_NOISE) / normal_density(_OWN_NOISE).sum()
     return np.array(
         [
-            chances @ _interpolation(each**0.5 * shock + (1 - each) ** 0.5 * _OWN_NOISE, count)
+            chances @ _interpolation(demand_score(each, shock, _OWN_NOISE), count)
             for each in correlations(assumed)
             for shock in SHOCKS
         ]
@@ -61,7 +73,7 @@ class Moments(RowArrays):
     expected: Floats
     mean: Floats
     variance: Floats
-    curve: Floats  # the mean at each of CURVE_SCORES, which a correlation of 1 makes the same for all
+    curve: Floats  # the mean profit at each of CURVE_SCORES; at a correlation of 1, all SKUs have the same score
 
     def summed(self) -> Moments:
         groups, index = np.unique(self.group, return_inverse=True)
@@ -87,6 +99,8 @@ def _largest(group: Ints, size: Floats, position: Ints) -> Ints:
 
 @dataclass(frozen=True)
 class Exposure:
+    """All that the risk of some SKUs needs. Those of two sets of SKUs merge into that of both."""
+
     sums: Moments  # of each group, its largest SKUs included
     largest: Largest
 
@@ -107,7 +121,7 @@ class Exposure:
         labels = np.concatenate([np.full(count, WHOLE), *([] if group is None else [group])])
         each = Moments(np.full(count, WHOLE), np.ones(count), expected, mean, variance, curve + expected[:, None])
         each = each if group is None else Moments(**vars(each.take(rows)) | {"group": labels})
-        size = variance[:, 0].astype(np.float32).astype(np.float64)  # Rounding must not rank two equal SKUs.
+        size = rounded(variance[:, 0])  # Equal SKUs must tie.
         kept = _largest(labels, size[rows], position[rows])
         own, finer = rows[kept], _to_curve(len(curves.scores))
         sums, chosen = (replace(some, curve=some.curve @ finer) for some in (each.summed(), each.take(kept)))

@@ -7,7 +7,7 @@ import polars as pl
 from scipy import special
 
 from newsvendor.arrays import Floats, Ints, blocks, spread_out
-from newsvendor.risk.exposure import LARGEST_OF_WHOLE, SHOCKS, WHOLE, Exposure, correlations
+from newsvendor.risk.exposure import LARGEST_OF_WHOLE, SHOCKS, WHOLE, Exposure, correlations, demand_score, rounded
 from newsvendor.risk.profit_curves import REACH
 from newsvendor.schemas.analysis_tables import PORTFOLIO_RISK
 from newsvendor.settings.sections import RiskSettings
@@ -29,20 +29,16 @@ def _seasons() -> Floats:
 
 
 def _at(values: Floats, scores: Floats) -> Floats:
-    """Return by row and season the values, which are given at even scores."""
+    """Return each row's values at these scores, by straight lines between its values at evenly spaced ones."""
     place = np.interp(scores, (-REACH, REACH), (0, values.shape[1] - 1))
     index = np.minimum(place.astype(np.int64), values.shape[1] - 2)
     found: Floats = values[:, index] + (place - index) * np.diff(values)[:, index]
     return found
 
 
-def _rounded(values: Floats) -> Floats:
-    """Drop the last digits, which depend on the order in which partitions were added up."""
-    return values.astype(np.float32).astype(np.float64)
-
-
-def _profits(exposure: Exposure, groups: Ints, number: int, correlation: float, seasons: int) -> Floats:
-    """Return these groups' profits by season, in ascending order. `number` indexes the correlation."""
+def _profits(exposure: Exposure, groups: Ints, assumed: float, correlation: float, seasons: int) -> Floats:
+    """Return these groups' profits by season, in ascending order, at one of `correlations(assumed)`."""
+    number = correlations(assumed).index(correlation)
     (shock, noise, *own), columns = _seasons()[:, :seasons], slice(number * len(SHOCKS), (number + 1) * len(SHOCKS))
     sums = exposure.sums.take(np.searchsorted(exposure.sums.group, groups))
     largest = exposure.largest.take(np.flatnonzero(np.isin(exposure.largest.group, groups)))
@@ -51,13 +47,13 @@ def _profits(exposure: Exposure, groups: Ints, number: int, correlation: float, 
     has_rest = (sums.count > taken.count)[:, None]
     # With no noise of their own to smooth them, the small SKUs' profits need finer steps than the shocks have.
     rest = sums.curve - taken.curve if correlation == 1 else (sums.mean - taken.mean)[:, columns]
-    profits = _at(_rounded(rest * has_rest), shock)
-    variance = _at(_rounded((sums.variance - taken.variance)[:, columns] * has_rest), shock)
+    profits = _at(rounded(rest * has_rest), shock)
+    variance = _at(rounded((sums.variance - taken.variance)[:, columns] * has_rest), shock)
     for place in range(rank.max() + 1):
-        at, scores = np.flatnonzero(rank == place), correlation**0.5 * shock + (1 - correlation) ** 0.5 * own[place]
-        profits[owner[at]] += _at(_rounded(largest.curve[at]), scores)
+        at, scores = np.flatnonzero(rank == place), demand_score(correlation, shock, own[place])
+        profits[owner[at]] += _at(rounded(largest.curve[at]), scores)
         if largest.curve_variance[at].any():
-            variance[owner[at]] += _at(_rounded(largest.curve_variance[at]), scores)
+            variance[owner[at]] += _at(rounded(largest.curve_variance[at]), scores)
     return np.sort(profits + np.sqrt(np.maximum(variance, 0)) * noise, axis=1)
 
 
@@ -73,14 +69,12 @@ def _figures(profits: Floats, tail: float) -> dict[str, Floats]:
 def portfolio_risk(exposure: Exposure, names: list[str], settings: RiskSettings, fees: float) -> pl.DataFrame:
     """Return the `portfolio_risk` table. `names` has each group's, and only the whole portfolio pays the `fees`."""
     groups, found = exposure.sums.group, []
-    for block in (
-        slice(0, 1),
-        *(slice(each.start + 1, each.stop + 1) for each in blocks(len(groups) - 1, _BLOCK_GROUPS)),
-    ):
+    of_groups = (slice(each.start + 1, each.stop + 1) for each in blocks(len(groups) - 1, _BLOCK_GROUPS))
+    for block in (slice(0, 1), *of_groups):  # The whole portfolio comes first.
         own, is_whole = groups[block], block.start == 0
-        for number, correlation in enumerate(correlations(settings.correlation)):
+        for correlation in correlations(settings.correlation):
             seasons = _SEASONS_OF_WHOLE if is_whole else _SEASONS_OF_GROUP
-            profits = _profits(exposure, own, number, correlation, seasons) - fees * is_whole
+            profits = _profits(exposure, own, settings.correlation, correlation, seasons) - fees * is_whole
             about = {
                 "group": pl.Series([None, *names], dtype=pl.String)[own - WHOLE],
                 "correlation": np.full(len(own), correlation),
@@ -93,8 +87,8 @@ def portfolio_risk(exposure: Exposure, names: list[str], settings: RiskSettings,
 
 def profit_histogram(exposure: Exposure, settings: RiskSettings, fees: float) -> tuple[list[float], list[float]]:
     """Return the edges of some bars, and the share of the portfolio's seasons in each. The rarest are left out."""
-    number = correlations(settings.correlation).index(settings.correlation)
-    profits = _profits(exposure, np.array([WHOLE]), number, settings.correlation, _SEASONS_OF_WHOLE)[0] - fees
+    assumed = settings.correlation
+    profits = _profits(exposure, np.array([WHOLE]), assumed, assumed, _SEASONS_OF_WHOLE)[0] - fees
     rarest = len(profits) // 2_000
     counts, edges = np.histogram(profits, _BARS, (profits[rarest] - 0.005, profits[-1 - rarest] + 0.005))
     return edges.round(4).tolist(), (counts / len(profits)).tolist()

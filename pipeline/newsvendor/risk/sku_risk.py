@@ -12,7 +12,7 @@ from newsvendor.demand.special import normal_survival
 from newsvendor.models.roots import find_root
 from newsvendor.risk.profit_curves import ProfitCurves
 
-_TOLERANCE = 0.02  # The mean in the tail is flat in where the tail ends, so its error is this one's square.
+_TOLERANCE = 0.02  # of the tail's chance. The mean in the tail is then off by only about the square of this.
 
 
 @dataclass(frozen=True)

@@ -9,16 +9,16 @@ from newsvendor.analysis.solution import Solution
 from newsvendor.analysis.tables import float_column
 from newsvendor.arrays import Ints, ignore_float_errors
 from newsvendor.readers.stored_types import as_text
+from newsvendor.risk.caution_trade import caution_trade
 from newsvendor.risk.cost_deviation import cost_deviations
 from newsvendor.risk.exposure import Exposure
 from newsvendor.risk.profit_curves import profit_curves
 from newsvendor.risk.sku_risk import loss_and_tail
-from newsvendor.risk.trade import caution_trade
 from newsvendor.schemas.working_columns import POSITION
 from newsvendor.settings.sections import RiskSettings
 
 BLANK_GROUP = "(blank)"  # A null group stands for the whole portfolio.
-_BLOCKS_KEPT = 16
+_MOST_UNMERGED = 16  # exposures, which bounds the memory that they take
 
 
 class PlacedRisk(NamedTuple):
@@ -45,7 +45,7 @@ def placed_risk(placed: Solution, settings: RiskSettings, by: str | None, names:
         exposures.append(
             Exposure.of(curves, None if group is None else group[rows], position[rows], settings.correlation)
         )
-        if len(exposures) == _BLOCKS_KEPT:
+        if len(exposures) == _MOST_UNMERGED:
             exposures = [Exposure.merged(exposures)]
     columns = [float_column("loss_probability", loss.round(5)), float_column("tail_profit", tail.round(4))]
     return PlacedRisk(columns, Exposure.merged(exposures) if exposures else None)

@@ -15,8 +15,8 @@ TRIAL_DISCOUNT = 0.01  # Profit is linear in a group discount, so any small one 
 MOST_FINE = 4_000  # A page with more lines has room only for coarse curves.
 
 
-def _steps(batch: SolvedBatch, scale: Floats) -> Floats:
-    """Return one pack. Where any amount can be bought it is one unit, or a tenth of one for a small order."""
+def _step_size(batch: SolvedBatch, scale: Floats) -> Floats:
+    """Return the smallest change of each order: a pack, or with no packs one unit, or 0.1 for a small order."""
     return np.where(batch.items.pack_size > 0, batch.items.pack_size, np.where(scale < 10, 0.1, 1.0))
 
 
@@ -34,15 +34,15 @@ def _quantities(batch: SolvedBatch, step: Floats, scale: Floats, shares: Floats)
 
 
 @ignore_float_errors
-def profit_curves(batch: SolvedBatch, cheaper: Items, *, fine: bool) -> pl.DataFrame:
+def other_orders(batch: SolvedBatch, cheaper: Items, *, fine: bool) -> pl.DataFrame:
     """Return for each row the other orders, their change in profit, and their unit costs if those differ.
 
     `fill_floor` is the least of them that reaches the row's `min_fill_rate`. An order below `booked_floor` leaves
-    booked units unserved. All is before any group discount, which adds its share of `curve_gains` to profit.
-    `cheaper` has the rows of group breaks at TRIAL_DISCOUNT.
+    booked units unserved. Profits and costs are before any group discount. A discount d adds d × `curve_gains` to
+    profit. `cheaper` has the batch's items, with TRIAL_DISCOUNT off those in a group break.
     """
     scale = np.maximum(batch.reported.quantity, batch.items.demand.mean)
-    step = _steps(batch, scale)
+    step = _step_size(batch, scale)
     quantities = _quantities(batch, step, scale, _FINE if fine else _COARSE).T
     rows, column = np.nonzero(np.diff(quantities, prepend=-1.0) > 0)
     items, totals = batch.items.take(rows), quantities[rows, column]
@@ -51,6 +51,7 @@ def profit_curves(batch: SolvedBatch, cheaper: Items, *, fine: bool) -> pl.DataF
     discounted = outcome if cheaper is batch.items else batch.model.evaluate(cheaper.take(rows), orders, capped=True)
     reaches = outcome.fill_rate >= (items.rules.min_fill_rate if items.rules else 0) - 1e-9
     unserved = 0 * totals if outcome.unserved is None else outcome.unserved
+    needed = np.where(unserved > 1e-7 * items.all_demand, totals + unserved / items.good_share, np.nan)
     points = pl.DataFrame(
         {
             "row": rows,
@@ -59,9 +60,7 @@ def profit_curves(batch: SolvedBatch, cheaper: Items, *, fine: bool) -> pl.DataF
             "curve_gains": np.nan_to_num((discounted.profit - outcome.profit) / TRIAL_DISCOUNT).round(3),
             "curve_costs": outcome.unit_cost_paid,
             "reaches": reaches | (totals >= batch.reported.quantity[rows]),
-            "needed": np.where(unserved > 1e-7 * items.all_demand, totals + unserved / items.good_share, np.nan).round(
-                6
-            ),
+            "needed": needed.round(6),
         }
     )
     curves = points.group_by("row", maintain_order=True).agg(
