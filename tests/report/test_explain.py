@@ -10,7 +10,7 @@ import pytest
 import newsvendor
 from newsvendor.explain.explained_sku import explained_sku
 from newsvendor.explain.lookup import find
-from newsvendor.explain.reasons import steps_of
+from newsvendor.explain.reasons import reasons_of
 from newsvendor.wording import printable
 
 
@@ -38,7 +38,7 @@ def test_the_rebuilt_model_gives_the_published_order_and_profit_for_every_kind_o
     for policy in policies.iter_rows(named=True):
         case = explained_sku(find(kinds, policy["sku"], policy["location"] or ""))
         optimum, order = (case.model.total(case.items, each)[0] for each in case.model.solve_in_packs(case.items))
-        again = optimum, order, case.solved.reported.profit[0], steps_of(case)[-1].quantity
+        again = optimum, order, case.solved.reported.profit[0], reasons_of(case)[-1].quantity
         names = "optimal_quantity", "unbudgeted_quantity", "expected_profit", "order_quantity"
         assert again == pytest.approx([policy[name] for name in names], rel=1e-9), policy["sku"]
         assert case.solved.models.names == [policy["model"]]

@@ -32,7 +32,7 @@ from newsvendor.explain.phrases import (
     sku_at,
     units,
 )
-from newsvendor.explain.reasons import deciding_cause, steps_of
+from newsvendor.explain.reasons import deciding_cause, reasons_of
 from newsvendor.schemas.warnings import WARNINGS
 from newsvendor.wording import aligned, count_of, money, percent, printable
 
@@ -50,7 +50,7 @@ def _blocks(head: str, sections: dict[str, list[str]]) -> str:
 
 
 def _steps(explained: ExplainedSku) -> tuple[str, list[str]]:
-    steps = steps_of(explained)
+    steps = reasons_of(explained)
     figures = ["no limit" if math.isinf(step.quantity) else units(step.quantity) for step in steps]
     width = max(map(len, figures))
     lines = [_wrapped(step.sentence, f"{figure:>{width}}  ") for figure, step in zip(figures, steps, strict=True)]

@@ -210,7 +210,7 @@ _WORDS = {
 }
 
 
-def steps_of(explained: ExplainedSku) -> list[Reason]:
+def reasons_of(explained: ExplainedSku) -> list[Reason]:
     """Return the steps from the critical ratio to the published order, without those that move nothing."""
     policy = explained.policy
     if explained.inputs["no_delivery"] and not policy["order_quantity"]:

@@ -3,12 +3,12 @@
 import polars as pl
 
 from newsvendor.analysis.discounts import costs_before_discount
+from newsvendor.export.group_totals import GROUP_NAME, MOST_NOTICES
 from newsvendor.portfolio.records import RECORD_TABLES, recorded_portfolio
 from newsvendor.schemas.table import KEY
 from newsvendor.shared_limits.published import discounts_at, memberships, published_breaks
 from newsvendor.store.run_folder import RunFolder
 
-_SHOWN = 10
 _SENT = {"quantity": pl.Float64, "unit_cost_paid": pl.Float64, "group_discount": pl.Float64, "arrives_on": pl.Date}
 
 
@@ -16,10 +16,8 @@ def _members(run: RunFolder, part: str, sent: pl.DataFrame) -> pl.DataFrame:
     """Return a part's policies and inputs in group breaks, with the sent `order_quantity` at its undiscounted cost."""
     policies, inputs = run.part("policies", part), run.part("inputs", part)
     quantity = policies.select(KEY).join(sent, on=KEY, how="left", nulls_equal=True, maintain_order="left")["quantity"]
-    is_member, cost = (
-        policies["group_discount"].is_not_null(),
-        policies["unit_cost_paid"] / (1 - policies["group_discount"]),
-    )
+    is_member = policies["group_discount"].is_not_null()
+    cost = policies["unit_cost_paid"] / (1 - policies["group_discount"])
     if (edited := (is_member & (quantity != policies["order_quantity"])).arg_true()).len():
         portfolio = recorded_portfolio({name: run.part(name, part) for name in RECORD_TABLES}).take(edited.to_numpy())
         cost = cost.scatter(edited, costs_before_discount(portfolio, policies[edited], quantity[edited].to_numpy()))
@@ -50,13 +48,12 @@ def repriced(run: RunFolder, sent: pl.DataFrame) -> tuple[pl.DataFrame, list[str
     lines = lines.join(groups.select("number", "group_discount"), on="number", maintain_order="left")
     lines = lines.with_columns(pl.col("unit_cost_paid") * (1 - pl.col("group_discount")))
 
-    name = pl.concat_str("group", "per_value", separator=" at ", ignore_nulls=True)
-    changed = groups.filter(pl.col("group_discount") != pl.col("discount")).head(_SHOWN)
+    changed = groups.filter(pl.col("group_discount") != pl.col("discount")).head(MOST_NOTICES)
     notices = [
         f"With your edits, '{group}' has {total:,.2f} in {measure}, "
         f"so its discount is {100 * now:g}% and not {100 * was:g}%."
         for group, total, measure, now, was in changed.select(
-            name, "total", "measure", "group_discount", "discount"
+            GROUP_NAME, "total", "measure", "group_discount", "discount"
         ).rows()
     ]
     return lines.select(*KEY, *_SENT), notices

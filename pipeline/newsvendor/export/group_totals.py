@@ -6,7 +6,8 @@ from newsvendor.shared_limits.problem import CHECK_TOLERANCE
 from newsvendor.shared_limits.published import memberships, published_breaks
 from newsvendor.store.run_folder import RunFolder
 
-_SHOWN = 10
+MOST_NOTICES = 10
+GROUP_NAME = pl.concat_str("group", "per_value", separator=" at ", ignore_nulls=True)
 
 
 def groups_of(run: RunFolder) -> pl.DataFrame:
@@ -36,7 +37,6 @@ def group_totals(run: RunFolder, lines: pl.DataFrame, *figures: pl.Expr) -> pl.D
 def broken_limits(run: RunFolder, lines: pl.DataFrame) -> list[str]:
     """Return a notice for each limit or budget that these lines break."""
     groups, total = group_totals(run, lines), pl.col("total")
-    name = pl.concat_str("group", "per_value", separator=" at ", ignore_nulls=True)
     faults = {
         "below its minimum": ("minimum", (total > 0) & (total * CHECK_TOLERANCE < pl.col("minimum"))),
         "above its maximum": ("maximum", total > pl.col("maximum") * CHECK_TOLERANCE),
@@ -44,5 +44,5 @@ def broken_limits(run: RunFolder, lines: pl.DataFrame) -> list[str]:
     return [
         f"With your edits, '{group}' has {amount:,.2f} in {measure}, {fault} of {limit:,.2f}."
         for fault, (term, is_broken) in faults.items()
-        for group, amount, measure, limit in groups.filter(is_broken).select(name, total, "measure", term).rows()
-    ][:_SHOWN]
+        for group, amount, measure, limit in groups.filter(is_broken).select(GROUP_NAME, total, "measure", term).rows()
+    ][:MOST_NOTICES]

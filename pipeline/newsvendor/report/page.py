@@ -24,7 +24,7 @@ from newsvendor.wording import count_of, money, percent, printable
 # The files share one scope, and each may use those before it.
 _SCRIPTS = (
     *("format", "dom", "lines", "edits", "totals", "selection", "virtual_list", "quantity_field", "sales_chart"),
-    *("line_details", "order_list", "purchase_orders", "printing", "attention", "main"),
+    *("line_details", "line_list", "purchase_orders", "printing", "attention", "main"),
 )
 # Faults of our own code. A disk or a bucket that fails still fails the run.
 _OUR_FAULTS = (

@@ -9,11 +9,7 @@ function topicCard(name, count) {
   if (!(count ??= lines.length)) return null;
   const total = sum(lines.map(topic.stake));
   const named = lines.slice(0, LINES_NAMED).map((line) => {
-    const link = element(
-      "a",
-      { href: linkTo({ view: "attention", line: line.index }, new URLSearchParams()) },
-      isolated(lineName(line)),
-    );
+    const link = element("a", { href: freshLink({ view: "attention", line: line.index }) }, isolated(lineName(line)));
     return element("li", {}, link, element("span", {}, money(topic.stake(line))));
   });
   const node = element(

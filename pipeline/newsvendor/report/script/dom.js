@@ -27,6 +27,9 @@ function replaceContent(node, ...children) {
   filled(node, {}, children);
 }
 
+const paragraph = (...content) => element("p", {}, content);
+const mark = (text, kind) => element("mark", { class: kind }, text);
+
 /** Isolate a user's text, so that a right-to-left name leaves its neighbours in place. */
 const isolated = (text) => element("bdi", {}, text);
 

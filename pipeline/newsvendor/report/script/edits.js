@@ -38,12 +38,14 @@ const edits = {
 };
 
 const quantityOf = (line) => edits.quantities[line.index] ?? line.order_quantity ?? 0;
+const isOrdered = (line) => quantityOf(line) > 0;
+const isPlaced = (order) => order.lines.some(isOrdered);
 const isEdited = (line) => line.index in edits.quantities;
 
 /** Return a cell of a CSV file. Text that a spreadsheet would run as a formula gets an apostrophe, as in `export`. */
 const csvCell = (text) => `"${FORMULA.test(text) ? "'" : ""}${text.replaceAll('"', '""')}"`;
 
-/** Return a name with the local time. A browser renames a second file of one name, which leaves the stale one under it. */
+/** Return a name with the local time. With one fixed name, the browser would keep it for the oldest file. */
 function fileName() {
   const local = new Date(Date.now() - new Date().getTimezoneOffset() * 60_000);
   return `orders-${local.toISOString().slice(0, 19).replace("T", "-").replaceAll(":", "")}.csv`;

@@ -4,7 +4,6 @@
 const HAS_STOCK = LINES.some((line) => line.opening_stock > 0);
 
 const part = (heading, ...content) => element("section", {}, element("h3", {}, heading), content);
-const paragraph = (...content) => element("p", {}, content);
 
 function stepName(line, step) {
   if (step === "limit")
@@ -53,7 +52,7 @@ function otherOrders(line) {
 }
 
 function terms(line) {
-  const discount = line.groupBreak?.discount ?? 0;
+  const discount = line.suggestedDiscount;
   const prices = (line.curve_costs ?? []).map(
     (cost, place, costs) =>
       place > 0 &&
@@ -128,7 +127,7 @@ function ownRisk(line) {
 /** Say what the buyer's quantity does against ours, or return null if it is ours. */
 function editNote(line) {
   if (!isEdited(line)) return null;
-  const [now, was] = [discountOf(line), line.groupBreak?.discount ?? 0];
+  const [now, was] = [discountOf(line), line.suggestedDiscount];
   const tier = now === was ? [] : [`the group gets ${percent(now)} off, not ${percent(was)}`];
   const notes = [...brokenRules(line), ...tier, changeInWords(profitChange(line))];
   return [`was ${units(line.order_quantity)}`, ...notes].join(" · ");
@@ -156,8 +155,7 @@ function showDetails(line) {
   if (line === details.line) return;
   details.line = line;
   if (!line) return details.panel.close();
-  const tags = TAGS.filter(([column]) => column !== "location" && line[column] !== undefined);
-  const about = [keyOf(line), ...tags.map(([column, header]) => labelled(header, valueOf(line, column)))];
+  const about = [keyOf(line), ...tagsInWords(line, TAGS)];
   replaceContent(byId("details-title"), isolated(line.name ?? keyOf(line)));
   replaceContent(
     byId("details-about"),

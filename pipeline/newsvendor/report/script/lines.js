@@ -29,6 +29,13 @@ const compareValues = (one, other) => (one === null) - (other === null) || NATUR
 
 /** Each entry of these lists is a column's name in a line, and its header. */
 const [BY, TAGS, SENT] = ["by", "tags", "sent"].map((use) => RUN.columns[use].filter(isInUse));
+const splitsOrders = (column) => BY.some(([name]) => name === column);
+
+/** Return a line's values of these tags for people, without its location, which is part of its key. */
+const tagsInWords = (line, tags) =>
+  tags
+    .filter(([column]) => column !== "location" && line[column] !== undefined)
+    .map(([column, header]) => labelled(header, valueOf(line, column)));
 
 for (const line of LINES) {
   line.sku ??= `Row ${line.row}`;
@@ -39,6 +46,7 @@ for (const line of LINES) {
     return GROUPS.get(number);
   });
   line.groupBreak = line.groups.find((group) => group.discounts);
+  line.suggestedDiscount = line.groupBreak?.discount ?? 0;
   line.isDropped = line.moved_by !== undefined && line.groups.some((group) => group.status === "dropped");
 }
 

@@ -1,10 +1,10 @@
 // Lays out the chosen purchase orders for paper, one to a page. They show no price, profit or remark of ours.
 
 function printedOrder(order) {
-  const lines = order.lines.filter((line) => quantityOf(line) > 0);
+  const lines = order.lines.filter(isOrdered);
   const varies = (column) => lines.some((line) => line[column] !== lines[0][column]);
-  const own = SENT.filter(([column]) => !BY.some(([name]) => name === column));
-  const hasLocations = !BY.some(([column]) => column === "location") && lines.some((line) => line.location);
+  const own = SENT.filter(([column]) => !splitsOrders(column));
+  const hasLocations = !splitsOrders("location") && lines.some((line) => line.location);
   const text = (line, column) => isolated(valueOf(line, column) ?? "");
   const words = [
     ["Item", (line) => text(line, "sku")],
@@ -53,21 +53,14 @@ function printedOrder(order) {
         lines.map((line) => row("td", ([, cell]) => cell(line))),
       ),
     ),
-    figures(
-      [
-        ["Goods", money(bill.goods)],
-        [bill.feeLabel, money(bill.fee)],
-        ["Total", money(bill.total)],
-      ],
-      { class: "rows" },
-    ),
+    figures(billEntries(bill), { class: "rows" }),
   );
 }
 
 /** Fill the sheets before the browser prints. A search never leaves a line off a purchase order. */
 function preparePrinting() {
   const orders = byId("orders-view").hidden ? [] : chosenOrders(address());
-  const placed = orders.filter((order) => order.lines.some((line) => quantityOf(line) > 0));
+  const placed = orders.filter(isPlaced);
   const refusal = HOLDS_ALL
     ? "Nothing is ordered here."
     : "This page lacks some lines. Write purchase orders with newsvendor export.";

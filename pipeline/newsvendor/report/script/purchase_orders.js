@@ -11,7 +11,7 @@ function chosenOrders(chosen) {
 
 function deliveryOf(lines) {
   const dates = lines
-    .filter((line) => quantityOf(line) > 0 && line.arrives_on)
+    .filter((line) => isOrdered(line) && line.arrives_on)
     .map((line) => line.arrives_on)
     .sort();
   return dates.length ? days(dates[0], dates.at(-1)) : null;
@@ -19,13 +19,12 @@ function deliveryOf(lines) {
 
 function statusOf(order) {
   const states = groupsOf(order.lines).map(stateOf);
-  if (states.some((state) => state.isBelow)) return element("mark", { class: "bad" }, "below minimum");
-  if (states.some((state) => state.isAbove)) return element("mark", { class: "bad" }, "over a limit");
-  if (order.lines.some(isAffected)) return element("mark", { class: "plain" }, "changed");
-  const isEmpty = !order.lines.some((line) => quantityOf(line) > 0);
-  if (isEmpty && order.lines.some((line) => line.isDropped)) return element("mark", { class: "bad" }, "dropped");
+  if (states.some((state) => state.isBelow)) return mark("below minimum", "bad");
+  if (states.some((state) => state.isAbove)) return mark("over a limit", "bad");
+  if (order.lines.some(isAffected)) return mark("changed", "plain");
+  if (!isPlaced(order) && order.lines.some((line) => line.isDropped)) return mark("dropped", "bad");
   const rejected = order.lines.filter((line) => !isSolved(line)).length;
-  return rejected > 0 && element("mark", { class: "bad" }, `${units(rejected)} rejected`);
+  return rejected > 0 && mark(`${units(rejected)} rejected`, "bad");
 }
 
 function orderRow(order) {
@@ -104,10 +103,10 @@ function showLimits(lines) {
 
 function showHeading(chosen, lines) {
   const [orders, filters] = [chosenOrders(chosen), filtersIn(chosen)];
-  const ofOrders = filters.filter(([column]) => BY.some(([name]) => name === column));
+  const ofOrders = filters.filter(([column]) => splitsOrders(column));
   const title = ofOrders.map(([, header, value]) => labelled(header, value || null)).join(" at ");
   const all = orders.flatMap((order) => order.lines);
-  const placed = orders.filter((order) => order.lines.some((line) => quantityOf(line) > 0));
+  const placed = orders.filter(isPlaced);
   const [bill, delivery] = [billOf(orders, fees), deliveryOf(all)];
   const about = [
     HOLDS_ALL && (placed.length === 1 ? placed[0].number : countOf(placed.length, "purchase order")),
@@ -115,15 +114,10 @@ function showHeading(chosen, lines) {
   ];
   replaceContent(byId("order-title"), isolated(title || "All orders"));
   replaceContent(byId("order-about"), about.filter(Boolean).join(" · "));
-  const sums = [
-    ["Goods", money(bill.goods), "goods"],
-    [bill.feeLabel, money(bill.fee), "fee"],
-    ["Total", money(bill.total), "total"],
-  ];
-  replaceContent(byId("bill"), HOLDS_ALL && figures(sums));
+  replaceContent(byId("bill"), HOLDS_ALL && figures(billEntries(bill, { withIds: true })));
   byId("print").hidden = !HOLDS_ALL || !placed.length;
   byId("print").textContent = placed.length === 1 ? "Print" : `Print ${units(placed.length)} orders`;
-  const spend = money(sum(lines.map((line) => spendOf(line))));
+  const spend = money(sum(lines.map(spendOf)));
   byId("found").textContent = `${units(lines.length)} of ${countOf(LINES.length, "line")}, with ${spend} of goods`;
   byId("all-orders").ariaCurrent = ofOrders.length ? null : "true";
   showLimits(all);

@@ -32,7 +32,7 @@ function filtersIn(chosen) {
 /** Return a set of lines that deserve a look: its title, what to do, which lines it has, and the money at stake. */
 function topicOf(name) {
   const [kind, detail] = (name ?? "").split(":");
-  const stake = (line) => spendOf(line);
+  const stake = spendOf;
   const topics = {
     edited: { title: "Your changes", advice: "Save them before you accept or export.", has: isEdited, stake },
     rejected: {
@@ -85,12 +85,12 @@ function matchOf(line, words) {
 }
 
 const SORTS = {
-  item: (line) => lineName(line),
-  units: (line) => quantityOf(line),
+  item: lineName,
+  units: quantityOf,
   packs: (line) => (line.pack_size ? quantityOf(line) / line.pack_size : 0),
-  cost: (line) => costOf(line),
-  spend: (line) => spendOf(line),
-  profit: (line) => profitOf(line),
+  cost: costOf,
+  spend: spendOf,
+  profit: profitOf,
 };
 
 /** Return the chosen lines. Unless a column is sorted, the best matches come first, and then the most money. */

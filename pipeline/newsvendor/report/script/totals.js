@@ -5,7 +5,7 @@ const placeOnCurve = (line, quantity) => line.curve_orders.findLastIndex((order)
 
 /** Return what a unit of this order costs before any group discount. */
 function listCostOf(line, quantity) {
-  const placed = (line.unit_cost_paid ?? 0) / (1 - (line.groupBreak?.discount ?? 0));
+  const placed = (line.unit_cost_paid ?? 0) / (1 - line.suggestedDiscount);
   return line.curve_costs?.[placeOnCurve(line, quantity)] ?? placed;
 }
 
@@ -40,7 +40,7 @@ const spendOf = (line) => quantityOf(line) * costOf(line);
 const suggestedSpendOf = (line) => (line.order_quantity ?? 0) * (line.unit_cost_paid ?? 0);
 
 /** Return whether an edit changes the line's figures: its own, or another's that changes their discount. */
-const isAffected = (line) => isEdited(line) || discountOf(line) !== (line.groupBreak?.discount ?? 0);
+const isAffected = (line) => isEdited(line) || discountOf(line) !== line.suggestedDiscount;
 
 /** Return a curve's value at this quantity. It is a straight line between the orders that the run tried. */
 function onCurve(line, values, quantity) {
@@ -52,7 +52,7 @@ function onCurve(line, values, quantity) {
 /** Return the change in expected profit, and whether it is exact. */
 function profitChange(line, quantity = quantityOf(line)) {
   const gain = (order, discount) => (line.curve_gains ? discount * onCurve(line, line.curve_gains, order) : 0);
-  const gained = gain(quantity, discountOf(line, quantity)) - gain(line.order_quantity, line.groupBreak?.discount);
+  const gained = gain(quantity, discountOf(line, quantity)) - gain(line.order_quantity, line.suggestedDiscount);
   return {
     amount: onCurve(line, line.curve_changes, quantity) + gained,
     isExact: quantity - line.curve_orders[placeOnCurve(line, quantity)] < 1e-9,
@@ -92,12 +92,12 @@ function totalOf(group) {
 /** Return a group's total, the limit that it breaks if any, and the fee that is due. */
 function stateOf(group) {
   const total = totalOf(group);
-  const isOrdered = total > 0 || group.members.some(({ line }) => quantityOf(line) > 0);
+  const hasOrder = total > 0 || group.members.some(({ line }) => isOrdered(line));
   return {
     total,
     isBelow: total > 0 && total * RUN.tolerance < group.minimum,
     isAbove: total > group.maximum * RUN.tolerance,
-    fee: isOrdered && !(total * RUN.tolerance >= group.free_from) ? (group.fee ?? 0) : 0,
+    fee: hasOrder && !(total * RUN.tolerance >= group.free_from) ? (group.fee ?? 0) : 0,
   };
 }
 
@@ -110,7 +110,7 @@ function feesByOrder() {
   for (const group of GROUPS.values()) {
     const fee = group.fee ? stateOf(group).fee : 0;
     if (!fee) continue;
-    const orders = [...new Set(group.members.filter(({ line }) => quantityOf(line) > 0).map(({ line }) => line.order))];
+    const orders = [...new Set(group.members.filter(({ line }) => isOrdered(line)).map(({ line }) => line.order))];
     const [first] = orders.sort((one, other) => one.rank - other.rank);
     const { amount = 0, isShared = false } = fees.get(first) ?? {};
     fees.set(first, { amount: amount + fee, isShared: isShared || orders.length > 1 });
@@ -121,8 +121,15 @@ function feesByOrder() {
 /** Return the goods, the fee and the total of these purchase orders, as `export` has them. */
 function billOf(orders, fees) {
   const due = orders.map((order) => fees.get(order)).filter(Boolean);
-  const goods = toTheCent(sum(orders.flatMap((order) => order.lines.map((line) => spendOf(line)))));
+  const goods = toTheCent(sum(orders.flatMap((order) => order.lines.map(spendOf))));
   const fee = toTheCent(sum(due.map(({ amount }) => amount)));
   const isShared = orders.length === 1 && due.some((each) => each.isShared);
   return { goods, fee, total: goods + fee, feeLabel: isShared ? "Fee, which also covers other orders" : "Fee" };
 }
+
+/** Return a bill as the entries of `figures`. Only the screen's get ids, since many may be printed. */
+const billEntries = (bill, { withIds = false } = {}) => [
+  ["Goods", money(bill.goods), withIds && "goods"],
+  [bill.feeLabel, money(bill.fee), withIds && "fee"],
+  ["Total", money(bill.total), withIds && "total"],
+];

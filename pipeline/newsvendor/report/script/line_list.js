@@ -3,7 +3,6 @@
 const MOST_CHOICES = 300;
 
 function marksOf(line) {
-  const mark = (text, kind) => element("mark", { class: kind }, text);
   return [
     !isSolved(line) && mark("rejected", "bad"),
     line.isDropped && mark("dropped", "bad"),
@@ -18,11 +17,9 @@ function marksOf(line) {
 /** Return the small print under a line's name: its key, and then what the present choice makes worth knowing. */
 function remarkOf(line, chosen) {
   const [topic, isChosen] = [topicOf(chosen.get("show")), ([, header]) => chosen.has(FILTER + header)];
-  const tags = TAGS.filter((tag) => tag[0] !== "location" && line[tag[0]] !== undefined && !isChosen(tag));
+  const tags = TAGS.filter((tag) => !isChosen(tag));
   const stake = topic?.stakeLabel && `${money(topic.stake(line))} ${topic.stakeLabel}`;
-  const rest =
-    line.rejection ??
-    (line.isDropped ? line.move_reason : tags.map(([column, header]) => labelled(header, valueOf(line, column))));
+  const rest = line.rejection ?? (line.isDropped ? line.move_reason : tagsInWords(line, tags));
   return [line.name !== undefined && keyOf(line), editNote(line) ?? [stake, rest]].flat(2).filter(Boolean).join(" · ");
 }
 
@@ -62,7 +59,7 @@ function lineRow(line) {
 /** Return a list to choose a column's value from, or null if the column is no use as a filter. */
 function filterControl([column, header]) {
   const values = [...new Set(LINES.map((line) => valueOf(line, column)))];
-  if (values.length < 2 || (values.length > MOST_CHOICES && !BY.some(([name]) => name === column))) return null;
+  if (values.length < 2 || (values.length > MOST_CHOICES && !splitsOrders(column))) return null;
   const options = values
     .sort(compareValues)
     .map((value) => element("option", { value: asChoice(value) }, asChoice(value) || "(blank)"));
