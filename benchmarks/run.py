@@ -8,6 +8,7 @@ from pathlib import Path
 
 import chain
 import in_memory
+import limits
 import reading
 import season
 import whole_runs
@@ -32,6 +33,7 @@ BENCHMARKS = {
         whole_runs.budget,
         whole_runs.many_groups,
         whole_runs.overlapping_groups,
+        limits.store_sizes,
         whole_runs.prefect,
     )
 }

@@ -9,7 +9,14 @@ from newsvendor.shared_limits.pricing import FREE, OFF, PAYING, modes_of
 from newsvendor.shared_limits.problem import Problem
 from newsvendor.shared_limits.search import priced_value
 
-_MODE_WEIGHT = 0.02  # a group's SKUs change its mode together, so each bears only this share of what that gives up
+WIDE_GAP = 0.02  # as a share of profit
+GROUP_WEIGHT = 0.02  # a group's SKUs change its mode or tier together, so each bears this share of what that gives up
+_SHORT, _LONG, _LONGEST = 150, 600, 4_000
+
+
+def lengths(broken: Floats, profit: Floats, bound: Floats) -> Ints:
+    """Return how many alternatives each component gets: more for a wide gap, and most while it breaks a limit."""
+    return np.select([broken > 0, bound - profit > WIDE_GAP * np.abs(profit)], [_LONGEST, _LONG], _SHORT)
 
 
 def regrets(problem: Problem, price: Floats) -> Floats:
@@ -27,7 +34,7 @@ def regrets(problem: Problem, price: Floats) -> Floats:
             lost = priced.max(axis=1, keepdims=True) - priced
             if mode == OFF:
                 lost = np.where(problem.candidates.quantity == 0, 0, np.inf)
-            found.append(lost + _MODE_WEIGHT * behind[mode, layer.group, None])
+            found.append(lost + GROUP_WEIGHT * behind[mode, layer.group, None])
     least: Floats = np.min(found, axis=0)
     return least
 

@@ -16,10 +16,7 @@ _SPACINGS = (1 / 60, 1 / 500, 1 / 4_000)  # of a SKU's order, between neighbouri
 _TOP_UP_SPACINGS = (1 / 4, 1 / 16)
 _NEARBY = np.arange(-6, 7)
 # Gaps that are worth more work, as a share of profit.
-_SINGLE_GAP, _OVERLAPPING_GAP, _WIDE_GAP, _FRONTIER_GAP = 5e-5, 1e-3, 2e-2, 1.5e-3
-# While its gap is over this share, a component's integer program compares this many alternatives to its orders.
-# The last is only for a component that still breaks a limit.
-_SHORTLISTS = ((0.0, 150), (_WIDE_GAP, 600), (np.inf, 4_000))
+_SINGLE_GAP, _OVERLAPPING_GAP, _FRONTIER_GAP = 5e-5, 1e-3, 1.5e-3
 _LEAST_GAIN = 3e-4  # as a share of profit: a round that gains less isn't repeated
 _MOST_KNAPSACK_SKUS, _FEW_SKUS, _TINY_SKUS = 1_000, 60, 20
 
@@ -143,21 +140,17 @@ class Solver:
             bound, by_mode = search.bound(problem, self.price, allowed, rows)
             self.bound[wanted] = np.minimum(self.bound, bound)[wanted]
             before = self.profit.copy()
-            unsettled = wanted & (self.is_single | has_moved | self.has_gap(_WIDE_GAP))
-            for gap, alternatives in _SHORTLISTS:
-                unsettled = self._settle(unsettled & self.has_gap(gap), spacing, by_mode, alternatives)
+            is_promising = self.is_single | has_moved | self.has_gap(shortlist.WIDE_GAP)
+            self._settle(wanted & self.has_gap() & is_promising, spacing, by_mode)
             # The next candidates are centred on the new orders, and may include better ones still.
             has_moved = ~self.is_single & (self.profit - before > _LEAST_GAIN * np.abs(self.profit))
             # Finer candidates help only where these stepped over whole packs.
             is_coarse = ~allowed.fixed & (spacing * np.maximum(self.best.quantity, allowed.own) > allowed.pack)
             wanted &= self.has_gap() & (has_moved | (self.problem.by_component(is_coarse.astype(np.float64)) > 0))
 
-    def _settle(self, wanted: Flags, spacing: float, by_mode: Floats, alternatives: int) -> Flags:
-        """Solve each wanted component by a knapsack, or by an integer program over this many alternative orders.
-
-        Return the components that had more alternatives than that.
-        """
-        was_shortened = np.zeros_like(wanted)
+    def _settle(self, wanted: Flags, spacing: float, by_mode: Floats) -> None:
+        """Solve each wanted component by a knapsack, or by an integer program over a shortlist of its candidates."""
+        lengths = shortlist.lengths(self.broken, self.profit, self.bound)
         wanted = wanted & (~self.is_single | (self.sizes <= _MOST_KNAPSACK_SKUS))
         for width, sized in ((_WIDEST, self.sizes <= _FEW_SKUS), (_FINE_WIDTH, self.sizes > _FEW_SKUS)):
             if not (rows := np.flatnonzero((wanted & sized)[self.problem.component])).size:
@@ -170,14 +163,12 @@ class Solver:
                 found = self._single_group_picks(one, by_mode) if self.is_single[number] else None
                 if found is None:
                     regret = shortlist.regrets(problem, self.price) if regret is None else regret
-                    few = shortlist.shortlisted(one, regret[indices], picks[indices], alternatives)
-                    was_shortened[number] = few is not one
+                    few = shortlist.shortlisted(one, regret[indices], picks[indices], lengths[number])
                     found, bound = exact.integer_picks(few)
                     if few is one and is_whole[indices].all():
                         self.bound[number] = min(self.bound[number], bound)
                 picks[indices] = picks[indices] if found is None or not found.size else found
             self._keep_best(problem, rows, picks)
-        return was_shortened
 
     def _single_group_picks(self, problem: Problem, by_mode: Floats) -> Ints | None:
         """Return a knapsack's picks: empty if none beat the best so far, or None if both bounds are in play."""

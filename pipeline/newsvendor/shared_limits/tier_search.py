@@ -1,7 +1,7 @@
 """Chooses the tier of every group break, and bounds the profit of all choices.
 
 A component with one group break tries each tier. Where limits link several, each group takes the tier that is best at
-the limits' shadow prices. Near ties are then tried the other way, and a small component goes to the integer program.
+the limits' shadow prices. Near ties are then tried the other way, and a shortlist goes to the integer program.
 """
 
 from dataclasses import replace
@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from newsvendor.arrays import Flags, Floats, Ints, ratio
-from newsvendor.shared_limits import exact, search
+from newsvendor.shared_limits import exact, search, shortlist
 from newsvendor.shared_limits.group_breaks import TieredProblem
 from newsvendor.shared_limits.pricing import PAYING, modes_of
 from newsvendor.shared_limits.problem import Candidates, Problem, picked
@@ -18,7 +18,7 @@ from newsvendor.shared_limits.shadow_price import narrow_bracket
 from newsvendor.shared_limits.solver import Solver, indices_by_value
 
 _WIDE, _NARROW, _MOST_WIDE_SKUS = 80, 24, 400
-_BISECTIONS, _TRIALS, _MOST_VARIABLES = 14, 10, 4_000
+_BISECTIONS, _TRIALS = 14, 10
 _GAP, _LARGE_GAP = 1e-4, 1e-3  # gaps that are worth more work, as a share of profit
 
 
@@ -179,12 +179,16 @@ class _LinkedGroups:
         self._settle(price, choice.price, regret, np.where(self._gaps(best.bound) > 0, self._gaps(bound), 0))
 
     def _settle(self, price: Floats, own_price: Floats, regret: Floats, gap: Floats) -> None:
-        """Give the integer program each small component, without the candidates that give up more than its gap."""
+        """Give the integer program a shortlist of each component's candidates that give up less than its gap."""
         best, tiered, first = self._best, self._tiered, self._by_tier[0]
-        (count, width), profits = first.candidates.profit.shape, []
+        (count, width), profits, regrets = first.candidates.profit.shape, [], []
         for tier, problem in enumerate(self._by_tier):
             value = search.priced_value(problem, np.where(tiered.terms.is_tier, own_price[tier], price), -1)
-            given_up = np.where(np.arange(width) > 0, value.max(axis=1, keepdims=True) - value, 0)
+            lost = value.max(axis=1, keepdims=True) - value
+            given_up = np.where(np.arange(width) > 0, lost, 0)
+            # A SKU's least order also serves to drop a whole group.
+            lost[:, 0] *= shortlist.GROUP_WEIGHT
+            regrets.append(lost + shortlist.GROUP_WEIGHT * regret[tier, self._group, None])
             is_live = np.maximum(given_up, regret[tier, self._group, None]) <= gap[first.component, None]
             is_live &= (tier <= self._deepest[self._group])[:, None]
             profits.append(np.where(is_live, problem.candidates.profit, -np.inf))
@@ -197,14 +201,17 @@ class _LinkedGroups:
         ranges = exact.TierRanges(np.repeat(np.arange(len(profits)), width), low, high)
         lists_all = self._solvers[-1].allowed.lists_all(self._rows, self._width)
         picks, tiers = np.zeros(count, dtype=np.int64), np.zeros_like(best.tier)
+        nearest = np.abs(first.candidates.quantity - best.quantity[self._rows, None]).argmin(axis=1)
+        held, ranks = best.tier[self._group] * width + nearest, np.hstack(regrets)
+        lengths = shortlist.lengths(best.broken, best.profit, best.bound)
         for indices in indices_by_value(first.component):
             one, number = whole.take(indices), first.component[indices[0]]
-            is_live = np.isfinite(one.candidates.profit)
-            if gap[number] > 0 and is_live.any(axis=1).all() and is_live.sum() <= _MOST_VARIABLES:
-                found, bound = exact.integer_picks(one, ranges)
+            few = shortlist.shortlisted(one, ranks[indices], held[indices], lengths[number])
+            if gap[number] > 0 and np.isfinite(few.candidates.profit).any(axis=1).all():
+                found, bound = exact.integer_picks(few, ranges)
                 if found is not None:
                     tiers[self._group[indices]], picks[indices] = np.divmod(found, width)
-                if lists_all[indices].all():
+                if few is one and lists_all[indices].all():
                     best.bound[number] = min(best.bound[number], max(bound, best.profit[number]))
         self._keep(tiers, picks, price)
 
