@@ -66,17 +66,12 @@ def purchase_orders(
     ordered = ordered.sort(by, nulls_last=True, maintain_order=True).with_columns(pl.struct(by).rle_id().alias(_NUMBER))
     fees = _fees(run, ordered)
     where = ["location"] if ordered["location"].count() else []
-    columns = list(
-        dict.fromkeys(
-            ["sku", *filter(None, [name_to_send(policies, ordered)]), *further, *by, *where, *_COLUMNS, numbered]
-        )
-    )
+    named = filter(None, [name_to_send(policies, ordered)])
+    columns = list(dict.fromkeys(["sku", *named, *further, *by, *where, *_COLUMNS, numbered]))
     taken = {"history"}  # Excel keeps that sheet name for itself.
     for lines in ordered.partition_by(_NUMBER):
-        own, goods = (
-            fees.filter(pl.col(_NUMBER) == lines[_NUMBER][0]),
-            _to_the_cent(float(lines["purchase_cost"].sum())),
-        )
+        own = fees.filter(pl.col(_NUMBER) == lines[_NUMBER][0])
+        goods = _to_the_cent(float(lines["purchase_cost"].sum()))
         fee = _to_the_cent(float(own["fee_paid"].sum()))
         label = "Fee, which also covers other orders" if own["is_shared"].any() else "Fee"
         totals = pl.DataFrame({"sku": ["Goods", label, "Total"], "purchase_cost": [goods, fee, goods + fee]})

@@ -33,8 +33,10 @@ class LateDelivery(Balking):
     """
 
     @classmethod
-    def of(cls, stock: Floats, early_share: Floats, penalty: Floats) -> LateDelivery:
-        return cls(np.maximum(stock, 0) / early_share, 1 - early_share, penalty)
+    def of(cls, stock: Floats, booked: Floats | None, early_share: Floats, penalty: Floats) -> LateDelivery:
+        """Return the terms of a late order. Booked units come off the stock first."""
+        free = stock if booked is None else stock - booked
+        return cls(np.maximum(free, 0) / early_share, 1 - early_share, penalty)
 
     def thin_units(self, units: Floats) -> Floats:
         return np.maximum(units - self.threshold, 0)

@@ -34,7 +34,7 @@ def rest_of_season(
     balking = items.balking
     if share_before_order is not None:
         stock = items.opening_stock.mean if items.opening_stock else np.zeros(len(items))
-        free = stock if items.booked is None else stock - items.booked
-        balking = LateDelivery.of(free, (share_before_order - share_so_far) / rest, items.shortage_penalty)
+        early_share = (share_before_order - share_so_far) / rest
+        balking = LateDelivery.of(stock, items.booked, early_share, items.shortage_penalty)
     so_far = SeasonSoFar(items.demand.mean, sold, score)
     return replace(items, demand=demand, markdowns=steps, balking=balking, so_far=so_far)

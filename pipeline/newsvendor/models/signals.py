@@ -105,8 +105,7 @@ class Season:
         stock = first[owner] + (items.opening_stock.mean if items.opening_stock else 0)
         balking, rules = items.balking, None
         if terms.early_share is not None:
-            free = stock if items.booked is None else stock - items.booked
-            balking = LateDelivery.of(free, terms.early_share, items.shortage_penalty)
+            balking = LateDelivery.of(stock, items.booked, terms.early_share, items.shortage_penalty)
         if items.rules is not None or np.isfinite(terms.max_order).any():
             rules = replace(
                 items.rules or OrderRules.neutral(len(owner)), max_order=terms.max_order, min_fill_rate=zero
@@ -140,9 +139,10 @@ class Season:
         rows, index = np.arange(len(self.items)), spread_out(self.counts)[1]
         later, second, owner, _ = self.second_stage(rows, first)
         realised = profits_when(later, second.quantity, self.items.demand.at_scores(scores)[:, owner], scores)
-        values, logarithms = np.full((2, len(rows), self.counts.max(), len(scores)), [[[[0.0]]], [[[-np.inf]]]])
+        values = np.zeros((len(rows), self.counts.max(), len(scores)))
+        logarithms = np.full_like(values, -np.inf)
         values[owner, index] = realised.values[:, 0] - self._first_cost(rows, first)[owner, None]
-        # Given the score z, the signal is normal with mean r·z and variance 1 − r².
+        # Given the score z, the signal is normal with mean r·z and variance 1 − r², kept just above 0.
         correlation = self.items.second_order.correlation[owner, None]
         logarithms[owner, index] = -((self.signal[:, None] - correlation * scores) ** 2) / (2.0001 - 2 * correlation**2)
         return Profits(values, special.softmax(logarithms, axis=1))
