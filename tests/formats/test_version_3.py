@@ -36,3 +36,16 @@ def test_the_next_night_goes_on_from_the_book(stored):
     coming = book.filter(status="open")["quantity"].sum()
     assert Run(out)["input_open_orders"]["quantity"].sum() == coming > 0
     assert_frame_equal(Run(out)["scorecard"].select(scorecard.columns), scorecard)
+
+
+def test_a_cautious_season_opens_whole_and_can_be_explained_and_accepted(stored):
+    out = stored / "season"
+    run, result = Run(out), newsvendor.open_run(out)
+    for table in run.manifest["tables"]:
+        assert_frame_equal(getattr(result, table).select(run[table].columns), run[table], check_exact=True)
+    assert all(run[table].height for table in ("markdowns", "group_breaks", "portfolio_risk", "scenarios"))
+    for sku in run["policies"].unique("model", keep="first")["sku"]:
+        assert "solves the SKU differently" not in result.explain(sku)
+    assert cli("accept", out) == 0
+    book = newsvendor.open_run(out).order_book
+    assert (book["quantity"] * book["unit_cost_paid"]).sum() == pytest.approx(run["policies"]["purchase_cost"].sum())

@@ -68,15 +68,15 @@ def risk_notices(plan: PartitionPlan, totals: Totals, *, has_limits: bool) -> li
             f"takes a gamma in its place.{' aversion leaves such orders alone.' * bool(risk.aversion)} "
             "Name a distribution."
         )
-    if late := counts["timed"]:
+    if timed := counts["timed"]:
         notices.append(
-            f"The risk of {count_of(late, 'timed purchase')} is understated, since demand is taken to be known by the "
+            f"The risk of {count_of(timed, 'timed purchase')} is understated, since demand is taken to be known by the "
             "end of purchase_window."
         )
-    if risk.aversion and (timed := counts["cheapest"]):
+    if risk.aversion and (cheapest := counts["cheapest"]):
         notices.append(
-            f"aversion leaves alone the timed purchases of {count_of(timed, 'SKU')}, which are the cheapest that reach "
-            "min_fill_rate. Clear that to have them decided by profit."
+            f"aversion leaves alone the timed purchases of {count_of(cheapest, 'SKU')}, which are the cheapest that "
+            "reach min_fill_rate. Clear that to have them decided by profit."
         )
     return notices
 

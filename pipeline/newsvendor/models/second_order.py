@@ -77,7 +77,7 @@ def _best(season: Season, owner: Ints, first: Floats, *, in_packs: bool) -> Floa
     return np.where(counts > 0, best, most_allowed(season.items, in_packs))
 
 
-def _is_uneven(items: Items) -> Flags:
+def _may_peak_at_each_pack(items: Items) -> Flags:
     """Return whether profit may have a peak at each pack, since the second order comes in packs too."""
     return (items.pack_size > 0) & (is_lumpy(items) | items.demand.stepwise)
 
@@ -87,7 +87,7 @@ def _in_packs(season: Season, tiers: Tiers, first: Floats) -> tuple[Ints, Floats
     below, above = tiers.in_packs(first)
     held = np.flatnonzero(np.isfinite(below))
     tiers, best, other = tiers.take(held), below[held], above[held]
-    uneven, up = _is_uneven(tiers.items), tiers.in_packs(best + tiers.items.pack_size)[0]
+    uneven, up = _may_peak_at_each_pack(tiers.items), tiers.in_packs(best + tiers.items.pack_size)[0]
     other = np.where(uneven, up, other)
     climbing, profit = np.flatnonzero((other != best) | (uneven & (tiers.high > tiers.low))), np.zeros(len(held))
     direction = np.ones(len(held))
@@ -125,7 +125,7 @@ class SecondOrder(Model):
             tiers, first = _candidates(season)
             owner, packed = _in_packs(season, tiers, first)
             # The climb may have found a higher peak than the search did.
-            uneven = _is_uneven(season.items)[owner]
+            uneven = _may_peak_at_each_pack(season.items)[owner]
             optimum = _best(
                 season, np.append(tiers.owner, owner[uneven]), np.append(first, packed[uneven]), in_packs=False
             )

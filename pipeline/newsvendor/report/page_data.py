@@ -85,7 +85,11 @@ def _shown_columns(manifest: RunManifest, policies: pl.DataFrame) -> dict[str, l
     return {
         "name": [named] if named and is_a_name(named) else [],
         "by": by,
-        "sent": list(dict.fromkeys([*filter(None, [name_to_send(policies, policies)]), *further])),
+        "sent": list(
+            dict.fromkeys(
+                [*filter(None, [name_to_send(policies, policies.filter(pl.col("order_quantity") > 0))]), *further]
+            )
+        ),
         "tags": list(dict.fromkeys([*by, "location", *tags, *further])),
     }
 
