@@ -8,8 +8,8 @@ import polars as pl
 import pytest
 from pandera.errors import SchemaErrors
 
+import newsvendor
 from newsvendor.schemas import input_schema
-from newsvendor.schemas.outputs import RUN_TABLES
 from support.runs import cli
 
 README_SKUS = b"sku,price,unit_cost,salvage,demand_mean,demand_std,pack_size\nroses,4.00,1.00,0.20,100,20,12\n"
@@ -59,7 +59,10 @@ def test_side_tables(table, lines, rules):
 
 
 @pytest.mark.parametrize("command", ["run", "validate"])
-def test_every_table_goes_through_pandera(tmp_path, monkeypatch, command):
+def test_every_table_with_rows_goes_through_pandera(tmp_path, monkeypatch, command):
+    filled = {
+        name for name, facts in newsvendor.run(STORED, tmp_path / "first").manifest["tables"].items() if facts["rows"]
+    }
     seen, validate = set(), pandera.DataFrameSchema.validate
 
     def watched(schema, frame, **options):
@@ -67,5 +70,5 @@ def test_every_table_goes_through_pandera(tmp_path, monkeypatch, command):
         return validate(schema, frame, **options)
 
     monkeypatch.setattr(pandera.DataFrameSchema, "validate", watched)
-    assert cli(command, STORED, *(["--out", tmp_path, "--direct"] if command == "run" else [])) == 0
-    assert seen == {*RUN_TABLES, *(file.stem for file in STORED.glob("*.csv"))}
+    assert cli(command, STORED, *(["--out", tmp_path / "second", "--direct"] if command == "run" else [])) == 0
+    assert len(filled) >= 10 and seen >= {*filled, *(file.stem for file in STORED.glob("*.csv"))}

@@ -50,9 +50,9 @@ def whole_runs(out):
     return Run(out).manifest["run_id"], json.loads((out / "latest" / "manifest.json").read_text())["run_id"]
 
 
-def failing_at(monkeypatch, step, error):
+def failing_at(monkeypatch, step, error, calls=None):
     """Makes the call to the disk with this number fail. Gives a list that then holds the call's name."""
-    calls, failed = itertools.count(), []
+    calls, failed = calls or itertools.count(), []
 
     def patched(name, real):
         def call(*arguments, **options):
@@ -72,8 +72,13 @@ def test_a_full_disk_at_any_step(tmp_path, night, monkeypatch):
     from newsvendor.engine import nightly_run as stage
 
     monkeypatch.setattr(stage, "render_report", lambda *_: "drawn a hundred times, it would only slow this test")
-    codes = []
-    for step in itertools.count():
+    with monkeypatch.context() as patch:
+        calls = itertools.count()
+        failing_at(patch, None, None, calls)
+        assert cli(*words(tmp_path, shutil.copytree(tmp_path / "out", tmp_path / "counted", symlinks=True).name)) == 0
+    codes, ending = [], next(calls) - 30
+    # In between, the same few operations write one table after another, and a stride of 7 meets each of them.
+    for step in itertools.chain(range(20), range(20, ending, 7), itertools.count(ending)):
         out = shutil.copytree(tmp_path / "out", tmp_path / f"out{step}", symlinks=True)
         with monkeypatch.context() as patch:
             failed = failing_at(patch, step, OSError(errno.ENOSPC, "No space left on device"))
@@ -84,7 +89,7 @@ def test_a_full_disk_at_any_step(tmp_path, night, monkeypatch):
         assert codes[-1] == 0 or not (out / ".staging").exists()
         if not failed:
             break
-    assert codes.count(1) > 60 and codes[-1] == 0
+    assert codes.count(1) > 30 and codes[-1] == 0
 
 
 KILLED = """

@@ -17,6 +17,8 @@ Written = dict[str, dict[str, PartFacts]]  # The keys are the table, then the pa
 def audited(run_id: str, table: str, frame: pl.DataFrame) -> pl.DataFrame:
     """Return the frame with its `run_id`, once it has passed its table's schema."""
     frame = frame.with_columns(run_id=pl.lit(run_id))
+    if frame.is_empty() and frame.schema == OUTPUT_TABLES[table].dtypes:
+        return frame  # Most runs leave most tables empty, and no rule can be broken there.
     broken = broken_rules(frame, OUTPUT_TABLES[table])
     if broken.height:
         raise RunError(f"The {table} table failed its audit: {broken['message'][0]}. Please report this fault.")

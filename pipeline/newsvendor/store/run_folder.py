@@ -54,6 +54,8 @@ class RunFolder(RunTables):
         schema = OUTPUT_TABLES[table]
         if name not in self.parts(table) or table not in self.manifest["tables"]:
             return schema.empty().select(columns or pl.all())
+        if not self.manifest["tables"][table]["rows"] and not schema.carries_other_columns:
+            return schema.empty().select(columns) if columns else schema.empty()
         try:
             content = (self.root / table / name).read()
             stored = list(pl.read_parquet_schema(io.BytesIO(content)))
