@@ -63,6 +63,8 @@ def test_every_table_with_rows_goes_through_pandera(tmp_path, monkeypatch, comma
     filled = {
         name for name, facts in newsvendor.run(STORED, tmp_path / "first").manifest["tables"].items() if facts["rows"]
     }
+    if command == "validate":  # It leaves the analyses out.
+        filled -= {"evai", "order_sensitivity", "parameter_sensitivity", "risk"}
     seen, validate = set(), pandera.DataFrameSchema.validate
 
     def watched(schema, frame, **options):
