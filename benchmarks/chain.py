@@ -4,6 +4,7 @@ import subprocess
 import sys
 from collections.abc import Iterator
 from datetime import date, timedelta
+from importlib.metadata import version
 from pathlib import Path
 
 import numpy as np
@@ -101,7 +102,9 @@ def chain_night(folder: Path) -> Iterator[Line]:
         f"{ours.seconds:.1f} s, {ours.gibibytes:.2f} GiB",
     )
     ratio, growth = ours.seconds / peer, ours.seconds / small.seconds
-    yield Line(work, cost, f"statsforecast, {peer:.1f} s", f"{ratio:.1f}× as long", "2×", ratio <= 2)
+    yield Line(
+        work, cost, f"statsforecast {version('statsforecast')}, {peer:.1f} s", f"{ratio:.1f}× as long", "2×", ratio <= 2
+    )
     met = growth <= 11 and ours.gibibytes < 2
     yield Line("the same", cost, f"4 stores, {small.seconds:.1f} s", f"{growth:.1f}× as long", "11×, 2 GiB", met)
 

@@ -98,7 +98,7 @@ def _against_scipy(family: str) -> Line:
 
 
 def classical(_folder: Path) -> Iterator[Line]:
-    yield _against_stockpyl("normal", 2_000, 500)
+    yield _against_stockpyl("normal", 2_000, 700)
     yield _against_stockpyl("poisson", 2_000, 100)
     yield _against_stockpyl("gamma", 20, None)
     yield _against_stockpyl("negative_binomial", 20, None)
