@@ -1,7 +1,7 @@
 """Sets up .venv with the pinned versions, then does one thing in it. Needs only Python 3.11 or later.
 
 example    run the example portfolio into out/
-quick      run the tests that are not marked slow, in under a minute; further arguments go to pytest
+quick      run the tests that are not marked slow, in a minute or two; further arguments go to pytest
 test       run all the tests; further arguments go to pytest
 lint       run ruff, mypy and import-linter
 prepare    only install what test and lint need, with uv, which is quicker than pip but ignores pip's settings
