@@ -10,7 +10,7 @@ import polars as pl
 from newsvendor.arrays import Floats
 from newsvendor.explain.phrases import clipped, share, units
 from newsvendor.shared_limits.published import discounts_at, memberships, published_breaks
-from newsvendor.store.run_tables import RunTables
+from newsvendor.store.run_tables import RunTables, with_inputs
 from newsvendor.wording import money, printable
 
 
@@ -25,7 +25,7 @@ class GroupBreak:
         """Return the group of the SKU that has these lines, if it has one."""
         if (discount := policies["group_discount"].item()) is None:
             return None
-        groups, line = published_breaks(run), policies.hstack(inputs.drop(policies.columns, strict=False))
+        groups, line = published_breaks(run), with_inputs(policies, inputs)
         _, number, amount = memberships(groups, line).row(0)
         own = (
             line["purchase_cost"].item() / (1 - discount) if amount is None else line["order_quantity"].item() * amount

@@ -8,6 +8,7 @@ from newsvendor.portfolio.records import RECORD_TABLES, recorded_portfolio
 from newsvendor.schemas.table import KEY
 from newsvendor.shared_limits.published import discounts_at, memberships, published_breaks
 from newsvendor.store.run_folder import RunFolder
+from newsvendor.store.run_tables import with_inputs
 
 _SENT = {"quantity": pl.Float64, "unit_cost_paid": pl.Float64, "group_discount": pl.Float64, "arrives_on": pl.Date}
 
@@ -21,7 +22,7 @@ def _members(run: RunFolder, part: str, sent: pl.DataFrame) -> pl.DataFrame:
     if (edited := (is_member & (quantity != policies["order_quantity"])).arg_true()).len():
         portfolio = recorded_portfolio({name: run.part(name, part) for name in RECORD_TABLES}).take(edited.to_numpy())
         cost = cost.scatter(edited, costs_before_discount(portfolio, policies[edited], quantity[edited].to_numpy()))
-    whole = policies.hstack(inputs.drop(policies.columns, strict=False))
+    whole = with_inputs(policies, inputs)
     return whole.with_columns(
         order_quantity=quantity.fill_null(policies["order_quantity"]), unit_cost_paid=cost
     ).filter(is_member)

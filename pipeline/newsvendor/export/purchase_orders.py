@@ -15,6 +15,7 @@ from newsvendor.schemas.table import KEY
 from newsvendor.shared_limits.problem import CHECK_TOLERANCE
 from newsvendor.store.order_book import OrderBook
 from newsvendor.store.run_folder import RunFolder
+from newsvendor.store.run_tables import with_inputs
 from newsvendor.wording import suggestion
 
 _COLUMNS = ("order_packs", "pack_size", "order_quantity", "arrives_on", "unit_cost_paid", "purchase_cost")
@@ -34,7 +35,7 @@ def ordered_lines(run: RunFolder, book: OrderBook, sent: pl.DataFrame) -> pl.Dat
     for name, numbers in order_numbers(run, book).items():
         inputs = run.part("inputs", name)
         policies = as_sent(run.part("policies", name), inputs["pack_size"], numbers, sent)
-        whole = policies.hstack(inputs.drop(policies.columns, strict=False))
+        whole = with_inputs(policies, inputs)
         parts.append(whole.filter(pl.col("order_quantity") > 0))
     return pl.concat(parts, how="diagonal_relaxed")
 

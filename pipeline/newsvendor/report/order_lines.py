@@ -14,6 +14,7 @@ from newsvendor.schemas.table import KEY
 from newsvendor.schemas.warnings import STOCK_RISKS
 from newsvendor.shared_limits.published import memberships
 from newsvendor.store.run_folder import RunFolder
+from newsvendor.store.run_tables import with_inputs
 
 CARRIED = "carried:"  # This goes before the user's own columns, so that none has one of our names.
 
@@ -116,7 +117,7 @@ def _lines_of_part(
     policies = run.part("policies", part)[rows]
     tables = {name: run.part(name, part) for name in RECORD_TABLES if name not in _UNUSED}
     inputs = tables["inputs"] = tables["inputs"][rows]
-    whole = policies.hstack(inputs.drop(policies.columns, strict=False))
+    whole = with_inputs(policies, inputs)
     members = memberships(groups, whole).group_by("index").agg(groups="number", group_amounts="amount")
     at_stake = inputs.select(
         (pl.lit(policies[units]) * loss).round(2).alias(code) for code, (units, loss) in STOCK_RISKS.items()

@@ -53,7 +53,7 @@ def _most_lines(rows_in: int) -> int:
 
 
 def _column_json(column: pl.Series) -> str:
-    """Return a column as an array. Text that repeats becomes its distinct `values`, and `codes` that index them."""
+    """Return a column as an array. One that repeats becomes its distinct `values`, and `codes` that index them."""
 
     def array(values: pl.Series) -> str:
         text = values.implode().to_frame("a").write_ndjson()[len('{"a":') : -len("}\n")]

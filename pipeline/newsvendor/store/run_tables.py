@@ -38,3 +38,8 @@ class RunTables(ABC):
 
     def table(self, table: str, columns: list[str] | None = None) -> pl.DataFrame:
         return pl.concat([self.part(table, name, columns) for name in self.parts(table)])
+
+
+def with_inputs(policies: pl.DataFrame, inputs: pl.DataFrame) -> pl.DataFrame:
+    """Return the policies beside the same rows' inputs. A column that both have keeps the policy's value."""
+    return policies.hstack(inputs.drop(policies.columns, strict=False))
