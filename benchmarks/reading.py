@@ -10,10 +10,10 @@ import polars as pl
 from measuring import Line, seconds
 
 from newsvendor.data.generator import normal_skus
-from newsvendor.readers.conversion import convert
-from newsvendor.readers.formats import TableFile
-from newsvendor.readers.tables import open_table
-from newsvendor.settings import Settings
+from newsvendor.inputs.readers.conversion import convert
+from newsvendor.inputs.readers.formats import TableFile
+from newsvendor.inputs.readers.tables import open_table
+from newsvendor.inputs.settings import Settings
 
 TARGET = 3
 

@@ -225,9 +225,9 @@ def prefect(folder: Path) -> Iterator[Line]:
         "PREFECT_HOME": str(folder / "prefect"),
         "PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL": "CRITICAL",
     }
-    from newsvendor.engine.file_input import opened_input
+    from newsvendor.engine.execution.runners import DirectRunner
     from newsvendor.engine.nightly_run import run_portfolio
-    from newsvendor.engine.runners import DirectRunner
+    from newsvendor.engine.stages.open_files import opened_input
     from newsvendor.flows import run_flow
     from newsvendor.flows.server import finish_recording, prefect_server
 

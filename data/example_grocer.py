@@ -6,10 +6,13 @@ import numpy as np
 import polars as pl
 
 START = date(2026, 3, 2)  # a Monday; the example's settings plan from it
-_DAYS, _SEED = 182, 7
+_DAYS = 182
+_SEED = 7
 _STORES = {"Harbour": 1.3, "Market Square": 1.0, "Station": 0.6}  # with their share of a typical store's trade
 _WEEKDAYS = np.array([0.85, 0.8, 0.9, 1.0, 1.25, 1.45, 0.75])
-_PROMOTION_LIFT, _PROMOTED_WEEKS, _DISPERSION = 1.7, 0.08, 30
+_PROMOTION_LIFT = 1.7
+_PROMOTED_WEEKS = 0.08
+_DISPERSION = 30
 
 # A key is the category, supplier, lead, cover, shelf life and pack size. A product has its price and daily sales.
 _PRODUCT_LINES = {
@@ -94,8 +97,10 @@ def _sales(rows: pl.DataFrame, rng: np.random.Generator) -> tuple[pl.DataFrame, 
 
 
 def example_tables() -> dict[str, pl.DataFrame]:
-    rng, stores = np.random.default_rng(_SEED), pl.DataFrame({"location": list(_STORES), "size": _STORES.values()})
-    everyday, seasonal = _everyday_skus(stores, rng), _seasonal_skus(stores)
+    rng = np.random.default_rng(_SEED)
+    stores = pl.DataFrame({"location": list(_STORES), "size": _STORES.values()})
+    everyday = _everyday_skus(stores, rng)
+    seasonal = _seasonal_skus(stores)
     history, drivers = _sales(everyday, rng)
     skus = pl.concat([everyday, seasonal], how="diagonal_relaxed").drop("daily", "size")
     leading = ("sku", "location", "name", "category", "supplier", "price", "unit_cost")

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 import polars as pl
 
-from newsvendor.arrays import Flags, Floats
+from newsvendor.common.arrays import Flags, Floats
 from newsvendor.data.example_grocer import example_tables
 from newsvendor.schemas.input_columns import RESERVATION_CURVES, STOCK_DISTRIBUTIONS
 
@@ -53,7 +53,8 @@ def normal_skus(rows: int, seed: int = 0) -> pl.DataFrame:
 
 def mixed_portfolio(rows: int, seed: int = 0) -> GeneratedTables:
     """Return SKUs of every model and family. About half are classical, and some mix several features."""
-    rng, base = np.random.default_rng(seed), normal_skus(rows, seed)
+    rng = np.random.default_rng(seed)
+    base = normal_skus(rows, seed)
     price, cost, salvage, mean, std = (base[name].to_numpy() for name in base.columns[1:])
 
     def between(low: float, high: float) -> Floats:
@@ -72,14 +73,17 @@ def mixed_portfolio(rows: int, seed: int = 0) -> GeneratedTables:
     skewed = np.isin(family, ["gamma", "lognormal"])
     mean = np.where(discrete, mean / 25, mean)
     std = np.where(discrete, np.sqrt(mean * between(1.3, 3)), std * np.where(skewed | (family == "") & some(0.2), 2, 1))
-    ranged, triangular = np.isin(family, ["triangular", "truncated_normal"]), family == "triangular"
+    ranged = np.isin(family, ["triangular", "truncated_normal"])
+    triangular = family == "triangular"
 
     timed = some(0.06) & np.isin(family, ["", "normal", "lognormal", "distribution_free"])
     reserved = some(0.04) & ~timed
     plain = ~timed & ~reserved
     balks, defective, stocked, tiered = (plain & some(share) for share in (0.14, 0.07, 0.15, 0.12))
-    uncertain_stock, window = stocked & some(0.3), rng.choice([14.0, 30.0, 60.0], rows)
-    stock, holding = np.ceil(mean * between(0.05, 0.5)), (cost - salvage) * between(0.01, 0.05) / window
+    uncertain_stock = stocked & some(0.3)
+    window = rng.choice([14.0, 30.0, 60.0], rows)
+    stock = np.ceil(mean * between(0.05, 0.5))
+    holding = (cost - salvage) * between(0.01, 0.05) / window
     product = np.arange(rows) // len(_STORES)
 
     skus = pl.select(

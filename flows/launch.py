@@ -13,9 +13,9 @@ from typing import Any, NoReturn
 from prefect import Flow
 from prefect.exceptions import TerminationSignal
 
+from newsvendor.common.runner import log
 from newsvendor.errors import InputError
 from newsvendor.flows.server import finish_recording, is_answering, prefect_server
-from newsvendor.runner import log
 from newsvendor.schemas.manifest import Manifest
 from newsvendor.store.run_folder import RunFolder
 
@@ -90,7 +90,8 @@ def _manifest_or_raise(state: WorkState, url: str) -> Manifest:
 @contextmanager
 def _watching(state: WorkState, url: str, exit_now: ExitNow) -> Iterator[None]:
     """Exit if Prefect waits for a server that is gone. The work itself needs no server while it runs."""
-    finished, deciding = threading.Event(), threading.Lock()
+    finished = threading.Event()
+    deciding = threading.Lock()
 
     def watch() -> None:
         answered = working = time.monotonic()
@@ -99,7 +100,8 @@ def _watching(state: WorkState, url: str, exit_now: ExitNow) -> Iterator[None]:
                 answered = working = time.monotonic()
             elif is_answering(_SECONDS_OF_SILENCE):
                 answered = time.monotonic()
-            silence, delay = time.monotonic() - answered, time.monotonic() - working
+            silence = time.monotonic() - answered
+            delay = time.monotonic() - working
             with deciding:
                 if finished.is_set():
                     return

@@ -10,19 +10,19 @@ from prefect.artifacts import create_markdown_artifact, create_table_artifact
 from prefect.context import FlowRunContext
 from prefect.task_runners import ThreadPoolTaskRunner
 
-from newsvendor.engine.accepting import accept_orders
+from newsvendor.common.runner import cores, log
+from newsvendor.common.wording import printable
 from newsvendor.engine.backtest import backtest_portfolio
-from newsvendor.engine.file_input import opened_input
 from newsvendor.engine.nightly_run import run_portfolio
+from newsvendor.engine.stages.open_files import opened_input
 from newsvendor.errors import BlockedError, InputError
 from newsvendor.flows.launch import recorded
 from newsvendor.flows.tasks import PrefectRunner
-from newsvendor.report.summary import summary
-from newsvendor.runner import cores, log
+from newsvendor.orders.accept import accept_orders
+from newsvendor.outputs.report.summary import summary
 from newsvendor.schemas.manifest import Manifest
 from newsvendor.store.paths import LocalPath
 from newsvendor.store.run_folder import RunFolder
-from newsvendor.wording import printable
 
 # A process worker starts a run with no working directory in the first, and `serve` keeps pulled code in the second.
 _TEMPORARY = re.compile(r"/(tmp\w{8}prefect|runner_storage/[0-9a-f-]{36})(/|$)")

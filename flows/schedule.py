@@ -26,17 +26,18 @@ from prefect.schedules import Cron
 from prefect.states import Cancelled, Crashed
 from prefect.types.entrypoint import EntrypointType
 
-from newsvendor.clock import SCHEDULE_TIMEZONE
+from newsvendor.common.clock import SCHEDULE_TIMEZONE
+from newsvendor.common.runner import log
 from newsvendor.flows.cron import next_times
 from newsvendor.flows.portfolio import run_flow
 from newsvendor.flows.server import prefect_server
-from newsvendor.runner import log
 from newsvendor.store import storage_path
 
 # This names a folder of two file locks, for the runs that one `schedule` starts. Such a lock dies with its holder,
 # whereas a slot of Prefect's concurrency limit can stay taken for good.
 _LOCKS = "NEWSVENDOR_SCHEDULE_LOCKS"
-_SERVING, _RUNNING = "serving.lock", "running.lock"
+_SERVING = "serving.lock"
+_RUNNING = "running.lock"
 _SECONDS_TO_STOP = 15
 
 

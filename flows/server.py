@@ -17,8 +17,8 @@ from prefect.events.worker import EventsWorker
 from prefect.logging.handlers import APILogWorker
 from prefect.settings import PREFECT_API_URL, PREFECT_CLIENT_MAX_RETRIES, get_current_settings, temporary_settings
 
+from newsvendor.common.runner import log
 from newsvendor.errors import InputError, RunError
-from newsvendor.runner import log
 
 _HOST = "127.0.0.1"
 _USUAL_PORT = 4200

@@ -20,9 +20,9 @@ from prefect.settings import PREFECT_CLIENT_SERVER_VERSION_CHECK_ENABLED, tempor
 from prefect.states import Completed
 from prefect.task_runners import ThreadPoolTaskRunner
 
-from newsvendor.engine.runners import PooledRunner
+from newsvendor.common.runner import RETRY_DELAYS, Found, Stage, is_transient, log, report_progress, report_step
+from newsvendor.engine.execution.runners import PooledRunner
 from newsvendor.errors import RunError
-from newsvendor.runner import RETRY_DELAYS, Found, Stage, is_transient, log, report_progress, report_step
 
 _SKIPPED = "Skipped, because the run has stopped."
 
@@ -31,7 +31,9 @@ class _ThreadTasks:
     """Bounds the partitions that are in memory at once, and stops the rest after a failure."""
 
     def __init__(self, workers: int) -> None:
-        self._workers, self._slots, self._stopped = workers, threading.Semaphore(workers), False
+        self._workers = workers
+        self._slots = threading.Semaphore(workers)
+        self._stopped = False
 
     def run(self, work: Callable[[int], Found], partition: int) -> Found:
         with self._slots:

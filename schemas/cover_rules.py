@@ -2,10 +2,10 @@
 
 import polars as pl
 
+from newsvendor.common.size_limits import MAX_COVER_PERIODS, MAX_LEAD_PERIODS
 from newsvendor.schemas import sku_terms as terms
 from newsvendor.schemas.rule_kinds import shown
 from newsvendor.schemas.table import Rule
-from newsvendor.size_limits import MAX_COVER_PERIODS, MAX_LEAD_PERIODS
 
 _NAMES = "mon?|monday|tue?|tues(day)?|wed?|weds|wednesday|thu?|thurs?|thursday|fri?|friday|sat?|saturday|sun?|sunday"
 WEEKDAY = f"(?:{_NAMES})"

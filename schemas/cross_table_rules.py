@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import polars as pl
 
+from newsvendor.common.size_limits import MAX_PRICE_BREAKS
 from newsvendor.schemas import sku_terms
 from newsvendor.schemas.checking import is_blank
 from newsvendor.schemas.inputs import SKUS
@@ -21,7 +22,6 @@ from newsvendor.schemas.working_columns import (
     STD,
     WORKING_PREFIX,
 )
-from newsvendor.size_limits import MAX_PRICE_BREAKS
 
 # What the rules need to know of a SKU's lines: by table, aggregations that each become a column of its row.
 _BREAKS, _FIRST_COST, _LAST_COST, _LAST_SALVAGE, _TOP_SALVAGE, _STEPS = (

@@ -2,9 +2,9 @@
 
 import polars as pl
 
-from newsvendor.demand.noise_shapes import NOISES
-from newsvendor.demand.registry import FAMILIES
-from newsvendor.models.reservation_curves import CURVES
+from newsvendor.maths.demand.noise_shapes import NOISES
+from newsvendor.maths.demand.registry import FAMILIES
+from newsvendor.maths.models.reservation_curves import CURVES
 from newsvendor.schemas.table import Column, fraction, number, text
 
 DISTRIBUTIONS = tuple(FAMILIES)

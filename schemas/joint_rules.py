@@ -2,13 +2,16 @@
 
 import polars as pl
 
+from newsvendor.common.size_limits import MAX_DEMAND_POINTS
 from newsvendor.schemas.rule_kinds import shown
 from newsvendor.schemas.sku_rules import exceeds
 from newsvendor.schemas.table import Rule
 from newsvendor.schemas.working_columns import ROW
-from newsvendor.size_limits import MAX_DEMAND_POINTS
 
-_PROBABILITY, _QUANTITY, _COST, _ROW = pl.col("probability"), pl.col("min_quantity"), pl.col("unit_cost"), pl.col(ROW)
+_PROBABILITY = pl.col("probability")
+_QUANTITY = pl.col("min_quantity")
+_COST = pl.col("unit_cost")
+_ROW = pl.col(ROW)
 _MOST_ROUNDING = 0.02
 
 

@@ -2,7 +2,7 @@
 
 import polars as pl
 
-from newsvendor.demand.registry import TIMING_FAMILIES
+from newsvendor.maths.demand.registry import TIMING_FAMILIES
 from newsvendor.schemas import sku_terms as terms
 from newsvendor.schemas.input_columns import PARAMETERS
 from newsvendor.schemas.rule_kinds import shown

@@ -2,8 +2,8 @@
 
 import polars as pl
 
+from newsvendor.common.size_limits import MAX_MAGNITUDE
 from newsvendor.schemas.table import Rule
-from newsvendor.size_limits import MAX_MAGNITUDE
 
 
 def shown(value: str | pl.Expr) -> pl.Expr:

@@ -2,7 +2,8 @@
 
 import polars as pl
 
-from newsvendor.demand.registry import FAMILIES, families_that_read
+from newsvendor.maths.demand.registry import FAMILIES, families_that_read
+from newsvendor.maths.models.unit_costs import overage_cost, underage_cost
 from newsvendor.schemas.input_columns import PARAMETERS
 
 _DEFAULTS = {column.name: column.default for column in PARAMETERS}
@@ -59,3 +60,7 @@ USES_SIGNAL = IN_SEASON | SECOND_ORDER
 ARRIVES_LATE = USES_SIGNAL & (pl.col("share_before_order").fill_null(0) > pl.col("share_so_far").fill_null(0))
 # The other rows are about one whole season, which no calendar shortens.
 FOLLOWS_CALENDAR = ~RESERVATION & ~PURCHASE_TIMING & ~USES_SIGNAL
+
+
+UNDERAGE_COST = underage_cost(pl.col("price"), value("shortage_penalty"), pl.col("unit_cost"))
+OVERAGE_COST = overage_cost(pl.col("unit_cost"), value("salvage"))

@@ -1,104 +1,224 @@
-"""The codes in a `warnings` column. A SKU with a warning is still solved."""
+"""Everything that a run can say about single SKUs. A SKU with a warning or a note is still solved.
+
+A stage raises one by setting its `column` on the rows concerned.
+"""
+
+from enum import Enum, unique
+from typing import NamedTuple
 
 import polars as pl
 
-from newsvendor.schemas.sku_terms import value
+from newsvendor.schemas.input_columns import USUAL_SIGNAL
+from newsvendor.schemas.sku_terms import OVERAGE_COST, UNDERAGE_COST
+from newsvendor.schemas.working_columns import WORKING_PREFIX
 
-WARNINGS = {
-    "negative_demand_likely": (
+NOTE_PREFIX = WORKING_PREFIX + "note_"
+
+
+@unique
+class RowWarning(Enum):
+    """A code in the `warnings` column of `policies`. Its value says what it means and what to do."""
+
+    NEGATIVE_DEMAND_LIKELY = (
         "This distribution gives negative demand a chance of over 2.5%, which is counted as no demand. "
         "Use gamma, or leave distribution blank."
-    ),
-    "column_ignored": "A filled column has no effect on this row. Clear it, or fill the one that it depends on.",
-    "fill_rate_unreachable": "No allowed order reaches min_fill_rate, so the largest is placed. Raise max_order.",
-    "no_pack_fits": "No whole number of packs lies between min_order and max_order. Widen them.",
-    "poor_fit": "The named distribution can't match the mean and std of this SKU's demand. Leave it blank.",
-    "forecast_repaired": "Quantiles out of order were sorted, or negative ones raised to 0. Check the forecast.",
-    "order_in_tail": (
+    )
+    COLUMN_IGNORED = "A filled column has no effect on this row. Clear it, or fill the one that it depends on."
+    FILL_RATE_UNREACHABLE = "No allowed order reaches min_fill_rate, so the largest is placed. Raise max_order."
+    NO_PACK_FITS = "No whole number of packs lies between min_order and max_order. Widen them."
+    POOR_FIT = "The named distribution can't match the mean and std of this SKU's demand. Leave it blank."
+    FORECAST_REPAIRED = "Quantiles out of order were sorted, or negative ones raised to 0. Check the forecast."
+    ORDER_IN_TAIL = (
         "The order lies beyond the forecast's outer quantiles, where demand is assumed: give wider ones. Or it has a "
         "cover and stops at the 99.9th percentile of demand, though its costs call for more: check holding_cost."
-    ),
-    "no_sales_on_record": (
+    )
+    NO_SALES_ON_RECORD = (
         "history has no line for this SKU, so no demand is expected beyond any default. For a new item, give "
         "like_sku or launch_mean."
-    ),
-    "negative_stock": "opening_stock is below zero, and was counted as none. Count the shelf.",
-    "sold_below_cost": "unit_cost is at or above price. Check that both are for one unit, and neither for a case.",
-    "overdue_open_order": (
+    )
+    NEGATIVE_STOCK = "opening_stock is below zero, and was counted as none. Count the shelf."
+    SOLD_BELOW_COST = "unit_cost is at or above price. Check that both are for one unit, and neither for a case."
+    OVERDUE_OPEN_ORDER = (
         "An open order was due before the start, and is counted as arriving in the first period. "
         "Give its new date, or remove it if it has arrived or won't."
-    ),
-    "shelf_shorter_than_cover": "The goods expire before the cover ends, which leaves a gap. Order more often.",
-    "opening_stock_expires": (
+    )
+    SHELF_SHORTER_THAN_COVER = "The goods expire before the cover ends, which leaves a gap. Order more often."
+    OPENING_STOCK_EXPIRES = (
         "Most of opening_stock is written off before the cover ends, as it is taken to be one cover old. "
         "If it is fresh, give its expires_on in stock_counts."
-    ),
-    "fixed_order_undelivered": "fixed_order is placed, though its lead ends on no delivery day. Check the day.",
-    "order_cost_empties_shelf": (
+    )
+    FIXED_ORDER_UNDELIVERED = "fixed_order is placed, though its lead ends on no delivery day. Check the day."
+    ORDER_COST_EMPTIES_SHELF = (
         "Nothing is ordered, though these goods keep and are running out. order_cost is weighed against the profit "
         "of one cover, so try a longer one."
-    ),
-    "unlike_recent_sales": (
+    )
+    UNLIKE_RECENT_SALES = (
         "The order is over twice, or under half, what similar recent periods sold, and no driver explains it. "
         "Check it by eye."
-    ),
-    "short_history": (
+    )
+    SHORT_HISTORY = (
         "Fewer than 8 periods of history (for days, 8 of that weekday) stand behind this order. Check it by eye."
-    ),
-    "order_above_sold_out": (
+    )
+    ORDER_ABOVE_SOLD_OUT = (
         "The highest sales on record were sold out, so the demand above them is assumed. "
         "It firms up once a period ends with stock left."
-    ),
-    "unusual_sale": (
+    )
+    UNUSUAL_SALE = (
         "One sale in the last half year was far above all others, and was counted as an ordinary high one. "
         "If such sales will recur, name their cause under [history] drivers."
-    ),
-    "sales_stopped": (
+    )
+    SALES_STOPPED = (
         "It sold steadily and has now sold nothing for too long to be chance, so its forecast is falling. "
         "If it is out of stock, mark those periods sold_out. If it has ended, give its last_sale_date."
-    ),
-    "season_unseen": (
+    )
+    SEASON_UNSEEN = (
         "The order is for a time of year that lies far ahead and that history has never seen, so today's sales stand "
         "in. Give a year of history, or a forecast of your own."
-    ),
-    "seasonal_or_ended": (
+    )
+    SEASONAL_OR_ENDED = (
         "It was launched at this time last year and soon stopped selling, so it counts as ended. If it is seasonal, "
         "give it a line of 0 on the first date of history. If it has ended, give its last_sale_date."
-    ),
-    "like_sku_not_found": (
+    )
+    LIKE_SKU_NOT_FOUND = (
         "history has no usable sales for like_sku at like_location, so nothing was borrowed. Check both spellings."
-    ),
-    "stock_not_counted": (
+    )
+    STOCK_NOT_COUNTED = (
         "Other SKUs have a count of their stock and this one has none, so its shelf is taken to be empty, or to hold "
         "only what the order book put there. Count it, or give 0."
-    ),
-    "stock_will_expire": "A fifth or more of the stock on hand and on order will expire. Mark it down, or move it.",
-    "runs_out_before_delivery": (
+    )
+    STOCK_WILL_EXPIRE = "A fifth or more of the stock on hand and on order will expire. Mark it down, or move it."
+    RUNS_OUT_BEFORE_DELIVERY = (
         "Stock will miss a fifth or more of the demand before the next delivery, which fill_rate doesn't show. "
         "Bring a delivery forward, or borrow from another shop."
-    ),
-    "zero_unit_cost": (
+    )
+    ZERO_UNIT_COST = (
         "unit_cost is 0, so nothing but a limit holds the order down. Many systems export 0 for a cost that is not "
         "known. Give the real one."
-    ),
-    "zero_cost_break": "A price break has a unit_cost of 0, so its units count as free. Give its cost, or remove it.",
-    "zero_max_order": "max_order is 0, so nothing is ordered. If 0 means no maximum in your system, leave it blank.",
-    "bookings_unserved": "The stock and the order can't serve all of booked_so_far. Raise the order or what limits it.",
-    "sales_far_from_plan": (
+    )
+    ZERO_COST_BREAK = "A price break has a unit_cost of 0, so its units count as free. Give its cost, or remove it."
+    ZERO_MAX_ORDER = "max_order is 0, so nothing is ordered. If 0 means no maximum in your system, leave it blank."
+    BOOKINGS_UNSERVED = "The stock and the order can't serve all of booked_so_far. Raise the order or what limits it."
+    SALES_FAR_FROM_PLAN = (
         "sold_so_far is so far from the plan that the revised demand follows it only in part. Check that demand_mean "
         "is for the whole season, and share_so_far for the part that has passed."
-    ),
-    "no_stock_in_season": (
+    )
+    NO_STOCK_IN_SEASON = (
         "Nothing is in stock within the season. If that is wrong, give opening_stock. If it sold out, add the sales "
         "that were missed to sold_so_far, or the revised demand will be too low."
+    )
+
+    @property
+    def code(self) -> str:
+        return self.name.lower()
+
+    @property
+    def column(self) -> str:
+        """The working column that is true on the rows with this warning."""
+        return f"{WORKING_PREFIX}warning_{self.code}"
+
+
+ADVICE = {each.code: each.value for each in RowWarning}  # for the codes that a stored run holds
+
+# A notice names the SKUs with these warnings, since each asks the buyer what happened.
+NAMED_WARNINGS = {
+    RowWarning.SALES_STOPPED: "{} sold steadily and then stopped",
+    RowWarning.UNUSUAL_SALE: "{} had a sale so large that it was not taken for ordinary demand",
+}
+
+
+class StockRisk(NamedTuple):
+    """A warning for which a notice gives the money at stake."""
+
+    units: str  # the column of `policies` with the units at stake
+    unit_loss: pl.Expr
+    headline: str  # takes the count of SKUs, and the money
+
+
+STOCK_RISKS = {
+    RowWarning.STOCK_WILL_EXPIRE: StockRisk(
+        "stock_to_expire", OVERAGE_COST, "Stock of {} will expire, at a loss of {}"
+    ),
+    RowWarning.RUNS_OUT_BEFORE_DELIVERY: StockRisk(
+        "lost_before_arrival", UNDERAGE_COST, "{} will run out before a delivery, and lose {}"
     ),
 }
 
-# For two warnings, the column of `policies` with the units at stake, and what each of them loses.
-STOCK_RISKS = {
-    "stock_will_expire": ("stock_to_expire", pl.col("unit_cost") - value("salvage")),
-    "runs_out_before_delivery": (
-        "lost_before_arrival",
-        pl.col("price") - pl.col("unit_cost") + value("shortage_penalty"),
-    ),
-}
+
+@unique
+class Note(Enum):
+    """A notice of the run that counts the SKUs it holds for, without naming them. Its value is its text."""
+
+    OUTRANKED_TABLE = "{subject} was not used for {skus} whose own demand_mean outranks it. Clear that to use it."
+    DRIVER_MISSING = "{subject} has no value for the coming period in drivers, for {skus}. Its usual one was taken."
+    DRIVER_UNSEEN = (
+        "{subject} has a coming value that history has never seen, for {skus}. Its effect is a guess, and none "
+        "at all if it never varied. Check those orders by eye."
+    )
+    SHORT_HISTORY = (
+        "history has fewer than 8 periods (for days, 8 of each weekday) behind the orders of {skus}. Check them "
+        "by eye, or export more."
+    )
+    HOLIDAY_COUNTED_OPEN = (
+        "The orders of {skus} cover a public holiday, which counts as open though history shows no sales on any. "
+        "If you will be closed, lower those orders."
+    )
+    ALREADY_ACCEPTED = (
+        "The orders of {skus} were already accepted for this start, so nothing more is ordered. To decide them "
+        "afresh, use `accept --undo`; for the next period, move the start."
+    )
+    ORDER_LAPSED = (
+        "An accepted order of {skus} is so overdue that it is no longer counted on. If it came, add it to "
+        "goods_received."
+    )
+    LEFTOVERS_SALVAGED = (
+        "What was left of the accepted orders of {skus} is taken to be gone, as they have no shelf_periods. If "
+        "it still sells, give them one, or count it."
+    )
+    FRACTIONAL_SALES = (
+        "The sales of {skus} have fractions, yet orders are in whole units. If that is wrong, set pack_size "
+        "to the step in which you order, or to 0 for any amount."
+    )
+    ORDER_WITHOUT_LOCATION = (
+        "For {skus}, an open order with no location was counted in full at each location. Give its location."
+    )
+    STALE_FORECAST = (
+        "The forecasts of {skus} all end before the start, so the last was used. Forecast the coming period."
+    )
+    FORECAST_REPEATED = (
+        "The forecasts of {skus} end while the order is still on sale, so their last periods (up to 7) were "
+        "repeated to judge waste. Forecast to the end of the shelf life, or 7 periods past the cover."
+    )
+    FINER_FORECAST = (
+        "forecasts has several dates within one period for {skus}, and only the first was used. If they are for "
+        "single days, set period under [history]."
+    )
+    SIGNAL_ASSUMED = (
+        f"signal_correlation is blank for {{skus}}, so {USUAL_SIGNAL} was assumed. Give the correlation "
+        "between early and whole-season sales in your past seasons, each against its plan."
+    )
+    SELLING_ENDED = (
+        "last_sale_date is past for {skus}, so no demand is expected for them. If that column holds the day of "
+        "the latest sale, and not the end of selling, rename it."
+    )
+    STD_UNUSED = (
+        "demand_std was not used for {skus} with a blank demand_mean, whose demand comes whole from another table. "
+        "Fill in both, or neither."
+    )
+    COUNT_ROLLED_FORWARD = (
+        "The last stock count of {skus} is {subject} old. It was rolled forward by receipts, sales and expiry."
+    )
+
+    @property
+    def column(self) -> str:
+        """The working column that is true on the rows that this note counts."""
+        return NOTE_PREFIX + self.name
+
+    def about(self, subject: object) -> str:
+        """Return the working column of a note whose text has a subject, such as a driver's name."""
+        return f"{self.column} {subject}"
+
+    @classmethod
+    def of_column(cls, column: str) -> tuple["Note", str]:
+        """Return the note that a working column stands for, and its subject."""
+        name, _, subject = column.removeprefix(NOTE_PREFIX).partition(" ")
+        return cls[name], subject

@@ -31,6 +31,7 @@ CENSORED = WORKING_PREFIX + "censored"  # so much of its weight is below zero th
 CAUTION = {name: WORKING_PREFIX + name for name in ("risk_aversion", "risk_tail", "risk_correlation")}
 
 PROBLEM_PREFIX = WORKING_PREFIX + "problem_"
+NO_HISTORY = PROBLEM_PREFIX + "no_history"  # says why history gives the row no demand
 
 
 def driver(index: int) -> str:
@@ -41,16 +42,3 @@ def driver(index: int) -> str:
 def problem(code: str) -> str:
     """The name of a column whose text, where there is any, rejects the row under this code."""
     return PROBLEM_PREFIX + code
-
-
-def warning(code: str) -> str:
-    """The name of a column that is true where the row has this warning."""
-    return f"{WORKING_PREFIX}warning_{code}"
-
-
-NOTE_PREFIX = WORKING_PREFIX + "note_"
-
-
-def note(code: str) -> str:
-    """The name of a column that is true on the rows that a notice of the run counts."""
-    return NOTE_PREFIX + code

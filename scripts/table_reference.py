@@ -10,7 +10,7 @@ from newsvendor.schemas.output_columns import DECISION_AND_OUTCOME
 from newsvendor.schemas.outputs import OUTPUT_TABLES, RUNS
 from newsvendor.schemas.record_tables import INPUTS
 from newsvendor.schemas.table import KEY, Column, Table
-from newsvendor.schemas.warnings import WARNINGS
+from newsvendor.schemas.warnings import ADVICE
 
 PAGE = Path(__file__).resolve().parent.parent / "docs" / "tables.md"
 MARK = "<!-- scripts/table_reference.py writes everything below from the schemas. -->\n"
@@ -52,7 +52,7 @@ def reference() -> str:
     lines = ["\n## Input tables", *(line for table in INPUT_TABLES.values() for line in _input(table))]
     lines += ["\n## Output tables", *(line for table in (*OUTPUT_TABLES.values(), RUNS) for line in _output(table))]
     lines += ["\n## Warnings\n\nA SKU with a warning is still solved.\n\n| Code | Meaning and remedy |\n|---|---|"]
-    lines += [f"| `{code}` | {meaning} |" for code, meaning in WARNINGS.items()]
+    lines += [f"| `{code}` | {meaning} |" for code, meaning in ADVICE.items()]
     return "\n".join(lines) + "\n"
 
 

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pytest
 
-from newsvendor.process_tuning import tune_process
+from newsvendor.common.process_tuning import tune_process
 from support.services import s3_server
 
 # Before anything imports Prefect or boto3. No test touches the servers or accounts of whoever runs it.

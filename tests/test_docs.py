@@ -20,8 +20,8 @@ from pathlib import Path
 import pytest
 
 from newsvendor.cli.parser import parser
+from newsvendor.inputs.settings.file import parse_settings
 from newsvendor.schemas.book import FOLLOWED_DAYS
-from newsvendor.settings_file import parse_settings
 from support.runs import cli
 
 ROOT = Path(__file__).parent.parent

@@ -13,9 +13,9 @@ import pytest
 from polars.testing import assert_frame_equal
 
 import newsvendor
+from newsvendor.inputs.side_tables.registry import SIDE_TABLES
 from newsvendor.schemas.inputs import INPUT_TABLES
 from newsvendor.schemas.outputs import OUTPUT_TABLES, RUN_TABLES
-from newsvendor.side_tables.registry import SIDE_TABLES
 from support.runs import write_input
 
 ROOT = Path(__file__).parent.parent

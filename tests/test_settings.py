@@ -1,8 +1,8 @@
 import pytest
 
 from newsvendor import InputError
+from newsvendor.inputs.settings.file import load_settings
 from newsvendor.schemas.inputs import HISTORY, PRICE_BREAKS, SKUS
-from newsvendor.settings_file import load_settings
 
 SCENARIO = '[[scenarios]]\nname = "a"\n'
 

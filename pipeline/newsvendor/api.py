@@ -9,15 +9,15 @@ from datetime import date
 from pathlib import Path
 from typing import Any
 
-from newsvendor.engine.accepting import accept_orders
-from newsvendor.engine.file_input import opened_input
+from newsvendor.engine.execution.runners import DirectRunner
 from newsvendor.engine.memory_run import MemoryRun
 from newsvendor.engine.nightly_run import run_portfolio
-from newsvendor.engine.run_input import FrameInput
-from newsvendor.engine.runners import DirectRunner
+from newsvendor.engine.stages.open_files import opened_input
+from newsvendor.inputs.run_input import FrameInput
+from newsvendor.inputs.settings.file import parse_settings
+from newsvendor.orders.accept import accept_orders
 from newsvendor.result import Result
 from newsvendor.schemas.inputs import INPUT_TABLES, SKUS
-from newsvendor.settings_file import parse_settings
 from newsvendor.store.output_folder import OutputFolder, published_run
 from newsvendor.store.run_folder import RunFolder
 

@@ -8,14 +8,15 @@ from typing import TYPE_CHECKING, Any, Self, cast, overload
 import polars as pl
 
 from newsvendor.errors import InputError
-from newsvendor.explain.explained_sku import explained_sku
-from newsvendor.explain.explanation import explanation, rejection
-from newsvendor.explain.lookup import FoundSku, find
-from newsvendor.report.summary import summary
+from newsvendor.orders.book import OrderBook
+from newsvendor.orders.runs import runs_table
+from newsvendor.outputs.explain.explained_sku import explained_sku
+from newsvendor.outputs.explain.explanation import explanation, rejection
+from newsvendor.outputs.explain.lookup import FoundSku, find
+from newsvendor.outputs.report.summary import summary
 from newsvendor.schemas import analysis_tables, group_break_tables, outputs, record_tables
 from newsvendor.schemas.outputs import BACKTEST_TABLES, OUTPUT_TABLES, RUN_TABLES
 from newsvendor.schemas.table import Table
-from newsvendor.store.order_book import OrderBook, runs_table
 from newsvendor.store.output_folder import OutputFolder
 from newsvendor.store.run_folder import RunFolder
 from newsvendor.store.run_tables import RunTables
@@ -90,7 +91,8 @@ class Result:
     stock_backtest = _TableAttribute(outputs.STOCK_BACKTEST)
 
     def __init__(self, run: RunTables, folder: OutputFolder | None = None) -> None:
-        self._run, self._folder = run, folder
+        self._run = run
+        self._folder = folder
 
     @property
     def order_book(self) -> pl.DataFrame:
@@ -128,7 +130,7 @@ class Result:
 
         Given `ax`, it draws the curve there, and returns the figure that holds it.
         """
-        from newsvendor.explain.profit_plot import profit_figure
+        from newsvendor.outputs.explain.profit_plot import profit_figure
 
         return profit_figure(explained_sku(self._find(sku, location)), ax)
 
@@ -150,9 +152,11 @@ class Result:
 
     def __repr__(self) -> str:
         if isinstance(self._run, RunFolder):
-            solved, rejected = self._run.manifest["rows_solved"], sum(self._run.manifest["rejected_by_table"].values())
+            solved = self._run.manifest["rows_solved"]
+            rejected = sum(self._run.manifest["rejected_by_table"].values())
         else:
-            solved, rejected = self.policies.height, self.rejected.height
+            solved = self.policies.height
+            rejected = self.rejected.height
         return f"<newsvendor.Result: {solved:,} solved, {rejected:,} rejected>"
 
     def _repr_html_(self) -> str:

@@ -4,13 +4,13 @@ import numpy as np
 import pytest
 from scipy import integrate, stats
 
-from newsvendor.demand.censored import Censored
-from newsvendor.demand.families.negative_binomial import NegativeBinomial
-from newsvendor.demand.families.poisson import Poisson
-from newsvendor.demand.noise_shapes import NOISES
-from newsvendor.demand.quantiles import Quantiles
-from newsvendor.demand.registry import FAMILIES
-from newsvendor.demand.tabled import Tabled
+from newsvendor.maths.demand.censored import Censored
+from newsvendor.maths.demand.families.negative_binomial import NegativeBinomial
+from newsvendor.maths.demand.families.poisson import Poisson
+from newsvendor.maths.demand.noise_shapes import NOISES
+from newsvendor.maths.demand.quantiles import Quantiles
+from newsvendor.maths.demand.registry import FAMILIES
+from newsvendor.maths.demand.tabled import Tabled
 from support.oracle import from_moments, law, shortfall_of
 from support.rows import policy
 

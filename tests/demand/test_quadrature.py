@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 from scipy import integrate, stats
 
-from newsvendor.demand.families.negative_binomial import NegativeBinomial
-from newsvendor.demand.families.poisson import Poisson
-from newsvendor.demand.noise_shapes import NOISES
-from newsvendor.demand.registry import FAMILIES
+from newsvendor.maths.demand.families.negative_binomial import NegativeBinomial
+from newsvendor.maths.demand.families.poisson import Poisson
+from newsvendor.maths.demand.noise_shapes import NOISES
+from newsvendor.maths.demand.registry import FAMILIES
 from support.oracle import from_moments, law
 from support.rows import policy
 

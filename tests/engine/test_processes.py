@@ -10,7 +10,7 @@ from pathlib import Path
 import polars as pl
 import pytest
 
-from newsvendor.engine.workers import Processes, _pickled_failure
+from newsvendor.engine.execution.workers import Processes, _pickled_failure
 from support.holding import TWO_WORKERS, held_while_solving, skus_for_workers
 from support.runs import COMMAND, NO_GRIDS, Run, assert_same_tables, run, write_input
 from support.services import gone, started, wait_for

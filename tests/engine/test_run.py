@@ -12,7 +12,7 @@ from polars.testing import assert_frame_equal
 
 import newsvendor
 from newsvendor.data.generator import mixed_portfolio, normal_skus
-from newsvendor.engine import stages
+from newsvendor.engine.stages import sequence
 from newsvendor.schemas import output_schema
 from newsvendor.schemas.outputs import RUN_TABLES
 from support.rows import PLAIN
@@ -199,13 +199,13 @@ def test_too_many_rejected_rows_block_publishing(tmp_path, capsys, good, bad, op
     ],
 )
 def test_an_input_that_changes_during_a_run_is_noticed(tmp_path, monkeypatch, capsys, change):
-    first, solve = run(tmp_path, [PLAIN]), stages.SolvedPartition
+    first, solve = run(tmp_path, [PLAIN]), sequence.SolvedPartition
 
     def interrupted(*arguments):
         change(tmp_path / "in")
         return solve(*arguments)
 
-    monkeypatch.setattr(stages, "SolvedPartition", interrupted)
+    monkeypatch.setattr(sequence, "SolvedPartition", interrupted)
     assert cli("run", tmp_path / "in", "--out", tmp_path / "out", "--direct") == 2
     assert "changed during the run" in capsys.readouterr().err
     assert Run(tmp_path / "out").folder == first.folder

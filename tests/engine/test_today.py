@@ -4,7 +4,7 @@ from datetime import UTC, datetime, timedelta
 
 import pytest
 
-from newsvendor import clock
+from newsvendor.common import clock
 from support.rows import PLAIN
 from support.runs import NO_GRIDS, run
 

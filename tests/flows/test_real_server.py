@@ -16,7 +16,7 @@ from filelock import FileLock, Timeout
 
 from newsvendor import open_run
 from newsvendor.data.generator import normal_skus
-from newsvendor.engine import stages
+from newsvendor.engine.stages import sequence
 from newsvendor.store import storage_path
 from support.holding import TWO_WORKERS, held_while_solving, skus_for_workers
 from support.rows import PLAIN
@@ -201,7 +201,7 @@ def test_prefect_retries_only_transient_errors(api, tmp_path, monkeypatch, error
     from newsvendor.flows import run_flow  # isort: skip
     from prefect.settings import PREFECT_API_URL, temporary_settings
 
-    real, attempts = stages.SolvedPartition, []
+    real, attempts = sequence.SolvedPartition, []
 
     def flaky(*arguments):
         attempts.append(1)
@@ -209,7 +209,7 @@ def test_prefect_retries_only_transient_errors(api, tmp_path, monkeypatch, error
             raise error
         return real(*arguments)
 
-    monkeypatch.setattr(stages, "SolvedPartition", flaky)
+    monkeypatch.setattr(sequence, "SolvedPartition", flaky)
     with temporary_settings({PREFECT_API_URL: api}):
         state = run_flow(str(write_input(tmp_path / "in", [PLAIN])), str(tmp_path / "out"), return_state=True)
     assert (len(attempts), state.is_completed()) == (tries, tries == 2)

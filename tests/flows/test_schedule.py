@@ -10,7 +10,7 @@ import httpx
 import psutil
 
 from newsvendor import open_run
-from newsvendor.clock import SCHEDULE_TIMEZONE
+from newsvendor.common.clock import SCHEDULE_TIMEZONE
 from newsvendor.flows.server import _reserved_port
 from newsvendor.store import storage_path
 from support.rows import PLAIN

@@ -3,9 +3,9 @@
 import numpy as np
 import pytest
 
-from newsvendor.forecast.model.shape import _stable_order
-from newsvendor.forecast.model.smoothing import solve_each, total
-from newsvendor.history.sales import columns_of
+from newsvendor.inputs.history.sales import columns_of
+from newsvendor.planning.forecast.model.shape import _stable_order
+from newsvendor.planning.forecast.model.smoothing import solve_each, total
 
 
 @pytest.mark.parametrize("skus", [1, 2, 3, 17, 9_000])

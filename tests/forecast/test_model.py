@@ -9,7 +9,7 @@ from polars.testing import assert_frame_equal
 from scipy import stats
 
 import newsvendor
-from newsvendor.engine import fitting
+from newsvendor.engine.stages import fit
 from support.runs import NO_GRIDS, run
 
 MONDAY = date(2025, 1, 6)
@@ -102,7 +102,7 @@ def test_an_item_that_always_sells_out_orders_more():
 
 @pytest.mark.slow
 def test_partitions_and_workers_change_no_result(monkeypatch):
-    monkeypatch.setattr(fitting, "SAMPLE_SKUS", 9)
+    monkeypatch.setattr(fit, "SAMPLE_SKUS", 9)
     skus, history = bakery(70, 23)
     whole, split = (
         solve(skus, history.reverse() if rows == 1 else history, partition_rows=rows, workers=workers)

@@ -5,8 +5,8 @@ import polars as pl
 import pytest
 from polars.testing import assert_frame_equal
 
-from newsvendor.models import fill_rate
-from newsvendor.models.model import Decision
+from newsvendor.maths.models import fill_rate
+from newsvendor.maths.models.model import Decision
 from support.oracle import Oracle
 from support.random_rows import every_model, mixed_row, reservation_row, rows_of, timing_row
 from support.rows import solve, solved_batches
@@ -100,7 +100,7 @@ def test_no_discount_beats_the_reservation_optimum():
 
 
 def solve_classically(items):
-    from newsvendor.models.order_quantity import ORDER_QUANTITY
+    from newsvendor.maths.models.order_quantity import ORDER_QUANTITY
 
     return ORDER_QUANTITY.evaluate(items.classical(), ORDER_QUANTITY.solve(items.classical())).profit
 

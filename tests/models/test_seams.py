@@ -4,11 +4,11 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from newsvendor.demand.families.poisson import Poisson
-from newsvendor.models.features import WriteDown
-from newsvendor.models.items import Items
-from newsvendor.models.model import DECISION_COLUMNS, Decision
-from newsvendor.models.order_quantity import ORDER_QUANTITY
+from newsvendor.maths.demand.families.poisson import Poisson
+from newsvendor.maths.models.features import WriteDown
+from newsvendor.maths.models.items import Items
+from newsvendor.maths.models.model import DECISION_COLUMNS, Decision
+from newsvendor.maths.models.order_quantity import ORDER_QUANTITY
 from newsvendor.schemas.outputs import POLICIES
 
 MARKDOWNS = ((1.3, 2.0), (1.8, 3.0))  # total demand by the end of a step, over the mean; and the loss after it

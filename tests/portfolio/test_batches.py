@@ -6,7 +6,7 @@ from polars.testing import assert_frame_equal
 
 import newsvendor
 from newsvendor.data.generator import mixed_portfolio
-from newsvendor.portfolio import batches
+from newsvendor.planning.portfolio import batches
 from newsvendor.schemas.outputs import RUN_TABLES
 from support.random_rows import every_model
 from support.rows import solve, solved_batches

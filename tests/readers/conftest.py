@@ -3,13 +3,13 @@ from dataclasses import dataclass, replace
 import polars as pl
 import pytest
 
-from newsvendor.readers.conversion import as_given, convert, convert_keys
-from newsvendor.readers.discovery import discover
-from newsvendor.readers.layout import Layout
-from newsvendor.readers.tables import open_frame, open_table
+from newsvendor.inputs.readers.conversion import as_given, convert, convert_keys
+from newsvendor.inputs.readers.discovery import discover
+from newsvendor.inputs.readers.layout import Layout
+from newsvendor.inputs.readers.tables import open_frame, open_table
+from newsvendor.inputs.settings import Settings
 from newsvendor.schemas.inputs import INPUT_TABLES
 from newsvendor.schemas.working_columns import ROW, UNREADABLE
-from newsvendor.settings import Settings
 
 
 @dataclass

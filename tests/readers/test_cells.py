@@ -5,8 +5,8 @@ import polars as pl
 import pytest
 
 from newsvendor.errors import InputError
-from newsvendor.readers.conversion import parse_numbers
-from newsvendor.readers.dates import parse_dates
+from newsvendor.inputs.readers.conversion import parse_numbers
+from newsvendor.inputs.readers.dates import parse_dates
 
 NUMBERS = {
     "1,234.5": 1234.5,

@@ -7,10 +7,10 @@ import polars as pl
 import pytest
 
 from newsvendor.errors import InputError
-from newsvendor.readers import conventions
-from newsvendor.readers.conversion import parse_numbers
-from newsvendor.readers.csv import delimited, encoding, records
-from newsvendor.readers.csv.records import cell_values, clean_cells, split_cells
+from newsvendor.inputs.readers import conventions
+from newsvendor.inputs.readers.conversion import parse_numbers
+from newsvendor.inputs.readers.csv import delimited, encoding, records
+from newsvendor.inputs.readers.csv.records import cell_values, clean_cells, split_cells
 
 ODD_CELLS = [
     *("", " ", " A", "A ", "\u00a0A\u3000", "\tA", "\ufeffA", "x^", "Crème", "#A", "NA", "a\0b", "\x1a", "\x1f"),

@@ -9,8 +9,8 @@ import pyarrow as pa
 import pytest
 
 from newsvendor.errors import InputError
-from newsvendor.readers import formats
-from newsvendor.readers.discovery import discover
+from newsvendor.inputs.readers import formats
+from newsvendor.inputs.readers.discovery import discover
 
 KEYS = [f"Köln {number}" for number in range(2_000)]
 TEXT = "sku;date;quantity\r\n" + "".join(f"{key};31.01.2025;1,5\r\n" for key in KEYS)

@@ -5,9 +5,9 @@ from pathlib import Path
 
 import pytest
 
+from newsvendor.common.size_limits import MAX_CELL_LENGTH, MAX_COLUMNS
 from newsvendor.errors import InputError
-from newsvendor.readers.csv import encoding
-from newsvendor.size_limits import MAX_CELL_LENGTH, MAX_COLUMNS
+from newsvendor.inputs.readers.csv import encoding
 
 HEADER = "sku,price,unit_cost,note\n"
 CLEAN = "sku,price,unit_cost\nKöln,12.5,7\n007,3,1.25\n"

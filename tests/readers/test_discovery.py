@@ -3,7 +3,7 @@ import polars as pl
 import pytest
 
 from newsvendor.errors import InputError
-from newsvendor.readers.discovery import discover
+from newsvendor.inputs.readers.discovery import discover
 
 
 def write(folder, *names):

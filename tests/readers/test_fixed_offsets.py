@@ -4,7 +4,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
 
-from newsvendor.readers.frames import from_arrow
+from newsvendor.inputs.readers.frames import from_arrow
 
 
 @pytest.mark.parametrize("unit", ["s", "ms", "us", "ns"])

@@ -5,8 +5,8 @@ import pyarrow.parquet as pq
 import pytest
 
 from newsvendor.errors import InputError
-from newsvendor.readers.discovery import discover
-from newsvendor.readers.parquet import read_parquet
+from newsvendor.inputs.readers.discovery import discover
+from newsvendor.inputs.readers.parquet import read_parquet
 
 LIMIT = 32_767
 COLUMNS = {

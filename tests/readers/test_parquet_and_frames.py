@@ -12,8 +12,8 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
 
+from newsvendor.common.size_limits import MAX_CELL_LENGTH, MAX_COLUMNS
 from newsvendor.errors import InputError
-from newsvendor.size_limits import MAX_CELL_LENGTH, MAX_COLUMNS
 
 BASE = {"sku": ["A", "B"], "price": [2.0, 3.0], "unit_cost": [1.0, 1.0]}
 

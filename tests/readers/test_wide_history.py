@@ -8,11 +8,11 @@ import pytest
 
 import newsvendor
 from newsvendor.errors import InputError
-from newsvendor.readers.frames import read_frame
-from newsvendor.readers.headers import Vocabulary
-from newsvendor.readers.wide_history import as_long
+from newsvendor.inputs.readers.frames import read_frame
+from newsvendor.inputs.readers.headers import Vocabulary
+from newsvendor.inputs.readers.wide_history import as_long
+from newsvendor.inputs.settings import Settings
 from newsvendor.schemas.inputs import HISTORY
-from newsvendor.settings import Settings
 
 FIRST, SECOND = datetime(2026, 3, 2), datetime(2026, 3, 16)
 

@@ -6,9 +6,9 @@ import pytest
 import xlsxwriter
 from openpyxl.utils.datetime import CALENDAR_MAC_1904
 
+from newsvendor.common.size_limits import MAX_COLUMNS
 from newsvendor.errors import InputError
-from newsvendor.readers.xlsx import sheet_cells, workbook
-from newsvendor.size_limits import MAX_COLUMNS
+from newsvendor.inputs.readers.xlsx import sheet_cells, workbook
 
 HEADER = ["sku", "price", "unit_cost"]
 

@@ -8,10 +8,10 @@ import polars as pl
 import pytest
 
 import newsvendor
-from newsvendor.explain.explained_sku import explained_sku
-from newsvendor.explain.lookup import find
-from newsvendor.explain.reasons import reasons_of
-from newsvendor.wording import printable
+from newsvendor.common.wording import printable
+from newsvendor.outputs.explain.explained_sku import explained_sku
+from newsvendor.outputs.explain.lookup import find
+from newsvendor.outputs.explain.reasons import reasons_of
 
 
 @pytest.fixture

@@ -7,8 +7,8 @@ import polars as pl
 import pytest
 from openpyxl.utils.escape import unescape
 
-from newsvendor.export import workbook
-from newsvendor.readers.discovery import discover
+from newsvendor.inputs.readers.discovery import discover
+from newsvendor.outputs.export import workbook
 from newsvendor.store.run_folder import RunFolder
 from support.rows import PLAIN
 

@@ -4,7 +4,7 @@ import polars as pl
 import pytest
 
 import newsvendor
-from newsvendor.wording import printable
+from newsvendor.common.wording import printable
 from support.browser import figure
 from support.days import STEADY, days
 

@@ -12,10 +12,10 @@ import polars as pl
 import pytest
 
 from newsvendor.data.generator import normal_skus
-from newsvendor.report.charts import sweep_chart
-from newsvendor.report.page import render_report
-from newsvendor.report.report_data import bin_counts, quantile, report_data
-from newsvendor.store.order_book import OrderBook
+from newsvendor.orders.book import OrderBook
+from newsvendor.outputs.report.charts import sweep_chart
+from newsvendor.outputs.report.page import render_report
+from newsvendor.outputs.report.report_data import bin_counts, quantile, report_data
 from newsvendor.store.run_folder import RunFolder
 from support.rows import PLAIN, frame, solve
 from support.runs import NO_GRIDS

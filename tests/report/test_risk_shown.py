@@ -3,9 +3,9 @@
 import polars as pl
 import pytest
 
-from newsvendor.explain.phrases import chance
-from newsvendor.report.summary import summary
-from newsvendor.wording import money
+from newsvendor.common.wording import money
+from newsvendor.outputs.explain.phrases import chance
+from newsvendor.outputs.report.summary import summary
 from support.browser import figure
 from support.runs import NO_GRIDS
 

@@ -5,7 +5,7 @@ import polars as pl
 import pytest
 from polars.testing import assert_frame_equal
 
-from newsvendor.engine.limit_fitting import LARGE_BUDGET
+from newsvendor.engine.stages.fit_limits import LARGE_BUDGET
 from support.oracle import law
 from support.risk_oracle import CautiousSeason, SimulatedSeason, even_scores, with_risk
 from support.rows import said

@@ -9,9 +9,9 @@ import pytest
 from polars.testing import assert_frame_equal
 
 import newsvendor
-from newsvendor import runner
-from newsvendor.engine import stages
-from newsvendor.size_limits import MAX_RISK_GROUPS
+from newsvendor.common import runner
+from newsvendor.common.size_limits import MAX_RISK_GROUPS
+from newsvendor.engine.stages import sequence
 from support.risk_oracle import with_risk
 from support.rows import PLAIN, said
 from support.runs import NO_GRIDS, Run, assert_same_tables, cli, run, write_input
@@ -59,7 +59,7 @@ def whole(tmp_path_factory):
 
 @pytest.mark.slow
 def test_partitions_workers_and_a_resumed_run_change_no_figure(whole, tmp_path, monkeypatch):
-    real = stages.SolvedPartition
+    real = sequence.SolvedPartition
 
     def failing(plan, moved, partition):
         if partition == 2:
@@ -69,7 +69,7 @@ def test_partitions_workers_and_a_resumed_run_change_no_figure(whole, tmp_path, 
     write_input(tmp_path / "in", ROWS, SPLIT + "workers = 2\n", **TABLES)
     words = "run", tmp_path / "in", "--out", tmp_path / "out", "--direct"
     with monkeypatch.context() as patch:
-        patch.setattr(stages, "SolvedPartition", failing)
+        patch.setattr(sequence, "SolvedPartition", failing)
         patch.setattr(runner, "RETRY_DELAYS", (0, 0))
         assert cli(*words) == 1
     assert cli(*words) == 0

@@ -5,7 +5,7 @@ import polars as pl
 import pytest
 
 import newsvendor
-from newsvendor.engine.limit_fitting import LARGE_BUDGET
+from newsvendor.engine.stages.fit_limits import LARGE_BUDGET
 from support import runs
 from support.season_oracle import PlayedSeason
 from support.season_rows import COAT, KINDS, STEPS, solve

@@ -5,7 +5,7 @@ import polars as pl
 import pytest
 from scipy import stats
 
-from newsvendor.history.calendar import Calendar, activity_of
+from newsvendor.inputs.history.calendar import Calendar, activity_of
 from support import runs
 from support.runs import NO_GRIDS, cli, write_input
 

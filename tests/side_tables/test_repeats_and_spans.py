@@ -8,8 +8,8 @@ import pytest
 from polars.testing import assert_frame_equal
 
 import newsvendor
-from newsvendor.engine import side_table_reading
-from newsvendor.history import repeats
+from newsvendor.engine.stages import read_side_tables
+from newsvendor.inputs.history import repeats
 from support.sales import START, dates, history_of, items, solved
 
 DAYS = dates(84, days=1)
@@ -24,7 +24,7 @@ def says(result, words):
 def test_the_suggested_line_id_counts_repeats_once_across_chunks(monkeypatch):
     assert says(solved(items(2), TWICE), 'set line_id = "Line ID"')
     assert says(solved(items(2), pl.concat([SALES, SALES[5]])), "1 repeated line")
-    monkeypatch.setattr(side_table_reading, "_CHUNK_LINES", 50)
+    monkeypatch.setattr(read_side_tables, "_CHUNK_LINES", 50)
     result = solved(items(2), TWICE, line_id="Line ID")
     assert_frame_equal(result.policies, solved(items(2), SALES).policies)
     assert says(result, "left out 14 lines") and not says(result, "repeated")

@@ -7,7 +7,7 @@ import polars as pl
 import pytest
 
 import newsvendor
-from newsvendor.engine import side_table_reading
+from newsvendor.engine.stages import read_side_tables
 from support.rows import said
 from support.runs import cli, write_input
 
@@ -105,7 +105,7 @@ def test_a_bar_trades_past_midnight():
 
 @pytest.mark.parametrize("suffix", ["csv", "parquet", "xlsx"])
 def test_cancelled_and_refunded_lines_in_any_format(tmp_path, monkeypatch, suffix):
-    monkeypatch.setattr(side_table_reading, "_CHUNK_LINES", 5)  # a blank is filled from the chunk before
+    monkeypatch.setattr(read_side_tables, "_CHUNK_LINES", 5)  # a blank is filled from the chunk before
     week = [("Paid", 10), (None, 5), (" VOIDED", 40), (None, 40), ("refund", 3), ("refund", -1)]
     history = pl.DataFrame(
         [

@@ -15,10 +15,10 @@ from contextlib import suppress
 import polars as pl
 import pytest
 
-from newsvendor.engine.checkpoints import read_checkpoints, write_checkpoint, write_parts
-from newsvendor.engine.file_input import opened_input
-from newsvendor.engine.pending_run import pending_run
-from newsvendor.engine.runners import DirectRunner
+from newsvendor.engine.execution.checkpoints import read_checkpoints, write_checkpoint, write_parts
+from newsvendor.engine.execution.runners import DirectRunner
+from newsvendor.engine.stages.open_files import opened_input
+from newsvendor.engine.stages.publish import pending_run
 from newsvendor.errors import InputError
 from newsvendor.store import storage_path
 from support.faults import FAULTS, Killed

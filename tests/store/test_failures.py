@@ -14,8 +14,8 @@ from pathlib import Path
 import polars as pl
 import pytest
 
-from newsvendor import runner
-from newsvendor.engine import stages
+from newsvendor.common import runner
+from newsvendor.engine.stages import sequence
 from support.rows import PLAIN
 from support.runs import COMMAND, NO_GRIDS, Run, assert_same_tables, cli, run, write_input
 
@@ -142,7 +142,7 @@ def test_sigkill_then_running_again(tmp_path, night, capsys, call, target, when,
 
 
 def breaking_partition(monkeypatch, error, times=99):
-    real, attempts = stages.SolvedPartition, []
+    real, attempts = sequence.SolvedPartition, []
 
     def flaky(*arguments):
         if arguments[-1] == 1:
@@ -151,7 +151,7 @@ def breaking_partition(monkeypatch, error, times=99):
                 raise error
         return real(*arguments)
 
-    monkeypatch.setattr(stages, "SolvedPartition", flaky)
+    monkeypatch.setattr(sequence, "SolvedPartition", flaky)
     monkeypatch.setattr(runner, "RETRY_DELAYS", (0, 0))
     return attempts
 
@@ -180,7 +180,7 @@ def test_partitions_are_reused_only_for_the_same_work(tmp_path, night, monkeypat
     if change == "settings":
         write_input(tmp_path / "in", NEW, SETTINGS + "[defaults]\npack_size = 7")
     if change == "version":
-        monkeypatch.setattr("newsvendor.engine.pending_run.VERSION", "99")
+        monkeypatch.setattr("newsvendor.engine.stages.publish.VERSION", "99")
     if change == "part":
         next((tmp_path / "out").glob(".staging/*/run/policies/*")).write_bytes(b"cut")
     assert cli(*words(tmp_path)) == 0
@@ -192,7 +192,7 @@ def test_partitions_are_reused_only_for_the_same_work(tmp_path, night, monkeypat
 
 @pytest.mark.parametrize("fault", ["nan", "lost row", "wrong type", "cut file"])
 def test_the_audit_stops_a_faulty_table(tmp_path, night, monkeypatch, fault):
-    real = stages.SolvedPartition
+    real = sequence.SolvedPartition
     faults = {
         "nan": lambda table: table.with_columns(fill_rate=float("nan")),
         "lost row": lambda table: table.clear(),
@@ -207,7 +207,7 @@ def test_the_audit_stops_a_faulty_table(tmp_path, night, monkeypatch, fault):
         solved._tables["policies"] = faults[fault](solved["policies"])
         return solved
 
-    monkeypatch.setattr(stages, "SolvedPartition", faulty)
+    monkeypatch.setattr(sequence, "SolvedPartition", faulty)
     assert cli(*words(tmp_path)) == 1
     assert whole_runs(tmp_path / "out") == (night, night)
 

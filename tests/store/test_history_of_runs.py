@@ -12,8 +12,9 @@ from pathlib import Path
 
 import pytest
 
-from newsvendor.engine import stages
+from newsvendor.engine.stages import sequence
 from newsvendor.errors import InputError
+from newsvendor.orders.runs import write_runs_table
 from newsvendor.store import publishing
 from newsvendor.store.output_folder import OutputFolder
 from newsvendor.store.publishing import roll_back
@@ -153,15 +154,15 @@ def test_rollback_steps_over_a_deleted_run_and_a_rolled_back_one(tmp_path):
 @pytest.mark.parametrize("keep", [2, 3])
 def test_a_rollback_that_waits_for_a_run(tmp_path, monkeypatch, caplog, keep):
     good, _ = night(tmp_path, keep), night(tmp_path, keep)
-    real, waiting = stages.SolvedPartition, []
+    real, waiting = sequence.SolvedPartition, []
 
     def meanwhile(*arguments):
-        waiting.append(pool.submit(roll_back, OutputFolder.at(str(tmp_path / "out")), None))
+        waiting.append(pool.submit(roll_back, OutputFolder.at(str(tmp_path / "out")), None, write_runs_table))
         wait_for(lambda: "Waiting for it" in caplog.text)
         return real(*arguments)
 
     with ThreadPoolExecutor(1) as pool:
-        monkeypatch.setattr(stages, "SolvedPartition", meanwhile)
+        monkeypatch.setattr(sequence, "SolvedPartition", meanwhile)
         assert cli("run", tmp_path / "in", "--out", tmp_path / "out", "--direct") == 0
     after = latest(tmp_path)
     if keep == 3:
@@ -173,7 +174,7 @@ def test_a_rollback_that_waits_for_a_run(tmp_path, monkeypatch, caplog, keep):
 
 def test_the_link_stays_where_it_cannot_be_renamed_over(tmp_path, monkeypatch):
     first, link, seen = night(tmp_path), tmp_path / "out" / "latest", []
-    replace, solve = os.replace, stages.SolvedPartition
+    replace, solve = os.replace, sequence.SolvedPartition
 
     def as_on_windows(source, target):
         if Path(target).is_dir():
@@ -181,7 +182,7 @@ def test_the_link_stays_where_it_cannot_be_renamed_over(tmp_path, monkeypatch):
         replace(source, target)
 
     monkeypatch.setattr(os, "replace", as_on_windows)
-    monkeypatch.setattr(stages, "SolvedPartition", lambda *given: seen.append(link.resolve().name) or solve(*given))
+    monkeypatch.setattr(sequence, "SolvedPartition", lambda *given: seen.append(link.resolve().name) or solve(*given))
     assert night(tmp_path) == latest(tmp_path) and seen == [first]
 
 
@@ -213,7 +214,7 @@ def test_without_flock_a_crash_is_got_over_or_the_remedy_is_named(tmp_path, monk
 
     marker.write_text("1\nanother-machine\n")
     with ThreadPoolExecutor(1) as pool:
-        rollback = pool.submit(roll_back, OutputFolder.at(str(tmp_path / "out")), None)
+        rollback = pool.submit(roll_back, OutputFolder.at(str(tmp_path / "out")), None, write_runs_table)
         try:
             wait_for(lambda: f"delete {marker}" in caplog.text, 20)
         finally:

@@ -6,8 +6,8 @@ import threading
 
 import pytest
 
-from newsvendor import runner
-from newsvendor.engine import stages
+from newsvendor.common import runner
+from newsvendor.engine.stages import sequence
 from newsvendor.errors import RunError
 from newsvendor.store import lease, storage_path
 from newsvendor.store.s3 import S3Path
@@ -77,13 +77,13 @@ def test_a_missing_input_is_exit_2(endpoint, tmp_path, capsys, source):
 
 def test_an_object_that_changes_during_a_run_is_noticed(endpoint, tmp_path, monkeypatch, capsys):
     upload(endpoint, write_input(tmp_path / "in", [PLAIN]), "c")
-    real = stages.SolvedPartition
+    real = sequence.SolvedPartition
 
     def interrupted(*arguments):
         upload(endpoint, write_input(tmp_path / "in", [PLAIN] * 2), "c")
         return real(*arguments)
 
-    monkeypatch.setattr(stages, "SolvedPartition", interrupted)
+    monkeypatch.setattr(sequence, "SolvedPartition", interrupted)
     assert cli("run", "s3://shop/c", "--out", tmp_path / "out", "--direct") == 2
     assert "skus.parquet changed" in capsys.readouterr().err
 

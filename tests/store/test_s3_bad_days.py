@@ -5,7 +5,7 @@ from collections import Counter
 
 import pytest
 
-from newsvendor.engine import stages
+from newsvendor.engine.stages import sequence
 from newsvendor.store import storage_path
 from support.rows import PLAIN
 from support.runs import NO_GRIDS, Run, cli, write_input
@@ -80,7 +80,7 @@ def test_credentials_that_cannot_write_are_exit_2(intercept, tmp_path):
 @pytest.mark.parametrize(("arriving", "code"), [("notes.csv", 0), ("history.csv", 2)])
 def test_only_a_table_that_changes_stops_the_run(endpoint, tmp_path, monkeypatch, capsys, arriving, code):
     upload(endpoint, write_input(tmp_path / "in", [PLAIN], NO_GRIDS), f"beside-{code}")
-    folder, real = storage_path(f"s3://shop/beside-{code}"), stages.SolvedPartition
+    folder, real = storage_path(f"s3://shop/beside-{code}"), sequence.SolvedPartition
     for name in ("_export.log", "export.log", "gone.txt"):
         (folder / name).write(b"started")
 
@@ -90,6 +90,6 @@ def test_only_a_table_that_changes_stops_the_run(endpoint, tmp_path, monkeypatch
         (folder / "gone.txt").remove()
         return real(*arguments)
 
-    monkeypatch.setattr(stages, "SolvedPartition", meanwhile)
+    monkeypatch.setattr(sequence, "SolvedPartition", meanwhile)
     assert cli("run", folder, "--out", tmp_path / "out", "--direct") == code
     assert (f"{folder}/{arriving} changed" in capsys.readouterr().err) == bool(code)

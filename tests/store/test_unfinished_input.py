@@ -4,7 +4,7 @@ import io
 
 import pytest
 
-from newsvendor.engine.file_input import opened_input
+from newsvendor.engine.stages.open_files import opened_input
 from newsvendor.store import storage_path
 from support.rows import PLAIN, frame
 from support.runs import cli

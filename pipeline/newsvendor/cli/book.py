@@ -5,12 +5,12 @@ from argparse import Namespace
 from pathlib import Path
 
 from newsvendor.cli.progress import showing_progress
-from newsvendor.engine.accepting import accept_orders, undo_acceptance
+from newsvendor.common.wording import count_of, money, printable
 from newsvendor.errors import InputError
-from newsvendor.report.score import score_text
+from newsvendor.orders.accept import accept_orders, undo_acceptance
+from newsvendor.outputs.report.score import score_text
 from newsvendor.schemas.outputs import ORDER_BOOK, SCORECARD
 from newsvendor.store.output_folder import published_run
-from newsvendor.wording import count_of, money, printable
 
 
 def accept_command(options: Namespace) -> int:
@@ -31,7 +31,8 @@ def accept_command(options: Namespace) -> int:
     for notice in accepted.notices:
         print(f"Warning: {printable(notice)}", file=sys.stderr, flush=True)
     lines = accepted.lines
-    ordered, edited = lines.filter(lines["quantity"] > 0), int((lines["quantity"] != lines["suggested_quantity"]).sum())
+    ordered = lines.filter(lines["quantity"] > 0)
+    edited = int((lines["quantity"] != lines["suggested_quantity"]).sum())
     orders = count_of(ordered["order_number"].n_unique(), "purchase order")
     spend = money(float((lines["quantity"] * lines["unit_cost_paid"]).sum()))
     print(f"Accepted {count_of(ordered.height, 'line')} on {orders}, for {spend}, from run {accepted.run.run_id}.")

@@ -9,18 +9,18 @@ from pathlib import Path
 
 import polars as pl
 
-from newsvendor.engine.accepting import edited_lines
-from newsvendor.export.discounts import with_discounts
-from newsvendor.export.group_totals import broken_limits
-from newsvendor.export.order_list import order_list, write_csv
-from newsvendor.export.order_numbers import repeated_lines, sent_lines
-from newsvendor.export.purchase_orders import ordered_lines, purchase_orders
-from newsvendor.export.workbook import write_purchase_orders, write_workbook
+from newsvendor.common.wording import count_of, printable
+from newsvendor.orders.accept import edited_lines
+from newsvendor.orders.book import OrderBook
+from newsvendor.orders.group_discounts import with_discounts
+from newsvendor.orders.group_totals import broken_limits
+from newsvendor.orders.numbers import repeated_lines, sent_lines
+from newsvendor.orders.purchase_orders import ordered_lines, purchase_orders
+from newsvendor.outputs.export.order_list import order_list, write_csv
+from newsvendor.outputs.export.workbook import write_purchase_orders, write_workbook
 from newsvendor.store.destination import Destination, destination
-from newsvendor.store.order_book import OrderBook
 from newsvendor.store.output_folder import OutputFolder, published_run
 from newsvendor.store.run_folder import RunFolder
-from newsvendor.wording import count_of, printable
 
 _WRITERS = {"csv": write_csv, "xlsx": write_workbook}
 _IS_EDITED = pl.col("quantity") != pl.col("suggested_quantity")
@@ -28,7 +28,8 @@ _IS_EDITED = pl.col("quantity") != pl.col("suggested_quantity")
 
 def export_command(options: Namespace) -> int:
     run = published_run(options.folder)
-    folder, file = OutputFolder.holding(options.folder), destination(options.to, tuple(_WRITERS), run)
+    folder = OutputFolder.holding(options.folder)
+    file = destination(options.to, tuple(_WRITERS), run)
     if notice := folder.blocked_notice():
         print(f"Warning: {printable(notice)}", file=sys.stderr, flush=True)
     book = OrderBook.of(folder)
@@ -75,7 +76,8 @@ def _names(given: str) -> list[str]:
 def _export_by(
     by: list[str], columns: list[str], run: RunFolder, book: OrderBook, sent: pl.DataFrame, file: Destination
 ) -> None:
-    orders, stem = list(purchase_orders(run, ordered_lines(run, book, sent), by, columns)), f"{file.path.stem} - "
+    orders = list(purchase_orders(run, ordered_lines(run, book, sent), by, columns))
+    stem = f"{file.path.stem} - "
     if file.kind == "xlsx":
         with file.writing() as path:
             write_purchase_orders(orders, path)

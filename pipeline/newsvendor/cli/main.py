@@ -14,9 +14,9 @@ from pathlib import Path
 from types import FrameType
 
 from newsvendor.cli.parser import parser
+from newsvendor.common.process_tuning import tune_process
+from newsvendor.common.wording import printable
 from newsvendor.errors import BlockedError, InputError, RunError
-from newsvendor.process_tuning import tune_process
-from newsvendor.wording import printable
 
 # A command's module is loaded only when the command is run.
 _MODULES = {
@@ -82,7 +82,8 @@ def exit_code(command: Callable[[], int]) -> int:
 def init_command(options: Namespace) -> int:
     name = "minimal" if options.minimal else "season" if options.season else "example"
     source = resources.files("newsvendor.data") / name
-    folder, files = Path(options.folder), list(source.iterdir())
+    folder = Path(options.folder)
+    files = list(source.iterdir())
     # Files are compared by stem, so that the example is never mixed with a user's own skus.csv.
     stems = {file.name.partition(".")[0] for file in files}
     try:

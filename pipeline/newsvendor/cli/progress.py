@@ -6,8 +6,8 @@ import time
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 
-from newsvendor.runner import log
-from newsvendor.wording import printable
+from newsvendor.common.runner import log
+from newsvendor.common.wording import printable
 
 _SECONDS_BETWEEN_LINES = 5.0
 
@@ -17,14 +17,16 @@ class _Lines(logging.Handler):
 
     def __init__(self) -> None:
         super().__init__()
-        self._step, self._said_at = "", 0.0
+        self._step = ""
+        self._said_at = 0.0
 
     def emit(self, record: logging.LogRecord) -> None:
         message = record.getMessage()
         if progress := getattr(record, "progress", None):
             if progress[0] == self._step and record.created - self._said_at < _SECONDS_BETWEEN_LINES:
                 return
-            self._step, self._said_at = progress[0], record.created
+            self._step = progress[0]
+            self._said_at = record.created
             message = message if progress[1] else progress[0]
         print(time.strftime("%H:%M:%S"), printable(message), file=sys.stderr, flush=True)
 

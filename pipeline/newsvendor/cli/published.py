@@ -6,13 +6,14 @@ from argparse import Namespace
 from collections.abc import Container
 
 from newsvendor.cli.progress import showing_progress
+from newsvendor.common.wording import aligned, money, percent, printable
 from newsvendor.errors import InputError
+from newsvendor.orders.book import OrderBook
+from newsvendor.orders.runs import write_runs_table
 from newsvendor.schemas.manifest import Manifest
 from newsvendor.store.destination import destination
-from newsvendor.store.order_book import OrderBook
 from newsvendor.store.output_folder import OutputFolder, published_run
 from newsvendor.store.publishing import roll_back
-from newsvendor.wording import aligned, money, percent, printable
 
 
 def _figures(manifest: Manifest) -> dict[str, str]:
@@ -65,22 +66,22 @@ def runs_command(options: Namespace) -> int:
 
 def rollback_command(options: Namespace) -> int:
     with showing_progress(bar=False):
-        run = roll_back(OutputFolder.at(options.folder), options.run_id)
+        run = roll_back(OutputFolder.at(options.folder), options.run_id, write_runs_table)
     print(f"latest is now {run.run_id}, finished at {run.manifest['finished_at']}.")
     return 0
 
 
 def explain_command(options: Namespace) -> int:
-    from newsvendor.explain.explained_sku import explained_sku
-    from newsvendor.explain.explanation import explanation, rejection
-    from newsvendor.explain.lookup import find
+    from newsvendor.outputs.explain.explained_sku import explained_sku
+    from newsvendor.outputs.explain.explanation import explanation, rejection
+    from newsvendor.outputs.explain.lookup import find
 
     run = published_run(options.folder)
     picture = None if options.plot is None else destination(options.plot, ("png", "svg", "pdf"), run)
     found = find(run, options.sku, options.location)
     print(rejection(found) if found.part is None else explanation(found, explained_sku(found)))
     if picture:
-        from newsvendor.explain.profit_plot import profit_figure
+        from newsvendor.outputs.explain.profit_plot import profit_figure
 
         figure = profit_figure(explained_sku(found))
         with picture.writing() as path:

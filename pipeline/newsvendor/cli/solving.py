@@ -11,19 +11,19 @@ from typing import NoReturn
 
 from newsvendor.cli.main import exit_code
 from newsvendor.cli.progress import showing_progress
+from newsvendor.common.wording import count_of, printable
 from newsvendor.engine.backtest import backtest_portfolio, require_history
 from newsvendor.engine.dry_run import DryRun, dry_run
-from newsvendor.engine.file_input import FileInput, opened_input
+from newsvendor.engine.execution.runners import DirectRunner
 from newsvendor.engine.nightly_run import run_portfolio
-from newsvendor.engine.pending_run import require_kind
-from newsvendor.engine.reading import open_skus
-from newsvendor.engine.runners import DirectRunner
-from newsvendor.report.summary import summary
+from newsvendor.engine.stages.open_files import FileInput, opened_input
+from newsvendor.engine.stages.publish import require_kind
+from newsvendor.engine.stages.read import open_skus
+from newsvendor.outputs.report.summary import summary
 from newsvendor.schemas.manifest import Manifest
-from newsvendor.schemas.warnings import WARNINGS
+from newsvendor.schemas.warnings import ADVICE
 from newsvendor.store import storage_path
 from newsvendor.store.output_folder import OutputFolder
-from newsvendor.wording import count_of, printable
 
 _ROWS_SHOWN = 50
 _QUICK_TO_READ = 20 * 2**20  # bytes
@@ -123,7 +123,8 @@ def _key(sku: str | None, location: str | None) -> str:
 
 
 def _validation_lines(checked: DryRun) -> Iterator[str]:
-    totals, rows = checked.totals, checked.totals.counts("rows")
+    totals = checked.totals
+    rows = checked.totals.counts("rows")
     yield from (f"Failed check: {check}" for check in checked.failed_checks)
     yield (
         f"{count_of(checked.rows_in, 'row')}: {rows['solved']:,} would be solved, "
@@ -138,7 +139,7 @@ def _validation_lines(checked: DryRun) -> Iterator[str]:
             yield f"  and {hidden:,} more; --all lists them."
     if checked.warned.height:
         yield ""
-        yield from (f"{code} {count:,}: {WARNINGS[code]}" for code, count in totals.counts("warnings").items())
+        yield from (f"{code} {count:,}: {ADVICE[code]}" for code, count in totals.counts("warnings").items())
         for sku, location, codes, ignored in checked.warned.rows():
             yield f"  {_key(sku, location)}: {codes}" + (f" ({ignored})" if ignored else "")
         if hidden := rows["warned"] - checked.warned.height:

@@ -1,1 +1,1 @@
-"""The stages of a run, from reading to publishing. They know nothing of Prefect."""
+"""The four ways to run: `nightly_run`, `memory_run`, `dry_run` and `backtest`. None knows of Prefect."""

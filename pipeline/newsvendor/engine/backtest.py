@@ -10,30 +10,30 @@ from typing import Literal
 import numpy as np
 import polars as pl
 
-from newsvendor.analysis.backtest import IGNORED_COLUMNS, METHODS, NO_SCORES, backtest_table
-from newsvendor.engine.checkpoints import Checkpoint, read_checkpoints, write_checkpoint, write_parts
-from newsvendor.engine.file_input import FileInput
-from newsvendor.engine.fitting import FitSpec, fit
-from newsvendor.engine.manifest import common_facts
-from newsvendor.engine.pending_run import pending_run
-from newsvendor.engine.plan import PartitionPlan
-from newsvendor.engine.preparing import join_side_tables
-from newsvendor.engine.reading import read_input
-from newsvendor.engine.run_input import RunInput
-from newsvendor.engine.tally import Tally, Totals, rejection_counts, summed, tally_of_rest
+from newsvendor.common.runner import BACKTESTING, COMBINE, READ, Runner
+from newsvendor.engine.execution.checkpoints import Checkpoint, read_checkpoints, write_checkpoint, write_parts
+from newsvendor.engine.execution.partitions import PartitionPlan
+from newsvendor.engine.execution.tally import Tally, Totals, rejection_counts, summed, tally_of_rest
+from newsvendor.engine.stages.fit import FitSpec, fit
+from newsvendor.engine.stages.manifest import common_facts
+from newsvendor.engine.stages.open_files import FileInput
+from newsvendor.engine.stages.prepare import join_side_tables
+from newsvendor.engine.stages.publish import pending_run
+from newsvendor.engine.stages.read import read_input
 from newsvendor.errors import InputError
-from newsvendor.forecast.stage import find_sources
-from newsvendor.history.periods import as_date
-from newsvendor.inventory.replay import STOCK_METHODS, stock_backtest_table
-from newsvendor.portfolio.rejections import rejected_rows
-from newsvendor.portfolio.validation import validate_without_demand
-from newsvendor.report.page import render_backtest_report
-from newsvendor.runner import BACKTESTING, COMBINE, READ, Runner
+from newsvendor.inputs.history.periods import as_date
+from newsvendor.inputs.run_input import RunInput
+from newsvendor.outputs.report.page import render_backtest_report
+from newsvendor.planning.backtest.replay import STOCK_METHODS, stock_backtest_table
+from newsvendor.planning.backtest.single_orders import IGNORED_COLUMNS, METHODS, NO_SCORES, backtest_table
+from newsvendor.planning.forecast.demand_sources import find_sources
+from newsvendor.planning.portfolio.rejections import rejected_rows
+from newsvendor.planning.portfolio.validation import validate_without_demand
 from newsvendor.schemas.inputs import HISTORY, SKUS
 from newsvendor.schemas.manifest import BacktestManifest, BacktestPeriod, Calibration, CommonFacts, MethodTotals
 from newsvendor.schemas.outputs import BACKTEST, CALIBRATED, STOCK_BACKTEST
 from newsvendor.schemas.sku_terms import HAS_COVER
-from newsvendor.schemas.working_columns import POSITION, SOURCE, problem
+from newsvendor.schemas.working_columns import NO_HISTORY, POSITION, SOURCE
 from newsvendor.store import parts
 from newsvendor.store.publishing import Staging
 from newsvendor.store.run_folder import RunFolder
@@ -64,7 +64,8 @@ def backtest_portfolio(run_input: FileInput, out: str, periods: int, runner: Run
     with pending_run("backtest", run_input, out, periods) as pending:
         staging = pending.staging
         routed = runner.step(READ, partial(read_input, run_input, StoredScratch(staging.scratch), for_backtest=True))
-        plan, notices = routed.plan, list(routed.notices)
+        plan = routed.plan
+        notices = list(routed.notices)
         by_model = plan.settings.history.method == "auto" or plan.config.horizon > 0
         model, half_lives = fit(runner, plan, FitSpec(_origins(plan, periods), by_model, True, IGNORED_COLUMNS))
         plan = replace(plan, model=model)
@@ -98,12 +99,14 @@ def _test_partition(plan: PartitionPlan, half_lives: dict[int, float], staging: 
     portfolio, observed = find_sources(*join_side_tables(plan, partition, IGNORED_COLUMNS), plan.config)
     unsold = pl.col(SOURCE).is_null() if SOURCE in portfolio.rows else pl.lit(True)
     message = pl.when(unsold).then(pl.lit("history has no line for this SKU, so there is nothing to test."))
-    portfolio = portfolio.with_rows(portfolio.rows.with_columns(message.alias(problem("no_history"))))
+    portfolio = portfolio.with_rows(portfolio.rows.with_columns(message.alias(NO_HISTORY)))
     valid, refused = validate_without_demand(portfolio, plan.config.calendar.period)
-    table, stock = NO_SCORES, STOCK_BACKTEST.empty()
+    table = NO_SCORES
+    stock = STOCK_BACKTEST.empty()
     if observed is not None and valid.rows.height:
         kept = np.isin(observed.sales.owner + partition * plan.partition_rows, valid.rows[POSITION].to_numpy())
-        observed, origins = observed.take(np.flatnonzero(kept)), range(min(half_lives), max(half_lives) + 1)
+        observed = observed.take(np.flatnonzero(kept))
+        origins = range(min(half_lives), max(half_lives) + 1)
         table = backtest_table(valid, observed, plan.config, plan.model, half_lives)
         if plan.model.parameters and (covered := valid.indexes(HAS_COVER)).size:
             stock = stock_backtest_table(valid.take(covered), observed.take(covered), plan.config, plan.model, origins)

@@ -6,22 +6,22 @@ from functools import partial
 
 import polars as pl
 
-from newsvendor.engine.checks import failed_checks
-from newsvendor.engine.manifest import Heading, run_manifest
-from newsvendor.engine.notices import run_notices
-from newsvendor.engine.partition import SolvedPartition
-from newsvendor.engine.pending_run import too_many_rejected
-from newsvendor.engine.reading import read_input
-from newsvendor.engine.risk import run_risk
-from newsvendor.engine.run_input import RunInput
-from newsvendor.engine.runners import PooledRunner
-from newsvendor.engine.stages import solve_portfolio
-from newsvendor.engine.tally import Tally, Totals, tally_of, tally_of_rest
-from newsvendor.risk.exposure import Exposure
-from newsvendor.runner import READ
+from newsvendor.common.runner import READ
+from newsvendor.engine.checks.failed_checks import failed_checks
+from newsvendor.engine.checks.notices import run_notices
+from newsvendor.engine.execution.runners import PooledRunner
+from newsvendor.engine.execution.tally import Tally, Totals, tally_of, tally_of_rest
+from newsvendor.engine.stages.combine_risk import run_risk
+from newsvendor.engine.stages.manifest import Heading, run_manifest
+from newsvendor.engine.stages.publish import too_many_rejected
+from newsvendor.engine.stages.read import read_input
+from newsvendor.engine.stages.sequence import solve_portfolio
+from newsvendor.engine.stages.solve import SolvedPartition
+from newsvendor.inputs.run_input import RunInput
+from newsvendor.inputs.settings.sections import EvaiSettings, SensitivitySettings
+from newsvendor.orders.book import OrderBook
+from newsvendor.planning.risk.exposure import Exposure
 from newsvendor.schemas.analysis_tables import PORTFOLIO_RISK
-from newsvendor.settings.sections import EvaiSettings, SensitivitySettings
-from newsvendor.store.order_book import OrderBook
 from newsvendor.store.output_folder import OutputFolder
 from newsvendor.store.parts import audited
 from newsvendor.store.paths import LocalPath

@@ -6,18 +6,18 @@ from functools import cached_property
 
 import polars as pl
 
-from newsvendor.engine.checks import old_sales
-from newsvendor.engine.manifest import Heading, run_manifest
-from newsvendor.engine.notices import run_notices
-from newsvendor.engine.partition import SolvedPartition
-from newsvendor.engine.reading import read_input
-from newsvendor.engine.risk import run_risk
-from newsvendor.engine.run_input import RunInput
-from newsvendor.engine.runners import DirectRunner
-from newsvendor.engine.stages import solve_portfolio
-from newsvendor.engine.tally import Tally, Totals, tally_of, tally_of_rest
+from newsvendor.common.runner import cores
+from newsvendor.engine.checks.failed_checks import old_sales
+from newsvendor.engine.checks.notices import run_notices
+from newsvendor.engine.execution.runners import DirectRunner
+from newsvendor.engine.execution.tally import Tally, Totals, tally_of, tally_of_rest
+from newsvendor.engine.stages.combine_risk import run_risk
+from newsvendor.engine.stages.manifest import Heading, run_manifest
+from newsvendor.engine.stages.read import read_input
+from newsvendor.engine.stages.sequence import solve_portfolio
+from newsvendor.engine.stages.solve import SolvedPartition
 from newsvendor.errors import InputError
-from newsvendor.runner import cores
+from newsvendor.inputs.run_input import RunInput
 from newsvendor.schemas.analysis_tables import PORTFOLIO_RISK
 from newsvendor.schemas.manifest import RiskFacts, RunManifest
 from newsvendor.schemas.outputs import RUN_TABLES

@@ -5,8 +5,12 @@ from functools import partial
 
 import polars as pl
 
-from newsvendor.engine.changes import route_previous
-from newsvendor.engine.checkpoints import (
+from newsvendor.common.runner import COMBINE, READ
+from newsvendor.engine.checks.failed_checks import baseline_runs, failed_checks
+from newsvendor.engine.checks.feed_checks import unchanged_stock
+from newsvendor.engine.checks.feed_facts import feed_facts, feed_sums
+from newsvendor.engine.checks.notices import line_notices, run_notices, unchanged_start
+from newsvendor.engine.execution.checkpoints import (
     Checkpoint,
     read_checkpoints,
     read_exposures,
@@ -14,22 +18,18 @@ from newsvendor.engine.checkpoints import (
     write_exposure,
     write_parts,
 )
-from newsvendor.engine.checks import baseline_runs, failed_checks
-from newsvendor.engine.feed_checks import unchanged_stock
-from newsvendor.engine.feed_facts import feed_facts, feed_sums
-from newsvendor.engine.file_input import FileInput
-from newsvendor.engine.manifest import run_manifest
-from newsvendor.engine.notices import line_notices, run_notices, unchanged_start
-from newsvendor.engine.partition import SolvedPartition
-from newsvendor.engine.pending_run import PendingRun, pending_run
-from newsvendor.engine.reading import RoutedInput, read_input
-from newsvendor.engine.risk import run_risk
-from newsvendor.engine.runners import PooledRunner
-from newsvendor.engine.stages import solve_portfolio
-from newsvendor.engine.tally import Totals, tally_of, tally_of_rest
-from newsvendor.report.page import render_report
-from newsvendor.report.report_data import report_data
-from newsvendor.runner import COMBINE, READ
+from newsvendor.engine.execution.runners import PooledRunner
+from newsvendor.engine.execution.tally import Totals, tally_of, tally_of_rest
+from newsvendor.engine.stages.changes import route_previous
+from newsvendor.engine.stages.combine_risk import run_risk
+from newsvendor.engine.stages.manifest import run_manifest
+from newsvendor.engine.stages.open_files import FileInput
+from newsvendor.engine.stages.publish import PendingRun, pending_run
+from newsvendor.engine.stages.read import RoutedInput, read_input
+from newsvendor.engine.stages.sequence import solve_portfolio
+from newsvendor.engine.stages.solve import SolvedPartition
+from newsvendor.outputs.report.page import render_report
+from newsvendor.outputs.report.report_data import report_data
 from newsvendor.schemas.analysis_tables import PORTFOLIO_RISK
 from newsvendor.schemas.manifest import RiskFacts
 from newsvendor.schemas.outputs import CHANGES
@@ -46,7 +46,8 @@ def run_portfolio(run_input: FileInput, out: str, runner: PooledRunner, *, force
         with runner.with_processes() as start_processes:
             routed, gone = runner.step(READ, partial(_read, pending, start_processes))
             checkpoints = read_checkpoints(staging)
-            reused, waiting = len(checkpoints), [each for each in routed.plan.partitions if each not in checkpoints]
+            reused = len(checkpoints)
+            waiting = [each for each in routed.plan.partitions if each not in checkpoints]
             write = partial(_write_partition, staging, routed.plan.settings.history.period)
             found, fitted = solve_portfolio(runner, routed, write, waiting)
         checkpoints.update(zip(waiting, found, strict=True))
@@ -91,7 +92,8 @@ def _read(pending: PendingRun, start_processes: Callable[[], None]) -> tuple[Rou
 
 
 def _write_partition(staging: Staging, period: str, solved: SolvedPartition, partition: int) -> Checkpoint:
-    written, tally = write_parts(staging, partition, solved), tally_of(solved, solved.counts)
+    written = write_parts(staging, partition, solved)
+    tally = tally_of(solved, solved.counts)
     tally["sums"] |= feed_sums(solved, period)
     write_exposure(staging, partition, solved.analyses.placed_risk.exposure)
     return write_checkpoint(staging, partition, written, tally, report_data(solved, solved.placed))

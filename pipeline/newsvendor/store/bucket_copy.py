@@ -8,12 +8,12 @@ from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from newsvendor.common.runner import log, with_retries
 from newsvendor.errors import InputError
-from newsvendor.readers.discovery import HIDDEN, SETTINGS_NAME, may_be_opened, table_named
-from newsvendor.readers.formats import COMPRESSED_SUFFIXES, SUFFIXES
-from newsvendor.readers.names import normalized
-from newsvendor.readers.unread_tables import misspelt_table
-from newsvendor.runner import log, with_retries
+from newsvendor.inputs.readers.discovery import HIDDEN, SETTINGS_NAME, may_be_opened, table_named
+from newsvendor.inputs.readers.formats import COMPRESSED_SUFFIXES, SUFFIXES
+from newsvendor.inputs.readers.names import normalized
+from newsvendor.inputs.readers.unread_tables import misspelt_table
 from newsvendor.schemas.inputs import INPUT_TABLES
 
 if TYPE_CHECKING:
@@ -105,7 +105,8 @@ def _listing(source: S3Path) -> dict[str, str]:
 
 class BucketCopy:
     def __init__(self, source: S3Path, folder: Path) -> None:
-        self.source, self.path = source, folder / (Path(source.key).name or source.bucket)
+        self.source = source
+        self.path = folder / (Path(source.key).name or source.bucket)
         self._folder = folder
         self.tags: dict[Path, str] = {}  # These are the copied files' ETags.
 
@@ -130,7 +131,8 @@ class BucketCopy:
                 self.tags[file] = tag
 
     def _download(self, name: str, names: Iterable[str]) -> None:
-        source, file = self.source / name if name else self.source, self.path / name
+        source = self.source / name if name else self.source
+        file = self.path / name
         try:
             with_retries(partial(source.download, file))
         except PermissionError as error:

@@ -13,7 +13,7 @@ from pathlib import Path
 from filelock import FileLock
 
 from newsvendor.errors import InputError, RunError
-from newsvendor.readers.discovery import discover, table_named
+from newsvendor.inputs.readers.discovery import discover, table_named
 from newsvendor.schemas.manifest import Manifest
 from newsvendor.store.paths import LocalPath
 from newsvendor.store.retrying import retry_if_refused

@@ -8,8 +8,8 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from typing import Protocol
 
+from newsvendor.common.runner import log
 from newsvendor.errors import InputError, RunError
-from newsvendor.runner import log
 
 RENEWAL_SECONDS = 5.0
 EXPIRY_SECONDS = 40.0  # A lock that goes unrenewed for this long has lost its holder.
@@ -30,7 +30,9 @@ class LockObject(Protocol):
 
 class _Lease:
     def __init__(self, lock: LockObject) -> None:
-        self._lock, self._holder, self._guard = lock, secrets.token_hex(16).encode(), threading.Lock()
+        self._lock = lock
+        self._holder = secrets.token_hex(16).encode()
+        self._guard = threading.Lock()
 
     def _put(self, tag: str | None) -> bool:
         # Fresh content gives the lock a new ETag each time.
@@ -41,14 +43,16 @@ class _Lease:
         return found[1] if found and found[0].startswith(self._holder) else None
 
     def acquire(self) -> None:
-        seen, since = None, time.monotonic()
+        seen = None
+        since = time.monotonic()
         while not (self._put(None) or self._own_tag()):
             _, tag = self._lock.tagged() or (b"", "")
             if seen is None:
                 log.warning("Another run holds %s. Waiting for it to finish or expire.", self._lock)
             # This is timed on our own clock, so that the two machines' clocks need not agree.
             if not tag or tag != seen:
-                seen, since = tag, time.monotonic()
+                seen = tag
+                since = time.monotonic()
             elif time.monotonic() - since > EXPIRY_SECONDS and self._put(tag):
                 return
             time.sleep(RENEWAL_SECONDS / 10)
@@ -73,7 +77,8 @@ class _Lease:
 @contextmanager
 def leased(lock: LockObject) -> Iterator[Callable[[], None]]:
     """Hold the lock and keep renewing it. Yield a function that raises if another run has taken it over."""
-    lease, finished = _Lease(lock), threading.Event()
+    lease = _Lease(lock)
+    finished = threading.Event()
     try:
         lease.acquire()
     except PermissionError as error:

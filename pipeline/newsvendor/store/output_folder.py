@@ -10,8 +10,8 @@ from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass
 from datetime import UTC, datetime
 
+from newsvendor.common.runner import is_out_of_room, log
 from newsvendor.errors import InputError
-from newsvendor.runner import is_out_of_room, log
 from newsvendor.store import storage_path
 from newsvendor.store.paths import LocalPath, StoragePath
 from newsvendor.store.run_folder import FORMAT_VERSION, RunFolder
@@ -44,7 +44,8 @@ class Lineage:
         for run_id in sorted(self.replaced, key=lambda each: (each in current, each), reverse=True):
             replaced = self.replaced[run_id]
             successors[replaced if replaced in self.replaced else None].append(run_id)
-        ordered, waiting = [], successors[None]
+        ordered = []
+        waiting = successors[None]
         while waiting:
             ordered.append(waiting.pop())
             waiting += successors[ordered[-1]]

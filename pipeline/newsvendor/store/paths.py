@@ -18,8 +18,8 @@ from typing import Any, Self
 import polars as pl
 from filelock import FileLock, Timeout
 
+from newsvendor.common.runner import is_out_of_room, log
 from newsvendor.errors import InputError
-from newsvendor.runner import is_out_of_room, log
 from newsvendor.store.junctions import create_junction, is_junction
 from newsvendor.store.retrying import retry_if_refused
 

@@ -4,10 +4,9 @@ from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
 
+from newsvendor.common.runner import log
 from newsvendor.errors import InputError
-from newsvendor.runner import log
 from newsvendor.schemas.manifest import Manifest
-from newsvendor.store.order_book import write_runs_table
 from newsvendor.store.output_folder import Lineage, OutputFolder, new_run_id, run_ids
 from newsvendor.store.paths import StoragePath
 from newsvendor.store.run_folder import MANIFEST, RunFolder
@@ -53,7 +52,8 @@ def _identity_of(staging: Staging) -> str | None:
 
 def clear_attempts(folder: OutputFolder, identity: str | None = None) -> Staging | None:
     """Remove what unfinished runs left, except the attempt with this identity, which is returned."""
-    latest, spared = folder.latest_id(), None
+    latest = folder.latest_id()
+    spared = None
     for run_id in run_ids(folder.staging):
         staging = Staging(folder, run_id)
         if run_id != latest and identity and spared is None and _identity_of(staging) == identity:
@@ -70,7 +70,8 @@ def begin(folder: OutputFolder, identity: str, keep_runs: int) -> Staging:
     for name in ("latest", "runs", "blocked", ".staging"):
         if (folder.root / name).size() is not None:
             raise InputError(f"{folder.root / name} is a file, where a folder of ours belongs. Move it away.")
-    latest, resumed = folder.latest_id(), clear_attempts(folder, identity)
+    latest = folder.latest_id()
+    resumed = clear_attempts(folder, identity)
     try:
         _expire(folder, keep_runs)  # Lowering the setting thus makes room for this very run.
     except OSError as error:
@@ -103,7 +104,8 @@ def abandon(staging: Staging) -> None:
 
 def publish(staging: Staging, still_locked: Callable[[], None]) -> RunFolder:
     """Move the staged run into `runs` and point at it. It must be whole and audited."""
-    folder, target = staging.folder, staging.folder.runs / staging.run_id
+    folder = staging.folder
+    target = staging.folder.runs / staging.run_id
     try:
         still_locked()
         if RunFolder.at(target) is None:
@@ -129,7 +131,6 @@ def tidy_up(staging: Staging, keep_runs: int) -> None:
         _expire(folder, keep_runs)
     except OSError as error:
         log.warning("The run is published, but old files could not be cleared: %s", error)
-    write_runs_table(folder)
 
 
 def _expire(folder: OutputFolder, keep_runs: int) -> None:
@@ -142,7 +143,8 @@ def _expire(folder: OutputFolder, keep_runs: int) -> None:
     latest = folder.latest_id()
     ranked = Lineage.of(folder.published(latest)).most_needed_first(latest, folder.rolled_back())
     for run_id in reversed(ranked[keep_runs:]):  # The oldest goes first, so a kill leaves no gap in the chain.
-        old, target = Staging(folder, run_id), folder.runs / run_id
+        old = Staging(folder, run_id)
+        target = folder.runs / run_id
         if target.is_real_folder():
             target.move_to(expired, MANIFEST)  # Unlike a marker file, this needs no room on a full disk.
             expired.remove()
@@ -174,7 +176,7 @@ def block(staging: Staging, manifest: Manifest) -> StoragePath:
     return kept
 
 
-def roll_back(folder: OutputFolder, run_id: str | None) -> RunFolder:
+def roll_back(folder: OutputFolder, run_id: str | None, on_change: Callable[[OutputFolder], None]) -> RunFolder:
     """Publish the named run or, by default, the last one before the published run that was never rolled back."""
     if not run_ids(folder.runs):
         raise InputError(f"{folder.root} holds no published run. Name the folder that was given as --out.")
@@ -187,7 +189,8 @@ def roll_back(folder: OutputFolder, run_id: str | None) -> RunFolder:
                 raise
             latest = None
         runs = {run.run_id: run for run in folder.published(latest)}
-        lineage, rolled_back = Lineage.of(runs.values()), folder.rolled_back()
+        lineage = Lineage.of(runs.values())
+        rolled_back = folder.rolled_back()
         if run_id is None:
             rolled_back |= {unwanted} if unwanted else set()
             run_id = next(iter(lineage.fallbacks(unwanted or latest, rolled_back)), None)
@@ -215,7 +218,7 @@ def roll_back(folder: OutputFolder, run_id: str | None) -> RunFolder:
             clear_attempts(folder)  # A leftover entry would mark `latest` as never published.
         left = set(lineage.chain(latest)) - set(lineage.chain(run_id))
         folder.point_at(run_id, (rolled_back | left) - {run_id}, even_if_full=True)
-        write_runs_table(folder)
+        on_change(folder)
         return runs[run_id]
 
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import io
+from datetime import date
 
 import polars as pl
 
@@ -25,7 +26,8 @@ class RunFolder(RunTables):
     """
 
     def __init__(self, root: StoragePath, manifest: Manifest) -> None:
-        self.root, self._manifest = root, manifest
+        self.root = root
+        self._manifest = manifest
 
     @property
     def manifest(self) -> Manifest:
@@ -78,3 +80,18 @@ class RunFolder(RunTables):
                 while names[name] in (*schema.dtypes, *stored):
                     names[name] = f"input_{names[name]}"
         return names
+
+
+def planned_from(run: RunFolder) -> date:
+    """Return the first day that a run planned. A run before format 3 doesn't say, so it is worked out."""
+    manifest = run.manifest
+    assert manifest["kind"] == "run"
+    if given := manifest.get("planned_from") or manifest["settings"]["run"].get("start"):
+        return date.fromisoformat(given)
+    days = [
+        each
+        for table, name in (("stock_projection", "period"), ("policies", "arrives_on"))
+        for each in run.table(table, [name]).min().row(0)
+        if each
+    ]
+    return min(days, default=date.fromisoformat(manifest["started_at"][:10]))

@@ -1,0 +1,1 @@
+"""What a run says of itself: its notices, and the checks that catch a broken feed."""

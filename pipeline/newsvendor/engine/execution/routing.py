@@ -1,0 +1,90 @@
+"""Sends the lines of other tables to the partitions that hold their SKUs."""
+
+from __future__ import annotations
+
+from functools import cached_property
+
+import numpy as np
+import polars as pl
+from numpy.typing import NDArray
+
+from newsvendor.common.arrays import Ints
+from newsvendor.engine.execution.partitions import chunk_name
+from newsvendor.planning.portfolio.keys import Hashes, KeyIndex, key_hashes, sku_hashes
+from newsvendor.schemas.working_columns import WORKING_PREFIX
+from newsvendor.store.scratch import Scratch
+
+_PARTITION = WORKING_PREFIX + "partition"
+_BUFFER_BYTES = 96 * 2**20
+
+
+class Directory:
+    """Finds the partitions that hold a key, or a SKU at any location."""
+
+    def __init__(self, *, by_sku: bool) -> None:
+        """Only the lines of side tables are looked up `by_sku`, which takes more memory."""
+        self._wants_skus = by_sku
+        self.key_hashes: list[Hashes] = []
+        self._sku_hashes: list[Hashes] = []
+        self.locations: set[str] = set()
+
+    def add(self, keys: pl.DataFrame) -> None:
+        self.key_hashes.append(key_hashes(keys))
+        located = self._wants_skus and keys["location"].null_count() < keys.height
+        self.locations.update(keys["location"].drop_nulls().unique() if located else ())
+        self._sku_hashes.append(pl.Series(sku_hashes(keys)).unique().to_numpy() if located else self.key_hashes[-1])
+
+    @cached_property
+    def _by_key(self) -> KeyIndex:
+        return KeyIndex.of(self.key_hashes)
+
+    @cached_property
+    def _by_sku(self) -> KeyIndex:
+        return KeyIndex.of(self._sku_hashes)
+
+    def exact(self, lines: pl.DataFrame) -> tuple[Ints, NDArray[np.int32]]:
+        """Return every pair of a line's index and a partition that holds its key."""
+        return self._by_key.find(key_hashes(lines))
+
+    def holding(self, lines: pl.DataFrame) -> tuple[Ints, NDArray[np.int32]]:
+        """Return the pairs that `exact` does, except that a line with no location goes wherever its SKU is."""
+        located = lines["location"].is_not_null().to_numpy()
+        indexes = [np.empty(0, np.int64)]
+        partitions = [np.empty(0, np.int32)]
+        for rows, exact in ((np.flatnonzero(located), True), (np.flatnonzero(~located), False)):
+            if rows.size:
+                keys = lines.select("sku", "location")[rows]
+                found, holders = self.exact(keys) if exact else self._by_sku.find(sku_hashes(keys))
+                indexes.append(rows[found])
+                partitions.append(holders)
+        return np.concatenate(indexes), np.concatenate(partitions)
+
+
+class Router:
+    """Buffers lines, so that shuffled input doesn't turn into a great many small files."""
+
+    def __init__(self, scratch: Scratch, kind: str, partitions: int) -> None:
+        self._scratch = scratch
+        self._kind = kind
+        self._waiting: list[pl.DataFrame] = []
+        self._chunks = [0] * partitions
+
+    def send(self, lines: pl.DataFrame, indexes: Ints, partitions: NDArray[np.int32]) -> None:
+        """Send the line at each of `indexes` to the corresponding one of `partitions`."""
+        self._waiting.append(lines[indexes].with_columns(pl.Series(_PARTITION, partitions)))
+        # String columns take 16 bytes a value, which polars doesn't count.
+        if sum(frame.estimated_size() + 48 * frame.height for frame in self._waiting) > _BUFFER_BYTES:
+            self._flush()
+
+    def _flush(self) -> None:
+        if self._waiting:
+            waiting = pl.concat(self._waiting, how="diagonal")
+            self._waiting = []
+            for (partition,), lines in waiting.partition_by(_PARTITION, as_dict=True, include_key=False).items():
+                self._scratch.put(chunk_name(self._kind, partition, self._chunks[partition]), lines)
+                self._chunks[partition] += 1
+
+    def close(self) -> list[int]:
+        """Write the remaining lines, and return how many chunks each partition got."""
+        self._flush()
+        return self._chunks

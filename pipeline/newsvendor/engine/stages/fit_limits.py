@@ -1,0 +1,215 @@
+"""The limits stage: finds each group's SKUs, fits their orders to its limits, and stores the orders that moved."""
+
+from __future__ import annotations
+
+from collections import Counter
+from dataclasses import dataclass, field, replace
+from functools import partial
+
+import numpy as np
+import polars as pl
+
+from newsvendor.common.runner import FIT_LIMITS, Runner
+from newsvendor.common.wording import listed
+from newsvendor.engine.execution.partitions import PartitionPlan, chunk_name
+from newsvendor.engine.execution.routing import Router
+from newsvendor.engine.execution.tally import counted
+from newsvendor.engine.stages.prepare import valid_rows
+from newsvendor.planning.analysis.discounts import at_discount
+from newsvendor.planning.analysis.moves import DISCOUNT
+from newsvendor.planning.analysis.solution import Solution, solve_valid, with_fixed_orders
+from newsvendor.planning.limits import order_columns
+from newsvendor.planning.limits.break_groups import break_tables, idle_lines, with_tiers
+from newsvendor.planning.limits.groups import all_limits, members_of, numbered, spelling_notices, spellings_of
+from newsvendor.planning.limits.large_budgets.allocation import Allocation, fit_budgets
+from newsvendor.planning.limits.large_budgets.stored_rows import StoredBudgetRows, Sums
+from newsvendor.planning.limits.move_reasons import costly_group_notices
+from newsvendor.planning.limits.results import BatchResult, solve_batch
+from newsvendor.planning.portfolio.portfolio import Portfolio
+from newsvendor.schemas.group_break_tables import GROUP_BREAK_RESULTS, GROUP_TIERS
+from newsvendor.schemas.outputs import BUDGET_FRONTIER, BUDGET_RESULTS, LIMIT_RESULTS
+from newsvendor.schemas.working_columns import POSITION
+
+LARGE_BUDGET = 200  # a budget with more SKUs, and no other limit on them, is fitted without gathering its rows
+_LIMITED = "limited"
+_BATCH = "batch"
+_MEMBERS = "members"
+_GROUPS = "groups"
+_MOVED = "moved"
+
+
+@dataclass(frozen=True)
+class MovedOrders:
+    """Tells a partition where to find the orders that limits have moved."""
+
+    large_budgets: Allocation | None = None
+    moved_in: frozenset[int] = frozenset()  # the partitions whose moved orders are in scratch
+
+    def applied(
+        self, plan: PartitionPlan, partition: int, solution: Solution
+    ) -> tuple[Solution | None, pl.DataFrame | None]:
+        """Return the solution with discounts, fixed orders and limits, or None if unchanged, and each row's causes."""
+        placed = solution
+        moved = None
+        causes = None
+        if partition in self.moved_in:
+            moved = plan.scratch.get(chunk_name(_MOVED, partition))
+            causes = solution.rows.select(POSITION).join(moved, on=POSITION, how="left", maintain_order="left")
+            placed = at_discount(solution, causes[DISCOUNT].to_numpy())
+        placed = with_fixed_orders(placed)
+        if self.large_budgets:
+            placed = order_columns.with_orders(placed, self.large_budgets.orders_of(partition))
+        if moved is not None:
+            placed = order_columns.with_orders(placed, moved.select(POSITION, *order_columns.ORDER))
+        return None if placed is solution and causes is None else placed, causes
+
+
+@dataclass(frozen=True)
+class FittedLimits:
+    moved_orders: MovedOrders = field(default_factory=MovedOrders)
+    limits: pl.DataFrame = field(default_factory=LIMIT_RESULTS.empty)
+    budgets: pl.DataFrame = field(default_factory=BUDGET_RESULTS.empty)
+    frontier: pl.DataFrame = field(default_factory=BUDGET_FRONTIER.empty)
+    notices: list[str] = field(default_factory=list)
+    breaks: pl.DataFrame = field(default_factory=GROUP_BREAK_RESULTS.empty)
+    tiers: pl.DataFrame = field(default_factory=GROUP_TIERS.empty)
+
+    @property
+    def fees(self) -> float:
+        return float(self.limits["fee_paid"].sum())
+
+    @property
+    def tables(self) -> dict[str, pl.DataFrame]:
+        return {
+            BUDGET_RESULTS.name: self.budgets,
+            BUDGET_FRONTIER.name: self.frontier,
+            LIMIT_RESULTS.name: self.limits,
+            GROUP_BREAK_RESULTS.name: self.breaks,
+            GROUP_TIERS.name: self.tiers,
+        }
+
+
+def fit_limits(
+    runner: Runner, plan: PartitionPlan, lines: pl.DataFrame, budgets: pl.DataFrame, breaks: pl.DataFrame
+) -> FittedLimits:
+    """Fit the prepared partitions' orders to the `lines` of `shared_limits`, to `budgets` and to `group_breaks`."""
+    large = _large_budgets(runner, plan, all_limits(lines, budgets.clear(), breaks), budgets)
+    small = budgets.join(large, on="budget_group", how="anti", maintain_order="left")
+    fitted = _fitted_in_batches(runner, plan, all_limits(lines, small, breaks), breaks)
+    if idle := idle_lines(breaks, fitted.breaks):
+        rows = listed([f"row {line}" for line in idle], quoted=False)
+        fitted.notices.append(
+            f"group_breaks matches no solved SKU on {rows}. Check the spelling, which is case-sensitive."
+        )
+    if large.height:
+        stored = StoredBudgetRows(plan.scratch)
+        opened = runner.map(
+            FIT_LIMITS, partial(_store_budget_rows, plan, stored, large["budget_group"]), plan.partitions
+        )
+        allocation, *tables = fit_budgets(runner, stored, large, opened)
+        results, frontier = (pl.concat(pair) for pair in zip((fitted.budgets, fitted.frontier), tables, strict=True))
+        fitted = replace(
+            fitted,
+            moved_orders=replace(fitted.moved_orders, large_budgets=allocation),
+            budgets=results,
+            frontier=frontier,
+        )
+
+    def in_input_order(table: pl.DataFrame) -> pl.DataFrame:
+        ordered = budgets.select("budget_group").join(table, on="budget_group", maintain_order="left_right")
+        return ordered.select(table.columns)
+
+    return replace(fitted, budgets=in_input_order(fitted.budgets), frontier=in_input_order(fitted.frontier))
+
+
+def _large_budgets(runner: Runner, plan: PartitionPlan, lines: pl.DataFrame, budgets: pl.DataFrame) -> pl.DataFrame:
+    if budgets.is_empty() or plan.rows <= LARGE_BUDGET:
+        return budgets.clear()
+    sizes: Counter[str] = Counter()
+    shared: set[str] = set()
+    count = partial(_budget_sizes, plan, lines)
+    for counts, overlapping in runner.map(FIT_LIMITS, count, plan.partitions):
+        sizes.update(counts)
+        shared.update(overlapping)
+    large = [name for name, size in sizes.items() if size > LARGE_BUDGET and name not in shared]
+    return budgets.filter(pl.col("budget_group").is_in(large))
+
+
+def _budget_sizes(plan: PartitionPlan, lines: pl.DataFrame, partition: int) -> tuple[dict[str, int], dict[str, int]]:
+    """Count each budget's SKUs, and those of them that a shared limit or a group break also holds."""
+    rows = valid_rows(plan, partition)
+    limited = rows.join(members_of(rows, lines, plan.layout.decimal), on=POSITION, how="semi")
+    return counted(rows["budget_group"]), counted(limited["budget_group"])
+
+
+def _store_budget_rows(plan: PartitionPlan, stored: StoredBudgetRows, groups: pl.Series, partition: int) -> Sums:
+    rows = valid_rows(plan, partition).filter(pl.col("budget_group").is_in(groups.implode()))
+    return stored.open(partition, with_fixed_orders(solve_valid(Portfolio.unpacked(rows))[0]), groups)
+
+
+def _find_members(plan: PartitionPlan, limits: pl.DataFrame, partition: int) -> tuple[pl.DataFrame, pl.DataFrame]:
+    rows = valid_rows(plan, partition)
+    members = members_of(rows, limits, plan.layout.decimal)
+    plan.scratch.put_rows(
+        chunk_name(_LIMITED, partition),
+        order_columns.for_solving(Portfolio.unpacked(rows)).join(
+            members, on=POSITION, how="semi", maintain_order="left"
+        ),
+    )
+    return members, spellings_of(rows, limits)
+
+
+def _fitted_in_batches(runner: Runner, plan: PartitionPlan, limits: pl.DataFrame, breaks: pl.DataFrame) -> FittedLimits:
+    if limits.is_empty():
+        return FittedLimits()
+    found = runner.map(FIT_LIMITS, partial(_find_members, plan, limits), plan.partitions)
+    members, spellings = (pl.concat(each) for each in zip(*found, strict=True))
+    if members.is_empty():
+        return FittedLimits()
+    members, groups = numbered(members, limits)
+    plan = runner.step(FIT_LIMITS, partial(_in_batches, plan, members, with_tiers(groups, breaks)))
+    solved = runner.map(FIT_LIMITS, partial(_solve_batch, plan), range(len(plan.routed[_BATCH])))
+    if not (results := [each for each in solved if each]):
+        return FittedLimits()
+    moved, limits, reached, budgets, frontier = (pl.concat(each) for each in zip(*results, strict=True))
+    limits = limits.sort("number")
+    by_partition = moved.with_columns(partition=pl.col(POSITION) // plan.partition_rows).partition_by(
+        "partition", as_dict=True, include_key=False
+    )
+
+    def store() -> None:
+        for (partition,), own in by_partition.items():
+            plan.scratch.put(chunk_name(_MOVED, partition), own)
+
+    runner.step(FIT_LIMITS, store)
+    return FittedLimits(
+        MovedOrders(None, frozenset(each for (each,) in by_partition)),
+        LIMIT_RESULTS.conform(limits),
+        budgets,
+        frontier,
+        [*spelling_notices(spellings, groups), *costly_group_notices(limits)],
+        *break_tables(reached.sort("number")),
+    )
+
+
+def _in_batches(plan: PartitionPlan, members: pl.DataFrame, groups: pl.DataFrame) -> PartitionPlan:
+    """Send the rows, members and groups that limits tie together to the same batch."""
+    for name, frame in ((_MEMBERS, members), (_GROUPS, groups)):
+        for (batch,), own in frame.partition_by("batch", as_dict=True).items():
+            plan.scratch.put(chunk_name(name, batch), own)
+    router = Router(plan.scratch, _BATCH, groups["batch"].n_unique())
+    positions = members[POSITION].to_numpy()
+    batches = members["batch"].to_numpy().astype(np.int32)
+    for partition in plan.partitions:
+        rows = plan.scratch.get_rows(chunk_name(_LIMITED, partition))
+        if rows.height:
+            router.send(rows, np.arange(rows.height), batches[np.searchsorted(positions, rows[POSITION])])
+    return plan.with_lines(_BATCH, router.close())
+
+
+def _solve_batch(plan: PartitionPlan, batch: int) -> BatchResult | None:
+    rows = plan.lines(_BATCH, batch)
+    assert rows is not None
+    solution = solve_valid(Portfolio.unpacked(rows.sort(POSITION)))[0]
+    members, groups = (plan.scratch.get(chunk_name(name, batch)) for name in (_MEMBERS, _GROUPS))
+    return solve_batch(solution, members, groups) if solution.batches else None

@@ -1,0 +1,51 @@
+"""The stages that every run goes through once its input is read: fit, prepare, fit limits, solve.
+
+`nightly_run` writes what they yield, `memory_run` keeps it, and `dry_run` reports on it.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from functools import partial
+
+from newsvendor.common.runner import PREPARE, SOLVE, Found, Runner
+from newsvendor.engine.execution.partitions import PartitionPlan
+from newsvendor.engine.stages.fit import fit_model
+from newsvendor.engine.stages.fit_limits import FittedLimits, MovedOrders, fit_limits
+from newsvendor.engine.stages.prepare import prepare_partition
+from newsvendor.engine.stages.read import RoutedInput
+from newsvendor.engine.stages.solve import SolvedPartition
+from newsvendor.planning.limits.break_groups import NO_BREAKS
+from newsvendor.planning.limits.groups import NO_LINES
+from newsvendor.schemas.group_break_tables import GROUP_BREAKS
+from newsvendor.schemas.inputs import BUDGETS, SHARED_LIMITS
+
+
+def solve_portfolio(
+    runner: Runner,
+    routed: RoutedInput,
+    finish: Callable[[SolvedPartition, int], Found],
+    partitions: Sequence[int] | None = None,
+) -> tuple[list[Found], FittedLimits]:
+    """Run the stages, and return what `finish` makes of each solved partition, with the fitted limits.
+
+    A resumed run names the `partitions` that are still to solve.
+    """
+    plan = routed.plan = replace(routed.plan, model=fit_model(runner, routed.plan))
+    partitions = plan.partitions if partitions is None else partitions
+    lines = routed.whole.get(SHARED_LIMITS.name, NO_LINES)
+    budgets = routed.whole.get(BUDGETS.name, BUDGETS.empty())
+    budgets = budgets if "budget_group" in plan.layout.given else budgets.clear()
+    breaks = routed.whole.get(GROUP_BREAKS.name, NO_BREAKS)
+    limited = lines.height + budgets.height + breaks.height > 0
+    # A limit spans partitions, so fitting it needs the finished ones too.
+    runner.map(PREPARE, partial(prepare_partition, plan), plan.partitions if limited else partitions)
+    fitted = fit_limits(runner, plan, lines, budgets, breaks) if limited else FittedLimits()
+    return runner.map(SOLVE, partial(_solve, plan, fitted.moved_orders, finish), partitions), fitted
+
+
+def _solve(
+    plan: PartitionPlan, moved_orders: MovedOrders, finish: Callable[[SolvedPartition, int], Found], partition: int
+) -> Found:
+    return finish(SolvedPartition(plan, moved_orders, partition), partition)

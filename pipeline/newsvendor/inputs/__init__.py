@@ -1,0 +1,1 @@
+"""Turns the user's settings, files and frames into checked, typed tables."""

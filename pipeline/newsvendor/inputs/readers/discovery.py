@@ -1,0 +1,231 @@
+"""Finds which files and sheets hold which table."""
+
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+
+from newsvendor.errors import InputError
+from newsvendor.inputs.readers.formats import (
+    COMPRESSED_SUFFIXES,
+    SUFFIXES,
+    ArchiveContentError,
+    TableFile,
+    first_bytes,
+    format_of,
+    translate_os_errors,
+)
+from newsvendor.inputs.readers.names import closest_name, normalized
+from newsvendor.inputs.readers.unread_tables import (
+    UnreadFile,
+    has_readable_suffix,
+    likely_table,
+    misspelt_table,
+    unread_notices,
+)
+from newsvendor.inputs.readers.xlsx.workbook import list_sheets
+from newsvendor.schemas.inputs import INPUT_TABLES
+
+SETTINGS_NAME = "newsvendor.toml"
+HIDDEN = (".", "_", "~$")  # how the names of markers, lock files and hidden files start
+# Spark, Hive and Hadoop keep these in a folder only until their job commits.
+_WORK_IN_PROGRESS = re.compile(r"_temporary|\.spark-staging-.*|\.hive-staging.*|__magic.*|.*\._COPYING_")
+_TABLES = {normalized(name): name for name in INPUT_TABLES}
+
+
+@dataclass(frozen=True)
+class InputFiles:
+    tables: dict[str, TableFile]
+    settings_file: Path | None
+    notices: tuple[str, ...]
+
+
+def discover(path: Path) -> InputFiles:
+    """Find the tables at `path`, which is the `skus` file, a folder of tables, or a folder of Parquet parts."""
+    notices: list[str] = []
+    unread: list[UnreadFile] = []
+    settings_file = None
+    with translate_os_errors(str(path)):
+        path.stat()
+        if path.is_dir():
+            found = _tables_in_folder(path, notices, unread)
+            settings_file = next((entry for entry in _entries(path) if entry.name.lower() == SETTINGS_NAME), None)
+        elif path.is_file():
+            found = _tables_in_file(path, "skus", unread)
+        else:
+            raise InputError(f"{path} is a pipe or a device, and input is read twice. Save it to a file.")
+
+    sources: dict[str, TableFile] = {}
+    for source in found:
+        if source.table in sources:
+            raise InputError(
+                f"{sources[source.table].name} and {source.name} both hold the {source.table} table. "
+                "Remove or rename one."
+            )
+        sources[source.table] = source
+    notices += unread_notices(unread, sources)
+    if "skus" not in sources:
+        if path.is_dir():
+            _require_finished(path)
+        remedy = "Name a file skus.parquet, skus.csv or skus.xlsx, or a sheet skus."
+        raise InputError(" ".join((f"{path} holds no skus table.", remedy, *notices)))
+    return InputFiles(sources, settings_file, tuple(notices))
+
+
+def _entries(folder: Path) -> list[Path]:
+    """List the folder without markers, lock files and hidden files, and with part-2 before part-10."""
+
+    def natural(entry: Path) -> tuple[list[int | str], str]:
+        tokens = re.split(r"([0-9]+)", entry.name)
+        return [int(token) if index % 2 else token for index, token in enumerate(tokens)], entry.name
+
+    shown = (entry for entry in folder.iterdir() if not entry.name.startswith(HIDDEN))
+    return sorted(shown, key=natural)
+
+
+def _stem(entry: Path) -> str:
+    """Return the name without up to two suffixes, as in `skus.snappy.parquet` and `skus.csv.gz`."""
+    return re.sub(
+        r"(\.(snappy|zstd|gzip|csv|tsv|txt|parquet|json|jsonl|tar|xlsx?))?\.\w+$", "", entry.name, flags=re.IGNORECASE
+    )
+
+
+def table_named(entry: Path) -> str | None:
+    """Return the table that a file of this name would hold in an input folder, or None."""
+    is_read = has_readable_suffix(entry) and not entry.name.startswith(HIDDEN)
+    return _TABLES.get(normalized(_stem(entry))) if is_read else None
+
+
+def may_be_opened(entry: Path) -> bool:
+    """Return whether more than the name of this file matters, in a folder that holds named tables."""
+    if entry.name.lower() == SETTINGS_NAME or SUFFIXES.get(entry.suffix.lower()) == "workbook":
+        return True
+    return has_readable_suffix(entry) and likely_table(UnreadFile(entry, _stem(entry))) is not None
+
+
+def _tables_in_folder(folder: Path, notices: list[str], unread: list[UnreadFile]) -> list[TableFile]:
+    found: list[TableFile] = []
+    compressed: list[tuple[Path, str]] = []
+    entries = _entries(folder)
+    for entry in entries:
+        table = _TABLES.get(normalized(_stem(entry)))
+        known_format = SUFFIXES.get(entry.suffix.lower())
+        if table and entry.is_dir():
+            found.append(_parts_folder(entry, table, notices))
+        elif table and known_format:
+            found += _tables_in_file(entry, table, unread)
+        elif table and has_readable_suffix(entry):
+            compressed.append((entry, table))
+        else:
+            if known_format == "workbook" and entry.is_file():
+                found += _tables_in_other_workbook(entry, notices, unread)
+            unread.append(UnreadFile(entry, _stem(entry)))
+            if entry.name.lower() != SETTINGS_NAME and closest_name(entry.name, [SETTINGS_NAME], cutoff=0.88):
+                notices.append(f"{entry.name} was not read. If it holds settings, name it {SETTINGS_NAME}.")
+
+    # An archive beside the table itself is a copy, or what the table was unpacked from.
+    unpacked = {source.table for source in found}
+    for entry, table in compressed:
+        if table in unpacked:
+            unread.append(UnreadFile(entry, _stem(entry)))
+            continue
+        try:
+            found += _tables_in_file(entry, table, unread)
+        except ArchiveContentError as error:
+            notices.append(f"{entry.name} is not read. {error}")
+
+    names_a_table = found or notices or any(misspelt_table(each.stem) for each in unread)
+    if not names_a_table and any(_suggests_parts_folder(entry) for entry in entries):
+        unread.clear()
+        return [_parts_folder(folder, "skus", notices)]
+    return found
+
+
+def _is_part(entry: Path) -> bool:
+    # Some warehouses unload parts with no suffix.
+    return SUFFIXES.get(entry.suffix.lower()) == "parquet" or (
+        entry.is_file() and first_bytes(entry).startswith(b"PAR1")
+    )
+
+
+def _suggests_parts_folder(entry: Path) -> bool:
+    return "=" in entry.name if entry.is_dir() else _is_part(entry)
+
+
+def _require_finished(folder: Path) -> None:
+    """Refuse a folder that is still being written. `_SUCCESS` is no proof: it may be absent, or an earlier job's."""
+    names = {entry.name for entry in folder.iterdir()}
+    for name in sorted(names):
+        is_uncommitted = name.startswith("_started_") and name.replace("_started_", "_committed_", 1) not in names
+        if is_uncommitted or _WORK_IN_PROGRESS.fullmatch(name):
+            raise InputError(
+                f"{folder.resolve().name}/ is still being written, or its export failed: it holds {name}. "
+                "Wait for the export to finish, or export it again into an empty folder."
+            )
+
+
+def _walk(folder: Path) -> Iterator[Path]:
+    _require_finished(folder)
+    for entry in _entries(folder):
+        yield from _walk(entry) if entry.is_dir() else (entry,)
+
+
+def _parts_folder(folder: Path, table: str, notices: list[str]) -> TableFile:
+    name = f"{folder.resolve().name}/"
+    if (folder / "_delta_log").exists() or any(folder.glob("metadata/*.metadata.json")):
+        raise InputError(
+            f"{name} is a Delta or Iceberg table, whose files keep deleted rows. Export it to plain Parquet."
+        )
+    parts = []
+    for entry in _walk(folder):
+        if _is_part(entry):
+            parts.append(entry)
+        elif entry.suffix.lower() in (*SUFFIXES, *COMPRESSED_SUFFIXES):
+            notices.append(f"{entry.name} in {name} was not read: a folder of parts holds only Parquet.")
+    if not parts:
+        raise InputError(f"{name} holds no Parquet files. Export the {table} table again, or remove it.")
+    return TableFile(table, tuple(parts), name, "parquet", folder=folder)
+
+
+def _tables_in_file(path: Path, table: str, unread: list[UnreadFile]) -> list[TableFile]:
+    file_format = format_of(path)
+    if file_format != "workbook":
+        return [TableFile(table, (path,), path.name, file_format)]
+    sheets = list_sheets(path)
+    if len(sheets) == 1:
+        return [_sheet(path, table, *sheets)]
+    found = _named_sheets(path, list(sheets), unread)
+    if any(source.table == table for source in found):
+        return found
+    unnamed = [sheet for sheet, in_use in sheets.items() if in_use and normalized(sheet) not in _TABLES]
+    if not unnamed:
+        raise InputError(
+            f"{path.name} has no sheet named {table}; its sheets are {', '.join(sheets)}. "
+            f"Add the {table} table, or rename the sheet that holds it."
+        )
+    if len(unnamed) > 1:
+        return [TableFile(table, (path,), path.name, "workbook", sheets=tuple(unnamed)), *found]
+    return [_sheet(path, table, unnamed[0]), *found]
+
+
+def _tables_in_other_workbook(path: Path, notices: list[str], unread: list[UnreadFile]) -> list[TableFile]:
+    try:
+        return _named_sheets(path, list(list_sheets(path)), unread)
+    except InputError as error:
+        # It may hold a side table, or be nothing to do with us.
+        notices.append(f"{path.name} was not searched for tables. {error}")
+        return []
+
+
+def _named_sheets(path: Path, sheets: list[str], unread: list[UnreadFile]) -> list[TableFile]:
+    found = []
+    for sheet in sheets:
+        if table := _TABLES.get(normalized(sheet)):
+            found.append(_sheet(path, table, sheet))
+        else:
+            unread.append(UnreadFile(path, sheet, is_sheet=True))
+    return found
+
+
+def _sheet(path: Path, table: str, sheet: str) -> TableFile:
+    return TableFile(table, (path,), f"{path.name}, sheet {sheet}", "workbook", sheets=(sheet,))

@@ -1,0 +1,1 @@
+"""Reads and checks the input tables other than `skus`."""

@@ -1,0 +1,1 @@
+"""The mathematics: demand distributions and decision models, in NumPy and SciPy only."""

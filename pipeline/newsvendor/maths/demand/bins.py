@@ -1,0 +1,37 @@
+"""The probabilities at which a learnt demand is described: narrow in the tails, where orders are sensitive."""
+
+import numpy as np
+
+from newsvendor.common.arrays import Floats, Ints
+from newsvendor.maths.demand.base import Demand
+
+DRAWS = 1024  # each bin holds a whole number of these equally likely draws
+
+
+def bin_edges(bins: int, draws: int) -> Ints:
+    """From 0 to `draws`, spaced like the cosine."""
+    return np.unique(np.rint(draws * (1 - np.cos(np.linspace(0, np.pi, bins + 1))) / 2).astype(np.int64))
+
+
+EDGES = bin_edges(64, DRAWS)
+FINE_EDGES = bin_edges(160, DRAWS)  # for a demand that is known exactly
+MASSES: Floats = np.diff(EDGES) / DRAWS
+MIDDLES: Floats = (EDGES[:-1] + EDGES[1:]) / (2 * DRAWS)
+
+
+def quantile_at(quantiles: Floats, probability: Floats) -> Floats:
+    """Of rows of quantiles at MIDDLES, each at its own probability."""
+    bins = np.minimum(np.searchsorted(EDGES[1:], probability * DRAWS), len(MIDDLES) - 1)
+    return np.take_along_axis(quantiles, bins[:, None], axis=1)[:, 0]
+
+
+def bin_means(demand: Demand, edges: Ints) -> Floats:
+    """By SKU and bin of draws, the mean demand in that bin. They keep the whole mean, however long its tail."""
+    count = len(demand.mean)
+    tails = 1 - edges[1:-1] / DRAWS
+    each = demand.take(np.repeat(np.arange(count), len(tails)))
+    tail = np.tile(tails, count)
+    quantile = each.inverse_survival(tail)
+    above = (quantile * tail + each.shortfall(quantile)).reshape(count, -1)
+    means = -np.diff(np.column_stack([demand.mean, above, np.zeros(count)]), axis=1) * DRAWS / np.diff(edges)
+    return np.asarray(np.maximum(np.round(means, 9), 0))

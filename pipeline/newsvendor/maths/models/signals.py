@@ -1,0 +1,189 @@
+"""What follows a first order, when a second can be placed after the early sales (Fisher & Raman 1996).
+
+Early sales give a signal, a standard normal that is correlated with the score of the season's demand. At each of its
+values the second order is an ordinary one, with the first as its opening stock.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import special
+
+from newsvendor.common.arrays import Flags, Floats, Ints, blocks_of_weight, ratio, spread_out, sum_by_row
+from newsvendor.maths.demand.base import Demand
+from newsvendor.maths.demand.families.distribution_free import DistributionFree
+from newsvendor.maths.demand.reweighted import with_normal_score
+from newsvendor.maths.demand.special import normal_density
+from newsvendor.maths.models import shelf
+from newsvendor.maths.models.caution import Caution
+from newsvendor.maths.models.features import LateDelivery, OpeningStock, OrderRules
+from newsvendor.maths.models.items import Items
+from newsvendor.maths.models.model import Decision
+from newsvendor.maths.models.order_quantity import ORDER_QUANTITY
+from newsvendor.maths.models.outcome import Outcome, Profits
+from newsvendor.maths.models.realised import profits_when
+
+_REACH = 4.0  # of the signal's values, in stds
+_SIGNAL_STEPS = (0.04, 0.5)  # the finest and the coarsest
+_LUMPY_SIGNAL_STEP = 0.2  # the coarsest where the second order jumps as the signal rises
+_LARGE_CHANCE = 0.15  # of one value of demand, which makes the second order jump too
+_DEMAND_STEP = 0.45
+_STEPWISE_DEMAND_STEP = 0.25  # finer, since the values that a table skips can't be corrected for
+_BLOCK_SIGNALS = 8_192
+
+
+def is_lumpy(items: Items) -> Flags:
+    """Return whether each row's second order jumps by a large share of demand's spread as the signal rises."""
+    rules = items.rules or OrderRules.neutral(len(items))
+    demand = items.demand
+    lumpy = (np.maximum(items.pack_size, rules.min_order) > demand.std / 2) | (rules.order_cost > 0)
+    if demand.stepwise:
+        median = demand.inverse_survival(np.full(len(items), 0.5))
+        gap = 1e-9 * (demand.mean + 1)
+        lumpy |= demand.survival(median - gap) - demand.survival(median + gap) > _LARGE_CHANCE
+    return lumpy
+
+
+def _chances_of_values(prior: Demand, values: Floats, is_last: Flags) -> Floats:
+    """Return the chance that demand is nearest to each of these values, which ascend within a row."""
+    tail = np.where(is_last, 0, prior.survival((values + np.roll(values, -1)) / 2 + 1e-9 * (prior.mean + 1)))
+    chances: Floats = np.where(np.roll(is_last, 1), 1, np.roll(tail, 1)) - tail
+    return np.maximum(chances, 0)
+
+
+def _signal_counts(items: Items) -> Ints:
+    """Return how many values of the signal each row needs. The less doubt it leaves, the closer they must lie."""
+    assert items.second_order is not None
+    correlation = items.second_order.correlation
+    step = np.clip(ratio(0.8 * np.sqrt(1 - correlation**2), correlation, np.inf), *_SIGNAL_STEPS)
+    step = np.where(is_lumpy(items), np.minimum(step, _LUMPY_SIGNAL_STEP), step)
+    return 2 * np.ceil(_REACH / step).astype(np.int64) + 1
+
+
+@dataclass(frozen=True)
+class Season:
+    """Some SKUs, with the chance of each value of the signal and the demand that follows it, row after row."""
+
+    items: Items
+    counts: Ints
+    signal: Floats
+    chance: Floats
+    demand: Demand
+    caution: Caution | None  # after each signal
+    weight: Floats  # the chance as a cautious buyer weighs it
+
+    @classmethod
+    def of(cls, items: Items) -> Season:
+        assert items.second_order is not None
+        counts = _signal_counts(items)
+        rows, index = spread_out(counts)
+        signal = _REACH * (2 * index / (counts[rows] - 1) - 1)
+        correlation = items.second_order.correlation[rows]
+        density = normal_density(signal)
+        prior = items.demand.take(rows)
+        shift = correlation * signal
+        spread = np.sqrt(1 - correlation**2)
+        demand: Demand
+        if isinstance(prior, DistributionFree):  # Only EVAI asks this. With no shape, the signal moves the mean.
+            demand = DistributionFree(np.maximum(prior.mean + prior.std * shift, 1e-6 * prior.mean), prior.std * spread)
+        else:
+            demand = with_normal_score(prior, shift, spread, _STEPWISE_DEMAND_STEP if prior.stepwise else _DEMAND_STEP)
+            if prior.stepwise and (is_perfect := correlation == 1).any():
+                # An even grid of signals would put each step of demand a little to one side.
+                exact = _chances_of_values(prior, demand.mean, index == counts[rows] - 1)
+                density = np.where(is_perfect, exact, density)
+        caution, weight = items.caution.take(rows).given_score(shift, spread) if items.caution else (None, 1.0)
+        chance, weight = (each / sum_by_row(rows, each, len(counts))[rows] for each in (density, density * weight))
+        return cls(items, counts, signal, chance, demand, caution, weight)
+
+    def second_stage(self, rows: Ints, first: Floats) -> tuple[Items, Decision, Ints, Ints]:
+        """Return for every signal after these first orders: the items, their best order, its owner and its index."""
+        owner, index = spread_out(self.counts[rows])
+        signals = (np.cumsum(self.counts) - self.counts)[rows][owner] + index
+        items = self.items.costed_at(first, rows).take(owner)
+        terms = items.second_order
+        zero = np.zeros(len(owner))
+        assert terms is not None
+        stock = first[owner] + (items.opening_stock.mean if items.opening_stock else 0)
+        balking = items.balking
+        rules = None
+        if terms.early_share is not None:
+            balking = LateDelivery.of(stock, items.booked, terms.early_share, items.shortage_penalty)
+        if items.rules is not None or np.isfinite(terms.max_order).any():
+            rules = replace(
+                items.rules or OrderRules.neutral(len(owner)), max_order=terms.max_order, min_fill_rate=zero
+            )
+        later = replace(
+            items,
+            demand=self.demand.take(signals),
+            unit_cost=terms.unit_cost,
+            opening_stock=OpeningStock(stock, None),
+            balking=balking,
+            rules=rules,
+            second_order=None,
+            caution=self.caution and self.caution.take(signals),
+        )
+        decided = replace(later, caution=None) if self.caution and self.caution.only_judges else later
+        return later, ORDER_QUANTITY.solve_in_packs(decided)[1], owner, signals
+
+    def _first_cost(self, rows: Ints, first: Floats) -> Floats:
+        items = self.items.costed_at(first, rows)
+        return items.unit_cost * first + (items.rules.order_cost * (first > 0) if items.rules else 0)
+
+    def cautious_profit(self, rows: Ints, first: Floats) -> Floats:
+        """Return the profit by which these first orders are judged, which with no caution is the expected one."""
+        later, second, owner, signals = self.second_stage(rows, first)
+        profits = self.weight[signals] * ORDER_QUANTITY.profit(later.reweighted(), second)
+        return sum_by_row(owner, profits, len(rows)) - self._first_cost(rows, first)
+
+    def profits_at(self, first: Floats, scores: Floats) -> Profits:
+        """Return each row's profits with a branch for each signal, padded with branches of no chance."""
+        assert self.items.second_order is not None
+        rows = np.arange(len(self.items))
+        index = spread_out(self.counts)[1]
+        later, second, owner, _ = self.second_stage(rows, first)
+        realised = profits_when(later, second.quantity, self.items.demand.at_scores(scores)[:, owner], scores)
+        values = np.zeros((len(rows), self.counts.max(), len(scores)))
+        logarithms = np.full_like(values, -np.inf)
+        values[owner, index] = realised.values[:, 0] - self._first_cost(rows, first)[owner, None]
+        # Given the score z, the signal is normal with mean r·z and variance 1 − r², kept just above 0.
+        correlation = self.items.second_order.correlation[owner, None]
+        logarithms[owner, index] = -((self.signal[:, None] - correlation * scores) ** 2) / (2.0001 - 2 * correlation**2)
+        return Profits(values, special.softmax(logarithms, axis=1))
+
+    def outcome(self, rows: Ints, first: Floats, capped: bool = False) -> Outcome:
+        later, second, owner, signals = self.second_stage(rows, first)
+        each = ORDER_QUANTITY.evaluate(later, second, capped=capped)
+        items = self.items.costed_at(first, rows)
+
+        def mean(values: Floats) -> Floats:
+            return sum_by_row(owner, self.chance[signals] * values, len(rows))
+
+        # Against a buyer who knew demand, the second order also costs its premium over the first.
+        assert items.second_order is not None
+        at_first_cost = replace(later, unit_cost=items.unit_cost[owner])
+        premium = mean(each.quantity) * (items.second_order.unit_cost - items.unit_cost)
+        mismatch = mean(shelf.outcome(at_first_cost, second.quantity, capped).mismatch_cost) + np.maximum(premium, 0)
+        cost = self._first_cost(rows, first)
+        return Outcome(
+            first,
+            items.unit_cost,
+            profit=mean(each.profit) - cost,
+            textbook_profit=mean(each.textbook_profit) - cost,
+            sales=mean(each.sales),
+            leftover=mean(each.leftover),
+            lost_sales=mean(each.lost_sales),
+            mismatch_cost=mismatch,
+            marked_down=None if each.marked_down is None else np.column_stack([*map(mean, each.marked_down.T)]),
+            second_order=mean(each.quantity),
+            unserved=None if each.unserved is None else mean(each.unserved),
+        )
+
+
+def seasons_of(items: Items) -> Iterator[tuple[slice, Season]]:
+    """Yield blocks of rows that are small enough for the tables of all their signals."""
+    for block in blocks_of_weight(_signal_counts(items), _BLOCK_SIGNALS):
+        yield block, Season.of(items.take(block))

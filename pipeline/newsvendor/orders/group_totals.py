@@ -1,0 +1,49 @@
+"""Adds up the orders sent by the groups of limits and budgets, since an edit may change a fee or break a limit."""
+
+import polars as pl
+
+from newsvendor.orders.published_groups import memberships, published_breaks
+from newsvendor.planning.limits.problem import CHECK_TOLERANCE
+from newsvendor.store.run_folder import RunFolder
+
+MOST_NOTICES = 10
+GROUP_NAME = pl.concat_str("group", "per_value", separator=" at ", ignore_nulls=True)
+
+
+def groups_of(run: RunFolder) -> pl.DataFrame:
+    """Return the run's `shared_limits`, budgets and group breaks in one table, each with its `number`."""
+    budgets = run.table("budgets").select(
+        "status",
+        group_by=pl.lit("budget_group"),
+        group="budget_group",
+        measure=pl.lit("spend"),
+        maximum="limit",
+        total="spent",
+    )
+    groups = [run.table("shared_limits"), budgets, published_breaks(run)]
+    return pl.concat(groups, how="diagonal").with_columns(number=pl.int_range(pl.len()))
+
+
+def group_totals(run: RunFolder, lines: pl.DataFrame, *figures: pl.Expr) -> pl.DataFrame:
+    """Return the run's groups that have some of these lines, each with their `total` and these other figures."""
+    groups = groups_of(run).drop("total")
+    members = memberships(groups, lines)
+    own = lines[members["index"]]
+    used = (own["order_quantity"] * members["amount"]).fill_null(own["purchase_cost"])
+    totals = own.with_columns(total=used, number=members["number"]).group_by("number").agg(pl.sum("total"), *figures)
+    return groups.join(totals, on="number", maintain_order="left")
+
+
+def broken_limits(run: RunFolder, lines: pl.DataFrame) -> list[str]:
+    """Return a notice for each limit or budget that these lines break."""
+    groups = group_totals(run, lines)
+    total = pl.col("total")
+    faults = {
+        "below its minimum": ("minimum", (total > 0) & (total * CHECK_TOLERANCE < pl.col("minimum"))),
+        "above its maximum": ("maximum", total > pl.col("maximum") * CHECK_TOLERANCE),
+    }
+    return [
+        f"With your edits, '{group}' has {amount:,.2f} in {measure}, {fault} of {limit:,.2f}."
+        for fault, (term, is_broken) in faults.items()
+        for group, amount, measure, limit in groups.filter(is_broken).select(GROUP_NAME, total, "measure", term).rows()
+    ][:MOST_NOTICES]

@@ -1,0 +1,170 @@
+"""Gathers the lines of the page from a stored run: each SKU's order, with its reasons, stock and recent sales."""
+
+import numpy as np
+import polars as pl
+
+from newsvendor.orders.published_groups import memberships
+from newsvendor.outputs.explain.explained_sku import published_solution
+from newsvendor.outputs.explain.order_steps import order_steps
+from newsvendor.outputs.report.other_orders import MOST_FINE, TRIAL_DISCOUNT, other_orders
+from newsvendor.outputs.report.sku_lines import largest
+from newsvendor.planning.analysis.discounts import at_discount
+from newsvendor.planning.analysis.solution import Solution, SolvedBatch
+from newsvendor.planning.portfolio.records import RECORD_TABLES
+from newsvendor.schemas.table import KEY
+from newsvendor.schemas.warnings import STOCK_RISKS
+from newsvendor.store.run_folder import RunFolder
+from newsvendor.store.run_tables import with_inputs
+
+CARRIED = "carried:"  # This goes before the user's own columns, so that none has one of our names.
+
+_EXACT = ("order_quantity", "unit_cost_paid", "purchase_time", "reservation_discount", "critical_ratio", "fill_rate")
+_ROUNDED = ("expected_profit", "demand_mean", "expected_stock_at_arrival", "reserved_quantity", "move_cost")
+_SEASON = ("expected_second_order", "season_demand_planned", "season_demand_revised")
+_TEXT = ("model", "warnings", "moved_by", "move_reason", "arrives_on", "covers_until")
+_INPUTS = ("pack_size", "min_order", "max_order", "min_fill_rate", "purchase_window", "no_delivery", "opening_stock")
+_SEASON_INPUTS = ("second_unit_cost", "sold_so_far", "booked_so_far")
+_UNUSED = ("order_book", "scorecard", "stock_lots", "sales_adjustments", "demand_factors", "period_demand")
+_MOST_FORECASTS = 14
+
+
+def _steps(batch: SolvedBatch, policies: pl.DataFrame) -> pl.DataFrame:
+    """Return for each row the `steps` that move its order, the order after each, and the step that it is `set_by`."""
+    steps = order_steps(batch, *(policies[name].to_numpy() for name in ("unbudgeted_quantity", "order_quantity")))
+    rows, index = np.nonzero(steps.moves.T)
+    names = pl.Series(steps.names)
+    quantity = steps.quantity[index, rows]
+    rounded = np.where(
+        (quantity > 0) & (quantity < 0.005), 0.001, quantity.round(2)
+    )  # A tiny order must not show as 0.
+    moving = pl.DataFrame({"row": rows, "step_orders": np.where(np.isinf(quantity), np.nan, rounded)})
+    listed = moving.with_columns(steps=names[index]).fill_nan(None).group_by("row", maintain_order=True)
+    return (
+        listed.agg("step_orders", pl.col("steps").str.join(",")).drop("row").with_columns(set_by=names[steps.deciding])
+    )
+
+
+def _other_orders_and_steps(solution: Solution, policies: pl.DataFrame, *, fine: bool) -> pl.DataFrame:
+    positions = np.arange(policies.height)
+    cheaper = at_discount(solution, policies["group_discount"].is_not_null().to_numpy() * TRIAL_DISCOUNT)
+    found = (
+        other_orders(batch, discounted.items, fine=fine)
+        .hstack(_steps(batch, policies[batch.rows]))
+        .with_columns(position=positions[batch.rows])
+        for batch, discounted in zip(solution.batches, cheaper.batches, strict=True)
+    )
+    return pl.concat(found).sort("position").drop("position")
+
+
+def _by_sku(keys: pl.DataFrame, lines: pl.DataFrame, **figures: pl.Expr) -> pl.DataFrame:
+    """Return these figures of each SKU's lines, in the order of `keys`. A SKU with no line gets nulls."""
+    found = lines.group_by(KEY).agg(**figures)
+    return keys.select(KEY).join(found, on=KEY, how="left", nulls_equal=True, maintain_order="left").drop(KEY)
+
+
+def _periods(period: pl.Expr) -> pl.Expr:
+    """Return dates as one text. Most SKUs have the same ones, so the page holds that text once."""
+    return period.cast(pl.String).str.join(",")
+
+
+def _sales_and_stock(policies: pl.DataFrame, tables: dict[str, pl.DataFrame]) -> list[pl.DataFrame]:
+    period = pl.col("period")
+    quantity = pl.col("quantity")
+    return [
+        _by_sku(
+            policies,
+            tables["recent_sales"],
+            sales=quantity.round(2),
+            sales_periods=_periods(period),
+            sold_out=pl.col("sold_out").arg_true(),
+        ),
+        _by_sku(
+            policies,
+            tables["stock_projection"],
+            forecast=pl.col("demand").round(1).tail(_MOST_FORECASTS),
+            forecast_periods=_periods(period.tail(_MOST_FORECASTS)),
+            on_order=pl.col("arrivals").sum().round(2),
+        ),
+        _by_sku(policies, tables["input_open_orders"], open_orders=quantity.sum().round(2)),
+    ]
+
+
+def _season(policies: pl.DataFrame, inputs: pl.DataFrame, markdowns: pl.DataFrame) -> list[pl.DataFrame]:
+    return [
+        policies.select(
+            pl.col(_SEASON).round(2), timed_for_cost=pl.when(pl.col("expected_cost").is_not_null()).then(1)
+        ),
+        inputs.select(_SEASON_INPUTS),
+        _by_sku(
+            policies,
+            markdowns,
+            markdown_discounts=pl.col("discount"),
+            markdown_units=pl.col("expected_units").round(4),
+        ),
+    ]
+
+
+def _risk(policies: pl.DataFrame, risk: pl.DataFrame) -> pl.DataFrame:
+    return _by_sku(
+        policies,
+        risk.drop_nulls("loss_probability"),
+        loss_probability=pl.col("loss_probability").first(),
+        tail_profit=pl.col("tail_profit").first().round(2),
+    )
+
+
+def _lines_of_part(
+    run: RunFolder, part: str, rows: pl.Series, groups: pl.DataFrame, carried: list[str], *, fine: bool
+) -> pl.DataFrame:
+    policies = run.part("policies", part)[rows]
+    tables = {name: run.part(name, part) for name in RECORD_TABLES if name not in _UNUSED}
+    inputs = tables["inputs"] = tables["inputs"][rows]
+    whole = with_inputs(policies, inputs)
+    members = memberships(groups, whole).group_by("index").agg(groups="number", group_amounts="amount")
+    at_stake = inputs.select(
+        (pl.lit(policies[risk.units]) * risk.unit_loss).round(2).alias(warning.code)
+        for warning, risk in STOCK_RISKS.items()
+    )
+    frames = [
+        policies.select(*KEY, *_EXACT, pl.col(_ROUNDED).round(2), pl.col(_TEXT).cast(pl.String)),
+        pl.DataFrame([policies[name].alias(CARRIED + name) for name in carried]),
+        inputs.select(_INPUTS),
+        at_stake,
+        _other_orders_and_steps(published_solution(tables, policies), policies, fine=fine),
+        *_sales_and_stock(policies, tables),
+        *_season(policies, inputs, run.part("markdowns", part)),
+        _risk(policies, run.part("risk", part, [*KEY, "loss_probability", "tail_profit"])),
+        policies.select(index=pl.int_range(pl.len()))
+        .join(members, "index", "left", maintain_order="left")
+        .drop("index"),
+    ]
+    lines = pl.DataFrame([column for each in frames for column in each])
+    return lines.with_columns(
+        pl.col("critical_ratio", "fill_rate").round(4), on_order=pl.coalesce("open_orders", "on_order")
+    ).drop("open_orders")
+
+
+def solved_lines(run: RunFolder, groups: pl.DataFrame, carried: list[str], count: int) -> pl.DataFrame:
+    """Return at most `count` SKUs in the run's order: those with the largest spend plus profit lost to a limit."""
+    sizes = pl.concat(
+        run.part("policies", part, ["purchase_cost", "move_cost"]).select(
+            size=pl.col("purchase_cost") + pl.col("move_cost").fill_null(0).abs(),
+            part=pl.lit(part),
+            row=pl.int_range(pl.len()),
+        )
+        for part in run.parts("policies")
+    )
+    chosen = sizes[np.sort(largest(sizes["size"].to_numpy(), count))]
+    return pl.concat(
+        _lines_of_part(run, own["part"][0], own["row"], groups, carried, fine=chosen.height <= MOST_FINE)
+        for own in chosen.partition_by("part")
+    )
+
+
+def rejected_lines(run: RunFolder, carried: list[str], count: int) -> pl.DataFrame:
+    """Return the first `count` rejected rows of `skus`, with the reason and these columns of the user's."""
+    rows = pl.concat(run.part("rejected", part).filter(table="skus").head(count) for part in run.parts("rejected"))
+    rows = rows.head(count)
+    given = rows["given"].str.json_decode(pl.Struct(dict.fromkeys([*carried, "sku"], pl.String)))
+    own = (given.struct.field(name).alias(CARRIED + name) for name in carried)
+    return rows.select(*KEY, "row", *own, rules="rules", rejection="message")

@@ -1,0 +1,140 @@
+"""Shapes a run's report data into the report's analytical sections. An empty result leaves its section out.
+
+`charts` is imported where one is drawn, because matplotlib takes longer to load than a small run to solve.
+"""
+
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from newsvendor.inputs.settings.scenario import steps_of
+from newsvendor.outputs.explain.phrases import LIMIT_STATUSES
+from newsvendor.outputs.report import score
+from newsvendor.outputs.report.report_data import ReportData, quantile
+from newsvendor.store.run_folder import RunFolder
+
+Section = dict[str, Any]
+
+_MOST_ERRORS = 12
+_MOST_SCENARIO_LINES = 40
+_MOST_SWEEP_CHARTS = 6
+_MOST_GROUPS = 40
+_MOST_BUDGETS = 20
+_MOST_FRONTIER_CHARTS = 4
+
+
+def order_errors(data: ReportData) -> Section:
+    cells = {float(error): cell for error, cell in data.get("order_errors", {}).items()}
+    errors = sorted(error for error, cell in cells.items() if error and cell["bins"])
+    if not errors:
+        return {}
+    from newsvendor.outputs.report.charts import order_error_chart
+
+    quartiles = {error: [quantile(cells[error]["bins"], each) for each in (0.25, 0.5, 0.75)] for error in errors}
+    shown = np.unique(np.linspace(0, len(errors) - 1, _MOST_ERRORS).round().astype(int))
+    return {
+        "chart": order_error_chart(quartiles),
+        "lines": [cells[errors[index]] | {"error": errors[index]} for index in shown],
+        "count": len(errors),
+        "safer_side": data["safer_side"],
+    }
+
+
+def estimate_errors(data: ReportData) -> list[Section]:
+    """Return a line for each estimate, with the costliest first."""
+    lines = [
+        losses | {"estimate": name, "size": max(losses.values()), "skus": data["most_sensitive_to"][name]}
+        for name, losses in data.get("estimate_errors", {}).items()
+    ]
+    return sorted(lines, key=lambda line: -line["size"]) if any(line["skus"] for line in lines) else []
+
+
+def _steps(scenario: Section, found: ReportData) -> list[Section]:
+    """Return a scenario's steps in the order of the settings, since no partition need have seen them all."""
+    about = {"name": scenario["name"], "kept": scenario.get("keep_orders", False)}
+    return [
+        found[step.label] | about | {"label": step.label, "swept": step.values | step.multipliers}
+        for step in steps_of(scenario["sweep"], scenario.get("sweep_scale", {}))
+        if step.label in found
+    ]
+
+
+def _is_curve(sweep: dict[str, list[Any]], steps: list[Section]) -> bool:
+    """Return whether to draw the sweep. Totals over different SKUs would make a false slope."""
+    numeric = len(sweep) == 1 and not any(isinstance(each, str) for values in sweep.values() for each in values)
+    return numeric and len(steps) > 2 and len({step["skus"] for step in steps}) == 1
+
+
+def scenarios(data: ReportData, settings: list[Section]) -> Section:
+    curves: list[Section] = []
+    lines: list[Section] = []
+    for scenario in settings:
+        steps = _steps(scenario, data.get("scenarios", {}).get(scenario["name"], {}))
+        multiplied = scenario.get("sweep_scale", {})
+        sweep = scenario["sweep"] | multiplied
+        if len(curves) == _MOST_SWEEP_CHARTS or not _is_curve(sweep, steps):
+            lines += steps
+            continue
+        from newsvendor.outputs.report.charts import sweep_chart
+
+        (column,) = sweep
+        steps.sort(key=lambda step: float(step["swept"][column]))
+        values = [float(step["swept"][column]) for step in steps]
+        # Orders that are kept would make a flat line.
+        up, total = ("Change in profit", "profit_change") if steps[0]["kept"] else ("Units ordered", "order_quantity")
+        across = f"Multiplier of {column}" if multiplied else column
+        chart = sweep_chart(len(curves), across, up, values, [step[total] for step in steps])
+        curves.append({"chart": chart, "ends": [(values[0], steps[0]), (values[-1], steps[-1])]})
+    if not (curves or lines):
+        return {}
+    kinds = {scenario.get("keep_orders", False) for scenario in settings}
+    return {"curves": curves, "lines": lines[:_MOST_SCENARIO_LINES], "count": len(lines), "kinds": kinds}
+
+
+def budgets(groups: pl.DataFrame, frontier: pl.DataFrame) -> Section:
+    """Return the budgets in most trouble first: those over their limits, then those cut the most."""
+    if groups.is_empty():
+        return {}
+    urgency = (pl.col("status") == "over_limit", pl.col("unconstrained_spend") - pl.col("limit"))
+    lines = groups.sort(urgency, descending=True, maintain_order=True).head(_MOST_BUDGETS).to_dicts()
+    curves: list[Section] = []
+    for line in lines:
+        points = frontier.filter(budget_group=line["budget_group"]).sort("spend")
+        if points.height > 1 and len(curves) < _MOST_FRONTIER_CHARTS:
+            from newsvendor.outputs.report.charts import frontier_chart
+
+            now = line["spent"], line["expected_profit"]
+            chart = frontier_chart(len(curves), points["spend"].to_list(), points["expected_profit"].to_list(), now)
+            curves.append(line | {"chart": chart})
+    return {"lines": lines, "curves": curves, "count": groups.height}
+
+
+def limits(groups: pl.DataFrame) -> Section:
+    """Return the broken limits first, then dropped groups, fees paid, and limits that moved orders."""
+    if groups.is_empty():
+        return {}
+    pays = (pl.col("fee_paid") > 0) & pl.col("status").is_in(["slack", "binding"])
+    groups = groups.with_columns(status=pl.when(pays).then(pl.lit("pays_fee")).otherwise("status"))
+    urgency = pl.col("status").replace_strict({name: index for index, name in enumerate(LIMIT_STATUSES)})
+    return {"lines": groups.sort(urgency, maintain_order=True).head(_MOST_GROUPS).to_dicts(), "count": groups.height}
+
+
+def largest_scenario(data: ReportData) -> Section:
+    steps = [
+        {"name": f"{name} ({label})" if label else name, "change": step["profit_change"]}
+        for name, each in data.get("scenarios", {}).items()
+        for label, step in each.items()
+    ]
+    return max(steps, key=lambda step: (round(abs(step["change"]), 6), step["name"]), default={})
+
+
+def scorecard(run: RunFolder) -> Section:
+    if (lines := run.table("scorecard")).is_empty():
+        return {}
+    return {
+        "scope": score.scope(lines),
+        "totals": score.totals(lines),
+        "below": score.furthest_below(lines).to_dicts(),
+        "edits": score.edits_text(run.table("order_book")),
+    }

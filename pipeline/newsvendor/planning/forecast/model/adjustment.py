@@ -1,0 +1,163 @@
+"""Takes gaps, strong seasons, common steps and bulk sales out of a history, and puts the seasons back in forecasts.
+
+Sales y are modelled on the scale z = log(y + offset).
+"""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+from scipy import special
+
+from newsvendor.common.arrays import Flags, Floats, Ints, ratio
+from newsvendor.inputs.history.calendar import Calendar
+from newsvendor.inputs.history.periods import weekday_of
+from newsvendor.inputs.history.sales import Sales
+from newsvendor.maths.demand.bins import MASSES, MIDDLES
+from newsvendor.planning.forecast.model import odd_sales
+from newsvendor.planning.forecast.model.portfolio_pattern import PortfolioPattern, WeeklyCurves, week_of
+from newsvendor.planning.forecast.model.seasons import SeasonalIndex, SkuSeasons
+from newsvendor.planning.forecast.model.smoothing import SMOOTHING
+
+PRIOR_HOLIDAYS = 1.0  # so many holidays with no effect count beside those that a SKU has seen
+_OFFSET_SHARE = 0.2  # of mean sales; it keeps a slow period from looking like a collapse
+_NOISE_POWER = 0.6  # when a season multiplies sales by s, it multiplies their std by s to this power
+_STEEP = 0.8  # on z, between a week's neighbours
+_MOST_STD = 0.8  # of a seasonal index; a wider lognormal has an absurd tail
+_CELLS_IN_CACHE = 12_000  # SKUs times periods that are regressed at once, so that the arrays stay in the CPU's cache
+
+
+class Adjustment:
+    """Everything is judged from the first `settled` periods, so that a backtest's later ones can't reach back."""
+
+    def __init__(
+        self, sales: Sales, drivers: Floats, calendar: Calendar, settled: int, portfolio: PortfolioPattern | None = None
+    ) -> None:
+        """`drivers` is by period, driver and SKU. Without the `portfolio`'s pattern, these SKUs are its sample."""
+        self._period = calendar.period
+        numbers = calendar.numbers
+        # To sell out at 0 says nothing of demand.
+        units = np.where(sales.sold_out & (sales.units == 0), np.nan, sales.units)
+        self.gaps = np.zeros(units.shape, dtype=bool)
+        self.gaps[:, :settled] = odd_sales.gaps(units[:, :settled], SMOOTHING[self._period].dormant)
+        units[self.gaps] = np.nan
+        past = np.ascontiguousarray(units[:, :settled])
+        mean = ratio(np.nansum(past, axis=1), (~np.isnan(past)).sum(axis=1), 0.0)
+        self.is_whole = ~sales.in_periods(np.arange(settled)).have_fractions
+        self.offset = np.where(self.is_whole, 1.0, 0.1) + _OFFSET_SHARE * mean
+        offset = self.offset[:, None]
+        self._response = mean / (mean + self.offset)
+
+        z = np.log(units + offset)
+        effects = _driver_effects(z, drivers[: len(numbers)], calendar, settled)
+        curves = WeeklyCurves.of((z - effects)[:, :settled], numbers[:settled], self._period, self._response)
+        self.portfolio = portfolio or PortfolioPattern.of(curves)
+        self._seasons = SkuSeasons(curves, self.portfolio)
+        columns = np.minimum(week_of(numbers, self._period) - curves.first, curves.z.shape[1] - 1)
+        index = (self._seasons.index + self._seasons.steps)[:, columns]
+        level = self._seasons.level[:, columns] + effects
+        if self._period == "day":
+            index[:, :settled] += self._within_steep_weeks((z - index - level)[:, :settled], columns[:settled], curves)
+        for later in range(settled, len(numbers)):
+            index[:, later] = self.season(int(numbers[later])).mean
+        z = level + (z - index - level) * np.exp((1 - _NOISE_POWER) * np.minimum(index, 1.5))
+        units = np.where(index == 0, units, np.maximum(np.exp(z) - offset, 0))
+
+        # A sale that its drivers explain is no bulk sale.
+        plain = (units + offset) * np.exp(-effects) - offset
+        highest, limit = odd_sales.highest_ordinary(np.where(units > 0, plain, units)[:, :settled])
+        limits = np.repeat(limit[:, None], len(numbers), axis=1)
+        if len(numbers) > settled:
+            # In a backtest, sales may grow past the limit that was settled.
+            so_far = np.fmax.accumulate(plain[:, settled:-1], axis=1)
+            limits[:, settled + 1 :] *= np.fmax(ratio(so_far, highest[:, None], 1.0), 1)
+        is_high = np.pad(plain > limits, ((0, 0), (1, 1)))
+        self.bulk: Flags = is_high[:, 1:-1] & ~is_high[:, :-2]
+        self.bulk[:, : settled - 1] &= ~is_high[:, 2 : settled + 1]
+        units = np.where(self.bulk, np.maximum((highest[:, None] + offset) * np.exp(effects) - offset, 0), units)
+        self.sales = replace(sales, units=np.where(self.gaps | ~np.isnan(units), units, sales.units))
+
+    def _within_steep_weeks(self, residuals: Floats, columns: Ints, curves: WeeklyCurves) -> Floats:
+        """Return by SKU and day what to add to its week's index. `columns` holds each day's week.
+
+        A season may start or end in the middle of a week. There, a day's own sales place it between the weeks around.
+        """
+        index = self._seasons.index
+        coming = self._seasons.expected(curves.first + index.shape[1]).mean
+        padded = np.column_stack([index[:, 0], index, coming])
+        around = np.array([padded[:, :-2], index, padded[:, 2:]])
+        low = around.min(axis=0) - index
+        high = around.max(axis=0) - index
+        is_steep = high - low > _STEEP
+        return np.asarray(
+            np.clip(np.nan_to_num(residuals), (low * is_steep)[:, columns], (high * is_steep)[:, columns])
+        )
+
+    def season(self, number: int) -> SeasonalIndex:
+        """Return the seasonal index that is expected in the period of this number."""
+        return self._seasons.expected(int(week_of(np.array(number), self._period)))
+
+    def restored(self, quantiles: Floats, number: int, relative_std: Floats) -> tuple[Floats, Floats]:
+        """Put its season back into a period's quantiles, and widen them by that season's and a further uncertainty.
+
+        Also return the share of their variance that those two uncertainties make up.
+        """
+        season = self.season(number)
+        season = season._replace(std=np.hypot(season.std, relative_std))
+        share = np.zeros(len(quantiles))
+        quantiles = quantiles.copy()
+        if not (skus := np.flatnonzero(season.std)).size:
+            return quantiles, share
+        offset = self.offset[skus]
+        index, std, level = (each[skus] for each in season[:3])
+        std = np.minimum(std, _MOST_STD)
+        usual = (quantiles[skus] * MASSES).sum(axis=1)
+        then = np.maximum(np.exp(level) - offset, 0)
+        # An item whose usual sales have collapsed since last year keeps no more than its share of the season.
+        base = np.minimum(usual + offset, 1.5 * (then + offset) * (usual + 0.5) / (then + 0.5))
+        # One that has not seen the season takes it in proportion to what it sells now, which may be nothing.
+        in_proportion = np.minimum(base, 1.5 * ratio(usual, self._response[skus], 0.0))
+        base = np.where(season.is_new[skus] & (index > 0), in_proportion, base)
+        mean = np.maximum(usual + base * np.expm1(index), usual * np.exp(2 * np.minimum(index, 0)))
+        noise = (quantiles[skus] - usual[:, None]) * (((mean + 1) / (usual + 1)) ** _NOISE_POWER)[:, None]
+        error = mean[:, None] * np.expm1(std[:, None] * (special.ndtri(MIDDLES) - std[:, None] / 2))
+        of_noise, of_error = (np.sqrt((each**2 * MASSES).sum(axis=1)) for each in (noise, error))
+        total = np.maximum(np.hypot(of_noise, of_error), 1e-300)
+        # The stds of quantiles simply add up, so these weights give the std of a sum of independent terms.
+        spread = (of_noise / total)[:, None] * noise + (of_error / total)[:, None] * error
+        quantiles[skus] = np.maximum(mean[:, None] + spread, 0)
+        share[skus] = (of_error / total) ** 2
+        return quantiles, share
+
+
+def _driver_effects(z: Floats, drivers: Floats, calendar: Calendar, settled: int) -> Floats:
+    """Return by SKU and period what weekdays, drivers and holidays add to z, by a plain regression for each SKU."""
+    weekdays = weekday_of(calendar.numbers) == np.arange(7 * (calendar.period == "day"))[:, None]
+    holidays = calendar.holiday_counts(calendar.numbers)
+    penalties = [1e-9] * (len(weekdays) + drivers.shape[1]) + [PRIOR_HOLIDAYS] * len(holidays)
+    effects = np.zeros(z.shape)
+    step = max(_CELLS_IN_CACHE // max(z.shape[1], 1), 1)
+    for first in range(0, len(z) if penalties else 0, step):
+        skus = slice(first, first + step)
+        columns = [*weekdays, *np.ascontiguousarray(drivers[..., skus].transpose(1, 2, 0)), *holidays]
+        effects[skus] = _backfitted(z[skus], columns, penalties, settled)
+    return effects.clip(-3, 3)
+
+
+def _backfitted(z: Floats, columns: list[Floats], penalties: list[float], settled: int) -> Floats:
+    """Return by SKU and period the sum of the columns' effects, each fitted twice to what the others leave of z."""
+    is_known = ~np.isnan(z) & (np.arange(z.shape[1]) < settled)
+    known = is_known.astype(np.float64)
+    count = np.maximum(is_known.sum(axis=1, keepdims=True), 1)
+    centred = [values - (values * known).sum(axis=1, keepdims=True) / count for values in columns]
+    seen = [values * known for values in centred]
+    squares = [(each * each).sum(axis=1) + penalty for each, penalty in zip(seen, penalties, strict=True)]
+    effects = np.zeros((len(columns), *z.shape))
+    rest = np.where(is_known, z, 0)
+    for _ in range(2):
+        for index, effect in enumerate(effects):
+            rest += effect
+            np.multiply(centred[index], ((seen[index] * rest).sum(axis=1) / squares[index])[:, None], out=effect)
+            rest -= effect
+    return np.asarray(effects.sum(axis=0))

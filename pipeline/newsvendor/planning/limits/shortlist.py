@@ -1,0 +1,60 @@
+"""Chooses the few candidates that the integer program compares, so that its work doesn't grow with the problem."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from newsvendor.common.arrays import Floats, Ints
+from newsvendor.planning.limits.pricing import FREE, OFF, PAYING, modes_of
+from newsvendor.planning.limits.problem import Problem
+from newsvendor.planning.limits.search import priced_value
+
+WIDE_GAP = 0.02  # as a share of profit
+GROUP_WEIGHT = 0.02  # a group's SKUs change its mode or tier together, so each bears this share of what that gives up
+_SHORT = 150
+_LONG = 600
+_LONGEST = 4_000
+
+
+def lengths(broken: Floats, profit: Floats, bound: Floats) -> Ints:
+    """Return how many alternatives each component gets: more for a wide gap, and most while it breaks a limit."""
+    return np.select([broken > 0, bound - profit > WIDE_GAP * np.abs(profit)], [_LONGEST, _LONG], _SHORT)
+
+
+def regrets(problem: Problem, price: Floats) -> Floats:
+    """Return the profit that each candidate gives up at the shadow prices, in the mode that suits it best."""
+    terms = problem.terms
+    price = np.maximum(price, 0)
+    found = []
+    has_modes = (terms.minimum > 0) | (terms.fee > 0)
+    with_modes = [index for index, each in enumerate(problem.layers) if has_modes[each.group].any()]
+    for index in with_modes or [0]:
+        layer = problem.layers[index]
+        use = problem.uses[index]
+        value = priced_value(problem, price, index)
+        modes = modes_of(problem, layer, use, value)
+        behind = np.where(np.isfinite(modes.worth), modes.worth.max(axis=0) - modes.worth, np.inf)
+        behind[modes.best, np.arange(len(price))] = 0
+        for mode in (OFF, PAYING, FREE):
+            priced = value - (modes.price * modes.reachable)[mode, layer.group, None] * use
+            lost = priced.max(axis=1, keepdims=True) - priced
+            if mode == OFF:
+                lost = np.where(problem.candidates.quantity == 0, 0, np.inf)
+            found.append(lost + GROUP_WEIGHT * behind[mode, layer.group, None])
+    least: Floats = np.min(found, axis=0)
+    return least
+
+
+def shortlisted(problem: Problem, regret: Floats, picks: Ints, count: int) -> Problem:
+    """Return one component with only these picks and the `count` alternatives of least regret, or itself if it fits."""
+    profit = problem.candidates.profit
+    every = np.arange(len(picks))
+    alternatives = np.isfinite(profit)
+    alternatives[every, picks] = False
+    indices = np.flatnonzero(alternatives)
+    if len(indices) <= count:
+        return problem
+    left_out = indices[np.argsort(regret.ravel()[indices], kind="stable")[count:]]
+    profit = profit.copy()
+    profit.flat[left_out] = -np.inf
+    return replace(problem, candidates=replace(problem.candidates, profit=profit))

@@ -1,0 +1,291 @@
+"""Solves whole components: by shadow prices first, then by finer candidates and exact solvers where a gap remains."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from newsvendor.common.arrays import Flags, Floats, Ints, ratio
+from newsvendor.planning.limits import exact, search, shortlist
+from newsvendor.planning.limits.allowed_orders import AllowedOrders
+from newsvendor.planning.limits.pricing import FREE, OFF, PAYING, fit, lowest_totals, modes_of
+from newsvendor.planning.limits.problem import Candidates, Layer, LimitTerms, Problem, picked
+from newsvendor.planning.limits.swaps import Bounds
+
+_FIRST_WIDTH = 16
+_FINE_WIDTH = 24
+_WIDEST = 80
+_SPACINGS = (1 / 60, 1 / 500, 1 / 4_000)  # of a SKU's order, between neighbouring candidates
+_TOP_UP_SPACINGS = (1 / 4, 1 / 16)
+_NEARBY = np.arange(-6, 7)
+# Gaps that are worth more work, as a share of profit.
+_SINGLE_GAP = 5e-5
+_OVERLAPPING_GAP = 1e-3
+_FRONTIER_GAP = 1.5e-3
+_LEAST_GAIN = 3e-4  # as a share of profit: a round that gains less isn't repeated
+_MOST_KNAPSACK_SKUS = 1_000
+_FEW_SKUS = 60
+_TINY_SKUS = 20
+
+
+class Solver:
+    """The search's state. `best` holds each SKU's order; `broken`, `profit` and `bound` are by component."""
+
+    def __init__(
+        self, allowed: AllowedOrders, layers: list[Layer], terms: LimitTerms, component: Ints, component_of_group: Ints
+    ) -> None:
+        self.allowed = allowed
+        self._every = np.arange(len(component))
+        lows = lowest_totals(terms)
+        for layer in layers:
+            allowed.reach(np.where(np.isfinite(lows), lows, 0).max(axis=0)[layer.group], layer.amount)
+        self.problem = Problem(
+            Candidates(*[np.empty((len(component), 0))] * 5), layers, terms, component, component_of_group
+        )
+        self.price = np.zeros(len(terms.fee))
+        self.sizes = np.bincount(component, minlength=component_of_group.max() + 1)  # in SKUs
+        self.is_single = np.bincount(component_of_group) == 1  # the component has one group
+        self._start_from_least()
+        self.bound = np.full(len(self.profit), np.inf)
+        self.to_beat = np.full(len(self.profit), -np.inf)  # a component whose bound is no higher gets no more work
+
+    def _start_from_least(self) -> None:
+        """List the first candidates, and start from the least of them."""
+        problem = self.problem
+        nothing = np.empty((len(self._every), 0))
+        self._is_slack = _is_slack(problem, self.allowed)
+        is_slack = self._is_slack[problem.component]
+        candidates = self.allowed.candidates(self._every, _FIRST_WIDTH, nothing, nothing, is_slack=is_slack)
+        self.problem = replace(problem, candidates=candidates)
+        self.best = self.problem.candidates.at(np.zeros(len(self._every), dtype=np.int64))
+        self.broken, self.profit = self.problem.score(self.best.quantity, self.best.spend, self.best.profit)
+
+    def start_from(self, quantity: Floats) -> None:
+        """Keep these allowed orders in each component for which they are the best so far."""
+        candidates = self.allowed.priced(self._every, quantity[:, None], np.ones((len(quantity), 1), dtype=bool))
+        self._keep_best(replace(self.problem, candidates=candidates), self._every, np.zeros_like(self._every))
+
+    def hold_forced_orders(self) -> None:
+        """Fix at their least the orders of groups whose forced orders pass a maximum, and lift that maximum."""
+        problem = self.problem
+        maximum = self.problem.terms.maximum.copy()
+        for layer, use in zip(problem.layers, problem.uses, strict=True):
+            least = np.where(np.isfinite(problem.candidates.profit), use, np.inf).argmin(axis=1)
+            over = problem.terms.is_over(problem.by_group(layer, picked(use, least))) & ~problem.terms.is_tier
+            rows = np.flatnonzero(over[layer.group] & (layer.amount != 0) & ~self.allowed.fixed)
+            self.allowed.hold(rows, picked(problem.candidates.quantity, least)[rows])
+            maximum[over] = np.inf
+        if not np.array_equal(maximum, problem.terms.maximum):
+            self.problem = replace(problem, terms=replace(problem.terms, maximum=maximum))
+            self._start_from_least()
+
+    def _keep_best(self, problem: Problem, rows: Ints, picks: Ints) -> None:
+        """Keep these picks in each component for which they are the best so far."""
+        found = problem.candidates.at(picks)
+        broken, profit = problem.score(found.quantity, found.spend, found.profit)
+        better = (broken < self.broken) | ((broken == self.broken) & (profit > self.profit))
+        better &= problem.by_component(np.ones(len(rows))) > 0
+        self.broken[better] = broken[better]
+        self.profit[better] = profit[better]
+        kept = better[problem.component]
+        for name, values in vars(found).items():
+            getattr(self.best, name)[rows[kept]] = values[kept]
+
+    def _keep_own(self, is_slack: Flags) -> None:
+        """Give each SKU of these components its own order, which no search could improve on."""
+        rows = np.flatnonzero(is_slack[self.problem.component])
+        problem = self.problem.take(rows)
+        self._keep_best(
+            problem, rows, np.abs(problem.candidates.quantity - self.allowed.own[rows, None]).argmin(axis=1)
+        )
+        self.price[is_slack[problem.component_of_group]] = 0
+        self.bound[is_slack] = self.profit[is_slack]
+
+    def _search(self, problem: Problem, rows: Ints) -> None:
+        found = search.search(problem, self.price)
+        here = np.isin(problem.component_of_group, problem.component)
+        self.price[here] = found.price[here]
+        self._keep_best(problem, rows, found.picks)
+
+    def has_gap(self, at_least: float = 0) -> Flags:
+        """Return which components are worth more work: they break a limit, or their gap is over this share too."""
+        worth = np.maximum(np.where(self.is_single, _SINGLE_GAP, _OVERLAPPING_GAP), at_least)
+        has_gap: Flags = self.bound - self.profit > worth * np.abs(self.profit) + 1e-9
+        return (self.sizes > 0) & ((self.broken > 0) | has_gap) & ~(self.bound <= self.to_beat)
+
+    def _near_best(self, rows: Ints, spacing: float, width: int) -> Problem:
+        """Return the problem with candidates near the best orders so far, and those that just use up a group's room."""
+        whole = self.problem
+        allowed = self.allowed
+        held = self.best.quantity[rows, None]
+        step = np.maximum(allowed.pack[rows], spacing * np.maximum(held[:, 0], allowed.own[rows]))[:, None]
+        total = whole.totals(self.best.quantity, self.best.spend)[0]
+        terms = whole.terms
+        low = np.where(total >= terms.free_from, np.maximum(terms.free_from, terms.minimum), terms.minimum)
+        paid = ratio(self.best.spend, self.best.quantity, allowed.cheapest)[rows]
+        more = []
+        less = []
+        for layer in (each.take(rows) for each in whole.layers):
+            amount = np.where(np.isnan(layer.amount), paid, layer.amount)
+            # This stays just inside the bounds, so that no way of adding it up goes over.
+            more.append(ratio((terms.maximum * (1 - 1e-11) - total)[layer.group], amount, np.inf))
+            less.append(ratio((total - low * (1 + 1e-11))[layer.group], amount, np.inf))
+        most = np.minimum(held + np.min(more, axis=0)[:, None], allowed.top[rows, None])
+        near = np.minimum(held + step * _NEARBY, np.maximum(allowed.top[rows, None], held))
+        candidates = allowed.candidates(rows, width, most, np.hstack([near, held - np.min(less, axis=0)[:, None]]))
+        return replace(whole.take(rows), candidates=candidates)
+
+    def solve(self, wanted: Flags | bool = True) -> None:
+        """Find the best orders of the wanted components, and bound their profit."""
+        allowed = self.allowed
+        component = self.problem.component
+        wanted = (self.sizes > 0) & wanted
+        self._keep_own(wanted & self._is_slack)
+        wanted &= ~self._is_slack
+        if not (rows := np.flatnonzero(wanted[component])).size:
+            return
+        self._search(self.problem if len(rows) == len(component) else self.problem.take(rows), rows)
+        # A top-up can lie far from the SKU's own order, where the first candidates are sparse.
+        if (rows := np.flatnonzero(np.isin(component, self.problem.component_of_group[self.price < 0]))).size:
+            for spacing in _TOP_UP_SPACINGS:
+                self._search(self._near_best(rows, spacing, _FIRST_WIDTH), rows)
+        has_moved = wanted.copy()
+        for spacing in _SPACINGS:
+            if not (rows := np.flatnonzero(wanted[component])).size:
+                break
+            problem = self._near_best(rows, spacing, _FINE_WIDTH)
+            self._search(problem, rows)
+            bound, by_mode = search.bound(problem, self.price, allowed, rows)
+            self.bound[wanted] = np.minimum(self.bound, bound)[wanted]
+            before = self.profit.copy()
+            is_promising = self.is_single | has_moved | self.has_gap(shortlist.WIDE_GAP)
+            self._settle(wanted & self.has_gap() & is_promising, spacing, by_mode)
+            # The next candidates are centred on the new orders, and may include better ones still.
+            has_moved = ~self.is_single & (self.profit - before > _LEAST_GAIN * np.abs(self.profit))
+            # Finer candidates help only where these stepped over whole packs.
+            is_coarse = ~allowed.fixed & (spacing * np.maximum(self.best.quantity, allowed.own) > allowed.pack)
+            wanted &= self.has_gap() & (has_moved | (self.problem.by_component(is_coarse.astype(np.float64)) > 0))
+
+    def _settle(self, wanted: Flags, spacing: float, by_mode: Floats) -> None:
+        """Solve each wanted component by a knapsack, or by an integer program over a shortlist of its candidates."""
+        lengths = shortlist.lengths(self.broken, self.profit, self.bound)
+        wanted = wanted & (~self.is_single | (self.sizes <= _MOST_KNAPSACK_SKUS))
+        for width, sized in ((_WIDEST, self.sizes <= _FEW_SKUS), (_FINE_WIDTH, self.sizes > _FEW_SKUS)):
+            if not (rows := np.flatnonzero((wanted & sized)[self.problem.component])).size:
+                continue
+            problem = self._near_best(rows, spacing, width)
+            is_whole = self.allowed.lists_all(rows, width)
+            picks = np.abs(problem.candidates.quantity - self.best.quantity[rows, None]).argmin(axis=1)
+            regret = None
+            for indices in indices_by_value(problem.component):
+                one = problem.take(indices)
+                number = problem.component[indices[0]]
+                found = self._single_group_picks(one, by_mode) if self.is_single[number] else None
+                if found is None:
+                    regret = shortlist.regrets(problem, self.price) if regret is None else regret
+                    few = shortlist.shortlisted(one, regret[indices], picks[indices], lengths[number])
+                    found, bound = exact.integer_picks(few)
+                    if few is one and is_whole[indices].all():
+                        self.bound[number] = min(self.bound[number], bound)
+                picks[indices] = picks[indices] if found is None or not found.size else found
+            self._keep_best(problem, rows, picks)
+
+    def _single_group_picks(self, problem: Problem, by_mode: Floats) -> Ints | None:
+        """Return a knapsack's picks: empty if none beat the best so far, or None if both bounds are in play."""
+        terms = problem.terms
+        number = problem.component[0]
+        # A SKU that adds nothing to the total is in no group, and "no group" has the highest number.
+        group, index = min((each.group.min(), index) for index, each in enumerate(problem.layers))
+        use = problem.uses[index]
+        profit = problem.candidates.profit
+        high = terms.maximum[group]
+        best = np.empty(0, dtype=np.int64)
+        worth = -np.inf if self.broken[number] else self.profit[number]
+        for mode in (FREE, PAYING):
+            if by_mode[mode, group] <= worth + 1e-9 * abs(self.profit[number]):
+                continue
+            low = lowest_totals(terms)[mode, group]
+            fee = terms.fee[group] * (mode == PAYING)
+            is_over = picked(use, profit.argmax(axis=1)).sum() > high
+            found = exact.knapsack_picks(profit, use if is_over else -use, high if is_over else -low, worth + fee)
+            if found is not None:
+                if not low * (1 - 1e-12) <= picked(use, found).sum() <= high * (1 + 1e-12):
+                    return None
+                best = found
+                worth = picked(profit, found).sum() - fee
+        return best
+
+    def ordering_losses(self, wanted: Flags) -> Floats:
+        """Return how much less each wanted group would earn by ordering than by not, if no other limit held.
+
+        The loss is infinite for a group that can't meet its own limits.
+        """
+        whole = self.problem
+        losses = np.zeros(len(wanted))
+        for layer in whole.layers:
+            if not (rows := np.flatnonzero(wanted[layer.group])).size:
+                continue
+            # The group's orders are refined as those of any component, with its other layers left out.
+            alone = replace(whole, layers=[layer])
+            quantity = self.allowed.own[rows]
+            own = layer.take(rows)
+            for spacing in (*_TOP_UP_SPACINGS, _SPACINGS[0]):
+                step = np.maximum(self.allowed.pack[rows], spacing * quantity)[:, None]
+                near = np.minimum(quantity[:, None] + step * _NEARBY, self.allowed.top[rows, None])
+                found = self.allowed.candidates(rows, _FIRST_WIDTH, near[:, :0], near)
+                problem = replace(alone.take(rows), candidates=found)
+                modes = modes_of(problem, own, problem.uses[0], found.profit)
+                ordering = PAYING + modes.worth[PAYING:].argmax(axis=0)
+                quantity = picked(found.quantity, modes.picks[ordering[own.group], np.arange(len(rows))])
+            losses[own.group] = (modes.worth[OFF] - modes.worth[PAYING:].max(axis=0))[own.group]
+        return losses
+
+    def profits_at(self, levels: Floats, exactly: int) -> Floats:
+        """Return the reported profit by group and spending level, for first-layer budgets that overlap nothing.
+
+        The first `exactly` levels are settled by a knapsack where shadow prices leave a gap.
+        """
+        whole = self.problem
+        profits = np.full(levels.shape, np.nan)
+        wanted = ~np.isnan(levels[whole.layers[0].group]).all(axis=1)
+        # In a tiny group, one order that the candidates lack would show.
+        is_tiny = (self.sizes <= _TINY_SKUS)[whole.component]
+        for width, sized in ((_WIDEST, is_tiny), (_FINE_WIDTH, ~is_tiny)):
+            if (rows := np.flatnonzero(wanted & sized)).size:
+                problem = self._near_best(rows, 2 * _SPACINGS[0], width)
+                groups = np.unique(problem.layers[0].group)
+                profits[groups] = _profits_within(problem, levels, exactly)[groups]
+        return profits
+
+
+def _is_slack(problem: Problem, allowed: AllowedOrders) -> Flags:
+    """Return the components in which the SKUs' own orders meet every limit and pay no fee."""
+    broken, less_fees = problem.score(allowed.own, allowed.own_spend, np.zeros(len(allowed.own)))
+    is_held = problem.by_component((allowed.held != allowed.own).astype(np.float64)) > 0
+    is_slack: Flags = (broken == 0) & (less_fees == 0) & ~is_held
+    return is_slack
+
+
+def _profits_within(problem: Problem, levels: Floats, exactly: int) -> Floats:
+    candidates = problem.candidates
+    layer = problem.layers[0]
+    profits = np.full(levels.shape, np.nan)
+    for column, level in enumerate(levels.T):
+        bounds = Bounds(candidates.spend, layer.group, np.zeros(len(level)), np.where(np.isnan(level), np.inf, level))
+        picks, price, *_ = fit(candidates.profit, bounds)
+        priced = candidates.profit - price[layer.group, None] * candidates.spend
+        found = problem.by_group(layer, picked(candidates.profit, picks))
+        gap = problem.by_group(layer, priced.max(axis=1)) + price * level - found
+        lumpy = np.flatnonzero(np.take(gap > _FRONTIER_GAP * np.abs(found), layer.group) & (column < exactly))
+        for indices in (lumpy[each] for each in indices_by_value(layer.group[lumpy])):
+            group = layer.group[indices[0]]
+            own = candidates.take(indices)
+            better = exact.knapsack_picks(own.profit, own.spend, level[group], found[group])
+            picks[indices] = picks[indices] if better is None else better
+        profits[:, column] = problem.by_group(layer, picked(candidates.reported, picks)) + 0 * level
+    return profits
+
+
+def indices_by_value(numbers: Ints) -> list[Ints]:
+    """Return the indices that hold each distinct number."""
+    order = np.argsort(numbers, kind="stable")
+    return np.split(order, np.flatnonzero(np.diff(numbers[order])) + 1) if len(order) else []

@@ -1,0 +1,231 @@
+"""The typed arrays that the stages give to the rows of a portfolio.
+
+The side tables give `PriceBreakLines` and `OpenOrders`. The forecast stage gives `DemandPoints` and `DemandForecast`.
+The inventory stage turns those into a `NetRequirement`, with its `CoverDemand` and `ShelfDemand`. The rest describe.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, fields, replace
+from typing import ClassVar, Self
+
+import numpy as np
+import polars as pl
+from numpy.typing import NDArray
+
+from newsvendor.common.arrays import Flags, Floats, Ints, RowArrays, spread_out
+from newsvendor.maths.demand.quantiles import Quantiles
+from newsvendor.maths.demand.tabled import Tabled
+from newsvendor.schemas.working_columns import OWNER
+
+Days = NDArray[np.datetime64]
+
+
+def lines_of_rows(owner: Ints, rows: Ints) -> tuple[Ints, Ints]:
+    """Return the indexes of the lines that belong to these rows, and for each line its row's index in `rows`."""
+    starts, stops = np.searchsorted(owner, [rows, rows + 1])
+    new_owner, offset = spread_out(stops - starts)
+    return starts[new_owner] + offset, new_owner
+
+
+@dataclass(frozen=True)
+class SkuLines(RowArrays):
+    """Lines that belong to the rows of a portfolio. Each field has one element for each line, and NaN for a blank."""
+
+    table: ClassVar[str]  # if an output table has this name, the lines are published in it
+    owner: Ints  # the index of the line's row, ascending
+
+    def to_table(self) -> pl.DataFrame:
+        columns = (pl.Series(name, values, nan_to_null=values.ndim == 1) for name, values in vars(self).items())
+        return pl.DataFrame(list(columns)).rename({"owner": OWNER})
+
+    @classmethod
+    def from_table(cls, table: pl.DataFrame) -> Self:
+        return cls(table[OWNER].to_numpy(), *(table[each.name].to_numpy() for each in fields(cls)[1:]))
+
+    def of_rows(self, rows: Ints) -> Self:
+        """Return the lines of these rows, with each owner renumbered as an index into `rows`."""
+        lines, owner = lines_of_rows(self.owner, rows)
+        return replace(self.take(lines), owner=owner)
+
+    @property
+    def counts(self) -> Ints:
+        """The number of lines of each row that has any."""
+        counts = np.bincount(self.owner)
+        return counts[counts > 0]
+
+
+@dataclass(frozen=True)
+class PriceBreakLines(SkuLines):
+    table = "input_price_breaks"
+    min_quantity: Floats  # ascending within a row
+    unit_cost: Floats
+    salvage: Floats
+
+
+@dataclass(frozen=True)
+class MarkdownSteps(SkuLines):
+    table = "input_markdown_steps"
+    discount: Floats  # ascending within a row
+    extra_demand: Floats
+
+
+@dataclass(frozen=True)
+class OpenOrders(SkuLines):
+    table = "input_open_orders"
+    date: Days
+    quantity: Floats
+
+
+@dataclass(frozen=True)
+class StockLots(SkuLines):
+    """A row's `opening_stock`, by expiry. A row with no lots, like a lot with no date, is taken to be one cover old."""
+
+    table = "stock_lots"
+    quantity: Floats
+    expires_on: Days
+    counted_on: Days
+
+
+@dataclass(frozen=True)
+class ShopClosures(SkuLines):
+    """The coming days on which a row's shop is closed."""
+
+    table = "shop_closures"
+    date: Days
+
+
+@dataclass(frozen=True)
+class DemandPoints(SkuLines):
+    """The demand in a row's first period, where a table gave it."""
+
+    table = "input_demand"
+    quantity: Floats  # ascending within a row
+    probability: Floats  # of exactly that quantity; for `forecasts`, of at most that quantity
+
+    @classmethod
+    def from_bins(cls, owner: Ints, quantity: Floats, masses: Floats) -> Self:
+        """Return the points of ascending quantities by row and bin. Equal quantities become one point."""
+        last = np.ones(quantity.shape, dtype=bool)
+        last[:, :-1] = quantity[:, :-1] != quantity[:, 1:]
+        rows, bins = np.nonzero(last)
+        reached = np.cumsum(masses)[bins]
+        mass = reached - np.where(np.diff(rows, prepend=-1) > 0, 0, np.roll(reached, 1))
+        return cls(owner[rows], quantity[rows, bins], mass)
+
+    def as_demand(self, source: str = "") -> Tabled | Quantiles:
+        """Return the distribution of each row that has points."""
+        family = Quantiles if source == "forecasts" else Tabled
+        return family.from_points(self.counts, self.quantity, self.probability)
+
+
+@dataclass(frozen=True)
+class DemandForecast(SkuLines):
+    """The demand in each coming period: one line for each period, from the first."""
+
+    table = "demand_forecast"
+    quantiles: Floats  # by line and bin of `demand.bins`
+    correlation: Floats  # the share of the period's variance that is common to the row's periods
+    holding_time_multiplier: Floats  # forecast errors persist, so spare stock is held this many times longer
+    season: Floats  # the units that a strong season adds
+    holiday: Floats  # the units that holidays add
+
+    @classmethod
+    def of(cls, owner: Ints, quantiles: Floats, correlation: Floats | float = 0.0) -> Self:
+        """Return plain lines, from quantiles by line and bin."""
+        return cls(owner, quantiles, np.full(len(owner), correlation), np.ones(len(owner)), *np.zeros((2, len(owner))))
+
+
+@dataclass(frozen=True)
+class NetRequirement(SkuLines):
+    """The days that tonight's order is for, and the other stock that it is set against. A row has one line at most."""
+
+    table = "net_requirement"
+    arrives_on: Days
+    covers_until: Days
+    stock_at_arrival: Floats
+    cover_stock: Floats  # stands in for `opening_stock`
+    spare_stock: Floats  # is expected to be left beyond `cover_stock`; blank unless the row has a `CoverDemand`
+    carry_cost: Floats  # of holding one leftover unit until it sells
+    lost_before_arrival: Floats
+    stock_to_expire: Floats
+    no_delivery: Flags
+    running_out: Flags  # the goods outlast the cover, and other stock serves under half of its demand
+
+    @classmethod
+    def blank(cls, count: int) -> Self:
+        """Return a line for each of so many rows, in arrays that can be filled in."""
+        days = np.full((2, count), np.datetime64("NaT", "D"))
+        amounts = np.full((6, count), np.nan)
+        return cls(np.arange(count), *days, *amounts, *np.zeros((2, count), dtype=bool))
+
+
+@dataclass(frozen=True)
+class CoverDemand(DemandPoints):
+    """The demand over a row's cover, allowing for uncertain stock."""
+
+    table = "cover_demand"
+
+
+@dataclass(frozen=True)
+class ShelfDemand(DemandPoints):
+    """The demand that other stock can't serve before tonight's order expires."""
+
+    table = "shelf_demand"
+
+
+@dataclass(frozen=True)
+class PeriodDemand(SkuLines):
+    table = "period_demand"
+    period: Days
+    demand_mean: Floats
+    demand_std: Floats
+    season: Floats
+    holiday: Floats
+
+
+@dataclass(frozen=True)
+class StockProjection(SkuLines):
+    table = "stock_projection"
+    period: Days
+    stock: Floats
+    arrivals: Floats
+    demand: Floats
+    sales: Floats
+    expired: Floats
+
+
+@dataclass(frozen=True)
+class RecentSales(SkuLines):
+    table = "recent_sales"
+    period: Days
+    quantity: Floats
+    sold_out: Flags
+
+
+@dataclass(frozen=True)
+class SalesAdjustments(SkuLines):
+    table = "sales_adjustments"
+    period: Days
+    adjustment: NDArray[np.object_]
+    quantity: Floats
+    counted_as: Floats
+
+
+@dataclass(frozen=True)
+class DemandFactors(SkuLines):
+    table = "demand_factors"
+    factor: NDArray[np.object_]
+    quantity: Floats
+
+
+@dataclass(frozen=True)
+class SalesSummary(SkuLines):
+    """The facts of a row's sales against which its order is checked. A row has one line at most."""
+
+    table = "sales_summary"
+    sold_out_above: Floats  # history says nothing of demand above this
+    recent_low: Floats  # of the last few similar periods; blank where a driver explains a difference from them
+    recent_high: Floats
+    stopped: Flags  # it sold steadily, and has stopped
+    periods_known: Floats

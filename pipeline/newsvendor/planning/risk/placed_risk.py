@@ -1,0 +1,60 @@
+"""Works out one partition's share of the risk figures."""
+
+from typing import NamedTuple
+
+import numpy as np
+import polars as pl
+
+from newsvendor.common.arrays import Ints, ignore_float_errors
+from newsvendor.inputs.readers.stored_types import as_text
+from newsvendor.inputs.settings.sections import RiskSettings
+from newsvendor.planning.analysis.solution import Solution
+from newsvendor.planning.analysis.table_columns import float_column
+from newsvendor.planning.risk.caution_trade import caution_trade
+from newsvendor.planning.risk.cost_deviation import cost_deviations
+from newsvendor.planning.risk.exposure import Exposure
+from newsvendor.planning.risk.profit_curves import profit_curves
+from newsvendor.planning.risk.sku_risk import loss_and_tail
+from newsvendor.schemas.working_columns import POSITION
+
+BLANK_GROUP = "(blank)"  # A null group stands for the whole portfolio.
+_MOST_UNMERGED = 16  # exposures, which bounds the memory that they take
+
+
+class PlacedRisk(NamedTuple):
+    columns: list[pl.Series]  # of `risk`
+    exposure: Exposure | None  # None if no row was solved
+
+
+def group_names(cells: pl.Series) -> pl.Series:
+    return as_text(cells).replace("", None).fill_null(BLANK_GROUP)
+
+
+@ignore_float_errors
+def placed_risk(placed: Solution, settings: RiskSettings, by: str | None, names: list[str]) -> PlacedRisk:
+    """Return the risk of the orders placed. `names` are all the run's values of the column `by`, in order."""
+    group: Ints | None = None
+    if by is not None:
+        group = pl.Series(names, dtype=pl.String).search_sorted(group_names(placed.rows[by])).cast(pl.Int64).to_numpy()
+    position = placed.rows[POSITION].to_numpy()
+    exposures = list[Exposure]()
+    loss, tail = np.full((2, placed.rows.height), np.nan)
+    for curves in profit_curves(placed):
+        rows = curves.rows
+        if curves.has_shape:
+            loss[rows], tail[rows] = loss_and_tail(curves, settings.tail)
+        exposures.append(
+            Exposure.of(curves, None if group is None else group[rows], position[rows], settings.correlation)
+        )
+        if len(exposures) == _MOST_UNMERGED:
+            exposures = [Exposure.merged(exposures)]
+    columns = [float_column("loss_probability", loss.round(5)), float_column("tail_profit", tail.round(4))]
+    return PlacedRisk(columns, Exposure.merged(exposures) if exposures else None)
+
+
+@ignore_float_errors
+def own_risk(solution: Solution, neutral: Solution, grid: pl.DataFrame, error: float) -> list[pl.Series]:
+    """Return the columns of `risk` that are about each SKU's own orders: with any caution, and without."""
+    mean, ninetieth = cost_deviations(neutral, grid, error).round(6)
+    found = {"expected_cost_deviation": mean, "cost_deviation_90": ninetieth} | caution_trade(solution, neutral)
+    return [float_column(name, values) for name, values in found.items()]
