@@ -41,4 +41,5 @@ PROMISE_COLUMNS: dict[str, pl.DataType] = {
         ("opening_stock", "demand_std", "expected_sales", "expected_waste", "expected_stock"), pl.Float64()
     ),
     **dict.fromkeys(("price", "unit_cost", "salvage", "holding_cost"), pl.Float64()),
+    "fees": pl.Float64(),  # the order's `order_cost`, in its first period; earlier releases stored none
 }

@@ -125,7 +125,7 @@ SCORECARD = output_table(
     amount("expected_sales", "What the last accepted run before the period expected, with any edits", required=True),
     amount("waste", "Units that expired, or were salvaged as their cover ended", required=True),
     amount("expected_waste", "Likewise expected", required=True),
-    amount("margin", "Sales × (price − cost), less waste × (cost − salvage) and holding", required=True),
+    amount("margin", "Sales × (price − cost), less waste × (cost − salvage), holding and `order_cost`", required=True),
     amount("expected_margin", "Likewise expected", required=True),
     Column("sold_out", pl.Boolean(), "True when stock ran out"),
 )
@@ -231,7 +231,7 @@ BACKTEST = output_table(
 
 STOCK_BACKTEST = output_table(
     "stock_backtest",
-    "SKU with a lead, cover or shelf life, period and method",
+    "SKU with a lead, cover, shelf life or shared limit, period and method",
     *RUN_AND_KEY,
     Column("period", pl.Date(), "First day of the period", required=True),
     text(
@@ -247,6 +247,8 @@ STOCK_BACKTEST = output_table(
     amount("lost_margin", "Margin and penalty of the lost sales", required=True),
     amount("waste_cost", "Cost of the waste, less its salvage", required=True),
     amount("holding_cost", "Cost of carrying the stock", required=True),
+    amount("fees", "The order's `order_cost`, and its share by units of any delivery fee"),
+    amount("discounts", "What price breaks and group breaks took off the order's `unit_cost`"),
 )
 
 # The tables that publish the lines of a portfolio.

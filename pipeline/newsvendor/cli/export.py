@@ -10,8 +10,8 @@ from pathlib import Path
 import polars as pl
 
 from newsvendor.common.wording import count_of, printable
-from newsvendor.orders.accept import edited_lines
 from newsvendor.orders.book import OrderBook
+from newsvendor.orders.edited_orders import EditedOrders
 from newsvendor.orders.group_discounts import with_discounts
 from newsvendor.orders.group_totals import broken_limits
 from newsvendor.orders.numbers import repeated_lines, sent_lines
@@ -35,7 +35,8 @@ def export_command(options: Namespace) -> int:
     book = OrderBook.of(folder)
     sent = accepted = sent_lines(book, run)
     if options.edits:
-        sent = pl.concat([accepted, edited_lines(run, book, Path(options.edits).expanduser())], how="diagonal")
+        edited = EditedOrders.of(run, book, Path(options.edits).expanduser()).named()
+        sent = pl.concat([accepted, edited.lines()], how="diagonal")
     priced, changed_tiers = with_discounts(run, sent)
     if repeated := repeated_lines(book, run):
         print(

@@ -18,10 +18,12 @@ from newsvendor.engine.execution.checkpoints import (
     write_exposure,
     write_parts,
 )
+from newsvendor.engine.execution.partitions import PartitionPlan
 from newsvendor.engine.execution.runners import PooledRunner
 from newsvendor.engine.execution.tally import Totals, tally_of, tally_of_rest
 from newsvendor.engine.stages.changes import route_previous
 from newsvendor.engine.stages.combine_risk import run_risk
+from newsvendor.engine.stages.fit_limits import FittedLimits
 from newsvendor.engine.stages.manifest import run_manifest
 from newsvendor.engine.stages.open_files import FileInput
 from newsvendor.engine.stages.publish import PendingRun, pending_run
@@ -31,7 +33,7 @@ from newsvendor.engine.stages.solve import SolvedPartition
 from newsvendor.outputs.report.page import render_report
 from newsvendor.outputs.report.report_data import report_data
 from newsvendor.schemas.analysis_tables import PORTFOLIO_RISK
-from newsvendor.schemas.manifest import RiskFacts
+from newsvendor.schemas.manifest import RiskFacts, RunManifest
 from newsvendor.schemas.outputs import CHANGES
 from newsvendor.store import parts
 from newsvendor.store.publishing import Staging
@@ -56,27 +58,39 @@ def run_portfolio(run_input: FileInput, out: str, runner: PooledRunner, *, force
         # Lines that belong to no partition are written after the last one.
         rest = {"rejected": routed.rejected_lines, "changes": gone}
         totals = Totals([*(each["tally"] for each in done), tally_of_rest(routed.rejected_lines, gone)])
-
-        def combine() -> tuple[parts.Written, RiskFacts | None]:
-            table, facts = run_risk(routed.plan, read_exposures(staging, len(done)), totals, fitted.fees)
-            whole = fitted.tables | {PORTFOLIO_RISK.name: table}
-            return write_parts(staging, len(done), rest) | write_parts(staging, 0, whole), facts
-
-        last, risk = runner.step(COMBINE, combine)
+        last, risk = runner.step(COMBINE, partial(_combine, staging, routed.plan, totals, fitted, rest))
         written = parts.combined(*(each["written"] for each in done), last)
-        notices = run_notices(routed, totals, fitted)
-        manifest = run_manifest(pending.heading, routed.plan, totals, notices, fitted, risk, written)
-        manifest["partitions_reused"] = reused
-        earlier = baseline_runs(staging.folder, pending.previous, run_input.settings.checks.runs)
-        manifest["feed"] = feed_facts(routed, totals)
-        manifest["warnings"] += unchanged_start(routed.plan.config, earlier) + unchanged_stock(manifest, earlier)
-        manifest["failed_checks"] = failed_checks(manifest, earlier, run_input.settings)
-        manifest["forced"] = force and bool(manifest["failed_checks"])
-        data = [*(each["report_data"] for each in done), report_data(rest)]
-        staged = RunFolder(staging.run, manifest)
-        return pending.conclude(
-            runner, manifest, partial(render_report, staged, pending.book, data, line_notices(totals))
+
+        facts = run_manifest(
+            pending.heading, routed.plan, totals, run_notices(routed, totals, fitted), fitted, risk, written
         )
+        manifest = _checked(
+            {**facts, "partitions_reused": reused, "feed": feed_facts(routed, totals)},
+            pending,
+            routed.plan,
+            force=force,
+        )
+        data = [*(each["report_data"] for each in done), report_data(rest)]
+        report = partial(render_report, RunFolder(staging.run, manifest), pending.book, data, line_notices(totals))
+        return pending.conclude(runner, manifest, report)
+
+
+def _combine(
+    staging: Staging, plan: PartitionPlan, totals: Totals, fitted: FittedLimits, rest: dict[str, pl.DataFrame]
+) -> tuple[parts.Written, RiskFacts | None]:
+    """Work out the portfolio's risk, and write the tables and lines that belong to no partition."""
+    count = len(plan.partitions)
+    table, facts = run_risk(plan, read_exposures(staging, count), totals, fitted.fees)
+    whole = fitted.tables | {PORTFOLIO_RISK.name: table}
+    return write_parts(staging, count, rest) | write_parts(staging, 0, whole), facts
+
+
+def _checked(manifest: RunManifest, pending: PendingRun, plan: PartitionPlan, *, force: bool) -> RunManifest:
+    """Return the manifest with the notices and failed checks that come from comparing it with earlier runs."""
+    earlier = baseline_runs(pending.staging.folder, pending.previous, plan.settings.checks.runs)
+    notices = [*manifest["warnings"], *unchanged_start(plan.config, earlier), *unchanged_stock(manifest, earlier)]
+    failed = failed_checks(manifest, earlier, plan.settings)
+    return {**manifest, "warnings": notices, "failed_checks": failed, "forced": force and bool(failed)}
 
 
 def _read(pending: PendingRun, start_processes: Callable[[], None]) -> tuple[RoutedInput, pl.DataFrame]:

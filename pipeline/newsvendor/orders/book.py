@@ -7,6 +7,7 @@ file makes or undoes an acceptance whole. Write only under the folder's lock.
 from __future__ import annotations
 
 import re
+import secrets
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
@@ -57,6 +58,10 @@ class OrderBook:
             raise InputError(f"{root} was written by a later release of newsvendor. Upgrade to read it.")
         return cls(root, acceptances)
 
+    def next_id(self) -> str:
+        """Return a name for the next acceptance, which no acceptance that was taken back has had."""
+        return f"{len(self.acceptances) + 1:05d}-{secrets.token_hex(3)}"
+
     def since(self, day: date, days_before: int = 0) -> OrderBook:
         """Return the book without the acceptances that were over so many days before this one."""
         first = (day - timedelta(days_before)).isoformat()
@@ -99,6 +104,7 @@ class OrderBook:
         later = pl.DataFrame(schema=PROMISE_COLUMNS).select(*KEY, later="planned_from")
         for acceptance in sorted(self.acceptances, key=lambda each: each["planned_from"])[::-1]:
             own = self._read(PROMISES, acceptance)
+            own = own if "fees" in own else own.with_columns(fees=0.0)
             is_replaced = (pl.col("period") >= pl.col("later")).fill_null(False)
             found.append(own.join(later, on=KEY, how="left", nulls_equal=True).filter(~is_replaced).drop("later"))
             later = pl.concat([later, own.select(*KEY, later="planned_from")]).unique(KEY, keep="last")

@@ -3,9 +3,8 @@
 import polars as pl
 
 from newsvendor.orders.group_totals import GROUP_NAME, MOST_NOTICES
+from newsvendor.orders.published import PublishedOrders
 from newsvendor.orders.published_groups import discounts_at, memberships, published_breaks
-from newsvendor.planning.analysis.discounts import costs_before_discount
-from newsvendor.planning.portfolio.records import RECORD_TABLES, recorded_portfolio
 from newsvendor.schemas.table import KEY
 from newsvendor.store.run_folder import RunFolder
 from newsvendor.store.run_tables import with_inputs
@@ -21,8 +20,8 @@ def _members(run: RunFolder, part: str, sent: pl.DataFrame) -> pl.DataFrame:
     is_member = policies["group_discount"].is_not_null()
     cost = policies["unit_cost_paid"] / (1 - policies["group_discount"])
     if (edited := (is_member & (quantity != policies["order_quantity"])).arg_true()).len():
-        portfolio = recorded_portfolio({name: run.part(name, part) for name in RECORD_TABLES}).take(edited.to_numpy())
-        cost = cost.scatter(edited, costs_before_discount(portfolio, policies[edited], quantity[edited].to_numpy()))
+        published = PublishedOrders.in_part(run, part, edited.to_numpy())
+        cost = cost.scatter(edited, published.figures(quantity[edited].to_numpy())["unit_cost_paid"])
     whole = with_inputs(policies, inputs)
     return whole.with_columns(
         order_quantity=quantity.fill_null(policies["order_quantity"]), unit_cost_paid=cost

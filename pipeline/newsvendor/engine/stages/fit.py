@@ -12,9 +12,10 @@ import polars as pl
 from newsvendor.common.arrays import Floats
 from newsvendor.common.runner import FIT, Runner
 from newsvendor.engine.execution.partitions import PartitionPlan, chunk_name
-from newsvendor.engine.stages.prepare import join_side_tables
-from newsvendor.inputs.history.sales import Sales
+from newsvendor.engine.stages.follow_stock import follow_stock
+from newsvendor.engine.stages.join import join_side_tables
 from newsvendor.inputs.run_config import RunConfig
+from newsvendor.planning.backtest.buyers import Replay
 from newsvendor.planning.backtest.replay import USUAL_MULTIPLIER, best_holding_time_multiplier
 from newsvendor.planning.backtest.single_orders import IGNORED_COLUMNS
 from newsvendor.planning.forecast import recency
@@ -97,7 +98,8 @@ def _trials(config: RunConfig, origins: range) -> range:
 
 
 def _contribute(plan: PartitionPlan, spec: FitSpec, partition: int) -> _Contribution | None:
-    portfolio, observed = find_sources(*join_side_tables(plan, partition, spec.blanked), plan.config)
+    stocked = follow_stock(join_side_tables(plan, partition, spec.blanked), plan.config)
+    portfolio, observed = find_sources(stocked.portfolio, stocked.lines, plan.config)
     if observed is None or not len(observed.sales.owner):
         return None
     sales = observed.sales
@@ -116,11 +118,8 @@ def _contribute(plan: PartitionPlan, spec: FitSpec, partition: int) -> _Contribu
     eligible = np.flatnonzero(known[:, : spec.origins.start].any(axis=1) & spec.by_model)
     picked = eligible[np.argsort(hashes[eligible], kind="stable")[:SAMPLE_SKUS]]
     if picked.size:
-        past = observed.drivers[: known.shape[1]]
-        columns = {"hash": hashes, "borrows": observed.borrowed.any(axis=1), **vars(sales)} | {
-            f"driver {index}": past[:, index].T for index in range(past.shape[1])
-        }
-        sample = pl.DataFrame({name: each[picked] for name, each in columns.items()})
+        sample = observed.take(picked).to_frame(known.shape[1])
+        sample = sample.with_columns(hash=hashes[picked], borrows=np.asarray(observed.borrowed[picked].any(axis=1)))
         plan.scratch.put(chunk_name("sample", partition), sample.hstack(rows[picked].select(*SKUS.dtypes, ROW)))
     return _Contribution(trial_costs, cross_effects, hashes[picked])
 
@@ -135,12 +134,8 @@ def _sample(plan: PartitionPlan, contributions: dict[int, _Contribution]) -> tup
     # Borrowed histories are copies, so they count only where most SKUs have one, as in a new shop's own run.
     if 2 * sample["borrows"].sum() <= sample.height:
         sample = sample.filter(~pl.col("borrows"))
-    sales = Sales(*(sample[name].to_numpy() for name in Sales.__dataclass_fields__))
-    drivers = np.empty((plan.config.past_periods, len(plan.config.drivers), sample.height))
-    for index in range(drivers.shape[1]):
-        drivers[:, index] = sample[f"driver {index}"].to_numpy().T
     rows = sample.select(*SKUS.dtypes, ROW, pl.int_range(pl.len()).alias(POSITION))
-    return rows, Observations.of(sales, drivers, drivers[:0] > 0)
+    return rows, Observations.from_frame(sample, plan.config)
 
 
 def _trained(
@@ -173,7 +168,7 @@ def _multiplier(
     # The replay has parameters of its own, so that no other row's forecast depends on there being a replay.
     picked = observed.take(valid.rows[POSITION].to_numpy())
     model = _trained(model, valid.rows, picked, config, replayed, reuse_shapes=True)
-    return best_holding_time_multiplier(valid, picked, config, model, replayed)
+    return best_holding_time_multiplier(Replay(valid, picked, config, model, replayed))
 
 
 def _fit_on_sample(

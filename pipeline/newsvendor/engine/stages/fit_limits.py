@@ -6,13 +6,12 @@ from collections import Counter
 from dataclasses import dataclass, field, replace
 from functools import partial
 
-import numpy as np
 import polars as pl
 
 from newsvendor.common.runner import FIT_LIMITS, Runner
 from newsvendor.common.wording import listed
+from newsvendor.engine.execution.limit_batches import batch_numbers, in_batches, read_batch, store_limited_rows
 from newsvendor.engine.execution.partitions import PartitionPlan, chunk_name
-from newsvendor.engine.execution.routing import Router
 from newsvendor.engine.execution.tally import counted
 from newsvendor.engine.stages.prepare import valid_rows
 from newsvendor.planning.analysis.discounts import at_discount
@@ -31,10 +30,6 @@ from newsvendor.schemas.outputs import BUDGET_FRONTIER, BUDGET_RESULTS, LIMIT_RE
 from newsvendor.schemas.working_columns import POSITION
 
 LARGE_BUDGET = 200  # a budget with more SKUs, and no other limit on them, is fitted without gathering its rows
-_LIMITED = "limited"
-_BATCH = "batch"
-_MEMBERS = "members"
-_GROUPS = "groups"
 _MOVED = "moved"
 
 
@@ -150,12 +145,7 @@ def _store_budget_rows(plan: PartitionPlan, stored: StoredBudgetRows, groups: pl
 def _find_members(plan: PartitionPlan, limits: pl.DataFrame, partition: int) -> tuple[pl.DataFrame, pl.DataFrame]:
     rows = valid_rows(plan, partition)
     members = members_of(rows, limits, plan.layout.decimal)
-    plan.scratch.put_rows(
-        chunk_name(_LIMITED, partition),
-        order_columns.for_solving(Portfolio.unpacked(rows)).join(
-            members, on=POSITION, how="semi", maintain_order="left"
-        ),
-    )
+    store_limited_rows(plan, partition, order_columns.for_solving(Portfolio.unpacked(rows)), members)
     return members, spellings_of(rows, limits)
 
 
@@ -167,8 +157,8 @@ def _fitted_in_batches(runner: Runner, plan: PartitionPlan, limits: pl.DataFrame
     if members.is_empty():
         return FittedLimits()
     members, groups = numbered(members, limits)
-    plan = runner.step(FIT_LIMITS, partial(_in_batches, plan, members, with_tiers(groups, breaks)))
-    solved = runner.map(FIT_LIMITS, partial(_solve_batch, plan), range(len(plan.routed[_BATCH])))
+    plan = runner.step(FIT_LIMITS, partial(in_batches, plan, members, with_tiers(groups, breaks)))
+    solved = runner.map(FIT_LIMITS, partial(_solve_batch, plan), batch_numbers(plan))
     if not (results := [each for each in solved if each]):
         return FittedLimits()
     moved, limits, reached, budgets, frontier = (pl.concat(each) for each in zip(*results, strict=True))
@@ -192,24 +182,7 @@ def _fitted_in_batches(runner: Runner, plan: PartitionPlan, limits: pl.DataFrame
     )
 
 
-def _in_batches(plan: PartitionPlan, members: pl.DataFrame, groups: pl.DataFrame) -> PartitionPlan:
-    """Send the rows, members and groups that limits tie together to the same batch."""
-    for name, frame in ((_MEMBERS, members), (_GROUPS, groups)):
-        for (batch,), own in frame.partition_by("batch", as_dict=True).items():
-            plan.scratch.put(chunk_name(name, batch), own)
-    router = Router(plan.scratch, _BATCH, groups["batch"].n_unique())
-    positions = members[POSITION].to_numpy()
-    batches = members["batch"].to_numpy().astype(np.int32)
-    for partition in plan.partitions:
-        rows = plan.scratch.get_rows(chunk_name(_LIMITED, partition))
-        if rows.height:
-            router.send(rows, np.arange(rows.height), batches[np.searchsorted(positions, rows[POSITION])])
-    return plan.with_lines(_BATCH, router.close())
-
-
 def _solve_batch(plan: PartitionPlan, batch: int) -> BatchResult | None:
-    rows = plan.lines(_BATCH, batch)
-    assert rows is not None
-    solution = solve_valid(Portfolio.unpacked(rows.sort(POSITION)))[0]
-    members, groups = (plan.scratch.get(chunk_name(name, batch)) for name in (_MEMBERS, _GROUPS))
+    portfolio, members, groups = read_batch(plan, batch)
+    solution = solve_valid(portfolio)[0]
     return solve_batch(solution, members, groups) if solution.batches else None

@@ -3,18 +3,21 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from dataclasses import dataclass
 
 import numpy as np
 import polars as pl
 
+from newsvendor.engine.stages.join import JoinedPartition
 from newsvendor.inputs.history.periods import DAYS_IN, as_day
 from newsvendor.inputs.history.sales import DAY
 from newsvendor.inputs.run_config import RunConfig
+from newsvendor.orders.edit_gains import edit_gains
 from newsvendor.orders.receipts import with_book_orders, with_statuses
-from newsvendor.orders.scorecard import edit_gains, scorecard
+from newsvendor.orders.scorecard import scorecard
 from newsvendor.planning.portfolio import matching
 from newsvendor.planning.portfolio.portfolio import Portfolio
-from newsvendor.planning.stock.closed_days import closures_of, past_shop_closures, with_open_days
+from newsvendor.planning.stock.closed_days import closures_of, past_shop_closures
 from newsvendor.planning.stock.counts import counts_of, with_stock, with_uncounted_flagged
 from newsvendor.planning.stock.ledger import MOST_DAYS, Ledger
 from newsvendor.planning.stock.movements import movements_of, sales_of, with_sell_outs
@@ -26,13 +29,19 @@ from newsvendor.schemas.warnings import Note
 from newsvendor.schemas.working_columns import OWNER
 
 
-def keep_stock(
-    portfolio: Portfolio, lines: Mapping[str, pl.DataFrame], config: RunConfig
-) -> tuple[Portfolio, dict[str, pl.DataFrame]]:
-    """Return the portfolio with its stock and open orders, and `lines` with the sell-outs marked in `history`.
+@dataclass(frozen=True)
+class StockedPartition:
+    """Rows with tonight's stock, and with the book's open orders."""
 
-    `lines` are the partition's by table, with those of the order book and its promises.
-    """
+    portfolio: Portfolio
+    lines: dict[str, pl.DataFrame]  # as they were joined, but with the sell-outs marked in `history`
+    closures: pl.DataFrame  # the rows' closed days
+
+
+def follow_stock(joined: JoinedPartition, config: RunConfig) -> StockedPartition:
+    """Bring each row's stock from its last count up to tonight, and settle the lines of the order book."""
+    portfolio = joined.portfolio
+    lines = joined.lines
     closures = closures_of(portfolio.rows, config)
     censored = [past_shop_closures(closures, config)]
     found = {}
@@ -46,11 +55,11 @@ def keep_stock(
     if found:
         portfolio, sold_out, is_counted = _followed(portfolio, found, sales_of(portfolio.rows, lines, config), config)
         censored.append(sold_out)
-    portfolio = with_open_days(with_uncounted_flagged(portfolio, is_counted, config), closures, config)
+    portfolio = with_uncounted_flagged(portfolio, is_counted, config)
     marks = pl.concat(censored)
-    if marks.is_empty() or HISTORY.name not in lines:
-        return portfolio, dict(lines)
-    return portfolio, {**lines, HISTORY.name: with_sell_outs(lines[HISTORY.name], marks, portfolio.rows)}
+    if marks.height and HISTORY.name in lines:
+        lines = lines | {HISTORY.name: with_sell_outs(lines[HISTORY.name], marks, portfolio.rows)}
+    return StockedPartition(portfolio, lines, closures)
 
 
 def _followed(
@@ -83,8 +92,7 @@ def _followed(
         start - 1,
     )
     movements = movements_of(rows, first, counts, deliveries, sales, book, config)
-    lives = np.concatenate([movements.shelf_life, movements.at_closing.expires, movements.at_opening.expires])
-    ledger = Ledger(movements, int(min(lives[np.isfinite(lives)].max(initial=0), MOST_DAYS)) + 1)
+    ledger = Ledger(movements)
     if config.stock.opens_empty_on and (opening := as_day(config.stock.opens_empty_on) - first) in range(start - first):
         ledger.sold_out[:, opening] = False
     marked = sales.filter("sold_out", pl.col("day").is_between(first, start - 1))
@@ -94,13 +102,23 @@ def _followed(
     salvaged = (ledger.waste * movements.is_salvaged)[:, -DAYS_IN[period] :]
     flag = pl.Series(np.asarray(salvaged.any(axis=1))) & rows["opening_stock"].is_null()
     portfolio = portfolio.with_rows(portfolio.rows.with_columns(flag.alias(Note.LEFTOVERS_SALVAGED.column)))
+    last_sale = config.calendar.last_day if config.past_periods else None
+    known_days = range(first, min(as_day(last_sale) + 1, start) if last_sale else first)
     if promises is not None:
         portfolio = _with_accepted_rows(portfolio, promises, start)
         if config.past_periods:
-            portfolio = portfolio.with_table(SCORECARD.name, scorecard(promises, ledger, movements, first, config))
+            portfolio = portfolio.with_table(
+                SCORECARD.name, scorecard(promises, ledger, movements, first, known_days.stop - 1)
+            )
     if book is not None:
-        gains = edit_gains(book, promises, ledger, first, rows, config)
-        portfolio = portfolio.with_table(ORDER_BOOK.name, book.drop("lapses").with_columns(edit_gain=gains))
+        gains = (
+            None
+            if promises is None
+            else edit_gains(book, promises, portfolio, ledger, movements, known_days, config.timeline)
+        )
+        portfolio = portfolio.with_table(
+            ORDER_BOOK.name, book.drop("lapses").with_columns(edit_gain=pl.lit(gains, pl.Float64))
+        )
     owner, day = np.nonzero(ledger.sold_out)
     return portfolio, pl.DataFrame({OWNER: owner, "day": first + day}), is_counted
 

@@ -30,12 +30,15 @@ from newsvendor.orders.numbers import order_columns
 from newsvendor.planning.analysis.scenarios import filter_columns
 from newsvendor.planning.forecast.demand_sources import DEMAND_COLUMNS
 from newsvendor.planning.forecast.new_items import borrowers_among
+from newsvendor.planning.limits.break_groups import NO_BREAKS
+from newsvendor.planning.limits.groups import NO_LINES
 from newsvendor.planning.portfolio import keys
 from newsvendor.planning.portfolio.batches import BLOCK_ROWS
 from newsvendor.planning.portfolio.schedule import HORIZON
 from newsvendor.schemas import sku_terms
 from newsvendor.schemas.book import FOLLOWED_DAYS, PROMISES
-from newsvendor.schemas.inputs import CLOSED_DAYS, HISTORY, MARKDOWN_STEPS, SKUS, STOCK_COUNTS
+from newsvendor.schemas.group_break_tables import GROUP_BREAKS
+from newsvendor.schemas.inputs import BUDGETS, CLOSED_DAYS, HISTORY, MARKDOWN_STEPS, SHARED_LIMITS, SKUS, STOCK_COUNTS
 from newsvendor.schemas.outputs import ORDER_BOOK, POLICIES, REJECTED
 from newsvendor.schemas.working_columns import POSITION, ROW
 from newsvendor.store.run_folder import RunFolder
@@ -62,6 +65,16 @@ class RoutedInput:
     notices: list[str]
     whole: dict[str, pl.DataFrame] = field(default_factory=dict)  # the side tables that hold for the whole run
     rejected_lines: pl.DataFrame = field(default_factory=REJECTED.empty)
+
+    @property
+    def limits(self) -> tuple[pl.DataFrame, pl.DataFrame, pl.DataFrame]:
+        """The lines of `shared_limits`, `budgets` and `group_breaks`. A table that was not given has none."""
+        budgets = self.whole.get(BUDGETS.name, BUDGETS.empty())
+        return (
+            self.whole.get(SHARED_LIMITS.name, NO_LINES),
+            budgets if "budget_group" in self.plan.layout.given else budgets.clear(),
+            self.whole.get(GROUP_BREAKS.name, NO_BREAKS),
+        )
 
 
 def open_skus(run_input: RunInput) -> OpenTable:
@@ -169,7 +182,7 @@ def read_input(
         if steps.height and "markdown_plan" not in layout.given and "markdown_plan" not in dict(layout.defaults):
             routed.notices.append("markdown_steps changed no order: name a plan in the markdown_plan column of skus.")
     if (closures := routed.whole.get(CLOSED_DAYS.name)) is not None:
-        config, notices = with_closed_days(routed.plan.config, CLOSED_DAYS.name, closures)
+        config, notices = with_closed_days(routed.plan.config, CLOSED_DAYS.name, closures, for_backtest=for_backtest)
         assert config.closed_days is not None
         rows = (convert(plan.raw_rows(partition), layout) for partition in plan.partitions)
         notices += unmatched_closures(config.closed_days, rows)

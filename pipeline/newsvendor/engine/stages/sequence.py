@@ -16,10 +16,6 @@ from newsvendor.engine.stages.fit_limits import FittedLimits, MovedOrders, fit_l
 from newsvendor.engine.stages.prepare import prepare_partition
 from newsvendor.engine.stages.read import RoutedInput
 from newsvendor.engine.stages.solve import SolvedPartition
-from newsvendor.planning.limits.break_groups import NO_BREAKS
-from newsvendor.planning.limits.groups import NO_LINES
-from newsvendor.schemas.group_break_tables import GROUP_BREAKS
-from newsvendor.schemas.inputs import BUDGETS, SHARED_LIMITS
 
 
 def solve_portfolio(
@@ -34,10 +30,7 @@ def solve_portfolio(
     """
     plan = routed.plan = replace(routed.plan, model=fit_model(runner, routed.plan))
     partitions = plan.partitions if partitions is None else partitions
-    lines = routed.whole.get(SHARED_LIMITS.name, NO_LINES)
-    budgets = routed.whole.get(BUDGETS.name, BUDGETS.empty())
-    budgets = budgets if "budget_group" in plan.layout.given else budgets.clear()
-    breaks = routed.whole.get(GROUP_BREAKS.name, NO_BREAKS)
+    lines, budgets, breaks = routed.limits
     limited = lines.height + budgets.height + breaks.height > 0
     # A limit spans partitions, so fitting it needs the finished ones too.
     runner.map(PREPARE, partial(prepare_partition, plan), plan.partitions if limited else partitions)

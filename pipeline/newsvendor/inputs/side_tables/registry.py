@@ -53,9 +53,9 @@ SIDE_TABLES = (
     SideTable(inputs.OPEN_ORDERS, reader=OpenOrderReader),
     SideTable(inputs.STOCK_COUNTS, reader=StockReader),
     SideTable(inputs.GOODS_RECEIVED, reader=StockReader),
-    SideTable(inputs.CLOSED_DAYS, whole=closure_lines),
+    SideTable(inputs.CLOSED_DAYS, whole=closure_lines, in_backtest=True),
     SideTable(inputs.MARKDOWN_STEPS, whole=markdown_lines),
-    SideTable(inputs.BUDGETS, whole=budget_limits),
-    SideTable(inputs.SHARED_LIMITS, whole=partial(limit_lines, inputs.SHARED_LIMITS.name)),
-    SideTable(GROUP_BREAKS, whole=partial(limit_lines, GROUP_BREAKS.name)),
+    SideTable(inputs.BUDGETS, whole=budget_limits, in_backtest=True),
+    SideTable(inputs.SHARED_LIMITS, whole=partial(limit_lines, inputs.SHARED_LIMITS.name), in_backtest=True),
+    SideTable(GROUP_BREAKS, whole=partial(limit_lines, GROUP_BREAKS.name), in_backtest=True),
 )

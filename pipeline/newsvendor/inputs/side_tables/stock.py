@@ -96,7 +96,9 @@ def unmatched_closures(closures: pl.DataFrame, partitions: Iterable[pl.DataFrame
     ]
 
 
-def with_closed_days(config: RunConfig, name: str, lines: pl.DataFrame) -> tuple[RunConfig, list[str]]:
+def with_closed_days(
+    config: RunConfig, name: str, lines: pl.DataFrame, *, for_backtest: bool
+) -> tuple[RunConfig, list[str]]:
     """Return the config with these checked lines and a horizon that allows for them, and notices."""
     known = columns_of_skus(config)
     notices = []
@@ -126,9 +128,9 @@ def with_closed_days(config: RunConfig, name: str, lines: pl.DataFrame) -> tuple
     )
     first = config.timeline.first_day
     length = DAYS_IN[config.timeline.period]
-    coming = closures.select(
-        pl.col(FIRST_CLOSED, LAST_CLOSED).clip(first - 1, first + length * (config.horizon + _MOST_STRETCH))
-    )
-    days = coming.select(pl.int_ranges(pl.col(FIRST_CLOSED), pl.col(LAST_CLOSED) + 1).explode().n_unique()).item()
+    earliest = int(config.calendar.starts[0]) if for_backtest and config.past_periods else first
+    span = pl.col(FIRST_CLOSED, LAST_CLOSED).clip(earliest - 1, first + length * (config.horizon + _MOST_STRETCH))
+    closed = pl.int_ranges(pl.col(FIRST_CLOSED), pl.col(LAST_CLOSED) + 1)
+    days = closures.select(span).select(closed.explode().n_unique()).item()
     horizon = max(config.horizon, 1) + min(days // length + 7, _MOST_STRETCH)
     return replace(config, closed_days=closures, horizon=horizon if lines.height else config.horizon), notices

@@ -95,11 +95,6 @@ class Items(ShelfTerms):
         return underage_cost(self.price, self.shortage_penalty, self.good_unit_cost)
 
     @property
-    def write_downs(self) -> tuple[WriteDown, ...]:
-        """Return the losses on leftovers beyond `overage_cost`. Profit, its slope and its peaks count them all."""
-        return () if self.expiry is None else (self.expiry,)
-
-    @property
     def markdown_prices(self) -> Floats:
         """Return the prices by step and row, with salvage as one more step. A step below salvage is skipped."""
         if self.markdowns is None:
@@ -119,7 +114,7 @@ class Items(ShelfTerms):
         underage = self.underage_cost
         salvage = self.salvage
         units = quantity * self.good_share
-        for term in self.write_downs:
+        if (term := self.expiry) is not None:
             # One too many is written down with the chance that it stays unsold, given that it is left after the cover.
             left = 1 - self.demand.survival(units + (self.opening_stock.mean if self.opening_stock else 0))
             salvage = salvage - term.loss * np.minimum(ratio(term.chance_unsold(units), left, 0.0), 1)

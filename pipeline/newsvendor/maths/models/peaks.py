@@ -41,7 +41,7 @@ class ProfitSlope(RowArrays):
     balk_cost: Floats
     short_cost: Floats
     overage: Floats
-    write_downs: tuple[WriteDown, ...]
+    expiry: WriteDown | None
     premiums: Floats | None  # of each markdown step over the next, by row and step
     reaches: Floats | None
 
@@ -53,9 +53,9 @@ class ProfitSlope(RowArrays):
         tolerance = 1e-13 * (np.abs(balk_cost) + np.abs(short_cost)) + 1e-150
         scale = 1 / (np.abs(overage) + tolerance)
         overage = (overage + tolerance) * scale
-        write_downs = tuple(replace(term, loss=term.loss * scale) for term in items.write_downs)
+        expiry = items.expiry and replace(items.expiry, loss=items.expiry.loss * scale)
         steps = ((_premiums(items) * scale).T, items.markdowns.reach) if items.markdowns else (None, None)
-        return cls(items.shelf_terms(), thin, balk_cost * scale, short_cost * scale, overage, write_downs, *steps)
+        return cls(items.shelf_terms(), thin, balk_cost * scale, short_cost * scale, overage, expiry, *steps)
 
     def at(self, quantity: Floats) -> Floats:
         terms = self.terms
@@ -77,8 +77,8 @@ class ProfitSlope(RowArrays):
             # A larger order makes the shelf less certain too.
             spread = self.short_cost * empty[1] + (0 if balked is None else self.balk_cost * balked[1])
             gain -= (1 - terms.yield_rate) / 2 * spread
-        for term in self.write_downs:
-            gain -= term.loss * term.chance_unsold(quantity * terms.good_share)
+        if self.expiry is not None:
+            gain -= self.expiry.loss * self.expiry.chance_unsold(quantity * terms.good_share)
         if self.premiums is not None and self.reaches is not None:
             on_sale = stocked.units, stocked.thin_at, stocked.noise
             gain += markdowns.gain_slope(terms, self.premiums, self.reaches, on_sale, thin=self.thin)
@@ -167,7 +167,7 @@ def _step_peak(slope: ProfitSlope, low: Floats, high: Floats, quantile: Floats) 
         return slope.at(np.maximum(quantity + 1e-11 * (np.abs(quantity) + terms.demand.mean), low)) <= 0
 
     def first(demand: Demand, offset: Floats | float, least: Floats, most: Floats) -> Floats:
-        if slope.write_downs:  # then the quantile is only a guess, and bounds nothing
+        if slope.expiry is not None:  # then the quantile is only a guess, and bounds nothing
             least = np.zeros_like(low)
             most = np.full_like(low, np.inf)
         return demand.first_value_where(lambda value: is_past(value + offset), least, most) + offset
@@ -181,8 +181,8 @@ def _step_peak(slope: ProfitSlope, low: Floats, high: Floats, quantile: Floats) 
         gap = ratio(terms.balking.threshold, terms.balking.sale_rate, 0.0)
         thinned = first(terms.demand, offset, quantile - gap, quantile)
         peak = np.minimum(thinned, first(terms.demand, offset - gap, quantile, quantile + gap))
-    for term in slope.write_downs:
-        peak = np.minimum(peak, first(term.demand, 0.0, low, high))
+    if slope.expiry is not None:
+        peak = np.minimum(peak, first(slope.expiry.demand, 0.0, low, high))
     return np.where(is_past(low), low, within(tidy(peak, 12), low, high))
 
 
@@ -191,8 +191,8 @@ def _concave_peak(items: Items, low: Floats, high: Floats, thin: bool) -> Floats
     balk_weight, short_weight = items.shortfall_costs()
     overage = items.overage_cost
     balking = items.balking
-    for term in items.write_downs:
-        overage = overage + term.loss / 2  # only to start the search
+    if items.expiry is not None:
+        overage = overage + items.expiry.loss / 2  # only to start the search
     weight = short_weight
     if balking is not None:
         weight = ratio(short_weight, balking.sale_rate, 0.0) if thin else balk_weight + short_weight
@@ -216,12 +216,12 @@ def _concave_peak(items: Items, low: Floats, high: Floats, thin: bool) -> Floats
     scale = reach * (np.maximum(balking.sale_rate, TINY) if balking and thin else 1.0)
     peak = within(order_for(quantile), low, high)
     has_one_shelf = items.markdowns is None
-    if not items.is_noisy and not items.write_downs and has_one_shelf and (thin or balking is None):
+    if not items.is_noisy and items.expiry is None and has_one_shelf and (thin or balking is None):
         return peak
     slope = ProfitSlope.of(items, thin)
     unsolved = low < high
     if items.demand.stepwise and has_one_shelf and not (items.is_noisy or thin or items.has_losses):
-        stepped = unsolved & (balk_weight >= 0) & (np.isfinite(quantile) | bool(items.write_downs))
+        stepped = unsolved & (balk_weight >= 0) & (np.isfinite(quantile) | (items.expiry is not None))
         rows = rows_where(stepped)
         peak[rows] = _step_peak(slope.take(rows), low[rows], high[rows], quantile[rows])
         unsolved &= ~stepped
@@ -250,7 +250,7 @@ def _concave_peak(items: Items, low: Floats, high: Floats, thin: bool) -> Floats
     step_scale = scale * np.maximum(spread, 1e-6 * (mean + np.abs(shift))) / hazard / items.good_share
     step_scale = np.maximum(step_scale, 1e-9 * (spread + np.abs(start)))
 
-    stepwise = (items.demand.stepwise and noise is None) or bool(items.write_downs)
+    stepwise = (items.demand.stepwise and noise is None) or items.expiry is not None
     rows = rows_where(unsolved)
     tolerance = BISECT if stepwise else SMOOTH
     low = low[rows]

@@ -133,9 +133,9 @@ def _profit(
         profit = profit + _gain_over_salvage(items, marked_down)
     if items.booked is not None and shelf.unserved is not None:
         profit = profit + items.price * items.booked - (items.price + items.shortage_penalty) * shelf.unserved
-    for term in items.write_downs:
-        profit = profit - term.loss * term.unsold(quantity * items.good_share)
-    if items.expiry is None and items.spare is not None:
+    if items.expiry is not None:
+        profit = profit - items.expiry.loss * items.expiry.unsold(quantity * items.good_share)
+    elif items.spare is not None:
         profit = profit + items.salvage * items.spare
     return profit - items.rules.order_cost * (quantity > 0) if items.rules else profit
 
@@ -172,10 +172,9 @@ def outcome(items: Items, quantity: Floats, capped: bool = False) -> Outcome:
     # Khanra & Soman's (1), at the cost of a good unit.
     mismatch = items.overage_cost * leftover + (items.price - items.good_unit_cost) * lost + penalties
     expired = None
-    for term in items.write_downs:
-        unsold = term.unsold(quantity * items.good_share)
-        mismatch = mismatch + term.loss * unsold
-        expired = unsold if term is items.expiry else expired
+    if items.expiry is not None:
+        expired = items.expiry.unsold(quantity * items.good_share)
+        mismatch = mismatch + items.expiry.loss * expired
     if marked_down is not None:
         mismatch += markdowns.best_margin(items) - _gain_over_salvage(items, marked_down)
         leftover = np.maximum(leftover - sum(marked_down), 0)

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -13,16 +13,13 @@ from newsvendor.common.arrays import Floats, ignore_float_errors
 from newsvendor.errors import InputError
 from newsvendor.inputs.readers.stored_types import dates_as_text, has_out_of_range_dates
 from newsvendor.maths.models.items import Items
-from newsvendor.maths.models.model import DECISION_COLUMNS, Decision, Model
+from newsvendor.maths.models.model import Model
 from newsvendor.maths.models.outcome import Outcome
-from newsvendor.maths.models.registry import model_of
+from newsvendor.orders.published import PublishedOrders
 from newsvendor.outputs.explain.group_break import GroupBreak
 from newsvendor.outputs.explain.lookup import FoundSku
-from newsvendor.planning.analysis.discounts import discounted
 from newsvendor.planning.analysis.solution import Solution, SolvedBatch
-from newsvendor.planning.portfolio.batches import batches_of
-from newsvendor.planning.portfolio.demand_columns import describe_demand
-from newsvendor.planning.portfolio.records import RECORD_TABLES, recorded_portfolio
+from newsvendor.planning.portfolio.records import RECORD_TABLES
 
 Record = dict[str, Any]
 
@@ -33,10 +30,15 @@ class ExplainedSku:
     policy: Record
     breaks: list[Record]
     budget: Record | None  # its group's row of `budgets`
-    solution: Solution  # of this SKU alone, before any group discount
+    published: PublishedOrders  # this SKU alone
     recent_sales: pl.DataFrame
     demand_points: pl.DataFrame
     group_break: GroupBreak | None
+
+    @cached_property
+    def solution(self) -> Solution:
+        """The published order and the SKU's own best, before any group discount."""
+        return self.published.solution()
 
     @property
     def solved(self) -> SolvedBatch:
@@ -52,15 +54,11 @@ class ExplainedSku:
 
     @ignore_float_errors
     def outcomes(self, quantities: Floats, *, capped: bool = True) -> Outcome:
-        """Of other orders, at the published discount or time of purchase, and at the group discount that each earns."""
-        copies = np.zeros(len(quantities), dtype=np.int64)
-        items = self.items.take(copies)
-        orders = self.model.resized(items, self.solved.order.take(copies), quantities)
-        if self.group_break:
-            items = batches_of(discounted(self.solution.portfolio.take(copies), self.group_discounts(quantities)))[
-                0
-            ].items
-        return self.model.evaluate(items, orders, capped=capped)
+        """Return the expected outcome of each of these orders, at the group discount that it would earn."""
+        copies = self.published.take(np.zeros(len(quantities), dtype=np.int64))
+        discounts = self.group_discounts(quantities) if self.group_break else None
+        ((_, outcome),) = copies.outcomes(quantities, discounts, capped=capped)
+        return outcome
 
     @ignore_float_errors
     def group_discounts(self, quantities: Floats) -> Floats:
@@ -82,26 +80,9 @@ class ExplainedSku:
 
 
 def record(lines: pl.DataFrame) -> Record:
-    """The first line; empty if there is none."""
+    """Return the first line as a dict, which is empty if there is no line."""
     lines = lines.with_columns(dates_as_text(cells) for cells in lines if has_out_of_range_dates(cells))
     return lines.row(0, named=True) if lines.height else {}
-
-
-@ignore_float_errors
-def published_solution(tables: Mapping[str, pl.DataFrame], policies: pl.DataFrame) -> Solution:
-    """Return the models of the SKUs that these RECORD_TABLES hold, with their orders, before group discounts."""
-    stock = policies.get_column("expected_stock_at_arrival", default=None)
-    portfolio = describe_demand(recorded_portfolio(tables, stock))
-    batches = []
-    for batch in batches_of(portfolio):
-        model = model_of(batch.items)
-        own = policies.select(DECISION_COLUMNS)[batch.rows]
-        published = Decision.from_columns({column.name: column.to_numpy() for column in own})
-        order = model.resized(batch.items, published, published.quantity)
-        reported = model.evaluate(batch.items, order, capped=True)
-        optimum = model.solve(batch.items)
-        batches.append(SolvedBatch(**vars(batch), model=model, optimum=optimum, order=order, reported=reported))
-    return Solution(portfolio, batches)
 
 
 def explained_sku(found: FoundSku) -> ExplainedSku:
@@ -117,7 +98,7 @@ def explained_sku(found: FoundSku) -> ExplainedSku:
         policy,
         breaks,
         record(budget) or None,
-        published_solution(tables, policies),
+        PublishedOrders.of(tables, policies),
         tables["recent_sales"],
         tables["input_demand"],
         GroupBreak.of(found.run, policies, tables["inputs"]),

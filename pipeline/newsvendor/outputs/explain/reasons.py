@@ -222,8 +222,9 @@ def reasons_of(explained: ExplainedSku) -> list[Reason]:
     """Return the steps from the critical ratio to the published order, without those that move nothing."""
     policy = explained.policy
     if explained.inputs["no_delivery"] and not policy["order_quantity"]:
-        days = printable(explained.inputs["delivery_days"])
-        sentence = f"An order placed now would arrive on none of its delivery days, {days}."
+        days = explained.inputs["delivery_days"]
+        usual = f"none of its delivery days, {printable(days)}, or on " if days else ""
+        sentence = f"An order placed now would arrive on {usual}a closed day."
         return [Reason(0, "no delivery", sentence, decides=True)]
     unlimited, placed = (np.array([policy[name]]) for name in ("unbudgeted_quantity", "order_quantity"))
     steps = order_steps(explained.solved, unlimited, placed)

@@ -3,8 +3,8 @@
 import numpy as np
 import polars as pl
 
+from newsvendor.orders.published import PublishedOrders
 from newsvendor.orders.published_groups import memberships
-from newsvendor.outputs.explain.explained_sku import published_solution
 from newsvendor.outputs.explain.order_steps import order_steps
 from newsvendor.outputs.report.other_orders import MOST_FINE, TRIAL_DISCOUNT, other_orders
 from newsvendor.outputs.report.sku_lines import largest
@@ -130,7 +130,7 @@ def _lines_of_part(
         pl.DataFrame([policies[name].alias(CARRIED + name) for name in carried]),
         inputs.select(_INPUTS),
         at_stake,
-        _other_orders_and_steps(published_solution(tables, policies), policies, fine=fine),
+        _other_orders_and_steps(PublishedOrders.of(tables, policies).solution(), policies, fine=fine),
         *_sales_and_stock(policies, tables),
         *_season(policies, inputs, run.part("markdowns", part)),
         _risk(policies, run.part("risk", part, [*KEY, "loss_probability", "tail_profit"])),

@@ -18,6 +18,7 @@ from newsvendor.outputs.report.page_data import page_data
 from newsvendor.outputs.report.report_data import ReportData, merged
 from newsvendor.outputs.report.risk_section import risk_section
 from newsvendor.outputs.report.sku_lines import Line
+from newsvendor.outputs.report.summary import stock_costs
 from newsvendor.schemas.manifest import BacktestManifest
 from newsvendor.store.run_folder import RunFolder
 
@@ -118,4 +119,8 @@ def _run_page(run: RunFolder, book: OrderBook, partitions: list[ReportData], of_
 
 
 def render_backtest_report(manifest: BacktestManifest) -> str:
-    return _templates().get_template("backtest.html").render(run=manifest, style=_joined("style", ("page",), ".css"))
+    return (
+        _templates()
+        .get_template("backtest.html")
+        .render(run=manifest, stock_costs=stock_costs, style=_joined("style", ("page",), ".css"))
+    )

@@ -95,6 +95,13 @@ def _comparison(totals: Mapping[str, MethodTotals]) -> str:
     return aligned([header, *lines])
 
 
+def stock_costs(totals: Mapping[str, float]) -> list[float]:
+    """Return a method's costs in the stock backtest, with discounts as a negative cost, and then their sum."""
+    costs = [totals.get(name, 0.0) for name in ("lost_margin", "waste_cost", "holding_cost", "fees")]
+    costs.append(-totals.get("discounts", 0.0))
+    return [*costs, sum(costs)]
+
+
 def _backtest_blocks(manifest: BacktestManifest) -> Iterator[str]:
     """Yield a backtest's tables of results. One from an earlier release has only its totals."""
     yield _comparison(manifest["totals"])
@@ -106,12 +113,13 @@ def _backtest_blocks(manifest: BacktestManifest) -> Iterator[str]:
         ]
         yield aligned([header, *lines])
     if stock := manifest.get("stock"):
-        header = ["With stock carried", "Lost sales", "Waste", "Lost margin", "Waste cost", "Holding cost", "In all"]
+        header = ["With stock carried", "Lost sales", "Waste", "Lost margin", "Waste cost", "Holding cost"]
+        header += ["Fees", "Discounts", "In all"]
         lines = []
         for method, found in stock.items():
-            costs = [found[name] for name in ("lost_margin", "waste_cost", "holding_cost")]
+            costs = stock_costs(found)
             quantities = (f"{found[name]:,.0f}" for name in ("lost_sales", "waste"))
-            lines.append([method, *quantities, *map(money, (*costs, sum(costs)))])
+            lines.append([method, *quantities, *map(money, costs)])
         yield aligned([header, *lines])
     if (sold_out := manifest.get("sold_out")) and sold_out["decisions"]:
         yield (

@@ -6,11 +6,8 @@ import numpy as np
 import polars as pl
 
 from newsvendor.common.arrays import Floats, ignore_float_errors
-from newsvendor.maths.models.model import DECISION_COLUMNS, Decision
-from newsvendor.maths.models.registry import model_of
 from newsvendor.planning.analysis.solution import Solution, SolvedBatch
 from newsvendor.planning.portfolio.batches import Batch, batches_of
-from newsvendor.planning.portfolio.demand_columns import describe_demand
 from newsvendor.planning.portfolio.lines import PriceBreakLines
 from newsvendor.planning.portfolio.portfolio import Portfolio
 
@@ -44,16 +41,3 @@ def at_discount(solution: Solution, discount: Floats) -> Solution:
         return replace(batch, items=cheaper.items, reported=reported)
 
     return Solution(portfolio, [repriced(*pair) for pair in zip(solution.batches, batches_of(portfolio), strict=True)])
-
-
-@ignore_float_errors
-def costs_before_discount(portfolio: Portfolio, policies: pl.DataFrame, quantity: Floats) -> Floats:
-    """Return what a unit of each of these orders costs, given a recorded portfolio and its rows' `policies`."""
-    cost = np.zeros(len(quantity))
-    for batch in batches_of(describe_demand(portfolio)):
-        model = model_of(batch.items)
-        own = policies[batch.rows]
-        suggested = Decision.from_columns({name: own[name].to_numpy() for name in DECISION_COLUMNS})
-        order = model.resized(batch.items, suggested, quantity[batch.rows])
-        cost[batch.rows] = model.evaluate(batch.items, order).unit_cost_paid
-    return cost

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 
 import numpy as np
 import polars as pl
@@ -17,7 +17,17 @@ from newsvendor.planning.forecast.new_items import at_own_prices, lent_lines, sp
 from newsvendor.planning.forecast.sources import assign_source, check_lines
 from newsvendor.planning.portfolio.portfolio import Portfolio
 from newsvendor.schemas.inputs import HISTORY
-from newsvendor.schemas.working_columns import LENDER_LOCATION, OWNER, POSITION, RECEIPT, SOURCE, SPECIFIC
+from newsvendor.schemas.working_columns import (
+    LENDER_LOCATION,
+    OWNER,
+    POSITION,
+    RECEIPT,
+    SOURCE,
+    SPECIFIC,
+    WORKING_PREFIX,
+)
+
+_STORED = WORKING_PREFIX + "observed_"  # starts the names of the columns of `Observations.to_frame`
 
 
 @dataclass(frozen=True)
@@ -34,6 +44,20 @@ class Observations:
         """Return the observations of SKUs that borrow nothing."""
         count = len(sales.owner)
         return cls(sales, drivers, is_given, np.zeros_like(sales.sold_out), np.zeros(count), np.zeros(count))
+
+    def to_frame(self, periods: int) -> pl.DataFrame:
+        """Return one row for each SKU, with its sales and its drivers in the first so many periods."""
+        drivers = {f"driver {index}": self.drivers[:periods, index].T for index in range(self.drivers.shape[1])}
+        return pl.DataFrame({_STORED + name: values for name, values in (vars(self.sales) | drivers).items()})
+
+    @classmethod
+    def from_frame(cls, frame: pl.DataFrame, config: RunConfig) -> Observations:
+        """Return the past observations that `to_frame` stored. Borrowed sales count as the SKU's own."""
+        sales = Sales(*(frame[_STORED + each.name].to_numpy() for each in fields(Sales)))
+        past = np.empty((config.past_periods, len(config.drivers), frame.height))
+        for index in range(past.shape[1]):
+            past[:, index] = frame[f"{_STORED}driver {index}"].to_numpy().T
+        return cls.of(sales, past, past[:0] > 0)
 
     def take(self, skus: Ints) -> Observations:
         own = self.sales.take(skus), self.drivers[..., skus], self.is_given[..., skus]

@@ -9,11 +9,13 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
+import polars as pl
 
 from newsvendor.common.arrays import Flags, Floats, Ints, RowArrays, sum_by_row
 
 TOLERANCE = 1 + 1e-13  # 100 units at 1.10 cost 110.00000000000001, and fit a limit of 110
 CHECK_TOLERANCE = TOLERANCE**4  # in judging a total, which may have been added up in another order
+NO_TERMS = {"minimum": 0.0, "maximum": np.inf, "fee": 0.0, "free_from": np.inf}
 
 
 @dataclass(frozen=True)
@@ -40,8 +42,20 @@ class LimitTerms:
     free_from: Floats
     is_tier: Flags  # the limits are the range of a group break's tier, whose discount the costs already have
 
+    @classmethod
+    def of(cls, groups: pl.DataFrame) -> LimitTerms:
+        """Return the terms in a table of groups, followed by the group that has none."""
+        given = {name: np.append(groups[name].fill_null(blank).to_numpy(), blank) for name, blank in NO_TERMS.items()}
+        is_tier = groups["is_break"].to_numpy() if "is_break" in groups else np.zeros(groups.height, dtype=bool)
+        return cls(**given, is_tier=np.append(is_tier, False))
+
+    def is_free(self, total: Floats) -> Flags:
+        """Return where the total earns free delivery."""
+        return total * CHECK_TOLERANCE >= self.free_from
+
     def fees(self, total: Floats, orders: Flags) -> Floats:
-        return self.fee * (orders & (total * CHECK_TOLERANCE < self.free_from))
+        """Return the fee that each group pays, given whether it `orders` at all."""
+        return self.fee * (orders & ~self.is_free(total))
 
     def is_short(self, total: Floats) -> Flags:
         return (total > 0) & (total * CHECK_TOLERANCE < self.minimum)

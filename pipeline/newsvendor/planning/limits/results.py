@@ -13,14 +13,12 @@ from newsvendor.planning.limits.frontier import frontier_table, spending_levels
 from newsvendor.planning.limits.group_breaks import DiscountTiers, TieredProblem
 from newsvendor.planning.limits.move_reasons import EMPTIES_SHELF, FORCED_LOSS, LEAST_LOSS, causes_of
 from newsvendor.planning.limits.order_columns import DECISION, FIGURES
-from newsvendor.planning.limits.problem import CHECK_TOLERANCE, Layer, LimitTerms, picked
+from newsvendor.planning.limits.problem import NO_TERMS, Layer, LimitTerms, picked
 from newsvendor.planning.limits.solver import Solver
 from newsvendor.planning.limits.tier_search import solve_tiers
 from newsvendor.planning.portfolio.lines import NetRequirement
 from newsvendor.schemas.outputs import BUDGET_FRONTIER, BUDGET_RESULTS, LIMIT_RESULTS
 from newsvendor.schemas.working_columns import POSITION
-
-_NO_TERMS = {"minimum": 0.0, "maximum": np.inf, "fee": 0.0, "free_from": np.inf}
 
 
 class BatchResult(NamedTuple):
@@ -47,8 +45,7 @@ def _problem(solution: Solution, members: pl.DataFrame, groups: pl.DataFrame) ->
     # A SKU that adds nothing to a total is free of its limit, though it shares its fee and its discount.
     sharing = groups.filter((pl.col("fee") > 0) | pl.col("is_break"))["number"].implode()
     limited = members.filter((pl.col("amount") != 0) | pl.col("number").is_in(sharing))
-    given = {name: np.append(groups[name].fill_null(blank).to_numpy(), blank) for name, blank in _NO_TERMS.items()}
-    terms = LimitTerms(**given, is_tier=np.append(groups["is_break"], False))
+    terms = LimitTerms.of(groups)
     components, component_of_group = np.unique(groups["problem"], return_inverse=True)
     component = np.searchsorted(components, members.unique(POSITION).sort(POSITION)["problem"])
     no_limit = Layer(np.full(len(component), groups.height), np.zeros(len(component)))
@@ -74,7 +71,7 @@ def _unlimited(tiered: TieredProblem, solver: Solver) -> tuple[Floats, Floats, F
     if not is_tier.any():
         return solver.allowed.own, solver.allowed.own_spend, solver.allowed.own_reported
     if not is_tier[:-1].all():
-        terms = replace(tiered.terms, **{name: np.full(len(is_tier), blank) for name, blank in _NO_TERMS.items()})
+        terms = replace(tiered.terms, **{name: np.full(len(is_tier), blank) for name, blank in NO_TERMS.items()})
         layer = tiered.layers[-1]
         each_alone = np.arange(len(is_tier))
         solver, _ = solve_tiers(TieredProblem(tiered.solution, [layer], terms, layer.group, each_alone, tiered.tiers))
@@ -123,8 +120,8 @@ def solve_batch(solution: Solution, members: pl.DataFrame, groups: pl.DataFrame)
     discount = np.where(terms.is_tier[layers[-1].group], tiered.discounts(tier), np.nan)
     summed = problem.over_layers
     is_dropped = ~orders & (own_total > 0) & ((terms.minimum > 0) | (terms.fee > 0))
-    goes_free = (terms.fee > 0) & (total * CHECK_TOLERANCE >= terms.free_from)
-    goes_free &= (own_total < terms.free_from) | (solver.price < 0)
+    goes_free = (terms.fee > 0) & terms.is_free(total)
+    goes_free &= ~terms.is_free(own_total) | (solver.price < 0)
     is_raised = goes_free | (terms.is_short(own_total) & (total > own_total)) | (solver.price < 0)
     # A minimum that only a discount would have carried the group past holds it up when that discount is out of reach.
     is_raised |= terms.is_short(listed_total) & (total > listed_total) & (summed(np.nan_to_num(discount)) == 0)

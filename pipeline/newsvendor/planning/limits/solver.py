@@ -120,7 +120,7 @@ class Solver:
         step = np.maximum(allowed.pack[rows], spacing * np.maximum(held[:, 0], allowed.own[rows]))[:, None]
         total = whole.totals(self.best.quantity, self.best.spend)[0]
         terms = whole.terms
-        low = np.where(total >= terms.free_from, np.maximum(terms.free_from, terms.minimum), terms.minimum)
+        low = np.where(terms.is_free(total), np.maximum(terms.free_from, terms.minimum), terms.minimum)
         paid = ratio(self.best.spend, self.best.quantity, allowed.cheapest)[rows]
         more = []
         less = []

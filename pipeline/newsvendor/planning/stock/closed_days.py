@@ -5,7 +5,7 @@ import polars as pl
 
 from newsvendor.common.arrays import Flags, Ints
 from newsvendor.common.size_limits import MAX_COVER_PERIODS, MAX_LEAD_PERIODS
-from newsvendor.inputs.history.periods import DAYS_IN, weekday_of
+from newsvendor.inputs.history.periods import DAYS_IN, Timeline, weekday_of
 from newsvendor.inputs.run_config import RunConfig
 from newsvendor.inputs.side_tables.stock import comparable
 from newsvendor.planning.portfolio import schedule
@@ -24,14 +24,16 @@ from newsvendor.schemas.working_columns import (
 )
 
 _SPAN = (FIRST_CLOSED, LAST_CLOSED, SHOP_CLOSED)
+NO_CLOSURES = pl.DataFrame(
+    schema={OWNER: pl.Int64, FIRST_CLOSED: pl.Int64, LAST_CLOSED: pl.Int64, SHOP_CLOSED: pl.Boolean}
+)
 _FRIDAY = 4
+SPARE_PERIODS = 14  # past the horizon, in which the next delivery is looked for
 
 
 def closures_of(rows: pl.DataFrame, config: RunConfig) -> pl.DataFrame:
     """Return each closure once for every row that it is for, with that row's OWNER. A blank cell matches all rows."""
-    found = [
-        pl.DataFrame(schema={OWNER: pl.Int64, FIRST_CLOSED: pl.Int64, LAST_CLOSED: pl.Int64, SHOP_CLOSED: pl.Boolean})
-    ]
+    found = [NO_CLOSURES]
     if (lines := config.closed_days) is not None:
         names = [name for name in lines.columns if name not in _SPAN]
         owners = rows.select(pl.int_range(pl.len()).alias(OWNER), *(comparable(rows[name]) for name in names))
@@ -57,16 +59,16 @@ def _first(flags: Flags, otherwise: Ints | int) -> Ints:
     return np.where(flags.any(axis=1), flags.argmax(axis=1), otherwise)
 
 
-def with_open_days(portfolio: Portfolio, closures: pl.DataFrame, config: RunConfig) -> Portfolio:
+def with_open_days(portfolio: Portfolio, closures: pl.DataFrame, timeline: Timeline, horizon: int) -> Portfolio:
     """Turn working days into `lead_periods`, and stretch each cover to the next delivery that can come.
 
     A longer period has no delivery only if it has none from Monday to Friday.
     """
     rows = portfolio.rows
-    period, first_day, _ = config.timeline
+    period, first_day, _ = timeline
     if closures.is_empty() and is_blank(rows, "lead_working_days"):
         return portfolio
-    steps = np.arange(config.horizon + 2 * 7)
+    steps = np.arange(horizon + SPARE_PERIODS)
     edges = pl.select(
         schedule.day_of(pl.lit(pl.Series(np.append(steps, len(steps)))), period, pl.lit(first_day)).cast(pl.Int64)
     )

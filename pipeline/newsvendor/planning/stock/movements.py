@@ -16,7 +16,7 @@ from newsvendor.inputs.run_config import RunConfig
 from newsvendor.planning.portfolio import matching
 from newsvendor.planning.portfolio.columns import numbers
 from newsvendor.planning.portfolio.schedule import COVER
-from newsvendor.planning.stock.ledger import MOST_DAYS, Counts, Movements
+from newsvendor.planning.stock.ledger import MOST_DAYS, CountedLots, Movements
 from newsvendor.schemas import sku_terms as terms
 from newsvendor.schemas.inputs import HISTORY
 from newsvendor.schemas.table import KEY
@@ -57,11 +57,13 @@ def movements_of(
     def by_day(lines: pl.DataFrame) -> Floats:
         return _by_day(lines, rows.height, first, start)
 
-    def lots(wanted: pl.DataFrame) -> Counts:
-        wanted = wanted.filter(pl.col("day") >= first).select(
-            OWNER, pl.col("day") - first, "quantity", pl.col("expires") - first
+    def lots(wanted: pl.DataFrame) -> CountedLots:
+        wanted = (
+            wanted.filter(pl.col("day") >= first)
+            .sort(OWNER, maintain_order=True)
+            .select(OWNER, pl.col("day") - first, "quantity", pl.col("expires") - first)
         )
-        return Counts(*(column.to_numpy() for column in wanted))
+        return CountedLots(*(column.to_numpy() for column in wanted))
 
     shelf = np.nan_to_num(numbers(rows, "shelf_periods"), nan=np.inf, posinf=np.inf).clip(1)
     is_salvaged = np.zeros(sold.shape, dtype=bool)

@@ -1,11 +1,12 @@
 """Follows the stock that is on hand and on its way, without tonight's order, along every path of demand.
 
-Stock sells oldest first, and unmet demand is lost. What is left at delivery is the random opening stock of Haji et
-al.'s (6), with its distribution derived rather than given.
+What is left at delivery is the random opening stock of Haji et al.'s (6), with its distribution derived rather than
+given.
 """
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -14,6 +15,7 @@ from newsvendor.common.arrays import Flags, Floats, Ints
 from newsvendor.maths.demand.bins import DRAWS
 from newsvendor.planning.portfolio.schedule import LOOK_BEYOND
 from newsvendor.planning.stock import draws
+from newsvendor.planning.stock.simulator import simulate
 from newsvendor.planning.stock.stock_position import StockPosition
 
 
@@ -27,17 +29,30 @@ class Timing(NamedTuple):
 
 
 class Projection(NamedTuple):
-    cover_demand: Floats  # by SKU, ascending points; the cover's demand less other stock, plus `cover_stock`
-    shelf_demand: Floats  # likewise: what other stock can't serve until the order expires
-    cover_stock: Floats
+    """What tonight's order is set against, by SKU. Other stock is what is already on hand or on order."""
+
+    cover_demand: Floats  # ascending points of the cover's demand that other stock can't serve, plus `cover_stock`
+    shelf_demand: Floats  # ascending points of the demand that other stock can't serve before the order expires
+    cover_stock: Floats  # the units of other stock that the cover is expected to sell
     spare_stock: Floats  # other stock left over that `cover_stock` doesn't account for
     flows: Floats  # by SKU, period to the cover's end, and (stock, demand, sales, expired)
     to_expire: Floats  # the units of other stock that expire, then or later
 
 
 def _points(paths: Floats, edges: Ints) -> Floats:
+    """Sort each SKU's paths in place, and return their mean within each bin."""
     paths.sort(axis=1)
     return np.asarray(np.add.reduceat(paths, edges[:-1], axis=1) / np.diff(edges))
+
+
+def demand_paths(demand: Floats, edges: Ints, correlation: float) -> Iterator[Floats]:
+    """Yield each period's demand by SKU and path, given the demand by SKU, period and bin."""
+    bins = np.searchsorted(edges, draws.period_ranks(correlation, demand.shape[1]), "right") - 1
+    return (demand[:, period].take(drawn, axis=1) for period, drawn in enumerate(bins))
+
+
+def _mean(by_path: Floats) -> Floats:
+    return np.asarray(np.broadcast_to(by_path, (len(by_path), DRAWS)).mean(axis=1))
 
 
 def project(
@@ -55,63 +70,65 @@ def project(
     stock that outlasts the demand counts as negative demand. That is needed where the size of the whole shelf matters:
     to balking, and to a salvage that differs by price break. Nothing sells after a SKU's `last_period`.
     """
-    count = len(position.shelf_life)
+    count, periods, _ = demand.shape
     end = timing.lead + timing.served
     masses = np.diff(edges) / DRAWS
-    bins = np.searchsorted(edges, draws.period_ranks(correlation, timing.lead + timing.followed), "right") - 1
-    held = np.broadcast_to(position.on_hand, (count, DRAWS)).copy()
-    unserved = np.zeros((count, DRAWS))
     means = (demand * masses).sum(axis=2)
     flows = np.zeros((count, end, 4))
-    flows[..., 1] = means[:, :end]
     to_expire = np.zeros(count)
-    expires = timing.keeps or np.isfinite(position.lasting).any()
-    for period, drawn in enumerate(bins):
-        before = held.mean(axis=1) if period < end else 0
-        held += position.arrivals[:, period, None]
-        held -= demand[:, period].take(drawn, axis=1)
+    unserved = np.zeros((count, DRAWS))  # the demand since the order's arrival that other stock couldn't meet
+    stock = position.stock()
+    for period, found in enumerate(simulate(stock, demand_paths(demand, edges, correlation))):
         if period >= timing.lead:
-            unserved -= np.minimum(held, 0)
-        np.maximum(held, 0, out=held)
-        unsold = held.mean(axis=1) if period < end or expires else 0
+            unserved += found.lost
+        expired = np.zeros(count) if found.carried is found.left else _mean(found.left) - _mean(found.carried)
+        to_expire += expired
+        if period < end:
+            opening = _mean(found.opening)
+            sales = opening + position.arrivals[:, period] - _mean(found.left)
+            flows[:, period] = np.column_stack([opening, means[:, period], sales, expired])
         if period == end - 1:
             needed = unserved.copy()
-            left = held.copy()
-        expired: Floats | float = 0.0
-        if expires:
-            np.minimum(held, position.fresh_after(period), out=held)
-            to_expire += (expired := unsold - held.mean(axis=1))
-        if period < end:
-            flows[:, period, 0] = before
-            flows[:, period, 2] = before + position.arrivals[:, period] - unsold
-            flows[:, period, 3] = expired
+            left = found.left
 
-    # What is still held goes on selling at the last week's rate, for as long as its freshest lot lasts.
-    arrived = np.where(position.arrivals[:, : len(bins)] > 0, np.arange(len(bins)) + position.shelf_life[:, None], 0)
-    life = np.minimum(np.maximum(position.last_life, arrived.max(axis=1)), last_period + 1) - len(bins)
-    if (ending := np.flatnonzero(np.isfinite(life))).size:
-        later_sales = means[ending, -LOOK_BEYOND:].mean(axis=1) * np.maximum(life[ending], 0)
-        to_expire[ending] += np.maximum(held[ending] - later_sales[:, None], 0).mean(axis=1)
+    to_expire += _expiring_later(stock.on_hand, position, means, last_period)
     netted = left * ((needed == 0) & nets_stock[:, None])
-    spare = (left - netted).mean(axis=1)
-    needed = needed - netted
-    stock = np.maximum(means[:, timing.lead : end].sum(axis=1) - needed.mean(axis=1), 0)
-    rest = np.where(
-        timing.keeps, np.minimum(position.shelf_life, last_period + 1 - timing.lead) - timing.followed, 0
-    ).clip(max=1e6)
-    if (later := np.flatnonzero(rest > 0)).size:
-        last = demand[later, len(bins) - LOOK_BEYOND : len(bins)]
-        mean = (last * masses).sum(axis=2, keepdims=True)
-        variance = ((last - mean) ** 2 * masses).sum(axis=2).mean(axis=1)
-        lumped = draws.lumped(mean[..., 0].mean(axis=1), variance, rest[later], correlation)
-        unserved[later] += np.maximum(lumped - held[later], 0)
-    stock = np.round(stock, 9)
-    shelf_demand = _points(unserved, edges) if timing.keeps else np.empty((count, 0))
+    needed -= netted
+    cover_stock = np.round(np.maximum(means[:, timing.lead : end].sum(axis=1) - needed.mean(axis=1), 0), 9)
+    shelf_demand = np.empty((count, 0))
+    if timing.keeps:
+        rest = np.minimum(position.shelf_life, last_period + 1 - timing.lead) - timing.followed
+        if (later := np.flatnonzero(rest > 0)).size:
+            wanted = _later_demand(demand[later, periods - LOOK_BEYOND : periods], masses, rest[later], correlation)
+            unserved[later] += np.maximum(wanted - stock.on_hand[later], 0)
+        shelf_demand = _points(unserved, edges)
     return Projection(
-        np.round(_points(needed, edges), 9) + stock[:, None],
-        np.round(shelf_demand, 9),
-        stock,
-        spare,
-        flows.clip(0),
-        np.round(to_expire, 9).clip(0),
+        cover_demand=np.round(_points(needed, edges), 9) + cover_stock[:, None],
+        shelf_demand=np.round(shelf_demand, 9),
+        cover_stock=cover_stock,
+        spare_stock=(left - netted).mean(axis=1),
+        flows=flows.clip(0),
+        to_expire=np.round(to_expire, 9).clip(0),
     )
+
+
+def _expiring_later(held: Floats, position: StockPosition, means: Floats, last_period: Floats) -> Floats:
+    """Return the units that expire after the simulated periods, of the stock that is then `held` by SKU and path.
+
+    That stock goes on selling at the last week's rate, for as long as its freshest lot lasts.
+    """
+    periods = means.shape[1]
+    arrived = np.where(position.arrivals > 0, np.arange(periods) + position.shelf_life[:, None], 0)
+    life = np.minimum(np.maximum(position.last_life, arrived.max(axis=1)), last_period + 1) - periods
+    ending = np.flatnonzero(np.isfinite(life))
+    later_sales = means[ending, -LOOK_BEYOND:].mean(axis=1) * np.maximum(life[ending], 0)
+    expiring = np.zeros(len(held))
+    expiring[ending] = np.maximum(held[ending] - later_sales[:, None], 0).mean(axis=1)
+    return expiring
+
+
+def _later_demand(last_week: Floats, masses: Floats, periods: Floats, correlation: float) -> Floats:
+    """Return by SKU and path the total demand of so many more periods like the last ones that were simulated."""
+    mean = (last_week * masses).sum(axis=2, keepdims=True)
+    variance = ((last_week - mean) ** 2 * masses).sum(axis=2).mean(axis=1)
+    return draws.lumped(mean[..., 0].mean(axis=1), variance, periods.clip(max=1e6), correlation)

@@ -171,7 +171,9 @@ def _project_batch(
     multiplier = forecast.holding_time_multiplier[::periods] if forecast else 1.0
     carry_cost = multiplier * (cover + _LATER_ORDERS * lead) * numbers(rows, "holding_cost")
     if rows[SOLVED_AS][0] == "distribution_free":
-        unstocked = projected(replace(position, on_hand=0 * position.on_hand, arrivals=0 * position.arrivals))
+        unstocked = projected(
+            replace(position, on_hand=0 * position.on_hand, lots=0 * position.lots, arrivals=0 * position.arrivals)
+        )
         found = within_the_unstocked_bound(found, unstocked, masses, rows, carry_cost if timing.keeps else None)
     is_short = sales[:, lead:].sum(axis=1) < wanted[:, lead:].sum(axis=1) / 2
     running_out = timing.keeps & (position.shelf_life > cover) & delivered & is_short

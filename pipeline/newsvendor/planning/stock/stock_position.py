@@ -1,8 +1,8 @@
-"""The stock that is on hand and on its way, as arrays."""
+"""Turns the rows' opening stock, lots and open orders into the stock from which a simulation starts."""
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import polars as pl
@@ -15,6 +15,7 @@ from newsvendor.planning.portfolio.lines import OpenOrders, StockLots
 from newsvendor.planning.portfolio.portfolio import Portfolio
 from newsvendor.planning.portfolio.schedule import step_of
 from newsvendor.planning.stock import draws
+from newsvendor.planning.stock.simulator import Stock
 from newsvendor.schemas import sku_terms as terms
 from newsvendor.schemas.checking import is_blank
 from newsvendor.schemas.working_columns import FIRST_DAY
@@ -22,10 +23,12 @@ from newsvendor.schemas.working_columns import FIRST_DAY
 
 @dataclass(frozen=True)
 class StockPosition(RowArrays):
-    on_hand: Floats  # by SKU and draw, or one for all draws
-    life_left: Floats  # the periods for which stock of unknown age still sells; 0 if there is none
-    lasting: Floats  # by SKU and period, the most of the stock on hand that outlives the period
-    last_life: Floats  # the periods for which its freshest lot still sells
+    """Tonight's stock on hand and on order. Periods count from 0."""
+
+    on_hand: Floats  # by SKU and draw, or one column for all draws
+    lots: Floats  # the stock on hand by SKU and last period of sale; the last column outlasts them all
+    life_left: Floats  # the periods for which stock of unknown age still sells; 0 if the SKU's lots have dates
+    last_life: Floats  # the periods for which the freshest lot still sells
     arrivals: Floats  # by SKU and period
     shelf_life: Floats  # the periods for which a delivery sells; infinite for no limit
 
@@ -33,31 +36,33 @@ class StockPosition(RowArrays):
     def of(cls, portfolio: Portfolio, period: str, periods: int, cover: Ints) -> StockPosition:
         """Return the position over so many periods. Stock of unknown age is taken to be one usual `cover` old."""
         rows = portfolio.rows
-        steps = np.arange(periods)
         shelf_life = numbers(rows, "shelf_periods", np.inf)
-        arrivals = arrivals_of(portfolio, period, periods)
+        on_hand = _opening_stock(rows)
         life_left = np.maximum(shelf_life - cover, 1)
-        lasting = np.where(steps + 1 < life_left[:, None], np.inf, 0)
-        last_life = life_left.copy()
-        if (lots := portfolio.get(StockLots)) and not np.isnat(lots.expires_on).all():
-            is_dated = ~np.isnat(lots.expires_on)
+        # A SKU with no dated lot has one lot, which is large enough for every draw of its stock.
+        owner = np.arange(rows.height)
+        quantity = on_hand.max(axis=1)
+        life = life_left.copy()
+        if (given := portfolio.get(StockLots)) and not np.isnat(given.expires_on).all():
+            has_dates = np.isin(owner, given.owner[~np.isnat(given.expires_on)])
+            given = given.take(np.flatnonzero(has_dates[given.owner]))
             # A lot sells in each period that starts by its last day.
-            last = rows.select(FIRST_DAY)[lots.owner].select(step_of(pl.lit(pl.Series(lots.expires_on)), period))
-            life = np.where(is_dated, last.to_numpy()[:, 0] + 1, life_left[lots.owner])
-            dated = np.unique(lots.owner[is_dated])
-            own = np.zeros(lasting.shape)
-            np.add.at(own, lots.owner, lots.quantity[:, None] * (steps + 1 < life[:, None]))
-            lasting[dated] = own[dated]
-            last_life[dated] = 0
-            life_left[dated] = 0
-            np.maximum.at(last_life, lots.owner, life)
-        return cls(_opening_stock(rows), life_left, lasting, last_life, arrivals, shelf_life)
+            last = rows.select(FIRST_DAY)[given.owner].select(step_of(pl.lit(pl.Series(given.expires_on)), period))
+            given_life = np.where(np.isnat(given.expires_on), life_left[given.owner], last.to_numpy()[:, 0] + 1)
+            owner = np.concatenate([owner[~has_dates], given.owner])
+            quantity = np.concatenate([quantity[~has_dates], given.quantity])
+            life = np.concatenate([life[~has_dates], given_life])
+            life_left[has_dates] = 0
+        lots = np.zeros((rows.height, periods + 1))
+        np.add.at(lots, (owner, np.clip(life - 1, 0, periods).astype(np.int64)), quantity)
+        last_life = np.zeros(rows.height)
+        np.maximum.at(last_life, owner, life)
+        return cls(on_hand, lots, life_left, last_life, arrivals_of(portfolio, period, periods), shelf_life)
 
-    def fresh_after(self, period: int) -> Floats:
-        """Return the most stock that can outlive this period. The oldest sells first, so any more has expired."""
-        age = period + 1 - np.arange(period + 1)
-        fresh = (self.arrivals[:, : period + 1] * (age < self.shelf_life[:, None])).sum(axis=1)
-        return np.asarray(fresh + self.lasting[:, period])[:, None]
+    def stock(self) -> Stock:
+        """Return a stock for one simulation, which may change it."""
+        empty = Stock.empty(self.arrivals.copy(), self.shelf_life)
+        return replace(empty, on_hand=self.on_hand, lots=self.lots.copy())
 
 
 def _opening_stock(rows: pl.DataFrame) -> Floats:

@@ -1,0 +1,79 @@
+"""Applies budgets, suppliers' terms and group breaks to the orders of each period that a backtest plays."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import polars as pl
+
+from newsvendor.common.arrays import Floats, Ints, ratio, sum_by_row
+from newsvendor.maths.models import packs
+from newsvendor.planning.analysis.solution import Solution
+from newsvendor.planning.limits import order_columns
+from newsvendor.planning.limits.group_breaks import DiscountTiers
+from newsvendor.planning.limits.problem import LimitTerms, picked
+from newsvendor.planning.limits.results import solve_batch
+from newsvendor.planning.stock.costs import GroupCharges, Terms
+from newsvendor.schemas.working_columns import POSITION
+
+
+@dataclass(frozen=True)
+class SharedTerms:
+    """The groups that some rows are in. The frames are those of `limits.groups.numbered`."""
+
+    positions: Ints  # of the rows, ascending
+    members: pl.DataFrame
+    groups: pl.DataFrame
+
+    def placed(self, solution: Solution) -> Floats:
+        """Return what a run would order for each row, given the solution of those whose turn it is."""
+        orders = np.zeros(len(self.positions))
+        if solution.batches:
+            moved = solve_batch(solution, self.members, self.groups).orders
+            placed = order_columns.with_orders(solution, moved.select(POSITION, *order_columns.ORDER))
+            rows = np.searchsorted(self.positions, placed.rows[POSITION])
+            orders[rows] = placed.column([batch.reported.quantity for batch in placed.batches])
+        return orders
+
+    @cached_property
+    def _memberships(self) -> tuple[Ints, Ints]:
+        """The index of each member's row, and that of its group."""
+        rows = np.searchsorted(self.positions, self.members[POSITION])
+        return rows, np.searchsorted(self.groups["number"].to_numpy(), self.members["number"])
+
+    def _by_group(self, by_member: Floats) -> Floats:
+        return sum_by_row(self._memberships[1], by_member, self.groups.height + 1)
+
+    def _totals(self, orders: Floats, unit_cost: Floats) -> Floats:
+        """Return each group's total in its own measure."""
+        rows, _ = self._memberships
+        amount = self.members["amount"].to_numpy()
+        return self._by_group(orders[rows] * np.where(np.isnan(amount), unit_cost[rows], amount))
+
+    def scaled(self, orders: Floats, terms: Terms, pack_size: Floats) -> Floats:
+        """Return a simple buyer's orders, scaled up to each group's minimum and then down to its maximum."""
+        rows, groups = self._memberships
+        limits = LimitTerms.of(self.groups)
+        factor = np.ones(len(orders))
+        np.maximum.at(
+            factor, rows, ratio(limits.minimum, self._totals(orders, terms.unit_cost_at(orders)), 1.0)[groups]
+        )
+        orders = packs.round_up(orders * factor, pack_size)
+        factor = np.ones(len(orders))
+        np.minimum.at(
+            factor, rows, ratio(limits.maximum, self._totals(orders, terms.unit_cost_at(orders)), 1.0)[groups]
+        )
+        return packs.round_down(orders * factor, pack_size)
+
+    def charges(self, orders: Floats, terms: Terms) -> GroupCharges:
+        """Return each row's group discount, and its share of its groups' fees in proportion to its units."""
+        rows, groups = self._memberships
+        unit_cost = terms.unit_cost_at(orders)
+        tiers = DiscountTiers.of(self.groups)
+        earned = picked(tiers.discount, tiers.reached(self._totals(orders, unit_cost)))
+        discount = sum_by_row(rows, earned[groups], len(orders))
+        units = self._by_group(orders[rows])
+        fees = LimitTerms.of(self.groups).fees(self._totals(orders, unit_cost * (1 - discount)), units > 0)
+        return GroupCharges(sum_by_row(rows, ratio(fees, units, 0.0)[groups], len(orders)) * orders, discount)
