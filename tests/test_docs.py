@@ -24,8 +24,8 @@ from newsvendor.inputs.settings.file import parse_settings
 from newsvendor.schemas.book import FOLLOWED_DAYS
 from support.runs import cli
 
-ROOT = Path(__file__).parent.parent
-PAGES = {page: page.read_text("utf-8") for page in (ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md")))}
+ROOT = Path(__file__).resolve().parent.parent
+PAGES = {page: page.read_text("utf-8") for page in (ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md")))}
 BLOCK = re.compile(r"^```(\w+) ?(\S*)\n(.*?)^```", re.DOTALL | re.MULTILINE)
 
 
@@ -41,7 +41,7 @@ def anchors(page):
 
 def test_links_lead_somewhere():
     links = [
-        (page.parent / target if target else page, anchor)
+        ((page.parent / target).resolve() if target else page, anchor)
         for page, text in PAGES.items()
         for target, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", text)
     ]

@@ -1,7 +1,7 @@
 """The one profit function: what an order puts on the shelf, what that loses and what it earns.
 
 It is Lan et al.'s (3) for balking and (13) for random yield, with the random opening stock of Haji et al.'s (6).
-With none of those it is the classical profit, Chen & Chen's (2). docs/models.md gives the references.
+With none of those it is the classical profit, Chen & Chen's (2). docs/methods/models.md gives the references.
 A shelf is *thin* once it is down to the balking threshold, where some customers walk away.
 """
 
