@@ -1,4 +1,4 @@
-"""Rows of several families in one batch, so that a few rows of each share the fixed cost of a search."""
+"""Combines rows of several demand families in one batch, so that they share the fixed cost of a search."""
 
 from __future__ import annotations
 
@@ -13,25 +13,28 @@ from newsvendor.maths.demand.base import Demand
 
 @dataclass(frozen=True)
 class _Families:
-    """The demands that an `Assorted` mixes. `take` shares this record whole, and takes only the row numbers."""
+    """The demands that an `Assorted` combines. `take` copies only the row numbers and shares this record."""
 
     demands: Sequence[Demand]
     family: Ints
-    index: Ints  # among the rows of that family
+    index: Ints  # each row's position among the rows of its family
     kinks: Floats
     smooth_length: Floats
 
 
 @dataclass(frozen=True)
 class Assorted(Demand):
-    """A mix of families that gives each row exactly what its own would. Each must be continuous and use quadrature."""
+    """A batch in which each row has its own demand family, and gets exactly that family's results.
+
+    Every family must be continuous and must average over the shelf's noise by quadrature.
+    """
 
     families: _Families
     row: Ints
 
     @classmethod
     def of(cls, demands: Sequence[Demand], family: Ints) -> Assorted:
-        """Return the mix in which row i is of `demands[family[i]]`. Each demand holds its own rows in order."""
+        """Return a batch whose row i comes from `demands[family[i]]`. Each demand lists its own rows in order."""
         own_kinks = [demand.kinks() for demand in demands]
         count = len(family)
         mean, std, length = np.empty((3, count))

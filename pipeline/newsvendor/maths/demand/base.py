@@ -22,7 +22,10 @@ class Slopes(NamedTuple):
 
 @dataclass(frozen=True)
 class Demand(RowArrays, ABC):
-    """One distribution of demand D for each row. An x is one value for each row, or a matrix with a column for each."""
+    """One distribution of demand D for each row.
+
+    An argument x holds one value for each row, or is a matrix with one column for each row.
+    """
 
     mean: Floats
     std: Floats
@@ -45,9 +48,10 @@ class Demand(RowArrays, ABC):
         return False
 
     def first_value_where(self, holds: Callable[[Floats], Flags], low: Floats, high: Floats) -> Floats:
-        """Return the least value of a stepwise demand from which on the condition holds, or infinity.
+        """Return the smallest value of a stepwise demand that meets the condition, or infinity if none does.
 
-        Counts have no last value, so they are searched only from just below `low` to just above `high`.
+        Once met, the condition must hold for all larger values. Count distributions have no largest value, so they are
+        searched only from just below `low` to just above `high`.
         """
         raise TypeError(f"{type(self).__name__} demand has no list of values")
 
@@ -61,11 +65,15 @@ class Demand(RowArrays, ABC):
         return self
 
     def distinct(self, *keys: Floats) -> tuple[Index, Index]:
-        """Return one row for each distinct SKU, demand and set of keys, and each row's index among those."""
+        """Find duplicate rows, so that work on them is done once.
+
+        Rows are duplicates if they have the same SKU, demand and `keys`. Return one row of each kind, and each row's
+        index among those. By default every row counts as distinct.
+        """
         return slice(None), slice(None)
 
     def rough_inverse_shortfall(self, shortfall: Floats, variance: Floats | float) -> tuple[Floats, Floats]:
-        """Return roughly the x with this shortfall under noise of this variance, and the survival there."""
+        """Estimate the x that has this shortfall when noise of this variance is added. Return (x, survival at x)."""
         std = np.sqrt(self.std**2 + variance) + 1e-9 * self.mean + 1e-100
         z, survival = rough_normal_inverse_shortfall(shortfall / std)
         return self.mean + std * z, survival
@@ -75,15 +83,18 @@ class Demand(RowArrays, ABC):
         return np.zeros((len(self.mean), 1))
 
     def smooth_length(self) -> Floats:
-        """Return a distance within which S, kinks aside, bends about as little as a normal's does within one std."""
+        """Return the length scale of S, which sets the spacing of quadrature nodes.
+
+        Apart from its kinks, S bends about as much over this distance as a normal's does over one std.
+        """
         return self.std
 
     def has_many_kinks(self) -> Flags | bool:
-        """Return whether S has more small kinks than `kinks` could list, which only many nodes average out."""
+        """Return whether S has too many small kinks for `kinks` to list. Quadrature then needs more nodes."""
         return False
 
     def with_std_scaled(self, factor: Floats) -> Demand:
-        """Return the same family and mean with the std scaled. Only a family that `has_free_std` can."""
+        """Return the same demand with its std multiplied by `factor`. The family must have `has_free_std`."""
         raise TypeError(f"{type(self).__name__} demand has no std to set freely")
 
     def noisy_shortfall(self, x: Floats, noise: Noise) -> Floats:
@@ -105,7 +116,7 @@ class Symmetric(Demand):
         return self.survival(2 * self.mean)
 
 
-# Reads one of a batch's demand columns by its last word: mean, std, min, mode, max or df.
+# A function that returns a batch's demand column, given the last word of its name: mean, std, min, mode, max or df.
 Parameter = Callable[[str], Floats]
 
 
@@ -114,7 +125,8 @@ class Family:
     """What the rest of the product needs to know about a demand family that users can name."""
 
     build: Callable[[Parameter], Demand]
-    # It reads these parameters. A row must fill in `std` if it is here, and draws a warning for one that isn't.
+    # The parameters that the family reads. If `std` is listed, a row must fill it in. A row that fills in an unlisted
+    # parameter gets a warning.
     parameters: tuple[str, ...] = ("mean", "std")
     # Any mean and std can be matched, by `with_std_scaled`. Purchase timing and EVAI's references need this.
     has_free_std: bool = False

@@ -1,4 +1,4 @@
-"""The probabilities at which a learnt demand is described: narrow in the tails, where orders are sensitive."""
+"""The probability bins that describe a learnt demand. They are narrow in the tails, where orders are sensitive."""
 
 import numpy as np
 
@@ -9,7 +9,7 @@ DRAWS = 1024  # each bin holds a whole number of these equally likely draws
 
 
 def bin_edges(bins: int, draws: int) -> Ints:
-    """From 0 to `draws`, spaced like the cosine."""
+    """Return bin edges from 0 to `draws` that are closer together in both tails."""
     return np.unique(np.rint(draws * (1 - np.cos(np.linspace(0, np.pi, bins + 1))) / 2).astype(np.int64))
 
 
@@ -20,13 +20,13 @@ MIDDLES: Floats = (EDGES[:-1] + EDGES[1:]) / (2 * DRAWS)
 
 
 def quantile_at(quantiles: Floats, probability: Floats) -> Floats:
-    """Of rows of quantiles at MIDDLES, each at its own probability."""
+    """Return each row's quantile at that row's probability. `quantiles` has a column for each of `MIDDLES`."""
     bins = np.minimum(np.searchsorted(EDGES[1:], probability * DRAWS), len(MIDDLES) - 1)
     return np.take_along_axis(quantiles, bins[:, None], axis=1)[:, 0]
 
 
 def bin_means(demand: Demand, edges: Ints) -> Floats:
-    """By SKU and bin of draws, the mean demand in that bin. They keep the whole mean, however long its tail."""
+    """Return the mean demand in each bin, by SKU and bin. Bin means preserve the overall mean even with a long tail."""
     count = len(demand.mean)
     tails = 1 - edges[1:-1] / DRAWS
     each = demand.take(np.repeat(np.arange(count), len(tails)))

@@ -14,7 +14,7 @@ from newsvendor.maths.demand.base import Demand, Slopes
 from newsvendor.maths.demand.discrete import Discrete
 from newsvendor.maths.demand.noise import Noise, shortfall_by_quadrature, slopes_by_quadrature
 
-_MOST_TERMS = 128  # past this many, both demand and noise span many units and the sum becomes an integral
+_MOST_TERMS = 128  # With more terms than this, demand and noise both span many units, so an integral replaces the sum.
 _TABLE_LENGTH = 128  # how many whole numbers a lookup table holds
 _MOST_CACHED_MEAN = 100
 
@@ -118,7 +118,10 @@ class Counts(Discrete):
         return np.flatnonzero(~many), np.flatnonzero(many)
 
     def _smoothed(self, rows: Ints, x: Floats, noise: Noise) -> tuple[Demand, Floats, Noise]:
-        """Move a variance of 1/12 from the noise into the demand, which takes the steps out of the integrand."""
+        """Return (demand, x, noise) for these rows, in a form that quadrature can integrate.
+
+        A variance of 1/12 moves from the noise into the demand, which smooths away the demand's steps.
+        """
         counts = self.take(rows)
         noise = noise.take(rows)
         rest = np.sqrt(np.maximum(1 - 1 / (12 * noise.std**2), 0.25))
@@ -127,7 +130,7 @@ class Counts(Discrete):
 
 @dataclass(frozen=True)
 class _LookupTables:
-    """The tables of all rows, end to end. `take` shares them whole, and each row keeps where its own starts."""
+    """The lookup tables of all rows, concatenated. `take` shares them, and each row stores its own offset."""
 
     mass: Floats
     above: Floats
@@ -135,7 +138,7 @@ class _LookupTables:
 
 @dataclass(frozen=True)
 class _CachedCounts(Counts):
-    """Counts whose first whole numbers are looked up, which is some twenty times faster than their formulas."""
+    """A count distribution with lookup tables for small counts, which are about 20 times faster than the formulas."""
 
     counts: Counts
     tables: _LookupTables
@@ -153,7 +156,8 @@ class _CachedCounts(Counts):
         growth = (slow.mean[:, None] + count * (dispersion - 1)) / (dispersion * (count + 1))
         mass = np.cumprod(np.column_stack([slow.mass(zero), growth]), axis=1)
         above = np.cumsum(np.column_stack([slow._above(zero + _TABLE_LENGTH - 1), mass[:, :0:-1]]), axis=1)[:, ::-1]
-        tables = _LookupTables(*(np.append(values, np.nan) for values in (mass, above)))  # never empty
+        # The extra NaN keeps the tables from being empty.
+        tables = _LookupTables(*(np.append(values, np.nan) for values in (mass, above)))
         length = np.where(is_slow, _TABLE_LENGTH, 0)
         return cls(counts.mean, counts.std, counts, tables, np.cumsum(length) - length, length)
 

@@ -1,4 +1,4 @@
-"""Demand that takes separate values, and each SKU's own list of points, stored end to end."""
+"""Discrete demand, and helpers for lists of points that are concatenated across SKUs."""
 
 from abc import abstractmethod
 from collections.abc import Callable, Iterator
@@ -15,12 +15,12 @@ _BLOCK_TERMS = 2**15
 
 @dataclass(frozen=True)
 class Points:
-    """The points of all rows, end to end. `take` shares these arrays whole, and takes only each row's span."""
+    """The points of all rows, concatenated. `take` shares these arrays and copies only each row's start and stop."""
 
     quantity: Floats  # ascending within a row
     survival: Floats  # P(D > quantity)
     shortfall: Floats
-    mass: Floats  # the weight that ends at this point
+    mass: Floats  # the probability above the previous point, up to and including this one
 
 
 def spans(counts: Ints) -> tuple[Ints, Ints]:
@@ -30,7 +30,7 @@ def spans(counts: Ints) -> tuple[Ints, Ints]:
 
 
 def first_where(holds: Callable[[Ints], Flags], start: Ints, stop: Ints) -> Ints:
-    """Return the first index in each span from which on the condition holds, or else the span's stop."""
+    """Bisect each span for the first index that meets the condition. Return the span's stop if none does."""
     first = start
     last = stop - 1
     for power in reversed(range(int((stop - start).max(initial=0)).bit_length())):
@@ -59,14 +59,14 @@ class Discrete(Demand):
 
     @abstractmethod
     def atoms_within(self, low: Floats, high: Floats) -> tuple[Ints, Ints]:
-        """Return the number of the first value in (low, high], and how many values lie there."""
+        """Return the index of the first value in (low, high], and how many values lie there."""
 
     @abstractmethod
     def atom(self, number: Ints) -> tuple[Floats, Floats]:
-        """Return the value with this number, and its probability."""
+        """Return the value with this index, and its probability."""
 
     def noisy_shortfall(self, x: Floats, noise: Noise) -> Floats:
-        # Beyond the noise's support a value is short by its whole distance from x.
+        # Demand above the noise's range is always short, so the noise averages out there and needs no sum.
         top = x + noise.support()[1]
         shortfall = self.shortfall(top) + (top - x) * self.survival(top)
         for block, rows, gaps, masses in self._terms(x, noise):

@@ -16,7 +16,7 @@ class Misjudged(Demand):
 
     truth: Demand
     stretch: Floats
-    shift: Floats  # μ̂ − stretch·μ, so that no error leaves a value exactly as it is
+    shift: Floats  # μ̂ − stretch·μ; stored in this form so that values are exactly unchanged when the errors are zero
     sku: Ints  # rows with the same number are one SKU: they have the same truth, shelf and order rules
 
     @classmethod
@@ -70,10 +70,10 @@ class Misjudged(Demand):
         )
 
     def _shared(self, x: Floats, noise: Noise) -> tuple[Demand, Floats, Noise, Ints]:
-        """Return the distinct arguments for the true demand, and each row's index among them.
+        """Drop duplicate evaluations. Return the distinct (true demand, x, noise), and each row's index among them.
 
-        A wrong mean only shifts demand, and the cells of a grid have few spreads and cost ratios between them. So the
-        searches of one SKU's cells mostly use the same arguments, but for rounding.
+        A wrong mean only shifts demand, and a sensitivity grid has few distinct spreads and cost ratios. So most of a
+        SKU's grid cells evaluate the true demand at the same points, apart from rounding.
         """
         x = _rounded(self._true(x))
         noise = noise.scaled(1 / self.stretch)

@@ -1,7 +1,7 @@
-"""The shelf's own randomness W, which is opening stock or good units less their mean, and averages over it.
+"""Averages demand's functions over the shelf's noise W, which is opening stock or good units minus their mean.
 
-Where demand is smooth across the noise, the noise's own Gauss rule needs only 6 or 12 nodes. Where the noise is wide,
-reaches a kink, or demand has many kinks, its range is cut into panels that each hold a smooth function.
+Where demand is smooth across the noise's range, a Gauss rule for the noise needs only 6 or 12 nodes. Where the noise is
+wide, reaches a kink, or demand has many kinks, the range is cut into panels that each hold a smooth function.
 """
 
 from abc import ABC, abstractmethod
@@ -18,16 +18,20 @@ from newsvendor.maths.demand.special import normal_density
 _COLUMN_NODES = 6
 _PANEL_NODES, _PANEL_WEIGHTS = (each[:, None] for each in np.polynomial.legendre.leggauss(_COLUMN_NODES))
 _BULK_IN_LENGTHS = np.array([-12, -6, -3, -1.2, 0, 1.2, 3, 6, 12])[:, None]
-_HEAVY_TAILS_IN_LENGTHS = np.array([-200, -40, 40, 200])[:, None]  # for a std that is well above that length
-# Demand crowds towards zero as its std grows. Each cut, in means, is for a std of more than so many means.
+# These cuts are used when demand's std is well above its `smooth_length`.
+_HEAVY_TAILS_IN_LENGTHS = np.array([-200, -40, 40, 200])[:, None]
+# Skewed demand is concentrated near zero and needs extra cuts there. A cut at `_NEAR_ZERO` × mean is added when the std
+# exceeds the matching `_SKEWED_FROM` × mean.
 _NEAR_ZERO, _SKEWED_FROM = np.array([[0.4, 0.1, 0.02, 0.002, 1e-4], [0.25, 0.35, 0.5, 0.7, 1.1]])[:, :, None]
 _BLOCK_ROWS = 2048
-# The widest support of the noise, over the demand's `smooth_length`, for the short Gauss rule and for the long one.
-# Within them a rule's error is below 1e-6 of the demand's std.
+# The widest range of noise that the short and the long Gauss rule can handle, in units of demand's `smooth_length`.
+# Within these limits a rule's error is below 1e-6 of the demand's std.
 _SHORT_RULE = 5.0
 _LONG_RULE = 11.0
-_LEAST_WIDTH = 10  # in stds of the noise. A uniform reaches less far, but has more of its weight at the ends
-_CLEARANCE = 7  # from a kink, in stds of the noise. One just beyond a short support would still slow a rule down
+# The least width assumed for the noise, in its stds. A uniform is narrower, but has more weight at its ends.
+_LEAST_WIDTH = 10
+# A Gauss rule needs every kink this many noise stds away. A kink just outside a narrow range still harms accuracy.
+_CLEARANCE = 7
 
 
 def gauss_columns(rule: Callable[[int], tuple[Floats, Floats]]) -> tuple[Floats, Floats]:
@@ -45,7 +49,7 @@ def gauss_columns(rule: Callable[[int], tuple[Floats, Floats]]) -> tuple[Floats,
 class Noise(RowArrays, ABC):
     """One distribution of W for each row. Quadrature works in a coordinate in which its density is smooth."""
 
-    stock: Floats  # the mean that was taken off
+    stock: Floats  # the mean stock, which was subtracted to give W
     std: Floats
 
     is_normal: ClassVar[bool] = False
@@ -107,7 +111,7 @@ class Integrand(Protocol):
 
 
 class _Nodes(NamedTuple):
-    """Columns of quadrature nodes. A row has one or more columns, whose weights add up to 1."""
+    """Quadrature nodes, stored in columns. Each row owns one or more columns, whose weights together add up to 1."""
 
     rows: Ints
     offsets: Floats
@@ -118,7 +122,7 @@ class _Nodes(NamedTuple):
 
 
 def _column_sums(values: Floats) -> Floats:
-    # `sum` would add a lone column in another order, and a row would then depend on its batch.
+    # `sum` adds a single column in a different order, which would make a row's rounding depend on its batch.
     sums: Floats = reduce(np.add, values)
     return sums
 
@@ -170,7 +174,7 @@ def _nodes(demand: Integrand, x: Floats, noise: Noise) -> _Nodes:
     gauss = _Nodes(rows, *noise.take(rows).gauss_nodes(columns))
     if not rough.size:
         return gauss
-    # Noise that is narrow needs no cuts across the bulk, which all fall on the mean.
+    # Narrow noise needs no cuts across the bulk of demand. A length of zero collapses those cuts onto the mean.
     mean = demand.mean[rough]
     length = (length * (width > _LONG_RULE))[rough]
     near_zero = np.where(demand.std[rough] > _SKEWED_FROM * mean, _NEAR_ZERO, 1.0)
@@ -199,7 +203,7 @@ def _panels(breakpoints: Floats, noise: Noise) -> _Nodes:
     offsets = at_panels.value(coordinates)
     below = noise.mass_below_edges()
     weights *= ((1 - below) / sum_by_row(rows, _column_sums(weights), len(own)))[rows]
-    # Weight below the edges sits on the lowest, in a column of its own.
+    # Any probability below the lowest edge is placed on that edge, in an extra column.
     heavy = np.flatnonzero(below > 0)
     if not heavy.size:
         return _Nodes(rows, offsets, weights)

@@ -113,7 +113,7 @@ def _laguerre(shape: Floats, count: int) -> tuple[Floats, Floats]:
 
 @dataclass(frozen=True)
 class _GammaShapes:
-    """What depends on a gamma's shape alone. `take` shares it whole, and each row keeps its shape's number."""
+    """Tables that depend only on a gamma's shape. `take` shares them, and each row stores its shape's index."""
 
     cuts: Floats
     lowest_mass: Floats
@@ -123,7 +123,7 @@ class _GammaShapes:
     @classmethod
     def of(cls, shape: Floats) -> _GammaShapes:
         tails = normal_survival(np.array([-6, -4.2, -2.7, -1.3, 0, 1.5, 3.5, 6.5]))
-        # Below a shape of 1 the quantiles underflow. The exponential's cut the same range well.
+        # Below a shape of 1 the quantiles underflow, so the exponential's quantiles are used as cuts instead.
         quantiles = special.gammainccinv(np.maximum(shape, 1)[:, None], tails)
         rules = gauss_columns(partial(_laguerre, np.maximum(shape, TINY)))
         return cls(np.log(quantiles / shape[:, None]), special.gammainc(shape, quantiles[:, 0]), *rules)

@@ -15,13 +15,17 @@ from newsvendor.common.arrays import Floats, Ints, ratio, spread_out, sum_by_row
 from newsvendor.maths.demand.base import Demand
 from newsvendor.maths.demand.discrete import Points, first_where, spans, sums_of_later
 
-# A tail is drawn as straight pieces, which end where these shares of its weight remain.
+# A tail is approximated by straight pieces. Each piece ends where this share of the tail's probability remains.
 _TAIL_SHARES = np.array([0.7, 0.5, 0.3, 0.15, 0.07, 0.03, 0.01, 0.003, 1e-3, 1e-4, 1e-5])
 _MOST_KINKS = 32
 
 
 def _tail(outer: Floats, inner: Floats, outer_tail: Floats, inner_tail: Floats) -> tuple[Floats, Floats]:
-    """Return quantities ever further out, and the weight beyond each. A quantile at 0 or 1 has no tail."""
+    """Extrapolate a normal tail from the two outermost quantiles.
+
+    Return quantities from the inside out, and the probability beyond each. A quantile at probability 0 or 1 has no
+    tail.
+    """
     left = np.outer(outer_tail, _TAIL_SHARES)
     inside = np.clip(np.column_stack([inner_tail, outer_tail, left]), 1e-300, 1 - 1e-9)
     scores = special.ndtri(inside)
@@ -68,7 +72,7 @@ class Quantiles(Demand):
 
     @classmethod
     def from_knots(cls, knots: Floats, survival: Floats) -> Quantiles:
-        """Return the demand with a line of ascending knots for each row, at which `survival` falls from 1 to 0."""
+        """Build demand from matrices by SKU and knot. Along a row, `knots` ascend and `survival` falls from 1 to 0."""
         width = np.diff(knots, prepend=knots[:, :1])
         mass = -np.diff(survival, prepend=1.0)
         shortfall = np.zeros_like(knots)
@@ -79,7 +83,7 @@ class Quantiles(Demand):
         return cls(mean, np.sqrt(variance), points, *spans(np.full(len(knots), knots.shape[1])))
 
     def _piece(self, x: Floats) -> tuple[Ints, Floats, Floats]:
-        """Return the knot that ends x's piece, the distance to it, and the weight in that distance."""
+        """Locate x. Return the index of the next knot, the distance to it, and the probability between x and it."""
         knots = self.points.quantity
         end = first_where(lambda indices: knots[indices] > x, self.start, self.stop - 1)
         gap = np.maximum(knots[end] - x, 0)

@@ -1,4 +1,4 @@
-"""The demand families that users can name. The schema, the settings, the docs and the tests take their lists here."""
+"""The demand families that users can name. The schema, the settings, the docs and the tests all use these lists."""
 
 from importlib import import_module
 
@@ -22,10 +22,10 @@ FAMILIES: dict[str, Family] = {
     name: import_module(f"newsvendor.maths.demand.families.{name}").FAMILY for name in _NAMES
 }
 
-# Up to this weight below zero a family keeps its textbook formulas, so that users' own checks match.
+# A family with at most this probability below zero keeps its textbook formulas, so that users' own checks match.
 MOST_NEGATIVE_WEIGHT = 0.025
 TIMING_FAMILIES = tuple(name for name, family in FAMILIES.items() if family.has_free_std)
-# Scarf's bound is what a reference is compared with, so it can't be one.
+# EVAI compares a reference family with Scarf's bound, so the bound itself can't be a reference.
 REFERENCE_FAMILIES = tuple(name for name in TIMING_FAMILIES if name != "distribution_free")
 
 

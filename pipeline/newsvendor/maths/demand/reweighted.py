@@ -1,4 +1,4 @@
-"""Demand as it looks once something is known of its score, the standard normal z for which D = F⁻¹(Φ(z))."""
+"""Revises demand given information about its score, which is the standard normal z for which D = F⁻¹(Φ(z))."""
 
 from collections.abc import Callable
 
@@ -17,21 +17,22 @@ _LEAST_WEIGHT = 1e-12  # Where no score has any weight, they all count alike.
 
 
 def score_of(tail: Floats) -> Floats:
-    """Return the score that has this chance of being passed."""
+    """Return the standard normal score that is exceeded with probability `tail`."""
     return -special.ndtri(tail)
 
 
 def quantiles_at(demand: Demand, scores: Floats) -> Floats:
-    """Return the demand, cut off at zero, at a matrix of scores with a line for each row, or one for all."""
+    """Return the demand at each score, cut off at zero. `scores` has one row per SKU, or a single row for all."""
     tails = np.clip(normal_survival(scores), _LEAST_TAIL, 1 - _LEAST_TAIL)
     tails = np.broadcast_to(tails, (len(demand.mean), scores.shape[1]))
     return np.maximum(demand.repeated(scores.shape[1]).inverse_survival(tails.ravel()), 0).reshape(tails.shape)
 
 
 def reweighted(demand: Demand, scores: Floats, tails: Floats, tail_at: Callable[[Floats], Floats]) -> Quantiles:
-    """Return the demand whose score passes each row's ascending `scores` with the chances `tails`.
+    """Return the demand revised so that its score exceeds each of the ascending `scores` with probability `tails`.
 
-    A stepwise demand keeps its steps. Their weights come from `tail_at`, which gives that chance for any scores.
+    A stepwise demand keeps its steps. Their probabilities come from `tail_at`, which gives the revised tail probability
+    at any score.
     """
     knots = np.maximum.accumulate(quantiles_at(demand, scores), axis=1)
     if demand.stepwise:
@@ -40,7 +41,7 @@ def reweighted(demand: Demand, scores: Floats, tails: Floats, tail_at: Callable[
         own = demand.repeated(knots.shape[1]).survival((knots + sides).ravel()).reshape(knots.shape)
         tails = np.minimum.accumulate(tail_at(score_of(np.clip(own, 0, 1))), axis=1)
     else:
-        # A straight piece lies above a curve that bends upwards, which would raise the mean.
+        # Straight pieces lie above a convex curve and would raise the mean, so the knots are lowered to compensate.
         is_zero = knots == 0
         knots[:, 1:-1] -= np.diff(knots, 2) / 12 * ~is_zero[:, :-2]
         knots = np.maximum.accumulate(np.maximum(knots, 0), axis=1)
@@ -54,17 +55,20 @@ def reweighted(demand: Demand, scores: Floats, tails: Floats, tail_at: Callable[
 
 
 def with_normal_score(demand: Demand, mean: Floats, std: Floats, step: float) -> Quantiles:
-    """Return the demand whose score is normal with this mean and std, tabled at steps of so many of those stds."""
+    """Return the demand revised so that its score is normal with this mean and std. Knots are `step` stds apart."""
     offsets = np.linspace(-_REACH, _REACH, round(2 * _REACH / step) + 1)
     mean = mean[:, None]
     std = np.maximum(std, _LEAST_SPREAD)[:, None]
-    # Spreading each step's weight evenly adds step²/6 to the variance, which closer knots take off again.
+    # Spreading each step's weight evenly adds step²/6 to the variance. Moving the knots closer cancels that.
     scores = mean + std * offsets / np.sqrt(1 + step**2 / 6)
     return reweighted(demand, scores, normal_survival(offsets), lambda at: normal_survival((at - mean) / std))
 
 
 def with_weights(demand: Demand, weight_at: Callable[[Floats], Floats], step: float) -> Quantiles:
-    """Return the demand whose score's density is multiplied by a weight, given by score: by row, or for all."""
+    """Return the demand revised by multiplying its score's density by a weight.
+
+    `weight_at(scores)` returns one row of weights per SKU, or a single row for all. The scores are `step` apart.
+    """
     scores = np.linspace(-_REACH - 1, _REACH, round((2 * _REACH + 1) / step) + 1)
     own = normal_survival(scores)
     masses = -np.diff(own) * (weight_at((scores[:-1] + scores[1:]) / 2) + _LEAST_WEIGHT)

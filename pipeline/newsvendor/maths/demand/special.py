@@ -1,4 +1,4 @@
-"""Special functions that several families share, in forms that keep their digits at any scale."""
+"""Special functions that several families share, in forms that stay accurate at any scale."""
 
 import math
 from functools import cache

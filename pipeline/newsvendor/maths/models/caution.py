@@ -1,7 +1,8 @@
 """Cautious orders, which give more weight to the bad seasons in which all SKUs sell badly together.
 
-SKUs share a shock, and a season is bad if that is among its lowest. The chance of this at each score of a SKU's demand
-only reweights that demand, so every feature and limit works as it does without caution.
+All SKUs share one random shock, and a season is bad if that shock falls in its lower tail. Caution reweights each SKU's
+demand by the chance of a bad season at each demand score. Only the demand changes, so every feature and limit works as
+it does without caution.
 """
 
 from __future__ import annotations
@@ -28,7 +29,7 @@ class Caution(RowArrays):
     loading: Floats
     noise: Floats
     step: float = _STEP
-    only_judges: bool = False  # If set, caution scores the orders, but any second one is placed without it.
+    only_judges: bool = False  # If set, orders are evaluated with caution, but a second order is chosen without it.
 
     @classmethod
     def of(cls, aversion: Floats, tail: Floats, correlation: Floats) -> Caution:
@@ -38,12 +39,12 @@ class Caution(RowArrays):
         return 1 - self.aversion + self.aversion * chance_of_bad / self.tail
 
     def applied_to(self, demand: Demand) -> Demand:
-        """Return the demand under which expected profit is the cautious one."""
-        # Rows nearly always share their caution, and then one line of weights serves them all.
+        """Return demand reweighted so that its expected profit equals the cautious profit."""
+        # Nearly always all rows have the same caution, and then the weights are computed only once.
         values = (getattr(self, each.name) for each in fields(self))
         is_shared = all((each == each[:1]).all() for each in values if isinstance(each, np.ndarray))
         own = self.take(slice(0, 1)) if is_shared else self
-        # A table's step takes the mean weight of its scores, which a noise of at least its own std gives.
+        # Each step of the table needs the mean weight over its scores. Adding its std to the noise gives about that.
         noise = np.hypot(own.noise, own.loading * own.step / 12**0.5) + 1e-9
 
         def weight_at(scores: Floats) -> Floats:
@@ -52,7 +53,7 @@ class Caution(RowArrays):
         return with_weights(demand, weight_at, self.step)
 
     def given_score(self, mean: Floats, std: Floats) -> tuple[Caution, Floats]:
-        """Return the caution once the score is known to have this mean and std, and the weight of learning that."""
+        """Update for a signal that gives the score this mean and std. Return (new caution, the signal's weight)."""
         threshold = self.threshold - self.loading * mean
         loading = self.loading * std
         weight = self._weight(special.ndtr(threshold / (np.hypot(loading, self.noise) + 1e-9)))

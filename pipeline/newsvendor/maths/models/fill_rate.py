@@ -10,7 +10,7 @@ from newsvendor.maths.models.features import LateDelivery
 from newsvendor.maths.models.items import ShelfTerms
 from newsvendor.maths.models.roots import find_root
 
-# Tight enough that a floor of exactly 95 units is never taken for a little more, and rounded up to 96.
+# The tolerance is tight, so that a minimum of exactly 95 units is never overestimated and rounded up to 96.
 EXACT = 1e-12
 _PLATEAU_TOLERANCE = 10 * EXACT
 
@@ -36,7 +36,8 @@ def least_order(items: ShelfTerms, fill_rate: Floats, tolerance: float = EXACT) 
     mean = items.demand.mean
     allowed = np.maximum((1 - fill_rate) * items.all_demand, TINY)
     if items.balking is not None:
-        # A thin shelf that never empties loses the same share at any size. If that is the target, its start is wanted.
+        # While the shelf is below the balking threshold but never empties, lost sales don't depend on the order. If the
+        # target lies on that plateau, it is loosened slightly so that the search finds the plateau's start.
         on_plateau = np.abs(allowed - (1 - items.balking.sale_rate) * mean) < _PLATEAU_TOLERANCE * allowed
         allowed = np.where(on_plateau, allowed * (1 + 2 * _PLATEAU_TOLERANCE), allowed)
     noise = shelf.shelf_of(items, np.maximum(shelf.order_for(items, mean), 0)).noise if items.is_noisy else None
@@ -47,7 +48,7 @@ def least_order(items: ShelfTerms, fill_rate: Floats, tolerance: float = EXACT) 
     step_scale = step_scale + 1e-9 * np.abs(start) + 1e-100
     least = find_root(_excess, _Target(items.shelf_terms(), allowed), zero, zero + np.inf, start, step_scale, tolerance)
     if isinstance(items.balking, LateDelivery):
-        # No order saves the sales that are lost before it comes, though rounding hides them behind a huge one.
+        # No order can save the sales lost before delivery, although rounding can make a huge order appear to.
         lost_before = (1 - items.balking.sale_rate) * items.demand.shortfall(items.balking.threshold)
         least = np.where(lost_before > allowed, np.inf, least)
     return np.where(mean > 0, least, 0.0)

@@ -1,4 +1,4 @@
-"""Turns a whole season's items into those of its rest, given the sales so far."""
+"""Revises items to cover only the rest of the season, given the sales so far."""
 
 from dataclasses import replace
 
@@ -19,10 +19,11 @@ def rest_of_season(
     items: Items, sold: Floats, share_so_far: Floats, correlation: Floats, share_before_order: Floats | None
 ) -> Items:
     """Return the items with revised demand. `share_before_order` is None if the order arrives at once."""
-    # Rounding must not leave the season that the sales point to just under a value of stepwise demand.
+    # `implied` is the season's demand at the current sales rate. It is nudged up so that rounding can't leave it just
+    # below a value of stepwise demand.
     implied = sold / share_so_far * (1 + 1e-12)
     at_most = 1 - items.demand.survival(implied)
-    # With no sale, take half the chance of no demand. All of it would make that good news for a slow mover.
+    # With no sales, use half of P(D = 0). The whole probability would give a slow mover an above-average score.
     score = np.clip(score_of(1 - np.where(sold == 0, at_most / 2, at_most)), -FURTHEST_SCORE, FURTHEST_SCORE)
     score = np.where((items.demand.std == 0) & np.isclose(implied, items.demand.mean), 0.0, score)
     rest = 1 - share_so_far

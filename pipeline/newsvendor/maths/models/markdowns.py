@@ -1,7 +1,8 @@
-"""What markdowns sell (Khouja 1995).
+"""The units sold at each markdown step (Khouja 1995).
 
-By the end of a step, `reach` times the full-price demand has come. Only full-price customers balk, so the units sold by
-then are those of one more shelf that thins and empties, each at its own demand.
+By the end of a step, cumulative demand is `reach` times the full-price demand. Only full-price customers balk.
+Cumulative sales are therefore piecewise linear in full-price demand, with one kink where balking starts and another
+where the stock runs out.
 """
 
 from collections.abc import Iterator
@@ -19,15 +20,18 @@ class _Kink(NamedTuple):
     """A full-price demand beyond which the units sold by the end of a step grow more slowly."""
 
     demand: Floats
-    fall: Floats  # in the units sold for each unit of demand
-    speed: Floats  # at which this demand moves as the shelf gains a unit
+    fall: Floats  # the drop, at this kink, in units sold per unit of demand
+    speed: Floats  # how far the kink moves when the shelf gains one unit
 
     def noise_of(self, noise: Noise | None) -> Noise | None:
         return noise and noise.scaled(self.speed)
 
 
 def _kinks(terms: ShelfTerms, reach: Floats, units: Floats, thin_at: Floats, *, thin: bool) -> list[_Kink]:
-    """Return where customers start to balk, and where the last unit sells. A `thin` shelf keeps its `thin_at`."""
+    """Return the kinks where customers start to balk and where the last unit sells.
+
+    `thin` says that the shelf starts below the balking threshold, so an extra unit does not move `thin_at`.
+    """
     even = units / reach
     if terms.balking is None:
         return [_Kink(even, reach, 1 / reach)]
@@ -55,9 +59,9 @@ def sold_by_each_step(
 def gain_slope(
     terms: ShelfTerms, premiums: Floats, reaches: Floats, shelf: tuple[Floats, Floats, Noise | None], *, thin: bool
 ) -> Floats:
-    """Return what one more unit earns from the steps, each of which pays a premium over the next.
+    """Return the marginal markdown revenue of one more unit on the shelf.
 
-    `shelf` holds the units, the demand that thins them, and their noise.
+    `premiums` holds each step's price minus the next step's. `shelf` is (units, demand at which balking starts, noise).
     """
     units, thin_at, noise = shelf
     gain = np.zeros(len(terms))
@@ -71,7 +75,7 @@ def gain_slope(
 
 
 def best_margin(items: Items) -> Floats:
-    """Return what the steps that sell above cost would earn a buyer who knew demand."""
+    """Return the margin that a buyer who knew demand would earn from the markdown steps priced above cost."""
     assert items.markdowns is not None
     extra = np.diff(items.markdowns.reach.T, axis=0, prepend=1.0)
     margin: Floats = items.demand.mean * sum(np.maximum(items.markdowns.price.T - items.good_unit_cost, 0) * extra)

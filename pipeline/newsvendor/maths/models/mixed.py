@@ -1,6 +1,7 @@
-"""Bookings and purchase timing, mixed with any other feature.
+"""Advance bookings or purchase timing, combined with any other feature.
 
-Given the discount or the time, what is left is an ordinary order. So one search over that variable decides both.
+Once the discount or the purchase time is fixed, the rest is an ordinary order problem. So one search over that variable
+decides both it and the order.
 """
 
 from abc import abstractmethod
@@ -25,20 +26,20 @@ _LEAST_STD_SHARE = 1e-6
 
 
 class Mixed(Model):
-    """A model that decides the whole order and one more variable."""
+    """A model that decides the total order and one other variable: the discount or the purchase time."""
 
     error_scale = 1e4
 
     @abstractmethod
     def _decision(self, items: Items, quantity: Floats, x: Floats) -> Decision:
-        """Return the decision whose other variable lies at x, from 0 to 1 of its range."""
+        """Return a decision with this quantity. x, from 0 to 1, places the other variable within its range."""
 
     @abstractmethod
     def _ordinary(self, items: Items, decision: Decision) -> Items:
-        """Return the ordinary order that is left, given the decision's other variable."""
+        """Return the ordinary order problem that remains once the decision's other variable is fixed."""
 
     def _extra_cost(self, items: Items, decision: Decision) -> Floats:
-        """Return what the other variable costs beyond that order's own profit."""
+        """Return the cost of the other variable that the ordinary problem's profit leaves out."""
         return np.zeros(len(items))
 
     def _score(self, items: Items, decision: Decision) -> Floats:
@@ -50,7 +51,10 @@ class Mixed(Model):
         return self.cautious_profit(items, decision, outcome) - np.where(missed > 1e-9, penalty, 0)
 
     def _best(self, items: Items, order_of: Callable[[Ints, Items], Floats]) -> Decision:
-        """Return the best decision, given how to find the order of some rows once their other variable is set."""
+        """Search over the other variable, and return the best decision.
+
+        `order_of(rows, items)` gives the order for these rows, where `items` is their ordinary problem.
+        """
 
         def decided(rows: Ints, x: Floats) -> tuple[Items, Decision]:
             some = items.take(rows)
@@ -72,9 +76,11 @@ class Mixed(Model):
         optimum = self.solve(items)
         if not items.pack_size.any():
             return optimum, optimum
-        # Each number of packs has its own peak, and the search may stop at a lesser one. So both neighbours are tried.
+        # Profit has a peak for each number of packs, and the search may stop at a lower one. So the pack counts on both
+        # sides of the optimum are tried too.
         order = self._best(items, lambda _, left: ORDER_QUANTITY.solve_in_packs(left)[1].quantity)
-        # The smaller may reach the fill rate only as the other variable moves, so the score alone enforces that rate.
+        # The smaller count may reach the fill rate only at another discount or time. So the rate is dropped from the
+        # rules here, and `_score` enforces it.
         rules = items.rules and replace(items.rules, min_fill_rate=0 * items.rules.min_fill_rate)
         tiers = self.allowed_tiers(replace(items, rules=rules), optimum)
         rows, quantity = tiers.orders_near(np.nan_to_num(optimum.quantity, posinf=0)[:, None])
@@ -122,7 +128,7 @@ class Mixed(Model):
 
 
 class MixedReservation(Mixed):
-    """The booked share of demand comes off the shelf first, and every other feature applies to the rest."""
+    """Advance bookings with other features. Bookings are served first, and the features apply to the other demand."""
 
     def _decision(self, items: Items, quantity: Floats, x: Floats) -> Decision:
         return Decision(quantity, discount=x * x)  # Most good discounts are small, so the scan is finest there.
@@ -159,14 +165,17 @@ class MixedReservation(Mixed):
         return Decision(total, np.where(total >= needed - 1e-8 * items.all_demand, decision.discount, 0.0))
 
     def allowed_tiers(self, items: Items, decision: Decision) -> Tiers:
-        # A smaller order can withdraw the offer, unless the fill rate counts on the bookings.
+        # A smaller order is allowed to drop the discount, unless a minimum fill rate relies on the bookings.
         assert decision.discount is not None
         kept = decision.discount * (items.rules.min_fill_rate > 0 if items.rules else 0)
         return super().allowed_tiers(items, replace(decision, discount=kept))
 
 
 class MixedTiming(Mixed):
-    """An earlier purchase is cheaper at every price break, knows less of demand, and may spoil in part."""
+    """Purchase timing with other features.
+
+    An earlier purchase is cheaper at every price break, but its forecast is less certain and some of it may spoil.
+    """
 
     def _decision(self, items: Items, quantity: Floats, x: Floats) -> Decision:
         assert items.window is not None

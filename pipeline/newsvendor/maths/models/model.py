@@ -1,4 +1,4 @@
-"""What every model offers the analyses."""
+"""The interface that every decision model gives the analyses."""
 
 from __future__ import annotations
 
@@ -38,7 +38,7 @@ class Decision(RowArrays):
         return cls(quantity, *(None if np.isnan(each).all() else each for each in others))
 
     def overridden(self, where: Flags, other: Decision) -> Decision:
-        """Return this decision, with the other's in the flagged rows."""
+        """Return this decision, with the flagged rows taken from `other`."""
         decided = {name: values for name, values in vars(self).items() if values is not None}
         return Decision(**{name: np.where(where, getattr(other, name), own) for name, own in decided.items()})
 
@@ -51,7 +51,8 @@ DECISION_COLUMNS: tuple[str, ...] = tuple(each.metadata["column"] for each in fi
 
 class Model(ABC):
     maximises_profit = True
-    error_scale = 1.0  # A model that searches finds its best profit less exactly than a formula does, by this factor.
+    # How much larger the numerical error in the best profit is for this model than for a closed formula.
+    error_scale = 1.0
 
     @abstractmethod
     def solve(self, items: Items) -> Decision:
@@ -65,7 +66,8 @@ class Model(ABC):
     def evaluate(self, items: Items, decision: Decision, *, capped: bool = False) -> Outcome:
         """Return what the decision is expected to sell, leave and earn.
 
-        Reported figures are `capped`, so that lost sales can't pass demand. Comparisons use the textbook ones.
+        With `capped`, lost sales can't exceed demand; reports use these figures. Comparisons between orders use the
+        uncapped textbook figures.
         """
 
     def profit(self, items: Items, decision: Decision) -> Floats:
@@ -97,7 +99,7 @@ class Model(ABC):
         return replace(decision, quantity=total)
 
     def best_with_total(self, items: Items, optimum: Decision, total: Floats) -> Decision:
-        """Return the best decision that buys this total, given the best of all."""
+        """Return the best decision that buys exactly `total`, given the unconstrained `optimum`."""
         return self.resized(items, optimum, total)
 
     def allowed_tiers(self, items: Items, decision: Decision) -> Tiers:
@@ -105,13 +107,13 @@ class Model(ABC):
         return allowed_tiers(items)
 
     def orders_near(self, items: Items, decision: Decision, totals: Floats) -> tuple[Ints, Decision]:
-        """Return the rows and decisions of the allowed orders near `totals`, which has several for each row.
+        """Return (rows, decisions) for the allowed orders near `totals`, which has several totals for each row.
 
-        A shared limit chooses among these. A model that offers none keeps its decision under any limit.
+        A shared limit chooses among these candidates. A model that returns none keeps its decision under any limit.
         """
         nothing = np.empty(0, dtype=np.int64)
         return nothing, decision.take(nothing)
 
     def profit_ceiling(self, items: Items, optimum: Decision, order: Decision) -> Decision:
-        """Return whichever of the pair from `solve_in_packs` no order in packs can beat."""
+        """Return the `optimum` or the `order` of `solve_in_packs`, whichever bounds the profit of all pack orders."""
         return order

@@ -60,13 +60,13 @@ class OrderQuantity(Model):
 
 
 def _better_of(items: Items, smaller: Floats, larger: Floats) -> Floats:
-    """Return what `best_of` would for exactly two candidates a row, without its sorting by row."""
+    """Return the more profitable of two orders, or the smaller on a tie. This is a fast path for `best_of`."""
     tied = shelf.profit(items, larger) - 1e-14 * shelf.profit_scale(items, smaller)
     return np.where(shelf.profit(items, smaller) >= tied, smaller, larger)
 
 
 def _candidates(items: Items) -> tuple[Tiers, Ints, Floats]:
-    """Return the tiers, and the tier and the quantity of every peak."""
+    """Find the local maxima of profit. Return (tiers, each peak's tier, each peak's quantity)."""
     if items.is_noisy or items.balking is not None:
         items = replace(items, demand=items.demand.with_lookup_tables())
     tiers = allowed_tiers(items)

@@ -1,6 +1,7 @@
-"""The local maxima of profit over a range of orders in which cost and salvage don't change.
+"""Finds the local maxima of profit over a range of orders in which cost and salvage don't change.
 
-The root of its slope is Lan et al.'s (5) with balking, their (20) with yield, and Haji et al.'s (9) with random stock.
+Setting profit's slope to zero gives Lan et al.'s (5) with balking, their (20) with yield, and Haji et al.'s (9) with
+random stock.
 """
 
 from __future__ import annotations
@@ -27,14 +28,17 @@ _NEAR_ZERO_SCAN = np.linspace(0, 1, 13) ** 3
 _EVEN_SCAN = np.linspace(0, 1, 129)
 # These only set the start of a root search, and its first step. They move its answer only within its tolerance.
 _FURTHEST_SCORE = 8.0  # a normal has no weight that a double can hold beyond it
-_FURTHEST_START = 10.0  # in mean demands, where the noise of an endless order is measured
+_FURTHEST_START = 10.0  # in mean demands; caps the order at which the noise is measured, since the peak may be infinite
 _PROBE = 1e-3  # in stds
 _NORMAL_HAZARDS = (0.08, 4.0)  # φ(z)/(1 − Φ(z)) at z = −1.8 and at z = 3.8; beyond, the first step would be erratic
 
 
 @dataclass(frozen=True)
 class ProfitSlope(RowArrays):
-    """The slope of profit on one side of the balking threshold, in overage costs so that one tolerance suits all."""
+    """The slope of profit on one side of the balking threshold.
+
+    It is divided by the overage cost, so that one tolerance suits all rows.
+    """
 
     terms: ShelfTerms
     thin: bool  # below the threshold
@@ -49,7 +53,7 @@ class ProfitSlope(RowArrays):
     def of(cls, items: Items, thin: bool) -> ProfitSlope:
         balk_cost, short_cost = items.shortfall_costs()
         overage = items.overage_cost
-        # A slope lost in rounding is a tie, and ties go to the smaller order.
+        # A slope within rounding error of zero counts as a tie, and ties go to the smaller order.
         tolerance = 1e-13 * (np.abs(balk_cost) + np.abs(short_cost)) + 1e-150
         scale = 1 / (np.abs(overage) + tolerance)
         overage = (overage + tolerance) * scale
@@ -92,7 +96,7 @@ def _premiums(items: Items) -> Floats:
 
 def peaks(items: Items, low: Floats, high: Floats) -> Peaks:
     """Return the peaks of each row's profit from `low` to `high`. The ends count, so every row has at least one."""
-    # A range of one order, which is mostly that of ordering nothing, needs no search.
+    # A range that holds a single order, usually zero, needs no search.
     single = np.flatnonzero(low == high)
     wide = np.flatnonzero(low != high)
     if not single.size:
@@ -110,7 +114,7 @@ def _peaks(items: Items, low: Floats, high: Floats) -> Peaks:
     every_row = np.arange(len(items))
     thin_rows, thin_peaks = _peaks_on_one_side(items.take(thin), low[thin], np.minimum(high, kink)[thin], thin=True)
     full_rows, full_peaks = _peaks_on_one_side(items.take(full), np.maximum(low, kink)[full], high[full], thin=False)
-    # Where profit still rises at the kink, the full shelf's search takes over.
+    # If profit still rises at the kink, the kink is not a peak. The search above the threshold covers that row.
     kept = thin_peaks != kink[thin][thin_rows]
     return _joined((every_row[thin][thin_rows[kept]], thin_peaks[kept]), (every_row[full][full_rows], full_peaks))
 
@@ -120,7 +124,11 @@ def _joined(*found: Peaks) -> Peaks:
 
 
 def _peaks_on_one_side(items: Items, low: Floats, high: Floats, thin: bool) -> Peaks:
-    """Return the peaks on one side of the balking threshold, where profit is concave but for two cases."""
+    """Return the peaks on one side of the balking threshold.
+
+    Profit is concave there except in two cases, which are scanned: very small orders with random yield, and salvage so
+    high that balking is a gain.
+    """
     if items.yield_rate is None:
         found = np.arange(len(items)), _concave_peak(items, low, high, thin)
     else:
@@ -141,8 +149,8 @@ def _peaks_on_one_side(items: Items, low: Floats, high: Floats, thin: bool) -> P
 
     if items.balking is None or thin:
         return found
-    # Salvage above price plus penalty makes a customer who balks a gain, which is convex. The peak without
-    # that gain bounds the search.
+    # If salvage exceeds price plus penalty, each customer who balks is a gain, which adds a convex term to profit. The
+    # peak without that term is an upper bound for the scan.
     convex = np.flatnonzero(items.shortfall_costs()[0] < 0)
     if not convex.size:
         return found
@@ -156,14 +164,15 @@ def _peaks_on_one_side(items: Items, low: Floats, high: Floats, thin: bool) -> P
 
 
 def _step_peak(slope: ProfitSlope, low: Floats, high: Floats, quantile: Floats) -> Floats:
-    """Return the peak for stepwise demand and a certain shelf, where profit is linear between the demand's values.
+    """Return the peak for stepwise demand and a shelf with no noise.
 
-    Each term of profit meets those values at its own orders. `quantile` is the value at the critical ratio.
+    Profit is then piecewise linear. Each of its terms has a kink at the orders where that term meets a value of demand,
+    so only those orders are searched. `quantile` is the demand at the critical ratio.
     """
     terms = slope.terms
 
     def is_past(quantity: Floats) -> Flags:
-        # Just past the point, since taking the stock off and adding it again leaves rounding error.
+        # The slope is tested just past the point, since subtracting and adding the stock leaves rounding error.
         return slope.at(np.maximum(quantity + 1e-11 * (np.abs(quantity) + terms.demand.mean), low)) <= 0
 
     def first(demand: Demand, offset: Floats | float, least: Floats, most: Floats) -> Floats:
@@ -244,7 +253,7 @@ def _concave_peak(items: Items, low: Floats, high: Floats, thin: bool) -> Floats
     start = order_for(mean + spread * score + shift)
     hazard = within(normal_density(score) / (inside + 1e-9), *_NORMAL_HAZARDS)
     if items.is_noisy and not items.demand.stepwise:
-        # A step under noise is slow, so the first is aimed by the demand's own slope rather than a normal's.
+        # Evaluating the slope under noise is slow, so the first step uses demand's own hazard rate, not a normal's.
         fall = inside - items.demand.survival(quantile + _PROBE * std)
         hazard = np.where(fall > 0, within(fall / (_PROBE * (inside + 1e-9)), _NORMAL_HAZARDS[0], 0.1 / _PROBE), hazard)
     step_scale = scale * np.maximum(spread, 1e-6 * (mean + np.abs(shift))) / hazard / items.good_share

@@ -16,8 +16,8 @@ from newsvendor.maths.models.model import Decision, Model
 from newsvendor.maths.models.outcome import Outcome
 from newsvendor.maths.models.roots import SMOOTH, best_of, local_maxima
 
-# Cost falls, may rise, and may fall again. A rise too short for this scan to see is undone by the fall after it,
-# unless it comes last; hence the finer end.
+# As the lead grows, cost falls, may rise, and may fall again. If the scan misses a short rise, the fall after it leads
+# to a lower cost anyway. That fails for a rise at the very end, so the scan is finer there.
 _SCAN = np.array([0, 0.1, 0.25, 0.45, 0.65, 0.85, 0.96, 1])
 _STEP = 1e-4  # of a central difference, as a share of the lead
 
@@ -91,7 +91,7 @@ class PurchaseTiming(Model):
         lead[pays] = best_of(rows, leads, -costs, np.abs(costs), len(pays))
 
         cheapest = items.unit_cost - np.maximum(saving, 0)
-        # Their condition (5) for a finite optimum.
+        # Chen & Chuang's condition (5) for a finite optimum.
         bounded = cheapest >= items.salvage - 1e-12 * items.unit_cost
         return Decision(np.where(bounded, purchase.needed(lead), np.nan), time=items.window.length * (1 - lead))
 
@@ -109,7 +109,7 @@ class PurchaseTiming(Model):
         return replace(
             outcome,
             unit_cost_paid=items.unit_cost - items.window.early_discount * items.window.length * lead,
-            # Their objective (7).
+            # Chen & Chuang's objective (7).
             expected_cost=bought.unit_cost * decision.quantity - items.salvage * outcome.leftover,
         )
 

@@ -23,14 +23,14 @@ def _noise_values(noise: Noise) -> tuple[Floats, Floats]:
     cuts = np.clip(_NOISE_CUTS * noise.std, *noise.support())
     chances = np.diff([noise.cdf(cut) for cut in cuts[1:-1]], axis=0, prepend=0, append=1)
     values = (cuts[:-1] + cuts[1:]) / 2
-    # Steps add to the variance, which closer values take off again.
+    # Rounding the noise to steps adds variance. Moving the values closer together cancels that.
     return (values - sum(chances * values)) * ~is_certain / np.sqrt(1 + _NOISE_STEP**2 / 5), chances
 
 
 def _interlaced(values: Floats, chances: Floats) -> Profits:
-    """Return the same profits, with each branch moving between two neighbouring values of the noise at every score.
+    """Return the profits as branches that alternate between two neighbouring noise values from score to score.
 
-    Profit is read along a branch by straight lines, which then cover the noise between its values too.
+    Callers interpolate linearly along a branch, so the zigzag also covers the noise between those two values.
     """
     count = values.shape[1]
     scores = np.arange(values.shape[2])
@@ -40,7 +40,10 @@ def _interlaced(values: Floats, chances: Floats) -> Profits:
 
 
 def profits_when(items: Items, quantity: Floats, demand: Floats, scores: Floats) -> Profits:
-    """Return the profits at a matrix of demands by score and row. Later demand has the same score as the cover's."""
+    """Return the order's profit at each known demand. `demand` is a matrix by score and row.
+
+    For goods that expire, demand until expiry is taken at the same score as demand in the cover period.
+    """
     items, noise = items.costed_at(quantity), shelf.shelf_of(items, quantity).noise
     expiry = items.expiry and replace(items.expiry, demand=Certain.of(items.expiry.demand.at_scores(scores)))
     known = replace(items, demand=Certain.of(demand), expiry=expiry)

@@ -16,7 +16,8 @@ from newsvendor.maths.models.roots import best_of, local_maxima
 # Some curves are steep at either end, and can have a second peak there.
 _SCAN = (1 - np.cos(np.linspace(0, np.pi, 13))) / 2
 _EDGE = 1e-12
-_DISCOUNT_SHARES = np.array([0, 0.25, 0.5, 0.7, 0.85, 1, 1.15, 1.3])  # of the best one with no limit
+# These are multiples of the discount that is best without a limit.
+_DISCOUNT_SHARES = np.array([0, 0.25, 0.5, 0.7, 0.85, 1, 1.15, 1.3])
 _DISCOUNT_CHANGES = np.array([1, 0.5, 0.85, 1.15])
 
 
@@ -48,7 +49,7 @@ def _booked_share(items: Items, decision: Decision) -> Floats:
 
 
 def _at_full_size(decision: Decision, booked_share: Floats) -> tuple[Floats, Floats]:
-    """Return the walk-in share, and its stock scaled up to the whole demand, as in Chen & Chen's (9)."""
+    """Return the share of demand that doesn't book, and its stock divided by that share (Chen & Chen, 9)."""
     walk_in = np.maximum(1 - booked_share, 1e-15)
     return walk_in, decision.quantity / walk_in
 
@@ -67,7 +68,8 @@ class Reservation(Model):
         reserved = _booked_share(items, optimum) * items.demand.mean
         total = optimum.quantity + reserved
         below = packs.round_down(total, items.pack_size)
-        # Bookings must be served. If the lower pack can't, the choice is the upper one, or no offer and no order.
+        # Bookings must be served. If rounding down leaves too few units, the alternative to rounding up is to order
+        # nothing and offer no discount.
         below = np.where(below < reserved * (1 - _EDGE), 0.0, below)
         above = packs.round_up(total, items.pack_size)
         lower, upper = (self.evaluate(items, self.resized(items, optimum, order)).profit for order in (below, above))
@@ -121,7 +123,7 @@ class Reservation(Model):
         rows = np.repeat(np.arange(len(items)), totals.shape[1] * len(_DISCOUNT_CHANGES))
         each = items.take(rows)
         wanted = np.repeat(totals.ravel(), len(_DISCOUNT_CHANGES))
-        # A row that was cut to nothing has lost its discount, and would want it back with its order.
+        # A row whose order was cut to zero has lost its discount, so its candidates start from the unconstrained one.
         current = np.where(decision.discount > 0, decision.discount, free)
         discount = np.minimum(current[rows] * np.resize(_DISCOUNT_CHANGES, len(rows)), 1)
         offer = Decision(wanted, discount)

@@ -1,4 +1,4 @@
-"""The one root finder, a scan for every local maximum that is built on it, and a search that needs no slope."""
+"""Vectorised searches: a root finder, a scan for all local maxima, and a maximiser that needs no slope."""
 
 from collections.abc import Callable
 from typing import Any, TypeVar
@@ -24,11 +24,13 @@ def find_root(
     step_scale: Floats,
     tolerance: float = SMOOTH,
 ) -> Floats:
-    """Return the smallest x in [low, high] where a falling residual is 0 or less, or else `high`, perhaps infinite.
+    """Return the smallest x in [low, high] at which a decreasing residual is 0 or less.
 
-    `step_scale` estimates the distance over which the residual falls by 1. Secant steps are taken while they shrink and
-    stay in the bracket, else bisections. An end is tested only if the search heads there. Converged rows leave the
-    working arrays, and one that fails gives NaN.
+    If there is none, return `high`, which may be infinite. A row whose search fails gives NaN. `step_scale` estimates
+    the distance over which the residual falls by 1.
+
+    The search takes secant steps while they shrink and stay in the bracket, and bisects otherwise. It evaluates an end
+    of the range only if it is heading there. Converged rows are dropped from the working arrays.
     """
     roots = np.full(len(low), np.nan)
     rows = np.arange(len(low))
@@ -46,7 +48,7 @@ def find_root(
         length = np.abs(step)
         settled = (length < tolerance * step_scale) & (np.abs(value) < tolerance)
         rising = value > 0
-        # As `np.where` would, but without its branch on a mask that no processor can predict.
+        # This does the work of `np.where`, which is slow on an unpredictable mask because it branches.
         side = np.copysign(np.inf, rising - 0.5)
         low = np.maximum(low, np.minimum(x, side))
         high = np.minimum(high, np.maximum(x, side))
@@ -104,9 +106,9 @@ def local_maxima(
     shares: Floats,
     tolerance: float = SMOOTH,
 ) -> tuple[Ints, Floats]:
-    """Return the row and the point of each peak of a function that need not be concave, ends included.
+    """Return (rows, points) for all local maxima of a function that need not be concave, ends included.
 
-    The slope is sampled at `shares`, from 0 to 1, of each range. A row whose slope fails gives a NaN peak.
+    The slope is sampled at `shares` of each range, which run from 0 to 1. A row with a NaN slope gets a NaN peak.
     """
     count = len(low)
     if not count:
@@ -131,10 +133,10 @@ def local_maxima(
 
 
 def best_of(rows: Ints, points: Floats, values: Floats, sizes: Floats, count: int) -> Floats:
-    """Return, for each of `count` rows, the point with the greatest value.
+    """Return, for each of `count` rows, the candidate point with the greatest value.
 
-    Values that differ only by the rounding of terms of these `sizes` tie, and the smaller point wins. A row with no
-    candidate gets infinity, and one with a failed candidate NaN.
+    Values within 1e-14 × `sizes` of each other tie, and the smaller point wins. A row with no candidate gets infinity.
+    A row with a NaN value gets NaN.
     """
     best = np.full(count, -np.inf)
     np.maximum.at(best, rows, values)
@@ -145,9 +147,10 @@ def best_of(rows: Ints, points: Floats, values: Floats, sizes: Floats, count: in
 
 
 def maximum(value: Callable[[Ints, Floats], Floats], count: int, scan: Floats, tolerance: float) -> Floats:
-    """Return for each of `count` rows the x from 0 to 1 with the most `value(rows, x)`, or NaN if one is not finite.
+    """Return, for each of `count` rows, the x in [0, 1] that maximises `value(rows, x)`. No slope is needed.
 
-    This is for a function with no known slope. The best point of the `scan`, which has both ends, is refined.
+    The search evaluates `scan`, which must include 0 and 1, and refines its best point. A row gets NaN if any scanned
+    value is not finite.
     """
     from scipy.optimize.elementwise import find_minimum
 

@@ -1,4 +1,4 @@
-"""Chooses the first order for the best expected profit of both it and a second one."""
+"""Chooses the first order that maximises the expected profit of the first and second orders together."""
 
 from __future__ import annotations
 
@@ -29,7 +29,10 @@ class _FillTarget(RowArrays):
 
 
 def _tiers(season: Season) -> Tiers:
-    """Return the allowed first orders. Both orders count towards a fill rate, which sets the least first one."""
+    """Return the ranges of allowed first orders.
+
+    A minimum fill rate sets the smallest first order, counting the sales that the second order will serve.
+    """
     items = season.items
     floor = np.zeros(len(season.items))
     if items.rules is None:
@@ -92,7 +95,10 @@ def _may_peak_at_each_pack(items: Items) -> Flags:
 
 
 def _in_packs(season: Season, tiers: Tiers, first: Floats) -> tuple[Ints, Floats]:
-    """Return the owner and the best whole-pack order of each tier that has one, by climbing from `first`."""
+    """Hill-climb from `first` to each tier's best order in whole packs.
+
+    Return (owner rows, orders). Tiers that hold no whole-pack order are left out.
+    """
     below, above = tiers.in_packs(first)
     held = np.flatnonzero(np.isfinite(below))
     tiers = tiers.take(held)
@@ -116,7 +122,7 @@ def _in_packs(season: Season, tiers: Tiers, first: Floats) -> tuple[Ints, Floats
         if attempt == 0:  # Where the upper neighbour is worse, the climb goes down instead.
             direction[climbing[~is_better]] = -1
         other = tiers.in_packs(best + direction * tiers.items.pack_size)[0]
-        # With one peak, climbing on can gain only if a pack is about as small as the search's error.
+        # With a single peak, further steps help only if a pack is about as small as the search's error.
         may_gain = uneven | (tiers.items.pack_size < 8 * _TOLERANCE * best)
         climbing = climbing if attempt == 0 else gains
         climbing = climbing[(may_gain & (other != best))[climbing]]

@@ -66,7 +66,10 @@ Measure = Callable[[Demand, Floats, Noise | None], tuple[Floats, ...]]
 def at_empty_and_thin(
     measure: Measure, items: ShelfTerms, shelf: Shelf
 ) -> tuple[tuple[Floats, ...], tuple[Floats, ...]]:
-    """Return a measure of demand where the shelf empties, and where it thins. The latter is 0 if nobody balks."""
+    """Evaluate `measure` at the demand that empties the shelf, and at the demand where balking starts.
+
+    On a noisy shelf, the second result is 0 for rows in which nobody balks.
+    """
     assert items.balking is not None
     if shelf.noise is None:
         return measure(items.demand, shelf.empty_at, None), measure(items.demand, shelf.thin_at, None)
@@ -112,7 +115,7 @@ def lost_sales(items: ShelfTerms, quantity: Floats) -> Floats:
 
 
 def _marked_down(items: Items, shelf: Shelf, sales: Floats) -> Floats | None:
-    """Return the units sold by step and row, given those sold at full price."""
+    """Return the units sold at each markdown, by step and row. `sales` are the units sold at full price."""
     if items.markdowns is None:
         return None
     sold = markdowns.sold_by_each_step(items, items.markdowns.reach, shelf.units, shelf.thin_at, shelf.noise)

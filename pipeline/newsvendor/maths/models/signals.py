@@ -27,9 +27,9 @@ from newsvendor.maths.models.outcome import Outcome, Profits
 from newsvendor.maths.models.realised import profits_when
 
 _REACH = 4.0  # of the signal's values, in stds
-_SIGNAL_STEPS = (0.04, 0.5)  # the finest and the coarsest
-_LUMPY_SIGNAL_STEP = 0.2  # the coarsest where the second order jumps as the signal rises
-_LARGE_CHANCE = 0.15  # of one value of demand, which makes the second order jump too
+_SIGNAL_STEPS = (0.04, 0.5)  # the smallest and the largest spacing between signal values
+_LUMPY_SIGNAL_STEP = 0.2  # the largest spacing for a row whose second order jumps as the signal rises
+_LARGE_CHANCE = 0.15  # A single demand value that is more likely than this also makes the second order jump.
 _DEMAND_STEP = 0.45
 _STEPWISE_DEMAND_STEP = 0.25  # finer, since the values that a table skips can't be corrected for
 _BLOCK_SIGNALS = 8_192
@@ -55,7 +55,7 @@ def _chances_of_values(prior: Demand, values: Floats, is_last: Flags) -> Floats:
 
 
 def _signal_counts(items: Items) -> Ints:
-    """Return how many values of the signal each row needs. The less doubt it leaves, the closer they must lie."""
+    """Return how many signal values each row needs. A more informative signal needs a finer grid."""
     assert items.second_order is not None
     correlation = items.second_order.correlation
     step = np.clip(ratio(0.8 * np.sqrt(1 - correlation**2), correlation, np.inf), *_SIGNAL_STEPS)
@@ -65,7 +65,10 @@ def _signal_counts(items: Items) -> Ints:
 
 @dataclass(frozen=True)
 class Season:
-    """Some SKUs, with the chance of each value of the signal and the demand that follows it, row after row."""
+    """A block of SKUs with a grid of signal values for each, and the chance and revised demand at every value.
+
+    The grids are concatenated, and `counts` gives each SKU's number of values.
+    """
 
     items: Items
     counts: Ints
@@ -87,12 +90,13 @@ class Season:
         shift = correlation * signal
         spread = np.sqrt(1 - correlation**2)
         demand: Demand
-        if isinstance(prior, DistributionFree):  # Only EVAI asks this. With no shape, the signal moves the mean.
+        # Only EVAI gets here. This demand has no shape to revise, so the signal shifts its mean and shrinks its std.
+        if isinstance(prior, DistributionFree):
             demand = DistributionFree(np.maximum(prior.mean + prior.std * shift, 1e-6 * prior.mean), prior.std * spread)
         else:
             demand = with_normal_score(prior, shift, spread, _STEPWISE_DEMAND_STEP if prior.stepwise else _DEMAND_STEP)
             if prior.stepwise and (is_perfect := correlation == 1).any():
-                # An even grid of signals would put each step of demand a little to one side.
+                # A perfect signal uses the exact chance of each demand value, since an even grid would bias them.
                 exact = _chances_of_values(prior, demand.mean, index == counts[rows] - 1)
                 density = np.where(is_perfect, exact, density)
         caution, weight = items.caution.take(rows).given_score(shift, spread) if items.caution else (None, 1.0)
@@ -100,7 +104,11 @@ class Season:
         return cls(items, counts, signal, chance, demand, caution, weight)
 
     def second_stage(self, rows: Ints, first: Floats) -> tuple[Items, Decision, Ints, Ints]:
-        """Return for every signal after these first orders: the items, their best order, its owner and its index."""
+        """Solve the second order at every signal value, given first orders for these rows.
+
+        Return (second-stage items, their best order, position in `rows`, index into the signal arrays), each with one
+        entry per row and signal value.
+        """
         owner, index = spread_out(self.counts[rows])
         signals = (np.cumsum(self.counts) - self.counts)[rows][owner] + index
         items = self.items.costed_at(first, rows).take(owner)
@@ -140,7 +148,7 @@ class Season:
         return sum_by_row(owner, profits, len(rows)) - self._first_cost(rows, first)
 
     def profits_at(self, first: Floats, scores: Floats) -> Profits:
-        """Return each row's profits with a branch for each signal, padded with branches of no chance."""
+        """Return each row's profits with one branch per signal value. Shorter rows are padded with zero chances."""
         assert self.items.second_order is not None
         rows = np.arange(len(self.items))
         index = spread_out(self.counts)[1]
@@ -162,7 +170,7 @@ class Season:
         def mean(values: Floats) -> Floats:
             return sum_by_row(owner, self.chance[signals] * values, len(rows))
 
-        # Against a buyer who knew demand, the second order also costs its premium over the first.
+        # Mismatch cost compares with a buyer who knew demand, so it includes the second order's price premium.
         assert items.second_order is not None
         at_first_cost = replace(later, unit_cost=items.unit_cost[owner])
         premium = mean(each.quantity) * (items.second_order.unit_cost - items.unit_cost)
@@ -184,6 +192,6 @@ class Season:
 
 
 def seasons_of(items: Items) -> Iterator[tuple[slice, Season]]:
-    """Yield blocks of rows that are small enough for the tables of all their signals."""
+    """Yield (rows, their Season), a block at a time to bound the memory of the signal tables."""
     for block in blocks_of_weight(_signal_counts(items), _BLOCK_SIGNALS):
         yield block, Season.of(items.take(block))

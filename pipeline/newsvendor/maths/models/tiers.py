@@ -32,7 +32,10 @@ class Tiers(RowArrays):
         )
 
     def orders_near(self, totals: Floats) -> tuple[Ints, Floats]:
-        """Return the rows and quantities of each tier's orders next to `totals`, which has several for each row."""
+        """Return (rows, quantities) for the whole-pack orders on both sides of each total, in every tier.
+
+        `totals` has several totals for each row. The result is sorted and has no duplicates.
+        """
         tried = self.take(np.repeat(np.arange(len(self.owner)), totals.shape[1]))
         quantity = np.concatenate(tried.in_packs(totals[self.owner].ravel()))
         owner = np.tile(tried.owner, 2)
@@ -43,7 +46,10 @@ class Tiers(RowArrays):
 
 
 def allowed_tiers(items: Items, floor: Floats | None = None) -> Tiers:
-    """Return the tiers of every row, from any `floor` up. A SKU that can't serve its bookings or fill rate has none."""
+    """Return each row's ranges of allowed orders, starting from `floor` if one is given.
+
+    A SKU has no range if no allowed order serves its bookings or reaches its fill rate.
+    """
     count = len(items)
     zero = np.zeros(count)
     low = zero
@@ -54,12 +60,12 @@ def allowed_tiers(items: Items, floor: Floats | None = None) -> Tiers:
         high = items.rules.max_order
         bound = np.flatnonzero(items.rules.min_fill_rate > 0)
         if bound.size:
-            # Costs don't move the least order, so the cells of a grid share theirs.
+            # The smallest order doesn't depend on costs, so sensitivity cells with the same demand compute it once.
             distinct, inverse = items.demand.take(bound).distinct()
             floored = items.shelf_terms().take(bound[distinct])
             rate = items.rules.min_fill_rate[bound[distinct]]
             least = fill_rate.least_order(floored, rate)[inverse]
-            # A least order that only rounding puts above max_order is met by max_order.
+            # If the smallest order exceeds max_order only by rounding error, max_order is accepted.
             least = np.where(least <= high[bound] * (1 + 1e-11), np.minimum(least, high[bound]), least)
             low[bound] = np.maximum(low[bound], least)
             may_skip[bound] = fill_rate.reaches(floored, np.zeros_like(rate), rate)[inverse]
@@ -79,7 +85,8 @@ def allowed_tiers(items: Items, floor: Floats | None = None) -> Tiers:
     lows = np.maximum(starts, low)
     highs = np.minimum(ends, high)
     held = np.flatnonzero(~(lows > highs) & ~np.isinf(lows) & (ends > 0))
-    # Profit jumps at 0 with an order cost or random yield, and a minimum order cuts 0 off: it is a tier of its own.
+    # Ordering nothing gets its own tier when a minimum order separates it from the other orders, or when an order cost
+    # or random yield makes profit jump at 0.
     jumps = low > 0 if items.rules is None else (low > 0) | (items.rules.order_cost > 0)
     skips = np.flatnonzero(may_skip & (jumps | (items.yield_rate is not None)))
     owner = np.concatenate([np.tile(np.arange(count), len(starts))[held], skips])

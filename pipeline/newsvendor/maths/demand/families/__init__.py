@@ -1,1 +1,1 @@
-"""One file for each family that users can name. `demand.registry` lists them."""
+"""One file for each family that users can name. `maths.demand.registry` lists them."""

@@ -19,7 +19,7 @@ def _hyperbola(excess: Floats, variance: Floats) -> tuple[Floats, Floats]:
 class DistributionFree(Demand):
     @property
     def _chance_of_any(self) -> Floats:
-        """Return the chance of any demand in the worst case for small x, which is either 0 or (μ² + σ²)/μ."""
+        """Return P(D > 0) under the worst-case distribution for small x, whose demand is either 0 or (μ² + σ²)/μ."""
         return 1 / (1 + (self.std / self.mean) ** 2)
 
     def shortfall(self, x: Floats) -> Floats:

@@ -24,7 +24,7 @@ class Gamma(Demand):
         return np.maximum(x, 0) * self.mean / self.std**2
 
     def shortfall(self, x: Floats) -> Floats:
-        # One incomplete gamma function, by the recurrence Q(a + 1, y) = Q(a, y) + yᵃe^(−y)/Γ(a + 1).
+        # The recurrence Q(a + 1, y) = Q(a, y) + yᵃe^(−y)/Γ(a + 1) saves a second incomplete gamma function.
         return (self.mean - x) * self.survival(x) + self.mean * poisson_mass(self.shape, self._standard(x))
 
     def survival(self, x: Floats) -> Floats:
@@ -38,7 +38,7 @@ class Gamma(Demand):
 
     def inverse_survival(self, tail: Floats) -> Floats:
         quantile = apply_to_distinct(_standard_quantile, self.shape, tail) * self.std**2 / self.mean
-        # Very lumpy demand has quantiles such as 1e-300, which are no order at all.
+        # Very lumpy demand has quantiles such as 1e-300. They are set to zero, so that nothing is ordered.
         return quantile * (quantile > 1e-9 * self.mean)
 
     def with_std_scaled(self, factor: Floats) -> Gamma:

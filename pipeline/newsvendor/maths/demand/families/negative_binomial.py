@@ -13,7 +13,7 @@ class NegativeBinomial(Counts):
         return self.mean / (self._dispersion - 1)
 
     def mass(self, count: Floats) -> Floats:
-        # The binomial term as a ratio of Poisson terms, which stays exact as the size grows without bound.
+        # The binomial term is written as a ratio of Poisson terms, which stays accurate however large the size is.
         size = self._size
         dispersion = self._dispersion
         trials = size + count

@@ -21,7 +21,10 @@ class Triangular(Demand):
         return cls((low + mode + high) / 3, np.sqrt((rise**2 + rise * fall + fall**2) / 18), low, mode, high)
 
     def _tails(self, x: Floats) -> tuple[Floats, Floats, Floats, Floats]:
-        """Return how far x lies inside each end, and the weight between them while x is on that side of the mode."""
+        """Return (distance above `low`, P(D ≤ x), distance below `high`, P(D > x)).
+
+        The first probability is valid only below the mode, and the second only above it.
+        """
         width = self.high - self.low
         left = np.maximum(x - self.low, 0)
         right = np.maximum(self.high - x, 0)

@@ -13,7 +13,7 @@ _FAR = 38.0  # standard deviations; a double holds no weight beyond
 
 
 def _weight_between(low: Floats, high: Floats) -> Floats:
-    # Mirrored into the tail where the two terms are small, so that they don't cancel.
+    # A range below zero is mirrored, so that both terms are small and their difference keeps its precision.
     side = np.where(high < 0, -1.0, 1.0)
     return side * (normal_survival(side * low) - normal_survival(side * high))
 
@@ -40,7 +40,7 @@ class TruncatedNormal(Demand):
         weight = _weight_between(low, high)
         shift = _density_drop(low, high) / weight
         variance = 1 + (low * normal_density(low) - high * normal_density(high)) / weight - shift**2
-        # Over a narrow range the terms above cancel, and the uniform's variance is nearer.
+        # Over a narrow range the terms above lose precision, and a uniform distribution's variance is more accurate.
         variance = np.where(high - low < 1e-3, (high - low) ** 2 / 12, variance)
         return cls(centre + scale * shift, scale * np.sqrt(variance), centre, scale, low, high, weight)
 
