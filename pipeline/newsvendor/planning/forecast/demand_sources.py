@@ -22,7 +22,7 @@ from newsvendor.schemas.inputs import DEMAND_TABLES, DRIVERS, FORECASTS, HISTORY
 from newsvendor.schemas.warnings import RowWarning
 from newsvendor.schemas.working_columns import NO_HISTORY, OWNER, SOURCE
 
-# A default for one of these would outrank a SKU's history or forecast, so it waits until they have joined.
+# Defaults for these columns would take priority over a SKU's history or forecast, so they are applied last.
 DEMAND_COLUMNS = ("demand_mean", "demand_std", "demand_min", "demand_mode", "demand_max")
 _NO_MATCH = "history has no line for this SKU or any other in skus. Check that it has lines, and the same keys."
 
@@ -30,7 +30,10 @@ _NO_MATCH = "history has no line for this SKU or any other in skus. Check that i
 def forecast_demand(
     portfolio: Portfolio, lines: Mapping[str, pl.DataFrame], config: RunConfig, model: FittedModel
 ) -> Portfolio:
-    """Give rows their `DemandPoints`, and those with a cover their `DemandForecast`. `lines` are by input table."""
+    """Give each row its demand as `DemandPoints`, plus a `DemandForecast` if the row has a cover period.
+
+    `lines` maps the name of each input table to its lines.
+    """
     portfolio, observed = find_sources(portfolio, lines, config)
     if observed and observed.sales.owner.size:
         portfolio = with_history(portfolio, observed, config, model)
@@ -68,7 +71,7 @@ def _with_missing_lenders(portfolio: Portfolio, observed: Observations | None) -
 
 
 def _with_remaining_demand(portfolio: Portfolio, config: RunConfig) -> Portfolio:
-    """Give the rows that still have no demand the default one, or else none at all if they have never sold."""
+    """Apply the default demand to rows that still have none. Without a default, a SKU with no sales gets zero."""
     unsold = without_demand(portfolio.rows).select(OWNER)
     no_source = pl.col(SOURCE).is_null() if SOURCE in portfolio.rows else pl.lit(True)
     defaults = (pl.coalesce(name, pl.when(no_source).then(pl.lit(value))) for name, value in config.demand_defaults)
@@ -78,7 +81,7 @@ def _with_remaining_demand(portfolio: Portfolio, config: RunConfig) -> Portfolio
         return portfolio
     portfolio = portfolio.with_values(unsold.with_columns(pl.lit(True).alias(RowWarning.NO_SALES_ON_RECORD.column)))
     if not config.history.has_sales:
-        # Orders of 0 for everything would hide a broken export.
+        # The history has no sales at all, so these rows are rejected. Orders of 0 would hide a broken export.
         idle = matching.keys_of(portfolio.rows, ~sku_terms.HAS_OWN_DEMAND | (pl.col("demand_mean") == 0))
         return portfolio.with_values(
             idle.join(unsold, on=OWNER).select(OWNER).with_columns(pl.lit(_NO_MATCH).alias(NO_HISTORY), source)

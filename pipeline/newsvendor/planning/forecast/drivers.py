@@ -1,4 +1,4 @@
-"""Drivers as matrices by period, driver and SKU: gaps filled, and with what each location's other SKUs are doing."""
+"""Builds demand drivers as arrays by period, driver and SKU, fills their gaps, and adds cross-item effects."""
 
 from __future__ import annotations
 
@@ -17,11 +17,12 @@ from newsvendor.planning.portfolio import matching
 from newsvendor.schemas.working_columns import OWNER, SPECIFIC, driver
 
 _GRAIN = 2.0**-20  # surprises are rounded to this, so that their sums are the same in any order
-_OFTEN_OFF = 0.1  # A driver whose spans leave out this share of its periods lists only those in which it is on.
+# If a driver's date ranges leave at least this share of periods blank, blank is taken to mean that it is off.
+_OFTEN_OFF = 0.1
 
 
 def _periods_of(lines: pl.DataFrame, periods: Ints, period: str) -> tuple[Ints | slice, Ints, Ints | int]:
-    """Return each pair of a line and one of these periods that it holds for: both indexes, and the days they share."""
+    """Match lines to the periods that they cover. Return (line index, period index, days of overlap) per match."""
     first = lines.select(DAY).to_series().to_numpy()
     if "until" not in lines or not lines["until"].count():
         return slice(None), columns_of(period_number(first, period), periods), 1
@@ -46,7 +47,10 @@ def given_drivers(
     values = np.full((len(numbers), len(config.drivers), len(owner)), np.nan)
 
     def lay(lines: pl.DataFrame, member: Ints, groups: int, group_of: Ints, periods: Ints) -> None:
-        """Write the lines' means over `values`. `member` is each line's group, and `group_of` each SKU's."""
+        """Overwrite `values` with the lines' mean in each group and period, wherever the lines give one.
+
+        `member` is each line's group, and `group_of` is each SKU's group.
+        """
         if lines.is_empty() or not any(driver(index) in lines for index in range(len(config.drivers))):
             return
         line, columns, days = _periods_of(lines, periods, period)
@@ -55,7 +59,7 @@ def given_drivers(
         for index, each in enumerate(config.drivers):
             if driver(index) in lines:
                 given = lines[driver(index)]
-                # On a sales line, a blank flag is a no.
+                # On a sales line, a blank flag means false.
                 given = given.fill_null(0) if each.is_flag and lines is sold else given
                 sums, counts = (
                     np.bincount(cells, weights.to_numpy()[line] * days, shape[0] * groups).reshape(shape)[:-1, group_of]
@@ -104,13 +108,14 @@ def filled(given: Floats, drivers: Sequence[Driver], past: int, smoothing: Smoot
         if each.is_price:
             own[:] = np.log(np.where(own > 0, own, np.nan))
         if each.has_spans and not (each.is_flag or each.is_price or each.in_history):
-            # A discount ends with its span. A value that is given throughout, such as a temperature, doesn't.
+            # A driver such as a discount is 0 outside its date ranges. One that is nearly always given, such as a
+            # temperature, is not set to 0 in its gaps.
             is_blank = np.isnan(own[:past])
             has_begun = np.logical_or.accumulate(~is_blank, axis=0)
             is_listed = (is_blank & has_begun).sum(axis=0) >= _OFTEN_OFF * has_begun.sum(axis=0)
             own[np.isnan(own) & is_listed] = 0
-        # A table of holidays or promotions lists only those. A sales line is absent because nothing sold, and to
-        # read that as no promotion would give the outcome away.
+        # A flag from `drivers` is off wherever it isn't listed. A flag from `history` is carried forward instead: a
+        # line is missing when nothing sold, so reading that as no promotion would leak the outcome into the driver.
         own[:past] = np.nan_to_num(own[:past]) if each.is_flag and not each.in_history else _carried_forward(own[:past])
         listed = each.is_flag and each.in_drivers and not each.in_history
         own[past:] = np.where(np.isnan(own[past:]), 0 if listed else usual(own[:past], smoothing), own[past:])
@@ -119,10 +124,13 @@ def filled(given: Floats, drivers: Sequence[Driver], past: int, smoothing: Smoot
 
 @dataclass(frozen=True)
 class CrossItemEffects:
-    """How far the drivers at each site are from usual. A surprise is a driver's value less its weighted mean so far."""
+    """Measures how unusual the drivers are across all SKUs at each site, such as when many are on promotion.
+
+    It sums the SKUs' surprises. A surprise is a driver's value minus its weighted mean so far.
+    """
 
     sites: Ints
-    sums: Floats  # of the SKUs' surprises, by period, driver and site; one more driver holds their count
+    sums: Floats  # the summed surprises by period, driver and site; an extra last driver holds the number of SKUs
 
     @classmethod
     def among(cls, values: Floats, known: Flags, site: Ints, smoothing: SmoothingParameters) -> CrossItemEffects:
@@ -146,7 +154,10 @@ class CrossItemEffects:
         return CrossItemEffects(sites, sums)
 
     def beside(self, values: Floats, site: Ints) -> Floats:
-        """Return the drivers, followed by each one's mean surprise at the SKU's site, such as rivals' promotions."""
+        """Append each driver's mean surprise at the SKU's site, which captures effects such as rivals' promotions.
+
+        The drivers are returned unchanged if no site has two SKUs.
+        """
         if self.sums[:, -1].max(initial=0) < 2:
             return values
         means = self.sums[:, :-1] * _GRAIN / (self.sums[:, -1:] + 1)
@@ -154,13 +165,16 @@ class CrossItemEffects:
 
 
 def driver_range(past: Floats) -> Floats:
-    """Return by driver the least and the most by which any SKU's value has differed from its median."""
+    """Return each driver's lowest and highest deviation from a SKU's own median, over all SKUs."""
     deviations = past - np.median(past, axis=0)
     return np.array([deviations.min(axis=(0, 2)), deviations.max(axis=(0, 2))])
 
 
 def never_seen(past: Floats, coming: Floats, pooled_range: Floats) -> Flags:
-    """Return by period, driver and SKU where a coming value is well outside both its own range and the portfolio's."""
+    """Flag coming driver values that lie well outside both the SKU's past range and the portfolio's.
+
+    The result is by period, driver and SKU.
+    """
     median = np.median(past, axis=0)
     low = np.minimum(past.min(axis=0), median + pooled_range[0, :, None])
     high = np.maximum(past.max(axis=0), median + pooled_range[1, :, None])

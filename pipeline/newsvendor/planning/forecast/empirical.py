@@ -17,7 +17,7 @@ _TAIL_STEPS = np.array([0.137, 0.4768, 1.0, 2.3863])
 
 @dataclass(frozen=True)
 class Ranked:
-    """Each row's periods in ascending order of sales, unknown ones last. Every row has a known one."""
+    """Each row's periods, sorted by sales with unknown periods last. Every row must have a known period."""
 
     owner: Ints
     units: Floats
@@ -41,7 +41,7 @@ class Ranked:
         return np.exp2(self.age / -half_life)
 
     def survival(self, half_life: float) -> Floats:
-        """The chance that demand ranks above each period, by Kaplan and Meier's product where any sold out."""
+        """Return the chance that demand ranks above each period's sales. Sell-outs use the Kaplan-Meier estimator."""
         weights = self.weights(half_life)
         at_risk = np.cumsum(weights[:, ::-1], axis=1)[:, ::-1]
         survival = np.zeros_like(weights)
@@ -56,7 +56,7 @@ class Ranked:
         return highest
 
     def quantile(self, half_life: float, tail: Floats) -> Floats:
-        """The smallest sales that demand exceeds with at most this chance; the highest if there is none."""
+        """Return the smallest sales that demand exceeds with a chance of at most `tail`, or else the highest sales."""
         column = (self.survival(half_life) > tail[:, None] * (1 + 1e-12)).sum(axis=1)
         column = np.minimum(column, np.isfinite(self.age).sum(axis=1) - 1)
         return np.take_along_axis(self.units, column[:, None], axis=1).ravel()
@@ -68,7 +68,7 @@ class Ranked:
         known = np.flatnonzero(sales.periods_known)
         if known.size:
             quantity, survival = cls.of(sales.take(known))._with_tail(half_life)
-            # Counts, for each probability, the values that fall short of it.
+            # A quantile's column is the number of values whose cumulative probability is below its own.
             cells = np.arange(len(known))[:, None] * (len(MIDDLES) + 1) + np.searchsorted(
                 MIDDLES, 1 - survival, "right"
             )
@@ -77,11 +77,11 @@ class Ranked:
         return quantiles
 
     def _with_tail(self, half_life: float) -> tuple[Floats, Floats]:
-        """Quantities, and the chance of more than each.
+        """Return (quantities, chance of exceeding each), with a tail added above the highest sales.
 
-        A row whose highest sales were sold out has weight left above them. Putting it at the highest would freeze the
-        order there, so it is spread like an exponential whose mean is the std of the sales, or their Poisson std if
-        larger.
+        If the highest sales were a sell-out, some probability remains above them. Placing it on the highest sales would
+        stop the order from ever growing. So it is spread like an exponential, whose mean is the std of the sales or
+        their Poisson std, whichever is larger.
         """
         survival = self.survival(half_life)
         beyond = survival[:, -1]
@@ -94,7 +94,7 @@ class Ranked:
 
     def points(self, half_life: float) -> DemandPoints:
         quantity, survival = self._with_tail(half_life)
-        # Equal sales become one point, which ends at the last of them.
+        # Equal sales merge into one point, which takes the survival of the last of them.
         last = ~np.isnan(quantity)
         last[:, :-1] &= quantity[:, :-1] != quantity[:, 1:]
         rows, columns = np.nonzero(last)

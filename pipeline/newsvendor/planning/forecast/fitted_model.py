@@ -14,7 +14,7 @@ class FittedModel:
     half_life: float = math.inf  # of past sales in the `recent` method, in periods
     parameters: ModelParameters | None = None  # None if no forecast needs the model
     cross_effects: CrossItemEffects | None = None
-    driver_range: Floats | None = None  # the least and the most by which each driver has left its usual value
+    driver_range: Floats | None = None  # each driver's lowest and highest deviation from a SKU's median
     holding_time_multiplier: float = 1.0
     error_correlation: float | None = None  # the mean correlation between two SKUs' errors; None if not measured
 

@@ -28,11 +28,11 @@ from newsvendor.schemas.working_columns import FIRST_DAY, NO_HISTORY, OWNER
 
 ENOUGH_PERIODS = 8
 _DAYS_SHOWN = 182
-_LIKE_PERIODS = 4  # that an order is compared with
+_LIKE_PERIODS = 4  # the number of recent similar periods that an order is compared with
 
 
 def with_history(portfolio: Portfolio, observed: Observations, config: RunConfig, model: FittedModel) -> Portfolio:
-    """Give the observed rows their demand, their recent sales, and the flags that their history calls for."""
+    """Give the observed rows their demand, their recent sales, and any warnings about their history."""
     sales = observed.sales
     calendar = config.calendar
     by_model = config.settings.history.method == "auto"
@@ -108,12 +108,17 @@ def _with_recent_sales(portfolio: Portfolio, sales: Sales, calendar: Calendar) -
 
 
 def _warning_flags(rows: pl.DataFrame, used: Sales, like: Sales, silent: Ints, config: RunConfig) -> pl.DataFrame:
-    """Flag the rows whose history is short or has gone silent. `like` holds the periods like the coming one."""
+    """Flag rows whose history is short or whose sales have stopped.
+
+    `used` holds the periods that the forecast uses. `like` holds those similar to the coming one, such as the same
+    weekday.
+    """
     period = config.calendar.period
     by_model = config.settings.history.method == "auto"
     is_short = like.periods_known < ENOUGH_PERIODS
     available = like.units.shape[1]
-    # When the whole history is short, one notice says so, and only the rows with much less still get a warning.
+    # If the whole history is short, one general notice says so. A row then gets its own warning only if it has less
+    # than half of the available periods.
     is_general = np.full(len(silent), available < ENOUGH_PERIODS and config.has_many_forecasts)
     has_ended = rows["last_sale_date"][used.owner].dt.date() < as_date(config.timeline.first_day)
     has_stopped = (silent >= (2 if period == "day" else 1)) & (silent < SMOOTHING[period].dormant)

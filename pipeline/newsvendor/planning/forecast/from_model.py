@@ -27,18 +27,19 @@ from newsvendor.schemas.sku_terms import HAS_COVER
 from newsvendor.schemas.warnings import Note, RowWarning
 from newsvendor.schemas.working_columns import OWNER
 
-_FORECAST_SEASON = 0.8  # on z; with a smaller index, last year's sales are not expected again
-_FEWEST_UNITS = 20  # in a run of sales that may have been a season
-_FAR_AHEAD = 56  # days after the history's end, beyond which the time of year may well be another
+_FORECAST_SEASON = 0.8  # A seasonal index below this, on the log scale, means that last year's sales aren't forecast.
+_FEWEST_UNITS = 20  # the fewest units that a run of sales needs to count as a possible season
+_FAR_AHEAD = 56  # Beyond this many days after the history ends, the season may have changed.
 
 
 def with_model_demand(
     portfolio: Portfolio, observed: Observations, config: RunConfig, model: FittedModel
 ) -> tuple[Portfolio, Flags, Adjustment]:
-    """Forecast the first period, unless the method is `recent`, and every coming period for rows with a cover.
+    """Give rows the model's forecast.
 
-    Also return, for each observed SKU, whether a driver or a season plainly moves its first period, and how its sales
-    were adjusted.
+    The first period is forecast unless the method is `recent`. Rows with a cover also get every coming period. Return
+    the portfolio, a flag for each observed SKU whose first period is clearly moved by a driver or a season, and the
+    adjustment that was made to the sales.
     """
     assert model.parameters is not None
     sales = observed.sales
@@ -92,7 +93,7 @@ def forecast_periods(
 def _assumptions(
     rows: pl.DataFrame, observed: Observations, adjustment: Adjustment, config: RunConfig, model: FittedModel
 ) -> pl.DataFrame:
-    """Flag the SKUs whose order rests on a driver's value, a time of year or a holiday that history can't speak for."""
+    """Flag SKUs whose order depends on a driver value, time of year or holiday that the history doesn't cover."""
     calendar = config.calendar
     past = config.past_periods
     steps = np.arange(config.coming_periods)[:, None]
@@ -124,7 +125,12 @@ def _assumptions(
 
 
 def _sold_only_a_year_before(sales: Sales, days: Ints, calendar: Calendar) -> Flags:
-    """Return by day and SKU whether the day a year before lay in its only run of sales, a short one from its launch."""
+    """Flag items that may be seasonal or may have ended, by coming day and SKU.
+
+    A day is flagged if the item's only sales were one steady run from its launch, shorter than half a year, and the
+    same day last year fell in that run. For example, an item that sold only last June and July is flagged for this June
+    and July.
+    """
     selling, starts, week = sales.units > 0, calendar.starts, 6  # a week's slack, for a year of 52 weeks and a day
     first = selling.argmax(axis=1)
     last = len(starts) - 1 - selling[:, ::-1].argmax(axis=1)

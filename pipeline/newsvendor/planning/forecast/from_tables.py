@@ -54,7 +54,7 @@ def with_forecasts(portfolio: Portfolio, lines: pl.DataFrame, config: RunConfig)
 
 
 def _repaired(lines: pl.DataFrame) -> pl.DataFrame:
-    """Sorting crossed quantiles never takes them further from the true ones."""
+    """Cut quantiles off at zero and sort any that cross. Sorting never moves them further from the true ones."""
     return lines.with_columns(pl.col("quantity").clip(0).sort().over(OWNER))
 
 
@@ -69,7 +69,10 @@ def _with_first_period(portfolio: Portfolio, lines: pl.DataFrame) -> Portfolio:
 
 
 def _with_coming_periods(portfolio: Portfolio, lines: pl.DataFrame, dated: pl.Series) -> Portfolio:
-    """Gives rows the unbroken run of periods from the start that have a sound forecast, and says how long it is."""
+    """Give rows their forecast for the coming periods, and record how many periods it covers.
+
+    A row's forecast stops at its first period that is missing or invalid.
+    """
     faults = [
         pl.col(LINE_PROBLEM).is_not_null().any(),
         _DATE.n_unique() > 1,
@@ -85,7 +88,7 @@ def _with_coming_periods(portfolio: Portfolio, lines: pl.DataFrame, dated: pl.Se
     portfolio = portfolio.with_values(counts)
     if lines.is_empty():
         return portfolio
-    # Each period stands as a SKU of its own while its distribution is built.
+    # Each period is treated as a separate SKU while its distribution is built.
     each = lines.with_columns(pl.struct(OWNER, "step").rle_id().cast(pl.Int64).alias(OWNER))
     means = bin_means(DemandPoints.from_table(_repaired(each)).as_demand(FORECASTS.name), EDGES)
     return portfolio.with_lines(DemandForecast.of(periods[OWNER].to_numpy(), means))

@@ -1,4 +1,4 @@
-"""Starts a new item's demand at `launch_mean`, and lets that give way to the forecast from its own sales."""
+"""Starts a new item's demand at `launch_mean`, and shifts to the item's own forecast as its sales come in."""
 
 from dataclasses import replace
 
@@ -19,10 +19,11 @@ from newsvendor.schemas.inputs import HISTORY
 from newsvendor.schemas.sku_terms import HAS_COVER
 from newsvendor.schemas.working_columns import FIRST_DAY, NO_HISTORY, OWNER, SOURCE
 
-# These are squared errors, relative to the mean: of the guess, and of one period's demand beyond a Poisson's.
+# Both variances are relative to the squared mean. The first is the guess's error. The second is one period's variance
+# in excess of a Poisson's.
 _GUESS_VARIANCE = 0.25
 _PERIOD_VARIANCE = 0.05
-_SHAPE_PERIODS = 4  # after so many, the item's own sales decide half of the demand's spread
+_SHAPE_PERIODS = 4  # After this many periods, the item's own sales decide half of the demand's spread.
 
 
 def with_launch_guesses(portfolio: Portfolio, config: RunConfig) -> Portfolio:
@@ -35,15 +36,15 @@ def with_launch_guesses(portfolio: Portfolio, config: RunConfig) -> Portfolio:
     if not (owner := portfolio.indexes(is_new & needs_history(rows))).size:
         return portfolio
     guess = numbers(rows, "launch_mean")
-    # The guess counts as much as the periods whose mean would be as precise as it is.
-    # Sales far above a small guess show that it is wrong, so the precision is that of the larger of the two.
+    # The guess is worth as many periods of sales as would give an equally precise mean. Sales far above a small guess
+    # show that it is wrong, so that precision is computed at the larger of the guess and the sales.
     size = np.fmax(np.maximum(guess, 0.1), numbers(rows, "demand_mean"))
     worth = (1 / size + _PERIOD_VARIANCE) / _GUESS_VARIANCE
     mean_weight = fading * worth / (worth + seen)
     shape_weight = fading * _SHAPE_PERIODS / (_SHAPE_PERIODS + seen)
 
     def blended(quantiles: Floats, of_rows: Ints, is_open: Floats | float = 1.0) -> tuple[Floats, Floats]:
-        """Return the quantiles with the guess, and the share of their variance that is due to it."""
+        """Blend the guess into the quantiles. Return them, and the share of variance due to the guess's error."""
         own = (quantiles * MASSES).sum(axis=1)
         weight = mean_weight[of_rows]
         mean = (own + weight * (guess[of_rows] - own)) * is_open
@@ -84,7 +85,7 @@ def with_launch_guesses(portfolio: Portfolio, config: RunConfig) -> Portfolio:
 
 
 def _forecast_lines(portfolio: Portfolio, owner: Ints, periods: int) -> DemandForecast:
-    """Return the forecast of these rows, with no demand in any period for those that have none."""
+    """Return the forecast lines of these rows. A row with no forecast gets zero demand in every period."""
     blank = DemandForecast.of(np.repeat(owner, periods), np.zeros((len(owner) * periods, len(MASSES))))
     if known := portfolio.get(DemandForecast):
         known = known.take(np.flatnonzero(np.isin(known.owner, owner)))

@@ -15,9 +15,10 @@ from newsvendor.planning.portfolio.matching import most_specific
 from newsvendor.schemas.table import KEY
 from newsvendor.schemas.working_columns import LENDER_LOCATION, OWNER, POSITION, SPECIFIC
 
-_PRIOR_PERIODS = {"day": 3.0, "week": 1.0, "month": 0.5}  # `like_factor` counts as so many of the item's own
-_PRIOR_UNITS = 4.0  # it also counts as at least so many units sold
-_LEVEL_STD = 0.2  # of a borrowed level, relative to it, before any sales
+# `like_factor` has the weight of this many of the new item's own periods.
+_PRIOR_PERIODS = {"day": 3.0, "week": 1.0, "month": 0.5}
+_PRIOR_UNITS = 4.0  # `like_factor` also has the weight of at least this many units sold.
+_LEVEL_STD = 0.2  # the relative std of a borrowed level, before the item has any sales
 _LIKE_SKU = pl.coalesce("like_sku", "sku")
 _LIKE_LOCATION = pl.coalesce("like_location", "location")
 BORROWS = _LIKE_SKU.ne_missing(pl.col("sku")) | _LIKE_LOCATION.ne_missing(pl.col("location"))
@@ -37,10 +38,11 @@ def lent_lines(rows: pl.DataFrame, lines: pl.DataFrame) -> pl.DataFrame:
 
 
 def spliced(own: Sales, lent: Sales, rows: pl.DataFrame, period: str) -> tuple[Sales, tuple[Flags, Floats, Floats]]:
-    """Return the sales of all these rows, with the lender's before each borrower's first.
+    """Fill each new item's history, before its own begins, with the sales of the item that it borrows from.
 
-    Also return the `borrowed`, `lender_mean` and `level_std` of `Observations`. The lender's sales are scaled by
-    `like_factor` at first, and then more and more by how the borrower's own compare with them.
+    The lender's sales are scaled by `like_factor` at first. As the borrower's own sales come in, the scale moves
+    towards the observed ratio. Return the combined sales, and the `borrowed`, `lender_mean` and `level_std` of
+    `Observations`.
     """
     owner = np.union1d(own.owner, lent.owner)
     trial = SMOOTHING[period].trial
@@ -65,7 +67,8 @@ def spliced(own: Sales, lent: Sales, rows: pl.DataFrame, period: str) -> tuple[S
     )
 
     compared = ~np.isnan(units[theirs]) & (own_periods <= 2 * trial) & ~(sold_out[theirs] & (units[theirs] == 0))
-    # While the two overlap the borrower may take the lender's sales, so those count as at least half the usual.
+    # While both items are on sale, the borrower may take sales from the lender. So the lender's sales count as at least
+    # half of their usual level.
     alongside = np.where(np.isnan(lender), usual[:, None], np.maximum(lender, usual[:, None] / 2)) * factor[:, None]
     sold = np.where(sold_out[theirs], np.fmax(units[theirs], alongside), units[theirs])
     prior = np.maximum(_PRIOR_PERIODS[period] * usual * factor, _PRIOR_UNITS)
@@ -82,10 +85,10 @@ def spliced(own: Sales, lent: Sales, rows: pl.DataFrame, period: str) -> tuple[S
 
 
 def _without_zeros_since_its_end(lent: Sales, has_sold: Flags, borrowers: pl.DataFrame, period: str) -> Floats:
-    """Return the lenders' sales, with NaN since the last sale of each that the borrower replaces.
+    """Return the lenders' sales, with NaN for the trailing zeros of a lender that has been discontinued.
 
-    The zeros stay for the same item at another location, and for a lender that sells in seasons, since the borrower
-    would sell nothing either. Sales of its own, or a `launch_mean`, show otherwise.
+    The zeros are kept if the lender is the same item at another location, or is seasonal, since the borrower would sell
+    nothing then either. They are dropped even then if the borrower has its own sales or a `launch_mean`.
     """
     is_same_sku, has_guess = borrowers.select(pl.col("sku") == _LIKE_SKU, pl.col("launch_mean").is_not_null())
     shares_zeros = is_same_sku.to_numpy() | has_come_back(lent.units, SMOOTHING[period].dormant)
@@ -94,10 +97,11 @@ def _without_zeros_since_its_end(lent: Sales, has_sold: Flags, borrowers: pl.Dat
 
 
 def at_own_prices(prices: Floats, borrowed: Flags, periods: int) -> Floats:
-    """Return the prices with each lender's scaled, so that its regular price becomes the borrower's.
+    """Scale each lender's prices so that its regular price equals the borrower's.
 
-    A larger pack costs more, and that must not count as a price rise. The regular price is the highest of so many:
-    the lender's last, and the borrower's first. Both arrays are by SKU and period, and `prices` runs on past history.
+    A larger pack costs more, and that must not count as a price rise. The regular price is the highest in the lender's
+    last `periods` priced periods, or in the borrower's first. Both arrays are by SKU and period, and `prices` also
+    covers the coming periods.
     """
     borrowed = np.pad(borrowed, ((0, 0), (0, prices.shape[1] - borrowed.shape[1])))
     is_before_own = _counted_back(borrowed) > 0
@@ -109,7 +113,7 @@ def at_own_prices(prices: Floats, borrowed: Flags, periods: int) -> Floats:
 
 
 def recent_mean(units: Floats, counted: Flags, periods: int) -> Floats:
-    """Return each row's mean over the last so many of its counted periods."""
+    """Return each row's mean over its last `periods` counted periods."""
     counted = counted & (_counted_back(counted) <= periods)
     return ratio(units.sum(axis=1, where=counted), counted.sum(axis=1, dtype=np.float64), 0.0)
 
@@ -120,8 +124,9 @@ def _counted_back(flags: Flags) -> Floats:
 
 
 def _scaled(units: Floats, scale: Floats, is_whole: Flags) -> Floats:
-    """Return the sales times the scale. Whole units stay whole, and a share of them varies as a random one does."""
-    scores = special.ndtri((0.5 + 0.618_034 * np.arange(units.shape[1])) % 1)  # evenly spread, and the same for all
+    """Scale the sales, keeping whole units whole. Scaling down adds the noise that random sampling would."""
+    # The golden ratio gives evenly spread scores, which are the same for every SKU.
+    scores = special.ndtri((0.5 + 0.618_034 * np.arange(units.shape[1])) % 1)
     share = units * scale
     noise = np.clip(np.sqrt(share * np.maximum(1 - scale, 0)) * scores, -share, share)
     return np.where(is_whole, np.diff(np.rint(np.cumsum(share + noise, axis=1)), axis=1, prepend=0), share)

@@ -34,9 +34,9 @@ _STORED = WORKING_PREFIX + "observed_"  # starts the names of the columns of `Ob
 class Observations:
     sales: Sales
     drivers: Floats  # by period, driver and SKU: the history's periods, then the coming ones
-    is_given: Flags  # likewise for the coming periods alone: false where the usual value was taken
+    is_given: Flags  # by coming period, driver and SKU; false where the value was filled in
     borrowed: Flags  # by SKU and period: the sales are another SKU's, scaled
-    lender_mean: Floats  # by SKU, the other's recent sales a period, before they were scaled
+    lender_mean: Floats  # by SKU, the lender's recent mean sales per period, before scaling
     level_std: Floats  # by SKU, the relative error of a level that rests on borrowed sales
 
     @classmethod
@@ -109,7 +109,7 @@ def _rescale_borrowed_prices(given: Floats, borrowed: Flags, rows: pl.DataFrame,
 
 
 def _sales_of(lines: pl.DataFrame, locations: pl.Series, config: RunConfig) -> Sales:
-    """Return the sales of matched lines. `locations` says for each row where its located lines were sold."""
+    """Return the sales in these lines. `locations` gives each row's location, for the lines that name one."""
     sites = np.full(len(locations), CHAIN)
     located = lines[OWNER].filter(lines[SPECIFIC]).unique().to_numpy()
     sites[located] = config.calendar.sites_of(locations.gather(located))

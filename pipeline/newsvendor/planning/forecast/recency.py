@@ -23,7 +23,7 @@ HALF_LIVES = (np.inf, 64.0, 32.0, 16.0, 8.0, 4.0, 2.0)  # in periods; the first 
 
 @dataclass(frozen=True)
 class MismatchCosts(RowArrays):
-    """What one too few and one too many cost. NaN for a SKU that has no say in the choice of a method."""
+    """Each SKU's underage and overage cost. They are NaN for a SKU that is left out when methods are compared."""
 
     underage: Floats
     overage: Floats

@@ -16,9 +16,9 @@ from newsvendor.schemas.working_columns import SOURCE
 
 @ignore_float_errors
 def with_new_moments(portfolio: Portfolio, before: pl.DataFrame) -> Portfolio:
-    """Move each row's demand from the mean and std that it had `before` to those that it has now.
+    """Shift and stretch each row's demand from its mean and std in `before` to its current ones.
 
-    Quantities are cut at zero and then scaled back to the mean, so the std gives way where both can't hold.
+    Quantities are cut off at zero and then rescaled to the mean. So the mean is always met, but the std may not be.
     """
     moments = np.array(
         [numbers(rows, name) for rows in (portfolio.rows, before) for name in ("demand_mean", "demand_std")]
@@ -30,7 +30,7 @@ def with_new_moments(portfolio: Portfolio, before: pl.DataFrame) -> Portfolio:
         portfolio = portfolio.with_lines(_stretched_forecast(forecast, *moments[:, forecast.owner, None]))
     for source in POINT_FAMILIES if points else ():
         assert points is not None
-        # A single point has no shape to keep, so with a spread it becomes a family chosen by that spread.
+        # A single point can't be stretched. If it now has a std, it is dropped and the row uses a demand family.
         wanted = before[SOURCE].eq_missing(source).to_numpy() & ~((moments[3] == 0) & (moments[1] > 0))
         if (own := points.take(np.flatnonzero(wanted[points.owner]))).owner.size:
             portfolio = portfolio.with_lines(_stretched_points(own, source, *moments[:, own.owner]))

@@ -1,4 +1,4 @@
-"""Settles which table each row takes its demand from. Its own columns come first, then the first table with lines."""
+"""Decides where each row's demand comes from: its own columns, or else the first table that has lines for it."""
 
 import polars as pl
 
@@ -32,7 +32,10 @@ def assign_source(portfolio: Portfolio, lines: pl.DataFrame, table: Table) -> tu
 
 
 def check_lines(portfolio: Portfolio, lines: pl.DataFrame, table: Table) -> tuple[Portfolio, pl.DataFrame]:
-    """Mark the rows with bad lines for rejection, and return the other rows' lines. No later table stands in."""
+    """Mark rows with bad lines for rejection, and return the other rows' lines.
+
+    A rejected row does not fall back to a later table.
+    """
     portfolio = portfolio.with_values(matching.line_problems(lines, table.name, "bad_demand_line"))
     if lines[LINE_PROBLEM].null_count() < lines.height:
         lines = lines.filter(pl.col(LINE_PROBLEM).is_null().all().over(OWNER))

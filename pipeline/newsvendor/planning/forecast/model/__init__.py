@@ -1,1 +1,1 @@
-"""Demand learnt from sales: each SKU's level and effects, steadied by what the whole portfolio shows."""
+"""The forecasting model. It learns each SKU's level and effects from sales, shrunk towards the portfolio's."""

@@ -1,4 +1,4 @@
-"""Takes gaps, strong seasons, common steps and bulk sales out of a history, and puts the seasons back in forecasts.
+"""Removes gaps, strong seasons, level shifts and bulk sales from a history, and restores seasons in forecasts.
 
 Sales y are modelled on the scale z = log(y + offset).
 """
@@ -20,24 +20,27 @@ from newsvendor.planning.forecast.model.portfolio_pattern import PortfolioPatter
 from newsvendor.planning.forecast.model.seasons import SeasonalIndex, SkuSeasons
 from newsvendor.planning.forecast.model.smoothing import SMOOTHING
 
-PRIOR_HOLIDAYS = 1.0  # so many holidays with no effect count beside those that a SKU has seen
+PRIOR_HOLIDAYS = 1.0  # Holiday effects are shrunk as if each SKU had also seen this many holidays with no effect.
 _OFFSET_SHARE = 0.2  # of mean sales; it keeps a slow period from looking like a collapse
 _NOISE_POWER = 0.6  # when a season multiplies sales by s, it multiplies their std by s to this power
-_STEEP = 0.8  # on z, between a week's neighbours
+_STEEP = 0.8  # A week is steep if its seasonal index and its neighbours' span more than this, on z.
 _MOST_STD = 0.8  # of a seasonal index; a wider lognormal has an absurd tail
 _CELLS_IN_CACHE = 12_000  # SKUs times periods that are regressed at once, so that the arrays stay in the CPU's cache
 
 
 class Adjustment:
-    """Everything is judged from the first `settled` periods, so that a backtest's later ones can't reach back."""
+    """A history with its unusual parts removed.
+
+    All estimates use only the first `settled` periods, so that a backtest's later periods can't leak into them.
+    """
 
     def __init__(
         self, sales: Sales, drivers: Floats, calendar: Calendar, settled: int, portfolio: PortfolioPattern | None = None
     ) -> None:
-        """`drivers` is by period, driver and SKU. Without the `portfolio`'s pattern, these SKUs are its sample."""
+        """`drivers` is by period, driver and SKU. If `portfolio` is None, its pattern is fitted to these SKUs."""
         self._period = calendar.period
         numbers = calendar.numbers
-        # To sell out at 0 says nothing of demand.
+        # A sell-out with zero sales says nothing about demand, so it counts as unknown.
         units = np.where(sales.sold_out & (sales.units == 0), np.nan, sales.units)
         self.gaps = np.zeros(units.shape, dtype=bool)
         self.gaps[:, :settled] = odd_sales.gaps(units[:, :settled], SMOOTHING[self._period].dormant)
@@ -69,7 +72,7 @@ class Adjustment:
         highest, limit = odd_sales.highest_ordinary(np.where(units > 0, plain, units)[:, :settled])
         limits = np.repeat(limit[:, None], len(numbers), axis=1)
         if len(numbers) > settled:
-            # In a backtest, sales may grow past the limit that was settled.
+            # In a backtest, sales may keep growing after the settled periods, so the limit grows with them.
             so_far = np.fmax.accumulate(plain[:, settled:-1], axis=1)
             limits[:, settled + 1 :] *= np.fmax(ratio(so_far, highest[:, None], 1.0), 1)
         is_high = np.pad(plain > limits, ((0, 0), (1, 1)))
@@ -79,9 +82,10 @@ class Adjustment:
         self.sales = replace(sales, units=np.where(self.gaps | ~np.isnan(units), units, sales.units))
 
     def _within_steep_weeks(self, residuals: Floats, columns: Ints, curves: WeeklyCurves) -> Floats:
-        """Return by SKU and day what to add to its week's index. `columns` holds each day's week.
+        """Return a daily correction to the weekly seasonal index, by SKU and day. `columns` holds each day's week.
 
-        A season may start or end in the middle of a week. There, a day's own sales place it between the weeks around.
+        A season may start or end in the middle of a week. In such a week each day's index follows that day's own sales,
+        within the range of the indexes of that week and its two neighbours.
         """
         index = self._seasons.index
         coming = self._seasons.expected(curves.first + index.shape[1]).mean
@@ -99,9 +103,10 @@ class Adjustment:
         return self._seasons.expected(int(week_of(np.array(number), self._period)))
 
     def restored(self, quantiles: Floats, number: int, relative_std: Floats) -> tuple[Floats, Floats]:
-        """Put its season back into a period's quantiles, and widen them by that season's and a further uncertainty.
+        """Put the season back into a period's quantiles, and widen them for uncertainty.
 
-        Also return the share of their variance that those two uncertainties make up.
+        The widening combines the season's own std with `relative_std`. Return the quantiles, and the share of their
+        variance that the widening contributes.
         """
         season = self.season(number)
         season = season._replace(std=np.hypot(season.std, relative_std))
@@ -114,9 +119,9 @@ class Adjustment:
         std = np.minimum(std, _MOST_STD)
         usual = (quantiles[skus] * MASSES).sum(axis=1)
         then = np.maximum(np.exp(level) - offset, 0)
-        # An item whose usual sales have collapsed since last year keeps no more than its share of the season.
+        # If an item's usual sales have collapsed since last year, its seasonal lift shrinks in proportion.
         base = np.minimum(usual + offset, 1.5 * (then + offset) * (usual + 0.5) / (then + 0.5))
-        # One that has not seen the season takes it in proportion to what it sells now, which may be nothing.
+        # An item with no history of this season gets a lift in proportion to its current sales, which may be zero.
         in_proportion = np.minimum(base, 1.5 * ratio(usual, self._response[skus], 0.0))
         base = np.where(season.is_new[skus] & (index > 0), in_proportion, base)
         mean = np.maximum(usual + base * np.expm1(index), usual * np.exp(2 * np.minimum(index, 0)))
@@ -124,7 +129,7 @@ class Adjustment:
         error = mean[:, None] * np.expm1(std[:, None] * (special.ndtri(MIDDLES) - std[:, None] / 2))
         of_noise, of_error = (np.sqrt((each**2 * MASSES).sum(axis=1)) for each in (noise, error))
         total = np.maximum(np.hypot(of_noise, of_error), 1e-300)
-        # The stds of quantiles simply add up, so these weights give the std of a sum of independent terms.
+        # Adding quantiles adds their stds. These weights make the variances add instead, as for independent terms.
         spread = (of_noise / total)[:, None] * noise + (of_error / total)[:, None] * error
         quantiles[skus] = np.maximum(mean[:, None] + spread, 0)
         share[skus] = (of_error / total) ** 2
@@ -146,7 +151,7 @@ def _driver_effects(z: Floats, drivers: Floats, calendar: Calendar, settled: int
 
 
 def _backfitted(z: Floats, columns: list[Floats], penalties: list[float], settled: int) -> Floats:
-    """Return by SKU and period the sum of the columns' effects, each fitted twice to what the others leave of z."""
+    """Regress z on the columns by two passes of backfitting. Return their total effect by SKU and period."""
     is_known = ~np.isnan(z) & (np.arange(z.shape[1]) < settled)
     known = is_known.astype(np.float64)
     count = np.maximum(is_known.sum(axis=1, keepdims=True), 1)

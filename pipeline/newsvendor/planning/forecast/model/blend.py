@@ -10,10 +10,10 @@ from newsvendor.common.arrays import Floats, ratio
 from newsvendor.planning.forecast.model.tracker import Features, Tracker, Weights
 from newsvendor.planning.forecast.recency import HALF_LIVES, MismatchCosts
 
-PLAIN_EFFECT, _STRONG_EFFECT = 0.15, 0.35  # on z
+PLAIN_EFFECT, _STRONG_EFFECT = 0.15, 0.35  # the sizes, on z, from which an effect counts as clear and as strong
 _SEASON_SHARE = 0.5  # a mild season is less sure than a driver
 _MODEL_WEIGHTS, _PRIOR_SHARES = np.array([[0.0, 0.5, 1.0], [0.3, 1.0, 1.0]])
-_FEWEST_TRIALS = 8  # orders, in three or more periods, before the model has any weight
+_FEWEST_TRIALS = 8  # The model gets no weight until there are this many trial orders, in three or more periods.
 
 
 @dataclass(frozen=True)
@@ -23,23 +23,28 @@ class Blend:
 
 
 def least_model_weight(tracker: Tracker, features: Features, weights: Weights) -> Floats:
-    """Return each SKU's least weight for the model. Recent sales can't know of a promotion, holiday or comeback."""
+    """Return the minimum weight that each SKU's blend gives the model.
+
+    The `recent` method can't foresee a promotion or a holiday, so the minimum rises with the size of those effects. It
+    is 1 for an item that has just started to sell again after a long pause.
+    """
     effect = np.abs(sum(tracker.effects(features)[:-1], _SEASON_SHARE * weights.season(features)))
     least = np.clip((effect - PLAIN_EFFECT) / (_STRONG_EFFECT - PLAIN_EFFECT), 0, 1)
     return np.where(tracker.since_comeback < tracker.smoothing.trial, 1.0, least)
 
 
 def cap_of(sizes: Floats) -> float:
-    """Return the most that a SKU may weigh in a pooled figure, so that the largest few can't decide for all."""
+    """Return a cap on any one SKU's weight in a pooled figure, so that the largest SKUs can't dominate it."""
     rank = int(0.95 * (len(sizes) - 1))
     return 1.5 * float(np.partition(sizes, rank)[rank])
 
 
 def fit_blend(orders: Floats, least_weights: Floats, recent: Floats, actual: Floats, costs: MismatchCosts) -> Blend:
-    """Return the blend, given the model's trial orders and the actual sales by period and SKU.
+    """Fit the half-life and the model's weight, from what trial orders would have cost.
 
-    `recent` holds that method's orders by period, half-life and SKU. Candidates are averaged by how little they cost,
-    and not picked, so a small change in the sales makes a small change in the blend.
+    `orders` (the model's) and `actual` (the sales) are by period and SKU. `recent` holds that method's orders by
+    period, half-life and SKU. The candidates are averaged, with more weight on the cheaper ones. Unlike picking the
+    best, this keeps the blend stable under small changes in sales.
     """
     compared = ~np.isnan(orders + recent[:, 0] + actual + costs.overage)
     if compared.sum() < _FEWEST_TRIALS or compared.any(axis=1).sum() < 3:

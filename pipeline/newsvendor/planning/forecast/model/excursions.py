@@ -6,7 +6,7 @@ from scipy import ndimage
 from newsvendor.common.arrays import Flags, Floats, ratio
 
 _MATCHED = 4  # periods at an end of the curve that are compared with those a year away
-_NEARLY_A_YEAR = 2  # a curve that is so few periods short of a year is still taken to join up
+_NEARLY_A_YEAR = 2  # A curve may be this many periods short of a year and still be treated as a full year.
 
 
 def filled(curves: Floats) -> Floats:
@@ -17,7 +17,7 @@ def filled(curves: Floats) -> Floats:
 
 
 def running_median(padded: Floats, reach: int) -> Floats:
-    """Return each point's median with `reach` neighbours on each side, for curves that are padded by as many."""
+    """Return the running median over `reach` points on each side. The curves must be padded by `reach` at each end."""
     # SciPy's filter is fast only in one dimension. The padding keeps the rows apart.
     medians = ndimage.median_filter(padded.ravel(), 2 * reach + 1).reshape(padded.shape)
     return np.asarray(medians[:, reach : padded.shape[1] - reach])
@@ -30,8 +30,8 @@ def smoothed(curves: Floats, reach: int) -> Floats:
 def usual_level(curves: Floats, year: int, *, may_open_on_a_peak: bool) -> Floats:
     """Return the median of the year around each point. It follows trends and lasting steps, but not seasons.
 
-    Beyond its ends, a curve of a year or more repeats, raised by its growth over a year. A shorter one stays level, so
-    a rise that is still going on counts as a new level.
+    A curve of a year or more is extended by repeating it, shifted by its yearly growth. A shorter curve is extended
+    flat, so a rise that is still going on counts as a new level.
     """
     length = curves.shape[1]
     reach = year // 2
@@ -55,7 +55,7 @@ def _continued(curves: Floats, year: int) -> Floats:
 
 
 def beyond(deviations: Floats, threshold: Floats | float) -> Floats:
-    """Return the deviations that pass the threshold, and 0 for the rest. The change is gradual, up to 1.5 times it."""
+    """Zero the deviations below the threshold, keep those above 1.5 times it, and phase in those between."""
     return np.asarray(deviations * np.clip(2 * (np.abs(deviations) / threshold - 1), 0, 1))
 
 
@@ -66,7 +66,7 @@ def row_means(values: Floats, weights: Floats | Flags | float = 1.0) -> Floats:
 
 
 def noise_of(curves: Floats) -> Floats:
-    """Return each curve's std from one week to the next, which a few steps hardly change."""
+    """Estimate each curve's noise std from its weekly changes. Large changes are capped, so steps barely count."""
     steps = np.abs(np.diff(curves, axis=1))
     usual = row_means(steps)[:, None]
     return row_means(np.minimum(steps, 3 * row_means(np.minimum(steps, 3 * usual))[:, None])) / 1.1

@@ -22,7 +22,7 @@ _MOVING_HALF_LIFE = 4
 
 @dataclass(frozen=True)
 class Forecast:
-    """One period's demand, by SKU. The factors are in units."""
+    """One period's demand by SKU. `usual`, `effects` and `season` are in units sold."""
 
     quantiles: Floats  # at `bins.MIDDLES`
     correlation: Floats  # the share of its variance that is common to the SKU's periods
@@ -40,7 +40,7 @@ class Forecaster:
         parameters: ModelParameters,
         level_std: Floats | float = 0,
     ) -> None:
-        """`drivers` is by period, driver and SKU. `level_std` is a relative error that the sales don't show."""
+        """`drivers` is by period, driver and SKU. `level_std` is extra relative error, as from borrowed sales."""
         self._sales = sales
         self._drivers = drivers
         self._calendar = calendar
@@ -91,7 +91,7 @@ class Forecaster:
             fading = half_life or self._parameters.blends[origin].half_life
             quantiles = self._recent[kind] = Ranked.binned(sales, fading)
             if half_life is None and self._calendar.period == "day":
-                # One or two days of a weekday would pass for a demand that is certain, so all days stand in.
+                # With only one or two samples of a weekday, demand would look certain, so all days are used instead.
                 few = np.flatnonzero((sales.periods_known > 0) & (sales.periods_known < _FEWEST_LIKE_DAYS))
                 quantiles[few] = Ranked.binned(every.take(few).in_periods(np.arange(origin)), fading)
         return self._recent[kind]
@@ -144,12 +144,12 @@ class Forecaster:
             pull = (1 - weight[:, None]) * np.nan_to_num(recent - quantiles)
             quantiles = np.sort(np.maximum(quantiles + pull, 0), axis=1)
         if not tracker.has_level.all():
-            # An item that has only ever been sold out at 0 has no level, yet is known to be wanted.
+            # An item whose only records are sell-outs at 0 has no level, so it takes the `recent` forecast.
             quantiles[~tracker.has_level] = np.nan_to_num(self.recent_quantiles(number)[~tracker.has_level])
         return quantiles
 
     def _holiday_std(self, number: int) -> float:
-        """Return the relative std that a day gains by being a holiday or just before one, as these differ."""
+        """Return the extra relative std of a holiday or the day before it, since holidays differ from each other."""
         calendar = self._calendar
         if calendar.period != "day" or not (now := calendar.holiday_counts(np.array([number]))[:, 0]).any():
             return 0.0

@@ -1,17 +1,18 @@
-"""Finds sales that say little of demand: an isolated bulk sale, and a run of zeros that chance can't explain."""
+"""Finds sales that misrepresent demand: isolated bulk sales, and runs of zeros too long to be chance."""
 
 import numpy as np
 
 from newsvendor.common.arrays import Flags, Floats, Ints, ratio
 
-# A bulk sale passes the highest ordinary one by so many stds, so many stds of the logarithms, and by this factor.
+# A bulk sale must exceed the highest ordinary sale by all three margins: in stds, in log stds, and as a factor.
 _BULK_STDS = 4
 _BULK_LOG_STDS = 2
 _BULK_FACTOR = 1.5
-_GAP_CHANCE, _SILENCE_CHANCE = 0.01, 0.001  # of such a run anywhere in the history, and of one at its end
+# A run of zeros counts if it is less likely than this: first within the history, then at its end.
+_GAP_CHANCE, _SILENCE_CHANCE = 0.01, 0.001
 _PRIOR_PERIODS = 20
-_FEWEST_SALES = 6  # periods with sales, from which to tell what is ordinary
-_PERIODS_PER_BULK_SALE = 40  # with more bulk sales than one in so many, demand is lumpy
+_FEWEST_SALES = 6  # the fewest periods with sales that are needed to judge what is ordinary
+_PERIODS_PER_BULK_SALE = 40  # If bulk sales come more often than once in this many periods, demand is just lumpy.
 _MOST_BULK_SALES = 3
 
 
@@ -49,7 +50,8 @@ def _zero_runs(units: Floats) -> tuple[Ints, Flags, Floats]:
     until = np.minimum.accumulate(np.where(selling, zeros, zeros[:, -1:])[:, ::-1], axis=1)[:, ::-1]
     length = (until - before) * idle
     sales = np.cumsum(selling, axis=1)
-    # The share of zeros outside the run is shrunk towards that of a negative binomial with the moments of the sales.
+    # The chance of a zero is the share of zeros outside the run. It is shrunk towards the chance under a negative
+    # binomial that is fitted to the non-zero sales.
     mean, variance = _moments(np.where(selling, units, np.nan))
     clumps = np.maximum(ratio(variance, mean, 1.0), 1.5)
     prior = np.maximum(clumps ** (-mean / (clumps - 1)), 1e-3)[:, None]
@@ -60,19 +62,19 @@ def _zero_runs(units: Floats) -> tuple[Ints, Flags, Floats]:
 
 
 def gaps(units: Floats, longest: int) -> Flags:
-    """Return the zeros in past runs that are too long to be chance, yet shorter than `longest`."""
+    """Flag runs of zeros that ended in new sales, are too long to be chance, and are shorter than `longest`."""
     length, resumes, chance = _zero_runs(units)
     is_improbable: Flags = chance * (~np.isnan(units)).sum(axis=1, keepdims=True) < _GAP_CHANCE
     return resumes & (length < longest) & is_improbable
 
 
 def has_come_back(units: Floats, periods: int) -> Flags:
-    """Return which SKUs have ever sold again after so many periods with no sales."""
+    """Flag the SKUs that have ever sold again after at least `periods` periods with no sales."""
     length, resumes, _ = _zero_runs(units)
     return np.asarray((resumes & (length >= periods)).any(axis=1))
 
 
 def silence(units: Floats) -> Ints:
-    """Return for how many periods each SKU has sold nothing, or 0 if so long a run may be chance."""
+    """Return the length of each SKU's current run of zero sales, or 0 if that run could be chance."""
     length, resumes, chance = _zero_runs(units)
     return np.asarray((length * (~resumes & (chance < _SILENCE_CHANCE))).max(axis=1, initial=0))

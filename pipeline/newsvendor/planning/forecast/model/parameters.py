@@ -12,7 +12,7 @@ from newsvendor.planning.forecast.model.shape import Shape
 from newsvendor.planning.forecast.model.tracker import Weights
 from newsvendor.planning.forecast.model.year_ago import YearAgo
 
-# A forecast so many periods ahead has weights and a shape of its own. Those between are interpolated.
+# Each of these horizons, in periods ahead, has its own weights and shape. Horizons between them are interpolated.
 HORIZONS = (0, 1, 2, 4, 8, 16, 32)
 
 
@@ -28,13 +28,17 @@ class HorizonParameters:
 
 @dataclass
 class ModelParameters:
-    """The lists and dicts are by origin: the index of the first unseen period. Nothing from there on was used."""
+    """The fitted parameters. The lists and dicts are indexed by origin, which is the first unseen period.
 
-    settled: int  # the number of periods from which sales are adjusted
+    An origin's entry uses no data from that period or later.
+    """
+
+    settled: int  # the number of initial periods on which the `Adjustment` is fitted
     pattern: PortfolioPattern
     year_ago: YearAgo  # of the portfolio, as one SKU
     weights: list[Weights] = field(default_factory=list)  # for the next period
-    products: dict[int, Floats] = field(default_factory=dict)  # the portfolio's mean, where effects are fitted
+    # The portfolio's mean `Tracker.products`, at each origin where effects are refitted.
+    products: dict[int, Floats] = field(default_factory=dict)
     by_horizon: dict[int, HorizonParameters] = field(default_factory=dict)
     blends: dict[int, Blend] = field(default_factory=dict)
     error_correlation: float | None = None  # between two SKUs, if it was asked for and could be measured

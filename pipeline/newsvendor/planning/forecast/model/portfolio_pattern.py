@@ -1,6 +1,7 @@
-"""Finds what moved the whole portfolio strongly: seasons, which come and go, and steps, which last.
+"""Finds strong movements shared by the whole portfolio: seasons, which pass, and steps, which last.
 
-Each is an index on z, by week, of which every SKU takes its own multiple. For monthly sales a month stands for a week.
+Each is a weekly index on z, and each SKU follows it with its own multiplier. For monthly sales, read "month" wherever
+this module says "week".
 """
 
 from __future__ import annotations
@@ -15,10 +16,10 @@ from newsvendor.common.arrays import Floats, Ints, ratio
 from newsvendor.inputs.history.periods import period_number
 from newsvendor.planning.forecast.model.excursions import beyond, filled, noise_of, row_means, smoothed, usual_level
 
-_LEAST_INDEX, NOISE_STDS = 0.2, 3  # an index must pass this size, and so many stds of the noise
-_TRIMMED = 0.15  # of the SKUs, at each end, so that a few can't make a season for all
-_MOST_VARIANCE = 0.3  # of the multiples; real SKUs' larger differences seldom recur
-_WEEKS_AFTER_A_STEP = 3  # before it counts as lasting
+_LEAST_INDEX, NOISE_STDS = 0.2, 3  # An index must exceed both this size and this many stds of the noise.
+_TRIMMED = 0.15  # the share of SKUs clipped at each extreme, so that a few can't create a season for all
+_MOST_VARIANCE = 0.3  # caps the variance of the SKUs' multipliers, since larger differences seldom recur
+_WEEKS_AFTER_A_STEP = 3  # the weeks that a new level must hold before it counts as a step
 
 
 class WeeklyCurves(NamedTuple):
@@ -27,7 +28,7 @@ class WeeklyCurves(NamedTuple):
     z: Floats  # NaN where unknown
     first: int  # the number of the first week
     year: int  # weeks in a year
-    response: Floats  # by SKU, what z gains when sales grow by a small share. It is low for slow sellers
+    response: Floats  # by SKU, the slope of z in log sales; it is low for slow sellers
 
     @classmethod
     def of(cls, z: Floats, numbers: Ints, period: str, response: Floats) -> WeeklyCurves:
@@ -51,7 +52,7 @@ def week_of(numbers: Ints, period: str) -> Ints:
 
 @dataclass(frozen=True)
 class Episode:
-    """A season, or the half year before a step, which stood at `index` against the level after it."""
+    """One season, or the half year before one step. For a step, `index` is the old level minus the new one."""
 
     weeks: slice
     index: Floats  # in those weeks, for a SKU whose response is 1
@@ -62,7 +63,7 @@ class Episode:
 @dataclass(frozen=True)
 class PortfolioPattern:
     seasons: Floats  # the index by week, which is 0 in ordinary ones
-    steps: Floats  # by week, the level against today's
+    steps: Floats  # by week, the level relative to today's
     episodes: list[Episode]
 
     @classmethod
@@ -75,7 +76,7 @@ class PortfolioPattern:
             usual = usual_level(whole, curves.year, may_open_on_a_peak=True)
             least = max(_LEAST_INDEX, NOISE_STDS * noise)
             lasting = beyond(smoothed(whole - usual, curves.reach), max(_LEAST_INDEX, NOISE_STDS / 2 * noise))
-            # With under three SKUs, one week's peak can't be told from a bulk sale.
+            # With fewer than three SKUs, a one-week peak can't be told apart from a bulk sale.
             seasons = (lasting + beyond(whole - usual - lasting, least) * (count > 2))[0]
             jumps = beyond(np.diff(usual[0], prepend=usual[0, 0]), least)
             jumps[1 - _WEEKS_AFTER_A_STEP :] = 0
@@ -91,7 +92,7 @@ class PortfolioPattern:
         return cls(seasons, steps, [replace(each, variance=pattern._variance(curves, each)) for each in episodes])
 
     def shared_by(self, curves: WeeklyCurves) -> tuple[Floats, Floats, Floats]:
-        """Return by SKU and week its seasonal index, that index's variance, and its level against today's."""
+        """Return (seasonal index, its variance, level relative to today's), each by SKU and week."""
         seasons, variances, steps = np.zeros((3, *curves.z.shape))
         for episode in self.episodes:
             multiple, precision = self._multiples(curves, episode)
@@ -119,12 +120,13 @@ class PortfolioPattern:
         squares = (seen**2).sum(axis=1)
         count = np.count_nonzero(seen, axis=1)
         multiple = 1 + ratio(np.nansum(seen * rest[:, weeks], axis=1), squares, 0.0)
-        # Chance averages out over the weeks, but a wandering level doesn't. After a step there may be few to judge by.
+        # Noise averages out over the episode's weeks, but drift in the level doesn't. The baseline is noisy too,
+        # especially when few weeks follow a step.
         chance = chance * (1 + count / max(is_ordinary.sum(), 1))
         return multiple, squares / (chance + np.maximum(variance - chance, 0) * count + 1e-4)
 
     def _variance(self, curves: WeeklyCurves, episode: Episode) -> float:
-        """Return DerSimonian and Laird's estimate of the multiples' variance, with no SKU weighing more than most."""
+        """Estimate the variance of the SKUs' multipliers (DerSimonian and Laird), with weights capped at the median."""
         multiple, precision = self._multiples(curves, episode)
         weights = np.minimum(precision, np.median(precision[precision > 0])) if precision.any() else precision
         excess = weights * ((multiple - 1) ** 2 - ratio(np.ones_like(precision), precision, 0.0))
@@ -132,7 +134,7 @@ class PortfolioPattern:
 
 
 def _mean_curve(curves: WeeklyCurves, seasons: Floats, steps: Floats) -> tuple[Floats, Ints]:
-    """Return the SKUs' winsorised mean deviation from their own levels, as one row, and by week their number."""
+    """Return the SKUs' winsorised mean deviation from their own levels as one row, and each week's count of SKUs."""
     response = curves.response[:, None]
     known = ~np.isnan(curves.z)
     deviations = curves.z - row_means(curves.z - response * (seasons + steps), np.where(seasons == 0, 1, 0.02))[:, None]

@@ -1,6 +1,7 @@
-"""Each SKU's strong seasons, even those seen only once, so that they can be taken out of its sales and put back.
+"""Finds each SKU's strong seasons, even those seen only once, so that they can be removed and later restored.
 
-A seasonal index is what a season adds to z. It is the SKU's share of the portfolio's, plus any strong peak of its own.
+A seasonal index is what a season adds to z. It is the SKU's share of the portfolio's index, plus any strong peak of its
+own.
 """
 
 from __future__ import annotations
@@ -13,10 +14,11 @@ from newsvendor.common.arrays import Flags, Floats, Ints, ratio
 from newsvendor.planning.forecast.model.excursions import beyond, filled, noise_of, row_means, smoothed, usual_level
 from newsvendor.planning.forecast.model.portfolio_pattern import NOISE_STDS, PortfolioPattern, WeeklyCurves
 
-# A SKU's own peak must pass this size on z, and so many stds of its other weeks, because few such peaks recur.
+# A SKU's own peak must exceed both this size on z and this many stds of its other weeks. The bar is high because few
+# such peaks recur.
 _LEAST_OWN_INDEX = 0.8
 _OWN_STDS = 4
-_PEAK_CHANCE = 0.01  # that ordinary sales make such a peak anywhere in the history
+_PEAK_CHANCE = 0.01  # the accepted chance that ordinary sales produce a false peak anywhere in the history
 _INDEX_STD, _OWN_INDEX_STD = 0.06, 0.15  # from one year to the next, relative to the index
 _OLDER_YEAR = 0.6  # the weight of a year against the one after it
 _MOST_YEARS = 4
@@ -53,7 +55,8 @@ class SkuSeasons:
         is_repeat = columns >= curves.year
         is_open = np.minimum.accumulate(((expected != 0) | (seen != 0))[:, ::-1], axis=1)[:, ::-1] & is_repeat
         counted = expected * is_open * self._known[:, columns]
-        # The faint first days of a season say little of its peak, so the prior is as strong as the weeks to come.
+        # `_strength` is this year's season as a share of earlier years'. A season's faint start says little about its
+        # peak, so the prior of 1 is weighted by the size of the coming weeks too.
         coming = [self._from_earlier_years(length + each)[0] for each in range(curves.reach)]
         prior = 0.5 * (np.column_stack([counted, *coming]) ** 2).max(axis=1)
         self._strength = ratio((counted * seen).sum(axis=1) + prior, (counted**2).sum(axis=1) + prior, 1.0).clip(0, 1)
@@ -97,10 +100,10 @@ class SkuSeasons:
 
 
 def _with_off_season_before_launch(rest: Floats, year: int) -> Floats:
-    """Return the curves with their NaNs filled.
+    """Fill the curves' NaNs, allowing for items that were launched in their season.
 
-    An item that sells only in season has its first line in that season, which then looks like its usual level. If it
-    rises again a year after its launch, the weeks before the launch take the level from before that rise.
+    An item that sells only in season has its first sales in that season, which then looks like its usual level. If its
+    sales rise again a year after launch, the weeks before launch are filled with the level from just before that rise.
     """
     columns = np.arange(rest.shape[1]) - (~np.isnan(rest)).argmax(axis=1)[:, None]  # counted from the launch
     is_again = (columns >= year) & (columns < year + year // 6) & ~np.isnan(rest)
@@ -134,7 +137,7 @@ def _own_peaks(rest: Floats, whole: Floats, level: Floats, curves: WeeklyCurves)
 
     is_ordinary = peaks(if_lasting, if_twice) == 0
     columns = np.arange(rest.shape[1])
-    # At either end of the history, smoothing lets a shorter peak pass for one that lasts.
+    # Near either end of the history, smoothing makes a short peak look like a lasting one.
     lengths = 1 + np.minimum(np.minimum(columns, columns[::-1]), curves.reach)
     return peaks(
         np.maximum(if_lasting, _height_by_chance(above, is_ordinary, lengths)),
@@ -143,11 +146,12 @@ def _own_peaks(rest: Floats, whole: Floats, level: Floats, curves: WeeklyCurves)
 
 
 def _height_by_chance(above: Floats, is_ordinary: Flags, weeks: Ints | int) -> Floats:
-    """Return the height above its level that a SKU seldom passes by chance in all of so many `weeks`.
+    """Return the height above its level that a SKU is unlikely to hold by chance for `weeks` weeks.
 
-    The result is by SKU and by each number in `weeks`. Stds understate it for intermittent demand, where most weeks are
-    0 and every sale is many stds high. Here a share of the ordinary weeks rise above the level by exponential amounts,
-    fitted to two moments. Their mean is itself uncertain, so the tail is Lomax's, which is longer when rises are few.
+    The result is by SKU and by each number in `weeks`. A threshold in stds would be too low for intermittent demand,
+    where most weeks are 0 and every sale is many stds high. So rises in ordinary weeks are modelled as occasional and
+    exponential, fitted to two moments. Their mean is uncertain, which gives a Lomax tail that is longer when there are
+    few rises.
     """
     rises = np.nan_to_num(above).clip(0) * is_ordinary
     known = ~np.isnan(above)

@@ -1,4 +1,4 @@
-"""The shape of demand around its centre: recent errors over their expected size, pooled over similar SKUs."""
+"""The shape of demand around its centre. It comes from recent standardised errors, pooled over similar SKUs."""
 
 from __future__ import annotations
 
@@ -13,8 +13,8 @@ from newsvendor.planning.forecast.model.tracker import STD_PER_ERROR
 
 _MOST_BANDS = 8
 _ERRORS_IN_A_BAND = 1_000
-_PRIOR_ERRORS = 50  # a prior shape counts as so many errors
-_LEAST_SEEN = 1 / 3  # of the chance of a larger error, the share that sell-outs must leave in view
+_PRIOR_ERRORS = 50  # The prior shape has the weight of this many errors.
+_LEAST_SEEN = 1 / 3  # An error is used only while sell-outs leave at least this share of the tail above it observable.
 
 
 @dataclass(frozen=True)
@@ -24,7 +24,7 @@ class Shape:
 
     @classmethod
     def of(cls, forecasts: Floats, errors: Floats, weights: Floats, sold_out: Flags, prior: Shape) -> Shape:
-        """Return the shape of these errors, shrunk towards the prior. Each has its forecast, in units."""
+        """Fit a shape to these errors, shrunk towards the prior. `forecasts` gives each error's forecast, in units."""
         if not errors.size:
             return prior
         count = min(max(len(errors) // _ERRORS_IN_A_BAND, 1), _MOST_BANDS)
@@ -49,7 +49,7 @@ class Shape:
     def quantiles(self, centre: Floats, spread: Floats, offset: Floats, highest: Floats) -> Floats:
         """Return demand by SKU and at MIDDLES."""
         errors = self._at(np.exp(centre) - offset)
-        # Uncapped, the exponential of a pooled tail has an absurd mean.
+        # The quantiles are capped, since exponentiating a pooled tail can give an absurd mean.
         top = np.maximum(np.log(1.5 * (highest + offset)), centre + np.log(3))
         scaled: Floats = np.exp(np.minimum(centre[:, None] + spread[:, None] * errors, top[:, None])) - offset[:, None]
         return np.maximum(scaled, 0)
@@ -67,10 +67,10 @@ def _stable_order(values: Floats) -> Ints:
 
 
 def _quantiles(errors: Floats, weights: Floats, sold_out: Flags) -> Floats:
-    """Return the quantiles of ascending errors, by Kaplan and Meier's product where some are only lower bounds.
+    """Return the quantiles of ascending errors, by the Kaplan-Meier estimator. A sell-out's error is a lower bound.
 
-    Past the point where most of what remains is hidden by sell-outs, that product rests on a few odd periods. From
-    there the tail is a normal's.
+    Where sell-outs hide most of the remaining tail, the estimate would rest on a few odd periods. A normal tail is used
+    from there on.
     """
     at_risk = np.cumsum(weights[::-1])[::-1]
     survival = np.cumprod(1 - weights / at_risk * ~sold_out)

@@ -11,7 +11,7 @@ _LEAST_SELLING_SHARE = 0.2  # The errors of a SKU that hardly sells show only ho
 
 
 def _normal_scores(errors: Floats, scored: Flags) -> Floats:
-    """Return each error's normal score by its rank among its SKU's, with a variance of 1, and 0 where not scored."""
+    """Convert each SKU's errors to normal scores by rank, with a variance of 1. Unscored periods get 0."""
     ranks = np.where(scored, errors, np.inf).argsort(axis=0, kind="stable").argsort(axis=0)
     count = scored.sum(axis=0)
     scores = special.ndtri(np.where(scored, (ranks + 0.5) / count, 0.5))

@@ -9,17 +9,17 @@ from newsvendor.common.arrays import Flags, Floats
 
 @dataclass(frozen=True)
 class SmoothingParameters:
-    """The figures count periods, and were chosen on public sales data of several kinds."""
+    """The model's time constants, in periods. They were chosen on public sales data of several kinds."""
 
     level: float  # the half-life of the level
     other_levels: tuple[float, ...]  # the half-lives of the last value, a fast mean and a slow one
     error_size: float  # the half-life of a SKU's mean absolute error
-    prior_periods: float  # the portfolio's effects count as so many of a SKU's own periods
-    season_width: int  # on each side of a year ago
-    dormant: int  # after so many with no sales, an item is out of season
-    comeback: int  # after so many with sales, it is back
-    trial: int  # methods are compared on so many
-    week: int = 1  # effects and shapes are fitted once in so many
+    prior_periods: float  # The portfolio's effects have the weight of this many of a SKU's own periods.
+    season_width: int  # the periods averaged on each side of the same date a year ago
+    dormant: int  # After this many periods with no sales, an item counts as out of season.
+    comeback: int  # After this many periods in a row with sales, a dormant item counts as active again.
+    trial: int  # the number of recent periods on which methods are compared
+    week: int = 1  # the number of periods between refits of effects and shapes
 
     @property
     def kept(self) -> float:
@@ -36,7 +36,7 @@ SMOOTHING = {
 
 
 def total(terms: Floats) -> Floats:
-    """Return the sum over the last axis but one, in order, so that a SKU's is the same to the bit in any batch."""
+    """Sum over the second-last axis in a fixed order, so that a SKU's result is bit-identical in any batch."""
     if terms.shape[-1] == 1:  # NumPy would add a single SKU's terms pairwise.
         return total(terms.repeat(2, axis=-1))[..., :1]
     found: Floats = np.add.reduce(np.ascontiguousarray(terms), axis=-2)
@@ -49,9 +49,9 @@ def dot(rows: Floats, weights: Floats) -> Floats:
 
 
 class Ewma:
-    """Each SKU's exponentially weighted mean. The weights halve every so many of its known periods.
+    """Each SKU's exponentially weighted mean. The half-life counts only the SKU's known periods.
 
-    Given an array of half-lives, it keeps a mean for each along that array's axes.
+    Given an array of half-lives, it keeps one mean for each, along that array's axes.
     """
 
     def __init__(self, shape: tuple[int, ...], half_life: Floats | float) -> None:
@@ -66,7 +66,7 @@ class Ewma:
         self.mean += step
 
     def shrunk(self, prior: Floats | float, periods: float) -> Floats:
-        """Return the mean, had there also been so many periods at the prior."""
+        """Return the mean shrunk towards `prior`, which has the weight of `periods` periods."""
         return (self.mean * self.weight + prior * periods) / (self.weight + periods)
 
 
@@ -95,11 +95,11 @@ class PooledRegression:
         self.count = self._absolute = 0.0
 
     def add(self, features: Floats, outcomes: Floats, known: Flags) -> None:
-        """Take in a period's outcomes. If there are too few features, the first ones are 0."""
+        """Add one period's outcomes. If fewer features are given than expected, the leading ones count as 0."""
         features, given = features if known.all() else features * known, slice(-len(features), None)
         self._squares *= self._kept
         self._products *= self._kept
-        # These are not matrix products, whose rounding depends on the number of threads.
+        # `einsum` is used because a matrix product's rounding depends on the number of threads.
         self._squares[given, given] += np.einsum("is,js->ij", features, features)
         self._products[given] += np.einsum("is,s->i", features, outcomes)
         self._absolute = self._absolute * self._kept + float(np.abs(outcomes[known]).sum())
@@ -110,7 +110,10 @@ class PooledRegression:
         return self._absolute / max(self.count, 1)
 
     def coefficients(self, prior: Floats, share: float, floor: Floats | float) -> Floats:
-        """Return them shrunk towards `prior`. Each one's penalty is `share` of its sum of squares, plus `floor`."""
+        """Return the coefficients, shrunk towards `prior`.
+
+        Each feature's ridge penalty is `share` times its sum of squares, plus `floor`.
+        """
         penalty = share * self._squares.diagonal() + floor
         return np.asarray(
             np.linalg.solve(self._squares + np.diag(penalty), self._products + penalty * prior), np.float64

@@ -23,10 +23,10 @@ from newsvendor.planning.forecast.model.year_ago import SEASONAL_FEATURES, YearA
 STD_PER_ERROR = 1.25  # a normal's std over its mean absolute error
 _INTERCEPT = 0.1  # the constant feature, about as large as the others so that it is shrunk like them
 _LEAST_STD = 0.03
-_MOST_HIDDEN = 2.5  # times the sales; unbounded, guesses that rest on guesses run away
-_WARM_UP = 4  # periods, before which a forecast is too rough to stand in for sold-out demand
+_MOST_HIDDEN = 2.5  # caps imputed demand at this multiple of sales, since estimates built on estimates can diverge
+_WARM_UP = 4  # Sold-out demand is not imputed in this many first periods, when the forecast is still too rough.
 _LEAST_COMEBACK = 5.0  # units a period; fewer can be a slow mover's luck
-_TOWARDS_SUNDAY = 0.5  # how far a holiday moves from its own weekday, before any holiday has been seen
+_TOWARDS_SUNDAY = 0.5  # how far a holiday's weekday effect is moved towards Sunday's, before any holiday is seen
 _QUICK, _WEEKDAY_BIAS, _WEEKDAY_SIZE = 2, 4, 8  # half-lives
 
 
@@ -36,8 +36,9 @@ class Features:
 
     number: int
     baseline: Floats  # the level plus all effects
-    for_centre: Floats  # the first SEASONAL_FEATURES are about earlier years, and are left out until there is one
-    has_seasons: bool  # whether they are there
+    # The first SEASONAL_FEATURES rows describe earlier years, and are absent until a year has been seen.
+    for_centre: Floats
+    has_seasons: bool  # whether `for_centre` includes those seasonal rows
     for_spread: Floats
     uncertainty: Floats  # multiplies the spread while the level rests on few periods
     drivers: Floats  # followed by the holiday counts, and for days a flag for each weekday
@@ -101,9 +102,10 @@ class Tracker:
         self.since_comeback = np.full(count, np.inf)
 
     def fit_effects(self, pooled: Floats) -> None:
-        """Regress each SKU's surprises on its drivers', with some periods of the portfolio's `products` added."""
+        """Fit each SKU's driver effects by regression, with the portfolio's mean `products` (`pooled`) as a prior."""
         pooled = pooled.copy()
-        pooled[:, 1:] += np.diag(0.01 * np.diag(pooled[:, 1:]) + 1e-6)  # weekdays add up to 1, and drivers may too
+        # A small ridge penalty is needed because the weekday flags sum to 1, and drivers may be collinear too.
+        pooled[:, 1:] += np.diag(0.01 * np.diag(pooled[:, 1:]) + 1e-6)
         holidays = np.arange(len(pooled))[self._holidays]
         pooled[holidays, 1 + holidays] += PRIOR_HOLIDAYS / self.smoothing.prior_periods
         self._slopes = solve_each(self.products + self.smoothing.prior_periods * pooled[..., None])
@@ -145,7 +147,7 @@ class Tracker:
         bare = means[:, 0] - total(means[:, 1:] * self._slopes)  # the levels with every driver at 0
         shared_centre = [*(bare[1:] - bare[0]), np.full(count, _INTERCEPT)]
         shared_spread = [np.ones(count), sizes.shrunk(0, 2)[0], 2 / (sizes.weight[0] + 2), sizes.mean[1]]
-        # The last period's effect: a promotion borrows from the period after.
+        # The last period's driver effect is a feature, since a promotion takes sales from the period after it.
         borrowed = total((means[1, 1 : 1 + named] - means[0, 1 : 1 + named]) * self._slopes[:named])
         uncertainty = np.sqrt(1 + 1 / np.maximum(self._periods, 1))
         has_seasons = self._year_ago.spans_a_year(self.origin)
@@ -183,7 +185,7 @@ class Tracker:
         holidays, _, moved = self._calendar_drivers(features.number)
         parts = (features.drivers - self._means[1:]) * self._slopes
         by_weekday = slice(self._holidays.stop, None)
-        # Holidays count against a period with none, so their mean effect belongs to the usual level.
+        # A holiday's effect is measured against a period with no holiday, not against the mean period.
         of_holidays = dot(self._slopes[self._named :], np.concatenate([holidays, moved]))
         of_weekday = total(parts[by_weekday]) - dot(self._slopes[by_weekday], moved)
         return np.vstack([parts[: self._named], of_holidays, of_weekday])
@@ -205,8 +207,9 @@ class Tracker:
         scored = known & has_level
         value = np.log(np.where(known, units, 0) + self.offset)
         if (cut := self.sold_out[index] & scored & (index >= _WARM_UP)).any():
-            # This is E[z | z ≥ the sales] for normal errors. Errors on z reach less far up than down, so the mean
-            # absolute error serves as their std. Sales that always stop at the stock get at least a Poisson's.
+            # Demand in a sell-out is imputed as E[z | z ≥ sales] under normal errors. Errors on z have a shorter upper
+            # tail, so the mean absolute error is used as their std. The std is at least a Poisson's, since sales that
+            # always stop at the stock show no spread.
             least = np.sqrt(np.where(cut, units, 0)) / np.exp(value) * self.is_whole
             std = np.maximum(spread, np.maximum(least, _LEAST_STD))
             score = np.clip((value - centre) / std, -8, 8)
@@ -233,7 +236,7 @@ class Tracker:
         return value, scored
 
     def _follow_comebacks(self, units: Floats, value: Floats) -> None:
-        """Restart an item that sells well again after a long silence, since its zeros were out of season."""
+        """Reset the level of an item that sells well again after a long pause, since its zeros were out of season."""
         selling = units > 0
         idle = units == 0
         self._quiet = np.where(idle, self._quiet * (self._streak == 0) + 1, self._quiet)

@@ -18,21 +18,23 @@ from newsvendor.planning.forecast.model.smoothing import SMOOTHING, Ewma, Pooled
 from newsvendor.planning.forecast.model.tracker import Features, Tracker, Weights
 from newsvendor.planning.forecast.model.year_ago import SEASONAL_FEATURES, YearAgo
 
-_USUAL_ERROR = 0.25  # on z, for which the penalty was chosen
+_USUAL_ERROR = 0.25  # the typical error on z for which the ridge penalty was tuned
 _VOLUME_POWER = 0.75
-_SHRINKAGE = 5e-3  # for each observation, since SKUs that all move together are really one
-_PRIOR_ERRORS = 35  # a regression's prior counts as so many errors
+# The penalty grows by this per observation, since correlated SKUs tell less than their count suggests.
+_SHRINKAGE = 5e-3
+_PRIOR_ERRORS = 35  # A regression's prior has the weight of this many errors.
 _SHAPE_WEEKS = 26
 _SHAPE_HALF_LIFE = 8
-_SHARED_ERROR_WEEKS = 104  # over which SKUs' errors are compared; for monthly sales, so many months
+_SHARED_ERROR_WEEKS = 104  # the weeks (or months, for monthly sales) over which SKUs' errors are compared
 _ORIGINS_OF_A_SHAPE = 7
-_FEWEST_ERRORS = 3_000  # a small portfolio looks further back for so many
-_USUAL_CORRELATION, _ITS_WEIGHT = 0.2, 50  # what a history that is too short to show one is given
-_USUAL_HOLIDAY_STDS, _THEIR_WEIGHT = np.array([0.35, 0.15]), 2  # of a holiday and its eve, counted as so many days
+_FEWEST_ERRORS = 3_000  # A small portfolio looks further back, until it has this many errors.
+_USUAL_CORRELATION, _ITS_WEIGHT = 0.2, 50  # the prior correlation, and its weight in pairs of errors
+# The prior stds of a holiday and of its eve, and the prior's weight in days.
+_USUAL_HOLIDAY_STDS, _THEIR_WEIGHT = np.array([0.35, 0.15]), 2
 
 
 class _HorizonFit:
-    """Forecasts at one horizon, and learns from how they turn out. Its records are by the period forecast.
+    """Makes forecasts at one horizon and learns from their errors. Its arrays are indexed by target period.
 
     A short history has few errors at a far horizon, so each estimate is shrunk towards that of the nearer horizon.
     """
@@ -40,7 +42,8 @@ class _HorizonFit:
     def __init__(
         self, features: Features, periods: int, smoothing: SmoothingParameters, nearer: _HorizonFit | None
     ) -> None:
-        sizes = SEASONAL_FEATURES + len(features.for_centre), len(features.for_spread)  # no year has been seen yet
+        # `features` has no seasonal rows yet, so room is added for them.
+        sizes = SEASONAL_FEATURES + len(features.for_centre), len(features.for_spread)
         shape = periods, len(features.baseline)
         self._centre, self._spread = (PooledRegression(size, smoothing.kept) for size in sizes)
         self._influence = Ewma(shape[1:], 52 * smoothing.week)
@@ -50,7 +53,8 @@ class _HorizonFit:
         self._forecasts = np.zeros(shape)
         self.errors = np.zeros(shape)
         self.scored = np.zeros(shape, dtype=bool)
-        self._mean_features, self._mean_correction = np.zeros((periods, sizes[0])), np.zeros(periods)  # over the spread
+        # Both are means over SKUs, with each SKU's value divided by its spread.
+        self._mean_features, self._mean_correction = np.zeros((periods, sizes[0])), np.zeros(periods)
         self.weights = Weights(np.zeros(sizes[0]), np.zeros(sizes[1]), 0.0)
         self.shape = USUAL_SHAPE
 
@@ -63,7 +67,7 @@ class _HorizonFit:
         if self._nearer:
             centre = self._nearer.weights.centre
             spread = self._nearer.weights.spread
-        # Steady sales have small features, which a penalty of the usual size would silence.
+        # Steady sales have small features, so the penalty is scaled down to avoid shrinking them to nothing.
         scale = min(self._centre.mean_absolute_outcome / _USUAL_ERROR, 1) ** 2 + 1e-6
         share = _PRIOR_ERRORS / max(self._centre.count, 1)
         self.weights = Weights(
@@ -86,7 +90,8 @@ class _HorizonFit:
             count = int(np.count_nonzero(scored))
             surprise = value - features.baseline
             if self._spread.count == 0 and count:
-                spread = spread + np.abs(value - centre)[scored].mean()  # there was no error yet to expect a size from
+                # No earlier error exists to predict the spread from, so this period's mean error is used.
+                spread = spread + np.abs(value - centre)[scored].mean()
             # An error costs more where more sells.
             weight = np.exp(_VOLUME_POWER * features.baseline * scored / 2) * scored
             # A large or an erratic SKU must not outweigh many others.

@@ -1,4 +1,4 @@
-"""Features for the mild seasons that `forecast.seasons` leaves in: what sales did at this time in earlier years."""
+"""Features for the mild seasons that `seasons` doesn't remove: what sales did at this time in earlier years."""
 
 from typing import NamedTuple
 
@@ -13,19 +13,24 @@ _SETTLED = 4  # periods, before which a level means little
 
 
 class Shifts(NamedTuple):
-    """Each is 0 where it is unknown."""
+    """How far sales moved from their level at this time in earlier years, on z. Each is 0 where it is unknown."""
 
     year_ago: Floats
     around_year_ago: Floats
     two_years_ago: Floats
     around_two_years_ago: Floats
-    # For the latest period seen, a year ago: so much of the season is already in recent sales.
+    # These two are last year's shifts for the latest period seen. They show how much of the season is already in recent
+    # sales.
     latest: Floats
     around_latest: Floats
 
 
 def seasonal_features(own: Shifts, portfolio: Shifts) -> Floats:
-    """By feature and SKU. A SKU's past years are mostly noise, except where they agree or the portfolio peaks too."""
+    """Return the seasonal features, by feature and SKU.
+
+    A SKU's own past years are mostly noise. So extra features pick out where two years agree, and where the portfolio
+    peaked too.
+    """
     agreed = np.where(own.year_ago * own.two_years_ago > 0, np.minimum(abs(own.year_ago), abs(own.two_years_ago)), 0)
     peak, latest_peak = (np.clip(each, 0, _FULL_PEAK) for each in (portfolio.year_ago, portfolio.latest))
     plain = [
@@ -58,7 +63,7 @@ class YearAgo:
         return bool(origin and self._numbers[origin - 1] - self._year >= self._numbers[0])
 
     def shifts(self, origin: int, number: int) -> Shifts:
-        """How far a SKU went, in earlier years, from its level at this origin by the period of this number."""
+        """Return how far sales moved in earlier years, between the dates of `origin` and of period `number`."""
         latest = int(self._numbers[origin - 1])
         width = self._width
         windows = (
