@@ -1,4 +1,4 @@
-"""What caution trades: the expected profit that an order gives up, against what it gains in a bad season."""
+"""Measures the trade-off of a cautious order: the expected profit given up, and the gain in a bad season."""
 
 from dataclasses import replace
 
@@ -17,7 +17,8 @@ _COLUMNS = ("neutral_quantity", "profit_given_up", "bad_season_gain")
 
 def _in_bad_season(batch: SolvedBatch, caution: Caution) -> Floats:
     """Return the mean profit of the batch's orders in a bad season."""
-    # Only a second order depends on the aversion. Elsewhere the whole weight can go to the bad season at once.
+    # An aversion of 1 gives the bad-season profit directly. A second order depends on the aversion, so in that case the
+    # aversion is kept and the result is extrapolated.
     if batch.items.second_order is None:
         caution = replace(caution, aversion=np.ones_like(caution.aversion))
     items = replace(batch.items, caution=replace(caution, only_judges=batch.items.caution is None), is_mixed=True)
@@ -38,7 +39,7 @@ def _figures(solution: Solution, caution: Caution) -> Floats:
 
 
 def caution_trade(cautious: Solution, neutral: Solution) -> dict[str, Floats]:
-    """Return the columns of `risk` that compare each SKU's own two orders. A fixed order trades nothing."""
+    """Return the `risk` columns that compare each SKU's cautious and risk-neutral orders. Fixed orders get NaN."""
     rows = cautious.rows
     found = np.full((3, rows.height), np.nan)
     if not is_blank(rows, CAUTION["risk_aversion"]):

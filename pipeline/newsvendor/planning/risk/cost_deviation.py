@@ -1,7 +1,7 @@
 """The cost deviation when all four estimates are uncertain, which Khanra & Soman leave as future work.
 
-Each SKU is solved at a fixed set of errors. Where a smooth fit to its `parameter_sensitivity` cells reproduces them,
-that fit stands in for the solver.
+Each SKU is evaluated at a fixed set of estimation errors. To save time, a smooth fit to the SKU's
+`parameter_sensitivity` cells replaces the solver wherever it reproduces those cells.
 """
 
 from dataclasses import replace
@@ -16,7 +16,8 @@ from newsvendor.planning.analysis.sensitivity import SIGNS, Baseline, baselines,
 from newsvendor.planning.analysis.solution import Solution
 from newsvendor.planning.portfolio.batches import BLOCK_ROWS
 
-# A rank-1 lattice from −1 to 1, whose multiplier and shift were chosen for small errors in both figures.
+# The errors are a rank-1 lattice on [−1, 1]⁴. Its multiplier and shift were chosen to estimate the mean and the 90th
+# percentile accurately.
 _COUNT = 127
 _ERRORS = ((np.outer(np.arange(_COUNT), 24 ** np.arange(4)) + np.array([0, 64, 92, 78])) % _COUNT - 63) / 63.5
 _NINETIETH = int(0.9 * _COUNT)
@@ -27,7 +28,7 @@ _FIT_ROWS = 512
 
 @cache
 def _surface() -> Floats:
-    """Return the matrix from a figure in the grid's cells to its quadratic fit: at `_ERRORS`, then those cells."""
+    """Return the matrix that fits a quadratic to the grid's cells, and evaluates it at `_ERRORS` and those cells."""
 
     def terms(errors: Floats) -> Floats:
         first, second = np.triu_indices(4)
@@ -37,7 +38,7 @@ def _surface() -> Floats:
 
 
 def _fitted(baseline: Baseline, quantities: Floats, deviations: Floats) -> Floats:
-    """Return the deviations at `_ERRORS` from the cells' own, or NaN for a row that the fit doesn't reproduce."""
+    """Estimate the deviations at `_ERRORS` from the grid's cells. A row gets NaN if the fit misses those cells."""
     changes = (quantities - baseline.quantity[:, None]) @ _surface()
     low = changes.min(axis=1, keepdims=True)
     high = changes.max(axis=1, keepdims=True)
@@ -46,7 +47,7 @@ def _fitted(baseline: Baseline, quantities: Floats, deviations: Floats) -> Float
     tried = (middle + half * _NODES).ravel()
     each = baseline.repeated(len(_NODES))
     decision = each.model.resized(each.items, each.optimum, np.maximum(each.quantity + tried, 0))
-    # The signed root of a loss is nearly straight in the order, so a short polynomial holds it.
+    # The signed square root of the loss is nearly linear in the order, so a low-degree polynomial fits it.
     roots = np.sign(tried) * np.sqrt(np.abs(each.profit - each.model.profit(each.items, decision)) / each.mismatch_cost)
     terms = roots.reshape(-1, len(_NODES)) @ np.linalg.inv(polynomial.polyvander(_NODES, len(_NODES) - 1)).T
     changes -= middle
@@ -72,7 +73,7 @@ def _solved(baseline: Baseline, error: float) -> Floats:
 
 
 def cost_deviations(solution: Solution, grid: pl.DataFrame, error: float) -> Floats:
-    """Return the mean and the 90th percentile by row, given the solution's `parameter_sensitivity` at this error."""
+    """Return each row's mean and 90th-percentile cost deviation. `grid` is `parameter_sensitivity` at this error."""
     found = np.full((2, solution.rows.height), np.nan)
     if grid.is_empty():
         return found

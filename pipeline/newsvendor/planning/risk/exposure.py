@@ -1,7 +1,8 @@
-"""Reduces SKUs' profits to what their portfolio's risk needs, in a size that doesn't grow with their number.
+"""Summarises SKUs' profits for portfolio risk, in a size that doesn't grow with the number of SKUs.
 
-Given the shock that they share, SKUs are independent, so their means and variances add. That makes a normal curve a
-good picture of many small SKUs. It is a poor one of the few largest, so those keep their whole profit curves.
+Given the shock that they share, SKUs are independent, so their means and variances add. A normal distribution then
+approximates the sum of many small SKUs well. It approximates the few largest poorly, so those keep their whole profit
+curves.
 """
 
 from __future__ import annotations
@@ -19,7 +20,7 @@ from newsvendor.planning.risk.profit_curves import REACH, ProfitCurves
 
 SHOCKS = np.linspace(-REACH, REACH, 21)
 CURVE_SCORES = np.linspace(-REACH, REACH, 161)
-WHOLE = -1  # This numbers the whole portfolio among the groups.
+WHOLE = -1  # the group number that stands for the whole portfolio
 LARGEST_OF_WHOLE = 24
 LARGEST_OF_GROUP = 12
 _OWN_NOISE = np.linspace(-5, 5, 1001)
@@ -42,7 +43,7 @@ def rounded(values: Floats) -> Floats:
 
 
 def _interpolation(points: Floats, count: int) -> Floats:
-    """Return the matrix that takes values at so many even scores to those at the points, by straight lines."""
+    """Return the matrix that interpolates linearly from `count` evenly spaced scores to these points."""
     place = np.interp(points, (-REACH, REACH), (0, count - 1))
     return np.asarray(np.maximum(1 - np.abs(place[..., None] - np.arange(count)), 0))
 
@@ -54,7 +55,7 @@ def _to_curve(count: int) -> Floats:
 
 @cache
 def _averages(count: int, assumed: float) -> Floats:
-    """Return the matrix from values at so many scores to their means at each correlation and shock."""
+    """Return the matrix that turns values at `count` scores into their means at each correlation and shock."""
     chances = normal_density(_OWN_NOISE) / normal_density(_OWN_NOISE).sum()
     return np.array(
         [
@@ -67,7 +68,10 @@ def _averages(count: int, assumed: float) -> Floats:
 
 @dataclass(frozen=True)
 class Moments(RowArrays):
-    """The profit of some SKUs, or the sums of several. `mean` and `variance` run over correlations and shocks."""
+    """The moments of profit, for single SKUs or for sums of SKUs.
+
+    `mean` and `variance` have one column for each pair of a correlation and a shock.
+    """
 
     group: Ints
     count: Floats
@@ -100,14 +104,14 @@ def _largest(group: Ints, size: Floats, position: Ints) -> Ints:
 
 @dataclass(frozen=True)
 class Exposure:
-    """All that the risk of some SKUs needs. Those of two sets of SKUs merge into that of both."""
+    """The summary from which the risk of a set of SKUs is computed. Summaries of separate sets can be merged."""
 
     sums: Moments  # of each group, its largest SKUs included
     largest: Largest
 
     @classmethod
     def of(cls, curves: ProfitCurves, group: Ints | None, position: Ints, correlation: float) -> Exposure:
-        """Return the exposure of one block of SKUs: as a whole, and by any groups."""
+        """Return the exposure of one block of SKUs, for the whole portfolio and for each group if `group` is given."""
         values, chances = curves.profits
         count = len(curves.rows)
         expected = curves.expected
@@ -124,7 +128,7 @@ class Exposure:
         labels = np.concatenate([np.full(count, WHOLE), *([] if group is None else [group])])
         each = Moments(np.full(count, WHOLE), np.ones(count), expected, mean, variance, curve + expected[:, None])
         each = each if group is None else Moments(**vars(each.take(rows)) | {"group": labels})
-        size = rounded(variance[:, 0])  # Equal SKUs must tie.
+        size = rounded(variance[:, 0])  # Rounding makes identical SKUs tie exactly.
         kept = _largest(labels, size[rows], position[rows])
         own = rows[kept]
         finer = _to_curve(len(curves.scores))

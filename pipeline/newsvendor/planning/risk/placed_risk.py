@@ -17,8 +17,8 @@ from newsvendor.planning.risk.profit_curves import profit_curves
 from newsvendor.planning.risk.sku_risk import loss_and_tail
 from newsvendor.schemas.working_columns import POSITION
 
-BLANK_GROUP = "(blank)"  # A null group stands for the whole portfolio.
-_MOST_UNMERGED = 16  # exposures, which bounds the memory that they take
+BLANK_GROUP = "(blank)"  # names the group of blank cells, since null already stands for the whole portfolio
+_MOST_UNMERGED = 16  # Exposures are merged once there are this many, to bound memory.
 
 
 class PlacedRisk(NamedTuple):
@@ -32,7 +32,7 @@ def group_names(cells: pl.Series) -> pl.Series:
 
 @ignore_float_errors
 def placed_risk(placed: Solution, settings: RiskSettings, by: str | None, names: list[str]) -> PlacedRisk:
-    """Return the risk of the orders placed. `names` are all the run's values of the column `by`, in order."""
+    """Return the risk of the orders placed. `names` lists the run's distinct values of column `by`, sorted."""
     group: Ints | None = None
     if by is not None:
         group = pl.Series(names, dtype=pl.String).search_sorted(group_names(placed.rows[by])).cast(pl.Int64).to_numpy()
@@ -54,7 +54,7 @@ def placed_risk(placed: Solution, settings: RiskSettings, by: str | None, names:
 
 @ignore_float_errors
 def own_risk(solution: Solution, neutral: Solution, grid: pl.DataFrame, error: float) -> list[pl.Series]:
-    """Return the columns of `risk` that are about each SKU's own orders: with any caution, and without."""
+    """Return the `risk` columns for each SKU's own order: its cost deviation and its trade-off from caution."""
     mean, ninetieth = cost_deviations(neutral, grid, error).round(6)
     found = {"expected_cost_deviation": mean, "cost_deviation_90": ninetieth} | caution_trade(solution, neutral)
     return [float_column(name, values) for name, values in found.items()]

@@ -1,4 +1,4 @@
-"""Plays out a fixed, even set of seasons for the whole portfolio and for each group, and sums up their profits."""
+"""Simulates a fixed, quasi-random set of seasons, and summarises the profit of the portfolio and of each group."""
 
 from functools import cache
 
@@ -24,7 +24,8 @@ _SEASONS_OF_WHOLE = 2**16
 _SEASONS_OF_GROUP = 2**13
 _BLOCK_GROUPS = 64
 _PERCENTILES = (5, 50, 95)
-_BREAK_EVEN = 0.002  # A profit within so many stds of zero is no loss, since it may be exactly zero.
+# A loss smaller than this many stds counts as breaking even, since the true profit may be exactly zero.
+_BREAK_EVEN = 0.002
 _BARS = 40
 
 
@@ -38,7 +39,7 @@ def _seasons() -> Floats:
 
 
 def _at(values: Floats, scores: Floats) -> Floats:
-    """Return each row's values at these scores, by straight lines between its values at evenly spaced ones."""
+    """Interpolate each row linearly at these scores. `values` are given at evenly spaced scores."""
     place = np.interp(scores, (-REACH, REACH), (0, values.shape[1] - 1))
     index = np.minimum(place.astype(np.int64), values.shape[1] - 2)
     found: Floats = values[:, index] + (place - index) * np.diff(values)[:, index]
@@ -56,7 +57,7 @@ def _profits(exposure: Exposure, groups: Ints, assumed: float, correlation: floa
     rank = spread_out(np.bincount(owner))[1]
     taken = largest.summed()
     has_rest = (sums.count > taken.count)[:, None]
-    # With no noise of their own to smooth them, the small SKUs' profits need finer steps than the shocks have.
+    # At a correlation of 1, no independent noise smooths the small SKUs' profit, so the finer curve is used.
     rest = sums.curve - taken.curve if correlation == 1 else (sums.mean - taken.mean)[:, columns]
     profits = _at(rounded(rest * has_rest), shock)
     variance = _at(rounded((sums.variance - taken.variance)[:, columns] * has_rest), shock)
@@ -79,7 +80,7 @@ def _figures(profits: Floats, tail: float) -> dict[str, Floats]:
 
 
 def portfolio_risk(exposure: Exposure, names: list[str], settings: RiskSettings, fees: float) -> pl.DataFrame:
-    """Return the `portfolio_risk` table. `names` has each group's, and only the whole portfolio pays the `fees`."""
+    """Return the `portfolio_risk` table. `names` are the groups' names. Only the whole portfolio pays the `fees`."""
     groups = exposure.sums.group
     found = []
     of_groups = (slice(each.start + 1, each.stop + 1) for each in blocks(len(groups) - 1, _BLOCK_GROUPS))
@@ -100,7 +101,7 @@ def portfolio_risk(exposure: Exposure, names: list[str], settings: RiskSettings,
 
 
 def profit_histogram(exposure: Exposure, settings: RiskSettings, fees: float) -> tuple[list[float], list[float]]:
-    """Return the edges of some bars, and the share of the portfolio's seasons in each. The rarest are left out."""
+    """Return a histogram of the portfolio's profit as (bin edges, share of seasons), without the extreme tails."""
     assumed = settings.correlation
     profits = _profits(exposure, np.array([WHOLE]), assumed, assumed, _SEASONS_OF_WHOLE)[0] - fees
     rarest = len(profits) // 2_000

@@ -26,11 +26,14 @@ class ProfitCurves(NamedTuple):
     scores: Floats
     profits: Profits
     expected: Floats
-    has_shape: bool  # If not, a gamma with the same mean and std stands in for demand.
+    has_shape: bool  # False for distribution-free demand, for which a gamma with the same mean and std is used.
 
 
 def _is_sharp(profits: Profits) -> Flags:
-    """Return which rows peak so near a profit of zero that a line between two scores would misplace their losses."""
+    """Flag rows that need a finer grid of scores.
+
+    Their profit peaks so close to zero that linear interpolation would misjudge the chance of a loss.
+    """
     values = profits.values[:, profits.values.shape[1] // 2]
     most = values.max(axis=1)
     peak = (values >= (most - 1e-9 * np.abs(most))[:, None]).argmax(axis=1)[:, None]  # the start of any plateau
@@ -40,7 +43,7 @@ def _is_sharp(profits: Profits) -> Flags:
 
 
 def _in_blocks(items: Items, order: Decision, rows: Ints, scores: Floats) -> Iterator[tuple[Index, Floats, Profits]]:
-    """Yield some of these rows of a batch, their scores, and their profits at those."""
+    """Yield (rows, demand scores, profit at each score), a block at a time to bound memory."""
     cells = len(scores) * (_USUAL_BRANCHES if items.is_noisy or items.second_order else 1)
     for block in blocks(len(rows), _BLOCK_CELLS // cells):
         own = block if len(rows) == len(items) else rows[block]
@@ -48,7 +51,7 @@ def _in_blocks(items: Items, order: Decision, rows: Ints, scores: Floats) -> Ite
 
 
 def _curves(items: Items, order: Decision) -> Iterator[tuple[Index, Floats, Profits]]:
-    """Yield every row of a batch once: on few scores where its profit is smooth enough, and otherwise on many."""
+    """Yield (rows, scores, profits) for a whole batch. Smooth rows use a coarse grid, and the rest a fine one."""
     rows = np.arange(len(items))
     needs_more = np.full(len(items), bool(items.demand.stepwise or items.so_far or items.second_order))
     for block, scores, profits in _in_blocks(items, order, rows[~needs_more], _SMOOTH_SCORES):
@@ -65,7 +68,8 @@ def profit_curves(placed: Solution) -> Iterator[ProfitCurves]:
     every_row = np.arange(placed.rows.height)
     for batch in placed.batches:
         own_rows = every_row[batch.rows]
-        # The papers' own models are special cases of the mixed ones, which decide the whole order.
+        # The papers' models are special cases of the mixed ones, so the mixed ones are used. Their quantity is the
+        # total order, bookings included.
         items = replace(batch.items, is_mixed=True)
         order = replace(batch.order, quantity=batch.reported.quantity)
         if batch.is_distribution_free:

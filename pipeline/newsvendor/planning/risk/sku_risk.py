@@ -12,12 +12,16 @@ from newsvendor.maths.demand.special import normal_survival
 from newsvendor.maths.models.roots import find_root
 from newsvendor.planning.risk.profit_curves import ProfitCurves
 
-_TOLERANCE = 0.02  # of the tail's chance. The mean in the tail is then off by only about the square of this.
+# The relative error allowed in the tail's probability. The tail's mean is then off by about its square.
+_TOLERANCE = 0.02
 
 
 @dataclass(frozen=True)
 class _Pieces(RowArrays):
-    """Profit by row and piece. Between two scores, it is spread evenly from `low` over `width`."""
+    """The distribution of profit, as a mixture of uniform pieces. The arrays are by row and piece.
+
+    Each piece covers the demand between two neighbouring scores. Its profit runs from `low` to `low + width`.
+    """
 
     low: Floats
     width: Floats
@@ -62,7 +66,8 @@ def loss_and_tail(curves: ProfitCurves, tail: float) -> tuple[Floats, Floats]:
     least = values.min(axis=(1, 2))
     most = values.max(axis=(1, 2))
     rounding = 1e-10 * np.maximum(-least, most)
-    # Where profit only rises with demand, the tail ends at the profit of that quantile, and the search ends at once.
+    # The search starts from the profit at demand's `tail` quantile. That is already the answer if profit only rises
+    # with demand.
     place = np.interp(-score_of(np.array(tail)), curves.scores, np.arange(len(curves.scores)))
     index = min(int(place), len(curves.scores) - 2)
     middle = values[:, values.shape[1] // 2]
