@@ -18,15 +18,16 @@ from newsvendor.planning.portfolio.columns import numbers
 
 _BREAKS_OFFERED = 6
 _LEAST_COST_SHARE = 0.01  # keeps `top` finite where an early discount could take the whole cost
-_TIE_BREAK = 1e-7  # the weight of a timed purchase's gains, which only rank top-ups that are otherwise equal
+_TIE_BREAK = 1e-7  # This tiny weight on a timed purchase's gains only breaks ties between otherwise equal top-ups.
 _GOLDEN = (5**0.5 - 1) / 2
 _GOLDEN_ROUNDS = 40
 
 
 class AllowedOrders:
-    """An order is `fixed`, or 0 where `may_skip`, or whole packs from `low` to `high`. `own` ignores shared limits.
+    """The orders that each SKU may place under shared limits.
 
-    A row whose model doesn't maximise profit, which is a timed purchase, may be raised and never cut.
+    An order is either `fixed`, or 0 if `may_skip`, or whole packs from `low` to `high`. `own` is the SKU's best order
+    without shared limits. A timed purchase, whose model doesn't maximise profit, may be raised but never cut.
     """
 
     def __init__(self, solution: Solution) -> None:
@@ -43,7 +44,7 @@ class AllowedOrders:
         self.low = np.full(count, np.inf)
         self.high = np.zeros(count)
         self.may_skip = np.zeros(count, dtype=bool)
-        # Past `top`, a larger order earns less and uses more.
+        # `top` is the largest order worth considering. Beyond it, an order earns less and uses more of every limit.
         self.top, self._breaks, self.held = self.own.copy(), np.zeros((count, _BREAKS_OFFERED)), self.own.copy()
         for rows, batch in self._batches(np.arange(count)):
             items = batch.items
@@ -56,10 +57,11 @@ class AllowedOrders:
             np.maximum.at(self.high, rows[tiers.owner[some]], last[some])
             if not batch.model.maximises_profit:
                 self._allow_raising(rows, batch)
-            # A second order only lowers the best first one, so a single order bounds it.
+            # A second order can only lower the best first order, so the best single order is an upper bound.
             model = batch.model if items.is_mixed else ORDER_QUANTITY
             if items.rules is not None and (is_skipped := (self.own[rows] == 0) & (items.rules.order_cost > 0)).any():
-                # Once a limit makes such a row pay its order cost, its best order is the one without that cost.
+                # These rows order nothing because of their order cost. If a limit forces them to order, their best
+                # order is the one that ignores that cost.
                 paid = replace(items, rules=replace(items.rules, order_cost=0 * items.rules.order_cost))
                 self.top[rows[is_skipped]] = model.solve(paid.take(np.flatnonzero(is_skipped))).quantity
             if items.breaks is not None:
@@ -88,14 +90,17 @@ class AllowedOrders:
         self.cheapest[rows] = batch.model.evaluate(batch.items, batch.order).unit_cost_paid
 
     def _without_gains(self, rows: Ints, items: Items, quantity: Floats, profit: Floats) -> Floats:
-        """Return a timed purchase's profit as the search sees it. It only falls, so that only a limit raises one."""
+        """Return a timed purchase's profit as the search should see it.
+
+        Gains over the SKU's own order are removed, so that the order is raised only when a limit requires it.
+        """
         gain = profit - self._own_profit[rows]
         added = quantity - self.own[rows]
         most = (items.price + items.shortage_penalty + items.unit_cost) * added
         return self._own_profit[rows] + np.minimum(gain, 0) + _TIE_BREAK * (gain - most)
 
     def _batches(self, rows: Ints) -> Iterator[tuple[Ints, SolvedBatch]]:
-        """Yield each batch's indices among these rows, and the batch cut down to them."""
+        """Yield, for each batch, (its positions within `rows`, the batch reduced to those rows)."""
         index_of = np.full(len(self.own), -1)
         index_of[rows] = np.arange(len(rows))
         for batch in self._solution.batches:
@@ -107,7 +112,10 @@ class AllowedOrders:
                 yield indices[kept], replace(batch, items=items, optimum=optimum, order=order)
 
     def reach(self, total: Floats, amount: Floats) -> None:
-        """Raise `top` so that each SKU can reach this total alone. `amount` is one unit's measure, or NaN for spend."""
+        """Raise `top` so that each SKU could reach its group's `total` on its own.
+
+        `amount` is what one unit adds to the total, or NaN if the total measures spend.
+        """
         needed = ratio(total, np.where(np.isnan(amount), self.cheapest, amount), 0.0)
         self.top = np.where(self.fixed, self.top, np.maximum(self.top, needed * (1 + 1e-12)))
 
@@ -130,13 +138,15 @@ class AllowedOrders:
     def candidates(
         self, rows: Ints, width: int, at_most: Floats, at_least: Floats, *, is_slack: Flags | None = None
     ) -> Candidates:
-        """Return `width` orders from 0 to `top`, the SKU's own, its price breaks, and the packs within the bounds.
+        """Return the candidate orders of these rows, with their spend and profit.
 
-        A SKU that `is_slack` gets only its least order, its own and its price breaks.
+        Each SKU gets `width` orders from 0 to `top`, its own order and its price breaks. It also gets the quantities in
+        `at_most` rounded down to packs, and those in `at_least` rounded up. For a SKU that `is_slack`, the `width`
+        orders are skipped.
         """
         own = self.own[rows, None]
         top = np.minimum(self.top, self.high)[rows, None]
-        # A top-up is mostly a little above the SKU's own order, and seldom all that the group needs.
+        # Candidates above the SKU's own order are densest just above it, since a top-up is usually small.
         shares = np.linspace(0, 1, width // 2)
         spread = np.hstack([own * shares, own + (top - own) * np.linspace(0, 1, width - len(shares) + 1)[1:] ** 2.5])
         spread = np.where(top > own, spread, own * np.linspace(0, 1, width))
@@ -150,14 +160,14 @@ class AllowedOrders:
         rounded_down = self._in_packs(rows, at_most, up=False)
         quantity = np.sort(np.hstack([rounded_up, rounded_down]), axis=1)
         distinct = np.diff(quantity, axis=1, prepend=-1) > 0
-        # Repeats go last, where most can be cut off.
+        # Duplicates are moved to the last columns, so that most of them can be dropped.
         order = np.argsort(~distinct, axis=1, kind="stable")[:, : distinct.sum(axis=1).max()]
         quantity = np.take_along_axis(quantity, order, axis=1)
         offered = np.take_along_axis(distinct, order, axis=1)
         return self.priced(rows, quantity, offered)
 
     def priced(self, rows: Ints, quantity: Floats, offered: Flags) -> Candidates:
-        """Return these orders, by SKU and candidate, with their figures."""
+        """Evaluate the `offered` orders. `quantity` is by SKU and candidate, and the others get a profit of −∞."""
         figures = np.zeros((3 + len(DECISION_COLUMNS), *quantity.shape))
         for indices, batch in self._batches(rows):
             owners, columns = np.nonzero(offered[indices])
@@ -179,7 +189,10 @@ class AllowedOrders:
         return Candidates(quantity, np.nan_to_num(spend), profit, reported, np.stack(variables, axis=-1))
 
     def ceiling(self, rows: Ints, spend_price: Floats, unit_price: Floats) -> Floats:
-        """Return the most that any order up to `top` earns, less these prices, or −∞ for an order that is fixed."""
+        """Return an upper bound on each SKU's profit net of these shadow prices, over all orders up to `top`.
+
+        A fixed order gets −∞.
+        """
         ceiling = np.full(len(rows), -np.inf)
         top = packs.round_up(self.top[rows], self.pack[rows])
         for indices, batch in self._batches(rows):
@@ -198,7 +211,10 @@ class AllowedOrders:
         return np.where(self.fixed[rows] | ~np.isfinite(ceiling), -np.inf, ceiling)
 
     def _timed_ceiling(self, rows: Ints, batch: SolvedBatch, price: Floats, top: Floats) -> Floats:
-        """Return the most that raised orders earn, less this price a unit. Profit at a set time is concave."""
+        """Return the best profit of a timed purchase that may be raised, net of `price` per unit.
+
+        Profit at a fixed purchase time is concave, so a golden-section search finds it.
+        """
 
         def value(quantity: Floats) -> Floats:
             profit = batch.model.profit(batch.items, batch.model.resized(batch.items, batch.order, quantity))

@@ -11,7 +11,7 @@ _KIND = ("group_by", "per", "measure")  # lines that agree on these form the sam
 
 
 def as_limits(lines: pl.DataFrame) -> pl.DataFrame:
-    """Return one line for each set of groups. One with a blank `group` stands for those that name a group too."""
+    """Return one limit line for each set of groups. A line with a blank `group` absorbs similar lines that name one."""
     group = pl.when(~pl.col("group").has_nulls().over(_KIND)).then("group")
     return lines.select(*_KIND, "line", group=group).unique([*_KIND, "group"], keep="first", maintain_order=True)
 
@@ -28,7 +28,7 @@ def require_one_break(members: pl.DataFrame, limits: pl.DataFrame) -> None:
 
 
 def with_tiers(groups: pl.DataFrame, lines: pl.DataFrame) -> pl.DataFrame:
-    """Return the groups with lists of `minimums` and `discounts`, which both rise. They are empty for a limit."""
+    """Add each group's tiers, as ascending lists of `minimums` and `discounts`. An ordinary limit gets empty lists."""
     own = groups.filter("is_break").select("number", *_KIND, "group")
     offered = lines.drop("line")
     named = own.join(offered, on=[*_KIND, "group"], nulls_equal=True)

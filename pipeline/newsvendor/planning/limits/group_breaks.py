@@ -1,4 +1,4 @@
-"""The tiers of the group breaks, and the ordinary problem that each choice of tiers makes.
+"""Group discount tiers, and the ordinary limits problem that results from each choice of tiers.
 
 Once a group's tier is chosen, its SKUs have that tier's costs, and its total has a minimum and a maximum.
 """
@@ -33,7 +33,7 @@ class DiscountTiers:
 
     @classmethod
     def of(cls, groups: pl.DataFrame) -> DiscountTiers:
-        """Return the tiers in these groups' lists of `minimums` and `discounts`, and none for "no group"."""
+        """Build the tiers from the groups' `minimums` and `discounts`. An extra last row stands for "no group"."""
         width = int(groups["minimums"].list.len().to_numpy().max()) + 2
 
         def matrix(name: str, blank: float) -> Floats:
@@ -48,15 +48,15 @@ class DiscountTiers:
         return self.reached(np.full(len(self.minimum), np.finfo(float).max / 2))
 
     def reached(self, total: Floats) -> Ints:
-        """Return the tier of each group's total, with spend before the discount."""
+        """Return the tier that each group's total reaches. Spend is measured before the discount."""
         return np.asarray((total[:, None] * CHECK_TOLERANCE >= self.minimum[:, 1:]).sum(axis=1))
 
     def paid(self, tier: Ints) -> Floats:
-        """Return what the discount leaves of each group's total: all of it, unless the measure is spend."""
+        """Return the factor that takes the discount off each group's total. It is 1 unless the total is spend."""
         return np.where(self.is_spend, 1 - picked(self.discount, tier), 1.0)
 
     def within(self, terms: LimitTerms, tier: Ints) -> LimitTerms:
-        """Return the terms with each group break held to this tier's range, in money paid where it counts spend."""
+        """Return the terms with each group break limited to this tier's range. Spend ranges are after the discount."""
         low, high = (picked(self.minimum, each) * self.paid(tier) for each in (tier, tier + 1))
         return replace(
             terms,
@@ -95,7 +95,7 @@ def solved_at(solution: Solution, discount: Floats) -> Solution:
 
 @dataclass(frozen=True)
 class TieredProblem:
-    """Whole components whose last layer holds the group breaks. In `terms`, those groups have no limits."""
+    """A limits problem with group breaks, which form its last layer. In `terms`, those groups have no limits."""
 
     solution: Solution  # before discounts and fixed orders
     layers: list[Layer]
@@ -103,7 +103,7 @@ class TieredProblem:
     component: Ints
     component_of_group: Ints
     tiers: DiscountTiers
-    held: Floats | None = None  # by SKU: the order that a maximum which can't be met holds it to, or NaN
+    held: Floats | None = None  # By SKU, the order at which it is fixed because a maximum can't be met, or else NaN.
 
     def discounts(self, tier: Ints) -> Floats:
         """Return each SKU's discount, given each group's tier."""

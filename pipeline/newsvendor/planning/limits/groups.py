@@ -1,4 +1,4 @@
-"""Which SKUs are in which groups, and which groups are linked by their SKUs into one component, or `problem`."""
+"""Assigns SKUs to groups. Groups that share SKUs are linked into one component, numbered in `problem`."""
 
 import numpy as np
 import polars as pl
@@ -29,10 +29,10 @@ _VARIANTS_SHOWN = 5
 
 
 def all_limits(lines: pl.DataFrame, budgets: pl.DataFrame, breaks: pl.DataFrame) -> pl.DataFrame:
-    """Return the budgets, which have no `line`, the lines, and the group breaks, with `limit_index` and `layer`.
+    """Combine budgets, `shared_limits` lines and group breaks in one table, with `limit_index` and `layer`.
 
-    Lines that name different values of one column share no SKU, and so share a layer. Maximums come first, and the
-    group breaks all share the last.
+    A layer is a set of limits that share no SKU, such as lines that name different values of one column. Layers with
+    only maximums come first, and all group breaks share the last layer. Budgets have a null `line`.
     """
     as_lines = budgets.select(
         group_by=pl.lit("budget_group"), group="budget_group", measure=pl.lit("spend"), maximum="limit"
@@ -93,7 +93,10 @@ def members_of(rows: pl.DataFrame, limits: pl.DataFrame, decimal: DecimalMark) -
 
 
 def spellings_of(rows: pl.DataFrame, limits: pl.DataFrame) -> pl.DataFrame:
-    """Return `group_by`, `group` and `is_break` for each value in these rows that a line may be meant for."""
+    """Collect the group names in these rows that loosely match a line, to check them for variant spellings.
+
+    The result has the columns `group_by`, `group` and `is_break`.
+    """
     found = [limits.select("group_by", "group", "is_break").clear()]
     for (group_by, is_break), lines in limits.drop_nulls("line").group_by("group_by", "is_break", maintain_order=True):
         values = as_text(_column(rows, group_by)).unique().to_frame("group")
@@ -129,7 +132,10 @@ def _of_spellings(values: pl.DataFrame, is_break: bool) -> list[str]:
 
 
 def numbered(members: pl.DataFrame, limits: pl.DataFrame) -> tuple[pl.DataFrame, pl.DataFrame]:
-    """Return the members, and the groups with their terms. Both get the group's `number`, `problem` and `batch`."""
+    """Number the groups, link them into components, and pack the components into batches.
+
+    Return (members, groups with their terms). Both get the columns `number`, `problem` and `batch`.
+    """
     from scipy.sparse.csgraph import connected_components
 
     groups = members.select(GROUP_KEY).unique().sort(GROUP_KEY).with_columns(number=pl.int_range(pl.len()))

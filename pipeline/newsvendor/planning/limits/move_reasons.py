@@ -10,9 +10,10 @@ from newsvendor.planning.limits.problem import Layer
 from newsvendor.schemas.rule_kinds import shown
 
 # Columns of a batch's groups.
-FORCED_LOSS = "forced_loss"  # of a group that can't be dropped, and so is topped up to its minimum
-EMPTIES_SHELF = "empties_shelf"  # it was dropped for its fee, though its goods keep and are running out
-LEAST_LOSS = 0.005  # a group that would lose less by ordering was dropped for another limit's sake
+FORCED_LOSS = "forced_loss"  # the expected loss of a group that can't be dropped, and so is topped up to its minimum
+# The group was dropped because of its fee, although its goods keep and are running out.
+EMPTIES_SHELF = "empties_shelf"
+LEAST_LOSS = 0.005  # If ordering would lose less than this, the group must have been dropped because of another limit.
 
 
 def costly_group_notices(groups: pl.DataFrame) -> list[str]:
@@ -41,9 +42,10 @@ def _named(term: str, amount: str, *figures: pl.Expr) -> pl.Expr:
 
 
 def causes_of(groups: pl.DataFrame, layers: list[Layer], is_raised: Flags, is_unlimited: Flags) -> pl.DataFrame:
-    """Return the `CAUSES` of orders that moved. A dropped group is named first, then one that pushed that way.
+    """Return the `CAUSES` columns, which name the limit that moved each order.
 
-    An order that `is_unlimited` would be the same with no limit, so only its group break can have moved it.
+    If a SKU is in several groups, a dropped group is named first, then one that pushed the order in the direction it
+    moved. An order that `is_unlimited` would be the same with no limits, so its group break is named.
     """
     groups = groups.with_columns(reached=pl.col("minimums").list.get(pl.col("tier") - 1, null_on_oob=True))
     is_break = pl.col("is_break")

@@ -1,6 +1,8 @@
-"""Prices every group of a layer at once: positive to stay under a maximum, and negative to reach a minimum.
+"""Finds shadow prices for all the groups of a layer at once.
 
-A group either orders nothing, or orders and pays its fee, or orders enough to go free. Those are its modes.
+A positive price keeps a group under its maximum, and a negative one lifts it to its minimum. Each group has one of
+three modes: it orders nothing (OFF), orders and pays its fee (PAYING), or orders enough to avoid the fee (FREE). A pick
+is the index of the candidate order that is chosen for a SKU.
 """
 
 from typing import NamedTuple
@@ -20,7 +22,7 @@ _GREEDY_ROUNDS = 4
 class PricedPicks(NamedTuple):
     picks: Ints
     price: Floats  # by group
-    reachable: Flags  # the bound that was searched for can be met
+    reachable: Flags  # whether the group's violated bound can be met at all
     within: Flags  # the picks meet both bounds
 
 
@@ -43,7 +45,7 @@ def fit(value: Floats, bounds: Bounds) -> PricedPicks:
             return sum_by_row(group, picked(use, tried), count) <= target
 
         reachable &= (sign == 0) | fits(extreme)
-        # Prices are searched in units of the value that the extreme picks give up for each unit of use that they save.
+        # The price is searched on a scale set by the extreme picks: the value that they give up per unit of use saved.
         given_up = sum_by_row(group, value.max(axis=1) - picked(value, extreme), count)
         scale = ratio(given_up, sum_by_row(group, picked(use, picks[rows]) - picked(use, extreme), count), 1.0) + 1e-12
 
@@ -80,7 +82,7 @@ class Modes(NamedTuple):
 
     @property
     def best(self) -> Ints:
-        """Return each group's best mode. One that can't meet its bounds is left paying, as near as it got."""
+        """Return each group's best mode. A group that meets its bounds in no mode gets PAYING."""
         return np.where(np.isfinite(self.worth).any(axis=0), self.worth.argmax(axis=0), PAYING)
 
 

@@ -1,4 +1,4 @@
-"""Solves some whole components, and reports what came of each group and each order."""
+"""Solves a batch of components, and reports the result for each group and each order."""
 
 from dataclasses import replace
 from typing import NamedTuple
@@ -42,7 +42,7 @@ def _layers(positions: Ints, members: pl.DataFrame, numbers: Ints) -> list[Layer
 
 
 def _problem(solution: Solution, members: pl.DataFrame, groups: pl.DataFrame) -> TieredProblem:
-    # A SKU that adds nothing to a total is free of its limit, though it shares its fee and its discount.
+    # A SKU that adds nothing to a group's total is left out of the group, unless there is a fee or discount to share.
     sharing = groups.filter((pl.col("fee") > 0) | pl.col("is_break"))["number"].implode()
     limited = members.filter((pl.col("amount") != 0) | pl.col("number").is_in(sharing))
     terms = LimitTerms.of(groups)
@@ -90,7 +90,10 @@ def _has_breaks(tiered: TieredProblem, solver: Solver) -> Flags:
 
 
 def _ordering_losses(tiered: TieredProblem, solver: Solver, is_dropped: Flags) -> Floats:
-    """Return what each dropped group would lose by ordering, which is none if a discount would have made it pay."""
+    """Return what each dropped group would lose by ordering.
+
+    The loss is 0 for a group with discounts that would have ordered if there were no maximums.
+    """
     losses = solver.ordering_losses(is_dropped)
     terms = tiered.terms
     doubtful = _has_breaks(tiered, solver) & np.isfinite(losses) & (losses >= LEAST_LOSS)
@@ -123,7 +126,7 @@ def solve_batch(solution: Solution, members: pl.DataFrame, groups: pl.DataFrame)
     goes_free = (terms.fee > 0) & terms.is_free(total)
     goes_free &= ~terms.is_free(own_total) | (solver.price < 0)
     is_raised = goes_free | (terms.is_short(own_total) & (total > own_total)) | (solver.price < 0)
-    # A minimum that only a discount would have carried the group past holds it up when that discount is out of reach.
+    # A minimum also counts as raising the orders if the group is short of it at list prices and earned no discount.
     is_raised |= terms.is_short(listed_total) & (total > listed_total) & (summed(np.nan_to_num(discount)) == 0)
     is_cut = (terms.is_over(own_total) & (total < own_total)) | (solver.price > 0)
     is_raised = np.where(terms.is_tier, tier > 0, is_raised)
@@ -162,7 +165,7 @@ def solve_batch(solution: Solution, members: pl.DataFrame, groups: pl.DataFrame)
     }
     present = present.with_columns(pl.Series(name, each[:-1]) for name, each in figures.items())
 
-    # A discount may change a decision, such as on bookings, and leave its quantity.
+    # A discount can change another decision variable, such as the booking offer, even if the quantity is the same.
     is_decided = (best.quantity != listed) | ((discount > 0) & solution.rows["fixed_order"].is_null().to_numpy())
     rows = np.flatnonzero(is_decided | ~np.isnan(discount))
     decided = np.where(is_decided, best.decision.T, np.nan)
@@ -183,7 +186,10 @@ def solve_batch(solution: Solution, members: pl.DataFrame, groups: pl.DataFrame)
 
 
 def _crowded_by(tiered: TieredProblem, crowded_out: Flags, is_cut: Flags, price: Floats) -> Ints:
-    """Return, for each group that would earn by ordering and was dropped, the most pressed maximum on it, or −1."""
+    """For each group that was crowded out, return the overlapping group whose maximum is most to blame, or −1.
+
+    A maximum that cut orders ranks first, then the one with the highest shadow price, then the smallest.
+    """
     found = np.full(len(price), -1)
     has_maximum = np.isfinite(tiered.terms.maximum)
     pairs = np.hstack([[one.group, other.group] for one in tiered.layers for other in tiered.layers])

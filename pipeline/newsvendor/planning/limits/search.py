@@ -1,4 +1,4 @@
-"""Finds good picks within every limit, layer by layer, and a bound on the best."""
+"""Searches for good orders within every limit, one layer at a time, and bounds the best possible profit."""
 
 from typing import NamedTuple
 
@@ -23,7 +23,7 @@ class Search(NamedTuple):
 
 
 def priced_value(problem: Problem, price: Floats, without: int) -> Floats:
-    """Return each candidate's profit less the prices of its groups, in all layers but this one."""
+    """Return each candidate's profit net of its groups' shadow prices, in every layer except `without`."""
     value = problem.candidates.profit
     for index, (layer, use) in enumerate(zip(problem.layers, problem.uses, strict=True)):
         if index != without and price[layer.group].any():
@@ -37,9 +37,10 @@ def _without_dropped(problem: Problem, value: Floats, mode: Ints, without: int =
 
 
 class _PriceSteps:
-    """Steps the prices of plain maximums towards the level at which the minimums and fees within them just fit.
+    """Adjusts the shadow prices of layers that have only maximums in small steps, until their groups just fit.
 
-    Pricing such a layer afresh would overshoot, since it can't see that a minimum holds its orders up.
+    Solving such a layer's prices afresh would overshoot, since that ignores the minimums and fees in another layer that
+    hold its orders up.
     """
 
     def __init__(self, problem: Problem) -> None:
@@ -64,7 +65,10 @@ class _PriceSteps:
 
 
 def search(problem: Problem, price: Floats) -> Search:
-    """Return picks within the limits. Each layer is priced in turn, given the others' prices, which start at these."""
+    """Return picks within the limits, and their shadow prices.
+
+    Starting from `price`, each layer is priced in turn while the other layers' prices are held fixed.
+    """
     count = len(price)
     is_overlapping = (np.sum([layer.group < count - 1 for layer in problem.layers], axis=0) > 1).any()
     price = price.copy()
@@ -92,7 +96,10 @@ def search(problem: Problem, price: Floats) -> Search:
 
 
 def _within_limits(problem: Problem, picks: Ints, mode: Ints) -> Ints:
-    """Return picks that repair what prices leave out of bounds. Where no move can, a group takes a lower mode."""
+    """Repair any limits that the priced picks still break.
+
+    If no move repairs a group, it falls back to a lower mode: from FREE to PAYING, or from PAYING to OFF.
+    """
     terms = problem.terms
     uses = problem.uses
     lows = lowest_totals(problem.terms)
@@ -109,7 +116,7 @@ def _within_limits(problem: Problem, picks: Ints, mode: Ints) -> Ints:
         if not relaxed.any():
             break
         if (relaxed & forced & (mode == PAYING)).any() and not pressed:
-            # A forced order has first claim on the room that it needs to reach its minimum.
+            # A group that must order takes the room it needs for its minimum first, even if that breaks other limits.
             claims = [each._replace(low=each.low * forced, high=each.high + np.inf) for each in layers]
             picks = repair(value, picks, claims, _REPAIR_ROUNDS, may_break_others=True)
             pressed = True
@@ -120,7 +127,11 @@ def _within_limits(problem: Problem, picks: Ints, mode: Ints) -> Ints:
 
 
 def _groups_to_relax(problem: Problem, picks: Ints, layers: list[Bounds], forced: Flags) -> Flags:
-    """Flag the groups that fall short and, for each that is over, the one within it whose minimum earns least."""
+    """Flag the groups that should fall back to a lower mode.
+
+    These are the groups below their minimum. For each group over its maximum, they also include the overlapping group
+    with a minimum that earns least for the room it uses.
+    """
     relaxed = np.zeros(len(forced), dtype=bool)
     gain = picked(problem.candidates.profit, picks) - problem.candidates.profit[:, 0]
     for layer in layers:
@@ -137,10 +148,12 @@ def _groups_to_relax(problem: Problem, picks: Ints, layers: list[Bounds], forced
 
 
 def bound(problem: Problem, price: Floats, allowed: AllowedOrders, rows: Ints) -> tuple[Floats, Floats]:
-    """Return upper bounds on profit after fees: by component, and by mode and group for a group that is alone.
+    """Return Lagrangian upper bounds on profit after fees: by component, and by mode and group.
 
-    One layer keeps its modes. The others' maximums are priced, and their minimums and fees are waived. Each layer takes
-    a turn, and the models' own solvers give each SKU's best order at those prices, candidate or not.
+    The second is valid only for a group that is alone in its component. Each layer in turn keeps its modes, while the
+    other layers' maximums are replaced by shadow prices and their minimums and fees are ignored. The lowest result is
+    the bound. The models' own solvers find each SKU's best order, so the bound also covers orders that aren't
+    candidates.
     """
     best = np.full(problem.component_of_group.max() + 1, np.inf)
     by_mode = np.full((3, len(price)), -np.inf)
@@ -156,12 +169,12 @@ class LayerBound(NamedTuple):
     """The terms of the bound in which one layer keeps its modes."""
 
     by_mode: Floats  # by mode and group
-    of_groups: Floats  # by group: its best mode's worth, or in another layer the price of its maximum
+    of_groups: Floats  # By group, the worth of its best mode. For a group in another layer, it is price × maximum.
     of_others: Floats  # by component: what the SKUs outside the layer's groups earn
 
 
 def layer_bound(problem: Problem, price: Floats, allowed: AllowedOrders, rows: Ints, index: int) -> LayerBound:
-    """Return one layer's turn of `bound`."""
+    """Return the terms of `bound` for the case in which layer `index` keeps its modes."""
     terms = problem.terms
     price = np.maximum(price, 0)
     lows = lowest_totals(problem.terms)
@@ -185,7 +198,7 @@ def layer_bound(problem: Problem, price: Floats, allowed: AllowedOrders, rows: I
             paid = np.where(own > 0, own * terms.maximum, np.where(own < 0, own * lows[mode], 0))
             worth[mode] = problem.by_group(layer, most) + paid - terms.fee * (mode == PAYING)
             outside = most if mode == PAYING else outside
-    # A minimum that can't be reached, and can't be escaped, is waived too. A tier's never is.
+    # A minimum is ignored if the group can neither reach it nor order nothing. A tier's minimum is never ignored.
     counts = modes.reachable | (~modes.reachable.any(axis=0) & ~terms.is_tier & (np.arange(3) == PAYING)[:, None])
     worth = np.where(counts, worth, -np.inf)
     of_groups = np.where(here, worth.max(axis=0), np.where(others > 0, others * terms.maximum, 0))

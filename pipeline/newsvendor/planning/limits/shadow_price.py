@@ -1,6 +1,7 @@
-"""The search for shadow prices: for every group at once, the price at which its orders just fit its limit.
+"""Finds, for every group at once, the shadow price at which its orders just fit its limit.
 
-It runs on the multiplier 1/(1 + price), which is bounded: 1 orders freely, and 0 orders only what the rules force.
+The search variable is the multiplier 1/(1 + price), which is bounded. At 1 the orders are unconstrained, and at 0 they
+are only what the rules force.
 """
 
 from __future__ import annotations
@@ -16,9 +17,10 @@ _LEAST_MULTIPLIER = 1e-12
 _BRACKET_WIDTH = 1e-4  # the rows that still differ across the bracket are shared out afterwards
 _MOST_ROUNDS = 80
 
-# From prices by trial and group, to totals by group, trial and (spend, profit, reported, ceiling spend and profit).
+# Maps prices by trial and group to totals by group, trial and figure. The figures are spend, profit, reported profit,
+# and the ceiling's spend and profit.
 TotalsAt = Callable[[Floats], Floats]
-# From the ends of each bracket to the multiplier to try next; NaN for a group that is finished.
+# Maps the ends of each bracket to the next multiplier to try, or to NaN for a group that is finished.
 Guess = Callable[[Floats, Floats], Floats]
 
 
@@ -29,9 +31,10 @@ def price_of(multiplier: Floats) -> Floats:
 def narrow_bracket(
     fits: Callable[[Floats], Flags], low: Floats, high: Floats, rounds: int, guess: Guess | None = None
 ) -> tuple[Floats, Floats]:
-    """Return each group's highest multiplier that was found to fit, else `low`, and the lowest that didn't.
+    """Narrow each group's bracket. Return (highest multiplier that fits, lowest that doesn't).
 
-    Each round tries the `guess`. It bisects if there is none, or if three guesses haven't quartered the bracket.
+    An end keeps its starting value if no trial replaces it. Each round tries the `guess`. It bisects instead if there
+    is no guess, or if the last three rounds haven't cut the bracket to a quarter.
     """
     widths = [np.full(len(low), np.inf)] * 3
     for _ in range(rounds):
@@ -49,7 +52,7 @@ def narrow_bracket(
 
 @dataclass
 class Trials:
-    """The multipliers that large budgets have tried, by group and trial, and the totals at each. NaN is no trial."""
+    """The multipliers tried for large budgets, by group and trial, and the totals at each. NaN means not tried."""
 
     totals_at: TotalsAt
     multiplier: Floats
@@ -73,7 +76,11 @@ class Trials:
         return self.multiplier[groups, trial], self.figures[groups, trial].T
 
     def around(self, spend: Floats) -> tuple[Ints, Ints]:
-        """Return the trial with the highest multiplier that fits, else the lowest; and the next up, else the same."""
+        """Return the indexes of the two trials that bracket each group's `spend`.
+
+        The first has the highest multiplier that fits, or is the lowest trial if none fits. The second has the next
+        higher multiplier, or equals the first if there is none.
+        """
         tried = ~np.isnan(self.multiplier)
         fits = np.where(tried & (self.figures[..., 0] <= spend[:, None]), self.multiplier, -1).argmax(axis=1)
         above = np.where(self.multiplier > self.at(fits)[0][:, None], self.multiplier, np.inf)

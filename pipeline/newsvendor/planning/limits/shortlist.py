@@ -9,8 +9,9 @@ from newsvendor.planning.limits.pricing import FREE, OFF, PAYING, modes_of
 from newsvendor.planning.limits.problem import Problem
 from newsvendor.planning.limits.search import priced_value
 
-WIDE_GAP = 0.02  # as a share of profit
-GROUP_WEIGHT = 0.02  # a group's SKUs change its mode or tier together, so each bears this share of what that gives up
+WIDE_GAP = 0.02  # a gap to the bound that counts as wide, as a share of profit
+# A group's SKUs change mode or tier together, so each SKU's regret includes only this share of the group's loss.
+GROUP_WEIGHT = 0.02
 _SHORT = 150
 _LONG = 600
 _LONGEST = 4_000
@@ -46,7 +47,10 @@ def regrets(problem: Problem, price: Floats) -> Floats:
 
 
 def shortlisted(problem: Problem, regret: Floats, picks: Ints, count: int) -> Problem:
-    """Return one component with only these picks and the `count` alternatives of least regret, or itself if it fits."""
+    """Reduce one component to its current picks and the `count` alternatives with the least regret.
+
+    If it has no more alternatives than that, the same object is returned.
+    """
     profit = problem.candidates.profit
     every = np.arange(len(picks))
     alternatives = np.isfinite(profit)

@@ -46,7 +46,7 @@ class Solver:
         self.is_single = np.bincount(component_of_group) == 1  # the component has one group
         self._start_from_least()
         self.bound = np.full(len(self.profit), np.inf)
-        self.to_beat = np.full(len(self.profit), -np.inf)  # a component whose bound is no higher gets no more work
+        self.to_beat = np.full(len(self.profit), -np.inf)  # A component is skipped if its bound is no higher than this.
 
     def _start_from_least(self) -> None:
         """List the first candidates, and start from the least of them."""
@@ -65,7 +65,10 @@ class Solver:
         self._keep_best(replace(self.problem, candidates=candidates), self._every, np.zeros_like(self._every))
 
     def hold_forced_orders(self) -> None:
-        """Fix at their least the orders of groups whose forced orders pass a maximum, and lift that maximum."""
+        """Handle groups whose smallest allowed orders already exceed a maximum.
+
+        Their orders are fixed at those smallest values, and the maximum is removed.
+        """
         problem = self.problem
         maximum = self.problem.terms.maximum.copy()
         for layer, use in zip(problem.layers, problem.uses, strict=True):
@@ -107,7 +110,10 @@ class Solver:
         self._keep_best(problem, rows, found.picks)
 
     def has_gap(self, at_least: float = 0) -> Flags:
-        """Return which components are worth more work: they break a limit, or their gap is over this share too."""
+        """Flag the components that need more work, because they break a limit or are far from their bound.
+
+        The gap, as a share of profit, must exceed both the usual threshold and `at_least`.
+        """
         worth = np.maximum(np.where(self.is_single, _SINGLE_GAP, _OVERLAPPING_GAP), at_least)
         has_gap: Flags = self.bound - self.profit > worth * np.abs(self.profit) + 1e-9
         return (self.sizes > 0) & ((self.broken > 0) | has_gap) & ~(self.bound <= self.to_beat)
@@ -126,7 +132,7 @@ class Solver:
         less = []
         for layer in (each.take(rows) for each in whole.layers):
             amount = np.where(np.isnan(layer.amount), paid, layer.amount)
-            # This stays just inside the bounds, so that no way of adding it up goes over.
+            # The targets are just inside the bounds, so that rounding can't push a sum outside them.
             more.append(ratio((terms.maximum * (1 - 1e-11) - total)[layer.group], amount, np.inf))
             less.append(ratio((total - low * (1 + 1e-11))[layer.group], amount, np.inf))
         most = np.minimum(held + np.min(more, axis=0)[:, None], allowed.top[rows, None])
@@ -161,7 +167,7 @@ class Solver:
             self._settle(wanted & self.has_gap() & is_promising, spacing, by_mode)
             # The next candidates are centred on the new orders, and may include better ones still.
             has_moved = ~self.is_single & (self.profit - before > _LEAST_GAIN * np.abs(self.profit))
-            # Finer candidates help only where these stepped over whole packs.
+            # Finer candidates help only where the current spacing skipped some whole packs.
             is_coarse = ~allowed.fixed & (spacing * np.maximum(self.best.quantity, allowed.own) > allowed.pack)
             wanted &= self.has_gap() & (has_moved | (self.problem.by_component(is_coarse.astype(np.float64)) > 0))
 
@@ -190,7 +196,11 @@ class Solver:
             self._keep_best(problem, rows, picks)
 
     def _single_group_picks(self, problem: Problem, by_mode: Floats) -> Ints | None:
-        """Return a knapsack's picks: empty if none beat the best so far, or None if both bounds are in play."""
+        """Solve a component with one group as a knapsack, and return its picks.
+
+        The result is empty if nothing beats the best so far. It is None if the picks break the group's other bound,
+        since a knapsack handles only one.
+        """
         terms = problem.terms
         number = problem.component[0]
         # A SKU that adds nothing to the total is in no group, and "no group" has the highest number.
@@ -247,7 +257,7 @@ class Solver:
         whole = self.problem
         profits = np.full(levels.shape, np.nan)
         wanted = ~np.isnan(levels[whole.layers[0].group]).all(axis=1)
-        # In a tiny group, one order that the candidates lack would show.
+        # A tiny group gets more candidates, since one missing order would visibly lower its profit.
         is_tiny = (self.sizes <= _TINY_SKUS)[whole.component]
         for width, sized in ((_WIDEST, is_tiny), (_FINE_WIDTH, ~is_tiny)):
             if (rows := np.flatnonzero(wanted & sized)).size:

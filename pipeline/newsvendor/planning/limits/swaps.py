@@ -22,7 +22,7 @@ class Bounds(NamedTuple):
         return sum_by_row(self.group, picked(self.use, picks), len(self.low))
 
     def rooms(self, picks: Ints) -> tuple[Floats, Floats]:
-        """Return, by SKU, how far its group's total may fall and rise. A room is negative if it is out of bounds."""
+        """Return, by SKU, how far its group's total may fall and rise. A negative value means a bound is broken."""
         total = self.total(picks)
         return (total - self.low / TOLERANCE)[self.group], (self.high * TOLERANCE - total)[self.group]
 
@@ -48,7 +48,7 @@ class _Step:
         return fits
 
     def together(self, order: Ints, candidate: Ints) -> Flags:
-        """Return which moves, in this order of merit, still fit after all before them. The first always does."""
+        """Flag the moves that still fit once all earlier moves in `order` are counted. The first always fits."""
         fits = np.ones(len(order), dtype=bool)
         for change, group, rooms in zip(self.changes, self.groups, self.rooms, strict=True):
             for sign, room in zip((-1, 1), rooms, strict=True):
@@ -59,7 +59,7 @@ class _Step:
 
 
 def improve(value: Floats, picks: Ints, layers: Sequence[Bounds], rounds: int) -> Ints:
-    """Return picks that use up the room that is left, by the moves that gain most for what they use."""
+    """Greedily use the remaining room, taking first the moves that gain most for the room they use."""
     picks, rows = picks.copy(), np.arange(len(picks))
     for _ in range(rounds):
         step = _Step(picks, rows, layers)
@@ -82,7 +82,7 @@ def improve(value: Floats, picks: Ints, layers: Sequence[Bounds], rounds: int) -
 def repair(
     value: Floats, picks: Ints, layers: Sequence[Bounds], rounds: int, *, may_break_others: bool = False
 ) -> Ints:
-    """Return picks that bring groups within their bounds as cheaply as these moves can."""
+    """Greedily bring groups within their bounds, taking first the moves that repair most for their cost."""
     picks = picks.copy()
     for _ in range(rounds):
         rows = np.flatnonzero(np.any([np.minimum(*each.rooms(picks)) < 0 for each in layers], axis=0))

@@ -90,7 +90,7 @@ class _LinkedGroups:
             self._by_tier.append(replace(solver.problem.take(rows), candidates=candidates, terms=terms))
 
     def _at(self, tier: Ints) -> Problem:
-        """Return the problem with each group's candidates at this tier, and with no ranges."""
+        """Return the problem with each group's candidates costed at this tier, but without the tier's bounds."""
         of_rows = tier[self._group]
         every = np.arange(len(self._rows))
         figures = zip(*(vars(each.candidates).values() for each in self._by_tier), strict=True)
@@ -108,7 +108,7 @@ class _LinkedGroups:
         return _Choice(*(np.array(each) for each in zip(*found, strict=True)))
 
     def _priced(self, price: Floats, index: int) -> tuple[Floats, Floats]:
-        """Return the prices just high enough for this layer's maximums, and those just too low."""
+        """Bisect the prices of one layer's maximums. Return (prices at which they just fit, prices just too low)."""
         problem = self._by_tier[0]
         maximum = self._tiered.terms.maximum
         layer = problem.layers[index]
@@ -150,7 +150,7 @@ class _LinkedGroups:
         return found.price
 
     def _bound(self, price: Floats) -> tuple[Floats, Floats]:
-        """Return the bound by component, and how far below it each tier of each group must stay."""
+        """Return the profit bound by component, and by tier and group how much choosing that tier lowers it."""
         last = len(self._tiered.layers) - 1
         found = [
             search.layer_bound(problem, price, solver.allowed, self._rows, last)
@@ -205,7 +205,7 @@ class _LinkedGroups:
         self._settle(price, choice.price, regret, np.where(self._gaps(best.bound) > 0, self._gaps(bound), 0))
 
     def _settle(self, price: Floats, own_price: Floats, regret: Floats, gap: Floats) -> None:
-        """Give the integer program a shortlist of each component's candidates that give up less than its gap."""
+        """Solve each component by an integer program, over a shortlist of candidates whose regret is within its gap."""
         best = self._best
         tiered = self._tiered
         first = self._by_tier[0]
@@ -216,7 +216,7 @@ class _LinkedGroups:
             value = search.priced_value(problem, np.where(tiered.terms.is_tier, own_price[tier], price), -1)
             lost = value.max(axis=1, keepdims=True) - value
             given_up = np.where(np.arange(width) > 0, lost, 0)
-            # A SKU's least order also serves to drop a whole group.
+            # A SKU's smallest order is also needed to drop its whole group, so its regret is weighted like a group's.
             lost[:, 0] *= shortlist.GROUP_WEIGHT
             regrets.append(lost + shortlist.GROUP_WEIGHT * regret[tier, self._group, None])
             is_live = np.maximum(given_up, regret[tier, self._group, None]) <= gap[first.component, None]
@@ -250,7 +250,7 @@ class _LinkedGroups:
 
 
 def _floors(tiered: TieredProblem) -> Floats:
-    """Return for each group break the minimum of any limit that has exactly its SKUs and its measure."""
+    """Return, for each group break, the highest minimum among limits with exactly the same SKUs and measure."""
     breaks = tiered.layers[-1]
     count = len(tiered.terms.fee)
     floor = np.zeros(count)
@@ -266,7 +266,10 @@ def _floors(tiered: TieredProblem) -> Floats:
 
 
 def solve_tiers(tiered: TieredProblem) -> tuple[Solver, Ints]:
-    """Return the solver with the best orders, whose `bound` holds for every choice of tiers, and each group's tier."""
+    """Choose the tiers and the orders. Return (solver with the best orders, each group's tier).
+
+    The solver's `bound` holds for every choice of tiers.
+    """
     tiers = tiered.tiers
     of_group = tiered.component_of_group
     every = np.arange(len(tiered.component))
@@ -298,7 +301,7 @@ def solve_tiers(tiered: TieredProblem) -> tuple[Solver, Ints]:
         if (rows := every[((breaks > 1) & sized)[tiered.component]]).size:
             _LinkedGroups(tiered, solvers, best, rows, width).solve()
 
-    # A group that orders nothing is within every tier's limits, and reaches none.
+    # A group that orders nothing is feasible at every tier, but it earns no discount.
     is_empty = np.bincount(tiered.layers[-1].group, best.quantity, len(tier)) == 0
     tier = np.where(is_empty, tiers.reached(np.zeros(len(tier))), best.tier)
     solver = tiered.solver(tier)

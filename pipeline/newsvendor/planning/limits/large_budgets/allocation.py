@@ -20,7 +20,8 @@ from newsvendor.planning.limits.shadow_price import Trials, price_of
 from newsvendor.schemas.outputs import BUDGET_FRONTIER, BUDGET_RESULTS
 from newsvendor.schemas.working_columns import POSITION
 
-_WORTH_SETTLING = 1e-5  # of a large group's profit
+# These gaps to the profit bound, as shares of a group's profit, justify an exact solve of the margin and branching.
+_WORTH_SETTLING = 1e-5
 _WORTH_BRANCHING = 1e-4
 NO_ORDERS = pl.DataFrame(schema={POSITION: pl.Int64, **dict.fromkeys(ORDER, pl.Float64)})
 
@@ -77,7 +78,11 @@ class Allocator:
         return margin.nearest(pl.concat(found, how="diagonal"))
 
     def attempt(self, number: int, trials: Trials, wanted: Flags, bound: Floats, pinned: pl.DataFrame) -> Attempt:
-        """Fill each limit from the bracket's orders, then settle the margin where profit is well below the `bound`."""
+        """Make one attempt at orders that fit each wanted group's limit.
+
+        It starts from the orders at the shadow price that fits, and fills the remaining room with orders from the next
+        lower price. If profit is still well below `bound`, the SKUs nearest the margin are then solved exactly.
+        """
         limit = self.limit * TOLERANCE
         count = len(wanted)
         (fitting, (spend, *_)), (too_high, _) = (trials.at(trial) for trial in trials.around(limit))
@@ -108,7 +113,8 @@ class Allocator:
         spent, profit, _ = attempts[0].figures.T
         lumpy = cut & (spent <= self.limit * TOLERANCE) & (bound - profit > _WORTH_BRANCHING * np.abs(profit))
         if lumpy.any():
-            # One giant order at the margin: fix it each way, and let the whole group adjust.
+            # The gap may come from one very large order at the margin. Try fixing it at its smaller and at its larger
+            # size, and solve the rest of the group again.
             for pinned in self._largest_jumps(lumpy):
                 attempts.append(self.attempt(len(attempts), self.trials(lumpy, pinned), lumpy, bound, pinned))
 
@@ -182,7 +188,10 @@ def fit_budgets(
 
 @ignore_float_errors
 def _along_trials(trials: Trials, level: Floats) -> Floats:
-    """Return the profit at this spend by interpolation, which sharing rows between trials reaches within one order."""
+    """Interpolate the profit at this spend between the two nearest trials.
+
+    A mix of those trials' orders can reach that profit, to within one order.
+    """
     (_, (spend, _, profit, *_)), (_, (more, _, more_profit, *_)) = (trials.at(each) for each in trials.around(level))
     return np.asarray(profit + ratio(level - spend, more - spend, 0.0) * (more_profit - profit))
 

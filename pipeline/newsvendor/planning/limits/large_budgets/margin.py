@@ -1,4 +1,4 @@
-"""Settles the few SKUs near a group's margin exactly, which a shadow price alone can't do for lumpy orders."""
+"""Solves exactly for the few SKUs near a budget's margin, since a shadow price alone can't fit lumpy orders."""
 
 from collections.abc import Iterator
 
@@ -21,7 +21,7 @@ _FULL = WORKING_PREFIX + "full"  # units at risk with no budget
 _FULL_SPEND = WORKING_PREFIX + "full_spend"
 _DISTANCE = WORKING_PREFIX + "distance"  # how far the shadow price must move to change the order
 _OWNER = WORKING_PREFIX + "owner"  # the row that a candidate is for
-_FIRST_WIDTH = 25  # orders, spread from nothing to the unbudgeted one
+_FIRST_WIDTH = 25  # the number of candidates spread from zero to the unbudgeted order, in the first rounds
 _NEARBY = np.arange(-5, 6)
 _SPACINGS = (1 / 96, 1 / 384, 1 / 1536, 1 / 6144)
 
@@ -45,8 +45,8 @@ def margin_rows(stored: StoredBudgetRows, attempt: int, price: Floats, partition
 
 
 def nearest(rows: pl.DataFrame) -> pl.DataFrame:
-    """Return each group's rows to settle: those likeliest to change, and the largest, which take up what is left."""
-    # Identical SKUs tie. Scattering them picks some from each side of the cut.
+    """Select each group's rows to solve exactly: those likeliest to change, and the largest, which can absorb slack."""
+    # Identical SKUs tie. Shuffling by a hash of position selects some that were cut and some that were not.
     rows = rows.sort(pl.col(POSITION) * 2654435761 % 2**32, POSITION)
     ranks = (pl.col(_DISTANCE).rank("ordinal"), pl.col(_FULL_SPEND).rank("ordinal", descending=True))
     near = (pl.min_horizontal(ranks) <= MARGIN_ROWS // 2) | (pl.len() <= MARGIN_ROWS)
@@ -55,7 +55,10 @@ def nearest(rows: pl.DataFrame) -> pl.DataFrame:
 
 @ignore_float_errors
 def _orders_near(rows: pl.DataFrame, changes: Floats) -> tuple[Ints, Floats]:
-    """Return the rows and the `ORDER` matrix of each row's order, and of allowed ones near it plus `changes`."""
+    """List candidate orders: each row's current one, and the allowed ones near it plus each of `changes`.
+
+    Return each candidate's row, and the candidates' `ORDER` matrix.
+    """
     matrix = order_columns.matrix_of(rows)
     every_row = np.arange(rows.height)
     owners = [every_row]
@@ -72,7 +75,7 @@ def _orders_near(rows: pl.DataFrame, changes: Floats) -> tuple[Ints, Floats]:
 
 
 def _candidates_by_group(rows: pl.DataFrame, changes: Floats) -> Iterator[tuple[int, pl.DataFrame, FlatCandidates]]:
-    """Yield each group's candidates, without those that a cheaper one of the same SKU matches in profit."""
+    """Yield (group, candidates, their flat form). A candidate is dropped if a cheaper one earns as much."""
     owner, found = _orders_near(rows, changes)
     candidates = order_columns.with_matrix(rows.select(GROUP)[owner].with_columns(pl.Series(_OWNER, owner)), found)
     candidates = candidates.filter(pl.col(PROFIT).is_finite())
@@ -86,7 +89,7 @@ def _candidates_by_group(rows: pl.DataFrame, changes: Floats) -> Iterator[tuple[
 def _changes(rows: pl.DataFrame, spacing: float, unspent: Floats | float, spread: int) -> Floats:
     held = rows[DECISION[0]].to_numpy()
     pack = rows["pack_size"].fill_null(1).to_numpy()
-    # Bookings are not at risk, but they are bought.
+    # A budget also pays for booked units, so rows with bookings take their total order from their spend.
     cost = rows["unit_cost"].to_numpy()
     full = np.where(rows["reservation_curve"].is_null(), rows[_FULL], ratio(rows[_FULL_SPEND].to_numpy(), cost, 0.0))
     held = np.where(rows["reservation_curve"].is_null(), held, ratio(rows[SPEND].to_numpy(), cost, 0.0))
@@ -97,9 +100,10 @@ def _changes(rows: pl.DataFrame, spacing: float, unspent: Floats | float, spread
 
 
 def settle(rows: pl.DataFrame, unspent: Floats) -> pl.DataFrame:
-    """Return the rows with better orders that use no more than each group's `unspent` on top.
+    """Improve the rows' orders by a knapsack, spending at most `unspent` more in each group.
 
-    Small lumpy orders are all among the first candidates. Larger ones are closed in on with ever finer steps.
+    The first round's candidates include every option of a small lumpy order. Later rounds refine the larger orders with
+    ever finer steps.
     """
     group = rows[GROUP].to_numpy()
     count = len(unspent)
@@ -107,7 +111,7 @@ def settle(rows: pl.DataFrame, unspent: Floats) -> pl.DataFrame:
     for number, spacing in enumerate((*_SPACINGS, 0.0)):
         matrix = order_columns.matrix_of(rows)
         spent, profit = (np.bincount(group, rows[name].to_numpy(), count) for name in (SPEND, PROFIT))
-        # An order in any amount stops just under the limit, so that no way of adding it up goes over.
+        # The target is just under the limit, so that rounding can't push the sum over it in any order of addition.
         left = np.maximum(limit * (1 - 1e-11) - spent, 0)[group]
         for index, candidates, flat in _candidates_by_group(
             rows, _changes(rows, spacing, left, _FIRST_WIDTH if number < 2 else 0)

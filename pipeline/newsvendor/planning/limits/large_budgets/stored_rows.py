@@ -50,7 +50,10 @@ def _sums(group: Ints, figures: list[Floats]) -> Sums:
 
 @dataclass(frozen=True)
 class StoredBudgetRows:
-    """A large budget's stored rows. Prices are by group, and NaN for one to skip. `pinned` orders don't move."""
+    """The stored rows of large budgets, and the steps that a worker runs on one partition of them.
+
+    Prices are by group, and NaN skips a group. `pinned` orders are held fixed.
+    """
 
     scratch: Scratch
 
@@ -75,7 +78,10 @@ class StoredBudgetRows:
         return rows if kept.all() else rows.filter(kept)
 
     def totals_at(self, prices: Floats, pinned: pl.DataFrame, partition: int) -> Sums:
-        """Return, for each row of `prices`, the sums of `FIGURES` and of the spend and profit that bound any order."""
+        """Solve the partition at each row of `prices`, and return its sums by group.
+
+        The sums are those of `FIGURES`, followed by the spend and profit that give the upper bound.
+        """
         rows = self.rows(partition, np.fmax.reduce(prices))
         batches = batches_of(Portfolio.unpacked(rows))
         group = rows[GROUP].to_numpy()
@@ -100,9 +106,10 @@ class StoredBudgetRows:
         return _sums(group, [np.maximum(both[1][_SPEND] - both[0][_SPEND], 0)])
 
     def fill(self, attempt: int, room: Floats, used: dict[int, Floats], partition: int) -> Sums:
-        """Give rows the larger order, in input order, until the room is gone. Store them and return their `FIGURES`.
+        """Give rows their larger order, in input order, until each group's `room` is used up.
 
-        `used` is what the rows of earlier partitions would add, for this partition's groups.
+        Store the orders and return the sums of their `FIGURES`. `used` holds the spend that earlier partitions would
+        add, for this partition's groups.
         """
         stored = self.scratch.get(entry(f"bracket{attempt}", partition))
         rows = stored.head(stored.height // 2)
@@ -136,7 +143,10 @@ def _among(rows: Index, flags: Flags) -> Index:
 def _orders_at(
     rows: pl.DataFrame, batches: list[Batch], price: Floats, pinned: pl.DataFrame
 ) -> tuple[Floats, Floats | None]:
-    """Return the orders that maximise profit − price × spend, and the ceiling's spend and profit if that differs."""
+    """Return the `ORDER` matrix of the orders that maximise profit − price × spend.
+
+    Also return the spend and profit of `Model.profit_ceiling`, or None if they are the same as the orders'.
+    """
     matrix = order_columns.matrix_of(rows)
     with_ceiling = []
     price = price if is_blank(rows, "fixed_order") else price * rows["fixed_order"].is_null().to_numpy()
