@@ -50,7 +50,7 @@ class RunInput(ABC):
 
     @property
     def fingerprints(self) -> list[Fingerprint]:
-        """For the manifest, what identifies each file that is read."""
+        """The fingerprint of each file that is read, for the manifest."""
         return []
 
 

@@ -50,7 +50,7 @@ def _outages(calendar: Calendar, by_location: bool) -> Iterator[str]:
     period = calendar.period
     if not lost.any():
         return
-    # The last period that each site traded in or lost, since a closed weekday is neither.
+    # Find each site's last trading period and its last period with an outage. A closed weekday counts as neither.
     traded, missed = (np.where(each, np.arange(each.shape[1]), -1).max(axis=1) for each in (calendar.trading, lost))
     outcome = "was left out" if by_location else "counts as no demand there, because skus has no location"
     if (stopped := np.flatnonzero(missed > traded)).size:

@@ -19,11 +19,15 @@ _MOMENT = pl.col("date")
 # An unknown quantity still shows that the shop was open.
 _SELLS = (pl.col("quantity") > 0).fill_null(True)
 _SUMMED = (pl.col("first").min(), pl.col("last").max(), pl.col("selling", "units").sum())
-CHAIN = 0  # the site of all locations together, and of lines that name none
+CHAIN = 0  # The site number of all locations together, and of lines with no location.
 
 
 def activity_of(lines: pl.DataFrame) -> pl.DataFrame:
-    """Return, by `location` and `day`, the `first` and `last` times, the count of `selling` lines and their `units`."""
+    """Summarise sales lines by `location` and `day`.
+
+    `first` and `last` are the times of the day's first and last lines. `selling` counts the lines that may be a sale,
+    and `units` adds up the positive quantities.
+    """
     days = lines.lazy().filter(_MOMENT.is_not_null()).group_by("location", day=_MOMENT.dt.date().cast(pl.Int64))
     return days.agg(
         first=_MOMENT.min(),
@@ -39,14 +43,17 @@ def summed_by(activity: pl.DataFrame, *keys: str) -> pl.DataFrame:
 
 @dataclass(frozen=True)
 class Calendar:
-    """A site is the whole chain (CHAIN) or one location (its index in `locations`, plus 1). Days count from 1970."""
+    """The periods that a sales history covers, and when each site was trading.
+
+    A site is the whole chain (CHAIN) or one location (its index in `locations`, plus 1). Days count from 1970.
+    """
 
     period: str
-    numbers: Ints  # of the finished periods in which the chain was trading
-    next_number: int  # of the period after the history's last finished one
+    numbers: Ints  # The numbers of the finished periods in which the chain was trading.
+    next_number: int  # The number of the period after the last finished one.
     locations: pl.Series
     open_weekdays: Flags  # by site and weekday
-    trading: Flags  # by site and period; elsewhere sales say nothing of demand
+    trading: Flags  # By site and period. Where it is false, sales say nothing about demand.
     assumptions: Assumptions
     holidays: Holidays | None = None
 
@@ -102,7 +109,7 @@ class Calendar:
         return locations.replace_strict(self.locations, sites, default=CHAIN, return_dtype=pl.Int64).to_numpy()
 
     def first_open(self, number: int, sites: Ints) -> Ints:
-        """Return this period's number for each site. For days, it is the first open day from this one."""
+        """Return, for each site, the first period from `number` on in which it is open. Only days are ever skipped."""
         numbers = np.full(len(sites), number)
         return next_open_day(numbers, self.open_weekdays[sites]) if self.period == "day" else numbers
 
@@ -128,7 +135,7 @@ class Assumptions:
 
 
 def _trading(activity: pl.DataFrame, open_weekdays: Flags, period: str, numbers: Ints) -> tuple[Flags, Flags]:
-    """Return two arrays by site and period: whether it was trading, and whether it had an outage."""
+    """Return (was trading, had an outage), as two arrays by site and period."""
     if not numbers.size:
         return np.zeros((len(open_weekdays), 0), dtype=bool), np.zeros((len(open_weekdays), 0), dtype=bool)
     lost = closures.outages(activity, open_weekdays, period, numbers)

@@ -1,7 +1,7 @@
-"""Tells days on which a location was shut, or the export has no data, from days on which nobody bought anything.
+"""Tells closures and gaps in the export apart from days on which nobody bought anything.
 
-The functions take the output of `calendar.activity_of`. `activity` has a `site` for each location, counted from 0, and
-`days` is the whole chain's, in order.
+The functions take the output of `calendar.activity_of`. `activity` has a `site` for each location, counted from 0.
+`days` has the whole chain's activity, in date order.
 """
 
 from datetime import timedelta
@@ -14,24 +14,28 @@ from newsvendor.common.arrays import Flags, Floats, Ints, spread_out
 from newsvendor.inputs.history.periods import first_day, open_days_before, period_number, weekday_of
 
 _RECENT_WEEKS = 8
-_CLOSED_CHANCE = 0.01  # of so few sales on a weekday, were it like the others
-_OUTAGE_CHANCE = 0.05  # of a silence this long anywhere in the location's history
-_BUSY = 10  # lines, or units, on a typical day with sales
-_FEWEST_SLOTS = 6  # with sales, from which to tell how often a location is silent
-_MOST_SHUT = 1 / 3  # of a period's open days; a holiday or two belongs to an ordinary period
-MOST_MISSING = 0.1  # of a first period's days
+_CLOSED_CHANCE = 0.01  # A weekday is closed if so few sales would be less likely than this on an ordinary weekday.
+# A run with no sales is an outage if one so long is less likely than this in the location's history.
+_OUTAGE_CHANCE = 0.05
+_BUSY = 10  # A busy location has at least this many lines, or units, on a typical day with sales.
+_FEWEST_SLOTS = 6  # It takes this many days or periods with sales to estimate how often a location sells nothing.
+_MOST_SHUT = 1 / 3  # A period is left out if outages take this share of its open days. A holiday or two takes less.
+MOST_MISSING = 0.1  # A first period is left out if it lacks more than this share of its days.
 _MOST_OUTLYING_DAYS = 3
 _HOUR = timedelta(hours=1)
 
 
 def _too_few(sold: Floats, seen: Floats) -> Flags:
-    """Return, by site and weekday, whether too few of the days seen had sales for it to be chance."""
+    """Flag, by site and weekday, where too few days had sales for chance to explain it.
+
+    `seen` counts the days observed, and `sold` those of them with sales.
+    """
     others = (sold.sum(axis=1, keepdims=True) - sold + 0.5) / (seen.sum(axis=1, keepdims=True) - seen + 1)
     return (sold <= seen / 4) & (special.bdtr(sold, seen.astype(np.int64), others) < _CLOSED_CHANCE)
 
 
 def closed_weekdays(activity: pl.DataFrame, sites: int) -> Flags:
-    """Return, by site and weekday, whether it has had next to no sales, lately or ever, while other weekdays have."""
+    """Flag, by site, the weekdays on which it is closed: they have next to no sales, while other weekdays do."""
     selling = activity.filter(pl.col("selling") > 0)
     site = selling["site"].to_numpy()
     day = selling["day"].to_numpy()
@@ -48,15 +52,16 @@ def closed_weekdays(activity: pl.DataFrame, sites: int) -> Flags:
         seen = np.maximum(((last - start)[:, None] - wait) // 7 + 1, 0)
         return sold.astype(np.float64), seen.astype(np.float64)
 
-    # The shortest window finds a day that has just been given up, and the last two weeks one that has just been added.
+    # The 3-week window finds a weekday that has just closed. The last 2 weeks show one that has just opened.
     closed = _too_few(*within(3)) | _too_few(*within(_RECENT_WEEKS)) | _too_few(*within(10**6))
     return closed & (within(2)[0] < 2)
 
 
 def _silences(slots: pl.DataFrame) -> pl.DataFrame:
-    """Runs of slots with no sales that chance doesn't explain: their `site`, and the `day` before and after.
+    """Find the runs with no sales that are too long to be chance.
 
-    A slot is an open day or a period. `slots` is sorted, and gives each site's `end` slot and its `end_day`.
+    A slot is an open day or a period. `slots` is sorted, and gives each site's `end` slot and its `end_day`. The result
+    has each run's `site`, the last `day` with sales before it, and the first day after it (`until`).
     """
     slot = pl.col("slot")
     units = pl.col("units").median().over("site")
@@ -73,7 +78,7 @@ def _silences(slots: pl.DataFrame) -> pl.DataFrame:
     unlikely = count * ((quiet + 1 / (1 + units)) / (quiet + count + 1)) ** length < _OUTAGE_CHANCE
     unlikely &= count >= _FEWEST_SLOTS
     busy = (lines >= _BUSY) & (length.median().over("site") == 0)
-    # Lines of 0 are believed, unless several things that sell well all stop at once.
+    # Lines with a quantity of 0 show that there was no outage, unless several items that sell well all stop at once.
     says_zero = (pl.col("next_line") <= slot + length).fill_null(False)
     believed = says_zero & ((lines < 2) | (units < _BUSY))
     return active.filter((length > 0) & (unlikely | busy) & ~believed).select("site", "day", "until")
@@ -100,13 +105,13 @@ def _lost_days(activity: pl.DataFrame, open_weekdays: Flags, period: str, end_da
     whole = whole.with_columns(
         day=first_day(whole["day"].to_numpy() + 1, period), until=first_day(whole["until"].to_numpy(), period)
     )
-    # Totals that are dated once a period have no days to miss.
+    # Gaps between days mean nothing at a site that reports one total for each period.
     is_daily = periods.filter(pl.col("days").median().over("site") > 1)["site"]
     return pl.concat([by_day.filter(pl.col("site").is_in(is_daily.implode())), whole])
 
 
 def outages(activity: pl.DataFrame, open_weekdays: Flags, period: str, numbers: Ints) -> Flags:
-    """Return, by site and for each of these ascending period numbers, whether an outage took a third or more of it."""
+    """Flag, by site and period, where outages took a third or more of the open days. `numbers` must ascend."""
     starts = first_day(numbers, period)
     stops = first_day(numbers + 1, period)
     lost = _lost_days(activity.filter(pl.col("day") < stops[-1]), open_weekdays, period, int(stops[-1]) - 1)
@@ -126,7 +131,7 @@ def outages(activity: pl.DataFrame, open_weekdays: Flags, period: str, numbers: 
 
 
 def late_starts(activity: pl.DataFrame, open_weekdays: Flags, period: str, numbers: Ints) -> Flags:
-    """Return, by site and period, whether it is the site's first and its daily lines begin partway through."""
+    """Flag, by site and period, a site's first period if its daily lines begin partway through it."""
     counted = activity.with_columns(number=period_number(activity["day"].to_numpy(), period))
     firsts = counted.group_by("site").agg(pl.col("day", "number").min(), often=pl.len() / pl.col("number").n_unique())
     site, day, number = (firsts[name].to_numpy().astype(np.int64) for name in ("site", "day", "number"))
@@ -157,14 +162,17 @@ def _times_of_day(days: pl.DataFrame, name: str) -> pl.Series:
 
 
 def starts_late(days: pl.DataFrame) -> bool:
-    """Return whether the export cut off the first day, which then starts well after all of a week or more of others."""
+    """Return whether the export seems to begin partway through its first day.
+
+    It does if that day's first line is over an hour later than on every other day, and there are at least seven others.
+    """
     opening = _times_of_day(days, "first")
     latest = opening.tail(-1).max()
     return days.height > 7 and isinstance(latest, timedelta) and bool(opening[0] > latest + _HOUR)
 
 
 def _ends_early(days: pl.DataFrame) -> bool:
-    """Return whether the export cut off the last day, which then ends well before every other."""
+    """Return whether the export seems cut off: its last day ends over an hour earlier than every other day."""
     closing = _times_of_day(days, "last")
     earliest = closing.head(-1).min()
     return isinstance(earliest, timedelta) and bool(closing[-1] < earliest - _HOUR)
@@ -178,6 +186,7 @@ def is_finished(days: pl.DataFrame, period: str, open_weekdays: Flags) -> bool:
     if (np.diff(numbers) > 0).all():
         return True
     last = days["day"][-1] - _ends_early(days)
-    # It is over when only closed weekdays remain, such as an office's weekend. One period can't show which those are.
+    # A period is over when only closed weekdays remain, such as an office's weekend. A history of one period can't show
+    # which weekdays are closed.
     rest = np.arange(last + 1, first_day(numbers[-1:] + 1, period)[0])
     return not (open_weekdays[weekday_of(rest)].any() if numbers[0] < numbers[-1] else rest.size)

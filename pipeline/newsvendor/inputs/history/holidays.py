@@ -16,7 +16,7 @@ class Holidays:
 
     @classmethod
     def of(cls, code: str, first: int, last: int) -> Holidays:
-        """Return those of a country or region, such as DE-BW, in the years from the first day to the last."""
+        """Return the holidays of a country or region, such as DE-BW, in the years that days `first` to `last` touch."""
         from holidays import country_holidays
 
         country, _, region = code.partition("-")
@@ -24,9 +24,10 @@ class Holidays:
         return cls(np.array(sorted(map(as_day, found)), dtype=np.int64))
 
     def counts(self, numbers: Ints, period: str) -> Floats:
-        """Return two rows, by period: its holidays other than Sundays, and its days just before a holiday.
+        """Count the holidays in each period, and the days that lead up to one.
 
-        The eve of a holiday counts as one such day, and the day before that as a half.
+        Row 0 counts the holidays other than Sundays. Row 1 counts 1 for the eve of a holiday, and 0.5 for the day
+        before.
         """
         eves = np.setdiff1d(self.days - 1, self.days)
         earlier = np.setdiff1d(eves - 1, np.union1d(self.days, eves))

@@ -11,24 +11,24 @@ from newsvendor.inputs.history.calendar import Calendar
 from newsvendor.inputs.history.periods import weekday_of
 
 _DAYS_KEPT = 35
-_FEWEST_MISSED = 3  # days, since a shop may shut for a holiday or two while the others trade
-_CHANCE = 1e-4  # of so long a silence at a location
-_BUSY = 10  # units on a typical day
-_FEWEST_DAYS = 6  # with sales, from which to tell how often a location is silent
+_FEWEST_MISSED = 3  # This many days, since a shop may shut for a holiday or two while the others trade.
+_CHANCE = 1e-4  # A location has stopped reporting if so long a run with no sales is less likely than this.
+_BUSY = 10  # A busy location sells this many units on a typical day.
+_FEWEST_DAYS = 6  # It takes this many days with sales to estimate how often a location sells nothing.
 
 
 @dataclass(frozen=True)
 class LatestSales:
-    """Days count from 1970."""
+    """The most recent sales of the chain and of each location. Days count from 1970."""
 
-    units: dict[int, float]  # of the whole chain, on its last days with sales
+    units: dict[int, float]  # The whole chain's units on each of its last days with sales.
     last_days: dict[str, int]  # by location, its last day with sales
-    missed: dict[str, list[int]]  # by location, the days since then, if they are too many to be chance
-    fewest_missed: int  # So many missed days make a silence. It is 1 where lines are weekly or monthly totals.
+    missed: dict[str, list[int]]  # By location, the open days since its last sale, if they are too many to be chance.
+    fewest_missed: int  # The fewest missed days that are reported. It is 1 for weekly or monthly totals.
 
     @classmethod
     def of(cls, activity: pl.DataFrame, calendar: Calendar) -> LatestSales:
-        """`activity` is the output of `calendar.activity_of`."""
+        """Summarise `activity`, which is the output of `calendar.activity_of`."""
         selling = activity.filter(pl.col("selling") > 0, ~pl.col("day").is_in(calendar.assumptions.outlying_days))
         chain = selling.group_by("day").agg(pl.col("units").sum()).sort("day")
         days = chain["day"].to_numpy()

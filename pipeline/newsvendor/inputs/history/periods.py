@@ -19,7 +19,7 @@ class Timeline(NamedTuple):
 
     period: str  # day, week or month
     first_day: int  # counted from 1970
-    is_dated: bool = True  # false if no input gives a start, so that today's period stands in
+    is_dated: bool = True  # It is false if no input gives a start, in which case today's period is used.
 
     @property
     def mean_days(self) -> float:

@@ -1,7 +1,7 @@
 """Finds the days whose sales lines were exported more than once.
 
-On many tills identical lines are ordinary, so one repeat proves nothing. A stretch of days on which nearly every line
-repeats does, if the other days show that chance can't explain it.
+Many tills produce identical lines, so one repeat proves nothing. A run of days is reported if nearly every line in it
+repeats, and the other days show that this is too many for chance.
 """
 
 from dataclasses import dataclass
@@ -12,13 +12,14 @@ from scipy import special
 from newsvendor.common.wording import listed
 from newsvendor.inputs.history.periods import as_date
 
-_MOST_KEPT = 1_000_000  # distinct lines; beyond that a sample is kept, with every copy of each line in it
+_MOST_KEPT = 1_000_000  # Beyond this many distinct lines, only a sample is kept, with every copy of each sampled line.
 _NEARLY_ALL = 0.9
 _FEWEST_LINES = 3
-_CHANCE = 1e-4  # of a false alarm anywhere in a history
+_CHANCE = 1e-4  # The accepted chance of a false alarm anywhere in a history.
 _BUSY_DAY = 5  # A busy day may have this many times the usual share of identical lines.
 _COPIES = pl.col("copies")
-# Two signs of a repeated export, each with the highest share of lines that could show it by chance.
+# A repeated export shows as lines with an even number of copies, or with more than one. Each test is paired with the
+# highest share of lines that could pass it by chance.
 _SIGNS = ((_COPIES % 2 == 0, 0.5), (_COPIES > 1, 1.0))
 
 
@@ -76,7 +77,7 @@ class RepeatSurvey:
 
 
 def _unlikely_days(lines: pl.DataFrame, sign: pl.Expr, highest_share: float) -> pl.DataFrame:
-    """Return the `location` and `day` of each day in a stretch on which too many lines show this sign."""
+    """Return the `location` and `day` of each day in a run of days on which too many lines pass the test `sign`."""
     count = pl.col("count")
     hits = pl.col("hits")
     days = lines.group_by("location", "day").agg(count=pl.len().cast(pl.Int64), hits=sign.sum().cast(pl.Int64))

@@ -14,7 +14,8 @@ from newsvendor.inputs.history.periods import first_day, period_number
 from newsvendor.schemas.working_columns import OWNER
 
 DAY = pl.col("date").dt.date().cast(pl.Int64)
-_LAUNCH_CHANCE = 0.05  # of so many days with no line before a SKU's first, had it been on sale
+# A SKU was launched mid-period if so many days with no line before its first are less likely than this.
+_LAUNCH_CHANCE = 0.05
 
 
 @dataclass(frozen=True)
@@ -77,7 +78,10 @@ def columns_of(numbers: Ints, known: Ints) -> Ints:
 
 
 def _launched_late(lines: pl.DataFrame, calendar: Calendar) -> Flags:
-    """Return, by ascending OWNER, whether a SKU that sells on most days has its first line well into a period."""
+    """Flag the SKUs that were launched partway through a period, in ascending order of OWNER.
+
+    Such a SKU's first line comes well into the period, and it sells too often for that wait to be chance.
+    """
     days = lines.select(OWNER, day=DAY).group_by(OWNER).agg(pl.col("day").min(), count=pl.col("day").n_unique())
     day, count = days.sort(OWNER).select("day", "count").cast(pl.Int64).to_numpy().T
     number = period_number(day, calendar.period)

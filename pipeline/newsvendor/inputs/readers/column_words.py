@@ -102,7 +102,8 @@ NOT_COMING = (
     r"|geschlossen|abgeschlossen|erledigt|geliefert|clôturée?|cerrad[oa]"
 )
 NOT_FOR_STOCK = r"return|blanket|drop ?ship\w*"
-FINAL = r"closed|^pending bill(ing)?$|not approved"  # even beside a word such as "partly"
+# These mean that nothing more will come, even beside a word such as "partly".
+FINAL = r"closed|^pending bill(ing)?$|not approved"
 PARTLY = r"part|partial(ly)?|partly|not|un|to be|awaiting|pending|teilweise"
 UNSELLABLE = (
     r"quarantined?|blocked|damaged|expired|reserved|in transit|hold|scrap(ped)?|inspection|qc|rejected|gesperrt"

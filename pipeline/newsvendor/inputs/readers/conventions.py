@@ -24,7 +24,7 @@ from newsvendor.schemas.working_columns import ROW, UNREADABLE
 
 Convention = TypeVar("Convention", DecimalMark, DateOrder)
 
-# Cells that are outvoted this many times over are typing errors, not a second convention.
+# If one convention has this many times the other's votes, the other's cells are taken for typing errors.
 _CLEAR_MAJORITY = 10
 _DAY_OR_MONTH_FIRST = r"^[^0-9]*[0-9]{1,2}[-/.] ?[0-9]{1,2}[-/.]"
 
@@ -37,12 +37,17 @@ _OVERLAP = 8  # the longest pattern looked for
 
 @dataclass
 class _VoteCount(Generic[Convention]):
-    """The votes for two conventions. A cell that only one can read is a vote; one that they read apart is ambiguous."""
+    """Counts the evidence for two rival conventions, such as the decimal point and the decimal comma.
+
+    A cell that only one convention can read is a vote for it: 25/03/2024 votes for day first. A cell that both can
+    read, with different results, is ambiguous: 05/03/2024.
+    """
 
     conventions: tuple[Convention, Convention]
     parse: Callable[[pl.Series, Convention], pl.Series]
     relevant: str  # a pattern; cells that don't match it read the same either way
-    certain: tuple[str, str] | None = None  # for each convention, a pattern of common cells that are sure votes
+    # For each convention, a pattern of common cells that vote for it and need no parsing.
+    certain: tuple[str, str] | None = None
     votes: Counter[str] = field(default_factory=Counter)
     ambiguous_cell: tuple[int, str, str] | None = None  # the row, header and text of the first one
     has_ambiguous_comma: bool = False
@@ -97,11 +102,14 @@ def _certain_decimal_pattern(mark: DecimalMark) -> str:
 def _count_votes(
     raw: RawTable, layout: Layout, numbers: list[int], dates: list[int], *, skipping: bool
 ) -> tuple[_VoteCount[DecimalMark], _VoteCount[DateOrder]]:
-    """Count the votes of these columns. `skipping` passes over text that could only confirm the leading mark."""
+    """Count the votes on the decimal mark and the date order, in the columns at positions `numbers` and `dates`.
+
+    With `skipping`, text that could only confirm the leading mark is not parsed.
+    """
     certain = (_certain_decimal_pattern("."), _certain_decimal_pattern(","))
     marks: _VoteCount[DecimalMark] = _VoteCount((".", ","), parse_numbers, "[.,．，]", certain)
     orders: _VoteCount[DateOrder] = _VoteCount(("day_first", "month_first"), parse_dates, _DAY_OR_MONTH_FIRST)
-    leader: DecimalMark | None = None  # the first to lead clearly
+    leader: DecimalMark | None = None  # The first mark to gain a clear majority.
 
     def is_relevant(text: bytes, delimiter: str) -> bool:
         has_numbers = bool(numbers) and may_contradict_mark(text, delimiter, leader)
@@ -145,7 +153,10 @@ def _assumed_point_notice(marks: _VoteCount[DecimalMark], raw: RawTable) -> str:
 def detect_conventions(
     raw: RawTable, layout: Layout, settings: Settings, targets: Collection[tuple[int, pl.DataType]]
 ) -> tuple[Layout, list[str]]:
-    """Return the layout with its decimal mark and date order, and any notices. `targets` are positions and types."""
+    """Return the layout with its decimal mark and date order set, and any notices.
+
+    `targets` has the position of each column that will be read, with the type that it will be read as.
+    """
     given = settings.input
     texts = {each for each in targets if raw.dtypes[each[0]] == pl.String}
     numbers = sorted(position for position, dtype in texts if dtype == pl.Float64 and not given.decimal)
@@ -202,7 +213,7 @@ def detect_time_zone(
     timed = int(found["count"].filter(found["has_time"]).sum())
     total = int(found["count"].sum())
     subject = f"{raw.name}: the stamps under '{layout.headers[position]}'"
-    # Midnight is how programs write a date, which must not become the evening before.
+    # Programs write a plain date as midnight. Converting its zone could move it to the evening before.
     if not timed:
         return layout, []
     if _are_ranges(found["range_end"]):
@@ -218,7 +229,10 @@ def detect_time_zone(
 
 
 def _are_ranges(ends: pl.Series) -> bool:
-    """Return whether the offsets end ranges of hours. A zone has at most two offsets, and none below -12."""
+    """Return whether the apparent UTC offsets are really the ends of ranges of hours, as in 09:00-10:00.
+
+    A real zone has at most two offsets, and none below -12.
+    """
     return not ends.has_nulls() and (ends.n_unique() > 2 or (ends > 12).any())
 
 
@@ -256,9 +270,10 @@ def _is_digit(codes: NDArray[np.uint8]) -> NDArray[np.bool_]:
 
 
 def may_contradict_mark(text: bytes, delimiter: str, mark: DecimalMark | None) -> bool:
-    """Return whether the text may hold a number that only the other mark reads; given None, one with any mark.
+    """Return whether the text may hold a number that only the other decimal mark can read.
 
-    This scans bytes without splitting them into cells. False is certain, and a wrong True only costs time.
+    If `mark` is None, any number with a mark counts. This scans bytes without splitting them into cells. False is
+    always right, and a wrong True only costs time.
     """
     if b"\xe2" in text or b"\xef" in text:  # the first bytes of full-width and invisible characters
         return True
@@ -276,7 +291,7 @@ def _has_thousands_between_marks(codes: NDArray[np.uint8], mark: DecimalMark) ->
 
 
 def may_start_with_day_or_month(text: bytes) -> bool:
-    """Return whether the text may hold a date such as 1/2/25. False is certain."""
+    """Return whether the text may hold a date such as 1/2/25. False is always right, but True may be wrong."""
     # The pattern looks two bytes to each side, so the ends are padded. Padding it all would copy it.
     pieces = (b"\n\n%b\n\n" % text[:_OVERLAP], text, text[-_OVERLAP:] + b"\n\n")
     return any(_has_short_date(codes) for piece in pieces for codes in _slices(piece))
@@ -284,6 +299,6 @@ def may_start_with_day_or_month(text: bytes) -> bool:
 
 def _has_short_date(codes: NDArray[np.uint8]) -> bool:
     is_digit = _is_digit(codes)
-    ends_number = (codes[3:] - ord("-") < 3) & is_digit[2:-1]  # the three separators - . / are neighbours
+    ends_number = (codes[3:] - ord("-") < 3) & is_digit[2:-1]  # The separators - . / have consecutive ASCII codes.
     ends_short_number = ends_number > (is_digit[1:-2] & is_digit[:-3])
     return bool((ends_short_number[:-4] & (ends_number[2:-2] | ends_number[3:-1] | ends_number[4:])).any())

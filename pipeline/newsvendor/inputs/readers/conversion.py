@@ -53,7 +53,7 @@ class ParsedColumn:
 
 
 def convert(raw: pl.DataFrame, layout: Layout) -> pl.DataFrame:
-    """Return every column of the table, then ROW, UNREADABLE and the carried columns."""
+    """Parse raw rows into a typed frame: every column of the table, then ROW, UNREADABLE and the carried columns."""
     dtypes = layout.schema.dtypes
     absent = {dtype: ParsedColumn(blanks(dtype, raw.height)) for dtype in set(dtypes.values())}
     given = layout.given
@@ -105,7 +105,7 @@ def _row_problems(raw: pl.DataFrame, parsed: list[ParsedColumn]) -> pl.Series:
     if not problems:
         return broken_lines
     joined = pl.concat_str(map(pl.lit, problems), separator=" ", ignore_nulls=True).replace("", None)
-    # The cells of a broken line are in the wrong columns, so what is wrong with each would mislead.
+    # A broken line's cells may be in the wrong columns, so only the line's own fault is reported.
     return pl.select(pl.coalesce(broken_lines, joined)).to_series()
 
 
@@ -129,9 +129,9 @@ def _parse_column(raw: pl.DataFrame, position: int, name: str, layout: Layout) -
     label = name if normalized(header) == normalized(name) else f"{name} (column '{header}')"
     if name in CHOICES and cells.count():
         return ParsedColumn(_parse_choices(as_text(cells), name))
-    # In any column but a share, a percentage is of something unstated: a salvage of 10% is not 0.1.
+    # Only a share may be a percentage. Elsewhere its base is unknown: a salvage of 10% is not 0.1.
     column = parse_cells(raw, position, dtype, layout, label, is_share=name in layout.schema.shares)
-    # A system writes the last possible day for no date. A line that holds `until` then has no end.
+    # Some systems write the year 9999 for "no date", so it becomes null. In `until` it is kept, and means "no end".
     if dtype == pl.Datetime and name != "until" and (is_none := column.values >= NO_DATE).any():
         return ParsedColumn(pl.select(pl.when(~is_none).then(column.values))[:, 0], column.problems)
     return column
@@ -286,7 +286,7 @@ def _parse_formatted(cells: pl.Series, mark: DecimalMark, percent: bool) -> pl.S
 
 def parse_numbers(cells: pl.Series, mark: DecimalMark, *, percent: bool = True) -> pl.Series:
     """Return doubles, with null for text that is no number under this decimal mark."""
-    # Swapping the marks makes a point fail here under a decimal comma, so that it gets the full check.
+    # With a decimal comma the marks are swapped. A cell with a point then fails the quick cast and gets the full check.
     plain = cells if mark == "." else cells.str.replace_many({",": ".", ".": ","})
     values = plain.cast(pl.Float64, strict=False)
     if values.null_count() == cells.null_count():

@@ -94,10 +94,11 @@ def _time_of_day() -> pl.Expr:
 
 
 def count_zone_styles(cells: pl.Series) -> pl.DataFrame:
-    """Return the `count` of timestamps that write their time zone in each way.
+    """Count the timestamps by how they write their time zone.
 
-    The ways differ in `name` (the zone, if no offset is given), `is_utc`, `has_time` (not at midnight) and
-    `range_end` (the hour, if the offset could instead end a range such as 09:00-10:00).
+    Each row has the `count` of one style. Styles differ in `name` (the zone, if no offset is given), `is_utc`,
+    `has_time` (not at midnight) and `range_end` (the hour, if the offset could instead end a range such as
+    09:00-10:00).
     """
     # Without their day, timestamps repeat, which leaves far fewer to parse.
     times = cells.filter(cells.str.contains(_MAY_HAVE_ZONE)).str.replace(r"^[0-9]{4}-[0-9]{2}-[0-9]{2}", "day")
@@ -130,8 +131,11 @@ def _parse_any(cells: pl.Series, order: DateOrder, timezone: str | None) -> pl.S
 
 
 def parse_dates(cells: pl.Series, order: DateOrder, timezone: str | None = None) -> pl.Series:
-    """Return timestamps, with null for text that is no date in this order. Those with a zone move to `timezone`."""
-    # A history repeats few dates many times, and mostly in runs.
+    """Parse text as timestamps, with null where it is not a date in this order of day and month.
+
+    Timestamps that have a zone are converted to `timezone`, if it is given.
+    """
+    # A history repeats a few dates many times, mostly on consecutive lines, so each distinct text is parsed once.
     starts = cells.ne_missing(cells.shift()).scatter([0][: len(cells)], True)
     runs = cells.filter(starts)
     distinct = runs.drop_nulls().unique()

@@ -97,7 +97,7 @@ def table_named(entry: Path) -> str | None:
 
 
 def may_be_opened(entry: Path) -> bool:
-    """Return whether more than the name of this file matters, in a folder that holds named tables."""
+    """Return whether discovery may need this file's contents, and not just its name, in a folder of named tables."""
     if entry.name.lower() == SETTINGS_NAME or SUFFIXES.get(entry.suffix.lower()) == "workbook":
         return True
     return has_readable_suffix(entry) and likely_table(UnreadFile(entry, _stem(entry))) is not None
@@ -153,7 +153,10 @@ def _suggests_parts_folder(entry: Path) -> bool:
 
 
 def _require_finished(folder: Path) -> None:
-    """Refuse a folder that is still being written. `_SUCCESS` is no proof: it may be absent, or an earlier job's."""
+    """Refuse a folder that is still being written.
+
+    A `_SUCCESS` file is not relied on, since it may be absent or left by an earlier job.
+    """
     names = {entry.name for entry in folder.iterdir()}
     for name in sorted(names):
         is_uncommitted = name.startswith("_started_") and name.replace("_started_", "_committed_", 1) not in names

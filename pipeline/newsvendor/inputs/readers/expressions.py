@@ -1,7 +1,8 @@
 """Prepares a SQL expression of `[filter]` or `[derive]`, which sees a file's own columns and nothing else.
 
-A text file's columns have no types. Each use of a column is read as a number, a date, a flag or text: as the constant
-beside it, or else as most of its cells, or else as whatever makes the expression valid.
+A text file's columns have no types, so each use of a column is read as a number, a date, a flag or text. The first
+choice is the type of the constant beside it, as in `"Qty" > 0`. The next is the type of most of its cells, and the last
+is any type that makes the expression valid.
 """
 
 from __future__ import annotations
@@ -38,7 +39,7 @@ _MOST_TRIALS = 2_000
 
 
 class Input(NamedTuple):
-    name: str  # in the expression
+    name: str  # The name by which the rewritten expression refers to the column.
     position: int
     dtype: pl.DataType
 
@@ -51,7 +52,7 @@ class Expression:
     texts: frozenset[str]  # its text constants
 
     def read(self, batch: pl.DataFrame, layout: Layout, label: str) -> tuple[pl.DataFrame, pl.Series]:
-        """Return the batch's inputs, and a message for each row with one that can't be read."""
+        """Parse the expression's input columns. Return them, and a message for each row with an unreadable cell."""
         parsed = {each.name: _parsed(batch, each.position, each.dtype, layout, label) for each in self.inputs}
         problems = (column.problems for column in parsed.values() if column.problems is not None)
         none = pl.repeat(None, batch.height, dtype=pl.String, eager=True)
@@ -79,7 +80,10 @@ def _cause(error: Exception) -> str:
 def prepare(
     setting: str, sql: str, wanted: pl.DataType, sample: pl.DataFrame, layout: Layout, today: date
 ) -> Expression:
-    """Return the expression, which is to give values of the `wanted` type. `sample` holds the file's first rows."""
+    """Compile the SQL of a setting, and choose a type for each column that it uses.
+
+    `wanted` is the type that the result should have, and `sample` holds the file's first rows.
+    """
     headers = layout.headers
     texts = set()
     quoted: dict[str, str] = {}

@@ -13,7 +13,7 @@ from newsvendor.inputs.readers.layout import raw_name, stored_number_name
 from newsvendor.inputs.readers.raw_table import RawTable, check_lengths, check_width, row_numbers
 from newsvendor.inputs.readers.stored_types import as_text
 
-# A column's header and cells, and its stored numbers if it mixes them with text.
+# A column is its header, its cells and, if it mixes numbers with text, its stored numbers.
 _Column = tuple[str, pl.Series, pl.Series | None]
 
 PANDAS_ROW_LABELS = "__index_level_"  # how the name of an unnamed index starts
@@ -54,7 +54,7 @@ def _columns(frame: Any, name: str) -> list[_Column]:
             else (cells.name, _with_plain_type(cells.alias("")), None)
             for cells in frame
         ]
-    # Whoever holds a pandas frame has imported pandas.
+    # pandas is not imported here: if the frame is a pandas one, the caller has already imported it.
     pandas = sys.modules.get("pandas")
     if pandas and isinstance(frame, pandas.DataFrame):
         levels = [
@@ -128,7 +128,10 @@ def from_arrow(cells: Any) -> pl.Series:
 
 
 def _unsupported_offset(timestamp_type: Any) -> int | None:
-    """Return the UTC offset in minutes if polars has no zone for it. It has the whole hours from -12 to +14."""
+    """Return the type's UTC offset in minutes if polars can't represent it, and otherwise None.
+
+    Polars supports only the whole hours from -12 to +14.
+    """
     match = _OFFSET.fullmatch(timestamp_type.tz or "")
     if not match:
         return None

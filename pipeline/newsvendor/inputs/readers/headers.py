@@ -44,7 +44,7 @@ class Vocabulary:
         self.derive = settings.derive.get(table.name, {})
         self._filled_down = {normalized(name) for name in self.fill_down}
         drivers = settings.history.drivers if table.name in ("history", "drivers") else ()
-        # These headers are put to use, or are known to be of none.
+        # The settings use these headers or declare them unused, so they need no notice.
         self.explained = (*drivers, *settings.input.unused, *filter(None, [history.line_id]))
         quoted = re.findall('"([^"]+)"', " ".join([self.filter or "", *self.derive.values()]))
         self.named_in_settings = (*self.fill_down, *history.exclude, *history.returns, *quoted, *self.explained)
@@ -86,7 +86,7 @@ class Vocabulary:
         ]
 
     def header_score(self, cells: Sequence[str]) -> tuple[int, int]:
-        """Score a row as the header: first by the columns that it names, then by its filled cells."""
+        """Score how likely a row is to be the header. Return (known columns that it names, filled cells)."""
         named = {self.meaning(cell) for cell in cells if cell} - {None}
         if self.derive:
             named |= {cell for cell in cells if cell in self.named_in_settings}
@@ -101,7 +101,7 @@ def find_header(rows: Sequence[Sequence[str]], vocabulary: Vocabulary) -> int:
 
 
 def skipped_rows_notice(name: str, rows: Sequence[Sequence[str]], header: int) -> tuple[str, ...]:
-    """Warn of full rows above the header, which may be data that was sorted past it. Titles are shorter."""
+    """Warn of full rows above the header, which may be data that a sort moved there. A real title has fewer cells."""
     width = sum(map(bool, rows[header]))
     full = sum(sum(map(bool, row)) >= width for row in rows[:header])
     return (f"{name}: {full} full row(s) above the header were skipped as titles.",) if full else ()
@@ -151,7 +151,7 @@ def map_headers(name: str, headers: Sequence[str], vocabulary: Vocabulary) -> tu
         for position, output in carried.items()
         if output != others[position]
     ]
-    # A plain [columns] entry serves every table, so only `skus` can be expected to have it.
+    # A plain [columns] entry applies to every table, so its header is only reported missing from `skus`.
     notices += [
         f"{name} has no header '{header}', which [columns] maps to {column}."
         for header, column in vocabulary.renamed.items()

@@ -26,7 +26,7 @@ def stored_number_name(raw_column: str) -> str:
 @dataclass(frozen=True)
 class Layout:
     table: str
-    headers: tuple[str, ...]  # the user's, one for each raw column, made distinct
+    headers: tuple[str, ...]  # The user's header of each raw column, with repeats renamed.
     mapped: tuple[tuple[str, int], ...]  # our column and its position
     carried_from: tuple[tuple[str, int], ...] = ()  # output name and position
     quantiles: tuple[tuple[float, int], ...] = ()  # probability and position, in wide forecasts
@@ -35,8 +35,9 @@ class Layout:
     date_order: DateOrder = "day_first"
     timezone: str | None = None  # timestamps with a zone move to this one; None leaves them as written
     from_workbook: bool = False
-    derived: tuple[tuple[str, int], ...] = ()  # each name under [derive], and its position after the file's own
-    shows_date_order: bool = False  # some date could be read in only one way
+    # Each name under [derive], with its position after the file's own columns.
+    derived: tuple[tuple[str, int], ...] = ()
+    shows_date_order: bool = False  # It is true if the file's own dates settle the order of day and month.
 
     @property
     def schema(self) -> Table:

@@ -30,7 +30,7 @@ def words_of(cells: pl.Series) -> pl.Series:
 
 
 class LineSettings:
-    """One table's settings, matched to its headers. `[history] exclude` is a filter too."""
+    """Applies one table's `[fill_down]`, `[filter]` and `[derive]`, and `[history] exclude`, to its batches."""
 
     def __init__(self, raw: RawTable, layout: Layout, vocabulary: Vocabulary, settings: Settings) -> None:
         self._name = raw.name
@@ -103,7 +103,11 @@ class LineSettings:
         return batch
 
     def _are_headings(self, batch: pl.DataFrame) -> pl.Series:
-        """Flag the lines that only label those below: they have no key or amount, or nothing but the labels."""
+        """Flag the heading lines, which only supply values to fill down.
+
+        A heading is blank in all the required columns other than the date, or in all the columns that are read but not
+        filled down.
+        """
         own = {position for name in self._own for position in self.sources(name)}
         read = own | {position for _, position in (*self._layout.mapped, *self._layout.quantiles)}
         found = pl.repeat(False, batch.height, eager=True)
@@ -112,7 +116,10 @@ class LineSettings:
         return found & batch[UNREADABLE].is_null() if UNREADABLE in batch else found
 
     def matching(self, batch: pl.DataFrame, wanted: Mapping[int, list[str]]) -> pl.Series:
-        """Flag the lines that hold one of these words in one of these columns. `*` is any but a blank or a no."""
+        """Flag the lines that hold a wanted word. `wanted` maps column positions to words.
+
+        The word `*` matches any cell except a blank, a 0 or a "no".
+        """
         found = pl.repeat(False, batch.height, eager=True)
         for position, values in wanted.items():
             words = words_of(batch[raw_name(position)])
@@ -150,7 +157,7 @@ class LineSettings:
         values = expression.evaluate(inputs)
         values = values.cast(pl.String) if values.dtype == pl.Null else values
         if values.has_nulls() and len(amounts := [each.name for each in expression.inputs if each.dtype == NUMBER]) > 1:
-            # A sum is blank if one of its terms is, though the others are filled.
+            # One blank term makes a whole sum blank. Count the lines where reading it as 0 would have given a result.
             is_partial = inputs.select(pl.any_horizontal(pl.col(amounts).fill_null(0) != 0))[:, 0] & problems.is_null()
             as_zeros = expression.evaluate(inputs.with_columns(pl.col(amounts).fill_null(0)))
             self._note_blanks(expression, inputs, is_partial & values.is_null() & as_zeros.is_not_null())
@@ -163,7 +170,7 @@ class LineSettings:
             self._blank_inputs.setdefault(expression.setting, set()).update(blank)
 
     def notices(self) -> Iterator[str]:
-        """Yield what the lines so far have shown."""
+        """Yield notices about how the settings applied to the lines read so far."""
         headers = self._layout.headers
         by_words = self.excluded | self.returned
         for position in sorted(by_words.keys() - self._matched):

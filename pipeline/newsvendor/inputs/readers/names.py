@@ -60,12 +60,15 @@ _OTHER_NAMES = {
 }
 _UNIT_COLUMNS = ("min_order", "max_order", "current_order", "opening_stock", "pack_size", "min_quantity")
 _MONEY = re.compile(r"[$€£¥]|\b(usd|eur|gbp|value)\b", re.IGNORECASE)
-_LONG_WORD = 6  # one other letter in a shorter word mostly makes another word: pack and rack, mode and code
+_LONG_WORD = 6  # In a shorter word, one wrong letter often makes another real word: pack and rack, mode and code.
 
 
 @cache
 def _misspellings(column: str) -> re.Pattern[str]:
-    """Match the name with one typo: a letter lost, doubled or swapped, or a wrong one inside a long word."""
+    """Return a pattern that matches the column's name with at most one typo.
+
+    A typo is a letter lost, doubled or swapped, or a wrong letter inside a long word.
+    """
     words = column.split("_")
     whole = "".join(words)
     typos = [whole, whole + "s"]

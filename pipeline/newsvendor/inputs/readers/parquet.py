@@ -73,7 +73,7 @@ def _range_indexes(file: Any) -> dict[str, range]:
         ranges = {note["name"]: range(note["start"], note["stop"], note["step"]) for note in notes}
     except (TypeError, LookupError, ValueError):  # not written by pandas
         return {}
-    # A program that drops rows may copy the note unchanged.
+    # A program that drops rows may copy this metadata unchanged, so the length is checked.
     return {
         name: numbers
         for name, numbers in ranges.items()
@@ -98,7 +98,7 @@ def _part_types(source: TableFile, path: Path) -> tuple[dict[str, pl.DataType], 
 
 
 def _common_type(dtypes: set[pl.DataType]) -> pl.DataType:
-    """Return a type that holds every part's values. One part may have only whole prices, and another only nulls."""
+    """Return one type that holds a column's values from every part, since parts may store it differently."""
     dtypes = dtypes - {pl.Null()}
     if len(dtypes) == 1:
         return dtypes.pop()
@@ -160,7 +160,7 @@ def read_parquet(source: TableFile) -> RawTable:
 
 
 def _text_sizes(source: TableFile, metadata: Any) -> tuple[int, list[str]]:
-    """Return the most bytes of text in an average row, and the columns that are best read as dictionaries.
+    """Return (bytes of text per row in the widest row group, the columns that are best read as dictionaries).
 
     A small file can unpack to huge text, so the footer is used to bound a batch before any of it is unpacked.
     """

@@ -24,10 +24,11 @@ class RawTable:
     row_word: str = "row"  # what messages call a row
     # Programs write Parquet and comma-separated text with a decimal point, whatever the country.
     assumes_decimal_point: bool = False
-    is_report: bool = False  # laid out for people, so it may end in totals; batches have UNREADABLE
+    # The table is laid out for people, so it may end in a totals row. Its batches have UNREADABLE.
+    is_report: bool = False
     from_workbook: bool = False
     notices: tuple[str, ...] = ()
-    rows_in_memory: int | None = None  # for a frame
+    rows_in_memory: int | None = None  # The height of a frame, or None for a file.
     is_unpivoted: bool = False  # lines that come from one row of the file share its ROW
 
 

@@ -21,7 +21,7 @@ def one_of(header: str, words: Iterable[str], negation: str = "") -> str:
 
 
 def pack_sizes(header: str, packs: Iterable[str]) -> str:
-    """Return the SQL for the units in each pack: the number in its name, as in `Box of 6`, or else a dozen."""
+    """Return SQL for the units in each pack. It takes the number in the name, as in `Box of 6`, or else guesses 12."""
     sizes = {pack: [*re.findall(r"[1-9]\d*", pack), "12"][0] for pack in packs}
     cases = " ".join(f"WHEN {one_of(header, [pack])} THEN {size}" for pack, size in sizes.items())
     return f"CASE {cases} ELSE 1 END"
@@ -37,7 +37,10 @@ def _toml_expression(sql: str) -> str:
 
 @dataclass(frozen=True)
 class Remedies:
-    """Each suggestion builds on what the table's settings already say, and so replaces that line."""
+    """Writes suggested settings for one table.
+
+    A suggestion includes what the setting already says, so the user can paste it over the existing line.
+    """
 
     layout: Layout
     settings: Settings

@@ -1,4 +1,4 @@
-"""Advises on the columns of an item list that a buyer would expect to change an order, and on misread ones."""
+"""Advises on columns of `skus` that are unread but look as if they should change an order, or may be misread."""
 
 import re
 from collections.abc import Iterator
@@ -10,7 +10,8 @@ from newsvendor.inputs.readers.names import alphanumeric
 from newsvendor.inputs.readers.remedies import Remedies, one_of, pack_sizes, quoted
 from newsvendor.inputs.readers.survey import Survey, UnreadColumn
 
-# For each column of `skus`: a pattern of the headers that may hold it, and the condition on which one does.
+# Each column of `skus` has a pattern of the headers that may hold it, and the condition that the notice puts to the
+# user.
 _ORDERING_TERMS = {
     "lead_periods": (
         "leadtime|lead(days|weeks)|^lead$|^lt(days|weeks)$|deliv(ery)?time|supplierlead|daystodeliver|lieferzeit|^delay$",
@@ -49,7 +50,7 @@ _AS_STOCK_COUNTS = (
 
 
 def _in_periods(header: str, column: str, remedies: Remedies, unit: str | None = None) -> str | None:
-    """Return how to turn a duration into periods, if its header names another unit."""
+    """Return advice on converting a duration to periods, or None unless its header or `unit` names another unit."""
     period = remedies.settings.history.period
     if column == "lead_periods" and has(_WORKING_DAYS, header):
         remedy = remedies.mapped(header, "lead_working_days")
@@ -65,7 +66,7 @@ def _in_periods(header: str, column: str, remedies: Remedies, unit: str | None =
 
 
 def _whole_periods(length: str, column: str, remedies: Remedies) -> str:
-    """Return the setting that rounds a lead or a cover up, and a shelf life down."""
+    """Return a `[derive]` setting that rounds `length` to whole periods: down for a shelf life, and otherwise up."""
     if column == "shelf_periods":
         sql = f"CASE WHEN {length} >= 1 THEN FLOOR({length}) WHEN {length} > 0 THEN 1 END"
         return remedies.derived(shelf_periods=sql)
@@ -73,7 +74,7 @@ def _whole_periods(length: str, column: str, remedies: Remedies) -> str:
 
 
 def _spelt_length(header: str, period: str) -> str:
-    """Return the SQL for the periods in cells such as `14 days` or `2W`."""
+    """Return SQL that converts cells such as `14 days` or `2W` to a number of periods."""
     text = f"LOWER({quoted(header)})"
     days = f"CASE WHEN {text} LIKE '%w%' THEN 7 WHEN {text} LIKE '%m%' THEN 30 ELSE 1 END"
     return f"CAST(RTRIM({text}, ' adehkmnostwy') AS DOUBLE) * {days} / {_DAYS[period]}"

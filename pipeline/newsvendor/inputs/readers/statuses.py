@@ -8,7 +8,8 @@ from newsvendor.inputs.readers.column_words import has
 from newsvendor.inputs.readers.remedies import Remedies, one_of, quoted, toml_text
 from newsvendor.inputs.readers.survey import UnreadColumn
 
-# By table: further statuses of lines that should not be read, and what such a line is taken for.
+# Each table has a pattern of the statuses, besides cancellations, whose lines should be left out. The phrase says what
+# such a line counts as if it is read.
 _LEFT_OUT = {
     "history": (words.UNSENT, "as sales"),
     "open_orders": (f"{words.UNSENT}|{words.NOT_COMING}|{words.NOT_FOR_STOCK}", "as still to come"),
@@ -21,7 +22,11 @@ _MOST_WORDS = 12
 
 
 def status_advice(column: UnreadColumn, remedies: Remedies, *, is_filtered: bool = False) -> str | None:
-    """Return how to leave out doubtful lines. If a setting already picks lines by it, unknown words are trusted."""
+    """Return advice on leaving out the lines with a doubtful status in this column, or None.
+
+    `is_filtered` means that a setting already selects lines by the column. Statuses that we don't know are then
+    trusted.
+    """
     table = remedies.layout.table
     header = column.header
     is_status = has(f"{words.STATUS}|{words.MOVEMENT}", header) and not has(words.PAYMENT, header)
@@ -40,7 +45,7 @@ def status_advice(column: UnreadColumn, remedies: Remedies, *, is_filtered: bool
 
 
 def _flagged(column: UnreadColumn, table: str) -> list[str]:
-    """Return the cells that leave a line out, if the header itself is a status, as in `Is Closed`."""
+    """Return the values that mark a line to leave out, where the header itself names a status, as in `Is Closed`."""
     header = column.header
     if has(words.CANCELLED, header) and (table == "history" or column.is_flag or not column.has_amounts):
         return column.affirmed
@@ -65,7 +70,7 @@ def _known(column: UnreadColumn, table: str, is_status: bool) -> list[str]:
 
 
 def _unknown(column: UnreadColumn, table: str) -> list[str]:
-    """Return the statuses in words or codes that we don't know. If none is known, the commonest is trusted."""
+    """Return the statuses that we don't recognise. If we recognise none, the commonest is assumed to be ordinary."""
     ordinary = column.holding(f"{words.ORDINARY}|{words.RETURNED}")
     is_region = has("^state$", column.header) and all(len(cell) == 2 for cell in column.filled)
     # In sales, such a header often gives a kind of product or a customer's state.

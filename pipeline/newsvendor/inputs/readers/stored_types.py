@@ -18,7 +18,7 @@ def blanks(dtype: pl.DataType | type[pl.DataType], count: int) -> pl.Series:
 
 
 def joined_bytes(texts: pl.Series) -> bytes:
-    """Return the filled cells as lines of UTF-8, which can be scanned far sooner than cell by cell."""
+    """Join the non-null cells into lines of UTF-8, which are much faster to scan than separate cells."""
     text: bytes = texts.str.join("\n").cast(pl.Binary).item()
     return text
 

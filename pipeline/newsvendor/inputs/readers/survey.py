@@ -1,4 +1,4 @@
-"""Tallies the values in a table's unread columns as its lines go by, to tell afterwards which of them may matter."""
+"""Counts the values in a table's unread columns as it is read, to judge afterwards which columns may matter."""
 
 from __future__ import annotations
 
@@ -23,7 +23,7 @@ _SAMPLE_ROWS = 2_000
 _FEW_VALUES = 50
 _MOST_VALUES = 500
 _STATUS_LENGTH = 32  # a longer text is a description, in which a word such as "cancelled" means nothing
-# In a long table, a column with many values is tallied only if its header is one of these.
+# In a long table, a column with many distinct values is counted only if its header matches this pattern.
 _TELLING = "|".join(
     (words.RESERVED, words.BACKORDERED, words.REPLACED, words.EXPIRY, words.LOT, words.CANCELLED, words.RETURNED)
 )
@@ -39,7 +39,7 @@ def _is_denial(cell: str) -> bool:
 @dataclass
 class UnreadColumn:
     header: str
-    counts: Counter[str] = field(default_factory=Counter)  # of its commonest cells; a blank is ""
+    counts: Counter[str] = field(default_factory=Counter)  # The counts of its commonest values. A blank is "".
     by_key: pl.DataFrame | None = None  # the distinct `value`s of each SKU, for units and lots
 
     @property
@@ -98,7 +98,7 @@ class UnreadColumn:
 
     @property
     def mixed_skus(self) -> list[str]:
-        """The SKUs whose lines differ in it."""
+        """The SKUs whose lines have more than one value in this column."""
         if self.by_key is None:
             return []
         return self.by_key.filter(pl.len().over(KEY) > 1)["sku"].drop_nulls().unique().sort().to_list()
@@ -119,8 +119,9 @@ class Survey:
         self._tallied = list(positions)
         self.columns = {position: UnreadColumn(layout.headers[position]) for position in positions}
         self.lines = self.undated = 0
-        self.currencies: Counter[str] = Counter()  # in the cells of unit_cost
-        self.two_currencies: list[tuple[int, str, str, str]] = []  # a row, a column, its currency and the price's
+        self.currencies: Counter[str] = Counter()  # How often each currency appears in the cells of unit_cost.
+        # Each entry is (row, column, the column's currency, the price's currency).
+        self.two_currencies: list[tuple[int, str, str, str]] = []
 
     def add(self, batch: pl.DataFrame) -> None:
         layout = self._layout

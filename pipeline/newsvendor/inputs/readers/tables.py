@@ -38,7 +38,7 @@ class OpenTable:
     def __init__(self, raw: RawTable, vocabulary: Vocabulary, settings: Settings) -> None:
         if vocabulary.table is HISTORY:
             raw = as_long(raw, vocabulary)
-        self.name, self.rows_in_memory = raw.name, raw.rows_in_memory  # the latter is None for a file
+        self.name, self.rows_in_memory = raw.name, raw.rows_in_memory  # `rows_in_memory` is None for a file.
         self._raw = raw
         self._vocabulary = vocabulary
         self._settings = settings
@@ -84,7 +84,7 @@ class OpenTable:
 
     @property
     def unread_positions(self) -> list[int]:
-        """The positions of the columns that give none of ours, unless the settings explain them."""
+        """The positions of the columns that nothing reads, except those that the settings account for."""
         layout = self._own_layout
         lines = self.line_settings
         read = {position for _, position in (*layout.mapped, *layout.quantiles)}
@@ -100,7 +100,7 @@ class OpenTable:
         return Survey(self.layout, self.unread_positions, -1 if self._vocabulary.history.negate else 1)
 
     def _batches(self) -> Iterator[pl.DataFrame]:
-        """Return the lines that the settings keep. A row is blank if all the cells that they or we read are."""
+        """Return batches of the lines that the settings keep. A row with every read column blank is dropped."""
         layout = self._own_layout
         lines = self.line_settings
         also_read = [*lines.filled, *(position for name in lines.derived for position in lines.sources(name))]
@@ -111,7 +111,7 @@ class OpenTable:
         return filter(len, (lines.applied(batch, self.layout) for batch in batches))
 
     def chunks(self, rows: int) -> Iterator[pl.DataFrame]:
-        """Yield raw frames in input order, each of `rows` rows but the last. A table with no rows yields none.
+        """Yield raw frames of `rows` rows in input order. The last may be shorter, and an empty table yields none.
 
         A chunk of a wide history runs on to the end of the file's row, so that the row is rejected only once.
         """
@@ -167,7 +167,10 @@ def _with_totals_marked(batches: Iterator[pl.DataFrame], layout: Layout) -> Iter
 
 
 def _without_blank_rows(batch: pl.DataFrame, layout: Layout, also_read: Collection[int]) -> pl.DataFrame:
-    """Drop rows that are blank in all our columns and at `also_read`, like a web shop's rows for extra images."""
+    """Drop the rows that are blank in all our columns and in those at `also_read`.
+
+    A web shop's export, for example, has such a row for each extra image of a product.
+    """
     keys = {raw_name(position) for name, position in layout.mapped if name in KEY}
     positions = [*(position for _, position in layout.mapped), *(position for _, position in layout.quantiles)]
     columns = [batch[raw_name(position)] for position in (*positions, *also_read)]

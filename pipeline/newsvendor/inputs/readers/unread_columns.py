@@ -79,7 +79,7 @@ class _Advisor:
             return None
         if has(f"{words.RECEIVED}|{words.LOST}", header):
             return f"If that part is not still to come, {self._less(header)}."
-        # What has arrived goes by many names, but is mostly 0 on some line.
+        # Columns of received quantities have many names, but they usually hold 0 on some line.
         is_settled = "-" in self.remedies.derivation("quantity") or self._amounts(words.RECEIVED)
         is_other = has(f"{words.OTHER_NUMBER}|{words.CONVERSION}|{words.PACK_SIZE}", header) or "%" in header
         if (column.has_zeros or has(words.QUANTITY, header)) and not (is_settled or is_other or column.is_flag):
@@ -102,7 +102,7 @@ class _Advisor:
         return f"{condition}, {self.remedies.derived(**expressions)}."
 
     def _unit_factor(self, column: UnreadColumn, amount: str) -> tuple[str, str] | None:
-        """Return the condition on which lines count in another unit, and the SQL for that unit's size."""
+        """Return (the notice's "If ..." clause, SQL for the unit's size) if the lines may count in another unit."""
         own_value = f"COALESCE({quoted(column.header)}, 1)"
         conversion = self._amounts(words.CONVERSION)
         if conversion:
@@ -218,7 +218,10 @@ class _Advisor:
 def column_notices(
     name: str, survey: Survey, remedies: Remedies, vocabulary: Vocabulary, filtered: set[str]
 ) -> Iterator[str]:
-    """Yield the notices about a table's columns. The headers that are `filtered` on are judged only as statuses."""
+    """Yield the notices about a table's columns.
+
+    `filtered` has the headers by which the settings select lines. Those are checked only for doubtful statuses.
+    """
     advisor = _Advisor(survey, remedies)
     layout = remedies.layout
     unexplained = []
@@ -252,7 +255,7 @@ def column_notices(
 
 
 def _assumption_notices(name: str, vocabulary: Vocabulary, absent: list[str], unused: list[str]) -> Iterator[str]:
-    """Warn that an unused header may hold an absent optional column, since that could go by any name."""
+    """Warn that an unused header may hold one of the optional columns that are absent, under a name we don't know."""
     remedy = "rename it or map it under [columns]."
     headers = listed(unused, 5)
     if effect := vocabulary.table.unused_header_effect:

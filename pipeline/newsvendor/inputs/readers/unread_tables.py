@@ -94,7 +94,10 @@ def _remedy(unread: UnreadFile, table: str, sources: Mapping[str, TableFile]) ->
 
 
 def unread_notices(unread: Iterable[UnreadFile], sources: Mapping[str, TableFile]) -> list[str]:
-    """Return a notice for each one that looks like a table. A workbook gets one only if none of its sheets did."""
+    """Return a notice for each unread file or sheet that looks like a table.
+
+    A workbook gets a notice of its own only if none of its sheets was read or got one.
+    """
     notices = []
     covered = {source.files[0] for source in sources.values()}
     for each in unread:

@@ -19,21 +19,25 @@ from newsvendor.schemas.working_columns import ROW, UNREADABLE
 
 _SAMPLE_ROWS = 1_000
 _LONG_COLUMNS = ("sku", "quantity", "location", "sold_out")
-# A long history repeats each date for every product, so with two products half of its dates are distinct.
+# A table with a column for each product has at least this share of distinct dates. A long history repeats each date for
+# every product, so with two products only half are distinct.
 _LEAST_SHARE_OF_DISTINCT_DATES = 2 / 3
 
 
 @dataclass(frozen=True)
 class _WideLayout:
-    across: str  # our column whose values are the headers
-    sales: list[int]  # the positions of those headers
-    repeated: list[int]  # the columns that every line of a row repeats
+    across: str  # What the headers of the sales columns hold: "date" or "sku".
+    sales: list[int]  # The positions of the sales columns.
+    repeated: list[int]  # The positions of the columns that are copied to every line made from a row.
     keys: dict[str, int]  # the repeated columns that are ours
     filled_down: list[int]
 
 
 def as_long(raw: RawTable, vocabulary: Vocabulary) -> RawTable:
-    """Return the table unpivoted if it is wide, and else unchanged. A column that the settings name is no product."""
+    """Unpivot a wide history, or return the table unchanged if it is not wide.
+
+    A column that the settings name is never taken for a product.
+    """
     ours = vocabulary.positions(raw.name, raw.headers)
     kept_names = {normalized(name) for name in vocabulary.named_in_settings}
     unmapped = [
@@ -54,7 +58,7 @@ def as_long(raw: RawTable, vocabulary: Vocabulary) -> RawTable:
     if not sales:
         return raw
 
-    # Beside a column for each date, a quantity is their sum.
+    # Where each date has a column, a `quantity` column is the row's total, and is left out.
     totals = {ours.pop("quantity", None), *(position for position, text in enumerate(raw.headers) if is_total(text))}
     left_out = {*sales, *(totals - set(ours.values()))}
     repeated = [position for position in range(len(raw.headers)) if position not in left_out]
@@ -111,7 +115,7 @@ def _product_columns(raw: RawTable, unmapped: list[int], ours: dict[str, int]) -
         return []
     candidates = [position for position in unmapped if meanings[position] is None]
     products = [position for position in candidates if _may_hold_sales(sample[raw_name(position)])]
-    # One column of words beside one of numbers is an item and its quantity.
+    # Most candidates must be numeric. One text column beside one numeric column is a long table of item and quantity.
     return products if len(products) > len(candidates) - len(products) else []
 
 
@@ -125,7 +129,10 @@ def _may_hold_sales(cells: pl.Series) -> bool:
 
 
 def _rows_of_sales(raw: RawTable, wide: _WideLayout) -> Iterator[pl.DataFrame]:
-    """Return the batches without totals rows. Labels are filled down here, as a label's own row may have no sales."""
+    """Return the batches without their totals rows, and with labels filled down.
+
+    Filling comes before unpivoting, which would drop a label's own row if it had no sales.
+    """
     fill_down = FillDown(wide.filled_down)
     return (fill_down.applied(batch.filter(~_is_totals_row(batch, wide))) for batch in raw.batches(None))
 
@@ -154,7 +161,7 @@ def _unpivoted(rows: pl.DataFrame, headers: tuple[str, ...], wide: _WideLayout, 
     column = counter % len(columns)
     index = column * rows.height + row
     wanted = ~blank_cells(cells).gather(index)
-    if UNREADABLE in rows:  # which cells of a broken line are empty can't be told
+    if UNREADABLE in rows:  # All cells of a broken line are kept, since it is unknown which are really empty.
         wanted |= rows[UNREADABLE].is_not_null().gather(row)
     row = row.filter(wanted)
     column = column.filter(wanted)

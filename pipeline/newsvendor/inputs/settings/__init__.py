@@ -101,8 +101,8 @@ class Settings(Section):
     def defaults_for(self, table: Table) -> dict[str, Value]:
         """Return this table's default values, from `[defaults]` and then `[defaults.<table>]`.
 
-        A plain default for a column of `skus` fills that table alone: a blank salvage on a price break and a
-        blank location on any line already mean something.
+        A plain `[defaults]` entry for a column of `skus` applies only to `skus`. In other tables a blank already has a
+        meaning: a line with no location, for example, holds for every location.
         """
         values = {
             name: value

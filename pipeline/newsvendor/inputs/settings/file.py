@@ -86,7 +86,7 @@ def _unknown_setting_message(where: str, path: tuple[int | str, ...]) -> str:
 
 def _error_message(error: ValidationError) -> str:
     problem = error.errors()[0]
-    # Below a name that the user chose, pydantic appends the type that it tried.
+    # Pydantic appends the type that it tried to the path of a name that the user chose, so the path is cut short.
     depth = {"scenarios": 4}.get(str(problem["loc"][0]), 2) if problem["loc"] else 0
     where = ".".join(str(step + 1 if isinstance(step, int) else step) for step in problem["loc"][:depth])
     if problem["type"] == "extra_forbidden":

@@ -47,7 +47,7 @@ def steps_of(sweep: Mapping[str, Sequence[Value]], sweep_scale: Mapping[str, Seq
 
 
 def _plain(given: object) -> object:
-    """Return an array, series, range or tuple as a list, and a NumPy scalar as Python's own."""
+    """Convert a value to plain Python: arrays, series, ranges and tuples to lists, and NumPy scalars to built-ins."""
     if isinstance(given, np.floating):
         # This drops the rounding error of `linspace` or of 32 bits, which would show in the scenario's name.
         return float(f"{float(str(given)):.12g}")

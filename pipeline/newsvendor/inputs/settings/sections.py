@@ -38,7 +38,10 @@ class RunSettings(Section):
 
 
 class CheckSettings(Section):
-    """The checks before publishing. A factor is how far a figure may lie outside its range over the last `runs`."""
+    """Settings of the checks that run before publishing.
+
+    A figure fails if it lies outside its range over the last `runs` runs by more than its factor.
+    """
 
     block: bool = False
     runs: int = Field(default=7, ge=1)
@@ -56,7 +59,7 @@ class InputSettings(Section):
     date_order: Annotated[Literal["day_first", "month_first"] | None, any_case("day_first", "month_first")] = None
     encoding: str | None = None
     delimiter: Annotated[str, Field(min_length=1, max_length=1)] | None = None
-    unused: Headers = []  # those that draw no notice
+    unused: Headers = []  # These headers get no notice for being unread.
 
     @field_validator("encoding")
     @classmethod
@@ -102,7 +105,8 @@ class HistorySettings(Section):
     exclude: dict[str, Value | list[Value]] = {}
     returns: dict[str, Value | list[Value]] = {}
     line_id: str | None = None  # a header; lines that repeat it count once
-    replay_from: int = Field(default=200, ge=0)  # the fewest SKUs on which the holding-time multiplier is chosen
+    # The holding-time multiplier is chosen by replay only with at least this many SKUs.
+    replay_from: int = Field(default=200, ge=0)
 
     @property
     def drivers_in_use(self) -> list[str]:
@@ -153,12 +157,14 @@ class HistorySettings(Section):
 
 
 class RiskSettings(Section):
-    correlation: float = Field(default=0.3, ge=0, le=1)  # between the scores of any two SKUs' demands
+    # The correlation between the normal scores of any two SKUs' demands.
+    correlation: float = Field(default=0.3, ge=0, le=1)
     tail: float = Field(default=0.1, ge=0.001, lt=1)  # the share of seasons that count as bad
     aversion: float = Field(default=0, ge=0, le=1)  # the weight that orders give to those seasons alone
     by: str | None = None  # a column of skus
 
 
 class OrderSettings(Section):
-    by: list[str] | None = None  # the columns that part purchase orders; by default any supplier and location
+    # The columns that split lines into purchase orders. The default is any supplier and location.
+    by: list[str] | None = None
     columns: Headers = []  # further columns of skus to show on purchase orders

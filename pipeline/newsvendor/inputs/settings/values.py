@@ -17,7 +17,7 @@ Value = bool | int | float | str | date
 
 
 def known_word(given: object, known: Iterable[str]) -> object:
-    """Return the known word that this is in another case or spacing. Anything else is returned as it was typed."""
+    """Return the known word that `given` matches, ignoring case and spacing, or else `given` unchanged."""
     if not isinstance(given, str):
         return given
     return {word.replace("_", ""): word for word in known}.get(snake_case(given).replace("_", ""), given)

@@ -66,7 +66,7 @@ class DriverColumns:
 
 
 class DriverReader(LineReader):
-    """Keeps the lines that hold for every SKU, and sends on the others."""
+    """Reads `drivers`. Lines for every SKU go into the run's config, and the others go to their SKUs' partitions."""
 
     rejects_unknown = False
 
@@ -78,7 +78,7 @@ class DriverReader(LineReader):
     def prepared(self, lines: pl.DataFrame, raw: pl.DataFrame) -> pl.DataFrame:
         lines = self._columns.added_to(lines, raw)
         if (bad := lines.drop_nulls(LINE_PROBLEM)).height:
-            # Skipping the line would lose a promotion, in a period that can't be told without its date.
+            # A bad line stops the run. Skipping it would lose a promotion, and without its date the period is unknown.
             raise InputError(f"{self.table.name}, row {bad[ROW][0]}: {bad[LINE_PROBLEM][0]}")
         lines = self.at_known_locations(lines)
         self._general.append(lines.filter(pl.col("sku").is_null()))

@@ -22,7 +22,7 @@ from newsvendor.schemas.working_columns import LENDER_LOCATION, LINE_PROBLEM, RE
 
 _QUANTITY = pl.col("quantity")
 _DATE = pl.col("date")
-_MOST_RETURNS = 0.5  # of sales, in units
+_MOST_RETURNS = 0.5  # Negative lines above this share of the units sold are too many to be customers' returns.
 
 
 class HistoryReader(LineReader):
@@ -35,7 +35,9 @@ class HistoryReader(LineReader):
         self._activity = activity_of(HISTORY.empty())
         self._repeats = RepeatedLines(table, self._settings.line_id)
         self._lines = self._unknown = 0
-        self._signs = np.zeros((2, 2))  # of lines that are not marked as returns: count and units, above and below 0
+        # Rows are the positive and the negative lines, and columns are their count and units. Marked returns are left
+        # out.
+        self._signs = np.zeros((2, 2))
         self._has_times = False
 
     def prepared(self, lines: pl.DataFrame, raw: pl.DataFrame) -> pl.DataFrame:
@@ -43,7 +45,7 @@ class HistoryReader(LineReader):
         lines = self._signed(self._with_unknown_quantities(lines), are_returns)
         lines = self._drivers.added_to(lines, raw)
         if self._settings.day_starts:
-            # Plain dates are already days of trading.
+            # Only timestamps are shifted. A plain date already names its trading day.
             self._has_times |= lines.select((_DATE.dt.truncate("1d") != _DATE).any()).item()
             hours, minutes = map(int, self._settings.day_starts.split(":"))
             lines = lines.with_columns(_DATE - pl.duration(minutes=(60 * hours + minutes) * self._has_times))
@@ -54,7 +56,7 @@ class HistoryReader(LineReader):
         return own if self.config.borrowers is None else pl.concat([own, self._lent(lines)], how="diagonal")
 
     def _lent(self, lines: pl.DataFrame) -> pl.DataFrame:
-        """Return a copy of each line for every row of `skus` that borrows it, under the borrower's key."""
+        """Copy each line to every row of `skus` that borrows its history through `like_sku`, under that row's key."""
         assert self.config.borrowers is not None
         lines = lines.rename({"sku": "like_sku", "location": LENDER_LOCATION}).join(
             self.config.borrowers, on="like_sku"
@@ -66,7 +68,10 @@ class HistoryReader(LineReader):
         return lent.drop("like_sku", "like_location")
 
     def _with_unknown_quantities(self, lines: pl.DataFrame) -> pl.DataFrame:
-        """A line whose only fault is its quantity is rejected by itself, and leaves its period unknown."""
+        """Keep the lines whose only fault is an unreadable quantity, with the quantity blank.
+
+        Such a line makes its period's sales unknown, but doesn't get its SKU rejected.
+        """
         if not lines[LINE_PROBLEM].count():
             return lines
         excused = pl.col(LINE_PROBLEM).str.starts_with("quantity ").fill_null(False) & _DATE.is_not_null()
@@ -89,7 +94,10 @@ class HistoryReader(LineReader):
         return lines
 
     def _has_receipts(self) -> bool:
-        """Whether a ledger's positive lines are too many to be customers' returns. Raises if the sign is wrong."""
+        """Return whether a stock ledger's positive lines are deliveries, since they are too many to be returns.
+
+        Raise if the signs of the quantities contradict `[history] negate`.
+        """
         (lines, units), (return_lines, returned) = self._signs
         name = self.table.name
         negate = self._settings.negate

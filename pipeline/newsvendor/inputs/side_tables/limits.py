@@ -25,12 +25,15 @@ def _exact_columns(config: RunConfig) -> dict[str, str]:
 
 
 def columns_of_skus(config: RunConfig) -> dict[str, str]:
-    """Map the normalized names by which another table may call the columns of `skus` to ours."""
+    """Map each name that another table may use for a column of `skus`, normalized, to our name for that column."""
     return {normalized(header): column for header, column in _exact_columns(config).items()}
 
 
 def limit_lines(table: str, name: str, lines: pl.DataFrame, refused: pl.DataFrame, config: RunConfig) -> pl.DataFrame:
-    """Return the lines, numbered and with columns named as in `skus`. A bad one raises, lest a limit be broken."""
+    """Return the lines of a table of limits, with their row as `line` and with our names for the columns of `skus`.
+
+    A bad line raises, because going on without it could break a limit.
+    """
     require_good_lines(name, refused)
     exact = _exact_columns(config)
     loose = columns_of_skus(config)

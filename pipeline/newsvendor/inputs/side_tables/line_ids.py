@@ -1,4 +1,4 @@
-"""Counts once the sales lines that repeat `[history] line_id`."""
+"""Drops repeated sales lines, which are recognised by `[history] line_id`."""
 
 from collections.abc import Iterator
 
@@ -24,9 +24,10 @@ def ids_in(cells: pl.Series) -> pl.Series:
 
 
 class LineIds:
-    """Drops each line whose id came before with the same SKU, location, day and sign. It keeps 12 bytes a line.
+    """Drops each line whose id was already seen with the same SKU, location, day and sign.
 
-    The id alone would not do: it may be an order's, start again in each shop, or be shared by a sale and its return.
+    The id alone is not enough: it may identify an order, restart in each shop, or be shared by a sale and its return.
+    Each line that is remembered takes 12 bytes.
     """
 
     def __init__(self, table: OpenTable, header: str) -> None:

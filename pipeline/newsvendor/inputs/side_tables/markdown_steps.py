@@ -11,7 +11,10 @@ from newsvendor.schemas.working_columns import ROW
 
 
 def markdown_lines(name: str, lines: pl.DataFrame, refused: pl.DataFrame, _config: RunConfig) -> pl.DataFrame:
-    """Return the steps, mildest first. A bad one raises, since every order of its plan would be wrong without it."""
+    """Return the steps of each plan, smallest discount first.
+
+    A bad step raises, since every order under its plan would be wrong without it.
+    """
     require_good_lines(name, refused)
     faults = {
         "has this discount twice. Keep one": pl.len().over(MARKDOWN_STEPS.unique) > 1,

@@ -14,11 +14,11 @@ from newsvendor.inputs.readers.tables import OpenTable
 from newsvendor.inputs.side_tables.line_ids import LineIds, ids_in
 
 _LINE_ID = re.compile(r"(?!product).*(line|row|record|entry|move)(item)?(id|uid|key)|(uu)?id")
-_MOST_REPEATS = 0.5  # of a chunk's lines; a column that repeats more often is no id of a line
+_MOST_REPEATS = 0.5  # A column is not a line id if more than this share of a chunk's lines repeat a value in it.
 
 
 class RepeatedLines:
-    """Drops the repeats that `line_id` settles, and surveys the lines that remain."""
+    """Drops repeated lines if `line_id` is set, and looks for repeats among the lines that remain."""
 
     def __init__(self, table: OpenTable, line_id: str | None) -> None:
         self._name = table.name
@@ -31,10 +31,10 @@ class RepeatedLines:
             if position not in mapped and _LINE_ID.fullmatch(alphanumeric(header))
         )
         self._likely_id = None if line_id else next(likely, None)
-        self._same_id = 0  # lines that equal another of their chunk, in the likely id too
+        self._same_id = 0  # The number of lines that repeat another in their chunk, even in the likely id column.
 
     def counted(self, lines: pl.DataFrame, raw: pl.DataFrame) -> pl.DataFrame:
-        """Return the lines of a chunk that count."""
+        """Return a chunk's lines without those that repeat a `line_id`, and record them for the search for repeats."""
         if self._ids:
             lines = self._ids.without_repeats(lines, raw)
         elif self._likely_id:

@@ -14,7 +14,10 @@ from newsvendor.schemas.table import Table
 
 
 class LineReader:
-    """Sees every line of a table once, on its way to the partitions. A subclass changes or surveys the lines."""
+    """Hooks that see each line of a table once, before it goes to a partition.
+
+    A subclass overrides them to change the lines or to collect facts about them.
+    """
 
     rejects_unknown = True  # It is false for a table that may well list SKUs that are no longer bought.
 
@@ -22,8 +25,8 @@ class LineReader:
         self.config = config
         self.table = table
         self.notices: list[str] = []
-        self.unknown_lines = 0  # The engine counts those that `unknown` returns.
-        self.general_lines = 0  # These hold for every SKU, so the reader keeps them.
+        self.unknown_lines = 0  # The engine adds up here the lines that `unknown` returns.
+        self.general_lines = 0  # The number of lines that hold for every SKU, which the reader keeps.
 
     def kept(self, raw: pl.DataFrame) -> pl.DataFrame:
         """Return the lines of a raw chunk that are to be read."""
@@ -50,9 +53,9 @@ class LineReader:
 
 @dataclass(frozen=True)
 class SideTable:
-    """How one input table is read.
+    """Describes how one input table is read.
 
-    The lines of a table with `whole` hold for the whole run. Those of any other are sent to their SKUs' partitions.
+    If `whole` is set, the table's lines apply to the whole run. Otherwise each line is sent to its SKU's partition.
     """
 
     schema: Table
@@ -63,7 +66,7 @@ class SideTable:
     in_backtest: bool = False
     # Takes the settings, and returns why they leave the table unread; None if they don't.
     unread_because: Callable[[Settings], str | None] = lambda _: None
-    most_lines: int | None = None  # for one SKU
+    most_lines: int | None = None  # The most lines that one SKU may have.
 
     @property
     def name(self) -> str:

@@ -36,7 +36,7 @@ from newsvendor.inputs.settings.sections import InputSettings
 from newsvendor.schemas.working_columns import ROW, UNREADABLE
 
 _SMALL_BLOCK = 2**14
-_SMALL_BLOCKS = 3  # asking for one batch parses up to two more: one for totals, and one read ahead
+_SMALL_BLOCKS = 3  # Asking for one batch parses up to two more: one to look for a totals row, and one read ahead.
 _DELIMITERS = (",", ";", "\t", "|")
 _DECLARED_DELIMITER = re.compile(r'"?sep=(.)"?[,;\t]*\n', re.IGNORECASE)
 
@@ -46,7 +46,8 @@ class _Dialect:
     delimiter: str
     header_line: int
     headers: tuple[str, ...]
-    usual_width: int  # differs from the header's when only one of header and lines ends in a delimiter
+    # The number of cells in most lines. It differs from the header's if only one of the two ends in a delimiter.
+    usual_width: int
     notices: tuple[str, ...]
 
 
@@ -64,7 +65,11 @@ class TextBatches:
     def filtered(
         self, positions: Sequence[int] | None, is_relevant: Callable[[bytes, str], bool] | None = None
     ) -> Iterator[pl.DataFrame]:
-        """Yield batches, perhaps without the blocks that `is_relevant` rejects. Its delimiter is in no cell."""
+        """Yield batches of the columns at `positions`, skipping some blocks that the caller doesn't need.
+
+        `is_relevant` takes a block's bytes and the delimiter, and the block may be skipped if it returns False. It is
+        only given blocks with no quotes, so no cell contains the delimiter.
+        """
         dialect = self.dialect
         name = self.path.name
         delimiter = dialect.delimiter
@@ -100,7 +105,10 @@ def _may_hold_long_line(lines: bytes) -> bool:
 
 
 def _split_first_block(blocks: Iterator[bytes]) -> Iterator[bytes]:
-    """Cut small pieces off the start, as the header never takes the fast path, and some callers want only a sample."""
+    """Yield the blocks, with a few small pieces cut off the start of the first.
+
+    The block with the header always takes the slow parser, and some callers want only a sample.
+    """
     first = next(blocks)
     start = 0
     for _ in range(_SMALL_BLOCKS):
@@ -143,7 +151,10 @@ def _without_empty(block: pl.DataFrame, delimiter: str) -> pl.DataFrame:
 
 
 def _split_at_stray_quotes(block: pl.DataFrame, dialect: _Dialect) -> pl.DataFrame:
-    """Split a record back into lines if they look like rows, since two stray quotes join all lines between them."""
+    """Split a record of several lines back into single lines, if each looks like a row.
+
+    Two stray quotes would otherwise join all the lines between them into one record.
+    """
     if not block["text"].str.contains("\n", literal=True).any():
         return block
     lines = pl.col("text").str.split("\n")
@@ -203,7 +214,7 @@ def _detect_dialect(name: str, start: str, vocabulary: Vocabulary, setting: str 
 
 def _raw_batch(block: pl.DataFrame, dialect: _Dialect, positions: Sequence[int]) -> pl.DataFrame:
     cells = split_cells(block["text"], dialect.delimiter)
-    # One series holds column after column, so that a wide file costs no more calls than a narrow one.
+    # All the wanted columns are processed as one long series, so a wide file takes no more calls than a narrow one.
     widths = cells.list.len().to_numpy().astype(np.int64)
     wanted = np.array(positions)[:, None]
     indexes = pl.Series((widths.cumsum() - widths + wanted).ravel()).set(pl.Series((wanted >= widths).ravel()), None)
@@ -221,7 +232,7 @@ def _line_faults(texts: pl.Series, cells: pl.Series, dialect: _Dialect) -> pl.Se
     separator = escaped_delimiter(dialect.delimiter)
     header_width = len(dialect.headers)
     named_width = _filled_width(dialect.headers)
-    # An extra delimiter at the end of one line alone may be a shift that pushed out a blank cell.
+    # If only this line ends in an extra delimiter, its cells may have shifted right, so it doesn't fit.
     fits = width == dialect.usual_width
     if dialect.usual_width > header_width:
         fits &= text.str.contains(rf'(?:{separator} *(?:"")?){{{dialect.usual_width - header_width}}}$')

@@ -19,7 +19,8 @@ from newsvendor.schemas.working_columns import ROW
 
 MAX_LINE_LENGTH = 32 * MAX_CELL_LENGTH
 
-# It takes whole lines and the number of the first, and returns a row for each, no rows to skip them, or None.
+# A fast parser takes whole lines and the first line's number. It returns a row for each line, an empty frame to skip
+# the lines, or None to leave them to the slow parser.
 FastPath = Callable[[bytes, int], pl.DataFrame | None]
 
 _OPEN_QUOTED = r' *"(?:[^"]|"")*'
@@ -28,7 +29,7 @@ UNCLOSED_CELL = f"^{_OPEN_QUOTED}$"
 
 _NEWLINE, _SPACE, _QUOTE = b'\n "'
 _SLICE_BYTES = 2**17  # masks of this size stay in the processor's cache
-# Polars drops a byte-order mark, and takes the others for the start of a zlib stream.
+# Polars misreads text that starts with these: it drops a byte-order mark, and takes the others for zlib data.
 _MISREAD_STARTS = (b"\xef\xbb\xbf", b"x\x01", b"x^", b"x\xda")
 
 
@@ -73,7 +74,11 @@ def _whole_records(text: str, delimiter: str, first_line: int, *, is_last: bool)
 def records(
     name: str, blocks: Iterable[bytes], delimiter: str, fast_path: FastPath | None = None
 ) -> Iterator[pl.DataFrame]:
-    """Yield frames of ROW (the line on which a record starts) and `text`, or what `fast_path` makes of a block."""
+    """Split blocks of text into records, and yield a frame for each block.
+
+    A frame has ROW (the line on which a record starts) and `text`. If `fast_path` parses the block, its frame is
+    yielded instead.
+    """
     line = 1
     rest = ""
     for block in blocks:
@@ -127,7 +132,10 @@ def _without_text_formula(values: pl.Series) -> pl.Series:
 
 
 def clean_cells(lines: bytes, delimiter: str, width: int) -> pl.DataFrame | None:
-    """Parse lines of UTF-8 with polars, or return None unless each is a filled record of `width` sound cells."""
+    """Parse UTF-8 lines with polars' fast parser, or return None if any line needs the slow one.
+
+    Every line must be a non-empty record of exactly `width` well-formed cells.
+    """
     if width < 2 or not delimiter.isascii() or delimiter in ' "\n':
         return None
     if b"\0" in lines or lines.startswith(_MISREAD_STARTS):
@@ -160,7 +168,8 @@ def clean_cells(lines: bytes, delimiter: str, width: int) -> pl.DataFrame | None
 
     if is_padded:
         stripped = cells.select(pl.all().str.strip_chars())
-        if has_quotes and not stripped.equals(cells):  # padding stays only within quotes
+        # Padding within quotes must be kept, which is left to the slow parser.
+        if has_quotes and not stripped.equals(cells):
             return None
         cells = stripped
     if has_quotes and b'=""' in lines:

@@ -35,12 +35,12 @@ def _attribute(name: str, value: str) -> pl.Expr:
 
 
 def _fill_numbers(stated: pl.Expr, steps: pl.Expr, start: int) -> pl.Expr:
-    """Fill in the numbers that rows and cells may leave out when they follow the one before."""
+    """Fill in missing row or column numbers. The XML may omit one that directly follows the one before."""
     return (stated - steps).forward_fill().fill_null(start) + steps
 
 
 def _with_addresses(xml: pl.Series, row: int, column: int) -> pl.DataFrame:
-    """Return row tags and cells with their row and column, given those of the element before the first."""
+    """Add ROW and `column` to each row tag and cell. `row` and `column` are those of the preceding element."""
     frame = xml.to_frame().with_columns(
         is_row=pl.col("xml").str.contains(f"^<{_NS}row"),
         address=_attribute("r", "([A-Z]{0,3}[0-9]{1,9})"),
@@ -85,7 +85,7 @@ def _with_stored_values(cells: pl.DataFrame, strings: pl.Series, workbook: Workb
     if (indexes >= len(strings)).any():
         raise LookupError("shared string")
     inline = cells.select(pl.when(cell_type == "inlineStr").then("xml")).to_series()
-    # A formula whose result is empty text says so with its type.
+    # A formula whose result is empty text also has no value, but its type is text.
     no_result = value.is_null() & ~cell_type.is_in(["str", "inlineStr"])
     if workbook.needs_recalculation:
         no_result |= value.eq_missing("0") & (cell_type == "n")
@@ -126,7 +126,7 @@ def _as_displayed(cells: pl.DataFrame, styles: NumberStyles, workbook: Workbook)
 
 
 def _elements(workbook: Workbook, member: str, tag: str, pattern: str) -> Iterator[pl.Series]:
-    """Yield the matches of `pattern` in an archive member, from blocks that end where a `tag` element does."""
+    """Yield the matches of `pattern` in an archive member, a block at a time. No block splits a `tag` element."""
     last_end = re.compile(rf"(?s).*(?:</{_NS}{tag}>|<{_NS}{tag}(?:\s[^<>]*)?/>)")
     rest = ""
     with workbook.archive.open(member) as file:

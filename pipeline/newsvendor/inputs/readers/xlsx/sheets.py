@@ -21,7 +21,7 @@ _MONTHS = 12
 
 
 def read_sheet(source: TableFile, vocabulary: Vocabulary) -> RawTable:
-    """Read the table's sheet. Of several candidates, such as `Sheet1` and `Read me`, take the one with our headers."""
+    """Read a table from its sheet. If several sheets could hold it, take the one that has our headers."""
     with open_workbook(source.files[0]) as workbook:
         tables = [_read_one_sheet(workbook, sheet, vocabulary) for sheet in source.sheets]
     found = [table for table in tables if table is not None]
@@ -41,7 +41,10 @@ def read_sheet(source: TableFile, vocabulary: Vocabulary) -> RawTable:
 
 
 def _read_one_sheet(workbook: Workbook, sheet: str, vocabulary: Vocabulary) -> RawTable | None:
-    """Return the sheet's table, or None if it is empty. Only filled cells are held, so a distant note is cheap."""
+    """Return the sheet's table, or None if it is empty.
+
+    Only filled cells are held in memory, so a stray note far from the table costs little.
+    """
     name = f"{workbook.name}, sheet {sheet}"
     blocks = [check_lengths(name, block) for block in sheet_cells(workbook, sheet)]
     if not any(block.height for block in blocks):
@@ -131,11 +134,14 @@ def _unmerged(cells: pl.DataFrame, merges: list[tuple[int, int]], rows: pl.Serie
 
 
 def _typed(cells: pl.DataFrame) -> pl.DataFrame:
-    """Return ROW and `value`, in the cells' own type if they share one, and else as text with a `number` column."""
+    """Give a column's cells one type, and return ROW and `value`.
+
+    Cells of mixed kinds become text. Any numbers among them are also kept in a `number` column.
+    """
     kinds = cells["kind"].unique().to_list()
     if kinds == ["number"]:
         values = cells["number"]
-        # Longer numbers have lost digits, which a key's reader can tell only from a float.
+        # Longer numbers have lost digits. They stay floats, so that the parser of keys can reject them.
         if ((values == values.floor()) & (values.abs() < SPREADSHEET_DIGITS_LIMIT)).all():
             values = values.cast(pl.Int64)
     elif kinds == ["date"]:
@@ -161,7 +167,10 @@ def _cells_in_rows(cells: pl.DataFrame, rows: pl.Series) -> dict[str, pl.Series]
 
 
 def _swapped_dates_notices(name: str, where: str, cells: pl.DataFrame) -> list[str]:
-    """Warn if the spreadsheet expected the other date order: it misreads 05/03/2024 and keeps 25/03/2024 as text."""
+    """Warn if the spreadsheet seems to have swapped day and month when it imported the dates.
+
+    One that expects the month first misreads 05/03/2024 as 3 May, and leaves 25/03/2024 as text.
+    """
     dates = cells.filter(pl.col("kind") == "date")["text"].str.head(10).str.to_date("%F")
     if not (dates.dt.day() <= _MONTHS).all() or not (dates.dt.day() != dates.dt.month()).any():
         return []

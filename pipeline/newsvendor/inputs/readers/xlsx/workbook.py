@@ -38,7 +38,7 @@ class Workbook:
     def __init__(self, name: str, archive: zipfile.ZipFile) -> None:
         self.name = name
         self.archive = archive
-        # The archive never yields more than it declares, so this bounds the work.
+        # zipfile never unpacks more than a member's declared size, so this check bounds the work.
         if sum(member.file_size for member in archive.infolist()) > MAX_WORKBOOK_BYTES:
             raise InputError(
                 f"{name} unpacks to more than the limit of {MAX_WORKBOOK_BYTES // 2**20} MiB. "
@@ -136,7 +136,7 @@ class Workbook:
 
 
 def _comparable_name(member: str) -> str:
-    """Normalise a member's name, which is a URI in any case. Some Windows libraries write it with backslashes."""
+    """Normalise a member's name for comparison. It may be URL-encoded, in any case, or written with backslashes."""
     return unquote(member).replace("\\", "/").lstrip("/").lower()
 
 
