@@ -15,7 +15,8 @@ Record = TypeVar("Record")
 
 TINY = 1e-300  # keeps a denominator or a logarithm off zero
 
-# Arithmetic runs on both sides of every `where`, and on rows with no solution, so results are checked instead.
+# NumPy computes both branches of every `where`, and rows with no solution too. So its warnings are turned off, and the
+# results are checked instead.
 ignore_float_errors = np.errstate(all="ignore")
 
 
@@ -31,7 +32,7 @@ class RowArrays:
         return self._mapped(taken)
 
     def repeated(self, times: int) -> Self:
-        """Return the record with each row repeated in index, which is several times faster than `take`."""
+        """Return the record with each row repeated `times` times in succession. It is much faster than `take`."""
         return self._mapped(lambda values: values.repeat(times, axis=0))
 
     def _mapped(self, change: Callable[[Floats], Floats]) -> Self:
@@ -73,7 +74,10 @@ def blocks_of_weight(weights: Ints, size: int) -> Iterator[slice]:
 
 
 def spread_out(counts: Ints) -> tuple[Ints, Ints]:
-    """Return each entry's row and its index within that row, where row i has `counts[i]` entries."""
+    """Return (row, index within the row) of every entry, where row i has `counts[i]` entries.
+
+    Counts of [2, 0, 1] give ([0, 0, 2], [0, 1, 0]).
+    """
     rows = np.repeat(np.arange(len(counts)), counts)
     return rows, np.arange(len(rows)) - np.repeat(np.cumsum(counts) - counts, counts)
 
@@ -84,9 +88,9 @@ def sum_by_row(rows: Ints, values: Floats, count: int) -> Floats:
 
 
 def distinct_rows(*keys: Floats | Ints) -> tuple[Ints, Ints]:
-    """Return one row for each distinct set of keys, and each row's index among those.
+    """Group the rows that have equal keys. Return (one row from each group, the group number of every row).
 
-    It is faster than `np.unique`, since it may leave a repeat unnoticed.
+    It is faster than `np.unique`, but may put equal rows in separate groups.
     """
     order = np.argsort(sum(keys[1:], keys[0]))
     is_new = np.zeros(len(order), dtype=bool)

@@ -1,6 +1,6 @@
 """Adds numbers so that the sum is the same however the rows are split into partitions.
 
-A number is cut into digits of base 2²⁶. Digits add exactly, so the order of adding doesn't matter.
+Each number is split into digits of base 2²⁶. Digits add without rounding error, so the order of adding doesn't matter.
 """
 
 import numpy as np

@@ -1,4 +1,4 @@
-"""How a run's steps get executed. The stages are written against this, and Prefect is one way to supply it."""
+"""The interface through which the stages run their work. Prefect is one implementation."""
 
 import errno
 import logging
@@ -71,7 +71,7 @@ def report_progress(name: str, done: int, total: int) -> None:
 
 
 class Runner(ABC):
-    """Work given to a runner may be repeated, so it must be safe to repeat."""
+    """Runs the work of a stage. It may retry, so the work must be safe to repeat."""
 
     @abstractmethod
     def step(self, stage: Stage, work: Callable[[], Found]) -> Found:

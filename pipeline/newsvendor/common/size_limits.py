@@ -1,7 +1,7 @@
 """Sets limits far above real use. Input past one is refused before it can exhaust memory."""
 
-MAX_COLUMNS = 16_384  # a sheet holds no more
-MAX_LONG_COLUMNS = 1_000  # besides the dates or products of a wide history
+MAX_COLUMNS = 16_384  # A spreadsheet holds no more columns than this.
+MAX_LONG_COLUMNS = 1_000  # The dates or products of a wide history don't count towards this.
 MAX_CELL_LENGTH = 32_767  # characters; a spreadsheet cell holds no more
 MAX_WORKBOOK_BYTES = 512 * 2**20  # unpacked
 MAX_SETTINGS_BYTES = 2**20

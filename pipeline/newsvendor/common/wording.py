@@ -7,7 +7,7 @@ from collections.abc import Iterable
 
 
 def printable(text: str) -> str:
-    """Spell out control characters, so that a SKU's name can't steer the terminal or break a line."""
+    """Escape control characters, so that a SKU's name can't send commands to the terminal or break a line."""
     if text.isprintable():
         return text
     return "".join(
@@ -52,6 +52,6 @@ def snake_case(name: str) -> str:
 
 
 def suggestion(name: str, known: Iterable[str]) -> str:
-    """Return a sentence, with a leading space, that offers the nearest known name, or nothing if none is near."""
+    """Return " Did you mean 'x'?" for the nearest known name, or an empty string if none is near."""
     matches = difflib.get_close_matches(snake_case(name), list(known), n=1, cutoff=0.7)
     return f" Did you mean '{matches[0]}'?" if matches else ""
