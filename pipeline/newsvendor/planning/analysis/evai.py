@@ -21,7 +21,8 @@ from newsvendor.planning.portfolio.batches import Labels
 from newsvendor.planning.portfolio.columns import numbers
 from newsvendor.schemas.analysis_tables import EVAI
 
-_EvaiLines = tuple[Labels, Ints, dict[str, Floats]]  # the references, rows and values of some of a batch
+# For some rows of a batch: the reference distributions, the row indexes, and the values by column.
+_EvaiLines = tuple[Labels, Ints, dict[str, Floats]]
 
 
 def _compared(
@@ -44,7 +45,7 @@ def _against_own_family(batch: SolvedBatch) -> Iterator[_EvaiLines]:
     items = batch.items
     demand = batch.items.demand
     if isinstance(demand, Censored):
-        return  # the guarantee is about demand that can't be negative
+        return  # The distribution-free guarantee holds only for demand that can't be negative.
     for rows, bounded in ((np.flatnonzero(demand.mean > 0), True), (np.flatnonzero(demand.mean == 0), False)):
         if rows.size:
             actual = items.take(rows)
@@ -53,7 +54,7 @@ def _against_own_family(batch: SolvedBatch) -> Iterator[_EvaiLines]:
             )
             robust = batch.model.solve(unknown)
             guaranteed = batch.model.evaluate(unknown, robust).objective
-            if items.second_order:  # What early sales tell depends on the shape, so nothing is guaranteed.
+            if items.second_order:  # What early sales reveal depends on the distribution, so there is no guarantee.
                 guaranteed = np.full(len(rows), np.nan)
             found = _compared(
                 batch.model, actual, batch.optimum.take(rows), batch.at_optimum.objective[rows], robust, guaranteed

@@ -13,7 +13,10 @@ from newsvendor.planning.analysis.solution import Solution, SolvedBatch
 
 
 class _KeptOffer(MixedReservation):
-    """A booking discount that stands even if the bookings outgrow the order. Only those served get it."""
+    """The booking model for a kept order: the discount stays on offer even if bookings exceed the order.
+
+    Only the customers who are served get the discount.
+    """
 
     def evaluate(self, items: Items, decision: Decision, *, capped: bool = False) -> Outcome:
         outcome = super().evaluate(items, decision, capped=capped)
@@ -29,7 +32,10 @@ class _KeptOffer(MixedReservation):
 
 @ignore_float_errors
 def with_placed_orders(changed: Solution, placed: Solution, indexes: Ints) -> Solution:
-    """Return `changed` with the total, booking discount and time of purchase of the rows of `placed` at `indexes`."""
+    """Return the solution `changed`, with its orders replaced by those that were placed.
+
+    `indexes` gives each row's index in `placed`. The total quantity, booking discount and time of purchase are kept.
+    """
     total = placed.column([batch.reported.quantity for batch in placed.batches])[indexes]
     discount = np.nan_to_num(placed.column([batch.order.discount for batch in placed.batches])[indexes])
     time = placed.column([batch.order.time for batch in placed.batches])[indexes]
@@ -37,7 +43,7 @@ def with_placed_orders(changed: Solution, placed: Solution, indexes: Ints) -> So
     def kept(batch: SolvedBatch) -> SolvedBatch:
         order = Decision(total[batch.rows], time=None if batch.order.time is None else time[batch.rows])
         if batch.order.discount is not None:
-            # This model counts the bookings within the quantity, so the total stays as they change.
+            # `_KeptOffer` counts bookings as part of the quantity, so the total stays the same when bookings change.
             optimum = replace(batch.optimum, quantity=batch.model.total(batch.items, batch.optimum))
             batch = replace(batch, model=_KeptOffer(), optimum=optimum)
             order = replace(order, discount=discount[batch.rows])

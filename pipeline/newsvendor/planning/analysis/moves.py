@@ -1,4 +1,4 @@
-"""Says what took an order away from the SKU's own best, and what that cost."""
+"""Explains why an order differs from the SKU's own best order, and what the difference costs."""
 
 import polars as pl
 
@@ -19,7 +19,10 @@ def budget_named(column: str) -> pl.Expr:
 
 
 def moves(orders: pl.DataFrame, rows: pl.DataFrame, causes: pl.DataFrame | None, cost: Floats) -> pl.DataFrame:
-    """Return `moved_by`, `move_reason`, `move_cost` and DISCOUNT by row. A move with no `causes` is a budget's."""
+    """Return `moved_by`, `move_reason`, `move_cost` and DISCOUNT for each row.
+
+    A move is put down to the row's budget unless `causes` or a fixed order explains it.
+    """
     known = orders.hstack(rows.select("fixed_order", "budget_group")).with_columns(cost=cost)
     absent = [pl.lit(None, pl.String).alias(name) for name in CAUSES]
     known = (

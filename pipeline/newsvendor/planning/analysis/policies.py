@@ -86,7 +86,10 @@ def _label(solution: Solution, name: str, values: list[Labels]) -> pl.Series:
 
 @ignore_float_errors
 def decisions(solution: Solution, defaults: Mapping[str, object], own: Solution | None = None) -> pl.DataFrame:
-    """Return the decision, outcome and warning columns. If a limit moved orders, warnings are about the `own` ones."""
+    """Return the columns of decisions, outcomes and warnings.
+
+    If limits moved the orders, pass the solution from before the limits as `own`. Most warnings are about its orders.
+    """
     rows = solution.rows
     batches = solution.batches
     ignored = ignored_columns(solution.portfolio, defaults).alias("ignored_columns")
@@ -126,7 +129,8 @@ def _gain_over_classical(batch: SolvedBatch, unlimited: SolvedBatch) -> Floats:
         return np.zeros(len(items))
     classical = unlimited.order.quantity.copy()
     others = rows_where(~batch.models.among("classical"))
-    plain = replace(items.classical(), caution=items.caution)  # Caution is no feature, so both orders have it.
+    # Risk aversion is not a model feature, so the classical order has it too.
+    plain = replace(items.classical(), caution=items.caution)
     classical[others] = ORDER_QUANTITY.solve_in_packs(plain.take(others))[1].quantity
     return _gain_over(batch, classical, with_bookings=False)
 
@@ -147,7 +151,7 @@ def _stock_outlook(solution: Solution) -> list[pl.Series | pl.Expr]:
     margins: list[Floats | None] = [margin(batch) for batch in solution.batches]
     if requirement is None:
         return [_column(solution, "expected_margin", margins), *(pl.lit(0.0).alias(name) for name in names)]
-    # With no delivery, the days are already counted in the margin of the last order.
+    # A row with no delivery gets a margin of 0, since the last order's margin already counts those days.
     return [
         float_column("expected_margin", solution.column(margins) * ~requirement.no_delivery),
         *(pl.Series(name, np.nan_to_num(getattr(requirement, name))) for name in names),
@@ -162,7 +166,10 @@ def policies_table(
     limited: Solution | None = None,
     causes: pl.DataFrame | None = None,
 ) -> pl.DataFrame:
-    """Return the table. `limited` has the orders after limits and fixed orders, and `causes` what moved each."""
+    """Return the `policies` table.
+
+    `limited` is the solution after limits and fixed orders, and `causes` says what moved each of its orders.
+    """
     placed = limited or solution
     rows = solution.rows
     gains = [_gain_over_classical(*pair) for pair in zip(placed.batches, solution.batches, strict=True)]

@@ -33,7 +33,8 @@ _MATTERS_WHEN = {
     "demand_min": terms.SET_BY_RANGE | named(*families_that_read("min")),
     "demand_mode": named(*families_that_read("mode")),
     "demand_max": terms.SET_BY_RANGE | named(*families_that_read("max")),
-    "demand_df": named(*families_that_read("df"), "distribution_free"),  # the latter's EVAI has a student_t reference
+    # A distribution-free row uses it for the student_t reference of its EVAI.
+    "demand_df": named(*families_that_read("df"), "distribution_free"),
     "balk_threshold": terms.BALKING,
     "balk_sale_rate": terms.BALKING,
     "balk_penalty": terms.BALKING,
@@ -52,7 +53,7 @@ _MATTERS_WHEN = {
 
 
 def _is_beyond_the_paths(batch: SolvedBatch) -> Flags:
-    """Return where the order stops at the highest path of demand, though its costs call for a rarer one."""
+    """Flag the orders that stop at the highest simulated demand, although the critical ratio calls for more."""
     model = batch.model
     items = batch.items
     optimum = batch.optimum
@@ -96,7 +97,7 @@ def _of_the_order(batch: SolvedBatch, portfolio: Portfolio) -> dict[RowWarning, 
         last = points.counts.cumsum() - 1
         covered = batch.model.in_stock_probability(items, batch.optimum)
         below = (covered < points.probability[last + 1 - points.counts] - 1e-9) & (quantity > 0)
-        # Just under the order, so that a top quantile that repeats doesn't count as passed.
+        # Test just below the order, so that an order equal to a repeated top quantile doesn't count as beyond it.
         nearly = batch.model.in_stock_probability(items, batch.optimum.scaled(np.full(len(items), 1 - 1e-9)))
         found[RowWarning.ORDER_IN_TAIL] = below | (nearly > points.probability[last] + 1e-9) & (quantity > 0)
     if requirement and items.rules is not None:
@@ -121,7 +122,10 @@ def _of_the_order(batch: SolvedBatch, portfolio: Portfolio) -> dict[RowWarning, 
 
 
 def warnings_of(solution: Solution, placed: Solution, ignored: pl.Series) -> pl.Series:
-    """Return each row's codes. Most are about its own best order, and one about the order that was `placed`."""
+    """Return each row's warning codes, joined by commas.
+
+    They are about the row's own best order in `solution`, except that unserved bookings are judged on the `placed` one.
+    """
     rows = solution.rows
     bits = {warning: 1 << index for index, warning in enumerate(RowWarning)}
     known = {RowWarning.NEGATIVE_DEMAND_LIKELY: rows[CENSORED], RowWarning.COLUMN_IGNORED: ignored.is_not_null()}

@@ -33,14 +33,15 @@ from newsvendor.schemas.sku_terms import value
 from newsvendor.schemas.table import KEY
 from newsvendor.schemas.working_columns import POSITION, REPORTED_AS
 
-MOVED = "moved under scenarios"  # counts by scenario the orders that it solves again, though they had been moved
+MOVED = "moved under scenarios"  # The key of the counts, by scenario, of moved orders that the scenario solves again.
 
 
 @dataclass(frozen=True)
 class ScenarioResults:
     table: pl.DataFrame
     refused: pl.DataFrame | None
-    # "scenarios" counts the rows that each matched. `blanks_in(scenario)` counts the blanks in each column it changes.
+    # Under "scenarios" is the number of rows that each scenario matched. Under `blanks_in(scenario)` is the number of
+    # blanks in each column that it changes.
     counts: dict[str, dict[str, int]]
 
 
@@ -63,7 +64,10 @@ def filter_columns(scenario: Scenario, carried: Sequence[str], headers: Mapping[
 
 
 def _equals(name: str, dtype: pl.DataType, wanted: Value) -> pl.Expr:
-    """Text matches exactly. A number also matches its digits in a text column, since CSV columns are text."""
+    """Return the condition that a column equals a value of `where`.
+
+    Text must match exactly. A number also matches its digits in a text column, since CSV columns are text.
+    """
     column = value(name) if name in SKUS.defaults else pl.col(REPORTED_AS if name == "distribution" else name)
     if isinstance(wanted, bool):
         return column.cast(pl.String).str.to_lowercase() == str(wanted).lower()
@@ -86,7 +90,7 @@ def _matching(portfolio: Portfolio, scenario: Scenario, columns: Mapping[str, st
 
 
 def _carried_names(carried: Sequence[str]) -> dict[str, str]:
-    """Return each carried column's name in `scenarios`, which has `input_` before it if ours has taken it."""
+    """Return each carried column's name in the `scenarios` table. One that clashes with ours gets `input_` in front."""
     taken = {*SCENARIOS.dtypes, *(name.lower() for name in carried)}
     names = {name: name for name in carried}
     for name in carried:
@@ -106,7 +110,7 @@ def _changed(portfolio: Portfolio, scenario: Scenario, step: Step) -> Portfolio:
     changed = changed.with_columns(value(name) + amount for name, amount in scenario.add.items())
     if "unit_cost" in touched and (breaks := portfolio.get(PriceBreakLines)):
         growth = (changed["unit_cost"] / rows["unit_cost"]).zip_with(rows["unit_cost"] > 0, pl.Series([1.0]))
-        # Every break of a SKU that was free was free too, and takes the new cost.
+        # Breaks scale with the unit cost. If that was 0, its breaks were 0 too, and they take the new cost.
         new_cost = changed["unit_cost"] * (rows["unit_cost"] == 0)
         costs = breaks.unit_cost * growth.to_numpy()[breaks.owner] + new_cost.to_numpy()[breaks.owner]
         portfolio = portfolio.without(PriceBreakLines).with_lines(replace(breaks, unit_cost=costs))
@@ -162,7 +166,10 @@ def _name(scenario: Scenario, step: Step) -> str:
 def scenario_results(
     base: Solution, placed: Solution, causes: pl.DataFrame | None, config: RunConfig
 ) -> ScenarioResults:
-    """Return every scenario's results. `placed` is `base` after fixed orders and limits, with their `causes` by row."""
+    """Return the results of every scenario.
+
+    `placed` is `base` after fixed orders and limits, and `causes` says what moved each row's order.
+    """
     scenarios = config.settings.scenarios
     headers = config.settings.headers_for(SKUS)
     timeline = config.timeline

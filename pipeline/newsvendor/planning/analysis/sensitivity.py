@@ -30,12 +30,16 @@ _CORNERS = np.array(list(itertools.product((-1.0, 1.0), repeat=4)))
 _ONE_AT_A_TIME = np.kron(np.eye(4), [[-1.0], [1.0]])
 SIGNS = np.vstack([_CORNERS, _ONE_AT_A_TIME])
 _OTHER_SIGNS = np.delete(SIGNS, _PARAMETERS.index("underage"), axis=1).tolist()
-_ALIKE_BUT_FOR_UNDERAGE = np.array([_OTHER_SIGNS.index(signs) for signs in _OTHER_SIGNS])  # the first such cell
+# For each cell, the first cell that differs from it at most in the underage error.
+_ALIKE_BUT_FOR_UNDERAGE = np.array([_OTHER_SIGNS.index(signs) for signs in _OTHER_SIGNS])
 
 
 @dataclass(frozen=True)
 class Baseline(RowArrays):
-    """SKUs at their optimum, against which wrong decisions are scored. A value that can't be a divisor is NaN."""
+    """SKUs at their optimum, against which wrong decisions are scored.
+
+    The fields from `quantity` on are used as divisors, so they are NaN where they would be about 0 or less.
+    """
 
     model: Model
     items: Items
@@ -73,7 +77,11 @@ def baselines(solution: Solution) -> Iterator[tuple[Ints, Baseline]]:
 def _grid(
     solution: Solution, cells: int, names: tuple[str, ...], score: Callable[[Baseline, Ints], tuple[Floats, ...]]
 ) -> dict[str, Floats]:
-    """Return a matrix of SKUs by cells for each name. `score` gets each SKU once for each cell, with its index."""
+    """Score every SKU in every cell of a grid of errors. Return a matrix of SKUs by cells for each of `names`.
+
+    `score` gets a baseline with each SKU repeated once for each cell, and the cell index of each repeat. It returns one
+    array for each name.
+    """
     found = {name: np.empty((solution.rows.height, cells)) for name in names}
     for rows, baseline in baselines(solution):
         for block in blocks(len(rows), max(1, BLOCK_ROWS // cells)):
@@ -106,7 +114,10 @@ def _grid_frame(rows: pl.DataFrame, cells: dict[str, Floats], found: dict[str, F
 
 @ignore_float_errors
 def order_errors(solution: Solution, given: Sequence[float]) -> tuple[pl.DataFrame, pl.Series | None]:
-    """Return the `order_sensitivity` table, and `safer_side` for `risk`. Both are off if no error is `given`."""
+    """Return the `order_sensitivity` table, and the `safer_side` column of `risk`.
+
+    `given` has the relative errors of the order. If it is empty, the table is empty and the column is None.
+    """
     if not given:
         return ORDER_SENSITIVITY.empty(), None
     scored = list(dict.fromkeys([*given, *_SIDES]))
@@ -135,7 +146,7 @@ def order_errors(solution: Solution, given: Sequence[float]) -> tuple[pl.DataFra
 
 @ignore_float_errors
 def placed_profit_changes(placed: Solution, errors: Sequence[float]) -> Floats:
-    """Return by row and error the change in profit if the order that was placed, and not the optimum, were so wrong."""
+    """Return, by row and error, the change in profit if the placed order were off by that relative error."""
     factors = 1 + np.array(errors)
     every_row = np.arange(placed.rows.height)
     changes = np.empty((len(every_row), len(errors)))
@@ -177,7 +188,7 @@ def misjudged(items: Items, sku: Ints, mean: Floats, std: Floats, underage: Floa
         breaks = replace(breaks, expiry_loss=breaks.expiry_loss * (1 + overage[:, None]))
     steps = items.markdowns
     if steps is not None:
-        # A step above cost is part of what one too few misses, and a step below it of what one too many loses.
+        # A markdown price above cost is part of the underage cost. One below cost is part of the overage cost.
         margin = steps.price - items.good_unit_cost[:, None]
         errors = np.where(margin > 0, underage[:, None], overage[:, None])
         steps = replace(steps, price=items.good_unit_cost[:, None] + margin * (1 + errors))
@@ -195,7 +206,8 @@ def misjudged(items: Items, sku: Ints, mean: Floats, std: Floats, underage: Floa
 def _solved(model: Model, wrong: Items, cells: Ints) -> Decision:
     if model.maximises_profit:
         return model.solve(wrong)
-    # A model that minimises cost never looks at the price, which is all that a wrong underage cost changes.
+    # A wrong underage cost changes only the price, which a model that minimises cost ignores. So cells that differ only
+    # in that error are solved once.
     distinct, indexes = np.unique(np.arange(len(cells)) - cells + _ALIKE_BUT_FOR_UNDERAGE[cells], return_inverse=True)
     return model.solve(wrong.take(distinct)).take(indexes)
 

@@ -84,10 +84,10 @@ def solve_valid(portfolio: Portfolio) -> tuple[Solution, pl.DataFrame]:
 
 @ignore_float_errors
 def without_caution(solution: Solution) -> Solution:
-    """Return the solution for the most expected profit, which is this one unless its orders are cautious."""
+    """Return the solution with no risk aversion, which maximises expected profit."""
     if not any(batch.items.caution for batch in solution.batches):
         return solution
-    # Caution can choose a row's model, so the batches are made anew.
+    # Risk aversion can change which model a row uses, so the batches are built again.
     portfolio = solution.portfolio.with_rows(solution.rows.drop(CAUTION.values()))
     return Solution(portfolio, [_solved(batch) for batch in batches_of(portfolio)])
 

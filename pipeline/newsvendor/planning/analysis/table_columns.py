@@ -29,7 +29,7 @@ def labels(name: str, names: list[str | None], codes: Ints) -> pl.Series:
 
 
 def pooled(batches: list[Labels]) -> tuple[list[str | None], list[Ints]]:
-    """Return the names that any batch has, and each batch's codes as indexes into that list."""
+    """Merge the labels of several batches. Return all their names, and each batch's codes as indexes into those."""
     names: list[str | None] = list(dict.fromkeys(name for batch in batches for name in batch.names))
     return names, [np.array([names.index(name) for name in batch.names])[batch.codes] for batch in batches]
 
@@ -41,5 +41,5 @@ def keys_at(rows: pl.DataFrame, indexes: Ints) -> pl.DataFrame:
 
 
 def zero_within_tolerance(loss: Floats, size: Floats) -> Floats:
-    """Return a difference of two profits, with 0 where it is only rounding error in profits of this `size`."""
+    """Return `loss`, a difference of two profits, with 0 where it is mere rounding error for profits of this `size`."""
     return np.where((loss < 1e-13 * size) & (loss > -1e-9 * size), 0.0, loss)
