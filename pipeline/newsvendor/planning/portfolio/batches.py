@@ -34,9 +34,7 @@ from newsvendor.schemas.working_columns import CENSORED, REPORTED_AS, SOLVED_AS
 # Small enough for the working arrays to stay in cache, and large enough that threads seldom wait for each other.
 BLOCK_ROWS = 32_768
 
-_FEW_ROWS = (
-    2048  # under this many rows of a variant, a batch's fixed cost matters more than features that they don't use
-)
+_FEW_ROWS = 2048  # Variants with fewer rows are merged, since a batch's fixed cost outweighs that of unused features.
 _ASSORTED = [name for name, family in FAMILIES.items() if family.can_be_assorted]
 # Rows share a batch only if they agree on these.
 _ALIKE = (
@@ -94,7 +92,8 @@ def _arithmetic_of(variant: Variant) -> tuple[object, ...]:
     return (
         None if can_be_assorted else (variant[REPORTED_AS], variant[SOLVED_AS], variant[CENSORED]),
         "yield" if variant.get("yield") else variant.get("noise"),
-        not is_noisy and variant.get("balking"),  # on a certain shelf, balking turns a closed form into a search
+        # With no random yield or stock, balking turns a closed form into a search.
+        not is_noisy and variant.get("balking"),
         # This changes no result. It spares the many plain rows a search over price tiers.
         not (is_noisy or variant.get("balking")) and bool(variant.get("rules") or variant.get("price_breaks")),
         is_mixed(variant),
@@ -111,7 +110,10 @@ def _merged(columns: Columns, variants: list[tuple[Variant, Ints]]) -> list[Batc
 
 
 def _as_one_order(portfolio: Portfolio) -> pl.DataFrame:
-    """Return the rows, with their net requirement in place of the columns that it stands for."""
+    """Return the rows, rewritten so that a row with a net requirement can be solved as a single-period order.
+
+    Its stock becomes the requirement's `cover_stock`, and its demand becomes the demand over the cover.
+    """
     rows = portfolio.rows
     requirement = portfolio.by_row(NetRequirement)
     cover = portfolio.get(CoverDemand)

@@ -31,7 +31,7 @@ class Columns:
     _read: dict[tuple[str, float], Floats] = field(default_factory=dict)
 
     def at(self, rows: Ints) -> Columns:
-        """Return the rows at these indexes among its own."""
+        """Return a subset of these rows. `rows` indexes this selection, not the whole portfolio."""
         return replace(self, rows=rows if self.rows is None else self.rows[rows])
 
     def numbers(self, name: str, blank: float = 0.0) -> Floats:

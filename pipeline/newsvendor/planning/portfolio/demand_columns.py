@@ -35,7 +35,11 @@ def _name(family: str) -> pl.Expr:
 
 
 def takes_named_shape(portfolio: Portfolio) -> pl.Expr:
-    """Return where `distribution` counts. Over a cover, the periods of a forecast keep their own shapes."""
+    """Return an expression that is true where the `distribution` column takes effect.
+
+    It has none on a row with a cover and a forecast, whose periods keep their own shapes, unless it is
+    `distribution_free`.
+    """
     return ~portfolio.has(DemandForecast) | ~terms.HAS_COVER | named("distribution_free")
 
 
@@ -55,7 +59,7 @@ def describe_demand(portfolio: Portfolio) -> Portfolio:
     if not is_blank(rows, "distribution"):
         given = rows["distribution"]
         if given.eq_missing(given[:1]).all():
-            # Held as one value, the rules compare it once rather than for every row.
+            # As a literal, the column is compared once by each rule, and not once for every row.
             rows = rows.with_columns(distribution=pl.lit(given[0]))
         chosen = pl.col("distribution").cast(_NAMES, strict=False)
         if DemandForecast.table in portfolio.tables:
@@ -68,7 +72,7 @@ def describe_demand(portfolio: Portfolio) -> Portfolio:
         rows = _with_fitted_range(rows)
     low = pl.col("demand_min").fill_null(0)
     high = pl.col("demand_max")
-    # So thin a slice of a normal is uniform, and the normal's formulas have no digits left for it.
+    # A normal truncated to so narrow a range is in effect uniform, and its own formulas would lose all precision.
     is_narrow = _is("truncated_normal") & (high - low < 1e-5 * std) if "truncated_normal" in present else pl.lit(False)
     if present & {"uniform", "triangular"}:
         # For a triangular row these only tell whether demand is certain.
@@ -88,7 +92,7 @@ def describe_demand(portfolio: Portfolio) -> Portfolio:
     mean = pl.col(MEAN)
     std = pl.col(STD)
     no_demand = (mean == 0) & ((std == 0) | ~_is("truncated_normal"))
-    # Scarf's bound with no spread of its own still bounds the shelf's noise.
+    # A distribution-free row keeps its family even with no spread, since Scarf's bound also covers random stock.
     no_spread = (std <= 1e-12 * mean) & ~_is("distribution_free")
     family = (
         pl.when(no_demand | no_spread)
@@ -127,7 +131,7 @@ def _with_fitted_range(rows: pl.DataFrame) -> pl.DataFrame:
 def _too_negative(rows: pl.DataFrame, present: set[str]) -> Flags:
     flags = np.zeros(rows.height, dtype=bool)
     for family in present.intersection(_SYMMETRIC):
-        # No family reaches the limit while σ is under half of μ.
+        # No family passes MOST_NEGATIVE_WEIGHT while σ is under half of μ, so only wider rows are checked.
         wide = rows.select((pl.col(SOLVED_AS) == _name(family)) & (pl.col(STD) > 0.49 * pl.col(MEAN))).to_series()
         if wide.any():
             indexes = wide.arg_true().to_numpy().astype(np.int64)

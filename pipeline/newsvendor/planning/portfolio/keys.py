@@ -32,9 +32,9 @@ def key_hashes(keys: pl.DataFrame) -> Hashes:
 
 
 def duplicates(hashes: Hashes, keys_at: Callable[[Ints], pl.DataFrame]) -> pl.DataFrame:
-    """Return POSITION and a problem for every row that shares its key.
+    """Return POSITION and a problem for every row that shares its key with another.
 
-    `keys_at` gives the key and ROW at some positions, so that a collision of hashes rejects nothing.
+    `keys_at` returns the real key and ROW at given positions. They are compared, so a hash collision rejects no row.
     """
     ranked = np.sort(hashes)
     repeated = np.unique(ranked[1:][ranked[1:] == ranked[:-1]])
@@ -77,6 +77,9 @@ class KeyIndex:
 
 
 def loose(name: str) -> pl.Expr:
-    """Return a key without what spreadsheets and typing change: case, padding, apostrophe, leading zeros and `.0`."""
+    """Return a key column in a form for loose matching, without what spreadsheets and typing tend to change.
+
+    That is case, padding, a leading apostrophe, leading zeros and a final `.0`: `'007.0` becomes `7`.
+    """
     bare = pl.col(name).str.to_lowercase().str.replace_all(r"^[\s'’]+|\s+$|[\u200b\ufeff]", "")
     return bare.str.replace_all(r"\s+", " ").str.replace(r"^0*(.+?)(\.0+)?$", "${1}")

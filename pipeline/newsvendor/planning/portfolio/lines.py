@@ -1,7 +1,8 @@
-"""The typed arrays that the stages give to the rows of a portfolio.
+"""The typed arrays that the stages attach to the rows of a portfolio.
 
-The side tables give `PriceBreakLines` and `OpenOrders`. The forecast stage gives `DemandPoints` and `DemandForecast`.
-The inventory stage turns those into a `NetRequirement`, with its `CoverDemand` and `ShelfDemand`. The rest describe.
+The side tables give `PriceBreakLines` and `OpenOrders`. `planning.forecast` gives `DemandPoints` and `DemandForecast`.
+`planning.stock` turns those into a `NetRequirement`, with its `CoverDemand` and `ShelfDemand`. Most other kinds only
+explain the result.
 """
 
 from __future__ import annotations
@@ -79,7 +80,10 @@ class OpenOrders(SkuLines):
 
 @dataclass(frozen=True)
 class StockLots(SkuLines):
-    """A row's `opening_stock`, by expiry. A row with no lots, like a lot with no date, is taken to be one cover old."""
+    """A row's `opening_stock`, split by expiry date.
+
+    Stock with no lot, or in a lot with no date, is assumed to be one cover old.
+    """
 
     table = "stock_lots"
     quantity: Floats
@@ -105,7 +109,10 @@ class DemandPoints(SkuLines):
 
     @classmethod
     def from_bins(cls, owner: Ints, quantity: Floats, masses: Floats) -> Self:
-        """Return the points of ascending quantities by row and bin. Equal quantities become one point."""
+        """Build points from `quantity`, a matrix of rows by bins that ascends in each row.
+
+        `masses` has each bin's probability. Bins with equal quantities merge into one point.
+        """
         last = np.ones(quantity.shape, dtype=bool)
         last[:, :-1] = quantity[:, :-1] != quantity[:, 1:]
         rows, bins = np.nonzero(last)
@@ -124,33 +131,34 @@ class DemandForecast(SkuLines):
     """The demand in each coming period: one line for each period, from the first."""
 
     table = "demand_forecast"
-    quantiles: Floats  # by line and bin of `demand.bins`
+    quantiles: Floats  # By line and bin of `maths.demand.bins`.
     correlation: Floats  # the share of the period's variance that is common to the row's periods
-    holding_time_multiplier: Floats  # forecast errors persist, so spare stock is held this many times longer
+    holding_time_multiplier: Floats  # Spare stock is held this many times longer, because forecast errors persist.
     season: Floats  # the units that a strong season adds
     holiday: Floats  # the units that holidays add
 
     @classmethod
     def of(cls, owner: Ints, quantiles: Floats, correlation: Floats | float = 0.0) -> Self:
-        """Return plain lines, from quantiles by line and bin."""
+        """Return lines with these quantiles (by line and bin), no season or holiday effect, and a multiplier of 1."""
         return cls(owner, quantiles, np.full(len(owner), correlation), np.ones(len(owner)), *np.zeros((2, len(owner))))
 
 
 @dataclass(frozen=True)
 class NetRequirement(SkuLines):
-    """The days that tonight's order is for, and the other stock that it is set against. A row has one line at most."""
+    """The days that tonight's order must cover, and the stock available besides it. A row has one line at most."""
 
     table = "net_requirement"
     arrives_on: Days
     covers_until: Days
     stock_at_arrival: Floats
-    cover_stock: Floats  # stands in for `opening_stock`
-    spare_stock: Floats  # is expected to be left beyond `cover_stock`; blank unless the row has a `CoverDemand`
-    carry_cost: Floats  # of holding one leftover unit until it sells
+    cover_stock: Floats  # The model uses this in place of `opening_stock`.
+    spare_stock: Floats  # The stock expected beyond `cover_stock`. It is blank unless the row has a `CoverDemand`.
+    carry_cost: Floats  # The cost of holding one leftover unit until it sells.
     lost_before_arrival: Floats
     stock_to_expire: Floats
     no_delivery: Flags
-    running_out: Flags  # the goods outlast the cover, and other stock serves under half of its demand
+    # The goods keep for longer than the cover, and other stock serves under half of the cover's demand.
+    running_out: Flags
 
     @classmethod
     def blank(cls, count: int) -> Self:
@@ -225,7 +233,8 @@ class SalesSummary(SkuLines):
 
     table = "sales_summary"
     sold_out_above: Floats  # history says nothing of demand above this
-    recent_low: Floats  # of the last few similar periods; blank where a driver explains a difference from them
+    # The lowest sales of the last few similar periods. It is blank where a driver explains a difference from them.
+    recent_low: Floats
     recent_high: Floats
     stopped: Flags  # it sold steadily, and has stopped
     periods_known: Floats

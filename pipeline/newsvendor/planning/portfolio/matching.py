@@ -13,7 +13,10 @@ def keys_of(rows: pl.DataFrame, wanted: pl.Expr | bool = True) -> pl.DataFrame:
 
 
 def owned(lines: pl.DataFrame, keys: pl.DataFrame) -> pl.DataFrame:
-    """Repeat each line for every row that it holds for, its OWNER. SPECIFIC marks a line that named its location."""
+    """Match lines to rows by key. Return a copy of each line for every row that it applies to, with that OWNER.
+
+    A line with no location applies to all its SKU's rows. SPECIFIC is true on a line that named its location.
+    """
     located = pl.col("location").is_not_null()
     specific = lines.filter(located).join(keys, on=["sku", "location"], maintain_order="left_right")
     general = lines.filter(~located).join(keys.drop("location"), on="sku", maintain_order="left_right")
@@ -21,7 +24,7 @@ def owned(lines: pl.DataFrame, keys: pl.DataFrame) -> pl.DataFrame:
 
 
 def most_specific(lines: pl.DataFrame, *within: str) -> pl.DataFrame:
-    """Drop the lines for every location where a row has lines for its own."""
+    """Let a row's lines for its own location override those for all locations, within each group of `within`."""
     if lines[SPECIFIC].n_unique() < 2:
         return lines
     return lines.filter(pl.col(SPECIFIC) == pl.col(SPECIFIC).max().over(OWNER, *within))
@@ -40,7 +43,10 @@ def joint_problems(lines: pl.DataFrame, rule: Rule) -> pl.DataFrame:
 
 
 def matched(portfolio: Portfolio, lines: pl.DataFrame, table: Table) -> tuple[Portfolio, pl.DataFrame]:
-    """Return the portfolio with a problem on each row that has a rejected line, and the good lines with their OWNER."""
+    """Match a side table's lines to the rows. Return the portfolio, and the good lines with their OWNER.
+
+    Each row that has a rejected line gets a problem in the portfolio.
+    """
     lines = owned(lines, keys_of(portfolio.rows))
     problems = line_problems(lines, table.name, f"bad_{table.name.removesuffix('s')}")
     return portfolio.with_values(problems), lines.filter(pl.col(LINE_PROBLEM).is_null())

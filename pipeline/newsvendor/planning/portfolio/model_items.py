@@ -100,7 +100,11 @@ def _demand_of(columns: Columns, variants: Variants) -> Demand:
 
 
 def _with_shelf_life(items: Items, columns: Columns) -> Items:
-    """A leftover that sells later saves its cost, less what it costs to hold. One that expires is only salvaged."""
+    """Return the items adjusted for goods that can still sell after the cover.
+
+    A leftover that sells later is worth its cost, less the cost of holding it. One that expires is worth only its
+    salvage.
+    """
     carry_cost = columns.lines(NetRequirement).carry_cost
     worth = items.price + items.shortage_penalty
 
@@ -118,7 +122,11 @@ def _with_shelf_life(items: Items, columns: Columns) -> Items:
 
 
 def _with_signal(items: Items, columns: Columns, variants: Variants) -> Items:
-    """Return the items with the terms of their second order, which within the season is tonight's."""
+    """Return the items adjusted for what early sales reveal about the season's demand.
+
+    Before the season, this adds the terms of a second order. During the season, tonight's order is the second one, so
+    the items are for the rest of the season.
+    """
     correlation = columns.numbers("signal_correlation", USUAL_SIGNAL)
     most = columns.numbers("max_second_order", np.inf)
     early_share = columns.numbers("share_before_order") if variants.first("late") else None

@@ -32,7 +32,7 @@ class Portfolio:
         return kind.from_table(self.tables[kind.table]) if kind.table in self.tables else None
 
     def by_row(self, kind: type[Lines]) -> Lines | None:
-        """Return exactly one line for each row, which is blank where the row has none. A row has one at most."""
+        """Return the lines of a kind that has at most one per row, padded with blank lines to exactly one per row."""
         if kind.table not in self.tables:
             return None
         return kind.from_table(self.aligned(self.tables[kind.table]).fill_null(False))
@@ -44,12 +44,15 @@ class Portfolio:
         return pl.lit(pl.Series(np.bincount(self.tables[kind.table][OWNER], minlength=self.rows.height) > 0))
 
     def aligned(self, found: pl.DataFrame) -> pl.DataFrame:
-        """Return a frame that has one line at most for each OWNER, laid out with one line for each row."""
+        """Pad `found`, which has at most one line for each OWNER, with nulls to exactly one line for each row."""
         owners = pl.select(pl.int_range(self.rows.height).alias(OWNER))
         return owners.join(found, on=OWNER, how="left", maintain_order="left")
 
     def with_values(self, found: pl.DataFrame) -> Portfolio:
-        """Add the columns of a frame that has one line at most for each OWNER. Where it has a value, that wins."""
+        """Add the columns of `found`, which has at most one line for each OWNER, to the rows.
+
+        Where a column already exists, its values are replaced by those that are not null.
+        """
         if found.is_empty():
             return self
         columns = self.aligned(found).drop(OWNER)
@@ -114,7 +117,7 @@ class Portfolio:
 
     @classmethod
     def unpacked(cls, rows: pl.DataFrame) -> Portfolio:
-        """Return the portfolio of some rows of `packed` frames."""
+        """Reverse `packed`. The rows may be any selection from packed frames."""
         names = [name for name in rows.columns if name.startswith(PACKED)]
         portfolio = cls(rows.drop(names))
         for name in names:

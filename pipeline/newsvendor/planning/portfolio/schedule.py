@@ -26,7 +26,7 @@ def followed(cover: pl.Expr) -> pl.Expr:
     return pl.when(terms.KEEPS).then(pl.min_horizontal(_SHELF, cover + LOOK_BEYOND)).otherwise(cover)
 
 
-# The most periods whose demand a row needs. It holds for rows that are not yet validated.
+# HORIZON is the most periods of demand that a row can need. It is safe to compute before validation.
 _WORKING_LEAD = pl.col("lead_working_days").fill_nan(0).clip(0, MAX_LEAD_PERIODS).cast(pl.Int64) * 7 // 5 + 5
 HORIZON = pl.coalesce(_WORKING_LEAD, LEAD) + followed(pl.when(terms.filled("delivery_days")).then(7).otherwise(COVER))
 
@@ -51,7 +51,10 @@ def delivery_weekdays(rows: pl.DataFrame) -> Flags:
 
 
 def deliveries(rows: pl.DataFrame, period: str) -> pl.DataFrame:
-    """Return each row's `lead` and `cover` in periods, and whether the lead ends on a day that is `delivered`."""
+    """Return each row's `lead` and `cover` in periods, and `delivered`: whether an order placed now can arrive.
+
+    It can't if the lead ends on a day with no delivery, or on which the shop is closed.
+    """
     found = rows.select(lead=LEAD, cover=COVER, delivered=True, weekday=day_of(LEAD, period).dt.weekday() - 1)
     if (is_set := rows["delivery_days"].is_not_null()).any():
         week = np.take_along_axis(

@@ -41,7 +41,7 @@ def validate_without_demand(portfolio: Portfolio, period: str) -> tuple[Portfoli
 
 
 def _without_negative_stock(rows: pl.DataFrame) -> pl.DataFrame:
-    """A till goes on selling what was never booked in, so negative stock is an empty shelf."""
+    """Set negative opening stock to 0, with a warning. It arises when a till sells goods that were never booked in."""
     if is_blank(rows, "opening_stock"):
         return rows
     negative = pl.col("opening_stock").is_between(-MAX_MAGNITUDE, 0, closed="left")

@@ -48,9 +48,10 @@ COLUMN_FEATURES: dict[str, tuple[pl.Expr, tuple[str, ...]]] = {
     "in_season": (terms.IN_SEASON, ("share_so_far",)),
     "late": (terms.ARRIVES_LATE, ("share_before_order",)),
     "decay": (terms.PURCHASE_TIMING & (pl.col("early_decay").fill_null(0) > 0), ("early_decay",)),
-    # An order with no shape of demand already guards against the worst one.
+    # A distribution-free order already guards against the worst case, so risk aversion doesn't apply to it.
     "cautious": (pl.col(SOLVED_AS) != "distribution_free", (CAUTION["risk_aversion"],)),
-    # Chen & Chuang minimise cost under a fill rate, and know no other rule but the least order.
+    # Chen & Chuang's model minimises cost subject to a fill rate, and allows no other rule but a minimum order. Any
+    # other timed purchase is solved for profit.
     "timed_for_profit": (
         terms.PURCHASE_TIMING
         & (~terms.filled("min_fill_rate") | terms.filled("max_order") | (value("order_cost") > 0)),
@@ -73,7 +74,7 @@ _BEYOND_THE_PAPERS = ("balking", "yield", "opening_stock", "price_breaks", "mark
 
 
 def is_mixed(variant: Variant) -> bool:
-    """Return whether bookings or purchase timing meet a feature that their papers lack."""
+    """Return whether the variant combines bookings or purchase timing with a feature that their papers don't cover."""
     own: tuple[str, ...] = ("rules", "cautious") if variant.get("reservation") else ()
     own = ("timed_for_profit",) if variant.get("purchase_timing") else own
     return any(variant.get(name) for name in (*_BEYOND_THE_PAPERS, *own)) if own else False
