@@ -75,7 +75,7 @@ def demand_lines(found: FoundSku, explained: ExplainedSku) -> list[str]:
 
 
 def _season_lines(explained: ExplainedSku) -> Iterator[str]:
-    """Set the revised demand beside the plan, for an order within the season."""
+    """Yield a table that compares the revised demand with the plan, for an order placed during the season."""
     given = explained.inputs
     policy = explained.policy
     if policy["season_demand_revised"] is not None:
@@ -93,7 +93,7 @@ def markdown_lines(found: FoundSku) -> list[str]:
 
 
 def _adjustment_lines(found: FoundSku, explained: ExplainedSku) -> Iterator[str]:
-    """Say which sales were not taken as they are, and what stands in for those that a new item lacks."""
+    """Yield a sentence for each adjustment to the sales history, and for what replaces a new item's missing history."""
     adjustments = found.lines("sales_adjustments")
     inputs = explained.inputs
     for period, sold, counted in adjustments.filter(adjustment="unusual_sale")[
@@ -202,7 +202,7 @@ def input_lines(explained: ExplainedSku) -> list[str]:
         value = str(value) if value and column.dtype.is_temporal() else value
         in_demand = column.name == "distribution" or (column.name in policy and policy[column.name] == value)
         if value not in (None, column.default) and (column.name == "budget_group" or not in_demand):
-            # A demand from another table was computed, so it has no typed digits to keep.
+            # Demand from another table was computed and not typed, so it is rounded like any quantity.
             shown = units if source and column.name.startswith("demand_") else _shortened
             lines.append([column.name, printable(clipped(value)) if isinstance(value, str) else shown(value)])
     for each in explained.breaks:

@@ -22,7 +22,7 @@ class GroupBreak:
 
     @classmethod
     def of(cls, run: RunTables, policies: pl.DataFrame, inputs: pl.DataFrame) -> GroupBreak | None:
-        """Return the group of the SKU that has these lines, if it has one."""
+        """Return the group break of the SKU with these rows of `policies` and `inputs`, or None if it is in none."""
         if (discount := policies["group_discount"].item()) is None:
             return None
         groups = published_breaks(run)
@@ -34,7 +34,7 @@ class GroupBreak:
         return cls(groups[number], amount, max(groups["total"][number] - own, 0))
 
     def discounts(self, quantity: Floats, spend: Floats) -> Floats:
-        """Return the group's discount with each of these orders, whose spend is before any."""
+        """Return the discount that the group would earn with each of these orders. `spend` is before any discount."""
         total = self.others + (spend if self.amount is None else quantity * self.amount)
         return discounts_at(self.group[np.zeros(len(total), dtype=np.int64)].with_columns(total=total)).to_numpy()
 

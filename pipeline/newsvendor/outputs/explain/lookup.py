@@ -13,7 +13,7 @@ from newsvendor.store.run_tables import RunTables
 
 _LOCATIONS_LISTED = 50
 _SUGGESTIONS = 5
-_SHORTLIST = 30  # So many codes from each part get the slow comparison.
+_SHORTLIST = 30  # Only this many codes from each part go on to the slow comparison.
 
 
 @dataclass(frozen=True)
@@ -24,7 +24,10 @@ class FoundSku:
     part: str | None  # It is None for a SKU that was not solved.
 
     def lines(self, table: str) -> pl.DataFrame:
-        """Return the SKU's lines. A rejected line of a side table may be in any part, and for every location."""
+        """Return the SKU's lines of an output table.
+
+        For `rejected`, all parts are searched, and a side table's lines with no location are included.
+        """
         ours = pl.col("sku") == self.sku
         here = pl.col("location").eq_missing(self.location)
         if table == "rejected":
@@ -42,7 +45,11 @@ def _keys(run: RunTables) -> Iterator[tuple[str | None, pl.DataFrame]]:
 
 
 def find(run: RunTables, sku: str, location: str | None, option: str = "--location") -> FoundSku:
-    """Find a SKU. `location` is optional if it has only one, and '' is a blank. Errors call it `option`."""
+    """Find a SKU in the run, or raise with suggestions.
+
+    `location` may be None if the SKU has only one, and '' means a blank location. `option` is what error messages call
+    the location argument.
+    """
     sku = sku.encode(errors="backslashreplace").decode()  # This escapes bytes that the terminal could not decode.
     parts: dict[str | None, str | None] = {}
     for part, keys in _keys(run):
@@ -78,7 +85,8 @@ def _near_names(run: RunTables, sku: str) -> list[str]:
     plain = pl.col("sku").str.to_lowercase()
     pairs = list({typed[start : start + 2]: None for start in range(max(len(typed) - 1, 1))})[:16]
     shared = pl.sum_horizontal(plain.str.contains(pair, literal=True) for pair in pairs)
-    shared += 2 * plain.str.starts_with(typed[:-1])  # Codes in a series share most of their pairs.
+    # Codes in a series share most of their pairs of letters, so a common prefix counts extra.
+    shared += 2 * plain.str.starts_with(typed[:-1])
     same = plain.str.strip_chars().str.strip_chars_start("0") == bare
     score = 100 * same + shared - 0.1 * (plain.str.len_chars().cast(pl.Int64) - len(typed)).abs()
     shortlist = {

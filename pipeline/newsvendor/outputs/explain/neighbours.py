@@ -11,7 +11,8 @@ from newsvendor.maths.models.outcome import Outcome
 from newsvendor.outputs.explain.explained_sku import ExplainedSku
 from newsvendor.planning.analysis.moves import BUDGET_PREFIX
 
-_STRIDE = 0.05  # It is a share of the order, since one unit says little about an order of thousands.
+# The step between the orders shown, as a share of the order. One unit says little about an order of thousands.
+_STRIDE = 0.05
 _BREAKS_SHOWN = 4
 
 
@@ -79,7 +80,7 @@ def neighbours_of(explained: ExplainedSku) -> Neighbours:
         remarks |= {"the group loses a discount": change < 0, "the group wins a discount": change > 0}
     here = int(np.searchsorted(quantities, order))
     margin = 1e-9 * abs(outcomes.profit[here]) + 1e-9
-    # Without these two, a better line that breaks no rule would look like the solver's mistake.
+    # An order that earns more and breaks no rule needs a remark, or it would look like the solver's mistake.
     better = (outcomes.profit > outcomes.profit[here] + margin) & ~np.any(list(remarks.values()), axis=0)
     moved_by = explained.policy["moved_by"]
     if moved_by and not moved_by.startswith(BUDGET_PREFIX):

@@ -29,7 +29,7 @@ class OrderSteps:
 
     names: list[str]
     quantity: Floats  # This is the best order so far, which is infinite if nothing bounds it yet.
-    adjusts: Flags  # Such a step shifts the order of the step before, and doesn't overrule it.
+    adjusts: Flags  # True where a step only shifts the previous step's order, and false where it overrules it.
 
     @property
     def moves(self) -> Flags:
@@ -38,9 +38,9 @@ class OrderSteps:
 
     @property
     def deciding(self) -> Ints:
-        """Return each row's last step that overruled those before it."""
+        """Return the index of the step that decided each row's order: the last that overruled those before it."""
         before = np.vstack([self.quantity[:1], self.quantity[:-1]])
-        # A step that starts from no order, or from no bound, has nothing to adjust.
+        # After an order of 0 or an unbounded one there is nothing to adjust, so any change overrules.
         overrules = self.moves & (~self.adjusts | (before == 0) | np.isinf(before))
         last: Ints = len(self.names) - 1 - overrules[::-1].argmax(axis=0)
         return last
@@ -102,8 +102,12 @@ def _before_packs(batch: SolvedBatch) -> Iterator[_Step]:
 
 @ignore_float_errors
 def order_steps(batch: SolvedBatch, unlimited: Floats, placed: Floats) -> OrderSteps:
-    """Return the steps to the `placed` orders, which would be `unlimited` with no shared limit or fixed order."""
-    is_trifle = batch.optimum.quantity < 0.01  # Rounding such an order down to nothing decides nothing.
+    """Return the steps that lead to the `placed` orders.
+
+    `unlimited` has the orders as they would be with no shared limit or fixed order.
+    """
+    # Rounding so small an order down to 0 doesn't count as the deciding step.
+    is_trifle = batch.optimum.quantity < 0.01
     last: list[_Step] = [("packs", unlimited, (unlimited > 0) | is_trifle), ("limit", placed, False)]
     names, quantities, adjusts = zip(*_before_packs(batch), *last, strict=True)
     return OrderSteps(list(names), np.array(quantities), np.array([np.resize(each, len(placed)) for each in adjusts]))

@@ -92,7 +92,7 @@ def sku_at(sku: str, location: str | None) -> str:
 
 def units(quantity: float) -> str:
     """Format a quantity with two decimals, or more for a pack such as 0.125 or a quantity below one."""
-    if abs(quantity - round(quantity, 4)) < 1e-9:  # rounding error is no quantity
+    if abs(quantity - round(quantity, 4)) < 1e-9:  # Four decimals show it exactly, apart from rounding error.
         return f"{quantity:z,.4f}".rstrip("0").removesuffix(".")
     return f"{quantity:.3g}" if abs(quantity) < 1 else f"{quantity:,.2f}".rstrip("0").removesuffix(".")
 

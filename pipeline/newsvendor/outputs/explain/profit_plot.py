@@ -22,7 +22,7 @@ def _drawable(text: str) -> str:
 
 
 def _quantities(explained: ExplainedSku, jumps: list[float]) -> Floats:
-    """Return the orders to draw: enough to show the fall on both sides, and any price break within reach."""
+    """Return the order quantities to plot. They show profit falling on both sides, and any nearby price break."""
     policy = explained.policy
     orders = [policy[name] for name in ("order_quantity", "optimal_quantity", "unbudgeted_quantity")]
     reach = max(1.5 * max(orders), policy["demand_mean"] + 2 * policy["demand_std"]) or 1.0
@@ -73,7 +73,10 @@ def _draw_profit(axes: Axes, explained: ExplainedSku) -> None:
 
 
 def profit_figure(explained: ExplainedSku, axes: Axes | None = None) -> Figure:
-    """Return the figure. Given `axes`, draw the profit curve alone there, and leave the rest of their figure alone."""
+    """Return a figure of expected profit against the order, with any recent sales above it.
+
+    If `axes` is given, only the profit curve is drawn, on those axes. The rest of their figure is not touched.
+    """
     title = clipped(_drawable(sku_at(explained.policy["sku"], explained.policy["location"])))
     is_given = axes is not None
     axes = axes or new_axes("Units ordered", "Expected profit", size=(7.5, 4.5))

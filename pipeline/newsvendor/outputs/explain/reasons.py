@@ -20,7 +20,7 @@ class Reason:
     quantity: float
     cause: str
     sentence: str
-    decides: bool  # The later steps only adjust this one's order.
+    decides: bool  # It is true for the step that decided the order. Later steps only adjust it.
 
 
 def deciding_cause(reasons: list[Reason]) -> str:

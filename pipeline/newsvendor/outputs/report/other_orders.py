@@ -1,4 +1,4 @@
-"""Evaluates other orders of each SKU, so that the page can price an edit with no model of its own."""
+"""Evaluates other order quantities for each SKU, so that the page can show an edit's effect without a model."""
 
 import numpy as np
 import polars as pl
@@ -8,7 +8,8 @@ from newsvendor.maths.models import packs
 from newsvendor.maths.models.items import Items
 from newsvendor.planning.analysis.solution import SolvedBatch
 
-# The orders tried lie this far from the one placed, as shares of it. The page interpolates between them.
+# These are the distances of the trial orders from the placed one, as shares of it or of mean demand if that is larger.
+# The page interpolates between them.
 _FINE = np.array([0.02, 0.04, 0.06, 0.08, 0.1, 0.125, 0.15, 0.2, 0.25, 0.3, 0.35, 0.4, 0.5, 0.6, 0.8, 1, 1.5, 2, 4])
 _COARSE = np.array([0.05, 0.1, 0.17, 0.25, 0.35, 0.5, 0.75, 1, 2])
 TRIAL_DISCOUNT = 0.01  # Profit is linear in a group discount, so any small one gives its slope.
@@ -35,11 +36,11 @@ def _quantities(batch: SolvedBatch, step: Floats, scale: Floats, shares: Floats)
 
 @ignore_float_errors
 def other_orders(batch: SolvedBatch, cheaper: Items, *, fine: bool) -> pl.DataFrame:
-    """Return for each row the other orders, their change in profit, and their unit costs if those differ.
+    """Return each row's profit curve: trial orders, their change in profit, and their unit costs if those vary.
 
-    `fill_floor` is the least of them that reaches the row's `min_fill_rate`. An order below `booked_floor` leaves
-    booked units unserved. Profits and costs are before any group discount. A discount d adds d × `curve_gains` to
-    profit. `cheaper` has the batch's items, with TRIAL_DISCOUNT off those in a group break.
+    `fill_floor` is the smallest trial order that reaches the row's `min_fill_rate`. An order below `booked_floor`
+    leaves booked units unserved. Profits and costs are before any group discount, and a discount d adds d ×
+    `curve_gains` to profit. `cheaper` is the batch's items, with TRIAL_DISCOUNT taken off those in a group break.
     """
     scale = np.maximum(batch.reported.quantity, batch.items.demand.mean)
     step = _step_size(batch, scale)

@@ -13,7 +13,8 @@ from newsvendor.planning.analysis.sensitivity import placed_profit_changes
 from newsvendor.planning.analysis.solution import Solution
 from newsvendor.schemas.outputs import RUN_TABLES
 
-# Bin 0 holds all that rounds to nothing. Above it, a bin's middle is within 3% of anything in it.
+# The histogram's bins are logarithmic. Bin 0 holds the values that are about 0. Any other bin's middle is within 3% of
+# its values.
 _SMALLEST = 1e-5
 _PER_DECADE = 40
 _BINS = 320
@@ -23,7 +24,10 @@ _SCENARIO_SUMS = ("order_quantity", "quantity_change", "profit_change")
 
 
 def bin_counts(deviations: Floats) -> dict[str, int]:
-    """Return a histogram, keyed by bin number as text, without NaN. Unlike quantiles, histograms add up."""
+    """Return a histogram of the values other than NaN, keyed by bin number as text.
+
+    Histograms of partitions can be added together, which their quantiles can't.
+    """
     sizes = np.clip(deviations[~np.isnan(deviations)], _SMALLEST, 1e9).astype(np.float32)
     bins = np.clip(np.log10(sizes / np.float32(_SMALLEST)) * _PER_DECADE, 0, _BINS - 1)
     counts = np.bincount(bins.astype(np.int64))
@@ -49,7 +53,7 @@ def _total(values: Floats) -> float:
 
 
 def _order_errors(grid: pl.DataFrame, placed: Solution) -> ReportData:
-    """Return for each error the loss of the orders placed, and the cost deviations of the best orders."""
+    """Summarise each order error: the profit that the placed orders lose, and the optimal orders' cost deviations."""
     deviations = _by_cell(grid["cost_deviation"], placed.rows.height)
     errors = grid["quantity_error"].head(len(deviations)).to_list()
     tried = list(dict.fromkeys([*errors, -0.1, 0.1]))

@@ -8,9 +8,12 @@ from newsvendor.schemas.manifest import RiskFacts
 from newsvendor.store.run_folder import RunFolder
 
 _MOST_GROUPS = 20
-_LEAST_RANGE = 0.05  # Profits that all lie within so little money are certain, and get no chart.
-_MOST_PEAK = 2.5  # times the next bar. Selling out always earns the same, and that bar would dwarf the rest.
-_MOST_RANGES_TO_ZERO = 3  # An axis that reached further for zero would squeeze the bars into a line.
+_LEAST_RANGE = 0.05  # If all profits lie within this amount of money, profit counts as certain and gets no chart.
+# The tallest bar is cut to this multiple of the next. Selling out always earns the same, so its bar would dwarf the
+# rest.
+_MOST_PEAK = 2.5
+# The axis includes zero only if it is within this many widths of the histogram, or the bars would be too thin.
+_MOST_RANGES_TO_ZERO = 3
 
 
 def _assumed(risk: RiskFacts) -> Section:
@@ -35,7 +38,10 @@ def _distribution(risk: RiskFacts, tail: float) -> Section:
 
 
 def risk_section(run: RunFolder) -> Section:
-    """Return nothing without `[risk]`. The groups most likely to lose come first, then those with the worst tail."""
+    """Return the data of the report's risk section, which is empty without `[risk]`.
+
+    Groups are sorted by their chance of a loss, highest first, and then by their tail profit, lowest first.
+    """
     manifest = run.manifest
     if manifest["kind"] != "run" or not (risk := manifest.get("risk")):
         return {}

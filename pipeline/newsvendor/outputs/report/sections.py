@@ -51,7 +51,7 @@ def estimate_errors(data: ReportData) -> list[Section]:
 
 
 def _steps(scenario: Section, found: ReportData) -> list[Section]:
-    """Return a scenario's steps in the order of the settings, since no partition need have seen them all."""
+    """Return a scenario's steps in the order of the settings. The merged data may have them in any order."""
     about = {"name": scenario["name"], "kept": scenario.get("keep_orders", False)}
     return [
         found[step.label] | about | {"label": step.label, "swept": step.values | step.multipliers}
@@ -61,7 +61,10 @@ def _steps(scenario: Section, found: ReportData) -> list[Section]:
 
 
 def _is_curve(sweep: dict[str, list[Any]], steps: list[Section]) -> bool:
-    """Return whether to draw the sweep. Totals over different SKUs would make a false slope."""
+    """Return whether to draw the sweep as a curve.
+
+    It needs one numeric column and at least three steps. All must cover as many SKUs, or the slope would mislead.
+    """
     numeric = len(sweep) == 1 and not any(isinstance(each, str) for values in sweep.values() for each in values)
     return numeric and len(steps) > 2 and len({step["skus"] for step in steps}) == 1
 

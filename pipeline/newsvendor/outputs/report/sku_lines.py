@@ -39,7 +39,7 @@ def costliest_moves(policies: pl.DataFrame) -> list[Line]:
 
 
 def rejections(rejected: pl.DataFrame) -> dict[str, list[Line]]:
-    """Return, for each rule, the row that shows it best: the first of those that break the fewest others."""
+    """Return an example of each rule: the first rejected row among those that break the fewest other rules."""
     firsts = rejected.select(*KEY, "table", "row", "rules", "message").filter(pl.col("rules").is_first_distinct())
     found: dict[str, list[Line]] = {}
     for line in sorted(firsts.to_dicts(), key=lambda line: line["rules"].count(",")):
@@ -50,9 +50,10 @@ def rejections(rejected: pl.DataFrame) -> dict[str, list[Line]]:
 
 
 def evai_by_shape(evai: pl.DataFrame, policies: pl.DataFrame) -> dict[str, Any]:
-    """Return the total EVAI and the SKUs with the most, apart for those whose shape of demand is known and unknown.
+    """Return the total EVAI, and the SKUs with the most.
 
-    A SKU with several references counts once, at their mean.
+    Distribution-free SKUs are under "unknown", and all others under "assumed". A SKU with several reference
+    distributions counts once, at its mean EVAI.
     """
     first = pl.any_horizontal(pl.col(name).ne_missing(pl.col(name).shift()) for name in KEY)
     starts = evai.select(first.arg_true()).to_series().to_numpy().astype(np.int64)

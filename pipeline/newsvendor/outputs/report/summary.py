@@ -13,7 +13,7 @@ def _breakdown(counts: Mapping[str, int]) -> str:
 
 
 def _earnings(manifest: RunManifest) -> list[list[str]]:
-    """Lead with the margin wherever there is stock, which the profit counts as free."""
+    """Return the summary's lines on earnings. If there is stock, margin comes first, as profit counts stock as free."""
     totals = manifest["totals"]
     profit = money(manifest["totals"]["expected_profit"])
     if "expected_margin" not in totals or not manifest.get("levels", {}).get("stocked"):
