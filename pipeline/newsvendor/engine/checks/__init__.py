@@ -1,1 +1,1 @@
-"""What a run says of itself: its notices, and the checks that catch a broken feed."""
+"""A run's notices, and the checks that catch a broken feed."""

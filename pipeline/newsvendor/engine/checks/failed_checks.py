@@ -12,14 +12,15 @@ from newsvendor.store.output_folder import OutputFolder
 from newsvendor.store.run_folder import RunFolder
 
 _HISTORY_AGE_DAYS = {"day": 7, "week": 21, "month": 62}
-_FEW_SKUS = 10  # So many SKUs may be added at once, however small the portfolio.
-_STOCK_PERIODS = 10  # Stock may always rise by the demand of so many periods.
+_FEW_SKUS = 10  # Up to this many new SKUs never fail the check, however small the portfolio.
+_STOCK_PERIODS = 10  # A rise in stock of up to this many periods' demand never fails the check.
 
 
 def baseline_runs(folder: OutputFolder, previous: RunFolder | None, count: int) -> list[RunManifest]:
-    """Return the runs to compare with, newest first.
+    """Return the earlier runs that the checks compare with, newest first.
 
-    A run that failed a check is left out, unless all did. A forced run is kept, and the runs before it are not.
+    Runs that failed a check are left out, unless all of them did. A forced run starts a new baseline: it is included,
+    and the runs before it are not.
     """
     chain: list[RunManifest] = []
     rolled_back = folder.rolled_back()
@@ -59,9 +60,10 @@ def _periods_ordered(run: RunManifest, measure: str) -> float:
 
 
 def _figures_like(run: RunManifest, tonight: RunManifest) -> dict[str, float]:
-    """Return a run's figures as if it had ordered for the same SKUs and periods as tonight's.
+    """Return a run's figures, scaled as if it had ordered for the same SKUs and periods as tonight's run.
 
-    Demand is for one period. A figure is absent if the run says nothing of it, as when no supplier delivers.
+    Demand is for one period. A figure is left out if the run can't provide it, such as spend on a night with no
+    delivery.
     """
     figures = _figures(run)
     sums = run["feed"]["sums"]
@@ -84,7 +86,10 @@ def _figures_like(run: RunManifest, tonight: RunManifest) -> dict[str, float]:
 
 
 def _comparable(run: RunManifest, earlier: Sequence[RunManifest]) -> tuple[dict[str, float], list[dict[str, float]]]:
-    """Return the figures of this run and of the earlier ones. Those in an earlier format have only plain totals."""
+    """Return (this run's figures, each earlier run's figures) in a form that can be compared.
+
+    A run whose manifest has no `feed` can't be scaled, so it gives only plain totals.
+    """
     if "feed" not in run:
         return _figures(run), [_figures(each) for each in earlier]
     has_feed = any("feed" in each for each in earlier)
@@ -132,7 +137,7 @@ def _against_earlier_runs(run: RunManifest, earlier: Sequence[RunManifest], sett
     yield from outside("cover", "the mean cover in periods", "totals_factor", "{:,.1f}".format)
     if now.get("stock", 0) > highest("stock"):
         yield from outside("stock", "the cost of stock and open orders", "totals_factor", money, highest("stock_rise"))
-    # With stock on hand, a night may rightly buy nothing or catch up on all its demand.
+    # With stock on hand, spend may rightly swing from nothing to a large catch-up order, so it gets more slack.
     worth = highest("demand_cost")
     stocked = any(each.get("stocked") for each in (now, *before))
     last_spend = next((each["spend"] for each in before if "spend" in each), 0)

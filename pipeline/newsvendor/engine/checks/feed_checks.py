@@ -1,6 +1,6 @@
-"""Checks for an export that lost or repeated a part of itself, which may leave the run's totals looking ordinary.
+"""Checks for an export that is partly missing or repeated, which may leave the run's totals looking ordinary.
 
-Each compares with the last run of the baseline. A run in an earlier format has no `feed`.
+Each check compares with the newest baseline run. A manifest from an earlier release has no `feed`.
 """
 
 from collections.abc import Iterator, Sequence
@@ -13,7 +13,7 @@ from newsvendor.schemas.manifest import RunManifest, SalesFacts
 _FEW = 3  # Fewer lines or rows than this may change for ordinary reasons.
 _DOUBLED = 1.8
 _FEW_UNITS = 30
-_BLANK_SHARE = 0.5  # of the rows that had a stock
+_BLANK_SHARE = 0.5  # The check fails if the share of rows with a stock figure falls to this fraction of the last run's.
 
 
 def failed_feed_checks(run: RunManifest, earlier: Sequence[RunManifest]) -> Iterator[str]:
@@ -37,7 +37,8 @@ def _repeated_sales(sales: SalesFacts, past: SalesFacts | None) -> Iterator[str]
     if days := [day for day in sales["repeated_days"] if day not in known]:
         yield f"repeated_sales: nearly every line of history is repeated from {days[0]} to {days[-1]}. {remedy}"
     elif past and sales["last_days"].keys() <= past["last_days"].keys():
-        # Totals that were summed twice have no repeated lines. The last day of the earlier export may have been open.
+        # Daily totals that were counted twice show no repeated lines, so compare units with the last run's. Its last
+        # day is skipped, since it may have been incomplete.
         now = sales["units"]
         then = past["units"]
         shared = [day for day in sorted(then, reverse=True)[1:] if day in now]
@@ -96,7 +97,8 @@ def _blank_stock(run: RunManifest, earlier: Sequence[RunManifest]) -> Iterator[s
     before = earlier[0]["feed"]
     rows = run["rows_solved"]
     shares = [[each["feed"]["sums"]["known_stock_rows"] / max(each["rows_solved"], 1) for each in (run, earlier[0])]]
-    # The order book carries one count forward, so with it only a column that came every night is missed.
+    # The order book carries a count forward. With one, a blank `opening_stock` fails only if the last two nights had
+    # it.
     nights = {each["planned_from"] for each in earlier[:2] if "feed" in each and each["feed"]["opening_stock_share"]}
     if not feed["lines"].get(STOCK_COUNTS.name) and (len(nights) > 1 or not feed["has_order_book"]):
         shares.append([feed["opening_stock_share"], before["opening_stock_share"]])
@@ -111,7 +113,7 @@ def _blank_stock(run: RunManifest, earlier: Sequence[RunManifest]) -> Iterator[s
 
 
 def unchanged_stock(run: RunManifest, earlier: Sequence[RunManifest]) -> list[str]:
-    """Return a notice if a stock with no date is just as it was at an earlier start, though things have sold since."""
+    """Return a notice if undated stock figures are the same as in a run with an earlier start, despite sales since."""
     feed = run["feed"]
     start = run["planned_from"]
     last = next((each for each in earlier if "feed" in each and each["planned_from"] < start), None)

@@ -17,11 +17,14 @@ from newsvendor.schemas.table import KEY
 from newsvendor.schemas.warnings import Note
 from newsvendor.schemas.working_columns import FIRST_CLOSED, LAST_CLOSED, SHOP_CLOSED, STRETCH
 
-_FEED = "feed "  # This starts the names of the sums.
+_FEED = "feed "  # The prefix of these sums' names among the run's totals.
 
 
 def feed_sums(solved: SolvedPartition, period: str) -> dict[str, list[float]]:
-    """Return a partition's sums. A row is *due* if it can order tonight: a delivery comes, and none is accepted."""
+    """Return a partition's share of the sums in `feed`.
+
+    A row is "due" if it can order tonight: it has a delivery or a fixed order, and its order is not already accepted.
+    """
     portfolio = solved.analyses.solution.portfolio
     policies = solved["policies"]
     rows = portfolio.rows
@@ -102,7 +105,7 @@ def _sales_facts(config: RunConfig) -> SalesFacts | None:
 
 
 def _open_days(config: RunConfig, location: str, days: list[int]) -> int:
-    """Return how many of these days no line of `closed_days` explains."""
+    """Count the given days on which `closed_days` doesn't list the location as closed."""
     if config.closed_days is None:
         return len(days)
     is_here = (pl.col("location") == location).fill_null(True)
