@@ -42,7 +42,7 @@ _UNSUPPORTED_SIGNATURES = {
 }
 _PATH_ERRORS = {errno.ENOENT, errno.EACCES, errno.EPERM, errno.EISDIR, errno.ENOTDIR, errno.ELOOP, errno.ENAMETOOLONG}
 
-# A file may unpack to the larger of these. Sales lines shrink some 5 to 50 times.
+# A file may unpack to the larger of these two limits. Real sales data unpacks to about 5 to 50 times its size.
 MAX_UNPACKED_BYTES = 512 * 2**20
 MAX_UNPACKED_RATIO = 200
 
@@ -57,12 +57,14 @@ _COMPRESSION_SIGNATURES = {
 
 @dataclass(frozen=True)
 class TableFile:
+    """Says where an input table is stored, and in which format."""
+
     table: str
     files: tuple[Path, ...]
-    name: str  # for messages
+    name: str  # Messages call the file by this name.
     format: Format
-    sheets: tuple[str, ...] = ()  # several when only their headers can tell which holds the table
-    folder: Path | None = None  # of Parquet parts; hive partitions are the folders below it
+    sheets: tuple[str, ...] = ()  # There are several when only their headers can tell which holds the table.
+    folder: Path | None = None  # It holds the Parquet parts. The folders below it are hive partitions.
 
 
 @contextmanager
@@ -125,7 +127,7 @@ def _check_holds_text(path: Path) -> None:
 
 
 class ArchiveContentError(InputError):
-    """An archive that is sound, but holds something other than one text file."""
+    """The archive is undamaged, but does not hold exactly one text file that can be read."""
 
 
 def _compression_of(start: bytes) -> str | None:
@@ -138,6 +140,10 @@ def _zipped_files(archive: zipfile.ZipFile) -> list[str]:
 
 
 def _open_compressed(name: str, file: Any, compression: str, stack: ExitStack) -> Any:
+    """Return a stream of the unpacked bytes.
+
+    PyArrow opens only zstd here. It can't read xz or zip, and it refuses gzip and bzip2 files padded with zeros.
+    """
     if compression == "zip":
         archive = stack.enter_context(zipfile.ZipFile(file))
         files = _zipped_files(archive)
@@ -179,7 +185,7 @@ def unpacked_blocks(path: Path, size: int) -> Iterator[bytes]:
                     )
                 yield block
         except (OSError, EOFError, UnicodeDecodeError, zlib.error, lzma.LZMAError, zipfile.BadZipFile) as error:
-            if getattr(error, "errno", None):  # the codecs report damage without one
+            if getattr(error, "errno", None):  # An error number means that the system failed, not that the file is bad.
                 raise
             raise InputError(
                 f"{path.name} is a {compression} file that is cut short or damaged. Copy or export it again."

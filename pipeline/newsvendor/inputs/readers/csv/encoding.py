@@ -1,4 +1,8 @@
-"""Detects the character encoding of a text file, and decodes it."""
+"""Detects the character encoding of a text file, and decodes it.
+
+The rules are fixed, because a statistical detector misreads tables, which hold few words. charset-normalizer takes
+some short UTF-8 tables for Windows-1252, and does the same with a table that has one Russian name.
+"""
 
 import codecs
 import io
@@ -21,7 +25,8 @@ _BYTE_ORDER_MARKS = {
 }
 _LEADING_MARKS = re.compile(rb"(?:\xef\xbb\xbf)+")
 _REMEDY = 'Save it as UTF-8, or name its encoding in newsvendor.toml under [input], as in encoding = "cp1251".'
-# Western text has an accent here and there. A run of high bytes is another script, and a mix is two files.
+# These rule out Windows-1252: four non-ASCII bytes in a row (another script), a byte that it leaves undefined,
+# or an accented letter or a sign in UTF-8 (a mix of encodings).
 _NOT_WESTERN = re.compile(rb"[\x80-\x9f\xa1-\xff]{4}|[\x81\x8d\x8f\x90\x9d]|[\xc2\xc3][\x80-\xbf]|\xe2[\x80\x82].")
 
 
@@ -37,7 +42,7 @@ def _is_utf8(path: Path) -> bool:
 
 
 def _looks_like_utf8_notice(path: Path, setting: str) -> tuple[str, ...]:
-    """Warn if the setting overrules valid UTF-8, which accented text in another encoding hardly ever is."""
+    """Return a notice if the setting overrules UTF-8. Accented text is hardly ever valid UTF-8 by chance."""
     if setting.startswith("utf-8") or all(map(bytes.isascii, unpacked_blocks(path, BLOCK_SIZE))) or not _is_utf8(path):
         return ()
     return (
@@ -80,7 +85,7 @@ def detect_encoding(path: Path, setting: str | None) -> tuple[str, tuple[str, ..
 
 
 def _as_utf8(path: Path, encoding: str, errors: str) -> Iterator[bytes]:
-    "".encode(encoding)  # refuses codecs that are not for text
+    "".encode(encoding)  # This raises LookupError for a codec that is not for text, such as "hex".
     decoder = io.IncrementalNewlineDecoder(codecs.getincrementaldecoder(encoding)(errors), translate=True)
     for block in unpacked_blocks(path, BLOCK_SIZE):
         is_ready = encoding == "utf-8" and decoder.getstate() == (b"", 0) and block.isascii() and b"\r" not in block
@@ -102,6 +107,7 @@ def text_blocks(path: Path, encoding: str) -> Iterator[bytes]:
 
 
 def _first_undecodable(path: Path, encoding: str) -> str:
+    """Return " at line N" for the first line that can't be decoded, or "" if no line is to blame."""
     line = 1
     try:
         for block in _as_utf8(path, encoding, "replace"):
@@ -110,5 +116,5 @@ def _first_undecodable(path: Path, encoding: str) -> str:
             if found:
                 return f" at line {line}"
     except (UnicodeError, LookupError):
-        pass  # it fails before any line, as UTF-16 does without its mark
+        pass  # Decoding can fail before the first line, as UTF-16 does without its byte-order mark.
     return ""
