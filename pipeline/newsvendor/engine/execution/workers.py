@@ -1,9 +1,10 @@
-"""Worker processes, for portfolios whose many small batches would keep threads queueing for the interpreter.
+"""Runs partitions in worker processes, for portfolios where threads would queue for the interpreter lock.
 
-multiprocessing would import the caller's main script again in each one. That is not ours to run twice when a user's own
-program or a Prefect worker starts the flow, so a worker is a plain command that reads pickled calls from a pipe.
-loky leaves the script alone too, but its workers don't watch their parent. After a kill they would go on writing to an
-output folder that is no longer locked. Ours exit as soon as the pipe closes.
+A worker is a Python command that reads pickled calls from a pipe. It exits as soon as the pipe closes, so it never
+writes to the output folder after a killed parent has lost the lock on it.
+
+The usual pools don't fit. multiprocessing runs the caller's main script again in each worker. loky waits forever if a
+worker is killed while it sends a large answer, and can't start workers from a daemonic process.
 """
 
 import importlib
@@ -23,7 +24,7 @@ from newsvendor.common.process_tuning import tune_process
 from newsvendor.common.runner import Found, log
 from newsvendor.errors import RunError
 
-# The path comes first, so that the worker runs the same code as its parent.
+# The worker takes its parent's `sys.path` before it imports anything, so that both run the same code.
 _START = "import sys; sys.path[:] = sys.argv[1:]; from newsvendor.engine.execution.workers import serve; serve()"
 
 
@@ -31,7 +32,7 @@ class _Worker:
     def __init__(self) -> None:
         if not sys.executable or getattr(sys, "frozen", False):
             raise OSError("this Python has no interpreter to start")
-        # In a session of its own, a terminal's Ctrl-C reaches only the parent, which then lets the partition finish.
+        # A new session keeps Ctrl-C from the worker, so that the parent can let the current partition finish.
         command = [sys.executable, "-c", _START, *map(os.fspath, sys.path)]
         pipe = subprocess.PIPE
         self._process = subprocess.Popen(command, stdin=pipe, stdout=pipe, start_new_session=True)
@@ -40,7 +41,8 @@ class _Worker:
         calls = self._process.stdin
         answers = self._process.stdout
         assert calls is not None and answers is not None
-        call = pickle.dumps((work, arguments))  # As bytes, a call that fails to load leaves the pipe in step.
+        # The call is pickled twice, so that the worker reads all of it from the pipe even if it then fails to load.
+        call = pickle.dumps((work, arguments))
         try:
             pickle.dump(call, calls)
             calls.flush()
@@ -65,11 +67,11 @@ class _Worker:
 
 
 class Processes:
-    """A pool of `count` workers. This process is one of them, and takes partitions while the others start."""
+    """Shares calls among `count` workers. This process is one of them, and takes partitions while the others start."""
 
     def __init__(self, count: int) -> None:
         self._idle: queue.SimpleQueue[_Worker | None] = queue.SimpleQueue()
-        self._idle.put(None)
+        self._idle.put(None)  # None stands for a thread of this process.
         self._workers: list[_Worker] = []
         self._is_closed = False
         for _ in range(count - 1):
@@ -119,14 +121,14 @@ def serve() -> None:
     tune_process()
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     answers = os.fdopen(os.dup(1), "wb")
-    os.dup2(2, 1)  # Nothing that is printed may get among the answers.
+    os.dup2(2, 1)  # Printed text goes to standard error, where it can't corrupt the answers.
     calls: queue.SimpleQueue[bytes] = queue.SimpleQueue()
     # On Windows, loading NumPy hangs while a thread waits on standard input (numpy#24290), so the pipe moves off it.
     descriptor = os.dup(0)
     with open(os.devnull, "rb") as nothing:  # noqa: PTH123
         os.dup2(nothing.fileno(), 0)
     threading.Thread(target=_listen, args=(descriptor, calls), daemon=True).start()
-    # These are loaded before the first answer, so that no partition waits here that the parent could solve.
+    # The first answer tells the parent that this worker is ready, so the slow imports come before it.
     for module in ("newsvendor.engine.nightly_run", "newsvendor.schemas.pandera_schemas"):
         importlib.import_module(module)
     while True:
@@ -134,7 +136,7 @@ def serve() -> None:
         try:
             work, arguments = pickle.loads(call)
             answer = pickle.dumps((work(*arguments), None))
-        except BaseException as error:  # A panic of polars is not an `Exception`.
+        except BaseException as error:  # A panic in polars is not an `Exception`.
             answer = _pickled_failure(error)
         with suppress(BrokenPipeError):
             pickle.dump(answer, answers)
