@@ -1,7 +1,8 @@
 """Keeps HiGHS's debugging lines, which no option turns off, out of the process's standard output.
 
-HiGHS prints through C's buffered `stdout`. While any thread is solving, that stream goes to a file, and afterwards all
-but HiGHS's lines are passed on. Where C's stream can be replaced, Python's own output is never touched.
+HiGHS is the solver behind SciPy's `milp`, and it prints through C's `stdout`. While any thread is solving, that stream
+goes to a file. Afterwards, every line in the file that is not from HiGHS is printed. Later releases of HiGHS, as in
+highspy, don't print these lines, but they choose different orders among those that are nearly as good.
 """
 
 import ctypes
@@ -35,7 +36,7 @@ def _stream_variable() -> str | None:
 
 @cache
 def _capture_file(_process: int) -> IO[bytes]:
-    """Return this process's file. It is never closed, since another thread may be about to write to it."""
+    """Return the file that collects this process's output. It stays open, since a thread may be about to write."""
     return tempfile.TemporaryFile("a+b", buffering=0)
 
 
@@ -47,6 +48,7 @@ def _c_stream(file: IO[bytes]) -> int:
 
 
 def _pass_on(file: IO[bytes]) -> None:
+    """Print what the file has collected, without HiGHS's lines, and empty it."""
     file.seek(0)
     rest = _HIGHS_LINE.sub(b"", file.read())
     file.truncate(0)
@@ -57,6 +59,7 @@ def _pass_on(file: IO[bytes]) -> None:
 
 @contextmanager
 def _diverted() -> Iterator[None]:
+    """Send C's `stdout` to the file. Where it can't be replaced, divert descriptor 1, which delays Python's too."""
     with ExitStack() as undo:
         file = _capture_file(os.getpid())
         undo.callback(_pass_on, file)
