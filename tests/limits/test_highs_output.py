@@ -5,36 +5,29 @@ import subprocess
 import sys
 from pathlib import Path
 
-import pytest
-
 from support.runs import COMMAND
 
 CASE = Path(__file__).parents[1] / "cases" / "highs_prints"
 THREADS = """
-import ctypes, sys, threading
-from newsvendor.planning.limits import highs_output
+import ctypes, sys, highspy, newsvendor, polars as pl
+from concurrent.futures import ThreadPoolExecutor
 
-if sys.argv[1] == "descriptor":
-    highs_output._stream_variable = lambda: None
-puts, entered, left = ctypes.CDLL(None).puts, threading.Event(), threading.Event()
+puts = ctypes.CDLL(None).puts
+run = highspy.Highs.run
 
-def outlast():
-    with highs_output.without_highs_output():
-        entered.set()
-        left.wait()
-        puts(b"HighsMipSolverData::late")
-
-puts(b"before")
-with highs_output.without_highs_output():
-    (thread := threading.Thread(target=outlast)).start()
-    entered.wait()
-    print("python", flush=True)
-    puts(b"HighsMipSolverData::early")
+def noisy(solver):
+    sys.stdout.write("python ")
     puts(b"c")
-left.set()
-thread.join()
-with highs_output.without_highs_output():
-    puts(b"again")
+    return run(solver)
+
+def solve(_):
+    tables = {name: pl.read_csv(f"{sys.argv[1]}/{name}.csv") for name in ("skus", "budgets", "shared_limits")}
+    newsvendor.solve(**tables)
+
+highspy.Highs.run = noisy
+puts(b"before")
+with ThreadPoolExecutor(2) as pool:
+    list(pool.map(solve, range(2)))
 puts(b"after")
 """
 
@@ -44,7 +37,8 @@ def test_run_json_prints_only_json(tmp_path):
     assert json.loads(printed)["rows_solved"] == 12
 
 
-@pytest.mark.parametrize("diverted", ["stream", "descriptor"])
-def test_other_output_survives_solves_that_overlap(diverted):
-    printed = subprocess.check_output([sys.executable, "-c", THREADS, diverted], text=True)
-    assert printed.split() == ["before", "python", "c", "again", "after"]
+def test_other_output_survives_solves_that_overlap():
+    words = subprocess.check_output([sys.executable, "-c", THREADS, CASE], text=True).split()
+    solves = words.count("python")
+    assert solves >= 2
+    assert [word for word in words if word != "python"] == ["before", *["c"] * solves, "after"]

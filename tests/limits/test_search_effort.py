@@ -1,9 +1,9 @@
 """The search does little where limits are slack, and its gaps stay true where it compares only a shortlist."""
 
+import highspy
 import numpy as np
 import polars as pl
 import pytest
-from scipy import optimize
 
 import newsvendor
 from newsvendor.planning.limits.allowed_orders import AllowedOrders
@@ -51,13 +51,14 @@ def test_more_budget_never_loses_more_than_the_stated_gap():
 
 @pytest.mark.parametrize("size", [150, 160, 400])
 def test_the_integer_program_has_the_same_number_of_alternatives_at_any_size(monkeypatch, size):
-    variables, milp = [], optimize.milp
+    variables = []
+    run = highspy.Highs.run
 
-    def counted(cost, **options):
-        variables.append(len(cost))
-        return milp(cost, **options)
+    def counted(solver):
+        variables.append(solver.getNumCol())
+        return run(solver)
 
-    monkeypatch.setattr(optimize, "milp", counted)
+    monkeypatch.setattr(highspy.Highs, "run", counted)
     profit_and_gap(store(size), 0.6)
     # Each SKU has its order so far, and each supplier and the budget have three flags.
     assert set(variables) == {size + 3 * (size // 10 + 1) + 150}

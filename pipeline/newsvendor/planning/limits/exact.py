@@ -6,7 +6,6 @@ import numpy as np
 from scipy import sparse
 
 from newsvendor.common.arrays import Flags, Floats, Ints
-from newsvendor.planning.limits.highs_output import without_highs_output
 from newsvendor.planning.limits.problem import TOLERANCE, Problem
 from newsvendor.planning.limits.shadow_price import narrow_bracket, price_of
 
@@ -153,8 +152,6 @@ def _tier_rules(
 
 def integer_picks(problem: Problem, tiers: TierRanges | None = None) -> tuple[Ints | None, float]:
     """Return the picks that HiGHS finds for groups that overlap, and its bound on profit after fees."""
-    from scipy import optimize  # slow to load
-
     candidates = problem.candidates
     terms = problem.terms
     owner, candidate = np.nonzero(np.isfinite(candidates.profit))
@@ -206,17 +203,48 @@ def integer_picks(problem: Problem, tiers: TierRanges | None = None) -> tuple[In
     profit = candidates.profit[owner, candidate]
     largest = np.abs(np.where(np.isfinite(candidates.profit), candidates.profit, 0)).max(axis=1)
     waiver_cost = largest.sum() * 2 + fee.sum() + 1  # so high that a minimum is waived only as a last resort
-    with without_highs_output():
-        found = optimize.milp(
-            np.concatenate([-profit, fee, -fee, np.full(count, waiver_cost), np.zeros(flags)]),
-            constraints=optimize.LinearConstraint(sparse.block_array([blocks for blocks, _, _ in rules]), low, high),
-            integrality=np.ones(variables + 3 * count + flags, dtype=np.int64),
-            bounds=optimize.Bounds(
-                0, np.concatenate([np.ones(variables + count), can_go_free, is_forced, np.ones(flags)])
-            ),
-            options={"mip_rel_gap": _WAIVED_GAP if is_forced.any() else _GAP, "node_limit": _MOST_NODES},
-        )
-    if found.x is None:
+    chosen, least_cost = _minimize(
+        cost=np.concatenate([-profit, fee, -fee, np.full(count, waiver_cost), np.zeros(flags)]),
+        allowed=np.concatenate([np.ones(variables + count), can_go_free, is_forced, np.ones(flags)]),
+        matrix=sparse.block_array([blocks for blocks, _, _ in rules], format="csc"),
+        low=low,
+        high=high,
+        gap=_WAIVED_GAP if is_forced.any() else _GAP,
+    )
+    if chosen is None:
         return None, np.inf
-    waived = np.rint(found.x[variables + 2 * count : variables + 3 * count]).sum()
-    return candidate[found.x[:variables] > 0.5], float(waiver_cost * waived - found.mip_dual_bound)
+    waived = chosen[variables + 2 * count : variables + 3 * count].sum()
+    return candidate[chosen[:variables]], float(waiver_cost * waived - least_cost)
+
+
+def _minimize(
+    cost: Floats, allowed: Floats, matrix: sparse.csc_array, low: Floats, high: Floats, gap: float
+) -> tuple[Flags | None, float]:
+    """Return the cheapest flags that HiGHS finds with `low <= matrix @ flags <= high`, and its bound on their cost.
+
+    SciPy's `milp` is not used, since its build of HiGHS prints debugging lines that no option turns off.
+    """
+    import highspy  # Most runs never need it.
+
+    model = highspy.HighsLp()
+    model.num_row_ = len(low)
+    model.num_col_ = len(cost)
+    model.col_cost_ = cost
+    model.col_lower_ = np.zeros(len(cost))
+    model.col_upper_ = allowed
+    model.integrality_ = [highspy.HighsVarType.kInteger] * len(cost)
+    model.row_lower_ = low
+    model.row_upper_ = high
+    model.a_matrix_.start_ = matrix.indptr
+    model.a_matrix_.index_ = matrix.indices
+    model.a_matrix_.value_ = matrix.data
+    solver = highspy.Highs()  # type: ignore[no-untyped-call]
+    solver.setOptionValue("output_flag", False)
+    solver.setOptionValue("mip_rel_gap", gap)
+    solver.setOptionValue("mip_max_nodes", _MOST_NODES)
+    solver.passModel(model)
+    solver.run()
+    found = solver.getInfo()
+    if found.primal_solution_status != highspy.kSolutionStatusFeasible:
+        return None, -np.inf
+    return np.array(solver.getSolution().col_value) > 0.5, found.mip_dual_bound
