@@ -62,7 +62,7 @@ def test_the_graph_is_the_pipeline_and_the_summary_is_an_artifact(api, tmp_path)
     solves = {f"solve {number}" for number in range(3)}
     expected = {"read": set(), "combine": solves, "audit": {"combine"}, "publish": {"audit"}}
     for number in range(3):
-        expected |= {f"validate {number}": {"read"}, f"solve {number}": {f"validate {number}"}}
+        expected |= {f"prepare {number}": {"read"}, f"solve {number}": {f"prepare {number}"}}
 
     def graph():
         tasks = ask(api, "task_runs", **of_it)
