@@ -1,6 +1,7 @@
 """Writes the parts of output tables, and audits them before they are published."""
 
 import io
+from functools import lru_cache
 
 import polars as pl
 
@@ -8,7 +9,7 @@ from newsvendor.errors import RunError
 from newsvendor.schemas.checking import broken_rules
 from newsvendor.schemas.manifest import PartFacts
 from newsvendor.schemas.outputs import OUTPUT_TABLES
-from newsvendor.store.paths import StoragePath
+from newsvendor.store.paths import StoragePath, as_parquet
 from newsvendor.store.run_tables import part_name
 
 Written = dict[str, dict[str, PartFacts]]  # The keys are the table, then the part.
@@ -25,12 +26,22 @@ def audited(run_id: str, table: str, frame: pl.DataFrame) -> pl.DataFrame:
     return frame
 
 
+@lru_cache(maxsize=128)
+def _empty_part(table: str, columns: tuple[tuple[str, pl.DataType], ...]) -> bytes:
+    """Return the content of a part with no rows, which is the same in every run."""
+    return as_parquet(audited("", table, pl.DataFrame(schema=dict(columns))))
+
+
 def write_part(run: StoragePath, run_id: str, table: str, number: int, frame: pl.DataFrame) -> Written:
     """Audit and write one part of a table. An empty part is written only if it is the first."""
     if frame.is_empty() and number > 0:
         return {}
-    size = (run / table / part_name(number)).write_frame(audited(run_id, table, frame))
-    return {table: {part_name(number): PartFacts(rows=frame.height, bytes=size)}}
+    if frame.is_empty():
+        content = _empty_part(table, tuple(frame.schema.items()))
+    else:
+        content = as_parquet(audited(run_id, table, frame))
+    (run / table / part_name(number)).write(content)
+    return {table: {part_name(number): PartFacts(rows=frame.height, bytes=len(content))}}
 
 
 def combined(*writings: Written) -> Written:

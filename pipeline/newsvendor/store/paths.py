@@ -89,10 +89,15 @@ class StoragePath(ABC):
 
     def write_frame(self, frame: pl.DataFrame) -> int:
         """Write Parquet and return its size in bytes. Snappy is the compression that every BI tool reads."""
-        buffer = io.BytesIO()
-        frame.write_parquet(buffer, compression="snappy")
-        self.write(buffer.getvalue())
-        return buffer.tell()
+        content = as_parquet(frame)
+        self.write(content)
+        return len(content)
+
+
+def as_parquet(frame: pl.DataFrame) -> bytes:
+    buffer = io.BytesIO()
+    frame.write_parquet(buffer, compression="snappy")
+    return buffer.getvalue()
 
 
 @contextmanager
