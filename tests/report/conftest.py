@@ -161,7 +161,8 @@ def hostile(tmp_path_factory):
 @pytest.fixture(scope="module")
 def browser():
     """Playwright keeps an event loop running, so it must stop before the tests of another module start."""
-    chromium = shutil.which("chromium") or shutil.which("chromium-browser")
+    # The headless shell has the same engine, and opens a profile in a third of the time, since it draws no window.
+    chromium = next(filter(None, map(shutil.which, ("chromium-headless-shell", "chromium", "chromium-browser"))), None)
     if chromium is None:
         pytest.skip("no chromium on PATH to open the report in")
     with pytest.importorskip("playwright.sync_api").sync_playwright() as playwright:
