@@ -1,3 +1,4 @@
+import gc
 import os
 import tempfile
 from collections import Counter
@@ -6,7 +7,7 @@ from pathlib import Path
 import pytest
 
 from newsvendor.common.process_tuning import tune_process
-from support.services import s3_server
+from support.services import one_certificate, s3_server
 
 # Before anything imports Prefect or boto3. No test touches the servers or accounts of whoever runs it.
 for name in [name for name in os.environ if name.startswith(("PREFECT_", "AWS_", "DASK_"))]:
@@ -17,6 +18,7 @@ os.environ |= {
     "PREFECT_SERVER_ANALYTICS_ENABLED": "false",
     "PREFECT_CLOUD_ENABLE_ORCHESTRATION_TELEMETRY": "false",
     "PREFECT_HOME": _HOME.name,
+    "PREFECT_API_SSL_CERT_FILE": one_certificate(Path(_HOME.name)),
     "AWS_EC2_METADATA_DISABLED": "true",
     "AWS_CONFIG_FILE": os.devnull,
     "AWS_SHARED_CREDENTIALS_FILE": os.devnull,
@@ -38,6 +40,12 @@ os.environ["PYTHONPATH"] = os.pathsep.join(filter(None, [_STARTUP, os.environ.ge
 # Every test here starts servers or publishes many runs. The longest are named first.
 _SLOW_PATHS = [Path(__file__).parent / name for name in ("flows", "store", "report", "formats", "test_docs.py")]
 _QUICK_CASES = 2
+_NO_PAGE = "Mark the test `report` to get the page."
+
+
+def pytest_ignore_collect(collection_path, config):
+    """Spare the quick selection the import of files that it leaves out whole, and of Prefect with them."""
+    return (config.option.markexpr == "not slow" and collection_path in _SLOW_PATHS) or None
 
 
 @pytest.hookimpl(tryfirst=True)
@@ -60,6 +68,20 @@ def pytest_collection_modifyitems(items):
     items.sort(key=lambda item: ranks.get(item.path, len(_SLOW_PATHS) + 1))
 
 
+@pytest.fixture(autouse=True)
+def _report_only_where_it_is_read(request):
+    """Publish one line in place of a run's page, which is a third of what a small run costs.
+
+    A test gets the real page if it is marked `report`, opens a browser or names report.html in its own code. So do
+    other processes, and fixtures that tests share.
+    """
+    names_it = "report.html" in request.function.__code__.co_consts
+    with pytest.MonkeyPatch.context() as patch:
+        if not (names_it or "browser" in request.fixturenames or request.node.get_closest_marker("report")):
+            patch.setattr("newsvendor.engine.nightly_run.render_report", lambda *_: _NO_PAGE)
+        yield
+
+
 @pytest.fixture(scope="session")
 def s3_service(tmp_path_factory):
     with s3_server(tmp_path_factory.mktemp("s3")) as endpoint:
@@ -70,6 +92,10 @@ def s3_service(tmp_path_factory):
 def endpoint(s3_service, monkeypatch):
     monkeypatch.setenv("AWS_ENDPOINT_URL", s3_service)
     return s3_service
+
+
+def pytest_collection_finish():
+    gc.freeze()  # The collector need not go over the modules and the tests again.
 
 
 def pytest_unconfigure():

@@ -12,6 +12,7 @@ from support.runs import Run, cli
 DATA = Path(os.environ.get("NEWSVENDOR_REAL_DATA", Path(__file__).parents[2] / "shared" / "data"))
 pytestmark = [
     pytest.mark.slow,
+    pytest.mark.report,
     pytest.mark.skipif(not DATA.is_dir(), reason="the public sales data is not here; see NEWSVENDOR_REAL_DATA"),
 ]
 

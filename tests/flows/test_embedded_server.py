@@ -13,7 +13,7 @@ from newsvendor.store import storage_path
 from support.holding import held_while_solving
 from support.rows import PLAIN
 from support.runs import COMMAND, Run, assert_same_tables, run, write_input
-from support.services import family, gone, started, wait_for
+from support.services import NO_BLOCKS, family, gone, started, wait_for
 
 
 @pytest.fixture(scope="module", autouse=True)
@@ -22,6 +22,12 @@ def home(tmp_path_factory):
     with pytest.MonkeyPatch.context() as patch:
         patch.setenv("PREFECT_HOME", str(folder := tmp_path_factory.mktemp("prefect") / "home"))
         yield folder
+
+
+@pytest.fixture
+def quick_start(monkeypatch):
+    for name, value in NO_BLOCKS.items():
+        monkeypatch.setenv(name, value)
 
 
 def test_a_cold_start_gives_the_direct_tables_and_leaves_no_process(tmp_path, home):
@@ -45,7 +51,7 @@ def test_a_cold_start_gives_the_direct_tables_and_leaves_no_process(tmp_path, ho
         (signal.SIGKILL, "Solving", -9),
     ],
 )
-def test_a_signal_leaves_no_process_and_publishes_nothing(tmp_path, number, moment, code):
+def test_a_signal_leaves_no_process_and_publishes_nothing(tmp_path, quick_start, number, moment, code):
     write_input(tmp_path / "in", [PLAIN] * 6, "[run]\npartition_rows = 1")
     log, out = tmp_path / "log", tmp_path / "out"
     with held_while_solving(out) as hold, started(*COMMAND, "run", tmp_path / "in", "--out", out, log=log) as process:
@@ -60,7 +66,7 @@ def test_a_signal_leaves_no_process_and_publishes_nothing(tmp_path, number, mome
     assert "Traceback" not in log.read_text()
 
 
-def test_a_run_that_loses_its_server_publishes_and_says_so(tmp_path):
+def test_a_run_that_loses_its_server_publishes_and_says_so(tmp_path, quick_start):
     log, out = tmp_path / "log", tmp_path / "out"
     with ExitStack() as held:
         held.enter_context(storage_path(str(out)).locked())

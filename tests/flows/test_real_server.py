@@ -1,5 +1,6 @@
 """The flows on `prefect server start`, and on a Dask cluster."""
 
+import copyreg
 import errno
 import json
 import os
@@ -13,15 +14,17 @@ from pathlib import Path
 import polars as pl
 import pytest
 from filelock import FileLock, Timeout
+from prefect.settings import PREFECT_API_URL, temporary_settings
 
 from newsvendor import open_run
 from newsvendor.data.generator import normal_skus
 from newsvendor.engine.stages import sequence
+from newsvendor.flows import run_flow
 from newsvendor.store import storage_path
 from support.holding import TWO_WORKERS, held_while_solving, skus_for_workers
 from support.rows import PLAIN
 from support.runs import COMMAND, NO_GRIDS, Run, assert_same_tables, cli, run, write_input
-from support.services import TOOLS, ask, download, free_port, listens, started, upload, wait_for
+from support.services import NO_BLOCKS, TOOLS, ask, download, free_port, listens, started, upload, wait_for
 
 HISTORY = pl.DataFrame({"sku": "row-0", "date": ["2025-01-06", "2025-01-13", "2025-01-20"], "quantity": [4, 6, 5]})
 
@@ -30,9 +33,17 @@ HISTORY = pl.DataFrame({"sku": "row-0", "date": ["2025-01-06", "2025-01-13", "20
 def server(tmp_path_factory):
     folder, port = tmp_path_factory.mktemp("server"), free_port()
     command = (TOOLS / "prefect", "server", "start", "--host", "127.0.0.1", "--port", port, "--no-ui")
-    with started(*command, log=folder / "log", PREFECT_HOME=str(folder)) as process:
+    with started(*command, log=folder / "log", PREFECT_HOME=str(folder), **NO_BLOCKS) as process:
         wait_for(lambda: listens(port))
         yield f"http://127.0.0.1:{port}/api", process
+
+
+@pytest.fixture(scope="module", autouse=True)
+def _errors_pickle_as_before():
+    """Importing Dask changes how every error is pickled, which the tests that follow in this process must not see."""
+    yield
+    for kind in [kind for kind in copyreg.dispatch_table if issubclass(kind, BaseException)]:
+        del copyreg.dispatch_table[kind]
 
 
 @pytest.fixture
@@ -88,9 +99,6 @@ def test_a_blocked_run_shows_as_failed(api, tmp_path):
 
 
 def test_a_failed_check_leads_the_artifact(api, tmp_path):
-    from newsvendor.flows import run_flow  # isort: skip
-    from prefect.settings import PREFECT_API_URL, temporary_settings
-
     run(tmp_path, [PLAIN] * 40)
     write_input(tmp_path / "in", [PLAIN] * 15, NO_GRIDS + "[checks]\nblock = true")
     for force, state, words in [(False, "FAILED", "Not published."), (True, "COMPLETED", "Published run")]:
@@ -102,9 +110,6 @@ def test_a_failed_check_leads_the_artifact(api, tmp_path):
 
 
 def test_a_flow_accepts_a_run_that_failed_a_check_only_if_forced(api, tmp_path):
-    from newsvendor.flows import run_flow  # isort: skip
-    from prefect.settings import PREFECT_API_URL, temporary_settings
-
     for force in (False, True):
         folder = tmp_path / str(force)
         run(folder, [PLAIN] * 40)
@@ -198,9 +203,6 @@ def test_a_backtest_is_a_flow_too(api, tmp_path, monkeypatch):
 
 @pytest.mark.parametrize(("error", "tries"), [(OSError(errno.EIO, "blip"), 2), (ValueError("bad input"), 1)])
 def test_prefect_retries_only_transient_errors(api, tmp_path, monkeypatch, error, tries):
-    from newsvendor.flows import run_flow  # isort: skip
-    from prefect.settings import PREFECT_API_URL, temporary_settings
-
     real, attempts = sequence.SolvedPartition, []
 
     def flaky(*arguments):

@@ -15,10 +15,12 @@ from newsvendor.flows.server import _reserved_port
 from newsvendor.store import storage_path
 from support.rows import PLAIN
 from support.runs import COMMAND, Run, write_input
-from support.services import ask, family, gone, started, wait_for
+from support.services import NO_BLOCKS, ask, family, gone, started, wait_for
 
 # Half a day away, so that only the runs that a test asks for come due.
 HOUR = (datetime.now(UTC).hour + 17) % 24
+# Making a client takes far longer than a request does.
+CLIENT = httpx.Client(timeout=30, limits=httpx.Limits(max_keepalive_connections=0))
 
 
 class Service:
@@ -31,7 +33,7 @@ class Service:
 
     def call(self, method, path, **body):
         def answered():
-            response = httpx.request(method, f"{self.api}/{path}", json=body, timeout=30)
+            response = CLIENT.request(method, f"{self.api}/{path}", json=body)
             return response.status_code != 503 and response.raise_for_status()  # 503: its database is busy
 
         return wait_for(answered, 30)
@@ -65,7 +67,7 @@ class Service:
 def scheduled(folder, *options):
     command = (*COMMAND, "schedule", "in", "--out", "out", "--cron", f"0 {HOUR} * * *", "--timezone", "Asia/Kolkata")
     environment = {"PREFECT_HOME": str(folder / "home"), "PREFECT_RUNNER_POLL_FREQUENCY": "1", "TMPDIR": str(folder)}
-    with started(*command, *options, log=folder / "log", **environment) as process:
+    with started(*command, *options, log=folder / "log", **environment, **NO_BLOCKS) as process:
         yield Service(process, folder / "log")
 
 

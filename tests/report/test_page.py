@@ -20,6 +20,8 @@ from newsvendor.store.run_folder import RunFolder
 from support.rows import PLAIN, frame, solve
 from support.runs import NO_GRIDS
 
+pytestmark = pytest.mark.report
+
 
 def html_of(run):
     return (run.root / "report.html").read().decode()

@@ -101,6 +101,7 @@ def test_each_operation_in_turn(solved, store, tmp_path):
     assert try_faults(night, out, fault, chosen) == {False, True}
 
 
+@pytest.mark.report
 def test_the_whole_command(solved, store, tmp_path):
     (out, fault), seeded = store, random.Random(12)
 

@@ -16,8 +16,10 @@ import pytest
 
 from newsvendor.common import runner
 from newsvendor.engine.stages import sequence
+from support.holding import held_while_solving
 from support.rows import PLAIN
 from support.runs import COMMAND, NO_GRIDS, Run, assert_same_tables, cli, run, write_input
+from support.services import wait_for
 
 SETTINGS = f"{NO_GRIDS}[run]\npartition_rows = 1\nworkers = 1\nkeep_runs = 1\n"
 NEW = [PLAIN | {"demand_mean": 300}] * 2
@@ -69,9 +71,6 @@ def failing_at(monkeypatch, step, error, calls=None):
 
 
 def test_a_full_disk_at_any_step(tmp_path, night, monkeypatch):
-    from newsvendor.engine import nightly_run as stage
-
-    monkeypatch.setattr(stage, "render_report", lambda *_: "drawn a hundred times, it would only slow this test")
     with monkeypatch.context() as patch:
         calls = itertools.count()
         failing_at(patch, None, None, calls)
@@ -222,8 +221,11 @@ def test_a_real_limit_on_file_size_is_one_clear_message(tmp_path, night):
 
 
 def test_runs_started_together_take_turns(tmp_path):
-    write_input(tmp_path / "in", NEW * 10, f"{NO_GRIDS}[run]\npartition_rows = 1")
-    processes = [subprocess.Popen([*COMMAND, *words(tmp_path), "--json"], stdout=subprocess.PIPE) for _ in range(3)]
+    write_input(tmp_path / "in", NEW, f"{NO_GRIDS}[run]\npartition_rows = 1")
+    command, log = [*COMMAND, *words(tmp_path), "--json"], tmp_path / "log"
+    with held_while_solving(tmp_path / "out") as hold, log.open("ab") as errors:
+        processes = [subprocess.Popen(command, stdout=subprocess.PIPE, stderr=errors) for _ in range(3)]
+        wait_for(lambda: hold.waiting() and log.read_text().count("Another run") == 2, 120)
     manifests = sorted((json.loads(process.communicate()[0]) for process in processes), key=lambda each: each["run_id"])
     ids = [manifest["run_id"] for manifest in manifests]
     assert [manifest["previous_run_id"] for manifest in manifests] == [None, *ids[:2]]

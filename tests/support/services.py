@@ -11,9 +11,15 @@ import urllib.request
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
+import certifi
 import psutil
 
 TOOLS = Path(sys.executable).parent
+# The flows use none of Prefect's blocks, which a server would otherwise import and register at its start.
+NO_BLOCKS = {
+    "PREFECT_SERVER_REGISTER_BLOCKS_ON_START": "false",
+    "PREFECT_SERVER_MEMOIZE_BLOCK_AUTO_REGISTRATION": "false",
+}
 
 
 def free_port():
@@ -22,13 +28,14 @@ def free_port():
 
 
 def wait_for(condition, seconds=180):
-    """Gives the condition's first true value."""
-    deadline = time.monotonic() + seconds
+    """Gives the condition's first true value. The pauses grow, since asking a server costs it time."""
+    deadline, pause = time.monotonic() + seconds, 0.02
     while time.monotonic() < deadline:
         with suppress(OSError):
             if found := condition():
                 return found
-        time.sleep(0.05)
+        time.sleep(pause)
+        pause = min(1.2 * pause, 0.25)
     raise TimeoutError(f"still waiting after {seconds} s")
 
 
@@ -55,6 +62,13 @@ def started(*command, log, **environment):
         process.wait()
 
 
+def one_certificate(folder):
+    """Return a bundle of one authority. Each new Prefect client reads its bundle, although no test uses TLS."""
+    first, end, _ = certifi.contents().partition("-----END CERTIFICATE-----\n")
+    (folder / "authority.pem").write_text(first + end, encoding="ascii")
+    return str(folder / "authority.pem")
+
+
 def ask(api, what, **body):
     """Lists Prefect's flow_runs, task_runs, artifacts or deployments."""
     request = urllib.request.Request(
@@ -70,7 +84,7 @@ def s3_server(folder):
     import boto3
 
     port = free_port()
-    with started(TOOLS / "moto_server", "-H", "127.0.0.1", "-p", port, log=folder / "s3.log"):
+    with started(sys.executable, "-P", Path(__file__).with_name("s3_service.py"), port, log=folder / "s3.log"):
         wait_for(lambda: listens(port))
         endpoint = f"http://127.0.0.1:{port}"
         boto3.client("s3", endpoint_url=endpoint).create_bucket(Bucket="shop")
