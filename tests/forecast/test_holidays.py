@@ -75,6 +75,7 @@ def test_the_factors_of_a_week_add_up_from_a_usual_level_with_no_holiday(start, 
     assert [factors[0], factors.sum()] == pytest.approx([600, mean], rel=0.04)
 
 
+@pytest.mark.slow
 def test_holidays_that_differ_from_each_other_get_a_spread_that_covers_them():
     days, draw = dates(700, days=1), np.random.default_rng(0)
     is_holiday = np.isin(days, list(country_holidays("DE", "BW", range(days[0].year, days[-1].year + 1))))

@@ -91,6 +91,7 @@ def buys():
 
 
 @pytest.mark.filterwarnings("ignore")
+@pytest.mark.slow
 def test_orders_match_the_best_of_every_combination(buys):
     rows, tiers, limits, budgets = ([line for buy in buys for line in buy[part]] for part in range(4))
     result = solve(rows, group_breaks=tiers, shared_limits=limits, budgets=budgets)
@@ -115,6 +116,7 @@ def test_orders_match_the_best_of_every_combination(buys):
         assert groups["saving"].sum() == pytest.approx((listed - own["purchase_cost"]).sum())
 
 
+@pytest.mark.slow
 def test_partitions_change_nothing(tmp_path, buys):
     rows, tiers, limits, budgets = ([line for buy in buys[:2] for line in buy[part]] for part in range(4))
     tables = {"group_breaks": tiers, "shared_limits": limits, "budgets": budgets}

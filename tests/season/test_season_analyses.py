@@ -83,6 +83,7 @@ def test_a_minimum_that_pays_an_order_cost_gets_that_rows_best_order(more):
     assert found["expected_profit"].sum() == pytest.approx(best, abs=15)
 
 
+@pytest.mark.slow
 def test_a_large_budget_reaches_the_best_profit():
     kinds = [row | {"pack_size": 40} for row in ROWS if row["sku"] != "timing"]
     copies = LARGE_BUDGET // len(kinds) + 1
