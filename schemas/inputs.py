@@ -166,15 +166,17 @@ DRIVERS = Table(
     assumed_without={"sku": "so each line holds for every SKU"},
 )
 
+_EXPIRES_ON = Column("expires_on", pl.Datetime("us"), "The last day on which these units sell")
 STOCK_COUNTS = Table(
     "stock_counts",
     "count of a SKU, or of one of its lots or bins",
     (
         SKU,
         ANY_LOCATION,
-        number("quantity", "Units counted; blank for not counted. Lines of one SKU and date add up", required=True),
-        Column("date", pl.Datetime("us"), "The day at whose closing it was counted, expired goods too; blank for now"),
-        Column("expires_on", pl.Datetime("us"), "The last day on which these units sell"),
+        number("quantity", "Units counted; blank for not counted. Lots and bins of one date add up", required=True),
+        Column("date", pl.Datetime("us"), "When it was counted. A day with no time means at closing; blank means now"),
+        _EXPIRES_ON,
+        text("bin", "Where in the shop the units are. It tells another bin from a recount"),
     ),
     (required("sku"), finite("quantity")),
     other_names="(stock|inventory)(onhand|levels?|counts?|take)?|onhand",
@@ -186,12 +188,31 @@ GOODS_RECEIVED = _table(
     (
         SKU,
         ANY_LOCATION,
-        Column("date", pl.Datetime("us"), "When the goods reached the shelf", required=True),
-        number("quantity", "Units received. 0 closes an order that won't come", required=True),
+        Column("date", pl.Datetime("us"), "When the goods reached the shelf, or will", required=True),
+        number(
+            "quantity",
+            "Units received. 0 closes an order that won't come, and below 0 is a return to the supplier",
+            required=True,
+        ),
         text("order_number", "The purchase order that they belong to, as in the order book"),
+        _EXPIRES_ON,
     ),
-    (not_negative("quantity"),),
+    (),
     other_names="receipts?|deliver(y|ies)(notes?)?",
+    needs_its_headers=True,
+)
+STOCK_ADJUSTMENTS = _table(
+    "stock_adjustments",
+    "write-off, transfer or correction, which moves stock and is not demand",
+    (
+        SKU,
+        ANY_LOCATION,
+        Column("date", pl.Datetime("us"), "When the stock moved", required=True),
+        number("quantity", "Units added, or below 0 for units taken away", required=True),
+        text("reason", "Why, in your own words. One that mentions expiry is not taken off the stock twice"),
+    ),
+    (),
+    other_names="(inventory)?adjustments?|writeoffs?|(stock)?transfers?",
     needs_its_headers=True,
 )
 CLOSED_DAYS = _table(
@@ -237,7 +258,7 @@ INPUT_TABLES = {
     table.name: table
     for table in (
         *(SKUS, PRICE_BREAKS, BUDGETS, DEMAND_TABLES, FORECASTS, HISTORY, DRIVERS, OPEN_ORDERS, SHARED_LIMITS),
-        *(STOCK_COUNTS, GOODS_RECEIVED, CLOSED_DAYS, MARKDOWN_STEPS, GROUP_BREAKS),
+        *(STOCK_COUNTS, GOODS_RECEIVED, STOCK_ADJUSTMENTS, CLOSED_DAYS, MARKDOWN_STEPS, GROUP_BREAKS),
     )
 }
 
@@ -253,4 +274,17 @@ ORDER_EDITS = _table(
     ),
     (not_negative("order_quantity"),),
 )
-READABLE_TABLES = INPUT_TABLES | {ORDER_EDITS.name: ORDER_EDITS}
+# This is what `amend --from` reads.
+ORDER_CHANGES = _table(
+    "changes",
+    "change to an order that was sent",
+    (
+        text("order_number", "As in the order book; blank adds an order that was placed elsewhere"),
+        text("sku", "Blank for every line of the order"),
+        ANY_LOCATION,
+        number("quantity", "Units still to come; 0 cancels, and blank leaves them as they are"),
+        Column("arrives_on", pl.Datetime("us"), "When they are due; blank leaves that as it is"),
+    ),
+    (not_negative("quantity"),),
+)
+READABLE_TABLES = INPUT_TABLES | {table.name: table for table in (ORDER_EDITS, ORDER_CHANGES)}

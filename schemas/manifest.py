@@ -112,6 +112,7 @@ class RiskFacts(TypedDict):
 
 
 class RunManifest(CommonFacts[Literal["run"]]):
+    amendments: NotRequired[list[str]]  # The run counted on these amendments to the book. Format 4 adds this.
     levels: NotRequired[dict[str, float]]  # Only the checks of later runs use these figures.
     totals: RunTotals
     planned_from: NotRequired[str]  # Format 3 adds this: the first day planned.

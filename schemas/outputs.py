@@ -34,7 +34,9 @@ from newsvendor.schemas.record_tables import (
     RECENT_SALES,
     SALES_ADJUSTMENTS,
     SHELF_DEMAND,
+    STOCK_FINDINGS,
     STOCK_LOTS,
+    STOCK_MOVEMENTS,
     STOCK_PROJECTION,
 )
 from newsvendor.schemas.table import Column, number, text
@@ -94,14 +96,14 @@ REJECTED = output_table(
 
 ORDER_BOOK = output_table(
     "order_book",
-    "accepted line",
+    "line that was accepted, or added with `amend`",
     *RUN_AND_KEY,
     text("order_number", "Its purchase order, as in `export`", required=True),
     text("accepted_run_id", "The run whose order it is", required=True),
     text("acceptance", "The same for all lines that were accepted together", required=True),
     Column("planned_from", pl.Date(), "The first day that the run planned", required=True),
     amount("suggested_quantity", "The run's `order_quantity`", required=True),
-    amount("quantity", "Units ordered, after any edit", required=True),
+    amount("quantity", "Units ordered, after any edit or amendment", required=True),
     number("unit_cost_paid", "Cost of one unit at that quantity", required=True),
     Column("arrives_on", pl.Date(), "When it is due", required=True),
     Column("covers_until", pl.Date(), "Last day that it is for", required=True),
@@ -109,11 +111,12 @@ ORDER_BOOK = output_table(
     Column("received_on", pl.Date(), "When the last of them arrived"),
     text(
         "status",
-        "`open`, `overdue`, `received`, `short`, `lapsed` (too late to count on), `not_ordered` (edited to 0), or "
-        "`closed` (too old to be followed)",
+        "`open`, `overdue`, `received`, `short`, `lapsed` (too late to count on), `not_ordered` (edited to 0), "
+        "`cancelled` (amended to 0) or `closed` (too old to be followed)",
         required=True,
     ),
     amount("edit_gain", "Estimated margin that an edit gained over the suggestion, once the line's days are over"),
+    amount("accepted_quantity", "`quantity` before any amendment; 0 for a line that `amend` added"),
 )
 
 SCORECARD = output_table(
@@ -159,6 +162,7 @@ BUDGET_RESULTS = output_table(
         "in cautious profit under `aversion`",
     ),
     text("status", "`slack` (no order was cut), `binding` (some were) or `over_limit`", required=True),
+    amount("committed", "What was already accepted for the same start. It counts towards the limit, beside `spent`"),
 )
 
 LIMIT_RESULTS = output_table(
@@ -182,6 +186,7 @@ LIMIT_RESULTS = output_table(
         "The most profit, after fees, that any other orders could add to that problem; cautious under `aversion`",
         required=True,
     ),
+    number("committed", "What was already accepted for the same start. It counts towards the terms, beside `total`"),
 )
 
 BUDGET_FRONTIER = output_table(
@@ -190,7 +195,7 @@ BUDGET_FRONTIER = output_table(
     RUN,
     text("budget_group", "As given", required=True),
     number("spend", "Money available", required=True),
-    number("share_of_limit", "`spend` as a share of the limit: 1.1 is 10% more"),
+    number("share_of_limit", "`spend` and any `committed` as a share of the limit: 1.1 is 10% more"),
     number("expected_profit", "What that money earns", required=True),
 )
 
@@ -263,6 +268,8 @@ LINE_TABLES = INPUT_RECORDS | {
         RECENT_SALES,
         SALES_ADJUSTMENTS,
         STOCK_LOTS,
+        STOCK_MOVEMENTS,
+        STOCK_FINDINGS,
         ORDER_BOOK,
         SCORECARD,
         DEMAND_FACTORS,

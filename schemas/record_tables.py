@@ -4,8 +4,10 @@ import polars as pl
 
 from newsvendor.schemas.input_columns import PARAMETERS
 from newsvendor.schemas.inputs import INPUT_TABLES
+from newsvendor.schemas.movements import Movement
 from newsvendor.schemas.output_columns import RUN_AND_KEY, amount, as_published, output_table
 from newsvendor.schemas.table import KEY, Column, Table, number, text
+from newsvendor.schemas.warnings import Finding
 from newsvendor.schemas.working_columns import CAUTION
 
 INPUTS = output_table(
@@ -58,6 +60,25 @@ STOCK_LOTS = output_table(
     amount("quantity", "Units", required=True),
     Column("expires_on", pl.Date(), "The last day on which they sell; null if that is unknown or over a year away"),
     Column("counted_on", pl.Date(), "The day of the count from which the stock was followed; null if it had none"),
+)
+
+STOCK_MOVEMENTS = output_table(
+    "stock_movements",
+    "SKU, day and kind of movement, from its last count to tonight",
+    *RUN_AND_KEY,
+    Column("date", pl.Date(), "The day", required=True),
+    text("kind", ", ".join(f"`{each}`" for each in Movement), required=True),
+    amount("quantity", "Units that came, or below 0 that went. For a count, the units counted", required=True),
+    number("stock", "The stock after it", required=True),
+)
+
+STOCK_FINDINGS = output_table(
+    "stock_findings",
+    "doubt or assumption about a SKU's stock or orders",
+    *RUN_AND_KEY,
+    text("finding", ", ".join(f"`{each.code}`" for each in Finding), required=True),
+    text("detail", "What was found, and what was made of it", required=True),
+    amount("money", "The cost of the units at stake", required=True),
 )
 
 SALES_ADJUSTMENTS = output_table(

@@ -6,6 +6,7 @@ from functools import cached_property
 import polars as pl
 
 KEY = ("sku", "location")
+SKU_NAME = pl.concat_str(KEY, separator=" at ", ignore_nulls=True)  # as messages name a row
 
 
 @dataclass(frozen=True)

@@ -106,6 +106,15 @@ class RowWarning(Enum):
         "Nothing is in stock within the season. If that is wrong, give opening_stock. If it sold out, add the sales "
         "that were missed to sold_so_far, or the revised demand will be too low."
     )
+    RECEIPT_IN_DOUBT = (
+        "A delivery since the last count looks wrong, and stock_findings says why. Correct goods_received, or count "
+        "the shelf."
+    )
+    COUNT_IN_DOUBT = "The last count can be read in two ways, and stock_findings says which was taken. Count it again."
+    SOLD_MORE_THAN_STOCK = (
+        "It sold from a shelf that was empty on paper, so a count, a delivery or its date is wrong. Correct that, or "
+        "count the shelf."
+    )
 
     @property
     def code(self) -> str:
@@ -145,6 +154,38 @@ STOCK_RISKS = {
 
 
 @unique
+class Finding(Enum):
+    """A kind of line in `stock_findings`. Its value starts a notice, which names the SKUs with the most at stake.
+
+    A finding also raises the `RowWarning` of the same name, if there is one.
+    """
+
+    RECEIPT_IN_DOUBT = "A delivery of {skus} is in doubt (receipt_in_doubt). Correct goods_received, or count the shelf"
+    COUNT_IN_DOUBT = "The count of {skus} is in doubt (count_in_doubt). Correct stock_counts, or count again"
+    SOLD_MORE_THAN_STOCK = (
+        "{skus} sold more than was in stock on paper (sold_more_than_stock). Correct the deliveries, or count the shelf"
+    )
+    SHORT_DELIVERY = (
+        "A short delivery closed an order of {skus}, and the rest was given up. If it follows, say so with `amend`, or "
+        "set back_orders = true under [orders]"
+    )
+    ORDER_LAPSED = (
+        "An accepted order of {skus} is so overdue that it is no longer counted on. If it came, add it to "
+        "goods_received. If it is still coming, give its day with `amend`"
+    )
+    ORDER_DISPLACED = "open_orders displaced what the order book has coming for {skus}"
+    ORDER_RENAMED = "{skus} took over the stock and open orders of a like_sku that is no longer in skus"
+
+    @property
+    def code(self) -> str:
+        return self.name.lower()
+
+    @property
+    def warning(self) -> RowWarning | None:
+        return RowWarning.__members__.get(self.name)
+
+
+@unique
 class Note(Enum):
     """A notice of the run that counts the SKUs it holds for, without naming them. Its value is its text."""
 
@@ -166,9 +207,13 @@ class Note(Enum):
         "The orders of {skus} were already accepted for this start, so nothing more is ordered. To decide them "
         "afresh, use `accept --undo`; for the next period, move the start."
     )
-    ORDER_LAPSED = (
-        "An accepted order of {skus} is so overdue that it is no longer counted on. If it came, add it to "
-        "goods_received."
+    MOVEMENTS_WITHOUT_COUNT = (
+        "Deliveries or adjustments of {skus} changed no stock, because there is no count to start from. Count the "
+        "shelf once, or give 0."
+    )
+    MOVEMENT_NOT_YET = (
+        "For {skus}, a return, a write-off or a delivery's expires_on is dated after the first period. Tonight's order "
+        "doesn't allow for it."
     )
     LEFTOVERS_SALVAGED = (
         "What was left of the accepted orders of {skus} is taken to be gone, as they have no shelf_periods. If "

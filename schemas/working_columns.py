@@ -42,3 +42,12 @@ def driver(index: int) -> str:
 def problem(code: str) -> str:
     """The name of a column whose text, where there is any, rejects the row under this code."""
     return PROBLEM_PREFIX + code
+
+
+# What was already accepted for the row, for the same start.
+COMMITTED_UNITS = WORKING_PREFIX + "committed_units"
+COMMITTED_SPEND = WORKING_PREFIX + "committed_spend"
+
+# On the lines of the tables about stock.
+FORMER_KEY = WORKING_PREFIX + "former_key"  # the line was given under the key that its SKU had before
+DROPPED = WORKING_PREFIX + "dropped"  # an earlier run saw the line, and tonight's file seems to have taken it back

@@ -4,6 +4,7 @@
     result = newsvendor.run("input", "out")   # files in, and a published run out
     result = newsvendor.open_run("out")       # a run that was published earlier
     newsvendor.accept("out")                  # its orders were sent, so later runs count on them
+    newsvendor.amend("out", changes)          # a sent order was cut, moved or cancelled
 
     result.policies                           # what to order; every output table is there by its name
     result.explain("roses"), result.plot("roses")
@@ -19,10 +20,10 @@ from newsvendor.errors import BlockedError, InputError
 from newsvendor.version import VERSION
 
 if TYPE_CHECKING:
-    from newsvendor.api import accept, open_run, run, solve
+    from newsvendor.api import accept, amend, open_run, run, solve
     from newsvendor.result import Result
 
-__all__ = ["BlockedError", "InputError", "Result", "accept", "open_run", "run", "solve"]
+__all__ = ["BlockedError", "InputError", "Result", "accept", "amend", "open_run", "run", "solve"]
 __version__ = VERSION
 
 

@@ -16,6 +16,7 @@ from newsvendor.engine.stages.open_files import opened_input
 from newsvendor.inputs.run_input import FrameInput
 from newsvendor.inputs.settings.file import parse_settings
 from newsvendor.orders.accept import accept_orders
+from newsvendor.orders.amend import amend_orders
 from newsvendor.result import Result
 from newsvendor.schemas.inputs import INPUT_TABLES, SKUS
 from newsvendor.store.output_folder import OutputFolder, published_run
@@ -36,6 +37,7 @@ def solve(
     group_breaks: object = None,
     stock_counts: object = None,
     goods_received: object = None,
+    stock_adjustments: object = None,
     closed_days: object = None,
     markdown_steps: object = None,
     settings: Mapping[str, Any] | None = None,
@@ -71,6 +73,8 @@ def solve(
         Counts of the stock, by lot or bin, with any expiry dates.
     goods_received
         Deliveries that have arrived, which move the stock since its last count.
+    stock_adjustments
+        Write-offs, transfers and corrections, which move the stock and are not demand.
     closed_days
         Days on which a shop is closed, or a supplier doesn't deliver.
     markdown_steps
@@ -175,11 +179,37 @@ def accept(out: str | os.PathLike[str], orders: object = None) -> Result:
     InputError
         If `out` holds no run, or a line of `orders` is wrong. Nothing is then accepted.
     """
-    accepted = accept_orders(
-        os.fspath(out), Path(orders).expanduser() if isinstance(orders, str | os.PathLike) else orders
-    )
+    accepted = accept_orders(os.fspath(out), _file_or_frame(orders))
     _warn_of([], accepted.notices)
     return Result(accepted.run, OutputFolder.at(os.fspath(out)))
+
+
+def amend(out: str | os.PathLike[str], changes: object) -> Result:
+    """Records in the order book that orders have changed since they were sent, and returns the published run.
+
+    Later runs, `export` and the scorecard follow the changes. Giving the same ones twice changes nothing.
+
+    Parameters
+    ----------
+    out
+        The folder, or `s3://` address, that `run` published in.
+    changes
+        A file, or a polars, pandas or Arrow table, with `order_number`, `sku`, any `location`, `quantity` and
+        `arrives_on`. `quantity` is the units still to come, so 0 cancels. A blank `quantity` or `arrives_on` stays as
+        it is. A blank `order_number` adds an order that was placed elsewhere.
+
+    Raises
+    ------
+    InputError
+        If `out` holds no run, or a line of `changes` is wrong. Nothing is then changed.
+    """
+    amended = amend_orders(os.fspath(out), _file_or_frame(changes))
+    _warn_of([], amended.notices)
+    return Result(amended.run, OutputFolder.at(os.fspath(out)))
+
+
+def _file_or_frame(given: object) -> object:
+    return Path(given).expanduser() if isinstance(given, str | os.PathLike) else given
 
 
 def _warn_of(failed_checks: list[str], notices: list[str]) -> None:

@@ -73,6 +73,8 @@ class Result:
     recent_sales = _TableAttribute(record_tables.RECENT_SALES)
     sales_adjustments = _TableAttribute(record_tables.SALES_ADJUSTMENTS)
     stock_lots = _TableAttribute(record_tables.STOCK_LOTS)
+    stock_movements = _TableAttribute(record_tables.STOCK_MOVEMENTS)
+    stock_findings = _TableAttribute(record_tables.STOCK_FINDINGS)
     scorecard = _TableAttribute(outputs.SCORECARD)
     demand_factors = _TableAttribute(record_tables.DEMAND_FACTORS)
     evai = _TableAttribute(analysis_tables.EVAI)

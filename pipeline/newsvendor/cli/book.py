@@ -1,16 +1,23 @@
-"""The commands about the order book: accept and score."""
+"""The commands about the order book: accept, amend and score."""
 
 import sys
 from argparse import Namespace
 from pathlib import Path
 
+import polars as pl
+
 from newsvendor.cli.progress import showing_progress
 from newsvendor.common.wording import count_of, money, printable
 from newsvendor.errors import InputError
 from newsvendor.orders.accept import accept_orders, undo_acceptance
+from newsvendor.orders.amend import amend_orders, undo_amendment
 from newsvendor.outputs.report.score import score_text
+from newsvendor.schemas.inputs import ORDER_CHANGES
 from newsvendor.schemas.outputs import ORDER_BOOK, SCORECARD
+from newsvendor.schemas.table import SKU_NAME
 from newsvendor.store.output_folder import published_run
+
+_LINES_SHOWN = 20
 
 
 def accept_command(options: Namespace) -> int:
@@ -36,12 +43,42 @@ def accept_command(options: Namespace) -> int:
     orders = count_of(ordered["order_number"].n_unique(), "purchase order")
     spend = money(float((lines["quantity"] * lines["unit_cost_paid"]).sum()))
     print(f"Accepted {count_of(ordered.height, 'line')} on {orders}, for {spend}, from run {accepted.run.run_id}.")
+    if accepted.fees >= 0.005:
+        print(f"Fees of {money(accepted.fees)} come on top.")
     if edited:
         print(f"You edited {count_of(edited, 'line')}.")
     for remark in accepted.remarks:
         print(remark)
     if accepted.already:
         print(f"Left {count_of(accepted.already, 'SKU')} alone, whose order for this start was already accepted.")
+    return 0
+
+
+def amend_command(options: Namespace) -> int:
+    line = {name: getattr(options, name) for name in ORDER_CHANGES.dtypes}
+    has_line = any(each is not None for each in line.values())
+    if has_line + bool(options.changes) + options.undo != 1:
+        raise InputError("Give either an order with --quantity or --arrives-on, or --from FILE, or --undo.")
+    if options.undo:
+        with showing_progress(bar=False):
+            undone = undo_amendment(options.folder)
+        print(f"Took back the amendment of {count_of(undone['lines'], 'line')}, made at {undone['amended_at']}.")
+        return 0
+    changes = pl.DataFrame([line], dict.fromkeys(line, pl.String)) if has_line else Path(options.changes).expanduser()
+    with showing_progress(bar=False):
+        amended = amend_orders(options.folder, changes)
+    for notice in amended.notices:
+        print(f"Warning: {printable(notice)}", file=sys.stderr, flush=True)
+    if amended.lines.is_empty():
+        print("The book already says so, or nothing of that order is still to come. Nothing was changed.")
+        return 0
+    print(f"Amended {count_of(amended.lines.height, 'line')}. The next run counts on:")
+    for number, name, coming, day in (
+        amended.lines.head(_LINES_SHOWN).select("order_number", SKU_NAME, "coming", "arrives_on").rows()
+    ):
+        print(f"  {number}, {printable(name)}: {f'{coming:,.10g} on {day}' if coming else 'nothing more'}")
+    if amended.lines.height > _LINES_SHOWN:
+        print(f"  and {amended.lines.height - _LINES_SHOWN:,} more")
     return 0
 
 

@@ -16,6 +16,7 @@ from newsvendor.orders.group_discounts import with_discounts
 from newsvendor.orders.group_totals import broken_limits
 from newsvendor.orders.numbers import repeated_lines, sent_lines
 from newsvendor.orders.purchase_orders import ordered_lines, purchase_orders
+from newsvendor.orders.stale_runs import export_warnings
 from newsvendor.outputs.export.order_list import order_list, write_csv
 from newsvendor.outputs.export.workbook import write_purchase_orders, write_workbook
 from newsvendor.store.destination import Destination, destination
@@ -23,7 +24,8 @@ from newsvendor.store.output_folder import OutputFolder, published_run
 from newsvendor.store.run_folder import RunFolder
 
 _WRITERS = {"csv": write_csv, "xlsx": write_workbook}
-_IS_EDITED = pl.col("quantity") != pl.col("suggested_quantity")
+_IS_EDITED = pl.coalesce("accepted_quantity", "quantity") != pl.col("suggested_quantity")
+_IS_AMENDED = (pl.col("quantity") != pl.col("accepted_quantity")) | (pl.col("arrives_on") != pl.col("first_due"))
 
 
 def export_command(options: Namespace) -> int:
@@ -44,6 +46,8 @@ def export_command(options: Namespace) -> int:
             "from another run. Run again before you send it, or take that back with `accept --undo`.",
             file=sys.stderr,
         )
+    for notice in export_warnings(run, book):
+        print(f"Warning: {printable(notice)}", file=sys.stderr)
     if options.by is None:
         with file.writing() as path:
             _WRITERS[file.kind](order_list(run, book, priced), path)
@@ -58,9 +62,11 @@ def export_command(options: Namespace) -> int:
         _export_by(_names(options.by), columns, run, book, priced, file)
     if edits := accepted.filter(_IS_EDITED).height:
         print(f"It has the {count_of(edits, 'edit')} that you accepted.")
+    if amended := accepted.filter(_IS_AMENDED).height:
+        print(f"It has {count_of(amended, 'line')} as you amended it.")
     if edits := sent.slice(accepted.height).filter(_IS_EDITED).height:
         print(f"It has {count_of(edits, 'edit')} from {printable(options.edits)}. Give `accept --from` the same file.")
-    if sent.filter(_IS_EDITED).height:
+    if sent.filter(_IS_EDITED | _IS_AMENDED).height:
         for notice in (*changed_tiers, *broken_limits(run, ordered_lines(run, book, priced))):
             print(f"Warning: {printable(notice)}", file=sys.stderr)
     for check in run.manifest.get("failed_checks", ()):

@@ -22,7 +22,7 @@ from newsvendor.errors import BlockedError, InputError, RunError
 _MODULES = {
     "init": "main",
     "export": "export",
-    **dict.fromkeys(("accept", "score"), "book"),
+    **dict.fromkeys(("accept", "amend", "score"), "book"),
     **dict.fromkeys(("run", "backtest", "schedule", "validate"), "solving"),
     **dict.fromkeys(("runs", "rollback", "explain"), "published"),
 }

@@ -83,6 +83,16 @@ def parser() -> argparse.ArgumentParser:
     accept.add_argument("--from", dest="edits", metavar="FILE", help="your own order_quantity for the lines it names")
     accept.add_argument("--only", metavar="COLUMN=VALUE", action="append", default=[], help="such as supplier=Acme")
     accept.add_argument("--undo", action="store_true", help="take the last acceptance back")
+    amend = on_output("amend", "record in the order book that a sent order has changed")
+    amend.add_argument(
+        "order_number", metavar="ORDER_NUMBER", nargs="?", help="leave out to add an order placed elsewhere"
+    )
+    amend.add_argument("--sku", help="the line to change; by default, every line that is still to come")
+    amend.add_argument("--location", metavar="PLACE")
+    amend.add_argument("--quantity", metavar="UNITS", help="the units still to come; 0 cancels")
+    amend.add_argument("--arrives-on", metavar="DATE", help="the day on which they are due, such as 2026-03-02")
+    amend.add_argument("--from", dest="changes", metavar="FILE", help="a line for each change, with those columns")
+    amend.add_argument("--undo", action="store_true", help="take the last amendment back")
     on_output("score", "compare what accepted orders promised with what happened")
 
     schedule = command("schedule", "run on a schedule, as a Prefect deployment", reads=True, publishes=True)

@@ -16,3 +16,6 @@ MAX_MAGNITUDE = 1e15  # past this a double no longer holds whole units
 MAX_MARKDOWN_STEPS = 12  # in one plan
 MAX_EXTRA_DEMAND = 10  # of one markdown step, as a multiple of the demand at full price
 MAX_RISK_GROUPS = 2_000
+
+
+MAX_COUNT_AGE_DAYS = 1_100  # Stock is followed from a count that is up to this old.

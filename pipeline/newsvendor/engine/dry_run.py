@@ -19,7 +19,6 @@ from newsvendor.engine.stages.sequence import solve_portfolio
 from newsvendor.engine.stages.solve import SolvedPartition
 from newsvendor.inputs.run_input import RunInput
 from newsvendor.inputs.settings.sections import EvaiSettings, SensitivitySettings
-from newsvendor.orders.book import OrderBook
 from newsvendor.planning.risk.exposure import Exposure
 from newsvendor.schemas.analysis_tables import PORTFOLIO_RISK
 from newsvendor.store.output_folder import OutputFolder
@@ -54,7 +53,6 @@ def dry_run(run_input: RunInput, runner: PooledRunner, most: int, out: OutputFol
 
     With `out`, the run sees that folder's order book.
     """
-    book, previous = (OrderBook.of(out), out.latest()) if out else (None, None)
     no_errors = SensitivitySettings(order_errors=[], parameter_error=0)
     no_grids = {"evai": EvaiSettings(enabled=False), "sensitivity": no_errors}
     run_input = replace(run_input, settings=run_input.settings.model_copy(update=no_grids))
@@ -66,8 +64,7 @@ def dry_run(run_input: RunInput, runner: PooledRunner, most: int, out: OutputFol
                 run_input,
                 StoredScratch(LocalPath.at(folder)),
                 start_processes,
-                book=book,
-                previous=previous,
+                folder=out,
             ),
         )
         found, fitted = solve_portfolio(runner, routed, partial(_check, most))

@@ -65,14 +65,18 @@ def run_portfolio(run_input: FileInput, out: str, runner: PooledRunner, *, force
             pending.heading, routed.plan, totals, run_notices(routed, totals, fitted), fitted, risk, written
         )
         manifest = _checked(
-            {**facts, "partitions_reused": reused, "feed": feed_facts(routed, totals)},
+            {
+                **facts,
+                "partitions_reused": reused,
+                "feed": feed_facts(routed, totals),
+            },
             pending,
             routed.plan,
             force=force,
         )
         data = [*(each["report_data"] for each in done), report_data(rest)]
         report = partial(render_report, RunFolder(staging.run, manifest), pending.book, data, line_notices(totals))
-        return pending.conclude(runner, manifest, report)
+        return pending.conclude(runner, manifest, report, routed.seen)
 
 
 def _combine(
@@ -99,8 +103,7 @@ def _read(pending: PendingRun, start_processes: Callable[[], None]) -> tuple[Rou
         pending.run_input,
         StoredScratch(pending.staging.scratch),
         start_processes,
-        book=pending.book,
-        previous=pending.previous,
+        folder=pending.staging.folder,
     )
     return routed, route_previous(routed, pending.previous) if pending.previous else CHANGES.empty()
 

@@ -55,7 +55,11 @@ class StockOverview:
     has_undated_counts: bool = False
     has_open_orders: bool = False
     open_orders_due: tuple[tuple[date, int], ...] = ()  # each date in `open_orders`, and its count of lines
-    receipts_from: date | None = None  # the first date in `goods_received`: the last possible if it is empty
+    has_empty_counts: bool = False  # some count is 0, so the file doesn't leave out what is out of stock
+    last_counts: pl.DataFrame | None = None  # each key in `stock_counts`, with the `day` of its last count
+    # Spans of days, as (first, day after the last), in which an order that fell due is taken to have come on time.
+    untracked: tuple[tuple[int, int], ...] = ()
+    has_committed: bool = False  # the book has lines that were ordered for tonight's start
     opens_empty_on: date | None = None  # the day of a first count in which everything is 0
 
 
@@ -73,6 +77,7 @@ class RunConfig:
     first_forecast: date | None = None  # the earliest date in `forecasts`
     history: HistoryOverview | None = None
     stock: StockOverview = StockOverview()
+    renamed: pl.DataFrame | None = None  # keys in the book that `skus` now has as `new_sku` and `new_location`
     closed_days: pl.DataFrame | None = None  # with its further columns named as in `skus`
     markdown_steps: pl.DataFrame | None = None
     risk_by: str | None = None  # the column that `[risk] by` names, unless it has too many values

@@ -1,148 +1,238 @@
-"""The order book in an output folder: what was accepted, and what was promised with it.
+"""The order book in an output folder: what was sent, what was promised with it, and what has changed since.
 
-Each acceptance has two files that never change. They count only once `book.json` lists them, so replacing that one
-file makes or undoes an acceptance whole. Write only under the folder's lock.
+Its files never change. They count only once `book.json` lists them, so replacing that one file makes or undoes a
+change whole. Write only under the folder's lock.
 """
 
 from __future__ import annotations
 
 import re
 import secrets
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from contextlib import suppress
-from dataclasses import dataclass
-from datetime import date, timedelta
+from dataclasses import dataclass, field
+from datetime import date
 
 import polars as pl
 
 from newsvendor.errors import InputError
-from newsvendor.schemas.book import BOOK_VERSION, LINE_COLUMNS, PROMISE_COLUMNS, PROMISES, Acceptance, BookIndex
+from newsvendor.schemas.book import (
+    AMENDED_COLUMNS,
+    BOOK_VERSION,
+    LINE_COLUMNS,
+    LINE_ID,
+    PROMISE_COLUMNS,
+    PROMISES,
+    Acceptance,
+    Amendment,
+    BookIndex,
+    Seen,
+)
 from newsvendor.schemas.outputs import ORDER_BOOK
 from newsvendor.schemas.table import KEY
 from newsvendor.store.output_folder import OutputFolder
 from newsvendor.store.paths import StoragePath
 from newsvendor.store.run_folder import RunFolder, planned_from
 
+LINES = "lines"
+AMENDMENTS = "amendments"
+SEEN = "seen"
+_FOLDERS = (LINES, PROMISES, AMENDMENTS, SEEN)
 _INDEX = "book.json"
-_LINES = "lines"
-_FILE = re.compile(r"\d{5,}-[0-9a-f]{6}\.parquet")
-_OUTCOME = ("received", "received_on", "status", "edit_gain")
+_FILE = re.compile(r"[a-z_0-9-]*\d\d-[0-9a-f]{6}\.parquet")
+
+# The status of a line whose quantity is 0.
+UNSENT_STATUS = (
+    pl.when(pl.col("suggested_quantity").gt(0) & pl.col("accepted_quantity").eq(0))
+    .then(pl.lit("not_ordered"))
+    .otherwise(pl.lit("cancelled"))
+)
+
+
+def new_id(prefix: str) -> str:
+    """Return a name for a file of the book, which no file that was taken back has had."""
+    return f"{prefix}-{secrets.token_hex(3)}"
 
 
 @dataclass(frozen=True)
 class OrderBook:
     root: StoragePath
-    acceptances: tuple[Acceptance, ...]  # oldest first
+    acceptances: tuple[Acceptance, ...] = ()  # oldest first
+    amendments: tuple[Amendment, ...] = ()  # oldest first
+    taken_back: tuple[str, ...] = ()  # the runs whose acceptance was undone
+    seen: Seen = field(default_factory=lambda: Seen(files={}, tracked_until=None, untracked=[]))
 
     @classmethod
     def of(cls, folder: OutputFolder) -> OrderBook:
-        """Return the folder's book, which is empty until something is accepted."""
-        root = folder.root / ORDER_BOOK.name
+        """Return the folder's book, which is empty until something is written to it."""
+        empty = cls(folder.root / ORDER_BOOK.name)
+        file = empty.root / _INDEX
         try:
-            index: BookIndex = (root / _INDEX).read_json()
-            version = index["book_version"]
-            acceptances = tuple(index["acceptances"])
-            is_later = version > BOOK_VERSION
+            index: BookIndex = file.read_json()
+            if index["book_version"] > BOOK_VERSION:
+                raise InputError(f"{empty.root} was written by a later release of newsvendor. Upgrade to read it.")
+            lists = index["acceptances"], index.get("amendments", []), index.get("taken_back", [])
+            return cls(empty.root, tuple(lists[0]), tuple(lists[1]), tuple(lists[2]), index.get("seen", empty.seen))
         except (FileNotFoundError, NotADirectoryError):
-            # The index is written before any lines, so it was lost. An empty book would order them all again.
-            if any(map(_FILE.fullmatch, (root / _LINES).names())) and (root / _INDEX).size() is None:
-                raise InputError(
-                    f"{root / _INDEX} is missing. Restore it, or move {root} away to start a new book."
-                ) from None
-            return cls(root, ())
+            # The index is written before any other file, so it was lost. An empty book would order everything again.
+            has_files = any(_FILE.fullmatch(name) for kind in (LINES, SEEN) for name in (empty.root / kind).names())
+            if has_files and file.size() is None:
+                raise empty._lost(file, "missing") from None
+            return empty
+        except InputError:
+            raise
         except (ValueError, KeyError, TypeError):
-            raise InputError(
-                f"{root / _INDEX} is damaged. Restore it, or move {root} away to start a new book."
-            ) from None
-        if is_later:
-            raise InputError(f"{root} was written by a later release of newsvendor. Upgrade to read it.")
-        return cls(root, acceptances)
+            raise empty._lost(file, "damaged") from None
 
-    def next_id(self) -> str:
-        """Return a name for the next acceptance, which no acceptance that was taken back has had."""
-        return f"{len(self.acceptances) + 1:05d}-{secrets.token_hex(3)}"
+    def _lost(self, file: StoragePath, state: str) -> InputError:
+        return InputError(f"{file} is {state}. Restore it, or move {self.root} away to start a new book.")
 
-    def since(self, day: date, days_before: int = 0) -> OrderBook:
-        """Return the book without the acceptances that were over so many days before this one."""
-        first = (day - timedelta(days_before)).isoformat()
-        return OrderBook(self.root, tuple(each for each in self.acceptances if each["last_day"] >= first))
+    @property
+    def has_lines(self) -> bool:
+        return bool(self.acceptances or self.amendments)
 
-    def _read(self, kind: str, acceptance: Acceptance) -> pl.DataFrame:
-        file = self.root / kind / f"{acceptance['id']}.parquet"
+    def accepted_lines(self, wanted: Callable[[Acceptance], bool]) -> pl.DataFrame:
+        """Return the `lines` of the acceptances that are wanted."""
+        acceptances = tuple(filter(wanted, self.acceptances))
+        ids = [each["id"] for each in acceptances]
+        amendments = tuple(each for each in self.amendments if set(ids).intersection(each["acceptances"]))
+        return OrderBook(self.root, acceptances, amendments).lines().filter(pl.col("acceptance").is_in(ids))
+
+    def since(self, day: date) -> OrderBook:
+        """Return a view for reading, without the lines that were over before this day."""
+        recent = [each for each in self.amendments if each["last_day"] >= str(day)]
+        ids = {each["id"] for each in self.acceptances if each["last_day"] >= str(day)}
+        ids.update(*([each["id"], *each["acceptances"]] for each in recent))
+        return OrderBook(
+            self.root,
+            tuple(each for each in self.acceptances if each["id"] in ids),
+            tuple(each for each in self.amendments if ids.intersection([each["id"], *each["acceptances"]])),
+        )
+
+    def read(self, kind: str, name: str) -> pl.DataFrame:
+        """Return one of the book's files, from the folder of this kind."""
+        file = self.root / kind / f"{name}.parquet"
         try:
             return file.read_frame()
         except (FileNotFoundError, pl.exceptions.PolarsError):
-            raise InputError(
-                f"{file} is missing or damaged. Restore it, or move {self.root} away to start a new book."
-            ) from None
+            raise self._lost(file, "missing or damaged") from None
 
-    def lines(self, run: RunFolder | None = None) -> pl.DataFrame:
-        """Return every accepted line, with what this run knew of its delivery. The rest of the outcome is null."""
-        lines = pl.concat([pl.DataFrame(schema=LINE_COLUMNS), *(self._read(_LINES, each) for each in self.acceptances)])
-        known = run.table(ORDER_BOOK.name) if run and lines.height else ORDER_BOOK.empty()
-        known = known.select("acceptance", *KEY, *_OUTCOME).unique(["acceptance", *KEY])
-        return lines.join(known, on=["acceptance", *KEY], how="left", nulls_equal=True, maintain_order="left")
+    def _owners(self) -> list[str]:
+        """Return the ids under which this book's lines were first stored."""
+        return [each["id"] for each in (*self.acceptances, *self.amendments)]
+
+    def lines(self) -> pl.DataFrame:
+        """Return every line as it now stands, with AMENDED_COLUMNS."""
+        accepted = pl.concat(
+            [pl.DataFrame(schema=LINE_COLUMNS), *(self.read(LINES, each["id"]) for each in self.acceptances)]
+        )
+        accepted = accepted.with_columns(
+            accepted_quantity="quantity",
+            first_due="arrives_on",
+            came_before=0.0,
+            assumed_before=0.0,
+            awaited_before=0.0,
+        )
+        if not self.amendments:
+            return accepted
+        amended = pl.concat(self.read(AMENDMENTS, each["id"]) for each in self.amendments)
+        lines = pl.concat([accepted, amended.filter(pl.col("acceptance").is_in(self._owners()))])
+        return lines.group_by(LINE_ID, maintain_order=True).last().select(*AMENDED_COLUMNS)
 
     def table(self, run: RunFolder) -> pl.DataFrame:
-        """Return `order_book` as it stands: the run's own, with the lines that were accepted or undone since."""
-        is_past = pl.col("arrives_on") < planned_from(run)
+        """Return `order_book` as it stands: the run's own, with whatever was accepted, amended or undone since."""
+        lines = self.lines()
+        known = run.table(ORDER_BOOK.name) if lines.height else ORDER_BOOK.empty()
+        known = known.select(
+            *LINE_ID, "received", "received_on", "status", "edit_gain", then="quantity", due="arrives_on"
+        )
+        lines = lines.join(known.unique(LINE_ID), on=LINE_ID, how="left", nulls_equal=True, maintain_order="left")
+        is_changed = (pl.col("then") != pl.col("quantity")) | (pl.col("due") != pl.col("arrives_on"))
+        is_old = pl.col("status").is_null() & (pl.col("arrives_on") < planned_from(run))
         status = (
             pl.when(pl.col("quantity") == 0)
-            .then(pl.lit("not_ordered"))
-            .when(is_past)
+            .then(UNSENT_STATUS)
+            .when(is_old)
             .then(pl.lit("closed"))
-            .otherwise(pl.lit("open"))
+            .when(is_changed & (pl.col("quantity") <= pl.col("came_before")))
+            .then(pl.lit("received"))
+            .when(is_changed | pl.col("status").is_null())
+            .then(pl.lit("open"))
+            .otherwise("status")
         )
-        lines = self.lines(run).with_columns(
-            pl.col("status").fill_null(status), pl.col("received").fill_null(pl.when(~is_past).then(0.0))
+        received = pl.when(is_changed).then("came_before").when(~is_old).then(pl.col("received").fill_null(0))
+        return ORDER_BOOK.conform(lines.with_columns(status=status, received=received, run_id=pl.lit(run.run_id)))
+
+    def promises_of(self, acceptance: Acceptance) -> pl.DataFrame:
+        """Return one acceptance's promises as they were made, with its id as `acceptance`."""
+        own = pl.concat([pl.DataFrame(schema=PROMISE_COLUMNS), self.read(PROMISES, acceptance["id"])], how="diagonal")
+        return own.with_columns(pl.col("fees").fill_null(0), acceptance=pl.lit(acceptance["id"]))
+
+    def amended(self, promises: pl.DataFrame) -> pl.DataFrame:
+        """Return these promises, with any that an amendment has revised in their place."""
+        if not self.amendments:
+            return promises
+        names = ["acceptance", *KEY, "period"]
+        revised = pl.concat(self.read(PROMISES, each["id"]) for each in self.amendments)
+        both = pl.concat(
+            [promises, revised.join(promises, on=names, how="semi", nulls_equal=True, maintain_order="left")]
         )
-        return ORDER_BOOK.conform(lines.with_columns(run_id=pl.lit(run.run_id)))
+        return both.group_by(names, maintain_order=True).last().select(promises.columns)
 
     def promises(self) -> pl.DataFrame:
         """Return for each SKU and period the promise of the last acceptance that planned it."""
-        found = [pl.DataFrame(schema=PROMISE_COLUMNS)]
-        later = pl.DataFrame(schema=PROMISE_COLUMNS).select(*KEY, later="planned_from")
+        found = [pl.DataFrame(schema=PROMISE_COLUMNS | {"acceptance": pl.String()})]
+        later = found[0].select(*KEY, later="planned_from")
         for acceptance in sorted(self.acceptances, key=lambda each: each["planned_from"])[::-1]:
-            own = self._read(PROMISES, acceptance)
-            own = own if "fees" in own else own.with_columns(fees=0.0)
+            own = self.promises_of(acceptance)
             is_replaced = (pl.col("period") >= pl.col("later")).fill_null(False)
             found.append(own.join(later, on=KEY, how="left", nulls_equal=True).filter(~is_replaced).drop("later"))
             later = pl.concat([later, own.select(*KEY, later="planned_from")]).unique(KEY, keep="last")
-        return pl.concat(found).unique([*KEY, "period"], keep="first", maintain_order=True)
+        return self.amended(pl.concat(found).unique([*KEY, "period"], keep="first", maintain_order=True))
 
-    def add(
-        self, acceptance: Acceptance, lines: pl.DataFrame, promises: pl.DataFrame, still_locked: Callable[[], None]
+    def change_to(
+        self,
+        changed: OrderBook,
+        still_locked: Callable[[], None],
+        files: Mapping[tuple[str, str], pl.DataFrame] | None = None,
     ) -> None:
-        if not self.acceptances and (self.root / _INDEX).size() is None:
-            if self.root.size() is not None or any((self.root / kind).names() for kind in (_LINES, PROMISES)):
+        """Replace the stored book, which must be this one. `files` are the new ones, by folder and name."""
+        if files and (self.root / _INDEX).size() is None:
+            if self.root.size() is not None or any((self.root / kind).names() for kind in _FOLDERS):
                 raise InputError(
                     f"{self.root} has no {_INDEX}, yet is not empty. Restore that file, or move it all away."
                 )
-            self._commit((), still_locked)
-        for kind, frame in ((_LINES, lines), (PROMISES, promises)):
-            (self.root / kind / f"{acceptance['id']}.parquet").write_frame(frame)
-        self._commit((*self.acceptances, acceptance), still_locked)
-
-    def undo(self, still_locked: Callable[[], None]) -> None:
-        self._commit(self.acceptances[:-1], still_locked)
-
-    def _write_index(self, acceptances: tuple[Acceptance, ...]) -> None:
-        (self.root / _INDEX).write_json(
-            BookIndex(product="newsvendor", book_version=BOOK_VERSION, acceptances=list(acceptances))
-        )
-
-    def _commit(self, acceptances: tuple[Acceptance, ...], still_locked: Callable[[], None]) -> None:
+            still_locked()
+            self._write_index()
+        for (kind, name), frame in (files or {}).items():
+            (self.root / kind / f"{name}.parquet").write_frame(frame)
         still_locked()
         try:
-            self._write_index(acceptances)
+            changed._write_index()
         except OSError:
             # A write can fail after it took effect. Repeating an undo would then take back a second acceptance.
             with suppress(OSError):
                 still_locked()
-                self._write_index(self.acceptances)
+                self._write_index()
             raise
-        listed = {f"{each['id']}.parquet" for each in acceptances}
-        with suppress(OSError):  # Files that are not listed count for nothing, and the next change removes them.
-            for kind in (_LINES, PROMISES):
+        changed._remove_unlisted()
+
+    def _write_index(self) -> None:
+        index = BookIndex(
+            product="newsvendor",
+            book_version=BOOK_VERSION,
+            acceptances=list(self.acceptances),
+            amendments=list(self.amendments),
+            taken_back=list(self.taken_back),
+            seen=self.seen,
+        )
+        (self.root / _INDEX).write_json(index)
+
+    def _remove_unlisted(self) -> None:
+        """Remove the files that count for nothing. If that fails, the next change removes them."""
+        seen = (name for by_month in self.seen["files"].values() for name in by_month.values())
+        listed = {f"{name}.parquet" for name in (*self._owners(), *seen)}
+        with suppress(OSError):
+            for kind in _FOLDERS:
                 for name in filter(_FILE.fullmatch, set((self.root / kind).names()) - listed):
                     (self.root / kind / name).remove()

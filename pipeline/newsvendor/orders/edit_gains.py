@@ -35,6 +35,7 @@ def edit_gains(
     )
     lines = lines.filter(
         pl.col("quantity") != pl.col("suggested_quantity"),
+        pl.col("quantity") == pl.col("accepted_quantity"),
         pl.col("received_on").is_not_null() | (pl.col("quantity") == 0),
         pl.col("first") >= 0,
         pl.col("last") < len(known_days),
@@ -91,23 +92,27 @@ def _gains(
 
 
 def _without_later_counts(lines: pl.DataFrame, ledger: Ledger, movements: Movements) -> Movements:
-    """Return the movements of each line's SKU, with the counts after its arrival turned into units that came or went.
+    """Return the movements of each line's SKU, with all that followed its arrival turned into units that came or went.
 
-    Those counts show the stock that the edit led to, so they would undo any other quantity.
+    Later counts show the stock that the edit led to, so they would undo any other quantity.
     """
     owner, first, last = lines[OWNER, "first", "last"].to_numpy().T
     days = np.arange(movements.sold.shape[1])
     is_later = days >= first[:, None]
     carried = (ledger.left - ledger.waste)[owner]
     next_morning = np.column_stack([ledger.opening[owner, 1:], carried[:, -1]])
-    outflow = (ledger.opening + movements.received - ledger.waste)[owner] - next_morning
+    outflow = (ledger.opening + ledger.inflow - ledger.waste)[owner] - next_morning
     shelf_life = movements.shelf_life[owner]
-    return Movements(
-        received=movements.received[owner] + is_later * np.maximum(-outflow, 0),
+    earlier = ("added", "removed", "written_off", "returned", "at_closing")
+    return replace(
+        movements,
+        received=np.where(is_later, ledger.inflow[owner] + np.maximum(-outflow, 0), movements.received[owner]),
         sold=np.where(is_later, np.maximum(outflow, 0), movements.sold[owner]),
+        is_estimated=movements.is_estimated[owner],
         is_salvaged=movements.is_salvaged[owner] | ((days == last[:, None]) & np.isinf(shelf_life)[:, None]),
-        at_closing=movements.at_closing.of_skus(owner, first - 1),
         at_opening=movements.at_opening.of_skus(owner, first),
+        is_real=np.zeros(len(owner), dtype=bool),  # A sale that the other quantity misses is lost, and not owed.
         shelf_life=shelf_life,
         usual_life=movements.usual_life[owner],
+        **{name: getattr(movements, name).of_skus(owner, first - 1) for name in earlier},
     )

@@ -14,16 +14,14 @@ import polars as pl
 
 from newsvendor.common.wording import count_of, suggestion
 from newsvendor.errors import InputError
-from newsvendor.inputs.history.periods import Timeline, as_day
 from newsvendor.inputs.readers.stored_types import as_text
-from newsvendor.inputs.settings import Settings
-from newsvendor.inputs.settings.sections import InputSettings
 from newsvendor.orders.book import OrderBook
 from newsvendor.orders.edits import read_edits
 from newsvendor.orders.group_discounts import repriced
 from newsvendor.orders.numbers import number_column, order_numbers, sent_lines
 from newsvendor.orders.promises import promises_of
 from newsvendor.orders.published import PublishedOrders
+from newsvendor.orders.runs import timeline_of
 from newsvendor.planning.portfolio import schedule
 from newsvendor.planning.portfolio.portfolio import Portfolio
 from newsvendor.schemas.book import LINE_COLUMNS, PROMISE_COLUMNS
@@ -38,7 +36,10 @@ class EditedOrders:
     """The orders that are chosen and not yet in the book."""
 
     run: RunFolder
-    # Their `policies`, with the `edit` if any, the `quantity` to order, and whether the SKU `was_accepted` before.
+    # Their `policies`, with these further columns:
+    # - `part` and `index`, which say where the row is in the run, and its `order_number`.
+    # - `edit`, the buyer's quantity if one is given, and `names_run`, whether that line names this run.
+    # - `quantity`, which is what to order, and `was_accepted`, whether the SKU was accepted for this start before.
     orders: pl.DataFrame
     already: int  # the chosen SKUs that are left out, because they were accepted for the same start
     notices: list[str]
@@ -64,7 +65,7 @@ class EditedOrders:
     @cached_property
     def _priced(self) -> list[tuple[Portfolio, pl.DataFrame]]:
         """For each part of the run, its SKUs and their orders, with the dates and the figures of each `quantity`."""
-        period, first_day, _ = self._timeline
+        period, first_day, _ = timeline_of(self.run)
         found = []
         for own in self.orders.partition_by("part", maintain_order=True):
             published = PublishedOrders.in_part(self.run, own["part"][0], own["index"].to_numpy())
@@ -78,10 +79,6 @@ class EditedOrders:
             dates = (pl.col(each.name).fill_null(each) for each in lead_ends)
             found.append((published.portfolio, own.with_columns(*dates, *figures)))
         return found
-
-    @property
-    def _timeline(self) -> Timeline:
-        return Timeline(self.run.manifest["settings"]["history"]["period"], as_day(planned_from(self.run)))
 
     def lines(self, acceptance: str = "") -> pl.DataFrame:
         """Return the book's lines: one for each SKU that is ordered, or that the run suggested ordering."""
@@ -100,7 +97,7 @@ class EditedOrders:
 
     def promises(self) -> pl.DataFrame:
         """Return what is expected of every SKU, whether or not it is ordered."""
-        found = (promises_of(portfolio, orders, self._timeline) for portfolio, orders in self._priced)
+        found = (promises_of(portfolio, orders, timeline_of(self.run)) for portfolio, orders in self._priced)
         return pl.concat([pl.DataFrame(schema=PROMISE_COLUMNS), *found])
 
 
@@ -129,8 +126,7 @@ def _with_edits(run: RunFolder, orders: pl.DataFrame, edits: object) -> pl.DataF
     """Return the orders with the buyer's quantity as `edit`, which is null for a line that isn't named."""
     edited = pl.DataFrame(schema={OWNER: pl.Int64, "order_quantity": pl.Float64, "names_run": pl.Boolean})
     if edits is not None:
-        settings = Settings(input=InputSettings.model_validate(run.manifest["settings"]["input"]))
-        edited = read_edits(edits, orders, run.run_id, settings)
+        edited = read_edits(edits, orders, run)
     return orders.join(edited.rename({"order_quantity": "edit"}), on=OWNER, how="left", maintain_order="left")
 
 
@@ -168,15 +164,17 @@ def _new_orders(orders: pl.DataFrame, run: RunFolder, book: OrderBook, start: da
 
     planned = OrderBook(book.root, tuple(each for each in book.acceptances if each["planned_from"] == str(start)))
     was_accepted = looked_up(planned.promises(), pl.lit(True)).is_not_null()
-    sent = looked_up(sent_lines(book, run), pl.col("quantity"))
+    sent = looked_up(sent_lines(book, run), pl.col("accepted_quantity"))
     if (changed := orders.filter((orders["edit"] != sent).fill_null(False))).height:
         raise InputError(
             f"sku '{changed['sku'][0]}' was already accepted with another quantity. "
-            "Take that back first, with `accept --undo`."
+            "Take that back first, with `accept --undo`. If the order was sent, change it with `amend`."
         )
     # A SKU that was accepted gets a further line only if the buyer asks for one. An edit that repeats the accepted
     # quantity may be left from the earlier run, unless it names this one.
     is_further = sent.is_null() & (orders["edit"] > 0) & (orders["order_quantity"] == 0)
-    is_further &= orders["names_run"] | orders["edit"].ne_missing(looked_up(planned.lines(), pl.col("quantity")))
+    is_further &= orders["names_run"] | orders["edit"].ne_missing(
+        looked_up(planned.lines(), pl.col("accepted_quantity"))
+    )
     orders = orders.with_columns(quantity=pl.coalesce("edit", "order_quantity"), was_accepted=was_accepted)
     return orders.filter(~was_accepted | is_further.fill_null(False))

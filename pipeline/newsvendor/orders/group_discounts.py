@@ -64,4 +64,4 @@ def with_discounts(run: RunFolder, sent: pl.DataFrame) -> tuple[pl.DataFrame, li
     """Return the lines that were `sent` and all others of group breaks, at the discounts that they earn together."""
     lines, notices = repriced(run, sent)
     both = pl.concat([sent, lines], how="diagonal")
-    return both.with_columns(pl.col("arrives_on").first().over(KEY)).unique(KEY, keep="last"), notices
+    return both.with_columns(pl.col("arrives_on", "first_due").first().over(KEY)).unique(KEY, keep="last"), notices

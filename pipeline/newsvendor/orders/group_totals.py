@@ -1,9 +1,12 @@
 """Adds up the orders sent by the groups of limits and budgets, since an edit may change a fee or break a limit."""
 
+import numpy as np
 import polars as pl
 
+from newsvendor.common.arrays import Floats
 from newsvendor.orders.published_groups import memberships, published_breaks
-from newsvendor.planning.limits.problem import CHECK_TOLERANCE
+from newsvendor.planning.limits.committed import less_committed
+from newsvendor.planning.limits.problem import CHECK_TOLERANCE, LimitTerms
 from newsvendor.store.run_folder import RunFolder
 
 MOST_NOTICES = 10
@@ -11,7 +14,10 @@ GROUP_NAME = pl.concat_str("group", "per_value", separator=" at ", ignore_nulls=
 
 
 def groups_of(run: RunFolder) -> pl.DataFrame:
-    """Return the run's `shared_limits`, budgets and group breaks in one table, each with its `number`."""
+    """Return the run's `shared_limits`, budgets and group breaks in one table, each with its `number`.
+
+    The terms are those that are left after what earlier runs committed.
+    """
     budgets = run.table("budgets").select(
         "status",
         group_by=pl.lit("budget_group"),
@@ -19,9 +25,10 @@ def groups_of(run: RunFolder) -> pl.DataFrame:
         measure=pl.lit("spend"),
         maximum="limit",
         total="spent",
+        committed="committed",
     )
     groups = [run.table("shared_limits"), budgets, published_breaks(run)]
-    return pl.concat(groups, how="diagonal").with_columns(number=pl.int_range(pl.len()))
+    return less_committed(pl.concat(groups, how="diagonal")).with_columns(number=pl.int_range(pl.len()))
 
 
 def group_totals(run: RunFolder, lines: pl.DataFrame, *figures: pl.Expr) -> pl.DataFrame:
@@ -32,6 +39,12 @@ def group_totals(run: RunFolder, lines: pl.DataFrame, *figures: pl.Expr) -> pl.D
     used = (own["order_quantity"] * members["amount"]).fill_null(own["purchase_cost"])
     totals = own.with_columns(total=used, number=members["number"]).group_by("number").agg(pl.sum("total"), *figures)
     return groups.join(totals, on="number", maintain_order="left")
+
+
+def fees_due(groups: pl.DataFrame) -> Floats:
+    """Return the fee of each of these groups, all of which order their `total`."""
+    total = np.append(groups["total"].to_numpy(), 0)
+    return LimitTerms.of(groups).fees(total, np.ones(len(total), dtype=bool))[:-1]
 
 
 def broken_limits(run: RunFolder, lines: pl.DataFrame) -> list[str]:

@@ -48,7 +48,7 @@ def order_numbers(run: RunFolder, book: OrderBook) -> dict[str, pl.Series]:
     start = planned_from(run)
     prefix = f"PO-{start:%y%m%d}-"
     count = ranks.n_unique()
-    taken = _of_other_runs(book, run).lines()["order_number"].str.strip_prefix(prefix).cast(pl.Int64).unique()
+    taken = _of_other_runs(book, run)["order_number"].str.strip_prefix(prefix).cast(pl.Int64).unique()
     while (is_taken := ranks.is_in(taken.implode())).any():
         ranks += is_taken.cast(pl.Int64) * count
     numbers = (prefix + ranks.cast(pl.String)).alias("order_number")
@@ -62,6 +62,7 @@ def as_sent(policies: pl.DataFrame, pack_size: pl.Series, numbers: pl.Series, se
     """Return a part of `policies` with its numbers last, and with the quantities and costs of the lines `sent`."""
     own = policies.select(KEY).join(sent, on=KEY, how="left", nulls_equal=True, maintain_order="left")
     is_edited = (own["quantity"] != policies["order_quantity"]).fill_null(False)
+    is_edited |= (own["first_due"] != own["arrives_on"]).fill_null(False)
     is_repriced = is_edited | (own["group_discount"] != policies["group_discount"]).fill_null(False)
     edited = {
         "order_quantity": own["quantity"],
@@ -76,16 +77,15 @@ def as_sent(policies: pl.DataFrame, pack_size: pl.Series, numbers: pl.Series, se
     )
 
 
-def _of_other_runs(book: OrderBook, run: RunFolder) -> OrderBook:
-    """Return the acceptances of other runs that planned from the same day."""
+def _of_other_runs(book: OrderBook, run: RunFolder) -> pl.DataFrame:
+    """Return the accepted lines of other runs that planned from the same day."""
     start = str(planned_from(run))
-    others = (each for each in book.acceptances if each["planned_from"] == start and each["run_id"] != run.run_id)
-    return OrderBook(book.root, tuple(others))
+    return book.accepted_lines(lambda each: each["planned_from"] == start and each["run_id"] != run.run_id)
 
 
 def repeated_lines(book: OrderBook, run: RunFolder) -> int:
     """Return how many of the run's orders are for SKUs that another run already ordered, as after a rollback."""
-    ordered = _of_other_runs(book, run).lines().filter(pl.col("quantity") > 0)
+    ordered = _of_other_runs(book, run).filter(pl.col("quantity") > 0)
     if ordered.is_empty():
         return 0
     own = run.table("policies", [*KEY, "order_quantity"]).filter(pl.col("order_quantity") > 0)
@@ -93,6 +93,5 @@ def repeated_lines(book: OrderBook, run: RunFolder) -> int:
 
 
 def sent_lines(book: OrderBook, run: RunFolder) -> pl.DataFrame:
-    """Return the lines of this run that were accepted."""
-    own = tuple(each for each in book.acceptances if each["run_id"] == run.run_id)
-    return OrderBook(book.root, own).lines().unique(KEY, keep="last")
+    """Return the lines of this run that were accepted, with any amendments."""
+    return book.accepted_lines(lambda each: each["run_id"] == run.run_id).unique(KEY, keep="last")

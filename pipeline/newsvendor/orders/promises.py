@@ -19,7 +19,7 @@ from newsvendor.planning.portfolio.lines import PeriodDemand, StockLots, StockPr
 from newsvendor.planning.portfolio.portfolio import Portfolio
 from newsvendor.planning.stock.period_demand import moments_of, one_period_demand
 from newsvendor.planning.stock.projection import demand_paths
-from newsvendor.planning.stock.simulator import simulate
+from newsvendor.planning.stock.simulator import Stock, simulate
 from newsvendor.planning.stock.stock_position import StockPosition
 from newsvendor.schemas import sku_terms as terms
 from newsvendor.schemas.book import PROMISE_COLUMNS
@@ -70,7 +70,11 @@ def _flows(portfolio: Portfolio, orders: pl.DataFrame, period: str) -> Iterator[
     periods = np.bincount(projected.owner, minlength=count) if projected else np.zeros(count, dtype=np.int64)
     yield orders.select(
         pl.int_range(pl.len()).alias(OWNER),
+        "demand_mean",
         "demand_std",
+        arrivals=pl.col("expected_stock_at_arrival")
+        - numbers(portfolio.rows, "opening_stock")
+        + pl.col("quantity") * numbers(portfolio.rows, "yield_rate"),
         period="arrives_on",
         expected_sales="sales",
         expected_waste="leftover",
@@ -84,14 +88,29 @@ def _flows(portfolio: Portfolio, orders: pl.DataFrame, period: str) -> Iterator[
             yield found.with_columns(pl.Series(OWNER, owner.repeat(alike["periods"][0])))
 
 
+def gamma_demand(mean: Floats, std: Floats, edges: Ints) -> Floats:
+    """Return by line and bin a demand with these moments, to stand in for one whose shape was not recorded."""
+    mean = np.maximum(mean, 1e-9)
+    return bin_means(Gamma(mean, np.clip(std, 1e-6 * mean, 10 * mean)), edges)
+
+
+def mean_flows(stock: Stock, demand: Floats, edges: Ints) -> Floats:
+    """Return the mean sales, waste and stock carried, by SKU and period. `demand` is by SKU, period and bin."""
+    means = [
+        [each.mean(axis=1) for each in (flows.sales, flows.waste, flows.carried)]
+        for flows in simulate(stock, demand_paths(demand, edges, 0.0))
+    ]
+    return np.transpose(means, (1, 2, 0))
+
+
 def _demand(batch: Portfolio, shown: StockProjection) -> Floats:
     """Return the demand by row, period and bin. A forecast's shape is not recorded, so a gamma stands in for it."""
     if forecast := batch.get(PeriodDemand):
         periods = pl.DataFrame({OWNER: shown.owner, "period": shown.period})
         std = periods.join(forecast.to_table(), on=[OWNER, "period"], how="left", maintain_order="left")["demand_std"]
-        mean = np.maximum(shown.demand, 1e-9)
-        gamma = Gamma(mean, np.clip(std.fill_null(0).to_numpy(), 1e-6 * mean, 10 * mean))
-        return bin_means(gamma, FINE_EDGES).reshape(batch.rows.height, -1, len(_MASSES))
+        return gamma_demand(shown.demand, std.fill_null(0).to_numpy(), FINE_EDGES).reshape(
+            batch.rows.height, -1, len(_MASSES)
+        )
     usual = one_period_demand(batch)
     # Closed days and the end of selling take a share off some periods.
     share = ratio(shown.demand.reshape(len(usual), -1), moments_of(usual, _MASSES)[0][:, None], 0.0)
@@ -110,11 +129,7 @@ def _by_period(batch: Portfolio, orders: pl.DataFrame, periods: int, period: str
     stock.pipeline += (np.arange(periods) == lead) * (orders["quantity"].to_numpy() * numbers(rows, "yield_rate"))[
         :, None
     ]
-    means = [
-        [each.mean(axis=1) for each in (flows.sales, flows.waste, flows.carried)]
-        for flows in simulate(stock, demand_paths(demand, FINE_EDGES, 0.0))
-    ]
-    sales, waste, carried = np.transpose(means, (1, 2, 0))
+    sales, waste, carried = mean_flows(stock, demand, FINE_EDGES)
 
     is_covered = np.arange(periods) >= lead
     weights = is_covered * (sales + 1e-12)
@@ -132,6 +147,8 @@ def _by_period(batch: Portfolio, orders: pl.DataFrame, periods: int, period: str
     return pl.DataFrame(
         {
             "period": shown.period,
+            "arrivals": stock.pipeline.ravel(),
+            "demand_mean": shown.demand,
             "demand_std": moments_of(demand, _MASSES)[1].ravel(),
             "expected_sales": np.where(is_covered, sales.ravel(), shown.sales),
             "expected_waste": np.where(is_covered, waste.ravel(), shown.expired),

@@ -3,17 +3,15 @@
 from collections.abc import Iterator
 from typing import NamedTuple
 
-import numpy as np
 import polars as pl
 
 from newsvendor.common.wording import suggestion
 from newsvendor.errors import InputError
 from newsvendor.orders.book import OrderBook
 from newsvendor.orders.carried_columns import name_to_send
-from newsvendor.orders.group_totals import group_totals
+from newsvendor.orders.group_totals import fees_due, group_totals
 from newsvendor.orders.numbers import as_sent, number_column, order_numbers
 from newsvendor.orders.safe_names import safe_name
-from newsvendor.planning.limits.problem import LimitTerms
 from newsvendor.schemas.outputs import POLICIES
 from newsvendor.schemas.table import KEY
 from newsvendor.store.run_folder import RunFolder
@@ -44,9 +42,7 @@ def ordered_lines(run: RunFolder, book: OrderBook, sent: pl.DataFrame) -> pl.Dat
 def _fees(run: RunFolder, lines: pl.DataFrame) -> pl.DataFrame:
     """Return the fees paid. Each goes on the first purchase order of its group, so that it is counted once."""
     groups = group_totals(run, lines, pl.col(_NUMBER).min(), (pl.col(_NUMBER).n_unique() > 1).alias("is_shared"))
-    total = np.append(groups["total"].to_numpy(), 0)
-    fees = LimitTerms.of(groups).fees(total, np.ones(len(total), dtype=bool))[:-1]
-    return groups.select(_NUMBER, "is_shared", fee_paid=fees).filter(pl.col("fee_paid") > 0)
+    return groups.select(_NUMBER, "is_shared", fee_paid=fees_due(groups)).filter(pl.col("fee_paid") > 0)
 
 
 def _to_the_cent(amount: float) -> float:

@@ -1,140 +1,186 @@
-"""Closes the lines of the order book with `goods_received`, and says which are still to come."""
+"""Matches the deliveries in `goods_received` to the lines of the order book, by number, date and quantity."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
 
 import numpy as np
 import polars as pl
 
-from newsvendor.common.arrays import Floats, Ints, sum_by_row
-from newsvendor.inputs.history.periods import DAYS_IN
-from newsvendor.inputs.history.sales import DAY
-from newsvendor.inputs.run_config import RunConfig
-from newsvendor.planning.portfolio.lines import OpenOrders
-from newsvendor.planning.portfolio.portfolio import Portfolio
-from newsvendor.schemas.warnings import Note, RowWarning
+from newsvendor.common.arrays import Flags, Floats, Ints, sum_by_row
+from newsvendor.planning.portfolio.lines import lines_of_rows
 from newsvendor.schemas.working_columns import OWNER
 
-_GRACE_DAYS = {"day": 3, "week": 14, "month": 31}  # for which an overdue line is counted on, if its cover is shorter
-_EARLY_DAYS = 2  # by which a delivery with no order number may come early
-_DUE = pl.col("arrives_on").cast(pl.Int64)
+_EARLY_DAYS = 2  # by which any delivery may come early; one of nearly the whole order may come at any time
+_REST_DAYS = 7  # within which a further delivery is taken for the rest of a short one
+_LATE_DAYS = 28  # after a line has lapsed or closed, within which a delivery may still be for it
+_SAME = 0.1  # Quantities that differ by this share or less are taken for the same delivery.
 _QUANTITY = pl.col("quantity")
 
 
-def with_statuses(
-    book: pl.DataFrame, receipts: pl.DataFrame | None, portfolio: Portfolio, config: RunConfig
-) -> pl.DataFrame:
-    """Return the book's lines with tonight's `received`, `received_on` and `status`, and the day that each `lapses`.
+@dataclass(frozen=True)
+class _Lines:
+    """The book's lines, in order of SKU and due day. Matching fills in the last four arrays."""
 
-    Both frames have an OWNER. A line keeps what the last run knew of it, unless `goods_received` reaches back that far.
+    owner: Ints
+    ordered: Ints  # days count from 1970
+    due: Ints
+    first_due: Ints
+    lapses: Ints
+    is_assumed: Flags  # it fell due while no deliveries were recorded
+    quantity: Floats
+    came_before: Floats
+    received: Floats
+    announced: Floats  # the part of `received` that is dated ahead
+    last_day: Floats  # of a delivery; NaN if it had none
+    is_closed: Flags
+
+    def credit(self, lines: Ints, units: Floats, day: Ints | int, ahead_from: int, *, back_orders: bool) -> None:
+        """Add deliveries to these lines, each of which is named once. A delivery of 0 closes its line."""
+        self.received[lines] += units
+        self.announced[lines] += units * (day >= ahead_from)
+        self.last_day[lines] = np.fmax(self.last_day[lines], day)
+        received = self.received[lines]
+        # The units that had come when a line was amended don't close it again.
+        has_news = received > self.came_before[lines] + 1e-9
+        is_whole = received >= self.quantity[lines] - 1e-9
+        is_refused = (units == 0) & ((self.due[lines] == self.first_due[lines]) | (day > self.first_due[lines]))
+        self.is_closed[lines] |= is_whole | is_refused | (has_news & (not back_orders))
+
+
+def matched(
+    book: pl.DataFrame, receipts: pl.DataFrame, ahead_from: int, *, back_orders: bool
+) -> tuple[pl.DataFrame, pl.DataFrame]:
+    """Return the book's lines with what came of each, and the deliveries that belong to none.
+
+    Both frames have an OWNER. `book` is sorted by that and by due day, and has `lapses` and `is_assumed`. `receipts`
+    have a `day`, and those from `ahead_from` on are still to come. The lines gain `received`, `announced`, `last_day`
+    and `is_closed`.
     """
-    period, start, _ = config.timeline
-    first = config.stock.receipts_from
-    book = book.sort(OWNER, "arrives_on", "planned_from", "acceptance")
-    # Goods that would have expired by now can't be counted on, and nor can those that the next delivery replaces.
-    shelf_life = portfolio.rows["shelf_periods"].fill_nan(None).clip(1, 1000).gather(book[OWNER]) * DAYS_IN[period]
-    grace = pl.max_horizontal(pl.col("covers_until").cast(pl.Int64) - _DUE + 1, _GRACE_DAYS[period])
-    is_kept = pl.col("received_on") < (first or pl.lit(start).cast(pl.Date))
-    book = book.with_columns(
-        pl.when(is_kept).then(pl.col("received", "received_on")), lapses=_DUE + pl.min_horizontal(grace, shelf_life) + 1
+    named = receipts.join(
+        book.with_row_index("line").unique([OWNER, "order_number"], keep="first").select(OWNER, "order_number", "line"),
+        on=[OWNER, "order_number"],
+        how="left",
+        maintain_order="left",
+    ).filter(_QUANTITY >= 0)
+    book = _with_unseen_first_parts(book, named)
+    lines = _Lines(
+        ordered=book["planned_from"].cast(pl.Int64).to_numpy(),
+        due=book["arrives_on"].cast(pl.Int64).to_numpy(),
+        first_due=book["first_due"].cast(pl.Int64).to_numpy(),
+        lapses=book["lapses"].cast(pl.Int64).to_numpy(),
+        owner=book[OWNER].to_numpy(),
+        is_assumed=book["is_assumed"].to_numpy(),
+        quantity=book["quantity"].to_numpy(),
+        came_before=book["came_before"].to_numpy(),
+        received=np.zeros(book.height),
+        announced=np.zeros(book.height),
+        last_day=np.full(book.height, np.nan),
+        is_closed=np.zeros(book.height, dtype=bool),
     )
-    if first is None:
-        book = _on_time(book, portfolio.get(OpenOrders), portfolio.rows, start)
-    elif receipts is not None:
-        book = _matched(book, receipts, portfolio.rows.height)
-    has_come = pl.col("received_on").is_not_null()
-    status = (
-        pl.when((_QUANTITY == 0) & ~has_come)
-        .then(pl.lit("not_ordered"))
-        .when(has_come & (pl.col("received") >= _QUANTITY * (1 - 1e-9)))
-        .then(pl.lit("received"))
-        .when(has_come)
-        .then(pl.lit("short"))
-        .when(start <= _DUE)
-        .then(pl.lit("open"))
-        .when(pl.col("lapses") > start)
-        .then(pl.lit("overdue"))
-        .otherwise(pl.lit("lapsed"))
-    )
-    return book.with_columns(pl.col("received").fill_null(0), status=status)
+    by_line = named.drop_nulls("line").group_by("line", "day").agg(_QUANTITY.sum()).sort("day")
+    for each in by_line.partition_by("day"):
+        lines.credit(
+            each["line"].to_numpy(), each["quantity"].to_numpy(), each["day"][0], ahead_from, back_orders=back_orders
+        )
 
-
-def _on_time(book: pl.DataFrame, own_orders: OpenOrders | None, rows: pl.DataFrame, start: int) -> pl.DataFrame:
-    """Take each line that is due to have arrived whole, unless the user's `open_orders` still lists it as overdue."""
-    is_due = (start > _DUE) & (_QUANTITY > 0) & pl.col("received_on").is_null()
-    if own_orders and (late := RowWarning.OVERDUE_OPEN_ORDER.column) in rows:
-        waiting = own_orders.quantity * (own_orders.date.astype(np.int64) == start)
-        waiting = sum_by_row(own_orders.owner, waiting, rows.height) * rows[late].fill_null(False).to_numpy()
-        from_latest = (_QUANTITY * (start >= _DUE)).cum_sum(reverse=True).over(OWNER)
-        is_due &= from_latest - _QUANTITY / 2 > pl.Series(waiting[book[OWNER].to_numpy()])
-    return book.with_columns(
-        received=pl.when(is_due).then(_QUANTITY).otherwise("received"),
-        received_on=pl.when(is_due).then("arrives_on").otherwise("received_on"),
-    )
-
-
-def _matched(book: pl.DataFrame, receipts: pl.DataFrame, count: int) -> pl.DataFrame:
-    """Give each receipt to the line that its order number names, or else to the line that it most likely is."""
-    numbered = book.with_row_index("line").filter(_QUANTITY > 0).unique([OWNER, "order_number"], keep="first")
-    receipts = receipts.join(numbered.select(OWNER, "order_number", "line"), on=[OWNER, "order_number"], how="left")
-    named = receipts.drop_nulls("line").group_by("line").agg(_QUANTITY.sum(), day=DAY.max())
-    received = book["received"].fill_null(0).to_numpy().copy()
-    day = book["received_on"].cast(pl.Float64).to_numpy().copy()
-    received[named["line"]] = named["quantity"]
-    day[named["line"]] = named["day"]
-
-    lines = (
-        book.select(OWNER, _DUE, pl.col("planned_from").cast(pl.Int64), pl.col("lapses").cast(pl.Int64)).to_numpy().T
-    )
-    others = receipts.filter(pl.col("line").is_null()).group_by(OWNER, day=DAY).agg(_QUANTITY.sum()).sort("day")
+    # Parts that are too small to be a line's delivery add up, if they come under one number or under none.
+    others = named.filter(pl.col("line").is_null()).group_by(OWNER, "day").agg(_QUANTITY.sum(), pl.min("order_number"))
+    others = others.sort("day", OWNER).with_columns(note=pl.struct(OWNER, "order_number").rank("dense") - 1)
+    waiting = np.zeros(others.height)
+    waiting_since = np.zeros(others.height, dtype=np.int64)
     for each in others.partition_by("day"):
-        arrived = np.full(count, np.nan)
-        arrived[each[OWNER]] = each["quantity"]
-        _deliver(each["day"][0], arrived[lines[0]], lines, book["quantity"].to_numpy(), received, day)
-    return book.with_columns(
-        received=received, received_on=pl.Series(day, nan_to_null=True).cast(pl.Int64).cast(pl.Date)
+        day = each["day"][0]
+        owner, note, units = (each[name].to_numpy() for name in (OWNER, "note", "quantity"))
+        waiting[note[waiting_since[note] < day - _LATE_DAYS]] = 0
+        is_left = ~_deliver(lines, owner, units, day, ahead_from, back_orders)
+        note = note[is_left]
+        waiting_since[note[waiting[note] == 0]] = day
+        waiting[note] += units[is_left]
+        waiting[note[_deliver(lines, owner[is_left], waiting[note], day, ahead_from, back_orders)]] = 0
+    left = others.unique("note", keep="last", maintain_order=True)
+    left = left.with_columns(quantity=pl.Series(waiting[left["note"].to_numpy()])).filter(_QUANTITY > 0)
+    found = book.with_columns(
+        received=lines.received,
+        announced=lines.announced,
+        last_day=pl.Series(lines.last_day, nan_to_null=True).cast(pl.Int64),
+        is_closed=lines.is_closed,
     )
+    return found, left.drop("note")
 
 
-def _deliver(today: int, arrived: Floats, lines: Ints, quantity: Floats, received: Floats, day: Floats) -> None:
-    """Share out one day's units among each SKU's lines, in `received` and `day`. `arrived` is by line.
+def _with_unseen_first_parts(book: pl.DataFrame, named: pl.DataFrame) -> pl.DataFrame:
+    """Allow for a line whose rest was promised before any run had seen its first part.
 
-    They go to the line due today, then to overdue ones, the rest of a short one, an early one, and a lapsed one.
+    Say 70 were ordered, and `amend` says that 30 are still to come. A delivery of 40 is then the first part, and not
+    too many for an order that was cut to 30.
     """
-    owner, due, ordered, lapses = lines
-    is_open = np.isnan(day)
-    missing = quantity - received
-    ranks = [
-        is_open & (due == today),
-        is_open & (due < today) & (today < lapses),
-        ~is_open & (today - day <= 7),
-        is_open & (today < due) & (due <= today + _EARLY_DAYS) & (ordered <= today) & (arrived >= quantity / 2),
-        is_open & (lapses <= today) & (today < lapses + 28),
-    ]
-    rank = np.select(ranks, range(len(ranks)), -1)
-    found = np.flatnonzero((rank >= 0) & (missing > 0) & ~np.isnan(arrived))
-    found = found[np.lexsort((rank[found], owner[found]))]
-    first = np.searchsorted(owner[found], owner[found])
-    before = np.cumsum(missing[found]) - missing[found]
-    share = np.clip(arrived[found] - (before - before[first]), 0, missing[found])
+    is_cut = pl.col("awaited_before") > _QUANTITY - pl.col("came_before")
+    if not book.select(is_cut.any()).item():
+        return book
+    first_part = pl.col("awaited_before") - (_QUANTITY - pl.col("came_before"))
+    cut = book.with_row_index("index").filter(is_cut).with_columns(part=first_part)
+    pairs = cut.join(named.select(OWNER, "line", "day", came="quantity"), on=OWNER).filter(
+        (pl.col("came") - pl.col("part")).abs() < 1e-9,
+        (pl.col("line") == pl.col("index")).fill_null(pl.col("day") == pl.col("first_due").cast(pl.Int64)),
+        (pl.col("part") != _QUANTITY - pl.col("came_before")) | (pl.col("day") < pl.col("arrives_on").cast(pl.Int64)),
+        pl.col("came_before") == 0,
+    )
+    extra = pl.when(pl.int_range(pl.len()).is_in(pairs["index"].cast(pl.Int64).implode())).then(first_part).otherwise(0)
+    return book.with_columns(_QUANTITY + extra, pl.col("came_before") + extra)
+
+
+def _deliver(lines: _Lines, owners: Ints, units: Floats, day: int, ahead_from: int, back_orders: bool) -> Flags:
+    """Share out each SKU's delivery of one day among the lines that it most likely is. Return where it found any."""
+    near, delivery = lines_of_rows(lines.owner, owners)
+    rank = _likeliest(lines, near, units[delivery], day)
+    order = np.lexsort((rank, delivery))
+    order = order[rank[order] >= 0]
+    found = near[order]
+    delivery = delivery[order]
+    missing = lines.quantity[found] - lines.received[found]
+    first = np.searchsorted(delivery, delivery)
     is_first = first == np.arange(len(found))
+    before = np.cumsum(missing) - missing
+    share = np.clip(units[delivery] - (before - before[first]), 0, missing)
     # A few units too many are no delivery of another line.
-    is_closed = is_first | (share >= missing[found] / 2)
-    share *= is_closed
-    received[found] += share + is_first * (arrived[found] - sum_by_row(first, share, len(found)))
-    day[found[is_closed]] = today
+    is_taken = is_first | (share >= missing / 2)
+    share *= is_taken
+    share += is_first * (units[delivery] - sum_by_row(first, share, len(found)))
+    lines.credit(found[is_taken], share[is_taken], day, ahead_from, back_orders=back_orders)
+    return np.isin(np.arange(len(owners)), delivery)
 
 
-def with_book_orders(portfolio: Portfolio, book: pl.DataFrame, config: RunConfig) -> Portfolio:
-    """Give rows the lines that are still to come, unless the user's own `open_orders` outranks them."""
-    start = config.timeline.first_day
-    status = pl.col("status")
-    if config.stock.has_open_orders:
-        return portfolio
-    coming = book.filter(status.is_in(["open", "overdue"])).select(
-        OWNER, _QUANTITY, date=_DUE.clip(start).cast(pl.Date)
-    )
-    flags = book.group_by(OWNER).agg(
-        (status == "overdue").any().alias(RowWarning.OVERDUE_OPEN_ORDER.column),
-        ((status == "lapsed") & (pl.col("lapses") > start - _GRACE_DAYS[config.timeline.period]))
-        .any()
-        .alias(Note.ORDER_LAPSED.column),
-    )
-    return portfolio.with_values(flags).with_lines(OpenOrders.from_table(coming))
+def _likeliest(lines: _Lines, near: Ints, units: Floats, day: int) -> Ints:
+    """Rank these lines by how likely a delivery of so many `units` is theirs. 0 is likeliest, and -1 is not at all."""
+    due = lines.due[near]
+    received = lines.received[near]
+    missing = lines.quantity[near] - received
+    may_come = (missing > 1e-9) & (lines.ordered[near] <= day) & ~(lines.is_assumed[near] & (day > due))
+    is_open = may_come & ~lines.is_closed[near]
+    is_same = np.abs(units - missing) <= _SAME * missing
+    is_enough = (units >= missing / 2) | (units == 0)
+    is_about = is_enough & (units <= 1.5 * missing)
+    is_due = is_open & (due == day)
+    is_overdue = is_open & (due < day) & (day < np.fmax(lines.lapses[near], lines.last_day[near] + _REST_DAYS))
+    is_early = is_open & (day < due) & (units > 0)
+    days_since = np.where(may_come & (units > 0), day - lines.last_day[near], np.nan)
+    ranks = [
+        # An amended line keeps the units that had come before.
+        may_come
+        & (units > 0)
+        & (received + units <= lines.came_before[near] + 1e-9)
+        & (day >= lines.first_due[near] - _LATE_DAYS),
+        is_due & (units == missing),
+        is_overdue & (units == missing),
+        is_due & is_about,
+        is_overdue & is_about,
+        is_same & (days_since <= _LATE_DAYS),
+        is_same & is_early,
+        is_due & is_enough,
+        is_overdue & is_enough,
+        lines.is_closed[near] & (days_since <= _REST_DAYS),
+        is_early & (due <= day + _EARLY_DAYS) & is_enough,
+        is_open & (lines.lapses[near] <= day) & (day < lines.lapses[near] + _LATE_DAYS) & is_enough,
+    ]
+    return np.select(ranks, range(len(ranks)), -1)

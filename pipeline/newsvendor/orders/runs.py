@@ -6,10 +6,11 @@ import polars as pl
 
 from newsvendor.common.runner import log
 from newsvendor.errors import InputError
+from newsvendor.inputs.history.periods import Timeline, as_day
 from newsvendor.orders.book import OrderBook
 from newsvendor.schemas.outputs import RUNS
 from newsvendor.store.output_folder import OutputFolder
-from newsvendor.store.run_folder import planned_from
+from newsvendor.store.run_folder import RunFolder, planned_from
 
 
 def runs_table(folder: OutputFolder) -> pl.DataFrame:
@@ -37,3 +38,18 @@ def write_runs_table(folder: OutputFolder) -> None:
             (folder.root / f"{RUNS.name}.parquet").write_frame(table)
     except (OSError, InputError) as error:
         log.warning("runs.parquet could not be brought up to date: %s", error)
+
+
+def latest_run(folder: OutputFolder) -> RunFolder:
+    """Return the folder's published run, or raise if it has none."""
+    run = folder.latest()
+    if run is None or run.manifest["kind"] != "run":
+        raise InputError(
+            f"{folder.root} holds no published run. Name the folder that `newsvendor run` was given as --out."
+        )
+    return run
+
+
+def timeline_of(run: RunFolder) -> Timeline:
+    """Return the periods that a run planned."""
+    return Timeline(run.manifest["settings"]["history"]["period"], as_day(planned_from(run)))

@@ -14,7 +14,7 @@ from newsvendor.schemas.table import Table
 from newsvendor.store.paths import StoragePath
 from newsvendor.store.run_tables import RunTables, part_name
 
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 MANIFEST = "manifest.json"
 REPORT = "report.html"
 

@@ -9,7 +9,7 @@ from newsvendor.inputs.history.periods import as_date
 from newsvendor.inputs.run_config import RunConfig
 from newsvendor.planning.portfolio import schedule
 from newsvendor.planning.portfolio.lines import OpenOrders, ShopClosures
-from newsvendor.schemas.inputs import CLOSED_DAYS, DRIVERS, GOODS_RECEIVED, OPEN_ORDERS
+from newsvendor.schemas.inputs import CLOSED_DAYS, DRIVERS, GOODS_RECEIVED, OPEN_ORDERS, STOCK_ADJUSTMENTS
 from newsvendor.schemas.manifest import FeedFacts, SalesFacts
 from newsvendor.schemas.outputs import ORDER_BOOK
 from newsvendor.schemas.sku_terms import filled, value
@@ -70,7 +70,7 @@ def feed_sums(solved: SolvedPartition, period: str) -> dict[str, list[float]]:
 
 def feed_facts(routed: RoutedInput, totals: Totals) -> FeedFacts:
     config = routed.plan.config
-    may_be_empty = [OPEN_ORDERS.name, GOODS_RECEIVED.name, CLOSED_DAYS.name]
+    may_be_empty = [OPEN_ORDERS.name, GOODS_RECEIVED.name, STOCK_ADJUSTMENTS.name, CLOSED_DAYS.name]
     may_be_empty += [DRIVERS.name] * all(each.in_history for each in config.drivers)
     return {
         "sums": {name.removeprefix(_FEED): total for name, total in totals.sums().items() if name.startswith(_FEED)},

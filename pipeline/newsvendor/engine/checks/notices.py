@@ -22,7 +22,7 @@ from newsvendor.planning.analysis.scenarios import MOVED, blanks_in
 from newsvendor.planning.portfolio.keys import loose
 from newsvendor.schemas.inputs import BUDGETS, SHARED_LIMITS
 from newsvendor.schemas.manifest import RunManifest
-from newsvendor.schemas.warnings import NAMED_WARNINGS, STOCK_RISKS, Note
+from newsvendor.schemas.warnings import NAMED_WARNINGS, STOCK_RISKS, Finding, Note
 
 _NAMES_SHOWN = 10
 _LONG_PAST_DAYS = 31
@@ -54,6 +54,7 @@ def run_notices(routed: RoutedInput, totals: Totals, fitted: FittedLimits) -> li
         *routed.notices,
         *_of_a_late_feed(routed.plan.config),
         *_of_an_old_start(routed.plan.config),
+        *_of_findings(totals),
         *_of_stock_risks(totals),
         *_of_named_warnings(totals),
         *_noted(totals),
@@ -126,6 +127,17 @@ def _noted(totals: Totals) -> Iterator[str]:
         yield Note.COUNT_ROLLED_FORWARD.value.format(skus=count_of(sum(ages.values()), "SKU"), subject=age)
 
 
+def _of_findings(totals: Totals) -> Iterator[str]:
+    """Yield a notice for each kind of line in `stock_findings`, with the lines that have the most at stake."""
+    for kind in Finding:
+        if (whole := totals.counts(f"all finding {kind.code}"))["skus"]:
+            dearest = totals.counts(f"finding {kind.code}").most_common(RISKS_SHOWN)
+            lines = "; ".join(f"{money(cents / 100)} for {name}" for name, cents in dearest)
+            more = "; and others in stock_findings" * (whole["lines"] > RISKS_SHOWN)
+            headline = kind.value.format(skus=count_of(whole["skus"], "SKU"))
+            yield f"{headline}. At stake is {money(whole['cents'] / 100)}: {lines}{more}."
+
+
 def _of_stock_risks(totals: Totals) -> Iterator[str]:
     """Say what expiry and empty shelves will cost, with the dearest SKUs first."""
     for warning, risk in STOCK_RISKS.items():
@@ -168,7 +180,9 @@ def _unused(routed: RoutedInput, totals: Totals) -> list[str]:
 
 
 def _over_limit(budgets: pl.DataFrame) -> list[str]:
-    over = budgets.filter(status="over_limit").with_columns(more=pl.col("spent") - pl.col("limit"))
+    over = budgets.filter(status="over_limit").with_columns(
+        more=pl.col("spent") + pl.col("committed") - pl.col("limit")
+    )
     notices = [
         f"Budget '{group}' is over its limit of {limit:,.2f}: its fixed orders, fill rates and timed purchases "
         f"need {math.ceil(round(100 * more, 6)) / 100:,.2f} more."

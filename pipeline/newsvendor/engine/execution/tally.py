@@ -8,12 +8,14 @@ import numpy as np
 import polars as pl
 
 from newsvendor.common import exact_sums
-from newsvendor.schemas.table import KEY
+from newsvendor.planning.portfolio.portfolio import Portfolio
+from newsvendor.schemas.record_tables import STOCK_FINDINGS
+from newsvendor.schemas.table import KEY, SKU_NAME
 from newsvendor.schemas.warnings import NAMED_WARNINGS, STOCK_RISKS
+from newsvendor.schemas.working_columns import OWNER
 
 LEVEL = "level "  # This starts the names of the sums that only the checks use.
 RISKS_SHOWN = 5
-_NAME = pl.concat_str("sku", "location", separator=" at ", ignore_nulls=True)
 
 
 class Tally(TypedDict):
@@ -51,11 +53,33 @@ def stock_risks(policies: pl.DataFrame, rows: pl.DataFrame) -> dict[str, dict[st
     found: dict[str, dict[str, int]] = {}
     for warning, risk in STOCK_RISKS.items():
         if (flags := rows.get_column(warning.column, default=None)) is not None and flags.any():
-            cents = (100 * pl.lit(policies[risk.units]) * risk.unit_loss).clip(0, 1e18).round().cast(pl.Int64)
-            lines = rows.select(name=_NAME, cents=cents).filter(flags).sort("cents", "name", descending=[True, False])
+            cents = _cents(pl.lit(policies[risk.units]) * risk.unit_loss)
+            lines = (
+                rows.select(name=SKU_NAME, cents=cents).filter(flags).sort("cents", "name", descending=[True, False])
+            )
             found[warning.code] = dict(lines.head(RISKS_SHOWN).rows())
             found[f"all {warning.code}"] = {"skus": lines.height, "cents": sum(lines["cents"])}
     return found
+
+
+def stock_findings(portfolio: Portfolio) -> dict[str, dict[str, int]]:
+    """Return for each `Finding` the cents at stake: in all, and for the few lines with the most."""
+    found: dict[str, dict[str, int]] = {}
+    if (lines := portfolio.tables.get(STOCK_FINDINGS.name)) is not None:
+        names = portfolio.rows.select(SKU_NAME)[lines[OWNER]].to_series()
+        lines = lines.with_columns(name=pl.format("{} ({})", names, "detail"), cents=_cents(pl.col("money")))
+        for (code,), own in lines.sort("cents", "name", descending=[True, False]).group_by("finding"):
+            found[f"finding {code}"] = dict(own.head(RISKS_SHOWN).select("name", "cents").rows())
+            found[f"all finding {code}"] = {
+                "skus": own[OWNER].n_unique(),
+                "lines": own.height,
+                "cents": sum(own["cents"]),
+            }
+    return found
+
+
+def _cents(money: pl.Expr) -> pl.Expr:
+    return (100 * money).clip(0, 1e18).round().cast(pl.Int64)
 
 
 def named_warnings(policies: pl.DataFrame, rows: pl.DataFrame) -> dict[str, dict[str, int]]:
@@ -63,7 +87,9 @@ def named_warnings(policies: pl.DataFrame, rows: pl.DataFrame) -> dict[str, dict
     found = {}
     for warning in NAMED_WARNINGS:
         if (flags := rows.get_column(warning.column, default=None)) is not None and flags.any():
-            lines = policies.filter(flags).select(name=_NAME, units=pl.col("demand_mean").clip(0, 1e18).cast(pl.Int64))
+            lines = policies.filter(flags).select(
+                name=SKU_NAME, units=pl.col("demand_mean").clip(0, 1e18).cast(pl.Int64)
+            )
             found[warning.code] = dict(lines.sort("units", "name", descending=[True, False]).head(RISKS_SHOWN).rows())
     return found
 

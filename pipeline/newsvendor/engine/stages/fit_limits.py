@@ -19,6 +19,7 @@ from newsvendor.planning.analysis.moves import DISCOUNT
 from newsvendor.planning.analysis.solution import Solution, solve_valid, with_fixed_orders
 from newsvendor.planning.limits import order_columns
 from newsvendor.planning.limits.break_groups import break_tables, idle_lines, with_tiers
+from newsvendor.planning.limits.committed import less_committed, with_given_limits, with_given_terms
 from newsvendor.planning.limits.groups import all_limits, members_of, numbered, spelling_notices, spellings_of
 from newsvendor.planning.limits.large_budgets.allocation import Allocation, fit_budgets
 from newsvendor.planning.limits.large_budgets.stored_rows import StoredBudgetRows, Sums
@@ -114,11 +115,13 @@ def fit_limits(
         ordered = budgets.select("budget_group").join(table, on="budget_group", maintain_order="left_right")
         return ordered.select(table.columns)
 
-    return replace(fitted, budgets=in_input_order(fitted.budgets), frontier=in_input_order(fitted.frontier))
+    results, frontier = with_given_limits(in_input_order(fitted.budgets), in_input_order(fitted.frontier), budgets)
+    return replace(fitted, budgets=results, frontier=frontier)
 
 
 def _large_budgets(runner: Runner, plan: PartitionPlan, lines: pl.DataFrame, budgets: pl.DataFrame) -> pl.DataFrame:
-    if budgets.is_empty() or plan.rows <= LARGE_BUDGET:
+    """Return the budgets that are fitted without gathering their rows. That search allows for nothing committed."""
+    if budgets.is_empty() or plan.rows <= LARGE_BUDGET or plan.config.stock.has_committed:
         return budgets.clear()
     sizes: Counter[str] = Counter()
     shared: set[str] = set()
@@ -157,7 +160,7 @@ def _fitted_in_batches(runner: Runner, plan: PartitionPlan, limits: pl.DataFrame
     if members.is_empty():
         return FittedLimits()
     members, groups = numbered(members, limits)
-    plan = runner.step(FIT_LIMITS, partial(in_batches, plan, members, with_tiers(groups, breaks)))
+    plan = runner.step(FIT_LIMITS, partial(in_batches, plan, members, with_tiers(less_committed(groups), breaks)))
     solved = runner.map(FIT_LIMITS, partial(_solve_batch, plan), batch_numbers(plan))
     if not (results := [each for each in solved if each]):
         return FittedLimits()
@@ -174,7 +177,7 @@ def _fitted_in_batches(runner: Runner, plan: PartitionPlan, limits: pl.DataFrame
     runner.step(FIT_LIMITS, store)
     return FittedLimits(
         MovedOrders(None, frozenset(each for (each,) in by_partition)),
-        LIMIT_RESULTS.conform(limits),
+        LIMIT_RESULTS.conform(with_given_terms(limits, groups)),
         budgets,
         frontier,
         [*spelling_notices(spellings, groups), *costly_group_notices(limits)],

@@ -6,16 +6,15 @@ import polars as pl
 
 from newsvendor.engine.execution.partitions import PartitionPlan
 from newsvendor.engine.stages.read import DUPLICATES
+from newsvendor.engine.stages.read_book import BOOK_LINES
 from newsvendor.inputs.readers.conversion import convert
 from newsvendor.inputs.side_tables.registry import SIDE_TABLES
 from newsvendor.planning.portfolio.joins import with_markdown_steps, with_open_orders, with_price_breaks
 from newsvendor.planning.portfolio.keys import with_duplicates
 from newsvendor.planning.portfolio.matching import with_matched_lines
 from newsvendor.planning.portfolio.portfolio import Portfolio
-from newsvendor.schemas.book import PROMISES
 from newsvendor.schemas.checking import is_blank
 from newsvendor.schemas.inputs import OPEN_ORDERS, PRICE_BREAKS, SKUS
-from newsvendor.schemas.outputs import ORDER_BOOK
 from newsvendor.schemas.working_columns import FIRST_DAY, POSITION
 
 
@@ -52,7 +51,5 @@ def join_side_tables(plan: PartitionPlan, partition: int, blanked: tuple[str, ..
             portfolio = with_matched_lines(portfolio, lines, table.schema)
         else:
             other_lines[table.name] = lines
-    other_lines |= {
-        name: lines for name in (ORDER_BOOK.name, PROMISES) if (lines := plan.lines(name, partition)) is not None
-    }
+    other_lines |= {name: lines for name in BOOK_LINES if (lines := plan.lines(name, partition)) is not None}
     return JoinedPartition(portfolio, other_lines)

@@ -28,6 +28,7 @@ class Heading:
     previous_run_id: str | None = None
     inputs: list[Fingerprint] = field(default_factory=list)
     started_at: str = field(default_factory=timestamp)
+    amendments: list[str] = field(default_factory=list)  # the ids of those in the order book
 
 
 def common_facts(
@@ -81,6 +82,7 @@ def run_manifest(
     levels |= {name: levels[name] / max(rows["solved"], 1) for name in ("price", "unit_cost")}
     return {
         **common_facts("run", heading, plan, totals, notices, written),
+        "amendments": heading.amendments,
         "levels": levels | {"stocked": rows["stocked"]},
         "totals": {
             "order_quantity": sums["order_quantity"],

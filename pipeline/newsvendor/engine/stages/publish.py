@@ -8,13 +8,14 @@ from dataclasses import dataclass
 from functools import partial
 
 from newsvendor.common.clock import timestamp
-from newsvendor.common.runner import AUDIT, PUBLISH, Runner, is_out_of_room
+from newsvendor.common.runner import AUDIT, PUBLISH, Runner, is_out_of_room, with_retries
 from newsvendor.engine.stages.manifest import Heading
 from newsvendor.engine.stages.open_files import FileInput
 from newsvendor.errors import BlockedError, InputError, RunError, TooManyRejectedError
 from newsvendor.inputs.settings.sections import RunSettings
 from newsvendor.orders.book import OrderBook
 from newsvendor.orders.runs import write_runs_table
+from newsvendor.orders.seen import SeenLines
 from newsvendor.schemas.manifest import Manifest
 from newsvendor.store import parts, publishing
 from newsvendor.store.output_folder import OutputFolder
@@ -58,8 +59,13 @@ class PendingRun:
     book: OrderBook
     still_locked: Callable[[], None]
 
-    def conclude(self, runner: Runner, manifest: Manifest, report: Callable[[], str]) -> RunFolder:
-        """Audit and publish the staged run, or raise BlockedError for too many rejected rows or a failed check."""
+    def conclude(
+        self, runner: Runner, manifest: Manifest, report: Callable[[], str], seen: SeenLines | None = None
+    ) -> RunFolder:
+        """Audit and publish the staged run, or raise BlockedError for too many rejected rows or a failed check.
+
+        The deliveries that the run has `seen` are kept either way, since the next file may not repeat them.
+        """
         run = self.staging.run
         settings = self.run_input.settings
         manifest["input_path"] = None if self.run_input.copy else str(self.run_input.path)
@@ -68,6 +74,8 @@ class PendingRun:
         if manifest["rows_solved"] + rejected != rows_in:
             raise RunError(f"Of {rows_in:,} rows, some are neither solved nor rejected. Please report this fault.")
         self.run_input.require_unchanged()
+        if seen:
+            with_retries(partial(seen.save, self.still_locked))
         # A backtest has nothing to test in a SKU that never sold, which is no fault of the input.
         excused = manifest["rejected_by_rule"].get("no_history", 0) * (manifest["kind"] == "backtest")
         warnings = [f"Warning: {notice}" for notice in manifest["warnings"]]
@@ -115,7 +123,7 @@ def pending_run(kind: str, run_input: FileInput, out: str, *details: object) -> 
         book = OrderBook.of(folder)
         settings = run_input.settings.model_dump(mode="json", exclude={"run": {"max_rejected", "keep_runs", "workers"}})
         today = str(run_input.settings.today())
-        work = [VERSION, kind, run_input.fingerprints, settings, today, details, book.acceptances]
+        work = [VERSION, kind, run_input.fingerprints, settings, today, details, book.acceptances, book.amendments]
         identity = hashlib.sha256(json.dumps([*work, previous and previous.run_id]).encode()).hexdigest()
         try:
             staging = publishing.begin(folder, identity, run_input.settings.run.keep_runs)
@@ -124,7 +132,14 @@ def pending_run(kind: str, run_input: FileInput, out: str, *details: object) -> 
             raise
         try:
             previous_id = previous.run_id if previous else None
-            heading = Heading(staging.run_id, run_input.location, previous_id, run_input.fingerprints, started_at)
+            heading = Heading(
+                staging.run_id,
+                run_input.location,
+                previous_id,
+                run_input.fingerprints,
+                started_at,
+                [each["id"] for each in book.amendments],
+            )
             yield PendingRun(heading, run_input, staging, previous, book, still_locked)
         except InputError:
             publishing.abandon(staging)  # The same input would fail again.

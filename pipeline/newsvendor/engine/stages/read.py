@@ -14,9 +14,9 @@ from newsvendor.common.wording import suggestion
 from newsvendor.engine.execution.partitions import PartitionPlan, chunk_name
 from newsvendor.engine.execution.routing import Directory, Router
 from newsvendor.engine.stages.combine_risk import with_risk_groups
+from newsvendor.engine.stages.read_book import renamed_keys, with_book
 from newsvendor.engine.stages.read_side_tables import all_lines, route_lines
 from newsvendor.errors import InputError, MissingColumnsError
-from newsvendor.inputs.history.periods import as_date
 from newsvendor.inputs.readers.conversion import blank_cells, convert, convert_keys
 from newsvendor.inputs.readers.layout import Layout, raw_name
 from newsvendor.inputs.readers.tables import OpenTable
@@ -27,6 +27,7 @@ from newsvendor.inputs.side_tables.registry import SIDE_TABLES
 from newsvendor.inputs.side_tables.stock import unmatched_closures, with_closed_days
 from newsvendor.orders.book import OrderBook
 from newsvendor.orders.numbers import order_columns
+from newsvendor.orders.seen import SeenLines
 from newsvendor.planning.analysis.scenarios import filter_columns
 from newsvendor.planning.forecast.demand_sources import DEMAND_COLUMNS
 from newsvendor.planning.forecast.new_items import borrowers_among
@@ -36,12 +37,11 @@ from newsvendor.planning.portfolio import keys
 from newsvendor.planning.portfolio.batches import BLOCK_ROWS
 from newsvendor.planning.portfolio.schedule import HORIZON
 from newsvendor.schemas import sku_terms
-from newsvendor.schemas.book import FOLLOWED_DAYS, PROMISES
 from newsvendor.schemas.group_break_tables import GROUP_BREAKS
 from newsvendor.schemas.inputs import BUDGETS, CLOSED_DAYS, HISTORY, MARKDOWN_STEPS, SHARED_LIMITS, SKUS, STOCK_COUNTS
-from newsvendor.schemas.outputs import ORDER_BOOK, POLICIES, REJECTED
+from newsvendor.schemas.outputs import POLICIES, REJECTED
 from newsvendor.schemas.working_columns import POSITION, ROW
-from newsvendor.store.run_folder import RunFolder
+from newsvendor.store.output_folder import OutputFolder
 from newsvendor.store.scratch import Scratch
 
 DUPLICATES = "duplicates"  # routed like a side table: the rows that share a key
@@ -65,6 +65,7 @@ class RoutedInput:
     notices: list[str]
     whole: dict[str, pl.DataFrame] = field(default_factory=dict)  # the side tables that hold for the whole run
     rejected_lines: pl.DataFrame = field(default_factory=REJECTED.empty)
+    seen: SeenLines | None = None  # the deliveries and adjustments to keep with the order book
 
     @property
     def limits(self) -> tuple[pl.DataFrame, pl.DataFrame, pl.DataFrame]:
@@ -96,13 +97,12 @@ def read_input(
     start_processes: Callable[[], None] | None = None,
     *,
     for_backtest: bool = False,
-    book: OrderBook | None = None,
-    previous: RunFolder | None = None,
+    folder: OutputFolder | None = None,
 ) -> RoutedInput:
     """Read every table that is needed into `scratch`. In a backtest every row takes its demand from history.
 
     `start_processes` is called as soon as the portfolio is seen to need them, so that they load meanwhile.
-    The `previous` run knows which lines of the order `book` have arrived.
+    With an output `folder`, the run sees its order book.
     """
     given = [each for each in SIDE_TABLES if run_input.has(each.schema) and (each.in_backtest or not for_backtest)]
     has_demand_table = any(each.gives_demand for each in given)
@@ -116,7 +116,8 @@ def read_input(
     borrowers = []
     counted = 0
     # Sales move the stock even of a row that has its own demand.
-    follows_stock = bool(book and book.acceptances) or any(each.schema is STOCK_COUNTS for each in given)
+    book = OrderBook.of(folder) if folder else None
+    follows_stock = bool(book and book.has_lines) or any(each.schema is STOCK_COUNTS for each in given)
     has_history = any(each.schema is HISTORY for each in given)
     size = partition_rows(run_input, skus, has_demand_table)
     without_demand = int(for_backtest)
@@ -151,6 +152,9 @@ def read_input(
         horizon=horizon + _SCENARIO_PERIODS * config.scenarios_change_covers,
         stock=StockOverview(counted / count),
     )
+    if book:
+        config = replace(config, renamed=renamed_keys(book, directory, config))
+    to_keep: dict[str, pl.DataFrame] = {}
     plan = PartitionPlan(scratch, config, count, size, {})
     routed = RoutedInput(_with_duplicates_routed(plan, directory), directory, [*run_input.notices, *skus.notices])
     for table in given:
@@ -174,7 +178,9 @@ def read_input(
         if table.whole:
             routed.whole[table.name] = table.whole(opened.name, *all_lines(table, opened), routed.plan.config)
         else:
-            routed.plan, rejected, notices = route_lines(routed.plan, directory, table, opened)
+            collected = [table.schema.empty()]
+            routed.plan, rejected, notices = route_lines(routed.plan, directory, table, opened, collected)
+            to_keep[table.name] = pl.concat(collected, how="diagonal")
             routed.rejected_lines = pl.concat([routed.rejected_lines, rejected])
         routed.notices += [*opened.notices, *notices]
     if (steps := routed.whole.get(MARKDOWN_STEPS.name)) is not None:
@@ -191,27 +197,15 @@ def read_input(
     if not for_backtest:
         routed.plan, notices = with_risk_groups(routed.plan)
         routed.notices += notices
-    if book and book.acceptances:
-        _route_book(routed, book, previous)
+    if folder and book:
+        routed.seen = SeenLines(book, routed.plan.config.timeline)
+        routed.plan, notices = with_book(routed.plan, directory, routed.seen, to_keep, folder)
+        routed.notices += notices
     if run_input.settings.history.drivers and not (routed.plan.config.history and routed.plan.config.drivers):
         routed.notices.append('[history] drivers changed no order: they need a history, and method = "auto".')
     if settings.history.holidays and not (routed.plan.config.history and routed.plan.config.calendar.holidays):
         routed.notices.append('[history] holidays changed no order: they need a history, and method = "auto".')
     return routed
-
-
-def _route_book(routed: RoutedInput, book: OrderBook, previous: RunFolder | None) -> None:
-    """Send each partition its SKUs' recent lines of the order book, and their promises."""
-    period, first_day, _ = routed.plan.config.timeline
-    book = book.since(as_date(first_day), FOLLOWED_DAYS[period])
-    for name, lines in ((ORDER_BOOK.name, book.lines(previous)), (PROMISES, book.promises())):
-        router = Router(routed.plan.scratch, name, len(routed.plan.partitions))
-        router.send(lines, *routed.directory.exact(lines))
-        routed.plan = routed.plan.with_lines(name, router.close())
-    if routed.plan.config.stock.has_open_orders:
-        routed.notices.append(
-            "open_orders outranks the order book, so only its lines count as coming. Remove it to use the book's."
-        )
 
 
 def _with_duplicates_routed(plan: PartitionPlan, directory: Directory) -> PartitionPlan:

@@ -18,6 +18,7 @@ from newsvendor.inputs.readers.tables import OpenTable
 from newsvendor.inputs.run_config import RunConfig
 from newsvendor.inputs.side_tables.side_table import SideTable
 from newsvendor.planning.portfolio import rejections
+from newsvendor.schemas.book import KEPT_TABLES
 from newsvendor.schemas.inputs import HISTORY
 from newsvendor.schemas.outputs import REJECTED
 from newsvendor.schemas.table import KEY
@@ -55,9 +56,12 @@ def _chain_sales(name: str, lines: Layout, config: RunConfig) -> list[str]:
 
 
 def route_lines(
-    plan: PartitionPlan, directory: Directory, table: SideTable, opened: OpenTable
+    plan: PartitionPlan, directory: Directory, table: SideTable, opened: OpenTable, collected: list[pl.DataFrame]
 ) -> tuple[PartitionPlan, pl.DataFrame, list[str]]:
-    """Check each line and send it to its SKU's partitions. Return the new plan, the rejected lines and notices."""
+    """Check each line and send it to its SKU's partitions. Return the new plan, the rejected lines and notices.
+
+    The checked lines of a table that the order book keeps are added to `collected`.
+    """
     notices = _unmapped_location(opened, plan.layout)
     notices = notices or _chain_sales(opened.name, opened.layout, plan.config)
     reader = table.reader(plan.config, opened)
@@ -67,6 +71,8 @@ def route_lines(
     usable = 0
     for raw in filter(len, map(reader.kept, opened.chunks(_CHUNK_LINES))):
         lines, refused = rejections.checked_lines(convert(raw, opened.layout), table.schema)
+        if table.schema in KEPT_TABLES:
+            collected.append(lines)
         lines = reader.prepared(lines, raw)
         if table.most_lines and lines.height > table.most_lines:
             # One line past the limit is enough to reject the SKU, so no more need travel.

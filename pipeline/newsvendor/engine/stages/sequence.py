@@ -1,5 +1,7 @@
 """The stages that every run goes through once its input is read: fit, prepare, fit limits, solve.
 
+Preparing a partition joins its tables, follows its stock, forecasts, validates and projects.
+
 `nightly_run` writes what they yield, `memory_run` keeps it, and `dry_run` reports on it.
 """
 

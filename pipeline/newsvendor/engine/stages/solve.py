@@ -9,7 +9,7 @@ from functools import cached_property
 import polars as pl
 
 from newsvendor.engine.execution.partitions import PartitionPlan
-from newsvendor.engine.execution.tally import counted, named_warnings, stock_risks
+from newsvendor.engine.execution.tally import counted, named_warnings, stock_findings, stock_risks
 from newsvendor.engine.stages.changes import PREVIOUS, changes_table
 from newsvendor.engine.stages.fit_limits import MovedOrders
 from newsvendor.engine.stages.prepare import invalid_rows, valid_rows
@@ -106,6 +106,7 @@ class SolvedPartition(Mapping[str, pl.DataFrame]):
             "notes": {each.name: int(each.sum()) for each in notes},
             "stopped": counted(pl.Series(sales.stopped).cast(pl.String)) if sales else {},
             **scenarios.counts,
+            **stock_findings(solution.portfolio),
         }
         self.placed = limited or solution
         self.analyses = Analyses(solution, self.placed, plan.config)

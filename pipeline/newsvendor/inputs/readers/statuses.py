@@ -14,6 +14,7 @@ _LEFT_OUT = {
     "history": (words.UNSENT, "as sales"),
     "open_orders": (f"{words.UNSENT}|{words.NOT_COMING}|{words.NOT_FOR_STOCK}", "as still to come"),
     "goods_received": (f"{words.UNSENT}|{words.RETURNED}|{words.LOST}|ready|waiting", "as received"),
+    "stock_adjustments": (words.UNSENT, "as stock that moved"),
     "stock_counts": (words.UNSELLABLE, "as stock to sell"),
     "price_breaks": (f"{words.UNSENT}|{words.ENDED}|expired", "as on offer"),
     "drivers": (words.UNSENT, "as planned"),

@@ -157,7 +157,7 @@ class _Advisor:
             return f"If a price holds only {'from' if is_start else 'until'} then, {self.remedies.filtered(condition)}."
         if self.table in ("drivers", "closed_days") and has(words.UNTIL, header) and "until" not in given:
             return f"If it is a line's last day, {self.remedies.mapped(header, 'until')}."
-        if self.table == "stock_counts" and has(words.EXPIRY, header) and "expires_on" not in given:
+        if self.table in ("stock_counts", "goods_received") and has(words.EXPIRY, header) and "expires_on" not in given:
             return f"If it is the last day of sale, {self.remedies.mapped(header, 'expires_on')}."
         if self.table == "goods_received" and has(words.RECEIVED, header) and not has(words.RECEIVED, own):
             return f"If it is when the goods arrived, {self.remedies.mapped(header, 'date')}."

@@ -168,3 +168,4 @@ class OrderSettings(Section):
     # The columns that split lines into purchase orders. The default is any supplier and location.
     by: list[str] | None = None
     columns: Headers = []  # further columns of skus to show on purchase orders
+    back_orders: bool = False  # whether the rest of a short delivery stays on order

@@ -13,7 +13,7 @@ from newsvendor.inputs.side_tables.history import HistoryReader
 from newsvendor.inputs.side_tables.limits import budget_limits, limit_lines, require_good_lines
 from newsvendor.inputs.side_tables.markdown_steps import markdown_lines
 from newsvendor.inputs.side_tables.side_table import LineReader, SideTable
-from newsvendor.inputs.side_tables.stock import OpenOrderReader, StockReader
+from newsvendor.inputs.side_tables.stock import AdjustmentReader, CountReader, MovementReader, OpenOrderReader
 from newsvendor.schemas import inputs
 from newsvendor.schemas.group_break_tables import GROUP_BREAKS
 
@@ -51,8 +51,9 @@ SIDE_TABLES = (
     SideTable(inputs.DRIVERS, reader=DriverReader, in_backtest=True, unread_because=drivers_unread_because),
     SideTable(inputs.HISTORY, reader=HistoryReader, gives_demand=True, in_backtest=True),
     SideTable(inputs.OPEN_ORDERS, reader=OpenOrderReader),
-    SideTable(inputs.STOCK_COUNTS, reader=StockReader),
-    SideTable(inputs.GOODS_RECEIVED, reader=StockReader),
+    SideTable(inputs.STOCK_COUNTS, reader=CountReader),
+    SideTable(inputs.GOODS_RECEIVED, reader=MovementReader),
+    SideTable(inputs.STOCK_ADJUSTMENTS, reader=AdjustmentReader),
     SideTable(inputs.CLOSED_DAYS, whole=closure_lines, in_backtest=True),
     SideTable(inputs.MARKDOWN_STEPS, whole=markdown_lines),
     SideTable(inputs.BUDGETS, whole=budget_limits, in_backtest=True),

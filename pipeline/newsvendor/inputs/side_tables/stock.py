@@ -1,4 +1,4 @@
-"""Reads the tables about stock: `open_orders`, `stock_counts`, `goods_received` and `closed_days`."""
+"""Reads the tables about stock: `open_orders`, `stock_counts`, `goods_received`, `stock_adjustments`, `closed_days`."""
 
 from collections import Counter
 from collections.abc import Iterable
@@ -7,23 +7,26 @@ from datetime import date
 
 import polars as pl
 
-from newsvendor.common.wording import listed
+from newsvendor.common.wording import count_of, listed
 from newsvendor.inputs.history.periods import DAYS_IN
+from newsvendor.inputs.history.sales import DAY
 from newsvendor.inputs.readers.names import normalized
 from newsvendor.inputs.readers.stored_types import as_text
 from newsvendor.inputs.readers.tables import OpenTable
 from newsvendor.inputs.run_config import RunConfig
 from newsvendor.inputs.side_tables.limits import columns_of_skus
 from newsvendor.inputs.side_tables.side_table import LineReader
-from newsvendor.schemas.inputs import CLOSED_DAYS, STOCK_COUNTS
+from newsvendor.schemas.inputs import CLOSED_DAYS
 from newsvendor.schemas.table import KEY
 from newsvendor.schemas.working_columns import (
     FIRST_CLOSED,
+    FORMER_KEY,
     LAST_CLOSED,
     SHOP_CLOSED,
     WORKING_PREFIX,
 )
 
+_LOSS = "(?i)brok|break|damag|waste|expir|spoil|theft|stolen|lost|writ(e|ten).?off|scrap|shrink"
 _WHOLE_RANGE = 10  # SKUs
 _MOST_STRETCH = 60  # further periods that are forecast for closures; a longer one repeats the last week
 
@@ -42,10 +45,64 @@ class OpenOrderReader(LineReader):
         return replace(self.config, stock=replace(self.config.stock, has_open_orders=True, open_orders_due=due))
 
 
-class StockReader(LineReader):
-    """Reads `stock_counts` or `goods_received`, either of which may well list SKUs that are no longer bought."""
+def under_current_keys(lines: pl.DataFrame, config: RunConfig) -> pl.DataFrame:
+    """Return the lines under the keys that `skus` has tonight. FORMER_KEY marks those of a SKU that was renamed."""
+    if "location" not in config.layout.given:  # The one order is then for the whole chain.
+        lines = lines.with_columns(location=pl.lit(None, pl.String))
+    return with_new_keys(lines, config.renamed)
+
+
+def with_new_keys(lines: pl.DataFrame, renamed: pl.DataFrame | None) -> pl.DataFrame:
+    """Give the lines of each `renamed` SKU its new key, and mark them as FORMER_KEY."""
+    if renamed is None:
+        return lines.with_columns(pl.lit(False).alias(FORMER_KEY))
+    lines = lines.join(renamed, on=KEY, how="left", nulls_equal=True, maintain_order="left")
+    is_renamed = pl.col("new_sku").is_not_null()
+    keys = (pl.when(is_renamed).then(f"new_{name}").otherwise(name).alias(name) for name in KEY)
+    return lines.with_columns(*keys, is_renamed.alias(FORMER_KEY)).drop("new_sku", "new_location")
+
+
+class MovementReader(LineReader):
+    """Reads a table of counts or movements, which may well list SKUs that are no longer bought."""
 
     rejects_unknown = False
+
+    def prepared(self, lines: pl.DataFrame, raw: pl.DataFrame) -> pl.DataFrame:
+        return under_current_keys(lines, self.config)
+
+    def finished(self) -> RunConfig:
+        layout = self.table.layout
+        if len(self.config.locations) > 1 and "location" not in layout.given:
+            self.notices.append(
+                f"{layout.table} has no location column, so each line counts in full at every location. Add one."
+            )
+        return self.config
+
+
+class AdjustmentReader(MovementReader):
+    """Warns of a file of write-offs whose quantities lack their minus sign."""
+
+    def __init__(self, config: RunConfig, table: OpenTable) -> None:
+        super().__init__(config, table)
+        self._has_negative = False
+        self._added_losses = 0
+
+    def prepared(self, lines: pl.DataFrame, raw: pl.DataFrame) -> pl.DataFrame:
+        self._has_negative |= bool((lines["quantity"] < 0).any())
+        self._added_losses += lines.filter(pl.col("quantity") > 0, pl.col("reason").str.contains(_LOSS)).height
+        return super().prepared(lines, raw)
+
+    def finished(self) -> RunConfig:
+        if self._added_losses and not self._has_negative:
+            self.notices.append(
+                f"stock_adjustments has {count_of(self._added_losses, 'line')} with a loss as its reason and a "
+                "quantity above 0, which adds stock. Give the units that went as negative numbers."
+            )
+        return super().finished()
+
+
+class CountReader(MovementReader):
+    """Reads `stock_counts`, and notes when each SKU was last counted."""
 
     def __init__(self, config: RunConfig, table: OpenTable) -> None:
         super().__init__(config, table)
@@ -53,29 +110,34 @@ class StockReader(LineReader):
         self._first_day = date.max
         self._first_stocked_day = date.max
         self._empty_lines = Counter[date | None]()
+        self._last_counts = pl.DataFrame(schema=dict.fromkeys(KEY, pl.String) | {"day": pl.Int64})
 
     def prepared(self, lines: pl.DataFrame, raw: pl.DataFrame) -> pl.DataFrame:
+        lines = super().prepared(lines, raw)
         days = lines["date"].dt.date()
         has_stock = lines["quantity"] != 0
         self._has_undated |= days.has_nulls()
         self._first_day = min([self._first_day, *days.drop_nulls().bottom_k(1)])
         self._first_stocked_day = min([self._first_stocked_day, *days.filter(has_stock).drop_nulls().bottom_k(1)])
         self._empty_lines.update(dict(days.filter(~has_stock).value_counts().rows()))
-        return self.at_known_locations(lines)
+        _, start, _ = self.config.timeline
+        counted = lines.drop_nulls(["sku", "quantity"]).select(*KEY, day=DAY.fill_null(start))
+        counted = counted.filter(pl.col("day") < start + DAYS_IN[self.config.timeline.period])
+        self._last_counts = pl.concat([self._last_counts, counted]).group_by(KEY).agg(pl.max("day"))
+        return lines
 
     def finished(self) -> RunConfig:
-        table = self.table.layout.table
-        stock = self.config.stock
-        if len(self.config.locations) > 1 and "location" not in self.table.layout.given:
-            self.notices.append(
-                f"{table} has no location column, so each line counts in full at every location. Add one."
-            )
-        if table != STOCK_COUNTS.name:
-            return replace(self.config, stock=replace(stock, receipts_from=self._first_day))
         # A first count in which a whole range is 0 opens the books. So many SKUs don't sell out on one day.
         opens_empty = self._first_day < self._first_stocked_day and self._empty_lines[self._first_day] >= _WHOLE_RANGE
-        stock = replace(stock, has_counts=True, opens_empty_on=self._first_day if opens_empty else None)
-        return replace(self.config, stock=replace(stock, has_undated_counts=self._has_undated))
+        stock = replace(
+            self.config.stock,
+            has_counts=True,
+            has_undated_counts=self._has_undated,
+            has_empty_counts=bool(self._empty_lines),
+            last_counts=self._last_counts,
+            opens_empty_on=self._first_day if opens_empty else None,
+        )
+        return replace(super().finished(), stock=stock)
 
 
 def comparable(cells: pl.Series) -> pl.Series:

@@ -14,6 +14,7 @@ from newsvendor.outputs.explain.fact_sheet import (
     input_lines,
     lot_lines,
     markdown_lines,
+    movement_lines,
     outcome_lines,
     stock_lines,
 )
@@ -155,6 +156,14 @@ def _warnings(explained: ExplainedSku) -> list[str]:
     ]
 
 
+def _findings(found: FoundSku) -> list[str]:
+    lines = found.lines("stock_findings").select("finding", "detail", "money").rows()
+    return [
+        _wrapped(printable(f"{code.replace('_', ' ').capitalize()}: {detail}. At stake is {money(amount)}."), "- ")
+        for code, detail, amount in lines
+    ]
+
+
 def explanation(found: FoundSku, explained: ExplainedSku) -> str:
     order = explained.policy["order_quantity"]
     size = explained.inputs["pack_size"]
@@ -167,8 +176,9 @@ def explanation(found: FoundSku, explained: ExplainedSku) -> str:
     if not explained.is_reproduced:
         head += "\nThis release solves the SKU differently, so the reasons below may not be the run's."
     sections = {
-        "Warnings": _warnings(explained),
+        "Warnings": [*_warnings(explained), *_findings(found)],
         "Where demand comes from": demand_lines(found, explained),
+        "From the last count to today's stock": movement_lines(found),
         "From today's stock to delivery": [*lot_lines(found), *stock_lines(found, explained)],
         "How the order comes about": steps,
         "Group discount": [_wrapped(explained.group_break.sentence())] if explained.group_break else [],

@@ -127,6 +127,27 @@ def _calendar_lines(found: FoundSku, explained: ExplainedSku) -> Iterator[str]:
         yield f"Nothing sells after its last_sale_date, {end}."
 
 
+def movement_lines(found: FoundSku) -> list[str]:
+    """Return a table that takes the last count to tonight's stock. Of a long time, it sums all but the last week."""
+    lines = found.lines("stock_movements")
+    if lines.height < 2:
+        return []
+    is_summed = (pl.int_range(pl.len()) > 0) & (pl.col("date") < pl.col("date").max() - pl.duration(days=6))
+    lines = lines.with_columns(is_summed=is_summed)
+    earlier = lines.filter("is_summed")
+    table = [
+        [day(when), kind, units(quantity), units(stock)]
+        for when, kind, quantity, stock in lines.filter(~pl.col("is_summed"))[
+            "date", "kind", "quantity", "stock"
+        ].rows()
+    ]
+    totals = earlier.group_by("kind", maintain_order=True).agg(pl.sum("quantity"))
+    table[1:1] = [[f"Up to {day(earlier['date'][-1])}", kind, units(quantity), ""] for kind, quantity in totals.rows()]
+    for line in table:
+        line[1] = line[1].replace("_", " ")
+    return [aligned([["Day", "", "Units", "Stock"], *table], left=2)]
+
+
 def lot_lines(found: FoundSku) -> list[str]:
     """Say where the stock on hand comes from and when it expires, if it was counted or followed."""
     lots = found.lines("stock_lots")

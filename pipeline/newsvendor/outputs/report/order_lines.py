@@ -24,7 +24,16 @@ _SEASON = ("expected_second_order", "season_demand_planned", "season_demand_revi
 _TEXT = ("model", "warnings", "moved_by", "move_reason", "arrives_on", "covers_until")
 _INPUTS = ("pack_size", "min_order", "max_order", "min_fill_rate", "purchase_window", "no_delivery", "opening_stock")
 _SEASON_INPUTS = ("second_unit_cost", "sold_so_far", "booked_so_far")
-_UNUSED = ("order_book", "scorecard", "stock_lots", "sales_adjustments", "demand_factors", "period_demand")
+_UNUSED = (
+    "order_book",
+    "scorecard",
+    "stock_lots",
+    "stock_movements",
+    "stock_findings",
+    "sales_adjustments",
+    "demand_factors",
+    "period_demand",
+)
 _MOST_FORECASTS = 14
 
 

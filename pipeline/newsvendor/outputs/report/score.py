@@ -3,10 +3,9 @@
 import polars as pl
 
 from newsvendor.common.wording import aligned, count_of, money, percent, printable
-from newsvendor.schemas.table import KEY
+from newsvendor.schemas.table import KEY, SKU_NAME
 
 _SHOWN = 5
-_NAME = pl.concat_str("sku", "location", separator=" at ", ignore_nulls=True)
 
 
 def score_text(scorecard: pl.DataFrame, book: pl.DataFrame) -> str:
@@ -37,13 +36,13 @@ def totals(scorecard: pl.DataFrame) -> list[list[str]]:
 
 def furthest_below(scorecard: pl.DataFrame) -> pl.DataFrame:
     """Return the few SKUs whose margin fell furthest below its promise."""
-    by_sku = scorecard.group_by(KEY).agg(pl.col("expected_margin", "margin").sum()).with_columns(name=_NAME)
+    by_sku = scorecard.group_by(KEY).agg(pl.col("expected_margin", "margin").sum()).with_columns(name=SKU_NAME)
     difference = pl.col("margin") - pl.col("expected_margin")
     return by_sku.filter(difference < -0.005).sort(difference, "name").head(_SHOWN)
 
 
 def edits_text(book: pl.DataFrame) -> str:
-    edits = book.filter(pl.col("quantity") != pl.col("suggested_quantity"))
+    edits = book.filter(pl.coalesce("accepted_quantity", "quantity") != pl.col("suggested_quantity"))
     gains = edits["edit_gain"].drop_nulls()
     sentences = [f"You edited {count_of(edits.height, 'line')}."]
     if len(gains):

@@ -46,11 +46,14 @@ class SharedTerms:
     def _by_group(self, by_member: Floats) -> Floats:
         return sum_by_row(self._memberships[1], by_member, self.groups.height + 1)
 
+    def _amounts(self, unit_cost: Floats) -> Floats:
+        """Return what one unit of each member adds to its group's total."""
+        amount = self.members["amount"].to_numpy()
+        return np.where(np.isnan(amount), unit_cost[self._memberships[0]], amount)
+
     def _totals(self, orders: Floats, unit_cost: Floats) -> Floats:
         """Return each group's total in its own measure."""
-        rows, _ = self._memberships
-        amount = self.members["amount"].to_numpy()
-        return self._by_group(orders[rows] * np.where(np.isnan(amount), unit_cost[rows], amount))
+        return self._by_group(orders[self._memberships[0]] * self._amounts(unit_cost))
 
     def scaled(self, orders: Floats, terms: Terms, pack_size: Floats) -> Floats:
         """Return a simple buyer's orders, scaled up to each group's minimum and then down to its maximum."""
@@ -61,11 +64,16 @@ class SharedTerms:
             factor, rows, ratio(limits.minimum, self._totals(orders, terms.unit_cost_at(orders)), 1.0)[groups]
         )
         orders = packs.round_up(orders * factor, pack_size)
+        unit_cost = np.maximum(terms.unit_cost, terms.unit_cost_at(orders))
         factor = np.ones(len(orders))
-        np.minimum.at(
-            factor, rows, ratio(limits.maximum, self._totals(orders, terms.unit_cost_at(orders)), 1.0)[groups]
-        )
-        return packs.round_down(orders * factor, pack_size)
+        np.minimum.at(factor, rows, ratio(limits.maximum, self._totals(orders, unit_cost), 1.0)[groups])
+        cut = packs.round_down(orders * factor, pack_size)
+        # Rounding down leaves room, which the rows take in turn with one more pack each.
+        more = packs.round_up(orders * factor, pack_size) - cut
+        turns = pl.DataFrame({"group": groups, "needed": more[rows] * self._amounts(unit_cost)})
+        needed = turns.select(pl.col("needed").cum_sum().over("group")).to_series().to_numpy()
+        more[rows[needed > (limits.maximum - self._totals(cut, unit_cost))[groups]]] = 0
+        return cut + more
 
     def charges(self, orders: Floats, terms: Terms) -> GroupCharges:
         """Return each row's group discount, and its share of its groups' fees in proportion to its units."""

@@ -10,6 +10,7 @@ from newsvendor.inputs.readers.conversion import parse_numbers
 from newsvendor.inputs.readers.layout import DecimalMark
 from newsvendor.inputs.readers.stored_types import as_text
 from newsvendor.planning.limits.break_groups import as_limits, require_one_break
+from newsvendor.planning.limits.committed import committed_amounts
 from newsvendor.planning.portfolio.keys import loose
 from newsvendor.schemas.inputs import SHARED_LIMITS, SKUS
 from newsvendor.schemas.sku_terms import value
@@ -23,6 +24,7 @@ _MEMBERS = {
     "group": pl.String,
     "per_value": pl.String,
     "amount": pl.Float64,
+    "committed": pl.Float64,
 }
 _BATCH_SKUS = 10_000
 _VARIANTS_SHOWN = 5
@@ -70,10 +72,12 @@ def members_of(rows: pl.DataFrame, limits: pl.DataFrame, decimal: DecimalMark) -
     """Return one line for each of these valid rows in each of its groups."""
     found = [pl.DataFrame(schema=_MEMBERS).hstack(rows.select(ROW, "sku").clear())]
     for (group_by, per, measure), lines in limits.group_by("group_by", "per", "measure", maintain_order=True):
+        amounts = amounts_of(rows, measure, decimal)
         skus = rows.select(POSITION, ROW, "sku").with_columns(
             group=as_text(_column(rows, group_by)),
             per_value=as_text(_column(rows, per)) if per else pl.lit(None, pl.String),
-            amount=amounts_of(rows, measure, decimal),
+            amount=amounts,
+            committed=committed_amounts(rows, amounts),
         )
         skus = skus.drop_nulls("group")
         named = lines.select("limit_index", "line", "is_break", "group")
@@ -142,6 +146,8 @@ def numbered(members: pl.DataFrame, limits: pl.DataFrame) -> tuple[pl.DataFrame,
     groups = groups.join(limits.drop("group"), on="limit_index", maintain_order="left")
     members = members.join(groups.select(*GROUP_KEY, "number", "layer"), on=GROUP_KEY, nulls_equal=True)
     members = members.drop(GROUP_KEY).sort(POSITION, "number")
+    committed = np.bincount(members["number"], members["committed"], groups.height)
+    groups = groups.with_columns(committed=pl.Series(committed) * ~pl.col("is_break"))
     first = members.select(pl.col("number").first().over(POSITION)).to_series().to_numpy()
     links = sparse.coo_array((np.ones(len(first)), (first, members["number"].to_numpy())), shape=(groups.height,) * 2)
     component = connected_components(links, directed=False)[1].astype(np.int64)

@@ -45,8 +45,9 @@ def _without_negative_stock(rows: pl.DataFrame) -> pl.DataFrame:
     if is_blank(rows, "opening_stock"):
         return rows
     negative = pl.col("opening_stock").is_between(-MAX_MAGNITUDE, 0, closed="left")
+    warning = RowWarning.NEGATIVE_STOCK.column  # A negative count has already raised it.
     return rows.with_columns(
-        negative.alias(RowWarning.NEGATIVE_STOCK.column),
+        (negative | (pl.col(warning) if warning in rows else False)).alias(warning),
         *(pl.when(negative).then(0.0).otherwise(name).alias(name) for name in ("opening_stock", "opening_stock_std")),
     )
 

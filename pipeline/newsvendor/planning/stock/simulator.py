@@ -52,6 +52,10 @@ class Stock:
         freshest_first = np.minimum(self.lots[skus, period:][:, ::-1].cumsum(axis=1), self.on_hand[skus, :1])
         return np.asarray(np.diff(freshest_first, axis=1, prepend=0)[:, ::-1])
 
+    def forget_sold_lots(self, period: int, skus: Ints) -> None:
+        """Cut these SKUs' lots down to what is on hand on the first path, so that a less fresh lot can be added."""
+        self.lots[skus, period:] = self.lots_on_hand(period, skus)
+
     def receive(self, period: int) -> None:
         skus = np.flatnonzero(self.pipeline[:, period])
         self.add_lots(skus, self.pipeline_expiry[skus, period], self.pipeline[skus, period])
