@@ -33,6 +33,14 @@ def orders(header, *lines):
     return {"open_orders": "\n".join([f"sku,date,quantity,{header}", *(f"a,2026-06-02,{line}" for line in lines)])}
 
 
+def deliveries(header, *lines):
+    """Deliveries on the last day before the start, to an empty shelf."""
+    return {
+        "stock_counts": "sku,date,quantity\na,2026-05-30,0",
+        "goods_received": "\n".join([f"sku,date,quantity,{header}", *(f"a,2026-05-31,{line}" for line in lines)]),
+    }
+
+
 def breaks(header, *lines):
     return {"price_breaks": "\n".join([f"sku,min_quantity,unit_cost,{header}", *(f"a,{line}" for line in lines)])}
 
@@ -54,6 +62,9 @@ CASES = {
     "quotes": (orders('"Buyer\'s ""\'\'\'"" status"', "30,open", "50,void 'a'"), "order_quantity", 70),
     "a pattern for a header": (orders("^Status$", "30,open", "50,void"), "order_quantity", 70),
     "received": (orders("Qty Rcvd", "30,", "50,45"), "order_quantity", 65),
+    "105 of 100 received": (orders("Qty Rcvd", "30,", "100,105"), "order_quantity", 70),
+    "105% received": (orders("% Received", "30,0", "100,105"), "order_quantity", 70),
+    "105 of 100 by an unknown name": (orders("Already in", "30,0", "100,105"), "order_quantity", 70),
     "outstanding": (orders("Received,Pending Qty", "30,30,0", "50,45,5"), "order_quantity", 95),
     "nothing outstanding": (orders("Open Qty", "30,0"), "order_quantity", 100),
     "a conversion": (orders("UoM,Conversion Factor", "3,Sack,25", "5,kg,1"), "order_quantity", 20),
@@ -85,6 +96,21 @@ CASES = {
     ),
     "reserved": (item("opening_stock,Qty Allocated", "90,80"), "order_quantity", 90),
     "reserved in a count": ({"stock_counts": "sku,quantity,Reserved\na,90,80\na,5,"}, "order_quantity", 85),
+    "more reserved than a lot has": (
+        {"stock_counts": "sku,quantity,Reserved\na,10,30\na,50,0"},
+        "order_quantity",
+        70,
+    ),
+    "damaged, beside a return": (
+        {
+            "stock_counts": "sku,date,quantity\na,2026-05-31,20",
+            "goods_received": "sku,date,quantity,Damaged\na,2026-06-01,50,10\na,2026-06-01,-15,0",
+        },
+        "order_quantity",
+        55,
+    ),
+    "a delivery's best before": (deliveries("Best Before", "50,2026-05-30", "5,2027-01-01"), "order_quantity", 95),
+    "a delivery's expiry date": (deliveries("Expiry date", "50,2026-05-30", "5,2027-01-01"), "order_quantity", 95),
     "quarantined": ({"stock_counts": "sku,quantity,Stock Type\na,90,Quarantine\na,5,Free"}, "order_quantity", 95),
     "expired lots": ({"stock_counts": "sku,quantity,BBD\na,90,2026-05-01\na,5,2027-01-01"}, "order_quantity", 95),
     "backordered": (item("Back Orders", "60"), "order_quantity", 160),

@@ -60,7 +60,9 @@ class _Advisor:
         return None
 
     def _less(self, header: str) -> str:
-        return self.remedies.derived(quantity=f"{self.remedies.value('quantity')} - COALESCE({quoted(header)}, 0)")
+        rest = f"{self.remedies.value('quantity')} - COALESCE({quoted(header)}, 0)"
+        # Below 0, a delivery is a return, and a count comes off the SKU's other lots. Only an order stops at 0.
+        return self.remedies.derived(quantity=f"GREATEST({rest}, 0)" if self.table == "open_orders" else rest)
 
     def _still_to_come(self, column: UnreadColumn, quantity: str) -> str | None:
         header = column.header
@@ -68,7 +70,9 @@ class _Advisor:
             return None
         if has(words.RECEIVED, header) and ("%" in header or has("per|percent|pct", header)) and column.has_amounts:
             whole = "" if "%" in column.affirmed[0] else " / 100"
-            remedy = self.remedies.derived(quantity=f"{quantity} * (1 - COALESCE({quoted(header)}, 0){whole})")
+            remedy = self.remedies.derived(
+                quantity=f"{quantity} * GREATEST(1 - COALESCE({quoted(header)}, 0){whole}, 0)"
+            )
             return f"If it is the percentage of the line that has arrived, {remedy}."
         if has(words.MONEY, header):
             return None
