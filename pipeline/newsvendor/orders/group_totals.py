@@ -18,6 +18,10 @@ def groups_of(run: RunFolder) -> pl.DataFrame:
 
     The terms are those that are left after what earlier runs committed.
     """
+    return less_committed(_given_groups(run))
+
+
+def _given_groups(run: RunFolder) -> pl.DataFrame:
     budgets = run.table("budgets").select(
         "status",
         group_by=pl.lit("budget_group"),
@@ -28,7 +32,7 @@ def groups_of(run: RunFolder) -> pl.DataFrame:
         committed="committed",
     )
     groups = [run.table("shared_limits"), budgets, published_breaks(run)]
-    return less_committed(pl.concat(groups, how="diagonal")).with_columns(number=pl.int_range(pl.len()))
+    return pl.concat(groups, how="diagonal").with_columns(number=pl.int_range(pl.len()))
 
 
 def group_totals(run: RunFolder, lines: pl.DataFrame, *figures: pl.Expr) -> pl.DataFrame:
@@ -55,8 +59,16 @@ def broken_limits(run: RunFolder, lines: pl.DataFrame) -> list[str]:
         "below its minimum": ("minimum", (total > 0) & (total * CHECK_TOLERANCE < pl.col("minimum"))),
         "above its maximum": ("maximum", total > pl.col("maximum") * CHECK_TOLERANCE),
     }
+    # A group's terms are what is left after the orders that were accepted earlier, which the buyer counts too.
+    earlier = pl.col("committed").fill_null(0)
+    given = _given_groups(run).select("number", given_minimum="minimum", given_maximum="maximum")
+    groups = groups.join(given, on="number", maintain_order="left")
     return [
-        f"With your edits, '{group}' has {amount:,.2f} in {measure}, {fault} of {limit:,.2f}."
+        f"With your edits, '{group}' has {amount:,.2f} in {measure}"
+        + f" ({before:,.2f} of it accepted earlier)" * (before > 0)
+        + f", {fault} of {limit:,.2f}."
         for fault, (term, is_broken) in faults.items()
-        for group, amount, measure, limit in groups.filter(is_broken).select(GROUP_NAME, total, "measure", term).rows()
+        for group, amount, before, measure, limit in groups.filter(is_broken)
+        .select(GROUP_NAME, total + earlier, earlier, "measure", f"given_{term}")
+        .rows()
     ][:MOST_NOTICES]

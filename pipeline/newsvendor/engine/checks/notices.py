@@ -183,10 +183,13 @@ def _over_limit(budgets: pl.DataFrame) -> list[str]:
     over = budgets.filter(status="over_limit").with_columns(
         more=pl.col("spent") + pl.col("committed") - pl.col("limit")
     )
+    shown = over.select("budget_group", "limit", "spent", "committed", "more").head(_NAMES_SHOWN)
     notices = [
-        f"Budget '{group}' is over its limit of {limit:,.2f}: its fixed orders, fill rates and timed purchases "
-        f"need {math.ceil(round(100 * more, 6)) / 100:,.2f} more."
-        for group, limit, more in over.select("budget_group", "limit", "more").head(_NAMES_SHOWN).iter_rows()
+        f"Budget '{group}' is over its limit of {limit:,.2f}: "
+        + f"with the {committed:,.2f} already accepted for this start, " * (committed > 0)
+        + ("its fixed orders, fill rates and timed purchases need" if spent else "it needs")
+        + f" {math.ceil(round(100 * more, 6)) / 100:,.2f} more."
+        for group, limit, spent, committed, more in shown.iter_rows()
     ]
     if over.height > _NAMES_SHOWN:
         notices.append(

@@ -191,7 +191,11 @@ def _limit(explained: ExplainedSku, quantity: float) -> _Words:
         return printable(policy["moved_by"]), printable(reason) + _profit_given_up(policy)
     name = f"budget '{printable(clipped(explained.budget['budget_group']))}'"
     reason = f"The limit of {name} is {money(explained.budget['limit'])}, "
-    if explained.budget["status"] == "over_limit":
+    if committed := explained.budget["committed"]:
+        reason += f"of which {money(committed)} was already accepted, "
+    if committed and explained.budget["status"] == "over_limit":
+        reason += "and nothing is left for orders that aren't forced."
+    elif explained.budget["status"] == "over_limit":
         reason += "which fixed orders, fill rates and timed purchases alone pass, so nothing else is bought."
     else:
         reason += "and this order is part of the most profitable mix that was found within it."

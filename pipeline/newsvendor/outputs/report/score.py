@@ -28,7 +28,7 @@ def scope(scorecard: pl.DataFrame) -> str:
 def totals(scorecard: pl.DataFrame) -> list[list[str]]:
     """Return the promised and realised sales, waste and margin as a table, with its header first."""
     lines = [["", "Promised", "Realised", "Difference"]]
-    for name, shown in (("sales", "{:,.0f}".format), ("waste", "{:,.0f}".format), ("margin", money)):
+    for name, shown in (("sales", "{:z,.0f}".format), ("waste", "{:z,.0f}".format), ("margin", money)):
         promised, realised = scorecard.select(f"expected_{name}", name).sum().row(0)
         lines.append([name.capitalize(), shown(promised), shown(realised), shown(realised - promised)])
     return lines

@@ -99,7 +99,8 @@ def budgets(groups: pl.DataFrame, frontier: pl.DataFrame) -> Section:
     """Return the budgets in most trouble first: those over their limits, then those cut the most."""
     if groups.is_empty():
         return {}
-    urgency = (pl.col("status") == "over_limit", pl.col("unconstrained_spend") - pl.col("limit"))
+    wanted = pl.col("unconstrained_spend") + pl.col("committed").fill_null(0)
+    urgency = (pl.col("status") == "over_limit", wanted - pl.col("limit"))
     lines = groups.sort(urgency, descending=True, maintain_order=True).head(_MOST_BUDGETS).to_dicts()
     curves: list[Section] = []
     for line in lines:
