@@ -284,7 +284,8 @@ ORDER_CHANGES = _table(
         ANY_LOCATION,
         number("quantity", "Units still to come; 0 cancels, and blank leaves them as they are"),
         Column("arrives_on", pl.Datetime("us"), "When they are due; blank leaves that as it is"),
+        number("order_quantity", "In an edited export, in place of `quantity`: the whole line, with what has come"),
     ),
-    (not_negative("quantity"),),
+    (not_negative("quantity"), not_negative("order_quantity")),
 )
 READABLE_TABLES = INPUT_TABLES | {table.name: table for table in (ORDER_EDITS, ORDER_CHANGES)}

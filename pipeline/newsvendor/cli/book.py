@@ -12,9 +12,8 @@ from newsvendor.errors import InputError
 from newsvendor.orders.accept import accept_orders, undo_acceptance
 from newsvendor.orders.amend import amend_orders, undo_amendment
 from newsvendor.outputs.report.score import score_text
-from newsvendor.schemas.inputs import ORDER_CHANGES
 from newsvendor.schemas.outputs import ORDER_BOOK, SCORECARD
-from newsvendor.schemas.table import SKU_NAME
+from newsvendor.schemas.table import KEY, SKU_NAME
 from newsvendor.store.output_folder import published_run
 
 _LINES_SHOWN = 20
@@ -55,10 +54,13 @@ def accept_command(options: Namespace) -> int:
 
 
 def amend_command(options: Namespace) -> int:
-    line = {name: getattr(options, name) for name in ORDER_CHANGES.dtypes}
+    line = {name: getattr(options, name) for name in ("order_number", *KEY, "quantity", "arrives_on")}
     has_line = any(each is not None for each in line.values())
     if has_line + bool(options.changes) + options.undo != 1:
         raise InputError("Give either an order with --quantity or --arrives-on, or --from FILE, or --undo.")
+    for name in KEY:
+        if line[name] is not None and not line[name].strip():
+            raise InputError(f"--{name} is empty. Give a value, or leave the option out to change every line.")
     if options.undo:
         with showing_progress(bar=False):
             undone = undo_amendment(options.folder)

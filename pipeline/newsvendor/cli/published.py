@@ -10,6 +10,7 @@ from newsvendor.common.wording import aligned, money, percent, printable
 from newsvendor.errors import InputError
 from newsvendor.orders.book import OrderBook
 from newsvendor.orders.runs import write_runs_table
+from newsvendor.orders.stale_runs import amended_lines_since
 from newsvendor.schemas.manifest import Manifest
 from newsvendor.store.destination import destination
 from newsvendor.store.output_folder import OutputFolder, published_run
@@ -80,6 +81,13 @@ def explain_command(options: Namespace) -> int:
     picture = None if options.plot is None else destination(options.plot, ("png", "svg", "pdf"), run)
     found = find(run, options.sku, options.location)
     print(rejection(found) if found.part is None else explanation(found, explained_sku(found)))
+    try:
+        book = OrderBook.of(OutputFolder.holding(options.folder))
+        notice = amended_lines_since(run, book, found.sku, found.location)
+    except InputError as error:
+        notice = f"Any amendments are left out. {error}"
+    if notice:
+        print(f"Warning: {printable(notice)}", file=sys.stderr)
     if picture:
         from newsvendor.outputs.explain.profit_plot import profit_figure
 

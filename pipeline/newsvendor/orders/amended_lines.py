@@ -1,84 +1,74 @@
-"""Reads a buyer's changes to sent orders, and works out each line of the book that they change or add."""
+"""Works out each line of the book that a buyer's changes alter or add."""
 
 import polars as pl
 
-from newsvendor.errors import InputError
 from newsvendor.inputs.history.periods import Timeline, as_date
-from newsvendor.inputs.readers.conversion import convert
-from newsvendor.orders.buyer_files import opened, refuse_problems, with_owners
+from newsvendor.orders.buyer_files import refuse_problems, with_owners
 from newsvendor.orders.runs import timeline_of
 from newsvendor.planning.portfolio import schedule
-from newsvendor.planning.portfolio.rejections import checked_lines
+from newsvendor.planning.stock.findings import units_text
 from newsvendor.schemas.book import AMENDED_COLUMNS, LINE_ID
-from newsvendor.schemas.inputs import ORDER_CHANGES
 from newsvendor.schemas.table import KEY
-from newsvendor.schemas.working_columns import LINE_PROBLEM, OWNER, ROW
-from newsvendor.store.run_folder import RunFolder, planned_from
+from newsvendor.schemas.working_columns import OWNER
+from newsvendor.store.run_folder import RunFolder
 
 _NUMBER = pl.col("order_number")
 _QUANTITY = pl.col("quantity")
 _NEW_QUANTITY = pl.col("new_quantity")
 _NEW_DAY = pl.col("new_day")
 _WHERE = pl.format(" at location '{}'", "location").fill_null("")
-_FURTHEST_DAYS = 1_100  # from the run's start; a day beyond it is a slip
+_NEW_TOTAL = pl.col("new_total")
+_ANNOUNCED = pl.col("announced")
+_RESULT = (*AMENDED_COLUMNS, "coming", "was_quantity", "was_due", "was_coming", "is_exported")
 
 
-def read_changes(given: object, run: RunFolder) -> pl.DataFrame:
-    """Return the lines of a file or a frame, with `new_quantity` and `new_day`. Raise if any can't be used."""
-    working = {ROW: pl.Int64, LINE_PROBLEM: pl.String, "file": pl.String}
-    frames = [pl.DataFrame(schema=ORDER_CHANGES.dtypes | working)]
-    for table in opened(given, ORDER_CHANGES, run):
-        if "order_number" not in table.layout.given:
-            raise InputError(
-                f"{table.name} has no order_number column, so every line would add an order. Add that column, and "
-                "leave it blank only for an order that was placed elsewhere."
-            )
-        for raw in table.chunks(2**40):
-            lines = checked_lines(convert(raw, table.layout), ORDER_CHANGES)[0]
-            frames.append(lines.with_columns(file=pl.lit(table.name)).select(frames[0].columns))
-    lines = pl.concat(frames).rename({"quantity": "new_quantity", "arrives_on": "new_day"})
-    lines = lines.with_columns(_NEW_DAY.dt.date(), _NUMBER.str.strip_chars().str.to_uppercase().replace("", None))
-    problem = pl.coalesce(
-        LINE_PROBLEM,
-        pl.when(_NEW_QUANTITY.is_null(), _NEW_DAY.is_null()).then(
-            pl.lit("It changes nothing. Give quantity or arrives_on.")
-        ),
-        pl.when(_NUMBER.is_null(), pl.col("sku").is_null() | (_NEW_QUANTITY > 0).ne_missing(True)).then(
-            pl.lit("With no order_number it adds an order, which needs a sku and a quantity above 0.")
-        ),
-        pl.when((_NEW_DAY - planned_from(run)).dt.total_days().abs() > _FURTHEST_DAYS).then(
-            pl.format(
-                f"arrives_on is {{}}, over {_FURTHEST_DAYS:,} days from the run's start. Check the year.", _NEW_DAY
-            )
-        ),
-    )
-    refuse_problems(lines, problem, "changes")
-    return lines
+def changed_lines(
+    changes: pl.DataFrame, lines: pl.DataFrame, numbers: pl.Series, timeline: Timeline
+) -> tuple[pl.DataFrame, pl.DataFrame]:
+    """Return the lines that really change, and those whose change is old news, since goods have come against it.
 
-
-def changed_lines(changes: pl.DataFrame, lines: pl.DataFrame, numbers: pl.Series, timeline: Timeline) -> pl.DataFrame:
-    """Return the lines that really change, with AMENDED_COLUMNS, the units `coming`, and how they stood before.
-
-    `lines` have their statuses, and `numbers` are all the book's. The columns `was_quantity`, `was_due` and
-    `was_coming` hold the earlier state.
+    `lines` have their statuses, and `numbers` are all the book's. The changed lines have AMENDED_COLUMNS, the units
+    `coming`, and whether the change `is_exported`. `was_quantity`, `was_due` and `was_coming` hold the earlier state.
     """
     lines = lines.with_columns(was_quantity="quantity", was_due="arrives_on", was_coming="coming")
-    pairs = _matched(changes, lines.drop(OWNER), numbers)
-    noted = pl.col("received") + pl.col("announced") - pl.col("assumed") - pl.col("assumed_earlier")
-    came = noted + pl.col("assumed_earlier")
+    pairs = _matched(changes, lines.drop(OWNER), numbers).with_columns(is_exported=_NEW_TOTAL.is_not_null())
+    came = pl.col("received") + _ANNOUNCED - pl.col("assumed")
     awaited = (_QUANTITY - came).clip(0)
-    refuse_problems(
-        pairs,
-        pl.when(pl.col("is_named"), _NEW_QUANTITY.is_null(), awaited == 0).then(
+    keeps_day = _NEW_DAY.is_null() | (pl.col("arrives_on") == _NEW_DAY)
+
+    # An export lists every line, edited or not, and each with the units that have already come.
+    keeps_total = _NEW_TOTAL.is_close(_QUANTITY).fill_null(False)
+    pairs = pairs.filter(~(keeps_total & (keeps_day | (_QUANTITY == 0))))
+    is_stated_again = _NEW_QUANTITY.is_close(_QUANTITY - pl.col("came_before")) & (_NEW_QUANTITY > 0) & keeps_day
+    is_old_news = (is_stated_again & (came - _ANNOUNCED > pl.col("came_before") + 1e-9)).fill_null(False)
+    old_news = pairs.filter(is_old_news)
+    pairs = pairs.filter(~is_old_news).with_columns(
+        new_quantity=pl.when(~keeps_total).then(
+            _NEW_QUANTITY.fill_null((_NEW_TOTAL - came + _ANNOUNCED).clip(0)) - _ANNOUNCED
+        ),
+        new_day=_NEW_DAY.fill_null(pl.when("is_exported").then("arrives_on")),
+    )
+    has_nothing_to_move = _NEW_QUANTITY.is_null() & (awaited == 0)
+    problem = pl.coalesce(
+        pl.when(_ANNOUNCED > 0, (_NEW_QUANTITY < 0) | has_nothing_to_move | (~keeps_day & (_NEW_QUANTITY == 0))).then(
+            pl.format(
+                "goods_received has {} of sku '{}' dated ahead for {}, which outranks the book. List that delivery "
+                "there with a quantity of 0, and run again. Then amend.",
+                units_text(_ANNOUNCED),
+                "sku",
+                _NUMBER,
+            )
+        ),
+        pl.when(pl.col("is_named"), has_nothing_to_move).then(
             pl.format("Nothing of sku '{}' on {} is still to come. Give the quantity that is.", "sku", _NUMBER)
         ),
-        "changes",
     )
+    refuse_problems(pairs, problem, "changes")
     # A change to a whole order leaves alone the lines that have been delivered.
     pairs = pairs.filter(pl.col("is_named") | ((awaited > 0) & ~pl.col("is_closed")))
     coming = _NEW_QUANTITY.fill_null(awaited)
     # With no delivery notes, a part that is still to come after the due day says that the rest came on time.
-    assumed = pl.when(coming > 0).then((pl.col("assumed") - coming).clip(0)).otherwise(0)
+    assumed = pl.when(coming > 0, ~pl.col("is_exported")).then((pl.col("assumed") - coming).clip(0)).otherwise(0)
     pairs = pairs.with_columns(
         coming=coming,
         came_before=came + assumed,
@@ -91,7 +81,7 @@ def changed_lines(changes: pl.DataFrame, lines: pl.DataFrame, numbers: pl.Series
     )
     is_reopened = (pl.col("coming") > 0) & (pl.col("was_coming") == 0)
     is_changed = (pl.col("was_quantity") != _QUANTITY) | (pl.col("was_due") != pl.col("arrives_on")) | is_reopened
-    return pairs.filter(is_changed).select(*AMENDED_COLUMNS, "coming", "was_quantity", "was_due", "was_coming")
+    return pairs.filter(is_changed).select(_RESULT), old_news
 
 
 def _default_day(coming: pl.Expr, timeline: Timeline) -> pl.Expr:
@@ -111,7 +101,11 @@ def _matched(changes: pl.DataFrame, lines: pl.DataFrame, numbers: pl.Series) -> 
     pairs = given.join(lines, on="order_number", maintain_order="left_right").filter(is_meant)
     pairs = pairs.with_columns(is_named=sku.is_not_null() | (pl.len().over("change") == 1))
     unknown = pl.when(~_NUMBER.is_in(numbers.implode())).then(
-        pl.format("The order book has no order {}. Correct it, or leave it blank to add an order.", _NUMBER)
+        pl.format(
+            "The order book has no order {}. Correct it, accept the run that it is from, or leave it blank to add an "
+            "order.",
+            _NUMBER,
+        )
     )
     unmatched = unknown.otherwise(
         pl.format(
@@ -121,9 +115,20 @@ def _matched(changes: pl.DataFrame, lines: pl.DataFrame, numbers: pl.Series) -> 
             _WHERE,
         )
     )
-    refuse_problems(changes.filter(~given["change"].is_in(pairs["change"].implode())), unmatched, "changes")
+    strays = changes.filter(~given["change"].is_in(pairs["change"].implode()))
+    # An export also lists the SKUs that weren't ordered, which the book has no line for.
+    refuse_problems(strays.filter(_NEW_TOTAL.ne_missing(0)), unmatched, "changes")
+    is_for_several = pl.len().over("change") > 1
     problem = pl.coalesce(
-        pl.when(pl.len().over("change") > 1, _NEW_QUANTITY > 0).then(
+        pl.when(is_for_several, sku.is_not_null() | ~pl.col("has_sku")).then(
+            pl.format(
+                "It would change several lines of {}, and the file's {} went unread. If that holds the sku or the "
+                "location, rename it so. If not, remove it.",
+                _NUMBER,
+                "unread",
+            )
+        ),
+        pl.when(is_for_several, pl.coalesce(_NEW_QUANTITY, _NEW_TOTAL) > 0).then(
             pl.format("It gives one quantity for several lines of {}. Name the sku, and any location.", _NUMBER)
         ),
         pl.when(pl.len().over(LINE_ID) > 1).then(
@@ -144,7 +149,7 @@ def added_lines(
         "The run has no order for sku '{}'{}. Correct the key, or add it to skus and run again.", "sku", _WHERE
     )
     refuse_problems(changes, pl.when(pl.col(OWNER).is_null()).then(unknown), "changes")
-    found = inputs[changes[OWNER]].hstack(changes.select(_NEW_QUANTITY, _NEW_DAY))
+    found = inputs[changes[OWNER]].hstack(changes.select(_NEW_QUANTITY.fill_null(_NEW_TOTAL), _NEW_DAY))
     due = _NEW_DAY.fill_null(schedule.day_of(schedule.LEAD, period, pl.lit(start)))
     found = found.with_columns(quantity=_NEW_QUANTITY, arrives_on=due)
     earlier = lines.filter(_NUMBER.str.starts_with("ADD-"))
@@ -162,7 +167,8 @@ def added_lines(
         first_due="arrives_on",
         coming="quantity",
         was_due="arrives_on",
+        is_exported=False,
         **dict.fromkeys(("suggested_quantity", "accepted_quantity", "was_quantity", "was_coming"), 0.0),
         **dict.fromkeys(("came_before", "assumed_before", "awaited_before"), 0.0),
     )
-    return new.select(*AMENDED_COLUMNS, "coming", "was_quantity", "was_due", "was_coming"), found.height - new.height
+    return new.select(_RESULT), found.height - new.height

@@ -17,6 +17,11 @@ from newsvendor.store.run_folder import RunFolder
 
 _LINES_SHOWN = 10
 _FORMULA = r"^(\s*[=+\-@＝＋－＠])"  # `export` puts an apostrophe before text that looks like a formula.
+# `export` ends a purchase order with these rows.
+IS_TOTAL = (
+    pl.col("sku").str.contains("^(Goods|Fee|Fee, which also covers other orders|Total)$")
+    & pl.col("order_quantity").is_null()
+).fill_null(False)
 
 
 def _is_our_csv(file: Path) -> bool:

@@ -6,17 +6,12 @@ from newsvendor.inputs.readers.conversion import convert
 from newsvendor.inputs.readers.layout import raw_name
 from newsvendor.inputs.readers.stored_types import as_text
 from newsvendor.inputs.readers.tables import OpenTable
-from newsvendor.orders.buyer_files import opened, refuse_problems, with_owners
+from newsvendor.orders.buyer_files import IS_TOTAL, opened, refuse_problems, with_owners
 from newsvendor.planning.portfolio.rejections import checked_lines
 from newsvendor.schemas.inputs import ORDER_EDITS
 from newsvendor.schemas.working_columns import LINE_PROBLEM, OWNER, ROW
 from newsvendor.store.run_folder import RunFolder
 
-# `export` ends a purchase order with these rows.
-_IS_TOTAL = (
-    pl.col("sku").str.contains("^(Goods|Fee|Fee, which also covers other orders|Total)$")
-    & pl.col("order_quantity").is_null()
-)
 _ORDER_NUMBER = r"^(PO-\d{6}-\d+)$"
 
 
@@ -36,7 +31,7 @@ def read_edits(given: object, keys: pl.DataFrame, run: RunFolder) -> pl.DataFram
     ]
     for table in opened(given, ORDER_EDITS, run):
         for raw in table.chunks(2**40):
-            lines = checked_lines(convert(raw, table.layout), ORDER_EDITS)[0].filter(~_IS_TOTAL.fill_null(False))
+            lines = checked_lines(convert(raw, table.layout), ORDER_EDITS)[0].filter(~IS_TOTAL)
             lines = lines.join(_numbers(raw, table), on=ROW, how="left", maintain_order="left")
             frames.append(lines.with_columns(file=pl.lit(table.name)).select(frames[0].columns))
     lines = with_owners(pl.concat(frames), keys)

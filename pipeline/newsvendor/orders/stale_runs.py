@@ -4,6 +4,8 @@ import polars as pl
 
 from newsvendor.common.wording import count_of, listed
 from newsvendor.orders.book import AMENDMENTS, OrderBook
+from newsvendor.orders.numbers import sent_lines
+from newsvendor.schemas.book import LINE_ID
 from newsvendor.schemas.outputs import ORDER_BOOK
 from newsvendor.schemas.table import KEY
 from newsvendor.store.run_folder import RunFolder, planned_from
@@ -17,8 +19,9 @@ def counted_on_undone_orders(run: RunFolder, book: OrderBook) -> str | None:
     counted = run.table(ORDER_BOOK.name, ["acceptance", "order_number"])
     if not (numbers := sorted(set(counted.filter(~pl.col("acceptance").is_in(known))["order_number"]))):
         return None
+    command = "amend" if all(number.startswith("ADD-") for number in numbers) else "accept"
     return (
-        f"Run {run.run_id} counted on orders that `accept --undo` has since taken back, so it orders too little: "
+        f"Run {run.run_id} counted on orders that `{command} --undo` has since taken back, so it orders too little: "
         f"{listed(numbers, _NAMES_SHOWN, quoted=False)}."
     )
 
@@ -55,6 +58,23 @@ def amended_since(run: RunFolder, book: OrderBook) -> str | None:
     )
 
 
+def amended_lines_since(run: RunFolder, book: OrderBook, sku: str, location: str | None) -> str | None:
+    """Return a message that says how this SKU's orders now stand, if they were amended after the run."""
+    seen = run.manifest.get("amendments", []) if run.manifest["kind"] == "run" else []
+    changes = [book.read(AMENDMENTS, each["id"]) for each in book.amendments if each["id"] not in seen]
+    if not changes:
+        return None
+    lines = pl.concat(changes).unique(LINE_ID, keep="last", maintain_order=True)
+    lines = lines.filter(pl.col("sku") == sku, pl.col("location").eq_missing(location))
+    states = [
+        f"{number} has {units:,.10g} to come on {day}" if units else f"{number} has nothing more to come"
+        for number, units, day in lines.select(
+            "order_number", pl.col("quantity") - pl.col("came_before"), "arrives_on"
+        ).rows()
+    ]
+    return f"This doesn't allow for what was amended since the run: {'; '.join(states)}." if states else None
+
+
 def export_warnings(run: RunFolder, book: OrderBook) -> list[str]:
     """Return the reasons not to send this run's orders as they are."""
     orders = (
@@ -63,7 +83,8 @@ def export_warnings(run: RunFolder, book: OrderBook) -> list[str]:
     is_accepted = any(each["run_id"] == run.run_id for each in book.acceptances)
     found = [counted_on_undone_orders(run, book)]
     if orders is not None:
-        found.append(ordered_since(run, book, orders))
+        unsent = orders.join(sent_lines(book, run), on=KEY, how="anti", nulls_equal=True)
+        found.append(ordered_since(run, book, unsent))
     if not is_accepted:
         found.append(amended_since(run, book))
     warnings = [f"{each} Run again before you send this." for each in found if each]
