@@ -112,6 +112,16 @@ def test_a_wrong_line_refuses_the_whole_file(shop):
     assert shop.book() == AS_SENT
 
 
+def test_a_change_for_one_location_never_reaches_another(tmp_path, capsys):
+    shop = Shop(tmp_path, capsys)
+    shop.night(0, [KEEPS | {"location": place} for place in ("North", "South")])
+    shop.says("accept")
+    assert "at several locations" in shop.says("amend", "--sku", "a", "--quantity", 5, status=2)
+    assert "at location 'South'" in shop.says("amend", ACME, "--location", "South", "--quantity", 0, status=2)
+    shop.says("amend", ACME, "--location", "North", "--quantity", 30)
+    assert shop.book() == [("a", 30, 4), ("a", 50, 4)]
+
+
 def test_a_column_that_may_be_the_day_is_not_dropped_in_silence(shop):
     changes = shop.file(f"order_number,sku,quantity,new date\n{ACME},a,30,2026-03-10\n")
     assert "no arrives_on column, and 'new date' went unread" in shop.says("amend", "--from", changes)

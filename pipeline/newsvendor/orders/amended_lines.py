@@ -109,7 +109,8 @@ def _matched(changes: pl.DataFrame, lines: pl.DataFrame, numbers: pl.Series) -> 
     )
     unmatched = unknown.otherwise(
         pl.format(
-            "{} has no line for{}{}. Correct that, or leave the number blank to add an order.",
+            "{} has no line for{}{}. Correct that, with the code that it was ordered under, or leave the number blank "
+            "to add an order.",
             _NUMBER,
             pl.format(" sku '{}'", "sku").fill_null(" any SKU"),
             _WHERE,
@@ -148,7 +149,10 @@ def added_lines(
     unknown = pl.format(
         "The run has no order for sku '{}'{}. Correct the key, or add it to skus and run again.", "sku", _WHERE
     )
-    refuse_problems(changes, pl.when(pl.col(OWNER).is_null()).then(unknown), "changes")
+    unplaced = pl.format("sku '{}' is at several locations. Say which the order is for.", "sku")
+    lacks_location = pl.col("location").is_null() & pl.col("sku").is_in(inputs["sku"].implode())
+    problem = pl.when(lacks_location).then(unplaced).otherwise(unknown)
+    refuse_problems(changes, pl.when(pl.col(OWNER).is_null()).then(problem), "changes")
     found = inputs[changes[OWNER]].hstack(changes.select(_NEW_QUANTITY.fill_null(_NEW_TOTAL), _NEW_DAY))
     due = _NEW_DAY.fill_null(schedule.day_of(schedule.LEAD, period, pl.lit(start)))
     found = found.with_columns(quantity=_NEW_QUANTITY, arrives_on=due)
