@@ -204,8 +204,8 @@ class Note(Enum):
         "If you will be closed, lower those orders."
     )
     ALREADY_ACCEPTED = (
-        "The orders of {skus} were already accepted for this start, so nothing more is ordered. To decide them "
-        "afresh, use `accept --undo`; for the next period, move the start."
+        "The orders of {skus} were already accepted for this start, so nothing more is ordered. To change "
+        "them, use `amend`; to decide them afresh, `accept --undo`; for the next period, move the start."
     )
     MOVEMENTS_WITHOUT_COUNT = (
         "Deliveries or adjustments of {skus} changed no stock, because there is no count to start from. Count the "

@@ -33,6 +33,7 @@ def test_the_next_night_goes_on_from_the_book(stored):
     book, scorecard = before.order_book, before.scorecard.drop("run_id")
     assert cli("explain", out, "milk") == cli("score", out) == cli("export", out, "--to", stored / "orders.csv") == 0
     assert cli("run", stored / "input", "--out", out, "--direct", "--start", "2026-03-05") == cli("accept", out) == 0
+    assert "receipt_in_doubt" not in str(Run(out)["policies"]["warnings"].to_list())
     coming = book.filter(status="open")["quantity"].sum()
     assert Run(out)["input_open_orders"]["quantity"].sum() == coming > 0
     assert_frame_equal(Run(out)["scorecard"].select(scorecard.columns), scorecard)

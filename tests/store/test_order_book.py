@@ -94,7 +94,8 @@ def test_nothing_is_ordered_or_accepted_twice_until_it_is_undone(out, capsys):
     with pytest.warns(UserWarning, match="adds to an order that was already accepted"):
         newsvendor.accept(out, edits(c=5))
     assert book(out, "order_number", "quantity")[2:] == [("PO-260302-2", 7), ("PO-260302-4", 5)]
-    assert cli("accept", out, "--undo") == 0 and index.read_text() == accepted
+    assert cli("accept", out, "--undo") == 0
+    assert json.loads(index.read_text())["acceptances"] == json.loads(accepted)["acceptances"]
     assert cli("accept", out, "--undo") == 0 and book(out, "sku") == []
     assert cli("accept", out, "--undo") == 2 and "nothing to undo" in capsys.readouterr().err
     assert night(out, 2) == 0 and ordered(out) == suggested

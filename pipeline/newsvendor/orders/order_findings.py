@@ -6,6 +6,7 @@ from newsvendor.common.arrays import Floats
 from newsvendor.inputs.history.periods import Timeline
 from newsvendor.orders.line_status import DUE, GRACE_DAYS
 from newsvendor.planning.stock.findings import day_text, findings, units_text
+from newsvendor.schemas.inputs import GOODS_RECEIVED
 from newsvendor.schemas.warnings import Finding
 from newsvendor.schemas.working_columns import DROPPED, FORMER_KEY, OWNER
 
@@ -78,10 +79,14 @@ def pack_findings(packs: pl.DataFrame) -> pl.DataFrame:
 
 def kept_findings(lines: pl.DataFrame, table: str) -> pl.DataFrame:
     """Question the lines that only an earlier run's file had, if tonight's file suggests that they are wrong."""
+    # A delivery of 0 also says that an order won't come, so a return is reversed instead.
+    is_return = (_QUANTITY < 0) & (table == GOODS_RECEIVED.name)
+    remedy = pl.when(is_return).then(pl.lit("again, and once with the other sign"))
     dropped = pl.format(
-        f"{{}} on {{}} is no longer in {table}, and still counts. To take it back, list it with a quantity of 0",
+        f"{{}} on {{}} is no longer in {table}, and still counts. To take it back, list it {{}}",
         units_text(_QUANTITY),
         day_text("day"),
+        remedy.otherwise(pl.lit("with a quantity of 0")),
     )
     unread = pl.format(f"A line of {table} for {{}} was rejected, and never corrected", day_text("day"))
     detail = pl.when(_QUANTITY.is_null()).then(unread).otherwise(dropped)

@@ -125,6 +125,11 @@ class SeenLines:
             self.book.change_to(replace(self.book, seen=self.seen), still_locked, self.files)
 
 
+def _agrees(column: str) -> pl.Expr:
+    """Return where an earlier line and tonight's have the same value in a column, or one of them has none."""
+    return (pl.col(column) == pl.col(f"{column}_now")).fill_null(True)
+
+
 def _merged(earlier: pl.DataFrame, given: pl.DataFrame, table: Table, start: date) -> tuple[pl.DataFrame, pl.DataFrame]:
     """Return the file's lines with the day on which each was first seen, and the earlier lines that still count."""
     values = [*table.dtypes, _COPY]
@@ -147,13 +152,15 @@ def _merged(earlier: pl.DataFrame, given: pl.DataFrame, table: Table, start: dat
     oldest = repeated.group_by(*KEY, _SEEN_ON).agg(_DATE.min())
     # A file that still has an older line of the SKU would have this one too, if it stood.
     is_gone = taken_back(oldest, list(KEY), is_older)
-    is_gone |= taken_back(
-        listed.group_by(KEY).agg(_DATE.min()), list(KEY), pl.col(_SEEN_ON).is_null() & (now.dt.date() <= _DATE)
-    )
+    was_inferred = pl.col(_SEEN_ON).is_null() & _agrees("location") & (now.dt.date() <= _DATE)
+    is_gone |= taken_back(listed.group_by(KEY).agg(_DATE.min()), ["sku"], was_inferred)
     # A new line for the same day and order, or the same day and reason, corrects the old one.
     about = "order_number" if table is GOODS_RECEIVED else "reason"
     is_same_sign = (pl.col("quantity") * pl.col("quantity_now") >= 0).fill_null(True)
     is_gone |= taken_back(new, [*KEY, about], (now == _DATE) & is_same_sign)
+    # An export may gain or lose a column, or the time of day, and still list the same line.
+    is_same_time = (now == _DATE) | (now == _DATE.dt.truncate("1d")) | (now.dt.truncate("1d") == _DATE)
+    is_gone |= taken_back(new, ["sku", "quantity"], is_same_time & _agrees("location") & _agrees(about))
     if table is GOODS_RECEIVED:
         # A delivery that was announced is replaced by what came, and one of an order may be given an earlier date.
         was_announced = pl.col(_SEEN_ON) <= _DATE
