@@ -118,7 +118,7 @@ def test_against_an_integer_program(seed):
     if best is None:
         assert {"over_limit", "below_minimum"} & set(result.shared_limits["status"])
     else:
-        assert ours == pytest.approx(best, abs=1e-3 * abs(best) + 0.05)
+        assert ours == pytest.approx(best, abs=1e-4 * abs(best) + 0.05)
         assert ours + result.shared_limits.unique("problem")["gap"].sum() >= best - 0.05
 
 

@@ -60,8 +60,8 @@ def test_the_integer_program_has_the_same_number_of_alternatives_at_any_size(mon
 
     monkeypatch.setattr(highspy.Highs, "run", counted)
     profit_and_gap(store(size), 0.6)
-    # Each SKU has its order so far, and each supplier and the budget have three flags.
-    assert set(variables) == {size + 3 * (size // 10 + 1) + 150}
+    # Each SKU has its order so far and its pick, and each supplier and the budget have three flags.
+    assert set(variables) == {2 * size + 3 * (size // 10 + 1) + 150}
 
 
 def test_slack_limits_price_only_the_least_and_own_orders(monkeypatch):

@@ -12,14 +12,16 @@ from newsvendor.planning.limits.search import priced_value
 WIDE_GAP = 0.02  # a gap to the bound that counts as wide, as a share of profit
 # A group's SKUs change mode or tier together, so each SKU's regret includes only this share of the group's loss.
 GROUP_WEIGHT = 0.02
+SMALL_SKUS = 40  # A component with no more is worth solving exactly.
 _SHORT = 150
 _LONG = 600
 _LONGEST = 4_000
 
 
-def lengths(broken: Floats, profit: Floats, bound: Floats) -> Ints:
-    """Return how many alternatives each component gets: more for a wide gap, and most while it breaks a limit."""
-    return np.select([broken > 0, bound - profit > WIDE_GAP * np.abs(profit)], [_LONGEST, _LONG], _SHORT)
+def lengths(broken: Floats, profit: Floats, bound: Floats, skus: Ints) -> Ints:
+    """Return each component's number of alternatives: more for a wide gap, and most if small or over a limit."""
+    is_wide = bound - profit > WIDE_GAP * np.abs(profit)
+    return np.select([(broken > 0) | (skus <= SMALL_SKUS), is_wide], [_LONGEST, _LONG], _SHORT)
 
 
 def regrets(problem: Problem, price: Floats) -> Floats:

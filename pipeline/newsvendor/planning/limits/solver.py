@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from newsvendor.common.arrays import Flags, Floats, Ints, ratio
-from newsvendor.planning.limits import exact, search, shortlist
+from newsvendor.planning.limits import integer_program, knapsack, search, shortlist
 from newsvendor.planning.limits.allowed_orders import AllowedOrders
 from newsvendor.planning.limits.pricing import FREE, OFF, PAYING, fit, lowest_totals, modes_of
 from newsvendor.planning.limits.problem import Candidates, Layer, LimitTerms, Problem, picked
@@ -25,6 +25,7 @@ _LEAST_GAIN = 3e-4  # as a share of profit: a round that gains less isn't repeat
 _MOST_KNAPSACK_SKUS = 1_000
 _FEW_SKUS = 60
 _TINY_SKUS = 20
+_EVERY_ORDER = 5_000  # the most orders of one SKU that are all listed in a small component
 
 
 class Solver:
@@ -154,6 +155,7 @@ class Solver:
         if (rows := np.flatnonzero(np.isin(component, self.problem.component_of_group[self.price < 0]))).size:
             for spacing in _TOP_UP_SPACINGS:
                 self._search(self._near_best(rows, spacing, _FIRST_WIDTH), rows)
+        wanted &= ~self._solve_small(wanted)
         has_moved = wanted.copy()
         for spacing in _SPACINGS:
             if not (rows := np.flatnonzero(wanted[component])).size:
@@ -171,9 +173,30 @@ class Solver:
             is_coarse = ~allowed.fixed & (spacing * np.maximum(self.best.quantity, allowed.own) > allowed.pack)
             wanted &= self.has_gap() & (has_moved | (self.problem.by_component(is_coarse.astype(np.float64)) > 0))
 
+    def _solve_small(self, wanted: Flags) -> Flags:
+        """Solve the small components with several groups over every allowed order, and return which those are."""
+        whole = self.problem
+        has_too_many = whole.by_component(1.0 * ~self.allowed.lists_all(self._every, _EVERY_ORDER)) > 0
+        is_small: Flags = wanted & ~self.is_single & (self.sizes <= shortlist.SMALL_SKUS) & ~has_too_many
+        if not (rows := np.flatnonzero(is_small[whole.component])).size:
+            return is_small
+        bound, _ = search.bound(self._near_best(rows, _SPACINGS[0], _FINE_WIDTH), self.price, self.allowed, rows)
+        self.bound[is_small] = np.minimum(self.bound, bound)[is_small]
+        has_gap = (self.broken > 0) | (self.bound - self.profit > _SINGLE_GAP * np.abs(self.profit) + 1e-9)
+        rows = np.flatnonzero((is_small & has_gap & (self.bound > self.to_beat))[whole.component])
+        for own in (rows[each] for each in indices_by_value(whole.component[rows])):
+            nothing = np.empty((len(own), 0))
+            one = replace(whole.take(own), candidates=self.allowed.candidates(own, _EVERY_ORDER, nothing, nothing))
+            picks, proven = integer_program.integer_picks(one, exactly=True)
+            if picks is not None:
+                self._keep_best(one, own, picks)
+                number = one.component[0]
+                self.bound[number] = min(self.bound[number], proven)
+        return is_small
+
     def _settle(self, wanted: Flags, spacing: float, by_mode: Floats) -> None:
         """Solve each wanted component by a knapsack, or by an integer program over a shortlist of its candidates."""
-        lengths = shortlist.lengths(self.broken, self.profit, self.bound)
+        lengths = shortlist.lengths(self.broken, self.profit, self.bound, self.sizes)
         wanted = wanted & (~self.is_single | (self.sizes <= _MOST_KNAPSACK_SKUS))
         for width, sized in ((_WIDEST, self.sizes <= _FEW_SKUS), (_FINE_WIDTH, self.sizes > _FEW_SKUS)):
             if not (rows := np.flatnonzero((wanted & sized)[self.problem.component])).size:
@@ -189,7 +212,7 @@ class Solver:
                 if found is None:
                     regret = shortlist.regrets(problem, self.price) if regret is None else regret
                     few = shortlist.shortlisted(one, regret[indices], picks[indices], lengths[number])
-                    found, bound = exact.integer_picks(few)
+                    found, bound = integer_program.integer_picks(few)
                     if few is one and is_whole[indices].all():
                         self.bound[number] = min(self.bound[number], bound)
                 picks[indices] = picks[indices] if found is None or not found.size else found
@@ -216,7 +239,7 @@ class Solver:
             low = lowest_totals(terms)[mode, group]
             fee = terms.fee[group] * (mode == PAYING)
             is_over = picked(use, profit.argmax(axis=1)).sum() > high
-            found = exact.knapsack_picks(profit, use if is_over else -use, high if is_over else -low, worth + fee)
+            found = knapsack.knapsack_picks(profit, use if is_over else -use, high if is_over else -low, worth + fee)
             if found is not None:
                 if not low * (1 - 1e-12) <= picked(use, found).sum() <= high * (1 + 1e-12):
                     return None
@@ -289,7 +312,7 @@ def _profits_within(problem: Problem, levels: Floats, exactly: int) -> Floats:
         for indices in (lumpy[each] for each in indices_by_value(layer.group[lumpy])):
             group = layer.group[indices[0]]
             own = candidates.take(indices)
-            better = exact.knapsack_picks(own.profit, own.spend, level[group], found[group])
+            better = knapsack.knapsack_picks(own.profit, own.spend, level[group], found[group])
             picks[indices] = picks[indices] if better is None else better
         profits[:, column] = problem.by_group(layer, picked(candidates.reported, picks)) + 0 * level
     return profits

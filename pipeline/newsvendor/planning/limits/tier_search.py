@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from newsvendor.common.arrays import Flags, Floats, Ints, ratio
-from newsvendor.planning.limits import exact, search, shortlist
+from newsvendor.planning.limits import integer_program, search, shortlist
 from newsvendor.planning.limits.group_breaks import TieredProblem
 from newsvendor.planning.limits.pricing import PAYING, modes_of
 from newsvendor.planning.limits.problem import Candidates, Problem, picked
@@ -228,20 +228,20 @@ class _LinkedGroups:
         low, high = (
             np.array([getattr(each.problem.terms, end) for each in self._solvers]) for end in ("minimum", "maximum")
         )
-        ranges = exact.TierRanges(np.repeat(np.arange(len(profits)), width), low, high)
+        ranges = integer_program.TierRanges(np.repeat(np.arange(len(profits)), width), low, high)
         lists_all = self._solvers[-1].allowed.lists_all(self._rows, self._width)
         picks = np.zeros(count, dtype=np.int64)
         tiers = np.zeros_like(best.tier)
         nearest = np.abs(first.candidates.quantity - best.quantity[self._rows, None]).argmin(axis=1)
         held = best.tier[self._group] * width + nearest
         ranks = np.hstack(regrets)
-        lengths = shortlist.lengths(best.broken, best.profit, best.bound)
+        lengths = shortlist.lengths(best.broken, best.profit, best.bound, self._solvers[0].sizes)
         for indices in indices_by_value(first.component):
             one = whole.take(indices)
             number = first.component[indices[0]]
             few = shortlist.shortlisted(one, ranks[indices], held[indices], lengths[number])
             if gap[number] > 0 and np.isfinite(few.candidates.profit).any(axis=1).all():
-                found, bound = exact.integer_picks(few, ranges)
+                found, bound = integer_program.integer_picks(few, ranges)
                 if found is not None:
                     tiers[self._group[indices]], picks[indices] = np.divmod(found, width)
                 if few is one and lists_all[indices].all():

@@ -8,7 +8,7 @@ import polars as pl
 from newsvendor.common.arrays import Floats, Ints, ignore_float_errors, ratio
 from newsvendor.maths.models.registry import model_of
 from newsvendor.planning.limits import order_columns
-from newsvendor.planning.limits.exact import FlatCandidates, best_picks
+from newsvendor.planning.limits.knapsack import FlatCandidates, best_picks
 from newsvendor.planning.limits.large_budgets.stored_rows import StoredBudgetRows, entry
 from newsvendor.planning.limits.order_columns import DECISION, GROUP, ORDER, PROFIT, SPEND
 from newsvendor.planning.portfolio.batches import batches_of
