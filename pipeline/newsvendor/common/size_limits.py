@@ -17,5 +17,12 @@ MAX_MARKDOWN_STEPS = 12  # in one plan
 MAX_EXTRA_DEMAND = 10  # of one markdown step, as a multiple of the demand at full price
 MAX_RISK_GROUPS = 2_000
 
+MAX_EXPRESSION_LENGTH = 250_000  # characters
+MAX_EXPRESSION_PARTS = 10_000  # headers, operators and keywords; the x of `CASE x WHEN` counts once for each WHEN
+MAX_EXPRESSION_NESTING = 64  # levels of brackets, functions and CASE
+MAX_EXPRESSION_CHAIN = 500  # operators in a row, other than AND, OR and ||
+MAX_EXPRESSION_BYTES = 128 * 2**20  # that one operation may hold or build at once
+MAX_ADDED_TEXT = 1_000  # characters of padding, repeats, or growth beyond twice the cells that an expression reads
+MAX_DAYS_ADDED = 4_000_000  # This reaches from the year 1 to 9999.
 
 MAX_COUNT_AGE_DAYS = 1_100  # Stock is followed from a count that is up to this old.

@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Callable, Collection
 from dataclasses import dataclass, field, replace
+from functools import partial
 from itertools import islice
 from typing import Generic, TypeVar
 
@@ -14,8 +15,8 @@ from newsvendor.errors import AmbiguousDatesError, InputError
 from newsvendor.inputs.readers import zones
 from newsvendor.inputs.readers.conversion import parse_numbers
 from newsvendor.inputs.readers.csv.delimited import TextBatches
-from newsvendor.inputs.readers.dates import count_zone_styles, parse_dates
-from newsvendor.inputs.readers.layout import DateOrder, DecimalMark, Layout, raw_name, stored_number_name
+from newsvendor.inputs.readers.dates import closing_years, count_zone_styles, has_short_dashed, parse_dates, years_near
+from newsvendor.inputs.readers.layout import DateOrder, DecimalMark, Layout, Years, raw_name, stored_number_name
 from newsvendor.inputs.readers.raw_table import RawTable
 from newsvendor.inputs.readers.stored_types import joined_bytes
 from newsvendor.inputs.settings import Settings
@@ -52,7 +53,8 @@ class _VoteCount(Generic[Convention]):
     ambiguous_cell: tuple[int, str, str] | None = None  # the row, header and text of the first one
     has_ambiguous_comma: bool = False
 
-    def add(self, batch: pl.DataFrame, position: int, header: str) -> None:
+    def add(self, batch: pl.DataFrame, position: int, header: str) -> pl.Series:
+        """Count a column's votes, and return the distinct cells that were parsed for them."""
         column = raw_name(position)
         # Stored numbers have no format, and the cells of a broken line may be in the wrong columns.
         excluded = [name for name in (stored_number_name(column), UNREADABLE) if name in batch.columns]
@@ -65,7 +67,7 @@ class _VoteCount(Generic[Convention]):
                 self.votes[convention] += int(is_certain.sum())
                 relevant = relevant.filter(~is_certain)
         if relevant.is_empty():
-            return
+            return relevant[column]
         cells = relevant.group_by(column).agg(pl.len(), pl.col(ROW).min())
         first, second = (self.parse(cells[column], convention) for convention in self.conventions)
         for convention, own, other in zip(self.conventions, (first, second), (second, first), strict=True):
@@ -74,6 +76,7 @@ class _VoteCount(Generic[Convention]):
         self.has_ambiguous_comma |= ambiguous[column].str.contains(",", literal=True).any()
         for text, _, row in ambiguous.bottom_k(1, by=ROW).iter_rows():
             self.ambiguous_cell = min(self.ambiguous_cell or (row, header, text), (row, header, text))
+        return cells[column]
 
     def clear_leader(self) -> Convention | None:
         likelier, other = sorted(self.conventions, key=lambda convention: -self.votes[convention])
@@ -95,20 +98,38 @@ class _VoteCount(Generic[Convention]):
         return "the other cells disagree" if self.votes.total() else "no other cell settles it"
 
 
+@dataclass
+class _DashedDates:
+    """Finds the columns in which Excel has rewritten some dates as 04-08-26, and left others as 4/19/2026."""
+
+    positions: set[int] = field(default_factory=set)
+    years: dict[int, set[int]] = field(default_factory=dict)
+
+    def add(self, cells: pl.Series, position: int) -> None:
+        self.years.setdefault(position, set()).update(closing_years(cells))
+        if has_short_dashed(cells):
+            self.positions.add(position)
+
+    def found(self) -> tuple[tuple[int, Years], ...]:
+        return tuple((at, years_near(self.years[at])) for at in sorted(self.positions) if self.years[at])
+
+
 def _certain_decimal_pattern(mark: DecimalMark) -> str:
     return rf"^-?(?:[0-9]+[{mark}](?:[0-9]{{1,2}}|[0-9]{{4,}})|(?:0|[0-9]{{4,}})[{mark}][0-9]+)$"
 
 
 def _count_votes(
     raw: RawTable, layout: Layout, numbers: list[int], dates: list[int], *, skipping: bool
-) -> tuple[_VoteCount[DecimalMark], _VoteCount[DateOrder]]:
+) -> tuple[_VoteCount[DecimalMark], _VoteCount[DateOrder], _DashedDates]:
     """Count the votes on the decimal mark and the date order, in the columns at positions `numbers` and `dates`.
 
     With `skipping`, text that could only confirm the leading mark is not parsed.
     """
     certain = (_certain_decimal_pattern("."), _certain_decimal_pattern(","))
     marks: _VoteCount[DecimalMark] = _VoteCount((".", ","), parse_numbers, "[.,．，]", certain)
-    orders: _VoteCount[DateOrder] = _VoteCount(("day_first", "month_first"), parse_dates, _DAY_OR_MONTH_FIRST)
+    parse = partial(parse_dates, dashed_years=frozenset().union(*dict(layout.dashed_years).values()))
+    orders: _VoteCount[DateOrder] = _VoteCount(("day_first", "month_first"), parse, _DAY_OR_MONTH_FIRST)
+    dashed = _DashedDates()
     leader: DecimalMark | None = None  # The first mark to gain a clear majority.
 
     def is_relevant(text: bytes, delimiter: str) -> bool:
@@ -116,7 +137,7 @@ def _count_votes(
         return has_numbers or (bool(dates) and may_start_with_day_or_month(text))
 
     if not numbers and not dates:
-        return marks, orders
+        return marks, orders, dashed
     source = raw.batches
     positions = list(dict.fromkeys(numbers + dates))
     for batch in (
@@ -127,18 +148,18 @@ def _count_votes(
                 marks.add(batch, position, layout.headers[position])
         for position in dates:
             if not skipping or may_start_with_day_or_month(joined_bytes(batch[raw_name(position)])):
-                orders.add(batch, position, layout.headers[position])
+                dashed.add(orders.add(batch, position, layout.headers[position]), position)
         leader = leader or marks.clear_leader()
     if skipping and leader not in (None, marks.clear_leader()):  # the lead was lost, so count every vote
         return _count_votes(raw, layout, numbers, dates, skipping=False)
-    return marks, orders
+    return marks, orders, dashed
 
 
 def _drivers_mark(raw: RawTable, layout: Layout, settings: Settings) -> tuple[DecimalMark, list[str]]:
     """Take the decimal mark from the driver columns, such as prices, since sales in whole units show none."""
     positions = layout.driver_positions(settings).values() if layout.table in (HISTORY.name, DRIVERS.name) else ()
     texts = sorted({position for position in positions if raw.dtypes[position] == pl.String})
-    marks, _ = _count_votes(raw, layout, texts, [], skipping=True)
+    marks, *_ = _count_votes(raw, layout, texts, [], skipping=True)
     mark = marks.winner()
     return (mark, []) if mark else (".", [_assumed_point_notice(marks, raw)])
 
@@ -160,8 +181,11 @@ def detect_conventions(
     given = settings.input
     texts = {each for each in targets if raw.dtypes[each[0]] == pl.String}
     numbers = sorted(position for position, dtype in texts if dtype == pl.Float64 and not given.decimal)
-    dates = sorted(position for position, dtype in texts if dtype == pl.Datetime and not given.date_order)
-    marks, orders = _count_votes(raw, layout, numbers, dates, skipping=True)
+    dates = sorted(position for position, dtype in texts if dtype == pl.Datetime)
+    marks, orders, dashed = _count_votes(raw, layout, numbers, dates, skipping=True)
+    if dashed.found():  # Those dates can now be read, so they vote too.
+        layout = replace(layout, dashed_years=dashed.found())
+        _, orders, _ = _count_votes(raw, layout, [], dates, skipping=True)
 
     notices: list[str] = []
     mark = given.decimal or marks.winner()
@@ -184,7 +208,8 @@ def detect_conventions(
             f"{orders.describe_ambiguity(raw)} may start with the day or the month, and {orders.why_undecided}. "
             'In newsvendor.toml, under [input], set date_order = "day_first" or date_order = "month_first".'
         )
-    return replace(layout, decimal=mark, date_order=order, shows_date_order=bool(orders.clear_leader())), notices
+    is_shown = not given.date_order and bool(orders.clear_leader())
+    return replace(layout, decimal=mark, date_order=order, shows_date_order=is_shown), notices
 
 
 def detect_time_zone(

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import polars as pl
 
-from newsvendor.inputs.readers.dates import NO_DATE, parse_dates
+from newsvendor.inputs.readers.dates import NO_DATE, parse_dates, week_remedies
 from newsvendor.inputs.readers.layout import DecimalMark, Layout, raw_name, stored_number_name
 from newsvendor.inputs.readers.names import normalized
 from newsvendor.inputs.readers.stored_types import (
@@ -157,8 +157,12 @@ def parse_cells(
                 cells = to_local_time(cells, layout.timezone)
             return ParsedColumn(as_timestamp(cells))
         remedy = f"Write a date such as 2024-01-31; this table is read {layout.date_order.replace('_', ' ')}."
+        years = dict(layout.dashed_years).get(position, frozenset())
         return _parse_text(
-            as_text(cells), lambda texts: parse_dates(texts, layout.date_order, layout.timezone), label, remedy
+            as_text(cells),
+            lambda texts: parse_dates(texts, layout.date_order, layout.timezone, years),
+            label,
+            lambda texts: week_remedies(texts).fill_null(remedy),
         )
     if cells.dtype.is_numeric():
         return ParsedColumn(as_double(cells))
@@ -171,12 +175,18 @@ def parse_cells(
     return _parse_text(as_text(cells), numbers, label, f"Write a number such as {example}.")
 
 
-def _parse_text(texts: pl.Series, parse: Callable[[pl.Series], pl.Series], label: str, remedy: str) -> ParsedColumn:
+def _parse_text(
+    texts: pl.Series,
+    parse: Callable[[pl.Series], pl.Series],
+    label: str,
+    remedy: str | Callable[[pl.Series], pl.Series],
+) -> ParsedColumn:
     values = parse(texts)
     if values.null_count() == texts.null_count():
         return ParsedColumn(values)
     unreadable = values.is_null() & ~texts.str.strip_chars().is_in(_MISSING)
-    return ParsedColumn(values, _problem_messages(texts, unreadable, label, pl.lit(remedy)))
+    advice = remedy if isinstance(remedy, str) else remedy(texts.set(~unreadable.fill_null(False), None))
+    return ParsedColumn(values, _problem_messages(texts, unreadable, label, pl.lit(advice)))
 
 
 def _problem_messages(texts: pl.Series, unreadable: pl.Series, label: str, remedy: pl.Expr) -> pl.Series | None:

@@ -5,7 +5,7 @@ from datetime import datetime
 import polars as pl
 
 from newsvendor.inputs.readers import zones
-from newsvendor.inputs.readers.layout import DateOrder
+from newsvendor.inputs.readers.layout import DateOrder, Years
 from newsvendor.inputs.readers.stored_types import blanks
 
 # These are a spreadsheet's day counts for the years 2000 to 2049. Other numbers may be codes, not dates.
@@ -38,6 +38,12 @@ _MONTH = r"(?<month>[0-9]{1,2})"
 _NAME = r"(?<month>[a-z]{3,9})\.?"
 _DAY = r"(?<day>[0-9]{1,2})(?:st|nd|rd|th)?"
 _FIRST_DAY = "(?<day>)"
+_WEEK = r"^(?<year>[12][0-9]{3})[-/ ]?w(?<week>[0-9]{1,2})$"
+_SHORT_DASHED = r"^[^0-9]*[0-9]{1,2}-[0-9]{1,2}-[0-9]{2}(?:$|[^0-9])"
+_ENDS_IN_YEAR = r"^[^0-9]*[0-9]{1,2}(?:[-/.][0-9]{1,2}[-/.]([12][0-9]{3})|/[0-9]{1,2}/([0-9]{2}))(?:$|[^0-9])"
+# A year and a number up to 53, in either order, which may count months or weeks.
+_UP_TO_53 = "(?:0?[1-9]|[1-4][0-9]|5[0-3])"
+YEAR_AND_NUMBER = rf"^\s*(?:[12][0-9]{{3}}[-/]{_UP_TO_53}|{_UP_TO_53}[-/][12][0-9]{{3}})\s*$"
 
 
 def _day_patterns(order: DateOrder) -> tuple[str, ...]:
@@ -45,7 +51,7 @@ def _day_patterns(order: DateOrder) -> tuple[str, ...]:
     return (
         rf"{_YEAR}[-/.]{_MONTH}[-/.]{_DAY}",
         rf"{first}[-/.] ?{second}[-/.] ?{_YEAR}",
-        # Dashes are refused here: 24-01-31 is as likely to start with its year as to end with it.
+        # Dashes need other evidence: 24-01-31 is as likely to start with its year as to end with it.
         rf"{first}[/.]{second}[/.](?<year>[0-9]{{2}})",
         rf"{_YEAR}(?<month>[0-9]{{2}})(?<day>[0-9]{{2}})",
         rf"{_DAY}\.?[-/ ]?{_NAME},?[-/ ]?{_ANY_YEAR}",
@@ -57,7 +63,43 @@ def _day_patterns(order: DateOrder) -> tuple[str, ...]:
     )
 
 
-def _parse_days(cells: pl.Series, order: DateOrder) -> pl.Series:
+def has_short_dashed(cells: pl.Series) -> bool:
+    """Return whether any cell is written like 04-08-26."""
+    return cells.str.contains(_SHORT_DASHED).any()
+
+
+def closing_years(cells: pl.Series) -> set[int]:
+    """Return the years of the dates that plainly end in their year, such as 4/19/2026."""
+    full, short = cells.str.extract_groups(_ENDS_IN_YEAR).struct.unnest().cast(pl.Int32)
+    return {*full.drop_nulls().unique(), *(short.drop_nulls().unique() + 2000)}
+
+
+def years_near(years: set[int]) -> Years:
+    """Return the years in which a date like 04-08-26 is read, given the closing years of the dates beside it."""
+    return frozenset(year + step for year in years for step in (-1, 0, 1))
+
+
+def is_week(cells: pl.Series) -> pl.Series:
+    """Flag the cells that are written like 2026-W01, whether or not the year has that week."""
+    return _cleaned(cells).str.contains(_WEEK)
+
+
+def week_remedies(cells: pl.Series) -> pl.Series:
+    """Return advice for each unreadable date that seems to be a week, and null for the others."""
+    fields = _cleaned(cells).str.extract_groups(_WEEK).struct.unnest()
+    year = pl.col("year").cast(pl.Int32)
+    weeks = pl.date(year, 12, 28).dt.week()
+    lacking = pl.format(
+        "{} has {} weeks, by the ISO rule that week 1 holds 4 January. If your weeks are numbered otherwise, write "
+        "the date on which each begins.",
+        year,
+        weeks,
+    )
+    unmarked = pl.lit("No month has that number. If it is a week, write it like 2026-W13.")
+    return fields.select(pl.coalesce(lacking, pl.when(cells.str.contains(YEAR_AND_NUMBER)).then(unmarked))).to_series()
+
+
+def _parse_days(cells: pl.Series, order: DateOrder, dashed_years: Years) -> pl.Series:
     distinct = cells.drop_nulls().unique()
     fields = [distinct.str.extract_groups(f"^{pattern}$").struct.unnest() for pattern in _day_patterns(order)]
     year = pl.col("year").cast(pl.Int32)
@@ -66,7 +108,12 @@ def _parse_days(cells: pl.Series, order: DateOrder) -> pl.Series:
     century = pl.when(year < 69).then(2000).when(year < 100).then(1900).otherwise(0)
     iso = pl.format("{}-{}-{}", year + century, month.replace(_MONTHS), day.replace("", "1"))
     attempts = [each.select(iso.str.to_date("%Y-%m-%d", strict=False)).to_series() for each in fields]
-    mondays = (distinct.str.extract(r"^([12][0-9]{3}-w[0-9]{2})$") + "-1").str.to_date("%G-w%V-%u", strict=False)
+    if dashed_years:
+        slashed = distinct.str.replace(r"^([0-9]{1,2})-([0-9]{1,2})-([0-9]{2})$", "${1}/${2}/${3}")
+        dashed = _parse_days(slashed, order, frozenset())
+        attempts.append(dashed.set(~dashed.dt.year().is_in(list(dashed_years)).fill_null(False), None))
+    weeks = distinct.str.extract_groups(_WEEK).struct.unnest()
+    mondays = (weeks["year"] + "-w" + weeks["week"] + "-1").str.to_date("%G-w%V-%u", strict=False)
     days = pl.select(pl.coalesce(*attempts, mondays)).to_series()
     return cells.replace_strict(distinct, days, default=None, return_dtype=pl.Date)
 
@@ -117,10 +164,10 @@ def count_zone_styles(cells: pl.Series) -> pl.DataFrame:
     return styles.agg(pl.col("count").cast(pl.Int64).sum())
 
 
-def _parse_any(cells: pl.Series, order: DateOrder, timezone: str | None) -> pl.Series:
+def _parse_any(cells: pl.Series, order: DateOrder, timezone: str | None, dashed_years: Years) -> pl.Series:
     cleaned = _cleaned(cells)
     fields = cleaned.str.extract_groups(_DAY_AND_TIME).struct.unnest()
-    midnight = pl.lit(_parse_days(fields["day"], order)).cast(pl.Datetime("us"))
+    midnight = pl.lit(_parse_days(fields["day"], order, dashed_years)).cast(pl.Datetime("us"))
     serials = pl.lit(cleaned.str.replace(",", ".", literal=True).cast(pl.Float64, strict=False))
     counted = from_serials(pl.when(serials.is_between(*SERIAL_DAYS, closed="left")).then(serials))
     unknown = [name for name in fields["name"].drop_nulls().unique() if not zones.is_known(name)]
@@ -130,20 +177,23 @@ def _parse_any(cells: pl.Series, order: DateOrder, timezone: str | None) -> pl.S
     return zones.convert_times(clock, fields["offset"], fields["name"], timezone) if timezone else clock
 
 
-def parse_dates(cells: pl.Series, order: DateOrder, timezone: str | None = None) -> pl.Series:
+def parse_dates(
+    cells: pl.Series, order: DateOrder, timezone: str | None = None, dashed_years: Years = frozenset()
+) -> pl.Series:
     """Parse text as timestamps, with null where it is not a date in this order of day and month.
 
-    Timestamps that have a zone are converted to `timezone`, if it is given.
+    Timestamps that have a zone are converted to `timezone`, if it is given. A date like 04-08-26 is read only if it
+    falls in `dashed_years`.
     """
     # A history repeats a few dates many times, mostly on consecutive lines, so each distinct text is parsed once.
     starts = cells.ne_missing(cells.shift()).scatter([0][: len(cells)], True)
     runs = cells.filter(starts)
     distinct = runs.drop_nulls().unique()
-    values = _parse_distinct(distinct, order, timezone).gather(runs.cast(pl.Enum(distinct)).to_physical())
+    values = _parse_distinct(distinct, order, timezone, dashed_years).gather(runs.cast(pl.Enum(distinct)).to_physical())
     return values.gather(starts.cum_sum() - 1)
 
 
-def _parse_distinct(cells: pl.Series, order: DateOrder, timezone: str | None) -> pl.Series:
+def _parse_distinct(cells: pl.Series, order: DateOrder, timezone: str | None, dashed_years: Years) -> pl.Series:
     values = blanks(pl.Datetime("us"), len(cells))
     # The guard is needed because a format alone takes 01-02-03 for the year 1.
     is_iso = cells.str.contains(_ISO)
@@ -153,5 +203,5 @@ def _parse_distinct(cells: pl.Series, order: DateOrder, timezone: str | None) ->
             values.scatter(rest, cells.gather(rest).str.to_datetime(iso_format, time_unit="us", strict=False))
     rest = (~is_iso).arg_true()
     if len(rest):
-        values.scatter(rest, _parse_any(cells.gather(rest), order, timezone))
+        values.scatter(rest, _parse_any(cells.gather(rest), order, timezone, dashed_years))
     return values

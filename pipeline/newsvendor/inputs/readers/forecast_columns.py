@@ -9,7 +9,7 @@ import polars as pl
 
 from newsvendor.errors import InputError
 from newsvendor.inputs.readers.conversion import blank_cells
-from newsvendor.inputs.readers.dates import parse_dates
+from newsvendor.inputs.readers.dates import closing_years, parse_dates, years_near
 from newsvendor.inputs.readers.layout import DateOrder, Layout, raw_name
 from newsvendor.inputs.readers.names import normalized
 from newsvendor.inputs.readers.raw_table import RawTable
@@ -121,7 +121,8 @@ def _why_unused(raw: RawTable, position: int, mapped: dict[str, int], order: Dat
 
     if distinct.dtype not in (pl.Date, pl.Datetime):
         orders: tuple[DateOrder, ...] = (order,) if order else ("day_first", "month_first")
-        attempts = [parse_dates(as_text(distinct), each) for each in orders]
+        years = years_near(closing_years(as_text(distinct)))
+        attempts = [parse_dates(as_text(distinct), each, dashed_years=years) for each in orders]
         complete = [dates for dates in attempts if not dates.has_nulls()]
         if all(dates.is_null().all() for dates in attempts):
             return "it holds no dates"

@@ -11,6 +11,7 @@ from newsvendor.schemas.table import Table
 
 DecimalMark = Literal[".", ","]
 DateOrder = Literal["day_first", "month_first"]
+Years = frozenset[int]
 
 
 def raw_name(position: int) -> str:
@@ -38,6 +39,8 @@ class Layout:
     # Each name under [derive], with its position after the file's own columns.
     derived: tuple[tuple[str, int], ...] = ()
     shows_date_order: bool = False  # It is true if the file's own dates settle the order of day and month.
+    # The position of each column in which a date like 04-08-26 is read, with the years that it may fall in.
+    dashed_years: tuple[tuple[int, Years], ...] = ()
 
     @property
     def schema(self) -> Table:

@@ -10,12 +10,13 @@ import polars as pl
 
 from newsvendor.common.wording import count_of, listed, suggestion
 from newsvendor.errors import InputError
-from newsvendor.inputs.readers.expressions import FLAG, NUMBER, TEXT, Expression, Input, prepare
+from newsvendor.inputs.readers.expressions import Expression, prepare
 from newsvendor.inputs.readers.fill_down import FillDown
 from newsvendor.inputs.readers.headers import Vocabulary
 from newsvendor.inputs.readers.layout import Layout, raw_name
 from newsvendor.inputs.readers.names import header_position
 from newsvendor.inputs.readers.raw_table import RawTable
+from newsvendor.inputs.readers.sql.terms import FLAG, NUMBER, TEXT, Input
 from newsvendor.inputs.readers.stored_types import as_text, blanks
 from newsvendor.inputs.settings import Settings
 from newsvendor.inputs.settings.values import Value

@@ -10,7 +10,6 @@ from newsvendor.errors import InputError
 from newsvendor.inputs.readers.conventions import detect_conventions, detect_time_zone
 from newsvendor.inputs.readers.conversion import blank_cells
 from newsvendor.inputs.readers.csv.delimited import read_delimited
-from newsvendor.inputs.readers.expressions import DATE, NUMBER
 from newsvendor.inputs.readers.forecast_columns import drop_unusable_date
 from newsvendor.inputs.readers.formats import TableFile
 from newsvendor.inputs.readers.frames import read_frame
@@ -19,8 +18,10 @@ from newsvendor.inputs.readers.layout import Layout, raw_name
 from newsvendor.inputs.readers.line_settings import LineSettings
 from newsvendor.inputs.readers.names import is_total, normalized
 from newsvendor.inputs.readers.parquet import read_parquet
+from newsvendor.inputs.readers.period_labels import check_period_labels
 from newsvendor.inputs.readers.raw_table import RawTable, check_width
 from newsvendor.inputs.readers.remedies import Remedies
+from newsvendor.inputs.readers.sql.terms import DATE, NUMBER
 from newsvendor.inputs.readers.survey import Survey
 from newsvendor.inputs.readers.unread_columns import column_notices
 from newsvendor.inputs.readers.wide_history import as_long
@@ -53,6 +54,7 @@ class OpenTable:
         targets = [(position, layout.schema.dtypes[name]) for name, position in mapped.items()]
         targets += [(position, NUMBER) for _, position in layout.quantiles]
         targets += [(each.position, each.dtype) for each in lines.inputs]
+        date_notices += check_period_labels(raw, layout, mapped.get("date"), settings)
         layout, format_notices = detect_conventions(raw, layout, settings, targets)
         dated = (position for position in lines.sources("date") if (position, DATE) in targets)
         layout, zone_notices = detect_time_zone(raw, layout, next(dated, None), settings.history.timezone)

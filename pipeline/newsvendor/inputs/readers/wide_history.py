@@ -8,7 +8,7 @@ import polars as pl
 from newsvendor.common.wording import listed
 from newsvendor.errors import InputError
 from newsvendor.inputs.readers.conversion import blank_cells
-from newsvendor.inputs.readers.dates import parse_dates
+from newsvendor.inputs.readers.dates import YEAR_AND_NUMBER, closing_years, is_week, parse_dates, years_near
 from newsvendor.inputs.readers.fill_down import FillDown
 from newsvendor.inputs.readers.headers import Vocabulary
 from newsvendor.inputs.readers.layout import raw_name, stored_number_name
@@ -49,7 +49,7 @@ def as_long(raw: RawTable, vocabulary: Vocabulary) -> RawTable:
         return raw
     if "date" not in ours:
         across = "date"
-        sales = _date_columns(raw, unmapped)
+        sales = _date_columns(raw, unmapped, vocabulary.history.period)
     elif not {"sku", "quantity"} & {*ours, *vocabulary.defaults, *vocabulary.derive}:
         across = "sku"
         sales = _product_columns(raw, unmapped, ours)
@@ -86,11 +86,12 @@ def as_long(raw: RawTable, vocabulary: Vocabulary) -> RawTable:
     )
 
 
-def _date_columns(raw: RawTable, unmapped: list[int]) -> list[int]:
+def _date_columns(raw: RawTable, unmapped: list[int], period: str) -> list[int]:
     """Return the positions whose headers are dates, in either order of day and month. The order is detected later."""
     headers = pl.Series([raw.headers[position] for position in unmapped], dtype=pl.String)
-    day_first = parse_dates(headers, "day_first")
-    month_first = parse_dates(headers, "month_first")
+    years = years_near(closing_years(headers))
+    day_first = parse_dates(headers, "day_first", dashed_years=years)
+    month_first = parse_dates(headers, "month_first", dashed_years=years)
     fuller, other = sorted((day_first, month_first), key=pl.Series.null_count)
     repeated = headers.filter(fuller.is_not_null() & fuller.is_duplicated())
     if len(repeated):
@@ -98,7 +99,9 @@ def _date_columns(raw: RawTable, unmapped: list[int]) -> list[int]:
             f"{raw.name} has more than one column for the date '{repeated[0]}'. "
             "Keep one column for each date, with the units sold."
         )
-    return [unmapped[index] for index in (fuller.is_not_null() | other.is_not_null()).arg_true()]
+    # A week that can't be read still holds sales, so it must be reported rather than left out.
+    weeks = is_week(headers) | (headers.str.contains(YEAR_AND_NUMBER) & (period != "month"))
+    return [unmapped[index] for index in (fuller.is_not_null() | other.is_not_null() | weeks).arg_true()]
 
 
 def _product_columns(raw: RawTable, unmapped: list[int], ours: dict[str, int]) -> list[int]:

@@ -1,0 +1,1 @@
+"""The SQL of `[filter]` and `[derive]`: what it may hold, and how it is parsed, typed and worked out."""
