@@ -7,6 +7,7 @@ from functools import cached_property
 import polars as pl
 
 from newsvendor.common.runner import cores
+from newsvendor.engine.checks.ended_sales import ended_sales
 from newsvendor.engine.checks.failed_checks import old_sales
 from newsvendor.engine.checks.notices import run_notices
 from newsvendor.engine.execution.runners import DirectRunner
@@ -38,6 +39,7 @@ class MemoryRun(RunTables):
         self._rest = {"rejected": routed.rejected_lines, **self._fitted.tables}
         counts = Totals(Tally(counts=tables.counts, sums={}) for tables in solved)
         self._notices = run_notices(routed, counts, self._fitted)
+        self._ended = counts.counts("ended")
 
     @property
     def run_id(self) -> str:
@@ -50,7 +52,9 @@ class MemoryRun(RunTables):
     @property
     def failed_checks(self) -> list[str]:
         calendar = self._plan.config.history and self._plan.config.calendar
-        return old_sales(calendar.last_day, self._plan.settings) if calendar and calendar.last_day else []
+        settings = self._plan.settings
+        old = old_sales(calendar.last_day, settings) if calendar and calendar.last_day else []
+        return [*ended_sales(self._ended["true"], self._ended.total(), settings), *old]
 
     @cached_property
     def _totals(self) -> Totals:

@@ -5,6 +5,7 @@ from datetime import date
 from statistics import median
 
 from newsvendor.common.wording import count_of, money, percent
+from newsvendor.engine.checks.ended_sales import ended_sales
 from newsvendor.engine.checks.feed_checks import failed_feed_checks
 from newsvendor.inputs.settings import Settings
 from newsvendor.schemas.manifest import RunManifest
@@ -35,6 +36,7 @@ def failed_checks(run: RunManifest, earlier: Sequence[RunManifest], settings: Se
     """Return a message for each failed check, which starts with the check's name."""
     return [
         *failed_feed_checks(run, earlier),
+        *ended_sales(int(run.get("levels", {}).get("ended", 0)), run["rows_solved"], settings),
         *_against_earlier_runs(run, earlier, settings),
         *_of_history(run, earlier, settings),
     ]

@@ -83,7 +83,7 @@ def run_manifest(
     return {
         **common_facts("run", heading, plan, totals, notices, written),
         "amendments": heading.amendments,
-        "levels": levels | {"stocked": rows["stocked"]},
+        "levels": levels | {"stocked": rows["stocked"], "ended": totals.counts("ended")["true"]},
         "totals": {
             "order_quantity": sums["order_quantity"],
             "purchase_cost": sums["purchase_cost"],

@@ -13,6 +13,7 @@ from newsvendor.engine.execution.tally import counted, named_warnings, stock_fin
 from newsvendor.engine.stages.changes import PREVIOUS, changes_table
 from newsvendor.engine.stages.fit_limits import MovedOrders
 from newsvendor.engine.stages.prepare import invalid_rows, valid_rows
+from newsvendor.inputs.history.periods import as_date
 from newsvendor.inputs.run_config import RunConfig
 from newsvendor.inputs.settings import Settings
 from newsvendor.planning.analysis.evai import evai_table
@@ -104,6 +105,7 @@ class SolvedPartition(Mapping[str, pl.DataFrame]):
         self.counts = {
             "budget_groups": counted(solution.rows["budget_group"]),
             "notes": {each.name: int(each.sum()) for each in notes},
+            "ended": counted(_has_ended(solution.rows, plan.config).cast(pl.String)),
             "stopped": counted(pl.Series(sales.stopped).cast(pl.String)) if sales else {},
             **scenarios.counts,
             **stock_findings(solution.portfolio),
@@ -153,3 +155,9 @@ def _rejected(
     if refused.is_empty():
         return REJECTED.empty()
     return rejected_rows(refused.sort(POSITION, maintain_order=True), SKUS.name, plan.raw_rows(partition), plan.layout)
+
+
+def _has_ended(rows: pl.DataFrame, config: RunConfig) -> pl.Series:
+    """Flag the rows whose `last_sale_date` is before the start or, if no start is set, before today."""
+    day = config.settings.run.start or max(as_date(config.timeline.first_day), config.today)
+    return (rows["last_sale_date"].dt.date() < day).fill_null(False)

@@ -49,6 +49,7 @@ class CheckSettings(Section):
     prices_factor: float = Field(default=2, ge=1)
     totals_factor: float = Field(default=4, ge=1)
     stopped_share: float = Field(default=0.25, ge=0, le=1)
+    ended_share: float = Field(default=0.5, ge=0, le=1)
     history_age_days: int | None = Field(default=None, ge=0)
 
 
