@@ -10,7 +10,6 @@ from newsvendor.common import runner
 from newsvendor.engine.stages import sequence
 from newsvendor.errors import RunError
 from newsvendor.store import lease, storage_path
-from newsvendor.store.s3 import S3Path
 from support.rows import PLAIN, frame
 from support.runs import NO_GRIDS, Run, assert_same_tables, cli, run, write_input
 from support.services import download, upload
@@ -88,32 +87,25 @@ def test_an_object_that_changes_during_a_run_is_noticed(endpoint, tmp_path, monk
     assert "skus.parquet changed" in capsys.readouterr().err
 
 
-@pytest.mark.parametrize("step", ["copy", "manifest", "pointer"])
-def test_a_failure_while_publishing_keeps_the_previous_run(endpoint, tmp_path, monkeypatch, capsys, step):
-    words = ("run", write_input(tmp_path / "in", [PLAIN], NO_GRIDS), "--out", f"s3://shop/{step}", "--direct")
+def test_a_failure_while_publishing_keeps_the_previous_run(endpoint, intercept, tmp_path, monkeypatch, capsys):
+    words = ("run", write_input(tmp_path / "in", [PLAIN], NO_GRIDS), "--out", "s3://shop/down", "--direct")
     assert cli(*words) == 0
-    before, target = (
-        listed(capsys, words[3]),
-        {"copy": "risk/", "manifest": "manifest.json", "pointer": "latest.json"}[step],
-    )
+    before, refused = listed(capsys, words[3]), set()
 
-    def refuse(params, **_):
-        if target in params["Key"] and ".staging" not in params["Key"]:
+    def refuse(call, request):
+        if call in ("CopyObject", "PutObject") and target in request.url and ".staging" not in request.url:
+            refused.add(target)
             raise OSError(errno.EIO, "the service is down")
 
     monkeypatch.setattr(runner, "RETRY_DELAYS", (0,))
-    with S3Path.at(words[3]).calling() as client:
-        events = [f"provide-client-params.s3.{call}" for call in ("CopyObject", "PutObject")]
-        for event in events:
-            client.meta.events.register(event, refuse)
-        try:
-            assert cli(*words) == 1
-        finally:
-            for event in events:
-                client.meta.events.unregister(event, refuse)
-    assert listed(capsys, words[3]) == before
+    intercept(refuse)
+    # Each try resumes the last one's work, and gets one step further.
+    for target in ("risk/", "manifest.json", "latest.json"):
+        assert cli(*words) == 1 and target in refused
+        assert listed(capsys, words[3]) == before
+    intercept(lambda *_: None)
     assert cli(*words) == 0
-    copy = download(endpoint, step, tmp_path / "copy")
+    copy = download(endpoint, "down", tmp_path / "copy")
     assert len(list((copy / "runs").iterdir())) == 2 and Run(copy)["policies"].height == 1
 
 

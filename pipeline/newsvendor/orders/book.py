@@ -1,11 +1,13 @@
 """The order book in an output folder: what was sent, what was promised with it, and what has changed since.
 
 Its files never change. They count only once `book.json` lists them, so replacing that one file makes or undoes a
-change whole. Write only under the folder's lock.
+change whole. Write only under the folder's lock. A bucket's lock can expire, so `book.json` is also replaced only if
+it still holds the book that was read.
 """
 
 from __future__ import annotations
 
+import json
 import re
 import secrets
 from collections.abc import Callable, Mapping
@@ -15,7 +17,7 @@ from datetime import date
 
 import polars as pl
 
-from newsvendor.errors import InputError
+from newsvendor.errors import InputError, RunError
 from newsvendor.schemas.book import (
     AMENDED_COLUMNS,
     BOOK_VERSION,
@@ -31,7 +33,7 @@ from newsvendor.schemas.book import (
 from newsvendor.schemas.outputs import ORDER_BOOK
 from newsvendor.schemas.table import KEY
 from newsvendor.store.output_folder import OutputFolder
-from newsvendor.store.paths import StoragePath
+from newsvendor.store.paths import StoragePath, as_json, overtaken
 from newsvendor.store.run_folder import RunFolder, planned_from
 
 LINES = "lines"
@@ -68,21 +70,27 @@ class OrderBook:
         empty = cls(folder.root / ORDER_BOOK.name)
         file = empty.root / _INDEX
         try:
-            index: BookIndex = file.read_json()
-            if index["book_version"] > BOOK_VERSION:
-                raise InputError(f"{empty.root} was written by a later release of newsvendor. Upgrade to read it.")
-            lists = index["acceptances"], index.get("amendments", []), index.get("taken_back", [])
-            return cls(empty.root, tuple(lists[0]), tuple(lists[1]), tuple(lists[2]), index.get("seen", empty.seen))
+            return empty._listed_in(file.read())
         except (FileNotFoundError, NotADirectoryError):
             # The index is written before any other file, so it was lost. An empty book would order everything again.
             has_files = any(_FILE.fullmatch(name) for kind in (LINES, SEEN) for name in (empty.root / kind).names())
             if has_files and file.size() is None:
                 raise empty._lost(file, "missing") from None
             return empty
+
+    def _listed_in(self, content: bytes) -> OrderBook:
+        """Return the book that this content of `book.json` describes."""
+        try:
+            index: BookIndex = json.loads(content)
+            if index["book_version"] > BOOK_VERSION:
+                raise InputError(f"{self.root} was written by a later release of newsvendor. Upgrade to read it.")
+            lists = index["acceptances"], index.get("amendments", []), index.get("taken_back", [])
+            seen = index.get("seen", OrderBook(self.root).seen)
+            return OrderBook(self.root, tuple(lists[0]), tuple(lists[1]), tuple(lists[2]), seen)
         except InputError:
             raise
         except (ValueError, KeyError, TypeError):
-            raise empty._lost(file, "damaged") from None
+            raise self._lost(self.root / _INDEX, "damaged") from None
 
     def _lost(self, file: StoragePath, state: str) -> InputError:
         return InputError(f"{file} is {state}. Restore it, or move {self.root} away to start a new book.")
@@ -197,27 +205,49 @@ class OrderBook:
         files: Mapping[tuple[str, str], pl.DataFrame] | None = None,
     ) -> None:
         """Replace the stored book, which must be this one. `files` are the new ones, by folder and name."""
-        if files and (self.root / _INDEX).size() is None:
+        index, content = self.root / _INDEX, changed._index()
+        found = index.tagged()
+        if files and found is None:
             if self.root.size() is not None or any((self.root / kind).names() for kind in _FOLDERS):
                 raise InputError(
                     f"{self.root} has no {_INDEX}, yet is not empty. Restore that file, or move it all away."
                 )
             still_locked()
-            self._write_index()
+            index.swap(None, self._index())
+            found = index.tagged()
+        if found and found[0] == content:  # An earlier try took effect.
+            return
+        if (self._listed_in(found[0]) if found else OrderBook(self.root)) != self:
+            raise overtaken(index)
         for (kind, name), frame in (files or {}).items():
             (self.root / kind / f"{name}.parquet").write_frame(frame)
+        unlisted = changed._unlisted()  # After the change, a listing could include the files of the next writer.
         still_locked()
         try:
-            changed._write_index()
-        except OSError:
-            # A write can fail after it took effect. Repeating an undo would then take back a second acceptance.
-            with suppress(OSError):
-                still_locked()
-                self._write_index()
+            index.swap(found, content)
+        except OSError as error:
+            self._restore(found, content, still_locked, error)
             raise
-        changed._remove_unlisted()
+        with suppress(OSError):  # The next change removes them.
+            for file in unlisted:
+                file.remove()
 
-    def _write_index(self) -> None:
+    def _restore(
+        self, before: tuple[bytes, str] | None, written: bytes, still_locked: Callable[[], None], error: OSError
+    ) -> None:
+        """Take back a write that failed after it took effect. Repeating an undo would else undo a second change."""
+        index = self.root / _INDEX
+        with suppress(OSError, RunError):
+            if (found := index.tagged()) == before:
+                return
+            if found and found[0] == written:
+                still_locked()
+                index.swap(found, self._index())
+                return
+        cause = f"{error.strerror} (the change may have been stored, so look at the order book first)"
+        raise OSError(error.errno, cause, str(index)) from None
+
+    def _index(self) -> bytes:
         index = BookIndex(
             product="newsvendor",
             book_version=BOOK_VERSION,
@@ -226,13 +256,16 @@ class OrderBook:
             taken_back=list(self.taken_back),
             seen=self.seen,
         )
-        (self.root / _INDEX).write_json(index)
+        return as_json(index)
 
-    def _remove_unlisted(self) -> None:
-        """Remove the files that count for nothing. If that fails, the next change removes them."""
+    def _unlisted(self) -> list[StoragePath]:
+        """Return the files that count for nothing, or none if they can't be listed."""
         seen = (name for by_month in self.seen["files"].values() for name in by_month.values())
         listed = {f"{name}.parquet" for name in (*self._owners(), *seen)}
         with suppress(OSError):
-            for kind in _FOLDERS:
-                for name in filter(_FILE.fullmatch, set((self.root / kind).names()) - listed):
-                    (self.root / kind / name).remove()
+            return [
+                self.root / kind / name
+                for kind in _FOLDERS
+                for name in filter(_FILE.fullmatch, set((self.root / kind).names()) - listed)
+            ]
+        return []

@@ -2,18 +2,17 @@
 
 from __future__ import annotations
 
-import json
 import re
 import secrets
 from collections import defaultdict
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping
 from dataclasses import dataclass
 from datetime import UTC, datetime
 
 from newsvendor.common.runner import is_out_of_room, log
 from newsvendor.errors import InputError
 from newsvendor.store import storage_path
-from newsvendor.store.paths import LocalPath, StoragePath
+from newsvendor.store.paths import LocalPath, StoragePath, as_json
 from newsvendor.store.run_folder import FORMAT_VERSION, RunFolder
 
 _RUN_ID = re.compile(r"\d{8}T\d{9}Z-[0-9a-f]{6}")
@@ -152,17 +151,24 @@ class OutputFolder:
             f"See {self.root / 'blocked' / blocked[-1]}, put it right and run again."
         )
 
-    def point_at(self, run_id: str, rolled_back: Collection[str], *, even_if_full: bool = False) -> None:
-        """Publish a run by writing the pointer and the `latest` link. If either fails, both are restored."""
-        before = self.pointer.read() if self.pointer.size() is not None else None
+    def point_at(
+        self, run_id: str, rolled_back: Collection[str], still_locked: Callable[[], None], *, even_if_full: bool = False
+    ) -> None:
+        """Publish a run by writing the pointer and the `latest` link. If either fails, both are restored.
+
+        The pointer is replaced only if it is still as it was while the lock was held.
+        """
+        before = self.pointer.tagged()
         pointer = {"format_version": FORMAT_VERSION, "run_id": run_id, "path": f"runs/{run_id}"}
         if rolled_back:
             pointer["rolled_back"] = [each for each in run_ids(self.runs) if each in rolled_back]
+        content = as_json(pointer)
+        still_locked()
         try:
-            self._write_pointer(json.dumps(pointer, indent=2).encode() + b"\n", even_if_full and before is not None)
+            self._write_pointer(before, content, even_if_full and before is not None)
             is_linked = self.link(run_id)
         except BaseException:
-            self._restore(before)
+            self._restore(before[0] if before else None, content)
             raise
         if not is_linked and isinstance(self.root, LocalPath):
             log.warning(
@@ -171,22 +177,26 @@ class OutputFolder:
                 *(self.root / "latest", self.runs / run_id, self.pointer),
             )
 
-    def _write_pointer(self, content: bytes, even_if_full: bool) -> None:
+    def _write_pointer(self, found: tuple[bytes, str] | None, content: bytes, even_if_full: bool) -> None:
         try:
-            self.pointer.write(content)
+            self.pointer.swap(found, content)
         except OSError as error:
             if not (even_if_full and is_out_of_room(error)):
                 raise
             self.pointer.overwrite(content)
 
-    def _restore(self, before: bytes | None) -> None:
+    def _restore(self, before: bytes | None, written: bytes) -> None:
+        found = self.pointer.tagged()
+        if found and found[0] != before and found[0].strip() != written.strip():  # `overwrite` pads what it writes.
+            return  # The pointer is another writer's.
         if before is None:
-            self.pointer.remove()
+            if found:
+                self.pointer.remove()
             if not (self.root / "latest").is_real_folder():
                 (self.root / "latest").remove()
             return
-        if self.pointer.read() != before:
-            self._write_pointer(before, even_if_full=True)
+        if not found or found[0] != before:
+            self._write_pointer(found, before, even_if_full=True)
         if run_id := _RUN_ID.search(before.decode(errors="replace")):
             self.link(run_id[0])
 

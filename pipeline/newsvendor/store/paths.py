@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import errno
+import hashlib
 import io
 import json
 import os
@@ -19,7 +20,7 @@ import polars as pl
 from filelock import FileLock, Timeout
 
 from newsvendor.common.runner import is_out_of_room, log
-from newsvendor.errors import InputError
+from newsvendor.errors import InputError, RunError
 from newsvendor.store.junctions import create_junction, is_junction
 from newsvendor.store.retrying import retry_if_refused
 
@@ -78,11 +79,40 @@ class StoragePath(ABC):
     def is_real_folder(self) -> bool:
         """Return whether this is a folder on a disk, and not a link to one."""
 
+    def tagged(self) -> tuple[bytes, str] | None:
+        """Return the content and a tag that changes with it, or None if the file is absent."""
+        with suppress(FileNotFoundError):
+            content = self.read()
+            return content, hashlib.sha256(content).hexdigest()
+        return None
+
+    def put_if(self, content: bytes, tag: str | None) -> bool:
+        """Write only if the file has this tag, or is absent if `tag` is None. Return whether it was written.
+
+        This takes two steps on a disk, where a writer can't lose the folder's lock between them.
+        """
+        if tag_of(self.tagged()) != tag:
+            return False
+        self.write(content)
+        return True
+
+    def swap(self, found: tuple[bytes, str] | None, content: bytes) -> None:
+        """Replace what `tagged` found, or raise if another writer has replaced it since."""
+        if self.put_if(content, tag_of(found)):
+            return
+        # A write can be applied and still be refused, when it is sent again. Only the content tells.
+        now = self.tagged()
+        if now and now[0] == content:
+            return
+        if now == found:
+            raise OSError(errno.EBUSY, "The service refuses to replace the file", str(self))
+        raise overtaken(self)
+
     def read_json(self) -> Any:
         return json.loads(self.read())
 
     def write_json(self, content: object) -> None:
-        self.write(json.dumps(content, indent=2, allow_nan=False).encode() + b"\n")
+        self.write(as_json(content))
 
     def read_frame(self, columns: list[str] | None = None) -> pl.DataFrame:
         return pl.read_parquet(self.read(), columns=columns)
@@ -92,6 +122,21 @@ class StoragePath(ABC):
         content = as_parquet(frame)
         self.write(content)
         return len(content)
+
+
+def tag_of(found: tuple[bytes, str] | None) -> str | None:
+    return found[1] if found else None
+
+
+def overtaken(file: StoragePath) -> RunError:
+    return RunError(
+        f"Another command changed {file} while this one was stalled, and that change stands. "
+        "If yours is missing, give the command again."
+    )
+
+
+def as_json(content: object) -> bytes:
+    return json.dumps(content, indent=2, allow_nan=False).encode() + b"\n"
 
 
 def as_parquet(frame: pl.DataFrame) -> bytes:

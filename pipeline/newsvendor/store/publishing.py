@@ -112,8 +112,7 @@ def publish(staging: Staging, still_locked: Callable[[], None]) -> RunFolder:
             staging.run.move_to(target, MANIFEST)
         run = RunFolder.at(target)
         assert run is not None
-        still_locked()
-        folder.point_at(staging.run_id, folder.rolled_back())
+        folder.point_at(staging.run_id, folder.rolled_back(), still_locked)
     except BaseException:
         with suppress(OSError, InputError):  # The next run does this too.
             if folder.latest_id() != staging.run_id and target.is_real_folder():
@@ -129,7 +128,7 @@ def tidy_up(staging: Staging, keep_runs: int) -> None:
         staging.discard()
         _clear_blocked(folder)
         _expire(folder, keep_runs)
-    except OSError as error:
+    except (OSError, InputError) as error:
         log.warning("The run is published, but old files could not be cleared: %s", error)
 
 
@@ -181,7 +180,7 @@ def roll_back(folder: OutputFolder, run_id: str | None, on_change: Callable[[Out
     if not run_ids(folder.runs):
         raise InputError(f"{folder.root} holds no published run. Name the folder that was given as --out.")
     unwanted = None if run_id else folder.latest_id()  # Another run may be published during the wait.
-    with folder.root.locked():
+    with folder.root.locked() as still_locked:
         try:
             latest = folder.latest_id()
         except InputError:
@@ -196,7 +195,7 @@ def roll_back(folder: OutputFolder, run_id: str | None, on_change: Callable[[Out
             run_id = next(iter(lineage.fallbacks(unwanted or latest, rolled_back)), None)
             if unwanted and latest and latest not in (unwanted, run_id):
                 if run_id is None:
-                    folder.point_at(latest, rolled_back - {latest})
+                    folder.point_at(latest, rolled_back - {latest}, still_locked)
                     raise InputError(
                         f"{latest} replaced {unwanted} while this waited, and stays published, since no earlier run "
                         f"is kept. Check it with `newsvendor runs {folder.root}`."
@@ -215,9 +214,10 @@ def roll_back(folder: OutputFolder, run_id: str | None, on_change: Callable[[Out
             raise InputError(f"{folder.root} holds no run {run_id}. `newsvendor runs {folder.root}` lists them.")
         _require_whole(runs[run_id])
         if latest:
+            still_locked()
             clear_attempts(folder)  # A leftover entry would mark `latest` as never published.
         left = set(lineage.chain(latest)) - set(lineage.chain(run_id))
-        folder.point_at(run_id, (rolled_back | left) - {run_id}, even_if_full=True)
+        folder.point_at(run_id, (rolled_back | left) - {run_id}, still_locked, even_if_full=True)
         on_change(folder)
         return runs[run_id]
 
