@@ -10,9 +10,10 @@ from contextlib import ExitStack, closing
 import pytest
 
 from newsvendor.store import storage_path
+from support.forking import NEWSVENDOR
 from support.holding import held_while_solving
 from support.rows import PLAIN
-from support.runs import COMMAND, Run, assert_same_tables, run, write_input
+from support.runs import COMMAND, NO_GRIDS, Run, assert_same_tables, run, write_input
 from support.services import NO_BLOCKS, family, gone, started, wait_for
 
 
@@ -51,10 +52,11 @@ def test_a_cold_start_gives_the_direct_tables_and_leaves_no_process(tmp_path, ho
         (signal.SIGKILL, "Solving", -9),
     ],
 )
-def test_a_signal_leaves_no_process_and_publishes_nothing(tmp_path, quick_start, number, moment, code):
-    write_input(tmp_path / "in", [PLAIN] * 6, "[run]\npartition_rows = 1")
+def test_a_signal_leaves_no_process_and_publishes_nothing(forks, tmp_path, quick_start, number, moment, code):
+    write_input(tmp_path / "in", [PLAIN] * 6, f"{NO_GRIDS}[run]\npartition_rows = 1")
     log, out = tmp_path / "log", tmp_path / "out"
-    with held_while_solving(out) as hold, started(*COMMAND, "run", tmp_path / "in", "--out", out, log=log) as process:
+    words = (*NEWSVENDOR, "run", tmp_path / "in", "--out", out)
+    with held_while_solving(out) as hold, forks.started(*words, log=log) as process:
         servers = wait_for(lambda: moment in log.read_text() and family(process))
         if moment == "Solving":
             wait_for(hold.waiting)
@@ -66,11 +68,12 @@ def test_a_signal_leaves_no_process_and_publishes_nothing(tmp_path, quick_start,
     assert "Traceback" not in log.read_text()
 
 
-def test_a_run_that_loses_its_server_publishes_and_says_so(tmp_path, quick_start):
+def test_a_run_that_loses_its_server_publishes_and_says_so(forks, tmp_path, quick_start):
     log, out = tmp_path / "log", tmp_path / "out"
     with ExitStack() as held:
         held.enter_context(storage_path(str(out)).locked())
-        with started(*COMMAND, "run", write_input(tmp_path / "in", [PLAIN]), "--out", out, log=log) as process:
+        source = write_input(tmp_path / "in", [PLAIN], NO_GRIDS)
+        with forks.started(*NEWSVENDOR, "run", source, "--out", out, log=log) as process:
             wait_for(lambda: "Another run" in log.read_text(), 120)
             for server in family(process):
                 server.kill()
