@@ -6,15 +6,11 @@ import logging
 import os
 import re
 import signal
-import tempfile
 import threading
-from collections.abc import Iterator
-from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 from uuid import UUID
 
-from filelock import FileLock, Timeout
 from prefect import flow
 from prefect.client.orchestration import get_client
 from prefect.client.schemas.filters import DeploymentFilter, FlowRunFilter
@@ -28,16 +24,14 @@ from prefect.types.entrypoint import EntrypointType
 
 from newsvendor.common.clock import SCHEDULE_TIMEZONE
 from newsvendor.common.runner import log
+from newsvendor.common.wording import printable
 from newsvendor.flows.cron import next_times
 from newsvendor.flows.portfolio import run_flow
+from newsvendor.flows.schedule_link import LINK, exit_with_schedule, serving_runs, taking_turn
 from newsvendor.flows.server import prefect_server
 from newsvendor.store import storage_path
+from newsvendor.store.paths import LocalPath
 
-# This names a folder of two file locks, for the runs that one `schedule` starts. Such a lock dies with its holder,
-# whereas a slot of Prefect's concurrency limit can stay taken for good.
-_LOCKS = "NEWSVENDOR_SCHEDULE_LOCKS"
-_SERVING = "serving.lock"
-_RUNNING = "running.lock"
 _SECONDS_TO_STOP = 15
 
 
@@ -52,33 +46,25 @@ def scheduled_run(
     accept: bool = False,
 ) -> Any:
     """Solves a portfolio and publishes its tables, unless this schedule's last run is still going."""
-    running = FileLock(Path(os.environ[_LOCKS], _RUNNING))
-    try:
-        running.acquire(timeout=0)
-    except Timeout:
-        return Cancelled(message="The last run is still going.")
-    try:
-        return run_flow.fn(input, out, config, max_rejected, start, force, accept)
-    finally:
-        running.release()
-
-
-def _exit_with_schedule() -> None:
-    """End this run if its `schedule` is killed. The next run resumes the work."""
-    with FileLock(Path(os.environ[_LOCKS], _SERVING)).acquire(poll_interval=0.5):
-        os._exit(1)
+    with taking_turn() as has_turn:
+        if not has_turn:
+            log.warning("This run is cancelled, because the last one is still going.")
+            return Cancelled(message="The last run is still going.")
+        try:
+            return run_flow.fn(input, out, config, max_rejected, start, force, accept)
+        except Exception as error:
+            log.error("The run failed. %s", printable(str(error) or repr(error)))
+            raise
 
 
 # This starts when a run's process imports it, since Prefect may wait on a dead server before it calls the flow.
-if _LOCKS in os.environ and "PREFECT__FLOW_RUN_ID" in os.environ:
-    threading.Thread(target=_exit_with_schedule, daemon=True).start()
-
-
-@contextmanager
-def _serving_lock() -> Iterator[None]:
-    with tempfile.TemporaryDirectory(prefix="newsvendor-") as locks, FileLock(Path(locks, _SERVING)):
-        os.environ[_LOCKS] = locks
-        yield
+if LINK in os.environ and "PREFECT__FLOW_RUN_ID" in os.environ:
+    threading.Thread(target=exit_with_schedule, daemon=True).start()
+    # Prefect's own lines are kept off the terminal, so warnings and failures need a way to the schedule's log.
+    _problems = logging.StreamHandler()
+    _problems.setLevel(logging.WARNING)
+    _problems.setFormatter(logging.Formatter("%(asctime)s %(message)s", "%H:%M:%S"))
+    log.addHandler(_problems)
 
 
 def _deployment_name(out: str) -> str:
@@ -124,9 +110,11 @@ def serve_schedule(
 ) -> None:
     """Serve the deployment until the process is stopped, and then pause its schedule."""
     next_times(cron, timezone)  # This refuses a bad schedule before a server is started.
-    out = str(storage_path(out))
+    folder = storage_path(out)
+    spare_home = folder.path / ".prefect" if isinstance(folder, LocalPath) else None
+    out = str(folder)
     config = config and str(Path(config).expanduser().absolute())
-    with prefect_server(schedules=True) as url, _serving_lock():
+    with prefect_server(schedules=True, spare_home=spare_home) as url, serving_runs():
         deployment = scheduled_run.to_deployment(
             _deployment_name(out),
             schedule=Cron(cron, timezone=timezone),

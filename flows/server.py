@@ -45,8 +45,11 @@ def finish_recording() -> None:
 
 
 @contextmanager
-def prefect_server(*, schedules: bool = False) -> Iterator[str]:
-    """Yield the API's address. The embedded server is quicker to start, but only a full one fires `schedules`."""
+def prefect_server(*, schedules: bool = False, spare_home: Path | None = None) -> Iterator[str]:
+    """Yield the API's address. The embedded server is quicker to start, but only a full one fires `schedules`.
+
+    If Prefect's own folder can't be used, a schedule keeps its database in `spare_home`, since it must last.
+    """
     if url := configured_server():
         with get_client(sync_client=True) as client:
             if error := client.api_healthcheck():
@@ -59,14 +62,14 @@ def prefect_server(*, schedules: bool = False) -> Iterator[str]:
 
     log.info("Starting a Prefect server." if schedules else "Starting Prefect's embedded server; --direct skips this.")
     with ExitStack() as stack:
-        url = _start(stack, schedules)
+        url = _start(stack, schedules, spare_home)
         for name in ("NO_PROXY", "no_proxy"):
             os.environ[name] = ",".join(filter(None, [os.environ.get(name), _HOST]))
         stack.enter_context(temporary_settings({PREFECT_API_URL: url}))
         yield url
 
 
-def _start(stack: ExitStack, schedules: bool) -> str:
+def _start(stack: ExitStack, schedules: bool, spare_home: Path | None) -> str:
     home = get_current_settings().home
     port = stack.enter_context(_reserved_port(_USUAL_PORT if schedules else 0))
     try:
@@ -75,8 +78,18 @@ def _start(stack: ExitStack, schedules: bool) -> str:
         with FileLock(home / "newsvendor-start.lock"):
             return stack.enter_context(_serving(port, schedules, {}))
     except (OSError, RunError) as error:
-        log.warning("Prefect could not start in %s, so a throwaway database is used. %s", home, error)
-    spare = stack.enter_context(tempfile.TemporaryDirectory(prefix="newsvendor-"))
+        if not schedules:
+            log.warning("Prefect could not start in %s, so a throwaway database is used. %s", home, error)
+            spare = stack.enter_context(tempfile.TemporaryDirectory(prefix="newsvendor-"))
+        elif spare_home:
+            log.warning("Prefect could not start in %s, so its database is kept in %s. %s", home, spare_home, error)
+            spare_home.mkdir(parents=True, exist_ok=True)
+            spare = str(spare_home)
+        else:
+            raise InputError(
+                f"Prefect could not start in {home}, and a schedule needs a database that lasts. "
+                f"Set PREFECT_HOME to another folder that you can write to. The cause: {error}"
+            ) from None
     database = f"sqlite+aiosqlite:///{Path(spare, 'prefect.db')}"
     return stack.enter_context(
         _serving(port, schedules, {"PREFECT_HOME": spare, "PREFECT_SERVER_DATABASE_CONNECTION_URL": database})

@@ -1,21 +1,28 @@
 """`newsvendor schedule`, stopped in the middle of runs and started again."""
 
 import re
+import shutil
 import signal
 import socket
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, nullcontext, suppress
 from datetime import UTC, datetime
 
 import httpx
 import psutil
+import pytest
+from prefect.settings import PREFECT_HOME, temporary_settings
 
 from newsvendor import open_run
 from newsvendor.common.clock import SCHEDULE_TIMEZONE
+from newsvendor.errors import InputError
+from newsvendor.flows import server
+from newsvendor.flows.schedule_link import LINK
 from newsvendor.flows.server import _reserved_port
 from newsvendor.store import storage_path
+from support.forking import NEWSVENDOR
 from support.rows import PLAIN
-from support.runs import COMMAND, Run, write_input
-from support.services import NO_BLOCKS, ask, family, gone, started, wait_for
+from support.runs import NO_GRIDS, Run, write_input
+from support.services import NO_BLOCKS, ask, family, free_port, gone, wait_for
 
 # Half a day away, so that only the runs that a test asks for come due.
 HOUR = (datetime.now(UTC).hour + 17) % 24
@@ -64,19 +71,26 @@ class Service:
 
 
 @contextmanager
-def scheduled(folder, *options):
-    command = (*COMMAND, "schedule", "in", "--out", "out", "--cron", f"0 {HOUR} * * *", "--timezone", "Asia/Kolkata")
-    environment = {"PREFECT_HOME": str(folder / "home"), "PREFECT_RUNNER_POLL_FREQUENCY": "1", "TMPDIR": str(folder)}
-    with started(*command, *options, log=folder / "log", **environment, **NO_BLOCKS) as process:
+def scheduled(forks, folder, *options):
+    words = ("schedule", "in", "--out", "out", "--cron", f"0 {HOUR} * * *", "--timezone", "Asia/Kolkata", *options)
+    (temporary := folder / "tmp").mkdir(exist_ok=True)
+    environment = {"PREFECT_HOME": folder / "home", "PREFECT_RUNNER_POLL_FREQUENCY": "1", "TMPDIR": temporary}
+    with forks.started(*NEWSVENDOR, *words, log=folder / "log", **environment, **NO_BLOCKS) as process:
         yield Service(process, folder / "log")
 
 
-def test_a_run_publishes_after_any_stop_and_runs_do_not_pile_up(tmp_path, monkeypatch):
-    write_input(tmp_path / "in", [PLAIN])
+def clear_temporary_folder(folder):
+    """Do what the system does to files that have lain there for some days."""
+    shutil.rmtree(folder / "tmp")
+    (folder / "tmp").mkdir()
+
+
+def test_a_run_publishes_after_any_stop_and_runs_do_not_pile_up(forks, tmp_path, monkeypatch):
+    write_input(tmp_path / "in", [PLAIN], NO_GRIDS)
     monkeypatch.chdir(tmp_path)
     held = storage_path("out").locked  # keeps a run going for as long as we like
 
-    with scheduled(tmp_path) as service, held():
+    with scheduled(forks, tmp_path) as service, held():
         killed = service.trigger()
         assert service.state(killed) == "RUNNING"
         # As an earlier release left its deployment: a limit of one, whose slot nobody will give back.
@@ -87,7 +101,7 @@ def test_a_run_publishes_after_any_stop_and_runs_do_not_pile_up(tmp_path, monkey
         service.call("PATCH", f"v2/concurrency_limits/{limit['id']}", active_slots=1)
         assert service.stop(signal.SIGKILL, everything=False) == -signal.SIGKILL
 
-    with scheduled(tmp_path) as service, held():
+    with scheduled(forks, tmp_path) as service, held():
         assert service.state(service.trigger()) == "RUNNING"
         assert service.state(killed) == "CRASHED"
         assert any(each.environ().get(SCHEDULE_TIMEZONE) == "Asia/Kolkata" for each in family(service.process))
@@ -95,11 +109,15 @@ def test_a_run_publishes_after_any_stop_and_runs_do_not_pile_up(tmp_path, monkey
         assert service.stop(signal.SIGTERM, everything=True) == 0
         assert "without waiting" not in service.log.read_text()
 
-    with scheduled(tmp_path, "--accept") as service:
+    with scheduled(forks, tmp_path, "--accept") as service:
+        clear_temporary_folder(tmp_path)
         with held():
             first = service.trigger()
             assert service.state(first) == "RUNNING"
+            wait_for(lambda: "Another run is writing" in service.log.read_text(), 60)
+            clear_temporary_folder(tmp_path)
             assert service.ending(service.trigger()) == "CANCELLED"
+            wait_for(lambda: "the last one is still going" in service.log.read_text(), 30)
         assert service.ending(first) == "COMPLETED"
         (artifact,) = ask(service.api, "artifacts", artifacts={"key": {"any_": ["newsvendor-summary"]}})
         waiting = {"state": {"type": {"any_": ["SCHEDULED"]}}}
@@ -112,6 +130,22 @@ def test_a_run_publishes_after_any_stop_and_runs_do_not_pile_up(tmp_path, monkey
     assert Run(tmp_path / "out").manifest["run_id"] in artifact["data"]
     assert Run(tmp_path / "out")["policies"]["order_quantity"].item() == 194
     assert open_run(tmp_path / "out").order_book["quantity"].to_list() == [194]
+
+
+def test_a_run_whose_schedule_has_ended_says_so(forks):
+    script = "import threading, newsvendor.flows.schedule; threading.Event().wait()"
+    link = {LINK: f"{free_port()} password", "PREFECT__FLOW_RUN_ID": "1"}
+    code, said = forks.run("-c", script, **link)
+    assert code == 1 and "its schedule has ended" in said
+
+
+def test_without_a_home_a_schedule_keeps_its_database_where_it_lasts(tmp_path, monkeypatch):
+    (tmp_path / "file").touch()
+    monkeypatch.setattr(server, "_serving", lambda _port, _schedules, environment: nullcontext(environment))
+    with temporary_settings({PREFECT_HOME: tmp_path / "file" / "home"}), ExitStack() as stack:
+        assert server._start(stack, True, tmp_path / "spare")["PREFECT_HOME"] == str(tmp_path / "spare")
+        with pytest.raises(InputError, match="Set PREFECT_HOME"):
+            server._start(stack, True, None)
 
 
 def test_servers_that_are_still_starting_get_different_ports():
