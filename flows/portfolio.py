@@ -15,10 +15,10 @@ from newsvendor.common.wording import printable
 from newsvendor.engine.backtest import backtest_portfolio
 from newsvendor.engine.nightly_run import run_portfolio
 from newsvendor.engine.stages.open_files import opened_input
-from newsvendor.errors import BlockedError, InputError
+from newsvendor.errors import BlockedError, InputError, RunError
+from newsvendor.flows.accepting import NotAcceptedError, accept_owed, accept_published
 from newsvendor.flows.launch import recorded
 from newsvendor.flows.tasks import PrefectRunner
-from newsvendor.orders.accept import accept_orders
 from newsvendor.outputs.report.summary import summary
 from newsvendor.schemas.manifest import Manifest
 from newsvendor.store.paths import LocalPath
@@ -76,7 +76,10 @@ def _summarised(prefix: str, out: str, work: Callable[[], RunFolder]) -> dict[st
     try:
         _require_permanent(out)
         run = recorded(work)
-    except (InputError, BlockedError) as error:
+    except NotAcceptedError as error:
+        _attach_text(prefix, printable(str(error)))
+        raise
+    except (InputError, BlockedError, RunError) as error:
         advice = error.advice if isinstance(error, BlockedError) else []
         checks = [line for line in advice if line.startswith("Failed check")]
         lines = [*checks, f"Not published. {error}", *(line for line in advice if line not in checks)]
@@ -84,8 +87,9 @@ def _summarised(prefix: str, out: str, work: Callable[[], RunFolder]) -> dict[st
         if isinstance(error, BlockedError) and error.manifest:
             _attach_tables(prefix, cast(Manifest, error.manifest))
         raise
-    _attach_text(prefix, summary(run.manifest, str(run.root)))
-    _attach_tables(prefix, run.manifest)
+    with _optional():
+        _attach_text(prefix, summary(run.manifest, str(run.root)))
+        _attach_tables(prefix, run.manifest)
     return dict(run.manifest)
 
 
@@ -101,18 +105,18 @@ def run_flow(
 ) -> dict[str, Any]:
     """Solves a portfolio and publishes its tables, as `newsvendor run` does. Returns the manifest.
 
-    With `accept`, its orders go into the order book too, unless it failed a check and was not forced.
+    With `accept`, its orders go into the order book too, unless it failed a check and was not forced. So do
+    those of the last such run, first, if a failure or a stop kept them out.
     """
 
     def work() -> RunFolder:
         with opened_input(input, config, max_rejected, start) as run_input:
-            run = run_portfolio(run_input, out, PrefectRunner(run_input.settings.run.workers), force=force)
-        if accept and run.manifest["failed_checks"] and not force:
-            log.warning(
-                "The orders were not accepted, because the run failed a check. Look them over, and accept them."
-            )
-        elif accept:
-            accept_orders(out, run_id=run.run_id)
+            runner = PrefectRunner(run_input.settings.run.workers)
+            if accept:
+                accept_owed(runner, out)
+            run = run_portfolio(run_input, out, runner, force=force, to_accept=accept)
+        if accept:
+            accept_published(runner, out, run)
         return run
 
     return _summarised("newsvendor", out, work)

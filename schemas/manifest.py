@@ -62,11 +62,12 @@ class CommonFacts(TypedDict, Generic[Kind]):
     rejected_by_rule: Counts
     warnings: list[str]
     failed_checks: NotRequired[list[str]]
-    # A run in memory has none of the following, and a backtest lacks the last three.
+    # A run in memory has none of the following, and a backtest lacks the last four.
     tables: NotRequired[dict[str, TableFacts]]
     input_path: NotRequired[str | None]
     partitions_reused: NotRequired[int]
     forced: NotRequired[bool]
+    to_accept: NotRequired[bool]  # Only a run whose flow goes on to accept it has this.
     feed: NotRequired[FeedFacts]  # Format 3 adds this, which only the checks use.
 
 

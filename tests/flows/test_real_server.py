@@ -5,9 +5,9 @@ import errno
 import json
 import os
 import re
+import shutil
 import signal
 import subprocess
-import sys
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
@@ -18,24 +18,32 @@ from prefect.settings import PREFECT_API_URL, temporary_settings
 
 from newsvendor import open_run
 from newsvendor.data.generator import normal_skus
+from newsvendor.engine.execution.runners import DirectRunner
 from newsvendor.engine.stages import sequence
-from newsvendor.flows import run_flow
+from newsvendor.errors import RunError
+from newsvendor.flows import accepting, run_flow
+from newsvendor.flows.accepting import NotAcceptedError
+from newsvendor.flows.server import finish_recording
 from newsvendor.store import storage_path
+from newsvendor.store.paths import LocalPath
+from support.forking import NEWSVENDOR
 from support.holding import TWO_WORKERS, held_while_solving, skus_for_workers
 from support.rows import PLAIN
 from support.runs import COMMAND, NO_GRIDS, Run, assert_same_tables, cli, run, write_input
 from support.services import NO_BLOCKS, TOOLS, ask, download, free_port, listens, started, upload, wait_for
+from support.steady_shop import SKUS, Shop
 
 HISTORY = pl.DataFrame({"sku": "row-0", "date": ["2025-01-06", "2025-01-13", "2025-01-20"], "quantity": [4, 6, 5]})
 
 
 @pytest.fixture(scope="module")
-def server(tmp_path_factory):
+def server(forks, tmp_path_factory):
     folder, port = tmp_path_factory.mktemp("server"), free_port()
-    command = (TOOLS / "prefect", "server", "start", "--host", "127.0.0.1", "--port", port, "--no-ui")
-    with started(*command, log=folder / "log", PREFECT_HOME=str(folder), **NO_BLOCKS) as process:
+    command = ("-m", "prefect", "server", "start", "--host", "127.0.0.1", "--port", port, "--no-ui")
+    with forks.started(*command, log=folder / "log", PREFECT_HOME=str(folder), **NO_BLOCKS) as process:
         wait_for(lambda: listens(port))
         yield f"http://127.0.0.1:{port}/api", process
+        finish_recording()  # This process would else go on sending its logs, at its exit.
 
 
 @pytest.fixture(scope="module", autouse=True)
@@ -51,9 +59,10 @@ def api(server):
     return server[0]
 
 
-def newsvendor(api, *words, **environment):
-    environment = os.environ | {"PREFECT_API_URL": api} | environment
-    return subprocess.run([*COMMAND, *map(str, words)], env=environment, capture_output=True, text=True, timeout=120)
+@pytest.fixture
+def newsvendor(forks, api):
+    """Runs the command, and gives its exit status and all that it printed."""
+    return lambda *words, **environment: forks.run(*NEWSVENDOR, *words, **{"PREFECT_API_URL": api} | environment)
 
 
 def last_flow_run(api):
@@ -62,11 +71,11 @@ def last_flow_run(api):
     return flow_run, of_it, ask(api, "artifacts", artifacts={"type": {"any_": ["markdown"]}}, **of_it)[0]["data"]
 
 
-def test_the_graph_is_the_pipeline_and_the_summary_is_an_artifact(api, tmp_path):
+def test_the_graph_is_the_pipeline_and_the_summary_is_an_artifact(api, newsvendor, tmp_path):
     hostile = "``` </script> =1+2"
     write_input(tmp_path / "in", [PLAIN | {"budget_group": hostile}] * 3, "[run]\npartition_rows = 1")
-    found = newsvendor(api, "run", tmp_path / "in", "--out", tmp_path / "out")
-    assert found.returncode == 0 and "embedded" not in found.stderr
+    code, said = newsvendor("run", tmp_path / "in", "--out", tmp_path / "out")
+    assert code == 0 and "embedded" not in said, said
     flow_run, of_it, artifact = last_flow_run(api)
     assert flow_run["state_type"] == "COMPLETED"
     assert artifact.startswith("````text\nPublished run") and hostile in artifact and artifact.endswith("\n````")
@@ -90,7 +99,10 @@ def test_the_graph_is_the_pipeline_and_the_summary_is_an_artifact(api, tmp_path)
 
 def test_a_blocked_run_shows_as_failed(api, tmp_path):
     write_input(tmp_path / "in", [PLAIN | {"price": -1}])
-    found = newsvendor(api, "run", tmp_path / "in", "--out", tmp_path / "out")
+    # This is no fork, so that the command itself must keep Prefect's traceback off the terminal.
+    words = (*COMMAND, "run", tmp_path / "in", "--out", tmp_path / "out")
+    environment = {name: value for name, value in os.environ.items() if "CONSOLE_LEVEL" not in name}
+    found = subprocess.run(words, env=environment | {"PREFECT_API_URL": api}, capture_output=True, text=True)
     assert found.returncode == 3 and "Traceback" not in found.stderr
     flow_run, of_it, artifact = last_flow_run(api)
     assert flow_run["state_type"] == "FAILED" and "1 of 1 rows were rejected" in artifact
@@ -98,25 +110,59 @@ def test_a_blocked_run_shows_as_failed(api, tmp_path):
     assert json.loads(causes["data"]) == [{"cause": "price_negative", "rows": 1}]
 
 
-def test_a_failed_check_leads_the_artifact(api, tmp_path):
+def test_a_failed_check_leads_the_artifact_and_is_accepted_only_if_forced(api, tmp_path):
     run(tmp_path, [PLAIN] * 40)
-    write_input(tmp_path / "in", [PLAIN] * 15, NO_GRIDS + "[checks]\nblock = true")
-    for force, state, words in [(False, "FAILED", "Not published."), (True, "COMPLETED", "Published run")]:
+    for block, force, state, words, lines in [
+        ("true", False, "FAILED", "Not published.", 0),
+        ("false", False, "COMPLETED", "Published run", 0),
+        ("true", True, "COMPLETED", "Published run", 15),
+    ]:
+        out = shutil.copytree(tmp_path / "out", tmp_path / f"{block}-{force}", symlinks=True)
+        write_input(tmp_path / "in", [PLAIN] * 15, f"{NO_GRIDS}[checks]\nblock = {block}")
         with temporary_settings({PREFECT_API_URL: api}):
-            run_flow(str(tmp_path / "in"), str(tmp_path / "out"), force=force, return_state=True)
+            ended = run_flow(str(tmp_path / "in"), str(out), force=force, accept=True, return_state=True)
+        assert state == "FAILED" or ended.result()["failed_checks"]
         flow_run, _, artifact = last_flow_run(api)
         assert flow_run["state_type"] == state and words in artifact
         assert re.match(r"```text\nFailed check: .*15", artifact)
+        assert open_run(out).order_book.height == lines and ("to_accept" in Run(out).manifest) == force
 
 
-def test_a_flow_accepts_a_run_that_failed_a_check_only_if_forced(api, tmp_path):
-    for force in (False, True):
-        folder = tmp_path / str(force)
-        run(folder, [PLAIN] * 40)
-        write_input(folder / "in", [PLAIN] * 15)
+def test_a_failure_to_accept_is_retried_or_told_truly_and_nothing_is_ordered_twice(api, tmp_path, monkeypatch):
+    shop, real, errors = Shop(tmp_path), LocalPath.write, []
+    write_input(
+        tmp_path / "in", pl.DataFrame(SKUS), f'{NO_GRIDS}[history]\nperiod = "day"\n[defaults]\nopening_stock = 20'
+    )
+
+    def write(file, content, **options):
+        if file.path.name == "book.json" and errors:
+            raise OSError(code := errors.pop(), os.strerror(code))
+        real(file, content, **options)
+
+    def night(start, *failures):
+        errors[:] = failures
         with temporary_settings({PREFECT_API_URL: api}):
-            assert run_flow(str(folder / "in"), str(folder / "out"), force=force, accept=True)["failed_checks"]
-        assert open_run(folder / "out").order_book.height == 15 * force
+            return run_flow(str(tmp_path / "in"), str(shop.out), start=start, accept=True)
+
+    monkeypatch.setattr(LocalPath, "write", write)
+    with pytest.raises(NotAcceptedError, match=r"was published, but its orders were not accepted: .*denied"):
+        night("2026-03-02", errno.EACCES)
+    first, artifact = Run(shop.out).manifest["run_id"], last_flow_run(api)[2]
+    assert first in artifact and "newsvendor accept" in artifact and "Not published" not in artifact
+    with pytest.raises(RunError, match="would order them again"):
+        night("2026-03-03", errno.EACCES)
+    assert Run(shop.out).manifest["run_id"] == first and "Not published" in last_flow_run(api)[2]
+
+    # The first night's orders are accepted at the second try, so the next night needs no more.
+    second = night("2026-03-03", errno.EIO)
+    assert not errors and second["totals"]["order_quantity"] == 0
+    assert open_run(shop.out).runs["accepted"].to_list()[-2:] == [True, True]
+    assert shop.book() == [(each["sku"], 50, 4) for each in SKUS]
+
+    # What the buyer took back stays out of the book.
+    assert cli("accept", shop.out, "--undo") == 0
+    accepting.accept_owed(DirectRunner(), str(shop.out))
+    assert open_run(shop.out).runs["accepted"].to_list()[-2:] == [True, False]
 
 
 @pytest.mark.parametrize(
@@ -128,12 +174,13 @@ def test_a_flow_accepts_a_run_that_failed_a_check_only_if_forced(api, tmp_path):
     ],
     ids=["published", "blocked", "stopped"],
 )
-def test_the_exit_status_does_not_wait_for_a_frozen_server(server, tmp_path, command, row, stop, code, words):
+def test_the_exit_status_does_not_wait_for_a_frozen_server(forks, server, tmp_path, command, row, stop, code, words):
     (api, prefect), log, out = server, tmp_path / "log", tmp_path / "out"
     source = write_input(tmp_path / "in", [row], **({"history": HISTORY} if command == "backtest" else {}))
     with ExitStack() as stack, ExitStack() as held:
         held.enter_context(storage_path(str(out)).locked())
-        process = stack.enter_context(started(*COMMAND, command, source, "--out", out, log=log, PREFECT_API_URL=api))
+        arguments = (*NEWSVENDOR, command, source, "--out", out)
+        process = stack.enter_context(forks.started(*arguments, log=log, PREFECT_API_URL=api))
         wait_for(lambda: "Another run" in log.read_text(), 60)
         stack.callback(prefect.send_signal, signal.SIGCONT)
         prefect.send_signal(signal.SIGSTOP)
@@ -143,8 +190,12 @@ def test_the_exit_status_does_not_wait_for_a_frozen_server(server, tmp_path, com
     assert (out / "latest.json").exists() == (code == 0)
 
 
-def test_the_recipe_for_a_work_pool_publishes_and_a_folder_that_would_be_deleted_is_refused(api, tmp_path):
+def test_the_recipe_for_a_work_pool_publishes_and_a_folder_that_would_be_deleted_is_refused(
+    forks, api, tmp_path, monkeypatch
+):
     from prefect.client.orchestration import SyncPrefectClient
+    from prefect.client.schemas import FlowRun
+    from prefect.flow_engine import run_flow_sync
 
     page = (Path(__file__).parents[2] / "docs" / "scheduling.md").read_text("utf-8")
     recipe = re.search(r"```py deploy.py\n(.*?)```", page, re.DOTALL)[1].replace("/srv", str(tmp_path))
@@ -161,9 +212,11 @@ def test_the_recipe_for_a_work_pool_publishes_and_a_folder_that_would_be_deleted
         return wait_for(lambda: ask(api, "flow_runs", flow_runs=ended), 90)[0]["state"]
 
     environment = {"PREFECT_API_URL": api, "PREFECT_WORKER_QUERY_SECONDS": "1"}
-    with started(TOOLS / "prefect", *worker, "--install-policy", "never", log=tmp_path / "log", **environment):
+    monkeypatch.chdir(tmp_path)
+    with forks.started("-m", "prefect", *worker, "--install-policy", "never", log=tmp_path / "log", **environment):
         wait_for(lambda: ask(api, "work_pools"), 60)
-        subprocess.run([sys.executable, "-c", recipe], env=os.environ | environment, cwd=tmp_path, check=True)
+        code, said = forks.run("-c", recipe, **environment)
+        assert code == 0, said
         (nightly,) = ask(api, "deployments")
         assert ending(nightly)["type"] == "COMPLETED", (tmp_path / "log").read_text()
         assert Run(tmp_path / "orders")["policies"]["order_quantity"].item() == 194
@@ -178,26 +231,31 @@ def test_the_recipe_for_a_work_pool_publishes_and_a_folder_that_would_be_deleted
         )
         refused = ending(relative)
         assert refused["type"] == "FAILED" and "absolute path" in refused["message"]
-        (tmp_path / "lasting").mkdir()
-        assert ending(relative, job_variables={"working_dir": str(tmp_path / "lasting")})["type"] == "COMPLETED"
-        assert Run(tmp_path / "lasting" / "orders").manifest["rows_solved"] == 1
+
+    # A pool with a `working_dir` starts the same deployment's runs in a folder that lasts, as this one is.
+    (tmp_path / "lasting").mkdir()
+    monkeypatch.chdir(tmp_path / "lasting")
+    created = FlowRun.model_validate(post(f"deployments/{relative['id']}/create_flow_run", state={"type": "PENDING"}))
+    with temporary_settings({PREFECT_API_URL: api}):
+        assert run_flow_sync(run_flow, created, created.parameters, return_type="state").is_completed()
+    assert Run(tmp_path / "lasting" / "orders").manifest["rows_solved"] == 1
 
 
-def test_a_flow_in_the_users_own_program_solves_in_worker_processes(api, tmp_path):
+def test_a_flow_in_the_users_own_program_solves_in_worker_processes(forks, api, tmp_path):
     skus, out = skus_for_workers(), tmp_path / "out"
     program = "import sys; from newsvendor.flows import run_flow; run_flow(*sys.argv[1:])"
-    words = (sys.executable, "-c", program, write_input(tmp_path / "in", skus, TWO_WORKERS), out)
-    with held_while_solving(out) as hold, started(*words, log=tmp_path / "log", PREFECT_API_URL=api) as process:
+    words = ("-c", program, write_input(tmp_path / "in", skus, TWO_WORKERS), out)
+    with held_while_solving(out) as hold, forks.started(*words, log=tmp_path / "log", PREFECT_API_URL=api) as process:
         worker = hold.worker_of(process)
         hold.release()
         assert process.wait(90) == 0 and not worker.is_running()
     assert Run(out).manifest["rows_solved"] == skus.height
 
 
-def test_a_backtest_is_a_flow_too(api, tmp_path, monkeypatch):
+def test_a_backtest_is_a_flow_too(newsvendor, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     direct = run(tmp_path, [PLAIN], command="backtest", history=HISTORY)
-    assert newsvendor(api, "backtest", "in", "--out", "flow").returncode == 0
+    assert newsvendor("backtest", "in", "--out", "flow")[0] == 0
     assert_same_tables(direct, Run(tmp_path / "flow"))
 
 
@@ -218,16 +276,16 @@ def test_prefect_retries_only_transient_errors(api, tmp_path, monkeypatch, error
 
 
 @pytest.mark.parametrize("closed", ["server", "scheduler", "bucket"])
-def test_what_cannot_be_reached_is_one_clear_error(api, tmp_path, closed):
+def test_what_cannot_be_reached_is_one_clear_error(api, newsvendor, tmp_path, closed):
     source, address = write_input(tmp_path / "in", [PLAIN]), f"127.0.0.1:{free_port()}"
-    found = newsvendor(
-        f"http://{address}/api" if closed == "server" else api,
+    code, said = newsvendor(
         *("run", source, "--out", "s3://shop/out" if closed == "bucket" else tmp_path / "out"),
         *(("--dask", f"tcp://{address}") if closed == "scheduler" else ()),
         AWS_ENDPOINT_URL=f"http://{address}",
+        PREFECT_API_URL=f"http://{address}/api" if closed == "server" else api,
     )
-    assert found.returncode == 2 and found.stderr.count("\n") == 1
-    assert "Can't reach" in found.stderr and address in found.stderr
+    assert code == 2 and said.count("\n") == 1, said
+    assert "Can't reach" in said and address in said
 
 
 QUIET = ("--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0")
@@ -246,7 +304,8 @@ def cluster(tmp_path_factory):
     """The address of a scheduler that has one worker."""
     folder, port = tmp_path_factory.mktemp("cluster"), free_port()
     address = f"tcp://127.0.0.1:{port}"
-    with started(TOOLS / "dask", "scheduler", "--port", port, *QUIET, log=folder / "log"), dask_worker(address, folder):
+    command = (TOOLS / "dask", "scheduler", "--port", port, *QUIET)
+    with started(*command, log=folder / "log"), dask_worker(address, folder):
         yield address
 
 
@@ -259,13 +318,13 @@ def spanning_partitions(tmp_path, rows, partition_rows):
     return local
 
 
-def test_dask_survives_a_killed_worker(api, cluster, tmp_path):
+def test_dask_survives_a_killed_worker(forks, api, cluster, tmp_path):
     local, log, out = spanning_partitions(tmp_path, 40, 11), tmp_path / "log", tmp_path / "dask"
-    command = (*COMMAND, "run", tmp_path / "in", "--out", out, "--dask", cluster)
+    command = (*NEWSVENDOR, "run", tmp_path / "in", "--out", out, "--dask", cluster)
     with (
         held_while_solving(out) as hold,
         dask_worker(cluster, tmp_path) as worker,
-        started(*command, log=log, PREFECT_API_URL=api) as process,
+        forks.started(*command, log=log, PREFECT_API_URL=api) as process,
     ):
         wait_for(lambda: worker.pid in hold.waiting() or process.poll() is not None, 90)
         assert process.poll() is None, log.read_text()
@@ -275,16 +334,16 @@ def test_dask_survives_a_killed_worker(api, cluster, tmp_path):
     assert_same_tables(local, Run(out))
 
 
-def test_after_sigterm_no_dask_worker_writes_once_the_lock_is_free(api, cluster, tmp_path):
+def test_after_sigterm_no_dask_worker_writes_once_the_lock_is_free(forks, api, cluster, tmp_path):
     import distributed
 
     out, log = tmp_path / "out", tmp_path / "log"
     write_input(tmp_path / "in", [PLAIN] * 3, "[run]\npartition_rows = 1")
-    command = (*COMMAND, "run", tmp_path / "in", "--out", out, "--dask", cluster)
+    command = (*NEWSVENDOR, "run", tmp_path / "in", "--out", out, "--dask", cluster)
     with (
         held_while_solving(out) as hold,
         distributed.Client(cluster) as client,
-        started(*command, log=log, PREFECT_API_URL=api) as process,
+        forks.started(*command, log=log, PREFECT_API_URL=api) as process,
     ):
 
         def busy():
@@ -304,11 +363,11 @@ def test_after_sigterm_no_dask_worker_writes_once_the_lock_is_free(api, cluster,
     assert not (out / "latest.json").exists()
 
 
-def test_dask_from_bucket_to_bucket(api, cluster, endpoint, tmp_path):
+def test_dask_from_bucket_to_bucket(newsvendor, cluster, endpoint, tmp_path):
     local = spanning_partitions(tmp_path, 40, 30)
     upload(endpoint, tmp_path / "in", "dask/in")
-    found = newsvendor(api, "run", "s3://shop/dask/in", "--out", "s3://shop/dask/out", "--dask", cluster)
-    assert found.returncode == 0, found.stderr
+    code, said = newsvendor("run", "s3://shop/dask/in", "--out", "s3://shop/dask/out", "--dask", cluster)
+    assert code == 0, said
     assert_same_tables(local, Run(download(endpoint, "dask/out", tmp_path / "copy")))
 
 

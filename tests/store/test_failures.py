@@ -8,14 +8,15 @@ import resource
 import shutil
 import signal
 import subprocess
-import sys
+from contextlib import ExitStack
 from pathlib import Path
 
 import polars as pl
 import pytest
 
 from newsvendor.common import runner
-from newsvendor.engine.stages import sequence
+from newsvendor.engine.stages import prepare, sequence
+from support.forking import NEWSVENDOR, forks_with
 from support.holding import held_while_solving
 from support.rows import PLAIN
 from support.runs import COMMAND, NO_GRIDS, Run, assert_same_tables, cli, run, write_input
@@ -28,6 +29,12 @@ NEW = [PLAIN | {"demand_mean": 300}] * 2
 @pytest.fixture(scope="module")
 def old(tmp_path_factory):
     return run(tmp_path_factory.mktemp("old"), [PLAIN], SETTINGS)
+
+
+@pytest.fixture(scope="module")
+def forks(tmp_path_factory):
+    with forks_with(tmp_path_factory.mktemp("forks")) as found:
+        yield found
 
 
 @pytest.fixture
@@ -70,7 +77,27 @@ def failing_at(monkeypatch, step, error, calls=None):
     return failed
 
 
+def solve_once(monkeypatch):
+    """Work out each partition only once. Every write to the disk is still made."""
+
+    def remember(module, name, key):
+        real, found = getattr(module, name), {}
+
+        def remembered(*arguments):
+            if key(arguments) not in found:
+                found[key(arguments)] = real(*arguments)
+            return found[key(arguments)]
+
+        monkeypatch.setattr(module, name, remembered)
+
+    remember(prepare, "join_side_tables", lambda arguments: arguments[-1])
+    for name in ("follow_stock", "_forecast", "_validate", "_project"):
+        remember(prepare, name, lambda arguments: id(arguments[0]))  # Each takes what the one before remembered.
+    remember(sequence, "SolvedPartition", lambda arguments: arguments[-1])
+
+
 def test_a_full_disk_at_any_step(tmp_path, night, monkeypatch):
+    solve_once(monkeypatch)
     with monkeypatch.context() as patch:
         calls = itertools.count()
         failing_at(patch, None, None, calls)
@@ -121,10 +148,10 @@ main(sys.argv[4:])
         ("rename", "-expired", "after", True, 0),
     ],
 )
-def test_sigkill_then_running_again(tmp_path, night, capsys, call, target, when, published, reused):
+def test_sigkill_then_running_again(forks, tmp_path, night, capsys, call, target, when, published, reused):
     out = tmp_path / "out"
-    killed = subprocess.run([sys.executable, "-c", KILLED, call, target, when, *words(tmp_path)], capture_output=True)
-    assert killed.returncode == -signal.SIGKILL, killed.stderr
+    code, said = forks.run("-c", KILLED, call, target, when, *words(tmp_path))
+    assert code == -signal.SIGKILL, said
     pointer, link = whole_runs(out)
     assert (pointer != night) == published and link in (night, pointer)
     capsys.readouterr()
@@ -211,6 +238,14 @@ def test_the_audit_stops_a_faulty_table(tmp_path, night, monkeypatch, fault):
     assert whole_runs(tmp_path / "out") == (night, night)
 
 
+def test_a_summary_that_cannot_be_printed_does_not_hide_that_the_run_is_published(forks, tmp_path, night):
+    script = "import sys; from newsvendor.cli.main import main; sys.stdout = open('/dev/full', 'w'); sys.exit(main())"
+    if not Path("/dev/full").exists():
+        pytest.skip("needs /dev/full")
+    code, said = forks.run("-c", script, *words(tmp_path))
+    assert code == 0 and "is published, but" in said and whole_runs(tmp_path / "out")[0] != night
+
+
 def test_a_real_limit_on_file_size_is_one_clear_message(tmp_path, night):
     def limit():
         resource.setrlimit(resource.RLIMIT_FSIZE, (4_000, 4_000))
@@ -220,13 +255,17 @@ def test_a_real_limit_on_file_size_is_one_clear_message(tmp_path, night):
     assert whole_runs(tmp_path / "out") == (night, night)
 
 
-def test_runs_started_together_take_turns(tmp_path):
+def test_runs_started_together_take_turns(forks, tmp_path):
     write_input(tmp_path / "in", NEW, f"{NO_GRIDS}[run]\npartition_rows = 1")
-    command, log = [*COMMAND, *words(tmp_path), "--json"], tmp_path / "log"
-    with held_while_solving(tmp_path / "out") as hold, log.open("ab") as errors:
-        processes = [subprocess.Popen(command, stdout=subprocess.PIPE, stderr=errors) for _ in range(3)]
-        wait_for(lambda: hold.waiting() and log.read_text().count("Another run") == 2, 120)
-    manifests = sorted((json.loads(process.communicate()[0]) for process in processes), key=lambda each: each["run_id"])
+    logs = [tmp_path / f"log{number}" for number in range(3)]
+    with ExitStack() as running:
+        with held_while_solving(tmp_path / "out") as hold:
+            command = (*NEWSVENDOR, *words(tmp_path), "--json")
+            processes = [running.enter_context(forks.started(*command, log=log)) for log in logs]
+            wait_for(lambda: hold.waiting() and sum("Another run" in log.read_text() for log in logs) == 2, 120)
+        assert [process.wait() for process in processes] == [0, 0, 0]
+    printed = (json.loads("{" + log.read_text().partition("{")[2]) for log in logs)
+    manifests = sorted(printed, key=lambda each: each["run_id"])
     ids = [manifest["run_id"] for manifest in manifests]
     assert [manifest["previous_run_id"] for manifest in manifests] == [None, *ids[:2]]
     assert whole_runs(tmp_path / "out") == (ids[2], ids[2])

@@ -33,6 +33,11 @@ def _fail(message: object, code: int, *advice: str) -> int:
     return code
 
 
+def discard_output() -> None:
+    """Drop what standard output has not taken, or Python would fail on it again at exit."""
+    os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+
+
 def main(arguments: Sequence[str] | None = None) -> int:
     if arguments is None:  # This is the command itself, and not a call from a program.
         tune_process()
@@ -68,7 +73,7 @@ def exit_code(command: Callable[[], int]) -> int:
     except KeyboardInterrupt as stop:
         return _fail("Stopped.", 128 + (signal.SIGTERM if signal.SIGTERM in stop.args else signal.SIGINT))
     except BrokenPipeError:
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # The reader, such as `head`, has stopped.
+        discard_output()  # The reader, such as `head`, has stopped.
         return 141
     except RunError as error:
         return _fail(error, 1)

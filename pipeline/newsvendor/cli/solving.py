@@ -5,11 +5,11 @@ import os
 import sys
 from argparse import Namespace
 from collections.abc import Callable, Iterator
-from contextlib import AbstractContextManager, ExitStack
+from contextlib import AbstractContextManager, ExitStack, suppress
 from functools import partial
 from typing import NoReturn
 
-from newsvendor.cli.main import exit_code
+from newsvendor.cli.main import discard_output, exit_code
 from newsvendor.cli.progress import showing_progress
 from newsvendor.common.wording import count_of, printable
 from newsvendor.engine.backtest import backtest_portfolio, require_history
@@ -104,7 +104,14 @@ def _check_first(options: Namespace, kind: str) -> None:
 
 def _print_result(options: Namespace, manifest: Manifest) -> int:
     folder = f"{options.out.rstrip('/')}/runs/{manifest['run_id']}"
-    print(json.dumps(manifest, indent=2) if options.json else summary(manifest, folder))
+    try:
+        print(json.dumps(manifest, indent=2) if options.json else summary(manifest, folder), flush=True)
+    except BrokenPipeError:
+        raise
+    except OSError as error:  # Exit 1 would say that nothing was published, and skip a following `&& accept`.
+        discard_output()
+        with suppress(OSError):
+            print(f"Warning: {folder} is published, but its summary could not be printed: {error}", file=sys.stderr)
     return 0
 
 
@@ -112,7 +119,8 @@ def _exit_now(options: Namespace, progress: ExitStack, result: Callable[[], Mani
     """End the command as it would have ended, from any thread, and without waiting for Prefect."""
     code = 1
     try:
-        progress.close()
+        with suppress(Exception):  # The outcome must still be told.
+            progress.close()
         code = exit_code(lambda: _print_result(options, result()))
     finally:
         os._exit(code)

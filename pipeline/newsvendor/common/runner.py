@@ -33,6 +33,7 @@ BACKTESTING = Stage("backtest", "Backtesting")
 COMBINE = Stage("combine", "Writing")
 AUDIT = Stage("audit", "Auditing and reporting")
 PUBLISH = Stage("publish", "Publishing")
+ACCEPT = Stage("accept", "Accepting the orders")
 
 
 def is_transient(error: BaseException) -> bool:

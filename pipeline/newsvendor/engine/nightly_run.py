@@ -41,8 +41,13 @@ from newsvendor.store.run_folder import RunFolder
 from newsvendor.store.scratch import StoredScratch
 
 
-def run_portfolio(run_input: FileInput, out: str, runner: PooledRunner, *, force: bool = False) -> RunFolder:
-    """Solve the input and publish the run in `out`. With `force`, a failed check doesn't block it."""
+def run_portfolio(
+    run_input: FileInput, out: str, runner: PooledRunner, *, force: bool = False, to_accept: bool = False
+) -> RunFolder:
+    """Solve the input and publish the run in `out`. With `force`, a failed check doesn't block it.
+
+    `to_accept` notes in the manifest that the orders are sent as they are, unless a check failed without `force`.
+    """
     with pending_run("run", run_input, out) as pending:
         staging = pending.staging
         with runner.with_processes() as start_processes:
@@ -74,6 +79,8 @@ def run_portfolio(run_input: FileInput, out: str, runner: PooledRunner, *, force
             routed.plan,
             force=force,
         )
+        if to_accept and (force or not manifest["failed_checks"]):
+            manifest["to_accept"] = True
         data = [*(each["report_data"] for each in done), report_data(rest)]
         report = partial(render_report, RunFolder(staging.run, manifest), pending.book, data, line_notices(totals))
         return pending.conclude(runner, manifest, report, routed.seen)

@@ -95,7 +95,7 @@ def opened_input(
     from newsvendor.store.s3 import S3Path
 
     assert isinstance(source, S3Path)
-    with tempfile.TemporaryDirectory(prefix="newsvendor-") as folder:
+    with tempfile.TemporaryDirectory(prefix="newsvendor-", ignore_cleanup_errors=True) as folder:
         copy = BucketCopy(source, Path(folder))
         copy.refresh()
         if not copy.tags:
