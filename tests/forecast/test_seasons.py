@@ -148,4 +148,30 @@ def test_an_intermittent_item_keeps_a_yearly_peak_that_is_far_above_its_other_sa
     units = intermittent(past)
     units[:10] = units[:10] > 0
     units[:10, past % year :: year] = 50
-    assert solved_for_july(units, period).policies["demand_mean"][:10].to_list() == pytest.approx([50] * 10, rel=0.5)
+    found = solved_for_july(units, period).policies["demand_mean"][:10]
+    assert found.to_list() == pytest.approx([50] * 10, rel=0.35)
+    assert found.mean() == pytest.approx(50, rel=0.25)
+
+
+def lumpy_share_of_truth(orders, lift, period, past):
+    """Return the forecast over the true mean, for lumps of 4 to 8 units with a season from June to August."""
+    draw, days = np.random.default_rng(0), 1 if period == "day" else 7
+    count = 40 if period == "day" else 300
+    rates = draw.uniform(*orders, (count, 1)) * np.where(peaks(past, 1, (6, 7, 8), days=days), lift, 1)
+    lumps = draw.integers(4, 9, (count, 1))
+    history = history_of(draw.poisson(rates[:, :past]) * lumps, dates(past, days=days))
+    return solved(items(count), history, period=period).policies["demand_mean"].sum() / (rates * lumps)[:, -1].sum()
+
+
+@pytest.mark.parametrize(
+    ("orders", "lift", "period", "past"),
+    [
+        ((0.3, 1), 4, "day", 490),
+        ((0.5, 3), 5, "week", 80),
+        ((0.2, 0.6), 8, "week", 80),
+        ((0.5, 3), 5, "week", 132),
+        ((2, 6), 0.25, "week", 80),
+    ],
+)
+def test_a_repeated_season_of_goods_that_sell_in_lumps_has_the_right_mean(orders, lift, period, past):
+    assert lumpy_share_of_truth(orders, lift, period, past) == pytest.approx(1, abs=0.06)

@@ -17,12 +17,13 @@ from newsvendor.inputs.history.sales import Sales
 from newsvendor.maths.demand.bins import MASSES, MIDDLES
 from newsvendor.planning.forecast.model import odd_sales
 from newsvendor.planning.forecast.model.portfolio_pattern import PortfolioPattern, WeeklyCurves, week_of
+from newsvendor.planning.forecast.model.season_in_units import NOISE_POWER, index_scales, scaled, without_season
 from newsvendor.planning.forecast.model.seasons import SeasonalIndex, SkuSeasons
 from newsvendor.planning.forecast.model.smoothing import SMOOTHING
 
 PRIOR_HOLIDAYS = 1.0  # Holiday effects are shrunk as if each SKU had also seen this many holidays with no effect.
 _OFFSET_SHARE = 0.2  # of mean sales; it keeps a slow period from looking like a collapse
-_NOISE_POWER = 0.6  # when a season multiplies sales by s, it multiplies their std by s to this power
+_BALANCED_WEEKS = 8  # Taking a season out keeps the mean of sales over this many weeks, or months.
 _STEEP = 0.8  # A week is steep if its seasonal index and its neighbours' span more than this, on z.
 _MOST_STD = 0.8  # of a seasonal index; a wider lognormal has an absurd tail
 _CELLS_IN_CACHE = 12_000  # SKUs times periods that are regressed at once, so that the arrays stay in the CPU's cache
@@ -63,9 +64,15 @@ class Adjustment:
         if self._period == "day":
             index[:, :settled] += self._within_steep_weeks((z - index - level)[:, :settled], columns[:settled], curves)
         for later in range(settled, len(numbers)):
-            index[:, later] = self.season(int(numbers[later])).mean
-        z = level + (z - index - level) * np.exp((1 - _NOISE_POWER) * np.minimum(index, 1.5))
-        units = np.where(index == 0, units, np.maximum(np.exp(z) - offset, 0))
+            index[:, later] = self._seasons.expected(int(week_of(numbers[later], self._period))).mean
+        self._scales = np.ones((len(z), 2))
+        if (skus := np.flatnonzero(index.any(axis=1))).size:
+            z, level, index = z[skus], level[skus], index[skus]
+            own = self._seasons.own[skus][:, columns[:settled]]
+            self._scales[skus] = index_scales((z - index - level)[:, :settled], index[:, :settled], own)
+            window = _BALANCED_WEEKS * SMOOTHING[self._period].week
+            ordinary = without_season(z, level, scaled(index, self._scales[skus]), offset[skus], window)
+            units[skus] = np.where(index == 0, units[skus], ordinary)
 
         # A sale that its drivers explain is no bulk sale.
         plain = (units + offset) * np.exp(-effects) - offset
@@ -100,7 +107,8 @@ class Adjustment:
 
     def season(self, number: int) -> SeasonalIndex:
         """Return the seasonal index that is expected in the period of this number."""
-        return self._seasons.expected(int(week_of(np.array(number), self._period)))
+        season = self._seasons.expected(int(week_of(np.array(number), self._period)))
+        return season._replace(mean=scaled(season.mean[:, None], self._scales)[:, 0])
 
     def restored(self, quantiles: Floats, number: int, relative_std: Floats) -> tuple[Floats, Floats]:
         """Put the season back into a period's quantiles, and widen them for uncertainty.
@@ -125,13 +133,15 @@ class Adjustment:
         in_proportion = np.minimum(base, 1.5 * ratio(usual, self._response[skus], 0.0))
         base = np.where(season.is_new[skus] & (index > 0), in_proportion, base)
         mean = np.maximum(usual + base * np.expm1(index), usual * np.exp(2 * np.minimum(index, 0)))
-        noise = (quantiles[skus] - usual[:, None]) * (((mean + 1) / (usual + 1)) ** _NOISE_POWER)[:, None]
+        noise = (quantiles[skus] - usual[:, None]) * (((mean + 1) / (usual + 1)) ** NOISE_POWER)[:, None]
         error = mean[:, None] * np.expm1(std[:, None] * (special.ndtri(MIDDLES) - std[:, None] / 2))
         of_noise, of_error = (np.sqrt((each**2 * MASSES).sum(axis=1)) for each in (noise, error))
         total = np.maximum(np.hypot(of_noise, of_error), 1e-300)
         # Adding quantiles adds their stds. These weights make the variances add instead, as for independent terms.
         spread = (of_noise / total)[:, None] * noise + (of_error / total)[:, None] * error
-        quantiles[skus] = np.maximum(mean[:, None] + spread, 0)
+        # The floor at 0 would raise the mean, most of all for lumpy sales in a dip.
+        floored = np.maximum(mean[:, None] + spread, 0)
+        quantiles[skus] = floored * ratio(mean, (floored * MASSES).sum(axis=1), 1.0)[:, None]
         share[skus] = (of_error / total) ** 2
         return quantiles, share
 

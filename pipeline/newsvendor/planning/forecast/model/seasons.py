@@ -20,6 +20,7 @@ _LEAST_OWN_INDEX = 0.8
 _OWN_STDS = 4
 _PEAK_CHANCE = 0.01  # the accepted chance that ordinary sales produce a false peak anywhere in the history
 _INDEX_STD, _OWN_INDEX_STD = 0.06, 0.15  # from one year to the next, relative to the index
+_STRENGTH_STD = 0.25  # of a season's strength, as a share of earlier years'
 _OLDER_YEAR = 0.6  # the weight of a year against the one after it
 _MOST_YEARS = 4
 
@@ -43,9 +44,10 @@ class SkuSeasons:
         rest = curves.z - self.index - self.steps
         whole = _with_off_season_before_launch(rest, curves.year)
         self.level = usual_level(whole, curves.year, may_open_on_a_peak=False)
-        own = _own_peaks(rest, whole, self.level, curves)
-        self._variance += (_INDEX_STD * self.index) ** 2 + (_OWN_INDEX_STD * own) ** 2
-        self._seen = self.index + own
+        noise = noise_of(rest)
+        self.own = _own_peaks(rest, whole, self.level, noise, curves)
+        self._variance += (_INDEX_STD * self.index) ** 2 + (_OWN_INDEX_STD * self.own) ** 2
+        self._seen = self.index + self.own
         self.index = self._seen.copy()
         # A season that is still going on is taken from earlier years, so that the model sees how this year differs.
         length = self.index.shape[1]
@@ -56,9 +58,10 @@ class SkuSeasons:
         is_open = np.minimum.accumulate(((expected != 0) | (seen != 0))[:, ::-1], axis=1)[:, ::-1] & is_repeat
         counted = expected * is_open * self._known[:, columns]
         # `_strength` is this year's season as a share of earlier years'. A season's faint start says little about its
-        # peak, so the prior of 1 is weighted by the size of the coming weeks too.
+        # peak, so the prior of 1 is weighted by the size of the coming weeks too. Noise could only lower a share
+        # that is capped at 1, so the prior weighs more for noisy sales.
         coming = [self._from_earlier_years(length + each)[0] for each in range(curves.reach)]
-        prior = 0.5 * (np.column_stack([counted, *coming]) ** 2).max(axis=1)
+        prior = 0.5 * (np.column_stack([counted, *coming]) ** 2).max(axis=1) + (noise / _STRENGTH_STD) ** 2
         self._strength = ratio((counted * seen).sum(axis=1) + prior, (counted**2).sum(axis=1) + prior, 1.0).clip(0, 1)
         self.index[:, columns] = np.where(is_open, expected * self._strength[:, None], seen)
         self._last = expected[:, -1]
@@ -115,16 +118,16 @@ def _with_off_season_before_launch(rest: Floats, year: int) -> Floats:
     return np.where(is_seasonal[:, None] & (columns < 0), off_season[:, None], filled(rest))
 
 
-def _own_peaks(rest: Floats, whole: Floats, level: Floats, curves: WeeklyCurves) -> Floats:
+def _own_peaks(rest: Floats, whole: Floats, level: Floats, noise: Floats, curves: WeeklyCurves) -> Floats:
     """Return the index of each SKU's own peaks above its usual level.
 
-    `rest` is its z without the portfolio's pattern, and `whole` is the same with the NaNs filled.
+    `rest` is its z without the portfolio's pattern, and `whole` is the same with the NaNs filled. `noise` is its std.
     """
     above = rest - level
     year = curves.year
     lasting = smoothed(whole - level, curves.reach)
     std = np.sqrt(row_means(above**2, lasting < _LEAST_OWN_INDEX))
-    if_twice = np.maximum(NOISE_STDS * noise_of(rest), _LEAST_OWN_INDEX)[:, None]
+    if_twice = np.maximum(NOISE_STDS * noise, _LEAST_OWN_INDEX)[:, None]
     if_lasting = np.maximum(if_twice, _OWN_STDS * std[:, None])
     # A peak of a week or two is a season only once it has come again.
     twice = np.nan_to_num(np.minimum(above[:, year:], above[:, :-year])).clip(0)
