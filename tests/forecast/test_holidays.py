@@ -1,3 +1,4 @@
+import re
 from datetime import date, timedelta
 
 import numpy as np
@@ -6,6 +7,8 @@ import pytest
 from holidays import country_holidays
 
 import newsvendor
+from newsvendor.inputs.history.holidays import Holidays
+from newsvendor.inputs.history.periods import as_day
 from support.sales import dates, history_of, items, solved
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
@@ -36,7 +39,8 @@ def test_the_effect_of_holidays_and_their_eves_is_learnt(start, holiday, expecte
 
 def test_a_first_holiday_is_halfway_to_a_sunday_with_a_wide_spread():
     known, unknown = (bakery(date(2025, 10, 3), 70, holidays=code).policies for code in ("DE-BW", None))
-    assert known["demand_mean"].mean() == pytest.approx(np.sqrt(40 * 90), rel=0.1)
+    # The median is halfway, and the wide spread puts the mean 6% above it.
+    assert known["demand_mean"].mean() == pytest.approx(1.06 * np.sqrt(40 * 90), rel=0.1)
     assert (known["demand_mean"] + 1.645 * known["demand_std"]).min() > 80 > 1.5 * unknown["demand_mean"].max()
 
 
@@ -103,3 +107,46 @@ def test_a_last_sale_date_for_every_row_can_be_a_default(day):
     history = history_of(np.full((2, 20), 20), dates(20))
     result = newsvendor.solve(items(2), history=history, settings={"defaults": {"last_sale_date": day}})
     assert result.policies["order_quantity"].to_list() == [0, 0]
+
+
+def test_christmas_eve_is_an_eve_when_it_is_also_a_day_off_for_christmas():
+    when, actual = dates(420, 0, start := date(2027, 12, 24), 1), country_holidays("US", observed=False)
+    means = [30 if day in actual else 150 if day + timedelta(1) in actual else 100 for day in when]
+    history = history_of(np.random.default_rng(0).poisson(means, (5, 420)), when)
+    result = solved(items(5), history, start, "day", holidays="US")
+    assert result.policies["demand_mean"].mean() == pytest.approx(150, rel=0.15)
+
+
+@pytest.mark.parametrize(
+    ("code", "day", "holiday", "eve"),
+    [
+        ("US", date(2027, 7, 5), 0, 0),  # a day off for a Sunday's holiday
+        ("GB-ENG", date(2027, 3, 29), 1, 0),  # Easter Monday
+        ("CO", date(2026, 1, 12), 1, 0),  # Epiphany moves to this Monday,
+        ("CO", date(2026, 1, 6), 0, 0),  # and its own date is a working day.
+        ("HU", date(2025, 12, 24), 0, 1),  # a bridge day
+        ("DE", date(2027, 10, 3), 0, 0),  # a holiday on the day of rest
+        ("SA", date(2022, 9, 23), 0, 0),  # the same, on a Friday
+        ("SA", date(2026, 2, 22), 1, 0),  # a holiday on a Sunday, which is a working day there
+    ],
+)
+def test_which_days_count(code, day, holiday, eve):
+    number = as_day(day)
+    assert Holidays.of(code, number, number).counts(np.array([number]), "day")[:, 0].tolist() == [holiday, eve]
+
+
+@pytest.mark.parametrize(("code", "rest_day", "start"), [("EG", 4, date(2026, 10, 8)), ("IL", 5, date(2026, 9, 13))])
+def test_a_first_holiday_is_halfway_to_the_countrys_own_day_of_rest(code, rest_day, start):
+    when = dates(42, 0, start, 1)
+    means = [90 if day.weekday() == rest_day else 40 for day in when]
+    history = history_of(np.random.default_rng(0).poisson(means, (10, 42)), when)
+    result = solved(items(10), history, start, "day", holidays=code)
+    assert result.policies["demand_mean"].mean() == pytest.approx(np.sqrt(40 * 90), rel=0.15)
+
+
+@pytest.mark.parametrize(
+    ("code", "words"), [("GB", "such as Easter Monday.*GB-ENG"), ("UA", "no days in 2026"), ("GB-ENG", ""), ("DK", "")]
+)
+def test_a_code_that_lacks_days_draws_a_notice(code, words):
+    notices = [each for each in bakery(date(2026, 6, 4), 10, holidays=code).notices if "[history] holidays" in each]
+    assert [bool(re.search(words, each)) for each in notices] == [True] * bool(words)

@@ -8,7 +8,7 @@ import numpy as np
 from newsvendor.common.arrays import Flags, Ints
 
 WEEKDAYS = ("Monday", "Tuesday", "Wednesday", "Thursday", "Friday", "Saturday", "Sunday")
-SUNDAY = 6
+FRIDAY, SATURDAY, SUNDAY = 4, 5, 6
 DAYS_IN = {"day": 1, "week": 7, "month": 31}  # at most
 _EPOCH = date(1970, 1, 1)
 _EPOCH_WEEKDAY = 3

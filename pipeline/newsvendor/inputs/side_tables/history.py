@@ -9,9 +9,9 @@ from newsvendor.common.wording import count_of, listed, suggestion
 from newsvendor.errors import InputError
 from newsvendor.inputs.history.assumptions import calendar_notices
 from newsvendor.inputs.history.calendar import Calendar, activity_of, summed_by
-from newsvendor.inputs.history.holidays import Holidays
+from newsvendor.inputs.history.holidays import Holidays, holiday_notices
 from newsvendor.inputs.history.latest_sales import LatestSales
-from newsvendor.inputs.history.periods import as_day, first_day, period_number
+from newsvendor.inputs.history.periods import as_date, as_day, first_day, period_number
 from newsvendor.inputs.readers.tables import OpenTable
 from newsvendor.inputs.run_config import HistoryOverview, RunConfig
 from newsvendor.inputs.side_tables.drivers import DriverColumns
@@ -159,6 +159,7 @@ class HistoryReader(LineReader):
             planned = as_day(self.config.settings.run.start or self.config.today)
             last = max(int(calendar.starts[-1]), planned) + 31 * (self.config.horizon + 2)
             calendar = replace(calendar, holidays=Holidays.of(self._settings.holidays, int(calendar.starts[0]), last))
+            self.notices += holiday_notices(self._settings.holidays, as_date(planned).year)
         self.notices += calendar_notices(calendar, by_location=by_location)
         absent = sorted(self.config.locations - set(calendar.locations))
         if absent and self._lines and not self._activity["location"].has_nulls():

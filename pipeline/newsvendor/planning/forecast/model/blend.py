@@ -12,6 +12,7 @@ from newsvendor.planning.forecast.recency import HALF_LIVES, MismatchCosts
 
 PLAIN_EFFECT, _STRONG_EFFECT = 0.15, 0.35  # the sizes, on z, from which an effect counts as clear and as strong
 _SEASON_SHARE = 0.5  # a mild season is less sure than a driver
+_HOLIDAY_SHARE = 2.0  # A holiday's effect is already shrunk towards 0, and is too rare to sway the trial orders.
 _MODEL_WEIGHTS, _PRIOR_SHARES = np.array([[0.0, 0.5, 1.0], [0.3, 1.0, 1.0]])
 _FEWEST_TRIALS = 8  # The model gets no weight until there are this many trial orders, in three or more periods.
 
@@ -28,7 +29,8 @@ def least_model_weight(tracker: Tracker, features: Features, weights: Weights) -
     The `recent` method can't foresee a promotion or a holiday, so the minimum rises with the size of those effects. It
     is 1 for an item that has just started to sell again after a long pause.
     """
-    effect = np.abs(sum(tracker.effects(features)[:-1], _SEASON_SHARE * weights.season(features)))
+    *of_drivers, of_holidays, _ = tracker.effects(features)
+    effect = np.abs(sum(of_drivers, _HOLIDAY_SHARE * of_holidays + _SEASON_SHARE * weights.season(features)))
     least = np.clip((effect - PLAIN_EFFECT) / (_STRONG_EFFECT - PLAIN_EFFECT), 0, 1)
     return np.where(tracker.since_comeback < tracker.smoothing.trial, 1.0, least)
 

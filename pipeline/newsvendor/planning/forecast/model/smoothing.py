@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.linalg import lapack
 
 from newsvendor.common.arrays import Flags, Floats
 
@@ -109,12 +110,20 @@ class PooledRegression:
     def mean_absolute_outcome(self) -> float:
         return self._absolute / max(self.count, 1)
 
-    def coefficients(self, prior: Floats, share: float, floor: Floats | float) -> Floats:
-        """Return the coefficients, shrunk towards `prior`.
+    def coefficients(
+        self, prior: Floats, share: float, floor: Floats | float, *, never_negative: Flags | bool
+    ) -> Floats:
+        """Return the coefficients, shrunk towards `prior`. A flagged one that would be negative is held at 0.
 
         Each feature's ridge penalty is `share` times its sum of squares, plus `floor`.
         """
         penalty = share * self._squares.diagonal() + floor
-        return np.asarray(
-            np.linalg.solve(self._squares + np.diag(penalty), self._products + penalty * prior), np.float64
-        )
+        system, target = self._squares + np.diag(penalty), self._products + penalty * prior
+        while True:
+            # On so small a system, `np.linalg.solve` spends most of its time on checks.
+            found: Floats = lapack.dgesv(system, target)[2]
+            if not (held := (never_negative & (found < 0)).nonzero()[0].tolist()):
+                return found
+            for each in held:
+                system[each] = system[:, each] = target[each] = 0
+                system[each, each] = 1

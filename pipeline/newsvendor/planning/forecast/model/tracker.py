@@ -14,7 +14,7 @@ from scipy import special
 
 from newsvendor.common.arrays import Flags, Floats
 from newsvendor.inputs.history.calendar import Calendar
-from newsvendor.inputs.history.periods import SUNDAY, weekday_of
+from newsvendor.inputs.history.periods import weekday_of
 from newsvendor.maths.demand.special import normal_density
 from newsvendor.planning.forecast.model.adjustment import PRIOR_HOLIDAYS, Adjustment
 from newsvendor.planning.forecast.model.smoothing import SMOOTHING, Ewma, dot, solve_each, total
@@ -26,7 +26,7 @@ _LEAST_STD = 0.03
 _MOST_HIDDEN = 2.5  # caps imputed demand at this multiple of sales, since estimates built on estimates can diverge
 _WARM_UP = 4  # Sold-out demand is not imputed in this many first periods, when the forecast is still too rough.
 _LEAST_COMEBACK = 5.0  # units a period; fewer can be a slow mover's luck
-_TOWARDS_SUNDAY = 0.5  # how far a holiday's weekday effect is moved towards Sunday's, before any holiday is seen
+_TOWARDS_REST = 0.5  # how far a holiday's weekday effect is moved towards the day of rest's, before any is seen
 _QUICK, _WEEKDAY_BIAS, _WEEKDAY_SIZE = 2, 4, 8  # half-lives
 
 
@@ -62,6 +62,17 @@ class Weights:
         """Return what earlier years add to the centre."""
         seasonal = slice(SEASONAL_FEATURES * features.has_seasons)
         return dot(features.for_centre[seasonal], self.centre[seasonal])
+
+
+def latest_sales_rows(count: int, *, daily: bool) -> Flags:
+    """Flag which of the `count` rows of a full `Features.for_centre` say how the latest sales differed from usual.
+
+    They are the last value, the fast mean and, for days, the weekday's bias.
+    """
+    rows = np.zeros(count, dtype=bool)
+    rows[SEASONAL_FEATURES : SEASONAL_FEATURES + 2] = True
+    rows[-1] = daily
+    return rows
 
 
 @cache
@@ -129,12 +140,14 @@ class Tracker:
         return level
 
     def _calendar_drivers(self, number: int) -> tuple[Floats, Floats, Floats]:
-        """Return a period's holiday counts, its weekday flags, and how far a holiday moves those towards Sunday."""
+        """Return a period's holiday counts, its weekday flags, and how far a holiday moves those to the day of rest."""
         if number not in self._by_number:
             holidays = self._calendar.holiday_counts(np.array([number]))[:, 0]
             days = np.arange(7 * self._daily)
             weekdays = 1.0 * (days == _weekday(number))
-            moved = _TOWARDS_SUNDAY * holidays[:1].sum() * ((days == SUNDAY) - weekdays)
+            moved = np.zeros(len(days))
+            if self._calendar.holidays:
+                moved = _TOWARDS_REST * holidays[0] * ((days == self._calendar.holidays.rest_day) - weekdays)
             self._by_number[number] = holidays, weekdays, moved
         return self._by_number[number]
 

@@ -15,14 +15,17 @@ from newsvendor.planning.forecast.model.parameters import HORIZONS, HorizonParam
 from newsvendor.planning.forecast.model.shape import USUAL_SHAPE, Shape
 from newsvendor.planning.forecast.model.shared_errors import mean_correlation
 from newsvendor.planning.forecast.model.smoothing import SMOOTHING, Ewma, PooledRegression, SmoothingParameters
-from newsvendor.planning.forecast.model.tracker import Features, Tracker, Weights
-from newsvendor.planning.forecast.model.year_ago import SEASONAL_FEATURES, YearAgo
+from newsvendor.planning.forecast.model.tracker import Features, Tracker, Weights, latest_sales_rows
+from newsvendor.planning.forecast.model.year_ago import PORTFOLIO_YEAR_AGO, SEASONAL_FEATURES, YearAgo
 
 _USUAL_ERROR = 0.25  # the typical error on z for which the ridge penalty was tuned
 _VOLUME_POWER = 0.75
 # The penalty grows by this per observation, since correlated SKUs tell less than their count suggests.
 _SHRINKAGE = 5e-3
+# The portfolio's mild seasons are small on z but have little noise, so the usual penalty would all but erase them.
+_PORTFOLIO_SHRINKAGE = 5e-4
 _PRIOR_ERRORS = 35  # A regression's prior has the weight of this many errors.
+_DEEPEST_FALL = 6  # The regressions count a fall in sales as at most this many times the expected error.
 _SHAPE_WEEKS = 26
 _SHAPE_HALF_LIFE = 8
 _SHARED_ERROR_WEEKS = 104  # the weeks (or months, for monthly sales) over which SKUs' errors are compared
@@ -48,10 +51,12 @@ class _HorizonFit:
         self._centre, self._spread = (PooledRegression(size, smoothing.kept) for size in sizes)
         self._influence = Ewma(shape[1:], 52 * smoothing.week)
         self._smoothing = smoothing
+        self._follows_sales = latest_sales_rows(sizes[0], daily=smoothing.week > 1)
         self._nearer = nearer
         self._waiting: dict[int, tuple[Features, Floats, Floats, Flags]] = {}
         self._forecasts = np.zeros(shape)
         self.errors = np.zeros(shape)
+        self._spreads = np.ones(shape)
         self.scored = np.zeros(shape, dtype=bool)
         # Both are means over SKUs, with each SKU's value divided by its spread.
         self._mean_features, self._mean_correction = np.zeros((periods, sizes[0])), np.zeros(periods)
@@ -70,9 +75,14 @@ class _HorizonFit:
         # Steady sales have small features, so the penalty is scaled down to avoid shrinking them to nothing.
         scale = min(self._centre.mean_absolute_outcome / _USUAL_ERROR, 1) ** 2 + 1e-6
         share = _PRIOR_ERRORS / max(self._centre.count, 1)
+        shrinkage = np.full(len(centre), _SHRINKAGE)
+        shrinkage[PORTFOLIO_YEAR_AGO] = _PORTFOLIO_SHRINKAGE
+        floor = (1 + shrinkage * self._centre.count) * scale
+        # A lower sale must not raise the centre, nor a larger error narrow the spread. Weights of the wrong sign come
+        # from noise, and one unusual period would multiply them.
         self.weights = Weights(
-            self._centre.coefficients(centre, 0.01 + share, (1 + _SHRINKAGE * self._centre.count) * scale),
-            self._spread.coefficients(spread, 0.001 + share, 1e-6),
+            self._centre.coefficients(centre, 0.01 + share, floor, never_negative=self._follows_sales),
+            self._spread.coefficients(spread, 0.001 + share, 1e-6, never_negative=True),
             0.3 * usual + 1e-3,
         )
         return self.weights
@@ -88,10 +98,12 @@ class _HorizonFit:
             features, centre, spread, was_ready = self._waiting.pop(index)
             scored = self.scored[index] = scored & was_ready
             count = int(np.count_nonzero(scored))
-            surprise = value - features.baseline
             if self._spread.count == 0 and count:
                 # No earlier error exists to predict the spread from, so this period's mean error is used.
                 spread = spread + np.abs(value - centre)[scored].mean()
+            # On z, one 0 among steady sales is an error so large that it would decide both regressions alone.
+            value = np.maximum(value, centre - _DEEPEST_FALL * spread)
+            surprise = value - features.baseline
             # An error costs more where more sells.
             weight = np.exp(_VOLUME_POWER * features.baseline * scored / 2) * scored
             # A large or an erratic SKU must not outweigh many others.
@@ -103,6 +115,7 @@ class _HorizonFit:
             self._spread.add(features.for_spread, np.abs(value - centre) / features.uncertainty, scored)
             self._forecasts[index] = np.exp(centre) - offset
             self.errors[index] = (sold - centre) / spread
+            self._spreads[index] = spread
             share = scored / spread / max(count, 1)
             self._mean_features[index, -len(features.for_centre) :] = np.einsum("is,s->i", features.for_centre, share)
             self._mean_correction[index] = ((centre - features.baseline) * share).sum()
@@ -121,6 +134,8 @@ class _HorizonFit:
         learnt = (self._mean_features[window] * self.weights.centre).sum(axis=1) - self._mean_correction[window]
         forecasts = self._forecasts[window][scored]
         errors = (self.errors[window] - learnt[:, None])[scored]
+        # While sales never varied the spread was next to 0, and errors in such units would be absurd in today's.
+        errors *= np.minimum(self._spreads[window][scored] / self.weights.least_spread, 1)
         self.shape = Shape.of(forecasts, errors, weights, sold_out[window][scored], prior)
         return self.shape
 

@@ -8,6 +8,7 @@ from newsvendor.common.arrays import Flags, Floats, Ints
 
 _YEAR = {"day": 364, "week": 52, "month": 12}
 SEASONAL_FEATURES = 12  # the rows of `seasonal_features`
+PORTFOLIO_YEAR_AGO = 4  # the row that holds the portfolio's shift in the same period a year ago
 _FULL_PEAK = 0.5
 _SETTLED = 4  # periods, before which a level means little
 
