@@ -86,5 +86,6 @@ PARAMETERS = (
     fraction("share_so_far", "Share of the season's demand that has usually come by now"),
     number("booked_so_far", "Units that customers have ordered, on top of the other demand. They are served first"),
     number("early_decay", "Rate at which goods spoil, for each unit of time that they are bought early"),
+    number("lead_periods_std", "Standard deviation of the lead. It outranks the lateness that is learnt"),
 )
 SKU_COLUMNS = (SKU, LOCATION, *PARAMETERS)

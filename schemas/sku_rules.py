@@ -62,6 +62,7 @@ _NOT_NEGATIVE = (
     *("price", "unit_cost", "shortage_penalty", "order_cost", "balk_threshold", "balk_penalty"),
     *("demand_mean", "demand_std", "demand_min", "demand_mode", "demand_max", "opening_stock_std"),
     *("early_discount", "holding_cost", "pack_size", "min_order", "max_order", "current_order", "fixed_order"),
+    "lead_periods_std",
     *("second_unit_cost", "max_second_order", "sold_so_far", "booked_so_far", "early_decay"),
 )
 KNOWN_FAMILY = pl.col("distribution").is_in(DISTRIBUTIONS).fill_null(True)

@@ -170,3 +170,5 @@ class OrderSettings(Section):
     by: list[str] | None = None
     columns: Headers = []  # further columns of skus to show on purchase orders
     back_orders: bool = False  # whether the rest of a short delivery stays on order
+    choose_cycle: bool = True  # whether an order of goods that keep may last for several covers
+    learn_lateness: bool = True  # whether leads allow for how late each supplier has been

@@ -6,6 +6,7 @@ from newsvendor.common.arrays import Floats, Ints
 from newsvendor.maths.demand.base import Demand
 
 DRAWS = 1024  # each bin holds a whole number of these equally likely draws
+LATE_DRAWS = 128  # The draws share so many histories of late deliveries.
 
 
 def bin_edges(bins: int, draws: int) -> Ints:

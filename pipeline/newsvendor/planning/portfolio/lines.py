@@ -79,6 +79,23 @@ class OpenOrders(SkuLines):
 
 
 @dataclass(frozen=True)
+class OverdueOrders(SkuLines):
+    """The part of a row's `OpenOrders` that was due before the start. Those lines have the start as their date."""
+
+    table = "overdue_orders"
+    days_late: Floats  # at the start
+    quantity: Floats
+
+
+@dataclass(frozen=True)
+class Lateness(SkuLines):
+    """How late the deliveries of a row's supplier come. A row whose supplier is on time has no line."""
+
+    table = "lateness"
+    days: Floats  # by line and each of LATE_DRAWS equally likely deliveries, ascending
+
+
+@dataclass(frozen=True)
 class StockLots(SkuLines):
     """A row's `opening_stock`, split by expiry date.
 
