@@ -40,6 +40,7 @@ _COVER = (
     {
         "lead_periods": value("lead_periods") > 0,
         "lead_working_days": filled("lead_working_days"),
+        "lead_periods_std": (pl.col("lead_periods_std") > 0).fill_null(False),
         "cover_periods": value("cover_periods") > 1,
         "delivery_days": filled("delivery_days"),
         "shelf_periods": terms.KEEPS,

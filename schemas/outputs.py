@@ -24,9 +24,11 @@ from newsvendor.schemas.output_columns import (
     amount,
     output_table,
 )
+from newsvendor.schemas.plan_tables import STOCK_LEVELS
 from newsvendor.schemas.record_tables import (
     COVER_DEMAND,
     DEMAND_FACTORS,
+    HOLDING_TIME,
     INPUT_DEMAND,
     INPUT_RECORDS,
     INPUTS,
@@ -179,7 +181,7 @@ LIMIT_RESULTS = output_table(
     number("total", "The total of the group's orders, in `measure`", required=True),
     number("unconstrained_total", "What it would be with no limit", required=True),
     amount("fee_paid", "The fee due. It is not taken off any SKU's `expected_profit`", required=True),
-    text("status", "`slack`, `binding`, `dropped`, `over_limit` or `below_minimum`", required=True),
+    text("status", "`slack`, `binding`, `not_due`, `dropped`, `over_limit` or `below_minimum`", required=True),
     Column("problem", pl.Int64(), "A number shared by groups that are solved together", required=True),
     number(
         "gap",
@@ -264,6 +266,7 @@ LINE_TABLES = INPUT_RECORDS | {
         PERIOD_DEMAND,
         COVER_DEMAND,
         SHELF_DEMAND,
+        HOLDING_TIME,
         STOCK_PROJECTION,
         RECENT_SALES,
         SALES_ADJUSTMENTS,
@@ -280,7 +283,7 @@ RUN_TABLES = {
     for table in (
         *(POLICIES, REJECTED, INPUTS, *LINE_TABLES.values(), EVAI, ORDER_SENSITIVITY, PARAMETER_SENSITIVITY, RISK),
         *(SCENARIOS, BUDGET_RESULTS, BUDGET_FRONTIER, LIMIT_RESULTS, CHANGES, MARKDOWNS, PORTFOLIO_RISK),
-        *(GROUP_BREAK_RESULTS, GROUP_TIERS),
+        *(GROUP_BREAK_RESULTS, GROUP_TIERS, STOCK_LEVELS),
     )
 }
 BACKTEST_TABLES = {table.name: table for table in (BACKTEST, STOCK_BACKTEST, REJECTED)}

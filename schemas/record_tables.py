@@ -21,6 +21,7 @@ INPUTS = output_table(
     number("carry_cost", "Cost of holding one leftover unit until it sells"),
     Column("no_delivery", pl.Boolean(), "True when the order would arrive on none of `delivery_days`"),
     *(number(name, "As under `[risk]`, if orders are cautious") for name in CAUTION),
+    Column("not_due", pl.Boolean(), "True when its order cycle has no order tonight"),
 )
 
 
@@ -97,6 +98,14 @@ COVER_DEMAND = output_table(
 )
 SHELF_DEMAND = output_table(
     "shelf_demand", "possible demand over a shelf life that other stock can't serve", *RUN_AND_KEY, *_POINT
+)
+
+HOLDING_TIME = output_table(
+    "holding_time",
+    "step in the time for which the units of an order wait to sell, for a SKU with an order cycle",
+    *RUN_AND_KEY,
+    number("quantity", "Good units of tonight's order", required=True),
+    number("periods", "How much longer each unit beyond those is held, on top of `carry_cost`", required=True),
 )
 
 STOCK_PROJECTION = output_table(

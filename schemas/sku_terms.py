@@ -42,15 +42,25 @@ OPENING_STOCK = (value("opening_stock") > 0) | (STOCK_STD > 0)
 RESERVATION = filled("reservation_curve")
 PURCHASE_TIMING = filled("purchase_window")
 
-COVER_COLUMNS = ("lead_periods", "cover_periods", "delivery_days", "shelf_periods", "lead_working_days")
+COVER_COLUMNS = (
+    "lead_periods",
+    "cover_periods",
+    "delivery_days",
+    "shelf_periods",
+    "lead_working_days",
+    "lead_periods_std",
+)
 KEEPS = filled("shelf_periods")
 HAS_COVER = (
     (value("lead_periods") > 0)
     | (value("cover_periods") > 1)
     | filled("delivery_days")
     | filled("lead_working_days")
+    | (pl.col("lead_periods_std") > 0).fill_null(False)
     | KEEPS
 )
+# A minimum of one pack is no minimum.
+HAS_ORDER_TERMS = (value("order_cost") > 0) | (value("min_order") > value("pack_size"))
 
 MARKDOWNS = filled("markdown_plan")
 # Before any of the season has passed, a share of 0 still asks for the first order.

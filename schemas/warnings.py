@@ -49,8 +49,8 @@ class RowWarning(Enum):
     )
     FIXED_ORDER_UNDELIVERED = "fixed_order is placed, though its lead ends on no delivery day. Check the day."
     ORDER_COST_EMPTIES_SHELF = (
-        "Nothing is ordered, though these goods keep and are running out. order_cost is weighed against the profit "
-        "of one cover, so try a longer one."
+        "Nothing is ordered, though these goods keep and are running out, as an order would not earn back its fixed "
+        "costs yet. Check order_cost, and any fee or minimum. With choose_cycle = false, try a longer cover."
     )
     UNLIKE_RECENT_SALES = (
         "The order is over twice, or under half, what similar recent periods sold, and no driver explains it. "
@@ -248,6 +248,10 @@ class Note(Enum):
     STD_UNUSED = (
         "demand_std was not used for {skus} with a blank demand_mean, whose demand comes whole from another table. "
         "Fill in both, or neither."
+    )
+    CYCLE_CHOSEN = (
+        "The orders of {skus} are to last longer than one cover, because of a fee, a minimum or a discount. EVAI, the "
+        "sensitivity tables, scenarios and budgets hold that cycle fixed."
     )
     COUNT_ROLLED_FORWARD = (
         "The last stock count of {skus} is {subject} old. It was rolled forward by receipts, sales and expiry."

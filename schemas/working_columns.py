@@ -51,3 +51,10 @@ COMMITTED_SPEND = WORKING_PREFIX + "committed_spend"
 # On the lines of the tables about stock.
 FORMER_KEY = WORKING_PREFIX + "former_key"  # the line was given under the key that its SKU had before
 DROPPED = WORKING_PREFIX + "dropped"  # an earlier run saw the line, and tonight's file seems to have taken it back
+
+# A row's order cycle. They are null on a row with no fee, minimum or price break.
+CYCLE = WORKING_PREFIX + "cycle"  # the periods that its order is to last, whether it is placed tonight or later
+NOT_DUE = WORKING_PREFIX + "not_due"
+CYCLE_REASON = WORKING_PREFIX + "cycle_reason"
+NEEDED = WORKING_PREFIX + "needed"  # the good units that tonight's cover calls for; below 0 for a surplus
+LATER_RATE = WORKING_PREFIX + "later_rate"  # the demand of a period after that cover

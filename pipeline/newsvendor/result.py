@@ -14,7 +14,7 @@ from newsvendor.outputs.explain.explained_sku import explained_sku
 from newsvendor.outputs.explain.explanation import explanation, rejection
 from newsvendor.outputs.explain.lookup import FoundSku, find
 from newsvendor.outputs.report.summary import summary
-from newsvendor.schemas import analysis_tables, group_break_tables, outputs, record_tables
+from newsvendor.schemas import analysis_tables, group_break_tables, outputs, plan_tables, record_tables
 from newsvendor.schemas.outputs import BACKTEST_TABLES, OUTPUT_TABLES, RUN_TABLES
 from newsvendor.schemas.table import Table
 from newsvendor.store.output_folder import OutputFolder
@@ -69,6 +69,8 @@ class Result:
     period_demand = _TableAttribute(record_tables.PERIOD_DEMAND)
     cover_demand = _TableAttribute(record_tables.COVER_DEMAND)
     shelf_demand = _TableAttribute(record_tables.SHELF_DEMAND)
+    holding_time = _TableAttribute(record_tables.HOLDING_TIME)
+    stock_levels = _TableAttribute(plan_tables.STOCK_LEVELS)
     stock_projection = _TableAttribute(record_tables.STOCK_PROJECTION)
     recent_sales = _TableAttribute(record_tables.RECENT_SALES)
     sales_adjustments = _TableAttribute(record_tables.SALES_ADJUSTMENTS)

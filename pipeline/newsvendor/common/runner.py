@@ -27,6 +27,7 @@ class Stage(NamedTuple):
 READ = Stage("read", "Reading input")
 FIT = Stage("learn", "Weighing history")
 PREPARE = Stage("prepare", "Preparing")
+CYCLES = Stage("choose cycles", "Choosing order cycles")
 FIT_LIMITS = Stage("fit limits", "Fitting limits")
 SOLVE = Stage("solve", "Solving")
 BACKTESTING = Stage("backtest", "Backtesting")

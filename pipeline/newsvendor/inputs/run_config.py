@@ -74,6 +74,7 @@ class RunConfig:
     borrowers: pl.DataFrame | None  # the key, POSITION, `like_sku` and `like_location` of rows that borrow a history
     today: date
     horizon: int = 0  # the most periods whose demand a row needs; 0 if no row has a cover
+    longest_cycle: int = 0  # the most periods that an order of goods that keep may last; 0 if none is chosen
     first_forecast: date | None = None  # the earliest date in `forecasts`
     history: HistoryOverview | None = None
     stock: StockOverview = StockOverview()

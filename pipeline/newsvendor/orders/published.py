@@ -26,7 +26,7 @@ from newsvendor.store.run_tables import RunTables
 # The recorded tables that models and promises are rebuilt from.
 _MODEL_TABLES = (
     *("inputs", "input_price_breaks", "input_demand", "input_open_orders", "input_markdown_steps"),
-    *("cover_demand", "shelf_demand", "period_demand", "stock_projection", "stock_lots"),
+    *("cover_demand", "shelf_demand", "holding_time", "period_demand", "stock_projection", "stock_lots"),
 )
 
 

@@ -15,7 +15,7 @@ from newsvendor.schemas.outputs import ORDER_BOOK
 from newsvendor.schemas.sku_terms import filled, value
 from newsvendor.schemas.table import KEY
 from newsvendor.schemas.warnings import Note
-from newsvendor.schemas.working_columns import FIRST_CLOSED, LAST_CLOSED, SHOP_CLOSED, STRETCH
+from newsvendor.schemas.working_columns import FIRST_CLOSED, LAST_CLOSED, NOT_DUE, SHOP_CLOSED, STRETCH
 
 _FEED = "feed "  # The prefix of these sums' names among the run's totals.
 
@@ -23,7 +23,8 @@ _FEED = "feed "  # The prefix of these sums' names among the run's totals.
 def feed_sums(solved: SolvedPartition, period: str) -> dict[str, list[float]]:
     """Return a partition's share of the sums in `feed`.
 
-    A row is "due" if it can order tonight: it has a delivery or a fixed order, and its order is not already accepted.
+    A row is "due" if it can order tonight: it has a delivery or a fixed order, and its order is neither already
+    accepted nor put off by its cycle.
     """
     portfolio = solved.analyses.solution.portfolio
     policies = solved["policies"]
@@ -37,7 +38,8 @@ def feed_sums(solved: SolvedPartition, period: str) -> dict[str, list[float]]:
     is_accepted = (
         pl.col(Note.ALREADY_ACCEPTED.column).fill_null(False) if Note.ALREADY_ACCEPTED.column in rows else pl.lit(False)
     )
-    is_due = (delivered | filled("fixed_order")) & ~is_accepted
+    is_waiting = pl.col(NOT_DUE).fill_null(False) if NOT_DUE in rows else pl.lit(False)
+    is_due = (delivered | filled("fixed_order")) & ~is_accepted & ~is_waiting
     is_shut = (portfolio.has(ShopClosures) | ~delivered) & (demand == 0)
     rate = demand / pl.min_horizontal(cover, "shelf_periods")
     cost = pl.col("unit_cost")
@@ -49,7 +51,7 @@ def feed_sums(solved: SolvedPartition, period: str) -> dict[str, list[float]]:
         "due_rows": is_due,
         "open_rows": ~is_shut,
         "uneven_rows": has_days | ~is_due | is_shut,
-        "cover": usual_cover.otherwise(cover - (pl.col(STRETCH) if STRETCH in rows else 0)),
+        "cover": usual_cover.otherwise(pl.lit(timing["usual_cover"]) - (pl.col(STRETCH) if STRETCH in rows else 0)),
         "period_demand": rate,
         "period_cost": rate * cost,
         "period_margin": rate * margin,

@@ -116,6 +116,8 @@ def tally_of(tables: Mapping[str, pl.DataFrame], counts: dict[str, dict[str, int
     }
     is_cautious = inputs["risk_aversion"].count() > 0
     trade = {name: summed(tables["risk"][name]) for name in ("profit_given_up", "bad_season_gain") if is_cautious}
+    days = (pl.col("covers_until") - pl.col("arrives_on")).dt.total_days() + 1
+    daily = {"margin_per_day": summed(policies.select(pl.col("expected_margin") / days).to_series())}
     return Tally(
         counts={
             "rows": rows,
@@ -126,7 +128,7 @@ def tally_of(tables: Mapping[str, pl.DataFrame], counts: dict[str, dict[str, int
             **counts,
             **rejection_counts(tables["rejected"]),
         },
-        sums={**{name: summed(policies[name]) for name in columns}, "evai": summed(evai["evai"]), **trade}
+        sums={**{name: summed(policies[name]) for name in columns}, "evai": summed(evai["evai"]), **trade, **daily}
         | {f"{LEVEL}{name}": summed(values) for name, values in levels.items()},
     )
 

@@ -14,6 +14,7 @@ from newsvendor.inputs.history.periods import as_date
 from newsvendor.inputs.run_config import RunConfig
 from newsvendor.planning.forecast.fitted_model import FittedModel
 from newsvendor.schemas.manifest import CommonFacts, Days, Fingerprint, HistoryFacts, Kind, RiskFacts, RunManifest
+from newsvendor.schemas.warnings import Note
 from newsvendor.store.parts import Written
 from newsvendor.store.run_folder import FORMAT_VERSION
 from newsvendor.version import VERSION
@@ -89,6 +90,7 @@ def run_manifest(
             "purchase_cost": sums["purchase_cost"],
             "expected_profit": sums["expected_profit"],
             "expected_margin": sums["expected_margin"],
+            "margin_per_day": sums["margin_per_day"] if totals.counts("notes")[Note.CYCLE_CHOSEN.column] else None,
             "expected_sales": sums["expected_sales"],
             "expected_leftover": sums["expected_leftover"],
             "expected_lost_sales": sums["expected_lost_sales"],

@@ -29,6 +29,7 @@ from newsvendor.orders.book import OrderBook
 from newsvendor.orders.numbers import order_columns
 from newsvendor.orders.seen import SeenLines
 from newsvendor.planning.analysis.scenarios import filter_columns
+from newsvendor.planning.cycles.lengths import cycle_reach
 from newsvendor.planning.forecast.demand_sources import DEMAND_COLUMNS
 from newsvendor.planning.forecast.new_items import borrowers_among
 from newsvendor.planning.limits.break_groups import NO_BREAKS
@@ -38,7 +39,16 @@ from newsvendor.planning.portfolio.batches import BLOCK_ROWS
 from newsvendor.planning.portfolio.schedule import HORIZON
 from newsvendor.schemas import sku_terms
 from newsvendor.schemas.group_break_tables import GROUP_BREAKS
-from newsvendor.schemas.inputs import BUDGETS, CLOSED_DAYS, HISTORY, MARKDOWN_STEPS, SHARED_LIMITS, SKUS, STOCK_COUNTS
+from newsvendor.schemas.inputs import (
+    BUDGETS,
+    CLOSED_DAYS,
+    HISTORY,
+    MARKDOWN_STEPS,
+    PRICE_BREAKS,
+    SHARED_LIMITS,
+    SKUS,
+    STOCK_COUNTS,
+)
 from newsvendor.schemas.outputs import POLICIES, REJECTED
 from newsvendor.schemas.working_columns import POSITION, ROW
 from newsvendor.store.output_folder import OutputFolder
@@ -113,6 +123,8 @@ def read_input(
     held_back = tuple(each for each in skus.layout.defaults if is_outranked and each[0] in DEMAND_COLUMNS)
     layout = replace(skus.layout, defaults=tuple(each for each in skus.layout.defaults if each not in held_back))
     horizon = 0
+    longest_cycle = 0
+    has_terms = any(each.schema in (PRICE_BREAKS, SHARED_LIMITS, GROUP_BREAKS) for each in given)
     borrowers = []
     counted = 0
     # Sales move the stock even of a row that has its own demand.
@@ -133,6 +145,10 @@ def read_input(
             counted += int((~blank_cells(raw[raw_name(position)])).sum())
         if set(sku_terms.COVER_COLUMNS) & set(layout.given):
             horizon = max(horizon, convert(raw, layout).select((HORIZON * sku_terms.HAS_COVER).max()).item())
+            if run_input.settings.orders.choose_cycle:
+                reach = cycle_reach(convert(raw, layout), run_input.settings.history.period, has_terms=has_terms)
+                horizon = max(horizon, reach.forecast)
+                longest_cycle = max(longest_cycle, reach.longest)
         if has_demand_table and without_demand <= _FEW_SKUS:
             without_demand += convert(raw, layout).select((~sku_terms.HAS_OWN_DEMAND).sum()).item()
     settings = run_input.settings
@@ -150,6 +166,7 @@ def read_input(
     config = replace(
         config,
         horizon=horizon + _SCENARIO_PERIODS * config.scenarios_change_covers,
+        longest_cycle=longest_cycle,
         stock=StockOverview(counted / count),
     )
     if book:

@@ -1,4 +1,4 @@
-"""The stages that every run goes through once its input is read: fit, prepare, fit limits, solve.
+"""The stages that every run goes through once its input is read: fit, prepare, choose cycles, fit limits, solve.
 
 Preparing a partition joins its tables, follows its stock, forecasts, validates and projects.
 
@@ -13,11 +13,13 @@ from functools import partial
 
 from newsvendor.common.runner import PREPARE, SOLVE, Found, Runner
 from newsvendor.engine.execution.partitions import PartitionPlan
+from newsvendor.engine.stages.choose_cycles import choose_cycles
 from newsvendor.engine.stages.fit import fit_model
 from newsvendor.engine.stages.fit_limits import FittedLimits, MovedOrders, fit_limits
 from newsvendor.engine.stages.prepare import prepare_partition
 from newsvendor.engine.stages.read import RoutedInput
 from newsvendor.engine.stages.solve import SolvedPartition
+from newsvendor.planning.limits.groups import all_limits
 
 
 def solve_portfolio(
@@ -35,7 +37,9 @@ def solve_portfolio(
     lines, budgets, breaks = routed.limits
     limited = lines.height + budgets.height + breaks.height > 0
     # A limit spans partitions, so fitting it needs the finished ones too.
-    runner.map(PREPARE, partial(prepare_partition, plan), plan.partitions if limited else partitions)
+    limits = all_limits(lines, budgets.clear(), breaks)
+    sharing = runner.map(PREPARE, partial(prepare_partition, plan, limits), plan.partitions if limited else partitions)
+    choose_cycles(runner, plan, [each for each in sharing if each], limits, breaks)
     fitted = fit_limits(runner, plan, lines, budgets, breaks) if limited else FittedLimits()
     return runner.map(SOLVE, partial(_solve, plan, fitted.moved_orders, finish), partitions), fitted
 

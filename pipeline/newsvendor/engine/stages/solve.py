@@ -22,6 +22,7 @@ from newsvendor.planning.analysis.policies import policies_table
 from newsvendor.planning.analysis.scenarios import scenario_results
 from newsvendor.planning.analysis.sensitivity import order_errors, parameter_sensitivity_table, risk_table
 from newsvendor.planning.analysis.solution import Solution, solve_valid, without_caution
+from newsvendor.planning.analysis.stock_levels import stock_levels_table
 from newsvendor.planning.portfolio.lines import SalesSummary
 from newsvendor.planning.portfolio.portfolio import Portfolio
 from newsvendor.planning.portfolio.records import RECORD_TABLES, recorded_tables
@@ -35,6 +36,7 @@ from newsvendor.schemas.warnings import NOTE_PREFIX
 from newsvendor.schemas.working_columns import POSITION, REPEAT
 
 _ANALYSES = ("parameter_sensitivity", "order_sensitivity", "risk", "evai")  # the largest first, to be written meanwhile
+_LAST_TABLES = ("scenarios", "changes", "markdowns", "stock_levels")
 
 
 @dataclass
@@ -114,6 +116,7 @@ class SolvedPartition(Mapping[str, pl.DataFrame]):
         self.analyses = Analyses(solution, self.placed, plan.config)
         self._tables = {
             "policies": policies_table(solution, carried, defaults, limited, causes),
+            "stock_levels": stock_levels_table(self.placed, plan.config.timeline.period),
             "markdowns": markdowns_table(self.placed),
             "rejected": _rejected(plan, partition, refused, scenarios.refused),
             "scenarios": scenarios.table,
@@ -141,7 +144,7 @@ class SolvedPartition(Mapping[str, pl.DataFrame]):
         return self._tables[name]
 
     def __iter__(self) -> Iterator[str]:
-        return iter(("policies", "rejected", *RECORD_TABLES, *_ANALYSES, "scenarios", "changes", "markdowns"))
+        return iter(("policies", "rejected", *RECORD_TABLES, *_ANALYSES, *_LAST_TABLES))
 
     def __len__(self) -> int:
         return len(list(iter(self)))

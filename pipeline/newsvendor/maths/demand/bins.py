@@ -16,6 +16,7 @@ def bin_edges(bins: int, draws: int) -> Ints:
 
 EDGES = bin_edges(64, DRAWS)
 FINE_EDGES = bin_edges(160, DRAWS)  # for a demand that is known exactly
+HOLDING_EDGES = bin_edges(12, DRAWS)  # for the time that units are held, which matters little at the margin
 MASSES: Floats = np.diff(EDGES) / DRAWS
 MIDDLES: Floats = (EDGES[:-1] + EDGES[1:]) / (2 * DRAWS)
 

@@ -26,6 +26,11 @@ class Misjudged(Demand):
         return cls(mean, truth.std * stretch, truth, stretch, mean - stretch * truth.mean, sku)
 
     @classmethod
+    def shifted(cls, truth: Demand, units: Floats, sku: Ints) -> Misjudged:
+        """Return the demand with so many units more."""
+        return cls(truth.mean + units, truth.std, truth, np.ones_like(units), units, sku)
+
+    @classmethod
     def scaled(cls, truth: Demand, share: Floats) -> Misjudged:
         """Return this share of the demand."""
         share = np.maximum(share, 1e-12)

@@ -56,6 +56,7 @@ class WriteDown(RowArrays):
     """A shortfall term of profit: each unit that `demand` leaves unsold is worth `loss` less than `salvage`.
 
     For goods that keep, `salvage` is what a leftover saves by selling later, and one that expires is written down.
+    Holding is such a term too: its `demand` is that up to a period picked at random, and `loss` is for all periods.
     """
 
     demand: Demand  # that only this order can serve, until the write-down

@@ -74,6 +74,7 @@ class Items(ShelfTerms):
     reservation: Curve | None = None
     window: PurchaseWindow | None = None
     expiry: WriteDown | None = None
+    holding: WriteDown | None = None  # what units cost while they wait to sell, beyond what `salvage` allows for
     spare: Floats | None = None  # other stock that will be left over whatever is ordered
     owed: Floats | None = None  # bookings that count within `demand`, and that only this order can serve
     markdowns: Markdowns | None = None
@@ -93,6 +94,10 @@ class Items(ShelfTerms):
     @property
     def underage_cost(self) -> Floats:
         return underage_cost(self.price, self.shortage_penalty, self.good_unit_cost)
+
+    @property
+    def write_downs(self) -> tuple[WriteDown, ...]:
+        return tuple(each for each in (self.expiry, self.holding) if each is not None)
 
     @property
     def markdown_prices(self) -> Floats:
@@ -118,6 +123,8 @@ class Items(ShelfTerms):
             # One too many is written down with the chance that it stays unsold, given that it is left after the cover.
             left = 1 - self.demand.survival(units + (self.opening_stock.mean if self.opening_stock else 0))
             salvage = salvage - term.loss * np.minimum(ratio(term.chance_unsold(units), left, 0.0), 1)
+            if self.holding is not None:
+                salvage = salvage - self.holding.loss * ratio(self.holding.chance_unsold(units), left, 0.0)
         if self.markdowns is not None:
             # One too many earns each step's premium with the chance that it sells by then, given that it is left.
             units = units + (self.opening_stock.mean if self.opening_stock else 0) - self.all_demand + self.demand.mean

@@ -45,7 +45,7 @@ class ProfitSlope(RowArrays):
     balk_cost: Floats
     short_cost: Floats
     overage: Floats
-    expiry: WriteDown | None
+    write_downs: tuple[WriteDown, ...]
     premiums: Floats | None  # of each markdown step over the next, by row and step
     reaches: Floats | None
 
@@ -57,9 +57,9 @@ class ProfitSlope(RowArrays):
         tolerance = 1e-13 * (np.abs(balk_cost) + np.abs(short_cost)) + 1e-150
         scale = 1 / (np.abs(overage) + tolerance)
         overage = (overage + tolerance) * scale
-        expiry = items.expiry and replace(items.expiry, loss=items.expiry.loss * scale)
+        write_downs = tuple(replace(each, loss=each.loss * scale) for each in items.write_downs)
         steps = ((_premiums(items) * scale).T, items.markdowns.reach) if items.markdowns else (None, None)
-        return cls(items.shelf_terms(), thin, balk_cost * scale, short_cost * scale, overage, expiry, *steps)
+        return cls(items.shelf_terms(), thin, balk_cost * scale, short_cost * scale, overage, write_downs, *steps)
 
     def at(self, quantity: Floats) -> Floats:
         terms = self.terms
@@ -81,8 +81,8 @@ class ProfitSlope(RowArrays):
             # A larger order makes the shelf less certain too.
             spread = self.short_cost * empty[1] + (0 if balked is None else self.balk_cost * balked[1])
             gain -= (1 - terms.yield_rate) / 2 * spread
-        if self.expiry is not None:
-            gain -= self.expiry.loss * self.expiry.chance_unsold(quantity * terms.good_share)
+        for term in self.write_downs:
+            gain -= term.loss * term.chance_unsold(quantity * terms.good_share)
         if self.premiums is not None and self.reaches is not None:
             on_sale = stocked.units, stocked.thin_at, stocked.noise
             gain += markdowns.gain_slope(terms, self.premiums, self.reaches, on_sale, thin=self.thin)
@@ -176,7 +176,7 @@ def _step_peak(slope: ProfitSlope, low: Floats, high: Floats, quantile: Floats) 
         return slope.at(np.maximum(quantity + 1e-11 * (np.abs(quantity) + terms.demand.mean), low)) <= 0
 
     def first(demand: Demand, offset: Floats | float, least: Floats, most: Floats) -> Floats:
-        if slope.expiry is not None:  # then the quantile is only a guess, and bounds nothing
+        if slope.write_downs:  # then the quantile is only a guess, and bounds nothing
             least = np.zeros_like(low)
             most = np.full_like(low, np.inf)
         return demand.first_value_where(lambda value: is_past(value + offset), least, most) + offset
@@ -190,8 +190,8 @@ def _step_peak(slope: ProfitSlope, low: Floats, high: Floats, quantile: Floats) 
         gap = ratio(terms.balking.threshold, terms.balking.sale_rate, 0.0)
         thinned = first(terms.demand, offset, quantile - gap, quantile)
         peak = np.minimum(thinned, first(terms.demand, offset - gap, quantile, quantile + gap))
-    if slope.expiry is not None:
-        peak = np.minimum(peak, first(slope.expiry.demand, 0.0, low, high))
+    for term in slope.write_downs:
+        peak = np.minimum(peak, first(term.demand, 0.0, low, high))
     return np.where(is_past(low), low, within(tidy(peak, 12), low, high))
 
 

@@ -136,9 +136,9 @@ def _profit(
         profit = profit + _gain_over_salvage(items, marked_down)
     if items.booked is not None and shelf.unserved is not None:
         profit = profit + items.price * items.booked - (items.price + items.shortage_penalty) * shelf.unserved
-    if items.expiry is not None:
-        profit = profit - items.expiry.loss * items.expiry.unsold(quantity * items.good_share)
-    elif items.spare is not None:
+    for term in items.write_downs:
+        profit = profit - term.loss * term.unsold(quantity * items.good_share)
+    if items.expiry is None and items.spare is not None:
         profit = profit + items.salvage * items.spare
     return profit - items.rules.order_cost * (quantity > 0) if items.rules else profit
 
@@ -178,6 +178,8 @@ def outcome(items: Items, quantity: Floats, capped: bool = False) -> Outcome:
     if items.expiry is not None:
         expired = items.expiry.unsold(quantity * items.good_share)
         mismatch = mismatch + items.expiry.loss * expired
+    if items.holding is not None:
+        mismatch = mismatch + items.holding.loss * items.holding.unsold(quantity * items.good_share)
     if marked_down is not None:
         mismatch += markdowns.best_margin(items) - _gain_over_salvage(items, marked_down)
         leftover = np.maximum(leftover - sum(marked_down), 0)

@@ -122,6 +122,8 @@ def _in_doubt(found: FoundSku, explained: ExplainedSku) -> list[str]:
     worth = found.lines("evai")["evai"].drop_nulls().to_numpy()
     if worth.size and worth.mean() >= 0.005:
         lines.append(f"Knowing the shape of demand, beyond its mean and spread, is worth {money(worth.mean())}.")
+    if lines and record(found.lines("stock_levels")).get("cycle_reason"):
+        lines.append("These figures hold the order cycle fixed.")
     return [_wrapped(line) for line in lines]
 
 
@@ -173,6 +175,8 @@ def explanation(found: FoundSku, explained: ExplainedSku) -> str:
     head += f"\nDecided by: {cause}\nRun: {found.run.run_id}"
     if explained.policy["arrives_on"]:
         head += f"\nFor: {days_covered(explained.policy['arrives_on'], explained.policy['covers_until'])}"
+    if cycle := record(found.lines("stock_levels")).get("cycle_reason"):
+        head += f"\n{_wrapped(printable(cycle))}"
     if not explained.is_reproduced:
         head += "\nThis release solves the SKU differently, so the reasons below may not be the run's."
     sections = {

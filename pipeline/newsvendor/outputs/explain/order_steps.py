@@ -16,6 +16,7 @@ _FEATURES = {
     "opening_stock": "opening_stock",
     "booked": "booked",
     "shelf_life": "expiry",
+    "holding": "holding",
     "yield": "yield_rate",
     "balking": "balking",
     "markdowns": "markdowns",

@@ -21,6 +21,7 @@ LIMIT_STATUSES = {
     "pays_fee": "pays its fee",
     "binding": "orders moved to fit",
     "slack": "within its limits",
+    "not_due": "not due yet",
 }
 METHODS = {
     "policy": "Our orders",
@@ -49,6 +50,7 @@ STEPS = {
     "critical_ratio": "price, cost and demand",
     "opening_stock": "stock on hand and on order",
     **{name: FEATURES[name] for name in ("shelf_life", "yield", "balking", "booked", "markdowns", "reservation")},
+    "holding": "the time for which units are held",
     "late_delivery": "the wait for the delivery",
     "second_order": "a second order to follow",
     "price_breaks": "a price break",

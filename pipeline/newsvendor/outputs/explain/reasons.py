@@ -111,6 +111,11 @@ def _shelf_life(explained: ExplainedSku, quantity: float) -> _Words:
     return "shelf life", f"A leftover can sell later, but one unsold after {life} loses {loss}."
 
 
+def _holding(explained: ExplainedSku, quantity: float) -> _Words:
+    cost = as_typed(explained.inputs["holding_cost"])
+    return "holding", f"Each unit pays {cost} a period until it sells."
+
+
 def _yield(explained: ExplainedSku, quantity: float) -> _Words:
     return "yield", f"Only {share(explained.inputs['yield_rate'])} of units arrive good, and all are paid for."
 
@@ -206,6 +211,7 @@ _WORDS = {
     "critical_ratio": _critical_ratio,
     "opening_stock": _stock,
     "shelf_life": _shelf_life,
+    "holding": _holding,
     "yield": _yield,
     "balking": _balking,
     "booked": _booked,
@@ -230,6 +236,8 @@ def reasons_of(explained: ExplainedSku) -> list[Reason]:
         usual = f"none of its delivery days, {printable(days)}, or on " if days else ""
         sentence = f"An order placed now would arrive on {usual}a closed day."
         return [Reason(0, "no delivery", sentence, decides=True)]
+    if explained.inputs["not_due"] and not policy["order_quantity"]:
+        return [Reason(0, "the order cycle", "No order is due tonight.", decides=True)]
     unlimited, placed = (np.array([policy[name]]) for name in ("unbudgeted_quantity", "order_quantity"))
     steps = order_steps(explained.solved, unlimited, placed)
     reasons = []

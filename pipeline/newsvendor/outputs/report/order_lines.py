@@ -22,7 +22,16 @@ _EXACT = ("order_quantity", "unit_cost_paid", "purchase_time", "reservation_disc
 _ROUNDED = ("expected_profit", "demand_mean", "expected_stock_at_arrival", "reserved_quantity", "move_cost")
 _SEASON = ("expected_second_order", "season_demand_planned", "season_demand_revised")
 _TEXT = ("model", "warnings", "moved_by", "move_reason", "arrives_on", "covers_until")
-_INPUTS = ("pack_size", "min_order", "max_order", "min_fill_rate", "purchase_window", "no_delivery", "opening_stock")
+_INPUTS = (
+    "pack_size",
+    "min_order",
+    "max_order",
+    "min_fill_rate",
+    "purchase_window",
+    "no_delivery",
+    "opening_stock",
+    "not_due",
+)
 _SEASON_INPUTS = ("second_unit_cost", "sold_so_far", "booked_so_far")
 _UNUSED = (
     "order_book",
@@ -142,6 +151,7 @@ def _lines_of_part(
         _other_orders_and_steps(PublishedOrders.of(tables, policies).solution(), policies, fine=fine),
         *_sales_and_stock(policies, tables),
         *_season(policies, inputs, run.part("markdowns", part)),
+        _by_sku(policies, run.part("stock_levels", part), cycle_reason=pl.col("cycle_reason").first()),
         _risk(policies, run.part("risk", part, [*KEY, "loss_probability", "tail_profit"])),
         policies.select(index=pl.int_range(pl.len()))
         .join(members, "index", "left", maintain_order="left")

@@ -18,8 +18,11 @@ def _earnings(manifest: RunManifest) -> list[list[str]]:
     profit = money(manifest["totals"]["expected_profit"])
     if "expected_margin" not in totals or not manifest.get("levels", {}).get("stocked"):
         return [["Expected profit", profit]]
+    margin = money(totals["expected_margin"])
+    if (daily := totals.get("margin_per_day")) is not None:
+        margin += f" over each order's own cycle, which is {money(daily)} a day"
     return [
-        ["Expected margin", money(totals["expected_margin"])],
+        ["Expected margin", margin],
         ["Expected profit", f"{profit} (with stock on hand and on order as free)"],
     ]
 
@@ -72,7 +75,8 @@ def _run_lines(manifest: RunManifest) -> list[list[str]]:
         lines.append(["Budgets", ", ".join(f"{count:,} {status}" for status, count in budgets)])
     if limits := manifest.get("shared_limits"):
         fees = f"; {money(totals['fees'])} in fees, not taken off the profit" * bool(totals["fees"])
-        lines.append(["Shared limits", ", ".join(f"{count:,} {status}" for status, count in limits.items()) + fees])
+        statuses = (f"{count:,} {status.replace('not_due', 'not due yet')}" for status, count in limits.items())
+        lines.append(["Shared limits", ", ".join(statuses) + fees])
     if manifest["previous_run_id"]:
         changes = ", ".join(f"{count:,} {change}" for change, count in manifest["changes"].items())
         lines.append(["Changed orders", changes or "none"])

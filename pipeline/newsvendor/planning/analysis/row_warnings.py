@@ -101,7 +101,8 @@ def _of_the_order(batch: SolvedBatch, portfolio: Portfolio) -> dict[RowWarning, 
         nearly = batch.model.in_stock_probability(items, batch.optimum.scaled(np.full(len(items), 1 - 1e-9)))
         found[RowWarning.ORDER_IN_TAIL] = below | (nearly > points.probability[last] + 1e-9) & (quantity > 0)
     if requirement and items.rules is not None:
-        at_risk = requirement.running_out[batch.rows] & (items.rules.order_cost > 0) & (items.price > items.unit_cost)
+        at_risk = requirement.running_out[batch.rows] & (items.price > items.unit_cost)
+        at_risk &= (items.rules.order_cost > 0) | requirement.not_due[batch.rows]
         found[RowWarning.ORDER_COST_EMPTIES_SHELF] = at_risk & (quantity == 0) & (batch.reported.lost_sales >= 1)
     if is_covered:
         return found | {RowWarning.ORDER_IN_TAIL: _is_beyond_the_paths(batch)}

@@ -186,6 +186,9 @@ def misjudged(items: Items, sku: Ints, mean: Floats, std: Floats, underage: Floa
     )
     if breaks is not None and breaks.expiry_loss is not None:
         breaks = replace(breaks, expiry_loss=breaks.expiry_loss * (1 + overage[:, None]))
+    holding = items.holding and WriteDown(
+        Misjudged.shifted(items.holding.demand, mean * items.demand.mean, sku), items.holding.loss * (1 + overage)
+    )
     steps = items.markdowns
     if steps is not None:
         # A markdown price above cost is part of the underage cost. One below cost is part of the overage cost.
@@ -196,6 +199,7 @@ def misjudged(items: Items, sku: Ints, mean: Floats, std: Floats, underage: Floa
         items,
         markdowns=steps,
         expiry=expiry,
+        holding=holding,
         price=items.price + underage * items.underage_cost,
         salvage=items.salvage - overage * items.overage_cost,
         demand=Misjudged.of(items.demand, mean, std, sku),

@@ -17,6 +17,7 @@ from newsvendor.maths.models import packs
 from newsvendor.maths.models.registry import model_of
 from newsvendor.planning.analysis.solution import solve_valid
 from newsvendor.planning.backtest.shared_terms import SharedTerms
+from newsvendor.planning.cycles.choice import choose_shared_cycles, with_own_cycles, with_shared_cycles
 from newsvendor.planning.forecast import drivers
 from newsvendor.planning.forecast.fitted_model import FittedModel
 from newsvendor.planning.forecast.from_model import forecast_periods
@@ -33,7 +34,7 @@ from newsvendor.planning.stock.costs import Terms
 from newsvendor.planning.stock.period_demand import share_on_sale
 from newsvendor.planning.stock.requirement import project_stock
 from newsvendor.planning.stock.simulator import Policy, Stock
-from newsvendor.schemas.working_columns import FIRST_DAY
+from newsvendor.schemas.working_columns import FIRST_DAY, POSITION
 
 
 @dataclass(frozen=True)
@@ -186,13 +187,25 @@ class Buyers(Policy):
             OpenOrders(owner, night.days[step], due[owner, step]),
             StockLots(lot_owner, lots[lot_owner, life], expires_on, np.full_like(expires_on, "NaT")),
         )
-        portfolio = project_stock(portfolio, night.timeline)
+        portfolio = self._with_cycles(project_stock(portfolio, night.timeline))
         if shared := self._replay.shared_terms:
             return shared.placed(solve_valid(portfolio)[0])
         orders = np.zeros(ours * count)
         for batch in batches_of(portfolio):
             orders[held[batch.rows]] = model_of(batch.items).solve_in_packs(batch.items)[1].quantity
         return np.nan_to_num(orders, posinf=0).reshape(ours, count)
+
+    def _with_cycles(self, portfolio: Portfolio) -> Portfolio:
+        if not (longest := self._replay.config.longest_cycle):
+            return portfolio
+        timeline = self._night.timeline
+        shared = self._replay.shared_terms
+        sharing = shared.with_fixed_terms if shared else portfolio.rows[POSITION].clear()
+        portfolio, curves = with_own_cycles(portfolio, sharing, timeline, longest)
+        if shared and any(each.keeps.any() for each in curves):
+            chosen = choose_shared_cycles(curves, shared.members, shared.groups, timeline)
+            portfolio = with_shared_cycles(portfolio, chosen, timeline)
+        return portfolio
 
     def _top_up(self, period: int, stock: Stock, turn: Ints, method: int, extra: int) -> Floats:
         """Return by SKU what a simple buyer orders."""

@@ -11,6 +11,7 @@ import polars as pl
 from newsvendor.common.arrays import Floats, Ints, ratio, sum_by_row
 from newsvendor.maths.models import packs
 from newsvendor.planning.analysis.solution import Solution
+from newsvendor.planning.cycles.shared_cycles import HAS_FIXED_TERMS
 from newsvendor.planning.limits import order_columns
 from newsvendor.planning.limits.group_breaks import DiscountTiers
 from newsvendor.planning.limits.problem import LimitTerms, picked
@@ -36,6 +37,11 @@ class SharedTerms:
             rows = np.searchsorted(self.positions, placed.rows[POSITION])
             orders[rows] = placed.column([batch.reported.quantity for batch in placed.batches])
         return orders
+
+    @cached_property
+    def with_fixed_terms(self) -> pl.Series:
+        """The positions of the rows that share a fee, a minimum or a discount."""
+        return self.members.join(self.groups.filter(HAS_FIXED_TERMS), on="number", how="semi")[POSITION]
 
     @cached_property
     def _memberships(self) -> tuple[Ints, Ints]:

@@ -28,7 +28,8 @@ def costly_group_notices(groups: pl.DataFrame) -> list[str]:
     if (emptied := groups.filter(EMPTIES_SHELF)).height:
         notices.append(
             f"Nothing is ordered from {listed(emptied['name'].unique(maintain_order=True).to_list())}, though goods "
-            "that keep are running out. A fee is weighed against the profit of one cover, so try a longer one."
+            "that keep are running out. No order would earn back the fee, so check that. With "
+            "choose_cycle = false, try a longer cover."
         )
     return notices
 

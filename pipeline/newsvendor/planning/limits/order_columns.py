@@ -13,6 +13,7 @@ from newsvendor.planning.analysis.solution import Solution, SolvedBatch
 from newsvendor.planning.portfolio.lines import (
     CoverDemand,
     DemandPoints,
+    HoldingTime,
     MarkdownSteps,
     NetRequirement,
     PriceBreakLines,
@@ -44,7 +45,7 @@ def _matrix(model: Model, items: Items, decision: Decision, outcome: Outcome) ->
 def for_solving(portfolio: Portfolio) -> pl.DataFrame:
     """Return the portfolio packed, without the carried columns and the lines that no solver reads."""
     rows = portfolio.only(
-        PriceBreakLines, MarkdownSteps, DemandPoints, NetRequirement, CoverDemand, ShelfDemand
+        PriceBreakLines, MarkdownSteps, DemandPoints, NetRequirement, CoverDemand, ShelfDemand, HoldingTime
     ).packed()
     return rows.select(name for name in rows.columns if name in SKUS.dtypes or name.startswith(WORKING_PREFIX))
 

@@ -134,15 +134,17 @@ def solve_batch(solution: Solution, members: pl.DataFrame, groups: pl.DataFrame)
     ordering_loss = _ordering_losses(tiered, solver, is_dropped)
     crowded_by = _crowded_by(tiered, is_dropped & (ordering_loss < LEAST_LOSS), is_cut, solver.price)
     is_cut[crowded_by[crowded_by >= 0]] = True
+    requirement = solution.portfolio.by_row(NetRequirement)
+    is_waiting = summed(1.0 * requirement.not_due) > 0 if requirement else False
     statuses = {
         "over_limit": terms.is_over(total),
         "below_minimum": terms.is_short(total),
         "dropped": is_dropped,
+        "not_due": is_waiting & ~orders & ((terms.minimum > 0) | (terms.fee > 0)),
         "binding": is_raised | is_cut | terms.is_over(own_total),
     }
     must_order = summed(problem.must_order(problem.candidates.profit)) > 0
     is_forced = terms.is_short(own_total) & (total > own_total) & must_order
-    requirement = solution.portfolio.by_row(NetRequirement)
     running_out = requirement.running_out if requirement else False
     figures = {
         FORCED_LOSS: np.where(is_forced & (summed(own_reported) >= 0), -summed(best.reported), 0),

@@ -38,7 +38,7 @@ _FEW_ROWS = 2048  # Variants with fewer rows are merged, since a batch's fixed c
 _ASSORTED = [name for name, family in FAMILIES.items() if family.can_be_assorted]
 # Rows share a batch only if they agree on these.
 _ALIKE = (
-    *("reservation", "purchase_timing", "cover", "shelf_life"),
+    *("reservation", "purchase_timing", "cover", "shelf_life", "holding"),
     *("markdowns", "booked", "second_order", "in_season", "late", "decay"),
 )
 
@@ -124,7 +124,7 @@ def _as_one_order(portfolio: Portfolio) -> pl.DataFrame:
     if cover is None:
         return rows
     covered = portfolio.has(CoverDemand)
-    delivered = pl.lit(pl.Series(~requirement.no_delivery))
+    may_order = pl.lit(pl.Series(~requirement.no_delivery & ~requirement.not_due))
     has_demand = pl.Series(np.bincount(cover.owner, cover.quantity > 0, rows.height) > 0)
     is_bound = (pl.col(SOLVED_AS) == "distribution_free") & has_demand
     return rows.with_columns(
@@ -134,8 +134,8 @@ def _as_one_order(portfolio: Portfolio) -> pl.DataFrame:
         .alias(SOLVED_AS),
         pl.col(CENSORED) & ~covered,
         pl.when(~covered).then(pl.col("opening_stock_std", "opening_stock_distribution")),
-        pl.when(delivered).then(pl.col("min_order", "min_fill_rate")),
-        max_order=pl.when(delivered).then("max_order").otherwise(0.0),
+        pl.when(may_order).then(pl.col("min_order", "min_fill_rate")),
+        max_order=pl.when(may_order).then("max_order").otherwise(0.0),
     )
 
 

@@ -176,13 +176,14 @@ class NetRequirement(SkuLines):
     no_delivery: Flags
     # The goods keep for longer than the cover, and other stock serves under half of the cover's demand.
     running_out: Flags
+    not_due: Flags  # Its order cycle has no order tonight.
 
     @classmethod
     def blank(cls, count: int) -> Self:
         """Return a line for each of so many rows, in arrays that can be filled in."""
         days = np.full((2, count), np.datetime64("NaT", "D"))
         amounts = np.full((6, count), np.nan)
-        return cls(np.arange(count), *days, *amounts, *np.zeros((2, count), dtype=bool))
+        return cls(np.arange(count), *days, *amounts, *np.zeros((3, count), dtype=bool))
 
 
 @dataclass(frozen=True)
@@ -197,6 +198,15 @@ class ShelfDemand(DemandPoints):
     """The demand that other stock can't serve before tonight's order expires."""
 
     table = "shelf_demand"
+
+
+@dataclass(frozen=True)
+class HoldingTime(SkuLines):
+    """How long tonight's order waits to sell. Each good unit beyond a line's `quantity` waits its `periods` longer."""
+
+    table = "holding_time"
+    quantity: Floats  # ascending within a row
+    periods: Floats
 
 
 @dataclass(frozen=True)

@@ -6,11 +6,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from newsvendor.common.arrays import Floats, spread_out
+from newsvendor.common.arrays import Floats, spread_out, sum_by_row
 from newsvendor.maths.demand.assorted import Assorted
 from newsvendor.maths.demand.base import Demand
 from newsvendor.maths.demand.families.distribution_free import DistributionFree
 from newsvendor.maths.demand.noise_shapes import NOISES
+from newsvendor.maths.demand.tabled import Tabled
 from newsvendor.maths.models.caution import Caution
 from newsvendor.maths.models.features import (
     Balking,
@@ -28,6 +29,7 @@ from newsvendor.maths.models.reservation_curves import CURVES
 from newsvendor.planning.portfolio.columns import Columns
 from newsvendor.planning.portfolio.demand_columns import demand_of
 from newsvendor.planning.portfolio.lines import (
+    HoldingTime,
     MarkdownSteps,
     NetRequirement,
     PriceBreakLines,
@@ -88,6 +90,8 @@ def items_of(columns: Columns, variants: Variants) -> Items:
     if variants.first("cover") and variants.first(SOLVED_AS) == "distribution_free":
         derived = demand_of(columns, "covered", censored=False)
         items = replace(items, demand=DistributionFree(derived.mean, derived.std))
+    if variants.first("holding"):
+        items = replace(items, holding=_holding_of(columns))
     return _with_shelf_life(items, columns) if variants.first("shelf_life") else items
 
 
@@ -119,6 +123,13 @@ def _with_shelf_life(items: Items, columns: Columns) -> Items:
     expiry = WriteDown(columns.lines(ShelfDemand).as_demand(), loss)
     owed = np.fmax(columns.numbers("booked_so_far", 0) - columns.lines(NetRequirement).stock_at_arrival, 0)
     return replace(items, salvage=carried, breaks=breaks, expiry=expiry, owed=owed if owed.any() else None)
+
+
+def _holding_of(columns: Columns) -> WriteDown:
+    lines = columns.lines(HoldingTime)
+    holding_cost = columns.numbers("holding_cost")
+    periods = sum_by_row(lines.owner, lines.periods, len(holding_cost))
+    return WriteDown(Tabled.from_points(lines.counts, lines.quantity, lines.periods), holding_cost * periods)
 
 
 def _with_signal(items: Items, columns: Columns, variants: Variants) -> Items:

@@ -13,7 +13,8 @@ from newsvendor.schemas.sku_terms import value
 from newsvendor.schemas.table import KEY
 from newsvendor.schemas.working_columns import CAUTION, OWNER, REPORTED_AS, SOURCE
 
-_OF_REQUIREMENT = ("cover_stock", "spare_stock", "carry_cost", "no_delivery")  # the columns that `inputs` has
+# These fields of `NetRequirement` are columns of `inputs`.
+_OF_REQUIREMENT = ("cover_stock", "spare_stock", "carry_cost", "no_delivery", "not_due")
 RECORD_TABLES = (INPUTS.name, *LINE_TABLES)
 
 
@@ -27,7 +28,7 @@ def recorded_tables(portfolio: Portfolio) -> dict[str, pl.DataFrame]:
     rows = rows.drop(CAUTION, strict=False).rename({ours: name for name, ours in CAUTION.items()}, strict=False)
     if requirement := portfolio.by_row(NetRequirement):
         rows = rows.hstack(requirement.to_table().select(_OF_REQUIREMENT))
-        rows = rows.with_columns(pl.when(pl.col("spare_stock").is_not_null()).then("no_delivery"))
+        rows = rows.with_columns(pl.when(pl.col("spare_stock").is_not_null()).then(pl.col("no_delivery", "not_due")))
     tables = {INPUTS.name: INPUTS.conform(rows)} | {name: table.empty() for name, table in LINE_TABLES.items()}
     for name in LINE_TABLES.keys() & portfolio.tables.keys():
         lines = portfolio.tables[name]

@@ -11,7 +11,7 @@ from newsvendor.inputs.history.periods import WEEKDAYS
 from newsvendor.schemas import sku_terms as terms
 from newsvendor.schemas.cover_rules import DELIVERY_DAYS
 from newsvendor.schemas.sku_terms import value
-from newsvendor.schemas.working_columns import CLOSED_ON_ARRIVAL, FIRST_DAY, STRETCH
+from newsvendor.schemas.working_columns import CLOSED_ON_ARRIVAL, CYCLE, FIRST_DAY, NOT_DUE, STRETCH
 
 LOOK_BEYOND = 7  # periods of shelf life past the cover that are simulated one by one; the rest are summed
 _BY_LETTERS = {name[:2].lower(): number for number, name in enumerate(WEEKDAYS)}
@@ -53,7 +53,8 @@ def delivery_weekdays(rows: pl.DataFrame) -> Flags:
 def deliveries(rows: pl.DataFrame, period: str) -> pl.DataFrame:
     """Return each row's `lead` and `cover` in periods, and `delivered`: whether an order placed now can arrive.
 
-    It can't if the lead ends on a day with no delivery, or on which the shop is closed.
+    It can't if the lead ends on a day with no delivery, or on which the shop is closed. An order cycle makes the
+    `cover` longer than the `usual_cover`.
     """
     found = rows.select(lead=LEAD, cover=COVER, delivered=True, weekday=day_of(LEAD, period).dt.weekday() - 1)
     if (is_set := rows["delivery_days"].is_not_null()).any():
@@ -65,6 +66,9 @@ def deliveries(rows: pl.DataFrame, period: str) -> pl.DataFrame:
         found = found.with_columns(
             cover=pl.when(is_set).then(cover).otherwise("cover"), delivered=pl.Series(week[:, 0])
         )
+    found = found.with_columns(usual_cover="cover")
+    if CYCLE in rows:
+        found = found.with_columns(cover=pl.max_horizontal("cover", pl.when(~rows[NOT_DUE]).then(rows[CYCLE])))
     return found.with_columns(pl.col("delivered") & ~rows[CLOSED_ON_ARRIVAL]) if CLOSED_ON_ARRIVAL in rows else found
 
 

@@ -11,6 +11,7 @@ import polars as pl
 from newsvendor.common.arrays import Flags, Ints
 from newsvendor.planning.portfolio.lines import (
     CoverDemand,
+    HoldingTime,
     MarkdownSteps,
     PriceBreakLines,
     ShelfDemand,
@@ -64,6 +65,7 @@ LINE_FEATURES: dict[str, type[SkuLines]] = {
     "markdowns": MarkdownSteps,
     "cover": CoverDemand,
     "shelf_life": ShelfDemand,
+    "holding": HoldingTime,
 }
 # The features that `model` names in `policies`, in its order.
 NAMED = (

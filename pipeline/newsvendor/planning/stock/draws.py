@@ -7,7 +7,7 @@ import numpy as np
 from scipy import special
 
 from newsvendor.common.arrays import Floats, Ints
-from newsvendor.maths.demand.bins import DRAWS
+from newsvendor.maths.demand.bins import DRAWS, LATE_DRAWS
 
 _LEVEL, _STOCK, _REST, _PERIODS = range(4)  # the Sobol' dimensions; one for each period follows the first three
 
@@ -54,3 +54,9 @@ def lumped(mean: Floats, variance: Floats, periods: Floats, correlation: float) 
     root = np.maximum(1 - spread + score * np.sqrt(spread), 0)
     demand: Floats = (periods * mean)[:, None] * root * root * root
     return demand
+
+
+@cache
+def delivery_ranks() -> Ints:
+    """Return, by order and by history of late deliveries, a rank among LATE_DRAWS equally likely delays."""
+    return _ranks(_scores()[:, :LATE_DRAWS])

@@ -3,7 +3,7 @@
 import numpy as np
 import polars as pl
 
-from newsvendor.common.arrays import Floats, ratio, spread_out, sum_by_row
+from newsvendor.common.arrays import Floats, Ints, ratio, spread_out, sum_by_row
 from newsvendor.maths.demand.bins import FINE_EDGES, MASSES, bin_means
 from newsvendor.maths.demand.families.gamma import Gamma
 from newsvendor.planning.portfolio import schedule
@@ -82,8 +82,13 @@ def one_period_demand(batch: Portfolio) -> Floats:
 
 def by_period(forecast: DemandForecast, periods: int) -> DemandForecast:
     """Return exactly so many periods of each row's forecast. Beyond its end, its last 7 periods repeat."""
+    return forecast.take(lines_by_period(forecast, periods).ravel())
+
+
+def lines_by_period(forecast: DemandForecast, periods: int) -> Ints:
+    """Return the index of the line that stands for each of so many periods, for each row that has a forecast."""
     known = forecast.counts[:, None]
     step = np.arange(periods)
     week = np.minimum(known, 7)
     step = np.where(step < known, step, known - week + (step - known) % week)
-    return forecast.take((np.cumsum(known)[:, None] - known + step).ravel())
+    return np.asarray(np.cumsum(known)[:, None] - known + step)

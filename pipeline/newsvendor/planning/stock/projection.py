@@ -12,10 +12,11 @@ from typing import NamedTuple
 import numpy as np
 
 from newsvendor.common.arrays import Flags, Floats, Ints
-from newsvendor.maths.demand.bins import DRAWS
+from newsvendor.maths.demand.bins import DRAWS, HOLDING_EDGES
 from newsvendor.planning.portfolio.schedule import LOOK_BEYOND
 from newsvendor.planning.stock import draws
-from newsvendor.planning.stock.simulator import simulate
+from newsvendor.planning.stock.late_deliveries import LateDeliveries
+from newsvendor.planning.stock.simulator import Flows, simulate
 from newsvendor.planning.stock.stock_position import StockPosition
 
 
@@ -26,6 +27,12 @@ class Timing(NamedTuple):
     served: int  # periods of the cover that the order lives for
     followed: int  # periods from its arrival that are simulated one by one
     keeps: bool  # the goods have a shelf life, so a leftover can sell later
+    held: int  # the first periods of the cover, for which each unit pays holding until it sells
+    late: int  # periods that are simulated beyond `followed`, because deliveries may be late
+
+    @property
+    def periods(self) -> int:
+        return self.lead + self.followed + self.late
 
 
 class Projection(NamedTuple):
@@ -35,14 +42,36 @@ class Projection(NamedTuple):
     shelf_demand: Floats  # ascending points of the demand that other stock can't serve before the order expires
     cover_stock: Floats  # the units of other stock that the cover is expected to sell
     spare_stock: Floats  # other stock left over that `cover_stock` doesn't account for
-    flows: Floats  # by SKU, period to the cover's end, and (stock, demand, sales, expired)
+    flows: Floats  # by SKU, period to the cover's end, and (stock, arrivals, demand, sales, expired)
     to_expire: Floats  # the units of other stock that expire, then or later
+    holding_demand: Floats  # as `shelf_demand`, but up to one of the `held` periods, and in the bins of HOLDING_EDGES
 
 
 def _points(paths: Floats, edges: Ints) -> Floats:
     """Sort each SKU's paths in place, and return their mean within each bin."""
     paths.sort(axis=1)
     return np.asarray(np.add.reduceat(paths, edges[:-1], axis=1) / np.diff(edges))
+
+
+class _LostSales:
+    """Adds up, by SKU and path, the sales that are lost from one time to another. Times may differ by path."""
+
+    def __init__(self, count: int, start: int | Floats, stop: int | Floats) -> None:
+        self.units = np.zeros((count, DRAWS))
+        self._start = start
+        self._stop = stop
+
+    def add(self, period: int, flows: Flows) -> None:
+        if isinstance(self._start, int):
+            if self._start <= period < self._stop:
+                self.units += flows.lost
+            return
+        # Demand is even within a period, so the lost sales are its last.
+        before_stop, before_start = (
+            np.maximum(flows.lost - np.clip(period + 1 - time, 0, 1) * flows.demand, 0)
+            for time in (self._stop, self._start)
+        )
+        self.units += before_stop - before_start
 
 
 def demand_paths(demand: Floats, edges: Ints, correlation: float) -> Iterator[Floats]:
@@ -63,44 +92,71 @@ def project(
     timing: Timing,
     edges: Ints,
     correlation: float,
+    late: LateDeliveries | None = None,
 ) -> Projection:
     """Return the projection of a demand that is by SKU, period and bin.
 
     `edges` divide the draws into those bins, and into the points that are returned. Where `nets_stock` is set, other
     stock that outlasts the demand counts as negative demand. That is needed where the size of the whole shelf matters:
     to balking, and to a salvage that differs by price break. Nothing sells after a SKU's `last_period`.
+
+    With `late` deliveries, the cover on each path runs from the arrival of tonight's order to that of the next.
     """
     count, periods, _ = demand.shape
     end = timing.lead + timing.served
     masses = np.diff(edges) / DRAWS
     means = (demand * masses).sum(axis=2)
-    flows = np.zeros((count, end, 4))
+    flows = np.zeros((count, end, 5))
     to_expire = np.zeros(count)
-    unserved = np.zeros((count, DRAWS))  # the demand since the order's arrival that other stock couldn't meet
-    stock = position.stock()
-    for period, found in enumerate(simulate(stock, demand_paths(demand, edges, correlation))):
-        if period >= timing.lead:
-            unserved += found.lost
+    paths = demand_paths(demand, edges, correlation)
+    if late is None:
+        arrivals = position.arrivals
+        arrival: Floats | int = timing.lead
+        in_cover = _LostSales(count, timing.lead, end)
+        on_shelf = _LostSales(count, timing.lead, periods)
+        simulated = simulate(position.stock(), paths)
+    else:
+        arrivals = late.arrivals.mean(axis=1)
+        arrival = late.tonight.mean(axis=1)
+        start, following = late.times_by_path()
+        expires = start + (position.shelf_life[:, None] if timing.keeps else timing.served)
+        stop = np.minimum(following, expires).clip(max=periods)
+        in_cover = _LostSales(count, start, stop)
+        on_shelf = _LostSales(count, start, expires)
+        simulated = late.simulated(position, paths)
+    left = np.zeros((count, DRAWS))  # as the cover ends
+    # Each of the held periods gets an equal share of the paths.
+    shares = np.arange(timing.held + 1) * DRAWS // max(timing.held, 1)
+    until_held = np.zeros((count, DRAWS * (timing.held > 0)))
+    for period, found in enumerate(simulated):
+        in_cover.add(period, found)
+        on_shelf.add(period, found)
         expired = np.zeros(count) if found.carried is found.left else _mean(found.left) - _mean(found.carried)
         to_expire += expired
         if period < end:
             opening = _mean(found.opening)
-            sales = opening + position.arrivals[:, period] - _mean(found.left)
-            flows[:, period] = np.column_stack([opening, means[:, period], sales, expired])
-        if period == end - 1:
-            needed = unserved.copy()
+            sales = opening + arrivals[:, period] - _mean(found.left)
+            flows[:, period] = np.column_stack([opening, arrivals[:, period], means[:, period], sales, expired])
+        if late is not None:
+            left = np.where(period < stop, found.left, left)
+        elif period == end - 1:
             left = found.left
+        if 0 <= (step := period - timing.lead) < timing.held:
+            share = slice(*shares[step : step + 2])
+            until_held[:, share] = on_shelf.units[:, share]
 
-    to_expire += _expiring_later(stock.on_hand, position, means, last_period)
+    needed = in_cover.units
+    unserved = on_shelf.units
+    to_expire += _expiring_later(found.carried, position, means, last_period)
     netted = left * ((needed == 0) & nets_stock[:, None])
     needed -= netted
     cover_stock = np.round(np.maximum(means[:, timing.lead : end].sum(axis=1) - needed.mean(axis=1), 0), 9)
     shelf_demand = np.empty((count, 0))
     if timing.keeps:
-        rest = np.minimum(position.shelf_life, last_period + 1 - timing.lead) - timing.followed
+        rest = np.minimum(arrival + position.shelf_life, last_period + 1) - periods
         if (later := np.flatnonzero(rest > 0)).size:
             wanted = _later_demand(demand[later, periods - LOOK_BEYOND : periods], masses, rest[later], correlation)
-            unserved[later] += np.maximum(wanted - stock.on_hand[later], 0)
+            unserved[later] += np.maximum(wanted - found.carried[later], 0)
         shelf_demand = _points(unserved, edges)
     return Projection(
         cover_demand=np.round(_points(needed, edges), 9) + cover_stock[:, None],
@@ -109,6 +165,7 @@ def project(
         spare_stock=(left - netted).mean(axis=1),
         flows=flows.clip(0),
         to_expire=np.round(to_expire, 9).clip(0),
+        holding_demand=np.round(_points(until_held, HOLDING_EDGES), 9) if timing.held else until_held,
     )
 
 

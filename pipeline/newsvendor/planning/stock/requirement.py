@@ -7,17 +7,21 @@ from dataclasses import replace
 import numpy as np
 import polars as pl
 
-from newsvendor.common.arrays import Flags, Floats, blocks, ignore_float_errors
+from newsvendor.common.arrays import Flags, Ints, ignore_float_errors
+from newsvendor.common.size_limits import MAX_COVER_PERIODS, MAX_LEAD_PERIODS
 from newsvendor.inputs.history.periods import Timeline
-from newsvendor.maths.demand.bins import DRAWS, EDGES, FINE_EDGES
+from newsvendor.maths.demand.bins import FINE_EDGES
 from newsvendor.planning.portfolio import schedule
 from newsvendor.planning.portfolio.columns import numbers
 from newsvendor.planning.portfolio.lines import (
     CoverDemand,
     DemandForecast,
     DemandPoints,
+    HoldingTime,
+    Lateness,
     NetRequirement,
     OpenOrders,
+    OverdueOrders,
     PeriodDemand,
     ShelfDemand,
     ShopClosures,
@@ -26,34 +30,29 @@ from newsvendor.planning.portfolio.lines import (
     StockProjection,
 )
 from newsvendor.planning.portfolio.portfolio import Portfolio
+from newsvendor.planning.stock.batch_requirement import project_batch
+from newsvendor.planning.stock.holding_time import with_spare_waits
+from newsvendor.planning.stock.late_deliveries import with_given_lateness
 from newsvendor.planning.stock.period_demand import (
     LAST_SALE,
-    by_period,
     correlations_of,
     first_days,
-    moments_of,
-    one_period_demand,
-    share_on_sale,
 )
-from newsvendor.planning.stock.projection import Projection, Timing, project
-from newsvendor.planning.stock.stock_position import StockPosition, arrivals_of
-from newsvendor.planning.stock.worst_case import within_the_unstocked_bound
+from newsvendor.planning.stock.projection import Timing
+from newsvendor.planning.stock.stock_position import arrivals_of
 from newsvendor.schemas import sku_terms as terms
 from newsvendor.schemas.checking import is_blank
 from newsvendor.schemas.warnings import Note, RowWarning
 from newsvendor.schemas.working_columns import (
     CENSORED,
     CLOSED_ON_ARRIVAL,
-    FORECAST_PERIODS,
+    NEEDED,
+    NOT_DUE,
     OWNER,
     SOLVED_AS,
-    STRETCH,
 )
 
-_BLOCK_ROWS = 96  # few enough for their demand paths to stay in cache
 _BATCH_CELLS = 4_000_000
-_LATER_ORDERS = 0.2  # a spare unit is held this much longer for each period of lead, as more is already on order
-_NOTABLE_SHARE = 0.2  # of the stock that expires, or of the demand that is lost before a delivery
 _FLAGS = (
     RowWarning.SHELF_SHORTER_THAN_COVER.column,
     RowWarning.OPENING_STOCK_EXPIRES.column,
@@ -62,6 +61,9 @@ _FLAGS = (
     RowWarning.RUNS_OUT_BEFORE_DELIVERY.column,
     Note.FORECAST_REPEATED.column,
 )
+_READ = (DemandForecast, DemandPoints, OpenOrders, OverdueOrders, Lateness, ShopClosures, StockLots)
+_PROJECTED = (NetRequirement, CoverDemand, ShelfDemand, HoldingTime, StockProjection, PeriodDemand)
+_MOST_PERIODS = MAX_LEAD_PERIODS + MAX_COVER_PERIODS + schedule.LOOK_BEYOND  # that paths are drawn for
 
 
 @ignore_float_errors
@@ -70,7 +72,30 @@ def project_stock(portfolio: Portfolio, timeline: Timeline) -> Portfolio:
 
     Whatever an earlier projection gave them is replaced, so a scenario can call this again.
     """
-    portfolio = portfolio.without(NetRequirement, CoverDemand, ShelfDemand, StockProjection, PeriodDemand)
+    portfolio = _projected(portfolio, timeline)
+    if NEEDED not in portfolio.rows:
+        return portfolio
+    return with_spare_waits(portfolio, portfolio.indexes(terms.filled(NEEDED) & terms.KEEPS), timeline.period)
+
+
+@ignore_float_errors
+def with_cycles_projected(portfolio: Portfolio, rows: Ints, timeline: Timeline) -> Portfolio:
+    """Bring the projection of these rows up to date with the order cycles that they have since been given."""
+    timing = schedule.deliveries(portfolio.rows[rows], timeline.period)
+    if (longer := rows[(timing["cover"] > timing["usual_cover"]).to_numpy()]).size:
+        again = _projected(portfolio.only(*_READ).take(longer), timeline)
+        lines = (replace(each, owner=longer[each.owner]) for kind in _PROJECTED if (each := again.get(kind)))
+        flags = again.rows.select(name for name in _FLAGS if name in again.rows).with_columns(pl.Series(OWNER, longer))
+        portfolio = portfolio.without_lines_of(longer, *_PROJECTED).with_lines(*lines).with_values(flags)
+    requirement = portfolio.get(NetRequirement)
+    assert requirement is not None
+    not_due = portfolio.rows[NOT_DUE].fill_null(False).to_numpy()[requirement.owner]
+    portfolio = portfolio.without(NetRequirement).with_lines(replace(requirement, not_due=not_due))
+    return with_spare_waits(portfolio, rows, timeline.period)
+
+
+def _projected(portfolio: Portfolio, timeline: Timeline) -> Portfolio:
+    portfolio = portfolio.without(*_PROJECTED)
     rows = portfolio.rows.drop(_FLAGS, strict=False)
     has_orders = portfolio.has(OpenOrders)
     portfolio = portfolio.with_rows(rows)
@@ -92,27 +117,36 @@ def project_stock(portfolio: Portfolio, timeline: Timeline) -> Portfolio:
     if not (projected := portfolio.indexes(is_projected)).size:
         return portfolio
 
+    # Every batch takes its own rows of each table, so those that it doesn't read are left out.
+    read = with_given_lateness(portfolio.only(*_READ), timeline)
+    latest = np.zeros(rows.height)
+    if lateness := read.get(Lateness):
+        latest[lateness.owner] = np.ceil(lateness.days[:, -1] / timeline.mean_days - 1e-9).clip(0, _MOST_PERIODS)
     plans = rows.select(
         pl.int_range(pl.len()).alias(OWNER),
         *(SOLVED_AS, CENSORED, "shelf_periods"),
         last_period=schedule.step_of(LAST_SALE, period).cast(pl.Float64).fill_null(np.inf),
         nets_stock=terms.BALKING | ~terms.KEEPS,
+        late=pl.Series(latest).cast(pl.Int64),
+        not_due=pl.col(NOT_DUE).fill_null(False) & terms.KEEPS if NOT_DUE in rows else False,
     )[projected]
     plans = plans.hstack(schedule.deliveries(rows[projected], period)).with_columns(
         served=pl.min_horizontal("cover", "shelf_periods").cast(pl.Int64),
         followed=schedule.followed(pl.col("cover")),
         keeps=terms.KEEPS,
     )
+    plans = plans.with_columns(
+        held=(pl.col("served") - pl.col("usual_cover")).clip(0) * pl.col("keeps"),
+        late=pl.min_horizontal("late", _MOST_PERIODS - pl.col("lead") - pl.col("followed")),
+    )
     plans = plans.with_columns(correlation=correlations_of(portfolio.get(DemandForecast), plans)).sort("correlation")
     lines: list[SkuLines] = []
     flags: dict[str, Flags] = {}
-    # Every batch takes its own rows of each table, so those that it doesn't read are left out.
-    read = portfolio.only(DemandForecast, DemandPoints, OpenOrders, ShopClosures, StockLots)
     for alike in plans.partition_by(*Timing._fields, "correlation", SOLVED_AS, CENSORED):
         timing = Timing(*(alike[name][0] for name in Timing._fields))
-        for plan in alike.iter_slices(max(_BATCH_CELLS // (len(FINE_EDGES) * (timing.lead + timing.followed + 8)), 1)):
+        for plan in alike.iter_slices(max(_BATCH_CELLS // (len(FINE_EDGES) * (timing.periods + 8)), 1)):
             owner = plan[OWNER].to_numpy()
-            found, flagged = _project_batch(read.take(owner), timing, plan, period)
+            found, flagged = project_batch(read.take(owner), timing, plan, timeline)
             lines += [replace(each, owner=owner[each.owner]) for each in found]
             for name, own in flagged.items():
                 flags.setdefault(name, np.zeros(rows.height, dtype=bool))[owner] = own
@@ -127,102 +161,3 @@ def _one_period_requirement(portfolio: Portfolio, period: str) -> NetRequirement
         stock[orders.owner] = available[orders.owner]
     blank = NetRequirement.blank(len(stock))
     return replace(blank, arrives_on=days[:, 0], covers_until=days[:, 1] - 1, stock_at_arrival=stock, cover_stock=stock)
-
-
-def _project_batch(
-    batch: Portfolio, timing: Timing, plan: pl.DataFrame, period: str
-) -> tuple[list[SkuLines], dict[str, Flags]]:
-    """Return the lines and the warning flags of rows that share their timing. `plan` has their `deliveries`."""
-    rows = batch.rows
-    forecast = batch.get(DemandForecast)
-    every = np.arange(plan.height)
-    periods = timing.lead + timing.followed
-    end = timing.lead + timing.served
-    lead = timing.lead
-    cover = plan["cover"].to_numpy()
-    delivered = plan["delivered"].to_numpy()
-    edges, correlation = (EDGES, plan["correlation"][0]) if forecast else (FINE_EDGES, 0.0)
-    usual_cover = cover - rows[STRETCH].to_numpy() if STRETCH in rows else cover
-    masses = np.diff(edges) / DRAWS
-    position = StockPosition.of(batch, period, periods, usual_cover)
-    forecast = forecast and by_period(forecast, periods)
-    days = first_days(rows, period, periods + 1)
-    demand = forecast.quantiles.reshape(rows.height, periods, -1) if forecast else one_period_demand(batch)[:, None]
-    on_sale = share_on_sale(batch, days)
-    demand = demand if (on_sale == 1).all() else demand * on_sale[..., None]
-    demand = np.broadcast_to(demand, (rows.height, periods, len(masses)))
-    if timing.keeps and not is_blank(rows, "booked_so_far"):
-        # Goods that keep may serve bookings from any lot, so those count as certain demand when the order arrives.
-        demand = demand + np.outer(numbers(rows, "booked_so_far", 0), np.arange(periods) == lead)[..., None]
-    nets_stock = plan["nets_stock"].to_numpy()
-    last_period = plan["last_period"].to_numpy()
-
-    def projected(position: StockPosition) -> Projection:
-        by_block = (
-            project(demand[at], position.take(at), nets_stock[at], last_period[at], timing, edges, correlation)
-            for at in blocks(rows.height, _BLOCK_ROWS)
-        )
-        return Projection(*map(np.concatenate, zip(*by_block, strict=True)))
-
-    found = projected(position)
-    stock, wanted, sales, expired = np.moveaxis(found.flows, -1, 0)
-
-    due = np.where(delivered[:, None], days, np.datetime64("NaT", "D"))
-    multiplier = forecast.holding_time_multiplier[::periods] if forecast else 1.0
-    carry_cost = multiplier * (cover + _LATER_ORDERS * lead) * numbers(rows, "holding_cost")
-    if rows[SOLVED_AS][0] == "distribution_free":
-        unstocked = projected(
-            replace(position, on_hand=0 * position.on_hand, lots=0 * position.lots, arrivals=0 * position.arrivals)
-        )
-        found = within_the_unstocked_bound(found, unstocked, masses, rows, carry_cost if timing.keeps else None)
-    is_short = sales[:, lead:].sum(axis=1) < wanted[:, lead:].sum(axis=1) / 2
-    running_out = timing.keeps & (position.shelf_life > cover) & delivered & is_short
-    # On a night with no delivery, the next one comes as the cover ends.
-    is_waiting = (np.arange(end) < lead) | ~delivered[:, None]
-    waiting_demand, lost = ((each * is_waiting).sum(axis=1) for each in (wanted, np.round(wanted - sales, 9).clip(0)))
-    supply = position.on_hand.mean(axis=1) + position.arrivals.sum(axis=1)
-    flows = stock, position.arrivals[:, :end], wanted, sales, expired
-    lines = [
-        NetRequirement(
-            every,
-            arrives_on=due[:, lead],
-            covers_until=due[:, end] - 1,
-            stock_at_arrival=stock[:, lead] + position.arrivals[:, lead],
-            cover_stock=found.cover_stock,
-            spare_stock=found.spare_stock,
-            carry_cost=np.where(timing.keeps, carry_cost, np.nan),
-            lost_before_arrival=lost,
-            stock_to_expire=found.to_expire,
-            no_delivery=~delivered,
-            running_out=running_out,
-        ),
-        CoverDemand.from_bins(every, found.cover_demand, masses),
-        StockProjection(np.repeat(every, end), days[:, :end].ravel(), *(each.ravel() for each in flows)),
-    ]
-    if forecast:
-        figures = *moments_of(demand, masses), *(each * on_sale.ravel() for each in (forecast.season, forecast.holiday))
-        lines.append(PeriodDemand(forecast.owner, days[:, :-1].ravel(), *(each.ravel() for each in figures)))
-    # A seasonal buy with no stock at all is not running out: its sales haven't begun.
-    is_on_sale = timing.keeps | (supply > 0) | rows["opening_stock"].is_not_null().to_numpy()
-    flags = {
-        RowWarning.STOCK_WILL_EXPIRE.column: found.to_expire >= np.maximum(_NOTABLE_SHARE * supply, 1),
-        RowWarning.RUNS_OUT_BEFORE_DELIVERY.column: is_on_sale
-        & (lost >= np.maximum(_NOTABLE_SHARE * waiting_demand, 1)),
-        RowWarning.SHELF_SHORTER_THAN_COVER.column: timing.served < cover,
-        RowWarning.FIXED_ORDER_UNDELIVERED.column: ~delivered & (numbers(rows, "fixed_order") > 0),
-    }
-    if timing.keeps:
-        lines.append(ShelfDemand.from_bins(every, found.shelf_demand, masses))
-        flags[RowWarning.OPENING_STOCK_EXPIRES.column] = _mostly_expires(position, expired)
-        if FORECAST_PERIODS in rows:
-            flags[Note.FORECAST_REPEATED.column] = rows[FORECAST_PERIODS].to_numpy() < periods
-    return lines, flags
-
-
-def _mostly_expires(position: StockPosition, expired: Floats) -> Flags:
-    """Return where most of the stock on hand is written off only because of the age that it is taken to have."""
-    # Stock that expires as the cover ends has already served it.
-    is_last_day = np.arange(expired.shape[1] - 1) == position.life_left[:, None] - 1
-    written_off = (expired[:, :-1] * is_last_day).sum(axis=1)
-    is_most: Flags = written_off > position.on_hand.mean(axis=1) / 2 + 1e-9
-    return is_most & (position.life_left < position.shelf_life)

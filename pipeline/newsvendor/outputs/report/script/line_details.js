@@ -16,6 +16,7 @@ function stepName(line, step) {
 function reasons(line) {
   if (line.no_delivery && !line.order_quantity)
     return paragraph("An order placed now would arrive on no delivery day.");
+  if (line.not_due && line.cycle_reason) return paragraph(line.cycle_reason);
   const steps = line.steps.split(",").map((step, place) => {
     const order = line.step_orders[place];
     const amount = order === null ? "no limit" : order > 0 && order < 0.005 ? "under 0.01" : units(order);
@@ -30,6 +31,7 @@ function reasons(line) {
     .map((feature) => RUN.features[feature])
     .filter(Boolean);
   return [
+    line.cycle_reason && paragraph(line.cycle_reason),
     paragraph(element("b", {}, `Set by ${stepName(line, line.set_by)}.`)),
     figures(steps, { class: "rows" }),
     line.move_reason &&

@@ -1,0 +1,97 @@
+"""Sums each row's demand far ahead, by its mean and variance alone, which is enough to compare order cycles."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+import polars as pl
+
+from newsvendor.common.arrays import Floats, RowArrays, sum_by_row
+from newsvendor.inputs.history.periods import Timeline
+from newsvendor.maths.demand.bins import MASSES
+from newsvendor.maths.demand.families.lognormal import Lognormal
+from newsvendor.planning.portfolio import schedule
+from newsvendor.planning.portfolio.columns import Columns, numbers
+from newsvendor.planning.portfolio.demand_columns import demand_of
+from newsvendor.planning.portfolio.lines import DemandForecast, Lateness
+from newsvendor.planning.portfolio.portfolio import Portfolio
+from newsvendor.planning.stock.late_deliveries import with_given_lateness
+from newsvendor.planning.stock.period_demand import LAST_SALE, first_days, lines_by_period, moments_of, share_on_sale
+from newsvendor.schemas.working_columns import CENSORED, OWNER, SOLVED_AS
+
+_WEEK = 7
+
+
+@dataclass(frozen=True)
+class Outlook(RowArrays):
+    """Demand from the start until some time after an order arrives. The arrays that are by row have one column."""
+
+    sums: Floats  # by row, then (mean, variance, std), then the number of periods summed
+    reach: Floats  # the periods that are summed one by one; later ones are like the last week of those
+    correlation: Floats  # between any two periods
+    lead: Floats  # with the mean lateness
+    lead_variance: Floats
+    end: Floats  # the periods from the start until selling ends
+
+    @classmethod
+    def of(cls, portfolio: Portfolio, timeline: Timeline, longest_cycle: int) -> Outlook:
+        rows = portfolio.rows
+        lead = rows.select(schedule.LEAD).to_numpy().astype(np.float64)
+        reach = lead + longest_cycle + _WEEK
+        periods = int(reach.max())
+        mean, std, correlation = _moments(portfolio, periods)
+        on_sale = share_on_sale(portfolio, first_days(rows, timeline.period, periods + 1))
+        by_period = np.stack([mean * on_sale, (std * on_sale) ** 2, std * on_sale], axis=1)
+        sums = np.pad(by_period.cumsum(axis=2), ((0, 0), (0, 0), (1, 0)))
+        sums[:, 0] += (np.arange(periods + 1) > lead) * numbers(rows, "booked_so_far", 0)[:, None]
+        lead_variance = np.zeros_like(lead)
+        if lateness := with_given_lateness(portfolio.only(Lateness), timeline).get(Lateness):
+            lead[lateness.owner, 0] += lateness.days.mean(axis=1) / timeline.mean_days
+            lead_variance[lateness.owner, 0] = lateness.days.var(axis=1) / timeline.mean_days**2
+        end = rows.select(schedule.step_of(LAST_SALE, timeline.period).cast(pl.Float64).fill_null(np.inf) + 1)
+        return cls(sums, reach, correlation[:, None], lead, lead_variance, end.to_numpy().clip(0))
+
+    def _summed(self, figure: int, periods: Floats) -> Floats:
+        """Return a figure's sum by row and column, up to so many periods after the order arrives."""
+        time = np.minimum(self.lead + periods, self.end)
+        sums = self.sums[:, figure]
+
+        def at(period: Floats) -> Floats:
+            return np.take_along_axis(sums, period.astype(np.int64), axis=1)
+
+        whole = np.minimum(np.floor(time), self.reach - 1)
+        before = at(whole)
+        rate = np.where(time > self.reach, (at(self.reach) - at(self.reach - _WEEK)) / _WEEK, at(whole + 1) - before)
+        return np.asarray(before + (time - whole) * rate)
+
+    def mean(self, periods: Floats) -> Floats:
+        """Return the mean demand in the first so many periods after the order arrives."""
+        return self._summed(0, periods) - self._summed(0, 0 * self.lead)
+
+    def until(self, periods: Floats) -> Lognormal:
+        """Return the demand from the start until so many periods after the order arrives."""
+        mean, variance, std = (self._summed(figure, periods) for figure in range(3))
+        rate = mean / np.maximum(self.lead + periods, 1)
+        variance = (1 - self.correlation) * variance + self.correlation * std**2 + self.lead_variance * rate**2
+        mean = np.maximum(mean, 1e-9)
+        return Lognormal(mean, np.maximum(np.sqrt(variance), 1e-6 * mean))
+
+
+def _moments(portfolio: Portfolio, periods: int) -> tuple[Floats, Floats, Floats]:
+    """Return the mean and the std by row and period, and by row the correlation between periods."""
+    count = portfolio.rows.height
+    mean, std = np.zeros((2, count, periods))
+    correlation = np.zeros(count)
+    if forecast := portfolio.get(DemandForecast):
+        rows = np.unique(forecast.owner)
+        lines = lines_by_period(forecast, periods)
+        mean[rows], std[rows] = (each[lines] for each in moments_of(forecast.quantiles, MASSES))
+        correlation[rows] = sum_by_row(forecast.owner, forecast.correlation, count)[rows] / forecast.counts
+    kinds = portfolio.rows.select(pl.int_range(pl.len()).alias(OWNER), SOLVED_AS, CENSORED)
+    for alike in kinds.filter(~portfolio.has(DemandForecast)).partition_by(SOLVED_AS, CENSORED):
+        rows = alike[OWNER].to_numpy()
+        demand = demand_of(Columns(portfolio, rows), alike[SOLVED_AS][0], alike[CENSORED][0])
+        mean[rows] = demand.mean[:, None]
+        std[rows] = demand.std[:, None]
+    return mean, std, correlation
