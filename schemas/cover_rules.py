@@ -41,9 +41,14 @@ COVER_RULES = (
         "holding_cost_missing",
         (pl.col("shelf_periods") > _LONGEST_FREE_SHELF) & (terms.value("holding_cost") == 0),
         pl.format(
-            "shelf_periods is {} and holding_cost is 0, so a spare unit costs nothing and no order is too large. "
-            "Give the cost of holding one unit for one period.",
-            shown("shelf_periods"),
+            "{} and holding_cost is 0, so a spare unit costs nothing and no order is too large. "
+            "Give the cost of holding one unit for one period, or leave it blank and {}.",
+            pl.when(terms.NEVER_EXPIRES)
+            .then(pl.lit("The goods keep without limit"))
+            .otherwise(pl.format("shelf_periods is {}", shown("shelf_periods"))),
+            pl.when(pl.col("unit_cost") == 0)
+            .then(pl.lit("give a unit_cost above 0, of which [stock] yearly_holding_rate takes its share"))
+            .otherwise(pl.lit("set yearly_holding_rate under [stock], such as 0.25 for 25% of unit_cost a year")),
         ),
         ("shelf_periods",),
     ),

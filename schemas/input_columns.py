@@ -72,7 +72,7 @@ PARAMETERS = (
     ),
     number("cover_periods", "Periods that the order must last: 7 days if deliveries are weekly", default=1),
     text("delivery_days", "Such as `Mon Wed Fri`, for daily periods. An order must last until the next one"),
-    number("shelf_periods", "Shelf life in periods, from arrival. With it, leftovers carry over at `holding_cost`"),
+    number("shelf_periods", "Shelf life in periods, from arrival. With it or `[stock] keeps`, leftovers carry over"),
     number("fixed_order", "Your own quantity, which replaces ours and is paid first under any limit"),
     number("lead_working_days", "In place of `lead_periods`: days from Monday to Friday, less `closed_days`"),
     *HISTORY_PARAMETERS,

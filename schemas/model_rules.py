@@ -13,14 +13,18 @@ from newsvendor.schemas.table import Rule
 _TEXT = {column.name for column in PARAMETERS if column.dtype == pl.String}
 
 
+def _with_value(name: str) -> pl.Expr:
+    text = pl.format(f"{name} {{}}", pl.col(name) if name in _TEXT else shown(name))
+    if name == "shelf_periods":
+        return pl.when(terms.NEVER_EXPIRES).then(pl.lit("goods that keep without limit")).otherwise(text)
+    return text
+
+
 def _clash(code: str, selector: str, selected: pl.Expr, *reasons: tuple[str, dict[str, pl.Expr]]) -> Rule:
     """Return the rule against combining a selector with some columns. Each set of them comes with its reason."""
 
     def described(reason: str, clashes: dict[str, pl.Expr]) -> pl.Expr:
-        names = (
-            pl.when(clash).then(pl.format(f"{name} {{}}", pl.col(name) if name in _TEXT else shown(name)))
-            for name, clash in clashes.items()
-        )
+        names = (pl.when(clash).then(_with_value(name)) for name, clash in clashes.items())
         listed = pl.concat_str(*names, separator=", ", ignore_nulls=True)
         return pl.when(pl.any_horizontal(clashes.values())).then(pl.format(f"{{}}, since {reason}", listed))
 

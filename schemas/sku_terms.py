@@ -51,6 +51,8 @@ COVER_COLUMNS = (
     "lead_periods_std",
 )
 KEEPS = filled("shelf_periods")
+UNLIMITED_SHELF = 1e6  # These periods stand for a shelf life with no limit.
+NEVER_EXPIRES = pl.col("shelf_periods") >= UNLIMITED_SHELF
 HAS_COVER = (
     (value("lead_periods") > 0)
     | (value("cover_periods") > 1)
@@ -70,6 +72,7 @@ USES_SIGNAL = IN_SEASON | SECOND_ORDER
 ARRIVES_LATE = USES_SIGNAL & (pl.col("share_before_order").fill_null(0) > pl.col("share_so_far").fill_null(0))
 # The other rows are about one whole season, which no calendar shortens.
 FOLLOWS_CALENDAR = ~RESERVATION & ~PURCHASE_TIMING & ~USES_SIGNAL
+MAY_KEEP = FOLLOWS_CALENDAR & ~MARKDOWNS  # The row's model mixes with a shelf life.
 
 
 UNDERAGE_COST = underage_cost(pl.col("price"), value("shortage_penalty"), pl.col("unit_cost"))

@@ -43,6 +43,15 @@ class RowWarning(Enum):
         "Give its new date, or remove it if it has arrived or won't."
     )
     SHELF_SHORTER_THAN_COVER = "The goods expire before the cover ends, which leaves a gap. Order more often."
+    LEFTOVERS_WRITTEN_OFF = (
+        "shelf_periods is blank, so what is left after the cover is written off, which holds this order down. If the "
+        "goods keep, give shelf_periods, or set keeps = true and yearly_holding_rate under [stock]. If they really "
+        "are cleared, give a shelf_periods equal to the cover, or set keeps = false."
+    )
+    HOLDING_COST_HIGH = (
+        "holding_cost passes unit_cost within six weeks, though the goods keep far longer. It is money for one unit "
+        "and one period. If yours is for a year or a percentage, clear it and set yearly_holding_rate under [stock]."
+    )
     OPENING_STOCK_EXPIRES = (
         "Most of opening_stock is written off before the cover ends, as it is taken to be one cover old. "
         "If it is fresh, give its expires_on in stock_counts."

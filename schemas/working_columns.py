@@ -18,6 +18,10 @@ SHOP_CLOSED = WORKING_PREFIX + "shop_closed"  # otherwise only deliveries stop
 
 # What the rules need to know of a row's periods and its demand.
 FIRST_DAY = WORKING_PREFIX + "first_day"  # of its first period, counted from 1970
+PERIODS_A_YEAR = WORKING_PREFIX + "periods_a_year"
+# The share of its cost that holding a unit for a period would take. It is null where leftovers are said to be cleared.
+RATE_IF_KEPT = WORKING_PREFIX + "rate_if_kept"
+HOLDING_FROM_RATE = WORKING_PREFIX + "holding_from_rate"  # The yearly rate gave its holding_cost.
 STRETCH = WORKING_PREFIX + "stretch"  # the periods that closed days add to its cover
 CLOSED_ON_ARRIVAL = WORKING_PREFIX + "closed_on_arrival"
 FORECAST_PERIODS = WORKING_PREFIX + "forecast_periods"  # how many a dated forecast gives, unbroken from the start

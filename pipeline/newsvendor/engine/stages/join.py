@@ -10,6 +10,7 @@ from newsvendor.engine.stages.read_book import BOOK_LINES
 from newsvendor.inputs.readers.conversion import convert
 from newsvendor.inputs.side_tables.registry import SIDE_TABLES
 from newsvendor.planning.portfolio.joins import with_markdown_steps, with_open_orders, with_price_breaks
+from newsvendor.planning.portfolio.keeping import with_stock_settings
 from newsvendor.planning.portfolio.keys import with_duplicates
 from newsvendor.planning.portfolio.matching import with_matched_lines
 from newsvendor.planning.portfolio.portfolio import Portfolio
@@ -28,7 +29,7 @@ class JoinedPartition:
 
 def join_side_tables(plan: PartitionPlan, partition: int, blanked: tuple[str, ...] = ()) -> JoinedPartition:
     """Return the partition, with the `blanked` columns of `skus` left empty."""
-    rows = convert(plan.raw_rows(partition), plan.layout)
+    rows = with_stock_settings(convert(plan.raw_rows(partition), plan.layout), plan.settings)
     # polars holds a literal as one value, so an expression on a blank column is then worked out only once.
     blank = {name: dtype for name, dtype in SKUS.dtypes.items() if name in blanked or is_blank(rows, name)}
     rows = rows.with_columns(

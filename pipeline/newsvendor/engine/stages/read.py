@@ -16,6 +16,7 @@ from newsvendor.engine.execution.routing import Directory, Router
 from newsvendor.engine.stages.combine_risk import with_risk_groups
 from newsvendor.engine.stages.read_book import renamed_keys, with_book
 from newsvendor.engine.stages.read_side_tables import all_lines, route_lines
+from newsvendor.engine.stages.setting_notices import setting_notices
 from newsvendor.errors import InputError, MissingColumnsError
 from newsvendor.inputs.readers.conversion import blank_cells, convert, convert_keys
 from newsvendor.inputs.readers.layout import Layout, raw_name
@@ -36,6 +37,7 @@ from newsvendor.planning.limits.break_groups import NO_BREAKS
 from newsvendor.planning.limits.groups import NO_LINES
 from newsvendor.planning.portfolio import keys
 from newsvendor.planning.portfolio.batches import BLOCK_ROWS
+from newsvendor.planning.portfolio.keeping import with_stock_settings
 from newsvendor.planning.portfolio.schedule import HORIZON
 from newsvendor.schemas import sku_terms
 from newsvendor.schemas.group_break_tables import GROUP_BREAKS
@@ -143,10 +145,11 @@ def read_input(
         count += raw.height
         if (position := dict(layout.mapped).get("opening_stock")) is not None:
             counted += int((~blank_cells(raw[raw_name(position)])).sum())
-        if set(sku_terms.COVER_COLUMNS) & set(layout.given):
-            horizon = max(horizon, convert(raw, layout).select((HORIZON * sku_terms.HAS_COVER).max()).item())
+        if _may_have_covers(run_input, layout):
+            rows_read = with_stock_settings(convert(raw, layout), run_input.settings)
+            horizon = max(horizon, rows_read.select((HORIZON * sku_terms.HAS_COVER).max()).item())
             if run_input.settings.orders.choose_cycle:
-                reach = cycle_reach(convert(raw, layout), run_input.settings.history.period, has_terms=has_terms)
+                reach = cycle_reach(rows_read, run_input.settings.history.period, has_terms=has_terms)
                 horizon = max(horizon, reach.forecast)
                 longest_cycle = max(longest_cycle, reach.longest)
         if has_demand_table and without_demand <= _FEW_SKUS:
@@ -222,7 +225,12 @@ def read_input(
         routed.notices.append('[history] drivers changed no order: they need a history, and method = "auto".')
     if settings.history.holidays and not (routed.plan.config.history and routed.plan.config.calendar.holidays):
         routed.notices.append('[history] holidays changed no order: they need a history, and method = "auto".')
+    routed.notices += setting_notices(routed.plan)
     return routed
+
+
+def _may_have_covers(run_input: RunInput, layout: Layout) -> bool:
+    return bool(run_input.settings.stock.keeps or set(sku_terms.COVER_COLUMNS) & set(layout.given))
 
 
 def _with_duplicates_routed(plan: PartitionPlan, directory: Directory) -> PartitionPlan:
@@ -262,5 +270,5 @@ def partition_rows(run_input: RunInput, skus: OpenTable, has_demand_table: bool)
     lines = 6 + 2 * settings.evai.enabled + len(settings.sensitivity.order_errors)
     lines += 24 * bool(settings.sensitivity.parameter_error) + 3 * sum(each.steps for each in settings.scenarios)
     lines += _LINES_OF_DEMAND[settings.history.period] * has_demand_table
-    lines += _LINES_OF_COVER * bool(set(sku_terms.COVER_COLUMNS) & set(skus.layout.given))
+    lines += _LINES_OF_COVER * _may_have_covers(run_input, skus.layout)
     return max(int(_LINES_WRITTEN * (2.25 if _has_mixed_features(skus.layout) else 1) / lines), 100)

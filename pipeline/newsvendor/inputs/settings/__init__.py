@@ -20,6 +20,7 @@ from newsvendor.inputs.settings.sections import (
     RiskSettings,
     RunSettings,
     SensitivitySettings,
+    StockSettings,
 )
 from newsvendor.inputs.settings.values import (
     Headers,
@@ -47,6 +48,7 @@ class Settings(Section):
     evai: EvaiSettings = EvaiSettings()
     sensitivity: SensitivitySettings = SensitivitySettings()
     history: HistorySettings = HistorySettings()
+    stock: StockSettings = StockSettings()
     checks: CheckSettings = CheckSettings()
     orders: OrderSettings = OrderSettings()
     risk: RiskSettings | None = None

@@ -157,6 +157,19 @@ class HistorySettings(Section):
         return match and f"{match[1]:0>2}:{match[2]}"
 
 
+class StockSettings(Section):
+    # What a blank shelf_periods means. None writes leftovers off as False does, but warns where that matters.
+    keeps: bool | None = None
+    yearly_holding_rate: float | None = Field(default=None, gt=0)  # of unit_cost, where holding_cost is blank
+
+    @field_validator("yearly_holding_rate")
+    @classmethod
+    def _is_a_share(cls, rate: float | None) -> float | None:
+        if rate is not None and rate > 1:
+            raise ValueError(f"{rate:g} is over the whole unit_cost a year. Give a share, such as 0.25 for 25%")
+        return rate
+
+
 class RiskSettings(Section):
     # The correlation between the normal scores of any two SKUs' demands.
     correlation: float = Field(default=0.3, ge=0, le=1)

@@ -10,6 +10,7 @@ from newsvendor.outputs.explain.lookup import FoundSku
 from newsvendor.outputs.explain.phrases import as_typed, clipped, day, share, signed, units
 from newsvendor.schemas.input_columns import PARAMETERS
 from newsvendor.schemas.outputs import POLICIES
+from newsvendor.schemas.sku_terms import UNLIMITED_SHELF
 
 _SALES_SHOWN = 8
 _MOST_PERIODS = 16
@@ -220,6 +221,7 @@ def input_lines(explained: ExplainedSku) -> list[str]:
     lines = [["model", policy["model"]], ["demand", f"{policy['distribution']}{source}: {demand}"]]
     for column in PARAMETERS:
         value = explained.inputs[column.name]
+        value = "no limit" if column.name == "shelf_periods" and (value or 0) >= UNLIMITED_SHELF else value
         value = str(value) if value and column.dtype.is_temporal() else value
         in_demand = column.name == "distribution" or (column.name in policy and policy[column.name] == value)
         if value not in (None, column.default) and (column.name == "budget_group" or not in_demand):

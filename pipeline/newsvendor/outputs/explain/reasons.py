@@ -10,6 +10,7 @@ from newsvendor.outputs.explain.explained_sku import ExplainedSku, Record
 from newsvendor.outputs.explain.order_steps import order_steps, same
 from newsvendor.outputs.explain.phrases import as_typed, clipped, share, units
 from newsvendor.planning.analysis.moves import BUDGET_PREFIX
+from newsvendor.schemas.sku_terms import UNLIMITED_SHELF
 from newsvendor.schemas.warnings import RowWarning
 
 _Words = tuple[str, str]  # a step's cause in a few words, and its reason in a sentence
@@ -106,8 +107,13 @@ def _stock(explained: ExplainedSku, quantity: float) -> _Words:
 
 def _shelf_life(explained: ExplainedSku, quantity: float) -> _Words:
     assert explained.items.expiry is not None
-    life = count_of(round(explained.inputs["shelf_periods"]), "period")
     loss = money(explained.items.expiry.loss[0])
+    if explained.inputs["shelf_periods"] < UNLIMITED_SHELF:
+        life = count_of(round(explained.inputs["shelf_periods"]), "period")
+    elif explained.inputs["last_sale_date"]:
+        life = "last_sale_date"
+    else:
+        return "keeping", "The goods keep, so a leftover sells later and costs only its holding."
     return "shelf life", f"A leftover can sell later, but one unsold after {life} loses {loss}."
 
 

@@ -10,6 +10,7 @@ from newsvendor.maths.demand.bins import DRAWS
 from newsvendor.maths.demand.registry import families_that_read
 from newsvendor.maths.models import packs
 from newsvendor.maths.models.in_season import FURTHEST_SCORE
+from newsvendor.planning.analysis.keeping_warnings import keeping_warnings
 from newsvendor.planning.analysis.solution import Solution, SolvedBatch
 from newsvendor.planning.analysis.table_columns import labels
 from newsvendor.planning.forecast.new_items import BORROWS
@@ -22,7 +23,7 @@ from newsvendor.schemas.checking import is_blank
 from newsvendor.schemas.inputs import SKUS
 from newsvendor.schemas.sku_terms import named, value
 from newsvendor.schemas.warnings import RowWarning
-from newsvendor.schemas.working_columns import CENSORED, SOURCE
+from newsvendor.schemas.working_columns import CENSORED, HOLDING_FROM_RATE, SOURCE
 
 _FEW_UNITS = 3  # a slow mover can double or halve by this many through chance
 _STOCK_SHAPE_MATTERS = (terms.STOCK_STD > 0) & (
@@ -105,7 +106,9 @@ def _of_the_order(batch: SolvedBatch, portfolio: Portfolio) -> dict[RowWarning, 
         at_risk &= (items.rules.order_cost > 0) | requirement.not_due[batch.rows]
         found[RowWarning.ORDER_COST_EMPTIES_SHELF] = at_risk & (quantity == 0) & (batch.reported.lost_sales >= 1)
     if is_covered:
-        return found | {RowWarning.ORDER_IN_TAIL: _is_beyond_the_paths(batch)}
+        # An ordinary yearly rate often calls for the highest path, and leaves no holding_cost to check.
+        is_typed = ~rows[HOLDING_FROM_RATE].to_numpy()[batch.rows] if HOLDING_FROM_RATE in rows else True
+        return found | {RowWarning.ORDER_IN_TAIL: _is_beyond_the_paths(batch) & is_typed}
     if SOURCE in rows and (is_fitted := batch.distributions.among("truncated_normal", "triangular")).any():
         given = rows.select(pl.when(pl.col(SOURCE).is_not_null()).then(pl.col("demand_mean", "demand_std")))
         mean, std = given[batch.rows].to_numpy().T
@@ -139,6 +142,7 @@ def warnings_of(solution: Solution, placed: Solution, ignored: pl.Series) -> pl.
             np.bincount(breaks.owner[breaks.unit_cost == 0], minlength=rows.height) > 0
         )
     known |= {warning: rows[warning.column] for warning in RowWarning if warning.column in rows}
+    known |= keeping_warnings(solution)
     marks = np.zeros(rows.height, dtype=np.int64)
     for warning, flagged in known.items():
         if flagged.any():

@@ -22,6 +22,7 @@ from newsvendor.planning.analysis.policies import decisions
 from newsvendor.planning.analysis.solution import Solution, solve_valid
 from newsvendor.planning.forecast.rescaling import with_new_moments
 from newsvendor.planning.portfolio.joins import with_markdown_steps
+from newsvendor.planning.portfolio.keeping import with_holding_costs
 from newsvendor.planning.portfolio.lines import PriceBreakLines
 from newsvendor.planning.portfolio.portfolio import Portfolio
 from newsvendor.planning.portfolio.validation import validate
@@ -192,7 +193,9 @@ def scenario_results(
         adjusted = scenario.changed_columns - {*SKUS.defaults, *scenario.set, *scenario.sweep}
         counts[blanks_in(scenario)] = {name: rows[name].null_count() for name in sorted(adjusted)}
         for step in steps_of(scenario.sweep, scenario.sweep_scale) if rows.height else ():
-            valid, invalid = validate(with_markdown_steps(_changed(matched, scenario, step), config), timeline.period)
+            changed = _changed(matched, scenario, step)
+            changed = changed.with_rows(with_holding_costs(changed.rows, config.settings))
+            valid, invalid = validate(with_markdown_steps(changed, config), timeline.period)
             solution, unsolved = solve_valid(project_stock(valid, timeline))
             if scenario.keep_orders:
                 solution = at_discount(solution, discount[own.indexes(solution.rows)])
