@@ -202,7 +202,7 @@ def _tonight(running: RunningCosts, offer: _Offer, position: Floats, usual_price
     best = np.zeros(needed.shape)
     least_cost = np.full(needed.shape, np.inf)
     for least, price in offer.prices():
-        units = offer.in_packs(np.maximum(np.minimum(needed, offer.most - offer.pack / 2) - offer.pack / 2, least))
+        units = np.minimum(offer.in_packs(np.maximum(needed - offer.pack / 2, least)), offer.most)
         cost = running.at_level(position + units) + running.of_spare(units - needed - offer.pack / 2)
         cost += offer.order_cost + (price - usual_price) * units
         is_better = (cost < least_cost) & (least <= offer.most)

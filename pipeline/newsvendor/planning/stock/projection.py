@@ -18,6 +18,7 @@ from newsvendor.planning.stock import draws
 from newsvendor.planning.stock.late_deliveries import LateDeliveries
 from newsvendor.planning.stock.simulator import Flows, simulate
 from newsvendor.planning.stock.stock_position import StockPosition
+from newsvendor.schemas.sku_terms import UNLIMITED_SHELF
 
 
 class Timing(NamedTuple):
@@ -177,7 +178,7 @@ def _expiring_later(held: Floats, position: StockPosition, means: Floats, last_p
     periods = means.shape[1]
     arrived = np.where(position.arrivals > 0, np.arange(periods) + position.shelf_life[:, None], 0)
     life = np.minimum(np.maximum(position.last_life, arrived.max(axis=1)), last_period + 1) - periods
-    ending = np.flatnonzero(np.isfinite(life))
+    ending = np.flatnonzero(life < UNLIMITED_SHELF / 2)
     later_sales = means[ending, -LOOK_BEYOND:].mean(axis=1) * np.maximum(life[ending], 0)
     expiring = np.zeros(len(held))
     expiring[ending] = np.maximum(held[ending] - later_sales[:, None], 0).mean(axis=1)

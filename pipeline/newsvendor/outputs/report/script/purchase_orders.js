@@ -23,7 +23,7 @@ function statusOf(order) {
   if (states.some((state) => state.isAbove)) return mark("over a limit", "bad");
   if (order.lines.some(isAffected)) return mark("changed", "plain");
   if (!isPlaced(order) && order.lines.some((line) => line.isDropped)) return mark("dropped", "bad");
-  if (!isPlaced(order) && order.lines.some((line) => line.not_due)) return mark("not due yet");
+  if (!isPlaced(order) && order.lines.some((line) => line.not_due)) return mark("not due yet", "plain");
   const rejected = order.lines.filter((line) => !isSolved(line)).length;
   return rejected > 0 && mark(`${units(rejected)} rejected`, "bad");
 }
