@@ -196,6 +196,12 @@ GOODS_RECEIVED = _table(
         ),
         text("order_number", "The purchase order that they belong to, as in the order book"),
         _EXPIRES_ON,
+        Column(
+            "promised_on",
+            pl.Datetime("us"),
+            "The day that they were due. It shows how late a delivery was that the order book doesn't know",
+            is_lenient=True,
+        ),
     ),
     (),
     other_names="receipts?|deliver(y|ies)(notes?)?",

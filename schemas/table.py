@@ -18,6 +18,7 @@ class Column:
     default: float | str | bool | None = None
     additive: bool = False  # may be summed over SKUs
     is_share: bool = False  # a fraction, which users may write as a percentage
+    is_lenient: bool = False  # a cell that can't be read counts as blank, and doesn't reject its line
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,6 +62,10 @@ class Table:
     @cached_property
     def shares(self) -> set[str]:
         return {column.name for column in self.columns if column.is_share}
+
+    @cached_property
+    def lenient(self) -> set[str]:
+        return {column.name for column in self.columns if column.is_lenient}
 
     def help_lines(self) -> list[str]:
         """Return the lines for `help`: the table, then each column with its default and its meaning."""

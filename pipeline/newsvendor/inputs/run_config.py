@@ -60,6 +60,7 @@ class StockOverview:
     # Spans of days, as (first, day after the last), in which an order that fell due is taken to have come on time.
     untracked: tuple[tuple[int, int], ...] = ()
     has_committed: bool = False  # the book has lines that were ordered for tonight's start
+    has_promised_days: bool = False  # some delivery has a `promised_on`, tonight or as the book kept it
     opens_empty_on: date | None = None  # the day of a first count in which everything is 0
 
 
@@ -84,6 +85,8 @@ class RunConfig:
     risk_by: str | None = None  # the column that `[risk] by` names, unless it has too many values
     risk_groups: tuple[str, ...] = ()  # its values, in order
     general_drivers: pl.DataFrame | None = None  # the lines of `drivers` that name no SKU
+    # Each `supplier` whose lateness is allowed for, with its `days` as in `Lateness`, and its `usual_lateness`.
+    lateness: pl.DataFrame | None = None
 
     @property
     def calendar(self) -> Calendar:

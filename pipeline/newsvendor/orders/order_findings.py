@@ -27,7 +27,7 @@ def without_repeats(receipts: pl.DataFrame, book: pl.DataFrame) -> tuple[pl.Data
     lines = lines.join(due, on=[OWNER, "day"], how="left", maintain_order="left")
     is_named = pl.col("ordered").is_not_null()
     total = pl.when(is_named).then(_QUANTITY.sum().over(OWNER, _NUMBER)).otherwise(_QUANTITY.sum().over(OWNER, "day"))
-    values = OWNER, "day", "time", "quantity", "order_number", "expires"
+    values = OWNER, "day", "time", "quantity", "order_number", "expires", "promised_on"
     is_repeat = (pl.int_range(pl.len()).over(values) > 0) & (_QUANTITY > 0)
     spare = total - pl.coalesce("ordered", "due")
     repeated = (_QUANTITY * is_repeat).cum_sum().over(OWNER, _NUMBER, "day")

@@ -132,11 +132,17 @@ def _agrees(column: str) -> pl.Expr:
 
 def _merged(earlier: pl.DataFrame, given: pl.DataFrame, table: Table, start: date) -> tuple[pl.DataFrame, pl.DataFrame]:
     """Return the file's lines with the day on which each was first seen, and the earlier lines that still count."""
-    values = [*table.dtypes, _COPY]
-    copy = pl.int_range(pl.len()).over(list(table.dtypes)).alias(_COPY)
+    # A line stays the same one when it gains, loses or changes its `promised_on`.
+    known_by = [name for name in table.dtypes if name != "promised_on"]
+    values = [*known_by, _COPY]
+    copy = pl.int_range(pl.len()).over(known_by).alias(_COPY)
     earlier = earlier.with_columns(copy)
     listed = given.with_columns(copy).join(
-        earlier.drop_nulls(_SEEN_ON), on=values, how="left", nulls_equal=True, maintain_order="left"
+        earlier.drop_nulls(_SEEN_ON).select(*values, _SEEN_ON),
+        on=values,
+        how="left",
+        nulls_equal=True,
+        maintain_order="left",
     )
     repeated = listed.drop_nulls(_SEEN_ON)
     new = listed.filter(pl.col(_SEEN_ON).is_null())

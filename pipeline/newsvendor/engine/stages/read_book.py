@@ -84,7 +84,9 @@ def with_book(
         )
         plan = plan.with_lines(name, router.close())
     has_committed = bool((lines["planned_from"] == as_date(start)).any())
-    config = replace(config, stock=replace(config.stock, untracked=seen.untracked, has_committed=has_committed))
+    has_promised = any(each["promised_on"].count() for each in receipts)
+    stock = replace(config.stock, untracked=seen.untracked, has_committed=has_committed, has_promised_days=has_promised)
+    config = replace(config, stock=stock)
     if book.has_lines:
         lines = routed[ORDER_BOOK.name]
         notices += _orphans(lines.filter(~_is_in_skus(directory, lines)), pl.concat(receipts, how="diagonal"), config)

@@ -1,7 +1,7 @@
 """Detects the conventions that hold for a whole table: its decimal mark, order of day and month, and time zone."""
 
 from collections import Counter
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, field, replace
 from functools import partial
 from itertools import islice
@@ -210,6 +210,31 @@ def detect_conventions(
         )
     is_shown = not given.date_order and bool(orders.clear_leader())
     return replace(layout, decimal=mark, date_order=order, shows_date_order=is_shown), notices
+
+
+def with_lenient_dates(
+    raw: RawTable, layout: Layout, settings: Settings, positions: Mapping[str, int]
+) -> tuple[Layout, list[str]]:
+    """Return the layout for these date columns too, and any notices. They never change how the others are read.
+
+    If nothing settles their order of day and month, they are left unread.
+    """
+    texts = [position for position in positions.values() if raw.dtypes[position] == pl.String]
+    if not texts or layout.shows_date_order or settings.input.date_order:
+        return layout, []
+    _, orders, _ = _count_votes(raw, layout, [], texts, skipping=True)
+    order = orders.winner()
+    if order == layout.date_order or not (orders.ambiguous_cell or orders.votes.total()):
+        return layout, []
+    others = [at for name, at in layout.mapped if at not in texts and layout.schema.dtypes[name] == pl.Datetime]
+    others = [at for at in others if at < len(raw.dtypes) and raw.dtypes[at] == pl.String]
+    if order and not _count_votes(raw, layout, [], others, skipping=True)[1].votes.total():
+        return replace(layout, date_order=order), []
+    notice = (
+        f"{raw.name}: {', '.join(positions)} was not read, as its dates may start with the day or the month. "
+        'Under [input], set date_order = "day_first" or date_order = "month_first".'
+    )
+    return replace(layout, mapped=tuple(each for each in layout.mapped if each[1] not in texts)), [notice]
 
 
 def detect_time_zone(

@@ -131,6 +131,8 @@ def _parse_column(raw: pl.DataFrame, position: int, name: str, layout: Layout) -
         return ParsedColumn(_parse_choices(as_text(cells), name))
     # Only a share may be a percentage. Elsewhere its base is unknown: a salvage of 10% is not 0.1.
     column = parse_cells(raw, position, dtype, layout, label, is_share=name in layout.schema.shares)
+    if name in layout.schema.lenient:
+        column = ParsedColumn(column.values)
     # Some systems write the year 9999 for "no date", so it becomes null. In `until` it is kept, and means "no end".
     if dtype == pl.Datetime and name != "until" and (is_none := column.values >= NO_DATE).any():
         return ParsedColumn(pl.select(pl.when(~is_none).then(column.values))[:, 0], column.problems)

@@ -7,7 +7,7 @@ import polars as pl
 
 from newsvendor.common.size_limits import MAX_LONG_COLUMNS
 from newsvendor.errors import InputError
-from newsvendor.inputs.readers.conventions import detect_conventions, detect_time_zone
+from newsvendor.inputs.readers.conventions import detect_conventions, detect_time_zone, with_lenient_dates
 from newsvendor.inputs.readers.conversion import blank_cells
 from newsvendor.inputs.readers.csv.delimited import read_delimited
 from newsvendor.inputs.readers.forecast_columns import drop_unusable_date
@@ -51,11 +51,14 @@ class OpenTable:
             layout, date_notices = drop_unusable_date(raw, layout, settings.input.date_order)
         self.line_settings = lines = LineSettings(raw, layout, vocabulary, settings)
         mapped = {name: position for name, position in layout.mapped if name not in lines.derived}
-        targets = [(position, layout.schema.dtypes[name]) for name, position in mapped.items()]
+        lenient = {name: position for name, position in mapped.items() if name in layout.schema.lenient}
+        targets = [(position, layout.schema.dtypes[name]) for name, position in mapped.items() if name not in lenient]
         targets += [(position, NUMBER) for _, position in layout.quantiles]
         targets += [(each.position, each.dtype) for each in lines.inputs]
         date_notices += check_period_labels(raw, layout, mapped.get("date"), settings)
         layout, format_notices = detect_conventions(raw, layout, settings, targets)
+        layout, lenient_notices = with_lenient_dates(raw, layout, settings, lenient)
+        date_notices += lenient_notices
         dated = (position for position in lines.sources("date") if (position, DATE) in targets)
         layout, zone_notices = detect_time_zone(raw, layout, next(dated, None), settings.history.timezone)
         self._own_layout = layout

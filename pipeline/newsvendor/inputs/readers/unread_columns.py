@@ -165,6 +165,8 @@ class _Advisor:
             return f"If it is the last day of sale, {self.remedies.mapped(header, 'expires_on')}."
         if self.table == "goods_received" and has(words.RECEIVED, header) and not has(words.RECEIVED, own):
             return f"If it is when the goods arrived, {self.remedies.mapped(header, 'date')}."
+        if self.table == "goods_received" and has("promised?|due", header) and "promised_on" not in given:
+            return f"If it is the day that the goods were due, {self.remedies.mapped(header, 'promised_on')}."
         if self.table != "open_orders" or not (is_dated or has(words.DUE, header)):
             return None
         if has("last (updated?|modified)|updated (at|on)", header) or _is_remark(header):

@@ -13,7 +13,7 @@ from newsvendor.inputs.side_tables.history import HistoryReader
 from newsvendor.inputs.side_tables.limits import budget_limits, limit_lines, require_good_lines
 from newsvendor.inputs.side_tables.markdown_steps import markdown_lines
 from newsvendor.inputs.side_tables.side_table import LineReader, SideTable
-from newsvendor.inputs.side_tables.stock import AdjustmentReader, CountReader, MovementReader, OpenOrderReader
+from newsvendor.inputs.side_tables.stock import AdjustmentReader, CountReader, OpenOrderReader, ReceiptReader
 from newsvendor.schemas import inputs
 from newsvendor.schemas.group_break_tables import GROUP_BREAKS
 
@@ -52,7 +52,7 @@ SIDE_TABLES = (
     SideTable(inputs.HISTORY, reader=HistoryReader, gives_demand=True, in_backtest=True),
     SideTable(inputs.OPEN_ORDERS, reader=OpenOrderReader),
     SideTable(inputs.STOCK_COUNTS, reader=CountReader),
-    SideTable(inputs.GOODS_RECEIVED, reader=MovementReader),
+    SideTable(inputs.GOODS_RECEIVED, reader=ReceiptReader),
     SideTable(inputs.STOCK_ADJUSTMENTS, reader=AdjustmentReader),
     SideTable(inputs.CLOSED_DAYS, whole=closure_lines, in_backtest=True),
     SideTable(inputs.MARKDOWN_STEPS, whole=markdown_lines),

@@ -10,6 +10,8 @@ import polars as pl
 from newsvendor.common.wording import count_of, listed
 from newsvendor.inputs.history.periods import DAYS_IN
 from newsvendor.inputs.history.sales import DAY
+from newsvendor.inputs.readers.conversion import blank_cells
+from newsvendor.inputs.readers.layout import raw_name
 from newsvendor.inputs.readers.names import normalized
 from newsvendor.inputs.readers.stored_types import as_text
 from newsvendor.inputs.readers.tables import OpenTable
@@ -77,6 +79,29 @@ class MovementReader(LineReader):
                 f"{layout.table} has no location column, so each line counts in full at every location. Add one."
             )
         return self.config
+
+
+class ReceiptReader(MovementReader):
+    """Reads `goods_received`, and notes whether it says when deliveries were due."""
+
+    def __init__(self, config: RunConfig, table: OpenTable) -> None:
+        super().__init__(config, table)
+        self._promised = 0
+        self._unread = 0
+
+    def prepared(self, lines: pl.DataFrame, raw: pl.DataFrame) -> pl.DataFrame:
+        self._promised += lines["promised_on"].count()
+        if (position := dict(self.table.layout.mapped).get("promised_on")) is not None:
+            self._unread += int((lines["promised_on"].is_null() & ~blank_cells(raw[raw_name(position)])).sum())
+        return super().prepared(lines, raw)
+
+    def finished(self) -> RunConfig:
+        if self._unread:
+            self.notices.append(
+                f"goods_received has {count_of(self._unread, 'line')} whose promised_on is not a date. The goods "
+                "count, but don't show how late their supplier is."
+            )
+        return replace(super().finished(), stock=replace(self.config.stock, has_promised_days=self._promised > 0))
 
 
 class AdjustmentReader(MovementReader):
