@@ -58,6 +58,7 @@ LINE_COLUMNS = {
 AMENDED_COLUMNS: dict[str, pl.DataType] = LINE_COLUMNS | {
     "accepted_quantity": pl.Float64(),
     "first_due": pl.Date(),  # `arrives_on` before any amendment
+    "is_due_given": pl.Boolean(),  # False on an added order whose day was taken from the lead
     "came_before": pl.Float64(),  # the units that had come when the line was amended
     "assumed_before": pl.Float64(),  # those of them that no delivery note shows
     "awaited_before": pl.Float64(),  # the units that the line then lacked

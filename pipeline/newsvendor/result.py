@@ -14,7 +14,7 @@ from newsvendor.outputs.explain.explained_sku import explained_sku
 from newsvendor.outputs.explain.explanation import explanation, rejection
 from newsvendor.outputs.explain.lookup import FoundSku, find
 from newsvendor.outputs.report.summary import summary
-from newsvendor.schemas import analysis_tables, group_break_tables, outputs, plan_tables, record_tables
+from newsvendor.schemas import analysis_tables, group_break_tables, outputs, plan_tables, record_tables, supplier_tables
 from newsvendor.schemas.outputs import BACKTEST_TABLES, OUTPUT_TABLES, RUN_TABLES
 from newsvendor.schemas.table import Table
 from newsvendor.store.output_folder import OutputFolder
@@ -78,6 +78,7 @@ class Result:
     stock_movements = _TableAttribute(record_tables.STOCK_MOVEMENTS)
     stock_findings = _TableAttribute(record_tables.STOCK_FINDINGS)
     scorecard = _TableAttribute(outputs.SCORECARD)
+    suppliers = _TableAttribute(supplier_tables.SUPPLIERS)
     demand_factors = _TableAttribute(record_tables.DEMAND_FACTORS)
     evai = _TableAttribute(analysis_tables.EVAI)
     order_sensitivity = _TableAttribute(analysis_tables.ORDER_SENSITIVITY)

@@ -25,6 +25,7 @@ class Stage(NamedTuple):
 
 
 READ = Stage("read", "Reading input")
+LEARN_LATENESS = Stage("learn lateness", "Weighing deliveries")
 FIT = Stage("learn", "Weighing history")
 PREPARE = Stage("prepare", "Preparing")
 CYCLES = Stage("choose cycles", "Choosing order cycles")

@@ -21,6 +21,7 @@ from newsvendor.inputs.run_input import RunInput
 from newsvendor.inputs.settings.sections import EvaiSettings, SensitivitySettings
 from newsvendor.planning.risk.exposure import Exposure
 from newsvendor.schemas.analysis_tables import PORTFOLIO_RISK
+from newsvendor.schemas.supplier_tables import SUPPLIERS
 from newsvendor.store.output_folder import OutputFolder
 from newsvendor.store.parts import audited
 from newsvendor.store.paths import LocalPath
@@ -71,7 +72,8 @@ def dry_run(run_input: RunInput, runner: PooledRunner, most: int, out: OutputFol
     tallies, rejected, warned, exposures = zip(*found, strict=True)
     totals = Totals([*tallies, tally_of_rest(routed.rejected_lines)])
     risk, _ = run_risk(routed.plan, filter(None, exposures), totals, fitted.fees)
-    for name, table in {"rejected": routed.rejected_lines, PORTFOLIO_RISK.name: risk, **fitted.tables}.items():
+    whole = {PORTFOLIO_RISK.name: risk, SUPPLIERS.name: routed.suppliers, **fitted.tables}
+    for name, table in {"rejected": routed.rejected_lines, **whole}.items():
         audited("dry-run", name, table)
     notices = run_notices(routed, totals, fitted)
     manifest = run_manifest(Heading("dry-run", run_input.location), routed.plan, totals, notices, fitted, None)

@@ -22,6 +22,7 @@ from newsvendor.inputs.run_input import RunInput
 from newsvendor.schemas.analysis_tables import PORTFOLIO_RISK
 from newsvendor.schemas.manifest import RiskFacts, RunManifest
 from newsvendor.schemas.outputs import RUN_TABLES
+from newsvendor.schemas.supplier_tables import SUPPLIERS
 from newsvendor.store.run_tables import RunTables, part_name
 from newsvendor.store.scratch import MemoryScratch
 
@@ -36,7 +37,7 @@ class MemoryRun(RunTables):
         solved, self._fitted = solve_portfolio(DirectRunner(self._workers), routed, _kept)
         self.partitions = {part_name(number): tables for number, tables in enumerate(solved)}
         self._plan = replace(routed.plan, scratch=MemoryScratch())  # This frees the input's memory.
-        self._rest = {"rejected": routed.rejected_lines, **self._fitted.tables}
+        self._rest = {"rejected": routed.rejected_lines, SUPPLIERS.name: routed.suppliers, **self._fitted.tables}
         counts = Totals(Tally(counts=tables.counts, sums={}) for tables in solved)
         self._notices = run_notices(routed, counts, self._fitted)
         self._ended = counts.counts("ended")
@@ -80,7 +81,7 @@ class MemoryRun(RunTables):
         if table == PORTFOLIO_RISK.name:
             return [part_name(0)]
         rest = [part_name(len(self.partitions))] if table in self._rest else []
-        return rest if table in self._fitted.tables else [*self.partitions, *rest]
+        return rest if table in (SUPPLIERS.name, *self._fitted.tables) else [*self.partitions, *rest]
 
     def part(self, table: str, name: str, columns: list[str] | None = None) -> pl.DataFrame:
         held = {table: self._risk[0]} if table == PORTFOLIO_RISK.name else self.partitions.get(name, self._rest)

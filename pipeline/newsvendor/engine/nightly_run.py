@@ -35,6 +35,7 @@ from newsvendor.outputs.report.report_data import report_data
 from newsvendor.schemas.analysis_tables import PORTFOLIO_RISK
 from newsvendor.schemas.manifest import RiskFacts, RunManifest
 from newsvendor.schemas.outputs import CHANGES
+from newsvendor.schemas.supplier_tables import SUPPLIERS
 from newsvendor.store import parts
 from newsvendor.store.publishing import Staging
 from newsvendor.store.run_folder import RunFolder
@@ -63,7 +64,7 @@ def run_portfolio(
         # Lines that belong to no partition are written after the last one.
         rest = {"rejected": routed.rejected_lines, "changes": gone}
         totals = Totals([*(each["tally"] for each in done), tally_of_rest(routed.rejected_lines, gone)])
-        last, risk = runner.step(COMBINE, partial(_combine, staging, routed.plan, totals, fitted, rest))
+        last, risk = runner.step(COMBINE, partial(_combine, staging, routed, totals, fitted, rest))
         written = parts.combined(*(each["written"] for each in done), last)
 
         facts = run_manifest(
@@ -87,12 +88,13 @@ def run_portfolio(
 
 
 def _combine(
-    staging: Staging, plan: PartitionPlan, totals: Totals, fitted: FittedLimits, rest: dict[str, pl.DataFrame]
+    staging: Staging, routed: RoutedInput, totals: Totals, fitted: FittedLimits, rest: dict[str, pl.DataFrame]
 ) -> tuple[parts.Written, RiskFacts | None]:
     """Work out the portfolio's risk, and write the tables and lines that belong to no partition."""
+    plan = routed.plan
     count = len(plan.partitions)
     table, facts = run_risk(plan, read_exposures(staging, count), totals, fitted.fees)
-    whole = fitted.tables | {PORTFOLIO_RISK.name: table}
+    whole = fitted.tables | {PORTFOLIO_RISK.name: table, SUPPLIERS.name: routed.suppliers}
     return write_parts(staging, count, rest) | write_parts(staging, 0, whole), facts
 
 

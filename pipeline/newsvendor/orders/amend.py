@@ -16,6 +16,7 @@ from newsvendor.orders.line_status import statuses_by_key
 from newsvendor.orders.order_changes import read_changes
 from newsvendor.orders.runs import latest_run, timeline_of
 from newsvendor.orders.seen import SeenLines
+from newsvendor.orders.suppliers import with_usual_lateness
 from newsvendor.schemas.book import AMENDED_COLUMNS, PROMISES, Amendment
 from newsvendor.schemas.inputs import GOODS_RECEIVED, OPEN_ORDERS
 from newsvendor.schemas.table import KEY, SKU_NAME
@@ -84,7 +85,9 @@ def _as_they_stand(
     seen = SeenLines(book, timeline)
     inferred, _ = seen.track(None, folder)
     receipts = seen.kept(GOODS_RECEIVED, None, date.min, inferred)
-    back_orders = latest_run(folder).manifest["settings"].get("orders", {}).get("back_orders", False)
+    run = latest_run(folder)
+    inputs = with_usual_lateness(inputs, run)
+    back_orders = run.manifest["settings"].get("orders", {}).get("back_orders", False)
     return statuses_by_key(lines, receipts, inputs, timeline, seen.untracked, back_orders=back_orders)
 
 

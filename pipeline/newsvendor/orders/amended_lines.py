@@ -169,6 +169,7 @@ def added_lines(
         unit_cost_paid="unit_cost",
         covers_until=cover_ends,
         first_due="arrives_on",
+        is_due_given=_NEW_DAY.is_not_null(),
         coming="quantity",
         was_due="arrives_on",
         is_exported=False,

@@ -137,14 +137,17 @@ class OrderBook:
         accepted = accepted.with_columns(
             accepted_quantity="quantity",
             first_due="arrives_on",
+            is_due_given=True,
             came_before=0.0,
             assumed_before=0.0,
             awaited_before=0.0,
         )
         if not self.amendments:
             return accepted
-        amended = pl.concat(self.read(AMENDMENTS, each["id"]) for each in self.amendments)
-        lines = pl.concat([accepted, amended.filter(pl.col("acceptance").is_in(self._owners()))])
+        amended = pl.concat((self.read(AMENDMENTS, each["id"]) for each in self.amendments), how="diagonal")
+        lines = pl.concat([accepted, amended.filter(pl.col("acceptance").is_in(self._owners()))], how="diagonal")
+        # An older amendment doesn't say whether an order that it added came with a day.
+        lines = lines.with_columns(pl.col("is_due_given").fill_null(~pl.col("order_number").str.starts_with("ADD-")))
         return lines.group_by(LINE_ID, maintain_order=True).last().select(*AMENDED_COLUMNS)
 
     def table(self, run: RunFolder) -> pl.DataFrame:

@@ -28,11 +28,12 @@ def with_statuses(
     *,
     back_orders: bool,
     still_listed: Floats | None = None,
+    usual_lateness: pl.Series | None = None,
 ) -> tuple[pl.DataFrame, pl.DataFrame]:
     """Return the book's lines as they stand at the start, and the deliveries that belong to none.
 
     The frames have an OWNER, by which `shelf_periods` is indexed. So is `still_listed`, the overdue units in the user's
-    own `open_orders`. The lines gain these columns:
+    own `open_orders`, and `usual_lateness`, the days within which no line lapses. The lines gain these columns:
 
     - `status`, `received` and `received_on`, as in `order_book`.
     - `assumed`, the units that are taken to have come on time, as they fell due in an `untracked` span.
@@ -47,6 +48,8 @@ def with_statuses(
     cover = pl.col("covers_until").cast(pl.Int64) - DUE + 1
     # Goods that would have expired by now can't be counted on.
     grace = pl.min_horizontal(pl.max_horizontal(cover, GRACE_DAYS[period], lead * _SHARE_OF_LEAD), shelf_days)
+    if usual_lateness is not None:  # A shelf life begins on arrival, so it doesn't shorten this.
+        grace = pl.max_horizontal(grace, usual_lateness.gather(book[OWNER]))
     is_assumed = pl.any_horizontal(False, *(DUE.is_between(since, stop, "left") for since, stop in untracked))
     is_assumed &= (start > DUE) & (_QUANTITY > 0)
     if still_listed is not None:
@@ -110,12 +113,18 @@ def statuses_by_key(
     *,
     back_orders: bool,
 ) -> pl.DataFrame:
-    """Return `with_statuses` for frames that have keys and no OWNER. `inputs` has any SKU's `shelf_periods`."""
+    """Return `with_statuses` for frames that have keys and no OWNER.
+
+    `inputs` has any SKU's `shelf_periods`, and may have its `usual_lateness`.
+    """
     keys = lines.select(KEY).unique(maintain_order=True)
-    shelf = keys.join(inputs.unique(KEY), on=KEY, how="left", nulls_equal=True, maintain_order="left")["shelf_periods"]
+    rows = keys.join(inputs.unique(KEY), on=KEY, how="left", nulls_equal=True, maintain_order="left")
     owners = matching.keys_of(keys)
     if not keys["location"].count():  # The one order is for the whole chain.
         receipts = receipts.with_columns(location=pl.lit(None, pl.String))
     receipts = matching.owned(receipts.drop_nulls(["date", "quantity"]), owners).with_columns(day=DAY)
     lines = lines.join(owners, on=KEY, nulls_equal=True, maintain_order="left")
-    return with_statuses(lines, receipts, shelf, timeline, untracked, back_orders=back_orders)[0]
+    usual = rows.get_column("usual_lateness", default=None)
+    return with_statuses(
+        lines, receipts, rows["shelf_periods"], timeline, untracked, back_orders=back_orders, usual_lateness=usual
+    )[0]

@@ -1,6 +1,6 @@
 """Numbers a run's purchase orders, and applies any accepted edits, so that `export` and the order book agree."""
 
-from collections.abc import Container
+from collections.abc import Container, Iterable
 
 import polars as pl
 
@@ -23,11 +23,16 @@ def number_column(columns: Container[str]) -> str:
     return name
 
 
+def supplier_column(columns: Iterable[str]) -> str | None:
+    """Return the user's column that names each row's supplier, if these have one."""
+    known = {normalized(name): name for name in columns}
+    return next((known[name] for name in _SUPPLIER_NAMES if name in known), None)
+
+
 def order_columns(by: list[str] | None, columns: list[str]) -> list[str]:
     """Return the columns of `policies` that tell purchase orders apart, given the setting `[orders] by`."""
     if by is None:
-        known = {normalized(name): name for name in columns}
-        return [*[known[name] for name in _SUPPLIER_NAMES if name in known][:1], "location"]
+        return [*filter(None, [supplier_column(columns)]), "location"]
     for name in set(by) - set(columns):
         raise InputError(f"[orders] by names '{name}', which is no column of skus.{suggestion(name, columns)}")
     return list(dict.fromkeys(by))

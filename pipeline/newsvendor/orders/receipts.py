@@ -20,7 +20,7 @@ _QUANTITY = pl.col("quantity")
 
 @dataclass(frozen=True)
 class _Lines:
-    """The book's lines, in order of SKU and due day. Matching fills in the last four arrays."""
+    """The book's lines, in order of SKU and due day. Matching fills in the last five arrays."""
 
     owner: Ints
     ordered: Ints  # days count from 1970
@@ -32,6 +32,7 @@ class _Lines:
     came_before: Floats
     received: Floats
     announced: Floats  # the part of `received` that is dated ahead
+    first_day: Floats  # on which any units came; NaN if none did
     last_day: Floats  # of a delivery; NaN if it had none
     is_closed: Flags
 
@@ -39,6 +40,7 @@ class _Lines:
         """Add deliveries to these lines, each of which is named once. A delivery of 0 closes its line."""
         self.received[lines] += units
         self.announced[lines] += units * (day >= ahead_from)
+        self.first_day[lines] = np.fmin(self.first_day[lines], np.where(units > 0, day, np.nan))
         self.last_day[lines] = np.fmax(self.last_day[lines], day)
         received = self.received[lines]
         # The units that had come when a line was amended don't close it again.
@@ -54,8 +56,8 @@ def matched(
     """Return the book's lines with what came of each, and the deliveries that belong to none.
 
     Both frames have an OWNER. `book` is sorted by that and by due day, and has `lapses` and `is_assumed`. `receipts`
-    have a `day`, and those from `ahead_from` on are still to come. The lines gain `received`, `announced`, `last_day`
-    and `is_closed`.
+    have a `day`, and those from `ahead_from` on are still to come. The lines gain `received`, `announced`, `first_day`,
+    `last_day` and `is_closed`.
     """
     named = receipts.join(
         book.with_row_index("line").unique([OWNER, "order_number"], keep="first").select(OWNER, "order_number", "line"),
@@ -75,6 +77,7 @@ def matched(
         came_before=book["came_before"].to_numpy(),
         received=np.zeros(book.height),
         announced=np.zeros(book.height),
+        first_day=np.full(book.height, np.nan),
         last_day=np.full(book.height, np.nan),
         is_closed=np.zeros(book.height, dtype=bool),
     )
@@ -103,6 +106,7 @@ def matched(
     found = book.with_columns(
         received=lines.received,
         announced=lines.announced,
+        first_day=pl.Series(lines.first_day, nan_to_null=True).cast(pl.Int64),
         last_day=pl.Series(lines.last_day, nan_to_null=True).cast(pl.Int64),
         is_closed=lines.is_closed,
     )

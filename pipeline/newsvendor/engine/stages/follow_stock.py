@@ -18,9 +18,10 @@ from newsvendor.orders import order_findings
 from newsvendor.orders.edit_gains import edit_gains
 from newsvendor.orders.line_status import DUE, assumed_deliveries, with_statuses
 from newsvendor.orders.scorecard import scorecard
+from newsvendor.orders.suppliers import usual_lateness, with_lateness
 from newsvendor.planning.portfolio import matching
 from newsvendor.planning.portfolio.columns import numbers
-from newsvendor.planning.portfolio.lines import OpenOrders
+from newsvendor.planning.portfolio.lines import OpenOrders, OverdueOrders
 from newsvendor.planning.portfolio.portfolio import Portfolio
 from newsvendor.planning.stock.closed_days import closures_of, past_shop_closures
 from newsvendor.planning.stock.counts import with_uncounted_flagged
@@ -51,7 +52,7 @@ _QUANTITY = pl.col("quantity")
 
 @dataclass(frozen=True)
 class StockedPartition:
-    """Rows with tonight's stock, and with the book's open orders."""
+    """Rows with tonight's stock, the book's open orders and their suppliers' lateness."""
 
     portfolio: Portfolio
     lines: dict[str, pl.DataFrame]  # as they were joined, but with the sell-outs marked in `history`
@@ -91,7 +92,7 @@ def follow_stock(joined: JoinedPartition, config: RunConfig) -> StockedPartition
     portfolio = with_uncounted_flagged(portfolio, is_counted, config)
     if sell_outs.height and HISTORY.name in lines:
         lines = lines | {HISTORY.name: with_sell_outs(lines[HISTORY.name], sell_outs, portfolio.rows)}
-    return StockedPartition(portfolio, lines, closures)
+    return StockedPartition(with_lateness(portfolio, config), lines, closures)
 
 
 def _records(portfolio: Portfolio, lines: Mapping[str, pl.DataFrame]) -> tuple[Portfolio, _Records]:
@@ -131,6 +132,7 @@ def _settled(
             config.stock.untracked,
             back_orders=config.settings.orders.back_orders,
             still_listed=_overdue_own_orders(portfolio, config.timeline.first_day),
+            usual_lateness=usual_lateness(rows, config),
         )
         moves = moves_of(receipts, assumed_deliveries(book), records.adjustments)
         cover_ends = book.select(OWNER, day=pl.col("covers_until").cast(pl.Int64))
@@ -185,6 +187,10 @@ def _with_coming(
     else:
         lines = book.filter(pl.col("coming") > 0).select(OWNER, day=DUE.clip(start), quantity="coming")
         coming = pl.concat([lines, coming.select(lines.columns)])
+        overdue = book.filter(pl.col("coming") > 0, start > DUE).select(
+            OWNER, days_late=(start - DUE).cast(pl.Float64), quantity="coming"
+        )
+        portfolio = portfolio.with_lines(OverdueOrders.from_table(overdue))
         is_overdue = (pl.col("status") == "overdue").any().alias(RowWarning.OVERDUE_OPEN_ORDER.column)
         portfolio = portfolio.with_values(book.group_by(OWNER).agg(is_overdue))
     orders = coming.with_columns(date=pl.col("day").cast(pl.Date)).sort(OWNER, maintain_order=True)

@@ -52,6 +52,7 @@ from newsvendor.schemas.inputs import (
     STOCK_COUNTS,
 )
 from newsvendor.schemas.outputs import POLICIES, REJECTED
+from newsvendor.schemas.supplier_tables import SUPPLIERS
 from newsvendor.schemas.working_columns import POSITION, ROW
 from newsvendor.store.output_folder import OutputFolder
 from newsvendor.store.scratch import Scratch
@@ -77,6 +78,7 @@ class RoutedInput:
     notices: list[str]
     whole: dict[str, pl.DataFrame] = field(default_factory=dict)  # the side tables that hold for the whole run
     rejected_lines: pl.DataFrame = field(default_factory=REJECTED.empty)
+    suppliers: pl.DataFrame = field(default_factory=SUPPLIERS.empty)  # is set by the stage that learns lateness
     seen: SeenLines | None = None  # the deliveries and adjustments to keep with the order book
 
     @property

@@ -1,4 +1,4 @@
-"""The stages that every run goes through once its input is read: fit, prepare, choose cycles, fit limits, solve.
+"""The stages that every run goes through once its input is read, in order.
 
 Preparing a partition joins its tables, follows its stock, forecasts, validates and projects.
 
@@ -16,6 +16,7 @@ from newsvendor.engine.execution.partitions import PartitionPlan
 from newsvendor.engine.stages.choose_cycles import choose_cycles
 from newsvendor.engine.stages.fit import fit_model
 from newsvendor.engine.stages.fit_limits import FittedLimits, MovedOrders, fit_limits
+from newsvendor.engine.stages.learn_lateness import learn_lateness
 from newsvendor.engine.stages.prepare import prepare_partition
 from newsvendor.engine.stages.read import RoutedInput
 from newsvendor.engine.stages.solve import SolvedPartition
@@ -32,6 +33,7 @@ def solve_portfolio(
 
     A resumed run names the `partitions` that are still to solve.
     """
+    learn_lateness(runner, routed)
     plan = routed.plan = replace(routed.plan, model=fit_model(runner, routed.plan))
     partitions = plan.partitions if partitions is None else partitions
     lines, budgets, breaks = routed.limits

@@ -5,7 +5,7 @@ import polars as pl
 from newsvendor.inputs.history.periods import as_date
 from newsvendor.inputs.run_config import RunConfig
 from newsvendor.planning.portfolio import matching
-from newsvendor.planning.portfolio.lines import MarkdownSteps, OpenOrders, PriceBreakLines
+from newsvendor.planning.portfolio.lines import MarkdownSteps, OpenOrders, OverdueOrders, PriceBreakLines
 from newsvendor.planning.portfolio.portfolio import Portfolio
 from newsvendor.schemas.checking import is_blank
 from newsvendor.schemas.inputs import OPEN_ORDERS, PRICE_BREAKS
@@ -36,7 +36,8 @@ def with_open_orders(portfolio: Portfolio, lines: pl.DataFrame, config: RunConfi
         ((~pl.col(SPECIFIC)).any() & (len(config.locations) > 1)).alias(Note.ORDER_WITHOUT_LOCATION.column),
     )
     orders = OpenOrders.from_table(lines.with_columns(date=pl.max_horizontal(day, pl.lit(start))))
-    return portfolio.with_values(flags).with_lines(orders)
+    overdue = lines.filter(day < start).with_columns(days_late=(start - day).dt.total_days().cast(pl.Float64))
+    return portfolio.with_values(flags).with_lines(orders, OverdueOrders.from_table(overdue))
 
 
 def with_markdown_steps(portfolio: Portfolio, config: RunConfig) -> Portfolio:
