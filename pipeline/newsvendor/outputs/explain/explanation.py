@@ -33,6 +33,7 @@ from newsvendor.outputs.explain.phrases import (
     units,
 )
 from newsvendor.outputs.explain.reasons import deciding_cause, reasons_of
+from newsvendor.outputs.explain.supplier_record import supplier_sentences
 from newsvendor.planning.analysis.discounts import at_discount
 from newsvendor.planning.analysis.sensitivity import placed_profit_changes
 from newsvendor.schemas.warnings import ADVICE, RowWarning
@@ -184,6 +185,7 @@ def explanation(found: FoundSku, explained: ExplainedSku) -> str:
         "Where demand comes from": demand_lines(found, explained),
         "From the last count to today's stock": movement_lines(found),
         "From today's stock to delivery": [*lot_lines(found), *stock_lines(found, explained)],
+        "Late deliveries": [_wrapped(each) for each in supplier_sentences(found, explained)],
         "How the order comes about": steps,
         "Group discount": [_wrapped(explained.group_break.sentence())] if explained.group_break else [],
         "What to expect": outcome_lines(explained),

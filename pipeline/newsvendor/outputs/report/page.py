@@ -115,6 +115,7 @@ def _run_page(run: RunFolder, book: OrderBook, partitions: list[ReportData], of_
         scenarios=sections.scenarios(data, run.manifest["settings"]["scenarios"]),
         budgets=sections.budgets(run.table("budgets"), run.table("budget_frontier")),
         limits=sections.limits(run.table("shared_limits")),
+        suppliers=sections.suppliers(run.table("suppliers")),
     )
 
 

@@ -124,6 +124,14 @@ def limits(groups: pl.DataFrame) -> Section:
     return {"lines": groups.sort(urgency, maintain_order=True).head(_MOST_GROUPS).to_dicts(), "count": groups.height}
 
 
+def suppliers(records: pl.DataFrame) -> Section:
+    """Return the suppliers' records, with the latest first."""
+    if records.is_empty():
+        return {}
+    latest = records.sort("mean_lateness", descending=True, nulls_last=True, maintain_order=True)
+    return {"lines": latest.head(_MOST_GROUPS).to_dicts(), "count": records.height}
+
+
 def largest_scenario(data: ReportData) -> Section:
     steps = [
         {"name": f"{name} ({label})" if label else name, "change": step["profit_change"]}
