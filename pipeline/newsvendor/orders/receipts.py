@@ -137,6 +137,9 @@ def _with_unseen_first_parts(book: pl.DataFrame, named: pl.DataFrame) -> pl.Data
 def _deliver(lines: _Lines, owners: Ints, units: Floats, day: int, ahead_from: int, back_orders: bool) -> Flags:
     """Share out each SKU's delivery of one day among the lines that it most likely is. Return where it found any."""
     near, delivery = lines_of_rows(lines.owner, owners)
+    # Most lines are complete or not yet placed, and need no ranking.
+    is_wanting = ((lines.quantity - lines.received > 1e-9) & (lines.ordered <= day))[near]
+    near, delivery = near[is_wanting], delivery[is_wanting]
     rank = _likeliest(lines, near, units[delivery], day)
     order = np.lexsort((rank, delivery))
     order = order[rank[order] >= 0]
