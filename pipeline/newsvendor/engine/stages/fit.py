@@ -27,6 +27,7 @@ from newsvendor.planning.forecast.model.training import train
 from newsvendor.planning.forecast.observations import Observations
 from newsvendor.planning.portfolio.keys import Hashes, key_hashes
 from newsvendor.planning.portfolio.portfolio import Portfolio
+from newsvendor.planning.portfolio.schedule import HORIZON
 from newsvendor.planning.portfolio.validation import validate_without_demand
 from newsvendor.schemas.inputs import SKUS
 from newsvendor.schemas.sku_terms import KEEPS
@@ -166,6 +167,8 @@ def _multiplier(
     if valid.rows.is_empty():
         return 1.0
     # The replay has parameters of its own, so that no other row's forecast depends on there being a replay.
+    # It orders once a cover, since the multiplier is about spare stock and not about fees.
+    config = replace(config, horizon=valid.rows.select(HORIZON.max()).item(), longest_cycle=0)
     picked = observed.take(valid.rows[POSITION].to_numpy())
     model = _trained(model, valid.rows, picked, config, replayed, reuse_shapes=True)
     return best_holding_time_multiplier(Replay(valid, picked, config, model, replayed))
