@@ -76,7 +76,7 @@ class RunTotals(TypedDict):
     purchase_cost: float
     expected_profit: float
     expected_margin: NotRequired[float]  # Format 3 adds this.
-    margin_per_day: NotRequired[float | None]  # It is None unless some order lasts for a chosen cycle.
+    margin_per_day: NotRequired[float | None]  # It is None unless some SKU has an order cycle.
     expected_sales: float
     expected_leftover: float
     expected_lost_sales: float

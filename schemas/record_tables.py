@@ -102,7 +102,7 @@ SHELF_DEMAND = output_table(
 
 HOLDING_TIME = output_table(
     "holding_time",
-    "step in the time for which the units of an order wait to sell, for a SKU with an order cycle",
+    "step in the time for which the units of an order wait to sell, for a SKU with an order cycle or lateness",
     *RUN_AND_KEY,
     number("quantity", "Good units of tonight's order", required=True),
     number("periods", "How much longer each unit beyond those is held, on top of `carry_cost`", required=True),

@@ -61,4 +61,4 @@ CYCLE = WORKING_PREFIX + "cycle"  # the periods that its order is to last, wheth
 NOT_DUE = WORKING_PREFIX + "not_due"
 CYCLE_REASON = WORKING_PREFIX + "cycle_reason"
 NEEDED = WORKING_PREFIX + "needed"  # the good units that tonight's cover calls for; below 0 for a surplus
-LATER_RATE = WORKING_PREFIX + "later_rate"  # the demand of a period after that cover
+LATER_DEMAND = WORKING_PREFIX + "later_demand"  # the demand of a period after that cover

@@ -15,7 +15,15 @@ TIN = STEADY | KEEPS | {"order_cost": 20}
 
 @pytest.mark.parametrize(
     ("mean", "order_cost", "min_order", "pack", "break_at"),
-    [(4, 6, 0, 1, 0), (0.2, 1, 0, 1, 0), (1.5, 0, 45, 1, 0), (2, 0, 0, 1, 40), (0.5, 0, 0, 1, 90), (3, 2, 0, 12, 60)],
+    [
+        (4, 6, 0, 1, 0),
+        (0.2, 1, 0, 1, 0),
+        (1.5, 0, 45, 1, 0),
+        (2, 0, 0, 1, 40),
+        (0.5, 0, 0, 1, 90),
+        (3, 2, 0, 12, 60),
+        (0.05, 20, 0, 1, 0),
+    ],
 )
 def test_the_long_run_cost_is_within_a_twentieth_of_the_optimum(mean, order_cost, min_order, pack, break_at):
     def cost_of(quantity):
@@ -91,3 +99,16 @@ def test_scenarios_keep_the_cycle():
     result = solve(TIN, settings={"scenarios": [{"name": "busy", "scale": {"demand_mean": 1.5}}]})
     assert result.scenarios["order_quantity"].item() == 1.5 * result.policies["order_quantity"].item()
     assert result.parameter_sensitivity.select(pl.col(pl.Float64).is_nan().any()).sum_horizontal().item() == 0
+
+
+def test_a_break_that_lasts_for_over_a_year_is_taken_if_it_pays():
+    # Holding 100 units for 500 days costs 0.10 a day, and the break saves 0.20.
+    row = MONEY | KEEPS | {"price": 8, "unit_cost": 6, "distribution": "poisson", "demand_mean": 0.2}
+    breaks = {"sku": ["a"], "min_quantity": 100, "unit_cost": 5}
+    assert 100 <= policy(row | {"holding_cost": 0.002}, price_breaks=breaks)["order_quantity"] <= 110
+
+
+def test_an_order_is_due_once_customers_would_balk():
+    row = TIN | {"balk_threshold": 30, "balk_sale_rate": 0.3}
+    orders = solve(row | {"opening_stock": 30}, row | {"sku": "b", "opening_stock": 45}).policies["order_quantity"]
+    assert orders[0] >= 190 and orders[1] == 0

@@ -95,3 +95,9 @@ def test_cycles_do_not_depend_on_partitions():
 def test_a_cycle_ends_on_a_delivery_day():
     result = solve(*(row | {"delivery_days": "Mon"} for row in TINS), shared_limits=terms({"fee": 40}))
     assert set(result.policies["covers_until"]) == set(days(13))
+
+
+def test_one_item_that_does_not_keep_does_not_make_full_shelves_due():
+    bun = STEADY | {"sku": "bun", "supplier": "Acme", "demand_mean": 2.0}
+    result = solve(*(row | {"opening_stock": 90} for row in TINS), bun, shared_limits=terms({"fee": 30}))
+    assert result.policies["order_quantity"].sum() == 0

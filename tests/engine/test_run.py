@@ -54,6 +54,9 @@ def everything(seed):
     skus = pl.concat([skus[:30], seasonal[:2], skus[30:60], seasonal[2], skus[60:]], how="diagonal_relaxed")
     return pl.concat([skus[:10], carried[0], skus[10:40], carried[1], skus[40:]], how="diagonal_relaxed"), {
         "open_orders": [{"sku": "lead-0", "quantity": 260}],
+        "goods_received": [
+            {"sku": "lead-0", "promised_on": day, "date": day, "quantity": 1} for day in weeks["date"][:6]
+        ],
         "stock_counts": [{"sku": "lead-1", "location": "far", "quantity": 15}],
         "shared_limits": [{"group_by": "supplier", "group": "Far", "minimum": 16_000}],
         "price_breaks": pl.concat([stray, breaks], how="diagonal"),
@@ -114,7 +117,7 @@ def test_tables_suit_bi_tools_and_match_their_schemas(whole):
         files = str(whole.folder / table / "*.parquet")
         output_schema(table).validate(pl.read_parquet(files))
         assert set(map(str, duckdb.read_parquet(files).types)) <= {"VARCHAR", "DOUBLE", "BIGINT", "BOOLEAN", "DATE"}
-        assert set(pl.read_parquet(files)["run_id"]) == {whole.manifest["run_id"]}
+        assert set(pl.read_parquet(files)["run_id"]) == {whole.manifest["run_id"]}, table
         assert (
             parquet.read_metadata(whole.folder / table / "part-00000.parquet").row_group(0).column(0).compression
             == "SNAPPY"

@@ -172,9 +172,10 @@ def test_a_fixed_order_on_a_day_with_no_delivery_is_warned_of():
 )
 def test_a_fixed_charge_that_empties_a_shelf_of_lasting_goods_is_told(columns, order, is_told):
     row = STEADY | {"shelf_periods": 30, "holding_cost": 0.01, "supplier": "Acme"} | columns
-    charged = policy(row | {"order_cost": 40})
+    one_cover = {"orders": {"choose_cycle": False}}
+    charged = policy(row | {"order_cost": 40}, settings=one_cover)
     assert (charged["order_quantity"], charged["warnings"] == "order_cost_empties_shelf") == (order, is_told)
-    delivered = solve(row, shared_limits={"group_by": ["supplier"], "fee": 40})
+    delivered = solve(row, shared_limits={"group_by": ["supplier"], "fee": 40}, settings=one_cover)
     assert delivered.policies["order_quantity"][0] == order
     assert any("Nothing is ordered from 'Acme'" in notice for notice in delivered.notices) == is_told
 

@@ -110,6 +110,7 @@ def tally_of(tables: Mapping[str, pl.DataFrame], counts: dict[str, dict[str, int
         "solved": policies.height,
         "stocked": int(((inputs["opening_stock"] > 0) | inputs["cover_stock"].is_not_null()).sum()),
         "with_cover": inputs["spare_stock"].count(),
+        "not_due": int(inputs["not_due"].sum()),
         "warned": policies["warnings"].count(),
         "ordered": int((policies["order_quantity"] > 0).sum()),
         "with_current_order": policies["gain_over_current"].count(),

@@ -78,6 +78,7 @@ def run_manifest(
     """Return the manifest of a run whose checks are still to be made."""
     sums = totals.sums()
     rows = totals.counts("rows")
+    has_cycles = totals.counts("notes")[Note.CYCLE_CHOSEN.column] or rows["not_due"]
     demand = sums["expected_sales"] + sums["expected_lost_sales"]
     levels = {name.removeprefix(LEVEL): total for name, total in sums.items() if name.startswith(LEVEL)}
     levels |= {name: levels[name] / max(rows["solved"], 1) for name in ("price", "unit_cost")}
@@ -90,7 +91,7 @@ def run_manifest(
             "purchase_cost": sums["purchase_cost"],
             "expected_profit": sums["expected_profit"],
             "expected_margin": sums["expected_margin"],
-            "margin_per_day": sums["margin_per_day"] if totals.counts("notes")[Note.CYCLE_CHOSEN.column] else None,
+            "margin_per_day": sums["margin_per_day"] if has_cycles else None,
             "expected_sales": sums["expected_sales"],
             "expected_leftover": sums["expected_leftover"],
             "expected_lost_sales": sums["expected_lost_sales"],

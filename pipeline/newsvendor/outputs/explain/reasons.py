@@ -41,12 +41,16 @@ def _critical_ratio(explained: ExplainedSku, quantity: float) -> _Words:
     nothing = "nothing is worth ordering"
     if items.demand.mean[0] == 0 and quantity == 0:
         return (nothing, "No demand is expected.")
+    if items.holding and over <= 0:
+        return ("the most that may sell", "Before holding is counted, this meets any demand until the next delivery.")
     if explained.items.expiry and over <= 0:
         return ("the most that may sell", "A leftover costs nothing to hold, so this meets any demand.")
     if math.isinf(quantity) or over < 0:
         return ("salvage", "A leftover pays back its whole cost.")
     if under <= 0:
         return (nothing, "A sale, with the penalty that it avoids, earns no more than the unit costs.")
+    if items.demand.std[0] < 1e-6 and (explained.inputs["cover_stock"] or 0) >= quantity - 1e-6 > 0:
+        return ("the expected demand", "This is the demand that is expected over the cover.")
     if items.demand.std[0] == 0:
         return ("certain demand", "Demand is certain, so the order matches it.")
     ratio = percent(under / (under + over))
@@ -118,7 +122,7 @@ def _shelf_life(explained: ExplainedSku, quantity: float) -> _Words:
 
 
 def _holding(explained: ExplainedSku, quantity: float) -> _Words:
-    cost = as_typed(explained.inputs["holding_cost"])
+    cost = as_typed(float(f"{explained.inputs['holding_cost']:.3g}"))
     return "holding", f"Each unit pays {cost} a period until it sells."
 
 

@@ -20,7 +20,7 @@ def _earnings(manifest: RunManifest) -> list[list[str]]:
         return [["Expected profit", profit]]
     margin = money(totals["expected_margin"])
     if (daily := totals.get("margin_per_day")) is not None:
-        margin += f" over each order's own cycle, which is {money(daily)} a day"
+        margin += f" over each SKU's own cover, which is {money(daily)} a day"
     return [
         ["Expected margin", margin],
         ["Expected profit", f"{profit} (with stock on hand and on order as free)"],

@@ -19,7 +19,7 @@ from newsvendor.planning.stock.requirement import with_cycles_projected
 from newsvendor.schemas.rule_kinds import shown
 from newsvendor.schemas.sku_terms import HAS_ORDER_TERMS, KEEPS
 from newsvendor.schemas.warnings import Note
-from newsvendor.schemas.working_columns import CYCLE, CYCLE_REASON, LATER_RATE, NEEDED, NOT_DUE, OWNER, POSITION
+from newsvendor.schemas.working_columns import CYCLE, CYCLE_REASON, LATER_DEMAND, NEEDED, NOT_DUE, OWNER, POSITION
 
 _BLOCK_ROWS = 2_048
 _DAYS_A_YEAR = 365.25
@@ -29,7 +29,7 @@ _COLUMNS = {
     NOT_DUE: pl.Boolean,
     CYCLE_REASON: pl.String,
     NEEDED: pl.Float64,
-    LATER_RATE: pl.Float64,
+    LATER_DEMAND: pl.Float64,
     Note.CYCLE_CHOSEN.column: pl.Boolean,
 }
 
@@ -111,7 +111,7 @@ def _chosen(
             CYCLE: np.minimum(at(curves.lengths, pick)[:, 0], np.maximum(curves.shelf_life, usual)).astype(np.int64),
             NOT_DUE: not_due,
             NEEDED: at(curves.needed, tonight)[:, 0],
-            LATER_RATE: at(curves.later_rate, tonight)[:, 0],
+            LATER_DEMAND: at(curves.later_demand, tonight)[:, 0],
             "usual": usual.astype(np.int64),
             "saving": pl.Series(saving * _DAYS_A_YEAR / timeline.mean_days, nan_to_null=True),
         }

@@ -6,13 +6,13 @@ import numpy as np
 import polars as pl
 
 from newsvendor.common.arrays import Flags, Floats, Ints
-from newsvendor.common.size_limits import MAX_COVER_PERIODS
+from newsvendor.common.size_limits import MAX_CYCLE_PERIODS
 from newsvendor.planning.portfolio import schedule
 from newsvendor.schemas import sku_terms as terms
 from newsvendor.schemas.working_columns import STRETCH
 
 # Cost is flat near the best cycle, so candidates that are a tenth apart lose almost nothing.
-_CANDIDATES = np.unique(np.rint(np.geomspace(1, MAX_COVER_PERIODS, 56)))
+_CANDIDATES = np.unique(np.rint(np.geomspace(1, MAX_CYCLE_PERIODS["day"], 74)))
 _TIE = 1e-9
 _FORECAST_PERIODS = {"day": 56, "week": 26, "month": 12}  # of a cycle; a longer one repeats the last of them
 
@@ -24,7 +24,7 @@ class CycleReach(NamedTuple):
 
 def cycle_reach(rows: pl.DataFrame, period: str, *, has_terms: bool) -> CycleReach:
     """Return how far the cycles of these unchecked rows may reach. With `has_terms`, other tables may give any some."""
-    life = pl.col("shelf_periods").fill_nan(1).clip(1, MAX_COVER_PERIODS).cast(pl.Int64)
+    life = pl.col("shelf_periods").fill_nan(1).clip(1, MAX_CYCLE_PERIODS[period]).cast(pl.Int64)
     found = rows.filter(terms.KEEPS, terms.HAS_ORDER_TERMS | has_terms).select(
         longest=life.max(), forecast=(schedule.LEAD + life.clip(upper_bound=_FORECAST_PERIODS[period])).max()
     )
@@ -47,7 +47,7 @@ def cycle_lengths(rows: pl.DataFrame, period: str, longest: int, selling: Floats
         least = np.maximum(wanted, usual).astype(np.int64)
         wait = np.take_along_axis(waits, (timing["weekday"].to_numpy()[:, None] + least) % 7, axis=1)
         lengths = np.where(has_days[:, None] & (least > usual), least + wait, lengths)
-    lengths = np.maximum.accumulate(np.where(lengths <= MAX_COVER_PERIODS, lengths, usual), axis=1)
+    lengths = np.maximum.accumulate(np.where(lengths <= MAX_CYCLE_PERIODS[period], lengths, usual), axis=1)
     return np.asarray(np.minimum(lengths, np.maximum(np.ceil(selling), usual)))
 
 
@@ -80,7 +80,8 @@ def is_due(lost: Floats, lengths: Floats, cycle: Floats, early_cost: Floats, fix
     """Return where no wait, of up to one `cycle`, is cheaper than ordering tonight.
 
     `lost` is the margin that each period of a wait loses. Ordering one period early costs `early_cost`, mostly in
-    holding. A longer wait also lets the order grow, which spreads a cycle's `fixed_cost` over more periods.
+    holding. A wait of t periods also lets the order grow. In a best cycle T, holding equals the `fixed_cost` and grows
+    with the square of time, so that saves a further `fixed_cost` × t / T² a period.
     """
     saved = early_cost + fixed_cost * (lengths - lengths[:, :1]) / cycle**2
     return np.asarray(((lost > saved) | (lengths > cycle)).all(axis=1))

@@ -8,6 +8,7 @@ import numpy as np
 import polars as pl
 
 from newsvendor.common.arrays import Floats, RowArrays, sum_by_row
+from newsvendor.common.size_limits import MAX_COVER_PERIODS
 from newsvendor.inputs.history.periods import Timeline
 from newsvendor.maths.demand.bins import MASSES
 from newsvendor.maths.demand.families.lognormal import Lognormal
@@ -38,7 +39,7 @@ class Outlook(RowArrays):
     def of(cls, portfolio: Portfolio, timeline: Timeline, longest_cycle: int) -> Outlook:
         rows = portfolio.rows
         lead = rows.select(schedule.LEAD).to_numpy().astype(np.float64)
-        reach = lead + longest_cycle + _WEEK
+        reach = lead + min(longest_cycle, MAX_COVER_PERIODS) + _WEEK
         periods = int(reach.max())
         mean, std, correlation = _moments(portfolio, periods)
         on_sale = share_on_sale(portfolio, first_days(rows, timeline.period, periods + 1))

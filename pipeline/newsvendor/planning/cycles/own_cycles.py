@@ -31,7 +31,7 @@ _TYPICAL_PERIODS = 28  # over which demand is averaged, to weigh a discount
 
 @dataclass(frozen=True)
 class CycleCurves(RowArrays):
-    """What each row adds to a group that next orders after each candidate cycle. Rates and costs are for one period.
+    """What each row adds to a group that next orders after each candidate cycle. Money is for one period.
 
     The first candidate is the row's usual cover. Units are as ordered, before yield.
     """
@@ -39,12 +39,12 @@ class CycleCurves(RowArrays):
     position: Ints
     # These are by row and candidate.
     lengths: Floats
-    rate: Floats  # of all its costs in the long run
-    lost: Floats  # the margin that it loses if nothing is ordered tonight
+    cost: Floats  # in the long run
+    lost_margin: Floats  # if nothing is ordered tonight
     units: Floats  # of tonight's order
     early_cost: Floats  # of ordering those a period sooner
-    needed: Floats  # as NEEDED
-    later_rate: Floats  # as LATER_RATE
+    needed: Floats  # the good units that the cycle calls for; below 0 for a surplus
+    later_demand: Floats  # of a period after the cycle
     # These are by row.
     own_pick: Ints  # the candidate that its own terms call for tonight
     own_saving: Floats  # against ordering once a cover; NaN if that would not reach its minimum
@@ -120,20 +120,33 @@ def curves_of_keeping(portfolio: Portfolio, timeline: Timeline, longest: int) ->
     typical = outlook.mean(typical_periods) / typical_periods
 
     rate, paid = _steady(running, offer, typical)
-    has_cause = rows.select(terms.HAS_ORDER_TERMS).to_numpy() | (paid < offer.costs[:, :1])
-    is_allowed = ((lengths <= shelf_life) & has_cause) | (lengths == usual)
+    has_fixed_cost = rows.select(terms.HAS_ORDER_TERMS).to_numpy() | (paid < offer.costs[:, :1])
+    is_allowed = ((lengths <= shelf_life) & has_fixed_cost) | (lengths == usual)
     own_rate = np.where(is_allowed, rate, np.inf)
     steady = cheapest(own_rate)
     usual_price = at(paid, steady)
     long_run = at(rate, steady) - (usual_price - lowest) * typical
 
     position = _positions(portfolio, requirement, outlook.lead + lengths, timeline.period)
-    units, cost = _tonight(running, offer, position, usual_price)
-    beyond = cost - long_run * lengths + last_cycles_cost(own_rate, lengths, selling)
-    pick = cheapest(np.where(is_allowed, beyond, np.inf))
+    # Customers start to balk before the shelf is empty, so the threshold is kept in stock if that pays.
+    threshold = _column(rows, "balk_threshold")
+    balks = 1 - _column(rows, "balk_sale_rate")
+    display = threshold * (balks * underage * typical > running.holding_cost * threshold)
+    units, cost = _tonight(running, offer, position - display, usual_price)
+    extra_cost = cost - long_run * lengths + last_cycles_cost(own_rate, lengths, selling)
+    # A row that no cycle makes worth stocking is left to its model, for one cover.
+    whole_margin = underage * running.demand / lengths
+    pays = (own_rate < whole_margin).any(axis=1)
+    pick = cheapest(np.where(is_allowed, extra_cost, np.inf)) * pays
+    steady *= pays
 
-    short = _short_in_cover(portfolio, requirement)
-    lost = np.maximum(np.where(lengths == usual, 0, running.lost_without_order(position)), short)
+    def units_lost(below: Floats) -> Floats:
+        later = np.where(lengths == usual, 0, running.lost_without_order(np.maximum(position - below, 0)))
+        return np.maximum(later, _short_in_cover(portfolio, requirement, below))
+
+    lost = units_lost(0 * threshold)
+    if balks.any():
+        lost += balks * (units_lost(threshold) - lost)
     fixed = _column(rows, "fixed_order")
     may_order = np.isnan(fixed) & ~requirement.no_delivery[:, None] & (offer.least <= offer.most)
     lost_rate = may_order * underage * lost / lengths
@@ -141,28 +154,31 @@ def curves_of_keeping(portfolio: Portfolio, timeline: Timeline, longest: int) ->
     is_own_longer = candidates < pick[:, None]
     units = np.where(is_own_longer, at(units, pick), units)
     early_cost = running.of_ordering_early(units, position + units)
-    is_forced = _is_forced(rows, requirement, short[:, 0], running.demand[:, 0])
+    is_forced = _is_forced(rows, requirement, lost[:, 0], running.demand[:, 0])
     cycle = at(lengths, np.maximum(pick, steady))
     margin = may_order * underage * running.demand[:, :1] / usual
     fixed_cost = np.maximum(offer.order_cost, running.holding_cost * typical * cycle**2 / 2)
     due = is_due(lost_rate, lengths, cycle, at(early_cost, pick), fixed_cost)
+    # A shelf that is mostly empty never waits. Its model then says whether an order earns back its fixed costs.
     due |= is_forced | (lost_rate > margin / 2)[:, 0]
     has_own_cycle = (cycle > usual)[:, 0] & np.isnan(fixed[:, 0])
     # A first pack or a minimum order joins a group's order only if it saves more than it costs to hold.
-    joins = (lost_rate > early_cost) | (~is_own_longer & (units > offer.in_packs(offer.least)))
-    joins = may_order & (joins | is_forced[:, None])
+    is_ordered = (lost_rate > early_cost) | (~is_own_longer & (units > offer.in_packs(offer.least)))
+    is_ordered = may_order & (is_ordered | is_forced[:, None])
     reaches_minimum = running.served_demand[:, :1] >= _column(rows, "min_order") * offer.good
     return CycleCurves(
         position=rows[POSITION].to_numpy(),
         lengths=lengths,
-        rate=np.where(candidates < steady[:, None], at(rate, steady), rate),
-        lost=lost_rate,
-        units=units * joins / offer.good + np.nan_to_num(fixed),
-        early_cost=early_cost * joins,
-        needed=running.best_level - position,
-        later_rate=running.later_rate,
+        cost=np.where(candidates < steady[:, None], at(rate, steady), rate),
+        lost_margin=lost_rate,
+        units=units * is_ordered / offer.good + np.nan_to_num(fixed),
+        early_cost=early_cost * is_ordered,
+        needed=running.best_level + display - position,
+        later_demand=running.later_demand,
         own_pick=pick * has_own_cycle,
-        own_saving=np.where(reaches_minimum, rate[:, :1] - at(rate, steady), np.nan)[:, 0],
+        own_saving=np.where(
+            reaches_minimum, np.minimum(rate[:, :1], at(whole_margin, steady)) - at(rate, steady), np.nan
+        )[:, 0],
         has_own_cycle=has_own_cycle,
         is_due=due,
         is_forced=is_forced,
@@ -220,11 +236,11 @@ def _positions(portfolio: Portfolio, requirement: NetRequirement, ends: Floats, 
     return np.asarray(np.maximum(held[:, None] + arrived, 0))
 
 
-def _short_in_cover(portfolio: Portfolio, requirement: NetRequirement) -> Floats:
-    """Return the units that the usual cover loses with no order, which the projection gives exactly."""
+def _short_in_cover(portfolio: Portfolio, requirement: NetRequirement, below: Floats) -> Floats:
+    """Return the usual cover's demand that finds the stock `below` a level, which the projection gives exactly."""
     cover = portfolio.get(CoverDemand)
     assert cover is not None
-    return cover.as_demand().shortfall(requirement.cover_stock)[:, None]
+    return cover.as_demand().shortfall(np.maximum(requirement.cover_stock - below[:, 0], 0))[:, None]
 
 
 def _is_forced(rows: pl.DataFrame, requirement: NetRequirement, short: Floats, demand: Floats) -> Flags:
@@ -235,7 +251,7 @@ def _is_forced(rows: pl.DataFrame, requirement: NetRequirement, short: Floats, d
 
 
 def curves_of_others(portfolio: Portfolio, timeline: Timeline, longest: int) -> CycleCurves:
-    """Return the curves of rows that don't keep. Each earns its own order's gain once for each order of its group."""
+    """Return the curves of rows that don't keep. Each earns its gain once for each order, whenever that is placed."""
     solution = with_fixed_orders(solve_valid(portfolio)[0])
     rows = solution.rows
     gains: list[Floats | None] = []
@@ -250,12 +266,12 @@ def curves_of_others(portfolio: Portfolio, timeline: Timeline, longest: int) -> 
     return CycleCurves(
         position=rows[POSITION].to_numpy(),
         lengths=lengths,
-        rate=margin[:, None] * (1 - usual[:, None] / lengths),
-        lost=margin[:, None] + 0 * lengths,
+        cost=margin[:, None] * (1 - usual[:, None] / lengths),
+        lost_margin=0 * lengths,
         units=units[:, None] + 0 * lengths,
         early_cost=0 * lengths,
         needed=0 * lengths,
-        later_rate=0 * lengths,
+        later_demand=0 * lengths,
         own_pick=none.astype(np.int64),
         own_saving=none,
         has_own_cycle=none > 0,
@@ -264,7 +280,7 @@ def curves_of_others(portfolio: Portfolio, timeline: Timeline, longest: int) -> 
         keeps=none > 0,
         shelf_life=usual,
         selling=none,
-        margin=margin,
+        margin=none,
         demand=none,
         holding_cost=none,
         unit_cost=numbers(rows, "unit_cost"),

@@ -55,7 +55,7 @@ class RunningCosts:
         return self.outlook.mean(self._served)
 
     @cached_property
-    def later_rate(self) -> Floats:
+    def later_demand(self) -> Floats:
         """The demand of a period after the cycle, over a week or another cycle."""
         periods = np.maximum(self.lengths, 7)
         return (self.outlook.mean(self.lengths + periods) - self.demand) / periods
@@ -83,7 +83,7 @@ class RunningCosts:
     def of_spare(self, units: Floats) -> Floats:
         """Return what it costs to hold so many units, beyond the cycle's need, until they sell or expire."""
         units = np.maximum(units, 0)
-        wait = np.minimum(ratio(units / 2, self.later_rate, np.inf), np.maximum(self.shelf_life - self.lengths, 0))
+        wait = np.minimum(ratio(units / 2, self.later_demand, np.inf), np.maximum(self.shelf_life - self.lengths, 0))
         return np.asarray(self.holding_cost * units * wait)
 
     def of_ordering_early(self, units: Floats, level: Floats) -> Floats:

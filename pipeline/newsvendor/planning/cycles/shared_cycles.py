@@ -63,23 +63,25 @@ def shared_cycles(curves: CycleCurves, members: pl.DataFrame, groups: pl.DataFra
     sold = np.minimum(lengths[pool], curves.shelf_life[:, None]) * curves.demand[:, None]
     steady = terms.cost(np.where(curves.keeps[:, None], sold, curves.units))
     # Only the terms can make a longer cycle cheaper, and not the quiet days that it happens to include.
-    running = np.maximum.accumulate(by_pool @ curves.rate, axis=1)
+    running = np.maximum.accumulate(by_pool @ curves.cost, axis=1)
     rate = np.where(is_allowed, running + steady.fees / lengths - steady.discount * terms.spend_rate, np.inf)
     best = cheapest(rate)
     usual_discount = at(steady.discount, best)
     long_run = at(rate, best) + usual_discount * terms.spend_rate
 
     tonight = terms.cost(curves.units)
-    beyond = lengths * (running - long_run) + tonight.fees - (tonight.discount - usual_discount) * tonight.spend
-    pick = cheapest(np.where(is_allowed, beyond + last_cycles_cost(rate, lengths, selling), np.inf))
+    extra_cost = lengths * (running - long_run) + tonight.fees - (tonight.discount - usual_discount) * tonight.spend
+    pick = cheapest(np.where(is_allowed, extra_cost + last_cycles_cost(rate, lengths, selling), np.inf))
 
     cycle = at(lengths, np.maximum(pick, best))
-    lost = by_pool @ curves.lost
+    lost = by_pool @ curves.lost_margin
     holding = by_pool @ (curves.holding_cost * curves.demand)[:, None] * cycle**2 / 2
     fixed_cost = np.maximum(holding, at(steady.fees, best))
     due = is_due(lost, lengths, cycle, at(by_pool @ curves.early_cost, pick), fixed_cost)
     due |= (by_pool @ curves.is_forced.astype(np.float64) > 0) | (lost[:, 0] > by_pool @ curves.margin / 2)
-    saving = np.where(steady.is_short[:, :1], np.nan, rate[:, :1] - at(rate, best))
+    # Ordering once a cover can't cost more than not ordering at all.
+    often = np.minimum(rate[:, :1], np.maximum(by_pool @ curves.margin[:, None], at(rate, best)))
+    saving = np.where(steady.is_short[:, :1], np.nan, often - at(rate, best))
     return SharedCycles(pick, (cycle > usual)[:, 0], due, saving[:, 0], first_group).take(pool)
 
 
@@ -111,7 +113,7 @@ class _Charges:
 
 @dataclass(frozen=True)
 class _PoolTerms:
-    """The terms of each *share*, which is the part of one group that lies in one pool."""
+    """The terms of each *share*: the part of one group that lies in one pool, as in a lorry for two suppliers."""
 
     limits: LimitTerms
     tiers: DiscountTiers
@@ -122,9 +124,9 @@ class _PoolTerms:
     pool_spends: sparse.csr_array  # from the rows' units
     spend_rate: Floats
     # These are by share and candidate, for the rows that keep long enough to take padding. Adding x to a total costs
-    # (x × cycle_demand + x² / 2) / room in holding, since it waits through the cycle and then sells off.
+    # (x × cycle_demand + x² / 2) / demand_per_holding in holding, since it waits through the cycle and then sells off.
     cycle_demand: Floats
-    room: Floats
+    demand_per_holding: Floats
 
     @classmethod
     def of(
@@ -141,7 +143,7 @@ class _PoolTerms:
         cost = curves.unit_cost[row]
         amount = np.where(np.isnan(members["amount"].to_numpy()), cost, members["amount"].to_numpy())
         padding_demand = (curves.shelf_life[:, None] > 2 * lengths[pool]) * curves.demand[:, None]
-        room = padding_demand / np.maximum(curves.holding_cost, _LEAST_HOLDING)[:, None]
+        demand_per_holding = padding_demand / np.maximum(curves.holding_cost, _LEAST_HOLDING)[:, None]
         pool_spends = _adder(pool, len(lengths), curves.unit_cost)
         return cls(
             limits=LimitTerms.of(groups),
@@ -153,7 +155,7 @@ class _PoolTerms:
             pool_spends=pool_spends,
             spend_rate=pool_spends @ curves.demand[:, None],
             cycle_demand=_adder(share, len(pairs), amount, row) @ (padding_demand * lengths[pool]),
-            room=_adder(share, len(pairs), amount**2, row) @ room,
+            demand_per_holding=_adder(share, len(pairs), amount**2, row) @ demand_per_holding,
         )
 
     def cost(self, units: Floats) -> _Charges:
@@ -171,7 +173,7 @@ class _PoolTerms:
         for target in np.column_stack([free_from, tier_starts]).T:
             padded = np.maximum(total, np.maximum(target[:, None], minimum))
             extra = padded - total
-            holding = ratio(extra * (self.cycle_demand + extra / 2), self.room, np.inf)
+            holding = ratio(extra * (self.cycle_demand + extra / 2), self.demand_per_holding, np.inf)
             own = np.minimum(holding, extra * value) + fee * (padded < free_from)
             tier = (padded[..., None] >= tier_starts[:, None, 1:]).sum(axis=2)
             discount = spend * np.take_along_axis(self.tiers.discount[self.group], tier, axis=1)

@@ -49,7 +49,8 @@ def with_forecasts(portfolio: Portfolio, lines: pl.DataFrame, config: RunConfig)
         )
     )
     portfolio = _with_first_period(portfolio.with_values(is_finer).with_values(dated), first)
-    coming = lines.filter(_STEP.is_between(0, config.horizon - 1), pl.col("has_cover") | config.scenarios_change_covers)
+    is_needed = _STEP.is_between(0, config.horizon + config.longest_cycle - 1)
+    coming = lines.filter(is_needed, pl.col("has_cover") | config.scenarios_change_covers)
     return _with_coming_periods(portfolio, coming, dated[OWNER])
 
 

@@ -135,7 +135,7 @@ def solve_batch(solution: Solution, members: pl.DataFrame, groups: pl.DataFrame)
     crowded_by = _crowded_by(tiered, is_dropped & (ordering_loss < LEAST_LOSS), is_cut, solver.price)
     is_cut[crowded_by[crowded_by >= 0]] = True
     requirement = solution.portfolio.by_row(NetRequirement)
-    is_waiting = summed(1.0 * requirement.not_due) > 0 if requirement else False
+    is_waiting = summed(requirement.not_due.astype(np.float64)) > 0 if requirement else False
     statuses = {
         "over_limit": terms.is_over(total),
         "below_minimum": terms.is_short(total),

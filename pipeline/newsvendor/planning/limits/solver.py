@@ -176,7 +176,7 @@ class Solver:
     def _solve_small(self, wanted: Flags) -> Flags:
         """Solve the small components with several groups over every allowed order, and return which those are."""
         whole = self.problem
-        has_too_many = whole.by_component(1.0 * ~self.allowed.lists_all(self._every, _EVERY_ORDER)) > 0
+        has_too_many = whole.by_component(np.where(self.allowed.lists_all(self._every, _EVERY_ORDER), 0.0, 1.0)) > 0
         is_small: Flags = wanted & ~self.is_single & (self.sizes <= shortlist.SMALL_SKUS) & ~has_too_many
         if not (rows := np.flatnonzero(is_small[whole.component])).size:
             return is_small

@@ -6,7 +6,7 @@ import numpy as np
 import polars as pl
 
 from newsvendor.common.arrays import Flags
-from newsvendor.common.size_limits import MAX_COVER_PERIODS, MAX_LEAD_PERIODS
+from newsvendor.common.size_limits import MAX_COVER_PERIODS, MAX_CYCLE_PERIODS, MAX_LEAD_PERIODS
 from newsvendor.inputs.history.periods import WEEKDAYS
 from newsvendor.schemas import sku_terms as terms
 from newsvendor.schemas.cover_rules import DELIVERY_DAYS
@@ -18,7 +18,7 @@ _BY_LETTERS = {name[:2].lower(): number for number, name in enumerate(WEEKDAYS)}
 _FIRST_DAY = pl.col(FIRST_DAY)
 LEAD = value("lead_periods").fill_nan(0).clip(0, MAX_LEAD_PERIODS).cast(pl.Int64)
 COVER = value("cover_periods").fill_nan(1).clip(1, MAX_COVER_PERIODS).cast(pl.Int64)
-_SHELF = pl.col("shelf_periods").fill_nan(1).clip(1, MAX_COVER_PERIODS + LOOK_BEYOND).cast(pl.Int64)
+_SHELF = pl.col("shelf_periods").fill_nan(1).clip(1, MAX_CYCLE_PERIODS["day"] + LOOK_BEYOND).cast(pl.Int64)
 
 
 def followed(cover: pl.Expr) -> pl.Expr:

@@ -14,6 +14,7 @@ from newsvendor.planning.portfolio.columns import numbers
 from newsvendor.planning.portfolio.lines import (
     CoverDemand,
     DemandForecast,
+    HoldingTime,
     NetRequirement,
     OverdueOrders,
     PeriodDemand,
@@ -22,7 +23,7 @@ from newsvendor.planning.portfolio.lines import (
     StockProjection,
 )
 from newsvendor.planning.portfolio.portfolio import Portfolio
-from newsvendor.planning.stock.holding_time import waits_in_cover
+from newsvendor.planning.stock.holding_time import merged_waits, waits_in_cover
 from newsvendor.planning.stock.late_deliveries import LateDeliveries
 from newsvendor.planning.stock.period_demand import (
     by_period,
@@ -44,6 +45,7 @@ from newsvendor.schemas.working_columns import (
 
 _BLOCK_ROWS = 96  # few enough for their demand paths to stay in cache
 _LATER_ORDERS = 0.2  # a spare unit is held this much longer for each period of lead, as more is already on order
+_LEAST_WAIT = 1e-12  # keeps every line of `HoldingTime` above 0
 _NOTABLE_SHARE = 0.2  # of the stock that expires, or of the demand that is lost before a delivery
 
 
@@ -92,16 +94,25 @@ def project_batch(
 
     due = np.where(delivered[:, None], days, np.datetime64("NaT", "D"))
     multiplier = forecast.holding_time_multiplier[::periods] if forecast else 1.0
-    carry_cost = (multiplier * (cover + _LATER_ORDERS * lead) - timing.held) * numbers(rows, "holding_cost")
+    carry_cost = (multiplier * (cover + _LATER_ORDERS * lead) - timing.extended) * numbers(rows, "holding_cost")
     if rows[SOLVED_AS][0] == "distribution_free":
         empty = replace(position, on_hand=0 * position.on_hand, lots=0 * position.lots, arrivals=0 * position.arrivals)
         unstocked = projected(empty, batch.without(OverdueOrders))
         found = within_the_unstocked_bound(found, unstocked, masses, rows, carry_cost if timing.keeps else None)
+    waits = [waits_in_cover(found.holding_demand, timing.extended)] if timing.extended else []
+    if timing.late and timing.keeps:
+        # A leftover is held until the next order comes. If both come together, ordering it tonight cost nothing.
+        needed, length, chance = np.moveaxis(found.late_covers, 1, 0)
+        longer = np.reshape(multiplier, (-1, 1))
+        periods_held = longer * (length + _LATER_ORDERS * lead * chance) - timing.extended * length / timing.served
+        waits.append(HoldingTime(every.repeat(needed.shape[1]), needed.ravel(), periods_held.ravel() + _LEAST_WAIT))
+        carry_cost = 0 * carry_cost
     is_short = sales[:, lead:].sum(axis=1) < wanted[:, lead:].sum(axis=1) / 2
     running_out = timing.keeps & (position.shelf_life > cover) & delivered & is_short
     # On a night with no delivery, the next one comes as the cover ends.
     is_waiting = (np.arange(end) < lead) | ~delivered[:, None]
     waiting_demand, lost = ((each * is_waiting).sum(axis=1) for each in (wanted, np.round(wanted - sales, 9).clip(0)))
+    lost = lost + found.lost_while_late * delivered
     supply = position.on_hand.mean(axis=1) + position.arrivals.sum(axis=1)
     flows = stock, arrivals, wanted, sales, expired
     lines = [
@@ -134,8 +145,8 @@ def project_batch(
         RowWarning.SHELF_SHORTER_THAN_COVER.column: timing.served < cover,
         RowWarning.FIXED_ORDER_UNDELIVERED.column: ~delivered & (numbers(rows, "fixed_order") > 0),
     }
-    if timing.held:
-        lines.append(waits_in_cover(found.holding_demand, timing.held))
+    if waits:
+        lines.append(merged_waits(waits))
     if timing.keeps:
         lines.append(ShelfDemand.from_bins(every, found.shelf_demand, masses))
         flags[RowWarning.OPENING_STOCK_EXPIRES.column] = _mostly_expires(position, expired)

@@ -37,7 +37,10 @@ def _ranks(values: Floats) -> Ints:
 def period_ranks(correlation: float, periods: int) -> Ints:
     """Return, by period and draw, a rank among equally likely demands. The periods share an error in the level."""
     scores = _scores()
-    return _ranks(np.sqrt(correlation) * scores[_LEVEL] + np.sqrt(1 - correlation) * scores[_PERIODS:][:periods])
+    own = scores[_PERIODS:]
+    while len(own) < periods:  # Further periods use the same scores again, on other draws.
+        own = np.vstack([own, own[:, np.roll(scores[_REST].argsort(), len(own))]])
+    return _ranks(np.sqrt(correlation) * scores[_LEVEL] + np.sqrt(1 - correlation) * own[:periods])
 
 
 def stock_ranks() -> Ints:

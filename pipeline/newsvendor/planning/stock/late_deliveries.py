@@ -95,8 +95,8 @@ def _open_orders(batch: Portfolio, due: Floats, timeline: Timeline) -> tuple[Int
     due = due.copy()
     due[:, 0] -= sum_by_row(overdue.owner, overdue.quantity, len(due))
     rows, period = np.nonzero(due > 1e-9)
-    owner = np.concatenate([overdue.owner, rows])
-    time = np.concatenate([-overdue.days_late / timeline.mean_days, period])
+    owner = np.concatenate([overdue.owner, rows], dtype=np.int64)
+    time = np.concatenate([-overdue.days_late / timeline.mean_days, period], dtype=np.float64)
     order = np.lexsort((time, owner))
     return owner[order], time[order], np.concatenate([overdue.quantity, due[rows, period]])[order]
 
@@ -109,6 +109,9 @@ def _before_waiting(observed: Floats, gap: Ints) -> Floats:
     """
     distinct, index = np.unique(np.column_stack([gap, observed]), axis=0, return_inverse=True)
     delays = distinct[:, 1:]
-    own, earlier = ((delays[:, None] <= (delays + each)[..., None]).sum(axis=2) for each in (0, distinct[:, :1]))
+    # The ratio is least just before the next delay that was observed.
+    reach = np.column_stack([delays[:, 1:], delays[:, -1]]) + distinct[:, :1]
+    own = (delays[:, None] <= delays[..., None]).sum(axis=2)
+    earlier = (delays[:, None] < reach[..., None]).sum(axis=2)
     chance = np.minimum.accumulate((own / earlier)[:, ::-1], axis=1)[:, ::-1]
     return np.take_along_axis(delays, (chance[:, None] < _MIDDLES[:, None]).sum(axis=2), axis=1)[index]

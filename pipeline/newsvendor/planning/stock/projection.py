@@ -28,7 +28,7 @@ class Timing(NamedTuple):
     served: int  # periods of the cover that the order lives for
     followed: int  # periods from its arrival that are simulated one by one
     keeps: bool  # the goods have a shelf life, so a leftover can sell later
-    held: int  # the first periods of the cover, for which each unit pays holding until it sells
+    extended: int  # periods that an order cycle adds to the usual cover
     late: int  # periods that are simulated beyond `followed`, because deliveries may be late
 
     @property
@@ -44,14 +44,27 @@ class Projection(NamedTuple):
     cover_stock: Floats  # the units of other stock that the cover is expected to sell
     spare_stock: Floats  # other stock left over that `cover_stock` doesn't account for
     flows: Floats  # by SKU, period to the cover's end, and (stock, arrivals, demand, sales, expired)
+    lost_while_late: Floats  # the sales that are lost after tonight's order is due, and before it comes
     to_expire: Floats  # the units of other stock that expire, then or later
-    holding_demand: Floats  # as `shelf_demand`, but up to one of the `held` periods, and in the bins of HOLDING_EDGES
+    # As `shelf_demand`, but up to a period picked from the first `extended` ones, and in the bins of HOLDING_EDGES.
+    holding_demand: Floats
+    # With late deliveries, covers differ in length. These are the cover's demand that other stock can't serve, in
+    # ascending bins, and each bin's share of the mean cover and of the chance that there is a cover at all.
+    late_covers: Floats  # by SKU, (demand, periods, chance) and bin
 
 
 def _points(paths: Floats, edges: Ints) -> Floats:
     """Sort each SKU's paths in place, and return their mean within each bin."""
     paths.sort(axis=1)
     return np.asarray(np.add.reduceat(paths, edges[:-1], axis=1) / np.diff(edges))
+
+
+def _by_length(needed: Floats, periods: Floats, edges: Ints) -> Floats:
+    """Return `Projection.late_covers`, given each path's unserved demand and the length of its cover."""
+    order = needed.argsort(axis=1, kind="stable")
+    needed, periods = (np.take_along_axis(each, order, axis=1) for each in (needed, periods))
+    shares = (np.add.reduceat(each, edges[:-1], axis=1) / DRAWS for each in (periods, 1.0 * (periods > 0)))
+    return np.stack([np.round(_points(needed, edges), 9), *shares], axis=1)
 
 
 class _LostSales:
@@ -116,22 +129,28 @@ def project(
         in_cover = _LostSales(count, timing.lead, end)
         on_shelf = _LostSales(count, timing.lead, periods)
         simulated = simulate(position.stock(), paths)
+        while_late = _LostSales(count, 0, 0)
+        wanted_in_cover = means[:, timing.lead : end].sum(axis=1)
     else:
         arrivals = late.arrivals.mean(axis=1)
         arrival = late.tonight.mean(axis=1)
         start, following = late.times_by_path()
         expires = start + (position.shelf_life[:, None] if timing.keeps else timing.served)
-        stop = np.minimum(following, expires).clip(max=periods)
+        # Goods that are cleared after their cover are on sale for all of it, whenever the next order comes.
+        stop = (np.minimum(following, expires) if timing.keeps else expires).clip(max=periods)
         in_cover = _LostSales(count, start, stop)
         on_shelf = _LostSales(count, start, expires)
         simulated = late.simulated(position, paths)
+        while_late = _LostSales(count, np.minimum(start, timing.lead), start)
+        wanted_in_cover = np.zeros(count)
     left = np.zeros((count, DRAWS))  # as the cover ends
-    # Each of the held periods gets an equal share of the paths.
-    shares = np.arange(timing.held + 1) * DRAWS // max(timing.held, 1)
-    until_held = np.zeros((count, DRAWS * (timing.held > 0)))
+    # Each of the extended periods gets an equal share of the paths.
+    shares = np.arange(timing.extended + 1) * DRAWS // max(timing.extended, 1)
+    until_held = np.zeros((count, DRAWS * (timing.extended > 0)))
     for period, found in enumerate(simulated):
         in_cover.add(period, found)
         on_shelf.add(period, found)
+        while_late.add(period, found)
         expired = np.zeros(count) if found.carried is found.left else _mean(found.left) - _mean(found.carried)
         to_expire += expired
         if period < end:
@@ -140,18 +159,21 @@ def project(
             flows[:, period] = np.column_stack([opening, arrivals[:, period], means[:, period], sales, expired])
         if late is not None:
             left = np.where(period < stop, found.left, left)
+            share_covered = np.clip(stop - period, 0, 1) - np.clip(start - period, 0, 1)
+            wanted_in_cover += (share_covered.clip(0) * found.demand).mean(axis=1)
         elif period == end - 1:
             left = found.left
-        if 0 <= (step := period - timing.lead) < timing.held:
+        if 0 <= (step := period - timing.lead) < timing.extended:
             share = slice(*shares[step : step + 2])
             until_held[:, share] = on_shelf.units[:, share]
 
     needed = in_cover.units
     unserved = on_shelf.units
     to_expire += _expiring_later(found.carried, position, means, last_period)
+    late_covers = np.empty((count, 3, 0)) if late is None else _by_length(needed, (stop - start).clip(0), edges)
     netted = left * ((needed == 0) & nets_stock[:, None])
     needed -= netted
-    cover_stock = np.round(np.maximum(means[:, timing.lead : end].sum(axis=1) - needed.mean(axis=1), 0), 9)
+    cover_stock = np.round(np.maximum(wanted_in_cover - needed.mean(axis=1), 0), 9)
     shelf_demand = np.empty((count, 0))
     if timing.keeps:
         rest = np.minimum(arrival + position.shelf_life, last_period + 1) - periods
@@ -165,8 +187,10 @@ def project(
         cover_stock=cover_stock,
         spare_stock=(left - netted).mean(axis=1),
         flows=flows.clip(0),
-        to_expire=np.round(to_expire, 9).clip(0),
-        holding_demand=np.round(_points(until_held, HOLDING_EDGES), 9) if timing.held else until_held,
+        lost_while_late=while_late.units.mean(axis=1),
+        to_expire=np.round(to_expire, 9 if late is None else 6).clip(0),
+        holding_demand=np.round(_points(until_held, HOLDING_EDGES), 9) if timing.extended else until_held,
+        late_covers=late_covers,
     )
 
 

@@ -8,7 +8,7 @@ import numpy as np
 import polars as pl
 
 from newsvendor.common.arrays import Flags, Ints, ignore_float_errors
-from newsvendor.common.size_limits import MAX_COVER_PERIODS, MAX_LEAD_PERIODS
+from newsvendor.common.size_limits import MAX_LEAD_PERIODS
 from newsvendor.inputs.history.periods import Timeline
 from newsvendor.maths.demand.bins import FINE_EDGES
 from newsvendor.planning.portfolio import schedule
@@ -63,7 +63,6 @@ _FLAGS = (
 )
 _READ = (DemandForecast, DemandPoints, OpenOrders, OverdueOrders, Lateness, ShopClosures, StockLots)
 _PROJECTED = (NetRequirement, CoverDemand, ShelfDemand, HoldingTime, StockProjection, PeriodDemand)
-_MOST_PERIODS = MAX_LEAD_PERIODS + MAX_COVER_PERIODS + schedule.LOOK_BEYOND  # that paths are drawn for
 
 
 @ignore_float_errors
@@ -121,7 +120,7 @@ def _projected(portfolio: Portfolio, timeline: Timeline) -> Portfolio:
     read = with_given_lateness(portfolio.only(*_READ), timeline)
     latest = np.zeros(rows.height)
     if lateness := read.get(Lateness):
-        latest[lateness.owner] = np.ceil(lateness.days[:, -1] / timeline.mean_days - 1e-9).clip(0, _MOST_PERIODS)
+        latest[lateness.owner] = np.ceil(lateness.days[:, -1] / timeline.mean_days - 1e-9).clip(0, MAX_LEAD_PERIODS)
     plans = rows.select(
         pl.int_range(pl.len()).alias(OWNER),
         *(SOLVED_AS, CENSORED, "shelf_periods"),
@@ -136,8 +135,7 @@ def _projected(portfolio: Portfolio, timeline: Timeline) -> Portfolio:
         keeps=terms.KEEPS,
     )
     plans = plans.with_columns(
-        held=(pl.col("served") - pl.col("usual_cover")).clip(0) * pl.col("keeps"),
-        late=pl.min_horizontal("late", _MOST_PERIODS - pl.col("lead") - pl.col("followed")),
+        extended=(pl.col("served") - pl.col("usual_cover")).clip(0) * pl.col("keeps"),
     )
     plans = plans.with_columns(correlation=correlations_of(portfolio.get(DemandForecast), plans)).sort("correlation")
     lines: list[SkuLines] = []
