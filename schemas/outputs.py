@@ -24,7 +24,7 @@ from newsvendor.schemas.output_columns import (
     amount,
     output_table,
 )
-from newsvendor.schemas.plan_tables import STOCK_LEVELS
+from newsvendor.schemas.plan_tables import ORDER_PLAN, STOCK_LEVELS
 from newsvendor.schemas.record_tables import (
     COVER_DEMAND,
     DEMAND_FACTORS,
@@ -284,7 +284,7 @@ RUN_TABLES = {
     for table in (
         *(POLICIES, REJECTED, INPUTS, *LINE_TABLES.values(), EVAI, ORDER_SENSITIVITY, PARAMETER_SENSITIVITY, RISK),
         *(SCENARIOS, BUDGET_RESULTS, BUDGET_FRONTIER, LIMIT_RESULTS, CHANGES, MARKDOWNS, PORTFOLIO_RISK),
-        *(GROUP_BREAK_RESULTS, GROUP_TIERS, STOCK_LEVELS, SUPPLIERS),
+        *(GROUP_BREAK_RESULTS, GROUP_TIERS, STOCK_LEVELS, ORDER_PLAN, SUPPLIERS),
     )
 }
 BACKTEST_TABLES = {table.name: table for table in (BACKTEST, STOCK_BACKTEST, REJECTED)}

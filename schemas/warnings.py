@@ -124,6 +124,10 @@ class RowWarning(Enum):
         "It sold from a shelf that was empty on paper, so a count, a delivery or its date is wrong. Correct that, or "
         "count the shelf."
     )
+    EXCESS_STOCK = (
+        "It has more in stock than will sell within excess_after_days under [stock]. Move it to another shop, mark it "
+        "down, or return it."
+    )
 
     @property
     def code(self) -> str:
@@ -182,6 +186,8 @@ class Finding(Enum):
         "An accepted order of {skus} is so overdue that it is no longer counted on. If it came, add it to "
         "goods_received. If it is still coming, give its day with `amend`"
     )
+    EXCESS_STOCK = "Stock of {skus} is in excess (excess_stock). Move it, mark it down, or return it"
+    EXCESS_ELSEWHERE = "Another shop has an excess of {skus} that you are about to buy. Move that stock instead"
     ORDER_DISPLACED = "open_orders displaced what the order book has coming for {skus}"
     ORDER_RENAMED = "{skus} took over the stock and open orders of a like_sku that is no longer in skus"
 

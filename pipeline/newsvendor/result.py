@@ -71,6 +71,7 @@ class Result:
     shelf_demand = _TableAttribute(record_tables.SHELF_DEMAND)
     holding_time = _TableAttribute(record_tables.HOLDING_TIME)
     stock_levels = _TableAttribute(plan_tables.STOCK_LEVELS)
+    order_plan = _TableAttribute(plan_tables.ORDER_PLAN)
     stock_projection = _TableAttribute(record_tables.STOCK_PROJECTION)
     recent_sales = _TableAttribute(record_tables.RECENT_SALES)
     sales_adjustments = _TableAttribute(record_tables.SALES_ADJUSTMENTS)

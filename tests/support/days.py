@@ -14,7 +14,9 @@ STEADY = MONEY | {"demand_mean": 10.0, "demand_std": 0.0}
 def solve(*rows, start=MONDAY, period="day", settings=None, **tables):
     chosen = {"run": {"start": start}, "history": {"period": period}} | (settings or {})
     return newsvendor.solve(
-        pl.DataFrame(rows), **{name: pl.DataFrame(each) for name, each in tables.items()}, settings=chosen
+        pl.DataFrame(rows, infer_schema_length=None),
+        **{name: pl.DataFrame(each) for name, each in tables.items()},
+        settings=chosen,
     )
 
 

@@ -26,12 +26,12 @@ from newsvendor.inputs.run_input import RunInput
 from newsvendor.outputs.report.page import render_backtest_report
 from newsvendor.planning.backtest.buyers import Replay
 from newsvendor.planning.backtest.replay import stock_backtest_table
-from newsvendor.planning.backtest.shared_terms import SharedTerms
 from newsvendor.planning.backtest.single_orders import IGNORED_COLUMNS, NO_SCORES, backtest_table
 from newsvendor.planning.forecast.demand_sources import find_sources
 from newsvendor.planning.forecast.observations import Observations
 from newsvendor.planning.limits.break_groups import with_tiers
 from newsvendor.planning.limits.groups import all_limits, members_of, numbered
+from newsvendor.planning.limits.shared_terms import SharedTerms
 from newsvendor.planning.portfolio.portfolio import Portfolio
 from newsvendor.planning.portfolio.rejections import rejected_rows
 from newsvendor.planning.portfolio.validation import validate_without_demand

@@ -76,6 +76,7 @@ class RunConfig:
     today: date
     horizon: int = 0  # the most periods whose demand a row needs; 0 if no row has a cover
     longest_cycle: int = 0  # the most periods that an order of goods that keep may last; 0 if none is chosen
+    plan_periods: int = 0  # of the order plan; `horizon` includes them
     first_forecast: date | None = None  # the earliest date in `forecasts`
     history: HistoryOverview | None = None
     stock: StockOverview = StockOverview()
@@ -107,6 +108,11 @@ class RunConfig:
     @property
     def scenarios_change_covers(self) -> bool:
         return any(each.changed_columns.intersection(COVER_COLUMNS) for each in self.settings.scenarios)
+
+    @property
+    def forecasts_every_row(self) -> bool:
+        """Whether the coming periods are forecast even for rows with no cover."""
+        return self.scenarios_change_covers or self.plan_periods > 0
 
     @property
     def start(self) -> date | None:

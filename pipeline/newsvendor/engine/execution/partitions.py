@@ -12,6 +12,7 @@ from newsvendor.inputs.run_config import RunConfig
 from newsvendor.inputs.settings import Settings
 from newsvendor.planning.forecast.fitted_model import FittedModel
 from newsvendor.schemas.inputs import SKUS
+from newsvendor.schemas.working_columns import POSITION
 from newsvendor.store.scratch import Scratch
 
 
@@ -26,6 +27,7 @@ class PartitionPlan:
     model: FittedModel = field(default_factory=FittedModel)  # is set by the fit stage
     # For each routed side table, how many lines are for a row of `skus` and have no blank quantity.
     usable_lines: Mapping[str, int] = field(default_factory=dict)
+    excess: pl.DataFrame | None = None  # the SKUs and locations with excess stock, once all are prepared
 
     @property
     def settings(self) -> Settings:
@@ -54,3 +56,12 @@ class PartitionPlan:
 
 def chunk_name(kind: str, partition: int, number: int = 0) -> str:
     return f"{kind}/{partition}-{number}"
+
+
+def store_by_partition(plan: PartitionPlan, kind: str, lines: pl.DataFrame) -> list[int]:
+    """Put each partition's share of these lines, which have a POSITION, in scratch. Return the partitions with any."""
+    lines = lines.with_columns(partition=pl.col(POSITION) // plan.partition_rows)
+    shares = lines.partition_by("partition", as_dict=True, include_key=False)
+    for (partition,), own in shares.items():
+        plan.scratch.put(chunk_name(kind, partition), own)
+    return [partition for (partition,) in shares]

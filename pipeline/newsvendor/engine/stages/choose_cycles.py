@@ -5,8 +5,8 @@ from functools import partial
 import polars as pl
 
 from newsvendor.common.runner import CYCLES, Runner
-from newsvendor.engine.execution.partitions import PartitionPlan, chunk_name
-from newsvendor.engine.stages.prepare import SharingRows, valid_rows
+from newsvendor.engine.execution.partitions import PartitionPlan, chunk_name, store_by_partition
+from newsvendor.engine.stages.prepare import Prepared, valid_rows
 from newsvendor.planning.cycles.choice import choose_shared_cycles, with_shared_cycles
 from newsvendor.planning.limits.break_groups import with_tiers
 from newsvendor.planning.limits.committed import less_committed
@@ -18,24 +18,20 @@ _CHOSEN = "cycles"
 
 
 def choose_cycles(
-    runner: Runner, plan: PartitionPlan, sharing: list[SharingRows], limits: pl.DataFrame, breaks: pl.DataFrame
+    runner: Runner, plan: PartitionPlan, prepared: list[Prepared], limits: pl.DataFrame, breaks: pl.DataFrame
 ) -> None:
     """Give the prepared partitions' rows their shared cycles."""
-    if any(curves.keeps.any() for each in sharing for curves in each.curves):
-        partitions = runner.step(CYCLES, partial(_choose, plan, sharing, limits, breaks))
+    if any(curves.keeps.any() for each in prepared for curves in each.curves):
+        partitions = runner.step(CYCLES, partial(_choose, plan, prepared, limits, breaks))
         runner.map(CYCLES, partial(_apply, plan), partitions)
 
 
-def _choose(plan: PartitionPlan, sharing: list[SharingRows], limits: pl.DataFrame, breaks: pl.DataFrame) -> list[int]:
+def _choose(plan: PartitionPlan, prepared: list[Prepared], limits: pl.DataFrame, breaks: pl.DataFrame) -> list[int]:
     """Store each partition's cycles, and return the partitions that have any."""
-    members, groups = numbered(pl.concat(each.members for each in sharing), limits)
-    curves = [curves for each in sharing for curves in each.curves]
+    members, groups = numbered(pl.concat(each.members for each in prepared if each.members is not None), limits)
+    curves = [curves for each in prepared for curves in each.curves]
     chosen = choose_shared_cycles(curves, members, with_tiers(less_committed(groups), breaks), plan.config.timeline)
-    chosen = chosen.with_columns(partition=pl.col(POSITION) // plan.partition_rows)
-    by_partition = chosen.partition_by("partition", as_dict=True, include_key=False)
-    for (partition,), own in by_partition.items():
-        plan.scratch.put(chunk_name(_CHOSEN, partition), own)
-    return [partition for (partition,) in by_partition]
+    return store_by_partition(plan, _CHOSEN, chosen)
 
 
 def _apply(plan: PartitionPlan, partition: int) -> None:

@@ -11,7 +11,7 @@ import polars as pl
 from newsvendor.common.runner import FIT_LIMITS, Runner
 from newsvendor.common.wording import listed
 from newsvendor.engine.execution.limit_batches import batch_numbers, in_batches, read_batch, store_limited_rows
-from newsvendor.engine.execution.partitions import PartitionPlan, chunk_name
+from newsvendor.engine.execution.partitions import PartitionPlan, chunk_name, store_by_partition
 from newsvendor.engine.execution.tally import counted
 from newsvendor.engine.stages.prepare import valid_rows
 from newsvendor.planning.analysis.discounts import at_discount
@@ -25,6 +25,8 @@ from newsvendor.planning.limits.large_budgets.allocation import Allocation, fit_
 from newsvendor.planning.limits.large_budgets.stored_rows import StoredBudgetRows, Sums
 from newsvendor.planning.limits.move_reasons import costly_group_notices
 from newsvendor.planning.limits.results import BatchResult, solve_batch
+from newsvendor.planning.limits.shared_terms import SharedTerms
+from newsvendor.planning.plan.later_orders import NO_ORDERS, PLANNED_FROM, later_orders
 from newsvendor.planning.portfolio.portfolio import Portfolio
 from newsvendor.schemas.group_break_tables import GROUP_BREAK_RESULTS, GROUP_TIERS
 from newsvendor.schemas.outputs import BUDGET_FRONTIER, BUDGET_RESULTS, LIMIT_RESULTS
@@ -32,6 +34,7 @@ from newsvendor.schemas.working_columns import POSITION
 
 LARGE_BUDGET = 200  # a budget with more SKUs, and no other limit on them, is fitted without gathering its rows
 _MOVED = "moved"
+_PLANNED = "planned"
 
 
 @dataclass(frozen=True)
@@ -40,6 +43,11 @@ class MovedOrders:
 
     large_budgets: Allocation | None = None
     moved_in: frozenset[int] = frozenset()  # the partitions whose moved orders are in scratch
+    planned_in: frozenset[int] = frozenset()  # and those whose later orders are
+
+    def planned(self, plan: PartitionPlan, partition: int) -> pl.DataFrame:
+        """Return the `later_orders` of the rows that share limits. Each such row also has a line for no night."""
+        return plan.scratch.get(chunk_name(_PLANNED, partition)) if partition in self.planned_in else NO_ORDERS
 
     def applied(
         self, plan: PartitionPlan, partition: int, solution: Solution
@@ -148,7 +156,8 @@ def _store_budget_rows(plan: PartitionPlan, stored: StoredBudgetRows, groups: pl
 def _find_members(plan: PartitionPlan, limits: pl.DataFrame, partition: int) -> tuple[pl.DataFrame, pl.DataFrame]:
     rows = valid_rows(plan, partition)
     members = members_of(rows, limits, plan.layout.decimal)
-    store_limited_rows(plan, partition, order_columns.for_solving(Portfolio.unpacked(rows)), members)
+    for_plan = PLANNED_FROM if plan.config.plan_periods else ()
+    store_limited_rows(plan, partition, order_columns.for_solving(Portfolio.unpacked(rows), *for_plan), members)
     return members, spellings_of(rows, limits)
 
 
@@ -161,22 +170,17 @@ def _fitted_in_batches(runner: Runner, plan: PartitionPlan, limits: pl.DataFrame
         return FittedLimits()
     members, groups = numbered(members, limits)
     plan = runner.step(FIT_LIMITS, partial(in_batches, plan, members, with_tiers(less_committed(groups), breaks)))
-    solved = runner.map(FIT_LIMITS, partial(_solve_batch, plan), batch_numbers(plan))
-    if not (results := [each for each in solved if each]):
+    later_terms = with_tiers(groups if plan.config.plan_periods else groups.clear(), breaks)
+    solved = runner.map(FIT_LIMITS, partial(_solve_batch, plan, later_terms), batch_numbers(plan))
+    if not (found_in := [each for each in solved if each]):
         return FittedLimits()
+    results, planned = zip(*found_in, strict=True)
     moved, limits, reached, budgets, frontier = (pl.concat(each) for each in zip(*results, strict=True))
     limits = limits.sort("number")
-    by_partition = moved.with_columns(partition=pl.col(POSITION) // plan.partition_rows).partition_by(
-        "partition", as_dict=True, include_key=False
-    )
-
-    def store() -> None:
-        for (partition,), own in by_partition.items():
-            plan.scratch.put(chunk_name(_MOVED, partition), own)
-
-    runner.step(FIT_LIMITS, store)
+    moved_in = runner.step(FIT_LIMITS, partial(store_by_partition, plan, _MOVED, moved))
+    planned_in = runner.step(FIT_LIMITS, partial(store_by_partition, plan, _PLANNED, pl.concat(planned)))
     return FittedLimits(
-        MovedOrders(None, frozenset(each for (each,) in by_partition)),
+        MovedOrders(None, frozenset(moved_in), frozenset(planned_in)),
         LIMIT_RESULTS.conform(with_given_terms(limits, groups)),
         budgets,
         frontier,
@@ -185,7 +189,22 @@ def _fitted_in_batches(runner: Runner, plan: PartitionPlan, limits: pl.DataFrame
     )
 
 
-def _solve_batch(plan: PartitionPlan, batch: int) -> BatchResult | None:
+def _solve_batch(plan: PartitionPlan, limits: pl.DataFrame, batch: int) -> tuple[BatchResult, pl.DataFrame] | None:
+    """Return the batch's result, and its rows' later orders. `limits` has the groups' terms for later nights."""
     portfolio, members, groups = read_batch(plan, batch)
     solution = solve_valid(portfolio)[0]
-    return solve_batch(solution, members, groups) if solution.batches else None
+    if not solution.batches:
+        return None
+    result = solve_batch(solution, members, groups)
+    if not plan.config.plan_periods:
+        return result, NO_ORDERS
+    positions = solution.rows.select(POSITION)
+    placed = order_columns.with_orders(with_fixed_orders(solution), result.orders)
+    # A budget is for tonight alone.
+    groups = limits.join(groups.drop_nulls("line"), on="number", how="semi", maintain_order="left")
+    members = (
+        members.join(positions, on=POSITION, how="semi").join(groups, on="number", how="semi").sort(POSITION, "number")
+    )
+    shared = SharedTerms(positions[POSITION].to_numpy(), members, groups) if members.height else None
+    later = later_orders(solution.portfolio, placed.quantities, shared, plan.config)
+    return result, pl.concat([later, positions], how="diagonal")

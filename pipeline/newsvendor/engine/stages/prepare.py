@@ -14,9 +14,10 @@ from newsvendor.engine.stages.follow_stock import StockedPartition, follow_stock
 from newsvendor.engine.stages.join import join_side_tables
 from newsvendor.planning.cycles.choice import with_own_cycles
 from newsvendor.planning.cycles.own_cycles import CycleCurves
-from newsvendor.planning.cycles.shared_cycles import HAS_FIXED_TERMS
 from newsvendor.planning.forecast.demand_sources import forecast_demand
-from newsvendor.planning.limits.groups import members_of
+from newsvendor.planning.limits.groups import HAS_FIXED_TERMS, members_of
+from newsvendor.planning.plan.coming_nights import with_brief_forecasts, with_coming_nights
+from newsvendor.planning.plan.excess import with_excess
 from newsvendor.planning.portfolio.portfolio import Portfolio
 from newsvendor.planning.portfolio.validation import validate
 from newsvendor.planning.stock.closed_days import with_open_days
@@ -31,33 +32,39 @@ ValidPortfolio = NewType("ValidPortfolio", Portfolio)  # No row breaks a rule.
 ReadyPortfolio = NewType("ReadyPortfolio", Portfolio)  # Each row's stock is netted off its demand.
 
 
-class SharingRows(NamedTuple):
-    """A partition's rows whose order cycles depend on other rows."""
+class Prepared(NamedTuple):
+    """What other partitions need to know of this one."""
 
-    members: pl.DataFrame  # from `members_of`, for all the partition's rows
-    curves: list[CycleCurves]
+    members: pl.DataFrame | None  # from `members_of`, if cycles are chosen
+    curves: list[CycleCurves]  # of the rows that share a fee, a minimum or a discount
+    excess: pl.DataFrame  # from `with_excess`
 
 
-def prepare_partition(plan: PartitionPlan, limits: pl.DataFrame, partition: int) -> SharingRows | None:
+def prepare_partition(plan: PartitionPlan, limits: pl.DataFrame, partition: int) -> Prepared:
     """Store the partition's valid portfolio, and the refusals that say why each other row was rejected.
 
-    `limits` is from `all_limits`. Return the rows that share a fee, a minimum or a discount, if cycles are chosen.
+    `limits` is from `all_limits`.
     """
     joined = join_side_tables(plan, partition)
     stocked = follow_stock(joined, plan.config)
     forecast = _forecast(stocked, plan)
     valid, refused = _validate(forecast, plan)
-    ready, sharing = _choose_cycles(_project(valid, plan), plan, limits)
-    plan.scratch.put_rows(chunk_name("valid", partition), ready.packed())
+    ready, members, curves = _choose_cycles(_project(valid, plan), plan, limits)
+    stored, excess = with_excess(ready, plan.config)
+    plan.scratch.put_rows(chunk_name("valid", partition), stored.packed())
     plan.scratch.put(chunk_name("invalid", partition), refused)
-    return sharing
+    return Prepared(members, curves, excess)
 
 
 def _forecast(stocked: StockedPartition, plan: PartitionPlan) -> ForecastPortfolio:
     """Settle the days that each order is for, and forecast their demand."""
     config = plan.config
-    portfolio = with_open_days(stocked.portfolio, stocked.closures, config.timeline, config.horizon)
-    return ForecastPortfolio(forecast_demand(portfolio, stocked.lines, config, plan.model))
+    portfolio = stocked.portfolio
+    if config.plan_periods:
+        portfolio = with_coming_nights(portfolio, stocked.closures, config)
+    portfolio = with_open_days(portfolio, stocked.closures, config.timeline, config.horizon)
+    portfolio = forecast_demand(portfolio, stocked.lines, config, plan.model)
+    return ForecastPortfolio(with_brief_forecasts(portfolio, config) if config.plan_periods else portfolio)
 
 
 def _validate(portfolio: ForecastPortfolio, plan: PartitionPlan) -> tuple[ValidPortfolio, pl.DataFrame]:
@@ -80,14 +87,14 @@ def _project(valid: ValidPortfolio, plan: PartitionPlan) -> ReadyPortfolio:
 
 def _choose_cycles(
     ready: ReadyPortfolio, plan: PartitionPlan, limits: pl.DataFrame
-) -> tuple[ReadyPortfolio, SharingRows | None]:
+) -> tuple[ReadyPortfolio, pl.DataFrame | None, list[CycleCurves]]:
     """Choose the cycles of the rows that have only terms of their own."""
     if not plan.config.longest_cycle:
-        return ready, None
+        return ready, None, []
     members = members_of(ready.rows, limits, plan.layout.decimal)
     sharing = members.join(limits.filter(HAS_FIXED_TERMS), on="limit_index", how="semi")[POSITION]
     portfolio, curves = with_own_cycles(ready, sharing, plan.config.timeline, plan.config.longest_cycle)
-    return ReadyPortfolio(portfolio), SharingRows(members, curves)
+    return ReadyPortfolio(portfolio), members, curves
 
 
 def valid_rows(plan: PartitionPlan, partition: int) -> pl.DataFrame:

@@ -157,6 +157,7 @@ def read_input(
         if has_demand_table and without_demand <= _FEW_SKUS:
             without_demand += convert(raw, layout).select((~sku_terms.HAS_OWN_DEMAND).sum()).item()
     settings = run_input.settings
+    plan_periods = 0 if for_backtest else settings.plan_periods
     borrowing = pl.concat(borrowers) if borrowers else None
     config = RunConfig(
         settings,
@@ -170,7 +171,8 @@ def read_input(
     )
     config = replace(
         config,
-        horizon=horizon + _SCENARIO_PERIODS * config.scenarios_change_covers,
+        horizon=horizon + _SCENARIO_PERIODS * config.scenarios_change_covers + plan_periods,
+        plan_periods=plan_periods,
         longest_cycle=longest_cycle,
         stock=StockOverview(counted / count),
     )
@@ -272,5 +274,6 @@ def partition_rows(run_input: RunInput, skus: OpenTable, has_demand_table: bool)
     lines = 6 + 2 * settings.evai.enabled + len(settings.sensitivity.order_errors)
     lines += 24 * bool(settings.sensitivity.parameter_error) + 3 * sum(each.steps for each in settings.scenarios)
     lines += _LINES_OF_DEMAND[settings.history.period] * has_demand_table
+    lines += 2 * settings.plan_periods
     lines += _LINES_OF_COVER * _may_have_covers(run_input, skus.layout)
     return max(int(_LINES_WRITTEN * (2.25 if _has_mixed_features(skus.layout) else 1) / lines), 100)

@@ -11,6 +11,8 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
 
+import polars as pl
+
 from newsvendor.common.runner import PREPARE, SOLVE, Found, Runner
 from newsvendor.engine.execution.partitions import PartitionPlan
 from newsvendor.engine.stages.choose_cycles import choose_cycles
@@ -21,6 +23,7 @@ from newsvendor.engine.stages.prepare import prepare_partition
 from newsvendor.engine.stages.read import RoutedInput
 from newsvendor.engine.stages.solve import SolvedPartition
 from newsvendor.planning.limits.groups import all_limits
+from newsvendor.planning.plan.excess import NO_EXCESS
 
 
 def solve_portfolio(
@@ -38,10 +41,12 @@ def solve_portfolio(
     partitions = plan.partitions if partitions is None else partitions
     lines, budgets, breaks = routed.limits
     limited = lines.height + budgets.height + breaks.height > 0
-    # A limit spans partitions, so fitting it needs the finished ones too.
     limits = all_limits(lines, budgets.clear(), breaks)
-    sharing = runner.map(PREPARE, partial(prepare_partition, plan, limits), plan.partitions if limited else partitions)
-    choose_cycles(runner, plan, [each for each in sharing if each], limits, breaks)
+    # Limits span partitions, and so may one SKU's locations. Either needs the finished partitions too.
+    needed = plan.partitions if limited or (plan.config.horizon and len(plan.config.locations) > 1) else partitions
+    prepared = runner.map(PREPARE, partial(prepare_partition, plan, limits), needed)
+    plan = replace(plan, excess=pl.concat([NO_EXCESS, *(each.excess for each in prepared)]))
+    choose_cycles(runner, plan, prepared, limits, breaks)
     fitted = fit_limits(runner, plan, lines, budgets, breaks) if limited else FittedLimits()
     return runner.map(SOLVE, partial(_solve, plan, fitted.moved_orders, finish), partitions), fitted
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import polars as pl
@@ -22,7 +22,9 @@ from newsvendor.planning.analysis.policies import policies_table
 from newsvendor.planning.analysis.scenarios import scenario_results
 from newsvendor.planning.analysis.sensitivity import order_errors, parameter_sensitivity_table, risk_table
 from newsvendor.planning.analysis.solution import Solution, solve_valid, without_caution
-from newsvendor.planning.analysis.stock_levels import stock_levels_table
+from newsvendor.planning.plan.excess import with_excess_elsewhere
+from newsvendor.planning.plan.later_orders import later_orders
+from newsvendor.planning.plan.tables import order_plan_table, stock_levels_table
 from newsvendor.planning.portfolio.lines import SalesSummary
 from newsvendor.planning.portfolio.portfolio import Portfolio
 from newsvendor.planning.portfolio.records import RECORD_TABLES, recorded_tables
@@ -31,12 +33,14 @@ from newsvendor.planning.risk.placed_risk import PlacedRisk, own_risk, placed_ri
 from newsvendor.schemas.analysis_tables import EVAI
 from newsvendor.schemas.inputs import SKUS
 from newsvendor.schemas.outputs import CHANGES, REJECTED
+from newsvendor.schemas.plan_tables import ORDER_PLAN
 from newsvendor.schemas.table import KEY
 from newsvendor.schemas.warnings import NOTE_PREFIX
 from newsvendor.schemas.working_columns import POSITION, REPEAT
 
 _ANALYSES = ("parameter_sensitivity", "order_sensitivity", "risk", "evai")  # the largest first, to be written meanwhile
-_LAST_TABLES = ("scenarios", "changes", "markdowns", "stock_levels")
+_AHEAD = ("order_plan", "stock_levels")
+_LAST_TABLES = ("scenarios", "changes", "markdowns", *_AHEAD)
 
 
 @dataclass
@@ -100,6 +104,10 @@ class SolvedPartition(Mapping[str, pl.DataFrame]):
         solution, unsolved = solve_valid(Portfolio.unpacked(valid_rows(plan, partition)))
         refused = pl.concat([invalid_rows(plan, partition), unsolved])
         limited, causes = moved.applied(plan, partition, solution)
+        if plan.excess is not None and plan.excess.height:
+            ordered = (limited or solution).quantities
+            solution = replace(solution, portfolio=with_excess_elsewhere(solution.portfolio, ordered, plan.excess))
+        self._shared_later_orders = moved.planned(plan, partition)
         scenarios = scenario_results(solution, limited or solution, causes, plan.config)
         # The run's notices are drawn from these counts.
         notes = solution.rows.select(pl.selectors.starts_with(NOTE_PREFIX))
@@ -116,7 +124,6 @@ class SolvedPartition(Mapping[str, pl.DataFrame]):
         self.analyses = Analyses(solution, self.placed, plan.config)
         self._tables = {
             "policies": policies_table(solution, carried, defaults, limited, causes),
-            "stock_levels": stock_levels_table(self.placed, plan.config.timeline.period),
             "markdowns": markdowns_table(self.placed),
             "rejected": _rejected(plan, partition, refused, scenarios.refused),
             "scenarios": scenarios.table,
@@ -135,7 +142,27 @@ class SolvedPartition(Mapping[str, pl.DataFrame]):
             keys = pl.concat(rows.select(POSITION, *KEY) for rows in given).sort(POSITION).select(KEY)
             self._tables["changes"] = changes_table(keys, self, plan.lines(PREVIOUS, partition))
 
+    @cached_property
+    def order_plan(self) -> pl.DataFrame:
+        config = self.analyses.config
+        if not config.plan_periods:
+            return ORDER_PLAN.empty()
+        portfolio = self.analyses.solution.portfolio
+        shared = self._shared_later_orders
+        alone = portfolio.indexes(~pl.col(POSITION).is_in(shared[POSITION].implode()))
+        later = later_orders(portfolio.take(alone), self.placed.quantities[alone], None, config)
+        later = pl.concat([later, shared.drop_nulls("night")])
+        return order_plan_table(portfolio.rows[POSITION], self["policies"], later, config)
+
+    @cached_property
+    def stock_levels(self) -> pl.DataFrame:
+        portfolio = self.analyses.solution.portfolio
+        return stock_levels_table(portfolio, self["policies"], self.order_plan, self.analyses.config)
+
     def __getitem__(self, name: str) -> pl.DataFrame:
+        if name in _AHEAD:
+            ahead: pl.DataFrame = getattr(self, name)
+            return ahead
         if name in _ANALYSES:
             table: pl.DataFrame = getattr(self.analyses, name)
             return table

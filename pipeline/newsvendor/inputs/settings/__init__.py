@@ -17,6 +17,7 @@ from newsvendor.inputs.settings.sections import (
     HistorySettings,
     InputSettings,
     OrderSettings,
+    PlanSettings,
     RiskSettings,
     RunSettings,
     SensitivitySettings,
@@ -34,6 +35,7 @@ from newsvendor.inputs.settings.values import (
 from newsvendor.schemas.inputs import INPUT_TABLES, SKUS
 from newsvendor.schemas.table import Table
 
+_USUAL_PLAN = {"day": 56, "week": 8, "month": 3}
 EVERY_COLUMN = sorted({name for table in INPUT_TABLES.values() for name in table.dtypes})
 
 
@@ -51,6 +53,7 @@ class Settings(Section):
     stock: StockSettings = StockSettings()
     checks: CheckSettings = CheckSettings()
     orders: OrderSettings = OrderSettings()
+    plan: PlanSettings | None = None
     risk: RiskSettings | None = None
     scenarios: list[Scenario] = []
 
@@ -87,6 +90,11 @@ class Settings(Section):
         if field.field_name == "derive" and isinstance(entries, dict):
             return {table: with_known_keys(columns, EVERY_COLUMN) for table, columns in entries.items()}
         return entries
+
+    @property
+    def plan_periods(self) -> int:
+        """The periods that the order plan covers, which is 0 if it is off."""
+        return 0 if self.plan is None else self.plan.periods or _USUAL_PLAN[self.history.period]
 
     def today(self) -> date:
         """Return the business's date at this moment."""

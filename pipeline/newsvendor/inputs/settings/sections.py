@@ -10,7 +10,7 @@ from zoneinfo import available_timezones
 
 from pydantic import Field, field_validator
 
-from newsvendor.common.size_limits import MAX_DRIVERS, MAX_ORDER_ERRORS
+from newsvendor.common.size_limits import MAX_DRIVERS, MAX_ORDER_ERRORS, MAX_PLAN_PERIODS
 from newsvendor.inputs.settings.values import (
     Headers,
     Section,
@@ -161,6 +161,7 @@ class StockSettings(Section):
     # What a blank shelf_periods means. None writes leftovers off as False does, but warns where that matters.
     keeps: bool | None = None
     yearly_holding_rate: float | None = Field(default=None, gt=0)  # of unit_cost, where holding_cost is blank
+    excess_after_days: int = Field(default=90, ge=1, le=3_650)  # Stock that won't sell by then is excess.
 
     @field_validator("yearly_holding_rate")
     @classmethod
@@ -168,6 +169,10 @@ class StockSettings(Section):
         if rate is not None and rate > 1:
             raise ValueError(f"{rate:g} is over the whole unit_cost a year. Give a share, such as 0.25 for 25%")
         return rate
+
+
+class PlanSettings(Section):
+    periods: int | None = Field(default=None, ge=1, le=MAX_PLAN_PERIODS)  # None is about eight weeks.
 
 
 class RiskSettings(Section):

@@ -42,6 +42,11 @@ class Solution:
     def rows(self) -> pl.DataFrame:
         return self.portfolio.rows
 
+    @property
+    def quantities(self) -> Floats:
+        """Each row's order."""
+        return self.column([batch.reported.quantity for batch in self.batches])
+
     def column(self, values: list[Floats | None]) -> Floats:
         """Return one value for each row, given an array for each batch. None stands for NaN."""
         column = np.empty(self.rows.height)

@@ -16,7 +16,6 @@ from newsvendor.maths.demand.bins import MASSES
 from newsvendor.maths.models import packs
 from newsvendor.maths.models.registry import model_of
 from newsvendor.planning.analysis.solution import solve_valid
-from newsvendor.planning.backtest.shared_terms import SharedTerms
 from newsvendor.planning.cycles.choice import choose_shared_cycles, with_own_cycles, with_shared_cycles
 from newsvendor.planning.forecast import drivers
 from newsvendor.planning.forecast.fitted_model import FittedModel
@@ -24,6 +23,7 @@ from newsvendor.planning.forecast.from_model import forecast_periods
 from newsvendor.planning.forecast.model.forecaster import Forecaster
 from newsvendor.planning.forecast.model.smoothing import SMOOTHING
 from newsvendor.planning.forecast.observations import Observations
+from newsvendor.planning.limits.shared_terms import SharedTerms
 from newsvendor.planning.portfolio import schedule
 from newsvendor.planning.portfolio.batches import batches_of
 from newsvendor.planning.portfolio.columns import numbers

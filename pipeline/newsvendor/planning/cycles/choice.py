@@ -8,18 +8,29 @@ from __future__ import annotations
 import numpy as np
 import polars as pl
 
-from newsvendor.common.arrays import Flags, Floats, Ints, blocks, concatenated, ignore_float_errors
+from newsvendor.common.arrays import Ints, blocks, concatenated, ignore_float_errors
 from newsvendor.inputs.history.periods import Timeline
 from newsvendor.planning.cycles.lengths import at
-from newsvendor.planning.cycles.own_cycles import CycleCurves, curves_of_keeping, curves_of_others
-from newsvendor.planning.cycles.shared_cycles import shared_cycles
+from newsvendor.planning.cycles.own_cycles import CycleCurves
+from newsvendor.planning.cycles.shared_cycles import Cycles, shared_cycles
+from newsvendor.planning.cycles.tonight import curves_of_keeping, curves_of_others
 from newsvendor.planning.portfolio.lines import PriceBreakLines
 from newsvendor.planning.portfolio.portfolio import Portfolio
 from newsvendor.planning.stock.requirement import with_cycles_projected
 from newsvendor.schemas.rule_kinds import shown
 from newsvendor.schemas.sku_terms import HAS_ORDER_TERMS, KEEPS
 from newsvendor.schemas.warnings import Note
-from newsvendor.schemas.working_columns import CYCLE, CYCLE_REASON, LATER_DEMAND, NEEDED, NOT_DUE, OWNER, POSITION
+from newsvendor.schemas.working_columns import (
+    CYCLE,
+    CYCLE_REASON,
+    HAS_CYCLE,
+    LATER_DEMAND,
+    NEEDED,
+    NOT_DUE,
+    OWNER,
+    POSITION,
+    STEADY_ORDER,
+)
 
 _BLOCK_ROWS = 2_048
 _DAYS_A_YEAR = 365.25
@@ -28,6 +39,8 @@ _COLUMNS = {
     CYCLE: pl.Int64,
     NOT_DUE: pl.Boolean,
     CYCLE_REASON: pl.String,
+    STEADY_ORDER: pl.Float64,
+    HAS_CYCLE: pl.Boolean,
     NEEDED: pl.Float64,
     LATER_DEMAND: pl.Float64,
     Note.CYCLE_CHOSEN.column: pl.Boolean,
@@ -55,8 +68,7 @@ def with_own_cycles(
         shared.append(curves_of_others(portfolio.take(others), timeline, longest))
     if (alone := portfolio.indexes(~is_sharing & KEEPS & (HAS_ORDER_TERMS | portfolio.has(PriceBreakLines)))).size:
         own = concatenated(_curves(portfolio, alone, timeline, longest))
-        not_due = own.has_own_cycle & ~own.is_due
-        chosen = _chosen(own, own.own_pick, not_due, own.own_saving, pl.lit(None, pl.String), timeline)
+        chosen = _chosen(own, Cycles.own(own), pl.lit(None, pl.String), timeline)
         portfolio = _with_chosen(portfolio, alone, chosen, timeline)
     return portfolio, shared
 
@@ -68,23 +80,10 @@ def choose_shared_cycles(
     """Return the POSITION and the cycle's columns for each row that keeps, given the curves from `with_own_cycles`."""
     curves = concatenated(found)
     curves = curves.take(np.argsort(curves.position))
-    # Budgets are fitted to the cycles, and don't change them.
-    limits = groups.filter(pl.col("line").is_not_null())
-    pools = shared_cycles(curves, members.join(limits, on="number", how="semi", maintain_order="left"), limits)
-    is_own = curves.own_pick > pools.pick
-    # A row with a longer cycle of its own sits this order out, unless it would run short before the next.
-    sits_out = is_own & np.where(pools.has_cycle, at(curves.units, pools.pick)[:, 0] == 0, ~curves.is_due)
-    waits = pools.has_cycle & ~pools.is_due
-    names = limits.select(pl.concat_str("group", "per_value", separator=" at ", ignore_nulls=True)).to_series()
-    chosen = _chosen(
-        curves,
-        np.maximum(curves.own_pick, pools.pick),
-        waits | sits_out,
-        np.where(is_own, curves.own_saving, pools.saving),
-        pl.when(pl.Series(~is_own | waits)).then(names[pools.group]),
-        timeline,
-    )
-    return chosen.filter(curves.keeps)
+    cycles = shared_cycles(curves, members, groups)
+    names = groups.select(pl.concat_str("group", "per_value", separator=" at ", ignore_nulls=True)).to_series()
+    group = pl.when(pl.Series(cycles.group >= 0)).then(names[cycles.group.clip(0)])
+    return _chosen(curves, cycles, group, timeline).filter(curves.keeps)
 
 
 def with_shared_cycles(portfolio: Portfolio, chosen: pl.DataFrame, timeline: Timeline) -> Portfolio:
@@ -99,21 +98,25 @@ def _with_chosen(portfolio: Portfolio, rows: Ints, chosen: pl.DataFrame, timelin
     return with_cycles_projected(portfolio, rows, timeline)
 
 
-def _chosen(
-    curves: CycleCurves, pick: Ints, not_due: Flags, saving: Floats, group: pl.Expr, timeline: Timeline
-) -> pl.DataFrame:
+def _chosen(curves: CycleCurves, cycles: Cycles, group: pl.Expr, timeline: Timeline) -> pl.DataFrame:
     """Return POSITION and the cycle's columns. `group` names the group that set a cycle, if one did."""
     usual = curves.lengths[:, 0]
-    tonight = pick * ~not_due
+    tonight = cycles.pick * ~cycles.not_due
+
+    def periods(pick: Ints) -> Ints:
+        return np.minimum(at(curves.lengths, pick)[:, 0], np.maximum(curves.shelf_life, usual)).astype(np.int64)
+
     found = pl.DataFrame(
         {
             POSITION: curves.position,
-            CYCLE: np.minimum(at(curves.lengths, pick)[:, 0], np.maximum(curves.shelf_life, usual)).astype(np.int64),
-            NOT_DUE: not_due,
+            CYCLE: periods(np.where(cycles.not_due, np.maximum(cycles.steady, cycles.pick), cycles.pick)),
+            NOT_DUE: cycles.not_due,
+            STEADY_ORDER: at(curves.steady_units, cycles.steady)[:, 0],
+            HAS_CYCLE: periods(np.maximum(cycles.steady, cycles.pick)) > usual,
             NEEDED: at(curves.needed, tonight)[:, 0],
             LATER_DEMAND: at(curves.later_demand, tonight)[:, 0],
             "usual": usual.astype(np.int64),
-            "saving": pl.Series(saving * _DAYS_A_YEAR / timeline.mean_days, nan_to_null=True),
+            "saving": pl.Series(cycles.saving * _DAYS_A_YEAR / timeline.mean_days, nan_to_null=True),
         }
     )
     is_longer = (pl.col(CYCLE) > pl.col("usual")) & ~pl.col(NOT_DUE)

@@ -1,11 +1,14 @@
 """Lists the order cycles that are compared, and picks the cheapest. Matrices are by row and candidate cycle."""
 
+from __future__ import annotations
+
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 import polars as pl
 
-from newsvendor.common.arrays import Flags, Floats, Ints
+from newsvendor.common.arrays import Flags, Floats, Ints, RowArrays
 from newsvendor.common.size_limits import MAX_CYCLE_PERIODS
 from newsvendor.planning.portfolio import schedule
 from newsvendor.schemas import sku_terms as terms
@@ -31,24 +34,37 @@ def cycle_reach(rows: pl.DataFrame, period: str, *, has_terms: bool) -> CycleRea
     return CycleReach(*found.fill_null(0).row(0))
 
 
-def cycle_lengths(rows: pl.DataFrame, period: str, longest: int, selling: Floats) -> Floats:
-    """Return each candidate as the periods until the first delivery that it reaches. The first is the usual cover.
+@dataclass(frozen=True)
+class Deliveries(RowArrays):
+    """When each row's deliveries can come, after that of an order placed on some night. Arrays have one column."""
 
-    No cycle outlasts the periods for which a row is still `selling` once its order has arrived.
-    """
-    wanted = np.append(_CANDIDATES[longest > _CANDIDATES], longest)
-    timing = schedule.deliveries(rows, period)
-    usual = timing["usual_cover"].to_numpy()[:, None]
-    gap = usual - (rows[STRETCH].to_numpy()[:, None] if STRETCH in rows else 0)
-    lengths = usual + gap * np.ceil(np.maximum(wanted - usual, 0) / gap)
-    if (has_days := rows["delivery_days"].is_not_null().to_numpy()).any():
-        week = schedule.delivery_weekdays(rows)
-        waits = week[:, (np.arange(7)[:, None] + np.arange(7)) % 7].argmax(axis=2)  # by row and weekday
-        least = np.maximum(wanted, usual).astype(np.int64)
-        wait = np.take_along_axis(waits, (timing["weekday"].to_numpy()[:, None] + least) % 7, axis=1)
-        lengths = np.where(has_days[:, None] & (least > usual), least + wait, lengths)
-    lengths = np.maximum.accumulate(np.where(lengths <= MAX_CYCLE_PERIODS[period], lengths, usual), axis=1)
-    return np.asarray(np.minimum(lengths, np.maximum(np.ceil(selling), usual)))
+    usual_cover: Ints  # until the next one
+    gap: Ints  # between the later ones, if the row names no weekdays
+    weekday: Ints  # on which the order arrives
+    weekdays: Flags  # by row and weekday; all false if the row names none
+
+    @classmethod
+    def of(cls, rows: pl.DataFrame, period: str) -> Deliveries:
+        timing = schedule.deliveries(rows, period)
+        usual = timing["usual_cover"].to_numpy()[:, None]
+        stretch = rows[STRETCH].to_numpy()[:, None] if STRETCH in rows else 0
+        weekdays = schedule.delivery_weekdays(rows) & rows["delivery_days"].is_not_null().to_numpy()[:, None]
+        return cls(usual, usual - stretch, timing["weekday"].to_numpy().astype(np.int64)[:, None], weekdays)
+
+    def cycles(self, longest: int, selling: Floats) -> Floats:
+        """Return each candidate as the periods until the first delivery that it reaches. The first is the usual cover.
+
+        No cycle outlasts the periods for which a row is still `selling` once its order has arrived.
+        """
+        usual = self.usual_cover
+        wanted = np.maximum(np.append(_CANDIDATES[longest > _CANDIDATES], longest), usual).astype(np.int64)
+        lengths = usual + self.gap * np.ceil((wanted - usual) / self.gap)
+        if (has_days := self.weekdays.any(axis=1, keepdims=True)).any():
+            waits = self.weekdays[:, (np.arange(7)[:, None] + np.arange(7)) % 7].argmax(axis=2)  # by row and weekday
+            wait = np.take_along_axis(waits, (self.weekday + wanted) % 7, axis=1)
+            lengths = np.where(has_days & (wanted > usual), wanted + wait, lengths)
+        lengths = np.maximum.accumulate(np.where(lengths <= MAX_CYCLE_PERIODS["day"], lengths, usual), axis=1)
+        return np.asarray(np.minimum(lengths, np.maximum(np.ceil(selling), usual)))
 
 
 def at(matrix: Floats, picks: Ints) -> Floats:

@@ -15,7 +15,7 @@ from newsvendor.maths.demand.families.lognormal import Lognormal
 from newsvendor.planning.portfolio import schedule
 from newsvendor.planning.portfolio.columns import Columns, numbers
 from newsvendor.planning.portfolio.demand_columns import demand_of
-from newsvendor.planning.portfolio.lines import DemandForecast, Lateness
+from newsvendor.planning.portfolio.lines import DemandForecast, ForecastMoments, Lateness
 from newsvendor.planning.portfolio.portfolio import Portfolio
 from newsvendor.planning.stock.late_deliveries import with_given_lateness
 from newsvendor.planning.stock.period_demand import LAST_SALE, first_days, lines_by_period, moments_of, share_on_sale
@@ -31,31 +31,44 @@ class Outlook(RowArrays):
     sums: Floats  # by row, then (mean, variance, std), then the number of periods summed
     reach: Floats  # the periods that are summed one by one; later ones are like the last week of those
     correlation: Floats  # between any two periods
+    start: Floats  # the periods that have passed; 0 for tonight's order
     lead: Floats  # with the mean lateness
+    lateness: Floats
     lead_variance: Floats
     end: Floats  # the periods from the start until selling ends
 
     @classmethod
-    def of(cls, portfolio: Portfolio, timeline: Timeline, longest_cycle: int) -> Outlook:
+    def of(cls, portfolio: Portfolio, timeline: Timeline, longest_cycle: int, plan_periods: int = 0) -> Outlook:
+        """Return tonight's outlook. With `plan_periods`, it reaches so much further, and uses all of the forecast."""
         rows = portfolio.rows
         lead = rows.select(schedule.LEAD).to_numpy().astype(np.float64)
-        reach = lead + min(longest_cycle, MAX_COVER_PERIODS) + _WEEK
+        reach = lead + min(longest_cycle, MAX_COVER_PERIODS) + plan_periods + _WEEK
         periods = int(reach.max())
-        mean, std, correlation = _moments(portfolio, periods)
+        mean, std, correlation = _moments(portfolio, periods, plan_periods > 0)
         on_sale = share_on_sale(portfolio, first_days(rows, timeline.period, periods + 1))
         by_period = np.stack([mean * on_sale, (std * on_sale) ** 2, std * on_sale], axis=1)
         sums = np.pad(by_period.cumsum(axis=2), ((0, 0), (0, 0), (1, 0)))
         sums[:, 0] += (np.arange(periods + 1) > lead) * numbers(rows, "booked_so_far", 0)[:, None]
-        lead_variance = np.zeros_like(lead)
+        late, lead_variance = np.zeros((2, *lead.shape))
         if lateness := with_given_lateness(portfolio.only(Lateness), timeline).get(Lateness):
-            lead[lateness.owner, 0] += lateness.days.mean(axis=1) / timeline.mean_days
+            late[lateness.owner, 0] = lateness.days.mean(axis=1) / timeline.mean_days
             lead_variance[lateness.owner, 0] = lateness.days.var(axis=1) / timeline.mean_days**2
         end = rows.select(schedule.step_of(LAST_SALE, timeline.period).cast(pl.Float64).fill_null(np.inf) + 1)
-        return cls(sums, reach, correlation[:, None], lead, lead_variance, end.to_numpy().clip(0))
+        return cls(
+            sums, reach, correlation[:, None], 0 * lead, lead + late, late, lead_variance, end.to_numpy().clip(0)
+        )
+
+    @property
+    def selling(self) -> Floats:
+        """The periods from the order's arrival until selling ends."""
+        return self.end - self.start - self.lead
 
     def _summed(self, figure: int, periods: Floats) -> Floats:
-        """Return a figure's sum by row and column, up to so many periods after the order arrives."""
-        time = np.minimum(self.lead + periods, self.end)
+        """Return a figure's sum by row and column, from `start` until so many periods after the order arrives."""
+        return self._sum_until(figure, self.start + self.lead + periods) - self._sum_until(figure, self.start)
+
+    def _sum_until(self, figure: int, time: Floats) -> Floats:
+        time = np.clip(time, 0, self.end)
         sums = self.sums[:, figure]
 
         def at(period: Floats) -> Floats:
@@ -76,21 +89,30 @@ class Outlook(RowArrays):
         rate = mean / np.maximum(self.lead + periods, 1)
         variance = (1 - self.correlation) * variance + self.correlation * std**2 + self.lead_variance * rate**2
         mean = np.maximum(mean, 1e-9)
-        return Lognormal(mean, np.maximum(np.sqrt(variance), 1e-6 * mean))
+        return Lognormal(mean, np.maximum(np.sqrt(variance.clip(0)), 1e-9 * mean))
 
 
-def _moments(portfolio: Portfolio, periods: int) -> tuple[Floats, Floats, Floats]:
+def forecast_moments(portfolio: Portfolio) -> ForecastMoments | None:
+    forecast = portfolio.get(DemandForecast)
+    return forecast and ForecastMoments(forecast.owner, *moments_of(forecast.quantiles, MASSES), forecast.correlation)
+
+
+def _moments(portfolio: Portfolio, periods: int, is_for_plan: bool) -> tuple[Floats, Floats, Floats]:
     """Return the mean and the std by row and period, and by row the correlation between periods."""
     count = portfolio.rows.height
     mean, std = np.zeros((2, count, periods))
     correlation = np.zeros(count)
-    if forecast := portfolio.get(DemandForecast):
+    forecast = portfolio.get(ForecastMoments) if is_for_plan else forecast_moments(portfolio)
+    has_forecast = np.zeros(count, dtype=bool)
+    if forecast:
         rows = np.unique(forecast.owner)
+        has_forecast[rows] = True
         lines = lines_by_period(forecast, periods)
-        mean[rows], std[rows] = (each[lines] for each in moments_of(forecast.quantiles, MASSES))
+        mean[rows] = forecast.mean[lines]
+        std[rows] = forecast.std[lines]
         correlation[rows] = sum_by_row(forecast.owner, forecast.correlation, count)[rows] / forecast.counts
     kinds = portfolio.rows.select(pl.int_range(pl.len()).alias(OWNER), SOLVED_AS, CENSORED)
-    for alike in kinds.filter(~portfolio.has(DemandForecast)).partition_by(SOLVED_AS, CENSORED):
+    for alike in kinds.filter(~has_forecast).partition_by(SOLVED_AS, CENSORED):
         rows = alike[OWNER].to_numpy()
         demand = demand_of(Columns(portfolio, rows), alike[SOLVED_AS][0], alike[CENSORED][0])
         mean[rows] = demand.mean[:, None]

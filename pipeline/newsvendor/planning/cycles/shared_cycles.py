@@ -12,33 +12,43 @@ import numpy as np
 import polars as pl
 from scipy import sparse
 
-from newsvendor.common.arrays import Flags, Floats, Ints, RowArrays, ratio
+from newsvendor.common.arrays import Flags, Floats, Ints, ratio
 from newsvendor.planning.cycles.lengths import at, cheapest, is_due, last_cycles_cost
 from newsvendor.planning.cycles.own_cycles import CycleCurves
 from newsvendor.planning.limits.group_breaks import DiscountTiers
+from newsvendor.planning.limits.groups import HAS_FIXED_TERMS
 from newsvendor.planning.limits.problem import LimitTerms
 from newsvendor.schemas.working_columns import POSITION
 
-HAS_FIXED_TERMS = ((pl.col("minimum") > 0) | (pl.col("fee") > 0) | pl.col("is_break")).fill_null(False)
 _LEAST_HOLDING = 1e-9
 
 
 @dataclass(frozen=True)
-class SharedCycles(RowArrays):
-    """What each row's pool has chosen."""
+class Cycles:
+    """The cycle that each row follows, which is its own or its pool's."""
 
     pick: Ints  # tonight's candidate
-    has_cycle: Flags  # The pool orders less often than once a cover.
-    is_due: Flags
+    steady: Ints  # the candidate for the long run
+    not_due: Flags
+    is_worthwhile: Flags  # Its pool's order would earn more than its fees.
     saving: Floats  # in a period, against ordering once a cover; NaN if that would not reach a minimum
-    group: Ints  # the index of the pool's first group
+    group: Ints  # the index of the group that set the cycle, or −1 if the row's own terms did
+    targets: Floats  # by group and not by row: the total that its order should be padded to
+
+    @classmethod
+    def own(cls, curves: CycleCurves) -> Cycles:
+        """Return the cycles of rows that share no terms."""
+        not_due = curves.has_own_cycle & ~curves.is_due
+        no_group = np.full(len(not_due), -1)
+        return cls(curves.own_pick, curves.own_steady, not_due, no_group < 0, curves.own_saving, no_group, np.empty(0))
 
 
-def shared_cycles(curves: CycleCurves, members: pl.DataFrame, groups: pl.DataFrame) -> SharedCycles:
+def shared_cycles(curves: CycleCurves, members: pl.DataFrame, groups: pl.DataFrame) -> Cycles:
     """Return the cycles of these rows, which are in order of position and all in some group with fixed terms.
 
-    `members` and `groups` are as from `limits.groups.numbered`, without budgets.
+    `members` and `groups` are as from `limits.groups.numbered`. Budgets change no cycle.
     """
+    members = members.join(groups.drop_nulls("line"), on="number", how="semi", maintain_order="left")
     members = members.filter(pl.col(POSITION).is_in(pl.Series(curves.position).implode()))
     row = np.searchsorted(curves.position, members[POSITION])
     group = np.searchsorted(groups["number"].to_numpy(), members["number"])
@@ -47,9 +57,12 @@ def shared_cycles(curves: CycleCurves, members: pl.DataFrame, groups: pl.DataFra
     count = len(first_group)
     by_pool = _adder(pool, count)
 
+    # Only rows that keep set a pool's cycle, unless it has none.
+    sets_cycle = curves.keeps | (np.bincount(pool, curves.keeps) == 0)[pool]
+
     def extreme(function: np.ufunc, values: Floats, blank: float) -> Floats:
         found = np.full((count, *values.shape[1:]), blank)
-        function.at(found, pool[curves.keeps], values[curves.keeps])
+        function.at(found, pool[sets_cycle], values[sets_cycle])
         return found
 
     # A cycle ends with the first delivery that any row can have, but not because one row stops selling.
@@ -82,7 +95,24 @@ def shared_cycles(curves: CycleCurves, members: pl.DataFrame, groups: pl.DataFra
     # Ordering once a cover can't cost more than not ordering at all.
     often = np.minimum(rate[:, :1], np.maximum(by_pool @ curves.margin[:, None], at(rate, best)))
     saving = np.where(steady.is_short[:, :1], np.nan, often - at(rate, best))
-    return SharedCycles(pick, (cycle > usual)[:, 0], due, saving[:, 0], first_group).take(pool)
+    is_worthwhile = at(by_pool @ curves.gain + tonight.discount * tonight.spend - tonight.fees, pick)[:, 0] > 0
+    targets = np.zeros(groups.height)
+    targets[terms.group] = at(tonight.targets, pick[terms.pool])[:, 0]
+
+    has_cycle = (cycle > usual)[pool, 0]
+    waits = has_cycle & ~due[pool]
+    # A row with a longer cycle of its own sits this order out, unless it would run short before the next.
+    is_own = curves.own_pick > pick[pool]
+    sits_out = is_own & np.where(has_cycle, at(curves.units, pick[pool])[:, 0] == 0, ~curves.is_due)
+    return Cycles(
+        pick=np.maximum(curves.own_pick, pick[pool]),
+        steady=np.maximum(curves.own_steady, best[pool]),
+        not_due=(waits | sits_out) & curves.keeps,
+        is_worthwhile=is_worthwhile[pool],
+        saving=np.where(is_own & ~waits, curves.own_saving, saving[pool, 0]),
+        group=np.where(is_own & ~waits, -1, first_group[pool]),
+        targets=targets,
+    )
 
 
 def _pools(row: Ints, group: Ints, groups: int) -> tuple[Ints, Ints]:
@@ -109,6 +139,7 @@ class _Charges:
     discount: Floats  # as a share of the pool's spend
     spend: Floats
     is_short: Flags  # of a minimum, without padding
+    targets: Floats  # by share: the minimum, the start of free delivery or the tier that it is best to reach
 
 
 @dataclass(frozen=True)
@@ -118,6 +149,7 @@ class _PoolTerms:
     limits: LimitTerms
     tiers: DiscountTiers
     group: Ints
+    pool: Ints
     totals: sparse.csr_array  # from the rows' units to each share's total in its own measure
     spends: sparse.csr_array
     by_pool: sparse.csr_array  # from shares
@@ -149,6 +181,7 @@ class _PoolTerms:
             limits=LimitTerms.of(groups),
             tiers=DiscountTiers.of(groups),
             group=pairs % groups.height,
+            pool=pairs // groups.height,
             totals=_adder(share, len(pairs), amount, row),
             spends=_adder(share, len(pairs), cost, row),
             by_pool=_adder(pairs // groups.height, len(lengths)),
@@ -170,6 +203,7 @@ class _PoolTerms:
         least = np.full(total.shape, np.inf)
         fees = np.zeros(total.shape)
         saved = np.zeros(total.shape)
+        targets = np.zeros(total.shape)
         for target in np.column_stack([free_from, tier_starts]).T:
             padded = np.maximum(total, np.maximum(target[:, None], minimum))
             extra = padded - total
@@ -181,8 +215,9 @@ class _PoolTerms:
             least = np.where(is_better, own - discount, least)
             fees = np.where(is_better, own, fees)
             saved = np.where(is_better, discount, saved)
+            targets = np.where(is_better & (extra > 0), padded, targets)
         # What a maximum leaves out is taken to be lost at about its cost.
         fees += np.maximum(total - maximum, 0) * value
         whole = self.pool_spends @ units
         is_short = self.by_pool @ (total < minimum).astype(np.float64) > 0
-        return _Charges(self.by_pool @ fees, ratio(self.by_pool @ saved, whole, 0.0), whole, is_short)
+        return _Charges(self.by_pool @ fees, ratio(self.by_pool @ saved, whole, 0.0), whole, is_short, targets)

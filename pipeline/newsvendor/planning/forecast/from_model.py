@@ -53,7 +53,7 @@ def with_model_demand(
         portfolio, is_driven = _with_first_period(portfolio, observed, values, forecaster, config)
         flags = _assumptions(rows, observed, forecaster.adjustment, config, model)
         portfolio = portfolio.with_values(flags.filter(sales.periods_known > 0))
-    wanted = rows.select(HAS_COVER | config.scenarios_change_covers).to_series().to_numpy() & (sales.periods_known > 0)
+    wanted = rows.select(HAS_COVER | config.forecasts_every_row).to_series().to_numpy() & (sales.periods_known > 0)
     if wanted.any():
         forecast = forecast_periods(
             forecaster, sales.site, values[past : past + config.horizon], config.first_number, config, model

@@ -17,6 +17,7 @@ from newsvendor.schemas.sku_terms import value
 from newsvendor.schemas.working_columns import POSITION, ROW
 
 NO_LINES = SHARED_LIMITS.empty().with_columns(line=pl.lit(0, pl.Int64))
+HAS_FIXED_TERMS = ((pl.col("minimum") > 0) | (pl.col("fee") > 0) | pl.col("is_break")).fill_null(False)
 GROUP_KEY = ("limit_index", "group", "per_value")  # `limit_index` numbers the budgets and lines
 _MEMBERS = {
     POSITION: pl.Int64,

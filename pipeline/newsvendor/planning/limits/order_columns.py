@@ -18,6 +18,7 @@ from newsvendor.planning.portfolio.lines import (
     NetRequirement,
     PriceBreakLines,
     ShelfDemand,
+    SkuLines,
 )
 from newsvendor.planning.portfolio.portfolio import Portfolio
 from newsvendor.schemas.inputs import SKUS
@@ -42,10 +43,10 @@ def _matrix(model: Model, items: Items, decision: Decision, outcome: Outcome) ->
     return np.array([*decision.to_columns().values(), outcome.spend, compared, outcome.profit])
 
 
-def for_solving(portfolio: Portfolio) -> pl.DataFrame:
-    """Return the portfolio packed, without the carried columns and the lines that no solver reads."""
+def for_solving(portfolio: Portfolio, *further: type[SkuLines]) -> pl.DataFrame:
+    """Return the portfolio packed, without the carried columns, and with only the solvers' lines and these."""
     rows = portfolio.only(
-        PriceBreakLines, MarkdownSteps, DemandPoints, NetRequirement, CoverDemand, ShelfDemand, HoldingTime
+        PriceBreakLines, MarkdownSteps, DemandPoints, NetRequirement, CoverDemand, ShelfDemand, HoldingTime, *further
     ).packed()
     return rows.select(name for name in rows.columns if name in SKUS.dtypes or name.startswith(WORKING_PREFIX))
 

@@ -161,6 +161,27 @@ class DemandForecast(SkuLines):
 
 
 @dataclass(frozen=True)
+class ForecastMoments(SkuLines):
+    """A `DemandForecast` in brief, which reaches to the end of the order plan."""
+
+    table = "forecast_moments"
+    mean: Floats
+    std: Floats
+    correlation: Floats
+
+
+@dataclass(frozen=True)
+class ComingNights(SkuLines):
+    """What an order would be for on each night of the plan. A row has one line, whose arrays are by night."""
+
+    table = "coming_nights"
+    lead: Ints
+    usual_cover: Ints
+    weekday: Ints  # on which it arrives
+    is_delivered: Flags
+
+
+@dataclass(frozen=True)
 class NetRequirement(SkuLines):
     """The days that tonight's order must cover, and the stock available besides it. A row has one line at most."""
 

@@ -44,7 +44,7 @@ from newsvendor.schemas.working_columns import (
 )
 
 _BLOCK_ROWS = 96  # few enough for their demand paths to stay in cache
-_LATER_ORDERS = 0.2  # a spare unit is held this much longer for each period of lead, as more is already on order
+LATER_ORDERS = 0.2  # a spare unit is held this much longer for each period of lead, as more is already on order
 _LEAST_WAIT = 1e-12  # keeps every line of `HoldingTime` above 0
 _NOTABLE_SHARE = 0.2  # of the stock that expires, or of the demand that is lost before a delivery
 
@@ -94,7 +94,7 @@ def project_batch(
 
     due = np.where(delivered[:, None], days, np.datetime64("NaT", "D"))
     multiplier = forecast.holding_time_multiplier[::periods] if forecast else 1.0
-    carry_cost = (multiplier * (cover + _LATER_ORDERS * lead) - timing.extended) * numbers(rows, "holding_cost")
+    carry_cost = (multiplier * (cover + LATER_ORDERS * lead) - timing.extended) * numbers(rows, "holding_cost")
     if rows[SOLVED_AS][0] == "distribution_free":
         empty = replace(position, on_hand=0 * position.on_hand, lots=0 * position.lots, arrivals=0 * position.arrivals)
         unstocked = projected(empty, batch.without(OverdueOrders))
@@ -104,7 +104,7 @@ def project_batch(
         # A leftover is held until the next order comes. If both come together, ordering it tonight cost nothing.
         needed, length, chance = np.moveaxis(found.late_covers, 1, 0)
         longer = np.reshape(multiplier, (-1, 1))
-        periods_held = longer * (length + _LATER_ORDERS * lead * chance) - timing.extended * length / timing.served
+        periods_held = longer * (length + LATER_ORDERS * lead * chance) - timing.extended * length / timing.served
         waits.append(HoldingTime(every.repeat(needed.shape[1]), needed.ravel(), periods_held.ravel() + _LEAST_WAIT))
         carry_cost = 0 * carry_cost
     is_short = sales[:, lead:].sum(axis=1) < wanted[:, lead:].sum(axis=1) / 2

@@ -31,12 +31,17 @@ def findings(
     return found.cast(pl.Schema(_COLUMNS))
 
 
-def with_findings(portfolio: Portfolio, found: pl.DataFrame, counted_on: pl.Series) -> Portfolio:
+def with_findings(portfolio: Portfolio, found: pl.DataFrame, counted_on: pl.Series | None = None) -> Portfolio:
     """Give the rows their findings and the warnings that those raise, but for any that a later count has settled."""
-    found = found.filter((pl.col("day") > counted_on.gather(found[OWNER])).fill_null(True)).sort(
-        OWNER, "finding", "day", "detail"
-    )
+    if counted_on is not None:
+        found = found.filter((pl.col("day") > counted_on.gather(found[OWNER])).fill_null(True))
+    found = found.sort(OWNER, "finding", "day", "detail")
+    kinds = set(found["finding"])
     money = pl.col("units").abs() * portfolio.rows["unit_cost"].gather(found[OWNER])
-    flags = [(pl.col("finding") == kind.code).any().alias(kind.warning.column) for kind in Finding if kind.warning]
+    flags = [
+        (pl.col("finding") == kind.code).any().alias(kind.warning.column)
+        for kind in Finding
+        if kind.warning and kind.code in kinds
+    ]
     lines = found.select(OWNER, "finding", "detail", money=money.round(6))
     return portfolio.with_values(found.group_by(OWNER).agg(flags)).with_table(STOCK_FINDINGS.name, lines)

@@ -9,7 +9,7 @@ from newsvendor.maths.demand.families.gamma import Gamma
 from newsvendor.planning.portfolio import schedule
 from newsvendor.planning.portfolio.columns import Columns
 from newsvendor.planning.portfolio.demand_columns import demand_of
-from newsvendor.planning.portfolio.lines import Days, DemandForecast, ShopClosures
+from newsvendor.planning.portfolio.lines import Days, DemandForecast, ShopClosures, SkuLines
 from newsvendor.planning.portfolio.portfolio import Portfolio
 from newsvendor.schemas.checking import is_blank
 from newsvendor.schemas.working_columns import CENSORED, FIRST_DAY, OWNER, SOLVED_AS
@@ -85,7 +85,7 @@ def by_period(forecast: DemandForecast, periods: int) -> DemandForecast:
     return forecast.take(lines_by_period(forecast, periods).ravel())
 
 
-def lines_by_period(forecast: DemandForecast, periods: int) -> Ints:
+def lines_by_period(forecast: SkuLines, periods: int) -> Ints:
     """Return the index of the line that stands for each of so many periods, for each row that has a forecast."""
     known = forecast.counts[:, None]
     step = np.arange(periods)

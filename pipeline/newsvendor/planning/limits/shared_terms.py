@@ -1,4 +1,4 @@
-"""Applies budgets, suppliers' terms and group breaks to the orders of each period that a backtest plays."""
+"""Applies budgets, suppliers' terms and group breaks to the orders of each period that a backtest or a plan plays."""
 
 from __future__ import annotations
 
@@ -11,9 +11,9 @@ import polars as pl
 from newsvendor.common.arrays import Floats, Ints, ratio, sum_by_row
 from newsvendor.maths.models import packs
 from newsvendor.planning.analysis.solution import Solution
-from newsvendor.planning.cycles.shared_cycles import HAS_FIXED_TERMS
 from newsvendor.planning.limits import order_columns
 from newsvendor.planning.limits.group_breaks import DiscountTiers
+from newsvendor.planning.limits.groups import HAS_FIXED_TERMS
 from newsvendor.planning.limits.problem import LimitTerms, picked
 from newsvendor.planning.limits.results import solve_batch
 from newsvendor.planning.stock.costs import GroupCharges, Terms
@@ -61,23 +61,32 @@ class SharedTerms:
         """Return each group's total in its own measure."""
         return self._by_group(orders[self._memberships[0]] * self._amounts(unit_cost))
 
-    def scaled(self, orders: Floats, terms: Terms, pack_size: Floats) -> Floats:
-        """Return a simple buyer's orders, scaled up to each group's minimum and then down to its maximum."""
+    def _in_turn(self, by_member: Floats) -> Floats:
+        """Return the running total of each member's group, up to and with that member."""
+        turns = pl.DataFrame({"group": self._memberships[1], "amount": by_member})
+        return turns.select(pl.col("amount").cum_sum().over("group")).to_series().to_numpy()
+
+    def scaled(self, orders: Floats, terms: Terms, pack_size: Floats, targets: Floats | None = None) -> Floats:
+        """Return orders scaled up to each group's minimum, or any higher target, and then down to its maximum."""
         rows, groups = self._memberships
         limits = LimitTerms.of(self.groups)
+        least = limits.minimum if targets is None else np.maximum(limits.minimum, np.append(targets, 0))
+        unit_cost = terms.unit_cost_at(orders)
         factor = np.ones(len(orders))
-        np.maximum.at(
-            factor, rows, ratio(limits.minimum, self._totals(orders, terms.unit_cost_at(orders)), 1.0)[groups]
-        )
-        orders = packs.round_up(orders * factor, pack_size)
+        np.maximum.at(factor, rows, ratio(least, self._totals(orders, unit_cost), 1.0)[groups])
+        # Rounding down leaves a gap, which the rows fill in turn with one more pack each.
+        raised = packs.round_down(orders * factor, pack_size)
+        more = packs.round_up(orders * factor, pack_size) - raised
+        added = more[rows] * self._amounts(unit_cost)
+        is_needed = self._in_turn(added) - added < (least - self._totals(raised, unit_cost))[groups] - 1e-9
+        orders = raised + more * (sum_by_row(rows, is_needed * 1.0, len(orders)) > 0)
         unit_cost = np.maximum(terms.unit_cost, terms.unit_cost_at(orders))
         factor = np.ones(len(orders))
         np.minimum.at(factor, rows, ratio(limits.maximum, self._totals(orders, unit_cost), 1.0)[groups])
         cut = packs.round_down(orders * factor, pack_size)
         # Rounding down leaves room, which the rows take in turn with one more pack each.
         more = packs.round_up(orders * factor, pack_size) - cut
-        turns = pl.DataFrame({"group": groups, "needed": more[rows] * self._amounts(unit_cost)})
-        needed = turns.select(pl.col("needed").cum_sum().over("group")).to_series().to_numpy()
+        needed = self._in_turn(more[rows] * self._amounts(unit_cost))
         more[rows[needed > (limits.maximum - self._totals(cut, unit_cost))[groups]]] = 0
         return cut + more
 

@@ -1,0 +1,66 @@
+"""Builds the tables `order_plan` and `stock_levels`."""
+
+import numpy as np
+import polars as pl
+
+from newsvendor.common.arrays import blocks, ratio
+from newsvendor.inputs.history.periods import as_date
+from newsvendor.inputs.run_config import RunConfig
+from newsvendor.planning.plan.excess import coming_demand, excess_periods
+from newsvendor.planning.plan.levels import min_max
+from newsvendor.planning.portfolio import schedule
+from newsvendor.planning.portfolio.columns import numbers
+from newsvendor.planning.portfolio.portfolio import Portfolio
+from newsvendor.schemas.checking import is_blank
+from newsvendor.schemas.plan_tables import ORDER_PLAN, STOCK_LEVELS
+from newsvendor.schemas.sku_terms import KEEPS
+from newsvendor.schemas.table import KEY
+from newsvendor.schemas.working_columns import CYCLE, CYCLE_REASON, NOT_DUE, POSITION
+
+_BLOCK_ROWS = 4_096
+
+
+def order_plan_table(
+    positions: pl.Series, policies: pl.DataFrame, later: pl.DataFrame, config: RunConfig
+) -> pl.DataFrame:
+    """Return tonight's orders in `policies`, and the `later` ones from `later_orders`."""
+    period, start, _ = config.timeline
+    rows = policies.select(*KEY, "arrives_on", "purchase_cost", quantity="order_quantity").with_columns(positions)
+    today = pl.lit(as_date(start))
+    tonight = rows.filter(pl.col("quantity") > 0).with_columns(pl.col("arrives_on").fill_null(today), ordered_on=today)
+    later = later.join(rows.select(POSITION, *KEY), on=POSITION).with_columns(
+        ordered_on=schedule.day_of(pl.col("night"), period, pl.lit(start)),
+        arrives_on=schedule.day_of(pl.col("arrives"), period, pl.lit(start)),
+    )
+    return ORDER_PLAN.conform(pl.concat([tonight, later], how="diagonal").sort(POSITION, "ordered_on"))
+
+
+def stock_levels_table(
+    portfolio: Portfolio, policies: pl.DataFrame, plan: pl.DataFrame, config: RunConfig
+) -> pl.DataFrame:
+    """Return the long-run policy and the stock of each row that keeps. `plan` is the rows' `order_plan`."""
+    if is_blank(portfolio.rows, "shelf_periods"):
+        return STOCK_LEVELS.empty()
+    owner = portfolio.indexes(KEEPS)
+    policies = policies[owner]
+    keeping = portfolio.take(owner)
+    rows = keeping.rows
+    levels = [min_max(portfolio.take(owner[each]), config.timeline) for each in blocks(len(owner), _BLOCK_ROWS)]
+    reorder_point, order_up_to = np.concatenate(levels, axis=1)
+    stock = numbers(rows, "opening_stock")
+    demand = coming_demand(keeping, config)
+    cover = schedule.deliveries(rows, config.timeline.period)["cover"]
+    # A row may be left out of its supplier's order, or have a fixed order although none is due.
+    is_true = pl.col(NOT_DUE) == (policies["order_quantity"] == 0)
+    found = rows.select(
+        *KEY,
+        order_cycle=pl.coalesce(CYCLE, cover) if CYCLE in rows else cover,
+        cycle_reason=pl.when(is_true).then(CYCLE_REASON) if CYCLE in rows else None,
+        reorder_point=reorder_point,
+        order_up_to=order_up_to,
+        stock_value=stock * numbers(rows, "unit_cost"),
+        periods_of_supply=pl.Series(ratio(stock * excess_periods(config), demand), nan_to_null=True),
+        excess_stock=np.maximum(stock - demand, np.minimum(policies["stock_to_expire"].to_numpy(), stock)),
+    )
+    first = plan.group_by(KEY).agg(next_order_on=pl.min("ordered_on"))
+    return STOCK_LEVELS.conform(found.join(first, on=KEY, how="left", nulls_equal=True, maintain_order="left"))
