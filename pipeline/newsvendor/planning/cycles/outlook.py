@@ -93,8 +93,9 @@ class Outlook(RowArrays):
 
 
 def forecast_moments(portfolio: Portfolio) -> ForecastMoments | None:
-    forecast = portfolio.get(DemandForecast)
-    return forecast and ForecastMoments(forecast.owner, *moments_of(forecast.quantiles, MASSES), forecast.correlation)
+    if (forecast := portfolio.get(DemandForecast)) is None:
+        return None
+    return ForecastMoments(forecast.owner, *moments_of(forecast.quantiles, MASSES), forecast.correlation)
 
 
 def _moments(portfolio: Portfolio, periods: int, is_for_plan: bool) -> tuple[Floats, Floats, Floats]:

@@ -79,7 +79,7 @@ class SharedTerms:
         more = packs.round_up(orders * factor, pack_size) - raised
         added = more[rows] * self._amounts(unit_cost)
         is_needed = self._in_turn(added) - added < (least - self._totals(raised, unit_cost))[groups] - 1e-9
-        orders = raised + more * (sum_by_row(rows, is_needed * 1.0, len(orders)) > 0)
+        orders = np.where(np.isin(np.arange(len(orders)), rows[is_needed]), raised + more, raised)
         unit_cost = np.maximum(terms.unit_cost, terms.unit_cost_at(orders))
         factor = np.ones(len(orders))
         np.minimum.at(factor, rows, ratio(limits.maximum, self._totals(orders, unit_cost), 1.0)[groups])

@@ -142,7 +142,7 @@ class _Planner(Policy):
         if not has_turn.any():
             return orders
         outlook, closing, carried = self._position(period, stock)
-        usual = nights.usual_cover[:, period, None] * 1.0
+        usual = nights.usual_cover[:, period, None].astype(np.float64)
         lost = (self._terms.underage_cost * outlook.until(usual).shortfall(closing) / usual)[:, 0]
         lost += self._terms.balk_threshold[:, 0]  # Balking may make an order due at any time.
         may_be_due = self._over_links(lost * has_turn) > _NEARLY_DUE * self._over_links(self._cycle_holding)
@@ -186,7 +186,7 @@ class _Planner(Policy):
         # Only the stock that outlives the lead carries the lead's uncertainty into the cover.
         linked = np.where(keeps, np.clip(self._terms.shelf_life[:, 0] - cover, 0, lead), 0)[:, None]
         late = self._outlook.lateness
-        outlook = replace(self._outlook, start=period + lead[:, None] - linked, lead=linked + late)
+        outlook = replace(self._outlook, start=(period + lead[:, None] - linked).astype(np.float64), lead=linked + late)
         expected = outlook.until(cover[:, None] - late).mean
         # Goods that don't keep are gone by then, so only what arrives within the cover counts.
         arriving = _arriving(stock, period + lead, (period + ends)[:, None])
@@ -217,4 +217,4 @@ def _arriving(stock: Stock, first: Ints, stop: Ints) -> Floats:
     before, by_then = (
         np.take_along_axis(arrived, np.minimum(each, arrived.shape[1] - 1), axis=1) for each in (first[:, None], stop)
     )
-    return by_then - before
+    return np.asarray(by_then - before)

@@ -50,7 +50,7 @@ def min_max(portfolio: Portfolio, timeline: Timeline) -> tuple[Floats, Floats]:
         saved = lacking - np.maximum(short(stock + order), short_before(stock))
         expiring = np.minimum(wanted, order) * (1 - until_expiry.survival(stock + order - unit / 2))
         cost = holding + terms.overage_cost * expiring + terms.order_cost * (1 - has_cycle)
-        return terms.underage_cost * saved - cost
+        return np.asarray(terms.underage_cost * saved - cost)
 
     # With a long lead, an order saves most while the stock is about what the lead needs.
     low = np.maximum(outlook.until(0 * cover).mean - order, 0)
