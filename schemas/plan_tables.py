@@ -14,7 +14,9 @@ STOCK_LEVELS = output_table(
     number("reorder_point", "Order when the stock on hand and on order is at or below this", required=True),
     number("order_up_to", "Then order up to this, in whole packs. It is 0 if no order pays", required=True),
     amount("stock_value", "Its stock on hand, at `unit_cost`", required=True),
-    number("periods_of_supply", "Periods for which that stock lasts; null if no demand is expected"),
+    number(
+        "periods_of_supply", "Periods for which that stock lasts, less what will expire; null if it never sells out"
+    ),
     amount("excess_stock", "Units on hand that won't sell within `[stock] excess_after_days`", required=True),
     Column("next_order_on", pl.Date(), "The first `ordered_on` of its `order_plan`; null with no order in the plan"),
 )

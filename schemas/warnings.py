@@ -125,8 +125,8 @@ class RowWarning(Enum):
         "count the shelf."
     )
     EXCESS_STOCK = (
-        "It has more in stock than will sell within excess_after_days under [stock]. Move it to another shop, mark it "
-        "down, or return it."
+        "It has more in stock than will sell within excess_after_days under [stock], at the demand that is now "
+        "expected. Unless it is for a later season, move it to another shop, mark it down, or return it."
     )
 
     @property
@@ -263,6 +263,10 @@ class Note(Enum):
     STD_UNUSED = (
         "demand_std was not used for {skus} with a blank demand_mean, whose demand comes whole from another table. "
         "Fill in both, or neither."
+    )
+    PLAN_OUTRUNS_FORECAST = (
+        "The forecasts of {skus} don't give every period from the start to the end of the plan, so the plan repeats "
+        "the last ones before the first gap (up to 7). Forecast every period, or lower periods under [plan]."
     )
     CYCLE_CHOSEN = (
         "The orders of {skus} are to last longer than one cover, because of a fee, a minimum or a discount. EVAI, the "

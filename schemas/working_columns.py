@@ -63,4 +63,4 @@ CYCLE_REASON = WORKING_PREFIX + "cycle_reason"
 NEEDED = WORKING_PREFIX + "needed"  # the good units that tonight's cover calls for; below 0 for a surplus
 LATER_DEMAND = WORKING_PREFIX + "later_demand"  # the demand of a period after that cover
 STEADY_ORDER = WORKING_PREFIX + "steady_order"  # the least that each of its orders is for in the long run
-HAS_CYCLE = WORKING_PREFIX + "has_cycle"  # It is ordered less often than once a cover.
+USUAL_CYCLE = WORKING_PREFIX + "usual_cycle"  # the periods between its orders, if that is more than a cover

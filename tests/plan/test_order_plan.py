@@ -126,3 +126,16 @@ def test_the_plan_starts_with_tonights_order_and_changes_nothing():
     first = on.order_plan.row(0, named=True)
     assert (first["ordered_on"], first["quantity"]) == (days(0)[0], on.policies["order_quantity"][0])
     assert on.stock_levels["next_order_on"].to_list() == [*days(0, 3), None]
+
+
+def test_with_nothing_changing_later_orders_of_fresh_goods_equal_tonights():
+    kinds = {"demand_std": 8}, {"demand_std": 5, "price": 1.15}, {"demand_std": 4, "price": 1.5, "min_fill_rate": 0.95}
+    rows = [STEADY | {"sku": str(row), "distribution": "normal"} | kind for row, kind in enumerate(kinds)]
+    orders = planned(rows, 4)
+    assert (orders == orders[:, :1]).all()
+
+
+def test_a_groups_maximum_leaves_no_order_below_its_minimum():
+    rows = [STEADY | KEEPS | {"sku": sku, "supplier": "Acme", "opening_stock": 10, "min_order": 30} for sku in "ab"]
+    orders = planned(rows, 8, shared_limits={"group_by": ["supplier"], "maximum": 40})
+    assert set(orders.ravel()) == {0, 30} and orders.sum(axis=0).max() == 30

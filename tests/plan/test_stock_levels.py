@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from support.days import STEADY, solve
+from support.days import MONEY, STEADY, days, solve
 from support.lot_sizing import LotSizing
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
@@ -52,3 +52,25 @@ def test_a_shop_is_told_of_another_that_has_too_much_of_what_it_buys():
     ]
     result = solve(*rows, settings={"run": {"partition_rows": 1}})
     assert any("a at North (it orders 10, and South has 600 in excess)" in notice for notice in result.notices)
+
+
+def test_levels_pass_over_a_closed_day_and_a_booking():
+    rows = [STEADY | KEEPS | {"lead_periods": 1}, STEADY | KEEPS | {"sku": "b", "booked_so_far": 100}]
+    closed = {"sku": ["a"], "date": days(1), "closed": "shop"}
+    levels = solve(*rows, closed_days=closed).stock_levels
+    assert levels["order_up_to"][0] >= 10 and levels["order_up_to"][1] == 10
+
+
+@pytest.mark.parametrize("settings", [{}, {"plan": {"periods": 28}}])
+def test_stock_that_a_dated_forecast_sells_is_no_excess(settings):
+    level = [5.0] * 72 + [100.0] * 28
+    forecast = {"sku": "a", "date": days(*range(100)), "p10": level, "p50": level, "p90": level}
+    levels = solve(MONEY | KEEPS | {"opening_stock": 1_500}, forecasts=forecast, settings=settings).stock_levels
+    assert levels.select("excess_stock", "periods_of_supply").row(0) == (0, pytest.approx(72 + 11.4))
+
+
+def test_a_full_shelf_does_not_stretch_the_cycle_or_hide_its_excess():
+    result = solve(STEADY | KEEPS | {"opening_stock": 1_500, "order_cost": 30, "holding_cost": 0.05})
+    # The economic order quantity lasts sqrt(2 * 30 / (10 * 0.05)) = 11 days.
+    assert result.stock_levels["order_cycle"][0] in (10, 11, 12)
+    assert "excess_stock" in result.policies["warnings"][0]

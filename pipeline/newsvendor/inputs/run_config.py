@@ -110,6 +110,11 @@ class RunConfig:
         return any(each.changed_columns.intersection(COVER_COLUMNS) for each in self.settings.scenarios)
 
     @property
+    def excess_periods(self) -> float:
+        """The periods within which stock must sell, or else count as excess."""
+        return self.settings.stock.excess_after_days / self.timeline.mean_days
+
+    @property
     def forecasts_every_row(self) -> bool:
         """Whether the coming periods are forecast even for rows with no cover."""
         return self.scenarios_change_covers or self.plan_periods > 0

@@ -26,7 +26,7 @@ from newsvendor.planning.limits.large_budgets.stored_rows import StoredBudgetRow
 from newsvendor.planning.limits.move_reasons import costly_group_notices
 from newsvendor.planning.limits.results import BatchResult, solve_batch
 from newsvendor.planning.limits.shared_terms import SharedTerms
-from newsvendor.planning.plan.later_orders import NO_ORDERS, PLANNED_FROM, later_orders
+from newsvendor.planning.plan.later_orders import NO_ORDERS, PLANNED_FROM, Tonight, later_orders
 from newsvendor.planning.portfolio.portfolio import Portfolio
 from newsvendor.schemas.group_break_tables import GROUP_BREAK_RESULTS, GROUP_TIERS
 from newsvendor.schemas.outputs import BUDGET_FRONTIER, BUDGET_RESULTS, LIMIT_RESULTS
@@ -46,7 +46,7 @@ class MovedOrders:
     planned_in: frozenset[int] = frozenset()  # and those whose later orders are
 
     def planned(self, plan: PartitionPlan, partition: int) -> pl.DataFrame:
-        """Return the `later_orders` of the rows that share limits. Each such row also has a line for no night."""
+        """Return the `later_orders` of the rows that share limits. A line with only a POSITION lists each such row."""
         return plan.scratch.get(chunk_name(_PLANNED, partition)) if partition in self.planned_in else NO_ORDERS
 
     def applied(
@@ -206,5 +206,5 @@ def _solve_batch(plan: PartitionPlan, limits: pl.DataFrame, batch: int) -> tuple
         members.join(positions, on=POSITION, how="semi").join(groups, on="number", how="semi").sort(POSITION, "number")
     )
     shared = SharedTerms(positions[POSITION].to_numpy(), members, groups) if members.height else None
-    later = later_orders(solution.portfolio, placed.quantities, shared, plan.config)
+    later = later_orders(solution.portfolio, Tonight.of(solution, placed), shared, plan.config)
     return result, pl.concat([later, positions], how="diagonal")

@@ -16,7 +16,7 @@ from newsvendor.planning.cycles.choice import with_own_cycles
 from newsvendor.planning.cycles.own_cycles import CycleCurves
 from newsvendor.planning.forecast.demand_sources import forecast_demand
 from newsvendor.planning.limits.groups import HAS_FIXED_TERMS, members_of
-from newsvendor.planning.plan.coming_nights import with_brief_forecasts, with_coming_nights
+from newsvendor.planning.plan.coming_nights import with_coming_nights, with_forecast_moments
 from newsvendor.planning.plan.excess import with_excess
 from newsvendor.planning.portfolio.portfolio import Portfolio
 from newsvendor.planning.portfolio.validation import validate
@@ -64,7 +64,7 @@ def _forecast(stocked: StockedPartition, plan: PartitionPlan) -> ForecastPortfol
         portfolio = with_coming_nights(portfolio, stocked.closures, config)
     portfolio = with_open_days(portfolio, stocked.closures, config.timeline, config.horizon)
     portfolio = forecast_demand(portfolio, stocked.lines, config, plan.model)
-    return ForecastPortfolio(with_brief_forecasts(portfolio, config) if config.plan_periods else portfolio)
+    return ForecastPortfolio(with_forecast_moments(portfolio, config) if config.plan_periods else portfolio)
 
 
 def _validate(portfolio: ForecastPortfolio, plan: PartitionPlan) -> tuple[ValidPortfolio, pl.DataFrame]:

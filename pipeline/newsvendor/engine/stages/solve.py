@@ -23,7 +23,7 @@ from newsvendor.planning.analysis.scenarios import scenario_results
 from newsvendor.planning.analysis.sensitivity import order_errors, parameter_sensitivity_table, risk_table
 from newsvendor.planning.analysis.solution import Solution, solve_valid, without_caution
 from newsvendor.planning.plan.excess import with_excess_elsewhere
-from newsvendor.planning.plan.later_orders import later_orders
+from newsvendor.planning.plan.later_orders import Tonight, later_orders
 from newsvendor.planning.plan.tables import order_plan_table, stock_levels_table
 from newsvendor.planning.portfolio.lines import SalesSummary
 from newsvendor.planning.portfolio.portfolio import Portfolio
@@ -150,7 +150,9 @@ class SolvedPartition(Mapping[str, pl.DataFrame]):
         portfolio = self.analyses.solution.portfolio
         shared = self._shared_later_orders
         alone = portfolio.indexes(~pl.col(POSITION).is_in(shared[POSITION].implode()))
-        later = later_orders(portfolio.take(alone), self.placed.quantities[alone], None, config)
+        later = later_orders(
+            portfolio.take(alone), Tonight.of(self.analyses.solution, self.placed).take(alone), None, config
+        )
         later = pl.concat([later, shared.drop_nulls("night")])
         return order_plan_table(portfolio.rows[POSITION], self["policies"], later, config)
 

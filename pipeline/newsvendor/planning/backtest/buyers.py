@@ -219,7 +219,7 @@ class Buyers(Policy):
         pack_size = numbers(rows, "pack_size")
         orders = packs.round_up(np.maximum(short, 0) / numbers(rows, "yield_rate"), pack_size)
         shared = self._replay.shared_terms
-        return shared.scaled(orders, Terms.of(night.portfolio), pack_size) if shared else orders
+        return shared.scaled(orders, Terms.of(night.portfolio), rows) if shared else orders
 
 
 @dataclass(frozen=True)

@@ -23,13 +23,13 @@ from newsvendor.schemas.warnings import Note
 from newsvendor.schemas.working_columns import (
     CYCLE,
     CYCLE_REASON,
-    HAS_CYCLE,
     LATER_DEMAND,
     NEEDED,
     NOT_DUE,
     OWNER,
     POSITION,
     STEADY_ORDER,
+    USUAL_CYCLE,
 )
 
 _BLOCK_ROWS = 2_048
@@ -40,7 +40,7 @@ _COLUMNS = {
     NOT_DUE: pl.Boolean,
     CYCLE_REASON: pl.String,
     STEADY_ORDER: pl.Float64,
-    HAS_CYCLE: pl.Boolean,
+    USUAL_CYCLE: pl.Int64,
     NEEDED: pl.Float64,
     LATER_DEMAND: pl.Float64,
     Note.CYCLE_CHOSEN.column: pl.Boolean,
@@ -106,13 +106,15 @@ def _chosen(curves: CycleCurves, cycles: Cycles, group: pl.Expr, timeline: Timel
     def periods(pick: Ints) -> Ints:
         return np.minimum(at(curves.lengths, pick)[:, 0], np.maximum(curves.shelf_life, usual)).astype(np.int64)
 
+    # A full shelf stretches tonight's best cycle, so a row that is not due shows its steady one.
+    longest = periods(np.maximum(cycles.steady, tonight))
     found = pl.DataFrame(
         {
             POSITION: curves.position,
-            CYCLE: periods(np.where(cycles.not_due, np.maximum(cycles.steady, cycles.pick), cycles.pick)),
+            CYCLE: np.where(cycles.not_due, longest, periods(cycles.pick)),
             NOT_DUE: cycles.not_due,
             STEADY_ORDER: at(curves.steady_units, cycles.steady)[:, 0],
-            HAS_CYCLE: periods(np.maximum(cycles.steady, cycles.pick)) > usual,
+            USUAL_CYCLE: pl.Series(longest).set(pl.Series(longest <= usual), None),
             NEEDED: at(curves.needed, tonight)[:, 0],
             LATER_DEMAND: at(curves.later_demand, tonight)[:, 0],
             "usual": usual.astype(np.int64),

@@ -22,6 +22,7 @@ from newsvendor.planning.stock.period_demand import LAST_SALE, first_days, lines
 from newsvendor.schemas.working_columns import CENSORED, OWNER, SOLVED_AS
 
 _WEEK = 7
+_MEAN, _VARIANCE, _STD = range(3)  # the figures in `Outlook.sums`
 
 
 @dataclass(frozen=True)
@@ -48,7 +49,7 @@ class Outlook(RowArrays):
         on_sale = share_on_sale(portfolio, first_days(rows, timeline.period, periods + 1))
         by_period = np.stack([mean * on_sale, (std * on_sale) ** 2, std * on_sale], axis=1)
         sums = np.pad(by_period.cumsum(axis=2), ((0, 0), (0, 0), (1, 0)))
-        sums[:, 0] += (np.arange(periods + 1) > lead) * numbers(rows, "booked_so_far", 0)[:, None]
+        sums[:, _MEAN] += (np.arange(periods + 1) > lead) * numbers(rows, "booked_so_far", 0)[:, None]
         late, lead_variance = np.zeros((2, *lead.shape))
         if lateness := with_given_lateness(portfolio.only(Lateness), timeline).get(Lateness):
             late[lateness.owner, 0] = lateness.days.mean(axis=1) / timeline.mean_days
@@ -81,11 +82,11 @@ class Outlook(RowArrays):
 
     def mean(self, periods: Floats) -> Floats:
         """Return the mean demand in the first so many periods after the order arrives."""
-        return self._summed(0, periods) - self._summed(0, 0 * self.lead)
+        return self._summed(_MEAN, periods) - self._summed(_MEAN, 0 * self.lead)
 
     def until(self, periods: Floats) -> Lognormal:
         """Return the demand from the start until so many periods after the order arrives."""
-        mean, variance, std = (self._summed(figure, periods) for figure in range(3))
+        mean, variance, std = (self._summed(figure, periods) for figure in (_MEAN, _VARIANCE, _STD))
         rate = mean / np.maximum(self.lead + periods, 1)
         variance = (1 - self.correlation) * variance + self.correlation * std**2 + self.lead_variance * rate**2
         mean = np.maximum(mean, 1e-9)

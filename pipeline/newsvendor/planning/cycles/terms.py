@@ -13,7 +13,7 @@ from newsvendor.planning.portfolio.columns import numbers
 from newsvendor.planning.portfolio.lines import PriceBreakLines
 from newsvendor.planning.portfolio.portfolio import Portfolio
 from newsvendor.schemas.sku_terms import HAS_ORDER_TERMS
-from newsvendor.schemas.working_columns import POSITION
+from newsvendor.schemas.working_columns import POSITION, STEADY_ORDER, USUAL_CYCLE
 
 
 @dataclass(frozen=True)
@@ -35,6 +35,9 @@ class OrderTerms(RowArrays):
     overage_cost: Floats
     balk_threshold: Floats
     balking_share: Floats
+    # These are known once tonight's cycles are chosen.
+    has_cycle: Flags  # It is ordered less often than once a cover.
+    steady_order: Floats  # the least that each of its orders is for in the long run
 
     @classmethod
     def of(cls, portfolio: Portfolio) -> OrderTerms:
@@ -69,6 +72,8 @@ class OrderTerms(RowArrays):
             overage_cost=np.maximum(overage_cost(lowest, column("salvage")), 0),
             balk_threshold=column("balk_threshold"),
             balking_share=1 - column("balk_sale_rate"),
+            has_cycle=(column(USUAL_CYCLE, 0) if USUAL_CYCLE in rows else 0 * good) > 0,
+            steady_order=good * (column(STEADY_ORDER, 0) if STEADY_ORDER in rows else 0),
         )
 
     @property

@@ -49,7 +49,7 @@ def with_forecasts(portfolio: Portfolio, lines: pl.DataFrame, config: RunConfig)
         )
     )
     portfolio = _with_first_period(portfolio.with_values(is_finer).with_values(dated), first)
-    is_needed = _STEP.is_between(0, config.horizon + config.longest_cycle - 1)
+    is_needed = _STEP.is_between(0, config.horizon + max(config.longest_cycle, config.excess_periods))
     coming = lines.filter(is_needed, pl.col("has_cover") | config.forecasts_every_row)
     return _with_coming_periods(portfolio, coming, dated[OWNER])
 

@@ -16,6 +16,7 @@ from newsvendor.planning.limits.group_breaks import DiscountTiers
 from newsvendor.planning.limits.groups import HAS_FIXED_TERMS
 from newsvendor.planning.limits.problem import LimitTerms, picked
 from newsvendor.planning.limits.results import solve_batch
+from newsvendor.planning.portfolio.columns import numbers
 from newsvendor.planning.stock.costs import GroupCharges, Terms
 from newsvendor.schemas.working_columns import POSITION
 
@@ -66,10 +67,13 @@ class SharedTerms:
         turns = pl.DataFrame({"group": self._memberships[1], "amount": by_member})
         return turns.select(pl.col("amount").cum_sum().over("group")).to_series().to_numpy()
 
-    def scaled(self, orders: Floats, terms: Terms, pack_size: Floats, targets: Floats | None = None) -> Floats:
+    def scaled(self, orders: Floats, terms: Terms, skus: pl.DataFrame, targets: Floats | None = None) -> Floats:
         """Return orders scaled up to each group's minimum, or any higher target, and then down to its maximum."""
         rows, groups = self._memberships
         limits = LimitTerms.of(self.groups)
+        pack_size, min_order, max_order = (
+            numbers(skus, name, np.inf) for name in ("pack_size", "min_order", "max_order")
+        )
         least = limits.minimum if targets is None else np.maximum(limits.minimum, np.append(targets, 0))
         unit_cost = terms.unit_cost_at(orders)
         factor = np.ones(len(orders))
@@ -80,12 +84,17 @@ class SharedTerms:
         added = more[rows] * self._amounts(unit_cost)
         is_needed = self._in_turn(added) - added < (least - self._totals(raised, unit_cost))[groups] - 1e-9
         orders = np.where(np.isin(np.arange(len(orders)), rows[is_needed]), raised + more, raised)
+        orders = np.minimum(orders, np.where(np.isfinite(max_order), packs.round_down(max_order, pack_size), np.inf))
         unit_cost = np.maximum(terms.unit_cost, terms.unit_cost_at(orders))
         factor = np.ones(len(orders))
         np.minimum.at(factor, rows, ratio(limits.maximum, self._totals(orders, unit_cost), 1.0)[groups])
         cut = packs.round_down(orders * factor, pack_size)
         # Rounding down leaves room, which the rows take in turn with one more pack each.
         more = packs.round_up(orders * factor, pack_size) - cut
+        # A row that is cut below its minimum takes that minimum in its turn, or nothing.
+        is_too_small = (factor < 1) & (orders > 0) & (cut < min_order)
+        more[is_too_small] = packs.round_up(min_order, pack_size)[is_too_small]
+        cut[is_too_small] = 0
         needed = self._in_turn(more[rows] * self._amounts(unit_cost))
         more[rows[needed > (limits.maximum - self._totals(cut, unit_cost))[groups]]] = 0
         return cut + more

@@ -1,4 +1,4 @@
-"""Gives the rows what the order plan needs: their calendars, and their forecasts in brief."""
+"""Gives the rows what the order plan needs: their calendars, and the mean and std of their forecasts."""
 
 import numpy as np
 import polars as pl
@@ -12,8 +12,9 @@ from newsvendor.planning.portfolio.lines import ComingNights, DemandForecast
 from newsvendor.planning.portfolio.portfolio import Portfolio
 from newsvendor.planning.stock.closed_days import with_open_days
 from newsvendor.schemas.checking import is_blank
-from newsvendor.schemas.sku_terms import HAS_COVER
-from newsvendor.schemas.working_columns import FIRST_DAY
+from newsvendor.schemas.sku_terms import HAS_COVER, MAY_KEEP
+from newsvendor.schemas.warnings import Note
+from newsvendor.schemas.working_columns import FIRST_DAY, FORECAST_PERIODS
 
 
 def with_coming_nights(portfolio: Portfolio, closures: pl.DataFrame, config: RunConfig) -> Portfolio:
@@ -32,11 +33,17 @@ def with_coming_nights(portfolio: Portfolio, closures: pl.DataFrame, config: Run
     return portfolio.with_lines(ComingNights(np.arange(rows.height), *figures))
 
 
-def with_brief_forecasts(portfolio: Portfolio, config: RunConfig) -> Portfolio:
+def with_forecast_moments(portfolio: Portfolio, config: RunConfig) -> Portfolio:
     """Keep the whole forecast as `ForecastMoments`, and cut `DemandForecast` to what tonight's orders need."""
+    if FORECAST_PERIODS in portfolio.rows:
+        is_short = (pl.col(FORECAST_PERIODS) < config.plan_periods) & MAY_KEEP
+        portfolio = portfolio.with_rows(portfolio.rows.with_columns(is_short.alias(Note.PLAN_OUTRUNS_FORECAST.column)))
     if (moments := forecast_moments(portfolio)) is None:
         return portfolio
     is_needed = spread_out(moments.counts)[1] < config.horizon - config.plan_periods
+    rows = portfolio.rows
+    if FORECAST_PERIODS in rows:  # A user's own forecast is kept whole, as it is with no plan.
+        is_needed |= rows[FORECAST_PERIODS].is_not_null().to_numpy()[moments.owner]
     is_needed &= np.isin(moments.owner, portfolio.indexes(HAS_COVER | config.scenarios_change_covers))
     kept = portfolio.tables[DemandForecast.table].filter(is_needed)
     return portfolio.without(DemandForecast).with_table(DemandForecast.table, kept).with_lines(moments)

@@ -1,5 +1,7 @@
 """Finds the stock that won't sell in time, and the shops that are about to buy what another has too much of."""
 
+from collections.abc import Iterator
+
 import numpy as np
 import polars as pl
 
@@ -16,22 +18,36 @@ from newsvendor.schemas.working_columns import CYCLE, OWNER
 
 NO_EXCESS = pl.DataFrame(schema={"sku": pl.String, "location": pl.String, "units": pl.Float64})
 _BLOCK_ROWS = 4_096
-
-
-def excess_periods(config: RunConfig) -> float:
-    return config.settings.stock.excess_after_days / config.timeline.mean_days
+_HALVINGS = 2.0 ** np.arange(20, -10, -1)  # periods
+_WITH_SAFETY_STOCK = 1.25  # the most that an order leaves, as a multiple of its cycle's demand
 
 
 @ignore_float_errors
 def coming_demand(portfolio: Portfolio, config: RunConfig) -> Floats:
     """Return each row's mean demand from the start until its stock counts as excess."""
-    periods = excess_periods(config)
     found = np.zeros(portfolio.rows.height)
-    for block in blocks(len(found), _BLOCK_ROWS):
-        rows = portfolio.take(np.arange(len(found))[block])
-        outlook = Outlook.of(rows, config.timeline, int(periods) + 1, config.plan_periods)
-        found[block] = outlook.until(periods - outlook.lead).mean[:, 0]
+    for block, outlook in _outlooks(portfolio, config):
+        found[block] = outlook.until(config.excess_periods - outlook.lead).mean[:, 0]
     return np.round(found, 8)
+
+
+@ignore_float_errors
+def periods_to_sell(portfolio: Portfolio, units: Floats, config: RunConfig) -> Floats:
+    """Return the periods that each row's mean demand takes to sell so many units, or NaN if it never does."""
+    found = np.zeros(len(units))
+    for block, outlook in _outlooks(portfolio, config):
+        wanted = units[block, None] * (1 - 1e-9)
+        time = np.zeros_like(wanted)
+        for step in _HALVINGS:
+            time += step * (outlook.until(time + step - outlook.lead).mean < wanted)
+        found[block] = np.where(time < _HALVINGS[0], time, np.nan)[:, 0]
+    return np.round(found, 2)
+
+
+def _outlooks(portfolio: Portfolio, config: RunConfig) -> Iterator[tuple[slice, Outlook]]:
+    rows = np.arange(portfolio.rows.height)
+    for block in blocks(len(rows), _BLOCK_ROWS):
+        yield block, Outlook.of(portfolio.take(rows[block]), config.timeline, int(config.excess_periods) + 1)
 
 
 def with_excess(portfolio: Portfolio, config: RunConfig) -> tuple[Portfolio, pl.DataFrame]:
@@ -39,7 +55,7 @@ def with_excess(portfolio: Portfolio, config: RunConfig) -> tuple[Portfolio, pl.
 
     Goods that expire sooner than stock counts as excess are left to the warning `stock_will_expire`.
     """
-    periods = excess_periods(config)
+    periods = config.excess_periods
     if is_blank(portfolio.rows, "shelf_periods"):
         return portfolio, NO_EXCESS
     owner = portfolio.indexes((pl.col("shelf_periods") > periods) & (terms.value("opening_stock") > 0))
@@ -47,12 +63,12 @@ def with_excess(portfolio: Portfolio, config: RunConfig) -> tuple[Portfolio, pl.
     rows = stocked.rows
     demand = coming_demand(stocked, config)
     excess = numbers(rows, "opening_stock") - demand
-    # A long cycle, a pack or a minimum leaves that much on purpose.
+    # The run's own orders may leave a pack or a minimum over, with two stds of chance, or a long cycle's stock.
     cycle = np.fmax(numbers(rows, CYCLE) if CYCLE in rows else 0, numbers(rows, "cover_periods"))
-    meant = np.maximum(numbers(rows, "pack_size"), numbers(rows, "min_order")) * (demand > 0)
-    meant = np.maximum(meant + 2 * np.sqrt(demand), demand * (1.25 * cycle / periods - 1))
+    one_lot = np.maximum(numbers(rows, "pack_size"), numbers(rows, "min_order")) * (demand > 0)
+    on_purpose = np.maximum(one_lot + 2 * np.sqrt(demand), demand * (_WITH_SAFETY_STOCK * cycle / periods - 1))
     lines = rows.select("sku", "location", units=excess).with_columns(pl.Series(OWNER, owner))
-    lines = lines.filter(excess >= np.maximum(meant, 1))
+    lines = lines.filter(excess >= np.maximum(on_purpose, 1))
     days = config.settings.stock.excess_after_days
     detail = pl.format(f"{{}} units won't sell within {days:,} days", units_text(pl.col("units").round()))
     return with_findings(portfolio, findings(lines, Finding.EXCESS_STOCK, "units", detail)), lines.drop(OWNER)

@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
+import polars as pl
 
 from newsvendor.common.arrays import Floats, ignore_float_errors
 from newsvendor.inputs.history.periods import Timeline
@@ -15,9 +17,10 @@ from newsvendor.planning.cycles.terms import OrderTerms
 from newsvendor.planning.portfolio import schedule
 from newsvendor.planning.portfolio.portfolio import Portfolio
 from newsvendor.planning.stock.batch_requirement import LATER_ORDERS
-from newsvendor.schemas.working_columns import HAS_CYCLE, STEADY_ORDER
 
 _BISECTIONS = 22
+_NIGHTS = np.arange(14.0)
+_USUAL_SHARE = 0.7  # of the median demand of those nights' covers
 _FEW_UNITS = 50  # Below this mean, it matters that demand comes in whole units.
 _ANY_AMOUNT = 0.01  # of the demand, as the least order of goods that need no packs
 
@@ -32,30 +35,29 @@ def min_max(portfolio: Portfolio, timeline: Timeline) -> tuple[Floats, Floats]:
     rows = portfolio.rows
     terms = OrderTerms.of(portfolio)
     cover = schedule.deliveries(rows, timeline.period)["usual_cover"].to_numpy()[:, None] * 1.0
-    outlook = Outlook.of(portfolio, timeline, int(cover.max()))
+    outlook = _on_a_usual_night(portfolio, timeline, cover)
     in_cover = outlook.until(cover)
     until_expiry = outlook.until(terms.shelf_life)
-    wanted = outlook.mean(cover)
-    has_cycle, steady = (
-        rows[name].fill_null(0).to_numpy()[:, None] * 1.0 if name in rows else 0 * cover
-        for name in (HAS_CYCLE, STEADY_ORDER)
-    )
+    cover_demand = outlook.mean(cover)
+    # Levels go in steps of one unit, or of one pack if that is less.
     unit = np.where(terms.pack > 0, np.minimum(terms.pack, terms.good), _ANY_AMOUNT * in_cover.mean)
-    order = np.minimum(terms.in_packs(np.maximum(np.maximum(steady * terms.good, terms.least), unit)), terms.most)
+    pays_each_cover = (terms.order_cost > 0) & ~terms.has_cycle
+    order = np.max([terms.steady_order, terms.least, unit, cover_demand * pays_each_cover], axis=0)
+    order = np.minimum(terms.in_packs(order), terms.most)
     holding = terms.holding_cost * (order * cover + LATER_ORDERS * outlook.lead * np.minimum(order, unit))
-    short, short_before = (_shortfall(each) for each in (in_cover, outlook.until(0 * cover)))
+    short, short_in_lead = (_shortfall(each) for each in (in_cover, outlook.until(0 * cover)))
 
     def pays(stock: Floats) -> Floats:
         lacking = short(stock)
-        saved = lacking - np.maximum(short(stock + order), short_before(stock))
-        expiring = np.minimum(wanted, order) * (1 - until_expiry.survival(stock + order - unit / 2))
-        cost = holding + terms.overage_cost * expiring + terms.order_cost * (1 - has_cycle)
+        saved = lacking - np.maximum(short(stock + order), short_in_lead(stock))
+        expiring = np.minimum(cover_demand, order) * (1 - until_expiry.survival(stock + order - unit / 2))
+        cost = holding + terms.overage_cost * expiring + terms.order_cost * pays_each_cover
         return np.asarray(terms.underage_cost * saved - cost)
 
     # With a long lead, an order saves most while the stock is about what the lead needs.
     low = np.maximum(outlook.until(0 * cover).mean - order, 0)
     low = np.where(pays(low) > 0, low, 0)
-    is_stocked = (pays(low) > 0) & (order >= terms.least) & (wanted > 0)
+    is_stocked = (pays(low) > 0) & (order >= terms.least) & (cover_demand > 0)
     high = in_cover.mean + 10 * in_cover.std + unit
     for _ in range(_BISECTIONS):
         middle = (low + high) / 2
@@ -63,13 +65,22 @@ def min_max(portfolio: Portfolio, timeline: Timeline) -> tuple[Floats, Floats]:
         low = np.where(is_below, middle, low)
         high = np.where(is_below, high, middle)
     step = unit / terms.good
-    point = np.floor((low + terms.on_display(wanted / cover)) / step) * step
+    point = np.floor((low + terms.on_display(cover_demand / cover)) / step) * step
     level = point + (order - np.maximum(terms.pack - unit, 0)) / terms.good
     return np.round(point * is_stocked, 6)[:, 0], np.round(level * is_stocked, 6)[:, 0]
 
 
+def _on_a_usual_night(portfolio: Portfolio, timeline: Timeline, cover: Floats) -> Outlook:
+    """Return the outlook of the first coming night whose cover is not closed or unusually quiet, without bookings."""
+    unbooked = portfolio.with_rows(portfolio.rows.with_columns(booked_so_far=pl.lit(None, pl.Float64)))
+    outlook = Outlook.of(unbooked, timeline, int(cover.max()) + len(_NIGHTS))
+    demand = replace(outlook, start=outlook.start + _NIGHTS).mean(cover)
+    is_usual = demand >= _USUAL_SHARE * np.median(demand, axis=1, keepdims=True)
+    return replace(outlook, start=_NIGHTS[(is_usual & (demand > 0)).argmax(axis=1), None])
+
+
 def _shortfall(demand: Lognormal) -> Callable[[Floats], Floats]:
-    """Return the demand's shortfall function, as a count where it has few units and is at least as wide as chance."""
+    """Return the shortfall function, which treats a small demand as a count unless it varies too little."""
     rows = np.flatnonzero((demand.mean > 1e-6) & (demand.mean < _FEW_UNITS) & (demand.std**2 > 0.99 * demand.mean))
     mean = demand.mean[rows, 0]
     counts = NegativeBinomial(mean, np.maximum(demand.std[rows, 0], np.sqrt(1.001 * mean)))

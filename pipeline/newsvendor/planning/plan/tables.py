@@ -3,10 +3,10 @@
 import numpy as np
 import polars as pl
 
-from newsvendor.common.arrays import blocks, ratio
+from newsvendor.common.arrays import blocks
 from newsvendor.inputs.history.periods import as_date
 from newsvendor.inputs.run_config import RunConfig
-from newsvendor.planning.plan.excess import coming_demand, excess_periods
+from newsvendor.planning.plan.excess import coming_demand, periods_to_sell
 from newsvendor.planning.plan.levels import min_max
 from newsvendor.planning.portfolio import schedule
 from newsvendor.planning.portfolio.columns import numbers
@@ -15,7 +15,7 @@ from newsvendor.schemas.checking import is_blank
 from newsvendor.schemas.plan_tables import ORDER_PLAN, STOCK_LEVELS
 from newsvendor.schemas.sku_terms import KEEPS
 from newsvendor.schemas.table import KEY
-from newsvendor.schemas.working_columns import CYCLE, CYCLE_REASON, NOT_DUE, POSITION
+from newsvendor.schemas.working_columns import CYCLE, CYCLE_REASON, NOT_DUE, POSITION, USUAL_CYCLE
 
 _BLOCK_ROWS = 4_096
 
@@ -48,19 +48,21 @@ def stock_levels_table(
     levels = [min_max(portfolio.take(owner[each]), config.timeline) for each in blocks(len(owner), _BLOCK_ROWS)]
     reorder_point, order_up_to = np.concatenate(levels, axis=1)
     stock = numbers(rows, "opening_stock")
+    expiring = np.minimum(policies["stock_to_expire"].to_numpy(), stock)
+    is_ordered = pl.lit(policies["order_quantity"] > 0)
     demand = coming_demand(keeping, config)
     cover = schedule.deliveries(rows, config.timeline.period)["cover"]
     # A row may be left out of its supplier's order, or have a fixed order although none is due.
-    is_true = pl.col(NOT_DUE) == (policies["order_quantity"] == 0)
+    reason_holds = pl.col(NOT_DUE) != is_ordered
     found = rows.select(
         *KEY,
-        order_cycle=pl.coalesce(CYCLE, cover) if CYCLE in rows else cover,
-        cycle_reason=pl.when(is_true).then(CYCLE_REASON) if CYCLE in rows else None,
+        order_cycle=pl.coalesce(pl.when(~is_ordered).then(USUAL_CYCLE), cover) if CYCLE in rows else cover,
+        cycle_reason=pl.when(reason_holds).then(CYCLE_REASON) if CYCLE in rows else None,
         reorder_point=reorder_point,
         order_up_to=order_up_to,
         stock_value=stock * numbers(rows, "unit_cost"),
-        periods_of_supply=pl.Series(ratio(stock * excess_periods(config), demand), nan_to_null=True),
-        excess_stock=np.maximum(stock - demand, np.minimum(policies["stock_to_expire"].to_numpy(), stock)),
+        periods_of_supply=pl.Series(periods_to_sell(keeping, stock - expiring, config), nan_to_null=True),
+        excess_stock=np.maximum(stock - demand, expiring),
     )
     first = plan.group_by(KEY).agg(next_order_on=pl.min("ordered_on"))
     return STOCK_LEVELS.conform(found.join(first, on=KEY, how="left", nulls_equal=True, maintain_order="left"))

@@ -162,7 +162,7 @@ class DemandForecast(SkuLines):
 
 @dataclass(frozen=True)
 class ForecastMoments(SkuLines):
-    """A `DemandForecast` in brief, which reaches to the end of the order plan."""
+    """The mean and std of a `DemandForecast`, which reach to the end of the order plan."""
 
     table = "forecast_moments"
     mean: Floats
