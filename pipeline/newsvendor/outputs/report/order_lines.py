@@ -6,8 +6,10 @@ import polars as pl
 from newsvendor.orders.published import PublishedOrders
 from newsvendor.orders.published_groups import memberships
 from newsvendor.outputs.explain.order_steps import order_steps
+from newsvendor.outputs.report.by_sku import as_one_text, by_sku
 from newsvendor.outputs.report.other_orders import MOST_FINE, TRIAL_DISCOUNT, other_orders
 from newsvendor.outputs.report.sku_lines import largest
+from newsvendor.outputs.report.stock_lines import stock_columns
 from newsvendor.planning.analysis.discounts import at_discount
 from newsvendor.planning.analysis.solution import Solution, SolvedBatch
 from newsvendor.planning.portfolio.records import RECORD_TABLES
@@ -31,6 +33,7 @@ _INPUTS = (
     "no_delivery",
     "opening_stock",
     "not_due",
+    "yield_rate",
 )
 _SEASON_INPUTS = ("second_unit_cost", "sold_so_far", "booked_so_far")
 _UNUSED = (
@@ -74,36 +77,25 @@ def _other_orders_and_steps(solution: Solution, policies: pl.DataFrame, *, fine:
     return pl.concat(found).sort("position").drop("position")
 
 
-def _by_sku(keys: pl.DataFrame, lines: pl.DataFrame, **figures: pl.Expr) -> pl.DataFrame:
-    """Return these figures of each SKU's lines, in the order of `keys`. A SKU with no line gets nulls."""
-    found = lines.group_by(KEY).agg(**figures)
-    return keys.select(KEY).join(found, on=KEY, how="left", nulls_equal=True, maintain_order="left").drop(KEY)
-
-
-def _periods(period: pl.Expr) -> pl.Expr:
-    """Return dates as one text. Most SKUs have the same ones, so the page holds that text once."""
-    return period.cast(pl.String).str.join(",")
-
-
 def _sales_and_stock(policies: pl.DataFrame, tables: dict[str, pl.DataFrame]) -> list[pl.DataFrame]:
     period = pl.col("period")
     quantity = pl.col("quantity")
     return [
-        _by_sku(
+        by_sku(
             policies,
             tables["recent_sales"],
             sales=quantity.round(2),
-            sales_periods=_periods(period),
+            sales_periods=as_one_text(period),
             sold_out=pl.col("sold_out").arg_true(),
         ),
-        _by_sku(
+        by_sku(
             policies,
             tables["stock_projection"],
             forecast=pl.col("demand").round(1).tail(_MOST_FORECASTS),
-            forecast_periods=_periods(period.tail(_MOST_FORECASTS)),
+            forecast_periods=as_one_text(period.tail(_MOST_FORECASTS)),
             on_order=pl.col("arrivals").sum().round(2),
         ),
-        _by_sku(policies, tables["input_open_orders"], open_orders=quantity.sum().round(2)),
+        by_sku(policies, tables["input_open_orders"], open_orders=quantity.sum().round(2)),
     ]
 
 
@@ -113,7 +105,7 @@ def _season(policies: pl.DataFrame, inputs: pl.DataFrame, markdowns: pl.DataFram
             pl.col(_SEASON).round(2), timed_for_cost=pl.when(pl.col("expected_cost").is_not_null()).then(1)
         ),
         inputs.select(_SEASON_INPUTS),
-        _by_sku(
+        by_sku(
             policies,
             markdowns,
             markdown_discounts=pl.col("discount"),
@@ -123,7 +115,7 @@ def _season(policies: pl.DataFrame, inputs: pl.DataFrame, markdowns: pl.DataFram
 
 
 def _risk(policies: pl.DataFrame, risk: pl.DataFrame) -> pl.DataFrame:
-    return _by_sku(
+    return by_sku(
         policies,
         risk.drop_nulls("loss_probability"),
         loss_probability=pl.col("loss_probability").first(),
@@ -151,7 +143,7 @@ def _lines_of_part(
         _other_orders_and_steps(PublishedOrders.of(tables, policies).solution(), policies, fine=fine),
         *_sales_and_stock(policies, tables),
         *_season(policies, inputs, run.part("markdowns", part)),
-        _by_sku(policies, run.part("stock_levels", part), cycle_reason=pl.col("cycle_reason").first()),
+        *stock_columns(run, part, policies, tables),
         _risk(policies, run.part("risk", part, [*KEY, "loss_probability", "tail_profit"])),
         policies.select(index=pl.int_range(pl.len()))
         .join(members, "index", "left", maintain_order="left")

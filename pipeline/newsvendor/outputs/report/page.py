@@ -14,18 +14,20 @@ from newsvendor.common.wording import count_of, money, percent, printable
 from newsvendor.orders.book import OrderBook
 from newsvendor.outputs.explain import phrases
 from newsvendor.outputs.report import sections
+from newsvendor.outputs.report.excess_section import excess_section
 from newsvendor.outputs.report.page_data import page_data
 from newsvendor.outputs.report.report_data import ReportData, merged
 from newsvendor.outputs.report.risk_section import risk_section
 from newsvendor.outputs.report.sku_lines import Line
 from newsvendor.outputs.report.summary import stock_costs
+from newsvendor.outputs.report.weeks_ahead import plan_section
 from newsvendor.schemas.manifest import BacktestManifest
 from newsvendor.store.run_folder import RunFolder
 
 # The files share one scope, and each may use those before it.
 _SCRIPTS = (
-    *("format", "dom", "lines", "edits", "totals", "selection", "virtual_list", "quantity_field", "sales_chart"),
-    *("line_details", "line_list", "purchase_orders", "printing", "attention", "main"),
+    *("format", "dom", "lines", "edits", "totals", "selection", "virtual_list", "quantity_field", "chart"),
+    *("sales_chart", "stock_chart", "line_details", "line_list", "purchase_orders", "printing", "attention", "main"),
 )
 # Faults of our own code. A disk or a bucket that fails still fails the run.
 _OUR_FAULTS = (
@@ -104,9 +106,11 @@ def _run_page(run: RunFolder, book: OrderBook, partitions: list[ReportData], of_
         other_notices=[notice for notice in run.notices if notice not in of_lines],
         orders=Markup(orders.json),
         lines_held=orders.lines,
-        style=_joined("style", ("page", "orders", "print"), ".css"),
+        style=_joined("style", ("page", "orders", "weeks", "print"), ".css"),
         script=script,
         script_hash=base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(),
+        plan=plan_section(run),
+        excess=excess_section(run),
         risk=risk_section(run),
         scorecard=sections.scorecard(run),
         largest_scenario=sections.largest_scenario(data),

@@ -12,6 +12,8 @@ from newsvendor.orders.group_totals import groups_of
 from newsvendor.orders.numbers import order_columns, order_numbers
 from newsvendor.outputs.explain import phrases
 from newsvendor.outputs.report.order_lines import CARRIED, rejected_lines, solved_lines
+from newsvendor.outputs.report.stock_lines import STOCK_CHART
+from newsvendor.outputs.report.weeks_ahead import plan_end
 from newsvendor.planning.limits.problem import CHECK_TOLERANCE
 from newsvendor.schemas.manifest import RunManifest
 from newsvendor.schemas.outputs import POLICIES
@@ -22,7 +24,7 @@ from newsvendor.store.run_folder import RunFolder, planned_from
 _MOST_BYTES = 9_000_000  # This leaves room for the charts within 10 MB.
 _MOST_TAGS = 6
 _TAG_LENGTH = 250
-_CHART = ("sales", "sales_periods", "sold_out", "forecast", "forecast_periods")
+_SALES_CHART = ("sales", "sales_periods", "sold_out", "forecast", "forecast_periods")
 _TERMS = (
     "group_by",
     "group",
@@ -66,9 +68,13 @@ def _column_json(column: pl.Series) -> str:
     return f'{{"values":{array(values)},"codes":{array(codes) if column.n_unique() > 1 else codes[0]}}}'
 
 
-def _table_json(frame: pl.DataFrame) -> str:
-    columns = (f"{json.dumps(column.name)}:{_column_json(column)}" for column in frame if column.count())
-    return f'{{"count":{frame.height},"columns":{{{",".join(columns)}}}}}'
+def _columns_json(frame: pl.DataFrame) -> dict[str, str]:
+    return {column.name: f"{json.dumps(column.name)}:{_column_json(column)}" for column in frame if column.count()}
+
+
+def _table_json(count: int, columns: dict[str, str], without: tuple[str, ...] = ()) -> str:
+    kept = (text for name, text in columns.items() if name not in without)
+    return f'{{"count":{count},"columns":{{{",".join(kept)}}}}}'
 
 
 def _line_column(name: str) -> str:
@@ -125,7 +131,7 @@ def _lines(
 
 
 def page_data(run: RunFolder, book: OrderBook) -> PageData:
-    """Return the run's lines and groups. If they take too much room, the charts of sales go first, and then lines."""
+    """Return the run's lines and groups. If they take too much room, charts go first, and then lines."""
     manifest = run.manifest
     assert manifest["kind"] == "run"
     groups = groups_of(run)
@@ -136,6 +142,7 @@ def page_data(run: RunFolder, book: OrderBook) -> PageData:
         "run_id": run.run_id,
         "rows": manifest["rows_in"],
         "planned_from": str(planned_from(run)),
+        "plan_end": (end := plan_end(run)) and str(end),
         "period": manifest["settings"]["history"]["period"],
         "tail": (manifest["settings"].get("risk") or {}).get("tail"),
         "tolerance": CHECK_TOLERANCE,
@@ -147,8 +154,10 @@ def page_data(run: RunFolder, book: OrderBook) -> PageData:
     while True:
         lines = _lines(run, book, groups, shown, count)
         held = groups.filter(pl.col("number").is_in(lines["groups"].explode().implode())).select("number", *_TERMS)
-        for kept in (lines, lines.drop(_CHART)):
-            text = f'{{"run":{json.dumps(facts)},"groups":{_table_json(held)},"lines":{_table_json(kept)}}}'
+        head = f'"run":{json.dumps(facts)},"groups":{_table_json(held.height, _columns_json(held))}'
+        columns = _columns_json(lines)
+        for dropped in ((), STOCK_CHART, (*STOCK_CHART, *_SALES_CHART)):
+            text = f'{{{head},"lines":{_table_json(lines.height, columns, dropped)}}}'
             text = text.replace("<", "\\u003c")  # No text of the user's can then end the script element.
             if len(text.encode()) <= _MOST_BYTES or count == 1:
                 return PageData(text, lines.height)

@@ -17,6 +17,8 @@ const countOf = (count, noun) => `${units(count)} ${noun}${count === 1 ? "" : "s
 const capitalised = (text) => text.charAt(0).toUpperCase() + text.slice(1);
 const codeInWords = (code) => capitalised(code.replaceAll("_", " "));
 const day = (date) => `${WEEKDAYS[new Date(date).getUTCDay()]} ${date}`;
+const SHORT_DAY = new Intl.DateTimeFormat("en-GB", { day: "numeric", month: "short", timeZone: "UTC" });
+const shortDay = (date) => SHORT_DAY.format(new Date(date));
 const days = (first, last) => (first === last ? day(first) : `${day(first)} to ${day(last)}`);
 const sum = (values) => values.reduce((total, value) => total + value, 0);
 

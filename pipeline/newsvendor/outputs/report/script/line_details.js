@@ -117,6 +117,30 @@ function outlook(line) {
   return figures(entries, { class: "rows" });
 }
 
+function nextOrder(line) {
+  const later = line.later_order_on && `${units(line.later_order)} on ${day(line.later_order_on)}`;
+  const planned = later || (RUN.plan_end && `none by ${day(RUN.plan_end)}`);
+  if (!line.order_quantity) return [planned && ["Next order", planned]];
+  return [["Next order", `${units(line.order_quantity)} tonight`], later && ["The one after", later]];
+}
+
+function stockLevels(line) {
+  const keeps = line.reorder_point !== undefined;
+  const supply = line.periods_of_supply;
+  const entries = [
+    keeps && ["Reorder point", line.order_up_to ? units(line.reorder_point) : "no order pays"],
+    line.order_up_to > 0 && ["Order up to", units(line.order_up_to)],
+    keeps && ["Stock lasts", supply === undefined ? "no demand expected" : countOf(supply, RUN.period)],
+    line.excess_stock !== undefined && ["Excess stock, at cost", money(line.excess_stock)],
+    ...nextOrder(line),
+  ];
+  const notes = [
+    line.order_up_to > 0 && "The reorder point counts stock on hand and on order.",
+    line.later_order_on && "Later orders are a forecast, and don't follow your changes.",
+  ].filter(Boolean);
+  return [figures(entries, { class: "rows" }), notes.length > 0 && element("p", { class: "aside" }, notes.join(" "))];
+}
+
 function ownRisk(line) {
   const entries = [
     ["Chance of a loss", chance(line.loss_probability)],
@@ -165,8 +189,13 @@ function showDetails(line) {
   );
   if (isSolved(line)) {
     const { node, update } = editor(line);
-    details.update = update;
-    update();
+    const chart = element("div", { id: "stock-chart" });
+    const looksAhead = hasStockChart(line) || line.reorder_point !== undefined || line.later_order_on !== undefined;
+    details.update = () => {
+      update();
+      if (hasStockChart(line)) replaceContent(chart, stockChart(line));
+    };
+    details.update();
     replaceContent(
       byId("details-body"),
       node,
@@ -174,6 +203,7 @@ function showDetails(line) {
       line.sales && part("Sales and forecast", salesChart(line)),
       line.season_demand_revised !== undefined && part("The season so far", seasonSoFar(line)),
       part(`Why we suggest ${units(line.order_quantity)}`, reasons(line)),
+      looksAhead && part("Stock and coming deliveries", chart, stockLevels(line)),
       part("Other orders", otherOrders(line)),
       part("Terms", terms(line)),
       part("What to expect", outlook(line)),

@@ -17,13 +17,20 @@ function deliveryOf(lines) {
   return dates.length ? days(dates[0], dates.at(-1)) : null;
 }
 
+const isNotDue = (order) => !isPlaced(order) && order.lines.some((line) => line.not_due);
+
+/** Return the day on which the plan next orders any of the lines of a purchase order that is not due, if it does. */
+function nextDayOf(order) {
+  return isNotDue(order) ? order.lines.map((line) => line.later_order_on).sort()[0] : undefined;
+}
+
 function statusOf(order) {
   const states = groupsOf(order.lines).map(stateOf);
   if (states.some((state) => state.isBelow)) return mark("below minimum", "bad");
   if (states.some((state) => state.isAbove)) return mark("over a limit", "bad");
   if (order.lines.some(isAffected)) return mark("changed", "plain");
   if (!isPlaced(order) && order.lines.some((line) => line.isDropped)) return mark("dropped", "bad");
-  if (!isPlaced(order) && order.lines.some((line) => line.not_due)) return mark("not due yet", "plain");
+  if (isNotDue(order)) return mark("not due yet", "plain");
   const rejected = order.lines.filter((line) => !isSolved(line)).length;
   return rejected > 0 && mark(`${units(rejected)} rejected`, "bad");
 }
@@ -42,7 +49,8 @@ function orderRow(order) {
   const isChosen = () => Object.entries(filtersFor(order)).every(([name, value]) => address().get(name) === value);
   function update() {
     link.ariaCurrent = isChosen() ? "true" : null;
-    total.textContent = money(billOf([order], fees).total);
+    const next = nextDayOf(order);
+    total.textContent = next ? `next ${shortDay(next)}` : money(billOf([order], fees).total);
     replaceContent(status, statusOf(order));
   }
   return { node: element("li", {}, link), update };
@@ -109,9 +117,11 @@ function showHeading(chosen, lines) {
   const all = orders.flatMap((order) => order.lines);
   const placed = orders.filter(isPlaced);
   const [bill, delivery] = [billOf(orders, fees), deliveryOf(all)];
+  const next = HOLDS_ALL && !placed.length && orders.map(nextDayOf).sort()[0];
   const about = [
     HOLDS_ALL && (placed.length === 1 ? placed[0].number : countOf(placed.length, "purchase order")),
     delivery && `Delivery ${delivery}`,
+    next && `Next order expected ${day(next)}`,
   ];
   replaceContent(byId("order-title"), isolated(title || "All orders"));
   replaceContent(byId("order-about"), about.filter(Boolean).join(" · "));
