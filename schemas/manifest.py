@@ -113,6 +113,12 @@ class RiskFacts(TypedDict):
     bad_season_gain: float | None
 
 
+class PlanFacts(TypedDict):
+    until: str  # the last day on which it may place an order
+    orders: int
+    purchase_cost: float  # It includes tonight's orders, and is before fees.
+
+
 class RunManifest(CommonFacts[Literal["run"]]):
     amendments: NotRequired[list[str]]  # The run counted on these amendments to the book. Format 4 adds this.
     levels: NotRequired[dict[str, float]]  # Only the checks of later runs use these figures.
@@ -129,6 +135,7 @@ class RunManifest(CommonFacts[Literal["run"]]):
     shared_limits: NotRequired[Counts]
     carried_columns: NotRequired[list[str]]
     risk: NotRequired[RiskFacts | None]  # Format 3 adds this, which is None without `[risk]`.
+    plan: NotRequired[PlanFacts | None]  # It is None without `[plan]`, and earlier releases lack it.
 
 
 class MethodTotals(TypedDict):

@@ -99,6 +99,7 @@ def tally_of(tables: Mapping[str, pl.DataFrame], counts: dict[str, dict[str, int
     policies = tables["policies"]
     evai = tables["evai"]
     inputs = tables["inputs"]
+    plan = tables["order_plan"]
     levels = {"price": inputs["price"], "unit_cost": inputs["unit_cost"]}
     levels["demand_cost"] = inputs["unit_cost"] * policies["demand_mean"]
     if evai.height and "distribution_free" in policies["distribution"]:
@@ -113,12 +114,14 @@ def tally_of(tables: Mapping[str, pl.DataFrame], counts: dict[str, dict[str, int
         "not_due": int(inputs["not_due"].sum()),
         "warned": policies["warnings"].count(),
         "ordered": int((policies["order_quantity"] > 0).sum()),
+        "planned": plan.height,
         "with_current_order": policies["gain_over_current"].count(),
     }
     is_cautious = inputs["risk_aversion"].count() > 0
     trade = {name: summed(tables["risk"][name]) for name in ("profit_given_up", "bad_season_gain") if is_cautious}
     days = (pl.col("covers_until") - pl.col("arrives_on")).dt.total_days() + 1
     daily = {"margin_per_day": summed(policies.select(pl.col("expected_margin") / days).to_series())}
+    planned = {"planned_cost": summed(plan["purchase_cost"])}
     return Tally(
         counts={
             "rows": rows,
@@ -130,6 +133,7 @@ def tally_of(tables: Mapping[str, pl.DataFrame], counts: dict[str, dict[str, int
             **rejection_counts(tables["rejected"]),
         },
         sums={**{name: summed(policies[name]) for name in columns}, "evai": summed(evai["evai"]), **trade, **daily}
+        | planned
         | {f"{LEVEL}{name}": summed(values) for name, values in levels.items()},
     )
 

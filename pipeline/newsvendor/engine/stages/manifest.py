@@ -4,6 +4,7 @@ import math
 from dataclasses import dataclass, field
 
 import numpy as np
+import polars as pl
 
 from newsvendor.common.clock import timestamp
 from newsvendor.engine.execution.partitions import PartitionPlan
@@ -13,7 +14,17 @@ from newsvendor.inputs.history.calendar import CHAIN
 from newsvendor.inputs.history.periods import as_date
 from newsvendor.inputs.run_config import RunConfig
 from newsvendor.planning.forecast.fitted_model import FittedModel
-from newsvendor.schemas.manifest import CommonFacts, Days, Fingerprint, HistoryFacts, Kind, RiskFacts, RunManifest
+from newsvendor.planning.portfolio import schedule
+from newsvendor.schemas.manifest import (
+    CommonFacts,
+    Days,
+    Fingerprint,
+    HistoryFacts,
+    Kind,
+    PlanFacts,
+    RiskFacts,
+    RunManifest,
+)
 from newsvendor.schemas.warnings import Note
 from newsvendor.store.parts import Written
 from newsvendor.store.run_folder import FORMAT_VERSION
@@ -113,6 +124,17 @@ def run_manifest(
         "shared_limits": dict(sorted(counted(fitted.limits["status"]).items())),
         "carried_columns": list(plan.layout.carried),
         "risk": risk,
+        "plan": _plan_facts(plan.config, totals) if plan.config.plan_periods else None,
+    }
+
+
+def _plan_facts(config: RunConfig, totals: Totals) -> PlanFacts:
+    period, start, _ = config.timeline
+    end = pl.select(schedule.day_of(pl.lit(config.plan_periods), period, pl.lit(start)).cast(pl.Int64)).item()
+    return {
+        "until": as_date(end - 1).isoformat(),
+        "orders": totals.counts("rows")["planned"],
+        "purchase_cost": totals.sums()["planned_cost"],
     }
 
 

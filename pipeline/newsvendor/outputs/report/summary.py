@@ -56,6 +56,9 @@ def _run_lines(manifest: RunManifest) -> list[list[str]]:
         *_earnings(manifest),
         ["Fill rate", percent(totals["fill_rate"])],
     ]
+    if plan := manifest.get("plan"):
+        span = days_covered(manifest["planned_from"], plan["until"])
+        lines.append(["Planned spend", f"{money(plan['purchase_cost'])} with tonight's, ordered {span}"])
     lines += _risk_lines(manifest)
     if totals["evai"] is not None:
         lines.append(["EVAI", f"{money(totals['evai'])} (what knowing the shape of demand is worth)"])
