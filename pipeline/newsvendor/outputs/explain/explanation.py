@@ -34,6 +34,7 @@ from newsvendor.outputs.explain.phrases import (
 )
 from newsvendor.outputs.explain.reasons import deciding_cause, reasons_of
 from newsvendor.outputs.explain.supplier_record import supplier_sentences
+from newsvendor.outputs.explain.weeks_ahead import level_sentences, next_order_sentences
 from newsvendor.planning.analysis.discounts import at_discount
 from newsvendor.planning.analysis.sensitivity import placed_profit_changes
 from newsvendor.schemas.warnings import ADVICE, RowWarning
@@ -189,6 +190,7 @@ def explanation(found: FoundSku, explained: ExplainedSku) -> str:
         "How the order comes about": steps,
         "Group discount": [_wrapped(explained.group_break.sentence())] if explained.group_break else [],
         "What to expect": outcome_lines(explained),
+        "The weeks ahead": [*map(_wrapped, level_sentences(found)), *next_order_sentences(found)],
         "Markdowns": markdown_lines(found),
         "Other orders": _neighbours(explained),
         "Risk": _risk(found),

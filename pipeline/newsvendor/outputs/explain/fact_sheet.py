@@ -213,11 +213,22 @@ def outcome_lines(explained: ExplainedSku) -> list[str]:
     return lines
 
 
+def _spread(explained: ExplainedSku) -> str:
+    """Word the policy's `demand_std`, which over a cover is only that of the demand that other stock can't serve."""
+    policy = explained.policy
+    spread = f", standard deviation {units(policy['demand_std'])}"
+    if explained.inputs["cover_stock"] is None or not policy["expected_stock_at_arrival"]:
+        return spread
+    if policy["demand_std"] < 0.005 and not policy["order_quantity"] and policy["expected_lost_sales"] < 0.005:
+        return ", all of which other stock serves"
+    return f"{spread} in what other stock can't serve"
+
+
 def input_lines(explained: ExplainedSku) -> list[str]:
     """Return the SKU's inputs, without the columns that are at their defaults."""
     policy = explained.policy
     source = "" if policy["demand_source"] == "columns" else f", from {policy['demand_source']}"
-    demand = f"mean {units(policy['demand_mean'])}, standard deviation {units(policy['demand_std'])}"
+    demand = f"mean {units(policy['demand_mean'])}{_spread(explained)}"
     lines = [["model", policy["model"]], ["demand", f"{policy['distribution']}{source}: {demand}"]]
     for column in PARAMETERS:
         value = explained.inputs[column.name]
