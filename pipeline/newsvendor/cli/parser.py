@@ -73,10 +73,16 @@ def parser() -> argparse.ArgumentParser:
     explain.add_argument("sku", metavar="SKU")
     explain.add_argument("--location", metavar="L")
     explain.add_argument("--plot", metavar="FILE", help="draw the profit curve, as .png, .svg or .pdf")
-    export = on_output("export", "write the order list")
+    export = on_output("export", "write the order list, the plan or min-max levels")
     export.add_argument("--to", metavar="FILE", required=True, help="a .csv or .xlsx file")
-    export.add_argument("--by", metavar="COLUMNS", help="a purchase order for each value, such as supplier,location")
-    export.add_argument("--columns", help="further columns for purchase orders, such as colour,size")
+    export.add_argument(
+        "--what",
+        choices=("orders", "plan", "min-max"),
+        default="orders",
+        help="tonight's orders (the default), the deliveries to expect by week, or reorder points and levels",
+    )
+    export.add_argument("--by", metavar="COLUMNS", help="a sheet or file for each value, such as supplier,location")
+    export.add_argument("--columns", help="further columns of skus to show, such as colour,size")
     export.add_argument("--from", dest="edits", metavar="FILE", help="your own order_quantity for the lines it names")
 
     accept = on_output("accept", "record in the order book that the published orders were sent")

@@ -50,6 +50,13 @@ def _to_the_cent(amount: float) -> float:
     return (round(amount * 1e6) + 5_000) // 10_000 / 100
 
 
+def check_columns(by: list[str], further: list[str], allowed: list[str]) -> None:
+    for option, name in (*(("--by", name) for name in by), *(("--columns", name) for name in further)):
+        if name not in allowed:
+            remedy = f"{suggestion(name, allowed)} Choose from {', '.join(allowed)}."
+            raise InputError(f"{option} names '{name}', which this run doesn't have.{remedy}")
+
+
 def purchase_orders(
     run: RunFolder, ordered: pl.DataFrame, by: list[str], further: list[str]
 ) -> Iterator[PurchaseOrder]:
@@ -57,11 +64,7 @@ def purchase_orders(
     policies = run.part("policies", run.parts("policies")[0])
     carried = [name for name in policies.columns if name not in POLICIES.dtypes]
     numbered = number_column(policies.columns)
-    allowed = [*carried, *KEY, "budget_group", "arrives_on", numbered]
-    for option, name in (*(("--by", name) for name in by), *(("--columns", name) for name in further)):
-        if name not in allowed:
-            remedy = f"{suggestion(name, allowed)} Choose from {', '.join(allowed)}."
-            raise InputError(f"{option} names '{name}', which this run doesn't have.{remedy}")
+    check_columns(by, further, [*carried, *KEY, "budget_group", "arrives_on", numbered])
     ordered = ordered.sort(by, nulls_last=True, maintain_order=True).with_columns(pl.struct(by).rle_id().alias(_NUMBER))
     fees = _fees(run, ordered)
     where = ["location"] if ordered["location"].count() else []

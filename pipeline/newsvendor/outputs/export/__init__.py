@@ -1,1 +1,1 @@
-"""The order list as a CSV file or a workbook."""
+"""The order list, the weekly plan and the min-max levels, as CSV files or workbooks."""

@@ -5,7 +5,7 @@ import tempfile
 from collections.abc import Callable, Iterable
 from datetime import date, datetime
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import polars as pl
 import xlsxwriter
@@ -13,7 +13,6 @@ from xlsxwriter.exceptions import FileCreateError
 
 from newsvendor.errors import InputError
 from newsvendor.inputs.readers.stored_types import dates_as_text, is_out_of_range
-from newsvendor.orders.purchase_orders import PurchaseOrder
 
 ROWS_IN_A_SHEET = 1_048_575  # This is Excel's limit, less the header.
 
@@ -32,6 +31,12 @@ _FIRST_YEAR = 1900
 _LAST_MOMENT = datetime(9999, 12, 31, 23, 59, 59)  # Excel would round a later one into the year 10000.
 
 Writer = Callable[[int, int, Any], object]
+
+
+class Sheet(NamedTuple):
+    name: str
+    lines: pl.DataFrame
+    totals: pl.DataFrame  # It has the same columns, and may be empty.
 
 
 def _number_format(column: pl.Series) -> str:
@@ -116,14 +121,15 @@ class _Sheet:
         self.rows += lines.height
 
 
-def write_workbook(parts: Iterable[pl.DataFrame], path: Path) -> None:
-    names = itertools.chain(["Orders"], (f"Orders {number}" for number in itertools.count(2)))
+def write_workbook(parts: Iterable[pl.DataFrame], path: Path, title: str = "Orders") -> None:
+    names = itertools.chain([title], (f"{title} {number}" for number in itertools.count(2)))
     with tempfile.TemporaryDirectory(prefix="newsvendor-") as scratch:
         book = xlsxwriter.Workbook(path, {"constant_memory": True, "tmpdir": scratch, "use_zip64": True})
         sheet = None
         for lines in parts:
+            sheet = sheet or _Sheet(book, next(names), lines)
             while lines.height:
-                if sheet is None or sheet.rows == ROWS_IN_A_SHEET:
+                if sheet.rows == ROWS_IN_A_SHEET:
                     sheet = _Sheet(book, next(names), lines)
                 room = ROWS_IN_A_SHEET - sheet.rows
                 sheet.add(lines.head(room))
@@ -131,10 +137,10 @@ def write_workbook(parts: Iterable[pl.DataFrame], path: Path) -> None:
         _close(book)
 
 
-def write_purchase_orders(orders: Iterable[PurchaseOrder], path: Path) -> None:
+def write_sheets(sheets: Iterable[Sheet], path: Path) -> None:
     # The workbook is held in memory, since each streamed sheet would keep a file open.
     book = xlsxwriter.Workbook(path, {"in_memory": True, "use_zip64": True})
-    for name, lines, totals, _ in orders:
+    for name, lines, totals in sheets:
         if lines.height + totals.height >= ROWS_IN_A_SHEET:
             raise InputError(f"'{name}' has more lines than a sheet holds. Write to a .csv file instead.")
         sheet = _Sheet(book, name, lines)
