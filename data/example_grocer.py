@@ -33,6 +33,18 @@ _PRODUCT_LINES = {
     },
 }  # fmt: skip
 
+# These keep. A product has its price, daily sales and days of stock. The oil is imported, in lots of at least 120.
+_PANTRY = {"supplier": "Hilltop Pantry", "lead_periods": 3, "pack_size": 12}
+_IMPORT = {"supplier": "Oleificio Sud", "lead_periods": 35, "pack_size": 6, "min_order": 120.0}
+_KEEPING = (
+    _PANTRY | {"name": "Chopped tomatoes", "price": 1.1, "daily": 14, "days": 12},
+    _PANTRY | {"name": "Spaghetti 500 g", "price": 1.5, "daily": 9, "days": 14},
+    _PANTRY | {"name": "Ground coffee", "price": 5.5, "daily": 5, "days": 11},
+    _PANTRY | {"name": "Cranberry sauce", "price": 2.4, "daily": 1, "days": 30},
+    _IMPORT | {"name": "Olive oil 750 ml", "price": 9.5, "daily": 3, "days": 60},
+)
+_LEFT_FROM_CHRISTMAS = 300  # jars of cranberry sauce, at one store
+
 # These are ordered once for the season, and each uses the model of one paper.
 _SEASONAL = (
     {"name": "Daffodil bunch", "price": 2.5, "unit_cost": 1.1, "distribution": "normal"},
@@ -81,6 +93,26 @@ def _seasonal_skus(stores: pl.DataFrame) -> pl.DataFrame:
     )
 
 
+def _keeping_skus(stores: pl.DataFrame) -> pl.DataFrame:
+    products = pl.DataFrame(_KEEPING).with_columns(
+        sku=(pl.int_range(pl.len()) + 501).cast(pl.String).str.zfill(4),
+        category=pl.lit("Pantry"),
+        unit_cost=(pl.col("price") * 0.6).round(2),
+        cover_periods=1,
+        shelf_periods=540,
+    )
+    daily = (pl.col("daily") * pl.col("size")).round(1)
+    # The smaller the store, the longer its stock lasts, so their orders fall on different days.
+    stock = (daily * pl.col("days") / pl.col("size") ** 0.3).round()
+    rows = products.join(stores, how="cross", maintain_order="left_right").with_columns(
+        demand_mean=daily,
+        demand_std=(1.3 * daily.sqrt()).round(1),
+        opening_stock=pl.when(name="Cranberry sauce", location="Harbour").then(_LEFT_FROM_CHRISTMAS).otherwise(stock),
+        holding_cost=(pl.col("unit_cost") * 0.001).round(4),
+    )
+    return rows.drop("days")
+
+
 def _sales(rows: pl.DataFrame, rng: np.random.Generator) -> tuple[pl.DataFrame, pl.DataFrame]:
     """Return the history and the coming week's promotions. A product is promoted in all stores, for a whole week."""
     days = _DAYS + 7
@@ -102,13 +134,14 @@ def example_tables() -> dict[str, pl.DataFrame]:
     everyday = _everyday_skus(stores, rng)
     seasonal = _seasonal_skus(stores)
     history, drivers = _sales(everyday, rng)
-    skus = pl.concat([everyday, seasonal], how="diagonal_relaxed").drop("daily", "size")
+    skus = pl.concat([everyday, seasonal, _keeping_skus(stores)], how="diagonal_relaxed").drop("daily", "size")
     leading = ("sku", "location", "name", "category", "supplier", "price", "unit_cost")
     limits = (
         {"group": "Brookfield Dairy", "minimum": 150},
         {"group": "Greenacre Farms", "fee": 18, "free_from": 350},
         {"group": "Northquay Fish", "minimum": 110},
         {"group": "Millstone Bakery", "measure": "packs", "maximum": 80},
+        {"group": "Hilltop Pantry", "fee": 15},
     )
     return {
         "skus": skus.select(*leading, pl.exclude(leading)),

@@ -34,14 +34,23 @@ def test_init_then_run(tmp_path, capsys):
     assert cli("init", tmp_path / "demo") == 0
     assert cli("run", tmp_path / "demo", "--out", tmp_path / "out", "--direct") == 0
     published, shown = Run(tmp_path / "out"), capsys.readouterr().out
-    for words in ("99 of 99", f"{published['policies']['expected_profit'].sum():,.0f}", "EVAI", str(published.folder)):
+    for words in (
+        "114 of 114",
+        "Planned spend",
+        f"{published['policies']['expected_profit'].sum():,.0f}",
+        "EVAI",
+        str(published.folder),
+    ):
         assert words in shown
     features = {feature for model in published["policies"]["model"] for feature in model.split("+")}
     assert features >= {"price_breaks", "balking", "yield", "opening_stock", "reservation", "purchase_timing", "cover"}
     spend = published["policies"]["purchase_cost"]
     assert spend.max() < 0.06 * spend.sum()
     assert published["budgets"]["status"].to_list() == ["binding"]
-    assert {"binding", "slack"} <= set(published["shared_limits"]["status"]) <= {"binding", "slack", "dropped"}
+    assert set(published["shared_limits"]["status"]) - {"dropped"} == {"binding", "slack", "not_due"}
+    assert published.manifest["rows_by_warning"]["excess_stock"] == 1
+    later = published["stock_levels"].filter(pl.col("sku").is_in(["0501", "0505"]))["next_order_on"]
+    assert later.count() == 6 and later.min() > published["order_plan"]["ordered_on"].min()
 
 
 def test_the_minimal_folder_runs(tmp_path):
