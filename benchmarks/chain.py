@@ -1,4 +1,4 @@
-"""A chain's night against a forecasting library, its growth with the stores, and one small shop."""
+"""A chain's night against a forecasting library, its plan and cycles, its growth with the stores, and a small shop."""
 
 import subprocess
 import sys
@@ -107,6 +107,32 @@ def chain_night(folder: Path) -> Iterator[Line]:
     )
     met = growth <= 11 and ours.gibibytes < 2
     yield Line("the same", cost, f"4 stores, {small.seconds:.1f} s", f"{growth:.1f}× as long", "11×, 2 GiB", met)
+
+
+def chain_ahead(folder: Path) -> Iterator[Line]:
+    tables = chain_tables(40, 500, 365)
+    usual, planned, no_cycles = (
+        run_cost(write_input(folder, SETTINGS + further, **tables))
+        for further in ("", "[plan]\nperiods = 56\n", "[orders]\nchoose_cycle = false\n")
+    )
+    ratio = planned.seconds / usual.seconds
+    yield Line(
+        "A chain's night with a plan of 56 days",
+        f"{planned.seconds:.1f} s, {planned.gibibytes:.2f} GiB",
+        f"no plan, {usual.seconds:.1f} s",
+        f"{ratio:.2f}× as long",
+        "2×, 2 GiB",
+        ratio <= 2 and planned.gibibytes < 2,
+    )
+    ratio = usual.seconds / no_cycles.seconds
+    yield Line(
+        "A chain's night with order cycles",
+        f"{usual.seconds:.1f} s, {usual.gibibytes:.2f} GiB",
+        f"`choose_cycle = false`, {no_cycles.seconds:.1f} s",
+        f"{ratio:.2f}× as long",
+        "1.25×",
+        ratio <= 1.25,
+    )
 
 
 def large_chain(folder: Path) -> Iterator[Line]:

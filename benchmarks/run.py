@@ -17,6 +17,7 @@ BENCHMARKS = {
     benchmark.__name__: benchmark
     for benchmark in (
         chain.chain_night,
+        chain.chain_ahead,
         chain.small_shop,
         chain.large_chain,
         in_memory.classical,
