@@ -13,6 +13,7 @@ from support.runs import cli
 PAGE = (Path(__file__).parents[2] / "docs" / "bi.md").read_text(encoding="utf-8")
 SETUP, *QUERIES = re.findall(r"```sql\n(.*?)```", PAGE, flags=re.S)
 SCORED = "Promised and realised margin by period, once orders have been accepted"
+CASH = "Cash by week of delivery and supplier, with the plan on"
 
 
 def answers_here():
@@ -36,7 +37,7 @@ def bakery(tmp_path, monkeypatch):
     """Accept an order for 9 March, and run again when 18 loaves have sold that day. Return both results."""
     monkeypatch.chdir(tmp_path)
     Path("in").mkdir()
-    Path("in/newsvendor.toml").write_text('[history]\nperiod = "day"\n')
+    Path("in/newsvendor.toml").write_text('[history]\nperiod = "day"\n[plan]\nperiods = 14\n')
     Path("in/skus.csv").write_text("sku,supplier,price,unit_cost,shelf_periods\nloaf,Mill,3,1,1\n")
     week = "sku,date,quantity\n" + "".join(f"loaf,2026-03-0{day},{17 + day}\n" for day in range(2, 9))
     Path("in/history.csv").write_text(week)
@@ -48,8 +49,14 @@ def bakery(tmp_path, monkeypatch):
 
 def test_every_query_finds_rows(answers):
     assert len(answers) == len(QUERIES) >= 7
-    # Nothing was accepted in this folder. The next test covers that query.
-    assert [title for title, answer in answers.items() if answer.is_empty()] == [SCORED]
+    # These need an acceptance or a plan, and the next tests cover them.
+    assert {title for title, answer in answers.items() if answer.is_empty()} <= {SCORED, CASH}
+
+
+def test_cash_by_week_adds_up_to_the_plan(bakery):
+    cash = answers_here()[CASH]
+    assert cash["week"].to_list() == [date(2026, 3, day) for day in (9, 16, 23)]
+    assert cash["spend"].sum() == pytest.approx(bakery[1].manifest["plan"]["purchase_cost"])
 
 
 def test_the_realised_margin_is_the_takings_less_the_order(bakery):
