@@ -21,9 +21,9 @@ KEEPING = {"price": 10, "unit_cost": 4, "salvage": 0, "demand_mean": 10, "demand
 KEEPING |= {"holding_cost": 0.01, "order_cost": 10, "lead_periods": 3, "location": "Harbour", "supplier": "Acme"}
 ROWS = [
     {"sku": "tea", "opening_stock": 25},
-    {"sku": "tea", "location": MARKUP, "opening_stock": 2000, "order_cost": 0},
+    {"sku": "tea", "location": MARKUP, "opening_stock": 2000},
     {"sku": "rice", "supplier": MARKUP, "opening_stock": 150},
-    {"sku": "salt", "supplier": None, "opening_stock": 1200, "order_cost": 0},
+    {"sku": "salt", "supplier": None, "opening_stock": 1200},
 ]
 OPEN = {"sku": ["tea", "rice", "salt"], "location": ["Harbour"] * 3, "quantity": [8.0, 20.0, 5.0]}
 OPEN |= {"date": [START + timedelta(days) for days in (1, 6, 70)]}
