@@ -99,7 +99,7 @@ PORTFOLIO_RISK = output_table(
 _NOT_SWEEPABLE = (
     "budget_group",
     "fixed_order",
-    "last_sale_date",
+    *("last_sale_date", "demand_from", "demand_until"),
     "lead_working_days",
     *(column.name for column in HISTORY_PARAMETERS),
 )

@@ -76,6 +76,7 @@ PROMISE_COLUMNS: dict[str, pl.DataType] = {
     **dict.fromkeys(("price", "unit_cost", "salvage", "holding_cost"), pl.Float64()),
     # Version 2 adds the rest. `fees` is the order's `order_cost`, in the first period.
     **dict.fromkeys(("fees", "demand_mean", "arrivals"), pl.Float64()),
+    "season_margin": pl.Float64(),  # only for a dated season, whose one promise lasts to its end
 }
 
 # The tables whose lines are kept, so that a file need hold only the latest.

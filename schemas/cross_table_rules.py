@@ -94,6 +94,14 @@ def forecast_too_short(period: str, periods_needed: pl.Expr, first_missing: pl.E
     )
 
 
+_SEASON_WITHOUT_PLAN = Rule(
+    "season_without_plan",
+    sku_terms.DATED & pl.col(SOURCE).is_in(["history", "forecasts"]),
+    pl.lit("demand_mean is blank, and demand_from needs the whole season's. Fill it in, or clear the dates."),
+    ("demand_from",),
+)
+
+
 def _daily_deliveries(period: str) -> Rule:
     message = f"delivery_days is for daily periods, and ours are {period}s. "
     return Rule(
@@ -111,6 +119,7 @@ def rules_for(rows: pl.DataFrame, period: str) -> list[Rule]:
         rule.code: rule for rule in (*SKUS.rules, _TIMING_NEGATIVE, *breaks, _daily_deliveries(period), _UNKNOWN_PLAN)
     }
     if SOURCE in rows:
+        rules[_SEASON_WITHOUT_PLAN.code] = _SEASON_WITHOUT_PLAN
         # A row whose source failed has been told why.
         for code in OWN_DEMAND_CODES:
             rules[code] = replace(rules[code], broken=rules[code].broken & pl.col(SOURCE).is_null())

@@ -87,5 +87,7 @@ PARAMETERS = (
     number("booked_so_far", "Units that customers have ordered, on top of the other demand. They are served first"),
     number("early_decay", "Rate at which goods spoil, for each unit of time that they are bought early"),
     number("lead_periods_std", "Standard deviation of the lead. It outranks the lateness that is learnt"),
+    Column("demand_from", pl.Datetime("us"), "A season's first day. `demand_mean` is then the total of the season"),
+    Column("demand_until", pl.Datetime("us"), "Its last day at full price"),
 )
 SKU_COLUMNS = (SKU, LOCATION, *PARAMETERS)

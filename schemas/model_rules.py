@@ -2,6 +2,7 @@
 
 import polars as pl
 
+from newsvendor.common.size_limits import MAX_SEASON_DAYS
 from newsvendor.maths.demand.registry import TIMING_FAMILIES
 from newsvendor.schemas import sku_terms as terms
 from newsvendor.schemas.input_columns import PARAMETERS
@@ -95,6 +96,7 @@ def second_order_no_finite_optimum(salvage: pl.Expr) -> Rule:
     )
 
 
+_HAS_OWN_RULE = terms.RESERVATION | terms.PURCHASE_TIMING
 MODEL_RULES = (
     _clash(
         "reservation_not_combinable",
@@ -128,6 +130,25 @@ MODEL_RULES = (
         "markdown_plan",
         terms.MARKDOWNS,
         ("leftovers that keep are carried on, and not cleared", {"shelf_periods": terms.KEEPS}),
+    ),
+    _clash("season_not_combinable", "demand_from", terms.DATED & ~terms.USES_SIGNAL & ~_HAS_OWN_RULE, _COVER),
+    *(
+        Rule(
+            f"{name}_missing",
+            filled(other) & ~filled(name),
+            pl.lit(f"{name} is blank, and {other} needs it. Give the season's first and last day, or neither."),
+            (other,),
+        )
+        for name, other in (("demand_from", "demand_until"), ("demand_until", "demand_from"))
+    ),
+    Rule(
+        "season_length",
+        terms.DATED & ~terms.HAS_SEASON,
+        pl.format(
+            f"demand_from {{}} to demand_until {{}} is no season of 1 to {MAX_SEASON_DAYS} days. Correct the dates.",
+            *(pl.col(name).cast(pl.Date) for name in ("demand_from", "demand_until")),
+        ),
+        ("demand_from", "demand_until"),
     ),
     Rule(
         "share_so_far_missing",

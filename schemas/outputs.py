@@ -41,6 +41,7 @@ from newsvendor.schemas.record_tables import (
     STOCK_MOVEMENTS,
     STOCK_PROJECTION,
 )
+from newsvendor.schemas.season_tables import MARKDOWN_SALES, SEASON_REVIEW
 from newsvendor.schemas.supplier_tables import SUPPLIERS
 from newsvendor.schemas.table import Column, number, text
 
@@ -120,11 +121,12 @@ ORDER_BOOK = output_table(
     ),
     amount("edit_gain", "Estimated margin that an edit gained over the suggestion, once the line's days are over"),
     amount("accepted_quantity", "`quantity` before any amendment; 0 for a line that `amend` added"),
+    text("budget_group", "The budget that it was accepted under"),
 )
 
 SCORECARD = output_table(
     "scorecard",
-    "SKU and finished period that an accepted run planned",
+    "SKU and finished period that an accepted run planned. A dated season is one period",
     *RUN_AND_KEY,
     Column("period", pl.Date(), "First day of the period", required=True),
     amount("sales", "Units sold", required=True),
@@ -165,7 +167,8 @@ BUDGET_RESULTS = output_table(
         "in cautious profit under `aversion`",
     ),
     text("status", "`slack` (no order was cut), `binding` (some were) or `over_limit`", required=True),
-    amount("committed", "What was already accepted for the same start. It counts towards the limit, beside `spent`"),
+    amount("committed", "What was already accepted for the same start or dated season. It counts beside `spent`"),
+    amount("held_back", "What is kept for the second orders of dated seasons. It counts too"),
 )
 
 LIMIT_RESULTS = output_table(
@@ -277,6 +280,8 @@ LINE_TABLES = INPUT_RECORDS | {
         ORDER_BOOK,
         SCORECARD,
         DEMAND_FACTORS,
+        SEASON_REVIEW,
+        MARKDOWN_SALES,
     )
 }
 RUN_TABLES = {

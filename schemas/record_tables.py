@@ -22,6 +22,11 @@ INPUTS = output_table(
     Column("no_delivery", pl.Boolean(), "True when the order would arrive on none of `delivery_days`"),
     *(number(name, "As under `[risk]`, if orders are cautious") for name in CAUTION),
     Column("not_due", pl.Boolean(), "True when its order cycle has no order tonight"),
+    number("share_in_stock", "For a dated season: the part of `share_so_far` in which sales could be seen"),
+    number("group_signal_mean", "What the others of its `[season] by` group sold, in stds above their plans"),
+    number("group_signal_std", "How far its own early sales may differ from that. Alone, it is 1"),
+    number("second_order_shadow_price", "Its budget's shadow price, by which the second order is held down too"),
+    text("no_order_reason", "Why a dated season has no order tonight"),
 )
 
 

@@ -2,6 +2,7 @@
 
 import polars as pl
 
+from newsvendor.common.size_limits import MAX_SEASON_DAYS
 from newsvendor.maths.demand.registry import FAMILIES, families_that_read
 from newsvendor.maths.models.unit_costs import overage_cost, underage_cost
 from newsvendor.schemas.input_columns import PARAMETERS
@@ -70,8 +71,15 @@ IN_SEASON = (pl.col("share_so_far") > 0).fill_null(False)
 SECOND_ORDER = filled("second_unit_cost") & ~IN_SEASON
 USES_SIGNAL = IN_SEASON | SECOND_ORDER
 ARRIVES_LATE = USES_SIGNAL & (pl.col("share_before_order").fill_null(0) > pl.col("share_so_far").fill_null(0))
+DATED = filled("demand_from") & filled("demand_until")
+# The first and last day of a dated season, counted from 1970.
+SEASON_FIRST = pl.col("demand_from").cast(pl.Date).cast(pl.Int64)
+SEASON_LAST = pl.col("demand_until").cast(pl.Date).cast(pl.Int64)
+# A row with any other dates is rejected.
+HAS_SEASON = (SEASON_LAST - SEASON_FIRST).is_between(0, MAX_SEASON_DAYS - 1).fill_null(False)
+PLANNED_DEMAND = pl.coalesce("demand_mean", pl.mean_horizontal("demand_min", "demand_mode", "demand_max"))
 # The other rows are about one whole season, which no calendar shortens.
-FOLLOWS_CALENDAR = ~RESERVATION & ~PURCHASE_TIMING & ~USES_SIGNAL
+FOLLOWS_CALENDAR = ~RESERVATION & ~PURCHASE_TIMING & ~USES_SIGNAL & ~DATED
 MAY_KEEP = FOLLOWS_CALENDAR & ~MARKDOWNS  # The row's model mixes with a shelf life.
 
 

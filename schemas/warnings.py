@@ -256,6 +256,45 @@ class Note(Enum):
         f"signal_correlation is blank for {{skus}}, so {USUAL_SIGNAL} was assumed. Give the correlation "
         "between early and whole-season sales in your past seasons, each against its plan."
     )
+    NO_SECOND_ORDER = (
+        "The first order of {skus} has been accepted and second_unit_cost is blank, so nothing more is ordered this "
+        "season. Fill it in where you can buy again."
+    )
+    SECOND_ORDER_NOT_DUE = (
+        "The second order of {skus} waits for more sales, since a later run can still have it by share_before_order. "
+        "Clear that to order tonight."
+    )
+    FIRST_ORDER_LATE = (
+        "The first order of {skus} arrives after demand_from, yet is sized for the whole season. Move demand_from to "
+        "the day of delivery, and lower demand_mean to match."
+    )
+    FIRST_ORDER_NOT_BOOKED = (
+        "The order book has no first order for {skus}, so their budget doesn't count it. Add it with `amend`, or take "
+        "it off the limit."
+    )
+    SEASON_SOLD_OUT = (
+        "{skus} ran out within the season, so sold_so_far includes an estimate of the sales that were missed."
+    )
+    SEASON_SALES_UNSEEN = (
+        "history lacks over a fifth of the season so far for {skus}, so the plan is revised only by the days that it "
+        "has. Export the sales from demand_from on, or fill in sold_so_far."
+    )
+    SEASON_GIVEN_SHAPE = (
+        "Sales can only revise a demand that has a shape, so {skus} with distribution_free took the usual one for a "
+        "blank. Name another if you prefer."
+    )
+    PLAN_TOO_SURE = (
+        "The demand_std of {skus} is no more than the square root of demand_mean, which chance alone explains. Sales "
+        "so far don't revise such a plan. Raise demand_std, or count in smaller units."
+    )
+    PRICES_ASSUMED = (
+        "{skus} sold after demand_until. The review puts those units at the steps of the markdown plan in order, or "
+        "at full price with no plan. For the real prices, name history's price column under [history] drivers."
+    )
+    SEASON_NOT_SCORED = (
+        "The accepted orders of {skus} seem to be for a whole season, so the scorecard leaves them out. To score a "
+        "season, give demand_from and demand_until before you accept its first order."
+    )
     SELLING_ENDED = (
         "last_sale_date is past for {skus}, so no demand is expected for them. If that column holds the day of "
         "the latest sale, and not the end of selling, rename it."

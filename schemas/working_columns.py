@@ -64,3 +64,18 @@ NEEDED = WORKING_PREFIX + "needed"  # the good units that tonight's cover calls 
 LATER_DEMAND = WORKING_PREFIX + "later_demand"  # the demand of a period after that cover
 STEADY_ORDER = WORKING_PREFIX + "steady_order"  # the least that each of its orders is for in the long run
 USUAL_CYCLE = WORKING_PREFIX + "usual_cycle"  # the periods between its orders, if that is more than a cover
+
+# A row's season. Those in OF_SEASON are described in `inputs`, where they have no prefix.
+SHARE_IN_STOCK = WORKING_PREFIX + "share_in_stock"
+SIGNAL_MEAN = WORKING_PREFIX + "group_signal_mean"
+SIGNAL_STD = WORKING_PREFIX + "group_signal_std"
+SECOND_ORDER_PRICE = WORKING_PREFIX + "second_order_shadow_price"
+NO_ORDER_REASON = WORKING_PREFIX + "no_order_reason"
+OF_SEASON = {
+    each.removeprefix(WORKING_PREFIX): each
+    for each in (SHARE_IN_STOCK, SIGNAL_MEAN, SIGNAL_STD, SECOND_ORDER_PRICE, NO_ORDER_REASON)
+}
+SEASON_GROUP = WORKING_PREFIX + "season_group"  # its value of `[season] by`, as text
+SEASON_ARRIVAL = WORKING_PREFIX + "season_arrival"  # the day on which tonight's order is due, counted from 1970
+SEASON_PLAN = WORKING_PREFIX + "season_plan"  # the whole season's mean demand, as it was given
+FIRST_ORDER_PLACED = WORKING_PREFIX + "first_order_placed"

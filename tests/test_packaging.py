@@ -76,7 +76,7 @@ def test_wheel(source, tmp_path):
     (wheel,) = tmp_path.glob("*.whl")
     with zipfile.ZipFile(wheel) as archive:
         assert {name for name in archive.namelist() if ".dist-info/" not in name} == expected
-    assert install_and_run(wheel, tmp_path).manifest["rows_solved"] == 99
+    assert install_and_run(wheel, tmp_path).manifest["rows_solved"] == 114
 
 
 @pytest.mark.skipif(not shutil.which("git"), reason="git is not installed")

@@ -14,7 +14,15 @@ from newsvendor.outputs.explain.explained_sku import explained_sku
 from newsvendor.outputs.explain.explanation import explanation, rejection
 from newsvendor.outputs.explain.lookup import FoundSku, find
 from newsvendor.outputs.report.summary import summary
-from newsvendor.schemas import analysis_tables, group_break_tables, outputs, plan_tables, record_tables, supplier_tables
+from newsvendor.schemas import (
+    analysis_tables,
+    group_break_tables,
+    outputs,
+    plan_tables,
+    record_tables,
+    season_tables,
+    supplier_tables,
+)
 from newsvendor.schemas.outputs import BACKTEST_TABLES, OUTPUT_TABLES, RUN_TABLES
 from newsvendor.schemas.table import Table
 from newsvendor.store.output_folder import OutputFolder
@@ -70,6 +78,8 @@ class Result:
     cover_demand = _TableAttribute(record_tables.COVER_DEMAND)
     shelf_demand = _TableAttribute(record_tables.SHELF_DEMAND)
     holding_time = _TableAttribute(record_tables.HOLDING_TIME)
+    season_review = _TableAttribute(season_tables.SEASON_REVIEW)
+    markdown_sales = _TableAttribute(season_tables.MARKDOWN_SALES)
     stock_levels = _TableAttribute(plan_tables.STOCK_LEVELS)
     order_plan = _TableAttribute(plan_tables.ORDER_PLAN)
     stock_projection = _TableAttribute(record_tables.STOCK_PROJECTION)

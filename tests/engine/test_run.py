@@ -19,7 +19,7 @@ from support.rows import PLAIN
 from support.runs import NO_GRIDS, Run, assert_same_tables, cli, run, write_input
 
 SCENARIOS = '[[scenarios]]\nname = "s"\nwhere = { supplier = "Acme" }\nsweep = { salvage = [0, 2] }\n'
-RISK = '[risk]\ncorrelation = 0.4\nby = "supplier"\n'
+RISK = '[risk]\ncorrelation = 0.4\nby = "supplier"\n[season]\nby = "supplier"\n[plan]\nperiods = 4\n'
 
 
 def everything(seed):
@@ -51,6 +51,11 @@ def everything(seed):
     season = {"location": "far", "supplier": "Season", "markdown_plan": "half"}
     kinds = {"second_unit_cost": 33}, {"sold_so_far": 70, "share_so_far": 0.3}, {"reservation_curve": "power"}
     seasonal = pl.DataFrame([PLAIN | season | kind | {"sku": f"season-{place}"} for place, kind in enumerate(kinds)])
+    dates = {"demand_from": date(2025, 6, 30), "demand_until": date(2025, 10, 5), "second_unit_cost": 33}
+    dated = pl.DataFrame([PLAIN | season | dates | {"sku": f"dated-{place}", "opening_stock": 90} for place in "ab"])
+    sold = weeks.join(dated.select("sku", "location"), how="cross").with_columns(quantity=20.0)
+    history = pl.concat([history, sold], how="diagonal")
+    skus = pl.concat([skus[:5], dated[0], skus[5:50], dated[1], skus[50:]], how="diagonal_relaxed")
     skus = pl.concat([skus[:30], seasonal[:2], skus[30:60], seasonal[2], skus[60:]], how="diagonal_relaxed")
     return pl.concat([skus[:10], carried[0], skus[10:40], carried[1], skus[40:]], how="diagonal_relaxed"), {
         "open_orders": [{"sku": "lead-0", "quantity": 260}],

@@ -30,6 +30,8 @@ def test_it_is_explained_and_its_input_gives_the_same_orders(stored, capsys):
     for sku in Run(stored / "nightly")["policies"]["sku"]:
         assert cli("explain", stored / "nightly", sku) == 0
     assert "solves the SKU differently" not in capsys.readouterr().out
+    with (stored / "input" / "newsvendor.toml").open("a", encoding="utf-8") as settings:
+        settings.write("\n[orders]\nchoose_cycle = false\n")  # This is the upgrade step that keeps the old orders.
     assert cli("run", stored / "input", "--out", stored / "nightly", "--direct") == 0
     assert Run(stored / "nightly")["changes"].is_empty()
     assert "went unused" not in capsys.readouterr().out  # of the column that [history] names as a driver

@@ -49,7 +49,7 @@ def test_stock_and_orders_are_true_every_night(tmp_path, seed, only_latest):
             else:
                 newsvendor.accept(out)
                 place_new_lines(day)
-                newsvendor.amend(out, shop.phone(day))
+                newsvendor.amend(out, shop.phone(day, stock))
                 place_new_lines(day)
         shop.trade(day)
     assert len(shop.events) == 16

@@ -81,8 +81,8 @@ class UntidyShop:
             shift = self.happens("late", 0.15) - self.happens("early", 0.15)
             self.orders.append(Order(sku, number, int(units), due, max(due + shift, today)))
 
-    def phone(self, today):
-        """Change some orders that have yet to come, and return the changes."""
+    def phone(self, today, solved):
+        """Change some orders that have yet to come, add some for the `solved` SKUs, and return the changes."""
         changes = []
         for order in self.orders:
             if self.happens("cancelled", 0.04):
@@ -95,7 +95,7 @@ class UntidyShop:
                 continue
             changes.append((order.number, order.sku, order.units, days(order.due)[0]))
         self.orders = [order for order in self.orders if order.units]
-        changes += [(None, sku, 17, days(today + 1)[0]) for sku in self.life if self.happens("phone order", 0.03)]
+        changes += [(None, sku, 17, days(today + 1)[0]) for sku in solved if self.happens("phone order", 0.03)]
         return pl.DataFrame(changes, ["order_number", "sku", "quantity", "arrives_on"], orient="row")
 
     def deliver(self, order, day):

@@ -11,9 +11,12 @@ from newsvendor.common.wording import count_of, money, printable
 from newsvendor.errors import InputError
 from newsvendor.orders.accept import accept_orders, undo_acceptance
 from newsvendor.orders.amend import amend_orders, undo_amendment
-from newsvendor.outputs.report.score import score_text
+from newsvendor.outputs.report.score import score_text, without_seasons
+from newsvendor.outputs.report.season_review import review_of
 from newsvendor.schemas.outputs import ORDER_BOOK, SCORECARD
+from newsvendor.schemas.season_tables import MARKDOWN_SALES, SEASON_REVIEW
 from newsvendor.schemas.table import KEY, SKU_NAME
+from newsvendor.schemas.warnings import Note
 from newsvendor.store.output_folder import published_run
 
 _LINES_SHOWN = 20
@@ -86,8 +89,12 @@ def amend_command(options: Namespace) -> int:
 
 def score_command(options: Namespace) -> int:
     run = published_run(options.folder)
-    if (scorecard := run.table(SCORECARD.name)).is_empty():
-        print("There is nothing to score yet. Accept a run, and run again once the sales reach into its days.")
-    else:
-        print(score_text(scorecard, run.table(ORDER_BOOK.name)))
+    review = run.table(SEASON_REVIEW.name)
+    scorecard = without_seasons(run.table(SCORECARD.name), review)
+    blocks = [str(review_of(review, run.table(MARKDOWN_SALES.name)))] if review.height else []
+    if scorecard.height:
+        blocks.append(score_text(scorecard, run.table(ORDER_BOOK.name)))
+    blocks += [each for each in run.notices if each.endswith(Note.SEASON_NOT_SCORED.value.partition("}")[2])]
+    nothing = "There is nothing to score yet. Accept a run, and run again once the sales reach into its days."
+    print("\n\n".join(blocks) or nothing)
     return 0

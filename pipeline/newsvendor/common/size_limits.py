@@ -11,6 +11,7 @@ MAX_HISTORY_PERIODS = 5_000
 MAX_LEAD_PERIODS = MAX_COVER_PERIODS = 200
 MAX_CYCLE_PERIODS = {"day": 1_100, "week": 156, "month": 36}  # No order is meant to last over three years.
 MAX_PLAN_PERIODS = 366
+MAX_SEASON_DAYS = 731
 MAX_DRIVERS = 12
 MAX_SCENARIOS = 1_000  # after sweeps are multiplied out
 MAX_ORDER_ERRORS = 200  # grid cells for one SKU

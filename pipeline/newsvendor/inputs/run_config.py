@@ -85,6 +85,9 @@ class RunConfig:
     markdown_steps: pl.DataFrame | None = None
     risk_by: str | None = None  # the column that `[risk] by` names, unless it has too many values
     risk_groups: tuple[str, ...] = ()  # its values, in order
+    season_by: str | None = None  # the column that `[season] by` names
+    has_seasons: bool = False  # some row has a `demand_from`
+    season_patterns: pl.DataFrame | None = None  # last year's sales by day, pooled over the rows with the same dates
     general_drivers: pl.DataFrame | None = None  # the lines of `drivers` that name no SKU
     # Each `supplier` whose lateness is allowed for, with its `days` as in `Lateness`, and its `usual_lateness`.
     lateness: pl.DataFrame | None = None

@@ -23,7 +23,7 @@ from newsvendor.schemas.table import KEY, SKU_NAME
 from newsvendor.store.output_folder import OutputFolder
 from newsvendor.store.run_folder import RunFolder
 
-_INPUTS = ("unit_cost", "yield_rate", "lead_periods", "cover_periods", "shelf_periods")
+_INPUTS = ("demand_until", "budget_group", "unit_cost", "yield_rate", "lead_periods", "cover_periods", "shelf_periods")
 _NAMES_SHOWN = 5
 
 

@@ -167,7 +167,7 @@ def added_lines(
         acceptance=pl.lit(amendment),
         planned_from=pl.min_horizontal(pl.lit(as_date(start)), "arrives_on"),
         unit_cost_paid="unit_cost",
-        covers_until=cover_ends,
+        covers_until=pl.max_horizontal(cover_ends, "demand_until"),
         first_due="arrives_on",
         is_due_given=_NEW_DAY.is_not_null(),
         coming="quantity",

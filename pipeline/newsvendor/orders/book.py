@@ -132,7 +132,8 @@ class OrderBook:
     def lines(self) -> pl.DataFrame:
         """Return every line as it now stands, with AMENDED_COLUMNS."""
         accepted = pl.concat(
-            [pl.DataFrame(schema=LINE_COLUMNS), *(self.read(LINES, each["id"]) for each in self.acceptances)]
+            [pl.DataFrame(schema=LINE_COLUMNS), *(self.read(LINES, each["id"]) for each in self.acceptances)],
+            how="diagonal",
         )
         accepted = accepted.with_columns(
             accepted_quantity="quantity",
@@ -184,9 +185,10 @@ class OrderBook:
         if not self.amendments:
             return promises
         names = ["acceptance", *KEY, "period"]
-        revised = pl.concat(self.read(PROMISES, each["id"]) for each in self.amendments)
+        revised = pl.concat((self.read(PROMISES, each["id"]) for each in self.amendments), how="diagonal")
         both = pl.concat(
-            [promises, revised.join(promises, on=names, how="semi", nulls_equal=True, maintain_order="left")]
+            [promises, revised.join(promises, on=names, how="semi", nulls_equal=True, maintain_order="left")],
+            how="diagonal",
         )
         return both.group_by(names, maintain_order=True).last().select(promises.columns)
 

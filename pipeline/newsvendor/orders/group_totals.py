@@ -27,7 +27,7 @@ def _given_groups(run: RunFolder) -> pl.DataFrame:
         group_by=pl.lit("budget_group"),
         group="budget_group",
         measure=pl.lit("spend"),
-        maximum="limit",
+        maximum=pl.col("limit") - pl.col("held_back").fill_null(0),  # That money is for the second orders.
         total="spent",
         committed="committed",
     )

@@ -34,8 +34,8 @@ _MASSES = np.diff(FINE_EDGES) / DRAWS
 def promises_of(portfolio: Portfolio, orders: pl.DataFrame, timeline: Timeline) -> pl.DataFrame:
     """Return the promises of a published portfolio.
 
-    `orders` has the rows' `policies`. Each has its accepted `quantity`, an `arrives_on`, and the `sales`, `leftover`,
-    `expired` and `unit_cost_paid` that the model gives for that quantity.
+    `orders` has the rows' `policies`. Each has its accepted `quantity`, an `arrives_on`, and the figures that the
+    model gives for that quantity.
     """
     rows = portfolio.rows.with_columns(pl.lit(timeline.first_day, pl.Int64).alias(FIRST_DAY))
     portfolio = portfolio.with_rows(rows)
@@ -53,12 +53,25 @@ def promises_of(portfolio: Portfolio, orders: pl.DataFrame, timeline: Timeline) 
         unit_cost=orders["unit_cost_paid"] / numbers(rows, "yield_rate"),
         fees=pl.col("order_cost") * (orders["quantity"] > 0),
         is_counted=is_counted,
+        season_end="demand_until",
+        marked_down=orders["marked_down"],
+        season_margin=pl.when(terms.DATED).then(
+            orders["profit"] - pl.col("unit_cost") * orders["expected_stock_at_arrival"]
+        ),
     )
     lines = lines.hstack(of_rows[lines[OWNER]]).with_columns(
         planned_from=as_date(timeline.first_day),
         until=schedule.day_of(pl.lit(1), timeline.period, pl.col("period").cast(pl.Int64)) - pl.duration(days=1),
         # The fee is charged in the first period, as a later run's promise may replace any other.
         fees=pl.col("fees") * pl.col(OWNER).is_first_distinct(),
+    )
+    # A season's promise runs from tonight to its end. It has no `arrivals`, so an amendment leaves it as it was made.
+    is_season = pl.col("season_margin").is_not_null()
+    lines = lines.with_columns(
+        period=pl.when(is_season).then("planned_from").otherwise("period"),
+        until=pl.when(is_season).then(pl.max_horizontal("season_end", "planned_from")).otherwise("until"),
+        expected_sales=pl.col("expected_sales") + pl.col("marked_down") * is_season,
+        arrivals=pl.when(~is_season).then("arrivals"),
     )
     return lines.select(*PROMISE_COLUMNS).cast(pl.Schema(PROMISE_COLUMNS))
 

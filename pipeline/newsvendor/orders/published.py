@@ -73,11 +73,13 @@ class PublishedOrders:
         ]
 
     def figures(self, quantity: Floats, discount: Floats | None = None) -> pl.DataFrame:
-        """Return by row the `sales`, `leftover`, `expired` and `unit_cost_paid` of `outcomes`."""
-        found = {name: np.zeros(len(quantity)) for name in ("sales", "leftover", "expired", "unit_cost_paid")}
+        """Return by row some figures of `outcomes`. Those of the markdown steps are added up."""
+        names = ("sales", "leftover", "expired", "unit_cost_paid", "profit", "marked_down")
+        found = {name: np.zeros(len(quantity)) for name in names}
         for batch, outcome in self.outcomes(quantity, discount):
             for name, values in found.items():
-                values[batch.rows] = 0 if getattr(outcome, name) is None else getattr(outcome, name)
+                if (figure := getattr(outcome, name)) is not None:
+                    values[batch.rows] = figure if figure.ndim == 1 else figure.sum(axis=1)
         return pl.DataFrame(found)
 
     @ignore_float_errors

@@ -15,7 +15,16 @@ from newsvendor.schemas.outputs import ORDER_BOOK
 from newsvendor.schemas.sku_terms import filled, value
 from newsvendor.schemas.table import KEY
 from newsvendor.schemas.warnings import Note
-from newsvendor.schemas.working_columns import FIRST_CLOSED, LAST_CLOSED, NOT_DUE, SHOP_CLOSED, STRETCH
+from newsvendor.schemas.working_columns import (
+    FIRST_CLOSED,
+    FIRST_ORDER_PLACED,
+    LAST_CLOSED,
+    NO_ORDER_REASON,
+    NOT_DUE,
+    SEASON_PLAN,
+    SHOP_CLOSED,
+    STRETCH,
+)
 
 _FEED = "feed "  # The prefix of these sums' names among the run's totals.
 
@@ -35,11 +44,15 @@ def feed_sums(solved: SolvedPartition, period: str) -> dict[str, list[float]]:
     cover = pl.lit(timing["cover"])
     delivered = pl.lit(timing["delivered"])
     demand = pl.lit(policies["demand_mean"])
+    is_placed = pl.lit(False)
+    if SEASON_PLAN in rows:  # A season's demand dwindles, and its later orders are nothing like its first.
+        demand = pl.coalesce(SEASON_PLAN, demand)
+        is_placed = pl.col(FIRST_ORDER_PLACED) | pl.col(NO_ORDER_REASON).is_not_null()
     is_accepted = (
         pl.col(Note.ALREADY_ACCEPTED.column).fill_null(False) if Note.ALREADY_ACCEPTED.column in rows else pl.lit(False)
     )
     is_waiting = pl.col(NOT_DUE).fill_null(False) if NOT_DUE in rows else pl.lit(False)
-    is_due = (delivered | filled("fixed_order")) & ~is_accepted & ~is_waiting
+    is_due = (delivered | filled("fixed_order")) & ~is_accepted & ~is_waiting & ~is_placed
     is_shut = (portfolio.has(ShopClosures) | ~delivered) & (demand == 0)
     rate = demand / pl.min_horizontal(cover, "shelf_periods")
     cost = pl.col("unit_cost")

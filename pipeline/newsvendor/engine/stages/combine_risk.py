@@ -6,13 +6,11 @@ from dataclasses import replace
 import polars as pl
 
 from newsvendor.common.size_limits import MAX_RISK_GROUPS
-from newsvendor.common.wording import count_of, suggestion
+from newsvendor.common.wording import count_of
 from newsvendor.engine.execution.partitions import PartitionPlan
 from newsvendor.engine.execution.tally import Totals
-from newsvendor.errors import InputError
 from newsvendor.inputs.readers.conversion import convert
-from newsvendor.inputs.readers.names import normalized
-from newsvendor.inputs.side_tables.limits import columns_of_skus
+from newsvendor.inputs.side_tables.limits import named_column
 from newsvendor.planning.risk.exposure import Exposure
 from newsvendor.planning.risk.placed_risk import group_names
 from newsvendor.planning.risk.portfolio_risk import portfolio_risk, profit_histogram
@@ -24,11 +22,9 @@ _NOTABLE_GAP = 0.15  # between the assumed correlation and that of past errors
 
 def with_risk_groups(plan: PartitionPlan) -> tuple[PartitionPlan, list[str]]:
     """Return the plan with the column that `[risk] by` names and its values, and any notice."""
-    if not (plan.settings.risk and (given := plan.settings.risk.by)):
+    given = plan.settings.risk.by if plan.settings.risk else None
+    if (column := named_column("[risk] by", given, plan.config)) is None:
         return plan, []
-    known = columns_of_skus(plan.config)
-    if (column := known.get(normalized(given))) is None:
-        raise InputError(f"[risk] by names '{given}', which is no column of skus.{suggestion(given, known.values())}")
     cells = (convert(plan.raw_rows(partition), plan.layout)[column] for partition in plan.partitions)
     names = pl.concat(group_names(each).unique() for each in cells).unique().sort()
     if len(names) > MAX_RISK_GROUPS:
@@ -53,6 +49,12 @@ def risk_notices(plan: PartitionPlan, totals: Totals, *, has_limits: bool) -> li
         )
     elif past is None and "correlation" not in risk.model_fields_set:
         notices.append(f"{assumed}. portfolio_risk has 0 and 1 beside it. Set your own under [risk].")
+    if risk.by and not plan.settings.season.by:
+        notices.append(
+            f"The risk by {risk.by} takes the SKUs of one {risk.by} to be no more alike than any others. If they sell "
+            "well or badly together, as the sizes of a style do, it is understated. Name their column as by under "
+            "[season]."
+        )
     if risk.aversion and not risk.correlation:
         notices.append(
             "aversion changes no order at a correlation of 0, since SKUs then share no bad season. Raise correlation "
@@ -93,6 +95,7 @@ def run_risk(
         whole = Exposure.merged([whole, each]) if whole else each
     if whole is None or settings is None:
         return PORTFOLIO_RISK.empty(), None
+    whole = whole.with_styles_settled(settings.correlation, plan.settings.season.correlation)
     table = portfolio_risk(whole, list(plan.config.risk_groups), settings, fees)
     sums = totals.sums()
     edges, shares = profit_histogram(whole, settings, fees)

@@ -16,21 +16,28 @@ from newsvendor.engine.execution.tally import counted
 from newsvendor.engine.stages.prepare import valid_rows
 from newsvendor.planning.analysis.discounts import at_discount
 from newsvendor.planning.analysis.moves import DISCOUNT
-from newsvendor.planning.analysis.solution import Solution, solve_valid, with_fixed_orders
+from newsvendor.planning.analysis.solution import Solution, at_second_order_price, solve_valid, with_fixed_orders
 from newsvendor.planning.limits import order_columns
 from newsvendor.planning.limits.break_groups import break_tables, idle_lines, with_tiers
-from newsvendor.planning.limits.committed import less_committed, with_given_limits, with_given_terms
+from newsvendor.planning.limits.committed import (
+    less_committed,
+    with_earlier_committed,
+    with_given_limits,
+    with_given_terms,
+)
 from newsvendor.planning.limits.groups import all_limits, members_of, numbered, spelling_notices, spellings_of
+from newsvendor.planning.limits.held_back import overspending_notices, solve_with_second_orders
 from newsvendor.planning.limits.large_budgets.allocation import Allocation, fit_budgets
 from newsvendor.planning.limits.large_budgets.stored_rows import StoredBudgetRows, Sums
 from newsvendor.planning.limits.move_reasons import costly_group_notices
-from newsvendor.planning.limits.results import BatchResult, solve_batch
+from newsvendor.planning.limits.results import BatchResult
 from newsvendor.planning.limits.shared_terms import SharedTerms
 from newsvendor.planning.plan.later_orders import NO_ORDERS, PLANNED_FROM, Tonight, later_orders
+from newsvendor.planning.portfolio.columns import numbers
 from newsvendor.planning.portfolio.portfolio import Portfolio
 from newsvendor.schemas.group_break_tables import GROUP_BREAK_RESULTS, GROUP_TIERS
 from newsvendor.schemas.outputs import BUDGET_FRONTIER, BUDGET_RESULTS, LIMIT_RESULTS
-from newsvendor.schemas.working_columns import POSITION
+from newsvendor.schemas.working_columns import POSITION, SECOND_ORDER_PRICE
 
 LARGE_BUDGET = 200  # a budget with more SKUs, and no other limit on them, is fitted without gathering its rows
 _MOVED = "moved"
@@ -59,7 +66,8 @@ class MovedOrders:
         if partition in self.moved_in:
             moved = plan.scratch.get(chunk_name(_MOVED, partition))
             causes = solution.rows.select(POSITION).join(moved, on=POSITION, how="left", maintain_order="left")
-            placed = at_discount(solution, causes[DISCOUNT].to_numpy())
+            placed = at_second_order_price(solution, numbers(causes, SECOND_ORDER_PRICE, 0))
+            placed = at_discount(placed, causes[DISCOUNT].to_numpy())
         placed = with_fixed_orders(placed)
         if self.large_budgets:
             placed = order_columns.with_orders(placed, self.large_budgets.orders_of(partition))
@@ -99,7 +107,7 @@ def fit_limits(
     """Fit the prepared partitions' orders to the `lines` of `shared_limits`, to `budgets` and to `group_breaks`."""
     large = _large_budgets(runner, plan, all_limits(lines, budgets.clear(), breaks), budgets)
     small = budgets.join(large, on="budget_group", how="anti", maintain_order="left")
-    fitted = _fitted_in_batches(runner, plan, all_limits(lines, small, breaks), breaks)
+    fitted = _fitted_in_batches(runner, plan, all_limits(lines, small, breaks), breaks, small)
     if idle := idle_lines(breaks, fitted.breaks):
         rows = listed([f"row {line}" for line in idle], quoted=False)
         fitted.notices.append(
@@ -128,8 +136,9 @@ def fit_limits(
 
 
 def _large_budgets(runner: Runner, plan: PartitionPlan, lines: pl.DataFrame, budgets: pl.DataFrame) -> pl.DataFrame:
-    """Return the budgets that are fitted without gathering their rows. That search allows for nothing committed."""
-    if budgets.is_empty() or plan.rows <= LARGE_BUDGET or plan.config.stock.has_committed:
+    """Return the budgets that are fitted without gathering their rows. That search allows for no other spend."""
+    has_seasons = plan.config.has_seasons or "second_unit_cost" in plan.layout.given or budgets["uncounted"].sum()
+    if budgets.is_empty() or plan.rows <= LARGE_BUDGET or plan.config.stock.has_committed or has_seasons:
         return budgets.clear()
     sizes: Counter[str] = Counter()
     shared: set[str] = set()
@@ -161,7 +170,9 @@ def _find_members(plan: PartitionPlan, limits: pl.DataFrame, partition: int) -> 
     return members, spellings_of(rows, limits)
 
 
-def _fitted_in_batches(runner: Runner, plan: PartitionPlan, limits: pl.DataFrame, breaks: pl.DataFrame) -> FittedLimits:
+def _fitted_in_batches(
+    runner: Runner, plan: PartitionPlan, limits: pl.DataFrame, breaks: pl.DataFrame, given: pl.DataFrame
+) -> FittedLimits:
     if limits.is_empty():
         return FittedLimits()
     found = runner.map(FIT_LIMITS, partial(_find_members, plan, limits), plan.partitions)
@@ -169,22 +180,23 @@ def _fitted_in_batches(runner: Runner, plan: PartitionPlan, limits: pl.DataFrame
     if members.is_empty():
         return FittedLimits()
     members, groups = numbered(members, limits)
+    groups = with_earlier_committed(groups, given)
     plan = runner.step(FIT_LIMITS, partial(in_batches, plan, members, with_tiers(less_committed(groups), breaks)))
     later_terms = with_tiers(groups if plan.config.plan_periods else groups.clear(), breaks)
     solved = runner.map(FIT_LIMITS, partial(_solve_batch, plan, later_terms), batch_numbers(plan))
     if not (found_in := [each for each in solved if each]):
         return FittedLimits()
     results, planned = zip(*found_in, strict=True)
-    moved, limits, reached, budgets, frontier = (pl.concat(each) for each in zip(*results, strict=True))
+    moved, limits, reached, budgets, frontier = (pl.concat(each, how="diagonal") for each in zip(*results, strict=True))
     limits = limits.sort("number")
     moved_in = runner.step(FIT_LIMITS, partial(store_by_partition, plan, _MOVED, moved))
     planned_in = runner.step(FIT_LIMITS, partial(store_by_partition, plan, _PLANNED, pl.concat(planned)))
     return FittedLimits(
         MovedOrders(None, frozenset(moved_in), frozenset(planned_in)),
         LIMIT_RESULTS.conform(with_given_terms(limits, groups)),
-        budgets,
+        budgets.drop("unfunded"),
         frontier,
-        [*spelling_notices(spellings, groups), *costly_group_notices(limits)],
+        [*spelling_notices(spellings, groups), *costly_group_notices(limits), *overspending_notices(budgets, given)],
         *break_tables(reached.sort("number")),
     )
 
@@ -195,7 +207,7 @@ def _solve_batch(plan: PartitionPlan, limits: pl.DataFrame, batch: int) -> tuple
     solution = solve_valid(portfolio)[0]
     if not solution.batches:
         return None
-    result = solve_batch(solution, members, groups)
+    result = solve_with_second_orders(solution, members, groups)
     if not plan.config.plan_periods:
         return result, NO_ORDERS
     positions = solution.rows.select(POSITION)

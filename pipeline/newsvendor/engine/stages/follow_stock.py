@@ -17,7 +17,8 @@ from newsvendor.inputs.run_config import RunConfig
 from newsvendor.orders import order_findings
 from newsvendor.orders.edit_gains import edit_gains
 from newsvendor.orders.line_status import DUE, assumed_deliveries, with_statuses
-from newsvendor.orders.scorecard import scorecard
+from newsvendor.orders.scorecard import with_scorecard
+from newsvendor.orders.season_review import SeasonRecords
 from newsvendor.orders.suppliers import usual_lateness, with_lateness
 from newsvendor.planning.portfolio import matching
 from newsvendor.planning.portfolio.columns import numbers
@@ -30,11 +31,12 @@ from newsvendor.planning.stock.following import FollowedStock, StockRecords
 from newsvendor.planning.stock.movements import EXPIRES, TIME, moves_of
 from newsvendor.planning.stock.till import sales_of, with_sell_outs
 from newsvendor.planning.stock.tonight import with_stock
-from newsvendor.schemas.book import AMENDED_COLUMNS, KEPT_TABLES, PROMISES
+from newsvendor.schemas.book import AMENDED_COLUMNS, KEPT_TABLES, PROMISE_COLUMNS, PROMISES
 from newsvendor.schemas.inputs import GOODS_RECEIVED, HISTORY, STOCK_ADJUSTMENTS, STOCK_COUNTS
 from newsvendor.schemas.movements import Movement
-from newsvendor.schemas.outputs import ORDER_BOOK, SCORECARD
+from newsvendor.schemas.outputs import ORDER_BOOK
 from newsvendor.schemas.record_tables import STOCK_MOVEMENTS
+from newsvendor.schemas.sku_terms import SEASON_FIRST
 from newsvendor.schemas.table import KEY
 from newsvendor.schemas.warnings import Finding, Note, RowWarning
 from newsvendor.schemas.working_columns import (
@@ -57,6 +59,7 @@ class StockedPartition:
     portfolio: Portfolio
     lines: dict[str, pl.DataFrame]  # as they were joined, but with the sell-outs marked in `history`
     closures: pl.DataFrame  # the rows' closed days
+    season_records: SeasonRecords | None = None
 
 
 @dataclass(frozen=True)
@@ -77,6 +80,7 @@ def follow_stock(joined: JoinedPartition, config: RunConfig) -> StockedPartition
     closures = closures_of(portfolio.rows, config)
     sell_outs = past_shop_closures(closures, config)
     is_counted = portfolio.rows["opening_stock"].is_not_null()
+    of_seasons = None
     if lines.keys() & {STOCK_COUNTS.name, *(table.name for table in KEPT_TABLES), *BOOK_LINES}:
         portfolio, records = _records(portfolio, lines)
         sales = sales_of(portfolio.rows, lines.get(HISTORY.name), config)
@@ -89,10 +93,23 @@ def follow_stock(joined: JoinedPartition, config: RunConfig) -> StockedPartition
         portfolio = with_findings(portfolio, pl.concat([found, displaced]), counted_on)
         portfolio = _with_results(portfolio, book, records.promises, stock, config)
         sell_outs = pl.concat([sell_outs, stock.sell_outs])
+        of_seasons = _season_records(records, book, stock) if config.has_seasons else None
     portfolio = with_uncounted_flagged(portfolio, is_counted, config)
     if sell_outs.height and HISTORY.name in lines:
         lines = lines | {HISTORY.name: with_sell_outs(lines[HISTORY.name], sell_outs, portfolio.rows)}
-    return StockedPartition(with_lateness(portfolio, config), lines, closures)
+    return StockedPartition(with_lateness(portfolio, config), lines, closures, of_seasons)
+
+
+def _season_records(records: _Records, book: pl.DataFrame, stock: FollowedStock) -> SeasonRecords:
+    returns = records.receipts.filter(_QUANTITY < 0).with_columns(is_return=True)
+    moves = (returns, records.adjustments.with_columns(is_return=False))
+    no_promises = pl.DataFrame(schema=PROMISE_COLUMNS | {OWNER: pl.Int64})
+    return SeasonRecords(
+        book,
+        no_promises if records.promises is None else records.promises,
+        pl.concat(each.select(OWNER, "day", "quantity", "is_return") for each in moves),
+        stock,
+    )
 
 
 def _records(portfolio: Portfolio, lines: Mapping[str, pl.DataFrame]) -> tuple[Portfolio, _Records]:
@@ -122,6 +139,7 @@ def _settled(
 ) -> tuple[pl.DataFrame, FollowedStock, pl.DataFrame]:
     """Return the book's lines with their statuses, the stock that follows, and the findings about both."""
     rows = portfolio.rows
+    season_begins = rows.select(SEASON_FIRST).to_series()
 
     def settle(receipts: pl.DataFrame) -> tuple[pl.DataFrame, FollowedStock, pl.DataFrame]:
         book, unmatched = with_statuses(
@@ -136,6 +154,8 @@ def _settled(
         )
         moves = moves_of(receipts, assumed_deliveries(book), records.adjustments)
         cover_ends = book.select(OWNER, day=pl.col("covers_until").cast(pl.Int64))
+        # What a dated season leaves stays in stock, for its markdowns and its review.
+        cover_ends = cover_ends.filter((pl.col("day") < season_begins.gather(book[OWNER])).fill_null(True))
         stock = FollowedStock.of(rows, StockRecords(records.counts, records.promises, moves, sales, cover_ends), config)
         return book, stock, order_findings.delivery_findings(book, receipts, unmatched)
 
@@ -238,10 +258,11 @@ def _with_results(
     gains = None
     if promises is not None:
         promises = promises.drop_nulls("expected_sales")  # An older acceptance gives only its opening stock.
-        card = scorecard(promises, stock.ledger, stock.movements, stock.first, stop - 1)
-        portfolio = portfolio.with_table(SCORECARD.name, card)
+        portfolio = with_scorecard(portfolio, promises, stock, stop - 1)
         known_days = range(stock.first, stop)
         gains = edit_gains(book, promises, portfolio, stock.ledger, stock.movements, known_days, config.timeline)
-    book = book.with_columns(edit_gain=pl.lit(gains, pl.Float64))
+    # A season's markdowns and second order would change what an edit gained.
+    is_dated = portfolio.rows["demand_from"].is_not_null().gather(book[OWNER])
+    book = book.with_columns(edit_gain=pl.when(~is_dated).then(pl.lit(gains, pl.Float64)))
     lines = book.select(OWNER, *(name for name in ORDER_BOOK.dtypes if name in book))
     return portfolio.with_table(ORDER_BOOK.name, lines).with_table(STOCK_MOVEMENTS.name, stock.statement)

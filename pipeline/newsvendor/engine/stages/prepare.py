@@ -10,22 +10,25 @@ from typing import NamedTuple, NewType
 import polars as pl
 
 from newsvendor.engine.execution.partitions import PartitionPlan, chunk_name
+from newsvendor.engine.stages.follow_season import follow_season
 from newsvendor.engine.stages.follow_stock import StockedPartition, follow_stock
 from newsvendor.engine.stages.join import join_side_tables
 from newsvendor.planning.cycles.choice import with_own_cycles
 from newsvendor.planning.cycles.own_cycles import CycleCurves
 from newsvendor.planning.forecast.demand_sources import forecast_demand
+from newsvendor.planning.limits.committed import budgeted_seasons
 from newsvendor.planning.limits.groups import HAS_FIXED_TERMS, members_of
 from newsvendor.planning.plan.coming_nights import with_coming_nights, with_forecast_moments
 from newsvendor.planning.plan.excess import with_excess
 from newsvendor.planning.portfolio.portfolio import Portfolio
 from newsvendor.planning.portfolio.validation import validate
+from newsvendor.planning.season.groups import group_likelihoods
 from newsvendor.planning.stock.closed_days import with_open_days
 from newsvendor.planning.stock.requirement import project_stock
 from newsvendor.schemas import sku_terms as terms
 from newsvendor.schemas.checking import is_blank
 from newsvendor.schemas.warnings import Note
-from newsvendor.schemas.working_columns import CAUTION, POSITION
+from newsvendor.schemas.working_columns import CAUTION, MEAN, NO_ORDER_REASON, POSITION, STD
 
 ForecastPortfolio = NewType("ForecastPortfolio", Portfolio)  # Each row has its demand.
 ValidPortfolio = NewType("ValidPortfolio", Portfolio)  # No row breaks a rule.
@@ -38,6 +41,8 @@ class Prepared(NamedTuple):
     members: pl.DataFrame | None  # from `members_of`, if cycles are chosen
     curves: list[CycleCurves]  # of the rows that share a fee, a minimum or a discount
     excess: pl.DataFrame  # from `with_excess`
+    likelihoods: pl.DataFrame | None  # from `group_likelihoods`
+    season_rows: pl.DataFrame  # from `budgeted_seasons`
 
 
 def prepare_partition(plan: PartitionPlan, limits: pl.DataFrame, partition: int) -> Prepared:
@@ -46,14 +51,15 @@ def prepare_partition(plan: PartitionPlan, limits: pl.DataFrame, partition: int)
     `limits` is from `all_limits`.
     """
     joined = join_side_tables(plan, partition)
-    stocked = follow_stock(joined, plan.config)
+    stocked = follow_season(follow_stock(joined, plan.config), plan.config)
     forecast = _forecast(stocked, plan)
     valid, refused = _validate(forecast, plan)
     ready, members, curves = _choose_cycles(_project(valid, plan), plan, limits)
     stored, excess = with_excess(ready, plan.config)
     plan.scratch.put_rows(chunk_name("valid", partition), stored.packed())
     plan.scratch.put(chunk_name("invalid", partition), refused)
-    return Prepared(members, curves, excess)
+    likelihoods = group_likelihoods(stored, plan.settings.season.correlation)
+    return Prepared(members, curves, excess, likelihoods, budgeted_seasons(stored.rows))
 
 
 def _forecast(stocked: StockedPartition, plan: PartitionPlan) -> ForecastPortfolio:
@@ -78,7 +84,12 @@ def _project(valid: ValidPortfolio, plan: PartitionPlan) -> ReadyPortfolio:
     rows = portfolio.rows
     if not all(is_blank(rows, name) for name in ("second_unit_cost", "share_so_far")):
         is_assumed = terms.USES_SIGNAL & ~terms.filled("signal_correlation")
-        rows = rows.with_columns(is_assumed.alias(Note.SIGNAL_ASSUMED.column))
+        is_too_sure = terms.IN_SEASON & (pl.col(STD) > 0) & (pl.col(STD) ** 2 <= pl.col(MEAN))
+        may_order = pl.col(NO_ORDER_REASON).is_null() if NO_ORDER_REASON in rows else True
+        rows = rows.with_columns(
+            (is_assumed & may_order).alias(Note.SIGNAL_ASSUMED.column),
+            (is_too_sure | (terms.IN_SEASON & terms.named("poisson"))).alias(Note.PLAN_TOO_SURE.column),
+        )
     if (risk := plan.settings.risk) and risk.aversion:
         values = zip(CAUTION.values(), (risk.aversion, risk.tail, risk.correlation), strict=True)
         rows = rows.with_columns(pl.lit(each, pl.Float64).alias(name) for name, each in values)

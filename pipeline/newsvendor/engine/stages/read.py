@@ -14,7 +14,7 @@ from newsvendor.common.wording import suggestion
 from newsvendor.engine.execution.partitions import PartitionPlan, chunk_name
 from newsvendor.engine.execution.routing import Directory, Router
 from newsvendor.engine.stages.combine_risk import with_risk_groups
-from newsvendor.engine.stages.read_book import renamed_keys, with_book
+from newsvendor.engine.stages.read_book import earlier_lines, renamed_keys, with_book
 from newsvendor.engine.stages.read_side_tables import all_lines, route_lines
 from newsvendor.engine.stages.setting_notices import setting_notices
 from newsvendor.errors import InputError, MissingColumnsError
@@ -24,6 +24,7 @@ from newsvendor.inputs.readers.tables import OpenTable
 from newsvendor.inputs.run_config import RunConfig, StockOverview
 from newsvendor.inputs.run_input import FrameInput, RunInput
 from newsvendor.inputs.side_tables.drivers import named_drivers
+from newsvendor.inputs.side_tables.limits import named_column
 from newsvendor.inputs.side_tables.registry import SIDE_TABLES
 from newsvendor.inputs.side_tables.stock import unmatched_closures, with_closed_days
 from newsvendor.orders.book import OrderBook
@@ -80,6 +81,7 @@ class RoutedInput:
     rejected_lines: pl.DataFrame = field(default_factory=REJECTED.empty)
     suppliers: pl.DataFrame = field(default_factory=SUPPLIERS.empty)  # is set by the stage that learns lateness
     seen: SeenLines | None = None  # the deliveries and adjustments to keep with the order book
+    earlier_lines: pl.DataFrame | None = None  # the book's, if a season's budget may have to count them
 
     @property
     def limits(self) -> tuple[pl.DataFrame, pl.DataFrame, pl.DataFrame]:
@@ -131,6 +133,7 @@ def read_input(
     has_terms = any(each.schema in (PRICE_BREAKS, SHARED_LIMITS, GROUP_BREAKS) for each in given)
     borrowers = []
     counted = 0
+    has_seasons = False
     # Sales move the stock even of a row that has its own demand.
     book = OrderBook.of(folder) if folder else None
     follows_stock = bool(book and book.has_lines) or any(each.schema is STOCK_COUNTS for each in given)
@@ -147,6 +150,8 @@ def read_input(
         count += raw.height
         if (position := dict(layout.mapped).get("opening_stock")) is not None:
             counted += int((~blank_cells(raw[raw_name(position)])).sum())
+        if _is_given("demand_from", layout) and not for_backtest:
+            has_seasons |= bool(convert(raw, layout)["demand_from"].count())
         if _may_have_covers(run_input, layout):
             rows_read = with_stock_settings(convert(raw, layout), run_input.settings)
             horizon = max(horizon, rows_read.select((HORIZON * sku_terms.HAS_COVER).max()).item())
@@ -174,6 +179,8 @@ def read_input(
         horizon=horizon + _SCENARIO_PERIODS * config.scenarios_change_covers + plan_periods,
         plan_periods=plan_periods,
         longest_cycle=longest_cycle,
+        has_seasons=has_seasons,
+        season_by=None if for_backtest else named_column("[season] by", settings.season.by, config),
         stock=StockOverview(counted / count),
     )
     if book:
@@ -181,8 +188,9 @@ def read_input(
     to_keep: dict[str, pl.DataFrame] = {}
     plan = PartitionPlan(scratch, config, count, size, {})
     routed = RoutedInput(_with_duplicates_routed(plan, directory), directory, [*run_input.notices, *skus.notices])
+    moves_stock = follows_stock or has_seasons
     for table in given:
-        if table.gives_demand and not without_demand and not (follows_stock and table.schema is HISTORY):
+        if table.gives_demand and not without_demand and not (moves_stock and table.schema is HISTORY):
             routed.notices.append(
                 f"{table.name} was not used, because every SKU has its own demand_mean, which outranks it. "
                 "Clear demand_mean and demand_std to use it."
@@ -225,12 +233,18 @@ def read_input(
         routed.seen = SeenLines(book, routed.plan.config.timeline)
         routed.plan, notices = with_book(routed.plan, directory, routed.seen, to_keep, folder)
         routed.notices += notices
+        if BUDGETS.name in routed.whole and (has_seasons or _is_given("share_so_far", layout)):
+            routed.earlier_lines = earlier_lines(book, config)
     if run_input.settings.history.drivers and not (routed.plan.config.history and routed.plan.config.drivers):
         routed.notices.append('[history] drivers changed no order: they need a history, and method = "auto".')
     if settings.history.holidays and not (routed.plan.config.history and routed.plan.config.calendar.holidays):
         routed.notices.append('[history] holidays changed no order: they need a history, and method = "auto".')
     routed.notices += setting_notices(routed.plan)
     return routed
+
+
+def _is_given(column: str, layout: Layout) -> bool:
+    return column in layout.given or column in dict(layout.defaults)
 
 
 def _may_have_covers(run_input: RunInput, layout: Layout) -> bool:

@@ -97,6 +97,13 @@ def with_book(
     return replace(plan, config=config), notices
 
 
+def earlier_lines(book: OrderBook, config: RunConfig) -> pl.DataFrame:
+    """Return the recent lines that were ordered for an earlier start."""
+    period, start, _ = config.timeline
+    lines = book.since(as_date(start - FOLLOWED_DAYS[period])).lines()
+    return with_new_keys(lines.filter(pl.col("planned_from") < as_date(start)), config.renamed)
+
+
 def _promises(book: OrderBook, directory: Directory, config: RunConfig) -> tuple[pl.DataFrame, int]:
     """Return the recent promises, and the first day from which the book's lines bear on tonight's stock.
 
@@ -106,6 +113,8 @@ def _promises(book: OrderBook, directory: Directory, config: RunConfig) -> tuple
     since = start - FOLLOWED_DAYS[period]
     recent = book.since(as_date(since))
     found = [with_new_keys(recent.promises(), config.renamed)]
+    if config.has_seasons:  # A season's deliveries may be as old as its first order.
+        since = min([since, *(as_day(date.fromisoformat(each["planned_from"])) for each in recent.acceptances)])
     waiting = np.setdiff1d(np.concatenate(directory.key_hashes), key_hashes(found[0]))
     if (counts := config.stock.last_counts) is not None:
         waiting = np.setdiff1d(waiting, key_hashes(counts))

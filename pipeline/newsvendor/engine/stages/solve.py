@@ -36,7 +36,7 @@ from newsvendor.schemas.outputs import CHANGES, REJECTED
 from newsvendor.schemas.plan_tables import ORDER_PLAN
 from newsvendor.schemas.table import KEY
 from newsvendor.schemas.warnings import NOTE_PREFIX
-from newsvendor.schemas.working_columns import POSITION, REPEAT
+from newsvendor.schemas.working_columns import POSITION, REPEAT, SECOND_ORDER_PRICE
 
 _ANALYSES = ("parameter_sensitivity", "order_sensitivity", "risk", "evai")  # the largest first, to be written meanwhile
 _AHEAD = ("order_plan", "stock_levels")
@@ -80,7 +80,8 @@ class Analyses:
     def placed_risk(self) -> PlacedRisk:
         if self.settings.risk is None:
             return PlacedRisk([], None)
-        return placed_risk(self.placed, self.settings.risk, self.config.risk_by, list(self.config.risk_groups))
+        groups = self.config.risk_by, list(self.config.risk_groups)
+        return placed_risk(self.placed, self.settings.risk, *groups, self.settings.season.correlation)
 
     @cached_property
     def risk(self) -> pl.DataFrame:
@@ -169,7 +170,9 @@ class SolvedPartition(Mapping[str, pl.DataFrame]):
             table: pl.DataFrame = getattr(self.analyses, name)
             return table
         if name in RECORD_TABLES and name not in self._tables:
-            self._tables |= recorded_tables(self.analyses.solution.portfolio)
+            own = self.analyses.solution.portfolio
+            prices = self.placed.rows.select(pl.selectors.by_name(SECOND_ORDER_PRICE, require_all=False))
+            self._tables |= recorded_tables(own.with_rows(own.rows.with_columns(*prices)))
         return self._tables[name]
 
     def __iter__(self) -> Iterator[str]:

@@ -20,6 +20,7 @@ from newsvendor.inputs.settings.sections import (
     PlanSettings,
     RiskSettings,
     RunSettings,
+    SeasonSettings,
     SensitivitySettings,
     StockSettings,
 )
@@ -54,6 +55,7 @@ class Settings(Section):
     checks: CheckSettings = CheckSettings()
     orders: OrderSettings = OrderSettings()
     plan: PlanSettings | None = None
+    season: SeasonSettings = SeasonSettings()
     risk: RiskSettings | None = None
     scenarios: list[Scenario] = []
 

@@ -175,6 +175,11 @@ class PlanSettings(Section):
     periods: int | None = Field(default=None, ge=1, le=MAX_PLAN_PERIODS)  # None is about eight weeks.
 
 
+class SeasonSettings(Section):
+    by: str | None = None  # a column of skus, whose rows share their luck
+    correlation: float = Field(default=0.7, ge=0, le=1)  # between any two rows of such a group
+
+
 class RiskSettings(Section):
     # The correlation between the normal scores of any two SKUs' demands.
     correlation: float = Field(default=0.3, ge=0, le=1)

@@ -57,7 +57,7 @@ def checked_value(table: Table, column: str, value: Value) -> Value:
         if not isinstance(value, bool):
             raise ValueError(f"{column} takes true or false, not {value!r}")
         return value
-    if column == "last_sale_date":
+    if column in ("last_sale_date", "demand_from", "demand_until"):
         try:
             return datetime.fromisoformat(str(value))
         except ValueError:

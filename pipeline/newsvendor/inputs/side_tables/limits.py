@@ -29,6 +29,16 @@ def columns_of_skus(config: RunConfig) -> dict[str, str]:
     return {normalized(header): column for header, column in _exact_columns(config).items()}
 
 
+def named_column(setting: str, given: str | None, config: RunConfig) -> str | None:
+    """Return the column of `skus` that a setting names, if it names any."""
+    if not given:
+        return None
+    known = columns_of_skus(config)
+    if (column := known.get(normalized(given))) is None:
+        raise InputError(f"{setting} names '{given}', which is no column of skus.{suggestion(given, known.values())}")
+    return column
+
+
 def limit_lines(table: str, name: str, lines: pl.DataFrame, refused: pl.DataFrame, config: RunConfig) -> pl.DataFrame:
     """Return the lines of a table of limits, with their row as `line` and with our names for the columns of `skus`.
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from newsvendor.common.arrays import TINY, Floats, RowArrays
+from newsvendor.common.arrays import TINY, Flags, Floats, RowArrays
 from newsvendor.maths.demand.base import Demand
 from newsvendor.maths.demand.noise import Noise
 
@@ -117,10 +117,11 @@ class SecondOrderTerms(RowArrays):
     max_order: Floats  # infinite for none
     correlation: Floats  # between the scores of the early sales and of the season's demand
     early_share: Floats | None  # of the demand, which comes before the order arrives
+    shadow_price: Floats  # of the season's budget: each 1 that the order spends is weighed as this much more
 
 
 @dataclass(frozen=True)
 class SeasonSoFar(RowArrays):
     planned: Floats  # the whole season's mean demand, as first believed
     sold: Floats
-    score: Floats  # of the season that these sales point to
+    is_far: Flags  # no season that the plan allows explains these sales

@@ -127,7 +127,7 @@ class Season:
         later = replace(
             items,
             demand=self.demand.take(signals),
-            unit_cost=terms.unit_cost,
+            unit_cost=terms.unit_cost * (1 + terms.shadow_price),
             opening_stock=OpeningStock(stock, None),
             balking=balking,
             rules=rules,
@@ -153,6 +153,7 @@ class Season:
         rows = np.arange(len(self.items))
         index = spread_out(self.counts)[1]
         later, second, owner, _ = self.second_stage(rows, first)
+        later = replace(later, unit_cost=self.items.second_order.unit_cost[owner])
         realised = profits_when(later, second.quantity, self.items.demand.at_scores(scores)[:, owner], scores)
         values = np.zeros((len(rows), self.counts.max(), len(scores)))
         logarithms = np.full_like(values, -np.inf)
@@ -176,10 +177,11 @@ class Season:
         premium = mean(each.quantity) * (items.second_order.unit_cost - items.unit_cost)
         mismatch = mean(shelf.outcome(at_first_cost, second.quantity, capped).mismatch_cost) + np.maximum(premium, 0)
         cost = self._first_cost(rows, first)
+        unpaid = mean(each.quantity) * items.second_order.unit_cost * items.second_order.shadow_price
         return Outcome(
             first,
             items.unit_cost,
-            profit=mean(each.profit) - cost,
+            profit=mean(each.profit) - cost + unpaid,
             textbook_profit=mean(each.textbook_profit) - cost,
             sales=mean(each.sales),
             leftover=mean(each.leftover),

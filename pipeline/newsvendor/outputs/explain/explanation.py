@@ -175,7 +175,11 @@ def explanation(found: FoundSku, explained: ExplainedSku) -> str:
     cause, steps = _steps(explained)
     head = f"{sku_at(found.sku, found.location)}: order {units(order) if order else 'nothing'}{packs}"
     head += f"\nDecided by: {cause}\nRun: {found.run.run_id}"
-    if explained.policy["arrives_on"]:
+    if explained.inputs["share_so_far"] and not explained.inputs["demand_from"]:
+        head += "\nFor: the rest of the season"
+    elif explained.inputs["second_unit_cost"] and not explained.inputs["demand_from"]:
+        head += "\nFor: the whole season"
+    elif explained.policy["arrives_on"]:
         head += f"\nFor: {days_covered(explained.policy['arrives_on'], explained.policy['covers_until'])}"
     if cycle := record(found.lines("stock_levels")).get("cycle_reason"):
         head += f"\n{_wrapped(printable(cycle))}"

@@ -85,6 +85,11 @@ def _season_lines(explained: ExplainedSku) -> Iterator[str]:
         figures = ([_rounded(each) for each in (so_far, whole - so_far, whole)] for whole, so_far in (plan, revised))
         table = [[label, *line] for label, line in zip(("Plan", "Revised"), figures, strict=True)]
         yield aligned([["", "So far", "To come", "Season"], *table])
+        if (seen := given["share_in_stock"]) is not None and seen < 0.995:
+            yield f"Its sales could be seen for {percent(seen)} of the season so far. The rest is estimated."
+        if abs(signal := given["group_signal_mean"] or 0) >= 0.1:
+            side = "ahead of their plans, which raises" if signal > 0 else "behind their plans, which lowers"
+            yield f"The others in its group are {side} its demand too."
 
 
 def markdown_lines(found: FoundSku) -> list[str]:

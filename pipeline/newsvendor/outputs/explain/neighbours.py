@@ -35,7 +35,8 @@ def broken_rules(explained: ExplainedSku, quantities: Floats) -> dict[str, Flags
     if given["no_delivery"]:
         broken["no delivery"] = quantities > 0
     if explained.budget:
-        spare = max(explained.budget["limit"] - explained.budget["spent"] - (explained.budget["committed"] or 0), 0)
+        used = sum(explained.budget[name] or 0 for name in ("spent", "committed", "held_back"))
+        spare = max(explained.budget["limit"] - used, 0)
         broken["over the budget"] = outcomes.spend > (explained.policy["purchase_cost"] + spare) * (1 + 1e-9)
     return broken
 

@@ -94,6 +94,8 @@ def _rule(explained: ExplainedSku, name: str, quantity: float) -> _Words:
             reason = f"This is as near as it can get to a fill rate of {share(value)}."
             return ("the maximum order", reason)
         return ("the fill rate", f"This is the best order that serves {share(value)} of demand.")
+    if name == "max_order" and explained.inputs["no_order_reason"]:
+        return ("the season", explained.inputs["no_order_reason"])
     rule = "the minimum order" if name == "min_order" else "the maximum order"
     if same(quantity, value):
         return (rule, f"{rule.capitalize()} is {units(value)}.")
@@ -208,6 +210,8 @@ def _limit(explained: ExplainedSku, quantity: float) -> _Words:
     reason = f"The limit of {name} is {money(explained.budget['limit'])}, "
     if committed := explained.budget["committed"]:
         reason += f"of which {money(committed)} was already accepted, "
+    if held_back := explained.budget["held_back"]:
+        reason += f"with {money(held_back)} held back for second orders, "
     if committed and explained.budget["status"] == "over_limit":
         reason += "and nothing is left for orders that aren't forced."
     elif explained.budget["status"] == "over_limit":

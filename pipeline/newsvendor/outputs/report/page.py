@@ -112,6 +112,7 @@ def _run_page(run: RunFolder, book: OrderBook, partitions: list[ReportData], of_
         plan=plan_section(run),
         excess=excess_section(run),
         risk=risk_section(run),
+        season=sections.season(run),
         scorecard=sections.scorecard(run),
         largest_scenario=sections.largest_scenario(data),
         order_errors=sections.order_errors(data),

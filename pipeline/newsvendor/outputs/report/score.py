@@ -8,6 +8,11 @@ from newsvendor.schemas.table import KEY, SKU_NAME
 _SHOWN = 5
 
 
+def without_seasons(scorecard: pl.DataFrame, review: pl.DataFrame) -> pl.DataFrame:
+    """Leave out the dated seasons, which their review shows."""
+    return scorecard.join(review, on=KEY, how="anti", nulls_equal=True, maintain_order="left")
+
+
 def score_text(scorecard: pl.DataFrame, book: pl.DataFrame) -> str:
     behind = furthest_below(scorecard).select("name", "expected_margin", "margin").rows()
     rows = [[printable(name), money(promised), money(realised)] for name, promised, realised in behind]

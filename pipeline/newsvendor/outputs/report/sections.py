@@ -10,7 +10,7 @@ import polars as pl
 
 from newsvendor.inputs.settings.scenario import steps_of
 from newsvendor.outputs.explain.phrases import LIMIT_STATUSES
-from newsvendor.outputs.report import score
+from newsvendor.outputs.report import score, season_review
 from newsvendor.outputs.report.report_data import ReportData, quantile
 from newsvendor.store.run_folder import RunFolder
 
@@ -99,7 +99,7 @@ def budgets(groups: pl.DataFrame, frontier: pl.DataFrame) -> Section:
     """Return the budgets in most trouble first: those over their limits, then those cut the most."""
     if groups.is_empty():
         return {}
-    wanted = pl.col("unconstrained_spend") + pl.col("committed").fill_null(0)
+    wanted = pl.sum_horizontal("unconstrained_spend", "committed", "held_back")
     urgency = (pl.col("status") == "over_limit", wanted - pl.col("limit"))
     lines = groups.sort(urgency, descending=True, maintain_order=True).head(_MOST_BUDGETS).to_dicts()
     curves: list[Section] = []
@@ -141,8 +141,14 @@ def largest_scenario(data: ReportData) -> Section:
     return max(steps, key=lambda step: (round(abs(step["change"]), 6), step["name"]), default={})
 
 
+def season(run: RunFolder) -> Section:
+    if (review := run.table("season_review")).is_empty():
+        return {}
+    return vars(season_review.review_of(review, run.table("markdown_sales")))
+
+
 def scorecard(run: RunFolder) -> Section:
-    if (lines := run.table("scorecard")).is_empty():
+    if (lines := score.without_seasons(run.table("scorecard"), run.table("season_review"))).is_empty():
         return {}
     return {
         "scope": score.scope(lines),

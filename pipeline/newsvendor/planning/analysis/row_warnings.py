@@ -9,7 +9,6 @@ from newsvendor.common.arrays import Flags
 from newsvendor.maths.demand.bins import DRAWS
 from newsvendor.maths.demand.registry import families_that_read
 from newsvendor.maths.models import packs
-from newsvendor.maths.models.in_season import FURTHEST_SCORE
 from newsvendor.planning.analysis.keeping_warnings import keeping_warnings
 from newsvendor.planning.analysis.solution import Solution, SolvedBatch
 from newsvendor.planning.analysis.table_columns import labels
@@ -23,7 +22,7 @@ from newsvendor.schemas.checking import is_blank
 from newsvendor.schemas.inputs import SKUS
 from newsvendor.schemas.sku_terms import named, value
 from newsvendor.schemas.warnings import RowWarning
-from newsvendor.schemas.working_columns import CENSORED, HOLDING_FROM_RATE, SOURCE
+from newsvendor.schemas.working_columns import CENSORED, HOLDING_FROM_RATE, NO_ORDER_REASON, SOURCE
 
 _FEW_UNITS = 3  # a slow mover can double or halve by this many through chance
 _STOCK_SHAPE_MATTERS = (terms.STOCK_STD > 0) & (
@@ -46,9 +45,9 @@ _MATTERS_WHEN = {
     "last_sale_date": terms.FOLLOWS_CALENDAR,
     "early_decay": terms.PURCHASE_TIMING | (pl.col("early_decay") == 0),
     "second_unit_cost": ~terms.IN_SEASON,
-    "max_second_order": terms.USES_SIGNAL,
-    "signal_correlation": terms.USES_SIGNAL,
-    "share_before_order": terms.USES_SIGNAL | (pl.col("share_before_order") == 0),
+    "max_second_order": terms.USES_SIGNAL | terms.DATED,
+    "signal_correlation": terms.USES_SIGNAL | terms.DATED,
+    "share_before_order": terms.USES_SIGNAL | terms.DATED | (pl.col("share_before_order") == 0),
     "cover_periods": ~terms.filled("delivery_days"),
 }
 
@@ -90,8 +89,11 @@ def _of_the_order(batch: SolvedBatch, portfolio: Portfolio) -> dict[RowWarning, 
             RowWarning.NO_PACK_FITS: (rules.max_order > 0) & (rules.max_order < smallest),
         }
     if items.so_far is not None:
-        found[RowWarning.SALES_FAR_FROM_PLAN] = np.abs(items.so_far.score) >= FURTHEST_SCORE
-        found[RowWarning.NO_STOCK_IN_SEASON] = (items.opening_stock.mean if items.opening_stock else 0 * quantity) == 0
+        found[RowWarning.SALES_FAR_FROM_PLAN] = items.so_far.is_far
+        is_empty = (items.opening_stock.mean if items.opening_stock else 0 * quantity) == 0
+        # A sell-out that the till shows has been allowed for.
+        is_followed = rows.select(terms.DATED & terms.filled("opening_stock")).to_series().to_numpy()[batch.rows]
+        found[RowWarning.NO_STOCK_IN_SEASON] = is_empty & ~is_followed
     is_covered = items.spare is not None
     if batch.distributions.names == ["forecast"] and not is_covered and (points := portfolio.get(DemandPoints)):
         points = points.of_rows(np.arange(rows.height)[batch.rows])
@@ -136,7 +138,9 @@ def warnings_of(solution: Solution, placed: Solution, ignored: pl.Series) -> pl.
     # A price of 0 marks a batch or a supply, which is bought only to avoid its shortage_penalty.
     is_supply = (pl.col("price") == 0) & (pl.col("shortage_penalty") > 0).fill_null(False)
     known[RowWarning.SOLD_BELOW_COST] = rows.select((pl.col("unit_cost") >= pl.col("price")) & ~is_supply).to_series()
-    known |= {RowWarning.ZERO_UNIT_COST: rows["unit_cost"] == 0, RowWarning.ZERO_MAX_ORDER: rows["max_order"] == 0}
+    known[RowWarning.ZERO_UNIT_COST] = rows["unit_cost"] == 0
+    is_typed = rows[NO_ORDER_REASON].is_null() if NO_ORDER_REASON in rows else True
+    known[RowWarning.ZERO_MAX_ORDER] = (rows["max_order"] == 0) & is_typed
     if breaks := solution.portfolio.get(PriceBreakLines):
         known[RowWarning.ZERO_COST_BREAK] = pl.Series(
             np.bincount(breaks.owner[breaks.unit_cost == 0], minlength=rows.height) > 0
@@ -166,7 +170,8 @@ def ignored_columns(portfolio: Portfolio, defaults: Mapping[str, object]) -> pl.
     matters_when = dict(_MATTERS_WHEN)
     if not is_blank(rows, "demand_min"):
         matters_when["demand_mean"] = ~terms.SET_BY_RANGE | (terms.filled(SOURCE) if SOURCE in rows else False)
-    matters_when |= dict.fromkeys(("like_sku", "like_location", "launch_mean"), needs_history(rows))
+    matters_when["launch_mean"] = needs_history(rows)
+    matters_when |= dict.fromkeys(("like_sku", "like_location"), needs_history(rows) | terms.DATED)
     matters_when["like_factor"] = needs_history(rows) & BORROWS
     matters_when["distribution"] = takes_named_shape(portfolio)
     names = []

@@ -18,7 +18,7 @@ from newsvendor.planning.portfolio.portfolio import Portfolio
 from newsvendor.planning.portfolio.validation import refusals
 from newsvendor.schemas.checking import INDEX, NOTHING_BROKEN, is_blank
 from newsvendor.schemas.cross_table_rules import ENDLESS, FILL_RATE_IMPOSSIBLE, PAID, PRICE_BELOW_ZERO, SOLVER_FAILED
-from newsvendor.schemas.working_columns import CAUTION
+from newsvendor.schemas.working_columns import CAUTION, SECOND_ORDER_PRICE
 
 
 @dataclass(frozen=True)
@@ -114,3 +114,19 @@ def with_fixed_orders(solution: Solution) -> Solution:
         return batch if np.isnan(given).all() else replace(batch, order=order, reported=reported)
 
     return Solution(solution.portfolio, [placed(batch) for batch in solution.batches])
+
+
+@ignore_float_errors
+def at_second_order_price(solution: Solution, price: Floats) -> Solution:
+    """Return the solution with the same first orders, and second orders that pay this shadow price by row."""
+    if not price.any():
+        return solution
+
+    def priced(batch: SolvedBatch) -> SolvedBatch:
+        if batch.items.second_order is None:
+            return batch
+        items = replace(batch.items, second_order=replace(batch.items.second_order, shadow_price=price[batch.rows]))
+        return replace(batch, items=items, reported=batch.model.evaluate(items, batch.order, capped=True))
+
+    rows = solution.rows.with_columns(pl.Series(SECOND_ORDER_PRICE, price))
+    return Solution(solution.portfolio.with_rows(rows), [priced(batch) for batch in solution.batches])

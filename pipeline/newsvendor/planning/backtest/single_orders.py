@@ -35,6 +35,7 @@ IGNORED_COLUMNS = (
     *("reservation_curve", "purchase_window", "like_sku", "like_location", "launch_mean", "last_sale_date"),
     *("opening_stock", "opening_stock_std", "opening_stock_distribution"),  # tonight's stock wasn't there in the past
     *("markdown_plan", "second_unit_cost", "sold_so_far", "share_so_far", "booked_so_far"),
+    *("demand_from", "demand_until"),
 )
 _SCORES = (
     "order_quantity",

@@ -16,7 +16,6 @@ from newsvendor.common.arrays import Flags, Floats, Ints, ratio
 from newsvendor.planning.cycles.lengths import at, cheapest, is_due, last_cycles_cost
 from newsvendor.planning.cycles.own_cycles import CycleCurves
 from newsvendor.planning.limits.group_breaks import DiscountTiers
-from newsvendor.planning.limits.groups import HAS_FIXED_TERMS
 from newsvendor.planning.limits.problem import LimitTerms
 from newsvendor.schemas.working_columns import POSITION
 
@@ -52,7 +51,8 @@ def shared_cycles(curves: CycleCurves, members: pl.DataFrame, groups: pl.DataFra
     members = members.filter(pl.col(POSITION).is_in(pl.Series(curves.position).implode()))
     row = np.searchsorted(curves.position, members[POSITION])
     group = np.searchsorted(groups["number"].to_numpy(), members["number"])
-    is_fixed = groups.select(HAS_FIXED_TERMS).to_series().to_numpy()[group]
+    # A group stays a pool even if an accepted order has since met its terms.
+    is_fixed = groups["has_fixed_terms"].to_numpy()[group]
     pool, first_group = _pools(row[is_fixed], group[is_fixed], groups.height)
     count = len(first_group)
     by_pool = _adder(pool, count)

@@ -20,7 +20,7 @@ def without_demand(rows: pl.DataFrame) -> pl.DataFrame:
 def assign_source(portfolio: Portfolio, lines: pl.DataFrame, table: Table) -> tuple[Portfolio, pl.DataFrame]:
     """Mark the rows that take their demand from this table, and return their lines with an OWNER."""
     rows = portfolio.rows
-    if (own := matching.keys_of(rows, sku_terms.HAS_OWN_DEMAND)).height:
+    if (own := matching.keys_of(rows, sku_terms.HAS_OWN_DEMAND & ~sku_terms.DATED)).height:
         outranked = matching.owned(lines.select(KEY).unique(), own).select(pl.col(OWNER).unique())
         portfolio = portfolio.with_values(
             outranked.with_columns(pl.lit(True).alias(Note.OUTRANKED_TABLE.about(table.name)))

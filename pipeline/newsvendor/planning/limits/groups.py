@@ -148,7 +148,7 @@ def numbered(members: pl.DataFrame, limits: pl.DataFrame) -> tuple[pl.DataFrame,
     members = members.join(groups.select(*GROUP_KEY, "number", "layer"), on=GROUP_KEY, nulls_equal=True)
     members = members.drop(GROUP_KEY).sort(POSITION, "number")
     committed = np.bincount(members["number"], members["committed"], groups.height)
-    groups = groups.with_columns(committed=pl.Series(committed) * ~pl.col("is_break"))
+    groups = groups.with_columns(committed=pl.Series(committed) * ~pl.col("is_break"), has_fixed_terms=HAS_FIXED_TERMS)
     first = members.select(pl.col("number").first().over(POSITION)).to_series().to_numpy()
     links = sparse.coo_array((np.ones(len(first)), (first, members["number"].to_numpy())), shape=(groups.height,) * 2)
     component = connected_components(links, directed=False)[1].astype(np.int64)

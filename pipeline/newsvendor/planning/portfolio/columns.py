@@ -10,14 +10,18 @@ import polars as pl
 from newsvendor.common.arrays import Floats, Ints
 from newsvendor.planning.portfolio.portfolio import Lines, Portfolio
 from newsvendor.schemas.inputs import SKUS
+from newsvendor.schemas.working_columns import WORKING_PREFIX
 
 
 def numbers(frame: pl.DataFrame, name: str, blank: float = np.nan) -> Floats:
-    """Return a column as an array, with its default, or else `blank`, in place of nulls."""
-    column = frame[name]
+    """Return a column as an array, with its default, or else `blank`, in place of nulls.
+
+    A working column may be absent.
+    """
     default = float(SKUS.defaults.get(name, blank))
-    if column.null_count() == frame.height:
+    if (name.startswith(WORKING_PREFIX) and name not in frame) or frame[name].null_count() == frame.height:
         return np.full(frame.height, default)
+    column = frame[name]
     values = column.to_numpy()
     return np.where(column.is_null().to_numpy(), default, values) if column.has_nulls() else values
 

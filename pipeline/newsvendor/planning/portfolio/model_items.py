@@ -13,6 +13,7 @@ from newsvendor.maths.demand.families.distribution_free import DistributionFree
 from newsvendor.maths.demand.noise_shapes import NOISES
 from newsvendor.maths.demand.tabled import Tabled
 from newsvendor.maths.models.caution import Caution
+from newsvendor.maths.models.early_sales import EarlySales
 from newsvendor.maths.models.features import (
     Balking,
     Markdowns,
@@ -42,7 +43,15 @@ from newsvendor.planning.portfolio.variants import (
     is_mixed,
 )
 from newsvendor.schemas.input_columns import USUAL_SIGNAL
-from newsvendor.schemas.working_columns import CAUTION, CENSORED, SOLVED_AS
+from newsvendor.schemas.working_columns import (
+    CAUTION,
+    CENSORED,
+    SECOND_ORDER_PRICE,
+    SHARE_IN_STOCK,
+    SIGNAL_MEAN,
+    SIGNAL_STD,
+    SOLVED_AS,
+)
 
 
 def items_of(columns: Columns, variants: Variants) -> Items:
@@ -142,14 +151,24 @@ def _with_signal(items: Items, columns: Columns, variants: Variants) -> Items:
     most = columns.numbers("max_second_order", np.inf)
     early_share = columns.numbers("share_before_order") if variants.first("late") else None
     if variants.first("second_order"):
-        second = SecondOrderTerms(columns.numbers("second_unit_cost"), most, correlation, early_share)
+        cost = columns.numbers("second_unit_cost")
+        second = SecondOrderTerms(cost, most, correlation, early_share, columns.numbers(SECOND_ORDER_PRICE))
         return replace(items, second_order=second)
     if np.isfinite(most).any():
         rules = items.rules or OrderRules.neutral(len(items))
         items = replace(items, rules=replace(rules, max_order=np.minimum(rules.max_order, most)))
-    sold = columns.numbers("sold_so_far")
-    share = columns.numbers("share_so_far")
-    return rest_of_season(items, sold, share, correlation, early_share)
+    return rest_of_season(items, early_sales_of(columns), early_share)
+
+
+def early_sales_of(columns: Columns) -> EarlySales:
+    return EarlySales(
+        sold=columns.numbers("sold_so_far"),
+        share=columns.numbers("share_so_far"),
+        in_stock=columns.numbers(SHARE_IN_STOCK, 1),
+        correlation=columns.numbers("signal_correlation", USUAL_SIGNAL),
+        signal_mean=columns.numbers(SIGNAL_MEAN),
+        signal_std=columns.numbers(SIGNAL_STD, 1),
+    )
 
 
 def _markdowns_of(columns: Columns) -> Markdowns:

@@ -11,10 +11,11 @@ from newsvendor.schemas.outputs import LINE_TABLES
 from newsvendor.schemas.record_tables import INPUTS
 from newsvendor.schemas.sku_terms import value
 from newsvendor.schemas.table import KEY
-from newsvendor.schemas.working_columns import CAUTION, OWNER, REPORTED_AS, SOURCE
+from newsvendor.schemas.working_columns import CAUTION, OF_SEASON, OWNER, REPORTED_AS, SOURCE
 
 # These fields of `NetRequirement` are columns of `inputs`.
 _OF_REQUIREMENT = ("cover_stock", "spare_stock", "carry_cost", "no_delivery", "not_due")
+_WORKING = CAUTION | OF_SEASON
 RECORD_TABLES = (INPUTS.name, *LINE_TABLES)
 
 
@@ -25,7 +26,7 @@ def recorded_tables(portfolio: Portfolio) -> dict[str, pl.DataFrame]:
         distribution=pl.col(REPORTED_AS).cast(pl.String),
         demand_source=pl.col(SOURCE).fill_null("columns") if SOURCE in portfolio.rows else pl.lit("columns"),
     )
-    rows = rows.drop(CAUTION, strict=False).rename({ours: name for name, ours in CAUTION.items()}, strict=False)
+    rows = rows.drop(_WORKING, strict=False).rename({ours: name for name, ours in _WORKING.items()}, strict=False)
     if requirement := portfolio.by_row(NetRequirement):
         rows = rows.hstack(requirement.to_table().select(_OF_REQUIREMENT))
         rows = rows.with_columns(pl.when(pl.col("spare_stock").is_not_null()).then(pl.col("no_delivery", "not_due")))
@@ -46,7 +47,7 @@ def recorded_portfolio(tables: Mapping[str, pl.DataFrame], stock_at_arrival: pl.
     """
     rows = tables[INPUTS.name].with_columns(pl.col("demand_source").replace("columns", None).alias(SOURCE))
     owners = rows.select(pl.int_range(pl.len()).alias(OWNER), *KEY)
-    portfolio = Portfolio(rows.drop("run_id", "demand_source", *_OF_REQUIREMENT).rename(CAUTION))
+    portfolio = Portfolio(rows.drop("run_id", "demand_source", *_OF_REQUIREMENT).rename(_WORKING))
     for name in filter(tables.__contains__, LINE_TABLES):
         lines = tables[name].join(owners, on=KEY, nulls_equal=True, maintain_order="left")
         portfolio = portfolio.with_table(name, lines.drop("run_id", "demand_source", *KEY, strict=False))

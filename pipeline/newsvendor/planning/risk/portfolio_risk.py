@@ -1,5 +1,6 @@
 """Simulates a fixed, quasi-random set of seasons, and summarises the profit of the portfolio and of each group."""
 
+import itertools
 from functools import cache
 
 import numpy as np
@@ -61,12 +62,14 @@ def _profits(exposure: Exposure, groups: Ints, assumed: float, correlation: floa
     rest = sums.curve - taken.curve if correlation == 1 else (sums.mean - taken.mean)[:, columns]
     profits = _at(rounded(rest * has_rest), shock)
     variance = _at(rounded((sums.variance - taken.variance)[:, columns] * has_rest), shock)
-    for place in range(rank.max() + 1):
-        at = np.flatnonzero(rank == place)
-        scores = demand_score(correlation, shock, own[place])
-        profits[owner[at]] += _at(rounded(largest.curve[at]), scores)
-        if largest.curve_variance[at].any():
-            variance[owner[at]] += _at(rounded(largest.curve_variance[at]), scores)
+    curve = largest.curve if correlation == 1 else largest.shared_curve
+    spread = largest.curve_variance if correlation == 1 else largest.shared_variance
+    for place, within in itertools.product(range(rank.max() + 1), np.unique(largest.within)):
+        at = np.flatnonzero((rank == place) & (largest.within == within))
+        scores = demand_score(min(correlation / within, 1), shock, own[place])
+        profits[owner[at]] += _at(rounded(curve[at]), scores)
+        if spread[at].any():
+            variance[owner[at]] += _at(rounded(spread[at]), scores)
     return np.sort(profits + np.sqrt(np.maximum(variance, 0)) * noise, axis=1)
 
 

@@ -165,5 +165,5 @@ def with_uncounted_flagged(portfolio: Portfolio, is_counted: pl.Series, config: 
         return portfolio
     # In a portfolio of which few rows have stock, a blank is no oversight unless the goods keep.
     is_expected = terms.FOLLOWS_CALENDAR & (terms.KEEPS | (stock.has_counts or stock.counted_share >= 0.5))
-    flag = (is_expected | (terms.IN_SEASON & stock.has_counts)) & ~is_counted
+    flag = (is_expected | (terms.IN_SEASON & ~terms.DATED & stock.has_counts)) & ~is_counted
     return portfolio.with_rows(portfolio.rows.with_columns(flag.alias(RowWarning.STOCK_NOT_COUNTED.column)))

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
+from newsvendor.common.size_limits import MAX_COUNT_AGE_DAYS
 from newsvendor.inputs.history.periods import DAYS_IN, as_day
 from newsvendor.inputs.run_config import RunConfig
 from newsvendor.planning.stock import counts as counting
@@ -17,6 +18,7 @@ from newsvendor.planning.stock.ledger import Ledger, Movements
 from newsvendor.planning.stock.movements import laid_out
 from newsvendor.planning.stock.statement import stock_movements
 from newsvendor.schemas.book import FOLLOWED_DAYS
+from newsvendor.schemas.sku_terms import HAS_SEASON, SEASON_FIRST
 from newsvendor.schemas.working_columns import OWNER
 
 _DAY = pl.col("day")
@@ -58,7 +60,7 @@ class FollowedStock:
         if omitted is not None and not overview.has_empty_counts:
             counts = counting.with_omitted_as_empty(counts, omitted, start)
 
-        first, moves = _reach(counts, records.moves, config)
+        first, moves = _reach(rows, counts, records.moves, config)
         ahead = counting.not_yet_counted(moves, counts, start)
         # What leaves in the first period comes off tonight's stock, and a lot with its own date joins that stock.
         is_counted = pl.col(OWNER).is_in(counts[OWNER].implode())
@@ -93,14 +95,22 @@ class FollowedStock:
         return pl.DataFrame({OWNER: owner, "day": self.first + day})
 
 
-def _reach(counts: pl.DataFrame, moves: pl.DataFrame, config: RunConfig) -> tuple[int, pl.DataFrame]:
+def _reach(
+    rows: pl.DataFrame, counts: pl.DataFrame, moves: pl.DataFrame, config: RunConfig
+) -> tuple[int, pl.DataFrame]:
     """Return the ledger's first day, and the movements that matter.
 
-    Each row is followed for some months, to find its sell-outs, or from its last count if that is older.
+    Each row is followed for some months, to find its sell-outs, or from its last count if that is older. A dated
+    season is followed from the last count before it began.
     """
     period, start, _ = config.timeline
     usual = start - (LOOK_BACK_DAYS if config.stock.has_counts else FOLLOWED_DAYS[period])
     last = counts.group_by(OWNER).agg(since=_DAY.max())
+    begins = rows.select(pl.when(HAS_SEASON).then(SEASON_FIRST)).to_series()
+    before = counts.filter(begins.gather(counts[OWNER]) >= _DAY).group_by(OWNER).agg(since=_DAY.max())
+    opening = counts.filter(begins.gather(counts[OWNER]).is_not_null()).group_by(OWNER).agg(since=_DAY.min())
+    oldest = pl.col("since") >= start - MAX_COUNT_AGE_DAYS
+    last = last.update(opening.filter(oldest), on=OWNER).update(before.filter(oldest), on=OWNER)
     moves = moves.join(last, on=OWNER, how="left", maintain_order="left")
     moves = moves.filter(pl.min_horizontal("since", usual) <= _DAY).drop("since")
     earliest = min(each["day"].to_numpy().min(initial=start - 1) for each in (counts, moves))

@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 import polars as pl
 
-from newsvendor.common.arrays import Flags, Ints, ignore_float_errors
+from newsvendor.common.arrays import Flags, Ints, ignore_float_errors, sum_by_row
 from newsvendor.common.size_limits import MAX_LEAD_PERIODS
 from newsvendor.inputs.history.periods import Timeline
 from newsvendor.maths.demand.bins import FINE_EDGES
@@ -39,7 +39,6 @@ from newsvendor.planning.stock.period_demand import (
     first_days,
 )
 from newsvendor.planning.stock.projection import Timing
-from newsvendor.planning.stock.stock_position import arrivals_of
 from newsvendor.schemas import sku_terms as terms
 from newsvendor.schemas.checking import is_blank
 from newsvendor.schemas.warnings import Note, RowWarning
@@ -49,6 +48,7 @@ from newsvendor.schemas.working_columns import (
     NEEDED,
     NOT_DUE,
     OWNER,
+    SEASON_ARRIVAL,
     SOLVED_AS,
 )
 
@@ -111,7 +111,7 @@ def _projected(portfolio: Portfolio, timeline: Timeline) -> Portfolio:
         if closed := portfolio.get(ShopClosures):
             np.minimum.at(first_closed, closed.owner, closed.date.astype(np.int64))
         is_projected |= pl.col(CLOSED_ON_ARRIVAL) | (first_stop.cast(pl.Int64) > pl.Series(first_closed))
-    if (single := portfolio.indexes(~is_projected & (has_orders | timeline.is_dated))).size:
+    if (single := portfolio.indexes(~is_projected & (has_orders | timeline.is_dated | terms.DATED))).size:
         portfolio = portfolio.with_lines(_one_period_requirement(portfolio, period).take(single))
     if not (projected := portfolio.indexes(is_projected)).size:
         return portfolio
@@ -152,10 +152,20 @@ def _projected(portfolio: Portfolio, timeline: Timeline) -> Portfolio:
 
 
 def _one_period_requirement(portfolio: Portfolio, period: str) -> NetRequirement:
-    days = first_days(portfolio.rows, period, 2)
-    stock = np.full(portfolio.rows.height, np.nan)
+    """Return the requirement of rows that need no projection. A dated season counts as one period."""
+    rows = portfolio.rows
+    first, stop = first_days(rows, period, 2).T
+    last = stop - 1
+    if SEASON_ARRIVAL in rows:
+        arrives, ends = rows.select(SEASON_ARRIVAL, terms.SEASON_LAST).cast(pl.Date)
+        first = np.where(arrives.is_null(), first, arrives)
+        last = np.where(arrives.is_null(), last, np.maximum(ends.to_numpy(), first))
+    stock = np.full(rows.height, np.nan)
     if orders := portfolio.get(OpenOrders):
-        available = numbers(portfolio.rows, "opening_stock") + arrivals_of(portfolio, period, 1)[:, 0]
-        stock[orders.owner] = available[orders.owner]
+        # Within a season with no dates, whatever is on order is taken to come in time.
+        is_undated = rows.select(terms.IN_SEASON & ~terms.DATED).to_series().to_numpy()
+        is_counted = (orders.date <= last[orders.owner]) | is_undated[orders.owner]
+        coming = sum_by_row(orders.owner, orders.quantity * is_counted, rows.height)
+        stock[orders.owner] = (numbers(rows, "opening_stock") + coming)[orders.owner]
     blank = NetRequirement.blank(len(stock))
-    return replace(blank, arrives_on=days[:, 0], covers_until=days[:, 1] - 1, stock_at_arrival=stock, cover_stock=stock)
+    return replace(blank, arrives_on=first, covers_until=last, stock_at_arrival=stock, cover_stock=stock)

@@ -13,14 +13,22 @@ from newsvendor.planning.portfolio import matching
 from newsvendor.planning.portfolio.columns import numbers
 from newsvendor.planning.stock.movements import TIME, by_day
 from newsvendor.schemas import sku_terms as terms
+from newsvendor.schemas.checking import is_blank
 from newsvendor.schemas.table import KEY
-from newsvendor.schemas.working_columns import LINE_PROBLEM, OWNER, POSITION, RECEIPT
+from newsvendor.schemas.working_columns import LINE_PROBLEM, OWNER, POSITION, RECEIPT, driver
 
 _RECENT_DAYS = 28
 UNSEEN_DAYS = 14  # A history that starts more than this long after a count is taken to have been cut short.
 _QUANTITY = pl.col("quantity")
 _DAY = pl.col("day")
-_SALES = {OWNER: pl.Int64, "day": pl.Int64, "time": pl.Float64, "quantity": pl.Float64, "sold_out": pl.Boolean}
+_SALES = {
+    OWNER: pl.Int64,
+    "day": pl.Int64,
+    "time": pl.Float64,
+    "quantity": pl.Float64,
+    "sold_out": pl.Boolean,
+    "price": pl.Float64,
+}
 
 
 def _own_lines(history: pl.DataFrame) -> pl.Expr:
@@ -47,6 +55,13 @@ def sales_of(rows: pl.DataFrame, history: pl.DataFrame | None, config: RunConfig
     if config.history and config.history.has_receipts:
         wanted &= ~pl.col(RECEIPT)
     sold = matching.most_specific(matching.owned(history.filter(wanted), matching.keys_of(rows)))
+    return spread_over_days(sold, config)
+
+
+def spread_over_days(sold: pl.DataFrame, config: RunConfig) -> pl.DataFrame:
+    """Return lines of history, which have an OWNER, as sales. They have a `price` if one of the drivers is that."""
+    prices = (driver(index) for index, each in enumerate(config.drivers) if each.is_price and each.in_history)
+    price = next((pl.col(name) for name in prices if name in sold), pl.lit(None))
     hours, minutes = map(int, (config.settings.history.day_starts or "0:0").split(":"))
     sold = sold.select(
         OWNER,
@@ -54,6 +69,7 @@ def sales_of(rows: pl.DataFrame, history: pl.DataFrame | None, config: RunConfig
         time=TIME + hours + minutes / 60,
         quantity=_QUANTITY.fill_null(0),
         sold_out=pl.col("sold_out").fill_null(False),
+        price=price.cast(pl.Float64),
     )
     if days_summed(config) == 1:
         return sold
@@ -94,6 +110,14 @@ def daily_sales(
         cut_short = counts.group_by(OWNER).agg(_DAY.max()).filter(first_known_day(config) - UNSEEN_DAYS > _DAY)
         is_estimated[np.ix_(cut_short[OWNER].to_numpy(), days < first_known_day(config))] = True
     estimate = np.where(usual > 0, usual, given)[:, None]
+    if not is_blank(rows, "demand_from"):
+        # A dated season sells its plan evenly over its days, and nothing outside them.
+        season = rows.select(terms.SEASON_FIRST, terms.SEASON_LAST, terms.PLANNED_DEMAND)
+        begins, ends, plan = season.to_numpy().T[..., None]
+        in_season = np.nan_to_num(
+            plan.clip(0, MAX_MAGNITUDE) * ((begins <= days) & (days <= ends)) / (ends - begins + 1).clip(1)
+        )
+        estimate = np.where(ends >= begins, in_season, estimate)
     return np.where(is_estimated & is_open[weekday_of(days)], estimate, sold), is_estimated
 
 
