@@ -131,7 +131,7 @@ def test_tables_suit_bi_tools_and_match_their_schemas(whole):
 
 def test_the_manifest_adds_up(whole):
     manifest, policies = whole.manifest, whole["policies"]
-    assert manifest["rows_in"] == policies.height + whole["rejected"].filter(table="skus").height == 89
+    assert manifest["rows_in"] == policies.height + whole["rejected"].filter(table="skus").height == 91
     assert manifest["totals"]["expected_profit"] == pytest.approx(policies["expected_profit"].sum())
     assert manifest["totals"]["fill_rate"] == pytest.approx(
         policies["expected_sales"].sum() / policies["demand_mean"].sum()

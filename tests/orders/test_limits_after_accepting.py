@@ -25,13 +25,13 @@ def test_edits_and_a_second_run_are_held_to_the_same_limits(tmp_path, capsys):
     shop.says("accept", "--only", "supplier=Acme")
 
     # Acme's 100 have met its minimum and paid its fee, so d gets the 10 that c leaves of the budget.
-    rows = [*ROWS[:2], ROWS[2] | {"price": 9.0}, ROWS[0] | {"sku": "d"}]
+    rows = [*ROWS[:2], ROWS[2] | {"price": 9.0, "max_order": 50.0}, ROWS[0] | {"sku": "d"}]
     second = shop.night(0, rows, **LIMITS)
     assert second.policies["order_quantity"].to_list() == [0, 0, 50, 10]
     assert second.budgets["limit", "committed", "spent"].rows() == [(160, 100, 60)]
     assert second.shared_limits["group", "committed", "fee_paid"].rows() == [("Acme", 100, 0), ("Bolt", 0, 5)]
     assert second.budget_frontier["spend", "share_of_limit"].rows() == [(60, 1)]
-    assert (Run(shop.out).folder / "report.html").read_text().count(" was already accepted</small>") == 2
+    assert (Run(shop.out).folder / "report.html").read_text().count("100.00 was already accepted</small>") == 2
     explained = " ".join(shop.says("explain", "d").split())
     assert "160.00, of which 100.00 was already accepted" in explained
     assert "over the budget" in explained

@@ -6,6 +6,7 @@ import pytest
 from polars.testing import assert_frame_equal
 from scipy import special
 
+import newsvendor
 from support.risk_oracle import SimulatedSeason, even_scores, loss_and_tail, with_risk
 from support.season_rows import COAT, season_rows
 
@@ -76,3 +77,26 @@ def test_a_portfolio_that_buys_nothing_or_has_no_valid_row():
     found = with_risk([COAT | {"fixed_order": 0}], {})
     assert set(found.portfolio_risk.select("loss_probability", "tail_profit", "profit_95").rows()) == {(0, 0, 0)}
     assert with_risk([COAT | {"price": -1}], {}).portfolio_risk.is_empty()
+
+
+@pytest.mark.parametrize("by", ["style", "shop"])
+def test_the_rows_of_a_style_share_a_second_shock(by):
+    styles = ["a"] * 15 + ["b"] * 6 + ["c"] + [None] * 4
+    rows = [THIN | {"style": style, "shop": str(index % 3)} for index, style in enumerate(styles)]
+    skus = pl.DataFrame(rows).with_columns(sku=pl.int_range(pl.len()).cast(pl.String))
+    settings = {"risk": {"correlation": 0.3, "by": by}, "season": {"by": "style"}, "run": {"partition_rows": 7}}
+    result = newsvendor.solve(skus, settings=settings)
+    assert not any("no more alike" in each for each in result.notices)
+    draw = np.random.default_rng(0)
+    curve = SimulatedSeason(THIN).profits(result.policies.row(0, named=True), SHOCKS, draw)
+    luck = {style: draw.normal(size=len(SHOCKS)) for style in "abc"}
+    for found in result.portfolio_risk.iter_rows(named=True):
+        profits, shared = 0, found["correlation"]
+        for row in (row for row in rows if found["group"] in (None, row[by] or "(blank)")):
+            within = max(0.7, shared) if row["style"] else shared
+            score = shared**0.5 * SHOCKS + (within - shared) ** 0.5 * luck.get(row["style"], 0)
+            score += (1 - within) ** 0.5 * draw.normal(size=len(SHOCKS))
+            profits = profits + curve[(special.ndtr(score) * (len(SHOCKS) - 1)).round().astype(int)]
+        loss, worst = loss_and_tail(profits, 0.1)
+        assert found["loss_probability"] == pytest.approx(loss, abs=0.02), found
+        assert found["tail_profit"] == pytest.approx(worst, abs=0.06 * profits.std()), found

@@ -81,7 +81,8 @@ def test_more_bookings_let_a_smaller_pack_reach_the_fill_rate():
 
 def test_the_season_case():
     tables = {path.stem: pl.read_csv(path, infer_schema_length=None) for path in (CASE / "input").iterdir()}
-    right = pl.read_csv(CASE / "policies.csv")
+    # The answers for rows within the season take sales as exact. test_early_sales.py simulates those rows.
+    right = pl.read_csv(CASE / "policies.csv").filter(~pl.col("sku").str.starts_with("in_season"))
     both = right.join(newsvendor.solve(**tables).policies, on="sku", suffix="_found")
     assert both.height == right.height
     is_near = (pl.col("expected_profit") - pl.col("expected_profit_found")).abs() <= pl.col("profit_tolerance")

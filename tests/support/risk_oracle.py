@@ -23,9 +23,8 @@ def even_scores(count):
 class SimulatedSeason(PlayedSeason):
     def _at(self, scores, std_share=1):
         """Return the season's demand at these scores. In the season, they are scores of what is still unknown."""
-        mean, std = self.revised
-        values, edges, _ = self._demand(std_share, mean + std * _FINE)
-        return values[np.searchsorted(edges, mean + std * scores) - 1]
+        values, edges = (self.values, self.edges) if self.past else self._demand(std_share, _FINE)
+        return values[np.searchsorted(edges, scores) - 1]
 
     def _second_orders(self, in_hand, salvage):
         """Return the best second order after each signal."""
@@ -68,8 +67,7 @@ class CautiousSeason(PlayedSeason):
         super().__init__(row)
         bad = special.ndtr((special.ndtri(tail) - correlation**0.5 * _MIDDLES) / (1 + 1e-12 - correlation) ** 0.5)
         self._weight = 1 - aversion + aversion * bad / (bad @ np.diff(special.ndtr(_FINE)))
-        mean, std = self.revised
-        self.weights = self._between((self.edges - mean) / std)
+        self.weights = self._between(self.edges)
 
     def _between(self, edges, mean=0, std=1):
         masses = np.diff(special.ndtr((_FINE - mean) / max(std, 1e-9))) * self._weight

@@ -1,8 +1,21 @@
-"""Plays a season out for every demand on a fine grid, and tries every decision. Shares no code with ours."""
+"""Plays a season out for every demand on a fine grid, and tries every decision.
+
+It shares no code with ours, but for the demand that is left within a season. test_early_sales.py checks that.
+"""
+
+from dataclasses import replace
 
 import numpy as np
+import polars as pl
 from scipy import special, stats
 
+from newsvendor.maths.demand.tabled import Tabled
+from newsvendor.maths.models.early_sales import EarlySales
+from newsvendor.maths.models.in_season import rest_of_season
+from newsvendor.planning.portfolio.batches import batches_of
+from newsvendor.planning.portfolio.demand_columns import describe_demand
+from newsvendor.planning.portfolio.portfolio import Portfolio
+from newsvendor.schemas.inputs import SKUS
 from support.oracle import law
 from support.season_rows import PLANS
 
@@ -21,26 +34,43 @@ def _chances(scores):
     return stats.norm.pdf(scores) / stats.norm.pdf(scores).sum()
 
 
+def _demand_to_come(row):
+    given = {name: value for name, value in row.items() if name.startswith(("demand_", "distribution"))}
+    plan = {"sku": "a", "price": 2, "unit_cost": 1, "demand_mean": 1} | given
+    (batch,) = batches_of(describe_demand(Portfolio(SKUS.conform(pl.DataFrame([plan])))))
+    items = batch.items
+    if "table" in row:
+        points = np.array(row["table"], float).T
+        items = replace(items, demand=Tabled.from_points(np.array([len(row["table"])]), *points))
+    facts = row["sold_so_far"], row["share_so_far"], 1, row.get("signal_correlation", 0.8), 0, 1
+    with np.errstate(all="ignore"):
+        return rest_of_season(items, EarlySales(*np.array(facts, float)[:, None]), None).demand
+
+
 class PlayedSeason:
     def __init__(self, row):
         self.row, self.get = row, lambda name, default=0: default if row.get(name) is None else row[name]
-        self.values, self.edges, score_of = self._demand(1)
+        self.values, self.edges = self._demand(1)
         self.weights, self.past = self._weights(0, 1), self.get("share_so_far")
         self.mean, self.signal = self.values @ self.weights, self.get("signal_correlation", 0.8)
-        self.revised = 0, 1  # the mean and the std of the score
         if self.past:
-            score = np.clip(score_of(row["sold_so_far"] / self.past), -4, 4)
-            mean, std = self.signal**2 * score - 1e-7, max(np.sqrt(1 - self.signal**2), 1e-9)
-            self.values, self.edges, _ = self._demand(1, mean + std * _EDGES)
-            self.weights, self.revised = self._weights(mean, std), (mean, std)
+            to_come = _demand_to_come(row)
+            edges = np.linspace(-5.5, 5.5, 4_001) if to_come.stepwise or "table" in row else _EDGES
+            values = to_come.at_scores((edges[1:] + edges[:-1]) / 2)[:, 0]
+            inner = edges[1:-1]
+            if len(edges) > len(_EDGES):
+                values = np.unique(values.round(9))
+                inner = -special.ndtri(to_come.repeated(len(values) - 1).survival((values[1:] + values[:-1]) / 2))
+            self.values, self.edges = values / (1 - self.past), np.array([-np.inf, *inner, np.inf])
+            self.weights = self._weights(0, 1)
 
     def _demand(self, std_share, edges=_EDGES):
-        """Return the possible demands, the scores that lie between them, and the score of any demand."""
+        """Return the possible demands, and the scores that lie between them."""
         row = self.row
         if "table" in row:
             demand = stats.rv_discrete(values=tuple(zip(*row["table"], strict=True)))
         elif row["demand_mean"] == 0 or row.get("demand_std", 1) * std_share == 0:
-            return np.array([float(row["demand_mean"])]), np.array([-np.inf, np.inf]), lambda _: 0
+            return np.array([float(row["demand_mean"])]), np.array([-np.inf, np.inf])
         else:
             demand = law(row | {"demand_std": row.get("demand_std", 0) * std_share})
         if hasattr(demand, "pmf"):
@@ -50,11 +80,7 @@ class PlayedSeason:
         else:
             values, inner = demand.isf(special.ndtr(-(edges[1:] + edges[:-1]) / 2)), edges[1:-1]
             values = np.maximum(values, 0) if demand.cdf(0) > 0.025 else values
-
-        def score_of(x):  # No sale at all takes the middle of its step.
-            return special.ndtri(demand.cdf(x + 1e-9) / (1 if x else 2))
-
-        return values, np.array([-np.inf, *inner, np.inf]), score_of
+        return values, np.array([-np.inf, *inner, np.inf])
 
     def _weights(self, mean, std):
         return np.diff(special.ndtr((self.edges - mean) / max(std, 1e-9)))
@@ -124,7 +150,7 @@ class PlayedSeason:
             earned += share * self.mean * self.row["price"] * (1 - discount)
         if time is not None:
             early = get("purchase_window") - time
-            values, edges, _ = self._demand(early / get("purchase_window"))
+            values, edges = self._demand(early / get("purchase_window"))
             weights, good = self._between(edges), good * np.exp(-get("early_decay") * early)
             cost = cost - (get("early_discount") - get("holding_cost")) * early
         std = np.sqrt(good * (1 - get("yield_rate", 1)) + get("opening_stock_std") ** 2)[:, None, None]

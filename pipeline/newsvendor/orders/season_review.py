@@ -183,8 +183,11 @@ def _sales_by_price(portfolio: Portfolio, seasons: pl.DataFrame, sales: pl.DataF
     priced = priced.join(steps, on=OWNER).sort((pl.col("at") - pl.col("price")).abs(), "discount")
     priced = priced.unique([OWNER, "price"], keep="first").sort(OWNER, "price")
     is_later = pl.col("last") < _DAY
-    unpriced = sales.filter(pl.col("price").is_null()).group_by(OWNER)
-    unpriced = unpriced.agg(within=_QUANTITY.filter(~is_later).sum(), later=_QUANTITY.filter(is_later).sum())
+    unpriced = (
+        sales.filter(pl.col("price").is_null())
+        .group_by(OWNER)
+        .agg(within=_QUANTITY.filter(~is_later).sum(), later=_QUANTITY.filter(is_later).sum())
+    )
     reach = (pl.col("extra_demand") * pl.col("demand")).cum_sum().over(OWNER).round()
     so_far = pl.when(pl.col(OWNER).is_last_distinct()).then("later").otherwise(pl.min_horizontal(reach, "later"))
     later = so_far - so_far.shift(fill_value=0) * ~pl.col(OWNER).is_first_distinct()

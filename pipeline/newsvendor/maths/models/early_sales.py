@@ -98,8 +98,8 @@ class Evidence(RowArrays):
         exposure = sales.share * sales.in_stock * ratio(planned, mean_of(pace_at(SCORES)), 1.0) ** smallness
         count = sales.sold * sales.in_stock
         paces = exposure[:, None] * pace_at(_PACES * correlation)
-        low = _score_at(paces, special.gammaincinv(count + 1, _UNLIKELY) * (count >= 1))
-        high = _score_at(paces, special.gammainccinv(count + 1, _UNLIKELY))
+        low = _score_at(paces, np.asarray(special.gammaincinv(count + 1, _UNLIKELY) * (count >= 1)))
+        high = _score_at(paces, np.asarray(special.gammainccinv(count + 1, _UNLIKELY)))
         is_far = low == high
         is_far &= np.abs(low) >= _FURTHEST - 1e-9
         # Beyond the furthest pace the likelihood is flat, so a range that reaches it takes in every further signal.

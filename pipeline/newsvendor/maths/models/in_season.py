@@ -80,4 +80,5 @@ def _to_come(plan: Demand, sales: EarlySales) -> DemandToCome:
         fitted, fitted_variance = _moments(rate.plan, score, score_std)
         score_std *= np.sqrt(np.clip(ratio(variance * fitted**2, fitted_variance * mean**2, 1.0), 0.5, 2))
     scale = ratio(mean, _moments(rate.plan, score, score_std)[0], rest)
-    return DemandToCome(mean, np.sqrt(variance), scale, score, score_std, evidence.is_far)
+    is_far = evidence.is_far | ((plan.std == 0) & ~np.isclose(sales.sold, sales.share * plan.mean))
+    return DemandToCome(mean, np.sqrt(variance), scale, score, score_std, is_far)

@@ -119,7 +119,7 @@ class _Planner(Policy):
             members = np.searchsorted(shared.positions, shared.members[POSITION])
             problem = np.unique(shared.members["problem"], return_inverse=True)[1]
             self._tied[members[self._is_sharing[members]]] = rows.height + problem[self._is_sharing[members]]
-        self._has_cycle = self._with_tied_rows(1.0 * self._terms.has_cycle[:, 0]) > 0
+        self._has_cycle = self._with_tied_rows(self._terms.has_cycle[:, 0].astype(np.float64)) > 0
         self._extra_stds = np.zeros((rows.height, 1))
 
     def _with_tied_rows(self, values: Floats) -> Floats:

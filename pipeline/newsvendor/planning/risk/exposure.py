@@ -151,7 +151,8 @@ class Styles(Curves):
         position = np.full(len(group), np.iinfo(np.int64).max)
         np.minimum.at(position, index, self.position)
         adds = _adder(index)
-        return Styles(group, position, *(adds @ getattr(self, each.name) for each in fields(Curves)[2:]), style=style)
+        sums = {each.name: adds @ getattr(self, each.name) for each in fields(Curves)[2:]}
+        return Styles(group, position, style=style, **sums)
 
 
 @dataclass(frozen=True)

@@ -82,7 +82,7 @@ def _of_block(seasons: pl.DataFrame, till: Till, config: RunConfig) -> pl.DataFr
 
     def share_before(day: Ints | int) -> Floats:
         # A running sum rounds alike however far the block is padded.
-        return np.round((shares * (day > days.T).T).cumsum(axis=1)[:, -1], 12)
+        return np.asarray((shares * (day > days.T).T).cumsum(axis=1)[:, -1].round(12))
 
     lead_ends = seasons["lead_ends"].to_numpy()
     is_reached = shares.cumsum(axis=1) <= seasons["share_before_order"].fill_null(0).to_numpy()[:, None] + 1e-9
@@ -91,7 +91,7 @@ def _of_block(seasons: pl.DataFrame, till: Till, config: RunConfig) -> pl.DataFr
         share=share_before(start),
         share_seen=np.round(seen.cumsum(axis=1)[:, -1], 12),
         sold=np.round(sold.cumsum(axis=1)[:, -1], 9).clip(0),
-        ran_out=is_out.any(axis=1),
+        ran_out=np.asarray(is_out.any(axis=1)),
         share_by_lead=share_before(lead_ends),
         share_by_next_lead=share_before(lead_ends + round(config.timeline.mean_days)),
         share_day=first + (is_reached & (shares > 0)).sum(axis=1),

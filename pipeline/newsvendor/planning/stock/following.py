@@ -60,7 +60,7 @@ class FollowedStock:
         if omitted is not None and not overview.has_empty_counts:
             counts = counting.with_omitted_as_empty(counts, omitted, start)
 
-        first, moves = _reach(rows, counts, records.moves, config)
+        first, counts, moves = _reach(rows, counts, records.moves, config)
         ahead = counting.not_yet_counted(moves, counts, start)
         # What leaves in the first period comes off tonight's stock, and a lot with its own date joins that stock.
         is_counted = pl.col(OWNER).is_in(counts[OWNER].implode())
@@ -97,8 +97,8 @@ class FollowedStock:
 
 def _reach(
     rows: pl.DataFrame, counts: pl.DataFrame, moves: pl.DataFrame, config: RunConfig
-) -> tuple[int, pl.DataFrame]:
-    """Return the ledger's first day, and the movements that matter.
+) -> tuple[int, pl.DataFrame, pl.DataFrame]:
+    """Return the ledger's first day, and the counts and movements that matter.
 
     Each row is followed for some months, to find its sell-outs, or from its last count if that is older. A dated
     season is followed from the last count before it began.
@@ -111,7 +111,11 @@ def _reach(
     opening = counts.filter(begins.gather(counts[OWNER]).is_not_null()).group_by(OWNER).agg(since=_DAY.min())
     oldest = pl.col("since") >= start - MAX_COUNT_AGE_DAYS
     last = last.update(opening.filter(oldest), on=OWNER).update(before.filter(oldest), on=OWNER)
-    moves = moves.join(last, on=OWNER, how="left", maintain_order="left")
-    moves = moves.filter(pl.min_horizontal("since", usual) <= _DAY).drop("since")
-    earliest = min(each["day"].to_numpy().min(initial=start - 1) for each in (counts, moves))
-    return int(min(max(earliest, usual), last["since"].to_numpy().min(initial=start))), moves
+
+    def in_reach(lines: pl.DataFrame) -> pl.DataFrame:
+        lines = lines.join(last, on=OWNER, how="left", maintain_order="left")
+        return lines.filter(pl.min_horizontal("since", usual) <= _DAY).drop("since")
+
+    counts, moves = in_reach(counts), in_reach(moves)
+    # The ledger starts a day early, since a morning's count also tells of the day before.
+    return int(min(each["day"].to_numpy().min(initial=start) for each in (counts, moves))) - 1, counts, moves

@@ -107,7 +107,9 @@ class Ledger(Policy):
         stock.on_hand = stock.on_hand.copy()
         # Today's stock of unknown age is left undated, for the projection to judge.
         usual_last_day = period + movements.usual_life - 1 + (np.inf if period == self._today else 0)
+        is_telling = self.is_known | movements.is_real  # The figure that merely starts a ledger tells nothing.
         counted = self._count(stock, movements.at_opening, period, usual_last_day)
+        counted = counted[is_telling[counted]]
         if period:  # A morning's count also shows what really happened the day before.
             before = counted, period - 1
             on_hand = stock.on_hand[counted, 0]

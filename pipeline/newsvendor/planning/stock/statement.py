@@ -62,7 +62,10 @@ def stock_movements(
     closing = np.column_stack([ledger.left - ledger.waste, ledger.lots.sum(axis=1)])
     days = lines.group_by(OWNER, "day", maintain_order=True).agg(_QUANTITY.sum())
     stock = pl.Series(closing[days[OWNER].to_numpy(), np.maximum(days["day"].to_numpy() - first, 0)])
-    days = days.with_columns(stock=stock).with_columns(stock=pl.when(first > _DAY).then(_QUANTITY).otherwise("stock"))
+    # A morning's count stands as the stock of the night before, whatever the ledger then held.
+    mornings = last.filter(pl.col("closed") < _DAY).select(OWNER, day="closed", is_count=True)
+    days = days.with_columns(stock=stock).join(mornings, on=[OWNER, "day"], how="left", maintain_order="left")
+    days = days.with_columns(stock=pl.when("is_count").then(_QUANTITY).otherwise("stock"))
     gap = pl.col("stock") - pl.col("stock").shift(fill_value=0).over(OWNER) - _QUANTITY
     gaps = days.select(OWNER, "day", kind=pl.lit(Movement.UNEXPLAINED.value, _KINDS), quantity=gap)
     lines = pl.concat([lines, gaps.filter(_QUANTITY.abs() > 1e-7)]).sort(OWNER, "day", "kind")
