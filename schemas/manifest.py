@@ -119,12 +119,24 @@ class PlanFacts(TypedDict):
     purchase_cost: float  # It includes tonight's orders, and is before fees.
 
 
+class LaterFacts(TypedDict):
+    """The sums of `later_purchases`. The order quantity, spend and order count of a run leave them out."""
+
+    orders: int
+    purchase_cost: float
+    first_day: str
+    last_day: str
+
+
 class RunManifest(CommonFacts[Literal["run"]]):
     amendments: NotRequired[list[str]]  # The run counted on these amendments to the book. Format 4 adds this.
     levels: NotRequired[dict[str, float]]  # Only the checks of later runs use these figures.
     totals: RunTotals
     planned_from: NotRequired[str]  # Format 3 adds this: the first day planned.
     days: NotRequired[Days | None]
+    seasons: NotRequired[Counts]  # the SKUs whose orders are for a `dated` or an `undated` season
+    earliest_delivery: NotRequired[str | None]  # If no input gives a start, it is the day of the run.
+    later_purchases: NotRequired[LaterFacts | None]
     lingering: NotRequired[float]  # This is the holding-time multiplier.
     rows_ordered: int
     rows_by_model: Counts

@@ -41,7 +41,7 @@ from newsvendor.schemas.record_tables import (
     STOCK_MOVEMENTS,
     STOCK_PROJECTION,
 )
-from newsvendor.schemas.season_tables import MARKDOWN_SALES, SEASON_REVIEW
+from newsvendor.schemas.season_tables import LATER_PURCHASES, MARKDOWN_SALES, SEASON_REVIEW
 from newsvendor.schemas.supplier_tables import SUPPLIERS
 from newsvendor.schemas.table import Column, number, text
 
@@ -289,7 +289,7 @@ RUN_TABLES = {
     for table in (
         *(POLICIES, REJECTED, INPUTS, *LINE_TABLES.values(), EVAI, ORDER_SENSITIVITY, PARAMETER_SENSITIVITY, RISK),
         *(SCENARIOS, BUDGET_RESULTS, BUDGET_FRONTIER, LIMIT_RESULTS, CHANGES, MARKDOWNS, PORTFOLIO_RISK),
-        *(GROUP_BREAK_RESULTS, GROUP_TIERS, STOCK_LEVELS, ORDER_PLAN, SUPPLIERS),
+        *(GROUP_BREAK_RESULTS, GROUP_TIERS, STOCK_LEVELS, ORDER_PLAN, SUPPLIERS, LATER_PURCHASES),
     )
 }
 BACKTEST_TABLES = {table.name: table for table in (BACKTEST, STOCK_BACKTEST, REJECTED)}

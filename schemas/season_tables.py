@@ -1,4 +1,4 @@
-"""The output tables that review a dated season."""
+"""The output tables that review a dated season, and that date the purchases for a later day."""
 
 import polars as pl
 
@@ -32,4 +32,13 @@ MARKDOWN_SALES = output_table(
     number("discount", "As in `markdown_steps`", required=True),
     amount("quantity", "Units sold at this step", required=True),
     amount("revenue", "What they fetched", required=True),
+)
+
+LATER_PURCHASES = output_table(
+    "later_purchases",
+    "SKU whose timed purchase is best made after the first period. It is on none of tonight's purchase orders",
+    *RUN_AND_KEY,
+    Column("ordered_on", pl.Date(), "The day to buy", required=True),
+    amount("quantity", "Its `order_quantity` in `policies`", required=True),
+    amount("purchase_cost", "What it costs on that day", required=True),
 )

@@ -80,6 +80,7 @@ class Result:
     holding_time = _TableAttribute(record_tables.HOLDING_TIME)
     season_review = _TableAttribute(season_tables.SEASON_REVIEW)
     markdown_sales = _TableAttribute(season_tables.MARKDOWN_SALES)
+    later_purchases = _TableAttribute(season_tables.LATER_PURCHASES)
     stock_levels = _TableAttribute(plan_tables.STOCK_LEVELS)
     order_plan = _TableAttribute(plan_tables.ORDER_PLAN)
     stock_projection = _TableAttribute(record_tables.STOCK_PROJECTION)

@@ -68,6 +68,7 @@ def test_the_season_folder_runs_cleanly_and_shows_each_feature(tmp_path):
     features = set(published["policies"]["model"].cast(str).str.split("+").explode())
     assert features == {"markdowns", "booked", "second_order", "reservation", "purchase_timing"}
     assert published["shared_limits"]["status"].to_list() == ["binding"]
+    assert published["later_purchases"]["sku"].to_list() == ["JEANS-S", "JEANS-M", "JEANS-L"]
     assert published["group_breaks"]["tier"].to_list() == [1]
 
 

@@ -35,3 +35,16 @@ def test_details_show_the_season_and_an_edit_that_fails_bookings_is_flagged(open
     revised = f"as planned 200 Season's demand, revised {policies['dress']['season_demand_revised']:.0f}"
     assert f"Sold so far 80 Season's demand, {revised}" in report.details("dress")
     assert ["is the cheapest that reaches" in report.details(sku) for sku in ("jeans", "shirt")] == [False, True]
+
+
+def test_a_later_purchase_is_off_the_order_until_it_is_edited(opened, publish, tmp_path):
+    rows = [STYLE | {"sku": "coat"}, STYLE | TIMED | {"sku": "jeans"}]
+    run = publish(tmp_path, rows, NO_GRIDS)
+    report, coat = opened(run), run.table("policies")["purchase_cost"][0]
+    mark = f"buy on {run.table('later_purchases')['ordered_on'].item()}"
+    assert mark in report.text("body") and report.text("#goods") == f"{coat:,.2f}"
+    assert "Tonight at 35.00" in report.details("jeans")
+    field = report.page.locator("#details input")
+    field.fill("100")
+    field.press("Enter")
+    assert mark not in report.text("body") and report.text("#goods") == f"{coat + 100 * (40 - 10 * 0.5):,.2f}"

@@ -13,10 +13,11 @@ from newsvendor.errors import InputError
 from newsvendor.orders.book import OrderBook
 from newsvendor.orders.edited_orders import EditedOrders
 from newsvendor.orders.group_discounts import with_discounts
-from newsvendor.orders.group_totals import broken_limits
+from newsvendor.orders.group_totals import broken_limits, split_groups
 from newsvendor.orders.numbers import repeated_lines, sent_lines
 from newsvendor.orders.purchase_orders import ordered_lines, purchase_orders
 from newsvendor.orders.stale_runs import export_warnings
+from newsvendor.orders.tonight import waiting_lines
 from newsvendor.outputs.export.item_columns import with_item_columns
 from newsvendor.outputs.export.min_max import min_max_levels, shared_terms_notice
 from newsvendor.outputs.export.order_list import order_list, write_csv
@@ -94,6 +95,17 @@ def _export_orders(options: Namespace, run: RunFolder, book: OrderBook, file: De
     if sent.filter(_IS_EDITED | _IS_AMENDED).height:
         for notice in (*changed_tiers, *broken_limits(run, ordered_lines(run, book, priced))):
             print(f"Warning: {printable(notice)}", file=sys.stderr)
+    if options.what != "plan" and run.manifest.get("later_purchases"):
+        _tell_of_later_purchases(run, ordered_lines(run, book, priced))
+
+
+def _tell_of_later_purchases(run: RunFolder, ordered: pl.DataFrame) -> None:
+    if (waiting := waiting_lines(run, ordered)) is not None:
+        print(
+            f"It orders nothing of {count_of(waiting.height, 'SKU')} best bought later. later_purchases has the days."
+        )
+    for notice in split_groups(run, ordered):
+        print(f"Warning: {printable(notice)}", file=sys.stderr)
 
 
 def _names(given: str) -> list[str]:

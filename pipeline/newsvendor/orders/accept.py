@@ -11,7 +11,7 @@ from newsvendor.errors import InputError
 from newsvendor.orders.book import LINES, OrderBook, new_id
 from newsvendor.orders.edited_orders import EditedOrders
 from newsvendor.orders.group_discounts import with_discounts
-from newsvendor.orders.group_totals import broken_limits, fees_due, group_totals
+from newsvendor.orders.group_totals import broken_limits, fees_due, group_totals, split_groups
 from newsvendor.orders.numbers import sent_lines
 from newsvendor.orders.purchase_orders import ordered_lines
 from newsvendor.orders.runs import latest_run, write_runs_table
@@ -76,6 +76,8 @@ def accept_orders(
     remarks = []
     if edits is not None and unnamed:
         remarks.append(f"Your edits don't name {count_of(unnamed, 'line')}, accepted as suggested.")
+    if edited.later:
+        remarks.append(f"Left {count_of(edited.later, 'SKU')} for a later run to order. later_purchases has the days.")
     return Accepted(run, lines, edited.already, fees, notices, remarks)
 
 
@@ -92,7 +94,8 @@ def _fees_and_broken_limits(run: RunFolder, book: OrderBook, lines: pl.DataFrame
         return float(fees_due(groups).sum() + own["order_cost"].sum())
 
     is_edited = (lines["quantity"] != lines["suggested_quantity"]).any()
-    return fees_of(sent) - fees_of(before), broken_limits(run, orders) if is_edited else []
+    broken = broken_limits(run, orders) if is_edited else []
+    return fees_of(sent) - fees_of(before), [*broken, *split_groups(run, orders)]
 
 
 def _notices(folder: OutputFolder, book: OrderBook, edited: EditedOrders) -> list[str]:

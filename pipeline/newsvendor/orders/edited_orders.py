@@ -22,6 +22,7 @@ from newsvendor.orders.numbers import number_column, order_numbers, sent_lines
 from newsvendor.orders.promises import promises_of
 from newsvendor.orders.published import PublishedOrders
 from newsvendor.orders.runs import timeline_of
+from newsvendor.orders.tonight import earliest_delivery, later_days, tonights_policies
 from newsvendor.planning.portfolio import schedule
 from newsvendor.planning.portfolio.portfolio import Portfolio
 from newsvendor.schemas.book import LINE_COLUMNS, PROMISE_COLUMNS
@@ -38,10 +39,12 @@ class EditedOrders:
     run: RunFolder
     # Their `policies`, with these further columns:
     # - `part` and `index`, which say where the row is in the run, and its `order_number`.
+    # - `is_later`, whether the run dated its purchase later. Such a row is here only if the buyer orders it tonight.
     # - `edit`, the buyer's quantity if one is given, and `names_run`, whether that line names this run.
     # - `quantity`, which is what to order, and `was_accepted`, whether the SKU was accepted for this start before.
     orders: pl.DataFrame
     already: int  # the chosen SKUs that are left out, because they were accepted for the same start
+    later: int  # the chosen SKUs that are left out, because they are best bought later
     notices: list[str]
 
     @classmethod
@@ -56,7 +59,8 @@ class EditedOrders:
         orders, changed_tiers = _at_discounts(run, book, orders)
         chosen = orders.filter("wanted")
         new = _new_orders(chosen, run, book, planned_from(run))
-        return cls(run, new, chosen.height - new.height, [*notices, *changed_tiers])
+        due = new.filter(~pl.col("is_later") | (pl.col("quantity") > 0))
+        return cls(run, due, chosen.height - new.height, new.height - due.height, [*notices, *changed_tiers])
 
     def named(self) -> EditedOrders:
         """Return only the orders that the edits name."""
@@ -71,7 +75,7 @@ class EditedOrders:
             published = PublishedOrders.in_part(self.run, own["part"][0], own["index"].to_numpy())
             # An order with no date, or for a day with no delivery, is due when its lead is up.
             lead_ends = published.portfolio.rows.select(
-                arrives_on=schedule.day_of(schedule.LEAD, period, pl.lit(first_day)),
+                arrives_on=schedule.day_of(schedule.LEAD, period, pl.lit(first_day)).clip(earliest_delivery(self.run)),
                 covers_until=schedule.day_of(schedule.LEAD + schedule.COVER, period, pl.lit(first_day))
                 - pl.duration(days=1),
             )
@@ -97,15 +101,18 @@ class EditedOrders:
 
     def promises(self) -> pl.DataFrame:
         """Return what is expected of every SKU, whether or not it is ordered."""
-        found = (promises_of(portfolio, orders, timeline_of(self.run)) for portfolio, orders in self._priced)
+        # A promise is for a whole period, even one that began before the order could arrive.
+        arrives = pl.col("arrives_on").replace(earliest_delivery(self.run), planned_from(self.run))
+        timeline = timeline_of(self.run)
+        found = (promises_of(portfolio, orders.with_columns(arrives), timeline) for portfolio, orders in self._priced)
         return pl.concat([pl.DataFrame(schema=PROMISE_COLUMNS), *found])
 
 
 def _orders_of(run: RunFolder, book: OrderBook, only: Mapping[str, list[str]]) -> pl.DataFrame:
-    """Return the run's `policies`, each with its `part`, its number, and whether it is `wanted` by `only`."""
+    """Return tonight's policies, each with its `part`, its number, and whether it is `wanted` by `only`."""
     parts = []
     for name, numbers in order_numbers(run, book).items():
-        part = run.part("policies", name)
+        part = tonights_policies(run, name)
         wanted = pl.repeat(True, part.height, eager=True)
         for column, values in only.items():
             cells = numbers if column == number_column(part.columns) else part.get_column(column, default=None)
@@ -114,7 +121,7 @@ def _orders_of(run: RunFolder, book: OrderBook, only: Mapping[str, list[str]]) -
                     f"--only names '{column}', which this run doesn't have.{suggestion(column, part.columns)}"
                 )
             wanted &= as_text(cells).is_in(values).fill_null(False)
-        part = part.select(*POLICIES.dtypes)
+        part = part.select(*POLICIES.dtypes, is_later=later_days(run, name, part).is_not_null())
         parts.append(part.with_columns(numbers, part=pl.lit(name), index=pl.int_range(pl.len()), wanted=wanted))
     orders = pl.concat(parts).with_columns(pl.int_range(pl.len()).alias(OWNER))
     if not orders["wanted"].any():
@@ -133,7 +140,7 @@ def _with_edits(run: RunFolder, orders: pl.DataFrame, edits: object) -> pl.DataF
 def _at_discounts(run: RunFolder, book: OrderBook, orders: pl.DataFrame) -> tuple[pl.DataFrame, list[str]]:
     """Return the orders with the `group_discount` that all edits earn, accepted ones too, and notices of changes."""
     accepted = sent_lines(book, run)
-    edited = orders.drop_nulls("edit").select(*KEY, quantity="edit")
+    edited = orders.filter((pl.col("edit") > 0) | ~pl.col("is_later")).drop_nulls("edit").select(*KEY, quantity="edit")
     lines, notices = repriced(run, pl.concat([edited, accepted], how="diagonal"))
     if lines.is_empty():
         return orders, []

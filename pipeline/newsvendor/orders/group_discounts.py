@@ -5,6 +5,7 @@ import polars as pl
 from newsvendor.orders.group_totals import GROUP_NAME, MOST_NOTICES
 from newsvendor.orders.published import PublishedOrders
 from newsvendor.orders.published_groups import discounts_at, memberships, published_breaks
+from newsvendor.orders.tonight import later_days
 from newsvendor.schemas.table import KEY
 from newsvendor.store.run_folder import RunFolder
 from newsvendor.store.run_tables import with_inputs
@@ -13,18 +14,25 @@ _SENT = {"quantity": pl.Float64, "unit_cost_paid": pl.Float64, "group_discount":
 
 
 def _members(run: RunFolder, part: str, sent: pl.DataFrame) -> pl.DataFrame:
-    """Return a part's policies and inputs in group breaks, with the sent `order_quantity` at its undiscounted cost."""
+    """Return a part's policies and inputs in group breaks, with the sent `order_quantity` at its undiscounted cost.
+
+    A later purchase that was not sent `is_waiting`. It counts towards its group as it did in the run.
+    """
     policies = run.part("policies", part)
     inputs = run.part("inputs", part)
     quantity = policies.select(KEY).join(sent, on=KEY, how="left", nulls_equal=True, maintain_order="left")["quantity"]
     is_member = policies["group_discount"].is_not_null()
     cost = policies["unit_cost_paid"] / (1 - policies["group_discount"])
-    if (edited := (is_member & (quantity != policies["order_quantity"])).arg_true()).len():
+    is_later = later_days(run, part, policies).is_not_null()
+    is_edited = (quantity != policies["order_quantity"]) | (is_later & quantity.is_not_null())
+    if (edited := (is_member & is_edited).arg_true()).len():
         published = PublishedOrders.in_part(run, part, edited.to_numpy())
         cost = cost.scatter(edited, published.figures(quantity[edited].to_numpy())["unit_cost_paid"])
     whole = with_inputs(policies, inputs)
     return whole.with_columns(
-        order_quantity=quantity.fill_null(policies["order_quantity"]), unit_cost_paid=cost
+        order_quantity=quantity.fill_null(policies["order_quantity"]),
+        unit_cost_paid=cost,
+        is_waiting=is_later & quantity.is_null(),
     ).filter(is_member)
 
 
@@ -40,7 +48,9 @@ def repriced(run: RunFolder, sent: pl.DataFrame) -> tuple[pl.DataFrame, list[str
     lines = pl.concat((_members(run, part, sent) for part in run.parts("policies")), how="diagonal_relaxed")
     members = memberships(groups, lines)
     lines = (
-        lines[members["index"]].select(*KEY, "unit_cost_paid", "arrives_on", quantity="order_quantity").hstack(members)
+        lines[members["index"]]
+        .select(*KEY, "unit_cost_paid", "arrives_on", "is_waiting", quantity="order_quantity")
+        .hstack(members)
     )
     used = pl.col("quantity") * pl.coalesce("amount", "unit_cost_paid")
     totals = lines.group_by("number").agg(total=used.sum())
@@ -57,7 +67,7 @@ def repriced(run: RunFolder, sent: pl.DataFrame) -> tuple[pl.DataFrame, list[str
             GROUP_NAME, "total", "measure", "group_discount", "discount"
         ).rows()
     ]
-    return lines.select(*KEY, *_SENT), notices
+    return lines.filter(~pl.col("is_waiting")).select(*KEY, *_SENT), notices
 
 
 def with_discounts(run: RunFolder, sent: pl.DataFrame) -> tuple[pl.DataFrame, list[str]]:

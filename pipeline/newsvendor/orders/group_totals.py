@@ -4,7 +4,8 @@ import numpy as np
 import polars as pl
 
 from newsvendor.common.arrays import Floats
-from newsvendor.orders.published_groups import memberships, published_breaks
+from newsvendor.orders.published_groups import discounts_at, memberships, published_breaks
+from newsvendor.orders.tonight import waiting_lines
 from newsvendor.planning.limits.committed import less_committed
 from newsvendor.planning.limits.problem import CHECK_TOLERANCE, LimitTerms
 from newsvendor.store.run_folder import RunFolder
@@ -51,9 +52,35 @@ def fees_due(groups: pl.DataFrame) -> Floats:
     return LimitTerms.of(groups).fees(total, np.ones(len(total), dtype=bool))[:-1]
 
 
+def split_groups(run: RunFolder, lines: pl.DataFrame) -> list[str]:
+    """Return a notice for each group whose lines reach its minimum or its discount only with later purchases."""
+    if (waiting := waiting_lines(run, lines)) is None:
+        return []
+    shared = group_totals(run, waiting).select("number")
+    # A group break measures spend before its discount.
+    listed = pl.col("purchase_cost") / (1 - pl.col("group_discount").fill_null(0))
+    groups = group_totals(run, lines, listed.sum().alias("listed")).join(shared, on="number", maintain_order="left")
+    is_listed = (pl.col("measure") == "spend") & pl.col("discounts").is_not_null()
+    groups = groups.with_columns(total=pl.when(is_listed).then("listed").otherwise("total"))
+    breaks = groups.drop_nulls("discounts")
+    short = {
+        "minimum": groups.filter(pl.col("total") * CHECK_TOLERANCE < pl.col("minimum")),
+        "discount": breaks.filter(discounts_at(breaks) < breaks["discount"]),
+    }
+    return [
+        f"Tonight '{group}' has {total:,.2f} in {measure}, and reaches its {term} only with purchases that are dated "
+        "later. Agree that with the supplier, or order those lines tonight."
+        for term, found in short.items()
+        for group, total, measure in found.select(GROUP_NAME, "total", "measure").rows()
+    ][:MOST_NOTICES]
+
+
 def broken_limits(run: RunFolder, lines: pl.DataFrame) -> list[str]:
-    """Return a notice for each limit or budget that these lines break."""
+    """Return a notice for each limit or budget that these lines break. A budget counts later purchases too."""
     groups = group_totals(run, lines)
+    if (waiting := waiting_lines(run, lines)) is not None:
+        with_later = group_totals(run, pl.concat([lines, waiting], how="diagonal_relaxed"))
+        groups = groups.update(with_later.filter(group_by="budget_group").select("number", "total"), on="number")
     total = pl.col("total")
     faults = {
         "below its minimum": ("minimum", (total > 0) & (total * CHECK_TOLERANCE < pl.col("minimum"))),

@@ -9,6 +9,7 @@ from newsvendor.errors import InputError
 from newsvendor.inputs.readers.names import normalized
 from newsvendor.inputs.readers.stored_types import as_text
 from newsvendor.orders.book import OrderBook
+from newsvendor.orders.tonight import later_days, ordered_keys, tonights_policies
 from newsvendor.schemas.table import KEY
 from newsvendor.store.run_folder import RunFolder, planned_from
 
@@ -46,10 +47,16 @@ def order_numbers(run: RunFolder, book: OrderBook) -> dict[str, pl.Series]:
     names = run.parts("policies")
     columns = run.part("policies", names[0]).columns
     by = order_columns(run.manifest["settings"].get("orders", {}).get("by"), columns)
-    parts = [run.part("policies", name, list(dict.fromkeys([*by, "sku"]))) for name in names]
+    parts = [run.part("policies", name, list(dict.fromkeys([*by, *KEY]))) for name in names]
     rows = pl.concat(parts)
     rank = pl.struct(as_text(rows[name]).alias(name) for name in by).rank("dense") if by else pl.repeat(1, pl.len())
     ranks = rows.select(rank.cast(pl.Int64)).to_series()
+    days = pl.concat(later_days(run, name, part) for name, part in zip(names, parts, strict=True))
+    if days.count():
+        # A purchase order that has only later purchases comes last, so that tonight's numbers have no gap.
+        is_later = pl.col("ordered_on").is_not_null().all().over("rank")
+        ranks = days.to_frame().with_columns(rank=ranks).select(pl.col("rank") + is_later * pl.len()).to_series()
+        ranks = ranks.rank("dense").cast(pl.Int64)
     start = planned_from(run)
     prefix = f"PO-{start:%y%m%d}-"
     count = ranks.n_unique()
@@ -63,12 +70,17 @@ def order_numbers(run: RunFolder, book: OrderBook) -> dict[str, pl.Series]:
     }
 
 
-def as_sent(policies: pl.DataFrame, pack_size: pl.Series, numbers: pl.Series, sent: pl.DataFrame) -> pl.DataFrame:
-    """Return a part of `policies` with its numbers last, and with the quantities and costs of the lines `sent`."""
+def as_sent(run: RunFolder, part: str, pack_size: pl.Series, numbers: pl.Series, sent: pl.DataFrame) -> pl.DataFrame:
+    """Return a part of tonight's policies with its numbers last, and with the quantities and costs of the lines `sent`.
+
+    A later purchase has no number, unless it was sent.
+    """
+    policies = tonights_policies(run, part)
     own = policies.select(KEY).join(sent, on=KEY, how="left", nulls_equal=True, maintain_order="left")
     is_edited = (own["quantity"] != policies["order_quantity"]).fill_null(False)
     is_edited |= (own["first_due"] != own["arrives_on"]).fill_null(False)
     is_repriced = is_edited | (own["group_discount"] != policies["group_discount"]).fill_null(False)
+    is_waiting = later_days(run, part, policies).is_not_null() & own["quantity"].is_null()
     edited = {
         "order_quantity": own["quantity"],
         "order_packs": (own["quantity"] / pack_size).round(9).set(pack_size == 0, None),
@@ -78,7 +90,7 @@ def as_sent(policies: pl.DataFrame, pack_size: pl.Series, numbers: pl.Series, se
     }
     return policies.with_columns(
         *(values.zip_with(is_repriced, policies[name]).alias(name) for name, values in edited.items()),
-        numbers.alias(number_column(policies.columns)),
+        numbers.set(is_waiting, None).alias(number_column(policies.columns)),
     )
 
 
@@ -93,8 +105,7 @@ def repeated_lines(book: OrderBook, run: RunFolder) -> int:
     ordered = _of_other_runs(book, run).filter(pl.col("quantity") > 0)
     if ordered.is_empty():
         return 0
-    own = run.table("policies", [*KEY, "order_quantity"]).filter(pl.col("order_quantity") > 0)
-    return own.join(ordered, on=KEY, how="semi", nulls_equal=True).height
+    return ordered_keys(run).join(ordered, on=KEY, how="semi", nulls_equal=True).height
 
 
 def sent_lines(book: OrderBook, run: RunFolder) -> pl.DataFrame:

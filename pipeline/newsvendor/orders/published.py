@@ -15,6 +15,7 @@ from newsvendor.common.arrays import Floats, Ints, ignore_float_errors
 from newsvendor.maths.models.model import DECISION_COLUMNS, Decision, Model
 from newsvendor.maths.models.outcome import Outcome
 from newsvendor.maths.models.registry import model_of
+from newsvendor.orders.tonight import tonights_policies
 from newsvendor.planning.analysis.discounts import discounted
 from newsvendor.planning.analysis.solution import Solution, SolvedBatch
 from newsvendor.planning.portfolio.batches import Batch, batches_of
@@ -44,9 +45,9 @@ class PublishedOrders:
 
     @classmethod
     def in_part(cls, run: RunTables, part: str, rows: Ints) -> PublishedOrders:
-        """Rebuild these rows of one part of a run."""
+        """Rebuild these rows of one part of a run, to price what is ordered of them tonight."""
         tables = {name: run.part(name, part) for name in _MODEL_TABLES}
-        return cls.of(tables | {"inputs": tables["inputs"][rows]}, run.part("policies", part)[rows])
+        return cls.of(tables | {"inputs": tables["inputs"][rows]}, tonights_policies(run, part)[rows])
 
     def take(self, rows: Ints) -> PublishedOrders:
         return PublishedOrders(self.portfolio.take(rows), self.policies.select(DECISION_COLUMNS)[rows])

@@ -33,7 +33,7 @@ def ordered_lines(run: RunFolder, book: OrderBook, sent: pl.DataFrame) -> pl.Dat
     parts = []
     for name, numbers in order_numbers(run, book).items():
         inputs = run.part("inputs", name)
-        policies = as_sent(run.part("policies", name), inputs["pack_size"], numbers, sent)
+        policies = as_sent(run, name, inputs["pack_size"], numbers, sent)
         whole = with_inputs(policies, inputs)
         parts.append(whole.filter(pl.col("order_quantity") > 0))
     return pl.concat(parts, how="diagonal_relaxed")

@@ -5,6 +5,7 @@ import polars as pl
 from newsvendor.common.wording import count_of, listed
 from newsvendor.orders.book import AMENDMENTS, OrderBook
 from newsvendor.orders.numbers import sent_lines
+from newsvendor.orders.tonight import ordered_keys
 from newsvendor.schemas.book import LINE_ID
 from newsvendor.schemas.outputs import ORDER_BOOK
 from newsvendor.schemas.table import KEY
@@ -77,9 +78,7 @@ def amended_lines_since(run: RunFolder, book: OrderBook, sku: str, location: str
 
 def export_warnings(run: RunFolder, book: OrderBook) -> list[str]:
     """Return the reasons not to send this run's orders as they are."""
-    orders = (
-        run.table("policies", [*KEY, "order_quantity"]).filter(pl.col("order_quantity") > 0) if book.has_lines else None
-    )
+    orders = ordered_keys(run) if book.has_lines else None
     is_accepted = any(each["run_id"] == run.run_id for each in book.acceptances)
     found = [counted_on_undone_orders(run, book)]
     if orders is not None:

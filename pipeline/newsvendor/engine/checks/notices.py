@@ -57,6 +57,7 @@ def run_notices(routed: RoutedInput, totals: Totals, fitted: FittedLimits) -> li
         *_of_findings(totals),
         *_of_stock_risks(totals),
         *_of_named_warnings(totals),
+        *_of_later_purchases(totals, routed.plan.config),
         *_noted(totals),
         *fitted.notices,
         *risk_notices(routed.plan, totals, has_limits=any(each.height for each in fitted.tables.values())),
@@ -114,13 +115,31 @@ def unchanged_start(config: RunConfig, earlier: Sequence[RunManifest]) -> list[s
     ]
 
 
+def _of_later_purchases(totals: Totals, config: RunConfig) -> Iterator[str]:
+    if not (count := totals.counts("later_days").total()):
+        return
+    names = ", ".join(list(totals.counts("later_names"))[:RISKS_SHOWN])
+    notice = (
+        f"Tonight's orders leave out {count_of(count, 'SKU')} best bought later: {names}"
+        f"{', and others in later_purchases' * (count > RISKS_SHOWN)}. Run again then."
+    )
+    if undated := totals.counts("later")["undated"]:
+        notice += (
+            f" For {count_of(undated, 'SKU')} with no dates, purchase_window counts {config.timeline.period}s from "
+            "each run's start. A later run puts the purchase off again, unless you lower purchase_window or give "
+            "demand_from and demand_until."
+        )
+    yield notice
+
+
 def _noted(totals: Totals) -> Iterator[str]:
     ages = {}
     for column, count in (+totals.counts("notes")).items():
         note, subject = Note.of_column(column)
         if note is Note.COUNT_ROLLED_FORWARD:
             ages[int(subject)] = count
-        else:
+        # A buyer who gives some rows a second order has left the others without one on purpose.
+        elif note is not Note.NO_SECOND_ORDER or not totals.counts("reorders")["possible"]:
             yield note.value.format(skus=count_of(count, "SKU"), subject=subject)
     if ages:
         age = "up to " * (len(ages) > 1) + count_of(max(ages), "day")

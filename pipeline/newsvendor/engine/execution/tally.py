@@ -10,6 +10,7 @@ import polars as pl
 from newsvendor.common import exact_sums
 from newsvendor.planning.portfolio.portfolio import Portfolio
 from newsvendor.schemas.record_tables import STOCK_FINDINGS
+from newsvendor.schemas.sku_terms import DATED, IN_SEASON, PURCHASE_TIMING, SECOND_ORDER
 from newsvendor.schemas.table import KEY, SKU_NAME
 from newsvendor.schemas.warnings import NAMED_WARNINGS, STOCK_RISKS
 from newsvendor.schemas.working_columns import OWNER
@@ -94,18 +95,47 @@ def named_warnings(policies: pl.DataFrame, rows: pl.DataFrame) -> dict[str, dict
     return found
 
 
+def later_counts(later: pl.DataFrame, rows: pl.DataFrame) -> dict[str, dict[str, int]]:
+    """Count the later purchases by day and those with no dates, and return the cents of the few dearest."""
+    if later.is_empty():
+        return {}
+    lines = later.select(name=pl.format("{} on {}", SKU_NAME, "ordered_on"), cents=_cents(pl.col("purchase_cost")))
+    undated = later.join(
+        rows.select(*KEY, "demand_from").filter(pl.col("demand_from").is_null()), KEY, nulls_equal=True
+    )
+    return {
+        "later_days": counted(later["ordered_on"].cast(pl.String)),
+        "later_names": dict(lines.sort("cents", "name", descending=[True, False]).head(RISKS_SHOWN).rows()),
+        "later": {"undated": undated.height},
+    }
+
+
+def _days_covered(policies: pl.DataFrame, inputs: pl.DataFrame) -> dict[str, dict[str, int]]:
+    """Count the rows by their first and last day, and those that are for a season.
+
+    The days of a season with no dates are unknown, and a season that is over has none left.
+    """
+    is_undated = IN_SEASON | SECOND_ORDER | PURCHASE_TIMING
+    seasons = inputs.select(pl.when(DATED).then(pl.lit("dated")).when(is_undated).then(pl.lit("undated"))).to_series()
+    is_over = (inputs["demand_until"].cast(pl.Date) < policies["arrives_on"]).fill_null(False)
+    days = policies.select("arrives_on", "covers_until").filter(seasons.ne_missing("undated") & ~is_over)
+    return {each.name: counted(each.cast(pl.String)) for each in days} | {"seasons": counted(seasons)}
+
+
 def tally_of(tables: Mapping[str, pl.DataFrame], counts: dict[str, dict[str, int]]) -> Tally:
     """Return the tally of a partition's tables, with these further `counts`."""
     policies = tables["policies"]
     evai = tables["evai"]
     inputs = tables["inputs"]
     plan = tables["order_plan"]
+    later = tables["later_purchases"]
+    tonight = policies.select(*KEY, "order_quantity", "purchase_cost").join(later, KEY, "anti", nulls_equal=True)
     levels = {"price": inputs["price"], "unit_cost": inputs["unit_cost"]}
     levels["demand_cost"] = inputs["unit_cost"] * policies["demand_mean"]
     if evai.height and "distribution_free" in policies["distribution"]:
         # A SKU with several references counts once, at their mean.
         evai = evai.select(pl.col("evai") / pl.col("evai").count().over(KEY))
-    columns = ["order_quantity", "purchase_cost", "expected_profit", "expected_sales", "expected_leftover"]
+    columns = ["expected_profit", "expected_sales", "expected_leftover"]
     columns += ["expected_margin", "expected_lost_sales", "gain_over_classical", "gain_over_current"]
     rows = {
         "solved": policies.height,
@@ -113,7 +143,7 @@ def tally_of(tables: Mapping[str, pl.DataFrame], counts: dict[str, dict[str, int
         "with_cover": inputs["spare_stock"].count(),
         "not_due": int(inputs["not_due"].sum()),
         "warned": policies["warnings"].count(),
-        "ordered": int((policies["order_quantity"] > 0).sum()),
+        "ordered": int((tonight["order_quantity"] > 0).sum()),
         "planned": plan.height,
         "with_current_order": policies["gain_over_current"].count(),
     }
@@ -121,12 +151,13 @@ def tally_of(tables: Mapping[str, pl.DataFrame], counts: dict[str, dict[str, int
     trade = {name: summed(tables["risk"][name]) for name in ("profit_given_up", "bad_season_gain") if is_cautious}
     days = (pl.col("covers_until") - pl.col("arrives_on")).dt.total_days() + 1
     daily = {"margin_per_day": summed(policies.select(pl.col("expected_margin") / days).to_series())}
-    planned = {"planned_cost": summed(plan["purchase_cost"])}
+    planned = {"planned_cost": summed(plan["purchase_cost"]), "later_cost": summed(later["purchase_cost"])}
+    ordered = {name: summed(tonight[name]) for name in ("order_quantity", "purchase_cost")}
     return Tally(
         counts={
             "rows": rows,
             "warnings": codes_counted(policies["warnings"]),
-            **{name: counted(policies[name].cast(pl.String)) for name in ("arrives_on", "covers_until")},
+            **_days_covered(policies, inputs),
             "models": counted(policies["model"]),
             "changes": counted(tables["changes"]["change"]),
             **counts,
@@ -134,6 +165,7 @@ def tally_of(tables: Mapping[str, pl.DataFrame], counts: dict[str, dict[str, int
         },
         sums={**{name: summed(policies[name]) for name in columns}, "evai": summed(evai["evai"]), **trade, **daily}
         | planned
+        | ordered
         | {f"{LEVEL}{name}": summed(values) for name, values in levels.items()},
     )
 

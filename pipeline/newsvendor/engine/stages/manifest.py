@@ -21,6 +21,7 @@ from newsvendor.schemas.manifest import (
     Fingerprint,
     HistoryFacts,
     Kind,
+    LaterFacts,
     PlanFacts,
     RiskFacts,
     RunManifest,
@@ -114,6 +115,9 @@ def run_manifest(
         },
         "planned_from": as_date(plan.config.timeline.first_day).isoformat(),
         "days": _days(totals),
+        "seasons": dict(totals.counts("seasons")),
+        "earliest_delivery": None if plan.config.timeline.is_dated else plan.config.today.isoformat(),
+        "later_purchases": _later_facts(totals),
         "lingering": plan.model.holding_time_multiplier,
         "rows_ordered": rows["ordered"],
         "rows_by_model": dict(totals.counts("models")),
@@ -128,11 +132,18 @@ def run_manifest(
     }
 
 
+def _later_facts(totals: Totals) -> LaterFacts | None:
+    if not (days := totals.counts("later_days")):
+        return None
+    cost = totals.sums()["later_cost"]
+    return {"orders": days.total(), "purchase_cost": cost, "first_day": min(days), "last_day": max(days)}
+
+
 def _plan_facts(config: RunConfig, totals: Totals) -> PlanFacts:
     period, start, _ = config.timeline
     end = pl.select(schedule.day_of(pl.lit(config.plan_periods), period, pl.lit(start)).cast(pl.Int64)).item()
     return {
-        "until": as_date(end - 1).isoformat(),
+        "until": max([as_date(end - 1).isoformat(), *totals.counts("later_days")]),
         "orders": totals.counts("rows")["planned"],
         "purchase_cost": totals.sums()["planned_cost"],
     }

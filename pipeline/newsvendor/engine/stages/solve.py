@@ -9,7 +9,7 @@ from functools import cached_property
 import polars as pl
 
 from newsvendor.engine.execution.partitions import PartitionPlan
-from newsvendor.engine.execution.tally import counted, named_warnings, stock_findings, stock_risks
+from newsvendor.engine.execution.tally import counted, later_counts, named_warnings, stock_findings, stock_risks
 from newsvendor.engine.stages.changes import PREVIOUS, changes_table
 from newsvendor.engine.stages.fit_limits import MovedOrders
 from newsvendor.engine.stages.prepare import invalid_rows, valid_rows
@@ -30,17 +30,19 @@ from newsvendor.planning.portfolio.portfolio import Portfolio
 from newsvendor.planning.portfolio.records import RECORD_TABLES, recorded_tables
 from newsvendor.planning.portfolio.rejections import rejected_rows
 from newsvendor.planning.risk.placed_risk import PlacedRisk, own_risk, placed_risk
+from newsvendor.planning.season.later_purchases import later_purchases_table
 from newsvendor.schemas.analysis_tables import EVAI
 from newsvendor.schemas.inputs import SKUS
 from newsvendor.schemas.outputs import CHANGES, REJECTED
 from newsvendor.schemas.plan_tables import ORDER_PLAN
+from newsvendor.schemas.sku_terms import SECOND_ORDER
 from newsvendor.schemas.table import KEY
-from newsvendor.schemas.warnings import NOTE_PREFIX
-from newsvendor.schemas.working_columns import POSITION, REPEAT, SECOND_ORDER_PRICE
+from newsvendor.schemas.warnings import NOTE_PREFIX, Note
+from newsvendor.schemas.working_columns import FIRST_ORDER_PLACED, NO_ORDER_REASON, POSITION, REPEAT, SECOND_ORDER_PRICE
 
 _ANALYSES = ("parameter_sensitivity", "order_sensitivity", "risk", "evai")  # the largest first, to be written meanwhile
 _AHEAD = ("order_plan", "stock_levels")
-_LAST_TABLES = ("scenarios", "changes", "markdowns", *_AHEAD)
+_LAST_TABLES = ("scenarios", "changes", "markdowns", "later_purchases", *_AHEAD)
 
 
 @dataclass
@@ -118,6 +120,7 @@ class SolvedPartition(Mapping[str, pl.DataFrame]):
             "notes": {each.name: int(each.sum()) for each in notes},
             "ended": counted(_has_ended(solution.rows, plan.config).cast(pl.String)),
             "stopped": counted(pl.Series(sales.stopped).cast(pl.String)) if sales else {},
+            "reorders": {"possible": _count_reorderable(solution.rows)},
             **scenarios.counts,
             **stock_findings(solution.portfolio),
         }
@@ -130,6 +133,10 @@ class SolvedPartition(Mapping[str, pl.DataFrame]):
             "scenarios": scenarios.table,
             "changes": CHANGES.empty(),
         }
+        self._tables["later_purchases"] = later_purchases_table(
+            solution.rows, self._tables["policies"], plan.config.timeline
+        )
+        self.counts |= later_counts(self._tables["later_purchases"], solution.rows)
         for count in (stock_risks, named_warnings):
             self.counts |= count(self._tables["policies"], solution.rows)
         if settings.risk:
@@ -155,7 +162,7 @@ class SolvedPartition(Mapping[str, pl.DataFrame]):
             portfolio.take(alone), Tonight.of(self.analyses.solution, self.placed).take(alone), None, config
         )
         later = pl.concat([later, shared.drop_nulls("night")])
-        return order_plan_table(portfolio.rows[POSITION], self["policies"], later, config)
+        return order_plan_table(portfolio.rows[POSITION], self["policies"], self["later_purchases"], later, config)
 
     @cached_property
     def stock_levels(self) -> pl.DataFrame:
@@ -190,6 +197,14 @@ def _rejected(
     if refused.is_empty():
         return REJECTED.empty()
     return rejected_rows(refused.sort(POSITION, maintain_order=True), SKUS.name, plan.raw_rows(partition), plan.layout)
+
+
+def _count_reorderable(rows: pl.DataFrame) -> int:
+    """Count the rows that may have a second order. Within a season, its cost has become their `unit_cost`."""
+    if FIRST_ORDER_PLACED not in rows:
+        return rows["second_unit_cost"].count()
+    is_open = pl.col(FIRST_ORDER_PLACED) & ~pl.col(Note.NO_SECOND_ORDER.column) & pl.col(NO_ORDER_REASON).is_null()
+    return int(rows.select(is_open | pl.col(Note.SECOND_ORDER_NOT_DUE.column) | SECOND_ORDER).to_series().sum())
 
 
 def _has_ended(rows: pl.DataFrame, config: RunConfig) -> pl.Series:

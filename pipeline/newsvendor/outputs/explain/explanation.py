@@ -174,6 +174,8 @@ def explanation(found: FoundSku, explained: ExplainedSku) -> str:
     packs = f" ({count_of(round(order / size), 'pack')} of {as_typed(size)})" if order and size not in (0, 1) else ""
     cause, steps = _steps(explained)
     head = f"{sku_at(found.sku, found.location)}: order {units(order) if order else 'nothing'}{packs}"
+    if later := record(found.lines("later_purchases")):
+        head += f" on {later['ordered_on']}, not tonight"
     head += f"\nDecided by: {cause}\nRun: {found.run.run_id}"
     if explained.inputs["share_so_far"] and not explained.inputs["demand_from"]:
         head += "\nFor: the rest of the season"

@@ -26,7 +26,7 @@ def order_list(run: RunFolder, book: OrderBook, sent: pl.DataFrame) -> Iterator[
     try:
         for name, numbers in order_numbers(run, book).items():
             pack_size = run.part("inputs", name, ["pack_size"]).to_series()
-            part = as_sent(run.part("policies", name), pack_size, numbers, sent)
+            part = as_sent(run, name, pack_size, numbers, sent)
             carried = [column for column in part.columns[:-1] if column not in POLICIES.dtypes]
             yield part.with_columns(pack_size).select(*KEY, *carried, *_COLUMNS, part.columns[-1])
     except OSError as error:  # Otherwise it would be blamed on the file being written.

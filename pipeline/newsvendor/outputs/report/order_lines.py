@@ -1,10 +1,13 @@
 """Gathers the lines of the page from a stored run: each SKU's order, with its reasons, stock and recent sales."""
 
+from dataclasses import replace
+
 import numpy as np
 import polars as pl
 
 from newsvendor.orders.published import PublishedOrders
 from newsvendor.orders.published_groups import memberships
+from newsvendor.orders.tonight import later_days, tonights_policies
 from newsvendor.outputs.explain.order_steps import order_steps
 from newsvendor.outputs.report.by_sku import as_one_text, by_sku
 from newsvendor.outputs.report.other_orders import MOST_FINE, TRIAL_DISCOUNT, other_orders
@@ -65,11 +68,20 @@ def _steps(batch: SolvedBatch, policies: pl.DataFrame) -> pl.DataFrame:
     )
 
 
-def _other_orders_and_steps(solution: Solution, policies: pl.DataFrame, *, fine: bool) -> pl.DataFrame:
+def _bought_tonight(batch: SolvedBatch, tonight: pl.DataFrame) -> SolvedBatch:
+    """Return the batch with the times of purchase that an edit gets. Its published outcome stays, to compare with."""
+    if batch.order.time is None:
+        return batch
+    return replace(batch, order=replace(batch.order, time=tonight["purchase_time"].to_numpy()[batch.rows]))
+
+
+def _other_orders_and_steps(
+    solution: Solution, policies: pl.DataFrame, tonight: pl.DataFrame, *, fine: bool
+) -> pl.DataFrame:
     positions = np.arange(policies.height)
     cheaper = at_discount(solution, policies["group_discount"].is_not_null().to_numpy() * TRIAL_DISCOUNT)
     found = (
-        other_orders(batch, discounted.items, fine=fine)
+        other_orders(_bought_tonight(batch, tonight), discounted.items, fine=fine)
         .hstack(_steps(batch, policies[batch.rows]))
         .with_columns(position=positions[batch.rows])
         for batch, discounted in zip(solution.batches, cheaper.batches, strict=True)
@@ -126,7 +138,8 @@ def _risk(policies: pl.DataFrame, risk: pl.DataFrame) -> pl.DataFrame:
 def _lines_of_part(
     run: RunFolder, part: str, rows: pl.Series, groups: pl.DataFrame, carried: list[str], *, fine: bool
 ) -> pl.DataFrame:
-    policies = run.part("policies", part)[rows]
+    tonight = tonights_policies(run, part)[rows]
+    policies = run.part("policies", part)[rows].with_columns(tonight["arrives_on"])
     tables = {name: run.part(name, part) for name in RECORD_TABLES if name not in _UNUSED}
     inputs = tables["inputs"] = tables["inputs"][rows]
     whole = with_inputs(policies, inputs)
@@ -140,7 +153,8 @@ def _lines_of_part(
         pl.DataFrame([policies[name].alias(CARRIED + name) for name in carried]),
         inputs.select(_INPUTS),
         at_stake,
-        _other_orders_and_steps(PublishedOrders.of(tables, policies).solution(), policies, fine=fine),
+        _other_orders_and_steps(PublishedOrders.of(tables, policies).solution(), policies, tonight, fine=fine),
+        later_days(run, part, policies).cast(pl.String).to_frame("buy_on"),
         *_sales_and_stock(policies, tables),
         *_season(policies, inputs, run.part("markdowns", part)),
         *stock_columns(run, part, policies, tables),

@@ -36,7 +36,7 @@ def _quantities(batch: SolvedBatch, step: Floats, scale: Floats, shares: Floats)
 
 @ignore_float_errors
 def other_orders(batch: SolvedBatch, cheaper: Items, *, fine: bool) -> pl.DataFrame:
-    """Return each row's profit curve: trial orders, their change in profit, and their unit costs if those vary.
+    """Return each row's profit curve: trial orders, their change in profit, and their unit costs if those differ.
 
     `fill_floor` is the smallest trial order that reaches the row's `min_fill_rate`. An order below `booked_floor`
     leaves booked units unserved. Profits and costs are before any group discount, and a discount d adds d ×
@@ -73,4 +73,7 @@ def other_orders(batch: SolvedBatch, cheaper: Items, *, fine: bool) -> pl.DataFr
     costs = pl.col("curve_costs")
     gains = pl.col("curve_gains")
     curves = curves.with_columns(pl.when(gains.list.max() > 0).then(gains))
-    return curves.drop("row").with_columns(pl.when(costs.list.min() < costs.list.max()).then(costs), step=step)
+    varies = (costs.list.min() < costs.list.max()) | ~costs.list.first().is_close(
+        pl.Series(batch.reported.unit_cost_paid)
+    )
+    return curves.drop("row").with_columns(pl.when(varies).then(costs), step=step)

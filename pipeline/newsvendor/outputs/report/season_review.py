@@ -45,7 +45,13 @@ def review_of(review: pl.DataFrame, markdown_sales: pl.DataFrame) -> Review:
 def _totals(scored: pl.DataFrame, markdown_sales: pl.DataFrame) -> list[list[str]]:
     planned = pl.col("planned_sell_through") * pl.col("bought")
     total = scored.select(pl.col(pl.Float64), planned=planned).sum().row(0, named=True)
-    steps = markdown_sales.group_by("discount").agg(pl.sum("quantity")).sort("discount").rows()
+    steps = (
+        markdown_sales.filter(pl.col("quantity") != 0)
+        .group_by("discount")
+        .agg(pl.sum("quantity"))
+        .sort("discount")
+        .rows()
+    )
     lines = [
         ["", "So far", "Plan"],
         ["Bought", _units(total["bought"]), ""],

@@ -48,11 +48,19 @@ def _risk_lines(manifest: RunManifest) -> list[list[str]]:
     return lines
 
 
+def _later_lines(manifest: RunManifest) -> list[list[str]]:
+    if not (later := manifest.get("later_purchases")):
+        return []
+    days = days_covered(later["first_day"], later["last_day"])
+    return [["To buy later", f"{money(later['purchase_cost'])} on {count_of(later['orders'], 'order')}, {days}"]]
+
+
 def _run_lines(manifest: RunManifest) -> list[list[str]]:
     totals = manifest["totals"]
     lines = [
         ["Warned of", f"{manifest['rows_warned']:,}{_breakdown(manifest['rows_by_warning'])}"],
         ["Spend", f"{money(totals['purchase_cost'])} on {count_of(manifest['rows_ordered'], 'order')}"],
+        *_later_lines(manifest),
         *_earnings(manifest),
         ["Fill rate", percent(totals["fill_rate"])],
     ]
@@ -65,14 +73,18 @@ def _run_lines(manifest: RunManifest) -> list[list[str]]:
     if totals["gain_over_current"] is not None:
         lines.append(["Gain", f"{money(totals['gain_over_current'])} over current_order, where it is given"])
     days = manifest.get("days")
+    seasons = manifest.get("seasons", {})
     if history := manifest["history"]:
         used = count_of(history["periods"], manifest["settings"]["history"]["period"])
         if "last_period" in history:
             used += f", the last from {history['last_period']}"
-            used += "" if days and days["with_cover"] else f"; orders are for {history['orders_for']}"
+            used += "" if seasons or (days and days["with_cover"]) else f"; orders are for {history['orders_for']}"
         lines.append(["History", used])
-    if days:
-        lines.insert(1, ["Days covered", days_covered(days["arrives_on"], days["covers_until"])])
+    covered = [days_covered(days["arrives_on"], days["covers_until"])] if days else []
+    if undated := seasons.get("undated"):
+        covered.append(f"a season with no dates, for {count_of(undated, 'SKU')}")
+    if covered:
+        lines.insert(1, ["Days covered", "; ".join(covered)])
     if manifest["budgets"]:
         budgets = sorted(manifest["budgets"].items())
         lines.append(["Budgets", ", ".join(f"{count:,} {status}" for status, count in budgets)])

@@ -21,18 +21,20 @@ _BLOCK_ROWS = 4_096
 
 
 def order_plan_table(
-    positions: pl.Series, policies: pl.DataFrame, later: pl.DataFrame, config: RunConfig
+    positions: pl.Series, policies: pl.DataFrame, timed: pl.DataFrame, later: pl.DataFrame, config: RunConfig
 ) -> pl.DataFrame:
-    """Return tonight's orders in `policies`, and the `later` ones from `later_orders`."""
+    """Return the orders in `policies`, and the `later` ones from `later_orders`. `timed` is `later_purchases`."""
     period, start, _ = config.timeline
     rows = policies.select(*KEY, "arrives_on", "purchase_cost", quantity="order_quantity").with_columns(positions)
     today = pl.lit(as_date(start))
-    tonight = rows.filter(pl.col("quantity") > 0).with_columns(pl.col("arrives_on").fill_null(today), ordered_on=today)
+    first = rows.filter(pl.col("quantity") > 0).join(timed.select(*KEY, "ordered_on"), KEY, "left", nulls_equal=True)
+    first = first.with_columns(pl.col("ordered_on").fill_null(today))
+    first = first.with_columns(arrives_on=pl.max_horizontal("arrives_on", "ordered_on"))
     later = later.join(rows.select(POSITION, *KEY), on=POSITION).with_columns(
         ordered_on=schedule.day_of(pl.col("night"), period, pl.lit(start)),
         arrives_on=schedule.day_of(pl.col("arrives"), period, pl.lit(start)),
     )
-    return ORDER_PLAN.conform(pl.concat([tonight, later], how="diagonal").sort(POSITION, "ordered_on"))
+    return ORDER_PLAN.conform(pl.concat([first, later], how="diagonal").sort(POSITION, "ordered_on"))
 
 
 def stock_levels_table(

@@ -121,7 +121,8 @@ def _with_arrival(rows: pl.DataFrame, config: RunConfig) -> pl.DataFrame:
     """Turn a lead, or the row's own `share_before_order`, into a day and the share that has come by then."""
     _, start, is_dated = config.timeline
     lead = pl.coalesce(_LEADS)
-    has_lead = _fact("first").is_not_null() & lead.is_between(0, MAX_LEAD_PERIODS)
+    # A timed purchase might be put off until its lead no longer fits. It keeps the lead, and is rejected for it.
+    has_lead = _fact("first").is_not_null() & lead.is_between(0, MAX_LEAD_PERIODS) & ~terms.PURCHASE_TIMING
     given = pl.when(pl.col("share_before_order") > pl.col("share_so_far")).then("share_before_order")
     by_lead = pl.when((_fact("share_by_lead") > pl.col("share_so_far")) & (lead > 0)).then(_fact("share_by_lead"))
     in_season = _fact("first").is_not_null() & terms.IN_SEASON

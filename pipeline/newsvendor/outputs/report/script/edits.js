@@ -39,6 +39,7 @@ const edits = {
 
 const quantityOf = (line) => edits.quantities[line.index] ?? line.order_quantity ?? 0;
 const isOrdered = (line) => quantityOf(line) > 0;
+const isWaiting = (line, quantity = quantityOf(line)) => line.buy_on !== undefined && quantity === 0;
 const isPlaced = (order) => order.lines.some(isOrdered);
 const isEdited = (line) => line.index in edits.quantities;
 

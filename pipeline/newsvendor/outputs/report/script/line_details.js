@@ -48,7 +48,9 @@ function otherOrders(line) {
     const misses = quantity < line.fill_floor ? "; misses the fill rate" : "";
     return quantity >= 0 && [`${label}, ${units(quantity)}`, changeInWords(profitChange(line, quantity)) + misses];
   };
-  const others = [other(`${amount} less`, order - line.step), other(`${amount} more`, order + line.step)];
+  const others = line.buy_on
+    ? [other(`Tonight at ${unitCost(costOf(line, line.waiting))}`, line.waiting)]
+    : [other(`${amount} less`, order - line.step), other(`${amount} more`, order + line.step)];
   const aim = "A timed purchase is the cheapest that reaches its fill rate, so a larger one may earn more.";
   return [figures(others, { class: "rows" }), line.timed_for_cost && element("p", { class: "aside" }, aim)];
 }
@@ -65,7 +67,7 @@ function terms(line) {
   );
   const early = line.purchase_window - line.purchase_time;
   const entries = [
-    ["Unit cost", unitCost(line.unit_cost_paid)],
+    [line.buy_on ? `Unit cost on ${day(line.buy_on)}` : "Unit cost", unitCost(line.unit_cost_paid)],
     ...prices,
     discount > 0 && ["Group discount in that cost", percent(discount)],
     ["Pack size", line.pack_size ? units(line.pack_size) : "any amount"],
@@ -146,7 +148,7 @@ function ownRisk(line) {
     ["Chance of a loss", chance(line.loss_probability)],
     [`Average profit in its worst ${percent(RUN.tail)}`, money(line.tail_profit)],
   ];
-  const scope = `For the suggested order of ${units(line.order_quantity)}. These figures don't follow your edits.`;
+  const scope = `For the suggested order of ${units(line.waiting ?? line.order_quantity)}. These figures don't follow your edits.`;
   return [figures(entries, { class: "rows" }), element("p", { class: "aside" }, scope)];
 }
 
@@ -190,6 +192,7 @@ function showDetails(line) {
   if (isSolved(line)) {
     const { node, update } = editor(line);
     const chart = element("div", { id: "stock-chart" });
+    const suggestion = line.buy_on ? `${units(line.waiting)} on ${day(line.buy_on)}` : units(line.order_quantity);
     const looksAhead = hasStockChart(line) || line.reorder_point !== undefined || line.later_order_on !== undefined;
     details.update = () => {
       update();
@@ -202,7 +205,7 @@ function showDetails(line) {
       line.warnings.map((code) => element("p", { class: "callout" }, RUN.warnings[code].text)),
       line.sales && part("Sales and forecast", salesChart(line)),
       line.season_demand_revised !== undefined && part("The season so far", seasonSoFar(line)),
-      part(`Why we suggest ${units(line.order_quantity)}`, reasons(line)),
+      part(`Why we suggest ${suggestion}`, reasons(line)),
       looksAhead && part("Stock and coming deliveries", chart, stockLevels(line)),
       part("Other orders", otherOrders(line)),
       part("Terms", terms(line)),

@@ -8,8 +8,7 @@ function marksOf(line) {
     line.isDropped && mark("dropped", "bad"),
     isEdited(line) && brokenRules(line).length > 0 && mark("breaks a rule", "bad"),
     line.warnings.length > 0 && mark("check"),
-    line.purchase_time !== undefined &&
-      mark(`buy at ${roughUnits(line.purchase_time)} of ${units(line.purchase_window)}`, "plain"),
+    isWaiting(line) && mark(`buy on ${line.buy_on}`, "plain"),
     line.reservation_discount > 0 && mark(`${percent(line.reservation_discount)} off bookings`, "plain"),
   ];
 }

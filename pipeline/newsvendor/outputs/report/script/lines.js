@@ -48,6 +48,18 @@ for (const line of LINES) {
   line.groupBreak = line.groups.find((group) => group.discounts);
   line.suggestedDiscount = line.groupBreak?.discount ?? 0;
   line.isDropped = line.moved_by !== undefined && line.groups.some((group) => group.status === "dropped");
+  if (line.buy_on) putOff(line);
+}
+
+/** Take a later purchase off tonight's order, and off its shared limits. Its budget and group break still count it. */
+function putOff(line) {
+  Object.assign(line, { waiting: line.order_quantity, order_quantity: 0 });
+  line.groups.forEach((group, place) => {
+    if (group.discounts || group.group_by === "budget_group") return;
+    const left = group.total - line.waiting * (line.group_amounts[place] ?? line.unit_cost_paid);
+    group.total = left < 1e-9 * group.total ? 0 : left;
+    group.fee_paid = group.total > 0 && !(group.total * RUN.tolerance >= group.free_from) ? group.fee : 0;
+  });
 }
 
 function purchaseOrders() {

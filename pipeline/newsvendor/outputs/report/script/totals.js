@@ -11,7 +11,9 @@ function listCostOf(line, quantity) {
 
 /** Return what this order adds to the total of the line's group break, where spend is before the discount. */
 function useOf(line, quantity) {
-  return quantity * (line.group_amounts[line.groups.indexOf(line.groupBreak)] ?? listCostOf(line, quantity));
+  const amount = line.group_amounts[line.groups.indexOf(line.groupBreak)];
+  if (isWaiting(line, quantity)) return line.waiting * (amount ?? line.unit_cost_paid / (1 - line.suggestedDiscount));
+  return quantity * (amount ?? listCostOf(line, quantity));
 }
 
 /** Return a group break's total. Every line's cost needs it, so it is kept until the next edit. */
@@ -51,8 +53,10 @@ function onCurve(line, values, quantity) {
 
 /** Return the change in expected profit, and whether it is exact. */
 function profitChange(line, quantity = quantityOf(line)) {
+  if (isWaiting(line, quantity)) return { amount: 0, isExact: true };
+  const suggested = line.waiting ?? line.order_quantity;
   const gain = (order, discount) => (line.curve_gains ? discount * onCurve(line, line.curve_gains, order) : 0);
-  const gained = gain(quantity, discountOf(line, quantity)) - gain(line.order_quantity, line.suggestedDiscount);
+  const gained = gain(quantity, discountOf(line, quantity)) - gain(suggested, line.suggestedDiscount);
   return {
     amount: onCurve(line, line.curve_changes, quantity) + gained,
     isExact: quantity - line.curve_orders[placeOnCurve(line, quantity)] < 1e-9,
@@ -85,7 +89,11 @@ function totalOf(group) {
   if (group.discounts) return breakTotalOf(group);
   const added = ({ line, amount }) =>
     amount === null ? spendOf(line) - suggestedSpendOf(line) : amount * (quantityOf(line) - line.order_quantity);
-  const total = group.total + sum(group.members.filter(({ line }) => isAffected(line)).map(added));
+  const affected = group.members.filter(({ line }) => isAffected(line));
+  // A later purchase that is ordered tonight is no longer to be paid for later.
+  const freed = ({ line, amount }) =>
+    group.group_by === "budget_group" && line.buy_on && isOrdered(line) ? line.waiting * (amount ?? line.unit_cost_paid) : 0;
+  const total = group.total + sum(affected.map((member) => added(member) - freed(member)));
   return total < 1e-9 * group.total ? 0 : total;
 }
 
