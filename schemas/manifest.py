@@ -120,9 +120,10 @@ class PlanFacts(TypedDict):
 
 
 class LaterFacts(TypedDict):
-    """The sums of `later_purchases`. The order quantity, spend and order count of a run leave them out."""
+    """The sums of `later_purchases`. A run's `totals` and `rows_ordered` include them."""
 
     orders: int
+    quantity: float
     purchase_cost: float
     first_day: str
     last_day: str

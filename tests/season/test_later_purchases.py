@@ -48,11 +48,11 @@ def test_the_day_stays_put_until_its_period_comes(aim):
     for start in (-70, 0, 14, wait - 7):
         found = solve(JEANS | DATES | aim, start=days(start)[0], period="week")
         assert found.later_purchases["ordered_on"].to_list() == days(wait)
-        assert found.manifest["rows_ordered"] == found.manifest["totals"]["purchase_cost"] == 0
+        assert " 0.00 on 0 orders" in found.summary()
         assert any(f"jeans on {days(wait)[0]}" in each and "off again" not in each for each in found.notices)
     for start in (wait - 6, wait + 7, 140, 147):
         found = solve(JEANS | DATES | aim, start=days(start)[0], period="week")
-        assert found.later_purchases.is_empty() and found.manifest["rows_ordered"] == 1
+        assert found.later_purchases.is_empty() and " on 1 order\n" in found.summary()
 
 
 @pytest.mark.parametrize(
@@ -78,7 +78,7 @@ def test_a_later_purchase_is_left_for_a_later_run_and_counts_in_its_budget(tmp_p
     jeans, hat = first.policies.to_dicts()
     day = first.later_purchases["ordered_on"].item()
     assert first.budgets["spent"].item() == pytest.approx(jeans["purchase_cost"] + hat["purchase_cost"])
-    assert first.manifest["totals"]["purchase_cost"] == hat["purchase_cost"] and "To buy later" in first.summary()
+    assert f" {hat['purchase_cost']:,.2f} on 1 order\nTo buy later" in first.summary()
     assert first.order_plan["ordered_on"].to_list() == [day, MONDAY]
     assert f"on {day}, not tonight" in str(first.explain("jeans"))
     listed = exported(tmp_path).select("order_quantity", "purchase_cost", "order_number")

@@ -11,6 +11,7 @@ from newsvendor.errors import InputError
 from newsvendor.orders.book import OrderBook
 from newsvendor.orders.runs import write_runs_table
 from newsvendor.orders.stale_runs import amended_lines_since
+from newsvendor.outputs.report.summary import tonights_spend
 from newsvendor.schemas.manifest import Manifest
 from newsvendor.store.destination import destination
 from newsvendor.store.output_folder import OutputFolder, published_run
@@ -30,7 +31,7 @@ def _figures(manifest: Manifest) -> dict[str, str]:
         }
     totals = manifest["totals"]
     return figures | {
-        "Spend": money(totals["purchase_cost"]),
+        "Spend": money(tonights_spend(manifest)[0]),
         "Expected profit": money(totals["expected_profit"]),
         "Expected margin": money(totals["expected_margin"]) if "expected_margin" in totals else "",
         "Fill rate": percent(totals["fill_rate"]),

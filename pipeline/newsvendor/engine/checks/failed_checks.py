@@ -45,10 +45,9 @@ def failed_checks(run: RunManifest, earlier: Sequence[RunManifest], settings: Se
 def _figures(run: RunManifest) -> dict[str, float]:
     """Return the figures that the checks compare. A run from an earlier release has no `levels`."""
     totals = run["totals"]
-    later = run.get("later_purchases")
     return {
         "skus": run["rows_solved"],
-        "spend": totals["purchase_cost"] + (later["purchase_cost"] if later else 0),
+        "spend": totals["purchase_cost"],
         "profit": totals["expected_profit"],
         "demand": totals["expected_sales"] + totals["expected_lost_sales"],
         **run.get("levels", {}),

@@ -129,13 +129,12 @@ def tally_of(tables: Mapping[str, pl.DataFrame], counts: dict[str, dict[str, int
     inputs = tables["inputs"]
     plan = tables["order_plan"]
     later = tables["later_purchases"]
-    tonight = policies.select(*KEY, "order_quantity", "purchase_cost").join(later, KEY, "anti", nulls_equal=True)
     levels = {"price": inputs["price"], "unit_cost": inputs["unit_cost"]}
     levels["demand_cost"] = inputs["unit_cost"] * policies["demand_mean"]
     if evai.height and "distribution_free" in policies["distribution"]:
         # A SKU with several references counts once, at their mean.
         evai = evai.select(pl.col("evai") / pl.col("evai").count().over(KEY))
-    columns = ["expected_profit", "expected_sales", "expected_leftover"]
+    columns = ["order_quantity", "purchase_cost", "expected_profit", "expected_sales", "expected_leftover"]
     columns += ["expected_margin", "expected_lost_sales", "gain_over_classical", "gain_over_current"]
     rows = {
         "solved": policies.height,
@@ -143,7 +142,7 @@ def tally_of(tables: Mapping[str, pl.DataFrame], counts: dict[str, dict[str, int
         "with_cover": inputs["spare_stock"].count(),
         "not_due": int(inputs["not_due"].sum()),
         "warned": policies["warnings"].count(),
-        "ordered": int((tonight["order_quantity"] > 0).sum()),
+        "ordered": int((policies["order_quantity"] > 0).sum()),
         "planned": plan.height,
         "with_current_order": policies["gain_over_current"].count(),
     }
@@ -151,8 +150,8 @@ def tally_of(tables: Mapping[str, pl.DataFrame], counts: dict[str, dict[str, int
     trade = {name: summed(tables["risk"][name]) for name in ("profit_given_up", "bad_season_gain") if is_cautious}
     days = (pl.col("covers_until") - pl.col("arrives_on")).dt.total_days() + 1
     daily = {"margin_per_day": summed(policies.select(pl.col("expected_margin") / days).to_series())}
-    planned = {"planned_cost": summed(plan["purchase_cost"]), "later_cost": summed(later["purchase_cost"])}
-    ordered = {name: summed(tonight[name]) for name in ("order_quantity", "purchase_cost")}
+    planned = {"planned_cost": summed(plan["purchase_cost"])}
+    put_off = {f"later_{name}": summed(later[name]) for name in ("quantity", "purchase_cost")}
     return Tally(
         counts={
             "rows": rows,
@@ -165,7 +164,7 @@ def tally_of(tables: Mapping[str, pl.DataFrame], counts: dict[str, dict[str, int
         },
         sums={**{name: summed(policies[name]) for name in columns}, "evai": summed(evai["evai"]), **trade, **daily}
         | planned
-        | ordered
+        | put_off
         | {f"{LEVEL}{name}": summed(values) for name, values in levels.items()},
     )
 

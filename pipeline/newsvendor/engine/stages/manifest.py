@@ -135,8 +135,14 @@ def run_manifest(
 def _later_facts(totals: Totals) -> LaterFacts | None:
     if not (days := totals.counts("later_days")):
         return None
-    cost = totals.sums()["later_cost"]
-    return {"orders": days.total(), "purchase_cost": cost, "first_day": min(days), "last_day": max(days)}
+    sums = totals.sums()
+    return {
+        "orders": days.total(),
+        "quantity": sums["later_quantity"],
+        "purchase_cost": sums["later_purchase_cost"],
+        "first_day": min(days),
+        "last_day": max(days),
+    }
 
 
 def _plan_facts(config: RunConfig, totals: Totals) -> PlanFacts:

@@ -48,6 +48,13 @@ def _risk_lines(manifest: RunManifest) -> list[list[str]]:
     return lines
 
 
+def tonights_spend(manifest: RunManifest) -> tuple[float, int]:
+    """Return what tonight's orders cost and how many they are, which leaves out the later purchases."""
+    spend, orders = manifest["totals"]["purchase_cost"], manifest["rows_ordered"]
+    later = manifest.get("later_purchases")
+    return (spend - later["purchase_cost"], orders - later["orders"]) if later else (spend, orders)
+
+
 def _later_lines(manifest: RunManifest) -> list[list[str]]:
     if not (later := manifest.get("later_purchases")):
         return []
@@ -57,9 +64,10 @@ def _later_lines(manifest: RunManifest) -> list[list[str]]:
 
 def _run_lines(manifest: RunManifest) -> list[list[str]]:
     totals = manifest["totals"]
+    spend, orders = tonights_spend(manifest)
     lines = [
         ["Warned of", f"{manifest['rows_warned']:,}{_breakdown(manifest['rows_by_warning'])}"],
-        ["Spend", f"{money(totals['purchase_cost'])} on {count_of(manifest['rows_ordered'], 'order')}"],
+        ["Spend", f"{money(spend)} on {count_of(orders, 'order')}"],
         *_later_lines(manifest),
         *_earnings(manifest),
         ["Fill rate", percent(totals["fill_rate"])],
