@@ -51,6 +51,8 @@ def test_the_csv_has_every_row_of_policies_exactly(export, kinds):
     lines, policies = export(kinds, "csv"), kinds.table("policies")
     assert list(lines[0])[:4] == ["sku", "location", "supplier", "order_quantity"]
     assert [(line["sku"], line["location"] or None) for line in lines] == policies.select("sku", "location").rows()
+    is_later = pl.col("sku").is_in(kinds.table("later_purchases")["sku"].implode())
+    policies = policies.with_columns(pl.col("order_quantity", "purchase_cost") * ~is_later)
     for name in ("order_quantity", "purchase_cost", "expected_profit"):
         assert [float(line[name]) for line in lines] == policies[name].to_list()
 
