@@ -49,10 +49,13 @@ def test_the_charts_are_drawn_with_their_labels(opened, kinds):
 def test_totals_equal_the_tables(opened, kinds):
     page, policies = opened(kinds).page, kinds.table("policies")
     sales, lost = policies["expected_sales"].sum(), policies["expected_lost_sales"].sum()
+    later = kinds.table("later_purchases")
+    tonight = policies.join(later, on="sku", how="anti")
     expected = {
-        "orders": (policies["order_quantity"] > 0).sum(),
+        "orders": (tonight["order_quantity"] > 0).sum(),
         "solved": policies.height,
-        "spend": round(policies["purchase_cost"].sum()),
+        "spend": round(tonight["purchase_cost"].sum()),
+        "later": round(later["purchase_cost"].sum(), 2),
         "profit": round(policies["expected_profit"].sum()),
         "fill-rate": round(100 * sales / (sales + lost), 1),
         "gain": round(policies["gain_over_current"].sum(), 2),
