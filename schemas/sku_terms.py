@@ -6,6 +6,7 @@ from newsvendor.common.size_limits import MAX_SEASON_DAYS
 from newsvendor.maths.demand.registry import FAMILIES, families_that_read
 from newsvendor.maths.models.unit_costs import overage_cost, underage_cost
 from newsvendor.schemas.input_columns import PARAMETERS
+from newsvendor.schemas.working_columns import TABLE_MEAN
 
 _DEFAULTS = {column.name: column.default for column in PARAMETERS}
 
@@ -77,7 +78,11 @@ SEASON_FIRST = pl.col("demand_from").cast(pl.Date).cast(pl.Int64)
 SEASON_LAST = pl.col("demand_until").cast(pl.Date).cast(pl.Int64)
 # A row with any other dates is rejected.
 HAS_SEASON = (SEASON_LAST - SEASON_FIRST).is_between(0, MAX_SEASON_DAYS - 1).fill_null(False)
-PLANNED_DEMAND = pl.coalesce("demand_mean", pl.mean_horizontal("demand_min", "demand_mode", "demand_max"))
+PLANNED_DEMAND = pl.coalesce(
+    "demand_mean",
+    pl.mean_horizontal("demand_min", "demand_mode", "demand_max"),
+    pl.selectors.by_name(TABLE_MEAN, require_all=False),
+)
 # The other rows are about one whole season, which no calendar shortens.
 FOLLOWS_CALENDAR = ~RESERVATION & ~PURCHASE_TIMING & ~USES_SIGNAL & ~DATED
 MAY_KEEP = FOLLOWS_CALENDAR & ~MARKDOWNS  # The row's model mixes with a shelf life.

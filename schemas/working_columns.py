@@ -75,6 +75,7 @@ OF_SEASON = {
     each.removeprefix(WORKING_PREFIX): each
     for each in (SHARE_IN_STOCK, SIGNAL_MEAN, SIGNAL_STD, SECOND_ORDER_PRICE, NO_ORDER_REASON)
 }
+TABLE_MEAN = WORKING_PREFIX + "table_mean"  # the mean of its lines in `demand_tables`
 SEASON_GROUP = WORKING_PREFIX + "season_group"  # its value of `[season] by`, as text
 SEASON_ARRIVAL = WORKING_PREFIX + "season_arrival"  # the day on which tonight's order is due, counted from 1970
 SEASON_PLAN = WORKING_PREFIX + "season_plan"  # the whole season's mean demand, as it was given

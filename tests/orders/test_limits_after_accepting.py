@@ -39,4 +39,4 @@ def test_edits_and_a_second_run_are_held_to_the_same_limits(tmp_path, capsys):
     said = shop.says("accept", "--from", shop.file("sku,order_quantity\nd,30\n"))
     assert "'g' has 180.00 in spend (100.00 of it accepted earlier), above its maximum of 160.00" in said
     notices = " ".join(shop.night(0, rows, **LIMITS).manifest["warnings"])
-    assert "with the 180.00 already accepted for this start, it needs 20.00 more" in notices
+    assert "with the 180.00 already accepted, it needs 20.00 more" in notices

@@ -204,3 +204,56 @@ def test_rows_with_no_dates_keep_their_orders_and_are_told_of_the_budget(tmp_pat
     so_far = {"second_unit_cost": None, "sold_so_far": 90, "share_so_far": 0.25, "opening_stock": 60}
     later = night(tmp_path, 28, [row | so_far], budgets=budgets)
     assert any("will be passed" in each and "accepted earlier" in each for each in later.notices)
+
+
+def test_a_fixed_first_order_is_not_placed_again_after_an_amendment(tmp_path, capsys):
+    skus = [COAT | DATES | {"fixed_order": 150, "second_unit_cost": 46}, COAT | DATES | {"sku": "hat"}]
+    night(tmp_path, -14, skus)
+    newsvendor.accept(tmp_path / "out")
+    assert cli("amend", tmp_path / "out", "--sku", "coat", "--quantity", "100", "--arrives-on", str(MONDAY)) == 0
+    assert night(tmp_path, 28, skus, history=weekly(*[10] * 4)).policies["order_quantity"].to_list() == [0, 0]
+    assert cli("explain", tmp_path / "out", "hat") == 0
+    said = capsys.readouterr().out
+    assert "a second needs a second_unit_cost" in said and "max_order" not in said
+
+
+def test_second_orders_keep_their_cap_after_a_first_order_of_0(tmp_path):
+    skus = [COAT | DATES | {"max_order": 0, "second_unit_cost": 46, "max_second_order": 60}]
+    for day, units in ((-7, 0), (7, 60), (14, 0)):
+        assert night(tmp_path, day, skus).policies["order_quantity"].item() == units
+        newsvendor.accept(tmp_path / "out")
+
+
+def test_a_second_order_beside_ordinary_rows_fails_no_check(tmp_path):
+    milk = {"sku": "milk", "price": 2, "unit_cost": 1, "demand_mean": 30, "demand_std": 6}
+    skus = [COAT | DATES | {"second_unit_cost": 46}, milk]
+    night(tmp_path, -7, skus)
+    newsvendor.accept(tmp_path / "out")
+    found = night(tmp_path, 7, skus, history=weekly(25))
+    assert found.policies["purchase_cost"][0] > 1_000 and not found.manifest["failed_checks"]
+
+
+def test_the_first_total_belongs_to_a_season_that_starts_within_its_period():
+    midweek = {"demand_from": days(3)[0]}
+    assert in_week_4(midweek, history=weekly(8, 14, 14, 14)).inputs["sold_so_far"].item() == pytest.approx(50)
+    selling = in_week_4(midweek, history=weekly(*[14] * 5, first=-7))
+    assert selling.inputs["sold_so_far"].item() == pytest.approx(50)
+
+
+def test_a_demand_table_gives_the_plan_so_far():
+    table = {"sku": "coat", "quantity": [100, 300], "probability": [0.25, 0.75]}
+    found = in_week_4({"demand_mean": None, "demand_std": None}, demand_tables=table)
+    assert found.inputs["sold_so_far"].item() == pytest.approx(250 / 4)
+
+
+def test_a_timed_purchase_that_missed_its_day_keeps_its_plan():
+    missed = {"opening_stock": None, "purchase_window": 10, "early_discount": 0.1}
+    found = in_week_4(missed, history=weekly(5, 5, 5, 5, sku="hat"))
+    assert found.policies["demand_mean"].item() == pytest.approx(150, rel=0.01)
+
+
+def test_a_first_period_that_may_be_a_seasons_is_scored_with_a_caveat(tmp_path, capsys):
+    night(tmp_path, 0, [COAT | {"fixed_order": 192}])
+    newsvendor.accept(tmp_path / "out")
+    assert night(tmp_path, 7, [COAT], history=weekly(10)).scorecard["sales"].item() == pytest.approx(10)
+    assert "If that was bought for a whole season, these figures are wrong" in score(tmp_path, capsys)

@@ -32,19 +32,26 @@ class SeasonRecords:
 
     book: pl.DataFrame  # from `with_statuses`
     promises: pl.DataFrame
-    moves: pl.DataFrame  # the `day` and `quantity` of adjustments, and whether each is a return to the supplier
+    moves: pl.DataFrame  # the `day` and `quantity` of adjustments, and of returns to the supplier, with `is_return`
     stock: FollowedStock
 
 
 def with_orders_so_far(progress: pl.DataFrame, records: SeasonRecords | None, start: int) -> pl.DataFrame:
-    """Add to each season what the book holds for it. That is its orders, and the first promise that was made."""
+    """Add to each season its orders in the book, and what its first accepted run expected."""
     if records is None:
         return progress.with_columns(
             pl.lit(None, pl.Float64).alias(name) for name in ("first_order", "reordered", "expected_margin")
-        ).with_columns(was_accepted=False)
+        ).with_columns(was_accepted=False, suggested=pl.lit(None, pl.List(pl.Float64)))
     firsts = progress.select(OWNER, "first", "last")
     lines = records.book.join(firsts, on=OWNER).filter(pl.col("covers_until").cast(pl.Int64) >= pl.col("first"))
-    is_first = pl.col("planned_from") == pl.col("planned_from").min()
+    promises = records.promises.join(firsts, on=OWNER).drop_nulls("season_margin")
+    promises = promises.filter(pl.col("until").cast(pl.Int64) >= pl.col("first")).sort("planned_from")
+    lines = lines.join(promises.group_by(OWNER).agg(first_accepted=pl.min("planned_from")), on=OWNER, how="left")
+    suggested = lines.group_by(OWNER).agg(suggested="suggested_quantity")
+    # If the accepted first order was 0, an order that is placed within the season is still a second one.
+    placed = pl.col("planned_from")
+    is_second = (placed > pl.col("first_accepted")) & (placed.cast(pl.Int64) > pl.col("first"))
+    is_first = (placed == placed.min()) & ~is_second.fill_null(False)
     orders = (
         lines.filter(_QUANTITY > 0)
         .sort(OWNER, "planned_from", "acceptance")
@@ -59,8 +66,6 @@ def with_orders_so_far(progress: pl.DataFrame, records: SeasonRecords | None, st
             stocked_from=pl.min("received_on").cast(pl.Int64),
         )
     )
-    promises = records.promises.join(firsts, on=OWNER).drop_nulls("season_margin")
-    promises = promises.filter(pl.col("until").cast(pl.Int64) >= pl.col("first")).sort("planned_from")
     # A promise that was made within the season is for the rest of it alone.
     is_whole = pl.col("planned_from").cast(pl.Int64) <= pl.col("first")
     promised = promises.unique(OWNER, keep="first").select(
@@ -71,6 +76,7 @@ def with_orders_so_far(progress: pl.DataFrame, records: SeasonRecords | None, st
         was_accepted=pl.col("planned_from").cast(pl.Int64) < start,
     )
     found = progress.join(orders, on=OWNER, how="left", maintain_order="left")
+    found = found.join(suggested, on=OWNER, how="left", maintain_order="left")
     return found.join(promised, on=OWNER, how="left", maintain_order="left").with_columns(
         pl.col("was_accepted").fill_null(False)
     )

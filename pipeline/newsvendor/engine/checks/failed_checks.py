@@ -74,7 +74,8 @@ def _figures_like(run: RunManifest, tonight: RunManifest) -> dict[str, float]:
     del figures["demand"], figures["profit"]
     if sums["open_rows"]:
         figures["demand"] = sums["period_demand"] * rows / sums["open_rows"]
-    for name, total, measure in (("spend", spend, "cost"), ("profit", sums["due_profit"], "margin")):
+    due_spend = spend - sums.get("reorder_spend", 0)  # A season's second orders can't be compared with its first.
+    for name, total, measure in (("spend", due_spend, "cost"), ("profit", sums["due_profit"], "margin")):
         if (then := _periods_ordered(run, measure)) and (now := _periods_ordered(tonight, measure)):
             figures[name] = total * now / then
     if stock := sums["stock_cost"] + sums["on_order_cost"]:

@@ -71,6 +71,7 @@ def feed_sums(solved: SolvedPartition, period: str) -> dict[str, list[float]]:
         "due_cost": demand * cost * is_due,
         "due_margin": demand * margin * is_due,
         "due_profit": pl.lit(policies["expected_margin"]) * is_due,
+        "reorder_spend": pl.lit(policies["purchase_cost"]) * is_placed,
         "smallest_orders": smallest_order,
         "due_smallest_orders": smallest_order * is_due,
         "stock_cost": stock * cost,

@@ -205,7 +205,7 @@ def _over_limit(budgets: pl.DataFrame) -> list[str]:
     shown = over.select("budget_group", "limit", "spent", "committed", "more").head(_NAMES_SHOWN)
     notices = [
         f"Budget '{group}' is over its limit of {limit:,.2f}: "
-        + f"with the {committed:,.2f} already accepted for this start, " * (committed > 0)
+        + f"with the {committed:,.2f} already accepted, " * (committed > 0)
         + ("its fixed orders, fill rates and timed purchases need" if spent else "it needs")
         + f" {math.ceil(round(100 * more, 6)) / 100:,.2f} more."
         for group, limit, spent, committed, more in shown.iter_rows()

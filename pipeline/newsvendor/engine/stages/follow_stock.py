@@ -20,6 +20,7 @@ from newsvendor.orders.line_status import DUE, assumed_deliveries, with_statuses
 from newsvendor.orders.scorecard import with_scorecard
 from newsvendor.orders.season_review import SeasonRecords
 from newsvendor.orders.suppliers import usual_lateness, with_lateness
+from newsvendor.planning.forecast.from_tables import with_table_means
 from newsvendor.planning.portfolio import matching
 from newsvendor.planning.portfolio.columns import numbers
 from newsvendor.planning.portfolio.lines import OpenOrders, OverdueOrders
@@ -32,7 +33,7 @@ from newsvendor.planning.stock.movements import EXPIRES, TIME, moves_of
 from newsvendor.planning.stock.till import sales_of, with_sell_outs
 from newsvendor.planning.stock.tonight import with_stock
 from newsvendor.schemas.book import AMENDED_COLUMNS, KEPT_TABLES, PROMISE_COLUMNS, PROMISES
-from newsvendor.schemas.inputs import GOODS_RECEIVED, HISTORY, STOCK_ADJUSTMENTS, STOCK_COUNTS
+from newsvendor.schemas.inputs import DEMAND_TABLES, GOODS_RECEIVED, HISTORY, STOCK_ADJUSTMENTS, STOCK_COUNTS
 from newsvendor.schemas.movements import Movement
 from newsvendor.schemas.outputs import ORDER_BOOK
 from newsvendor.schemas.record_tables import STOCK_MOVEMENTS
@@ -77,6 +78,8 @@ def follow_stock(joined: JoinedPartition, config: RunConfig) -> StockedPartition
     """Bring each row's stock from its last count up to tonight, and settle the lines of the order book."""
     portfolio = joined.portfolio
     lines = joined.lines
+    if config.has_seasons and DEMAND_TABLES.name in lines:
+        portfolio = with_table_means(portfolio, lines[DEMAND_TABLES.name])
     closures = closures_of(portfolio.rows, config)
     sell_outs = past_shop_closures(closures, config)
     is_counted = portfolio.rows["opening_stock"].is_not_null()

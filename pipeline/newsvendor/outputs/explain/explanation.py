@@ -135,7 +135,10 @@ def _change(found: FoundSku) -> list[str]:
         return []
     if change["change"] == "came":
         return ["It had no order in that run."]
-    causes = f" Changed: {change['changed_inputs'].replace(',', ', ')}." if change["changed_inputs"] else ""
+    changed = (change["changed_inputs"] or "").replace(",", ", ")
+    if record(found.lines("inputs")).get("no_order_reason"):
+        changed = changed.replace("max_order", "no_order_reason")
+    causes = f" Changed: {changed}." if changed else ""
     return [_wrapped(f"The order was {units(change['previous_quantity'])}.{causes}")]
 
 

@@ -240,7 +240,9 @@ def input_lines(explained: ExplainedSku) -> list[str]:
         value = "no limit" if column.name == "shelf_periods" and (value or 0) >= UNLIMITED_SHELF else value
         value = str(value) if value and column.dtype.is_temporal() else value
         in_demand = column.name == "distribution" or (column.name in policy and policy[column.name] == value)
-        if value not in (None, column.default) and (column.name == "budget_group" or not in_demand):
+        if column.name == "max_order" and explained.inputs["no_order_reason"]:
+            lines.append(["no_order_reason", explained.inputs["no_order_reason"]])
+        elif value not in (None, column.default) and (column.name == "budget_group" or not in_demand):
             # Demand from another table was computed and not typed, so it is rounded like any quantity.
             shown = units if source and column.name.startswith("demand_") else _shortened
             lines.append([column.name, printable(clipped(value)) if isinstance(value, str) else shown(value)])

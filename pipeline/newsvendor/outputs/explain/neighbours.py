@@ -29,7 +29,7 @@ def broken_rules(explained: ExplainedSku, quantities: Floats) -> dict[str, Flags
     most = np.inf if given["max_order"] is None else given["max_order"]
     broken = {
         "below min_order": (quantities > 0) & (quantities < given["min_order"] * (1 - 1e-9)),
-        "above max_order": quantities > most * (1 + 1e-9),
+        "no order tonight" if given["no_order_reason"] else "above max_order": quantities > most * (1 + 1e-9),
         "misses min_fill_rate": outcomes.fill_rate < (given["min_fill_rate"] or 0) - 1e-9,
     }
     if given["no_delivery"]:

@@ -31,6 +31,7 @@ _INPUTS = (
     "pack_size",
     "min_order",
     "max_order",
+    "no_order_reason",
     "min_fill_rate",
     "purchase_window",
     "no_delivery",

@@ -27,6 +27,19 @@ def scope(scorecard: pl.DataFrame) -> str:
     return (
         f"{count_of(skus, 'SKU')} over {count_of(periods.n_unique(), 'period')}, from {periods.min()!s} to "
         f"{periods.max()!s}. {percent(int(scorecard['sold_out'].sum()) / scorecard.height)} of their periods sold out."
+        + _season_caveat(scorecard)
+    )
+
+
+def _season_caveat(scorecard: pl.DataFrame) -> str:
+    """Warn of SKUs that wasted most of their stock, which is how the first days of a season with no dates look."""
+    by_sku = scorecard.group_by(KEY).agg(pl.sum("sales", "expected_sales", "waste"))
+    slow = by_sku.filter(pl.col("sales") < pl.col("expected_sales") / 2, pl.col("waste") > pl.col("sales"))
+    if slow.is_empty():
+        return ""
+    return (
+        f" {count_of(slow.height, 'SKU')} sold under half of what was promised, and the rest counts as waste. If that "
+        "was bought for a whole season, these figures are wrong: a season needs demand_from and demand_until."
     )
 
 

@@ -70,6 +70,7 @@ def _totals(scored: pl.DataFrame, markdown_sales: pl.DataFrame) -> list[list[str
 
 def _furthest_behind(scored: pl.DataFrame) -> list[list[str]]:
     behind = (pl.col("planned_sell_through") - pl.col("sell_through")) * pl.col("bought")
+    behind = behind.clip(upper_bound="left")  # Units that went to another shop are no longer this one's to sell.
     found = scored.filter(behind >= 1).with_columns(name=SKU_NAME).sort(-behind, "name").head(_SHOWN)
     lines = [
         [name, percent(sold), percent(planned), _units(left)]

@@ -5,16 +5,23 @@ import polars as pl
 from newsvendor.inputs.run_config import RunConfig
 from newsvendor.maths.demand.bins import EDGES, bin_means
 from newsvendor.planning.forecast.sources import assign_source, check_lines, with_points
-from newsvendor.planning.portfolio import schedule
+from newsvendor.planning.portfolio import matching, schedule
 from newsvendor.planning.portfolio.lines import DemandForecast, DemandPoints
 from newsvendor.planning.portfolio.portfolio import Portfolio
 from newsvendor.schemas import sku_terms
 from newsvendor.schemas.inputs import DEMAND_TABLES, FORECASTS
 from newsvendor.schemas.warnings import Note, RowWarning
-from newsvendor.schemas.working_columns import FIRST_DAY, FORECAST_PERIODS, LINE_PROBLEM, OWNER
+from newsvendor.schemas.working_columns import FIRST_DAY, FORECAST_PERIODS, LINE_PROBLEM, OWNER, TABLE_MEAN
 
 _DATE = pl.col("date")
 _STEP = pl.col("step")
+
+
+def with_table_means(portfolio: Portfolio, lines: pl.DataFrame) -> Portfolio:
+    """Give rows their TABLE_MEAN. A dated season needs its plan before the row is given its demand."""
+    lines = matching.most_specific(matching.owned(lines, matching.keys_of(portfolio.rows)))
+    mean = (pl.col("quantity").dot("probability") / pl.sum("probability")).fill_nan(None)
+    return portfolio.with_values(lines.group_by(OWNER).agg(mean.alias(TABLE_MEAN)))
 
 
 def with_demand_tables(portfolio: Portfolio, lines: pl.DataFrame) -> Portfolio:

@@ -6,12 +6,11 @@ import polars as pl
 from newsvendor.common.arrays import Floats
 from newsvendor.inputs.run_config import RunConfig
 from newsvendor.planning.portfolio import matching
-from newsvendor.planning.stock.till import UNSEEN_DAYS, first_known_day, sales_of, spread_over_days
+from newsvendor.planning.stock.till import UNSEEN_DAYS, YEAR_DAYS, first_known_day, sales_of, spread_over_days
 from newsvendor.schemas.sku_terms import HAS_SEASON, SEASON_FIRST, SEASON_LAST
 from newsvendor.schemas.table import KEY
 from newsvendor.schemas.working_columns import LENDER_LOCATION, LINE_PROBLEM, OWNER, POSITION, SPECIFIC
 
-_YEAR = 364  # days, so that weekdays match
 _DATES = ("first", "last")
 # A pattern is trusted as far as its own sales outnumber these. The rest is the pool's pattern, or else an even one.
 _OWN_UNITS = 100
@@ -32,7 +31,7 @@ def last_years_sales(rows: pl.DataFrame, history: pl.DataFrame | None, config: R
     """
     if history is None or not config.past_periods:
         return NO_PATTERN
-    first, last = pl.col("first") - _YEAR, pl.col("last") - _YEAR
+    first, last = pl.col("first") - YEAR_DAYS, pl.col("last") - YEAR_DAYS
     seasons = seasons_of(rows).filter(
         first >= first_known_day(config) - UNSEEN_DAYS, last < pl.min_horizontal("first", config.timeline.first_day)
     )
@@ -43,7 +42,7 @@ def last_years_sales(rows: pl.DataFrame, history: pl.DataFrame | None, config: R
         owners = rows.select(POSITION, pl.int_range(pl.len()).alias(OWNER))
         lent = history.filter(pl.col(LINE_PROBLEM).is_null()).drop(KEY).join(owners, on=POSITION)
         lent = matching.most_specific(lent.with_columns(pl.col(LENDER_LOCATION).is_not_null().alias(SPECIFIC)))
-        sales = pl.concat([sales, spread_over_days(lent, config)])
+        sales = pl.concat([sales, spread_over_days(lent, rows, config)])
     sales = sales.join(seasons, on=OWNER).filter(pl.col("day").is_between(first, last))
     sales = sales.filter(~pl.col("sold_out").any().over(OWNER), pl.col("quantity") > 0)
     # Sums of these rounded units are exact, so the pool doesn't depend on the partitions.

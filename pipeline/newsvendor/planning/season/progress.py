@@ -13,7 +13,7 @@ from newsvendor.inputs.run_config import RunConfig
 from newsvendor.planning.portfolio import schedule
 from newsvendor.planning.season.pattern import daily_shares, seasons_of
 from newsvendor.planning.stock.till import UNSEEN_DAYS, days_summed, first_known_day
-from newsvendor.schemas.sku_terms import PLANNED_DEMAND
+from newsvendor.schemas.sku_terms import PLANNED_DEMAND, PURCHASE_TIMING
 from newsvendor.schemas.working_columns import OWNER
 
 _BLOCK_ROWS = 2_048
@@ -55,6 +55,7 @@ def progress_of(rows: pl.DataFrame, till: Till, config: RunConfig) -> pl.DataFra
     terms = rows.select(
         "share_before_order",
         "opening_stock",
+        is_timed=PURCHASE_TIMING,
         planned=PLANNED_DEMAND,
         lead_ends=pl.when(working_days.is_not_null()).then(by_working_days).otherwise(by_periods).cast(pl.Int64),
     )
@@ -77,7 +78,9 @@ def _of_block(seasons: pl.DataFrame, till: Till, config: RunConfig) -> pl.DataFr
     is_out = _by_day(seasons, marks.with_columns(quantity=1.0), shares.shape) > 0
     # A shelf that is empty tonight has been so since its last sale.
     since_last_sale = (sold > 0)[:, ::-1].cumsum(axis=1)[:, ::-1] - (sold > 0) == 0
-    is_out |= since_last_sale & (seasons["opening_stock"] <= 0).fill_null(False).to_numpy()[:, None]
+    # A timed purchase with no known stock and no sale has missed its day, and was never on the shelf.
+    is_unbought = seasons["is_timed"] & pl.Series(~sold.any(axis=1))
+    is_out |= since_last_sale & (seasons["opening_stock"] <= 0).fill_null(is_unbought).to_numpy()[:, None]
     is_out = _with_whole_periods(is_out & is_seen, days, config)
 
     def share_before(day: Ints | int) -> Floats:

@@ -1,6 +1,6 @@
 """Rewrites each dated row as the order that is open to it tonight: the first, the second, or none.
 
-A column that the user has filled is kept, unless it was about the first order and that is past.
+A column that the user has filled is kept. Those that apply only to the first order are cleared once it is placed.
 """
 
 import numpy as np
@@ -47,8 +47,8 @@ def _cleared(where: pl.Expr, *names: str) -> list[pl.Expr]:
 def with_tonights_terms(portfolio: Portfolio, progress: pl.DataFrame, config: RunConfig) -> Portfolio:
     """Return the portfolio with its dated rows rewritten.
 
-    `progress` is from `progress_of`, with the book's `first_order` and the units `reordered` since, and whether the
-    row `was_accepted` for this season before tonight.
+    `progress` is from `progress_of`, with what `with_orders_so_far` adds: the book's `first_order`, the units
+    `reordered` since, each order as it was `suggested`, and whether an earlier run `was_accepted` for this season.
     """
     facts = portfolio.aligned(progress).drop(OWNER).select(pl.all().name.prefix(_FACT))
     rows = _with_sales_so_far(portfolio.rows.hstack(facts), config.timeline.first_day)
@@ -84,6 +84,9 @@ def _with_costs(rows: pl.DataFrame) -> pl.DataFrame:
     is_booked = _fact("first_order").is_not_null() | (has_begun & _fact("was_accepted"))
     is_stocked = has_begun & filled("second_unit_cost") & ((_fact("sold") > 0) | (terms.value("opening_stock") > 0))
     is_placed = (is_booked | is_stocked).fill_null(False)
+    # A fixed order is placed once, even if its line was edited or amended afterwards.
+    fixed = pl.col("fixed_order")
+    was_fixed_before = (fixed == _fact("first_order")) | _fact("suggested").list.contains(fixed)
     may_reorder = filled("second_unit_cost") | filled("max_second_order")
     return rows.with_columns(
         *_set(
@@ -93,7 +96,7 @@ def _with_costs(rows: pl.DataFrame) -> pl.DataFrame:
             max_order=pl.when(~has_begun).then((pl.col("max_second_order") - _fact("reordered")).clip(0)),
         ),
         *_cleared(is_placed, "min_fill_rate", "current_order", *_BEFORE_THE_SEASON),
-        *_cleared(is_placed & (pl.col("fixed_order") == _fact("first_order")), "fixed_order"),
+        *_cleared(is_placed & (fixed > 0) & was_fixed_before, "fixed_order"),
         *_cleared(is_placed & terms.IN_SEASON, "second_unit_cost"),
         is_placed.alias(FIRST_ORDER_PLACED),
         (is_booked & ~may_reorder & (_fact("share") < 1)).alias(Note.NO_SECOND_ORDER.column),

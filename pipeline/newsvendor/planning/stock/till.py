@@ -3,7 +3,7 @@
 import numpy as np
 import polars as pl
 
-from newsvendor.common.arrays import Flags, Floats, spread_out
+from newsvendor.common.arrays import Flags, Floats, Ints, spread_out
 from newsvendor.common.size_limits import MAX_COUNT_AGE_DAYS, MAX_MAGNITUDE
 from newsvendor.inputs.history.calendar import CHAIN
 from newsvendor.inputs.history.periods import DAYS_IN, as_day, first_day, period_number, weekday_of
@@ -18,6 +18,7 @@ from newsvendor.schemas.table import KEY
 from newsvendor.schemas.working_columns import LINE_PROBLEM, OWNER, POSITION, RECEIPT, driver
 
 _RECENT_DAYS = 28
+YEAR_DAYS = 364  # This is 52 weeks, so that weekdays match.
 UNSEEN_DAYS = 14  # A history that starts more than this long after a count is taken to have been cut short.
 _QUANTITY = pl.col("quantity")
 _DAY = pl.col("day")
@@ -55,10 +56,10 @@ def sales_of(rows: pl.DataFrame, history: pl.DataFrame | None, config: RunConfig
     if config.history and config.history.has_receipts:
         wanted &= ~pl.col(RECEIPT)
     sold = matching.most_specific(matching.owned(history.filter(wanted), matching.keys_of(rows)))
-    return spread_over_days(sold, config)
+    return spread_over_days(sold, rows, config)
 
 
-def spread_over_days(sold: pl.DataFrame, config: RunConfig) -> pl.DataFrame:
+def spread_over_days(sold: pl.DataFrame, rows: pl.DataFrame, config: RunConfig) -> pl.DataFrame:
     """Return lines of history, which have an OWNER, as sales. They have a `price` if one of the drivers is that."""
     prices = (driver(index) for index, each in enumerate(config.drivers) if each.is_price and each.in_history)
     price = next((pl.col(name) for name in prices if name in sold), pl.lit(None))
@@ -75,10 +76,26 @@ def spread_over_days(sold: pl.DataFrame, config: RunConfig) -> pl.DataFrame:
         return sold
     periods = period_number(sold["day"].to_numpy(), config.timeline.period)
     starts, stops = (first_day(each, config.timeline.period) for each in (periods, periods + 1))
+    if not is_blank(rows, "demand_from"):
+        starts = _from_season_start(sold.with_columns(period=periods, start=starts, stop=stops), rows)
     line, offset = spread_out(stops - starts)
     return sold[line].with_columns(
         _QUANTITY / pl.Series((stops - starts)[line]), day=starts[line] + offset, time=pl.lit(None, pl.Float64)
     )
+
+
+def _from_season_start(totals: pl.DataFrame, rows: pl.DataFrame) -> Ints:
+    """Return the first day of each total's sales.
+
+    That is its period's `start`, unless this year's or last year's season begins within the period and the row sold
+    nothing in the period before.
+    """
+    begins = pl.lit(rows.select(terms.SEASON_FIRST).to_series().gather(totals[OWNER]))
+    selling = totals.filter(_QUANTITY > 0).select(OWNER, pl.col("period") + 1, was_selling=True).unique()
+    totals = totals.join(selling, on=[OWNER, "period"], how="left", maintain_order="left")
+    is_new = pl.col("was_selling").is_null()
+    days = (pl.when(is_new & day.is_between("start", "stop", "left")).then(day) for day in (begins, begins - YEAR_DAYS))
+    return totals.select(pl.coalesce(*days, "start")).to_series().to_numpy()
 
 
 def daily_sales(

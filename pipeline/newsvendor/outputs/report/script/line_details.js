@@ -72,7 +72,9 @@ function terms(line) {
     discount > 0 && ["Group discount in that cost", percent(discount)],
     ["Pack size", line.pack_size ? units(line.pack_size) : "any amount"],
     line.min_order > 0 && ["Minimum order", units(line.min_order)],
-    line.max_order !== undefined && ["Maximum order", units(line.max_order)],
+    line.no_order_reason
+      ? ["No order tonight", line.no_order_reason]
+      : line.max_order !== undefined && ["Maximum order", units(line.max_order)],
     line.arrives_on && ["Ordered for", days(line.arrives_on, line.covers_until)],
     line.purchase_time !== undefined && [
       "When to buy",

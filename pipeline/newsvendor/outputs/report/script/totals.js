@@ -77,7 +77,8 @@ function brokenRules(line) {
   return [
     Math.abs(packs - Math.round(packs)) > 1e-6 && `not whole packs of ${units(size)}`,
     quantity > 0 && quantity < line.min_order && `below the minimum of ${units(line.min_order)}`,
-    quantity > line.max_order && `above the maximum of ${units(line.max_order)}`,
+    quantity > line.max_order &&
+      (line.no_order_reason ? "no order is planned tonight" : `above the maximum of ${units(line.max_order)}`),
     quantity > 0 && line.no_delivery && "no delivery on that day",
     quantity < line.fill_floor && `may miss the fill rate of ${percent(line.min_fill_rate)}`,
     quantity < line.booked_floor && "leaves booked units unserved",
