@@ -257,7 +257,7 @@ class Note(Enum):
         "between early and whole-season sales in your past seasons, each against its plan."
     )
     NO_SECOND_ORDER = (
-        "The first order of {skus} has been accepted and second_unit_cost is blank, so nothing more is ordered this "
+        "The first order of {skus} is in the past and second_unit_cost is blank, so nothing more is ordered this "
         "season. Fill it in where you can buy again."
     )
     SECOND_ORDER_NOT_DUE = (

@@ -150,7 +150,7 @@ def _with_no_order(rows: pl.DataFrame, start: int) -> pl.DataFrame:
         pl.when(is_over)
         .then(pl.lit("The season is over."))
         .when(Note.NO_SECOND_ORDER.column)
-        .then(pl.lit("The first order has been accepted, and a second needs a second_unit_cost."))
+        .then(pl.lit("The first order is in the past, and a second needs a second_unit_cost."))
         .when(pl.col(SEASON_ARRIVAL) > _fact("last"))
         .then(pl.lit("An order would arrive after the season."))
         .when(Note.SECOND_ORDER_NOT_DUE.column)
