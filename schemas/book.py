@@ -52,7 +52,7 @@ LINE_ID = ("acceptance", "order_number", "sku", "location")
 LINE_COLUMNS = {
     name: dtype
     for name, dtype in ORDER_BOOK.dtypes.items()
-    if name not in ("run_id", "received", "received_on", "status", "edit_gain", "accepted_quantity")
+    if name not in ("run_id", "sku_key", "received", "received_on", "status", "edit_gain", "accepted_quantity")
 }
 # An amendment stores each line that it changes whole. Its `quantity` includes the units that had already come.
 AMENDED_COLUMNS: dict[str, pl.DataType] = LINE_COLUMNS | {

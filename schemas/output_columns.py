@@ -5,13 +5,16 @@ from dataclasses import replace
 import polars as pl
 
 from newsvendor.schemas.input_columns import LOCATION, SKU
-from newsvendor.schemas.table import Column, Rule, Table, number, text
+from newsvendor.schemas.table import SKU_KEY, Column, Rule, Table, number, text
 
 RUN = text("run_id", "The run that wrote the row", required=True)
 RUN_AND_KEY = (RUN, SKU, LOCATION)
 
 
 def output_table(name: str, grain: str, *columns: Column, carries_other_columns: bool = False) -> Table:
+    """Declare an output table. One with a key also gets SKU_KEY, as the last of its own columns."""
+    if LOCATION in columns:
+        columns = (*columns, text(SKU_KEY, "`sku`, or `sku|location`: one column to join on"))
     numbers = [column.name for column in columns if column.dtype == pl.Float64]
     needed = [column.name for column in columns if column.required]
     rules = [Rule("blank", pl.any_horizontal(pl.col(needed).is_null()), pl.lit("a required value is null"))]

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import polars as pl
 
+from newsvendor.schemas.accuracy_tables import FORECAST_ACCURACY, OPEN_FORECASTS
 from newsvendor.schemas.analysis_tables import (
     EVAI,
     ORDER_SENSITIVITY,
@@ -289,7 +290,16 @@ RUN_TABLES = {
     for table in (
         *(POLICIES, REJECTED, INPUTS, *LINE_TABLES.values(), EVAI, ORDER_SENSITIVITY, PARAMETER_SENSITIVITY, RISK),
         *(SCENARIOS, BUDGET_RESULTS, BUDGET_FRONTIER, LIMIT_RESULTS, CHANGES, MARKDOWNS, PORTFOLIO_RISK),
-        *(GROUP_BREAK_RESULTS, GROUP_TIERS, STOCK_LEVELS, ORDER_PLAN, SUPPLIERS, LATER_PURCHASES),
+        *(
+            GROUP_BREAK_RESULTS,
+            GROUP_TIERS,
+            STOCK_LEVELS,
+            ORDER_PLAN,
+            SUPPLIERS,
+            OPEN_FORECASTS,
+            FORECAST_ACCURACY,
+            LATER_PURCHASES,
+        ),
     )
 }
 BACKTEST_TABLES = {table.name: table for table in (BACKTEST, STOCK_BACKTEST, REJECTED)}

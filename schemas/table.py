@@ -7,6 +7,25 @@ import polars as pl
 
 KEY = ("sku", "location")
 SKU_NAME = pl.concat_str(KEY, separator=" at ", ignore_nulls=True)  # as messages name a row
+SKU_KEY = "sku_key"
+
+
+def sku_keys(rows: pl.DataFrame) -> pl.Series:
+    """Return each row's key as one text. A backslash escapes any `|` in it, so that no two keys give the same."""
+    parts = [rows[name] for name in KEY if name == "sku" or (name in rows and rows[name].count())]
+    parts = [
+        each.str.replace_many(["\\", "|"], ["\\\\", "\\|"]) if each.str.contains(r"[|\\]").any() else each
+        for each in parts
+    ]
+    if len(parts) == 1:
+        return parts[0].alias(SKU_KEY)
+    joined = pl.when(parts[0].is_not_null()).then(pl.concat_str(*parts, separator="|", ignore_nulls=True))
+    return pl.select(joined.alias(SKU_KEY)).to_series()
+
+
+def with_sku_key(frame: pl.DataFrame) -> pl.DataFrame:
+    """Fill in an output table's SKU_KEY, if it has that column and has left it blank."""
+    return frame.with_columns(sku_keys(frame)) if SKU_KEY in frame and frame[SKU_KEY].has_nulls() else frame
 
 
 @dataclass(frozen=True)

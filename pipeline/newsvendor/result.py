@@ -15,6 +15,7 @@ from newsvendor.outputs.explain.explanation import explanation, rejection
 from newsvendor.outputs.explain.lookup import FoundSku, find
 from newsvendor.outputs.report.summary import summary
 from newsvendor.schemas import (
+    accuracy_tables,
     analysis_tables,
     group_break_tables,
     outputs,
@@ -78,6 +79,8 @@ class Result:
     cover_demand = _TableAttribute(record_tables.COVER_DEMAND)
     shelf_demand = _TableAttribute(record_tables.SHELF_DEMAND)
     holding_time = _TableAttribute(record_tables.HOLDING_TIME)
+    forecast_accuracy = _TableAttribute(accuracy_tables.FORECAST_ACCURACY)
+    open_forecasts = _TableAttribute(accuracy_tables.OPEN_FORECASTS)
     season_review = _TableAttribute(season_tables.SEASON_REVIEW)
     markdown_sales = _TableAttribute(season_tables.MARKDOWN_SALES)
     later_purchases = _TableAttribute(season_tables.LATER_PURCHASES)

@@ -11,6 +11,7 @@ from newsvendor.common.wording import count_of, money, printable
 from newsvendor.errors import InputError
 from newsvendor.orders.accept import accept_orders, undo_acceptance
 from newsvendor.orders.amend import amend_orders, undo_amendment
+from newsvendor.outputs.report.accuracy import accuracy_of
 from newsvendor.outputs.report.score import score_text, without_seasons
 from newsvendor.outputs.report.season_review import review_of
 from newsvendor.schemas.outputs import ORDER_BOOK, SCORECARD
@@ -94,7 +95,8 @@ def score_command(options: Namespace) -> int:
     blocks = [str(review_of(review, run.table(MARKDOWN_SALES.name)))] if review.height else []
     if scorecard.height:
         blocks.append(score_text(scorecard, run.table(ORDER_BOOK.name)))
+    blocks += map(str, filter(None, [accuracy_of(run)]))
     blocks += [each for each in run.notices if each.endswith(Note.SEASON_NOT_SCORED.value.partition("}")[2])]
-    nothing = "There is nothing to score yet. Accept a run, and run again once the sales reach into its days."
+    nothing = "There is nothing to score yet. Run again once history reaches into the days that a run has planned."
     print("\n\n".join(blocks) or nothing)
     return 0

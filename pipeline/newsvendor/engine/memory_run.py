@@ -23,6 +23,7 @@ from newsvendor.schemas.analysis_tables import PORTFOLIO_RISK
 from newsvendor.schemas.manifest import RiskFacts, RunManifest
 from newsvendor.schemas.outputs import RUN_TABLES
 from newsvendor.schemas.supplier_tables import SUPPLIERS
+from newsvendor.schemas.table import SKU_KEY, with_sku_key
 from newsvendor.store.run_tables import RunTables, part_name
 from newsvendor.store.scratch import MemoryScratch
 
@@ -86,6 +87,7 @@ class MemoryRun(RunTables):
     def part(self, table: str, name: str, columns: list[str] | None = None) -> pl.DataFrame:
         held = {table: self._risk[0]} if table == PORTFOLIO_RISK.name else self.partitions.get(name, self._rest)
         frame = held.get(table, RUN_TABLES[table].empty())
+        frame = with_sku_key(frame) if columns is None or SKU_KEY in columns else frame
         return frame.with_columns(run_id=pl.lit(RUN_ID)).select(columns or pl.all())
 
     def table(self, table: str, columns: list[str] | None = None) -> pl.DataFrame:

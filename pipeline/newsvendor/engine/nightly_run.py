@@ -21,6 +21,7 @@ from newsvendor.engine.execution.checkpoints import (
 from newsvendor.engine.execution.partitions import PartitionPlan
 from newsvendor.engine.execution.runners import PooledRunner
 from newsvendor.engine.execution.tally import Totals, tally_of, tally_of_rest
+from newsvendor.engine.stages.accuracy import accuracy_table, open_table, route_forecasts
 from newsvendor.engine.stages.changes import route_previous
 from newsvendor.engine.stages.combine_risk import run_risk
 from newsvendor.engine.stages.fit_limits import FittedLimits
@@ -32,6 +33,7 @@ from newsvendor.engine.stages.sequence import solve_portfolio
 from newsvendor.engine.stages.solve import SolvedPartition
 from newsvendor.outputs.report.page import render_report
 from newsvendor.outputs.report.report_data import report_data
+from newsvendor.schemas.accuracy_tables import FORECAST_ACCURACY, OPEN_FORECASTS
 from newsvendor.schemas.analysis_tables import PORTFOLIO_RISK
 from newsvendor.schemas.manifest import RiskFacts, RunManifest
 from newsvendor.schemas.outputs import CHANGES
@@ -62,8 +64,8 @@ def run_portfolio(
         done = [checkpoints[partition] for partition in sorted(checkpoints)]
 
         # Lines that belong to no partition are written after the last one.
-        rest = {"rejected": routed.rejected_lines, "changes": gone}
-        totals = Totals([*(each["tally"] for each in done), tally_of_rest(routed.rejected_lines, gone)])
+        rest = {"rejected": routed.rejected_lines, **gone}
+        totals = Totals([*(each["tally"] for each in done), tally_of_rest(routed.rejected_lines, gone["changes"])])
         last, risk = runner.step(COMBINE, partial(_combine, staging, routed, totals, fitted, rest))
         written = parts.combined(*(each["written"] for each in done), last)
 
@@ -106,15 +108,23 @@ def _checked(manifest: RunManifest, pending: PendingRun, plan: PartitionPlan, *,
     return {**manifest, "warnings": notices, "failed_checks": failed, "forced": force and bool(failed)}
 
 
-def _read(pending: PendingRun, start_processes: Callable[[], None]) -> tuple[RoutedInput, pl.DataFrame]:
-    """Return the input, and the changes for SKUs that only the previous run has."""
+def _read(pending: PendingRun, start_processes: Callable[[], None]) -> tuple[RoutedInput, dict[str, pl.DataFrame]]:
+    """Return the input, and by table the lines for SKUs that only earlier runs had."""
     routed = read_input(
         pending.run_input,
         StoredScratch(pending.staging.scratch),
         start_processes,
         folder=pending.staging.folder,
     )
-    return routed, route_previous(routed, pending.previous) if pending.previous else CHANGES.empty()
+    if pending.previous is None:
+        return routed, {CHANGES.name: CHANGES.empty()}
+    routed.plan, gone, notices = route_forecasts(routed.plan, routed.directory, pending.previous)
+    routed.notices += notices
+    return routed, {
+        CHANGES.name: route_previous(routed, pending.previous),
+        FORECAST_ACCURACY.name: accuracy_table(gone),
+        OPEN_FORECASTS.name: open_table(gone, OPEN_FORECASTS.empty()),
+    }
 
 
 def _write_partition(staging: Staging, period: str, solved: SolvedPartition, partition: int) -> Checkpoint:

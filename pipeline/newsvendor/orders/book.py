@@ -31,7 +31,7 @@ from newsvendor.schemas.book import (
     Seen,
 )
 from newsvendor.schemas.outputs import ORDER_BOOK
-from newsvendor.schemas.table import KEY
+from newsvendor.schemas.table import KEY, with_sku_key
 from newsvendor.store.output_folder import OutputFolder
 from newsvendor.store.paths import StoragePath, as_json, overtaken
 from newsvendor.store.run_folder import RunFolder, planned_from
@@ -173,7 +173,8 @@ class OrderBook:
             .otherwise("status")
         )
         received = pl.when(is_changed).then("came_before").when(~is_old).then(pl.col("received").fill_null(0))
-        return ORDER_BOOK.conform(lines.with_columns(status=status, received=received, run_id=pl.lit(run.run_id)))
+        lines = lines.with_columns(status=status, received=received, run_id=pl.lit(run.run_id))
+        return with_sku_key(ORDER_BOOK.conform(lines))
 
     def promises_of(self, acceptance: Acceptance) -> pl.DataFrame:
         """Return one acceptance's promises as they were made, with its id as `acceptance`."""

@@ -11,9 +11,8 @@ from newsvendor.inputs.history.periods import as_date
 from newsvendor.inputs.run_config import RunConfig
 from newsvendor.planning.portfolio.lines import MarkdownSteps
 from newsvendor.planning.portfolio.portfolio import Portfolio
-from newsvendor.planning.season.progress import known_days
 from newsvendor.planning.stock.following import FollowedStock
-from newsvendor.planning.stock.till import UNSEEN_DAYS
+from newsvendor.planning.stock.till import UNSEEN_DAYS, known_days
 from newsvendor.schemas.outputs import SCORECARD
 from newsvendor.schemas.season_tables import MARKDOWN_SALES, SEASON_REVIEW
 from newsvendor.schemas.sku_terms import value

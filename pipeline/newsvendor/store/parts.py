@@ -9,6 +9,7 @@ from newsvendor.errors import RunError
 from newsvendor.schemas.checking import broken_rules
 from newsvendor.schemas.manifest import PartFacts
 from newsvendor.schemas.outputs import OUTPUT_TABLES
+from newsvendor.schemas.table import with_sku_key
 from newsvendor.store.paths import StoragePath, as_parquet
 from newsvendor.store.run_tables import part_name
 
@@ -17,7 +18,7 @@ Written = dict[str, dict[str, PartFacts]]  # The keys are the table, then the pa
 
 def audited(run_id: str, table: str, frame: pl.DataFrame) -> pl.DataFrame:
     """Return the frame with its `run_id`, once it has passed its table's schema."""
-    frame = frame.with_columns(run_id=pl.lit(run_id))
+    frame = with_sku_key(frame).with_columns(run_id=pl.lit(run_id))
     if frame.is_empty() and frame.schema == OUTPUT_TABLES[table].dtypes:
         return frame  # Most runs leave most tables empty, and no rule can be broken there.
     broken = broken_rules(frame, OUTPUT_TABLES[table])

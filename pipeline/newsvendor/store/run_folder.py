@@ -10,7 +10,7 @@ import polars as pl
 from newsvendor.errors import InputError
 from newsvendor.schemas.manifest import Manifest
 from newsvendor.schemas.outputs import BACKTEST_TABLES, OUTPUT_TABLES, RUN_TABLES
-from newsvendor.schemas.table import Table
+from newsvendor.schemas.table import KEY, SKU_KEY, Table, with_sku_key
 from newsvendor.store.paths import StoragePath
 from newsvendor.store.run_tables import RunTables, part_name
 
@@ -62,11 +62,14 @@ class RunFolder(RunTables):
             content = (self.root / table / name).read()
             stored = list(pl.read_parquet_schema(io.BytesIO(content)))
             names = self._names_today(schema, stored)
-            wanted = [each for each in stored if columns is None or names[each] in (*columns, "run_id")]
+            needs_key = columns is None or SKU_KEY in columns  # An older run's is worked out from its key.
+            needed = (*(columns or names.values()), "run_id", *(KEY * needs_key))
+            wanted = [each for each in stored if names[each] in needed]
             frame = pl.read_parquet(content, columns=wanted).rename({each: names[each] for each in wanted})
         except (FileNotFoundError, pl.exceptions.PolarsError):
             raise InputError(f"{self.root / table / name} is missing or damaged. Restore it, or run again.") from None
         frame = schema.conform(frame, *(each for each in frame.columns if each not in schema.dtypes))
+        frame = with_sku_key(frame) if needs_key else frame
         return frame.select(columns) if columns else frame
 
     def _names_today(self, schema: Table, stored: list[str]) -> dict[str, str]:

@@ -10,6 +10,7 @@ from typing import NamedTuple, NewType
 import polars as pl
 
 from newsvendor.engine.execution.partitions import PartitionPlan, chunk_name
+from newsvendor.engine.stages.accuracy import store_actuals
 from newsvendor.engine.stages.follow_season import follow_season
 from newsvendor.engine.stages.follow_stock import StockedPartition, follow_stock
 from newsvendor.engine.stages.join import join_side_tables
@@ -52,6 +53,7 @@ def prepare_partition(plan: PartitionPlan, limits: pl.DataFrame, partition: int)
     """
     joined = join_side_tables(plan, partition)
     stocked = follow_season(follow_stock(joined, plan.config), plan.config)
+    store_actuals(plan, partition, stocked)
     forecast = _forecast(stocked, plan)
     valid, refused = _validate(forecast, plan)
     ready, members, curves = _choose_cycles(_project(valid, plan), plan, limits)

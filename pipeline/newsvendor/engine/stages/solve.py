@@ -10,12 +10,14 @@ import polars as pl
 
 from newsvendor.engine.execution.partitions import PartitionPlan
 from newsvendor.engine.execution.tally import counted, later_counts, named_warnings, stock_findings, stock_risks
+from newsvendor.engine.stages.accuracy import accuracy_table, earlier_forecasts, open_table
 from newsvendor.engine.stages.changes import PREVIOUS, changes_table
 from newsvendor.engine.stages.fit_limits import MovedOrders
 from newsvendor.engine.stages.prepare import invalid_rows, valid_rows
 from newsvendor.inputs.history.periods import as_date
 from newsvendor.inputs.run_config import RunConfig
 from newsvendor.inputs.settings import Settings
+from newsvendor.planning.accuracy.forecasts import tonights_forecasts
 from newsvendor.planning.analysis.evai import evai_table
 from newsvendor.planning.analysis.markdowns import markdowns_table
 from newsvendor.planning.analysis.policies import policies_table
@@ -41,8 +43,8 @@ from newsvendor.schemas.warnings import NOTE_PREFIX, Note
 from newsvendor.schemas.working_columns import FIRST_ORDER_PLACED, NO_ORDER_REASON, POSITION, REPEAT, SECOND_ORDER_PRICE
 
 _ANALYSES = ("parameter_sensitivity", "order_sensitivity", "risk", "evai")  # the largest first, to be written meanwhile
-_AHEAD = ("order_plan", "stock_levels")
-_LAST_TABLES = ("scenarios", "changes", "markdowns", "later_purchases", *_AHEAD)
+_ON_DEMAND = ("order_plan", "stock_levels", "open_forecasts")
+_LAST_TABLES = ("scenarios", "changes", "markdowns", "later_purchases", "forecast_accuracy", *_ON_DEMAND)
 
 
 @dataclass
@@ -111,6 +113,7 @@ class SolvedPartition(Mapping[str, pl.DataFrame]):
             ordered = (limited or solution).quantities
             solution = replace(solution, portfolio=with_excess_elsewhere(solution.portfolio, ordered, plan.excess))
         self._shared_later_orders = moved.planned(plan, partition)
+        self._earlier_forecasts = earlier_forecasts(plan, partition)
         scenarios = scenario_results(solution, limited or solution, causes, plan.config)
         # The run's notices are drawn from these counts.
         notes = solution.rows.select(pl.selectors.starts_with(NOTE_PREFIX))
@@ -132,6 +135,7 @@ class SolvedPartition(Mapping[str, pl.DataFrame]):
             "rejected": _rejected(plan, partition, refused, scenarios.refused),
             "scenarios": scenarios.table,
             "changes": CHANGES.empty(),
+            "forecast_accuracy": accuracy_table(self._earlier_forecasts),
         }
         self._tables["later_purchases"] = later_purchases_table(
             solution.rows, self._tables["policies"], plan.config.timeline
@@ -169,10 +173,15 @@ class SolvedPartition(Mapping[str, pl.DataFrame]):
         portfolio = self.analyses.solution.portfolio
         return stock_levels_table(portfolio, self["policies"], self.order_plan, self.analyses.config)
 
+    @cached_property
+    def open_forecasts(self) -> pl.DataFrame:
+        tonight = tonights_forecasts(self.analyses.solution.portfolio, self.analyses.config.timeline)
+        return open_table(self._earlier_forecasts, tonight)
+
     def __getitem__(self, name: str) -> pl.DataFrame:
-        if name in _AHEAD:
-            ahead: pl.DataFrame = getattr(self, name)
-            return ahead
+        if name in _ON_DEMAND:
+            own: pl.DataFrame = getattr(self, name)
+            return own
         if name in _ANALYSES:
             table: pl.DataFrame = getattr(self.analyses, name)
             return table

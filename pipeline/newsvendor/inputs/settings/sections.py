@@ -23,6 +23,7 @@ from newsvendor.maths.demand.registry import REFERENCE_FAMILIES
 class RunSettings(Section):
     max_rejected: float = Field(default=0.05, ge=0, le=1)
     keep_runs: int = Field(default=30, ge=1)
+    keep_accuracy_days: int | None = Field(default=None, ge=1, le=36_500)  # None is as long as the scorecard.
     partition_rows: int | None = Field(default=None, ge=1)
     workers: int | None = Field(default=None, ge=1)
     start: date | None = None

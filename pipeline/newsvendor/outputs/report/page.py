@@ -14,6 +14,7 @@ from newsvendor.common.wording import count_of, money, percent, printable
 from newsvendor.orders.book import OrderBook
 from newsvendor.outputs.explain import phrases
 from newsvendor.outputs.report import sections
+from newsvendor.outputs.report.accuracy import accuracy_of
 from newsvendor.outputs.report.excess_section import excess_section
 from newsvendor.outputs.report.page_data import page_data
 from newsvendor.outputs.report.report_data import ReportData, merged
@@ -113,6 +114,7 @@ def _run_page(run: RunFolder, book: OrderBook, partitions: list[ReportData], of_
         excess=excess_section(run),
         risk=risk_section(run),
         season=sections.season(run),
+        accuracy=accuracy_of(run),
         scorecard=sections.scorecard(run),
         largest_scenario=sections.largest_scenario(data),
         order_errors=sections.order_errors(data),

@@ -5,7 +5,7 @@ import polars as pl
 
 from newsvendor.common.arrays import Floats, Ints
 from newsvendor.planning.portfolio.batches import Labels
-from newsvendor.schemas.table import KEY
+from newsvendor.schemas.table import KEY, sku_keys
 
 
 def float_column(name: str, values: Floats) -> pl.Series:
@@ -37,7 +37,7 @@ def pooled(batches: list[Labels]) -> tuple[list[str | None], list[Ints]]:
 def keys_at(rows: pl.DataFrame, indexes: Ints) -> pl.DataFrame:
     """Return the keys of these rows. A location that is blank throughout is left for `conform` to add."""
     present = [name for name in KEY if name == "sku" or rows[name].null_count() < rows.height]
-    return rows.select(present)[indexes]
+    return rows.select(*present, sku_keys(rows))[indexes]
 
 
 def zero_within_tolerance(loss: Floats, size: Floats) -> Floats:

@@ -10,7 +10,7 @@ from newsvendor.schemas.inputs import SKUS
 from newsvendor.schemas.outputs import LINE_TABLES
 from newsvendor.schemas.record_tables import INPUTS
 from newsvendor.schemas.sku_terms import value
-from newsvendor.schemas.table import KEY
+from newsvendor.schemas.table import KEY, SKU_KEY
 from newsvendor.schemas.working_columns import CAUTION, OF_SEASON, OWNER, REPORTED_AS, SOURCE
 
 # These fields of `NetRequirement` are columns of `inputs`.
@@ -47,10 +47,10 @@ def recorded_portfolio(tables: Mapping[str, pl.DataFrame], stock_at_arrival: pl.
     """
     rows = tables[INPUTS.name].with_columns(pl.col("demand_source").replace("columns", None).alias(SOURCE))
     owners = rows.select(pl.int_range(pl.len()).alias(OWNER), *KEY)
-    portfolio = Portfolio(rows.drop("run_id", "demand_source", *_OF_REQUIREMENT).rename(_WORKING))
+    portfolio = Portfolio(rows.drop("run_id", SKU_KEY, "demand_source", *_OF_REQUIREMENT).rename(_WORKING))
     for name in filter(tables.__contains__, LINE_TABLES):
         lines = tables[name].join(owners, on=KEY, nulls_equal=True, maintain_order="left")
-        portfolio = portfolio.with_table(name, lines.drop("run_id", "demand_source", *KEY, strict=False))
+        portfolio = portfolio.with_table(name, lines.drop("run_id", SKU_KEY, "demand_source", *KEY, strict=False))
     # Solving a row again needs none of the requirement's other fields, which `policies` shows.
     blank = NetRequirement.blank(rows.height).to_table()
     if stock_at_arrival is not None:

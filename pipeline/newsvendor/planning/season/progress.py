@@ -8,11 +8,11 @@ import numpy as np
 import polars as pl
 
 from newsvendor.common.arrays import Flags, Floats, Ints, blocks, ratio
-from newsvendor.inputs.history.periods import as_day, period_number
+from newsvendor.inputs.history.periods import period_number
 from newsvendor.inputs.run_config import RunConfig
 from newsvendor.planning.portfolio import schedule
 from newsvendor.planning.season.pattern import daily_shares, seasons_of
-from newsvendor.planning.stock.till import UNSEEN_DAYS, days_summed, first_known_day
+from newsvendor.planning.stock.till import UNSEEN_DAYS, days_summed, known_days
 from newsvendor.schemas.sku_terms import PLANNED_DEMAND, PURCHASE_TIMING
 from newsvendor.schemas.working_columns import OWNER
 
@@ -27,15 +27,6 @@ class Till:
     sales: pl.DataFrame  # from `sales_of`
     sell_outs: pl.DataFrame  # each `day` on which the ledger ran out
     last_year: pl.DataFrame  # from `last_years_sales`
-
-
-def known_days(config: RunConfig) -> tuple[int, int]:
-    """Return the first and last day whose sales history shows. The first is after the last if it shows none."""
-    start = config.timeline.first_day
-    if config.history is None or not config.history.has_sales:
-        return start, start - 1
-    last = config.calendar.last_day
-    return first_known_day(config), min(max([*config.history.recent.units, as_day(last) if last else 0]), start - 1)
 
 
 def progress_of(rows: pl.DataFrame, till: Till, config: RunConfig) -> pl.DataFrame:

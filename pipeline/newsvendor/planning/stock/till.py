@@ -143,6 +143,15 @@ def first_known_day(config: RunConfig) -> int:
     return int(first_day(config.calendar.assumptions.with_lines[:1], config.timeline.period)[0])
 
 
+def known_days(config: RunConfig) -> tuple[int, int]:
+    """Return the first and last day whose sales history shows. The first is after the last if it shows none."""
+    start = config.timeline.first_day
+    if config.history is None or not config.history.has_sales:
+        return start, start - 1
+    last = config.calendar.last_day
+    return first_known_day(config), min(max([*config.history.recent.units, as_day(last) if last else 0]), start - 1)
+
+
 def with_sell_outs(history: pl.DataFrame, marks: pl.DataFrame, rows: pl.DataFrame) -> pl.DataFrame:
     """Return the lines with `sold_out` set on these days. A day with no line gets one of 0, which counts as unknown."""
     own = history.filter(_own_lines(history))

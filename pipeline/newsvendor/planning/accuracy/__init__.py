@@ -1,0 +1,1 @@
+"""Records what each run forecasts, and later sets the sales beside it."""
