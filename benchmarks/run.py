@@ -11,6 +11,7 @@ import in_memory
 import limits
 import reading
 import season
+import sources
 import whole_runs
 
 BENCHMARKS = {
@@ -18,6 +19,7 @@ BENCHMARKS = {
     for benchmark in (
         chain.chain_night,
         chain.chain_ahead,
+        sources.chain_from_postgres,
         chain.small_shop,
         chain.large_chain,
         in_memory.classical,

@@ -18,6 +18,7 @@ from newsvendor.engine.stages.open_files import opened_input
 from newsvendor.errors import BlockedError, InputError, RunError
 from newsvendor.flows.accepting import NotAcceptedError, accept_owed, accept_published
 from newsvendor.flows.launch import recorded
+from newsvendor.flows.parameters import withhold_from_tasks, withholding
 from newsvendor.flows.tasks import PrefectRunner
 from newsvendor.outputs.report.summary import summary
 from newsvendor.schemas.manifest import Manifest
@@ -73,6 +74,7 @@ def _attach_tables(prefix: str, manifest: Manifest) -> None:
 
 def _summarised(prefix: str, out: str, work: Callable[[], RunFolder]) -> dict[str, Any]:
     """Do the work, attach its artifacts under keys that start with `prefix`, and return its manifest."""
+    withhold_from_tasks()
     try:
         _require_permanent(out)
         run = recorded(work)
@@ -93,24 +95,28 @@ def _summarised(prefix: str, out: str, work: Callable[[], RunFolder]) -> dict[st
     return dict(run.manifest)
 
 
+@withholding
 @flow(name="newsvendor-run", persist_result=False, task_runner=_THREADS)
 def run_flow(
-    input: str,
+    input: str | dict[str, Any],
     out: str,
     config: str | None = None,
     max_rejected: float | None = None,
     start: str | None = None,
     force: bool = False,
     accept: bool = False,
+    settings: dict[str, Any] | None = None,
 ) -> dict[str, Any]:
     """Solves a portfolio and publishes its tables, as `newsvendor run` does. Returns the manifest.
+
+    `input` is a location, or a dict of frames by table. `settings` are laid over those of any settings file.
 
     With `accept`, its orders go into the order book too, unless it failed a check and was not forced. So do
     those of the last such run, first, if a failure or a stop kept them out.
     """
 
     def work() -> RunFolder:
-        with opened_input(input, config, max_rejected, start) as run_input:
+        with opened_input(input, config, max_rejected, start, settings) as run_input:
             runner = PrefectRunner(run_input.settings.run.workers)
             if accept:
                 accept_owed(runner, out)
@@ -122,14 +128,20 @@ def run_flow(
     return _summarised("newsvendor", out, work)
 
 
+@withholding
 @flow(name="newsvendor-backtest", persist_result=False, task_runner=_THREADS)
 def backtest_flow(
-    input: str, out: str, config: str | None = None, max_rejected: float | None = None, periods: int = 13
+    input: str | dict[str, Any],
+    out: str,
+    config: str | None = None,
+    max_rejected: float | None = None,
+    periods: int = 13,
+    settings: dict[str, Any] | None = None,
 ) -> dict[str, Any]:
     """Scores our orders on past sales, as `newsvendor backtest` does. Returns the manifest."""
 
     def work() -> RunFolder:
-        with opened_input(input, config, max_rejected) as run_input:
+        with opened_input(input, config, max_rejected, changes=settings) as run_input:
             return backtest_portfolio(run_input, out, periods, PrefectRunner(run_input.settings.run.workers))
 
     return _summarised("newsvendor-backtest", out, work)

@@ -13,8 +13,9 @@ from newsvendor.engine.execution.runners import DirectRunner
 from newsvendor.engine.memory_run import MemoryRun
 from newsvendor.engine.nightly_run import run_portfolio
 from newsvendor.engine.stages.open_files import opened_input
-from newsvendor.inputs.run_input import FrameInput
-from newsvendor.inputs.settings.file import parse_settings
+from newsvendor.errors import InputError
+from newsvendor.inputs.run_input import IN_MEMORY, FrameInput
+from newsvendor.inputs.settings.file import load_settings
 from newsvendor.orders.accept import accept_orders
 from newsvendor.orders.amend import amend_orders
 from newsvendor.result import Result
@@ -80,7 +81,7 @@ def solve(
     markdown_steps
         The discounts of each `markdown_plan` of `skus`, with the demand that each brings.
     settings
-        All of `newsvendor.toml` as a dict, such as `{"history": {"period": "day"}}`.
+        `newsvendor.toml` as a dict, without `[sources]`, such as `{"history": {"period": "day"}}`.
 
     Raises
     ------
@@ -104,7 +105,10 @@ def solve(
     """
     given = locals()  # each table is the argument of its own name
     frames = {name: given[name] for name in INPUT_TABLES if given[name] is not None or name == SKUS.name}
-    solved = MemoryRun(FrameInput("memory", parse_settings(dict(settings or {}), "settings"), (), frames))
+    parsed = load_settings(None, settings)
+    if parsed.sources:
+        raise InputError("solve reads no [sources]. Pass those tables as frames, or call newsvendor.run.")
+    solved = MemoryRun(FrameInput(IN_MEMORY, parsed, (), frames))
     _warn_of(solved.failed_checks, solved.notices)
     return Result(solved)
 
@@ -114,9 +118,10 @@ if solve.__doc__:
 
 
 def run(
-    input: str | os.PathLike[str],
+    input: str | os.PathLike[str] | Mapping[str, object],
     out: str | os.PathLike[str],
     *,
+    settings: Mapping[str, Any] | None = None,
     config: str | os.PathLike[str] | None = None,
     max_rejected: float | None = None,
     start: str | date | None = None,
@@ -127,9 +132,13 @@ def run(
     Parameters
     ----------
     input
-        The `skus` file, or a folder of tables and `newsvendor.toml`. It may be an `s3://` address.
+        The `skus` file, or a folder of tables and `newsvendor.toml`. It may be an `s3://` address. Or a dict of
+        polars, pandas or Arrow tables by name, such as `{"skus": frame, "history": sales}`.
     out
         The folder, or `s3://` address, where runs are published.
+    settings
+        Settings as a dict, such as `{"history": {"period": "day"}}`. They are laid over those of any settings file,
+        key by key.
     config
         A settings file to use in place of the input's own.
     max_rejected
@@ -146,7 +155,7 @@ def run(
     BlockedError
         If the run was not published, as when too many rows are rejected. The previous run stays published.
     """
-    with opened_input(os.fspath(input), os.fspath(config) if config else None, max_rejected, start) as run_input:
+    with opened_input(input, os.fspath(config) if config else None, max_rejected, start, settings) as run_input:
         published = run_portfolio(run_input, os.fspath(out), DirectRunner(run_input.settings.run.workers), force=force)
     _warn_of(published.manifest["failed_checks"], published.notices)
     return Result(published, OutputFolder.at(os.fspath(out)))

@@ -14,13 +14,14 @@ from pathlib import Path
 import polars as pl
 import pytest
 from filelock import FileLock, Timeout
+from prefect import flow, runtime, task
 from prefect.settings import PREFECT_API_URL, temporary_settings
 
 from newsvendor import open_run
 from newsvendor.data.generator import normal_skus
 from newsvendor.engine.execution.runners import DirectRunner
 from newsvendor.engine.stages import sequence
-from newsvendor.errors import RunError
+from newsvendor.errors import InputError, RunError
 from newsvendor.flows import accepting, run_flow
 from newsvendor.flows.accepting import NotAcceptedError
 from newsvendor.flows.server import finish_recording
@@ -31,6 +32,7 @@ from support.holding import TWO_WORKERS, held_while_solving, skus_for_workers
 from support.rows import PLAIN
 from support.runs import COMMAND, NO_GRIDS, Run, assert_same_tables, cli, run, write_input
 from support.services import NO_BLOCKS, TOOLS, ask, download, free_port, listens, started, upload, wait_for
+from support.sources import FLOWERS
 from support.steady_shop import SKUS, Shop
 
 HISTORY = pl.DataFrame({"sku": "row-0", "date": ["2025-01-06", "2025-01-13", "2025-01-20"], "quantity": [4, 6, 5]})
@@ -250,6 +252,43 @@ def test_a_flow_in_the_users_own_program_solves_in_worker_processes(forks, api, 
         hold.release()
         assert process.wait(90) == 0 and not worker.is_running()
     assert Run(out).manifest["rows_solved"] == skus.height
+
+
+def test_a_subflow_takes_frames_and_prefect_sees_neither_them_nor_a_password(api, tmp_path, caplog):
+    skus, tries = FLOWERS.with_columns(note=pl.lit("a private note")), []
+    down = {"database": f"postgresql://buyer:op3n@127.0.0.1:{free_port()}/shop", "query": "SELECT 1"}
+
+    @task
+    def extract():
+        return skus.to_pandas()
+
+    @flow(retries=1)
+    def nightly():
+        renamed = run_flow.with_options(name="renamed")
+        for options in ({}, {"force": "perhaps"}):  # Prefect logs every parameter if one is wrong.
+            state = renamed(
+                {"skus": skus}, tmp_path, settings={"sources": {"history": down}}, return_state=True, **options
+            )
+            assert state.is_failed() and ("force" if options else "can't reach its database") in state.message
+        with pytest.raises(InputError, match="input is a DataFrame"):
+            run_flow(skus, tmp_path)
+        manifest = run_flow({"skus": extract.submit()}, tmp_path, settings={"defaults": {"pack_size": 12}}, accept=True)
+        tries.append(manifest)
+        if len(tries) == 1:
+            raise OSError("A later step fails once.")
+        return runtime.flow_run.id
+
+    with temporary_settings({PREFECT_API_URL: api}):
+        parent = nightly()
+        finish_recording()
+    assert tries[1] == Run(tmp_path).manifest and tries[1]["previous_run_id"] == tries[0]["run_id"]
+    assert open_run(tmp_path).order_book["quantity"].to_list() == [120, 120]
+    children = ask(api, "flow_runs", flow_runs={"parent_flow_run_id": {"any_": [parent]}})
+    child = next(each for each in children if each["state_type"] == "COMPLETED")
+    assert list(child["parameters"]["input"]) == ["skus"]
+    assert child["parameters"]["settings"] == {"defaults": {"pack_size": 12}}
+    seen = json.dumps([children, *(ask(api, what) for what in ("task_runs", "logs", "artifacts"))]) + caplog.text
+    assert "Parameter validation failed" in seen and "op3n" not in seen and "a private note" not in seen
 
 
 def test_a_backtest_is_a_flow_too(newsvendor, tmp_path, monkeypatch):

@@ -90,8 +90,9 @@ def _check_first(options: Namespace, kind: str) -> None:
         storage_path(options.input)
     else:
         with _opened(options) as run_input:
-            skus = run_input.files.tables["skus"]
-            if skus.format == "parquet" or skus.files[0].stat().st_size < _QUICK_TO_READ:
+            run_input.sources.require_reachable()
+            skus = run_input.files.tables.get("skus")
+            if skus and (skus.format == "parquet" or skus.files[0].stat().st_size < _QUICK_TO_READ):
                 open_skus(run_input)
             if kind == "backtest":
                 require_history(run_input, options.periods)

@@ -14,6 +14,8 @@ from newsvendor.schemas.inputs import INPUT_TABLES
 from newsvendor.schemas.manifest import Fingerprint
 from newsvendor.schemas.table import Table
 
+IN_MEMORY = "memory"  # It is the location of an input of frames.
+
 
 @dataclass(frozen=True)
 class RunInput(ABC):

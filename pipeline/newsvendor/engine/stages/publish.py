@@ -68,7 +68,7 @@ class PendingRun:
         """
         run = self.staging.run
         settings = self.run_input.settings
-        manifest["input_path"] = None if self.run_input.copy else str(self.run_input.path)
+        manifest["input_path"] = None if self.run_input.copy or not self.run_input.path else str(self.run_input.path)
         rows_in = manifest["rows_in"]
         rejected = manifest["rows_rejected"]
         if manifest["rows_solved"] + rejected != rows_in:

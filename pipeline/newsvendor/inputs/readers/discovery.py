@@ -1,7 +1,8 @@
 """Finds which files and sheets hold which table."""
 
+import os
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -40,16 +41,24 @@ class InputFiles:
     notices: tuple[str, ...]
 
 
-def discover(path: Path) -> InputFiles:
-    """Find the tables at `path`, which is the `skus` file, a folder of tables, or a folder of Parquet parts."""
+def settings_file_in(path: Path) -> Path | None:
+    with translate_os_errors(str(path)):
+        entries = _entries(path) if path.is_dir() else ()
+    return next((entry for entry in entries if entry.name.lower() == SETTINGS_NAME), None)
+
+
+def discover(path: Path, elsewhere: Mapping[str, Path | None] | None = None) -> InputFiles:
+    """Find the tables at `path`, which is the `skus` file, a folder of tables, or a folder of Parquet parts.
+
+    `elsewhere` has the tables that `[sources]` gives in place of a file, each with any path that it is read from.
+    """
+    elsewhere = elsewhere or {}
     notices: list[str] = []
     unread: list[UnreadFile] = []
-    settings_file = None
     with translate_os_errors(str(path)):
         path.stat()
         if path.is_dir():
-            found = _tables_in_folder(path, notices, unread)
-            settings_file = next((entry for entry in _entries(path) if entry.name.lower() == SETTINGS_NAME), None)
+            found = _tables_in_folder(path, notices, unread, elsewhere)
         elif path.is_file():
             found = _tables_in_file(path, "skus", unread)
         else:
@@ -57,19 +66,26 @@ def discover(path: Path) -> InputFiles:
 
     sources: dict[str, TableFile] = {}
     for source in found:
+        if source.table in elsewhere:
+            notices.append(_replaced(source.name, source.table))
+            continue
         if source.table in sources:
             raise InputError(
                 f"{sources[source.table].name} and {source.name} both hold the {source.table} table. "
                 "Remove or rename one."
             )
         sources[source.table] = source
-    notices += unread_notices(unread, sources)
-    if "skus" not in sources:
+    notices += unread_notices((each for each in unread if likely_table(each) not in elsewhere), sources)
+    if "skus" not in sources and "skus" not in elsewhere:
         if path.is_dir():
             _require_finished(path)
         remedy = "Name a file skus.parquet, skus.csv or skus.xlsx, or a sheet skus."
         raise InputError(" ".join((f"{path} holds no skus table.", remedy, *notices)))
-    return InputFiles(sources, settings_file, tuple(notices))
+    return InputFiles(sources, settings_file_in(path), tuple(notices))
+
+
+def _replaced(name: str, table: str) -> str:
+    return f"{name} is not read, because [sources.{table}] gives the {table} table. Remove one of them."
 
 
 def _entries(folder: Path) -> list[Path]:
@@ -103,14 +119,19 @@ def may_be_opened(entry: Path) -> bool:
     return has_readable_suffix(entry) and likely_table(UnreadFile(entry, _stem(entry))) is not None
 
 
-def _tables_in_folder(folder: Path, notices: list[str], unread: list[UnreadFile]) -> list[TableFile]:
+def _tables_in_folder(
+    folder: Path, notices: list[str], unread: list[UnreadFile], elsewhere: Mapping[str, Path | None]
+) -> list[TableFile]:
     found: list[TableFile] = []
     compressed: list[tuple[Path, str]] = []
-    entries = _entries(folder)
+    taken = {each for path in elsewhere.values() if path for each in (path, *path.parents)}
+    entries = [entry for entry in _entries(folder) if not taken or Path(os.path.realpath(entry)) not in taken]
     for entry in entries:
         table = _TABLES.get(normalized(_stem(entry)))
         known_format = SUFFIXES.get(entry.suffix.lower())
-        if table and entry.is_dir():
+        if table and table in elsewhere and (entry.is_dir() or known_format in ("parquet", "text")):
+            notices.append(_replaced(entry.name, table))
+        elif table and entry.is_dir():
             found.append(_parts_folder(entry, table, notices))
         elif table and known_format:
             found += _tables_in_file(entry, table, unread)
@@ -134,7 +155,7 @@ def _tables_in_folder(folder: Path, notices: list[str], unread: list[UnreadFile]
         except ArchiveContentError as error:
             notices.append(f"{entry.name} is not read. {error}")
 
-    names_a_table = found or notices or any(misspelt_table(each.stem) for each in unread)
+    names_a_table = found or notices or "skus" in elsewhere or any(misspelt_table(each.stem) for each in unread)
     if not names_a_table and any(_suggests_parts_folder(entry) for entry in entries):
         unread.clear()
         return [_parts_folder(folder, "skus", notices)]
@@ -177,7 +198,8 @@ def _parts_folder(folder: Path, table: str, notices: list[str]) -> TableFile:
     name = f"{folder.resolve().name}/"
     if (folder / "_delta_log").exists() or any(folder.glob("metadata/*.metadata.json")):
         raise InputError(
-            f"{name} is a Delta or Iceberg table, whose files keep deleted rows. Export it to plain Parquet."
+            f"{name} is a Delta or Iceberg table, whose files keep deleted rows. "
+            f"Name a Delta table as delta under [sources.{table}], or export it to plain Parquet."
         )
     parts = []
     for entry in _walk(folder):

@@ -24,6 +24,7 @@ from newsvendor.inputs.settings.sections import (
     SensitivitySettings,
     StockSettings,
 )
+from newsvendor.inputs.settings.source import Source
 from newsvendor.inputs.settings.values import (
     Headers,
     Section,
@@ -43,6 +44,7 @@ EVERY_COLUMN = sorted({name for table in INPUT_TABLES.values() for name in table
 class Settings(Section):
     run: RunSettings = RunSettings()
     input: InputSettings = InputSettings()
+    sources: dict[str, Source] = {}
     columns: dict[str, str | dict[str, str]] = {}
     defaults: dict[str, Value | dict[str, Value]] = {}
     fill_down: dict[str, Headers] = {}
@@ -80,13 +82,15 @@ class Settings(Section):
             given = {key: with_known_keys(entry, EVERY_COLUMN) for key, entry in given.items()}
         return with_known_keys(given, (*EVERY_COLUMN, *INPUT_TABLES))
 
-    @field_validator("fill_down", "filter", "derive", mode="before")
+    @field_validator("sources", "fill_down", "filter", "derive", mode="before")
     @classmethod
     def _by_table(cls, given: object, field: ValidationInfo) -> object:
         entries = with_known_keys(given, INPUT_TABLES)
         for name in entries if isinstance(entries, dict) else ():
             if name not in INPUT_TABLES:
-                form = "[derive.skus]" if field.field_name == "derive" else "open_orders = ..."
+                form = (
+                    f"[{field.field_name}.skus]" if field.field_name in ("derive", "sources") else "open_orders = ..."
+                )
                 advice = suggestion(str(name), list(INPUT_TABLES)) or f" Name the table, as in {form}"
                 raise ValueError(f"'{name}' is no table.{advice}")
         if field.field_name == "derive" and isinstance(entries, dict):

@@ -2,11 +2,13 @@
 
 import codecs
 import tomllib
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
 from pydantic import ValidationError
 
+from newsvendor.common.passwords import without_passwords
 from newsvendor.common.size_limits import MAX_SETTINGS_BYTES
 from newsvendor.common.wording import snake_case, suggestion
 from newsvendor.errors import InputError
@@ -24,7 +26,24 @@ _HEADINGS = dict.fromkeys(Scenario.model_fields, "[[scenarios]]") | {
 }
 
 
-def load_settings(path: Path) -> Settings:
+def load_settings(path: Path | None, changes: Mapping[str, Any] | None = None) -> Settings:
+    """Return the settings of the file, if there is one, with `changes` laid over them key by key."""
+    if changes is not None and not isinstance(changes, Mapping):
+        raise InputError(
+            f"settings is a {type(changes).__name__}. Pass a dict, such as {{'history': {{'period': 'day'}}}}."
+        )
+    origin = " with ".join(filter(None, [path and str(path), "settings" if changes else None]))
+    return parse_settings(_overlaid(_read_toml(path) if path else {}, changes or {}), origin)
+
+
+def _overlaid(values: Any, changes: Any) -> Any:
+    if not isinstance(changes, Mapping):
+        return changes
+    kept = values if isinstance(values, dict) else {}
+    return kept | {key: _overlaid(kept.get(key), change) for key, change in changes.items()}
+
+
+def _read_toml(path: Path) -> dict[str, Any]:
     try:
         with path.open("rb") as file:
             content = file.read(MAX_SETTINGS_BYTES + 1)
@@ -34,7 +53,7 @@ def load_settings(path: Path) -> Settings:
         raise InputError(f"{path} is past the limit of {MAX_SETTINGS_BYTES:,} bytes for settings. Shorten it.")
     encoding = "utf-16" if content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)) else "utf-8-sig"
     try:
-        return parse_settings(tomllib.loads(content.decode(encoding)), str(path))
+        return tomllib.loads(content.decode(encoding))
     except UnicodeDecodeError:
         raise InputError(f"{path} is not UTF-8 text. Save it as UTF-8.") from None
     except (tomllib.TOMLDecodeError, RecursionError) as error:
@@ -46,7 +65,9 @@ def parse_settings(values: dict[str, Any], origin: str) -> Settings:
     try:
         return Settings.model_validate(values)
     except ValidationError as error:
-        raise InputError(f"{origin}: {_misplaced_setting_message(values) or _error_message(error)}") from None
+        message = without_passwords(_misplaced_setting_message(values) or _error_message(error))
+    # It is raised out here, so that it doesn't carry pydantic's error, which quotes the values.
+    raise InputError(f"{origin}: {message}")
 
 
 def _misplaced_setting_message(values: dict[str, Any]) -> str | None:
@@ -99,4 +120,4 @@ def _error_message(error: ValidationError) -> str:
     if problem["type"] == "too_long":
         context = problem["ctx"]
         return f"{where} has {context['actual_length']:,} values, past the limit of {context['max_length']}."
-    return f"{where} is {problem['input']!r:.80}. {problem['msg'].replace('Input', 'It', 1)}."
+    return f"{where} is {without_passwords(problem['input'])!r:.80}. {problem['msg'].replace('Input', 'It', 1)}."
