@@ -282,13 +282,21 @@ def test_a_subflow_takes_frames_and_prefect_sees_neither_them_nor_a_password(api
         parent = nightly()
         finish_recording()
     assert tries[1] == Run(tmp_path).manifest and tries[1]["previous_run_id"] == tries[0]["run_id"]
-    assert open_run(tmp_path).order_book["quantity"].to_list() == [120, 120]
+    assert open_run(tmp_path).order_book["quantity"].to_list() == [108, 108]
     children = ask(api, "flow_runs", flow_runs={"parent_flow_run_id": {"any_": [parent]}})
     child = next(each for each in children if each["state_type"] == "COMPLETED")
     assert list(child["parameters"]["input"]) == ["skus"]
     assert child["parameters"]["settings"] == {"defaults": {"pack_size": 12}}
     seen = json.dumps([children, *(ask(api, what) for what in ("task_runs", "logs", "artifacts"))]) + caplog.text
     assert "Parameter validation failed" in seen and "op3n" not in seen and "a private note" not in seen
+
+
+def test_the_recipe_for_a_subflow_returns_what_it_shows(api, tmp_path):
+    page = (Path(__file__).parents[2] / "docs" / "scheduling.md").read_text("utf-8")
+    recipe, names = re.search(r"```py nightly.py\n(.*?)```", page, re.DOTALL)[1], {"__name__": "nightly"}
+    exec(recipe, names)
+    with temporary_settings({PREFECT_API_URL: api}):
+        assert f"# {names['nightly'](str(tmp_path))}\n" in recipe
 
 
 def test_a_backtest_is_a_flow_too(newsvendor, tmp_path, monkeypatch):

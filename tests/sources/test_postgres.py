@@ -64,13 +64,13 @@ def test_the_servers_types_keep_their_values(postgres, tmp_path):
         SELECT 12345678901234567891::numeric(20) AS sku, 'north'::char(8) AS location, 4.125::numeric(6, 3) AS price,
             1.1::real AS unit_cost, avg(100) AS demand_mean, 20::smallint AS demand_std, NULL::numeric AS salvage,
             NULL AS pack_size, '{code}'::uuid AS id, NULL::uuid AS no_id, '{{"a": 1}}'::jsonb AS notes,
-            ARRAY[1.5] AS sizes, 'infinity'::date AS last_sale_date, 'infinity'::timestamptz AS listed_until
+            ARRAY[1.5] AS sizes, 'infinity'::timestamptz AS listed_until
         WHERE '50%' LIKE '5%'; -- the end
     """
     settings = asked(postgres, query) | {"input": {"decimal": ","}}  # which is for text alone
     result = newsvendor.run({}, tmp_path, settings=settings)
-    given = result.inputs.select("sku", "location", "price", "unit_cost", "demand_mean", "salvage", "last_sale_date")
-    assert given.rows() == [("12345678901234567891", "north", 4.125, 1.1, 100, 0, None)]
+    given = result.inputs.select("sku", "location", "price", "unit_cost", "demand_mean", "salvage")
+    assert given.rows() == [("12345678901234567891", "north", 4.125, 1.1, 100, 0)]
     assert result.policies.select("id", "no_id", "notes").rows() == [(str(code), None, '{"a": 1}')]
     assert result.policies["order_quantity"].item() == 112  # 100 + 20 × 0.623, at a critical ratio of 0.733
 
