@@ -31,5 +31,9 @@ class MissingColumnsError(InputError):
     """A table lacks a required column."""
 
 
+class NoColumnsError(InputError):
+    """A file has no header row that can be recognised, so it may not be a table at all."""
+
+
 class AmbiguousDatesError(InputError):
     """No date in a table shows whether its day or its month comes first."""

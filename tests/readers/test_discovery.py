@@ -72,7 +72,7 @@ def test_a_table_that_is_not_read_draws_a_notice(tmp_path, name):
         (["skus.csv", "skus.parquet"], "both hold the skus table"),
         (["history.parquet"], "no skus table"),
         (["sku.parquet"], "no skus table.*sku.parquet"),
-        (["skus/_SUCCESS"], "no Parquet files"),
+        (["skus/_SUCCESS"], "no Parquet, CSV or .xlsx files"),
         (["skus/a.parquet", "skus/_delta_log/0.json"], "Delta"),
     ],
 )

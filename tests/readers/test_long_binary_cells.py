@@ -24,7 +24,10 @@ COLUMNS = {
 def test_at_the_limit_and_past_it(tmp_path, kind):
     def rows(size):
         pq.write_table(pa.table({"sku": ["a", "b"], "note": COLUMNS[kind](size)}), tmp_path / "skus.parquet")
-        return sum(batch.height for batch in read_parquet(discover(tmp_path).tables["skus"]).batches(None))
+        return sum(
+            batch.height
+            for batch in read_parquet(*discover(tmp_path).tables["skus"].files, "skus.parquet").batches(None)
+        )
 
     assert rows(LIMIT) == 2
     with pytest.raises(InputError, match="row 2: a cell is longer"):

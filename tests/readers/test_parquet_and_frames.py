@@ -105,7 +105,7 @@ def test_hive_partitions_stay_text(read, tmp_path):
     assert result["row"] == [1, 2, 3]
 
 
-def test_parts_may_differ_in_types_but_not_in_columns(read, tmp_path):
+def test_parts_may_differ_in_types_and_in_carried_columns(read, tmp_path):
     first = {"sku": [1], "price": [2], "unit_cost": pa.array([0.1], "f4"), "shelf": pa.nulls(1)}
     pq.write_table(pa.table(first), tmp_path / "part-0.parquet")
     second = {"shelf": [5], "sku": ["B"], "price": [2.5], "unit_cost": [0.2]}
@@ -113,8 +113,7 @@ def test_parts_may_differ_in_types_but_not_in_columns(read, tmp_path):
     rows = read(tmp_path).typed.select("sku", "price", "unit_cost", "shelf").rows()
     assert rows == [("1", 2, 0.1, None), ("B", 2.5, 0.2, 5)]
     pq.write_table(pa.table(BASE), tmp_path / "part-2.parquet")
-    with pytest.raises(InputError, match="only one has the column 'shelf'"):
-        read(tmp_path)
+    assert "only one has the column 'shelf'. It is blank where it is missing" in read(tmp_path).notices
 
 
 @pytest.mark.parametrize("damage", ["cut", "page"])

@@ -13,7 +13,7 @@ from newsvendor.errors import InputError
 from newsvendor.inputs.readers.discovery import HIDDEN, SETTINGS_NAME, may_be_opened, table_named
 from newsvendor.inputs.readers.formats import COMPRESSED_SUFFIXES, SUFFIXES
 from newsvendor.inputs.readers.names import normalized
-from newsvendor.inputs.readers.unread_tables import misspelt_table
+from newsvendor.inputs.readers.unread_tables import has_readable_suffix, misspelt_table
 from newsvendor.schemas.inputs import INPUT_TABLES
 
 if TYPE_CHECKING:
@@ -50,6 +50,8 @@ def _is_needed(name: str, names: Iterable[str]) -> bool:
             return True
         if _holds_named_table(names):
             return False
+    elif _names_a_table(path.parts[0]) and has_readable_suffix(path):
+        return True
     suffix = path.suffix.lower()
     return suffix not in COMPRESSED_SUFFIXES and SUFFIXES.get(suffix, "parquet") == "parquet"
 

@@ -66,14 +66,22 @@ def earlier_forecasts(plan: PartitionPlan, partition: int) -> pl.DataFrame:
     return plan.scratch.get(chunk_name(_WITH_ACTUALS, partition)) if has_lines else FORECAST_ACCURACY.empty()
 
 
-def accuracy_table(earlier: pl.DataFrame) -> pl.DataFrame:
+def _in_order(lines: pl.DataFrame, keys: pl.DataFrame | None) -> pl.DataFrame:
+    """Sort by period within the order of `keys`, so that a table is the same however the run was partitioned."""
+    if keys is None or lines.is_empty():
+        return lines.sort(_LINE)
+    ranks = keys.select(KEY).unique(KEY, keep="first", maintain_order=True).with_row_index("rank")
+    return lines.join(ranks, on=KEY, how="left", nulls_equal=True).sort("rank", *_LINE).drop("rank")
+
+
+def accuracy_table(earlier: pl.DataFrame, keys: pl.DataFrame | None = None) -> pl.DataFrame:
     """Return `forecast_accuracy`. A period that a replay planned again keeps its later forecast."""
-    return earlier.drop_nulls("actual").unique(_LINE, keep="last", maintain_order=True).sort(_LINE)
+    return _in_order(earlier.drop_nulls("actual").unique(_LINE, keep="last", maintain_order=True), keys)
 
 
-def open_table(earlier: pl.DataFrame, tonight: pl.DataFrame) -> pl.DataFrame:
+def open_table(earlier: pl.DataFrame, tonight: pl.DataFrame, keys: pl.DataFrame | None = None) -> pl.DataFrame:
     """Return `open_forecasts`: tonight's, and the earlier ones that still wait and that tonight's don't replace."""
     waiting = OPEN_FORECASTS.conform(earlier.filter(pl.col("actual").is_null()))
     if waiting.is_empty():
         return tonight
-    return pl.concat([waiting.join(tonight, on=_LINE, how="anti", nulls_equal=True), tonight]).sort(_LINE)
+    return _in_order(pl.concat([waiting.join(tonight, on=_LINE, how="anti", nulls_equal=True), tonight]), keys)

@@ -91,7 +91,7 @@ def route_lines(
         refused = rejections.merged(
             refused, rejections.unknown_skus(unknown if reader.rejects_unknown else unknown[:0])
         )
-        rejected.append(rejections.rejected_rows(refused, table.name, raw, opened.layout))
+        rejected.append(opened.with_places(rejections.rejected_rows(refused, table.name, raw, opened.layout)))
     counts = {**plan.usable_lines, table.name: usable + reader.general_lines}
     plan = replace(plan, config=reader.finished(), usable_lines=counts).with_lines(table.name, router.close())
     return plan, pl.concat(rejected), [*notices, *unknown_keys.notices(plan), *reader.notices]

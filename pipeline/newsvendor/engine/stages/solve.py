@@ -15,6 +15,7 @@ from newsvendor.engine.stages.changes import PREVIOUS, changes_table
 from newsvendor.engine.stages.fit_limits import MovedOrders
 from newsvendor.engine.stages.prepare import invalid_rows, valid_rows
 from newsvendor.inputs.history.periods import as_date
+from newsvendor.inputs.readers.conversion import convert_keys
 from newsvendor.inputs.run_config import RunConfig
 from newsvendor.inputs.settings import Settings
 from newsvendor.planning.accuracy.forecasts import tonights_forecasts
@@ -114,6 +115,7 @@ class SolvedPartition(Mapping[str, pl.DataFrame]):
             solution = replace(solution, portfolio=with_excess_elsewhere(solution.portfolio, ordered, plan.excess))
         self._shared_later_orders = moved.planned(plan, partition)
         self._earlier_forecasts = earlier_forecasts(plan, partition)
+        self._keys = convert_keys(plan.raw_rows(partition), plan.layout) if self._earlier_forecasts.height else None
         scenarios = scenario_results(solution, limited or solution, causes, plan.config)
         # The run's notices are drawn from these counts.
         notes = solution.rows.select(pl.selectors.starts_with(NOTE_PREFIX))
@@ -135,7 +137,7 @@ class SolvedPartition(Mapping[str, pl.DataFrame]):
             "rejected": _rejected(plan, partition, refused, scenarios.refused),
             "scenarios": scenarios.table,
             "changes": CHANGES.empty(),
-            "forecast_accuracy": accuracy_table(self._earlier_forecasts),
+            "forecast_accuracy": accuracy_table(self._earlier_forecasts, self._keys),
         }
         self._tables["later_purchases"] = later_purchases_table(
             solution.rows, self._tables["policies"], plan.config.timeline
@@ -176,7 +178,7 @@ class SolvedPartition(Mapping[str, pl.DataFrame]):
     @cached_property
     def open_forecasts(self) -> pl.DataFrame:
         tonight = tonights_forecasts(self.analyses.solution.portfolio, self.analyses.config.timeline)
-        return open_table(self._earlier_forecasts, tonight)
+        return open_table(self._earlier_forecasts, tonight, self._keys)
 
     def __getitem__(self, name: str) -> pl.DataFrame:
         if name in _ON_DEMAND:
@@ -186,9 +188,9 @@ class SolvedPartition(Mapping[str, pl.DataFrame]):
             table: pl.DataFrame = getattr(self.analyses, name)
             return table
         if name in RECORD_TABLES and name not in self._tables:
-            own = self.analyses.solution.portfolio
+            portfolio = self.analyses.solution.portfolio
             prices = self.placed.rows.select(pl.selectors.by_name(SECOND_ORDER_PRICE, require_all=False))
-            self._tables |= recorded_tables(own.with_rows(own.rows.with_columns(*prices)))
+            self._tables |= recorded_tables(portfolio.with_rows(portfolio.rows.with_columns(*prices)))
         return self._tables[name]
 
     def __iter__(self) -> Iterator[str]:

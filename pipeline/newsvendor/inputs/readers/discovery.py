@@ -111,7 +111,7 @@ def _tables_in_folder(folder: Path, notices: list[str], unread: list[UnreadFile]
         table = _TABLES.get(normalized(_stem(entry)))
         known_format = SUFFIXES.get(entry.suffix.lower())
         if table and entry.is_dir():
-            found.append(_parts_folder(entry, table, notices))
+            found.append(_parts_folder(entry, table, notices, any_format=True))
         elif table and known_format:
             found += _tables_in_file(entry, table, unread)
         elif table and has_readable_suffix(entry):
@@ -137,7 +137,7 @@ def _tables_in_folder(folder: Path, notices: list[str], unread: list[UnreadFile]
     names_a_table = found or notices or any(misspelt_table(each.stem) for each in unread)
     if not names_a_table and any(_suggests_parts_folder(entry) for entry in entries):
         unread.clear()
-        return [_parts_folder(folder, "skus", notices)]
+        return [_parts_folder(folder, "skus", notices, any_format=False)]
     return found
 
 
@@ -173,21 +173,35 @@ def _walk(folder: Path) -> Iterator[Path]:
         yield from _walk(entry) if entry.is_dir() else (entry,)
 
 
-def _parts_folder(folder: Path, table: str, notices: list[str]) -> TableFile:
+def _parts_folder(folder: Path, table: str, notices: list[str], *, any_format: bool) -> TableFile:
+    """Return the folder as one table. Only a folder that has a table's name holds parts in `any_format`."""
     name = f"{folder.resolve().name}/"
     if (folder / "_delta_log").exists() or any(folder.glob("metadata/*.metadata.json")):
         raise InputError(
             f"{name} is a Delta or Iceberg table, whose files keep deleted rows. Export it to plain Parquet."
         )
-    parts = []
-    for entry in _walk(folder):
-        if _is_part(entry):
-            parts.append(entry)
-        elif entry.suffix.lower() in (*SUFFIXES, *COMPRESSED_SUFFIXES):
-            notices.append(f"{entry.name} in {name} was not read: a folder of parts holds only Parquet.")
+    entries = list(_walk(folder))
+    parquet = set(filter(_is_part, entries))
+    parts: dict[Path, Path] = {}  # by the path without its suffixes
+    # Parquet comes first and archives last, so that a part which was also converted or packed is read once.
+    for entry in sorted(entries, key=lambda each: (each not in parquet, each.suffix.lower() in COMPRESSED_SUFFIXES)):
+        stem = entry.parent / _stem(entry)
+        if entry in parquet:
+            parts[entry if stem in parts else stem] = entry
+        elif not has_readable_suffix(entry):
+            continue
+        elif not any_format:
+            notices.append(f"{entry.name} in {name} was not read: put it in a folder named {table} with the others.")
+        elif stem in parts:
+            notices.append(f"{entry.name} in {name} was not read, since {parts[stem].name} has the same name.")
+        elif not entry.stat().st_size:
+            notices.append(f"{entry.name} in {name} is empty. If it should have lines, export it again.")
+        else:
+            parts[stem] = entry
     if not parts:
-        raise InputError(f"{name} holds no Parquet files. Export the {table} table again, or remove it.")
-    return TableFile(table, tuple(parts), name, "parquet", folder=folder)
+        raise InputError(f"{name} holds no Parquet, CSV or .xlsx files. Export the {table} table again, or remove it.")
+    files = tuple(filter(set(parts.values()).__contains__, entries))
+    return TableFile(table, files, name, "parquet" if parquet.issuperset(files) else "text", folder=folder)
 
 
 def _tables_in_file(path: Path, table: str, unread: list[UnreadFile]) -> list[TableFile]:

@@ -62,9 +62,9 @@ class TableFile:
     table: str
     files: tuple[Path, ...]
     name: str  # Messages call the file by this name.
-    format: Format
+    format: Format  # A folder's is "text" unless all its parts are Parquet.
     sheets: tuple[str, ...] = ()  # There are several when only their headers can tell which holds the table.
-    folder: Path | None = None  # It holds the Parquet parts. The folders below it are hive partitions.
+    folder: Path | None = None  # It holds the table's parts. The folders below it are hive partitions.
 
 
 @contextmanager

@@ -77,6 +77,15 @@ class LineSettings:
         expressions = filter(None, [self.filter, *self.derived.values()])
         return [each for expression in expressions for each in expression.inputs]
 
+    @property
+    def tested(self) -> list[int]:
+        """The positions of the columns that decide whether a line is kept, or is a return."""
+        return [
+            *self.excluded,
+            *self.returned,
+            *(each.position for each in (self.filter.inputs if self.filter else ())),
+        ]
+
     def sources(self, name: str) -> list[int]:
         """Return the positions of the file's columns that one of ours comes from."""
         if name in self.derived:

@@ -1,7 +1,7 @@
 """Defines the raw table that every reader returns, and checks it against the size limits."""
 
-from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
 
 import polars as pl
 
@@ -30,6 +30,10 @@ class RawTable:
     notices: tuple[str, ...] = ()
     rows_in_memory: int | None = None  # The height of a frame, or None for a file.
     is_unpivoted: bool = False  # lines that come from one row of the file share its ROW
+    # For each header that only some parts of a folder have, this names one part that has it and one that lacks it.
+    incomplete: Mapping[str, tuple[str, str]] = field(default_factory=dict)
+    # Rows are numbered across the parts. This has the last number before each part, filled in as they are read.
+    rows_before: Mapping[str, int] = field(default_factory=dict)
 
 
 def check_width(name: str, columns: int, limit: int = MAX_COLUMNS) -> None:
@@ -52,8 +56,8 @@ def _rows_too_long(cells: pl.Series, rows: pl.Series) -> Iterator[int]:
         if is_long.any():
             yield from rows.filter(is_long).filter(as_text(cells.filter(is_long)).str.len_chars() > MAX_CELL_LENGTH)
     elif cells.dtype == pl.Struct:
-        for field in cells.struct.unnest():
-            yield from _rows_too_long(field, rows)
+        for part in cells.struct.unnest():
+            yield from _rows_too_long(part, rows)
     elif cells.dtype.is_nested() and any(kind in str(cells.dtype) for kind in ("String", "Binary")):
         items = pl.DataFrame({"cells": cells.to_physical(), "rows": rows}).explode("cells")
         yield from _rows_too_long(items["cells"], items["rows"])

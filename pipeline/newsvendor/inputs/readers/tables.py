@@ -9,30 +9,26 @@ from newsvendor.common.size_limits import MAX_LONG_COLUMNS
 from newsvendor.errors import InputError
 from newsvendor.inputs.readers.conventions import detect_conventions, detect_time_zone, with_lenient_dates
 from newsvendor.inputs.readers.conversion import blank_cells
-from newsvendor.inputs.readers.csv.delimited import read_delimited
+from newsvendor.inputs.readers.files import read_table
 from newsvendor.inputs.readers.forecast_columns import drop_unusable_date
 from newsvendor.inputs.readers.formats import TableFile
 from newsvendor.inputs.readers.frames import read_frame
 from newsvendor.inputs.readers.headers import Vocabulary, map_headers
 from newsvendor.inputs.readers.layout import Layout, raw_name
 from newsvendor.inputs.readers.line_settings import LineSettings
-from newsvendor.inputs.readers.names import is_total, normalized
-from newsvendor.inputs.readers.parquet import read_parquet
+from newsvendor.inputs.readers.names import normalized
 from newsvendor.inputs.readers.period_labels import check_period_labels
 from newsvendor.inputs.readers.raw_table import RawTable, check_width
 from newsvendor.inputs.readers.remedies import Remedies
 from newsvendor.inputs.readers.sql.terms import DATE, NUMBER
 from newsvendor.inputs.readers.survey import Survey
+from newsvendor.inputs.readers.totals import marked_totals
 from newsvendor.inputs.readers.unread_columns import column_notices
 from newsvendor.inputs.readers.wide_history import as_long
-from newsvendor.inputs.readers.xlsx.sheets import read_sheet
 from newsvendor.inputs.settings import Settings
 from newsvendor.schemas.inputs import FORECASTS, HISTORY, READABLE_TABLES, SKUS
 from newsvendor.schemas.table import KEY, Table
 from newsvendor.schemas.working_columns import ROW, UNREADABLE
-
-# Many exported reports end in a totals row, which would otherwise be ordered as a SKU.
-_TOTALS_MESSAGE = "The last row looks like a totals row. Delete it, or move it up if it is a real one."
 
 
 class OpenTable:
@@ -64,6 +60,7 @@ class OpenTable:
         self._own_layout = layout
         self.layout = lines.with_derived(layout)
         self.opening_notices = [*raw.notices, *header_notices, *date_notices, *format_notices, *zone_notices]
+        self.opening_notices += self._incomplete_columns()
         self._survey = self._new_survey()
         if vocabulary.table is SKUS and not self.has_rows:
             filtered = " that [filter] keeps" * bool(lines.filter)
@@ -78,23 +75,48 @@ class OpenTable:
         """What the reader assumed or ignored. Most of it is known only once the chunks have been read."""
         lines = self.line_settings
         remedies = Remedies(self.layout, self._settings)
-        positions = [
-            *lines.excluded,
-            *lines.returned,
-            *(each.position for each in (lines.filter.inputs if lines.filter else ())),
-        ]
-        filtered = {self.layout.headers[position] for position in positions}
+        filtered = {self.layout.headers[position] for position in lines.tested}
         of_columns = column_notices(self.name, self._survey, remedies, self._vocabulary, filtered)
         return (*self.opening_notices, *lines.notices(), *of_columns)
 
-    @property
-    def unread_positions(self) -> list[int]:
-        """The positions of the columns that nothing reads, except those that the settings account for."""
+    def _read_positions(self) -> set[int]:
         layout = self._own_layout
         lines = self.line_settings
         read = {position for _, position in (*layout.mapped, *layout.quantiles)}
         read |= {position for name in lines.derived for position in lines.sources(name)}
         read |= {*layout.driver_positions(self._settings).values()} if layout.table in ("history", "drivers") else set()
+        return read
+
+    def _incomplete_columns(self) -> list[str]:
+        """Refuse a column that is used and that some parts lack. Return notices of such columns that are carried."""
+        used = self._read_positions() | {*self.line_settings.tested, *self.line_settings.filled}
+        line_id = normalized(self._vocabulary.history.line_id or "")
+        carried = dict(self.layout.carried_from).values()
+        notices = []
+        for position, header in enumerate(self._raw.headers):
+            if header not in self._raw.incomplete:
+                continue
+            having, lacking = self._raw.incomplete[header]
+            fact = f"{having} and {lacking} are read as parts of one table, but only one has the column '{header}'."
+            if position in used or (line_id and normalized(header) == line_id):
+                raise InputError(f"{fact} It is used, so add it to {lacking}, or move that file away.")
+            if position in carried:
+                notices.append(f"{fact} It is blank where it is missing.")
+        return notices
+
+    def with_places(self, rejected: pl.DataFrame) -> pl.DataFrame:
+        """Say in each message of `rejected` where its row is, if the table has several parts."""
+        if len(self._raw.rows_before) < 2 or rejected.is_empty():
+            return rejected
+        names, before = (pl.Series(each) for each in zip(*self._raw.rows_before.items(), strict=True))
+        part = before.search_sorted(rejected["row"], "left") - 1
+        place = pl.format("{} It is row {} of {}.", "message", rejected["row"] - before[part], names[part])
+        return rejected.with_columns(message=place)
+
+    @property
+    def unread_positions(self) -> list[int]:
+        """The positions of the columns that nothing reads, except those that the settings account for."""
+        read = self._read_positions()
         explained = {*map(normalized, self._vocabulary.explained)}
         headers = enumerate(self._raw.headers)
         return [
@@ -112,7 +134,8 @@ class OpenTable:
         batches: Iterator[pl.DataFrame]
         batches = filter(len, (_without_blank_rows(batch, layout, also_read) for batch in self._raw.batches(None)))
         lines.start()
-        batches = _with_totals_marked(batches, layout) if self._raw.is_report else batches
+        if self._raw.is_report and "sku" in dict(layout.mapped):
+            batches = marked_totals(batches, dict(layout.mapped)["sku"])
         return filter(len, (lines.applied(batch, self.layout) for batch in batches))
 
     def chunks(self, rows: int) -> Iterator[pl.DataFrame]:
@@ -142,33 +165,12 @@ class OpenTable:
 
 def open_table(source: TableFile, settings: Settings) -> OpenTable:
     vocabulary = Vocabulary(READABLE_TABLES[source.table], settings)
-    if source.format == "parquet":
-        raw = read_parquet(source)
-    elif source.format == "workbook":
-        raw = read_sheet(source, vocabulary)
-    else:
-        raw = read_delimited(source.files[0], vocabulary, settings.input)
-    return OpenTable(raw, vocabulary, settings)
+    return OpenTable(read_table(source, vocabulary, settings.input), vocabulary, settings)
 
 
 def open_frame(frame: object, table: Table, settings: Settings) -> OpenTable:
     """Open a polars, pandas or Arrow table, without touching any file."""
     return OpenTable(read_frame(frame, table.name), Vocabulary(table, settings), settings)
-
-
-def _with_totals_marked(batches: Iterator[pl.DataFrame], layout: Layout) -> Iterator[pl.DataFrame]:
-    """Yield the batches, with the very last row marked unreadable if its `sku` is a word such as `Total`."""
-    last = next(batches, None)
-    if last is None:
-        return
-    for batch in batches:
-        yield last
-        last = batch
-    # A budget may well be called Total, so only `sku` counts.
-    position = dict(layout.mapped).get("sku")
-    if position is not None and is_total(str(last[raw_name(position)][-1])):
-        last = last.with_columns(last[UNREADABLE].scatter(last.height - 1, _TOTALS_MESSAGE))
-    yield last
 
 
 def _without_blank_rows(batch: pl.DataFrame, layout: Layout, also_read: Collection[int]) -> pl.DataFrame:

@@ -11,7 +11,7 @@ import numpy as np
 import polars as pl
 
 from newsvendor.common.size_limits import MAX_CELL_LENGTH, MAX_COLUMNS
-from newsvendor.errors import InputError
+from newsvendor.errors import InputError, NoColumnsError
 from newsvendor.inputs.readers.csv.encoding import detect_encoding, text_blocks
 from newsvendor.inputs.readers.csv.records import (
     UNCLOSED_CELL,
@@ -56,6 +56,7 @@ class TextBatches:
     """The rows of a text file. Each block goes to polars' parser if it is clean, and to ours if not."""
 
     path: Path
+    name: str
     encoding: str
     dialect: _Dialect
 
@@ -71,7 +72,7 @@ class TextBatches:
         only given blocks with no quotes, so no cell contains the delimiter.
         """
         dialect = self.dialect
-        name = self.path.name
+        name = self.name
         delimiter = dialect.delimiter
         width = len(dialect.headers)
         wanted = positions or range(width)
@@ -128,11 +129,10 @@ def _read_ahead(batches: Iterator[pl.DataFrame]) -> Iterator[pl.DataFrame]:
             yield batch
 
 
-def read_delimited(path: Path, vocabulary: Vocabulary, settings: InputSettings) -> RawTable:
-    name = path.name
+def read_delimited(path: Path, name: str, vocabulary: Vocabulary, settings: InputSettings) -> RawTable:
     encoding, notices = detect_encoding(path, settings.encoding)
     dialect = _detect_dialect(name, next(text_blocks(path, encoding)).decode(), vocabulary, settings.delimiter)
-    batches = TextBatches(path, encoding, dialect)
+    batches = TextBatches(path, name, encoding, dialect)
     return RawTable(
         name,
         dialect.headers,
@@ -202,7 +202,7 @@ def _detect_dialect(name: str, start: str, vocabulary: Vocabulary, setting: str 
     if max(map(len, headers)) > MAX_CELL_LENGTH:
         raise cell_too_long(f"{name}, line {line}")
     if len(headers) == 1 and not vocabulary.meaning(headers[0]):
-        raise InputError(
+        raise NoColumnsError(
             f"{name}, line {line}: no delimiter splits '{headers[0][:60]}' into columns. "
             'Name it in newsvendor.toml under [input], as in delimiter = ";".'
         )
