@@ -15,6 +15,7 @@ import polars as pl
 import pytest
 from filelock import FileLock, Timeout
 from prefect import flow, runtime, task
+from prefect.context import serialize_context
 from prefect.settings import PREFECT_API_URL, temporary_settings
 
 from newsvendor import open_run
@@ -297,6 +298,19 @@ def test_the_recipe_for_a_subflow_returns_what_it_shows(api, tmp_path):
     exec(recipe, names)
     with temporary_settings({PREFECT_API_URL: api}):
         assert f"# {names['nightly'](str(tmp_path))}\n" in recipe
+
+
+def test_the_context_that_dask_sends_with_a_task_has_no_frames(api, tmp_path, monkeypatch):
+    real, sent = sequence.SolvedPartition, []
+
+    def solved(*arguments):
+        sent.append(serialize_context()["flow_run_context"]["parameters"]["input"])
+        return real(*arguments)
+
+    monkeypatch.setattr(sequence, "SolvedPartition", solved)
+    with temporary_settings({PREFECT_API_URL: api}):
+        run_flow({"skus": FLOWERS}, tmp_path)
+    assert sent == [{"skus": "<DataFrame>"}]
 
 
 def test_a_backtest_is_a_flow_too(newsvendor, tmp_path, monkeypatch):

@@ -18,8 +18,8 @@ from newsvendor.inputs import sources
 from newsvendor.inputs.sources import addresses
 from newsvendor.inputs.sources import postgres as reader
 from support.postgres import PASSWORD, load
-from support.runs import NO_GRIDS, Run, assert_same_tables, cli, write_input
-from support.services import free_port
+from support.runs import COMMAND, NO_GRIDS, Run, assert_same_tables, cli, write_input
+from support.services import free_port, started, wait_for
 from support.sources import SETTINGS, SHOP, assert_resumes, queries
 
 pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore::UserWarning")]
@@ -197,3 +197,15 @@ def test_a_missing_driver_names_its_extra(postgres, tmp_path, monkeypatch):
     monkeypatch.setitem(sys.modules, "adbc_driver_postgresql", None)
     with pytest.raises(InputError, match=r'pip install "\.\[postgres\]"'):
         newsvendor.run({}, tmp_path, settings=asked(postgres, ROSES))
+
+
+def test_sigterm_cancels_a_query_that_would_not_end(postgres, tmp_path):
+    (tmp_path / "newsvendor.toml").write_text(
+        f'[sources.skus]\ndatabase = "{postgres}"\nquery = "SELECT pg_sleep(999)"'
+    )
+    sleeping = "SELECT 1 FROM pg_stat_activity WHERE wait_event = 'PgSleep'"
+    with started(*COMMAND, "run", tmp_path, "--out", tmp_path / "out", "--direct", log=tmp_path / "log") as process:
+        wait_for(lambda: execute(postgres, sleeping))
+        process.terminate()
+        assert process.wait(120) == 143
+    assert not execute(postgres, sleeping)

@@ -32,7 +32,7 @@ def load_settings(path: Path | None, changes: Mapping[str, Any] | None = None) -
         raise InputError(
             f"settings is a {type(changes).__name__}. Pass a dict, such as {{'history': {{'period': 'day'}}}}."
         )
-    origin = " with ".join(filter(None, [path and str(path), "settings" if changes else None]))
+    origin = " with ".join(filter(None, [str(path) if path else None, "settings" if changes else None]))
     return parse_settings(_overlaid(_read_toml(path) if path else {}, changes or {}), origin)
 
 

@@ -25,4 +25,6 @@ def copy_table(name: str, path: Path, file: Path) -> None:
         pl.scan_delta(DeltaTable(path)).sink_parquet(file)
     except (DeltaError, pl.exceptions.PolarsError, FileNotFoundError, PermissionError) as error:
         cause = str(error).strip().partition("\n")[0].rstrip(".")
-        raise InputError(f"{name} can't read {path}: {cause}. Check the table and its permissions.") from None
+        raise InputError(
+            f"{name} can't read {path}: {cause}. Check the table and its permissions, or export it to Parquet."
+        ) from None

@@ -3,7 +3,8 @@
 import re
 import uuid
 from collections.abc import Iterator
-from contextlib import contextmanager
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -41,19 +42,31 @@ def connected(name: str, address: str) -> Iterator[Any]:
 
 
 def copy_query(name: str, connection: Any, query: str, file: Path) -> None:
+    """The query runs in a thread, so that Ctrl-C or SIGTERM is handled at once and cancels it."""
     with (
         _failing_as(f"The query of {name} failed", "Correct it, or check the database."),
         connection.cursor() as cursor,
+        ThreadPoolExecutor(1) as pool,
     ):
-        # The driver puts the query in brackets, which a last semicolon or comment would break.
-        cursor.execute(_LAST_SEMICOLON.sub("", query) + "\n")
-        batches = cursor.fetch_record_batch()
-        if not batches.schema.names:
-            raise InputError(f"The query of {name} gives no columns. Write one SELECT.")
-        empty = pa.record_batch([pa.nulls(0, each) for each in batches.schema.types], schema=batches.schema)
-        with pq.ParquetWriter(file, _with_plain_types(name, empty).schema) as writer:
-            for batch in batches:
-                writer.write_batch(_with_plain_types(name, batch))
+        copying = pool.submit(_copy, name, cursor, query, file)
+        try:
+            copying.result()
+        finally:
+            if not copying.done():
+                with suppress(dbapi.Error):  # The cause of the stop matters more.
+                    cursor.adbc_cancel()
+
+
+def _copy(name: str, cursor: Any, query: str, file: Path) -> None:
+    # The driver puts the query in brackets, which a last semicolon or comment would break.
+    cursor.execute(_LAST_SEMICOLON.sub("", query) + "\n")
+    batches = cursor.fetch_record_batch()
+    if not batches.schema.names:
+        raise InputError(f"The query of {name} gives no columns. Write one SELECT.")
+    empty = pa.record_batch([pa.nulls(0, each) for each in batches.schema.types], schema=batches.schema)
+    with pq.ParquetWriter(file, _with_plain_types(name, empty).schema) as writer:
+        for batch in batches:
+            writer.write_batch(_with_plain_types(name, batch))
 
 
 @contextmanager
@@ -85,6 +98,8 @@ def _plain(name: str, field: Any, cells: Any) -> Any:
         return cells.view(pa.list_(cells.type.value_type.storage_type))
     if kind == "numeric":
         return cells.cast(_numeric_type(int(field.metadata.get(b"POSTGRESQL:typmod", -1))))
+    if kind == "bpchar":  # PostgreSQL pads `char(n)` with spaces, and ignores them when it compares.
+        return pc.utf8_rtrim(cells, " ")
     if kind == "uuid":
         codes = cells.dictionary_encode()
         texts = [str(uuid.UUID(bytes=each)) for each in codes.dictionary.to_pylist()]
