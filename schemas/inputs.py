@@ -113,6 +113,8 @@ FORECASTS = _table(
             "quantity", "The quantile: 130 at a `probability` of 0.9 is 9 chances in 10 of at most 130", required=True
         ),
         Column("date", pl.Datetime("us"), "A day of the period that is forecast; blank for any period"),
+        Column("cutoff", pl.Datetime("us"), "A day of the last period that the forecaster saw; blank for the latest"),
+        Column("actual", pl.Float64(), "What then sold, which gives a point forecast its errors", is_lenient=True),
     ),
     (share("probability"),),
     joint_rules=FORECAST_RULES,

@@ -49,7 +49,14 @@ FORECAST_RULES = (
     Rule(
         "too_few_quantiles",
         pl.len() < 2,
-        pl.format("forecasts has {} quantile for this SKU, which gives no spread. Give two or more.", pl.len()),
+        pl.when(_PROBABILITY.first() == 0.5)
+        .then(
+            pl.lit(
+                "forecasts has a point forecast for this SKU, and no past errors to take its spread from. Give two or "
+                "more quantiles. Or add its forecasts for past dates, with what sold in a y column or in history."
+            )
+        )
+        .otherwise(pl.lit("forecasts has 1 quantile for this SKU, which gives no spread. Give two or more.")),
     ),
 )
 

@@ -170,6 +170,15 @@ class Calibration(TypedDict):
     achieved: float
 
 
+class OwnForecastTotals(TypedDict):
+    """Every method's results on the SKUs and periods that the user's forecasts cover, and that didn't sell out."""
+
+    decisions: int
+    out_of: int
+    totals: dict[str, MethodTotals]
+    calibration: dict[str, list[Calibration]]
+
+
 class BacktestPeriod(TypedDict):
     period: str
     half_life: float | None
@@ -180,6 +189,7 @@ class BacktestManifest(CommonFacts[Literal["backtest"]]):
     sold_out: NotRequired[SoldOut]
     calibration: NotRequired[dict[str, list[Calibration]]]
     stock: NotRequired[dict[str, dict[str, float]]]
+    own_forecasts: NotRequired[OwnForecastTotals | None]
     periods: list[BacktestPeriod]
     decisions: int
 

@@ -229,7 +229,11 @@ BACKTEST = output_table(
     "SKU, period and method",
     *RUN_AND_KEY,
     Column("period", pl.Date(), "First day of the period", required=True),
-    text("method", "`policy`, `recent`, `sample_quantile`, `normal`, `distribution_free` or `mean`", required=True),
+    text(
+        "method",
+        "`policy`, `recent`, `sample_quantile`, `normal`, `distribution_free`, `mean`, or `forecasts` for your own",
+        required=True,
+    ),
     amount("order_quantity", "What the method orders, knowing only earlier periods", required=True),
     amount("demand", "What was sold in the period", required=True),
     amount("realised_profit", "The order's profit at that demand", required=True),
@@ -239,6 +243,7 @@ BACKTEST = output_table(
     amount("expected_sales", "Sales that the method expected of its order"),
     Column("sold_out", pl.Boolean(), "True when stock ran out, so true demand was at least `demand`"),
     *(number(f"quantile_{level}", f"The forecast's {level}% quantile of demand") for level in CALIBRATED),
+    Column("has_own_forecast", pl.Boolean(), "True when the method `forecasts` has this SKU and period too"),
 )
 
 STOCK_BACKTEST = output_table(

@@ -28,6 +28,11 @@ class RowWarning(Enum):
     NO_PACK_FITS = "No whole number of packs lies between min_order and max_order. Widen them."
     POOR_FIT = "The named distribution can't match the mean and std of this SKU's demand. Leave it blank."
     FORECAST_REPAIRED = "Quantiles out of order were sorted, or negative ones raised to 0. Check the forecast."
+    STALE_FORECAST = "Its forecasts all end before the start, so the last one stands in. Forecast the coming period."
+    FEW_PAST_ERRORS = (
+        "The spread of its point forecast rests on fewer than 8 past periods, so it is wide and unsure. Give more past "
+        "forecasts, or quantiles."
+    )
     ORDER_IN_TAIL = (
         "The order lies beyond the forecast's outer quantiles, where demand is assumed: give wider ones. Or it has a "
         "cover and stops at the 99.9th percentile of demand, though its costs call for more: check holding_cost."
@@ -243,6 +248,19 @@ class Note(Enum):
     )
     STALE_FORECAST = (
         "The forecasts of {skus} all end before the start, so the last was used. Forecast the coming period."
+    )
+    LATER_CUTOFF = (
+        "forecasts has lines for {skus} whose cutoff is after the start, and they were left out. To use them, move "
+        "start under [run], or bring history up to date."
+    )
+    POINT_FORECAST = (
+        "forecasts has a point forecast for {skus}, so the spread was taken from each one's past errors. Give "
+        "quantiles to set it yourself."
+    )
+    INDEPENDENT_PERIODS = (
+        "The dated forecasts of {skus} were summed over the lead and the cover as nearly independent periods. If a "
+        "forecast that is too low one day tends to be too low the next, that leaves too little safety stock. Set "
+        "correlation under [forecasts], or set it to 0 to confirm."
     )
     FORECAST_REPEATED = (
         "The forecasts of {skus} end while the order is still on sale, so their last periods (up to 7) were "

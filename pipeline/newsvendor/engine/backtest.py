@@ -13,7 +13,7 @@ from newsvendor.engine.execution.checkpoints import Checkpoint, read_checkpoints
 from newsvendor.engine.execution.limit_batches import batch_numbers, in_batches, read_batch, store_limited_rows
 from newsvendor.engine.execution.partitions import PartitionPlan
 from newsvendor.engine.execution.tally import Totals, tally_of_rest
-from newsvendor.engine.stages.backtest_totals import backtest_manifest, backtest_tally
+from newsvendor.engine.stages.backtest_totals import backtest_manifest, backtest_tally, own_forecast_notices
 from newsvendor.engine.stages.fit import FitSpec, fit
 from newsvendor.engine.stages.follow_stock import follow_stock
 from newsvendor.engine.stages.join import join_side_tables
@@ -21,10 +21,12 @@ from newsvendor.engine.stages.manifest import common_facts
 from newsvendor.engine.stages.open_files import FileInput
 from newsvendor.engine.stages.publish import pending_run
 from newsvendor.engine.stages.read import read_input
+from newsvendor.engine.stages.read_aside import lines_aside, was_read_aside
 from newsvendor.errors import InputError
 from newsvendor.inputs.run_input import RunInput
 from newsvendor.outputs.report.page import render_backtest_report
 from newsvendor.planning.backtest.buyers import Replay
+from newsvendor.planning.backtest.own_forecasts import OwnForecasts
 from newsvendor.planning.backtest.replay import stock_backtest_table
 from newsvendor.planning.backtest.single_orders import IGNORED_COLUMNS, NO_SCORES, backtest_table
 from newsvendor.planning.forecast.demand_sources import find_sources
@@ -36,7 +38,7 @@ from newsvendor.planning.portfolio.portfolio import Portfolio
 from newsvendor.planning.portfolio.rejections import rejected_rows
 from newsvendor.planning.portfolio.validation import validate_without_demand
 from newsvendor.planning.stock.closed_days import closures_of
-from newsvendor.schemas.inputs import HISTORY, SKUS
+from newsvendor.schemas.inputs import FORECASTS, HISTORY, SKUS
 from newsvendor.schemas.outputs import BACKTEST, REJECTED, STOCK_BACKTEST
 from newsvendor.schemas.sku_terms import HAS_COVER
 from newsvendor.schemas.working_columns import NO_HISTORY, POSITION, SOURCE
@@ -74,6 +76,8 @@ def backtest_portfolio(run_input: FileInput, out: str, periods: int, runner: Run
         totals = Totals([*(checkpoint["tally"] for checkpoint in checkpoints), tally_of_rest(routed.rejected_lines)])
         if totals.counts("rows")["solved"] and not totals.counts("rows")["decisions"]:
             raise InputError("No SKU has a known quantity both in a tested period and before it. Give more history.")
+        if was_read_aside(plan, FORECASTS):
+            notices += own_forecast_notices(totals)
         common = common_facts("backtest", pending.heading, plan, totals, notices, written)
         manifest = backtest_manifest(common, plan, totals, half_lives)
         return pending.conclude(runner, manifest, partial(render_backtest_report, manifest))
@@ -120,12 +124,15 @@ def _test_partition(
     valid, refused = validate_without_demand(portfolio, plan.config.calendar.period)
     members = members_of(valid.rows, limits if plan.model.parameters else limits.clear(), plan.layout.decimal)
     table = NO_SCORES
+    own = None
     stock = STOCK_BACKTEST.empty()
     limited = valid.packed()
     if observed is not None and valid.rows.height:
         kept = np.isin(observed.sales.owner + partition * plan.partition_rows, valid.rows[POSITION].to_numpy())
         observed = observed.take(np.flatnonzero(kept))
-        table = backtest_table(valid, observed, plan.config, plan.model, half_lives)
+        if (forecasts := lines_aside(plan, FORECASTS, partition)) is not None:
+            own = OwnForecasts.of(forecasts, valid.rows, observed.sales, plan.config.calendar, np.array([*half_lives]))
+        table = backtest_table(valid, observed, plan.config, plan.model, half_lives, own)
         alone = valid.indexes(HAS_COVER & ~pl.col(POSITION).is_in(members[POSITION].implode()))
         if plan.model.parameters and alone.size:
             stock = stock_backtest_table(_replay(plan, half_lives, valid.take(alone), observed.take(alone)))
@@ -135,7 +142,7 @@ def _test_partition(
         store_limited_rows(plan, partition, limited, members)
     rejected = rejected_rows(refused, SKUS.name, plan.raw_rows(partition), plan.layout)
     tables = {"backtest": BACKTEST.conform(table), "stock_backtest": stock, "rejected": rejected}
-    tally = backtest_tally(valid.rows.height, table, stock, rejected)
+    tally = backtest_tally(valid.rows.height, table, stock, rejected, own)
     return write_checkpoint(staging, partition, write_parts(staging, partition, tables), tally, {}), members
 
 

@@ -77,8 +77,10 @@ class RunConfig:
     horizon: int = 0  # the most periods whose demand a row needs; 0 if no row has a cover
     longest_cycle: int = 0  # the most periods that an order of goods that keep may last; 0 if none is chosen
     plan_periods: int = 0  # of the order plan; `horizon` includes them
-    first_forecast: date | None = None  # the earliest date in `forecasts`
+    first_forecast: date | None = None  # the date on which `forecasts` begins, if no start is set
     history: HistoryOverview | None = None
+    # A history that no order rests on. It takes the place of `history` only to show sales and to score forecasts.
+    history_aside: HistoryOverview | None = None
     stock: StockOverview = StockOverview()
     renamed: pl.DataFrame | None = None  # keys in the book that `skus` now has as `new_sku` and `new_location`
     closed_days: pl.DataFrame | None = None  # with its further columns named as in `skus`

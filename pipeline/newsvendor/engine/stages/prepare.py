@@ -5,6 +5,7 @@ Each step takes the type that the step before it returns, so they fit together i
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import NamedTuple, NewType
 
 import polars as pl
@@ -14,9 +15,11 @@ from newsvendor.engine.stages.accuracy import store_actuals
 from newsvendor.engine.stages.follow_season import follow_season
 from newsvendor.engine.stages.follow_stock import StockedPartition, follow_stock
 from newsvendor.engine.stages.join import join_side_tables
+from newsvendor.engine.stages.read_aside import lines_aside
 from newsvendor.planning.cycles.choice import with_own_cycles
 from newsvendor.planning.cycles.own_cycles import CycleCurves
 from newsvendor.planning.forecast.demand_sources import forecast_demand
+from newsvendor.planning.forecast.from_history import with_other_recent_sales
 from newsvendor.planning.limits.committed import budgeted_seasons
 from newsvendor.planning.limits.groups import HAS_FIXED_TERMS, members_of
 from newsvendor.planning.plan.coming_nights import with_coming_nights, with_forecast_moments
@@ -28,6 +31,7 @@ from newsvendor.planning.stock.closed_days import with_open_days
 from newsvendor.planning.stock.requirement import project_stock
 from newsvendor.schemas import sku_terms as terms
 from newsvendor.schemas.checking import is_blank
+from newsvendor.schemas.inputs import HISTORY
 from newsvendor.schemas.warnings import Note
 from newsvendor.schemas.working_columns import CAUTION, MEAN, NO_ORDER_REASON, POSITION, STD
 
@@ -53,8 +57,12 @@ def prepare_partition(plan: PartitionPlan, limits: pl.DataFrame, partition: int)
     """
     joined = join_side_tables(plan, partition)
     stocked = follow_season(follow_stock(joined, plan.config), plan.config)
-    store_actuals(plan, partition, stocked)
+    sales_plan, with_sales = _with_any_history(plan, partition, stocked)
+    store_actuals(sales_plan, partition, with_sales)
     forecast = _forecast(stocked, plan)
+    forecast = ForecastPortfolio(
+        with_other_recent_sales(forecast, with_sales.lines.get(HISTORY.name), sales_plan.config)
+    )
     valid, refused = _validate(forecast, plan)
     ready, members, curves = _choose_cycles(_project(valid, plan), plan, limits)
     stored, excess = with_excess(ready, plan.config)
@@ -62,6 +70,17 @@ def prepare_partition(plan: PartitionPlan, limits: pl.DataFrame, partition: int)
     plan.scratch.put(chunk_name("invalid", partition), refused)
     likelihoods = group_likelihoods(stored, plan.settings.season.correlation)
     return Prepared(members, curves, excess, likelihoods, budgeted_seasons(stored.rows))
+
+
+def _with_any_history(
+    plan: PartitionPlan, partition: int, stocked: StockedPartition
+) -> tuple[PartitionPlan, StockedPartition]:
+    """Return the plan and the partition with the history, even if it was set aside because no order rests on it."""
+    if plan.config.history_aside is None:
+        return plan, stocked
+    if (lines := lines_aside(plan, HISTORY, partition)) is not None:
+        stocked = replace(stocked, lines=stocked.lines | {HISTORY.name: lines})
+    return replace(plan, config=replace(plan.config, history=plan.config.history_aside)), stocked
 
 
 def _forecast(stocked: StockedPartition, plan: PartitionPlan) -> ForecastPortfolio:

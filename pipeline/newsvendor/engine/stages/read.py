@@ -14,6 +14,7 @@ from newsvendor.common.wording import suggestion
 from newsvendor.engine.execution.partitions import PartitionPlan, chunk_name
 from newsvendor.engine.execution.routing import Directory, Router
 from newsvendor.engine.stages.combine_risk import with_risk_groups
+from newsvendor.engine.stages.read_aside import read_history_aside, read_past_forecasts
 from newsvendor.engine.stages.read_book import earlier_lines, renamed_keys, with_book
 from newsvendor.engine.stages.read_side_tables import all_lines, route_lines
 from newsvendor.engine.stages.setting_notices import setting_notices
@@ -45,6 +46,7 @@ from newsvendor.schemas.group_break_tables import GROUP_BREAKS
 from newsvendor.schemas.inputs import (
     BUDGETS,
     CLOSED_DAYS,
+    FORECASTS,
     HISTORY,
     MARKDOWN_STEPS,
     PRICE_BREAKS,
@@ -190,7 +192,11 @@ def read_input(
     routed = RoutedInput(_with_duplicates_routed(plan, directory), directory, [*run_input.notices, *skus.notices])
     moves_stock = follows_stock or has_seasons
     for table in given:
-        if table.gives_demand and not without_demand and not (moves_stock and table.schema is HISTORY):
+        if table.schema is HISTORY and not (without_demand or moves_stock):
+            routed.plan, notices = read_history_aside(run_input, routed.plan, directory)
+            routed.notices += notices
+            continue
+        if table.gives_demand and not without_demand and table.schema is not HISTORY:
             routed.notices.append(
                 f"{table.name} was not used, because every SKU has its own demand_mean, which outranks it. "
                 "Clear demand_mean and demand_std to use it."
@@ -206,7 +212,7 @@ def read_input(
                 raise
             routed.notices.append(f"{table.name} was not used. {error}")
             continue
-        notices: list[str] = []
+        notices = []
         if table.whole:
             routed.whole[table.name] = table.whole(opened.name, *all_lines(table, opened), routed.plan.config)
         else:
@@ -226,6 +232,9 @@ def read_input(
         notices += unmatched_closures(config.closed_days, rows)
         routed.plan = replace(routed.plan, config=config)
         routed.notices = [*routed.notices, *notices]
+    if for_backtest and run_input.has(FORECASTS):
+        routed.plan, notices = read_past_forecasts(run_input, routed.plan, directory)
+        routed.notices += notices
     if not for_backtest:
         routed.plan, notices = with_risk_groups(routed.plan)
         routed.notices += notices

@@ -9,6 +9,7 @@ import polars as pl
 
 from newsvendor.engine.execution.partitions import PartitionPlan
 from newsvendor.engine.execution.routing import Directory, Router
+from newsvendor.engine.stages.joined_keys import JoinedKeys
 from newsvendor.engine.stages.unknown_keys import UnknownKeys
 from newsvendor.errors import InputError
 from newsvendor.inputs.readers.conversion import convert
@@ -56,21 +57,31 @@ def _chain_sales(name: str, lines: Layout, config: RunConfig) -> list[str]:
 
 
 def route_lines(
-    plan: PartitionPlan, directory: Directory, table: SideTable, opened: OpenTable, collected: list[pl.DataFrame]
+    plan: PartitionPlan,
+    directory: Directory,
+    table: SideTable,
+    opened: OpenTable,
+    collected: list[pl.DataFrame],
+    kind: str | None = None,
 ) -> tuple[PartitionPlan, pl.DataFrame, list[str]]:
     """Check each line and send it to its SKU's partitions. Return the new plan, the rejected lines and notices.
 
     The checked lines of a table that the order book keeps are added to `collected`.
+    The lines are routed under the table's name, unless another `kind` is given.
     """
-    notices = _unmapped_location(opened, plan.layout)
+    kind = kind or table.name
+    joined = JoinedKeys.of(opened, directory, _CHUNK_LINES) if table.has_joined_keys else None
+    notices = [] if joined and joined.readings.height else _unmapped_location(opened, plan.layout)
+    notices += joined.notices if joined else []
     notices = notices or _chain_sales(opened.name, opened.layout, plan.config)
     reader = table.reader(plan.config, opened)
     rejected = [REJECTED.empty()]
-    router = Router(plan.scratch, table.name, len(plan.partitions))
+    router = Router(plan.scratch, kind, len(plan.partitions))
     unknown_keys = UnknownKeys(table.schema)
     usable = 0
     for raw in filter(len, map(reader.kept, opened.chunks(_CHUNK_LINES))):
-        lines, refused = rejections.checked_lines(convert(raw, opened.layout), table.schema)
+        lines = convert(raw, opened.layout)
+        lines, refused = rejections.checked_lines(joined.applied(lines) if joined else lines, table.schema)
         if table.schema in KEPT_TABLES:
             collected.append(lines)
         lines = reader.prepared(lines, raw)
@@ -93,7 +104,7 @@ def route_lines(
         )
         rejected.append(opened.with_places(rejections.rejected_rows(refused, table.name, raw, opened.layout)))
     counts = {**plan.usable_lines, table.name: usable + reader.general_lines}
-    plan = replace(plan, config=reader.finished(), usable_lines=counts).with_lines(table.name, router.close())
+    plan = replace(plan, config=reader.finished(), usable_lines=counts).with_lines(kind, router.close())
     return plan, pl.concat(rejected), [*notices, *unknown_keys.notices(plan), *reader.notices]
 
 

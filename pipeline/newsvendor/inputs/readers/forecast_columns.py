@@ -1,4 +1,4 @@
-"""Interprets a forecast's quantile headers, such as `p10`, `q0.9`, `90%` and `Model-lo-80`, and its date column."""
+"""Interprets a forecast's headers, such as `p10`, `q0.9`, `90%`, `Model-lo-80` and `yhat`, and its date column."""
 
 import re
 from collections.abc import Mapping
@@ -7,6 +7,7 @@ from decimal import Decimal
 
 import polars as pl
 
+from newsvendor.common.wording import suggestion
 from newsvendor.errors import InputError
 from newsvendor.inputs.readers.conversion import blank_cells
 from newsvendor.inputs.readers.dates import closing_years, parse_dates, years_near
@@ -25,6 +26,9 @@ _QUANTILE = re.compile(r"(?:q|quantile)[ _-]?([0-9]{2}|[0-9]{1,2}[.,][0-9]{1,12}
 _INTERVAL = re.compile(rf"(.+)-(lo|hi)-{_NUMBER}", re.IGNORECASE)
 # Prophet's interval is 80% wide unless its user chose otherwise, which the file does not record.
 _PROPHET = {"yhatlower": 0.1, "yhat": 0.5, "yhatupper": 0.9}
+_POINT_NAMES = ("yhat", "forecast", "pointforecast", "prediction", "mean", "median")
+_ROW_NUMBERS = ("index", "unnamed0", "indexlevel0")  # as pandas saves them
+_CHOOSE_A_MODEL = "{name} holds the forecasts of several models: {models}. Name one as model under [forecasts]."
 
 
 def _number(text: str) -> Decimal:
@@ -55,10 +59,7 @@ def _interval_quantiles(name: str, headers: Mapping[int, str]) -> dict[int, Deci
     bounds = {position: match for position, header in headers.items() if (match := _INTERVAL.fullmatch(header))}
     models = sorted({match[1] for match in bounds.values()})
     if len(models) > 1:
-        raise InputError(
-            f"{name} holds the forecasts of several models: {', '.join(models)}. "
-            "Keep the columns of one model and delete the others."
-        )
+        raise InputError(_CHOOSE_A_MODEL.format(name=name, models=", ".join(models)))
     found = {
         position: (100 + _number(match[3]) * (1 if match[2].lower() == "hi" else -1)) / 200
         for position, match in bounds.items()
@@ -69,6 +70,28 @@ def _interval_quantiles(name: str, headers: Mapping[int, str]) -> dict[int, Deci
         if middle is not None:
             found[middle] = Decimal("0.5")
     return found
+
+
+def columns_of_model(name: str, headers: Mapping[int, str], model: str) -> dict[int, str]:
+    """Return the headers that belong to the model that `[forecasts] model` names."""
+    pattern = re.compile(rf"{re.escape(model)}(-median|-(lo|hi)-{_NUMBER})?", re.IGNORECASE)
+    if found := {position: header for position, header in headers.items() if pattern.fullmatch(header)}:
+        return found
+    advice = suggestion(model, list(headers.values())) or " Give the header of the model's forecast."
+    raise InputError(f"[forecasts] model is '{model}', but {name} has no such column.{advice}")
+
+
+def point_column(name: str, headers: Mapping[int, str], *, are_models: bool) -> tuple[tuple[float, int], ...]:
+    """Return the column of a point forecast as a lone median, or nothing if there is none.
+
+    If the headers `are_models`, as statsforecast's are, it may have any name.
+    """
+    found = {position: header for position, header in headers.items() if normalized(header) in _POINT_NAMES}
+    if are_models and not found:
+        found = {position: header for position, header in headers.items() if normalized(header) not in _ROW_NUMBERS}
+    if len(found) > 1:
+        raise InputError(_CHOOSE_A_MODEL.format(name=name, models=", ".join(found.values())))
+    return tuple((0.5, position) for position in found)
 
 
 def prophet_columns(headers: Mapping[int, str]) -> tuple[tuple[float, int], ...]:

@@ -6,7 +6,13 @@ from collections.abc import Iterable, Sequence
 from newsvendor.common.wording import listed
 from newsvendor.errors import InputError, MissingColumnsError
 from newsvendor.inputs.readers import column_words
-from newsvendor.inputs.readers.forecast_columns import looks_like_quantile, prophet_columns, quantile_columns
+from newsvendor.inputs.readers.forecast_columns import (
+    columns_of_model,
+    looks_like_quantile,
+    point_column,
+    prophet_columns,
+    quantile_columns,
+)
 from newsvendor.inputs.readers.layout import Layout
 from newsvendor.inputs.readers.names import likely_column, normalized
 from newsvendor.inputs.readers.remedies import toml_text
@@ -17,7 +23,8 @@ from newsvendor.schemas.table import Table
 from newsvendor.schemas.working_columns import WORKING_PREFIX
 
 HEADER_SEARCH_ROWS = 100
-_FORECASTING_TOOL_NAMES = {"uniqueid": "sku", "ds": "date", "timestamp": "date"}
+_FORECASTING_TOOL_NAMES = {"uniqueid": "sku", "skukey": "sku", "ds": "date", "timestamp": "date", "y": "actual"}
+_PROBABILITY_WORDS = r"prob\w*|quantiles?|percentiles?|levels?|chance|[pq]"
 # Where several headers hold a quantity, these words mark the one that a table needs.
 _QUANTITY_WORDS = {
     "open_orders": column_words.OUTSTANDING,
@@ -39,6 +46,7 @@ class Vocabulary:
         self._names = {normalized(name): name for name in table.dtypes}
         self._meanings = (_FORECASTING_TOOL_NAMES if table.name == "forecasts" else {}) | self._names | self._entries
         self.history = history = settings.history if table.name == "history" else HistorySettings()
+        self.model = settings.forecasts.model
         self.fill_down = [*settings.fill_down.get(table.name, ()), *history.fill_down]
         self.filter = settings.filter.get(table.name)
         self.derive = settings.derive.get(table.name, {})
@@ -117,16 +125,14 @@ def map_headers(name: str, headers: Sequence[str], vocabulary: Vocabulary) -> tu
         if header.strip() and position not in mapped.values()
     }
 
-    notices = []
+    notices: list[str] = []
     quantiles: tuple[tuple[float, int], ...] = ()
-    if table.name == "forecasts" and not mapped.keys() & {"probability", "quantity"}:
-        quantiles = quantile_columns(name, others)
-        if not quantiles and (quantiles := prophet_columns(others)):
-            notices.append(
-                f"{name}: yhat_lower, yhat and yhat_upper were read as the 10th, 50th and 90th percentiles, which "
-                "assumes Prophet's usual interval_width of 0.8. For another width rename them: p2.5, p50 and p97.5 "
-                "for 0.95."
-            )
+    if table.name == "forecasts" and "probability" not in (*mapped, *vocabulary.defaults, *vocabulary.derive):
+        if "quantity" not in mapped:
+            has_models = any(normalized(header) == "uniqueid" for header in headers)
+            quantiles, notices = _wide_forecast(name, others, vocabulary.model, has_models=has_models)
+        elif not any(column_words.has(_PROBABILITY_WORDS, header) for header in others.values()):
+            quantiles = ((0.5, mapped.pop("quantity")),)  # It is a point forecast.
 
     carried = _carried_names(others, table) if table.carries_other_columns else {}
     layout = Layout(
@@ -158,6 +164,23 @@ def map_headers(name: str, headers: Sequence[str], vocabulary: Vocabulary) -> tu
         if table.carries_other_columns and column in absent
     ]
     return layout, notices
+
+
+def _wide_forecast(
+    name: str, headers: dict[int, str], model: str | None, *, has_models: bool
+) -> tuple[tuple[tuple[float, int], ...], list[str]]:
+    """Return the probability and position of each column of a forecast among these headers, and any notices."""
+    headers = columns_of_model(name, headers, model) if model else headers
+    if quantiles := quantile_columns(name, headers):
+        return quantiles, []
+    if quantiles := prophet_columns(headers):
+        notice = (
+            f"{name}: yhat_lower, yhat and yhat_upper were read as the 10th, 50th and 90th percentiles, which "
+            "assumes Prophet's usual interval_width of 0.8. For another width rename them: p2.5, p50 and p97.5 "
+            "for 0.95."
+        )
+        return quantiles, [notice]
+    return point_column(name, headers, are_models=has_models or bool(model)), []
 
 
 def _missing_message(name: str, table: Table, missing: list[str], headers: Sequence[str], others: list[str]) -> str:

@@ -14,6 +14,7 @@ from newsvendor.inputs.settings.scenario import Scenario
 from newsvendor.inputs.settings.sections import (
     CheckSettings,
     EvaiSettings,
+    ForecastSettings,
     HistorySettings,
     InputSettings,
     OrderSettings,
@@ -51,6 +52,7 @@ class Settings(Section):
     evai: EvaiSettings = EvaiSettings()
     sensitivity: SensitivitySettings = SensitivitySettings()
     history: HistorySettings = HistorySettings()
+    forecasts: ForecastSettings = ForecastSettings()
     stock: StockSettings = StockSettings()
     checks: CheckSettings = CheckSettings()
     orders: OrderSettings = OrderSettings()

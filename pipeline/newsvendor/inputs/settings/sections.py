@@ -158,6 +158,12 @@ class HistorySettings(Section):
         return match and f"{match[1]:0>2}:{match[2]}"
 
 
+class ForecastSettings(Section):
+    model: str | None = None  # the one to read, where `forecasts` has the columns of several
+    # Between any two periods of a SKU's dated forecast. None is 0, with a notice.
+    correlation: float | None = Field(default=None, ge=0, le=0.9)
+
+
 class StockSettings(Section):
     # What a blank shelf_periods means. None writes leftovers off as False does, but warns where that matters.
     keeps: bool | None = None

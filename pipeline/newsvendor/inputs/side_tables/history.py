@@ -146,7 +146,7 @@ class HistoryReader(LineReader):
         if self._unknown:
             self.notices.append(
                 f"history has {count_of(self._unknown, 'line')} with a quantity that can't be read. "
-                "Each leaves that SKU's period unknown, and is in the rejected table."
+                "Each leaves that SKU's period unknown, and is rejected."
             )
         drivers = self._drivers.drivers(in_history=True)
         if absent := [each.name for each in drivers if not (each.in_history or each.in_drivers)]:

@@ -62,7 +62,8 @@ class SideTable:
     reader: type[LineReader] = LineReader
     # Takes the table's name for messages, its checked lines and the refusals among them. Returns the lines to use.
     whole: Callable[[str, pl.DataFrame, pl.DataFrame, RunConfig], pl.DataFrame] | None = None
-    gives_demand: bool = False  # it is read only if some row has no demand of its own
+    gives_demand: bool = False  # A row's own demand outranks it.
+    has_joined_keys: bool = False  # Its `sku` may hold a SKU and a location as one id.
     in_backtest: bool = False
     # Takes the settings, and returns why they leave the table unread; None if they don't.
     unread_because: Callable[[Settings], str | None] = lambda _: None

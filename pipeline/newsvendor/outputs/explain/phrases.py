@@ -25,6 +25,7 @@ LIMIT_STATUSES = {
 }
 METHODS = {
     "policy": "Our orders",
+    "forecasts": "Orders from your forecasts",
     "recent": "Past sales, weighted towards recent ones",
     "sample_quantile": "Plain quantile of past sales",
     "normal": "Normal fitted to past sales",

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping
 
 from newsvendor.common.wording import aligned, count_of, money, percent, printable
 from newsvendor.outputs.explain.phrases import as_typed, caution_trade, chance, days_covered, share
-from newsvendor.schemas.manifest import BacktestManifest, Manifest, MethodTotals, RunManifest
+from newsvendor.schemas.manifest import BacktestManifest, Calibration, Manifest, MethodTotals, RunManifest
 
 
 def _breakdown(counts: Mapping[str, int]) -> str:
@@ -129,16 +129,26 @@ def stock_costs(totals: Mapping[str, float]) -> list[float]:
     return [*costs, sum(costs)]
 
 
+def _calibration(calibration: dict[str, list[Calibration]]) -> str:
+    header = ["Enough: promised, achieved", *(f"{each['quantile']:.0%} quantile" for each in calibration["policy"])]
+    lines = [
+        [method, *(f"{percent(each['promised'])}, {percent(each['achieved'])}" for each in levels)]
+        for method, levels in calibration.items()
+    ]
+    return aligned([header, *lines])
+
+
 def _backtest_blocks(manifest: BacktestManifest) -> Iterator[str]:
     """Yield a backtest's tables of results. One from an earlier release has only its totals."""
     yield _comparison(manifest["totals"])
     if calibration := manifest.get("calibration"):
-        header = ["Enough: promised, achieved", *(f"{each['quantile']:.0%} quantile" for each in calibration["policy"])]
-        lines = [
-            [method, *(f"{percent(each['promised'])}, {percent(each['achieved'])}" for each in levels)]
-            for method, levels in calibration.items()
-        ]
-        yield aligned([header, *lines])
+        yield _calibration(calibration)
+    if own := manifest.get("own_forecasts"):
+        yield (
+            f"Your forecasts, beside the others on the same {own['decisions']:,} of "
+            f"{count_of(own['out_of'], 'order')}:\n{_comparison(own['totals'])}"
+        )
+        yield _calibration(own["calibration"])
     if stock := manifest.get("stock"):
         header = ["With stock carried", "Lost sales", "Waste", "Lost margin", "Waste cost", "Holding cost"]
         header += ["Fees", "Discounts", "In all"]

@@ -14,6 +14,7 @@ from newsvendor.inputs.run_config import RunConfig
 from newsvendor.maths.demand.bins import MASSES
 from newsvendor.maths.demand.certain import Certain
 from newsvendor.maths.models.registry import model_of
+from newsvendor.planning.backtest.own_forecasts import OwnForecasts
 from newsvendor.planning.forecast.empirical import Ranked
 from newsvendor.planning.forecast.fitted_model import FittedModel
 from newsvendor.planning.forecast.model.forecaster import Forecaster
@@ -28,6 +29,7 @@ from newsvendor.schemas.table import KEY
 from newsvendor.schemas.working_columns import POSITION
 
 METHODS = ("policy", "recent", "sample_quantile", "normal", "distribution_free", "mean")
+OWN_METHOD = "forecasts"  # It is scored only where the user has a forecast.
 
 # The demand columns, and the two models that a sales history can't score: it shows no bookings and no forecasts.
 IGNORED_COLUMNS = (
@@ -94,7 +96,12 @@ def _scored(portfolio: Portfolio, actual: Floats) -> Floats:
 
 @ignore_float_errors
 def backtest_table(
-    portfolio: Portfolio, observed: Observations, config: RunConfig, model: FittedModel, half_lives: Mapping[int, float]
+    portfolio: Portfolio,
+    observed: Observations,
+    config: RunConfig,
+    model: FittedModel,
+    half_lives: Mapping[int, float],
+    own: OwnForecasts | None,
 ) -> pl.DataFrame:
     """Score valid rows that line up with `observed`. `half_lives` is by the index of each period to test."""
     rows = portfolio.rows
@@ -117,12 +124,20 @@ def backtest_table(
         by_method = _by_method(portfolio.take(tested), earlier.take(tested), half_life, forecast)
         scores = {method: _scored(by_method[method], actual[tested]) for method in METHODS}
         comparable = np.logical_and.reduce([np.isfinite(score).all(axis=0) for score in scores.values()])
+        scores[OWN_METHOD] = np.full((len(_SCORES), len(tested)), np.nan)
+        if own:
+            with_own, covered = own.demand(portfolio, number)
+            if (places := np.flatnonzero(np.isin(tested, covered))).size:
+                scores[OWN_METHOD][:, places] = _scored(with_own.take(tested[places]), actual[tested[places]])
+        has_own = np.isfinite(scores[OWN_METHOD]).all(axis=0)
         known = rows.select(POSITION, *KEY)[tested].with_columns(
             period=pl.lit(int(calendar.starts[target])).cast(pl.Date),
             demand=actual[tested],
             sold_out=sales.sold_out[tested, target],
+            has_own_forecast=has_own,
         )
         for method, score in scores.items():
             found = known.with_columns(*map(pl.Series, _SCORES, score), method=pl.lit(method))
-            frames.append(BACKTEST.conform(found.filter(comparable), *_UNPUBLISHED, POSITION))
+            is_scored = comparable & has_own if method == OWN_METHOD else comparable
+            frames.append(BACKTEST.conform(found.filter(is_scored), *_UNPUBLISHED, POSITION))
     return pl.concat(frames).sort(POSITION, maintain_order=True).drop(POSITION)

@@ -51,7 +51,7 @@ def find_sources(
     if DEMAND_TABLES.name in lines:
         portfolio = with_demand_tables(portfolio, lines[DEMAND_TABLES.name])
     if FORECASTS.name in lines:
-        portfolio = with_forecasts(portfolio, lines[FORECASTS.name], config)
+        portfolio = with_forecasts(portfolio, lines[FORECASTS.name], lines.get(HISTORY.name), config)
     if HISTORY.name not in lines:
         return portfolio, None
     return observe(portfolio, lines[HISTORY.name], lines.get(DRIVERS.name), config)

@@ -17,8 +17,9 @@ from newsvendor.planning.forecast.model.adjustment import Adjustment
 from newsvendor.planning.forecast.model.odd_sales import silence
 from newsvendor.planning.forecast.model.smoothing import SMOOTHING
 from newsvendor.planning.forecast.new_items import recent_mean
-from newsvendor.planning.forecast.observations import Observations
-from newsvendor.planning.forecast.sources import with_points
+from newsvendor.planning.forecast.observations import Observations, own_sales
+from newsvendor.planning.forecast.sources import needs_history, with_points
+from newsvendor.planning.portfolio import matching
 from newsvendor.planning.portfolio.lines import RecentSales, SalesAdjustments, SalesSummary
 from newsvendor.planning.portfolio.portfolio import Portfolio
 from newsvendor.schemas.inputs import HISTORY
@@ -94,17 +95,31 @@ def _with_adjustments(
     )
 
 
-def _with_recent_sales(portfolio: Portfolio, sales: Sales, calendar: Calendar) -> Portfolio:
-    periods = np.arange(len(calendar.numbers))[-SMOOTHING[calendar.period].trial :]
+def with_other_recent_sales(portfolio: Portfolio, history: pl.DataFrame | None, config: RunConfig) -> Portfolio:
+    """Give their recent sales to the rows whose demand doesn't come from `history`."""
+    if history is None:
+        return portfolio
+    sales = own_sales(portfolio.rows, matching.keys_of(portfolio.rows, ~needs_history(portfolio.rows)), history, config)
+    return portfolio.with_lines(_recent_lines(sales, config.calendar)) if sales else portfolio
+
+
+def _recent_periods(calendar: Calendar) -> Ints:
+    return np.arange(len(calendar.numbers))[-SMOOTHING[calendar.period].trial :]
+
+
+def _recent_lines(sales: Sales, calendar: Calendar) -> RecentSales:
+    periods = _recent_periods(calendar)
     recent = sales.in_periods(periods)
-    in_whole_units = portfolio.rows["pack_size"][sales.owner].fill_null(1) == 1
-    flags = pl.DataFrame(
-        {OWNER: sales.owner, Note.FRACTIONAL_SALES.column: in_whole_units & pl.Series(recent.have_fractions)}
-    )
     skus, columns = known = np.nonzero(~np.isnan(recent.units))
     starts = calendar.starts[periods[columns]].astype("M8[D]")
-    lines = RecentSales(sales.owner[skus], starts, recent.units[known], recent.sold_out[known])
-    return portfolio.with_values(flags).with_lines(lines)
+    return RecentSales(sales.owner[skus], starts, recent.units[known], recent.sold_out[known])
+
+
+def _with_recent_sales(portfolio: Portfolio, sales: Sales, calendar: Calendar) -> Portfolio:
+    have_fractions = pl.Series(sales.in_periods(_recent_periods(calendar)).have_fractions)
+    in_whole_units = portfolio.rows["pack_size"][sales.owner].fill_null(1) == 1
+    flags = pl.DataFrame({OWNER: sales.owner, Note.FRACTIONAL_SALES.column: in_whole_units & have_fractions})
+    return portfolio.with_values(flags).with_lines(_recent_lines(sales, calendar))
 
 
 def _warning_flags(rows: pl.DataFrame, used: Sales, like: Sales, silent: Ints, config: RunConfig) -> pl.DataFrame:

@@ -1,20 +1,34 @@
 """Gives rows the demand that the user supplies, in `demand_tables` or as a forecaster's quantiles in `forecasts`."""
 
+from datetime import datetime
+
 import polars as pl
 
 from newsvendor.inputs.run_config import RunConfig
 from newsvendor.maths.demand.bins import EDGES, bin_means
-from newsvendor.planning.forecast.sources import assign_source, check_lines, with_points
+from newsvendor.planning.forecast.observations import own_sales
+from newsvendor.planning.forecast.past_errors import (
+    ENOUGH_ERRORS,
+    IS_POINT,
+    past_errors,
+    sales_by_period,
+    with_periods,
+    with_spread,
+)
+from newsvendor.planning.forecast.sources import assign_source, check_lines, with_points, without_demand
 from newsvendor.planning.portfolio import matching, schedule
 from newsvendor.planning.portfolio.lines import DemandForecast, DemandPoints
 from newsvendor.planning.portfolio.portfolio import Portfolio
 from newsvendor.schemas import sku_terms
 from newsvendor.schemas.inputs import DEMAND_TABLES, FORECASTS
+from newsvendor.schemas.table import KEY
 from newsvendor.schemas.warnings import Note, RowWarning
 from newsvendor.schemas.working_columns import FIRST_DAY, FORECAST_PERIODS, LINE_PROBLEM, OWNER, TABLE_MEAN
 
 _DATE = pl.col("date")
 _STEP = pl.col("step")
+_CUTOFF = pl.col("cutoff")
+_IS_SUMMED = sku_terms.HAS_COVER & (schedule.HORIZON > 1)
 
 
 def with_table_means(portfolio: Portfolio, lines: pl.DataFrame) -> Portfolio:
@@ -30,35 +44,86 @@ def with_demand_tables(portfolio: Portfolio, lines: pl.DataFrame) -> Portfolio:
     return with_points(portfolio, DemandPoints.from_table(possible), DEMAND_TABLES.name)
 
 
-def with_forecasts(portfolio: Portfolio, lines: pl.DataFrame, config: RunConfig) -> Portfolio:
+def with_forecasts(
+    portfolio: Portfolio, lines: pl.DataFrame, history: pl.DataFrame | None, config: RunConfig
+) -> Portfolio:
+    """Give rows their forecast as it stood at the start. `history` shows a point forecast's past errors."""
+    portfolio, lines = _made_by_the_start(portfolio, lines, config)
     portfolio, lines = assign_source(portfolio, lines, FORECASTS)
     period = config.timeline.period
     if not lines["date"].count():
-        return _with_first_period(portfolio, lines)
-    days = portfolio.rows.select(FIRST_DAY, has_cover=sku_terms.HAS_COVER)[lines[OWNER]]
+        return with_first_period(portfolio, of_latest_cutoff(lines))
+    days = portfolio.rows.select(FIRST_DAY, has_cover=sku_terms.HAS_COVER, is_summed=_IS_SUMMED)[lines[OWNER]]
     lines = lines.hstack(days).with_columns(step=schedule.step_of(_DATE.dt.date(), period))
-    chosen = pl.coalesce(_DATE.filter(_STEP >= 0).min(), _DATE.max()).over(OWNER)
-    first = lines.filter(_DATE.is_null() | (chosen == _DATE))
+    past = lines.filter(_STEP < 0)
+    lines = of_latest_cutoff(lines)
+    # A forecast with no date outranks past ones, which are then there only for their errors.
+    chosen = pl.coalesce(_DATE.filter(_STEP >= 0).min(), pl.when(~_DATE.has_nulls()).then(_DATE.max())).over(OWNER)
+    is_needed = _STEP.is_between(0, config.horizon + max(config.longest_cycle, config.excess_periods))
+    is_coming = is_needed & (pl.col("has_cover") | config.forecasts_every_row)
+    lines = lines.with_columns(is_first=_DATE.is_null() | (chosen == _DATE), is_coming=is_coming)
     is_finer = (
         lines.filter(_STEP >= 0)
         .group_by(OWNER)
         .agg((_DATE.n_unique() > _STEP.n_unique()).alias(Note.FINER_FORECAST.column))
     )
+    portfolio, lines = _with_points_spread(
+        portfolio, lines.filter(pl.any_horizontal("is_first", "is_coming")), past, history, config
+    )
+    first = lines.filter("is_first")
+    is_assumed = config.settings.forecasts.correlation is None
     dated = (
         first.drop_nulls("step")
         .unique(OWNER)
         .select(
             OWNER,
             (_STEP < 0).alias(Note.STALE_FORECAST.column),
+            (_STEP < 0).alias(RowWarning.STALE_FORECAST.column),
+            (pl.col("is_summed") & is_assumed).alias(Note.INDEPENDENT_PERIODS.column),
             pl.when(~pl.col("has_cover") & (_STEP > 0))
             .then(schedule.day_of(_STEP, period).cast(pl.Int64))
             .alias(FIRST_DAY),
         )
     )
-    portfolio = _with_first_period(portfolio.with_values(is_finer).with_values(dated), first)
-    is_needed = _STEP.is_between(0, config.horizon + max(config.longest_cycle, config.excess_periods))
-    coming = lines.filter(is_needed, pl.col("has_cover") | config.forecasts_every_row)
-    return _with_coming_periods(portfolio, coming, dated[OWNER])
+    portfolio = with_first_period(portfolio.with_values(is_finer).with_values(dated), first)
+    return _with_coming_periods(portfolio, lines.filter("is_coming"), dated[OWNER], config)
+
+
+def _made_by_the_start(portfolio: Portfolio, lines: pl.DataFrame, config: RunConfig) -> tuple[Portfolio, pl.DataFrame]:
+    """Leave out the lines whose cutoff is after the start, and note whose they are."""
+    is_later = (_CUTOFF.dt.date() > (config.start or config.today)).fill_null(False)
+    later = matching.owned(lines.filter(is_later).select(KEY).unique(), without_demand(portfolio.rows))
+    flags = later.select(OWNER).unique().with_columns(pl.lit(True).alias(Note.LATER_CUTOFF.column))
+    return portfolio.with_values(flags), lines.filter(~is_later)
+
+
+def of_latest_cutoff(lines: pl.DataFrame) -> pl.DataFrame:
+    """Keep, for each row and date, the lines with the latest cutoff. A blank one is later than any."""
+    if not lines["cutoff"].count():
+        return lines
+    cutoff = _CUTOFF.fill_null(datetime.max)
+    return lines.filter(cutoff == cutoff.max().over(OWNER, "date"))
+
+
+def _with_points_spread(
+    portfolio: Portfolio, lines: pl.DataFrame, past: pl.DataFrame, history: pl.DataFrame | None, config: RunConfig
+) -> tuple[Portfolio, pl.DataFrame]:
+    """Turn the point forecasts among `lines` into quantiles, by the errors of the `past` lines, and flag their rows."""
+    owners = lines.filter(IS_POINT).select(OWNER).unique()
+    if owners.is_empty():
+        return portfolio, lines
+    period = config.timeline.period
+    sales = own_sales(portfolio.rows, matching.keys_of(portfolio.rows).join(owners, on=OWNER), history, config)
+    sold = sales_by_period(sales, config.calendar) if sales else None
+    errors = past_errors(with_periods(past.join(owners, on=OWNER), period), sold)
+    lines = with_spread(with_periods(lines, period).with_columns(pl.col("ahead").fill_null(_STEP + 1)), errors)
+    fewest = lines.drop_nulls("errors").group_by(OWNER).agg(pl.min("errors"))
+    flags = fewest.select(
+        OWNER,
+        pl.lit(True).alias(Note.POINT_FORECAST.column),
+        (pl.col("errors") < ENOUGH_ERRORS).alias(RowWarning.FEW_PAST_ERRORS.column),
+    )
+    return portfolio.with_values(flags), lines
 
 
 def _repaired(lines: pl.DataFrame) -> pl.DataFrame:
@@ -66,7 +131,8 @@ def _repaired(lines: pl.DataFrame) -> pl.DataFrame:
     return lines.with_columns(pl.col("quantity").clip(0).sort().over(OWNER))
 
 
-def _with_first_period(portfolio: Portfolio, lines: pl.DataFrame) -> Portfolio:
+def with_first_period(portfolio: Portfolio, lines: pl.DataFrame) -> Portfolio:
+    """Give rows the demand of these lines, which are one period's quantiles. A row with a bad line gets none."""
     portfolio, lines = check_lines(portfolio, lines, FORECASTS)
     lines = lines.sort(OWNER, "probability")
     repaired = _repaired(lines)
@@ -76,7 +142,7 @@ def _with_first_period(portfolio: Portfolio, lines: pl.DataFrame) -> Portfolio:
     return with_points(portfolio, DemandPoints.from_table(repaired), FORECASTS.name)
 
 
-def _with_coming_periods(portfolio: Portfolio, lines: pl.DataFrame, dated: pl.Series) -> Portfolio:
+def _with_coming_periods(portfolio: Portfolio, lines: pl.DataFrame, dated: pl.Series, config: RunConfig) -> Portfolio:
     """Give rows their forecast for the coming periods, and record how many periods it covers.
 
     A row's forecast stops at its first period that is missing or invalid.
@@ -99,4 +165,5 @@ def _with_coming_periods(portfolio: Portfolio, lines: pl.DataFrame, dated: pl.Se
     # Each period is treated as a separate SKU while its distribution is built.
     each = lines.with_columns(pl.struct(OWNER, "step").rle_id().cast(pl.Int64).alias(OWNER))
     means = bin_means(DemandPoints.from_table(_repaired(each)).as_demand(FORECASTS.name), EDGES)
-    return portfolio.with_lines(DemandForecast.of(periods[OWNER].to_numpy(), means))
+    correlation = config.settings.forecasts.correlation or 0.0
+    return portfolio.with_lines(DemandForecast.of(periods[OWNER].to_numpy(), means, correlation))

@@ -15,10 +15,12 @@ from newsvendor.planning.forecast import drivers
 from newsvendor.planning.forecast.model.smoothing import SMOOTHING
 from newsvendor.planning.forecast.new_items import at_own_prices, lent_lines, spliced
 from newsvendor.planning.forecast.sources import assign_source, check_lines
+from newsvendor.planning.portfolio import matching
 from newsvendor.planning.portfolio.portfolio import Portfolio
 from newsvendor.schemas.inputs import HISTORY
 from newsvendor.schemas.working_columns import (
     LENDER_LOCATION,
+    LINE_PROBLEM,
     OWNER,
     POSITION,
     RECEIPT,
@@ -68,8 +70,7 @@ def observe(
     portfolio: Portfolio, lines: pl.DataFrame, driver_lines: pl.DataFrame | None, config: RunConfig
 ) -> tuple[Portfolio, Observations]:
     """Mark the rows that take their demand from these lines of `history`, and return their observations."""
-    if config.history and config.history.has_receipts:
-        lines = lines.with_columns(quantity=pl.when(pl.col(RECEIPT)).then(0.0).otherwise("quantity"))
+    lines = _without_receipts(lines, config)
     lent = lent_lines(portfolio.rows, lines) if POSITION in lines else None
     own = lines if lent is None else lines.filter(pl.col(POSITION).is_null())
     portfolio, lines = check_lines(*assign_source(portfolio, own, HISTORY), HISTORY)
@@ -97,6 +98,25 @@ def observe(
         values = drivers.filled(given, config.drivers, past, SMOOTHING[calendar.period])
     found = sales, values, ~np.isnan(given[past:])
     return portfolio, Observations(*found, *borrowing) if borrowing else Observations.of(*found)
+
+
+def own_sales(rows: pl.DataFrame, keys: pl.DataFrame, history: pl.DataFrame | None, config: RunConfig) -> Sales | None:
+    """Return the sales of the rows with these keys, whatever gives them their demand. Return None if there are none.
+
+    A bad line leaves its period unknown, and rejects no row.
+    """
+    if history is None or keys.is_empty() or not config.past_periods:
+        return None
+    history = history.filter(pl.col(POSITION).is_null()) if POSITION in history else history
+    lines = matching.most_specific(matching.owned(_without_receipts(history, config).drop_nulls("date"), keys))
+    lines = lines.with_columns(pl.when(pl.col(LINE_PROBLEM).is_null()).then("quantity"))
+    return _sales_of(lines, rows["location"], config) if lines.height else None
+
+
+def _without_receipts(lines: pl.DataFrame, config: RunConfig) -> pl.DataFrame:
+    if config.history and config.history.has_receipts:
+        return lines.with_columns(quantity=pl.when(pl.col(RECEIPT)).then(0.0).otherwise("quantity"))
+    return lines
 
 
 def _rescale_borrowed_prices(given: Floats, borrowed: Flags, rows: pl.DataFrame, config: RunConfig) -> None:

@@ -13,14 +13,18 @@ from newsvendor.schemas.working_columns import LINE_PROBLEM, OWNER, SOURCE
 
 def without_demand(rows: pl.DataFrame) -> pl.DataFrame:
     """Return the keys of rows that neither their own columns nor an earlier source has given a demand."""
-    unclaimed = pl.col(SOURCE).is_null() if SOURCE in rows else pl.lit(True)
-    return matching.keys_of(rows, ~sku_terms.HAS_OWN_DEMAND & unclaimed)
+    return matching.keys_of(rows, ~sku_terms.HAS_OWN_DEMAND & _unclaimed(rows))
+
+
+def _unclaimed(rows: pl.DataFrame) -> pl.Expr:
+    """Return where no table has given a row its demand. One that has also fills in the row's demand_mean."""
+    return pl.col(SOURCE).is_null() if SOURCE in rows else pl.lit(True)
 
 
 def assign_source(portfolio: Portfolio, lines: pl.DataFrame, table: Table) -> tuple[Portfolio, pl.DataFrame]:
     """Mark the rows that take their demand from this table, and return their lines with an OWNER."""
     rows = portfolio.rows
-    if (own := matching.keys_of(rows, sku_terms.HAS_OWN_DEMAND & ~sku_terms.DATED)).height:
+    if (own := matching.keys_of(rows, sku_terms.HAS_OWN_DEMAND & _unclaimed(rows) & ~sku_terms.DATED)).height:
         outranked = matching.owned(lines.select(KEY).unique(), own).select(pl.col(OWNER).unique())
         portfolio = portfolio.with_values(
             outranked.with_columns(pl.lit(True).alias(Note.OUTRANKED_TABLE.about(table.name)))
