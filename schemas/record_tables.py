@@ -50,13 +50,13 @@ INPUT_DEMAND = output_table(
 
 PERIOD_DEMAND = output_table(
     "period_demand",
-    "SKU with a cover and period whose forecast its order rests on",
+    "SKU and period whose forecast, from `history` or `forecasts`, its order rests on",
     *RUN_AND_KEY,
     Column("period", pl.Date(), "First day of the period", required=True),
     amount("demand_mean", "Average demand in the period", required=True),
     number("demand_std", "Its standard deviation", required=True),
-    amount("season", "Units of `demand_mean` that are due to a strong season in earlier years"),
-    amount("holiday", "Units of `demand_mean` that are due to public holidays and the days before them"),
+    amount("season", "Units of `demand_mean` that are due to a strong season in earlier years; blank with no cover"),
+    amount("holiday", "Units of `demand_mean` that are due to public holidays and their eves; blank with no cover"),
 )
 
 STOCK_LOTS = output_table(

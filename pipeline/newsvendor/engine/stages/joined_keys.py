@@ -17,6 +17,9 @@ from newsvendor.schemas.working_columns import UNREADABLE
 _ID = pl.col("id")
 _WIDEST_SEPARATOR = 3  # as in "rye - north"
 _SHOWN = 3
+_ESCAPE = r"\\([\\|])"
+_HAS_ESCAPE = _ID.str.contains(_ESCAPE)
+_SKU_KEY = r"^(?<sku>(?:\\.|[^|\\])*)(?:\|(?<location>.*))?$"
 
 
 @dataclass(frozen=True)
@@ -32,7 +35,7 @@ class JoinedKeys:
         chunks = (convert_keys(raw, table.layout)["sku"].unique() for raw in table.chunks(chunk_lines))
         ids = pl.concat([pl.Series("sku", [], pl.String), *chunks]).drop_nulls().unique().sort().to_frame("id")
         splits = _splits(ids)
-        pairs = _known(splits.filter(pl.col("location").is_in(list(directory.locations))), directory)
+        pairs = _known(splits.filter(pl.col("location").is_in(list(directory.locations)).fill_null(True)), directory)
         whole = _known(ids.with_columns(sku=_ID, location=pl.lit(None, pl.String)), directory)
         readings = _in_the_usual_order(pairs.join(whole, on="id", how="anti")).unique(["id", *KEY]).sort("id", *KEY)
         problem = pl.format(
@@ -67,9 +70,10 @@ def _splits(ids: pl.DataFrame) -> pl.DataFrame:
         left, right = _ID.str.head(at), _ID.str.slice(at + width)
         found.append(marks.select("id", sku=left, location=right, sku_first=True))
         found.append(marks.select("id", sku=right, location=left, sku_first=False))
-    splits = pl.concat(found)
-    escaped = splits.filter(_ID.str.contains("\\", literal=True))  # as `sku_key` escapes a `|` within a key
-    return pl.concat([splits, escaped.with_columns(pl.col(KEY).str.replace_all(r"\\([\\|])", "${1}"))])
+    # A `sku_key` with an escape splits only at its plain `|`.
+    parts = ids.filter(_HAS_ESCAPE).with_columns(parts=_ID.str.extract_groups(_SKU_KEY)).unnest("parts")
+    unescaped = parts.drop_nulls("sku").with_columns(pl.col(KEY).str.replace_all(_ESCAPE, "${1}"), sku_first=True)
+    return pl.concat([pl.concat(found).filter(~_HAS_ESCAPE), unescaped])
 
 
 def _known(keys: pl.DataFrame, directory: Directory) -> pl.DataFrame:

@@ -50,7 +50,7 @@ def _rounded(quantity: float) -> str:
 
 
 def demand_lines(found: FoundSku, explained: ExplainedSku) -> list[str]:
-    """Return the forecast's breakdown and the recent sales, or nothing if demand didn't come from history."""
+    """Return the recent sales, and the forecast's breakdown if demand came from history."""
     factors = found.lines("demand_factors")
     sales = found.lines("recent_sales")
     lines = []

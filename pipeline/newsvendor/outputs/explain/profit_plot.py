@@ -11,6 +11,8 @@ from newsvendor.outputs.explain.chart_style import BLUE, INK, MUTED, ORANGE, RUL
 from newsvendor.outputs.explain.explained_sku import ExplainedSku
 from newsvendor.outputs.explain.neighbours import broken_rules
 from newsvendor.outputs.explain.phrases import clipped, sku_at, units
+from newsvendor.planning.portfolio.lines import DemandPoints
+from newsvendor.schemas.working_columns import OWNER
 
 _POINTS = 400
 
@@ -39,8 +41,9 @@ def _draw_sales(axes: Axes, explained: ExplainedSku) -> None:
     axes.bar(range(sales.height), sales["quantity"], color=RULE, edgecolor=MUTED, linewidth=0.6, label="Recent sales")
     if (out := sales["sold_out"].arg_true()).len():
         axes.plot(out, sales["quantity"].gather(out), "^", color=ORANGE, label="Sold out")
-    positions = points["probability"].cum_sum().search_sorted(pl.Series([0.1, 0.5, 0.9]))
-    low, middle, high = points["quantity"].gather(positions)
+    lines = DemandPoints.from_table(points.with_columns(pl.lit(0).alias(OWNER)))
+    demand = lines.as_demand(explained.policy["demand_source"]).take(np.zeros(3, dtype=np.int64))
+    low, middle, high = demand.inverse_survival(np.array([0.9, 0.5, 0.1]))
     reach = [[middle - low], [high - middle]]
     axes.errorbar(sales.height, middle, reach, fmt="o", color=BLUE, capsize=5, label="Forecast, and its 80% range")
     marked = range(0, sales.height - 1, -(-sales.height // 5))

@@ -129,7 +129,7 @@ def backtest_table(
             with_own, covered = own.demand(portfolio, number)
             if (places := np.flatnonzero(np.isin(tested, covered))).size:
                 scores[OWN_METHOD][:, places] = _scored(with_own.take(tested[places]), actual[tested[places]])
-        has_own = np.isfinite(scores[OWN_METHOD]).all(axis=0)
+        has_own = np.asarray(np.isfinite(scores[OWN_METHOD]).all(axis=0))
         known = rows.select(POSITION, *KEY)[tested].with_columns(
             period=pl.lit(int(calendar.starts[target])).cast(pl.Date),
             demand=actual[tested],

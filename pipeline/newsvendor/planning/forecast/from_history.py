@@ -23,7 +23,7 @@ from newsvendor.planning.portfolio import matching
 from newsvendor.planning.portfolio.lines import RecentSales, SalesAdjustments, SalesSummary
 from newsvendor.planning.portfolio.portfolio import Portfolio
 from newsvendor.schemas.inputs import HISTORY
-from newsvendor.schemas.sku_terms import HAS_COVER
+from newsvendor.schemas.sku_terms import FOLLOWS_CALENDAR, HAS_COVER
 from newsvendor.schemas.warnings import Note, RowWarning
 from newsvendor.schemas.working_columns import FIRST_DAY, NO_HISTORY, OWNER
 
@@ -96,10 +96,11 @@ def _with_adjustments(
 
 
 def with_other_recent_sales(portfolio: Portfolio, history: pl.DataFrame | None, config: RunConfig) -> Portfolio:
-    """Give their recent sales to the rows whose demand doesn't come from `history`."""
+    """Give their recent sales to the rows whose demand doesn't come from `history`, and is not a season's."""
     if history is None:
         return portfolio
-    sales = own_sales(portfolio.rows, matching.keys_of(portfolio.rows, ~needs_history(portfolio.rows)), history, config)
+    is_wanted = ~needs_history(portfolio.rows) & FOLLOWS_CALENDAR
+    sales = own_sales(portfolio.rows, matching.keys_of(portfolio.rows, is_wanted), history, config)
     return portfolio.with_lines(_recent_lines(sales, config.calendar)) if sales else portfolio
 
 

@@ -45,11 +45,15 @@ from newsvendor.schemas.warnings import Note, RowWarning
 from newsvendor.schemas.working_columns import (
     CENSORED,
     CLOSED_ON_ARRIVAL,
+    FIRST_DAY,
+    MEAN,
     NEEDED,
     NOT_DUE,
     OWNER,
     SEASON_ARRIVAL,
     SOLVED_AS,
+    SOURCE,
+    STD,
 )
 
 _BATCH_CELLS = 4_000_000
@@ -113,6 +117,9 @@ def _projected(portfolio: Portfolio, timeline: Timeline) -> Portfolio:
         is_projected |= pl.col(CLOSED_ON_ARRIVAL) | (first_stop.cast(pl.Int64) > pl.Series(first_closed))
     if (single := portfolio.indexes(~is_projected & (has_orders | timeline.is_dated | terms.DATED))).size:
         portfolio = portfolio.with_lines(_one_period_requirement(portfolio, period).take(single))
+    if SOURCE in rows:
+        is_forecast = pl.col(SOURCE).is_in(["forecasts", "history"]) & terms.FOLLOWS_CALENDAR & timeline.is_dated
+        portfolio = portfolio.with_lines(_one_period_forecast(rows, portfolio.indexes(is_forecast & ~is_projected)))
     if not (projected := portfolio.indexes(is_projected)).size:
         return portfolio
 
@@ -149,6 +156,12 @@ def _projected(portfolio: Portfolio, timeline: Timeline) -> Portfolio:
             for name, own in flagged.items():
                 flags.setdefault(name, np.zeros(rows.height, dtype=bool))[owner] = own
     return portfolio.with_rows(rows.with_columns(**flags)).with_lines(*lines)
+
+
+def _one_period_forecast(rows: pl.DataFrame, owner: Ints) -> PeriodDemand:
+    """Return the forecast of these rows, which need no projection. It is not split by season and holiday."""
+    first, mean, std = (each.to_numpy() for each in rows.select(pl.col(FIRST_DAY).cast(pl.Date), MEAN, STD)[owner])
+    return PeriodDemand(owner, first, mean, std, *np.full((2, len(owner)), np.nan))
 
 
 def _one_period_requirement(portfolio: Portfolio, period: str) -> NetRequirement:
