@@ -176,3 +176,9 @@ def test_an_old_forecast_is_warned_of_and_holds_no_other_back():
     forecasts = {"sku": list("aabb"), "date": dates, **around([10, 20, 30, 40])}
     result = solve(EVEN, EVEN | {"sku": "b", "cover_periods": 2}, start=None, forecasts=forecasts)
     assert result.policies.select("arrives_on", "warnings").rows() == [(today, "stale_forecast"), (today, None)]
+
+
+@pytest.mark.parametrize("age", [0, 60])
+def test_a_run_says_when_every_forecast_is_old(age):
+    forecasts = {"sku": ["a"], "date": [Settings().today() - timedelta(age)], **around([10])}
+    assert said(solve(EVEN, start=None, forecasts=forecasts), "60 days ago") == bool(age)

@@ -45,7 +45,13 @@ class ForecastReader(LineReader):
         days = np.unique(self._beginnings["day"].to_numpy())
         distance = np.abs(period_number(days, period) - period_number(np.array(as_day(self.config.today)), period))
         first = as_date(days[distance.argmin()])
-        if len(self._days) > 1:
+        if first < self.config.today and distance.min() > 1:
+            self.notices.append(
+                f"forecasts is old: the latest begins on {first}, {(self.config.today - first).days:,} days ago. With "
+                "no start, orders are planned from then, or from the end of any history. Forecast again, or set start "
+                "under [run]."
+            )
+        elif len(self._days) > 1:
             self.notices.append(
                 f"forecasts is for {len(self._days):,} dates, from {as_date(min(self._days))}. With no start, orders "
                 f"are planned from {first}, or from the end of any history. For another day, set start under [run]."
