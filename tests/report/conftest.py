@@ -131,6 +131,14 @@ def kinds(tmp_path_factory):
 
 
 @pytest.fixture(scope="session")
+def example(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("example")
+    _quietly("init", folder / "input")
+    _quietly("run", folder / "input", "--out", folder / "out", "--direct")
+    return published_run(str(folder / "out"))
+
+
+@pytest.fixture(scope="session")
 def backtest(tmp_path_factory):
     rows = [{"sku": "a"}, {"sku": "b"}, {"sku": "unsold"}]
     return _publish(tmp_path_factory.mktemp("backtest"), rows, command="backtest", history=_history("ab"))
@@ -177,8 +185,8 @@ def opened(browser):
     profile, reports = browser.new_context(), []
     profile.set_default_timeout(15_000)
 
-    def open_report(run, address="", width=1280):
-        reports.append(Report(profile.new_page(), run, address, width))
+    def open_report(run, address="", width=1280, height=800):
+        reports.append(Report(profile.new_page(), run, address, width, height))
         return reports[-1]
 
     yield open_report

@@ -1,9 +1,11 @@
 """A buyer changes orders on the page, saves them and prints them, and `export` and `accept` agree to the cent."""
 
+import io
 import re
 
 import polars as pl
 import pytest
+from pypdf import PdfReader
 
 import newsvendor
 from support.browser import figure
@@ -12,7 +14,15 @@ from support.runs import NO_GRIDS, cli
 
 pytestmark = pytest.mark.slow
 
-CERTAIN = {"price": 5, "unit_cost": 2, "demand_mean": 30, "demand_std": 0, "supplier": "Acme", "location": "Shop 2"}
+CERTAIN = {
+    "salvage": 0,
+    "price": 5,
+    "unit_cost": 2,
+    "demand_mean": 30,
+    "demand_std": 0,
+    "supplier": "Acme",
+    "location": "Shop 2",
+}
 MILK = {"sku": "007", "name": "Milk", "colour": "white", "pack_size": 6, "budget_group": "Dairy"}
 ROWS = [
     CERTAIN | MILK | {"breaks": [(60, 1.5, None)]},
@@ -28,7 +38,7 @@ SETTINGS = f"""{NO_GRIDS}[run]\nstart = 2026-03-02\n[history]\nperiod = "day"\n[
 
 
 def shop_in(publish, folder):
-    return publish(folder, [row | {"salvage": 0, "purchase_cost": 0.0} for row in ROWS], SETTINGS, **TABLES)
+    return publish(folder, [row | {"purchase_cost": 0.0} for row in ROWS], SETTINGS, **TABLES)
 
 
 @pytest.fixture(scope="module")
@@ -154,3 +164,36 @@ def test_the_change_in_profit_is_that_of_a_fixed_order(opened, publish, tmp_path
         about, shown = re.search(r"profit falls by (about )?([\d,.]+)", report.text("tr:focus-within")).groups()
         assert bool(about) == (sku in ("break", "plain"))
         assert figure(shown) == pytest.approx(loss, abs=0.01 * loss if about else 0.006)
+
+
+def test_a_total_is_the_sum_of_the_lines_shown(opened, publish, tmp_path):
+    rows = [
+        CERTAIN | {"sku": str(sku), "unit_cost": 1.335, "demand_mean": 3, "budget_group": "All"} for sku in range(9)
+    ]
+    run = publish(tmp_path, rows, NO_GRIDS, budgets=[{"budget_group": "All", "limit": 50.0}])
+    report = opened(run)
+    # Each line costs 4.005, which is shown as 4.01. Unrounded, the nine come to 36.045.
+    assert report.texts("#lines .spend") == ["4.01"] * 9 and report.bill() == [36.09, 0, 36.09]
+    assert {report.text(each) for each in ("#spend", "#meters b")} == {"36.09"} and "36.09" in report.text("#found")
+    assert report.printed().endswith("4.01 Goods 36.09 Fee 0.00 Total 36.09")
+    assert cli("export", run.root.path, "--to", tmp_path / "po.csv", "--by", "supplier") == 0
+    assert pl.read_csv(tmp_path / "po - Acme.csv")["purchase_cost"].to_list() == [4.01] * 9 + [36.09, 0, 36.09]
+
+
+def test_every_printed_page_has_its_orders_number_and_the_first_has_the_buyer(opened, publish, tmp_path):
+    buyer = '[buyer]\nname = "<b>Corner & Co"\naddress = "1 High St\\nLeeds"\ncurrency = "GBP"\n'
+    report = opened(publish(tmp_path, [CERTAIN | {"sku": str(sku)} for sku in range(70)], NO_GRIDS + buyer))
+    number = report.text("#order-about").split()[0]
+    pages = [" ".join(page.extract_text().split()) for page in PdfReader(io.BytesIO(report.page.pdf())).pages]
+    assert len(pages) > 2 and all(f"Purchase order {number}" in page and "Amount (GBP)" in page for page in pages)
+    assert pages[0].startswith("<b>Corner & Co 1 High St Leeds") and "Total (GBP) 4,200.00" in pages[-1]
+
+
+def test_nothing_of_ours_is_printed_without_the_script_or_a_recent_browser(browser, opened, shop):
+    assert ":has(" not in (shop.root / "report.html").read().decode()
+    with browser.new_context(java_script_enabled=False) as profile:
+        page = profile.new_page()
+        page.goto((shop.root.path / "report.html").as_uri())
+        assert PdfReader(io.BytesIO(page.pdf())).pages[0].extract_text() == ""
+    printed = opened(shop, "#view=analyses").printed()
+    assert "Budgets" in printed and "Lines suggested" not in printed and "No changes yet" not in printed

@@ -8,15 +8,20 @@ def figure(text):
     return float(text.replace(",", "").removesuffix("%"))
 
 
+def centre(control):
+    box = control.bounding_box()
+    return box["x"] + box["width"] / 2, box["y"] + box["height"] / 2
+
+
 class Report:
     """An open page. `complaints` gathers its errors, and its requests for anything but itself."""
 
-    def __init__(self, page, run, address, width):
+    def __init__(self, page, run, address, width, height):
         self.page, self.complaints, file = page, [], (run.root.path / "report.html").as_uri()
         page.on("console", lambda message: self.complaints.append(message.text))
         page.on("pageerror", lambda error: self.complaints.append(str(error)))
         page.on("request", lambda request: request.url.startswith(file) or self.complaints.append(request.url))
-        page.set_viewport_size({"width": width, "height": 800})
+        page.set_viewport_size({"width": width, "height": height})
         page.goto(file + address)
 
     def text(self, selector):
@@ -37,10 +42,17 @@ class Report:
     def bill(self):
         return [figure(text) for text in self.texts("#bill dd")]
 
-    def follow(self, link):
+    def is_uncovered(self, control):
+        """Return whether a click at the control's top and at its foot would both reach it."""
+        return control.evaluate("""control => {
+            const { left, width, top, bottom } = control.getBoundingClientRect();
+            return [top + 2, bottom - 2].every(y => document.elementFromPoint(left + width / 2, y) === control);
+        }""")
+
+    def follow(self, link, scrolling=True):
         """Click a link within the page, and wait until the page has drawn where it leads."""
         self.page.evaluate("() => { drawn = new Promise(done => addEventListener('hashchange', () => done())) }")
-        link.click()
+        link.click() if scrolling else link.dispatch_event("click")
         self.page.evaluate("drawn")
 
     def choose(self, *names):
@@ -55,6 +67,7 @@ class Report:
 
     def details(self, search):
         """Open the line that this search finds first, and return what its panel says."""
+        self.page.evaluate("document.activeElement.blur()")  # In a field, Escape would take back its edit.
         self.page.keyboard.press("Escape")
         self.page.wait_for_url(lambda url: "line=" not in url)
         self.page.fill("#search", search)

@@ -11,6 +11,7 @@ from newsvendor.common.wording import count_of, money, printable
 from newsvendor.errors import InputError
 from newsvendor.orders.accept import accept_orders, undo_acceptance
 from newsvendor.orders.amend import amend_orders, undo_amendment
+from newsvendor.orders.purchase_orders import to_the_cent
 from newsvendor.outputs.report.accuracy import accuracy_of
 from newsvendor.outputs.report.score import score_text, without_seasons
 from newsvendor.outputs.report.season_review import review_of
@@ -44,7 +45,7 @@ def accept_command(options: Namespace) -> int:
     ordered = lines.filter(lines["quantity"] > 0)
     edited = int((lines["quantity"] != lines["suggested_quantity"]).sum())
     orders = count_of(ordered["order_number"].n_unique(), "purchase order")
-    spend = money(float((lines["quantity"] * lines["unit_cost_paid"]).sum()))
+    spend = money(lines.select(to_the_cent(pl.col("quantity") * pl.col("unit_cost_paid")).sum()).item())
     print(f"Accepted {count_of(ordered.height, 'line')} on {orders}, for {spend}, from run {accepted.run.run_id}.")
     if accepted.fees >= 0.005:
         print(f"Fees of {money(accepted.fees)} come on top.")

@@ -45,9 +45,9 @@ def _fees(run: RunFolder, lines: pl.DataFrame) -> pl.DataFrame:
     return groups.select(_NUMBER, "is_shared", fee_paid=fees_due(groups)).filter(pl.col("fee_paid") > 0)
 
 
-def _to_the_cent(amount: float) -> float:
-    """Round half a cent up, whatever error the sum has. The report's script does the same."""
-    return (round(amount * 1e6) + 5_000) // 10_000 / 100
+def to_the_cent(amount: pl.Expr) -> pl.Expr:
+    """Round half a cent up, whatever error the arithmetic has left. The report's script does the same."""
+    return (((amount * 1e6).round() + 5_000) // 10_000 / 100).round(2)
 
 
 def check_columns(by: list[str], further: list[str], allowed: list[str]) -> None:
@@ -67,16 +67,18 @@ def purchase_orders(
     check_columns(by, further, [*carried, *KEY, "budget_group", "arrives_on", numbered])
     ordered = ordered.sort(by, nulls_last=True, maintain_order=True).with_columns(pl.struct(by).rle_id().alias(_NUMBER))
     fees = _fees(run, ordered)
+    # A total is the sum of the lines as they are shown.
+    ordered = ordered.with_columns(to_the_cent(pl.col("purchase_cost")))
     where = ["location"] if ordered["location"].count() else []
     named = filter(None, [name_to_send(policies, ordered)])
     columns = list(dict.fromkeys(["sku", *named, *further, *by, *where, *_COLUMNS, numbered]))
     taken = {"history"}  # Excel keeps that sheet name for itself.
     for lines in ordered.partition_by(_NUMBER):
         own = fees.filter(pl.col(_NUMBER) == lines[_NUMBER][0])
-        goods = _to_the_cent(float(lines["purchase_cost"].sum()))
-        fee = _to_the_cent(float(own["fee_paid"].sum()))
+        goods = float(lines["purchase_cost"].sum())
+        fee = own.select(to_the_cent(pl.sum("fee_paid"))).item()
         label = "Fee, which also covers other orders" if own["is_shared"].any() else "Fee"
         totals = pl.DataFrame({"sku": ["Goods", label, "Total"], "purchase_cost": [goods, fee, goods + fee]})
-        shown = lines.select(columns).with_columns(pl.col("purchase_cost", "unit_cost_paid").round(6))
+        shown = lines.select(columns).with_columns(pl.col("unit_cost_paid").round(6))
         totals = pl.concat([shown.clear(), totals.with_columns(pl.col("purchase_cost").round(2))], how="diagonal")
         yield PurchaseOrder(safe_name(lines.select(by).row(0), taken), shown, totals, lines[numbered].n_unique() == 1)

@@ -12,6 +12,7 @@ from newsvendor.common.size_limits import MAX_SCENARIOS
 from newsvendor.common.wording import suggestion
 from newsvendor.inputs.settings.scenario import Scenario
 from newsvendor.inputs.settings.sections import (
+    BuyerSettings,
     CheckSettings,
     EvaiSettings,
     ForecastSettings,
@@ -58,6 +59,7 @@ class Settings(Section):
     stock: StockSettings = StockSettings()
     checks: CheckSettings = CheckSettings()
     orders: OrderSettings = OrderSettings()
+    buyer: BuyerSettings = BuyerSettings()
     plan: PlanSettings | None = None
     season: SeasonSettings = SeasonSettings()
     risk: RiskSettings | None = None

@@ -202,3 +202,11 @@ class OrderSettings(Section):
     back_orders: bool = False  # whether the rest of a short delivery stays on order
     choose_cycle: bool = True  # whether an order of goods that keep may last for several covers
     learn_lateness: bool = True  # whether leads allow for how late each supplier has been
+
+
+class BuyerSettings(Section):
+    """Says on a printed purchase order who is ordering."""
+
+    name: str | None = Field(default=None, max_length=200)
+    address: str | None = Field(default=None, max_length=600)  # It may have several lines.
+    currency: str | None = Field(default=None, max_length=12)  # It labels the amounts, and converts none.

@@ -27,10 +27,11 @@ from newsvendor.store.run_folder import RunFolder
 
 # The files share one scope, and each may use those before it.
 _SCRIPTS = (
-    *("format", "dom", "lines", "edits", "totals", "selection", "virtual_list", "quantity_field", "line_editor"),
+    *("format", "dom", "lines", "edits", "totals", "limits", "selection", "navigation", "virtual_list"),
+    *("quantity_field", "line_editor"),
     *("chart", "sales_chart", "stock_chart"),
     *("line_details", "attention"),
-    *("line_list", "purchase_orders", "printing", "main"),
+    *("line_list", "purchase_orders", "save_bar", "printing", "main"),
 )
 # Faults of our own code. A disk or a bucket that fails still fails the run.
 _OUR_FAULTS = (

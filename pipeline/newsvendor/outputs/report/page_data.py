@@ -146,6 +146,8 @@ def page_data(run: RunFolder, book: OrderBook) -> PageData:
         "period": manifest["settings"]["history"]["period"],
         "tail": (manifest["settings"].get("risk") or {}).get("tail"),
         "tolerance": CHECK_TOLERANCE,
+        "buyer": manifest["settings"].get("buyer", {}),
+        "has_decimal_comma": manifest["settings"]["input"]["decimal"] == ",",
         "columns": {use: [[_line_column(name), name] for name in names] for use, names in shown.items()},
         "warnings": {code: {"text": ADVICE[code], "count": count} for code, count in warned.items()},
         "features": phrases.FEATURES,

@@ -38,3 +38,18 @@ function figures(entries, attributes = {}) {
   const pair = ([term, figure, id]) => element("div", {}, element("dt", {}, term), element("dd", { id }, figure));
   return element("dl", attributes, entries.filter(Boolean).map(pair));
 }
+
+/** Set an attribute, or remove it if the value is null. */
+const setAttribute = (node, name, value) =>
+  value === null ? node.removeAttribute(name) : node.setAttribute(name, value);
+
+const isDisplayed = (node) => node.getClientRects().length > 0;
+
+/** Make a change, and scroll so that `node` stays where it was on the screen. */
+function keepingInPlace(node, change) {
+  const before = node?.getBoundingClientRect().top;
+  change();
+  if (!node || !isDisplayed(node)) return;
+  const shift = node.getBoundingClientRect().top - before;
+  if (Math.abs(shift) >= 0.5) scrollBy(0, shift);
+}

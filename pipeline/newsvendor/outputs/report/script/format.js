@@ -6,6 +6,8 @@ const WEEKDAYS = ["Sun", "Mon", "Tue", "Wed", "Thu", "Fri", "Sat"];
 
 /** Round half a cent up, whatever error a sum has. `export` does the same. */
 const toTheCent = (amount) => Math.floor((Math.round(amount * 1e6) + 5000) / 1e4) / 100;
+/** Add up amounts as they are shown, so that a total is the sum of its lines. */
+const totalOfCents = (amounts) => toTheCent(sum(amounts.map(toTheCent)));
 const money = (amount) => TWO_DECIMALS.format(toTheCent(amount) || 0);
 const units = (quantity) => UP_TO_FOUR.format(quantity || 0);
 const roughUnits = (quantity) => units(Number(quantity.toFixed(quantity >= 100 ? 0 : 1)));

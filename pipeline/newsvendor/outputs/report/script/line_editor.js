@@ -4,8 +4,13 @@ function otherOrders(line) {
   const [order, noun] = [line.order_quantity, line.pack_size && line.pack_size !== 1 ? "pack" : "unit"];
   const amount = line.step === (line.pack_size || 1) ? `One ${noun}` : `${units(line.step)} units`;
   const other = (label, quantity) => {
-    const misses = quantity < line.fill_floor ? "; misses the fill rate" : "";
-    return quantity >= 0 && [`${label}, ${units(quantity)}`, changeInWords(profitChange(line, quantity)) + misses];
+    if (quantity < 0) return null;
+    const notes = [
+      changeInWords(profitChange(line, quantity)),
+      quantity < line.fill_floor && "misses the fill rate",
+      ...supposing(line, quantity, () => [...brokenRules(line, { withFillRate: false }), ...groupNotes(line)]),
+    ];
+    return [`${label}, ${units(quantity)}`, notes.filter(Boolean).join("; ")];
   };
   const others = line.buy_on
     ? [other(`Tonight at ${unitCost(costOf(line, line.waiting))}`, line.waiting)]
@@ -16,23 +21,27 @@ function otherOrders(line) {
 
 /** Say what the buyer's quantity does against ours, or return null if it is ours. */
 function editNote(line) {
+  if (isUnread(line)) return unreadNote(line);
   if (!isEdited(line)) return null;
-  const [now, was] = [discountOf(line), line.suggestedDiscount];
-  const tier = now === was ? [] : [`the group gets ${percent(now)} off, not ${percent(was)}`];
-  const notes = [...brokenRules(line), ...tier, changeInWords(profitChange(line))];
+  const notes = [...brokenRules(line), ...groupNotes(line), changeInWords(profitChange(line))];
   return [`was ${units(line.order_quantity)}`, ...notes].join(" · ");
 }
 
 function editor(line) {
   const [field, note] = [quantityField(line), element("p", { class: "edit-note", role: "status" })];
-  const undo = element("button", { type: "button", click: () => edits.set(line, line.order_quantity) }, "Undo");
+  const restore = () => {
+    edits.set(line, line.order_quantity);
+    field.focus();
+  };
+  const undo = element("button", { type: "button", click: restore }, "Undo");
   const meter = line.groupBreak && element("ul", { class: "meters" });
   return {
     node: [element("div", { class: "editor" }, field.node, undo, note), meter],
     update() {
       field.update();
-      undo.hidden = !isEdited(line);
+      undo.hidden = !isEdited(line) && !isUnread(line);
       replaceContent(note, editNote(line));
+      note.classList.toggle("breaks-rule", breaksRule(line) || isUnread(line));
       if (meter) replaceContent(meter, limitMeter(line.groupBreak));
     },
   };

@@ -6,7 +6,7 @@ function marksOf(line) {
   return [
     !isSolved(line) && mark("rejected", "bad"),
     line.isDropped && mark("dropped", "bad"),
-    isEdited(line) && brokenRules(line).length > 0 && mark("breaks a rule", "bad"),
+    breaksRule(line) && mark("breaks a rule", "bad"),
     line.warnings.length > 0 && mark("check"),
     isWaiting(line) && mark(`buy on ${line.buy_on}`, "plain"),
     line.reservation_discount > 0 && mark(`${percent(line.reservation_discount)} off bookings`, "plain"),
@@ -22,10 +22,19 @@ function remarkOf(line, chosen) {
   return [line.name !== undefined && keyOf(line), editNote(line) ?? [stake, rest]].flat(2).filter(Boolean).join(" · ");
 }
 
+/** Move to the quantity of the next line, or with a direction of -1, the one before. After the last comes Save. */
+function moveFrom(line, direction) {
+  const solved = lineList.items().filter(isSolved);
+  const next = solved[solved.indexOf(line) + direction];
+  if (next) lineList.reveal(next).field.focus();
+  else if (direction > 0) byId("save").focus();
+}
+
 function lineRow(line) {
   const chosen = address();
   const link = element("a", { href: linkTo({ line: line.index }, chosen) }, isolated(line.name ?? keyOf(line)));
-  const [note, field] = [element("small"), isSolved(line) ? quantityField(line) : null];
+  const note = element("small");
+  const field = isSolved(line) ? quantityField(line, (direction) => moveFrom(line, direction)) : null;
   const cells = ["packs", "cost", "spend", "profit"].map((name) => element("td", { class: name }));
   const marks = element("span", { class: "marks" });
   const item = element("th", { scope: "row" }, element("div", {}, link, marks), note);
@@ -40,11 +49,10 @@ function lineRow(line) {
   function update() {
     replaceContent(note, remarkOf(line, chosen));
     replaceContent(marks, marksOf(line));
-    note.title = note.textContent;
     if (!field) return;
     field.update();
     node.classList.toggle("edited", isEdited(line));
-    node.classList.toggle("breaks-rule", isEdited(line) && brokenRules(line).length > 0);
+    node.classList.toggle("breaks-rule", breaksRule(line) || isUnread(line));
     const packs = line.pack_size
       ? `${units(Number((quantityOf(line) / line.pack_size).toFixed(2)))} × ${units(line.pack_size)}`
       : "–";
@@ -52,7 +60,7 @@ function lineRow(line) {
       (text, place) => (cells[place].textContent = text),
     );
   }
-  return { node, update };
+  return { node, field, update };
 }
 
 /** Return a list to choose a column's value from, or null if the column is no use as a filter. */
@@ -76,11 +84,32 @@ const lineList = virtualList(byId("lines"), "tr", lineRow);
 const filterControls = TAGS.map(filterControl).filter(Boolean);
 const sortHeadings = [...document.querySelectorAll("[data-sort]")];
 
+/** Scroll so that the first lines can be seen, with as much as fits of what stands above them. */
+function revealResults() {
+  const top = (node) => node.getBoundingClientRect().top;
+  const bottom = Math.min(visualViewport.height, top(byId("save-bar")));
+  const last = byId("lines").querySelector("tr:not(.spacer)") ?? byId("nothing");
+  const needed = last.getBoundingClientRect().bottom;
+  const start = byId("order_list");
+  if (top(start) >= 0 && needed <= bottom) return;
+  // The sorting buttons stay at the top while the list scrolls, so they needn't move.
+  const places = start.contains(document.activeElement)
+    ? []
+    : byId("filters").contains(document.activeElement)
+      ? [byId("filters")]
+      : [byId("order-heading"), byId("filters"), byId("topic")].filter(isDisplayed);
+  const isTyping = document.activeElement === byId("search");
+  scrollBy(0, top(places.find((node) => isTyping || needed - top(node) <= bottom) ?? start));
+}
+
 function showLines(chosen, lines) {
   for (const { header, list } of filterControls) list.value = chosen.get(FILTER + header) ?? " ";
   if (byId("search").value !== (chosen.get("search") ?? "")) byId("search").value = chosen.get("search") ?? "";
   const [column, direction] = (chosen.get("sort") ?? "").split(":");
-  for (const heading of sortHeadings) heading.ariaSort = heading.dataset.sort === column ? direction : null;
+  for (const heading of sortHeadings) {
+    setAttribute(heading, "aria-sort", heading.dataset.sort === column ? direction : null);
+  }
+  byId("line-status").value = Object.hasOwn(STATUSES, chosen.get("lines")) ? chosen.get("lines") : "";
   const topic = topicOf(chosen.get("show"));
   byId("topic").hidden = !topic;
   if (topic) {
@@ -91,11 +120,13 @@ function showLines(chosen, lines) {
   lineList.show(lines);
 }
 
-byId("filters").append(...filterControls.map(({ node }) => node));
+byId("line-status").parentNode.before(...filterControls.map(({ node }) => node));
+byId("line-status").addEventListener("change", ({ target }) => go({ lines: target.value || null }));
 byId("search").addEventListener("input", ({ target }) => go({ search: target.value || null }, { replace: true }));
 for (const heading of sortHeadings) {
   heading.addEventListener("click", () => {
-    const rises = heading.ariaSort ? heading.ariaSort === "descending" : heading.dataset.sort === "item";
+    const sorted = heading.getAttribute("aria-sort");
+    const rises = sorted ? sorted === "descending" : heading.dataset.sort === "item";
     go({ sort: `${heading.dataset.sort}:${rises ? "ascending" : "descending"}` }, { replace: true });
   });
 }

@@ -18,7 +18,7 @@ function printedOrder(order) {
     ["Pack size", (line) => (line.pack_size ? units(line.pack_size) : "")],
     ["Units", (line) => units(quantityOf(line))],
     ["Unit cost", (line) => unitCost(costOf(line))],
-    ["Amount", (line) => money(spendOf(line))],
+    [inCurrency("Amount"), (line) => money(spendOf(line))],
   ];
   const row = (tag, cell) =>
     element(
@@ -34,26 +34,31 @@ function printedOrder(order) {
     ["Date", day(RUN.planned_from)],
     delivery && ["Delivery", delivery],
   ];
+  const across = (...content) =>
+    element("tr", { class: "across" }, element("td", { colspan: columns.length }, content));
+  const { name, address: street } = RUN.buyer;
+  const buyer = [
+    name && element("b", {}, isolated(name)),
+    ...(street ?? "").split(/\r?\n/).filter(Boolean).map(isolated),
+  ];
+  // The browser repeats a table's head on each page, so the order's number stands there, and the totals in its body.
+  const head = across(element("h1", {}, `Purchase order ${order.number}`), figures(facts, { class: "facts" }));
+  const body = lines.map((line) => row("td", ([, cell]) => cell(line)));
   return element(
     "article",
     {},
-    element("h1", {}, `Purchase order ${order.number}`),
-    figures(facts, { class: "facts" }),
+    element("address", {}, buyer),
     element(
       "table",
       {},
       element(
         "thead",
         {},
+        head,
         row("th", ([heading]) => heading),
       ),
-      element(
-        "tbody",
-        {},
-        lines.map((line) => row("td", ([, cell]) => cell(line))),
-      ),
+      element("tbody", {}, body, across(figures(billEntries(bill), { class: "rows" }))),
     ),
-    figures(billEntries(bill), { class: "rows" }),
   );
 }
 
@@ -72,4 +77,4 @@ function preparePrinting() {
 
 addEventListener("beforeprint", preparePrinting);
 matchMedia("print").addEventListener("change", ({ matches }) => matches && preparePrinting());
-byId("print").addEventListener("click", () => print());
+byId("print").addEventListener("click", () => isAllRead() && print());

@@ -1,6 +1,5 @@
 // The list of purchase orders, and the heading that sums up the chosen ones with their limits and fees.
 
-const MOST_LIMITS = 6;
 let fees = new Map(); // by purchase order
 
 /** Return the purchase orders that the filters on the [orders] by columns leave. */
@@ -41,14 +40,12 @@ function orderRow(order) {
   const link = element(
     "a",
     { href: freshLink(filtersFor(order)) },
-    isolated(first),
-    total,
-    element("small", {}, others.join(" · ")),
-    status,
+    element("span", {}, isolated(first), total),
+    element("span", {}, element("small", {}, others.join(" · ")), status),
   );
   const isChosen = () => Object.entries(filtersFor(order)).every(([name, value]) => address().get(name) === value);
   function update() {
-    link.ariaCurrent = isChosen() ? "true" : null;
+    setAttribute(link, "aria-current", isChosen() ? "true" : null);
     const next = nextDayOf(order);
     total.textContent = next ? `next ${shortDay(next)}` : money(billOf([order], fees).total);
     replaceContent(status, statusOf(order));
@@ -56,61 +53,7 @@ function orderRow(order) {
   return { node: element("li", {}, link), update };
 }
 
-const hasLostDiscount = (group) => discountOf(group.members[0].line) < group.discount;
-
-/** Return a meter of a group's total against its limits or tiers, with what it lacks or has to spare. */
-function limitMeter(group) {
-  const { total, isBelow, isAbove, fee } = stateOf(group);
-  const isMoney = group.measure === "spend";
-  const amount = (value) => (isMoney ? money(value) : `${units(Number(value.toFixed(2)))} ${group.measure}`);
-  const isBudget = group.group_by === "budget_group";
-  const [minimum, maximum] = [
-    `minimum of ${amount(group.minimum ?? 0)}`,
-    `${isBudget ? "budget" : "maximum"} of ${amount(group.maximum ?? 0)}`,
-  ];
-  const tier = group.discounts && tierAt(group, total);
-  const [discount, next] = [group.discounts?.[tier - 1], group.minimums?.[tier]];
-  const remarks = [
-    discount && `${percent(discount)} off from ${amount(group.minimums[tier - 1])}`,
-    next !== undefined && `${amount(next - total)} short of ${percent(group.discounts[tier])} off`,
-    group.minimum > 0 &&
-      (total === 0
-        ? `nothing ordered, against a ${minimum}`
-        : isBelow
-          ? `${amount(group.minimum - total)} short of the ${minimum}`
-          : `meets the ${minimum}`),
-    group.maximum !== undefined &&
-      `${amount(Math.abs(group.maximum - total))} ${isAbove ? "over" : "left of"} the ${maximum}`,
-    fee > 0 && `pays a fee of ${money(fee)}`,
-    fee > 0 && group.free_from !== undefined && `${amount(group.free_from - total)} short of free delivery`,
-    group.fee > 0 && fee === 0 && group.free_from !== undefined && `no fee from ${amount(group.free_from)}`,
-  ];
-  const name = labelled(group.group_by, group.group) + (group.per_value === undefined ? "" : ` at ${group.per_value}`);
-  const goal = next ?? group.minimums?.at(-1) ?? group.maximum ?? group.free_from ?? group.minimum;
-  const share = Math.min(total / goal || 0, 1);
-  return element(
-    "li",
-    { class: isBelow || isAbove ? "bad" : fee > 0 || hasLostDiscount(group) ? "pays" : "met" },
-    element("div", {}, isolated(name), element("b", {}, amount(total))),
-    element("span", { class: "meter" }, element("span", { style: `width: ${100 * share}%` })),
-    element("small", {}, capitalised(remarks.filter(Boolean).join(", "))),
-  );
-}
-
-function showLimits(lines) {
-  const urgency = (state) => 2 * (state.isBelow || state.isAbove) + (state.fee > 0);
-  const isTouched = (group) => Boolean(group.discounts) && group.members.some(({ line }) => isEdited(line));
-  const ranked = groupsOf(lines).map((group) => ({ group, urgency: urgency(stateOf(group)) + isTouched(group) }));
-  // Among many groups, only those that need a look get a meter.
-  const worthShowing = ranked.length > MOST_LIMITS ? ranked.filter((each) => each.urgency) : ranked;
-  const shown = worthShowing.sort((one, other) => other.urgency - one.urgency).slice(0, MOST_LIMITS);
-  replaceContent(
-    byId("meters"),
-    shown.map(({ group }) => limitMeter(group)),
-  );
-}
-
-function showHeading(chosen, lines) {
+function showHeading(chosen, lines, metered) {
   const [orders, filters] = [chosenOrders(chosen), filtersIn(chosen)];
   const ofOrders = filters.filter(([column]) => splitsOrders(column));
   const title = ofOrders.map(([, header, value]) => labelled(header, value || null)).join(" at ");
@@ -126,13 +69,18 @@ function showHeading(chosen, lines) {
   replaceContent(byId("order-title"), isolated(title || "All orders"));
   replaceContent(byId("order-about"), about.filter(Boolean).join(" · "));
   replaceContent(byId("bill"), HOLDS_ALL && figures(billEntries(bill, { withIds: true })));
-  byId("print").hidden = !HOLDS_ALL || !placed.length;
-  byId("print").textContent = placed.length === 1 ? "Print" : `Print ${units(placed.length)} orders`;
-  const spend = money(sum(lines.map(spendOf)));
+  byId("print").hidden = !HOLDS_ALL;
+  byId("print").disabled = !placed.length;
+  byId("print").textContent = placed.length <= 1 ? "Print" : `Print ${units(placed.length)} orders`;
+  const spend = money(totalOfCents(lines.map(spendOf)));
   byId("found").textContent = `${units(lines.length)} of ${countOf(LINES.length, "line")}, with ${spend} of goods`;
-  byId("all-orders").ariaCurrent = ofOrders.length ? null : "true";
-  showLimits(all);
+  setAttribute(byId("all-orders"), "aria-current", ofOrders.length ? null : "true");
+  replaceContent(byId("meters"), metered.map(limitMeter));
 }
 
 const orderList = virtualList(byId("purchase-orders"), "li", orderRow);
 byId("order-picker").hidden = !HOLDS_ALL || ORDERS.length < 2;
+if (HOLDS_ALL) {
+  const spend = totalOfCents(LINES.map(suggestedSpendOf));
+  byId("spend").textContent = spend < 10_000 ? money(spend) : units(Math.round(spend));
+}

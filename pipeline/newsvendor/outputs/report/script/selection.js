@@ -18,11 +18,6 @@ const asChoice = (value) => (value === null ? "" : value.trim() ? value : `"${va
 const filtersFor = (order) =>
   Object.fromEntries(BY.map(([, header], place) => [FILTER + header, asChoice(order.values[place])]));
 
-function go(changes, { replace = false } = {}) {
-  history[replace ? "replaceState" : "pushState"](null, "", linkTo(changes));
-  dispatchEvent(new Event("hashchange"));
-}
-
 /** Return the filters in force, each as a column, its header and the choice. */
 function filtersIn(chosen) {
   const active = TAGS.filter(([, header]) => chosen.has(FILTER + header));
@@ -72,7 +67,14 @@ function topicOf(name) {
   return (Object.hasOwn(topics, kind) && topics[kind]) || null;
 }
 
-const folded = (text) => text.normalize("NFKD").replace(/\p{M}/gu, "").toLowerCase();
+/** Return text without its case, accents and quotes, and with one kind of dash. A phone types curly quotes. */
+const folded = (text) =>
+  text
+    .replace(/['"`´ʼ′″\p{Pi}\p{Pf}„]/gu, "")
+    .normalize("NFKD")
+    .replace(/\p{M}/gu, "")
+    .replace(/\p{Pd}/gu, "-")
+    .toLowerCase();
 const wordsOf = (text) => folded(text).split(/\s+/).filter(Boolean);
 
 /** Return how well a line matches: 3 for its key or name, 2 for whole words, 1 for parts of words, or else 0. */
@@ -84,6 +86,16 @@ function matchOf(line, words) {
   return words.every((word) => line.text.includes(` ${word} `)) ? 2 : 1;
 }
 
+const FEW_REJECTED = 5; // Up to this many lead the list. More would push the orders off the screen, and come last.
+const REJECTED_SIZE = (LINES.length - LINES.filter(isSolved).length <= FEW_REJECTED ? 1 : -1) * Number.MAX_SAFE_INTEGER;
+
+const STATUSES = {
+  ordered: isOrdered,
+  unordered: (line) => isSolved(line) && !isOrdered(line),
+  solved: isSolved,
+  rejected: (line) => !isSolved(line),
+};
+
 const SORTS = {
   item: lineName,
   units: quantityOf,
@@ -93,19 +105,21 @@ const SORTS = {
   profit: profitOf,
 };
 
-/** Return the chosen lines. Unless a column is sorted, the best matches come first, and then the most money. */
+/** Return the chosen lines. Exact matches lead. Then comes the sorted column, or else the best match and most money. */
 function selectedLines(chosen) {
   const [filters, topic, words] = [filtersIn(chosen), topicOf(chosen.get("show")), wordsOf(chosen.get("search") ?? "")];
   const [column, direction] = (chosen.get("sort") ?? "").split(":");
   const isSorted = Object.hasOwn(SORTS, column);
-  const size = (line) => (isSolved(line) ? suggestedSpendOf(line) : Number.MAX_VALUE);
+  const size = (line) => (isSolved(line) ? suggestedSpendOf(line) : REJECTED_SIZE);
+  const hasStatus = Object.hasOwn(STATUSES, chosen.get("lines")) ? STATUSES[chosen.get("lines")] : () => true;
   const key = isSorted ? SORTS[column] : (topic?.stake ?? size);
   const found = LINES.filter((line) => filters.every(([name, , choice]) => asChoice(valueOf(line, name)) === choice))
-    .filter((line) => topic?.has(line) ?? true)
+    .filter((line) => hasStatus(line) && (topic?.has(line) ?? true))
     .map((line) => ({ line, match: words.length ? matchOf(line, words) : 1, key: key(line) }))
     .filter(({ match }) => match);
   const compare = column === "item" ? NATURAL.compare : (one, other) => one - other;
   const sign = isSorted && direction === "ascending" ? 1 : -1;
-  found.sort((one, other) => (isSorted ? 0 : other.match - one.match) || sign * compare(one.key, other.key));
+  const rank = ({ line, match }) => (isSorted ? 2 * (match === 3) + isSolved(line) : match);
+  found.sort((one, other) => rank(other) - rank(one) || sign * compare(one.key, other.key));
   return found.map(({ line }) => line);
 }

@@ -71,7 +71,7 @@ function changeInWords({ amount, isExact }) {
 }
 
 /** Return the line's own rules that its quantity breaks. */
-function brokenRules(line) {
+function brokenRules(line, { withFillRate = true } = {}) {
   const [quantity, size] = [quantityOf(line), line.pack_size];
   const packs = size ? quantity / size : 0;
   return [
@@ -80,7 +80,7 @@ function brokenRules(line) {
     quantity > line.max_order &&
       (line.no_order_reason ? "no order is planned tonight" : `above the maximum of ${units(line.max_order)}`),
     quantity > 0 && line.no_delivery && "no delivery on that day",
-    quantity < line.fill_floor && `may miss the fill rate of ${percent(line.min_fill_rate)}`,
+    withFillRate && quantity < line.fill_floor && `may miss the fill rate of ${percent(line.min_fill_rate)}`,
     quantity < line.booked_floor && "leaves booked units unserved",
   ].filter(Boolean);
 }
@@ -93,22 +93,29 @@ function totalOf(group) {
   const affected = group.members.filter(({ line }) => isAffected(line));
   // A later purchase that is ordered tonight is no longer to be paid for later.
   const freed = ({ line, amount }) =>
-    group.group_by === "budget_group" && line.buy_on && isOrdered(line) ? line.waiting * (amount ?? line.unit_cost_paid) : 0;
+    group.group_by === "budget_group" && line.buy_on && isOrdered(line)
+      ? line.waiting * (amount ?? line.unit_cost_paid)
+      : 0;
   const total = group.total + sum(affected.map((member) => added(member) - freed(member)));
   return total < 1e-9 * group.total ? 0 : total;
 }
 
-/** Return a group's total, the limit that it breaks if any, and the fee that is due. */
+/** Return a group's total, the limit that it breaks if any, and the fee that is due. It is kept until the next edit. */
 function stateOf(group) {
+  if (group.stateFor === edits.quantities) return group.state;
   const total = totalOf(group);
   const hasOrder = total > 0 || group.members.some(({ line }) => isOrdered(line));
-  return {
+  const state = {
     total,
     isBelow: total > 0 && total * RUN.tolerance < group.minimum,
     isAbove: total > group.maximum * RUN.tolerance,
     fee: hasOrder && !(total * RUN.tolerance >= group.free_from) ? (group.fee ?? 0) : 0,
   };
+  Object.assign(group, { stateFor: edits.quantities, state });
+  return state;
 }
+
+const isBroken = (group) => stateOf(group).isBelow || stateOf(group).isAbove;
 
 const groupsOf = (lines) =>
   [...new Set(lines.flatMap((line) => line.groups))].sort((one, other) => one.number - other.number);
@@ -130,15 +137,17 @@ function feesByOrder() {
 /** Return the goods, the fee and the total of these purchase orders, as `export` has them. */
 function billOf(orders, fees) {
   const due = orders.map((order) => fees.get(order)).filter(Boolean);
-  const goods = toTheCent(sum(orders.flatMap((order) => order.lines.map(spendOf))));
-  const fee = toTheCent(sum(due.map(({ amount }) => amount)));
+  const goods = totalOfCents(orders.flatMap((order) => order.lines.map(spendOf)));
+  const fee = totalOfCents(due.map(({ amount }) => amount));
   const isShared = orders.length === 1 && due.some((each) => each.isShared);
   return { goods, fee, total: goods + fee, feeLabel: isShared ? "Fee, which also covers other orders" : "Fee" };
 }
+
+const inCurrency = (heading) => (RUN.buyer.currency ? `${heading} (${RUN.buyer.currency})` : heading);
 
 /** Return a bill as the entries of `figures`. Only the screen's get ids, since many may be printed. */
 const billEntries = (bill, { withIds = false } = {}) => [
   ["Goods", money(bill.goods), withIds && "goods"],
   [bill.feeLabel, money(bill.fee), withIds && "fee"],
-  ["Total", money(bill.total), withIds && "total"],
+  [inCurrency("Total"), money(bill.total), withIds && "total"],
 ];
