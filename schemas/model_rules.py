@@ -73,7 +73,7 @@ def timing_no_finite_optimum(cost: pl.Expr, salvage: pl.Expr) -> Rule:
         "timing_no_finite_optimum",
         exceeds(refund, cheapest) & ~filled("max_order"),
         pl.format(
-            "salvage {} is above the lowest cost within purchase_window, {}, so there is no finite optimum. "
+            "salvage {} is above the lowest cost within purchase_window, {}, so no order is too large. "
             "Lower salvage or early_discount.",
             shown(salvage),
             shown(cheapest),

@@ -7,9 +7,13 @@ from newsvendor.schemas.table import Rule
 
 
 def shown(value: str | pl.Expr) -> pl.Expr:
-    """Format a number as a person would type it."""
+    """Format a number as a person would type it. One that was computed loses digits, unless it would look whole."""
     value = pl.col(value) if isinstance(value, str) else value
-    value = pl.when(value.abs().is_between(1e-9, MAX_MAGNITUDE)).then(value.round_sig_figs(12)).otherwise(value)
+    exact = value.round_sig_figs(12)
+    short = pl.when(value.abs() < 1).then(value.round_sig_figs(3)).otherwise(value.round(3))
+    is_computed = (exact != value.round_sig_figs(9)) & (short != short.round())
+    rounded = pl.when(is_computed).then(short).otherwise(exact)
+    value = pl.when(value.abs().is_between(1e-9, MAX_MAGNITUDE)).then(rounded).otherwise(value)
     return value.cast(pl.String).str.strip_suffix(".0").fill_null("blank")
 
 

@@ -75,7 +75,7 @@ class RowWarning(Enum):
     )
     ORDER_ABOVE_SOLD_OUT = (
         "The highest sales on record were sold out, so the demand above them is assumed. "
-        "It firms up once a period ends with stock left."
+        "Check the order by eye. It firms up once a period ends with stock left."
     )
     UNUSUAL_SALE = (
         "One sale in the last half year was far above all others, and was counted as an ordinary high one. "
@@ -102,7 +102,7 @@ class RowWarning(Enum):
     )
     STOCK_WILL_EXPIRE = "A fifth or more of the stock on hand and on order will expire. Mark it down, or move it."
     RUNS_OUT_BEFORE_DELIVERY = (
-        "Stock will miss a fifth or more of the demand before the next delivery, which fill_rate doesn't show. "
+        "Stock will miss a fifth or more of the demand before the next delivery, which the fill rate doesn't show. "
         "Bring a delivery forward, or borrow from another shop."
     )
     ZERO_UNIT_COST = (

@@ -67,7 +67,9 @@ def test_what_needs_attention_is_said_in_words(kinds):
 
 def test_a_sweep_that_rejects_a_sku_midway_is_listed_rather_than_drawn(kinds):
     words = words_of(html_of(kinds))
-    assert re.findall(r"Refundssalvage=(\d+) ordered again (\d)", words) == [("0", "2"), ("10", "2"), ("31", "1")]
+    assert re.findall(
+        r"Refunds Salvage value is (\d+), for SKUs whose code is plain or refund. ordered again (\d)", words
+    ) == [("0", "2"), ("10", "2"), ("31", "1")]
 
 
 def test_no_section_is_empty(tmp_path, publish):
@@ -209,7 +211,7 @@ def test_any_columns_can_tell_purchase_orders_apart(tmp_path, publish, by, count
 def test_a_fault_in_the_page_leaves_a_short_one_and_a_warning(kinds):
     lacking = RunFolder(kinds.root, {name: value for name, value in kinds.manifest.items() if name != "rows_in"})
     with pytest.warns(RuntimeWarning, match="could not be made.*rows_in"):
-        words = words_of(render_report(lacking, OrderBook(kinds.root, ()), [], []))
+        words = words_of(render_report(lacking, OrderBook(kinds.root, ()), [], {}))
     assert "The run is published" in words and "newsvendor export" in words
 
 

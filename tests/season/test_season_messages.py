@@ -16,7 +16,7 @@ REJECTIONS = [
     (KINDS["reservation"] | TIMING, "combined with purchase_window 10", dict.fromkeys(TIMING)),
     (TIMING | {"second_unit_cost": 46}, "combined with second_unit_cost 46", {"second_unit_cost": None}),
     (TIMING | {"distribution": "poisson"}, "purchase_window can't use", {"distribution": "gamma"}),
-    (TIMING | {"early_decay": None, "early_discount": 3.5}, "no finite optimum", {"early_discount": 1}),
+    (TIMING | {"early_decay": None, "early_discount": 3.5}, "no order is too large", {"early_discount": 1}),
     (TIMING | {"early_decay": 1e-4, "early_discount": 3.5}, "salvage", {"salvage": 0}),
     (SECOND | {"lead_periods": 2}, "combined with lead_periods 2", {"lead_periods": None}),
     (SECOND | {"distribution": "distribution_free"}, "has a shape", {"distribution": None}),

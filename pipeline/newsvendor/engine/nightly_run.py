@@ -85,7 +85,8 @@ def run_portfolio(
         if to_accept and (force or not manifest["failed_checks"]):
             manifest["to_accept"] = True
         data = [*(each["report_data"] for each in done), report_data(rest)]
-        report = partial(render_report, RunFolder(staging.run, manifest), pending.book, data, line_notices(totals))
+        of_lines = line_notices(totals, routed.plan.config)
+        report = partial(render_report, RunFolder(staging.run, manifest), pending.book, data, of_lines)
         return pending.conclude(runner, manifest, report, routed.seen)
 
 

@@ -18,6 +18,8 @@ from newsvendor.inputs.history.calendar import CHAIN
 from newsvendor.inputs.history.periods import as_day, period_number
 from newsvendor.inputs.run_config import RunConfig
 from newsvendor.inputs.settings.scenario import Scenario
+from newsvendor.outputs.report.attention import LineNotice
+from newsvendor.outputs.report.sku_lines import LATER
 from newsvendor.planning.analysis.scenarios import MOVED, blanks_in
 from newsvendor.planning.portfolio.keys import loose
 from newsvendor.schemas.inputs import BUDGETS, SHARED_LIMITS
@@ -132,7 +134,8 @@ def _of_later_purchases(totals: Totals, config: RunConfig) -> Iterator[str]:
     yield notice
 
 
-def _noted(totals: Totals) -> Iterator[str]:
+def _noted(totals: Totals) -> dict[str, LineNotice]:
+    notices = {}
     ages = {}
     for column, count in (+totals.counts("notes")).items():
         note, subject = Note.of_column(column)
@@ -140,21 +143,27 @@ def _noted(totals: Totals) -> Iterator[str]:
             ages[int(subject)] = count
         # A buyer who gives some rows a second order has left the others without one on purpose.
         elif note is not Note.NO_SECOND_ORDER or not totals.counts("reorders")["possible"]:
-            yield note.value.format(skus=count_of(count, "SKU"), subject=subject)
+            notices[note.value.format(skus=count_of(count, "SKU"), subject=subject)] = LineNotice(column, count)
     if ages:
         age = "up to " * (len(ages) > 1) + count_of(max(ages), "day")
-        yield Note.COUNT_ROLLED_FORWARD.value.format(skus=count_of(sum(ages.values()), "SKU"), subject=age)
+        count = sum(ages.values())
+        notice = Note.COUNT_ROLLED_FORWARD.value.format(skus=count_of(count, "SKU"), subject=age)
+        notices[notice] = LineNotice(Note.COUNT_ROLLED_FORWARD.about(max(ages)), count)
+    return notices
 
 
-def _of_findings(totals: Totals) -> Iterator[str]:
-    """Yield a notice for each kind of line in `stock_findings`, with the lines that have the most at stake."""
+def _of_findings(totals: Totals) -> dict[str, LineNotice | None]:
+    """Return a notice for each kind of line in `stock_findings`, with the lines that have the most at stake."""
+    notices = {}
     for kind in Finding:
         if (whole := totals.counts(f"all finding {kind.code}"))["skus"]:
             dearest = totals.counts(f"finding {kind.code}").most_common(RISKS_SHOWN)
             lines = "; ".join(f"{money(cents / 100)} for {name}" for name, cents in dearest)
             more = "; and others in stock_findings" * (whole["lines"] > RISKS_SHOWN)
             headline = kind.value.format(skus=count_of(whole["skus"], "SKU"))
-            yield f"{headline}. At stake is {money(whole['cents'] / 100)}: {lines}{more}."
+            notice = f"{headline}. At stake is {money(whole['cents'] / 100)}: {lines}{more}."
+            notices[notice] = None if kind.warning else LineNotice(kind.code, whole["skus"])
+    return notices
 
 
 def _of_stock_risks(totals: Totals) -> Iterator[str]:
@@ -177,9 +186,15 @@ def _of_named_warnings(totals: Totals) -> Iterator[str]:
             yield f"{what.format(count_of(count, 'SKU'))} ({code}): {names}."
 
 
-def line_notices(totals: Totals) -> list[str]:
-    """Return the notices that name the SKUs with some warning."""
-    return [*_of_stock_risks(totals), *_of_named_warnings(totals)]
+def line_notices(totals: Totals, config: RunConfig) -> dict[str, LineNotice | None]:
+    """Return the notices that are about some SKUs, with None for those whose SKUs all carry a warning."""
+    later = LineNotice(LATER, totals.counts("later_days").total())
+    return {
+        **dict.fromkeys([*_of_stock_risks(totals), *_of_named_warnings(totals)]),
+        **dict.fromkeys(_of_later_purchases(totals, config), later),
+        **_of_findings(totals),
+        **_noted(totals),
+    }
 
 
 def _unused(routed: RoutedInput, totals: Totals) -> list[str]:

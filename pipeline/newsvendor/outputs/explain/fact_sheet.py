@@ -5,8 +5,9 @@ from collections.abc import Callable, Iterator
 import polars as pl
 
 from newsvendor.common.wording import aligned, count_of, money, percent, printable
-from newsvendor.outputs.explain.explained_sku import ExplainedSku
+from newsvendor.outputs.explain.explained_sku import ExplainedSku, record
 from newsvendor.outputs.explain.lookup import FoundSku
+from newsvendor.outputs.explain.outlook import before_delivery, first_period_demand, likely_demand
 from newsvendor.outputs.explain.phrases import as_typed, clipped, day, share, signed, units
 from newsvendor.schemas.input_columns import PARAMETERS
 from newsvendor.schemas.outputs import POLICIES
@@ -72,7 +73,23 @@ def demand_lines(found: FoundSku, explained: ExplainedSku) -> list[str]:
         sold = (units(quantity) + "*" * bool(out) for quantity, out in last.select("quantity", "sold_out").iter_rows())
         mark = " (* sold out)" if last.select(pl.col("sold_out").any()).item() else ""
         lines.append(f"Recent sales, up to {last['period'][-1]}: {', '.join(sold)}{mark}")
-    return [*lines, *_adjustment_lines(found, explained), *_calendar_lines(found, explained), *_season_lines(explained)]
+    lines += [*_adjustment_lines(found, explained), *_calendar_lines(found, explained), *_season_lines(explained)]
+    return [*lines, *_range_lines(found, explained)]
+
+
+def _range_lines(found: FoundSku, explained: ExplainedSku) -> Iterator[str]:
+    policies = found.lines("policies")
+    ends = record(likely_demand(explained.items, policies, found.lines("inputs")))
+    if ends["need_low"] is not None:
+        ends |= record(first_period_demand(policies, found.lines("open_forecasts")))
+    for kind, what in (
+        ("demand", "the demand that the order is for"),
+        ("first", "demand in the order's first period"),
+        ("need", "the demand that other stock leaves for the order"),
+    ):
+        if ends.get(f"{kind}_low") is not None:
+            low, high = (_rounded(ends[f"{kind}_{end}"]) for end in ("low", "high"))
+            yield f"8 times in 10, {what} is {low if low == high else f'{low} to {high}'}."
 
 
 def _season_lines(explained: ExplainedSku) -> Iterator[str]:
@@ -194,7 +211,9 @@ def stock_lines(found: FoundSku, explained: ExplainedSku) -> list[str]:
     if policy["arrives_on"] is None:
         return [table]
     stock, demand = (_rounded(policy[name]) for name in ("expected_stock_at_arrival", "demand_mean"))
-    return [table, f"Expect {stock} in stock at delivery, against demand of {demand} until the cover ends."]
+    sold, expired = (round(each or 0, 1) for each in before_delivery(found.lines("policies"), periods).row(0))
+    gone = [f"Before the delivery, about {units(sold)} will sell and {units(expired)} expire."] * bool(sold or expired)
+    return [table, *gone, f"Expect {stock} in stock at delivery, against demand of {demand} until the cover ends."]
 
 
 def outcome_lines(explained: ExplainedSku) -> list[str]:

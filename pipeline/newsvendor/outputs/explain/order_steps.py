@@ -22,6 +22,8 @@ _FEATURES = {
     "markdowns": "markdowns",
 }
 _RULES = ("order_cost", "min_order", "max_order", "min_fill_rate")
+_DECISIVE_CHANGE = 1 / 3  # A step that moves the order by this share of the larger quantity has decided it.
+_WEIGH_DEMAND = ("critical_ratio", "shelf_life", "holding")
 
 
 @dataclass(frozen=True)
@@ -39,12 +41,33 @@ class OrderSteps:
 
     @property
     def deciding(self) -> Ints:
-        """Return the index of the step that decided each row's order: the last that overruled those before it."""
+        """Return the index of the step that decided each order: the last that overruled it, or moved it far."""
         before = np.vstack([self.quantity[:1], self.quantity[:-1]])
-        # After an order of 0 or an unbounded one there is nothing to adjust, so any change overrules.
-        overrules = self.moves & (~self.adjusts | (before == 0) | np.isinf(before))
+        is_far = np.minimum(before, self.quantity) <= (1 - _DECISIVE_CHANGE) * np.maximum(before, self.quantity)
+        is_far[self.names.index("packs")] = False
+        overrules = self.moves & (~self.adjusts | is_far)
         last: Ints = len(self.names) - 1 - overrules[::-1].argmax(axis=0)
         return last
+
+    def causes(self, items: Items) -> np.ndarray:
+        """Return the name of each deciding step or, where that left next to no order, what lies behind it."""
+        deciding = self.deciding
+        names = np.array(self.names)[deciding]
+        quantity = np.take_along_axis(self.quantity, deciding[None], axis=0)[0]
+        mean = items.demand.mean
+        is_first = names == "critical_ratio"
+        is_nothing = is_first & (self.quantity[-1] == 0)
+        found = {
+            "no_demand": is_nothing & (mean == 0),
+            "no_margin": is_nothing & (items.underage_cost <= 0),
+            "low_demand": is_nothing & (mean < 1),
+            "erratic_demand": np.isin(names, _WEIGH_DEMAND)
+            & (items.demand.std > mean)
+            & (mean >= 1)
+            & (quantity < mean / 2),
+            "thin_margin": is_nothing,
+        }
+        return np.select(list(found.values()), list(found), names)
 
 
 _Step = tuple[str, Floats, Flags | bool]
@@ -107,8 +130,8 @@ def order_steps(batch: SolvedBatch, unlimited: Floats, placed: Floats) -> OrderS
 
     `unlimited` has the orders as they would be with no shared limit or fixed order.
     """
-    # Rounding so small an order down to 0 doesn't count as the deciding step.
-    is_trifle = batch.optimum.quantity < 0.01
+    # Rounding less than one unit down to 0 doesn't count as the deciding step.
+    is_trifle = batch.optimum.quantity < 1
     last: list[_Step] = [("packs", unlimited, (unlimited > 0) | is_trifle), ("limit", placed, False)]
     names, quantities, adjusts = zip(*_before_packs(batch), *last, strict=True)
     return OrderSteps(list(names), np.array(quantities), np.array([np.resize(each, len(placed)) for each in adjusts]))

@@ -46,8 +46,61 @@ FEATURES = {
     "second_order": "a second order",
     "in_season": "the sales so far",
 }
+# The columns whose names don't say in plain words what they hold.
+_COLUMNS = {
+    "demand_mean": "mean demand",
+    "demand_std": "spread of demand",
+    "demand_min": "least demand",
+    "demand_mode": "likeliest demand",
+    "demand_max": "greatest demand",
+    "demand_df": "degrees of freedom of demand",
+    "distribution": "shape of demand",
+    "salvage": "salvage value",
+    "opening_stock_std": "spread of the opening stock",
+    "min_fill_rate": "required fill rate",
+    "min_order": "minimum order",
+    "max_order": "maximum order",
+    "max_second_order": "maximum second order",
+    "lead_periods": "lead time",
+    "lead_periods_std": "spread of the lead time",
+    "cover_periods": "cover",
+    "shelf_periods": "shelf life",
+    "sku": "SKU",
+}
+_RULES = {
+    "no_finite_optimum": "a leftover loses no money",
+    "timing_no_finite_optimum": "a leftover bought early loses no money",
+    "second_order_no_finite_optimum": "a leftover of the second order loses no money",
+    "timing_distribution": "shape of demand doesn't suit a timed purchase",
+    "timing_negative_demand": "demand is too spread for a timed purchase",
+    "duplicate_key": "SKU is listed more than once",
+    "unknown_sku": "SKU is unknown",
+    "probabilities_not_one": "chances don't add up to 1",
+    "solver_failed": "no order could be worked out",
+    "not_finite": "a number is too large",
+}
+_FAULTS = {
+    "missing": "is blank",
+    "negative": "is negative",
+    "not_finite": "is too large",
+    "too_small": "is too small",
+    "out_of_range": "is out of range",
+    "unknown": "is not one that we know",
+}
+# Why price, cost and demand leave next to no order, in a few words and in a sentence.
+CAUSES = {
+    "no_demand": ("a lack of demand", "No demand is expected."),
+    "no_margin": ("a lack of margin", "A sale earns no more than the unit costs."),
+    "low_demand": ("low demand", "Less than one unit is expected to sell, and the first would not earn back its cost."),
+    "erratic_demand": (
+        "erratic demand",
+        "Demand is mostly far below its average, which a few large sales make up, so more units would mostly be left.",
+    ),
+    "thin_margin": ("a thin margin", "The margin on a unit is too small for the chance that it is left over."),
+}
 # The steps of `order_steps`, as the page names them.
 STEPS = {
+    **{name: words for name, (words, _) in CAUSES.items()},
     "critical_ratio": "price, cost and demand",
     "opening_stock": "stock on hand and on order",
     **{name: FEATURES[name] for name in ("shelf_life", "yield", "balking", "booked", "markdowns", "reservation")},
@@ -87,6 +140,20 @@ def clipped(text: str, length: int = NAME_LENGTH) -> str:
     """Shorten text by cutting its middle, because long codes often differ only at the end."""
     kept = length // 4
     return text if len(text) <= length else f"{text[: length - kept - 1]}…{text[-kept:]}"
+
+
+def column_in_words(name: str) -> str:
+    return _COLUMNS.get(name, name.replace("_", " "))
+
+
+def rule_in_words(code: str) -> str:
+    """Return what is wrong with a row that breaks this rule, as a clause."""
+    if code in _RULES:
+        return _RULES[code]
+    for ending, fault in _FAULTS.items():
+        if code.endswith(f"_{ending}"):
+            return f"{column_in_words(code.removesuffix(f'_{ending}'))} {fault}"
+    return " is above ".join(map(column_in_words, code.split("_above_")))
 
 
 def sku_at(sku: str, location: str | None) -> str:

@@ -8,7 +8,7 @@ import numpy as np
 from newsvendor.common.wording import count_of, money, percent, printable
 from newsvendor.outputs.explain.explained_sku import ExplainedSku, Record
 from newsvendor.outputs.explain.order_steps import order_steps, same
-from newsvendor.outputs.explain.phrases import as_typed, clipped, share, units
+from newsvendor.outputs.explain.phrases import CAUSES, as_typed, clipped, share, units
 from newsvendor.planning.analysis.moves import BUDGET_PREFIX
 from newsvendor.schemas.sku_terms import UNLIMITED_SHELF
 from newsvendor.schemas.warnings import RowWarning
@@ -254,10 +254,15 @@ def reasons_of(explained: ExplainedSku) -> list[Reason]:
         return [Reason(0, "the order cycle", "No order is due tonight.", decides=True)]
     unlimited, placed = (np.array([policy[name]]) for name in ("unbudgeted_quantity", "order_quantity"))
     steps = order_steps(explained.solved, unlimited, placed)
+    cause = steps.causes(explained.items)[0]
     reasons = []
     for index in np.flatnonzero(steps.moves):
         name = steps.names[index]
         quantity = float(steps.quantity[index, 0])
         words = _WORDS[name](explained, quantity) if name in _WORDS else _rule(explained, name, quantity)
-        reasons.append(Reason(quantity, *words, decides=index == steps.deciding[0]))
+        decides = index == steps.deciding[0]
+        if decides and cause in CAUSES:
+            behind, sentence = CAUSES[cause]
+            words = behind, sentence if cause in ("no_demand", "no_margin") else f"{words[1]} {sentence}"
+        reasons.append(Reason(quantity, *words, decides=decides))
     return reasons

@@ -32,6 +32,7 @@ class Accuracy:
     totals: list[list[str]]  # by source of demand
     meaning: str
     furthest: list[list[str]]  # the SKUs whose totals are the most units off
+    keys_furthest: list[dict[str, str]]
 
     def __str__(self) -> str:
         furthest = [[printable(name), *figures] for name, *figures in self.furthest]
@@ -62,9 +63,8 @@ def accuracy_of(run: RunTables) -> Accuracy | None:
     totals += [_figures("All", whole)] * (len(sources) > 1)
     gap = (pl.col("forecast") - _ACTUAL).abs().round(6)
     skus_off = skus.group_by(KEY).agg(sums).with_columns(name=SKU_NAME)
-    furthest = [
-        _figures(each["name"], each) for each in skus_off.filter(gap >= 1).sort(-gap, "name").head(_SHOWN).to_dicts()
-    ]
+    off = skus_off.filter(gap >= 1).sort(-gap, "name").head(_SHOWN)
+    furthest = [_figures(each["name"], each) for each in off.to_dicts()]
     scope = (
         f"Forecasts of {count_of(skus_off.height, 'SKU')}, from {skus['first'].min()!s} to {skus['last'].max()!s}, "
         "against what then sold."
@@ -75,4 +75,5 @@ def accuracy_of(run: RunTables) -> Accuracy | None:
     )
     if share := whole["sold_out"] / whole["periods"]:
         meaning += f" {percent(share)} of the periods sold out and missed some demand, which overstates the bias."
-    return Accuracy(scope, totals, meaning, [["Furthest off", *header], *furthest] if furthest else [])
+    furthest = [["Furthest off", *header], *furthest] if furthest else []
+    return Accuracy(scope, totals, meaning, furthest, off.select(KEY).to_dicts())

@@ -9,6 +9,7 @@ from newsvendor.orders.published import PublishedOrders
 from newsvendor.orders.published_groups import memberships
 from newsvendor.orders.tonight import later_days, tonights_policies
 from newsvendor.outputs.explain.order_steps import order_steps
+from newsvendor.outputs.explain.outlook import before_delivery, first_period_demand, likely_demand
 from newsvendor.outputs.report.by_sku import as_one_text, by_sku
 from newsvendor.outputs.report.other_orders import MOST_FINE, TRIAL_DISCOUNT, other_orders
 from newsvendor.outputs.report.sku_lines import largest
@@ -25,9 +26,11 @@ CARRIED = "carried:"  # This goes before the user's own columns, so that none ha
 
 _EXACT = ("order_quantity", "unit_cost_paid", "purchase_time", "reservation_discount", "critical_ratio", "fill_rate")
 _ROUNDED = ("expected_profit", "demand_mean", "expected_stock_at_arrival", "reserved_quantity", "move_cost")
+_EXPIRING = ("expected_waste", "stock_to_expire")
 _SEASON = ("expected_second_order", "season_demand_planned", "season_demand_revised")
 _TEXT = ("model", "warnings", "moved_by", "move_reason", "arrives_on", "covers_until")
 _INPUTS = (
+    "price",
     "pack_size",
     "min_order",
     "max_order",
@@ -54,7 +57,7 @@ _MOST_FORECASTS = 14
 
 
 def _steps(batch: SolvedBatch, policies: pl.DataFrame) -> pl.DataFrame:
-    """Return for each row the `steps` that move its order, the order after each, and the step that it is `set_by`."""
+    """Return for each row the `steps` that move its order, the order after each, `set_by` and its `cause`."""
     steps = order_steps(batch, *(policies[name].to_numpy() for name in ("unbudgeted_quantity", "order_quantity")))
     rows, index = np.nonzero(steps.moves.T)
     names = pl.Series(steps.names)
@@ -64,9 +67,8 @@ def _steps(batch: SolvedBatch, policies: pl.DataFrame) -> pl.DataFrame:
     )  # A tiny order must not show as 0.
     moving = pl.DataFrame({"row": rows, "step_orders": np.where(np.isinf(quantity), np.nan, rounded)})
     listed = moving.with_columns(steps=names[index]).fill_nan(None).group_by("row", maintain_order=True)
-    return (
-        listed.agg("step_orders", pl.col("steps").str.join(",")).drop("row").with_columns(set_by=names[steps.deciding])
-    )
+    found = listed.agg("step_orders", pl.col("steps").str.join(",")).drop("row")
+    return found.with_columns(set_by=names[steps.deciding], cause=pl.Series(steps.causes(batch.items)))
 
 
 def _bought_tonight(batch: SolvedBatch, tonight: pl.DataFrame) -> SolvedBatch:
@@ -77,13 +79,14 @@ def _bought_tonight(batch: SolvedBatch, tonight: pl.DataFrame) -> SolvedBatch:
 
 
 def _other_orders_and_steps(
-    solution: Solution, policies: pl.DataFrame, tonight: pl.DataFrame, *, fine: bool
+    solution: Solution, policies: pl.DataFrame, inputs: pl.DataFrame, tonight: pl.DataFrame, *, fine: bool
 ) -> pl.DataFrame:
     positions = np.arange(policies.height)
     cheaper = at_discount(solution, policies["group_discount"].is_not_null().to_numpy() * TRIAL_DISCOUNT)
     found = (
         other_orders(_bought_tonight(batch, tonight), discounted.items, fine=fine)
         .hstack(_steps(batch, policies[batch.rows]))
+        .hstack(likely_demand(batch.items, policies[batch.rows], inputs[batch.rows]).select(pl.all().round(1)))
         .with_columns(position=positions[batch.rows])
         for batch, discounted in zip(solution.batches, cheaper.batches, strict=True)
     )
@@ -154,7 +157,10 @@ def _lines_of_part(
         pl.DataFrame([policies[name].alias(CARRIED + name) for name in carried]),
         inputs.select(_INPUTS),
         at_stake,
-        _other_orders_and_steps(PublishedOrders.of(tables, policies).solution(), policies, tonight, fine=fine),
+        policies.select(pl.col(_EXPIRING).round(1)),
+        before_delivery(policies, tables["stock_projection"]).select(pl.all().round(1)),
+        first_period_demand(policies, run.part("open_forecasts", part)).select(pl.all().round(1)),
+        _other_orders_and_steps(PublishedOrders.of(tables, policies).solution(), policies, inputs, tonight, fine=fine),
         later_days(run, part, policies).cast(pl.String).to_frame("buy_on"),
         *_sales_and_stock(policies, tables),
         *_season(policies, inputs, run.part("markdowns", part)),
@@ -166,7 +172,10 @@ def _lines_of_part(
     ]
     lines = pl.DataFrame([column for each in frames for column in each])
     return lines.with_columns(
-        pl.col("critical_ratio", "fill_rate").round(4), on_order=pl.coalesce("open_orders", "on_order")
+        pl.col("critical_ratio", "fill_rate").round(4),
+        pl.when(pl.col("need_low").is_not_null()).then(pl.col("first_low", "first_high")),
+        on_order=pl.coalesce("open_orders", "on_order"),
+        expected_waste=pl.when(pl.col("model").str.contains("shelf_life")).then("expected_waste"),
     ).drop("open_orders")
 
 

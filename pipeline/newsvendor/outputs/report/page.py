@@ -2,7 +2,9 @@
 
 import base64
 import hashlib
+import re
 import warnings
+from collections.abc import Mapping
 from functools import cache
 from importlib import resources
 
@@ -15,6 +17,7 @@ from newsvendor.orders.book import OrderBook
 from newsvendor.outputs.explain import phrases
 from newsvendor.outputs.report import sections
 from newsvendor.outputs.report.accuracy import accuracy_of
+from newsvendor.outputs.report.attention import LineNotice, attention
 from newsvendor.outputs.report.excess_section import excess_section
 from newsvendor.outputs.report.page_data import page_data
 from newsvendor.outputs.report.report_data import ReportData, merged
@@ -27,12 +30,12 @@ from newsvendor.store.run_folder import RunFolder
 
 # The files share one scope, and each may use those before it.
 _SCRIPTS = (
-    *("format", "dom", "lines", "edits", "totals", "limits", "selection", "navigation", "virtual_list"),
-    *("quantity_field", "line_editor"),
-    *("chart", "sales_chart", "stock_chart"),
-    *("line_details", "attention"),
-    *("line_list", "purchase_orders", "save_bar", "printing", "main"),
+    *("format", "dom", "messages", "lines", "edits", "totals", "limits", "selection", "navigation", "virtual_list"),
+    *("quantity_field", "line_editor", "chart", "sales_chart", "stock_chart", "line_reasons", "line_details"),
+    *("attention", "line_list", "purchase_orders", "save_bar", "printing", "main"),
 )
+_TYPED = re.compile(r"(`[^`]+`|\[[a-z]+\]|\b[a-z]+(?:_[a-z0-9]+)+\b)")
+_MESSAGE_LENGTH = 2 * phrases.MESSAGE_LENGTH
 # Faults of our own code. A disk or a bucket that fails still fails the run.
 _OUR_FAULTS = (
     *(ArithmeticError, AttributeError, LookupError, TypeError, ValueError),
@@ -47,6 +50,14 @@ def _joined(folder: str, names: tuple[str, ...], suffix: str) -> Markup:
 
 def _text(text: str, length: int = phrases.NAME_LENGTH) -> str:
     return printable(phrases.clipped(text, length))
+
+
+def _message(text: str) -> Markup:
+    """Return a message with the columns, settings and commands that must be typed as code."""
+    pieces = _TYPED.split(_text(text, _MESSAGE_LENGTH))
+    return Markup().join(
+        Markup("<code>{}</code>").format(piece.strip("`")) if place % 2 else piece for place, piece in enumerate(pieces)
+    )
 
 
 def _amount(amount: float, lines: list[Line], *columns: str) -> str:
@@ -66,7 +77,10 @@ def _templates() -> Environment:
     )
     templates.filters.update(
         text=_text,
-        message=lambda text: _text(text, phrases.MESSAGE_LENGTH),
+        message=_message,
+        column=phrases.column_in_words,
+        rule=phrases.rule_in_words,
+        sentence=lambda text: text[:1].upper() + text[1:],
         whole="{:z,.0f}".format,
         money=money,
         percent=percent,
@@ -84,11 +98,13 @@ def _templates() -> Environment:
     return templates
 
 
-def render_report(run: RunFolder, book: OrderBook, partitions: list[ReportData], of_lines: list[str]) -> str:
+def render_report(
+    run: RunFolder, book: OrderBook, partitions: list[ReportData], of_lines: Mapping[str, LineNotice | None]
+) -> str:
     """Return the page of a run whose tables are written, given each partition's data for the analyses.
 
-    The notices `of_lines` are left out, since the page lists those lines itself. If the page can't be made, a short
-    one says so, because the orders are sound and the shop needs them tonight.
+    `of_lines` has the notices that are about some SKUs. If the page can't be made, a short one says so, because the
+    orders are sound and the shop needs them tonight.
     """
     try:
         return _run_page(run, book, partitions, of_lines)
@@ -99,7 +115,10 @@ def render_report(run: RunFolder, book: OrderBook, partitions: list[ReportData],
         return page.render(run=run.manifest, message=message, style=_joined("style", ("page",), ".css"))
 
 
-def _run_page(run: RunFolder, book: OrderBook, partitions: list[ReportData], of_lines: list[str]) -> str:
+def _run_page(
+    run: RunFolder, book: OrderBook, partitions: list[ReportData], of_lines: Mapping[str, LineNotice | None]
+) -> str:
+    assert run.manifest["kind"] == "run"
     data = merged(partitions)
     orders = page_data(run, book)
     script = _joined("script", _SCRIPTS, ".js")
@@ -107,10 +126,10 @@ def _run_page(run: RunFolder, book: OrderBook, partitions: list[ReportData], of_
     return page.render(
         run=run.manifest,
         data=data,
-        other_notices=[notice for notice in run.notices if notice not in of_lines],
+        attention=attention(run.manifest, data, of_lines),
         orders=Markup(orders.json),
         lines_held=orders.lines,
-        style=_joined("style", ("page", "orders", "weeks", "print"), ".css"),
+        style=_joined("style", ("page", "orders", "weeks", "attention", "print"), ".css"),
         script=script,
         script_hash=base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(),
         plan=plan_section(run),
@@ -119,7 +138,7 @@ def _run_page(run: RunFolder, book: OrderBook, partitions: list[ReportData], of_
         season=sections.season(run),
         accuracy=accuracy_of(run),
         scorecard=sections.scorecard(run),
-        largest_scenario=sections.largest_scenario(data),
+        largest_scenario=sections.largest_scenario(data, run.manifest["settings"]["scenarios"]),
         order_errors=sections.order_errors(data),
         estimates=sections.estimate_errors(data),
         scenarios=sections.scenarios(data, run.manifest["settings"]["scenarios"]),

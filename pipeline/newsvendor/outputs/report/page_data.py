@@ -152,6 +152,8 @@ def page_data(run: RunFolder, book: OrderBook) -> PageData:
         "warnings": {code: {"text": ADVICE[code], "count": count} for code, count in warned.items()},
         "features": phrases.FEATURES,
         "steps": phrases.STEPS,
+        "causes": {name: sentence for name, (_, sentence) in phrases.CAUSES.items()},
+        "rules": {code: phrases.rule_in_words(code) for code in manifest["rejected_by_rule"]},
     }
     while True:
         lines = _lines(run, book, groups, shown, count)

@@ -105,6 +105,8 @@ def report_data(tables: Mapping[str, pl.DataFrame], placed: Solution | None = No
     data: ReportData = {}
     if "policies" in held:
         data |= {"moves": sku_lines.costliest_moves(policies), "moved": policies["move_reason"].count()}
+        if placed:
+            data["noticed"] = sku_lines.noticed(held, placed.rows)
     if "rejected" in held:
         data["rejected"] = sku_lines.rejections(held["rejected"])
     if "changes" in held:
@@ -112,7 +114,8 @@ def report_data(tables: Mapping[str, pl.DataFrame], placed: Solution | None = No
     if "evai" in held:
         data["evai"] = sku_lines.evai_by_shape(held["evai"], policies)
     lists = [data.get(name, []) for name in ("moves", "changes")]
-    lists += [each for name in ("evai", "rejected") for each in data.get(name, {}).values() if isinstance(each, list)]
+    keyed = (data.get(name, {}) for name in ("evai", "rejected", "noticed"))
+    lists += [lines for each in keyed for lines in each.values() if isinstance(lines, list)]
     sku_lines.annotate([line for lines in lists for line in lines], policies)
 
     if "order_sensitivity" in held and placed:

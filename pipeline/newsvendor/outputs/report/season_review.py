@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import polars as pl
 
 from newsvendor.common.wording import aligned, count_of, money, percent, printable
-from newsvendor.schemas.table import SKU_NAME
+from newsvendor.schemas.table import KEY, SKU_NAME
 
 _SHOWN = 5
 
@@ -18,6 +18,7 @@ class Review:
     unscored: list[str]
     totals: list[list[str]]
     left: list[list[str]]  # the SKUs that are the most units behind their plans
+    keys_left: list[dict[str, str]]
 
     def __str__(self) -> str:
         left = [[printable(name), *figures] for name, *figures in self.left]
@@ -34,12 +35,12 @@ def review_of(review: pl.DataFrame, markdown_sales: pl.DataFrame) -> Review:
     unscored = [f"The season of {count_of(count, 'SKU')} can't be scored, as {reason}." for reason, count in reasons]
     scored = review.filter(pl.col("unscored").is_null())
     if scored.is_empty():
-        return Review("", unscored, [], [])
+        return Review("", unscored, [], [], [])
     over = int(scored["is_over"].sum())
     state = "It is over." if over == scored.height else f"It is over for {over:,}." if over else "It is under way."
     days = f"{scored['demand_from'].min()!s} to {scored['demand_until'].max()!s}"
     scope = f"The season of {count_of(scored.height, 'SKU')}, from {days}. {state}"
-    return Review(scope, unscored, _totals(scored, markdown_sales), _furthest_behind(scored))
+    return Review(scope, unscored, _totals(scored, markdown_sales), *_furthest_behind(scored))
 
 
 def _totals(scored: pl.DataFrame, markdown_sales: pl.DataFrame) -> list[list[str]]:
@@ -68,7 +69,7 @@ def _totals(scored: pl.DataFrame, markdown_sales: pl.DataFrame) -> list[list[str
     return [*lines, ["Margin, with what is left salvaged", money(total["closing_margin"]), promised]]
 
 
-def _furthest_behind(scored: pl.DataFrame) -> list[list[str]]:
+def _furthest_behind(scored: pl.DataFrame) -> tuple[list[list[str]], list[dict[str, str]]]:
     behind = (pl.col("planned_sell_through") - pl.col("sell_through")) * pl.col("bought")
     behind = behind.clip(upper_bound="left")  # Units that went to another shop are no longer this one's to sell.
     found = scored.filter(behind >= 1).with_columns(name=SKU_NAME).sort(-behind, "name").head(_SHOWN)
@@ -76,4 +77,5 @@ def _furthest_behind(scored: pl.DataFrame) -> list[list[str]]:
         [name, percent(sold), percent(planned), _units(left)]
         for name, sold, planned, left in found.select("name", "sell_through", "planned_sell_through", "left").rows()
     ]
-    return [["Furthest behind its plan", "Sell-through", "Plan", "Left"], *lines] if lines else []
+    header = ["Furthest behind its plan", "Sell-through", "Plan", "Left"]
+    return [header, *lines] if lines else [], found.select(KEY).to_dicts()

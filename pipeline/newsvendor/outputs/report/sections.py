@@ -9,9 +9,10 @@ import numpy as np
 import polars as pl
 
 from newsvendor.inputs.settings.scenario import steps_of
-from newsvendor.outputs.explain.phrases import LIMIT_STATUSES
+from newsvendor.outputs.explain.phrases import LIMIT_STATUSES, column_in_words
 from newsvendor.outputs.report import score, season_review
 from newsvendor.outputs.report.report_data import ReportData, quantile
+from newsvendor.outputs.report.scenario_words import scenario_in_words, step_in_words
 from newsvendor.store.run_folder import RunFolder
 
 Section = dict[str, Any]
@@ -54,7 +55,10 @@ def _steps(scenario: Section, found: ReportData) -> list[Section]:
     """Return a scenario's steps in the order of the settings. The merged data may have them in any order."""
     about = {"name": scenario["name"], "kept": scenario.get("keep_orders", False)}
     return [
-        found[step.label] | about | {"label": step.label, "swept": step.values | step.multipliers}
+        found[step.label]
+        | about
+        | {"label": step_in_words(step), "change": scenario_in_words(scenario, step)}
+        | {"swept": step.values | step.multipliers}
         for step in steps_of(scenario["sweep"], scenario.get("sweep_scale", {}))
         if step.label in found
     ]
@@ -86,9 +90,10 @@ def scenarios(data: ReportData, settings: list[Section]) -> Section:
         values = [float(step["swept"][column]) for step in steps]
         # Orders that are kept would make a flat line.
         up, total = ("Change in profit", "profit_change") if steps[0]["kept"] else ("Units ordered", "order_quantity")
-        across = f"Multiplier of {column}" if multiplied else column
+        across = f"{'multiplier of ' * bool(multiplied)}{column_in_words(column)}".capitalize()
         chart = sweep_chart(len(curves), across, up, values, [step[total] for step in steps])
-        curves.append({"chart": chart, "ends": [(values[0], steps[0]), (values[-1], steps[-1])]})
+        ends = [(values[0], steps[0]), (values[-1], steps[-1])]
+        curves.append({"chart": chart, "change": scenario_in_words(scenario), "ends": ends})
     if not (curves or lines):
         return {}
     kinds = {scenario.get("keep_orders", False) for scenario in settings}
@@ -132,13 +137,9 @@ def suppliers(records: pl.DataFrame) -> Section:
     return {"lines": latest.head(_MOST_GROUPS).to_dicts(), "count": records.height}
 
 
-def largest_scenario(data: ReportData) -> Section:
-    steps = [
-        {"name": f"{name} ({label})" if label else name, "change": step["profit_change"]}
-        for name, each in data.get("scenarios", {}).items()
-        for label, step in each.items()
-    ]
-    return max(steps, key=lambda step: (round(abs(step["change"]), 6), step["name"]), default={})
+def largest_scenario(data: ReportData, settings: list[Section]) -> Section:
+    steps = [step for each in settings for step in _steps(each, data.get("scenarios", {}).get(each["name"], {}))]
+    return max(steps, key=lambda step: round(abs(step["profit_change"]), 6), default={})
 
 
 def season(run: RunFolder) -> Section:

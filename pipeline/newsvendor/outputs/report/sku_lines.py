@@ -1,18 +1,21 @@
 """Picks the SKUs of a partition that the report names. Each line has a `size`, which ranks it across partitions."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 import polars as pl
 
 from newsvendor.common.arrays import Floats, Ints, ratio
-from newsvendor.orders.carried_columns import name_column
+from newsvendor.orders.carried_columns import is_a_name, name_column
 from newsvendor.outputs.explain.phrases import MESSAGE_LENGTH, NAME_LENGTH, clipped
 from newsvendor.schemas.table import KEY
+from newsvendor.schemas.warnings import NOTE_PREFIX
 
 Line = dict[str, Any]
 
 LISTED = 10
+LATER = "later"
 
 
 def largest(sizes: Floats, count: int) -> Ints:
@@ -36,6 +39,22 @@ def largest_changes(changes: pl.DataFrame) -> list[Line]:
 def costliest_moves(policies: pl.DataFrame) -> list[Line]:
     moved = policies.select(*KEY, "move_reason", "move_cost").drop_nulls("move_reason")
     return _largest_lines(moved, moved["move_cost"].abs())
+
+
+def noticed(tables: Mapping[str, pl.DataFrame], rows: pl.DataFrame) -> dict[str, list[Line]]:
+    """Return the SKUs with the most money behind each notice: by note's column, by finding, and `LATER`.
+
+    `rows` are the solved rows behind `policies`, with their notes.
+    """
+    policies = tables["policies"].select(*KEY, size="purchase_cost")
+    notes = rows.select(pl.selectors.starts_with(NOTE_PREFIX))
+    found = {note.name: policies.filter(note) for note in notes if note.any()}
+    if (later := tables.get("later_purchases")) is not None:
+        found[LATER] = later.select(*KEY, size="purchase_cost", remark=pl.col("ordered_on").dt.strftime("%a %F"))
+    if (findings := tables.get("stock_findings")) is not None:
+        for (code,), lines in findings.group_by("finding"):
+            found[code] = lines.group_by(KEY, maintain_order=True).agg(size=pl.sum("money"), remark=pl.first("detail"))
+    return {subject: _largest_lines(lines, lines["size"]) for subject, lines in found.items()}
 
 
 def rejections(rejected: pl.DataFrame) -> dict[str, list[Line]]:
@@ -75,7 +94,7 @@ def evai_by_shape(evai: pl.DataFrame, policies: pl.DataFrame) -> dict[str, Any]:
 def annotate(lines: list[Line], policies: pl.DataFrame) -> None:
     """Add each SKU's distribution and name to its line, then shorten all text."""
     named = name_column(policies)
-    about = policies.select(*KEY, "distribution", note=policies[named] if named else None)
+    about = policies.select(*KEY, "distribution", note=policies[named] if named and is_a_name(named) else None)
     for name in KEY:
         wanted = pl.Series([line[name] for line in lines], dtype=pl.String)
         about = about.filter(pl.col(name).is_in(wanted.implode(), nulls_equal=True))

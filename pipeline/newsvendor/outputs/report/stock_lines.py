@@ -2,6 +2,7 @@
 
 import polars as pl
 
+from newsvendor.outputs.explain.phrases import MESSAGE_LENGTH
 from newsvendor.outputs.report.by_sku import as_one_text, by_sku
 from newsvendor.schemas.table import KEY
 from newsvendor.schemas.warnings import Finding
@@ -12,6 +13,7 @@ STOCK_CHART = (
     *("stock_days", "stock_path", "stock_short", "stock_left"),
     *("open_days", "open_units", "planned_days", "planned_units"),
 )
+_MOST_FINDINGS = 5
 
 
 def stock_columns(
@@ -29,7 +31,8 @@ def stock_columns(
 
     levels = of(policies, run.part("stock_levels", part))
     later = of(policies, run.part("order_plan", part)).filter(pl.col("ordered_on") > start)
-    excess = run.part("stock_findings", part).filter(finding=Finding.EXCESS_STOCK.code)
+    findings = run.part("stock_findings", part)
+    excess = findings.filter(finding=Finding.EXCESS_STOCK.code)
     on_shelf = pl.col("stock") + pl.col("arrivals")
     return [
         by_sku(
@@ -41,6 +44,7 @@ def stock_columns(
             periods_of_supply=pl.first("periods_of_supply").round(1),
         ),
         by_sku(policies, excess, excess_stock=pl.first("money").round(2)),
+        by_sku(policies, findings, findings=pl.col("detail").str.head(MESSAGE_LENGTH).head(_MOST_FINDINGS)),
         by_sku(
             policies,
             later,

@@ -17,10 +17,11 @@ function topicCard(name, count) {
     { class: "card" },
     element("h3", {}, topic.title),
     element("p", { class: "aside" }, `${countOf(count, "SKU")} · ${money(total)} ${topic.stakeLabel ?? "of spend"}`),
-    paragraph(topic.advice),
+    paragraph(withCode(topic.advice)),
     element("ul", { class: "named" }, named),
     lines.length > 0 &&
       element("a", { class: "more", href: freshLink({ show: name }) }, `Show ${countOf(lines.length, "line")}`),
+    count > lines.length && paragraph("The ", element("code", {}, "policies"), " table has those that this page lacks."),
   );
   return { node, total, isLoss: topic.stakeLabel !== undefined };
 }
@@ -33,6 +34,10 @@ function showAttention() {
   const count = document.querySelectorAll("#attention-view .card").length;
   byId("attention-count").textContent = count || "";
   byId("all-well").hidden = count > 0;
+  // This view lists the failed checks itself.
+  const showBanner = () => byId("failed-checks")?.toggleAttribute("hidden", address().get("view") === "attention");
+  addEventListener("hashchange", showBanner);
+  showBanner();
 }
 
 /** Link the SKUs that the page's other tables list to their lines, and give each its name. */

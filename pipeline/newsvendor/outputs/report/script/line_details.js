@@ -1,45 +1,9 @@
-// The panel that says why one order is what it is, and what other orders would do.
+// The panel with one line's reasons, outlook, stock and terms.
 
 // A run in which no SKU has any stock was given none, which is not the same as empty shelves.
 const HAS_STOCK = LINES.some((line) => line.opening_stock > 0);
 
 const part = (heading, ...content) => element("section", {}, element("h3", {}, heading), content);
-
-function stepName(line, step) {
-  if (step === "limit")
-    return line.moved_by?.replace("fixed_order", "your fixed order").replace("order_book", "an accepted order");
-  if (step === "packs") return line.pack_size === 1 ? "whole units" : `packs of ${units(line.pack_size)}`;
-  const isFillRate = ["min_fill_rate", "known_demand"].includes(step);
-  return RUN.steps[step] + (isFillRate ? ` of ${percent(line.min_fill_rate)}` : "");
-}
-
-function reasons(line) {
-  if (line.no_delivery && !line.order_quantity)
-    return paragraph("An order placed now would arrive on no delivery day.");
-  if (line.not_due && line.cycle_reason) return paragraph(line.cycle_reason);
-  const steps = line.steps.split(",").map((step, place) => {
-    const order = line.step_orders[place];
-    const amount = order === null ? "no limit" : order > 0 && order < 0.005 ? "under 0.01" : units(order);
-    return [`${place ? "With" : "From"} ${stepName(line, step)}`, amount];
-  });
-  // With markdowns, one too many has no single cost.
-  const odds = !line.markdown_units && Number((line.critical_ratio / (1 - line.critical_ratio)).toPrecision(2));
-  const times = odds === 1 ? "about" : `${units(odds)} times`;
-  const effect = line.move_cost < 0 ? "gains" : "gives up";
-  const features = line.model
-    .split("+")
-    .map((feature) => RUN.features[feature])
-    .filter(Boolean);
-  return [
-    line.cycle_reason && paragraph(line.cycle_reason),
-    paragraph(element("b", {}, `Set by ${stepName(line, line.set_by)}.`)),
-    figures(steps, { class: "rows" }),
-    line.move_reason &&
-      paragraph(`${capitalised(line.move_reason)}, which ${effect} ${money(Math.abs(line.move_cost))}.`),
-    odds > 0 && odds < Infinity && paragraph(`One too few costs ${times} as much as one too many.`),
-    features.length > 0 && paragraph(`Allows for ${features.join(", ")}.`),
-  ];
-}
 
 function terms(line) {
   const discount = line.suggestedDiscount;
@@ -53,13 +17,14 @@ function terms(line) {
   );
   const early = line.purchase_window - line.purchase_time;
   const entries = [
+    ["Selling price", unitCost(line.price)],
     [line.buy_on ? `Unit cost on ${day(line.buy_on)}` : "Unit cost", unitCost(line.unit_cost_paid)],
     ...prices,
     discount > 0 && ["Group discount in that cost", percent(discount)],
     ["Pack size", line.pack_size ? units(line.pack_size) : "any amount"],
     line.min_order > 0 && ["Minimum order", units(line.min_order)],
     line.no_order_reason
-      ? ["No order tonight", line.no_order_reason]
+      ? ["No order tonight", withCode(line.no_order_reason)]
       : line.max_order !== undefined && ["Maximum order", units(line.max_order)],
     line.arrives_on && ["Ordered for", days(line.arrives_on, line.covers_until)],
     line.purchase_time !== undefined && [
@@ -84,9 +49,10 @@ function seasonSoFar(line) {
 }
 
 function outlook(line) {
+  const left = line.expected_stock_at_arrival;
   const isCounted = !line.warnings.includes("stock_not_counted");
   const entries = [
-    [line.season_demand_revised === undefined ? "Demand" : "Demand still to come", roughUnits(line.demand_mean)],
+    ...demandEntries(line),
     line.booked_so_far > 0 && ["Booked on top of that", units(line.booked_so_far)],
     line.fill_rate !== undefined && ["Share of it served", percent(line.fill_rate)],
     ...(line.markdown_discounts ?? []).map((discount, step) => [
@@ -97,11 +63,13 @@ function outlook(line) {
       `Second order, at ${unitCost(line.second_unit_cost)}`,
       roughUnits(line.expected_second_order),
     ],
+    line.expected_waste > 0 && ["Units of this order that will expire", roughUnits(line.expected_waste)],
     ["Profit", money(line.expected_profit)],
     HAS_STOCK && ["Stock now", isCounted ? units(line.opening_stock) : "not counted"],
     line.on_order > 0 && ["On order", units(line.on_order)],
-    line.expected_stock_at_arrival > 0 &&
-      line.season_demand_revised === undefined && ["Stock at delivery", roughUnits(line.expected_stock_at_arrival)],
+    (left > 0 || line.sold_by_delivery > 0 || line.expired_by_delivery > 0) &&
+      line.season_demand_revised === undefined && ["Stock at delivery", left < 0.05 ? "none" : roughUnits(left)],
+    line.stock_to_expire > 0 && ["Units of other stock that will expire", roughUnits(line.stock_to_expire)],
     line.previous_quantity !== undefined && ["Previous run's order", units(line.previous_quantity)],
   ];
   return figures(entries, { class: "rows" });
@@ -166,19 +134,20 @@ function showDetails(line) {
     replaceContent(
       byId("details-body"),
       node,
-      line.warnings.map((code) => element("p", { class: "callout" }, RUN.warnings[code].text)),
+      line.warnings.map((code) => callout(RUN.warnings[code].text)),
+      line.findings?.map((finding) => callout(`${capitalised(finding)}.`)),
       line.sales && part("Sales and forecast", salesChart(line)),
       line.season_demand_revised !== undefined && part("The season so far", seasonSoFar(line)),
       part(`Why we suggest ${suggestion}`, reasons(line)),
+      part("What to expect", outlook(line)),
       looksAhead && part("Stock and coming deliveries", chart, stockLevels(line)),
       part("Other orders", otherOrders(line)),
       part("Terms", terms(line)),
-      part("What to expect", outlook(line)),
       line.loss_probability !== undefined && part("Risk", ownRisk(line)),
     );
   } else {
     const remedy = paragraph(`It got no order. Correct row ${line.row} of skus, and run again.`);
-    replaceContent(byId("details-body"), element("p", { class: "callout" }, line.rejection), remedy);
+    replaceContent(byId("details-body"), callout(line.rejection), remedy);
   }
   if (!details.panel.open) details.panel.showModal();
 }

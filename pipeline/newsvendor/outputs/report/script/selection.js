@@ -31,7 +31,7 @@ function topicOf(name) {
   const topics = {
     edited: { title: "Your changes", advice: "Save them before you accept or export.", has: isEdited, stake },
     rejected: {
-      title: detail ? `Rejected: ${detail.replaceAll("_", " ")}` : "Rejected",
+      title: detail ? `Rejected: ${RUN.rules[detail] ?? detail}` : "Rejected",
       advice: "These got no order. Open a line for what to correct, and run again.",
       has: (line) => !isSolved(line) && (!detail || line.rules.split(",").includes(detail)),
       stake,
@@ -49,6 +49,12 @@ function topicOf(name) {
       advice: "Change these orders or the limit before you send them.",
       has: (line) => line.groups.some((group) => ["over_limit", "below_minimum"].includes(group.status)),
       stake,
+    },
+    later: {
+      title: "To buy later",
+      advice: "Run again on the day shown, or type a quantity to buy tonight.",
+      has: (line) => line.buy_on !== undefined,
+      stake: (line) => line.waiting * line.unit_cost_paid,
     },
     changed: {
       title: "Changes since the previous run",
