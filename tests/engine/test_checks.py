@@ -60,7 +60,7 @@ def test_a_nonsense_night_is_flagged_first(after_a_good_night, tmp_path, capsys,
     assert night(tmp_path, **tables) == 0 and check in failed(tmp_path)
     assert capsys.readouterr().out.startswith("Failed check: ")
     report = (Run(tmp_path / "out").folder / "report.html").read_text()
-    assert report.index(f"Failed check: {check}") < report.index("Lines suggested")
+    assert report.index(f"Failed check: {check.replace('_', ' ')}") < report.index("Lines suggested")
 
 
 def test_a_weeks_swing_passes_and_age_counts_from_the_start(tmp_path):

@@ -127,8 +127,8 @@ def test_the_scorecard_follows_an_accepted_night(opened, publish, tmp_path):
     assert len(report.texts("[data-tab]")) == 4 and report.page.evaluate("document.body.scrollWidth") <= 360
     report.tab("scorecard")
     # Ten of each were bought at 1 to sell at 4, and four of b were left.
-    *_, margin, below = report.table("#scorecard-view")
+    *_, margin, below = report.table("#scorecard-view .pair:first-child")
     assert margin == ["Margin", "60.00", "44.00", "-16.00"] and below[1:] == ["30.00", "14.00"]
     assert report.page.text_content("#scorecard-view a") == "Loaf b, b"
-    report.follow(report.page.locator("#scorecard-view a"))
+    report.follow(report.page.locator("#scorecard-view a").first)
     assert report.text("#details-title") == "Loaf b"

@@ -85,7 +85,7 @@ def test_the_view_needs_a_plan_or_an_excess_and_charts_give_way_before_lines(pla
         kept = {name: facts for name, facts in planned.manifest["tables"].items() if name not in tables}
         settings = {name: value for name, value in planned.manifest["settings"].items() if name != "plan"}
         older = RunFolder(planned.root, planned.manifest | {"tables": kept, "settings": settings})
-        return render_report(older, book, [], [])
+        return render_report(older, book, [], {})
 
     unplanned = page_without("order_plan")
     assert "is about to buy" in unplanned and 'id="planned"' not in unplanned

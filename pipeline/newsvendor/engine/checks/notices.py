@@ -203,13 +203,19 @@ def _unused(routed: RoutedInput, totals: Totals) -> list[str]:
     used = set(totals.counts("budget_groups"))
     limited = set(routed.whole.get(BUDGETS.name, BUDGETS.empty())["budget_group"])
     if used - limited:
-        notices.append(f"No limit is set for budget_group {listed(sorted(used - limited))}, so it orders freely.")
+        notices.append(
+            f"No limit is set for budget_group {listed(sorted(used - limited))}, so it orders freely. "
+            "Give it one in budgets."
+        )
     spellings = pl.DataFrame({"group": sorted(used ^ limited)}, {"group": pl.String})
     for alike in spellings.group_by(loose("group").alias("loose"), maintain_order=True).agg("group")["group"].to_list():
         if len(alike) > 1:
             notices.append(f"skus and budgets spell a budget_group as {listed(alike)}. Make them the same in both.")
     if limited - used:
-        notices.append(f"budgets has a limit for {listed(sorted(limited - used))}, but no solved SKU is in that group.")
+        notices.append(
+            f"budgets has a limit for {listed(sorted(limited - used))}, but no solved SKU is in that group. "
+            "Check the spelling, or remove the limit."
+        )
     return notices
 
 
@@ -222,7 +228,7 @@ def _over_limit(budgets: pl.DataFrame) -> list[str]:
         f"Budget '{group}' is over its limit of {limit:,.2f}: "
         + f"with the {committed:,.2f} already accepted, " * (committed > 0)
         + ("its fixed orders, fill rates and timed purchases need" if spent else "it needs")
-        + f" {math.ceil(round(100 * more, 6)) / 100:,.2f} more."
+        + f" {math.ceil(round(100 * more, 6)) / 100:,.2f} more. Raise the limit, or order less."
         for group, limit, spent, committed, more in shown.iter_rows()
     ]
     if over.height > _NAMES_SHOWN:

@@ -23,6 +23,12 @@ LIMIT_STATUSES = {
     "slack": "within its limits",
     "not_due": "not due yet",
 }
+SOURCES = {
+    "columns": "Your mean and spread",
+    "demand_tables": "Your demand tables",
+    "forecasts": "Your forecasts",
+    "history": "Sales history",
+}
 METHODS = {
     "policy": "Our orders",
     "forecasts": "Orders from your forecasts",

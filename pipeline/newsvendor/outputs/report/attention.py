@@ -13,10 +13,10 @@ from newsvendor.schemas.manifest import RunManifest
 from newsvendor.schemas.warnings import Finding, Note
 
 _VERBS = (
-    "add|bring|change|check|choose|clear|convert|correct|count|export|fill|fix|forecast|give|keep|leave|list|lower|"
-    "make|map|mark|move|name|put|raise|remove|rename|run|save|say|scale|set|split|take|try|use|weigh|write"
+    "add|bring|change|check|choose|clear|convert|correct|count|decide|export|fill|fix|forecast|give|keep|leave|list|"
+    "lower|make|map|mark|move|name|order|put|raise|remove|rename|run|save|say|scale|set|split|try|use|weigh|widen|write"
 )
-_REMEDY = re.compile(rf"(?:\. |\b(?:If|Unless)\b[^.]*, )(?:{_VERBS})\b", re.IGNORECASE)
+_REMEDY = re.compile(rf"(?:[.;:] |, so |\b(?:If|Unless|For a)\b[^.]*, )(?:{_VERBS})\b", re.IGNORECASE)
 # A notice about the whole run goes under the first subject that it mentions, with the view that shows its effect.
 _SUBJECTS = (
     (r"^Scenario ", "Scenarios", "#view=analyses", "Show the analyses"),
