@@ -50,6 +50,7 @@ def test_what_needs_attention_leads_to_its_lines(opened, publish, tmp_path):
     report.follow(report.page.locator("#rejected a[data-key]"))
     assert report.text("#details-title") == "Broken" and "Correct row 3 of skus" in report.text("#details")
     report.page.click("#close")
+    report.page.wait_for_url(lambda url: "line=" not in url)
     report.follow(report.page.get_by_text("Show 2 lines"))
     assert report.names() == ["Large", "Small"] and "has no effect" in report.text("#topic")
 

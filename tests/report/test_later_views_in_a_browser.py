@@ -23,6 +23,8 @@ def test_the_season_matches_its_review_and_leads_to_its_lines(opened, tmp_path):
     with (tmp_path / "buy" / "newsvendor.toml").open("a") as settings:
         settings.write(NO_GRIDS)
     for start in ("2027-04-12", "2027-09-27"):
+        if start > "2027-09":
+            (tmp_path / "buy" / "till.csv").rename(tmp_path / "buy" / "history.csv")
         assert runs.cli("run", tmp_path / "buy", "--out", tmp_path / "out", "--start", start, "--direct") == 0
         assert runs.cli("accept", tmp_path / "out") == 0
     run = published_run(str(tmp_path / "out"))

@@ -107,7 +107,7 @@ def test_every_entry_has_an_action_and_a_link_and_is_counted(opened, request, na
     cards = report.page.locator("#attention-view .card").all()
     assert report.text("#attention-count") == str(len(cards))
     for card in cards:
-        text = " ".join(card.locator("p").all_inner_texts())
+        text = ". ".join(card.locator("p").all_inner_texts())
         assert has_remedy(text), text
         assert card.locator("a[href]").count(), text
         assert card.locator("a[href*='line=']").count() or "About the run as a whole" in text, text
@@ -159,6 +159,8 @@ def test_no_view_or_panel_shows_a_raw_word_or_figure(opened, request, name):
     for tab in page.locator("[data-tab]").evaluate_all("all => all.map(one => one.dataset.tab)")[::-1]:
         report.tab(tab)
         texts.append(page.locator("main").evaluate(PROSE))
+    # The list of orders quotes a rejected row's message as plain text.
+    texts[-1] = "\n".join(set(texts[-1].splitlines()) - set(run.table("rejected")["message"]))
     every_panel = f"""count => Array.from({{ length: count }}, (_, line) => {{
       history.replaceState(null, "", `#line=${{line}}`);
       dispatchEvent(new Event("hashchange"));
@@ -167,3 +169,12 @@ def test_no_view_or_panel_shows_a_raw_word_or_figure(opened, request, name):
     panels = page.evaluate(every_panel, run.manifest["rows_in"])
     assert len(set(panels)) == run.manifest["rows_in"]
     assert {line for text in (*texts, *panels) for line in text.splitlines() if RAW.search(line)} == set()
+
+
+@pytest.mark.parametrize("name", ["shop", "season", "kinds"])
+def test_no_table_is_cut_off_on_a_small_phone(opened, request, name):
+    report = opened(request.getfixturevalue(name), width=320)
+    for tab in report.page.locator("[data-tab]").evaluate_all("all => all.map(one => one.dataset.tab)")[1:]:
+        report.tab(tab)
+        cut = "all => all.filter(one => one.scrollWidth > one.clientWidth).map(one => one.innerText)"
+        assert report.page.locator(f"[data-view={tab}] :is(.table, .card, .stacks td)").evaluate_all(cut) == []

@@ -129,7 +129,7 @@ def _run_page(
         attention=attention(run.manifest, data, of_lines),
         orders=Markup(orders.json),
         lines_held=orders.lines,
-        style=_joined("style", ("page", "orders", "weeks", "attention", "print"), ".css"),
+        style=_joined("style", ("page", "orders", "weeks", "attention", "reviews", "print"), ".css"),
         script=script,
         script_hash=base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(),
         plan=plan_section(run),

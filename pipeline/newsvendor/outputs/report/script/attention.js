@@ -47,6 +47,6 @@ function linkNamedLines() {
     const line = byKey.get(JSON.stringify(JSON.parse(link.dataset.key)));
     if (!line) continue;
     link.href = freshLink({ view: link.closest("[data-view]").dataset.view, line: line.index });
-    if (line.name !== undefined) replaceContent(link, isolated(line.name), ", ", isolated(keyOf(line)));
+    if (line.name !== undefined) replaceContent(link.firstChild, isolated(line.name), ", ", isolated(keyOf(line)));
   }
 }
