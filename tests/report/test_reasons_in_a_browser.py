@@ -134,7 +134,8 @@ def test_troubles_lead_to_their_lines(opened, troubled):
     report.tab("attention")
     cards = dict(zip(report.texts("#attention-view h3"), report.texts("#attention-view .card"), strict=True))
     assert "Failed check: history age" in cards and not report.page.is_visible("#failed-checks")
-    assert "loose" in cards["Fractional sales"] and "forced" in cards["Orders that break a limit"]
+    assert re.search(r"amount\. loose [\d.]+$", cards["Fractional sales"])
+    assert "forced" in cards["Orders that break a limit"]
     assert "Give it one in budgets" in cards["Budgets and limits"]
     rejected = cards["Rejected rows, by cause"]
     assert "mean demand is negative" in rejected and "is -0.245. " in rejected and "loses no money" in rejected

@@ -4,15 +4,16 @@ from typing import Any
 
 from newsvendor.common.wording import listed
 from newsvendor.inputs.settings.scenario import Step
+from newsvendor.inputs.settings.values import Value
 from newsvendor.outputs.explain.phrases import SHAPES, as_typed, clipped, column_in_words, share
 
 _VALUES_SHOWN = 5
 
 
-def _value(column: str, value: str | float) -> str:
+def _value(column: str, value: Value) -> str:
     if column == "distribution":
         return SHAPES.get(str(value), str(value))
-    return clipped(value) if isinstance(value, str) else as_typed(value)
+    return as_typed(value) if isinstance(value, int | float) else clipped(str(value))
 
 
 def _scaled(column: str, factor: float) -> str:
@@ -20,7 +21,7 @@ def _scaled(column: str, factor: float) -> str:
     return f"{column_in_words(column)} is {change}"
 
 
-def _set(column: str, value: str | float) -> str:
+def _set(column: str, value: Value) -> str:
     return f"{column_in_words(column)} is {_value(column, value)}"
 
 
