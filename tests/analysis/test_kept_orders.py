@@ -140,7 +140,7 @@ sweep_scale = {{ demand_mean = [0.7, 1, 1.3] }}"""
         names = ("scenario", "multiplier", "aisle", "input_input_Scenario", "input_scenario", "input_multiplier")
         assert lines.select(names).row(0) == ("Season (demand_mean×0.7)", 0.7, *own.values())
     page = (published.folder / "report.html").read_text(encoding="utf-8")
-    assert "Change in profit against Multiplier of demand_mean" in page
+    assert "Change in profit against Multiplier of mean demand" in page
     assert "orders kept" in page and "ordered again" not in page
 
 

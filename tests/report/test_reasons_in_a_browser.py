@@ -179,3 +179,15 @@ def test_no_table_is_cut_off_on_a_small_phone(opened, request, name):
         report.tab(tab)
         cut = "all => all.filter(one => one.scrollWidth > one.clientWidth).map(one => one.innerText)"
         assert report.page.locator(f"[data-view={tab}] :is(.table, .card, .stacks td)").evaluate_all(cut) == []
+
+
+def test_a_finding_names_its_line_in_the_list_and_in_its_panel(opened, publish, tmp_path):
+    tea = STEADY | {"sku": "tea", "salvage": 0, "shelf_periods": 700, "holding_cost": 0.01}
+    rows = [tea | {"location": "Harbour", "opening_stock": 0}, tea | {"location": "Station", "opening_stock": 2000}]
+    run = publish(tmp_path, rows, f'{NO_GRIDS}[history]\nperiod = "day"')
+    finding = run.table("stock_findings").filter(finding="excess_elsewhere").row(0, named=True)
+    report = opened(run, "#view=attention")
+    card = report.page.locator(".card", has_text="Excess elsewhere")
+    assert "Move that stock instead." in card.inner_text() and f"{finding['money']:,.2f}" in card.inner_text()
+    report.follow(card.get_by_role("link", name="tea at Harbour"))
+    assert finding["detail"].lower() in report.text("#details").lower()

@@ -21,7 +21,8 @@ function topicCard(name, count) {
     element("ul", { class: "named" }, named),
     lines.length > 0 &&
       element("a", { class: "more", href: freshLink({ show: name }) }, `Show ${countOf(lines.length, "line")}`),
-    count > lines.length && paragraph("The ", element("code", {}, "policies"), " table has those that this page lacks."),
+    count > lines.length &&
+      paragraph("The ", element("code", {}, "policies"), " table has those that this page lacks."),
   );
   return { node, total, isLoss: topic.stakeLabel !== undefined };
 }

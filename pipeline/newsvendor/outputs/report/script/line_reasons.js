@@ -38,7 +38,6 @@ function reasons(line) {
   ];
 }
 
-
 /** Say how far the deciding step moved the order, and what shelf life did if another step decided. */
 function moves(line) {
   return line.steps.split(",").map((step, place) => {
