@@ -160,8 +160,6 @@ def test_no_view_or_panel_shows_a_raw_word_or_figure(opened, request, name):
     for tab in page.locator("[data-tab]").evaluate_all("all => all.map(one => one.dataset.tab)")[::-1]:
         report.tab(tab)
         texts.append(page.locator("main").evaluate(PROSE))
-    # The list of orders quotes a rejected row's message as plain text.
-    texts[-1] = "\n".join(set(texts[-1].splitlines()) - set(run.table("rejected")["message"]))
     every_panel = f"""count => Array.from({{ length: count }}, (_, line) => {{
       history.replaceState(null, "", `#line=${{line}}`);
       dispatchEvent(new Event("hashchange"));

@@ -47,7 +47,7 @@ function lineRow(line) {
   );
 
   function update() {
-    replaceContent(note, remarkOf(line, chosen));
+    replaceContent(note, field ? remarkOf(line, chosen) : withCode(remarkOf(line, chosen)));
     replaceContent(marks, marksOf(line));
     if (!field) return;
     field.update();
@@ -114,7 +114,7 @@ function showLines(chosen, lines) {
   byId("topic").hidden = !topic;
   if (topic) {
     const all = element("a", { href: linkTo({ show: null }) }, "Show all lines");
-    replaceContent(byId("topic"), element("b", {}, `${topic.title}. `), `${topic.advice} `, all);
+    replaceContent(byId("topic"), element("b", {}, `${topic.title}. `), withCode(`${topic.advice} `), all);
   }
   byId("nothing").hidden = lines.length > 0;
   lineList.show(lines);
