@@ -264,3 +264,50 @@ def test_many_rejected_rows_come_last_and_can_be_hidden(opened, publish, tmp_pat
         page.fill("#search", search)
         assert report.names() == found
     assert figure(report.field("Cook’s salt, 110").input_value()) > 800
+
+
+def test_a_press_that_slides_drops_no_quantity_into_another_line(opened, example):
+    report = opened(example)
+    milk, tulips, mouse = report.field(MILK), report.field(TULIPS), report.page.mouse
+    milk.focus()
+    mouse.move(*centre(milk))
+    mouse.down()
+    report.page.wait_for_timeout(300)  # Chromium starts a drag only after a pause.
+    mouse.move(*centre(tulips), steps=8)
+    mouse.up()
+    assert (milk.input_value(), tulips.input_value()) == ("240", "65")
+
+
+def test_typing_replaces_a_quantity_that_is_clicked_while_it_has_the_focus(opened, example, tmp_path):
+    report = opened(example)
+    milk = report.field(MILK)
+    milk.focus()
+    for typed in ("300", "120"):
+        report.page.mouse.click(*centre(milk))
+        report.page.keyboard.type(typed)
+    assert saved(report, tmp_path) == {"0109 at Harbour": 120}
+
+
+def test_escape_after_enter_closes_the_panel_and_keeps_the_edit(opened, example, tmp_path):
+    report = opened(example)
+    report.details("0109 at Harbour")
+    report.page.click("#details input")
+    report.page.keyboard.type("300")
+    for key in ("Enter", "Escape"):
+        report.page.keyboard.press(key)
+    report.page.wait_for_url(lambda url: "line=" not in url)
+    assert saved(report, tmp_path) == {"0109 at Harbour": 300}
+
+
+def test_the_browsers_own_print_waits_for_a_number(opened, example):
+    report = opened(example)
+    report.field(MILK).fill("30o")
+    assert report.printed() == f"{MILK} needs a number. Correct it, and print again."
+
+
+def test_an_edit_on_another_runs_page_leaves_undo_working(opened, example):
+    report = opened(example)
+    report.field(MILK).fill("300")
+    report.page.evaluate("dispatchEvent(new StorageEvent('storage', {key: 'newsvendor another'}))")
+    report.page.keyboard.press("Control+z")
+    assert report.field(MILK).input_value() == "240"

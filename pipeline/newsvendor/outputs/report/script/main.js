@@ -69,7 +69,8 @@ const closeDetails = () => details.line && go({ line: null }, { replace: true })
 
 addEventListener("hashchange", showAddress);
 addEventListener("edit", showEdit);
-addEventListener("storage", () => {
+addEventListener("storage", ({ key }) => {
+  if (key !== null && key !== STORAGE_KEY) return; // It is another run's page.
   edits.load();
   showEdit();
 });

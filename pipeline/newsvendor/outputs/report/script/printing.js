@@ -66,13 +66,14 @@ function printedOrder(order) {
 function preparePrinting() {
   const orders = byId("orders-view").hidden ? [] : chosenOrders(address());
   const placed = orders.filter(isPlaced);
-  const refusal = HOLDS_ALL
-    ? "Nothing is ordered here."
-    : "This page lacks some lines. Write purchase orders with newsvendor export.";
-  replaceContent(
-    byId("sheets"),
-    HOLDS_ALL && placed.length ? placed.map(printedOrder) : orders.length > 0 && paragraph(refusal),
-  );
+  // The browser's own Print can't be held back as our button is.
+  const [unread] = unreadLines();
+  const refusal = [
+    !HOLDS_ALL && "This page lacks some lines. Write purchase orders with newsvendor export.",
+    unread && `${lineName(unread)} needs a number. Correct it, and print again.`,
+    placed.length === 0 && "Nothing is ordered here.",
+  ].find(Boolean);
+  replaceContent(byId("sheets"), refusal ? orders.length > 0 && paragraph(refusal) : placed.map(printedOrder));
 }
 
 addEventListener("beforeprint", preparePrinting);

@@ -59,6 +59,10 @@ function quantityField(line, moveOn = () => {}) {
     begin();
     field.select();
   });
+  // A click on a field that Enter has already reached would set a caret, so that 120 typed over 167 gave 161207.
+  field.addEventListener("click", () => field.selectionStart === field.selectionEnd && field.select());
+  // A press that slides would drag the selected quantity, and drop it into another line.
+  for (const name of ["dragstart", "drop"]) field.addEventListener(name, (event) => event.preventDefault());
   field.addEventListener("blur", display);
   // The browser's own undo goes back a keystroke, which would leave 30 of 300 in the order.
   field.addEventListener("beforeinput", (event) => event.inputType.startsWith("history") && event.preventDefault());
@@ -71,8 +75,10 @@ function quantityField(line, moveOn = () => {}) {
   function onKey(event) {
     const direction = { ArrowUp: 1, ArrowDown: -1 }[event.key];
     const isInField = event.target === field;
-    if (event.key === "Enter") moveOn(event.shiftKey ? -1 : 1);
-    else if (isInField && direction) replaceWith(stepped(line, direction));
+    if (event.key === "Enter") {
+      if (!isUnread(line)) begin(); // The edit is complete, so an Escape that closes the panel must keep it.
+      moveOn(event.shiftKey ? -1 : 1);
+    } else if (isInField && direction) replaceWith(stepped(line, direction));
     else if (isInField && event.key === "Escape" && (isUnread(line) || quantityOf(line) !== before))
       replaceWith(before);
     // After a click on − or +, the space bar would press it again, when the buyer means to scroll.
