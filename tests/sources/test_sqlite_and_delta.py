@@ -176,3 +176,12 @@ def test_a_mistake_in_the_settings_is_named_without_the_password(settings, words
     with pytest.raises(InputError, match=words) as raised:
         parse_settings(settings, "settings")
     assert "op3n" not in f"{raised.value} {raised.value.__context__}"
+
+
+def test_a_misspelt_name_in_double_quotes_is_not_taken_for_text(tmp_path):
+    database = store(tmp_path / "shop.db", skus=FLOWERS)
+    with pytest.raises(InputError, match="no such column: staus"):
+        newsvendor.run({}, tmp_path / "out", settings=asked(database, """SELECT * FROM skus WHERE "staus" <> 'void'"""))
+    query = """SELECT '12" pizza' AS "a ""b`", /* it's */ "x" -- 6"\nFROM (SELECT 'say "hi"' AS [x])"""
+    with sqlite.connected("skus", tmp_path / "shop.db") as connection:
+        assert sqlite.read_query("skus", connection, query).to_dicts() == [{'a "b`': '12" pizza', "x": 'say "hi"'}]

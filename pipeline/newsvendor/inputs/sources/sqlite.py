@@ -1,5 +1,6 @@
 """Reads the result of a query on SQLite, where any cell may have any type."""
 
+import re
 import sqlite3
 from collections.abc import Iterator, Sequence
 from contextlib import closing, contextmanager
@@ -12,6 +13,8 @@ from newsvendor.common.passwords import without_passwords
 from newsvendor.errors import InputError
 
 _BATCH_ROWS = 2**15
+# It matches text, comments and quoted names whole. Its group holds a name that is in double quotes.
+_QUOTED = re.compile(r"""'[^']*'|--[^\n]*|/\*.*?\*/|`[^`]*`|\[[^]]*]|"((?:[^"]|"")*)\"""", re.DOTALL)
 # The first entry that has every kind of value in a column gives its type.
 _TYPES: list[tuple[set[type], type[pl.DataType]]] = [
     ({NoneType}, pl.Null),
@@ -36,8 +39,8 @@ def connected(name: str, path: Path) -> Iterator[sqlite3.Connection]:
 
 
 def read_query(name: str, connection: sqlite3.Connection, query: str) -> pl.DataFrame:
-    with _failing_as(f"The query of {name} failed", "Correct it, or check the database."):
-        cursor = connection.execute(query)
+    with _failing_as(f"The query of {name} failed", "Correct it, or check the database. Text goes in single quotes."):
+        cursor = connection.execute(_with_strict_names(query))
         if not cursor.description:
             raise InputError(f"The query of {name} gives no columns. Write one SELECT.")
         columns: dict[str, list[pl.Series]] = {}
@@ -49,6 +52,15 @@ def read_query(name: str, connection: sqlite3.Connection, query: str) -> pl.Data
             for chunks, cells in zip(columns.values(), zip(*rows, strict=True), strict=True):
                 chunks.append(_series(cells))
     return pl.DataFrame({header: _joined(chunks) for header, chunks in columns.items()})
+
+
+def _with_strict_names(query: str) -> str:
+    """Put double-quoted names in backticks. SQLite would take a misspelt "name" for text, and so report no error."""
+
+    def strict(match: re.Match[str]) -> str:
+        return match[0] if match[1] is None else "`{}`".format(match[1].replace('""', '"').replace("`", "``"))
+
+    return _QUOTED.sub(strict, query)
 
 
 @contextmanager
