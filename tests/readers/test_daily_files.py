@@ -3,6 +3,7 @@
 import gzip
 from datetime import date, datetime
 
+import numpy as np
 import polars as pl
 import pytest
 
@@ -124,3 +125,60 @@ def test_a_rejected_line_names_its_file(shop, tmp_path_factory):
     (shop / "newsvendor.toml").write_text('[history]\nperiod = "day"\n')
     rejected = newsvendor.run(shop, tmp_path_factory.mktemp("out"), max_rejected=1).rejected
     assert rejected.filter(table="history")["message"].item().endswith("It is row 4 of history/2026-03-11.csv.")
+
+
+@pytest.mark.parametrize("name", ["sales_{:%Y%m%d}2315", "{:%Y%m%d}231559", "{:year=%Y/month=%m/day=%d}/part"])
+def test_the_day_may_come_with_a_time_or_in_three_folders(read, shop, name):
+    daily(shop, f"{name}.csv", lambda frame: frame.drop("date"))
+    assert lines(read(shop, "history")) == LINES
+
+
+@pytest.mark.parametrize(("name", "order"), [("Z {:%d.%m.%Y}.csv", "day_first"), ("{:%m%d%Y}.csv", "month_first")])
+def test_a_name_with_the_year_last_needs_the_date_order(read, shop, name, order):
+    daily(shop, name, lambda frame: frame.drop("date"))
+    with pytest.raises(InputError, match="set date_order"):
+        read(shop, "history")
+    assert lines(read(shop, "history", input={"date_order": order})) == LINES
+
+
+@pytest.mark.parametrize("table", ["history", "stock_adjustments"])
+@pytest.mark.parametrize("name", ["2026-03-12 (1).csv", "corrected 2026-03-12.csv", "old/2026-03-12.csv"])
+def test_a_day_that_was_saved_twice_is_warned_of(read, shop, table, name):
+    daily(shop, table=table)
+    save(SALES.tail(1), shop / table / name)
+    notices = read(shop, table).notices
+    assert "may hold 1 day twice" in notices and name in notices
+
+
+def test_a_file_for_each_till_is_no_repeat_but_its_copy_is(read, shop):
+    for till in (1, 10):
+        daily(shop, f"{{}}_till{till}.csv")
+    assert "twice" not in read(shop, "history").notices
+    save(SALES.tail(2), shop / "history/2026-03-12_till10 - Copy.csv")
+    assert "2026-03-12_till10.csv and history/2026-03-12_till10 - Copy.csv" in read(shop, "history").notices
+
+
+def test_a_part_in_an_unread_format_is_named_unless_it_was_converted(shop):
+    daily(shop)
+    for day in (12, 13):
+        (shop / f"history/2026-03-{day}.xls").write_bytes(b"old")
+    assert "can't be read: '2026-03-13.xls'. Save" in " ".join(discover(shop).notices)
+
+
+@pytest.mark.parametrize("window", [1, 3, 7])
+def test_files_that_each_hold_the_last_days_are_warned_of(shop, tmp_path_factory, window):
+    random = np.random.default_rng(1)
+    days = pl.date_range(date(2026, 2, 1), date(2026, 3, 12), eager=True)
+    till = pl.DataFrame(
+        {"sku": random.choice(["007", "b"], 400), "date": days.gather(np.arange(400) // 10)}
+    ).with_columns(quantity=random.integers(1, 6, 400))
+    for last in range(len(days)):
+        save(
+            till.filter(pl.col("date").is_between(days[max(last - window + 1, 0)], days[last])),
+            shop / f"history/{last}.csv",
+        )
+    with pytest.warns(UserWarning):
+        found = newsvendor.run(
+            shop, tmp_path_factory.mktemp("out"), settings={"history": {"period": "day"}}, force=True
+        )
+    assert any("nearly every line is repeated" in notice for notice in found.notices) == (window > 1)

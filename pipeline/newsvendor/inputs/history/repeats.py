@@ -18,9 +18,10 @@ _FEWEST_LINES = 3
 _CHANCE = 1e-4  # The accepted chance of a false alarm anywhere in a history.
 _BUSY_DAY = 5  # A busy day may have this many times the usual share of identical lines.
 _COPIES = pl.col("copies")
-# A repeated export shows as lines with an even number of copies, or with more than one. Each test is paired with the
-# highest share of lines that could pass it by chance.
-_SIGNS = ((_COPIES % 2 == 0, 0.5), (_COPIES > 1, 1.0))
+# Exports that overlap multiply each line's copies, as nightly files of the last seven days do by 7. So they show as
+# lines whose copies are a multiple of one number, or more than one. Each test is paired with the highest share of lines
+# that could pass it by chance.
+_SIGNS = (*((_COPIES % times == 0, 1 / times) for times in (2, 3, 5, 7)), (_COPIES > 1, 1.0))
 
 
 @dataclass(frozen=True)

@@ -6,6 +6,7 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 
+from newsvendor.common.wording import listed
 from newsvendor.errors import InputError
 from newsvendor.inputs.readers.formats import (
     COMPRESSED_SUFFIXES,
@@ -18,6 +19,7 @@ from newsvendor.inputs.readers.formats import (
 )
 from newsvendor.inputs.readers.names import closest_name, normalized
 from newsvendor.inputs.readers.unread_tables import (
+    UNREAD_FORMATS,
     UnreadFile,
     has_readable_suffix,
     likely_table,
@@ -205,13 +207,15 @@ def _parts_folder(folder: Path, table: str, notices: list[str], *, any_format: b
     entries = list(_walk(folder))
     parquet = set(filter(_is_part, entries))
     parts: dict[Path, Path] = {}  # by the path without its suffixes
+    unread: list[Path] = []
     # Parquet comes first and archives last, so that a part which was also converted or packed is read once.
     for entry in sorted(entries, key=lambda each: (each not in parquet, each.suffix.lower() in COMPRESSED_SUFFIXES)):
         stem = entry.parent / _stem(entry)
         if entry in parquet:
             parts[entry if stem in parts else stem] = entry
         elif not has_readable_suffix(entry):
-            continue
+            if entry.suffix.lower() in UNREAD_FORMATS:
+                unread.append(entry)
         elif not any_format:
             notices.append(f"{entry.name} in {name} was not read: put it in a folder named {table} with the others.")
         elif stem in parts:
@@ -222,6 +226,8 @@ def _parts_folder(folder: Path, table: str, notices: list[str], *, any_format: b
             parts[stem] = entry
     if not parts:
         raise InputError(f"{name} holds no Parquet, CSV or .xlsx files. Export the {table} table again, or remove it.")
+    if lost := [entry.name for entry in unread if any_format and entry.with_suffix("") not in parts]:
+        notices.append(f"{name} has files that can't be read: {listed(lost, 3)}. Save them as CSV, .xlsx or Parquet.")
     files = tuple(filter(set(parts.values()).__contains__, entries))
     return TableFile(table, files, name, "parquet" if parquet.issuperset(files) else "text", folder=folder)
 

@@ -1,13 +1,13 @@
 """Reads a table's file, sheet or folder of parts as a raw table."""
 
-import re
 from dataclasses import replace
 from pathlib import Path
 from urllib.parse import unquote
 
-from newsvendor.common.wording import listed
-from newsvendor.errors import NoColumnsError
+from newsvendor.common.wording import count_of, listed
+from newsvendor.errors import InputError, NoColumnsError
 from newsvendor.inputs.readers.csv.delimited import read_delimited
+from newsvendor.inputs.readers.file_days import day_in_name, has_year_last, repeated_days
 from newsvendor.inputs.readers.formats import TableFile, format_of
 from newsvendor.inputs.readers.headers import Vocabulary
 from newsvendor.inputs.readers.parquet import read_parquet
@@ -21,8 +21,8 @@ from newsvendor.inputs.settings.sections import InputSettings
 from newsvendor.schemas.inputs import GOODS_RECEIVED, HISTORY, OPEN_ORDERS, STOCK_ADJUSTMENTS, STOCK_COUNTS
 
 _HIVE_NULL = "__HIVE_DEFAULT_PARTITION__"
-_DAY_IN_NAME = re.compile(r"(?<![0-9])(20[0-9]{2})([-_./]?)(0[1-9]|1[0-2])\2(0[1-9]|[12][0-9]|3[01])(?![0-9])")
-_RECORDS_OF_A_DAY = (HISTORY, STOCK_COUNTS, GOODS_RECEIVED, STOCK_ADJUSTMENTS)
+_ADDED_UP = (HISTORY, GOODS_RECEIVED, STOCK_ADJUSTMENTS)
+_RECORDS_OF_A_DAY = (*_ADDED_UP, STOCK_COUNTS)
 
 
 def read_table(source: TableFile, vocabulary: Vocabulary, settings: InputSettings) -> RawTable:
@@ -56,12 +56,18 @@ def _read_folder(source: TableFile, folder: Path, vocabulary: Vocabulary, settin
             f"{source.name} holds files of several kinds ({listed(sorted(filter(None, suffixes)))}), and the lines of "
             "all count. Move away any file that is a copy of the others."
         )
-    days = {path: day for path in parts if (day := _day_in_name(path))}
+    days = {path: day for path in parts if (day := day_in_name(path, settings.date_order))}
     has_several_days = len(set(days.values())) > 1
     if vocabulary.table is OPEN_ORDERS and has_several_days:
         notices.append(
             f"{source.name} has files of several days, and the lines of all count as coming. "
             "If each file lists everything that was open on its day, keep only the latest."
+        )
+    if vocabulary.table in _ADDED_UP and (repeated := repeated_days(days)):
+        first, second = (source.name + path.as_posix() for path in repeated[-1])
+        notices.append(
+            f"{source.name} may hold {count_of(len(repeated), 'day')} twice, as in {first} and {second}, and the lines "
+            "of both count. Move away any file that is a copy or an earlier export."
         )
     # A count needs no date, and one export's parts may all be named for the day on which they were written.
     may_date = vocabulary.table in _RECORDS_OF_A_DAY and (has_several_days or vocabulary.table is not STOCK_COUNTS)
@@ -73,6 +79,11 @@ def _read_folder(source: TableFile, folder: Path, vocabulary: Vocabulary, settin
         if may_date and path in days and part.has_rows and not _has_dates(part, vocabulary):
             part = with_constants(part, {"date": days[path]})
             dated_by_name.append(path)
+        elif may_date and part.has_rows and not _has_dates(part, vocabulary) and has_year_last(path):
+            raise InputError(
+                f"{part.name} has no date column, and its name may have the day or the month first. In "
+                'newsvendor.toml, under [input], set date_order = "day_first" or "month_first".'
+            )
         parts[path] = with_totals_marked(part, vocabulary)
     notices += [
         f"{source.name}{path.as_posix()} has no date column, so its lines are dated {days[path]}, as its name says. "
@@ -87,7 +98,8 @@ def _read_part(path: Path, name: str, source: TableFile, vocabulary: Vocabulary,
     kind = "parquet" if source.format == "parquet" else format_of(path)
     sheets = tuple(sheet for sheet, in_use in list_sheets(path).items() if in_use) if kind == "workbook" else ()
     part = read_table(TableFile(source.table, (path,), name, kind, sheets), vocabulary, settings)
-    if kind != "parquet" and not vocabulary.header_score(part.headers)[0] and not _day_in_name(path.name):
+    has_day = day_in_name(path.name, settings.date_order)
+    if kind != "parquet" and not vocabulary.header_score(part.headers)[0] and not has_day:
         raise NoColumnsError(
             f"{name} has none of the headers of {source.table}: its first row is {listed(list(part.headers), 8)}. "
             "Export it with a header row, or map its headers in newsvendor.toml under [columns]."
@@ -97,12 +109,6 @@ def _read_part(path: Path, name: str, source: TableFile, vocabulary: Vocabulary,
 
 def _has_dates(part: RawTable, vocabulary: Vocabulary) -> bool:
     return "date" in (*vocabulary.positions(part.name, part.headers), *vocabulary.derive, *vocabulary.defaults)
-
-
-def _day_in_name(path: Path | str) -> str | None:
-    """Return the day in a path such as `sales_20260314.csv` or `2026/03/14/sales.csv`, unless it has several."""
-    days = {f"{year}-{month}-{day}" for year, _, month, day in _DAY_IN_NAME.findall(Path(path).as_posix())}
-    return days.pop() if len(days) == 1 else None
 
 
 def _hive_values(path: Path) -> list[tuple[str, str | None]]:

@@ -27,7 +27,7 @@ _FILLER_WORDS = (
     "|jan(?:uary)?|feb(?:ruary)?|mar(?:ch)?|apr(?:il)?|may|june?|july?|aug(?:ust)?|sep(?:tember)?|oct(?:ober)?"
     "|nov(?:ember)?|dec(?:ember)?)*"
 )
-_UNREAD_FORMATS = (".xls", ".xlsb", ".ods", ".numbers", ".json", ".jsonl", ".xml", ".feather", ".arrow", ".dat", ".7z")
+UNREAD_FORMATS = (".xls", ".xlsb", ".ods", ".numbers", ".json", ".jsonl", ".xml", ".feather", ".arrow", ".dat", ".7z")
 _ORDER_LIST_COLUMN = "order_quantity"
 
 
@@ -46,7 +46,7 @@ def has_readable_suffix(path: Path) -> bool:
     if path.suffix.lower() not in COMPRESSED_SUFFIXES:
         return path.suffix.lower() in SUFFIXES
     inner = Path(path.stem).suffix.lower()
-    return SUFFIXES.get(inner, "text") == "text" and inner not in (*_UNREAD_FORMATS, ".tar")
+    return SUFFIXES.get(inner, "text") == "text" and inner not in (*UNREAD_FORMATS, ".tar")
 
 
 def misspelt_table(stem: str) -> str | None:
@@ -58,7 +58,7 @@ def misspelt_table(stem: str) -> str | None:
 def likely_table(unread: UnreadFile) -> str | None:
     if table := misspelt_table(unread.stem):
         return table
-    if unread.is_sheet or unread.path.suffix.lower() in (*SUFFIXES, *COMPRESSED_SUFFIXES, *_UNREAD_FORMATS):
+    if unread.is_sheet or unread.path.suffix.lower() in (*SUFFIXES, *COMPRESSED_SUFFIXES, *UNREAD_FORMATS):
         for table, names in _OTHER_NAMES.items():
             if re.fullmatch(f"{_FILLER_WORDS}(?:{names}){_FILLER_WORDS}", normalized(unread.stem)):
                 return table
