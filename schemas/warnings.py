@@ -249,6 +249,10 @@ class Note(Enum):
     STALE_FORECAST = (
         "The forecasts of {skus} all end before the start, so the last was used. Forecast the coming period."
     )
+    LATER_FORECAST = (
+        "The forecasts of {skus} begin after the start, so tonight's order is for that later period. If you mean the "
+        "coming one, forecast it too."
+    )
     LATER_CUTOFF = (
         "forecasts has lines for {skus} whose cutoff is after the start, and they were left out. To use them, move "
         "start under [run], or bring history up to date."

@@ -86,3 +86,10 @@ def test_sku_key_tells_every_key_apart():
     for table in (found.inputs, found.parameter_sensitivity, found.evai, found.risk):
         joined = table.join(found.policies, on="sku_key")
         assert joined.height == table.height and joined["sku"].equals(joined["sku_right"])
+
+
+@pytest.mark.parametrize("history", [{}, {"period": "week"}])
+def test_a_run_says_when_it_assumes_that_demand_is_for_a_week(tmp_path, history):
+    tables = {"skus": pl.DataFrame([OWN]), "history": sales(-14, 0, own=20)}
+    found = newsvendor.run(tables, tmp_path, settings={"history": history})
+    assert any("beside a week's sales" in notice for notice in found.notices) == (not history)

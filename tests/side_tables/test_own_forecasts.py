@@ -182,3 +182,18 @@ def test_an_old_forecast_is_warned_of_and_holds_no_other_back():
 def test_a_run_says_when_every_forecast_is_old(age):
     forecasts = {"sku": ["a"], "date": [Settings().today() - timedelta(age)], **around([10])}
     assert said(solve(EVEN, start=None, forecasts=forecasts), "60 days ago") == bool(age)
+
+
+def test_a_forecast_that_begins_after_the_start_is_noticed():
+    forecasts = {"unique_id": ["a", "b"], "ds": days(0, 60), **around([10, 20])}
+    result = solve(EVEN, EVEN | {"sku": "b"}, forecasts=forecasts)
+    assert orders(result) == [10, 20] and said(result, "forecasts of 1 SKU begin after the start")
+
+
+def test_periods_before_a_launch_are_no_proof_of_a_perfect_forecast():
+    before = pl.DataFrame({"ds": days(*range(-12, 0)), "ETS": 0.0, "y": 0.0})
+    coming = pl.DataFrame({"unique_id": ["a", "b"], "ds": days(0, 0), "ETS": [50.0, 0.0]})
+    forecasts = pl.concat([coming, before.join(coming.select("unique_id"), how="cross")], how="diagonal")
+    result = solve(EVEN, EVEN | {"sku": "b"}, forecasts=forecasts)
+    assert result.policies.select("sku", "order_quantity", "warnings").rows() == [("b", 0, None)]
+    assert "no past errors" in result.rejected.filter(table="skus")["message"].item()

@@ -38,6 +38,11 @@ def read_history_aside(
             outranked,
             f"history can't be read, so forecast_accuracy and recent_sales lack its sales. {error}",
         ]
+    if "period" not in plan.config.settings.history.model_fields_set:
+        notices.append(
+            "Each demand_mean is set beside a week's sales, in forecast_accuracy and the report. Set period under "
+            '[history] to the time that it is for: "day", "week" or "month".'
+        )
     config = replace(plan.config, history_aside=read.config.history)
     return replace(plan, config=config, routed=read.routed), [outranked, *notices]
 

@@ -72,6 +72,7 @@ def with_forecasts(
     )
     first = lines.filter("is_first")
     is_assumed = config.settings.forecasts.correlation is None
+    is_later = ~pl.col("has_cover") & (_STEP > 0)
     dated = (
         first.drop_nulls("step")
         .unique(OWNER)
@@ -80,9 +81,8 @@ def with_forecasts(
             (_STEP < 0).alias(Note.STALE_FORECAST.column),
             (_STEP < 0).alias(RowWarning.STALE_FORECAST.column),
             (pl.col("is_summed") & is_assumed).alias(Note.INDEPENDENT_PERIODS.column),
-            pl.when(~pl.col("has_cover") & (_STEP > 0))
-            .then(schedule.day_of(_STEP, period).cast(pl.Int64))
-            .alias(FIRST_DAY),
+            is_later.alias(Note.LATER_FORECAST.column),
+            pl.when(is_later).then(schedule.day_of(_STEP, period).cast(pl.Int64)).alias(FIRST_DAY),
         )
     )
     portfolio = with_first_period(portfolio.with_values(is_finer).with_values(dated), first)

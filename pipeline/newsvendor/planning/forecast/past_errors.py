@@ -56,7 +56,11 @@ def with_spread(lines: pl.DataFrame, errors: pl.DataFrame) -> pl.DataFrame:
 
     The errors are those made equally far ahead if there are enough, and otherwise all of the SKU's.
     """
-    lines = lines.with_columns(is_point=IS_POINT.fill_null(False) & pl.col(OWNER).is_in(errors[OWNER].implode()))
+    is_still_zero = pl.col(OWNER).is_in(errors[OWNER].implode()) & (pl.col("quantity") <= 0)
+    # A period with no forecast and no sales, as before a launch, says nothing of how far a forecast errs.
+    errors = errors.filter(pl.max_horizontal("quantity", "actual") > 0)
+    has_errors = pl.col(OWNER).is_in(errors[OWNER].implode()) | is_still_zero
+    lines = lines.with_columns(is_point=(IS_POINT & has_errors).fill_null(False))
     points = lines.filter("is_point")
     figures = {
         "errors": pl.col("date").n_unique(),
@@ -68,7 +72,7 @@ def with_spread(lines: pl.DataFrame, errors: pl.DataFrame) -> pl.DataFrame:
     # A forecast for further ahead than any past one takes the errors of the furthest.
     found = points.select(OWNER, _AHEAD.fill_null(1)).with_row_index().sort("ahead")
     found = found.join_asof(by_horizon, on="ahead", by=OWNER, check_sortedness=False)
-    found = found.join(errors.group_by(OWNER).agg(**figures), on=OWNER, suffix="_pooled").sort("index")
+    found = found.join(errors.group_by(OWNER).agg(**figures), on=OWNER, how="left", suffix="_pooled").sort("index")
     found = found.select(pl.coalesce(name, f"{name}_pooled") for name in figures)
     quantiles = _quantiles(points["quantity"].to_numpy(), *found.cast(pl.Float64).to_numpy().T)
     spread = points.with_columns(found["errors"])[np.arange(points.height).repeat(len(_PROBABILITIES))]
