@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from newsvendor.common.arrays import TINY, Flags, Floats, RowArrays
+from newsvendor.common.arrays import TINY, Flags, Floats, Ints, RowArrays
 from newsvendor.maths.demand.base import Demand
 from newsvendor.maths.demand.noise import Noise
 
@@ -118,6 +118,7 @@ class SecondOrderTerms(RowArrays):
     correlation: Floats  # between the scores of the early sales and of the season's demand
     early_share: Floats | None  # of the demand, which comes before the order arrives
     shadow_price: Floats  # of the season's budget: each 1 that the order spends is weighed as this much more
+    sku: Ints  # Rows with the same number are copies of one SKU, as in a grid or a list of trial orders.
 
 
 @dataclass(frozen=True)

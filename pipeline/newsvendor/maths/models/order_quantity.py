@@ -18,6 +18,8 @@ from newsvendor.maths.models.realised import profits_when
 from newsvendor.maths.models.roots import best_of
 from newsvendor.maths.models.tiers import Tiers, allowed_tiers, most_allowed
 
+_FEW_DIFFER = 0.8  # Below this share of rows, it pays to copy those that have two orders to choose from.
+
 
 class OrderQuantity(Model):
     def solve(self, items: Items) -> Decision:
@@ -61,6 +63,10 @@ class OrderQuantity(Model):
 
 def _better_of(items: Items, smaller: Floats, larger: Floats) -> Floats:
     """Return the more profitable of two orders, or the smaller on a tie. This is a fast path for `best_of`."""
+    if len(differ := np.flatnonzero(smaller != larger)) < _FEW_DIFFER * len(smaller):
+        better = smaller.copy()
+        better[differ] = _better_of(items.take(differ), smaller[differ], larger[differ])
+        return better
     tied = shelf.profit(items, larger) - 1e-14 * shelf.profit_scale(items, smaller)
     return np.where(shelf.profit(items, smaller) >= tied, smaller, larger)
 

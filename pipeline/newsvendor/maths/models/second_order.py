@@ -61,13 +61,17 @@ def _peak(season: Season, owner: Ints, low: Floats, high: Floats, scan: Floats) 
     return np.minimum(low + share * span, high)
 
 
+def largest_first_orders(tiers: Tiers) -> Floats:
+    """Return each tier's best single order. A second order only makes a large first one less useful."""
+    top = tiers.low.copy()
+    np.maximum.at(top, *peaks(tiers.items, tiers.low, tiers.high))
+    return top
+
+
 def _candidates(season: Season) -> tuple[Tiers, Floats]:
     """Return the tiers, and the best first order in each."""
     tiers = _tiers(season)
-    # A second order only makes a large first one less useful, so the best single order bounds the search.
-    single = peaks(tiers.items, tiers.low, tiers.high)
-    top = tiers.low.copy()
-    np.maximum.at(top, *single)
+    top = largest_first_orders(tiers)
     best = top.copy()
     is_wide = (top > tiers.low) & np.isfinite(top)
     lumpy = is_lumpy(tiers.items)

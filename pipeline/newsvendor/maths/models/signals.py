@@ -12,7 +12,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import special
 
-from newsvendor.common.arrays import Flags, Floats, Ints, blocks_of_weight, ratio, spread_out, sum_by_row
+from newsvendor.common.arrays import Flags, Floats, Ints, blocks_of_weight, distinct_rows, ratio, spread_out, sum_by_row
 from newsvendor.maths.demand.base import Demand
 from newsvendor.maths.demand.families.distribution_free import DistributionFree
 from newsvendor.maths.demand.reweighted import with_normal_score
@@ -32,7 +32,7 @@ _LUMPY_SIGNAL_STEP = 0.2  # the largest spacing for a row whose second order jum
 _LARGE_CHANCE = 0.15  # A single demand value that is more likely than this also makes the second order jump.
 _DEMAND_STEP = 0.45
 _STEPWISE_DEMAND_STEP = 0.25  # finer, since the values that a table skips can't be corrected for
-_BLOCK_SIGNALS = 8_192
+BLOCK_SIGNALS = 8_192
 
 
 def is_lumpy(items: Items) -> Flags:
@@ -63,6 +63,11 @@ def _signal_counts(items: Items) -> Ints:
     return 2 * np.ceil(_REACH / step).astype(np.int64) + 1
 
 
+def first_cost(items: Items, first: Floats) -> Floats:
+    """Return what the first orders cost. The items are costed at their price breaks."""
+    return items.unit_cost * first + (items.rules.order_cost * (first > 0) if items.rules else 0)
+
+
 @dataclass(frozen=True)
 class Season:
     """A block of SKUs with a grid of signal values for each, and the chance and revised demand at every value.
@@ -80,6 +85,19 @@ class Season:
 
     @classmethod
     def of(cls, items: Items) -> Season:
+        """Return the items' season. Copies of a SKU that have the same demand share one revision of it."""
+        assert items.second_order is not None
+        distinct, inverse = distinct_rows(items.second_order.sku, items.demand.mean, items.demand.std)
+        if len(distinct) == len(items):
+            return cls._revised(items)
+        shared = cls._revised(items.take(distinct))
+        at = shared._signals_of(inverse)[1]
+        demand, caution = shared.demand.take(at), shared.caution and shared.caution.take(at)
+        signal, chance, weight = shared.signal[at], shared.chance[at], shared.weight[at]
+        return cls(items, shared.counts[inverse], signal, chance, demand, caution, weight)
+
+    @classmethod
+    def _revised(cls, items: Items) -> Season:
         assert items.second_order is not None
         counts = _signal_counts(items)
         rows, index = spread_out(counts)
@@ -103,14 +121,18 @@ class Season:
         chance, weight = (each / sum_by_row(rows, each, len(counts))[rows] for each in (density, density * weight))
         return cls(items, counts, signal, chance, demand, caution, weight)
 
+    def _signals_of(self, rows: Ints) -> tuple[Ints, Ints]:
+        """Return (position in `rows`, index into the signal arrays) for each of these rows' signal values."""
+        owner, index = spread_out(self.counts[rows])
+        return owner, (np.cumsum(self.counts) - self.counts)[rows][owner] + index
+
     def second_stage(self, rows: Ints, first: Floats) -> tuple[Items, Decision, Ints, Ints]:
         """Solve the second order at every signal value, given first orders for these rows.
 
         Return (second-stage items, their best order, position in `rows`, index into the signal arrays), each with one
         entry per row and signal value.
         """
-        owner, index = spread_out(self.counts[rows])
-        signals = (np.cumsum(self.counts) - self.counts)[rows][owner] + index
+        owner, signals = self._signals_of(rows)
         items = self.items.costed_at(first, rows).take(owner)
         terms = items.second_order
         zero = np.zeros(len(owner))
@@ -138,8 +160,23 @@ class Season:
         return later, ORDER_QUANTITY.solve_in_packs(decided)[1], owner, signals
 
     def _first_cost(self, rows: Ints, first: Floats) -> Floats:
-        items = self.items.costed_at(first, rows)
-        return items.unit_cost * first + (items.rules.order_cost * (first > 0) if items.rules else 0)
+        return first_cost(self.items.costed_at(first, rows), first)
+
+    def earnings(self, rows: Ints, first: Floats) -> Floats:
+        """Return by row what these first orders earn before their own cost, and the expected second order.
+
+        The earnings are three: as reported, by the textbook formula, and as a cautious buyer weighs them.
+        """
+        assert self.items.second_order is not None
+        later, second, owner, signals = self.second_stage(rows, first)
+        each = ORDER_QUANTITY.evaluate(later, second, capped=True)
+        terms = self.items.second_order.take(rows[owner])
+        unpaid = each.quantity * terms.unit_cost * terms.shadow_price
+        cautious = ORDER_QUANTITY.cautious_profit(later, second, each)
+        chance = self.chance[signals]
+        figures = each.profit + unpaid, each.textbook_profit, cautious, each.quantity
+        weights = chance, chance, self.weight[signals], chance
+        return np.column_stack([sum_by_row(owner, a * b, len(rows)) for a, b in zip(weights, figures, strict=True)])
 
     def cautious_profit(self, rows: Ints, first: Floats) -> Floats:
         """Return the profit by which these first orders are judged, which with no caution is the expected one."""
@@ -195,5 +232,5 @@ class Season:
 
 def seasons_of(items: Items) -> Iterator[tuple[slice, Season]]:
     """Yield (rows, their Season), a block at a time to bound the memory of the signal tables."""
-    for block in blocks_of_weight(_signal_counts(items), _BLOCK_SIGNALS):
+    for block in blocks_of_weight(_signal_counts(items), BLOCK_SIGNALS):
         yield block, Season.of(items.take(block))

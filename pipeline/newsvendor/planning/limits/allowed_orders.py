@@ -11,6 +11,7 @@ from newsvendor.maths.models.features import OrderRules
 from newsvendor.maths.models.items import Items
 from newsvendor.maths.models.model import DECISION_COLUMNS
 from newsvendor.maths.models.order_quantity import ORDER_QUANTITY
+from newsvendor.maths.models.tabled_second_order import TabledSecondOrder
 from newsvendor.planning.analysis.solution import Solution, SolvedBatch
 from newsvendor.planning.limits.problem import Candidates
 from newsvendor.planning.portfolio.batches import BLOCK_ROWS
@@ -21,6 +22,15 @@ _LEAST_COST_SHARE = 0.01  # keeps `top` finite where an early discount could tak
 _TIE_BREAK = 1e-7  # This tiny weight on a timed purchase's gains only breaks ties between otherwise equal top-ups.
 _GOLDEN = (5**0.5 - 1) / 2
 _GOLDEN_ROUNDS = 40
+
+
+def with_tabled_profits(solution: Solution) -> Solution:
+    """Return the solution with models that work out a first order's second orders once, however often it is tried."""
+    batches = [
+        replace(batch, model=TabledSecondOrder(batch.items)) if batch.items.second_order else batch
+        for batch in solution.batches
+    ]
+    return Solution(solution.portfolio, batches)
 
 
 class AllowedOrders:

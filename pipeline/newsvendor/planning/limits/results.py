@@ -9,6 +9,7 @@ import polars as pl
 from newsvendor.common.arrays import Flags, Floats, Ints, ignore_float_errors
 from newsvendor.planning.analysis.moves import DISCOUNT
 from newsvendor.planning.analysis.solution import Solution, with_fixed_orders
+from newsvendor.planning.limits.allowed_orders import with_tabled_profits
 from newsvendor.planning.limits.frontier import frontier_table, spending_levels
 from newsvendor.planning.limits.group_breaks import DiscountTiers, TieredProblem
 from newsvendor.planning.limits.move_reasons import EMPTIES_SHELF, FORCED_LOSS, LEAST_LOSS, causes_of
@@ -108,7 +109,7 @@ def solve_batch(solution: Solution, members: pl.DataFrame, groups: pl.DataFrame)
     """Return the moved orders and the groups' tables. The solution has the members' rows, in order."""
     members = members.join(solution.rows.select(POSITION), on=POSITION, how="semi")
     present = groups.join(members, on="number", how="semi", maintain_order="left")
-    tiered = _problem(solution, members, present)
+    tiered = _problem(with_tabled_profits(solution), members, present)
     solver, tier = _solved(tiered)
 
     best = solver.best

@@ -152,7 +152,8 @@ def _with_signal(items: Items, columns: Columns, variants: Variants) -> Items:
     early_share = columns.numbers("share_before_order") if variants.first("late") else None
     if variants.first("second_order"):
         cost = columns.numbers("second_unit_cost")
-        second = SecondOrderTerms(cost, most, correlation, early_share, columns.numbers(SECOND_ORDER_PRICE))
+        price = columns.numbers(SECOND_ORDER_PRICE)
+        second = SecondOrderTerms(cost, most, correlation, early_share, price, np.arange(len(items)))
         return replace(items, second_order=second)
     if np.isfinite(most).any():
         rules = items.rules or OrderRules.neutral(len(items))
