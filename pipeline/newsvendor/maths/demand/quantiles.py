@@ -39,6 +39,7 @@ class Quantiles(Demand):
     points: Points
     start: Ints
     stop: Ints
+    width: int = 0  # the number of knots in every row, or 0 if rows differ
 
     @classmethod
     def from_points(cls, counts: Ints, quantity: Floats, probability: Floats) -> Quantiles:
@@ -80,22 +81,36 @@ class Quantiles(Demand):
         mean = knots[:, 0] + shortfall[:, 0]
         variance = (mass * ((knots - width / 2 - mean[:, None]) ** 2 + width**2 / 12)).sum(axis=1)
         points = Points(knots.ravel(), survival.ravel(), shortfall.ravel(), mass.ravel())
-        return cls(mean, np.sqrt(variance), points, *spans(np.full(len(knots), knots.shape[1])))
+        return cls(mean, np.sqrt(variance), points, *spans(np.full(len(knots), knots.shape[1])), knots.shape[1])
+
+    def _next_knot(self, x: Floats) -> Ints:
+        """Return the index of each row's first knot above x, or else of its last."""
+        knots = self.points.quantity
+        if not self.width:
+            return first_where(lambda indices: knots[indices] > x, self.start, self.stop - 1)
+        # Where rows are alike, bisection needs no check of its bounds, and takes half the time.
+        end = np.broadcast_to(self.start, x.shape).copy()
+        left = self.width
+        while left > 1:
+            half = left // 2
+            end += (knots[half - 1 :].take(end) <= x) * np.int16(half)
+            left -= half
+        return end
 
     def _piece(self, x: Floats) -> tuple[Ints, Floats, Floats]:
         """Locate x. Return the index of the next knot, the distance to it, and the probability between x and it."""
-        knots = self.points.quantity
-        end = first_where(lambda indices: knots[indices] > x, self.start, self.stop - 1)
-        gap = np.maximum(knots[end] - x, 0)
-        return end, gap, self.points.mass[end] * ratio(gap, knots[end] - knots[end - 1], 0.0)
+        end = self._next_knot(x)
+        knot = self.points.quantity.take(end)
+        gap = np.maximum(knot - x, 0)
+        return end, gap, self.points.mass.take(end) * ratio(gap, knot - self.points.quantity.take(end - 1), 0.0)
 
     def shortfall(self, x: Floats) -> Floats:
         end, gap, weight = self._piece(x)
-        return self.points.shortfall[end] + gap * (self.points.survival[end] + weight / 2)
+        return self.points.shortfall.take(end) + gap * (self.points.survival.take(end) + weight / 2)
 
     def survival(self, x: Floats) -> Floats:
         end, _, weight = self._piece(x)
-        return self.points.survival[end] + weight
+        return self.points.survival.take(end) + weight
 
     def inverse_survival(self, tail: Floats) -> Floats:
         points = self.points

@@ -66,7 +66,13 @@ def gain_slope(
     units, thin_at, noise = shelf
     gain = np.zeros(len(terms))
     for premium, reach in zip(premiums.T, reaches.T, strict=True):
-        for kink in _kinks(terms, reach, units, thin_at, thin=thin):
+        kinks = _kinks(terms, reach, units, thin_at, thin=thin)
+        if thin and noise is None:
+            # On a thin shelf the first kink either stays put or lies on the last, so one look at demand serves both.
+            weight = sum(kink.fall * kink.speed for kink in kinks)
+            gain += premium * weight * terms.demand.survival(kinks[-1].demand)
+            continue
+        for kink in kinks:
             survival, *density = slopes_at(terms.demand, kink.demand, kink.noise_of(noise))
             if terms.yield_rate is not None:
                 survival = survival - (1 - terms.yield_rate) / 2 * kink.speed * density[0]

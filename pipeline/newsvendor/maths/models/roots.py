@@ -159,7 +159,11 @@ def maximum(value: Callable[[Ints, Floats], Floats], count: int, scan: Floats, t
         return np.where(x > 1, 2 - x, np.abs(x))
 
     def cost(x: Floats, /, *rows: Any, **_: Any) -> Floats:
-        return -value(rows[0], mirrored(x))
+        x = mirrored(x)
+        nearest = np.abs(x[:, None] - scan).argmin(axis=1)
+        if (np.abs(x - scan[nearest]) < 1e-15).all():  # The search starts with its bracket, which the scan has tried.
+            return np.asarray(-values[rows[0], nearest])
+        return -value(rows[0], x)
 
     rows = np.arange(count)
     values = value(rows.repeat(len(scan)), np.tile(scan, count)).reshape(count, len(scan))

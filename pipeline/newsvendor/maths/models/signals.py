@@ -32,7 +32,7 @@ _LUMPY_SIGNAL_STEP = 0.2  # the largest spacing for a row whose second order jum
 _LARGE_CHANCE = 0.15  # A single demand value that is more likely than this also makes the second order jump.
 _DEMAND_STEP = 0.45
 _STEPWISE_DEMAND_STEP = 0.25  # finer, since the values that a table skips can't be corrected for
-BLOCK_SIGNALS = 8_192
+BLOCK_SIGNALS = 16_384
 
 
 def is_lumpy(items: Items) -> Flags:
@@ -54,7 +54,7 @@ def _chances_of_values(prior: Demand, values: Floats, is_last: Flags) -> Floats:
     return np.maximum(chances, 0)
 
 
-def _signal_counts(items: Items) -> Ints:
+def signal_counts(items: Items) -> Ints:
     """Return how many signal values each row needs. A more informative signal needs a finer grid."""
     assert items.second_order is not None
     correlation = items.second_order.correlation
@@ -99,7 +99,7 @@ class Season:
     @classmethod
     def _revised(cls, items: Items) -> Season:
         assert items.second_order is not None
-        counts = _signal_counts(items)
+        counts = signal_counts(items)
         rows, index = spread_out(counts)
         signal = _REACH * (2 * index / (counts[rows] - 1) - 1)
         correlation = items.second_order.correlation[rows]
@@ -232,5 +232,5 @@ class Season:
 
 def seasons_of(items: Items) -> Iterator[tuple[slice, Season]]:
     """Yield (rows, their Season), a block at a time to bound the memory of the signal tables."""
-    for block in blocks_of_weight(_signal_counts(items), BLOCK_SIGNALS):
+    for block in blocks_of_weight(signal_counts(items), BLOCK_SIGNALS):
         yield block, Season.of(items.take(block))

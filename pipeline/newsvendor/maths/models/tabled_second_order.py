@@ -14,10 +14,11 @@ from newsvendor.maths.models.model import Decision
 from newsvendor.maths.models.outcome import Outcome
 from newsvendor.maths.models.roots import best_of
 from newsvendor.maths.models.second_order import SecondOrder, largest_first_orders
-from newsvendor.maths.models.signals import BLOCK_SIGNALS, Season, first_cost
+from newsvendor.maths.models.signals import BLOCK_SIGNALS, Season, first_cost, signal_counts
 from newsvendor.maths.models.tiers import Tiers, most_allowed
 
 _SCAN_STEPS = 16  # the most that the first look at a range of orders takes
+_MOST_KEPT_SIGNALS = 100_000  # Their revised demands take 70 MB. Those of a larger batch are made as they are needed.
 
 
 class TabledSecondOrder(SecondOrder):
@@ -29,11 +30,18 @@ class TabledSecondOrder(SecondOrder):
 
     def __init__(self, items: Items) -> None:
         assert items.second_order is not None
-        self._season = Season.of(items)
+        self._items = items
+        self._signals = signal_counts(items)
+        self._season = Season.of(items) if self._signals.sum() <= _MOST_KEPT_SIGNALS else None
         self._skus = items.second_order.sku
         # A key is a row plus i times an order, since NumPy sorts complex numbers by the real part and then the other.
         self._keys = np.array([np.inf + 0j])
         self._earnings = np.full((1, 4), np.nan)
+
+    def _worked_out(self, rows: Ints, first: Floats) -> Floats:
+        if self._season:
+            return self._season.earnings(rows, first)
+        return Season.of(self._items.take(rows)).earnings(np.arange(len(rows)), first)
 
     def _looked_up(self, items: Items, first: Floats) -> tuple[Floats, Floats, Floats, Floats]:
         """Return the reported, textbook and cautious profits of these first orders, and their second orders."""
@@ -42,8 +50,8 @@ class TabledSecondOrder(SecondOrder):
         new = np.unique(keys[self._keys[np.searchsorted(self._keys, keys)] != keys])
         if new.size:
             rows = new.real.astype(np.int64)
-            blocks = blocks_of_weight(self._season.counts[rows], BLOCK_SIGNALS)
-            earnings = np.concatenate([self._season.earnings(rows[at], new.imag[at]) for at in blocks])
+            blocks = blocks_of_weight(self._signals[rows], BLOCK_SIGNALS)
+            earnings = np.concatenate([self._worked_out(rows[at], new.imag[at]) for at in blocks])
             places = np.searchsorted(self._keys, new)
             self._keys = np.insert(self._keys, places, new)
             self._earnings = np.insert(self._earnings, places, earnings, axis=0)
@@ -54,8 +62,9 @@ class TabledSecondOrder(SecondOrder):
     def evaluate(self, items: Items, decision: Decision, *, capped: bool = False) -> Outcome:
         first = decision.quantity
         reported, textbook, _, second = self._looked_up(items, first)
-        unknown = [np.full(len(items), np.nan)] * 4
-        return Outcome(first, items.costed_at(first).unit_cost, reported, textbook, *unknown, second_order=second)
+        paid = items.costed_at(first).unit_cost
+        unknown = np.full(len(items), np.nan)
+        return Outcome(first, paid, reported, textbook, unknown, unknown, unknown, unknown, second_order=second)
 
     def cautious_profit(self, items: Items, decision: Decision, outcome: Outcome) -> Floats:
         return self._looked_up(items, decision.quantity)[2]
@@ -75,7 +84,8 @@ class TabledSecondOrder(SecondOrder):
         is_endless = np.bincount(tiers.owner, np.isinf(top), len(items)) > 0
         held = np.flatnonzero(np.isfinite(top) & np.isfinite(tiers.in_packs(tiers.low)[0]))
         tiers = tiers.take(held)
-        quantity, profit = self._searched(tiers, tiers.in_packs(top[held])[1])
+        # The revised demands are approximate, so the best order may lie a pack above that bound.
+        quantity, profit = self._searched(tiers, tiers.in_packs(top[held] + tiers.items.pack_size)[1])
         best = best_of(tiers.owner, quantity, profit, np.zeros_like(profit), len(items))
         best = np.where(np.bincount(tiers.owner, minlength=len(items)), best, most_allowed(items, in_packs=True))
         return np.where(is_endless, np.inf, best)

@@ -23,6 +23,8 @@ _ERRORS = ((np.outer(np.arange(_COUNT), 24 ** np.arange(4)) + np.array([0, 64, 9
 _NINETIETH = int(0.9 * _COUNT)
 _NODES = np.cos(np.linspace(0, np.pi, 7))
 _MOST_MISFIT = 0.04  # as a share of the row's largest deviation
+# A second order in packs puts ripples in profit, which move the solver's answers by about as much as they do the fit.
+_MOST_RIPPLED_MISFIT = 0.3
 _FIT_ROWS = 512
 
 
@@ -58,7 +60,9 @@ def _fitted(baseline: Baseline, quantities: Floats, deviations: Floats) -> Float
         found += term[:, None]
     found *= found
     misfit = np.abs(found[:, _COUNT:] - deviations).max(axis=1)
-    found[~(misfit <= _MOST_MISFIT * deviations.max(axis=1))] = np.nan
+    has_ripples = (baseline.items.pack_size > 0) & (baseline.items.second_order is not None)
+    allowed = np.where(has_ripples, _MOST_RIPPLED_MISFIT, _MOST_MISFIT)
+    found[~(misfit <= allowed * deviations.max(axis=1))] = np.nan
     return found[:, :_COUNT]
 
 
