@@ -28,7 +28,7 @@ def accept_command(options: Namespace) -> int:
     if options.undo:
         if options.edits or options.only:
             raise InputError("--undo takes back the whole of the last acceptance. Give it without --from or --only.")
-        with showing_progress(bar=False):
+        with showing_progress("Taking back the orders", bar=False):
             undone = undo_acceptance(options.folder)
         print(f"Took back {count_of(undone['lines'], 'line')} of run {undone['run_id']}, for {undone['planned_from']}.")
         return 0
@@ -37,7 +37,7 @@ def accept_command(options: Namespace) -> int:
         if not is_given:
             raise InputError(f"--only is '{column}'. Give a column and a value, such as supplier=Acme.")
         only.setdefault(column.strip(), []).append(value)
-    with showing_progress(bar=False):
+    with showing_progress("Accepting the orders", bar=False):
         accepted = accept_orders(options.folder, options.edits and Path(options.edits).expanduser(), only)
     for notice in accepted.notices:
         print(f"Warning: {printable(notice)}", file=sys.stderr, flush=True)
@@ -67,12 +67,12 @@ def amend_command(options: Namespace) -> int:
         if line[name] is not None and not line[name].strip():
             raise InputError(f"--{name} is empty. Give a value, or leave the option out to change every line.")
     if options.undo:
-        with showing_progress(bar=False):
+        with showing_progress("Taking back the amendment", bar=False):
             undone = undo_amendment(options.folder)
         print(f"Took back the amendment of {count_of(undone['lines'], 'line')}, made at {undone['amended_at']}.")
         return 0
     changes = pl.DataFrame([line], dict.fromkeys(line, pl.String)) if has_line else Path(options.changes).expanduser()
-    with showing_progress(bar=False):
+    with showing_progress("Amending the orders", bar=False):
         amended = amend_orders(options.folder, changes)
     for notice in amended.notices:
         print(f"Warning: {printable(notice)}", file=sys.stderr, flush=True)

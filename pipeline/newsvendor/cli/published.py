@@ -67,7 +67,7 @@ def runs_command(options: Namespace) -> int:
 
 
 def rollback_command(options: Namespace) -> int:
-    with showing_progress(bar=False):
+    with showing_progress("Rolling back", bar=False):
         run = roll_back(OutputFolder.at(options.folder), options.run_id, write_runs_table)
     print(f"latest is now {run.run_id}, finished at {run.manifest['finished_at']}.")
     return 0

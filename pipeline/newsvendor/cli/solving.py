@@ -68,7 +68,7 @@ def backtest_command(options: Namespace) -> int:
 
 
 def schedule_command(options: Namespace) -> int:
-    with showing_progress(bar=False):
+    with showing_progress(None, bar=False):
         _check_first(options, "run")
         from newsvendor.flows.schedule import serve_schedule
 
