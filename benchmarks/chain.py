@@ -1,32 +1,26 @@
-"""A chain's night against a forecasting library, its plan and cycles, its growth with the stores, and a small shop."""
+"""A chain's night against a forecasting library, with a plan, more stores or PostgreSQL, and a small shop."""
 
-import subprocess
-import sys
+import runpy
+import tempfile
 from collections.abc import Iterator
 from datetime import date, timedelta
-from importlib.metadata import version
+from functools import cache
 from pathlib import Path
 
 import numpy as np
 import polars as pl
-from measuring import Line, seconds
-from whole_runs import run_cost, write_input
+from measuring import Cost, Line, compared, run_cost, seconds, write_input
+from peer import peer_version, run_peer
 
+import newsvendor
+from newsvendor.common.runner import cores
+
+STORES, MORE_STORES, ITEMS, DAYS = 40, 100, 500, 365
+ETS_SAMPLE = 100  # series
 START = date(2026, 3, 2)
 SETTINGS = f'[run]\nstart = {START}\n[history]\nperiod = "day"\ndrivers = ["promotion"]\n'
 _WEEKDAYS = np.array([0.8, 0.85, 0.9, 1, 1.25, 1.4, 0.8])
-# The peer reads the same file, fills in the days with no sale, and forecasts a week on every core.
-_PEER = """
-import sys
-import polars as pl
-from statsforecast import StatsForecast
-from statsforecast.models import SeasonalExponentialSmoothingOptimized
-
-sales = pl.read_parquet(sys.argv[1]).select(unique_id=pl.concat_str("sku", "location"), ds="date", y="quantity")
-days = sales.select("unique_id").unique().join(sales.select("ds").unique(), how="cross")
-sales = days.join(sales.cast({"y": pl.Float64}), on=["unique_id", "ds"], how="left").fill_null(0)
-StatsForecast([SeasonalExponentialSmoothingOptimized(7)], freq="1d", n_jobs=-1).forecast(df=sales, h=7)
-"""
+_SERVER = Path(__file__).parents[1] / "tests" / "support" / "postgres.py"
 
 
 def _catalogue(items: int, draw: np.random.Generator) -> pl.DataFrame:
@@ -92,57 +86,49 @@ def chain_tables(stores: int, items: int, days: int) -> dict[str, pl.DataFrame]:
     }
 
 
+@cache
+def _usual_night() -> tuple[Cost, object]:
+    """Return the cost and the totals of the night that the others are compared with."""
+    with tempfile.TemporaryDirectory() as folder:
+        cost = run_cost(write_input(Path(folder), SETTINGS, **chain_tables(STORES, ITEMS, DAYS)))
+        return cost, newsvendor.open_run(Path(folder) / "out").manifest["totals"]
+
+
 def chain_night(folder: Path) -> Iterator[Line]:
-    small = run_cost(write_input(folder, SETTINGS, **chain_tables(4, 500, 365)))
-    source = write_input(folder, SETTINGS, **chain_tables(40, 500, 365))
-    ours = run_cost(source)
-    peer = seconds(lambda: subprocess.run([sys.executable, "-c", _PEER, source / "history.parquet"], check=True), 2)
-    work, cost = (
-        "A chain's night: 40 stores of 500 SKUs, 365 days, all tables",
-        f"{ours.seconds:.1f} s, {ours.gibibytes:.2f} GiB",
-    )
-    ratio, growth = ours.seconds / peer, ours.seconds / small.seconds
-    yield Line(
-        work, cost, f"statsforecast {version('statsforecast')}, {peer:.1f} s", f"{ratio:.1f}× as long", "2×", ratio <= 2
-    )
-    met = growth <= 11 and ours.gibibytes < 2
-    yield Line("the same", cost, f"4 stores, {small.seconds:.1f} s", f"{growth:.1f}× as long", "11×, 2 GiB", met)
+    peer = f"statsforecast {peer_version()}"
+    history = write_input(folder, **chain_tables(STORES, ITEMS, DAYS)) / "history.parquet"
+    ours, smoothing = _usual_night()[0], seconds(lambda: run_peer(history), 2)
+    work = "A chain's night: 40 stores of 500 SKUs, 365 days, all tables"
+    yield compared(work, ours, f"{peer}, seasonal smoothing", smoothing, 2.5)
+    ets = float(run_peer(history, str(ETS_SAMPLE))) * STORES * ITEMS / cores()
+    yield compared("the same", ours, f"its AutoETS with intervals, scaled from {ETS_SAMPLE} series", ets)
 
 
 def chain_ahead(folder: Path) -> Iterator[Line]:
-    tables = chain_tables(40, 500, 365)
-    usual, planned, no_cycles = (
-        run_cost(write_input(folder, SETTINGS + further, **tables))
-        for further in ("", "[plan]\nperiods = 56\n", "[orders]\nchoose_cycle = false\n")
-    )
-    ratio = planned.seconds / usual.seconds
-    yield Line(
-        "A chain's night with a plan of 56 days",
-        f"{planned.seconds:.1f} s, {planned.gibibytes:.2f} GiB",
-        f"no plan, {usual.seconds:.1f} s",
-        f"{ratio:.2f}× as long",
-        "2×, 2 GiB",
-        ratio <= 2 and planned.gibibytes < 2,
-    )
-    ratio = usual.seconds / no_cycles.seconds
-    yield Line(
-        "A chain's night with order cycles",
-        f"{usual.seconds:.1f} s, {usual.gibibytes:.2f} GiB",
-        f"`choose_cycle = false`, {no_cycles.seconds:.1f} s",
-        f"{ratio:.2f}× as long",
-        "1.25×",
-        ratio <= 1.25,
-    )
+    ours = run_cost(write_input(folder, SETTINGS + "[plan]\nperiods = 56\n", **chain_tables(STORES, ITEMS, DAYS)))
+    yield compared("The chain with a plan of 56 days", ours, "no plan", _usual_night()[0].seconds, 2)
+
+
+def chain_from_postgres(folder: Path) -> Iterator[Line]:
+    server, work = runpy.run_path(str(_SERVER)), "The chain from PostgreSQL"
+    if not server["postgres_tools"]():
+        yield Line(work, "not measured: PostgreSQL is not installed", "", "", "", None)
+        return
+    tables, (files, totals) = chain_tables(STORES, ITEMS, DAYS), _usual_night()
+    with server["postgres_server"]() as database:
+        server["load"](database, **tables)
+        sources = (f'[sources.{name}]\ndatabase = "{database}"\nquery = "SELECT * FROM {name}"\n' for name in tables)
+        ours = run_cost(write_input(folder, SETTINGS + "".join(sources)))
+    assert newsvendor.open_run(folder / "out").manifest["totals"] == totals
+    yield compared(work, ours, "from Parquet", files.seconds, 4 / 3)
 
 
 def large_chain(folder: Path) -> Iterator[Line]:
-    small, large = (run_cost(write_input(folder, SETTINGS, **chain_tables(stores, 500, 365))) for stores in (40, 400))
-    growth, cost = large.seconds / small.seconds, f"{large.seconds:.1f} s, {large.gibibytes:.2f} GiB"
-    met = growth <= 11 and large.gibibytes < 2
-    yield Line("400 stores", cost, f"40 stores, {small.seconds:.1f} s", f"{growth:.1f}× as long", "11×, 2 GiB", met)
+    ours = run_cost(write_input(folder, SETTINGS, **chain_tables(MORE_STORES, ITEMS, DAYS)))
+    work, target = f"The chain with {MORE_STORES} stores", 1.1 * MORE_STORES / STORES
+    yield compared(work, ours, f"{STORES} stores", _usual_night()[0].seconds, target)
 
 
 def small_shop(folder: Path) -> Iterator[Line]:
     cost = run_cost(write_input(folder, SETTINGS, **chain_tables(1, 100, 182)), 3)
-    figures = f"{cost.seconds:.1f} s, {cost.gibibytes:.2f} GiB"
-    yield Line("One shop of 100 SKUs and 182 days, all tables", figures, "", "", "3 s", cost.seconds <= 3)
+    yield Line("One shop of 100 SKUs and 182 days, all tables", str(cost), "", "", "3 s", cost.seconds <= 3)

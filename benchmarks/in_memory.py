@@ -1,6 +1,6 @@
-"""`newsvendor.solve` against stockpyl and against SciPy's own vectorised root finder."""
+"""`newsvendor.solve` against vectorised SciPy, which gives the quantities alone, and against stockpyl."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import partial
 from pathlib import Path
 
@@ -15,44 +15,93 @@ import newsvendor
 from newsvendor.data.generator import normal_skus
 
 ROWS = 1_000_000
+STOCKPYL_SAMPLE = 2_000
+STEPS = pl.DataFrame({"markdown_plan": "sale", "discount": [0.3, 0.5], "extra_demand": [0.25, 0.35]})
+_TERMS = ("price", "unit_cost", "salvage", "demand_mean", "demand_std")
+# Each family's SciPy distribution, from its mean and standard deviation.
+_DISTRIBUTIONS = {
+    "normal": stats.norm,
+    "poisson": lambda mean, _: stats.poisson(mean),
+    "gamma": lambda mean, std: stats.gamma((mean / std) ** 2, scale=std**2 / mean),
+    "negative_binomial": lambda mean, std: stats.nbinom(mean**2 / (std**2 - mean), mean / std**2),
+}
 
 
-def _stockpyl_order(family: str, overage: float, underage: float, mean: float, std: float) -> float:
-    if family == "normal":
-        return float(stockpyl.newsvendor_normal(overage, underage, mean, std)[0])
-    if family == "poisson":
-        return float(stockpyl.newsvendor_poisson(overage, underage, mean)[0])
-    if family == "gamma":
-        return float(
-            stockpyl.newsvendor_continuous(overage, underage, stats.gamma((mean / std) ** 2, scale=std**2 / mean))[0]
-        )
-    return float(
-        stockpyl.newsvendor_discrete(overage, underage, stats.nbinom(mean**2 / (std**2 - mean), mean / std**2))[0]
-    )
-
-
-def _against_stockpyl(family: str, sample: int, target: float | None) -> Line:
-    skus = normal_skus(ROWS).with_columns(distribution=pl.lit(family))
+def _skus(family: str, rows: int) -> pl.DataFrame:
+    skus = normal_skus(rows).with_columns(distribution=pl.lit(family))
     if family == "negative_binomial":
-        skus = skus.with_columns(demand_std=(pl.col("demand_std") ** 2 + 1.2 * pl.col("demand_mean")).sqrt())
-    cost = pl.col("unit_cost")
-    rows = (
-        skus.head(sample).select(cost - pl.col("salvage"), pl.col("price") - cost, "demand_mean", "demand_std").rows()
-    )
+        return skus.with_columns(demand_std=(pl.col("demand_std") ** 2 + 1.2 * pl.col("demand_mean")).sqrt())
+    return skus
 
-    def theirs() -> list[float]:
-        return [_stockpyl_order(family, *row) for row in rows]
 
-    np.testing.assert_allclose(newsvendor.solve(skus.head(sample)).policies["optimal_quantity"], theirs(), rtol=1e-6)
-    ours, other = seconds(partial(newsvendor.solve, skus), 5) / ROWS, seconds(theirs) / sample
-    return Line(
-        f"`solve`, 1M classical `{family}` rows",
-        f"{ours * 1e6:.2f} µs a row",
-        f"stockpyl, {other * 1e6:,.0f} µs a row",
-        f"{other / ours:,.0f}× faster",
-        f"{target}×" if target else "none",
-        other / ours >= target if target else None,
-    )
+def _timed(
+    skus: pl.DataFrame, theirs: Callable[[], np.ndarray], agreeing: float = 1, **tables: pl.DataFrame
+) -> tuple[float, float]:
+    """Return our seconds and theirs, after checking that at least this share of the quantities agree."""
+    solve = partial(newsvendor.solve, skus, **tables)
+    assert np.isclose(solve().policies["optimal_quantity"], theirs(), rtol=1e-6).mean() >= agreeing
+    return seconds(solve, 2), seconds(theirs, 2)
+
+
+def _line(work: str, ours: float, against: str, theirs: float, target: float | None = None) -> Line:
+    """Return a line whose `target` is how many times faster we should be."""
+    faster = theirs / ours
+    result = f"{faster:,.1f}× faster" if faster > 1 else f"{1 / faster:.1f}× as long"
+    verdict = (f"{target}× faster", faster >= target) if target else ("none", None)
+    return Line(work, f"{ours:.2f} s", f"{against}, {theirs:,.2f} s", result, *verdict)
+
+
+def _quantiles(skus: pl.DataFrame, family: str) -> np.ndarray:
+    price, cost, salvage, mean, std = (skus[name].to_numpy() for name in _TERMS)
+    return _DISTRIBUTIONS[family](mean, std).ppf((price - cost) / (price - salvage))
+
+
+def _stockpyl_seconds(skus: pl.DataFrame, family: str) -> float:
+    """Return the time for all the rows, scaled from a sample. It takes one row in a call."""
+    sample = skus.head(STOCKPYL_SAMPLE)
+    rows = [(cost - salvage, price - cost, mean, std) for price, cost, salvage, mean, std in sample[_TERMS].rows()]
+
+    def orders() -> list[float]:
+        if family == "normal":
+            return [stockpyl.newsvendor_normal(*row)[0] for row in rows]
+        return [stockpyl.newsvendor_poisson(*row[:3])[0] for row in rows]
+
+    np.testing.assert_allclose(orders(), _quantiles(sample, family), rtol=1e-6)
+    return seconds(orders) * skus.height / sample.height
+
+
+def classical(_folder: Path) -> Iterator[Line]:
+    for family in _DISTRIBUTIONS:
+        skus = _skus(family, ROWS)
+        ours, theirs = _timed(skus, partial(_quantiles, skus, family))
+        yield _line(f"`solve`, 1M classical `{family}` rows", ours, "SciPy's `ppf`", theirs)
+        # stockpyl has a closed form for only these two families.
+        if target := {"normal": 700, "poisson": 100}.get(family):
+            yield _line("the same", ours, "stockpyl, scaled from a sample", _stockpyl_seconds(skus, family), target)
+
+
+def _markdown_roots(skus: pl.DataFrame, family: str) -> np.ndarray:
+    """Find where one more unit earns its cost. It sells at the first price whose demand isn't met yet."""
+    shares_of_price = [1, *(1 - STEPS["discount"])]
+    shares_of_demand = np.cumsum([1, *STEPS["extra_demand"]])
+
+    def gain(quantity: np.ndarray, *columns: np.ndarray) -> np.ndarray:
+        price, cost, salvage, mean, std = columns
+        drops = -np.diff([*(share * price for share in shares_of_price), salvage], axis=0)
+        sells = _DISTRIBUTIONS[family](mean, std).sf(quantity / shares_of_demand[:, None])
+        return salvage - cost + (drops * sells).sum(axis=0)
+
+    columns = tuple(skus[name].to_numpy() for name in _TERMS)
+    least = _quantiles(skus, family)
+    bracket = (least, least * shares_of_demand[-1])
+    return elementwise.find_root(gain, bracket, args=columns, tolerances={"xrtol": 1e-8}).x
+
+
+def markdowns(_folder: Path) -> Iterator[Line]:
+    for family in ("normal", "gamma"):
+        skus = _skus(family, ROWS // 10).with_columns(markdown_plan=pl.lit("sale"))
+        ours, theirs = _timed(skus, partial(_markdown_roots, skus, family), markdown_steps=STEPS)
+        yield _line(f"`solve`, 100k `{family}` rows with two markdowns", ours, "SciPy's `find_root`", theirs)
 
 
 def _balking_roots(skus: pl.DataFrame, family: str) -> np.ndarray:
@@ -74,36 +123,14 @@ def _balking_roots(skus: pl.DataFrame, family: str) -> np.ndarray:
     return elementwise.find_root(condition, (mean - 6 * std - threshold, mean + 6 * std + threshold), args=columns).x
 
 
-def _against_scipy(family: str) -> Line:
-    draw = np.random.default_rng(0)
-    skus = normal_skus(ROWS).with_columns(
-        balk_threshold=pl.col("demand_mean") * draw.uniform(0.05, 0.3, ROWS),
-        balk_sale_rate=draw.uniform(0.6, 0.95, ROWS),
-        distribution=pl.lit(family),
-    )
-    found, roots = (
-        newsvendor.solve(skus.head(2_000)).policies["optimal_quantity"],
-        _balking_roots(skus.head(2_000), family),
-    )
-    assert np.isclose(found, roots).mean() > 0.95  # elsewhere the root is not the global optimum
-    ours, other = seconds(partial(newsvendor.solve, skus), 5), seconds(partial(_balking_roots, skus, family))
-    return Line(
-        f"`solve`, 1M balking `{family}` rows",
-        f"{ours:.2f} s",
-        f"`find_root`, {other:.2f} s",
-        f"{other / ours:.1f}× faster",
-        "3×",
-        other / ours >= 3,
-    )
-
-
-def classical(_folder: Path) -> Iterator[Line]:
-    yield _against_stockpyl("normal", 2_000, 700)
-    yield _against_stockpyl("poisson", 2_000, 100)
-    yield _against_stockpyl("gamma", 20, None)
-    yield _against_stockpyl("negative_binomial", 20, None)
-
-
 def balking(_folder: Path) -> Iterator[Line]:
-    yield _against_scipy("normal")
-    yield _against_scipy("distribution_free")
+    for family in ("normal", "distribution_free"):
+        draw = np.random.default_rng(0)
+        skus = normal_skus(ROWS).with_columns(
+            balk_threshold=pl.col("demand_mean") * draw.uniform(0.05, 0.3, ROWS),
+            balk_sale_rate=draw.uniform(0.6, 0.95, ROWS),
+            distribution=pl.lit(family),
+        )
+        # In a few rows the root is not the global optimum.
+        ours, theirs = _timed(skus, partial(_balking_roots, skus, family), agreeing=0.95)
+        yield _line(f"`solve`, 1M balking `{family}` rows", ours, "SciPy's `find_root`", theirs, 3)

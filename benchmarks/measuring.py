@@ -1,5 +1,6 @@
-"""Timers, and the table that the benchmarks print."""
+"""Times functions and whole commands, and formats the table that the benchmarks print."""
 
+import shutil
 import subprocess
 import sys
 import tempfile
@@ -9,6 +10,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
 
+import polars as pl
 import psutil
 
 COMMAND = [sys.executable, "-m", "newsvendor"]
@@ -27,6 +29,24 @@ class Line(NamedTuple):
         return f"| {self.work} | {self.ours} | {self.against} | {self.result} | {self.target}{verdict} |"
 
 
+class Cost(NamedTuple):
+    seconds: float
+    gibibytes: float
+
+    def __str__(self) -> str:
+        return f"{self.seconds:.1f} s, {self.gibibytes:.2f} GiB"
+
+
+def compared(work: str, ours: Cost, against: str, theirs: float, target: float | None = None) -> Line:
+    """Return the line for a command that may take `target` times `theirs` seconds, in under 2 GiB."""
+    ratio = ours.seconds / theirs
+    result = f"{ratio:.2f}× as long"
+    if target is None:
+        return Line(work, str(ours), f"{against}, {theirs:,.1f} s", result, "none", None)
+    met = ratio <= target and ours.gibibytes < 2
+    return Line(work, str(ours), f"{against}, {theirs:,.1f} s", result, f"{target:.3g}×, 2 GiB", met)
+
+
 def seconds(work: Callable[[], object], repeats: int = 3, clock: Callable[[], float] = time.perf_counter) -> float:
     """The best of several, which is the least disturbed by other work on the machine."""
     times = []
@@ -35,11 +55,6 @@ def seconds(work: Callable[[], object], repeats: int = 3, clock: Callable[[], fl
         work()
         times.append(clock() - start)
     return min(times)
-
-
-class Cost(NamedTuple):
-    seconds: float
-    gibibytes: float
 
 
 def command_cost(*words: str | Path) -> Cost:
@@ -57,3 +72,20 @@ def command_cost(*words: str | Path) -> Cost:
             output.seek(0)
             raise RuntimeError(output.read().decode())
     return Cost(time.perf_counter() - start, peak / 2**30)
+
+
+def write_input(folder: Path, settings: str = "", **tables: pl.DataFrame) -> Path:
+    shutil.rmtree(folder / "in", ignore_errors=True)
+    (folder / "in").mkdir()
+    (folder / "in" / "newsvendor.toml").write_text(settings)
+    for name, table in tables.items():
+        table.write_parquet(folder / "in" / f"{name}.parquet")
+    return folder / "in"
+
+
+def run_cost(source: Path, repeats: int = 1) -> Cost:
+    costs = []
+    for _ in range(repeats):
+        shutil.rmtree(source.with_name("out"), ignore_errors=True)
+        costs.append(command_cost("run", source, "--out", source.with_name("out"), "--direct"))
+    return Cost(min(cost.seconds for cost in costs), max(cost.gibibytes for cost in costs))

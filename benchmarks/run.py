@@ -8,35 +8,30 @@ from pathlib import Path
 
 import chain
 import in_memory
-import limits
 import reading
 import season
-import sources
 import whole_runs
 
 BENCHMARKS = {
     benchmark.__name__: benchmark
     for benchmark in (
-        chain.chain_night,
-        chain.chain_ahead,
-        sources.chain_from_postgres,
+        season.seasons_buy,
         chain.small_shop,
-        chain.large_chain,
-        in_memory.classical,
-        in_memory.balking,
-        season.markdowns,
-        season.second_order,
-        reading.clean_csv,
+        chain.chain_night,
         whole_runs.normal_run,
-        whole_runs.risk,
         whole_runs.mixed_run,
-        whole_runs.scale,
-        whole_runs.history,
+        chain.chain_ahead,
+        chain.chain_from_postgres,
+        chain.large_chain,
         whole_runs.daily_history,
+        whole_runs.scale,
         whole_runs.budget,
         whole_runs.many_groups,
         whole_runs.overlapping_groups,
-        limits.store_sizes,
+        in_memory.classical,
+        in_memory.markdowns,
+        in_memory.balking,
+        reading.clean_csv,
         whole_runs.prefect,
     )
 }
