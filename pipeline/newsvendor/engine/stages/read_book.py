@@ -115,7 +115,8 @@ def _promises(book: OrderBook, directory: Directory, config: RunConfig) -> tuple
     found = [with_new_keys(recent.promises(), config.renamed)]
     if config.has_seasons:  # A season's deliveries may be as old as its first order.
         since = min([since, *(as_day(date.fromisoformat(each["planned_from"])) for each in recent.acceptances)])
-    waiting = np.setdiff1d(np.concatenate(directory.key_hashes), key_hashes(found[0]))
+    waiting = np.concatenate(directory.key_hashes)
+    waiting = waiting[~np.isin(waiting, key_hashes(found[0]))]
     if (counts := config.stock.last_counts) is not None:
         waiting = np.setdiff1d(waiting, key_hashes(counts))
         since = min(since, counts["day"].to_numpy()[np.unique(directory.holding(counts)[0])].min(initial=since))

@@ -1,10 +1,12 @@
 """Gathers the lines of the page from a stored run: each SKU's order, with its reasons, stock and recent sales."""
 
 from dataclasses import replace
+from datetime import date
 
 import numpy as np
 import polars as pl
 
+from newsvendor.common.arrays import blocks_of_weight
 from newsvendor.orders.published import PublishedOrders
 from newsvendor.orders.published_groups import memberships
 from newsvendor.orders.tonight import later_days, tonights_policies
@@ -19,7 +21,8 @@ from newsvendor.planning.analysis.solution import Solution, SolvedBatch
 from newsvendor.planning.portfolio.records import RECORD_TABLES
 from newsvendor.schemas.table import KEY
 from newsvendor.schemas.warnings import STOCK_RISKS
-from newsvendor.store.run_folder import RunFolder
+from newsvendor.store.run_extract import ONLY_PART, RunExtract
+from newsvendor.store.run_folder import RunFolder, planned_from
 from newsvendor.store.run_tables import with_inputs
 
 CARRIED = "carried:"  # This goes before the user's own columns, so that none has one of our names.
@@ -54,6 +57,9 @@ _UNUSED = (
     "period_demand",
 )
 _MOST_FORECASTS = 14
+_LINES_TOGETHER = (
+    3_000  # Small parts are solved together to share the fixed costs, and large ones apart to save memory.
+)
 
 
 def _steps(batch: SolvedBatch, policies: pl.DataFrame) -> pl.DataFrame:
@@ -139,13 +145,11 @@ def _risk(policies: pl.DataFrame, risk: pl.DataFrame) -> pl.DataFrame:
     )
 
 
-def _lines_of_part(
-    run: RunFolder, part: str, rows: pl.Series, groups: pl.DataFrame, carried: list[str], *, fine: bool
-) -> pl.DataFrame:
-    tonight = tonights_policies(run, part)[rows]
-    policies = run.part("policies", part)[rows].with_columns(tonight["arrives_on"])
-    tables = {name: run.part(name, part) for name in RECORD_TABLES if name not in _UNUSED}
-    inputs = tables["inputs"] = tables["inputs"][rows]
+def _lines_of(run: RunExtract, start: date, groups: pl.DataFrame, carried: list[str], *, fine: bool) -> pl.DataFrame:
+    tonight = tonights_policies(run, ONLY_PART)
+    policies = run.table("policies").with_columns(tonight["arrives_on"])
+    tables = {name: run.table(name) for name in RECORD_TABLES if name not in _UNUSED}
+    inputs = tables["inputs"]
     whole = with_inputs(policies, inputs)
     members = memberships(groups, whole).group_by("index").agg(groups="number", group_amounts="amount")
     at_stake = inputs.select(
@@ -159,13 +163,13 @@ def _lines_of_part(
         at_stake,
         policies.select(pl.col(_EXPIRING).round(1)),
         before_delivery(policies, tables["stock_projection"]).select(pl.all().round(1)),
-        first_period_demand(policies, run.part("open_forecasts", part)).select(pl.all().round(1)),
+        first_period_demand(policies, run.table("open_forecasts")).select(pl.all().round(1)),
         _other_orders_and_steps(PublishedOrders.of(tables, policies).solution(), policies, inputs, tonight, fine=fine),
-        later_days(run, part, policies).cast(pl.String).to_frame("buy_on"),
+        later_days(run, ONLY_PART, policies).cast(pl.String).to_frame("buy_on"),
         *_sales_and_stock(policies, tables),
-        *_season(policies, inputs, run.part("markdowns", part)),
-        *stock_columns(run, part, policies, tables),
-        _risk(policies, run.part("risk", part, [*KEY, "loss_probability", "tail_profit"])),
+        *_season(policies, inputs, run.table("markdowns")),
+        *stock_columns(run, start, policies),
+        _risk(policies, run.table("risk", [*KEY, "loss_probability", "tail_profit"])),
         policies.select(index=pl.int_range(pl.len()))
         .join(members, "index", "left", maintain_order="left")
         .drop("index"),
@@ -190,9 +194,12 @@ def solved_lines(run: RunFolder, groups: pl.DataFrame, carried: list[str], count
         for part in run.parts("policies")
     )
     chosen = sizes[np.sort(largest(sizes["size"].to_numpy(), count))]
+    parts = [(own["part"][0], own["row"]) for own in chosen.partition_by("part")]
+    together = (parts[each] for each in blocks_of_weight(np.array([len(rows) for _, rows in parts]), _LINES_TOGETHER))
     return pl.concat(
-        _lines_of_part(run, own["part"][0], own["row"], groups, carried, fine=chosen.height <= MOST_FINE)
-        for own in chosen.partition_by("part")
+        _lines_of(RunExtract(run, dict(some)), planned_from(run), groups, carried, fine=chosen.height <= MOST_FINE)
+        for some in together
+        if some
     )
 
 

@@ -1,12 +1,14 @@
 """Gives the page's lines their stock levels, their next order, and the figures of their chart of stock."""
 
+from datetime import date
+
 import polars as pl
 
 from newsvendor.outputs.explain.phrases import MESSAGE_LENGTH
 from newsvendor.outputs.report.by_sku import as_one_text, by_sku
 from newsvendor.schemas.table import KEY
 from newsvendor.schemas.warnings import Finding
-from newsvendor.store.run_folder import RunFolder, planned_from
+from newsvendor.store.run_extract import RunExtract
 
 # Only the chart uses these columns. Its days count from the first day planned.
 STOCK_CHART = (
@@ -16,22 +18,17 @@ STOCK_CHART = (
 _MOST_FINDINGS = 5
 
 
-def stock_columns(
-    run: RunFolder, part: str, policies: pl.DataFrame, tables: dict[str, pl.DataFrame]
-) -> list[pl.DataFrame]:
-    """Return columns for these `policies` of one part, whose recorded `tables` have been read."""
-    start = planned_from(run)
+def stock_columns(run: RunExtract, start: date, policies: pl.DataFrame) -> list[pl.DataFrame]:
+    """Return columns for the `policies` of these SKUs. `start` is the first day planned."""
     quantity = pl.col("quantity")
 
     def days(column: str) -> pl.Expr:
         return as_one_text((pl.col(column) - start).dt.total_days().fill_null(0).clip(0))
 
-    def of(keys: pl.DataFrame, lines: pl.DataFrame) -> pl.DataFrame:
-        return lines.join(keys.select(KEY), on=KEY, how="semi", nulls_equal=True, maintain_order="left")
-
-    levels = of(policies, run.part("stock_levels", part))
-    later = of(policies, run.part("order_plan", part)).filter(pl.col("ordered_on") > start)
-    findings = run.part("stock_findings", part)
+    levels = run.table("stock_levels")
+    later = run.table("order_plan").filter(pl.col("ordered_on") > start)
+    projection = run.table("stock_projection")
+    findings = run.table("stock_findings")
     excess = findings.filter(finding=Finding.EXCESS_STOCK.code)
     on_shelf = pl.col("stock") + pl.col("arrivals")
     return [
@@ -53,10 +50,10 @@ def stock_columns(
             planned_days=days("arrives_on"),
             planned_units=quantity.round(2),
         ),
-        by_sku(policies, tables["input_open_orders"], open_days=days("date"), open_units=quantity.round(2)),
+        by_sku(policies, run.table("input_open_orders"), open_days=days("date"), open_units=quantity.round(2)),
         by_sku(
             policies,
-            of(levels, tables["stock_projection"]),
+            projection.join(levels.select(KEY), on=KEY, how="semi", nulls_equal=True, maintain_order="left"),
             stock_days=days("period"),
             stock_path=on_shelf.round(1),
             stock_short=(pl.col("demand") - pl.col("sales")).clip(0).round(1),
