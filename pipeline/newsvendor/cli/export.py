@@ -8,6 +8,7 @@ from pathlib import Path
 import polars as pl
 
 from newsvendor.cli.export_files import write_each, write_lines
+from newsvendor.cli.progress import showing_progress
 from newsvendor.common.wording import count_of, printable
 from newsvendor.errors import InputError
 from newsvendor.orders.book import OrderBook
@@ -38,10 +39,11 @@ def export_command(options: Namespace) -> int:
     file = destination(options.to, tuple(_WRITERS), run)
     if notice := folder.blocked_notice():
         print(f"Warning: {printable(notice)}", file=sys.stderr, flush=True)
-    if options.what == "min-max":
-        _export_min_max(options, run, file)
-    else:
-        _export_orders(options, run, OrderBook.of(folder), file)
+    with showing_progress("Exporting", bar=False):
+        if options.what == "min-max":
+            _export_min_max(options, run, file)
+        else:
+            _export_orders(options, run, OrderBook.of(folder), file)
     for check in run.manifest.get("failed_checks", ()):
         print(f"Check before you order: {printable(check)}", file=sys.stderr)
     if rejected := run.manifest["rows_rejected"]:

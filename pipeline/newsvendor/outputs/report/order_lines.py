@@ -57,9 +57,8 @@ _UNUSED = (
     "period_demand",
 )
 _MOST_FORECASTS = 14
-_LINES_TOGETHER = (
-    3_000  # Small parts are solved together to share the fixed costs, and large ones apart to save memory.
-)
+# Small parts are solved together to share the fixed costs, and large ones apart to save memory.
+_LINES_TOGETHER = 3_000
 
 
 def _steps(batch: SolvedBatch, policies: pl.DataFrame) -> pl.DataFrame:
