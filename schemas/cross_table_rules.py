@@ -160,7 +160,7 @@ PAID = WORKING_PREFIX + "paid"
 PRICE_BELOW_ZERO = Rule(
     "negative_unit_cost",
     pl.col(PAID) < 0,
-    pl.format("early_discount takes the price paid down to {}. Check that it is for one unit of time.", shown(PAID)),
+    pl.format("early_discount takes the price paid down to {}. Check that it is for one period.", shown(PAID)),
 )
 SOLVER_FAILED = Rule(
     "solver_failed",

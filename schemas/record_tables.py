@@ -80,7 +80,7 @@ STOCK_MOVEMENTS = output_table(
 
 STOCK_FINDINGS = output_table(
     "stock_findings",
-    "doubt or assumption about a SKU's stock or orders",
+    "doubt, assumption or excess in a SKU's stock or orders",
     *RUN_AND_KEY,
     text("finding", ", ".join(f"`{each.code}`" for each in Finding), required=True),
     text("detail", "What was found, and what was made of it", required=True),

@@ -18,7 +18,11 @@ _TYPES = {"Float64": "number", "String": "text", "Int64": "integer", "Boolean": 
 
 
 def _type(column: Column) -> str:
-    return _TYPES.get(str(column.dtype), "date")
+    return "timestamp" if column.name == "finished_at" else _TYPES.get(str(column.dtype), "date")
+
+
+def _meaning(column: Column) -> str:
+    return column.description.replace("|", "\\|")
 
 
 def _input(table: Table) -> Iterator[str]:
@@ -26,7 +30,7 @@ def _input(table: Table) -> Iterator[str]:
     yield "| Column | Type | Default | Meaning |\n|---|---|---|---|"
     for column in table.columns:
         default = "required" if column.required else "" if column.default is None else str(column.default).lower()
-        yield f"| `{column.name}` | {_type(column)} | {default} | {column.description} |"
+        yield f"| `{column.name}` | {_type(column)} | {default} | {_meaning(column)} |"
 
 
 def _output(table: Table) -> Iterator[str]:
@@ -44,7 +48,7 @@ def _output(table: Table) -> Iterator[str]:
     yield f"\n### `{table.name}`\n\nOne row for each {table.grain}. It has {listed},{note} and:\n"
     yield "| Column | Type | Meaning |\n|---|---|---|"
     yield from (
-        f"| `{each.name}` | {_type(each)} | {each.description} |" for each in table.columns if each.name not in borrowed
+        f"| `{each.name}` | {_type(each)} | {_meaning(each)} |" for each in table.columns if each.name not in borrowed
     )
 
 

@@ -99,3 +99,9 @@ def test_tonights_stock_is_not_given_free_to_every_past_period(tmp_path):
     lines = backtest(tmp_path, sales(), [row | {"opening_stock": 500} for row in ROWS])["backtest"]
     assert (lines["realised_profit"] <= 6.7 * lines["demand"] + 1e-9).all()
     assert lines["order_quantity"].sum() > 0
+
+
+def test_it_says_that_no_delivery_is_late(tmp_path, capsys):
+    terms = {"lead_periods": 1, "lead_periods_std": 0.5, "shelf_periods": 4}
+    backtest(tmp_path, sales().filter(sku="s0"), [ROWS[0] | terms], periods=4)
+    assert "delivers every order on time" in capsys.readouterr().err

@@ -69,6 +69,8 @@ def backtest_portfolio(run_input: FileInput, out: str, periods: int, runner: Run
             notices.append(f"history allows only {len(half_lives)} of the {periods} periods to be tested.")
         if plan.settings.risk and plan.settings.risk.aversion:
             notices.append("A backtest ignores aversion, so it scores the orders with the most expected profit.")
+        if "lead_periods_std" in plan.layout.given:
+            notices.append("A backtest delivers every order on time, so it can't show what lead_periods_std saves.")
         checkpoints = _test(runner, plan, routed.limits, half_lives, staging)
         rejected = {"rejected": routed.rejected_lines}
         rest = runner.step(COMBINE, partial(write_parts, staging, len(checkpoints), rejected))
