@@ -11,11 +11,14 @@ from numpy.typing import NDArray
 from newsvendor.common.arrays import Ints
 from newsvendor.engine.execution.partitions import chunk_name
 from newsvendor.planning.portfolio.keys import Hashes, KeyIndex, key_hashes, sku_hashes
-from newsvendor.schemas.working_columns import WORKING_PREFIX
 from newsvendor.store.scratch import Scratch
 
-_PARTITION = WORKING_PREFIX + "partition"
 _BUFFER_BYTES = 96 * 2**20
+
+
+def _at(lines: pl.DataFrame, indexes: Ints) -> pl.DataFrame:
+    """Return the lines at these indexes, without a copy if that is all of them in order."""
+    return lines if np.array_equal(indexes, np.arange(lines.height)) else lines[indexes]
 
 
 class Directory:
@@ -53,7 +56,7 @@ class Directory:
         partitions = [np.empty(0, np.int32)]
         for rows, exact in ((np.flatnonzero(located), True), (np.flatnonzero(~located), False)):
             if rows.size:
-                keys = lines.select("sku", "location")[rows]
+                keys = _at(lines.select("sku", "location"), rows)
                 found, holders = self.exact(keys) if exact else self._by_sku.find(sku_hashes(keys))
                 indexes.append(rows[found])
                 partitions.append(holders)
@@ -66,23 +69,29 @@ class Router:
     def __init__(self, scratch: Scratch, kind: str, partitions: int) -> None:
         self._scratch = scratch
         self._kind = kind
-        self._waiting: list[pl.DataFrame] = []
+        self._waiting: dict[int, list[pl.DataFrame]] = {}  # by partition
+        self._waiting_bytes = 0.0
         self._chunks = [0] * partitions
 
     def send(self, lines: pl.DataFrame, indexes: Ints, partitions: NDArray[np.int32]) -> None:
         """Send the line at each of `indexes` to the corresponding one of `partitions`."""
-        self._waiting.append(lines[indexes].with_columns(pl.Series(_PARTITION, partitions)))
+        lines = _at(lines, indexes[np.argsort(partitions, kind="stable")])
+        counts = np.bincount(partitions)
+        starts = np.cumsum(counts) - counts
+        for partition in np.flatnonzero(counts).tolist():
+            self._waiting.setdefault(partition, []).append(lines.slice(starts[partition], counts[partition]))
         # String columns take 16 bytes a value, which polars doesn't count.
-        if sum(frame.estimated_size() + 48 * frame.height for frame in self._waiting) > _BUFFER_BYTES:
+        self._waiting_bytes += lines.estimated_size() + 48 * lines.height
+        if self._waiting_bytes > _BUFFER_BYTES:
             self._flush()
 
     def _flush(self) -> None:
-        if self._waiting:
-            waiting = pl.concat(self._waiting, how="diagonal")
-            self._waiting = []
-            for (partition,), lines in waiting.partition_by(_PARTITION, as_dict=True, include_key=False).items():
-                self._scratch.put(chunk_name(self._kind, partition, self._chunks[partition]), lines)
-                self._chunks[partition] += 1
+        for partition, frames in self._waiting.items():
+            name = chunk_name(self._kind, partition, self._chunks[partition])
+            self._scratch.put(name, pl.concat(frames, how="diagonal"))
+            self._chunks[partition] += 1
+        self._waiting = {}
+        self._waiting_bytes = 0
 
     def close(self) -> list[int]:
         """Write the remaining lines, and return how many chunks each partition got."""

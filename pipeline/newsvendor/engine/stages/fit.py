@@ -9,14 +9,14 @@ from functools import partial, reduce
 import numpy as np
 import polars as pl
 
-from newsvendor.common.arrays import Floats
-from newsvendor.common.runner import FIT, Runner
+from newsvendor.common.arrays import Floats, Ints
+from newsvendor.common.runner import FIT, Runner, cores
 from newsvendor.engine.execution.partitions import PartitionPlan, chunk_name
 from newsvendor.engine.stages.follow_stock import follow_stock
 from newsvendor.engine.stages.join import join_side_tables
 from newsvendor.inputs.run_config import RunConfig
 from newsvendor.planning.backtest.buyers import Replay
-from newsvendor.planning.backtest.replay import USUAL_MULTIPLIER, best_holding_time_multiplier
+from newsvendor.planning.backtest.replay import USUAL_MULTIPLIER, best_holding_time_multiplier, multiplier_costs
 from newsvendor.planning.backtest.single_orders import IGNORED_COLUMNS
 from newsvendor.planning.forecast import recency
 from newsvendor.planning.forecast.demand_sources import find_sources
@@ -27,7 +27,7 @@ from newsvendor.planning.forecast.model.training import train
 from newsvendor.planning.forecast.observations import Observations
 from newsvendor.planning.portfolio.keys import Hashes, key_hashes
 from newsvendor.planning.portfolio.portfolio import Portfolio
-from newsvendor.planning.portfolio.schedule import HORIZON
+from newsvendor.planning.portfolio.schedule import COVER, HORIZON, LEAD
 from newsvendor.planning.portfolio.validation import validate_without_demand
 from newsvendor.schemas.inputs import SKUS
 from newsvendor.schemas.sku_terms import KEEPS
@@ -36,6 +36,7 @@ from newsvendor.schemas.working_columns import POSITION, ROW
 _REPLAYED_SKUS = 250
 _FEWEST_SCALED_SKUS = 20
 _REPLAYED_PERIODS = 26
+_MOST_REPLAY_PARTS = 2  # Each part repeats the fixed cost of every replayed night.
 _PERIODS_BEFORE_A_REPLAY = 8
 _FOR_CORRELATION = 4  # periods ahead, over which the correlation of errors is measured
 SAMPLE_SKUS = 1_000  # those whose keys hash lowest, so that the choice doesn't depend on partitions
@@ -82,8 +83,10 @@ def fit(runner: Runner, plan: PartitionPlan, spec: FitSpec) -> tuple[FittedModel
     contributions = {partition: each for partition, each in enumerate(found) if each}
     model = FittedModel()
     if any(each.hashes.size for each in contributions.values()):
-        model, scaled = runner.map(FIT, partial(_fit_on_sample, plan, contributions, spec), range(2))
-        model = replace(model, holding_time_multiplier=scaled.holding_time_multiplier)
+        trained, replay = runner.map(FIT, partial(_fit_on_sample, plan, contributions, spec), range(2))
+        assert isinstance(trained, FittedModel) and not isinstance(replay, FittedModel)
+        multiplier = _replayed_multiplier(runner, plan, replay) if isinstance(replay, Replay) else replay
+        model = replace(trained, holding_time_multiplier=multiplier)
     half_lives = dict.fromkeys(spec.origins, np.inf)
     if contributions and spec.by_recency:
         costs = np.asarray(sum(each.trial_costs for each in contributions.values() if each.trial_costs is not None))
@@ -151,10 +154,10 @@ def _trained(
     )
 
 
-def _multiplier(
+def _replay_or_multiplier(
     model: FittedModel, rows: pl.DataFrame, observed: Observations, config: RunConfig, origin: int
-) -> float:
-    """Return the holding-time multiplier for the sample's SKUs that keep."""
+) -> Replay | float:
+    """Return a replay of the sample's SKUs that keep, or their holding-time multiplier if it needs no replay."""
     replayed = range(max(origin - _REPLAYED_PERIODS, _PERIODS_BEFORE_A_REPLAY), origin)
     keeping = rows.filter(KEEPS, pl.col("holding_cost") > 0)
     if len(replayed) < _PERIODS_BEFORE_A_REPLAY or keeping.height < _FEWEST_SCALED_SKUS:
@@ -171,13 +174,28 @@ def _multiplier(
     config = replace(config, horizon=valid.rows.select(HORIZON.max()).item(), longest_cycle=0)
     picked = observed.take(valid.rows[POSITION].to_numpy())
     model = _trained(model, valid.rows, picked, config, replayed, reuse_shapes=True)
-    return best_holding_time_multiplier(Replay(valid, picked, config, model, replayed))
+    return Replay(valid, picked, config, model, replayed)
+
+
+def _replayed_multiplier(runner: Runner, plan: PartitionPlan, replay: Replay) -> float:
+    """Return the holding-time multiplier that costs least in the replay, whose SKUs the workers share."""
+    count = min(plan.settings.run.workers or cores(), len(plan.partitions), _MOST_REPLAY_PARTS)
+    # SKUs with the same lead and cover are projected together, so they go in the same part.
+    order = replay.portfolio.rows.select(pl.arg_sort_by(LEAD, COVER)).to_series().to_numpy().astype(np.int64)
+    parts = np.array_split(order, min(count, len(order)))
+    costs = runner.map(FIT, partial(_replay_part, replay, parts), range(len(parts)))
+    return best_holding_time_multiplier(np.hstack(costs)[:, np.argsort(order)])
+
+
+def _replay_part(replay: Replay, parts: list[Ints], part: int) -> Floats:
+    skus = parts[part]
+    return multiplier_costs(replace(replay, portfolio=replay.portfolio.take(skus), observed=replay.observed.take(skus)))
 
 
 def _fit_on_sample(
     plan: PartitionPlan, contributions: dict[int, _Contribution], spec: FitSpec, job: int
-) -> FittedModel:
-    """Return the model with its parameters for job 0, or with its multiplier for job 1. Neither waits for the other."""
+) -> FittedModel | Replay | float:
+    """Return the model for job 0, and `_replay_or_multiplier` for job 1. Neither waits for the other."""
     rows, observed = _sample(plan, contributions)
     config = plan.config
     cross_effects = [each.cross_effects for each in contributions.values() if each.cross_effects]
@@ -185,4 +203,4 @@ def _fit_on_sample(
     model = replace(model, driver_range=driver_range(observed.drivers))
     if job == 0:
         return _trained(model, rows, observed, config, spec.origins, correlate_skus=spec.correlate_skus)
-    return replace(model, holding_time_multiplier=_multiplier(model, rows, observed, config, spec.origins.start))
+    return _replay_or_multiplier(model, rows, observed, config, spec.origins.start)

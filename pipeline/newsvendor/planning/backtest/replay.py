@@ -69,9 +69,14 @@ def stock_backtest_table(replay: Replay) -> pl.DataFrame:
     return STOCK_BACKTEST.conform(pl.concat(frames).sort(POSITION, maintain_order=True))
 
 
-def best_holding_time_multiplier(replay: Replay) -> float:
-    """Return the holding-time multiplier with the lowest backtested cost."""
-    totals = np.zeros(len(_MULTIPLIERS))
+def multiplier_costs(replay: Replay) -> Floats:
+    """Return the backtested cost by holding-time multiplier and SKU."""
+    totals = np.zeros((len(_MULTIPLIERS), replay.portfolio.rows.height))
     for each in _play(replay, _MULTIPLIERS):
-        totals[each.method] += (each.costs.total * each.is_scored).sum()
-    return _MULTIPLIERS[int(np.argmin(totals))]
+        totals[each.method] += each.costs.total * each.is_scored
+    return totals
+
+
+def best_holding_time_multiplier(costs: Floats) -> float:
+    """Return the multiplier with the lowest total of these `multiplier_costs`."""
+    return _MULTIPLIERS[int(np.argmin(costs.sum(axis=1)))]

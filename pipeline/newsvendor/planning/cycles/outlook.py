@@ -84,6 +84,10 @@ class Outlook(RowArrays):
         """Return the mean demand in the first so many periods after the order arrives."""
         return self._summed(_MEAN, periods) - self._summed(_MEAN, 0 * self.lead)
 
+    def mean_until(self, periods: Floats) -> Floats:
+        """Return the mean of `until`, which is never quite 0."""
+        return np.maximum(self._summed(_MEAN, periods), 1e-9)
+
     def until(self, periods: Floats) -> Lognormal:
         """Return the demand from the start until so many periods after the order arrives."""
         mean, variance, std = (self._summed(figure, periods) for figure in (_MEAN, _VARIANCE, _STD))

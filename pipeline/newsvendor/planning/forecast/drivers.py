@@ -14,7 +14,7 @@ from newsvendor.inputs.history.sales import DAY, columns_of
 from newsvendor.inputs.run_config import Driver, RunConfig
 from newsvendor.planning.forecast.model.smoothing import Ewma, SmoothingParameters
 from newsvendor.planning.portfolio import matching
-from newsvendor.schemas.working_columns import OWNER, SPECIFIC, driver
+from newsvendor.schemas.working_columns import OWNER, driver
 
 _GRAIN = 2.0**-20  # surprises are rounded to this, so that their sums are the same in any order
 # If a driver's date ranges leave at least this share of periods blank, blank is taken to mean that it is off.
@@ -80,9 +80,13 @@ def given_drivers(
         )
         lay(located, member, len(names), group_of, numbers)
     if own is not None:
-        own = matching.owned(own, matching.keys_of(rows)[owner])
-        for lines in (own.filter(~pl.col(SPECIFIC)), own.filter(SPECIFIC)):
-            lay(lines, np.searchsorted(owner, lines[OWNER].to_numpy()), len(owner), every, numbers)
+        keys = matching.keys_of(rows)[owner]
+        # A line for all locations is matched once for its SKU, and not once for each of the SKU's rows.
+        skus = keys.with_columns(pl.col("sku").rank("dense").cast(pl.Int64).alias(OWNER) - 1)
+        lines = matching.owned(own.filter(pl.col("location").is_null()), skus.unique(OWNER))
+        lay(lines, lines[OWNER].to_numpy(), skus[OWNER].n_unique(), skus[OWNER].to_numpy(), numbers)
+        lines = matching.owned(own.drop_nulls("location"), keys)
+        lay(lines, np.searchsorted(owner, lines[OWNER].to_numpy()), len(owner), every, numbers)
     return values
 
 

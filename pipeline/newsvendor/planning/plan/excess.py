@@ -1,7 +1,5 @@
 """Finds the stock that won't sell in time, and the shops that are about to buy what another has too much of."""
 
-from collections.abc import Iterator
-
 import numpy as np
 import polars as pl
 
@@ -17,37 +15,31 @@ from newsvendor.schemas.warnings import Finding
 from newsvendor.schemas.working_columns import CYCLE, OWNER
 
 NO_EXCESS = pl.DataFrame(schema={"sku": pl.String, "location": pl.String, "units": pl.Float64})
-_BLOCK_ROWS = 4_096
+OUTLOOK_ROWS = 4_096  # the most rows in one outlook, which bounds its memory
 _HALVINGS = 2.0 ** np.arange(20, -10, -1)  # periods
 _WITH_SAFETY_STOCK = 1.25  # the most that an order leaves, as a multiple of its cycle's demand
 
 
 @ignore_float_errors
-def coming_demand(portfolio: Portfolio, config: RunConfig) -> Floats:
+def coming_demand(outlook: Outlook, config: RunConfig) -> Floats:
     """Return each row's mean demand from the start until its stock counts as excess."""
-    found = np.zeros(portfolio.rows.height)
-    for block, outlook in _outlooks(portfolio, config):
-        found[block] = outlook.until(config.excess_periods - outlook.lead).mean[:, 0]
-    return np.round(found, 8)
+    return np.round(outlook.mean_until(config.excess_periods - outlook.lead)[:, 0], 8)
 
 
 @ignore_float_errors
-def periods_to_sell(portfolio: Portfolio, units: Floats, config: RunConfig) -> Floats:
+def periods_to_sell(outlook: Outlook, units: Floats) -> Floats:
     """Return the periods that each row's mean demand takes to sell so many units, or NaN if it never does."""
-    found = np.zeros(len(units))
-    for block, outlook in _outlooks(portfolio, config):
-        wanted = units[block, None] * (1 - 1e-9)
-        time = np.zeros_like(wanted)
-        for step in _HALVINGS:
-            time += step * (outlook.until(time + step - outlook.lead).mean < wanted)
-        found[block] = np.where(time < _HALVINGS[0], time, np.nan)[:, 0]
-    return np.round(found, 2)
+    wanted = units[:, None] * (1 - 1e-9)
+    time = np.zeros_like(wanted)
+    for step in _HALVINGS:
+        time += step * (outlook.mean_until(time + step - outlook.lead) < wanted)
+    return np.round(np.where(time < _HALVINGS[0], time, np.nan)[:, 0], 2)
 
 
-def _outlooks(portfolio: Portfolio, config: RunConfig) -> Iterator[tuple[slice, Outlook]]:
-    rows = np.arange(portfolio.rows.height)
-    for block in blocks(len(rows), _BLOCK_ROWS):
-        yield block, Outlook.of(portfolio.take(rows[block]), config.timeline, int(config.excess_periods) + 1)
+@ignore_float_errors
+def excess_outlook(portfolio: Portfolio, config: RunConfig) -> Outlook:
+    """Return an outlook that reaches to when stock counts as excess."""
+    return Outlook.of(portfolio, config.timeline, int(config.excess_periods) + 1)
 
 
 def with_excess(portfolio: Portfolio, config: RunConfig) -> tuple[Portfolio, pl.DataFrame]:
@@ -59,9 +51,10 @@ def with_excess(portfolio: Portfolio, config: RunConfig) -> tuple[Portfolio, pl.
     if is_blank(portfolio.rows, "shelf_periods"):
         return portfolio, NO_EXCESS
     owner = portfolio.indexes((pl.col("shelf_periods") > periods) & (terms.value("opening_stock") > 0))
-    stocked = portfolio.take(owner)
-    rows = stocked.rows
-    demand = coming_demand(stocked, config)
+    rows = portfolio.rows[owner]
+    demand = np.zeros(len(owner))
+    for block in blocks(len(owner), OUTLOOK_ROWS):
+        demand[block] = coming_demand(excess_outlook(portfolio.take(owner[block]), config), config)
     excess = numbers(rows, "opening_stock") - demand
     # The run's own orders may leave a pack or a minimum over, with two stds of chance, or a long cycle's stock.
     cycle = np.fmax(numbers(rows, CYCLE) if CYCLE in rows else 0, numbers(rows, "cover_periods"))

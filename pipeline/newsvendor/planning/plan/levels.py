@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 import polars as pl
 
-from newsvendor.common.arrays import Floats, ignore_float_errors
+from newsvendor.common.arrays import Flags, Floats, ignore_float_errors
 from newsvendor.inputs.history.periods import Timeline
 from newsvendor.maths.demand.families.lognormal import Lognormal
 from newsvendor.maths.demand.families.negative_binomial import NegativeBinomial
@@ -47,25 +47,35 @@ def min_max(portfolio: Portfolio, timeline: Timeline) -> tuple[Floats, Floats]:
     holding = terms.holding_cost * (order * cover + LATER_ORDERS * outlook.lead * np.minimum(order, unit))
     short, short_in_lead = (_shortfall(each) for each in (in_cover, outlook.until(0 * cover)))
 
-    def pays(stock: Floats) -> Floats:
-        lacking = short(stock)
-        saved = lacking - np.maximum(short(stock + order), short_in_lead(stock))
+    def pays(stock: Floats, wanted: Flags) -> Flags:
+        """Return whether an order pays at this stock. The answer holds only for the wanted rows."""
+        saved = short(stock, wanted) - np.maximum(short(stock + order, wanted), short_in_lead(stock, wanted))
         expiring = np.minimum(cover_demand, order) * (1 - until_expiry.survival(stock + order - unit / 2))
         cost = holding + terms.overage_cost * expiring + terms.order_cost * pays_each_cover
-        return np.asarray(terms.underage_cost * saved - cost)
+        return np.asarray(terms.underage_cost * saved - cost > 0)
 
     # With a long lead, an order saves most while the stock is about what the lead needs.
     low = np.maximum(outlook.until(0 * cover).mean - order, 0)
-    low = np.where(pays(low) > 0, low, 0)
-    is_stocked = (pays(low) > 0) & (order >= terms.least) & (cover_demand > 0)
+    is_stocked = (order >= terms.least) & (cover_demand > 0)
+    pays_there = pays(low, is_stocked)
+    low = np.where(pays_there, low, 0)
+    is_stocked &= pays_there | pays(low, is_stocked & ~pays_there)
     high = in_cover.mean + 10 * in_cover.std + unit
-    for _ in range(_BISECTIONS):
-        middle = (low + high) / 2
-        is_below = pays(middle) > 0
-        low = np.where(is_below, middle, low)
-        high = np.where(is_below, high, middle)
     step = unit / terms.good
-    point = np.floor((low + terms.on_display(cover_demand / cover)) / step) * step
+    on_display = terms.on_display(cover_demand / cover)
+
+    def in_steps(stock: Floats) -> Floats:
+        return np.asarray(np.floor((stock + on_display) / step) * step)
+
+    for _ in range(_BISECTIONS):
+        # A row's search is over once both of its bounds give the same point.
+        if not (is_open := is_stocked & (in_steps(low) != in_steps(high))).any():
+            break
+        middle = (low + high) / 2
+        is_below = pays(middle, is_open)
+        low = np.where(is_open & is_below, middle, low)
+        high = np.where(is_open & ~is_below, middle, high)
+    point = in_steps(low)
     level = point + (order - np.maximum(terms.pack - unit, 0)) / terms.good
     return np.round(point * is_stocked, 6)[:, 0], np.round(level * is_stocked, 6)[:, 0]
 
@@ -79,15 +89,18 @@ def _on_a_usual_night(portfolio: Portfolio, timeline: Timeline, cover: Floats) -
     return replace(outlook, start=_NIGHTS[(is_usual & (demand > 0)).argmax(axis=1), None])
 
 
-def _shortfall(demand: Lognormal) -> Callable[[Floats], Floats]:
-    """Return the shortfall function, which treats a small demand as a count unless it varies too little."""
-    rows = np.flatnonzero((demand.mean > 1e-6) & (demand.mean < _FEW_UNITS) & (demand.std**2 > 0.99 * demand.mean))
-    mean = demand.mean[rows, 0]
-    counts = NegativeBinomial(mean, np.maximum(demand.std[rows, 0], np.sqrt(1.001 * mean)))
+def _shortfall(demand: Lognormal) -> Callable[[Floats, Flags], Floats]:
+    """Return the shortfall function, which treats a small demand as a count unless it varies too little.
 
-    def shortfall(stock: Floats) -> Floats:
+    Counts are slow to work out, so the function is right only on the rows that its second argument flags.
+    """
+    is_count = (demand.mean > 1e-6) & (demand.mean < _FEW_UNITS) & (demand.std**2 > 0.99 * demand.mean)
+
+    def shortfall(stock: Floats, wanted: Flags) -> Floats:
         found = demand.shortfall(stock)
-        found[rows, 0] = counts.shortfall(stock[rows, 0])
+        rows = is_count & wanted
+        mean = demand.mean[rows]
+        found[rows] = NegativeBinomial(mean, np.maximum(demand.std[rows], np.sqrt(1.001 * mean))).shortfall(stock[rows])
         return found
 
     return shortfall

@@ -6,7 +6,7 @@ import polars as pl
 from newsvendor.common.arrays import blocks
 from newsvendor.inputs.history.periods import as_date
 from newsvendor.inputs.run_config import RunConfig
-from newsvendor.planning.plan.excess import coming_demand, periods_to_sell
+from newsvendor.planning.plan.excess import OUTLOOK_ROWS, coming_demand, excess_outlook, periods_to_sell
 from newsvendor.planning.plan.levels import min_max
 from newsvendor.planning.portfolio import schedule
 from newsvendor.planning.portfolio.columns import numbers
@@ -16,8 +16,6 @@ from newsvendor.schemas.plan_tables import ORDER_PLAN, STOCK_LEVELS
 from newsvendor.schemas.sku_terms import KEEPS
 from newsvendor.schemas.table import KEY
 from newsvendor.schemas.working_columns import CYCLE, CYCLE_REASON, NOT_DUE, POSITION, USUAL_CYCLE
-
-_BLOCK_ROWS = 4_096
 
 
 def order_plan_table(
@@ -45,14 +43,17 @@ def stock_levels_table(
         return STOCK_LEVELS.empty()
     owner = portfolio.indexes(KEEPS)
     policies = policies[owner]
-    keeping = portfolio.take(owner)
-    rows = keeping.rows
-    levels = [min_max(portfolio.take(owner[each]), config.timeline) for each in blocks(len(owner), _BLOCK_ROWS)]
-    reorder_point, order_up_to = np.concatenate(levels, axis=1)
+    rows = portfolio.rows[owner]
     stock = numbers(rows, "opening_stock")
     expiring = np.minimum(policies["stock_to_expire"].to_numpy(), stock)
     is_ordered = pl.lit(policies["order_quantity"] > 0)
-    demand = coming_demand(keeping, config)
+    reorder_point, order_up_to, demand, supply = np.zeros((4, len(owner)))
+    for block in blocks(len(owner), OUTLOOK_ROWS):
+        keeping = portfolio.take(owner[block])
+        reorder_point[block], order_up_to[block] = min_max(keeping, config.timeline)
+        outlook = excess_outlook(keeping, config)
+        demand[block] = coming_demand(outlook, config)
+        supply[block] = periods_to_sell(outlook, stock[block] - expiring[block])
     cover = schedule.deliveries(rows, config.timeline.period)["cover"]
     # A row may be left out of its supplier's order, or have a fixed order although none is due.
     reason_holds = pl.col(NOT_DUE) != is_ordered
@@ -63,7 +64,7 @@ def stock_levels_table(
         reorder_point=reorder_point,
         order_up_to=order_up_to,
         stock_value=stock * numbers(rows, "unit_cost"),
-        periods_of_supply=pl.Series(periods_to_sell(keeping, stock - expiring, config), nan_to_null=True),
+        periods_of_supply=pl.Series(supply, nan_to_null=True),
         excess_stock=np.maximum(stock - demand, expiring),
     )
     first = plan.group_by(KEY).agg(next_order_on=pl.min("ordered_on"))

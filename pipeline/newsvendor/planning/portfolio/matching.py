@@ -18,9 +18,12 @@ def owned(lines: pl.DataFrame, keys: pl.DataFrame) -> pl.DataFrame:
     A line with no location applies to all its SKU's rows. SPECIFIC is true on a line that named its location.
     """
     located = pl.col("location").is_not_null()
-    specific = lines.filter(located).join(keys, on=["sku", "location"], maintain_order="left_right")
-    general = lines.filter(~located).join(keys.drop("location"), on="sku", maintain_order="left_right")
-    return pl.concat([specific, general]).with_columns(located.alias(SPECIFIC)).drop("sku", "location")
+    both = (
+        lines.lazy().filter(located).join(keys.lazy(), on=["sku", "location"], maintain_order="left_right"),
+        lines.lazy().filter(~located).join(keys.lazy().drop("location"), on="sku", maintain_order="left_right"),
+    )
+    # In a lazy query, the keys' text is never copied.
+    return pl.concat(both).with_columns(located.alias(SPECIFIC)).drop("sku", "location").collect()
 
 
 def most_specific(lines: pl.DataFrame, *within: str) -> pl.DataFrame:

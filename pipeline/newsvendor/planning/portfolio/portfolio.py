@@ -97,6 +97,8 @@ class Portfolio:
 
     def take(self, rows: Ints) -> Portfolio:
         """Return the rows at these indexes, with their lines."""
+        if np.array_equal(rows, np.arange(self.rows.height)):
+            return self
         taken = Portfolio(self.rows[rows])
         for name, table in self.tables.items():
             lines, owner = lines_of_rows(table[OWNER].to_numpy(), rows)

@@ -1,5 +1,9 @@
 """Finds sales that misrepresent demand: isolated bulk sales, and runs of zeros too long to be chance."""
 
+from __future__ import annotations
+
+from typing import NamedTuple
+
 import numpy as np
 
 from newsvendor.common.arrays import Flags, Floats, Ints, ratio
@@ -22,16 +26,19 @@ def highest_ordinary(units: Floats) -> tuple[Floats, Floats]:
     selling = (units > 0).sum(axis=1)
     highest, limit = np.full((2, len(units)), np.inf)
     for count in range(1, min(_MOST_BULK_SALES, units.shape[1] - 1) + 1):
-        rest = ranked[:, count:]
         top = ranked[:, count]
+        is_rare = selling >= max(_FEWEST_SALES + 1, (count - 1) * _PERIODS_PER_BULK_SALE)
+        # The factor is the cheapest margin to test, and leaves few SKUs that may have a second bulk sale.
+        skus = np.flatnonzero(is_rare & ((ranked[:, count - 1] > top * _BULK_FACTOR) | (count == 1)))
+        rest = ranked[skus, count:]
+        top = top[skus]
         mean, variance = _moments(rest)
         log_std = np.sqrt(_moments(np.log(np.where(rest > 0, rest, np.nan)))[1])
         factor = np.maximum(_BULK_FACTOR, np.exp(_BULK_LOG_STDS * log_std))
         above = np.maximum(top + _BULK_STDS * np.sqrt(np.maximum(variance, mean)), top * factor)
-        is_rare = selling >= max(_FEWEST_SALES + 1, (count - 1) * _PERIODS_PER_BULK_SALE)
-        found = is_rare & ((ranked[:, count - 1] > above) | (count == 1))
-        highest = np.where(found, top, highest)
-        limit = np.where(found, above, limit)
+        found = (ranked[skus, count - 1] > above) | (count == 1)
+        highest[skus[found]] = top[found]
+        limit[skus[found]] = above[found]
     return highest, limit
 
 
@@ -41,40 +48,56 @@ def _moments(units: Floats) -> tuple[Floats, Floats]:
     return mean, ratio(np.nansum((units - mean[:, None]) ** 2, axis=1), count - 1, 0.0)
 
 
-def _zero_runs(units: Floats) -> tuple[Ints, Flags, Floats]:
-    """For each zero, return the length of its run, whether sales resume after it, and the run's chance."""
-    selling = units > 0
-    idle = units == 0
-    zeros = np.cumsum(idle, axis=1)
-    before = np.maximum.accumulate(np.where(selling, zeros, 0), axis=1)
-    until = np.minimum.accumulate(np.where(selling, zeros, zeros[:, -1:])[:, ::-1], axis=1)[:, ::-1]
-    length = (until - before) * idle
-    sales = np.cumsum(selling, axis=1)
-    # The chance of a zero is the share of zeros outside the run. It is shrunk towards the chance under a negative
-    # binomial that is fitted to the non-zero sales.
-    mean, variance = _moments(np.where(selling, units, np.nan))
-    clumps = np.maximum(ratio(variance, mean, 1.0), 1.5)
-    prior = np.maximum(clumps ** (-mean / (clumps - 1)), 1e-3)[:, None]
-    others = zeros[:, -1:] - length
-    share = (others + _PRIOR_PERIODS * prior) / (others + sales[:, -1:] + _PRIOR_PERIODS)
-    chance = np.where((sales > 0) & (sales[:, -1:] >= _FEWEST_SALES), share**length, 1.0)
-    return length, sales < sales[:, -1:], chance
+class _Zeros(NamedTuple):
+    """The periods that sold nothing, each with the facts of its run of zeros."""
+
+    sku: Ints
+    period: Ints
+    length: Ints
+    resumes: Flags  # whether sales follow the run
+    chance: Floats
+
+    @classmethod
+    def of(cls, units: Floats) -> _Zeros:
+        sku, period = np.nonzero(units == 0)
+        skus, member, zeros = np.unique(sku, return_inverse=True, return_counts=True)
+        units = units[skus]
+        selling = units > 0
+        sales = selling.sum(axis=1)[member]
+        earlier_sales = np.cumsum(selling, axis=1)[member, period]
+        run = np.cumsum((np.diff(sku, prepend=-1) != 0) | (np.diff(earlier_sales, prepend=-1) != 0))
+        length = np.bincount(run)[run]
+        # The chance of a zero is the share of zeros outside the run. It is shrunk towards the chance under a negative
+        # binomial that is fitted to the non-zero sales.
+        mean, variance = _moments(np.where(selling, units, np.nan))
+        clumps = np.maximum(ratio(variance, mean, 1.0), 1.5)
+        prior = np.maximum(clumps ** (-mean / (clumps - 1)), 1e-3)[member]
+        others = zeros[member] - length
+        share = (others + _PRIOR_PERIODS * prior) / (others + sales + _PRIOR_PERIODS)
+        chance = np.where((earlier_sales > 0) & (sales >= _FEWEST_SALES), share**length, 1.0)
+        return cls(sku, period, length, earlier_sales < sales, chance)
 
 
 def gaps(units: Floats, longest: int) -> Flags:
     """Flag runs of zeros that ended in new sales, are too long to be chance, and are shorter than `longest`."""
-    length, resumes, chance = _zero_runs(units)
-    is_improbable: Flags = chance * (~np.isnan(units)).sum(axis=1, keepdims=True) < _GAP_CHANCE
-    return resumes & (length < longest) & is_improbable
+    zeros = _Zeros.of(units)
+    is_improbable = zeros.chance * (~np.isnan(units)).sum(axis=1)[zeros.sku] < _GAP_CHANCE
+    found = np.zeros(units.shape, dtype=bool)
+    found[zeros.sku, zeros.period] = zeros.resumes & (zeros.length < longest) & is_improbable
+    return found
 
 
 def has_come_back(units: Floats, periods: int) -> Flags:
     """Flag the SKUs that have ever sold again after at least `periods` periods with no sales."""
-    length, resumes, _ = _zero_runs(units)
-    return np.asarray((resumes & (length >= periods)).any(axis=1))
+    zeros = _Zeros.of(units)
+    return np.isin(np.arange(len(units)), zeros.sku[zeros.resumes & (zeros.length >= periods)])
 
 
 def silence(units: Floats) -> Ints:
     """Return the length of each SKU's current run of zero sales, or 0 if that run could be chance."""
-    length, resumes, chance = _zero_runs(units)
-    return np.asarray((length * (~resumes & (chance < _SILENCE_CHANCE))).max(axis=1, initial=0))
+    skus = np.flatnonzero(~(units[:, -1:] > 0).any(axis=1))
+    zeros = _Zeros.of(units[skus])
+    is_silent = ~zeros.resumes & (zeros.chance < _SILENCE_CHANCE)
+    found = np.zeros(len(units), dtype=np.int64)
+    found[skus[zeros.sku[is_silent]]] = zeros.length[is_silent]
+    return found
