@@ -63,12 +63,14 @@ class RepeatSurvey:
         return pl.col("hash") <= pl.lit(self._highest_hash, pl.UInt64)
 
     def _distinct(self) -> pl.DataFrame:
+        if self._lines["hash"].n_unique() == self._lines.height:
+            return self._lines
         return self._lines.group_by("hash").agg(pl.col("location", "day").first(), _COPIES.sum())
 
     def repeated_days(self) -> RepeatedDays:
-        if not self._lines["hash"].is_duplicated().any() and not (self._lines["copies"] > 1).any():
-            return RepeatedDays()
         lines = self._distinct()
+        if not (lines["copies"] > 1).any():
+            return RepeatedDays()
         chain, located = (
             pl.concat(_unlikely_days(each, *sign) for sign in _SIGNS)
             for each in (lines.with_columns(location=pl.lit("")), lines.drop_nulls("location"))

@@ -67,11 +67,12 @@ class KeyIndex:
 
     def find(self, hashes: Hashes) -> tuple[Ints, NDArray[np.int32]]:
         """Return every pair of an index into `hashes` and a partition that holds that hash, in order of index."""
-        order = np.argsort(hashes)  # a sorted search stays in cache
-        first = np.empty(len(hashes), np.int64)
-        stop = np.empty(len(hashes), np.int64)
-        first[order] = np.searchsorted(self.hashes, hashes[order], "left")
-        stop[order] = np.searchsorted(self.hashes, hashes[order], "right")
+        # A history names each key hundreds of times, so each distinct one is searched for once, in ascending order.
+        given = pl.DataFrame({"hash": hashes})
+        distinct = given.unique().sort("hash")
+        first, stop = (np.searchsorted(self.hashes, distinct["hash"].to_numpy(), side) for side in ("left", "right"))
+        spans = given.join(distinct.with_columns(first=first, stop=stop), on="hash", maintain_order="left")
+        first, stop = spans["first"].to_numpy(), spans["stop"].to_numpy()
         indexes, steps = spread_out(stop - first)
         return indexes, self.partitions[first[indexes] + steps]
 

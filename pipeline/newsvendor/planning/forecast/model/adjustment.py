@@ -163,8 +163,9 @@ def _driver_effects(z: Floats, drivers: Floats, calendar: Calendar, settled: int
 def _backfitted(z: Floats, columns: list[Floats], penalties: list[float], settled: int) -> Floats:
     """Regress z on the columns by two passes of backfitting. Return their total effect by SKU and period."""
     is_known = ~np.isnan(z) & (np.arange(z.shape[1]) < settled)
-    known = is_known.astype(np.float64)
-    count = np.maximum(is_known.sum(axis=1, keepdims=True), 1)
+    # SKUs that are all known in the same periods share the work on the calendar's columns.
+    known = (is_known[:1] if (is_known == is_known[0]).all() else is_known).astype(np.float64)
+    count = np.maximum(known.sum(axis=1, keepdims=True), 1)
     centred = [values - (values * known).sum(axis=1, keepdims=True) / count for values in columns]
     seen = [values * known for values in centred]
     squares = [(each * each).sum(axis=1) + penalty for each, penalty in zip(seen, penalties, strict=True)]

@@ -107,7 +107,9 @@ class Forecaster:
         further_std = np.hypot(self._level_std, holiday_std)
         quantiles, share = self.adjustment.restored(ordinary, number, np.full(len(ordinary), further_std))
         season = np.where(self.adjustment.season(number).mean == 0, 0, ((quantiles - ordinary) * MASSES).sum(axis=1))
-        quantiles = np.where(tracker.is_whole[:, None], np.rint(quantiles), tidy(quantiles, 9) * (quantiles > 1e-9))
+        fractional = quantiles[~tracker.is_whole]
+        quantiles = np.rint(quantiles)
+        quantiles[~tracker.is_whole] = tidy(fractional, 9) * (fractional > 1e-9)
 
         # The level is taken at the drivers' usual values, and each effect against those.
         effects = np.vstack(
