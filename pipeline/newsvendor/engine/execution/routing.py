@@ -17,8 +17,8 @@ _BUFFER_BYTES = 96 * 2**20
 
 
 def _at(lines: pl.DataFrame, indexes: Ints) -> pl.DataFrame:
-    """Return the lines at these indexes, without a copy if that is all of them in order."""
-    return lines if np.array_equal(indexes, np.arange(lines.height)) else lines[indexes]
+    """Return the lines at one or more indexes, without a copy if those are consecutive."""
+    return lines.slice(indexes[0], len(indexes)) if (np.diff(indexes) == 1).all() else lines[indexes]
 
 
 class Directory:
@@ -69,26 +69,27 @@ class Router:
     def __init__(self, scratch: Scratch, kind: str, partitions: int) -> None:
         self._scratch = scratch
         self._kind = kind
-        self._waiting: dict[int, list[pl.DataFrame]] = {}  # by partition
+        # Each partition waits for some lines of each frame, which are copied only as they are written.
+        self._waiting: dict[int, list[tuple[pl.DataFrame, Ints]]] = {}
         self._waiting_bytes = 0.0
         self._chunks = [0] * partitions
 
     def send(self, lines: pl.DataFrame, indexes: Ints, partitions: NDArray[np.int32]) -> None:
         """Send the line at each of `indexes` to the corresponding one of `partitions`."""
-        lines = _at(lines, indexes[np.argsort(partitions, kind="stable")])
         counts = np.bincount(partitions)
-        starts = np.cumsum(counts) - counts
-        for partition in np.flatnonzero(counts).tolist():
-            self._waiting.setdefault(partition, []).append(lines.slice(starts[partition], counts[partition]))
+        holders = np.flatnonzero(counts)
+        shares = np.split(indexes[np.argsort(partitions, kind="stable")], np.cumsum(counts[holders]))[:-1]
+        for partition, share in zip(holders.tolist(), shares, strict=True):
+            self._waiting.setdefault(partition, []).append((lines, share))
         # String columns take 16 bytes a value, which polars doesn't count.
-        self._waiting_bytes += lines.estimated_size() + 48 * lines.height
+        self._waiting_bytes += lines.estimated_size() + 48 * lines.height + indexes.nbytes
         if self._waiting_bytes > _BUFFER_BYTES:
             self._flush()
 
     def _flush(self) -> None:
-        for partition, frames in self._waiting.items():
-            name = chunk_name(self._kind, partition, self._chunks[partition])
-            self._scratch.put(name, pl.concat(frames, how="diagonal"))
+        for partition, shares in self._waiting.items():
+            lines = pl.concat((_at(*share) for share in shares), how="diagonal")
+            self._scratch.put(chunk_name(self._kind, partition, self._chunks[partition]), lines)
             self._chunks[partition] += 1
         self._waiting = {}
         self._waiting_bytes = 0

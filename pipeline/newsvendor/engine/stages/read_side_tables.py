@@ -7,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 import polars as pl
 
+from newsvendor.common.arrays import blocks
 from newsvendor.engine.execution.partitions import PartitionPlan
 from newsvendor.engine.execution.routing import Directory, Router
 from newsvendor.engine.stages.joined_keys import JoinedKeys
@@ -26,6 +27,7 @@ from newsvendor.schemas.table import KEY
 from newsvendor.schemas.working_columns import ROW, UNREADABLE
 
 _CHUNK_LINES = 500_000
+_MOST_COPIES = 2_000_000  # of lines that are routed at once
 
 
 def _unmapped_location(opened: OpenTable, skus: Layout) -> list[str]:
@@ -90,9 +92,14 @@ def route_lines(
             wanted = lines.select(pl.int_range(pl.len()).over(KEY) <= table.most_lines).to_series().to_numpy()
         else:
             wanted = np.ones(lines.height, dtype=bool)
-        indexes, partitions = directory.holding(lines)
-        router.send(lines, indexes[wanted[indexes]], partitions[wanted[indexes]])
-        is_matched = np.bincount(indexes, minlength=lines.height) > 0
+        is_matched = np.zeros(lines.height, dtype=bool)
+        # A line with no location may go to every partition, so a chain's are routed a block at a time.
+        copies = len(plan.partitions) if plan.config.locations and lines["location"].has_nulls() else 1
+        for block in blocks(lines.height, max(_MOST_COPIES // copies, 1)):
+            indexes, partitions = directory.holding(lines[block])
+            is_matched[block][indexes] = True
+            is_wanted = wanted[block][indexes]
+            router.send(lines[block], indexes[is_wanted], partitions[is_wanted])
         usable += int(
             (is_matched & (lines["quantity"].is_not_null().to_numpy() if "quantity" in lines else True)).sum()
         )
