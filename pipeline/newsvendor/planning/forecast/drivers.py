@@ -68,7 +68,8 @@ def given_drivers(
                 np.divide(sums, counts, out=values[: len(periods), index], where=counts > 0)
 
     every = np.arange(len(owner))
-    lay(sold, np.searchsorted(owner, sold[OWNER].to_numpy()), len(owner), every, config.calendar.numbers)
+    if any(each.in_history for each in config.drivers):
+        lay(sold, np.searchsorted(owner, sold[OWNER].to_numpy()), len(owner), every, config.calendar.numbers)
     if (general := config.general_drivers) is not None:
         everywhere = general.filter(pl.col("location").is_null())
         locations = rows["location"].gather(owner).fill_null("")
