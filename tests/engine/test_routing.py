@@ -40,11 +40,7 @@ def test_a_driver_for_all_locations_equals_a_line_for_each(monkeypatch):
     own = general.tail(1).with_columns(promotion=0.0, location=pl.lit("south"))
     spelt_out = general.join(shops, how="cross").join(own, on=["sku", "date", "location"], how="anti")
     skus = shops.join(items(3).reverse(), how="cross")
-    short, long = (
-        solved(
-            skus, history, tables={"drivers": pl.concat([lines, own], how="diagonal")}, rows=5, drivers=["promotion"]
-        )
-        for lines in (general, spelt_out)
-    )
+    tables = ({"drivers": pl.concat([lines, own], how="diagonal")} for lines in (general, spelt_out))
+    short, long = (solved(skus, history, tables=each, rows=5, drivers=["promotion"]) for each in tables)
     assert_frame_equal(short.demand_factors, long.demand_factors, check_exact=True)
     assert short.demand_factors.filter(factor="promotion")["quantity"].abs().max() > 10

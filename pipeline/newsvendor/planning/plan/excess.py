@@ -33,7 +33,8 @@ def periods_to_sell(outlook: Outlook, units: Floats) -> Floats:
     time = np.zeros_like(wanted)
     for step in _HALVINGS:
         time += step * (outlook.mean_until(time + step - outlook.lead) < wanted)
-    return np.round(np.where(time < _HALVINGS[0], time, np.nan)[:, 0], 2)
+    found: Floats = np.where(time < _HALVINGS[0], time, np.nan)[:, 0]
+    return np.round(found, 2)
 
 
 @ignore_float_errors
