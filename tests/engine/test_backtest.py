@@ -104,4 +104,4 @@ def test_tonights_stock_is_not_given_free_to_every_past_period(tmp_path):
 def test_it_says_that_no_delivery_is_late(tmp_path, capsys):
     terms = {"lead_periods": 1, "lead_periods_std": 0.5, "shelf_periods": 4}
     backtest(tmp_path, sales().filter(sku="s0"), [ROWS[0] | terms], periods=4)
-    assert "delivers every order on time" in capsys.readouterr().err
+    assert "delivers every order on time" in " ".join(capsys.readouterr().out.split())

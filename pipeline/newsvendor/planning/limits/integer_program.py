@@ -1,20 +1,33 @@
 """Solves limits that overlap as an integer program, where shadow prices leave a gap."""
 
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
 
-from newsvendor.common.arrays import TINY, Flags, Floats, Ints
+from newsvendor.common.arrays import TINY, Flags, Floats, Ints, sum_by_row
 from newsvendor.planning.limits.problem import Problem
 
-# These are shares of the objective. The cost of a waived minimum can inflate that, and so needs the smaller.
-_GAP = 3e-4
-_EXACT_GAP = 1e-6
-# These limit work and not time, so that results repeat.
-_MOST_NODES = 500
-_MOST_EXACT_NODES = 20_000
 _ROUNDING = 1e-9
+_ROOM = 0.003  # as a share of a limit
+
+
+class _Effort(NamedTuple):
+    gap: float  # as a share of the objective
+    most_nodes: int  # This limits work and not time, so that results repeat.
+    has_whole_picks: bool = True
+
+
+_EXACT = _Effort(1e-6, 20_000)
+_USUAL = _Effort(3e-4, 500)
+_ROUGH = _Effort(2e-3, 500, has_whole_picks=False)
+
+
+class _Found(NamedTuple):
+    picks: Ints
+    quantity: Floats
+    bound: float
 
 
 class TierRanges(NamedTuple):
@@ -72,6 +85,23 @@ def integer_picks(
     problem: Problem, tiers: TierRanges | None = None, *, exactly: bool = False
 ) -> tuple[Ints | None, float]:
     """Return the picks that HiGHS finds for groups that overlap, and its bound on profit after fees."""
+    found = _solved(problem, tiers, _EXACT if exactly else _USUAL)
+    return (found.picks, found.bound) if found else (None, np.inf)
+
+
+def rough_orders(problem: Problem) -> Floats | None:
+    """Return the best orders if each SKU could take any blend of its candidates.
+
+    A group still either orders or doesn't. The orders keep a little inside each limit, which leaves room to round them.
+    """
+    terms = problem.terms
+    low, free_from = (each * (1 + _ROOM) for each in (terms.minimum, terms.free_from))
+    terms = replace(terms, minimum=low, maximum=terms.maximum * (1 - _ROOM), free_from=free_from)
+    found = _solved(replace(problem, terms=terms), None, _ROUGH)
+    return found.quantity if found else None
+
+
+def _solved(problem: Problem, tiers: TierRanges | None, effort: _Effort) -> _Found | None:
     candidates = problem.candidates
     terms = problem.terms
     is_blended, is_implied = (each & (tiers is None) for each in _blends(problem))
@@ -130,19 +160,22 @@ def integer_picks(
     largest = np.abs(np.where(np.isfinite(candidates.profit), candidates.profit, 0)).max(axis=1)
     waiver_cost = largest.sum() * 2 + fee.sum() + 1  # so high that a minimum is waived only as a last resort
     last_picks = np.full(skus, candidates.profit.shape[1] - 1)
+    are_whole_picks = np.append(~is_blended[owner], np.ones(skus, dtype=bool)) & effort.has_whole_picks
     found, least_cost = _minimize(
         cost=np.concatenate([-profit, np.zeros(skus), fee, -fee, np.full(count, waiver_cost), np.zeros(flags)]),
         most=np.concatenate([np.ones(variables), last_picks, np.ones(count), can_go_free, is_forced, np.ones(flags)]),
-        is_whole=np.concatenate([~is_blended[owner], np.ones(skus + 3 * count + flags, dtype=bool)]),
+        is_whole=np.concatenate([are_whole_picks, np.ones(3 * count + flags, dtype=bool)]),
         matrix=sparse.block_array([blocks for blocks, _, _ in rules], format="csc"),
         ranges=(low, high),
-        gap=_EXACT_GAP if exactly or is_forced.any() else _GAP,
-        most_nodes=_MOST_EXACT_NODES if exactly else _MOST_NODES,
+        # The cost of a waived minimum inflates the objective, and so needs the smallest gap.
+        gap=_EXACT.gap if is_forced.any() else effort.gap,
+        most_nodes=effort.most_nodes,
     )
     if found is None:
-        return None, np.inf
+        return None
     picks, of_groups = np.split(np.rint(found[variables:]).astype(np.int64), [skus])
-    return picks, float(waiver_cost * of_groups[2 * count : 3 * count].sum() - least_cost)
+    quantity = sum_by_row(owner, found[:variables] * candidates.quantity[owner, candidate], skus)
+    return _Found(picks, quantity, float(waiver_cost * of_groups[2 * count : 3 * count].sum() - least_cost))
 
 
 def _minimize(

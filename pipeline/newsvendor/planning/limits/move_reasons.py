@@ -7,12 +7,14 @@ from newsvendor.common.arrays import Flags
 from newsvendor.common.wording import listed
 from newsvendor.planning.analysis.moves import CAUSES, OFF, budget_named
 from newsvendor.planning.limits.problem import Layer
+from newsvendor.planning.limits.solver import MOST_ROUGH_SKUS
 from newsvendor.schemas.rule_kinds import shown
 
 # Columns of a batch's groups.
 FORCED_LOSS = "forced_loss"  # the expected loss of a group that can't be dropped, and so is topped up to its minimum
 # The group was dropped because of its fee, although its goods keep and are running out.
 EMPTIES_SHELF = "empties_shelf"
+IN_DOUBT = "in_doubt"  # The group was dropped by a search that may have missed much better orders.
 LEAST_LOSS = 0.005  # If ordering would lose less than this, the group must have been dropped because of another limit.
 
 
@@ -30,6 +32,12 @@ def costly_group_notices(groups: pl.DataFrame) -> list[str]:
             f"Nothing is ordered from {listed(emptied['name'].unique(maintain_order=True).to_list())}, though goods "
             "that keep are running out. No order would earn back the fee, so check that. With "
             "choose_cycle = false, try a longer cover."
+        )
+    if (doubtful := groups.filter(IN_DOUBT)).height:
+        notices.append(
+            f"Nothing is ordered from {listed(doubtful['name'].unique(maintain_order=True).to_list())}, but other "
+            f"orders might earn up to {doubtful.unique('problem')['gap'].sum():,.2f} more. The limits link over "
+            f"{MOST_ROUGH_SKUS:,} SKUs, too many for a full search. Give each supplier a budget of its own."
         )
     return notices
 

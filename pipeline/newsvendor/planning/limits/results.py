@@ -12,7 +12,7 @@ from newsvendor.planning.analysis.solution import Solution, with_fixed_orders
 from newsvendor.planning.limits.allowed_orders import with_tabled_profits
 from newsvendor.planning.limits.frontier import frontier_table, spending_levels
 from newsvendor.planning.limits.group_breaks import DiscountTiers, TieredProblem
-from newsvendor.planning.limits.move_reasons import EMPTIES_SHELF, FORCED_LOSS, LEAST_LOSS, causes_of
+from newsvendor.planning.limits.move_reasons import EMPTIES_SHELF, FORCED_LOSS, IN_DOUBT, LEAST_LOSS, causes_of
 from newsvendor.planning.limits.order_columns import DECISION, FIGURES
 from newsvendor.planning.limits.problem import NO_TERMS, Layer, LimitTerms, picked
 from newsvendor.planning.limits.solver import Solver
@@ -150,6 +150,7 @@ def solve_batch(solution: Solution, members: pl.DataFrame, groups: pl.DataFrame)
     figures = {
         FORCED_LOSS: np.where(is_forced & (summed(own_reported) >= 0), -summed(best.reported), 0),
         EMPTIES_SHELF: is_dropped & (terms.fee > 0) & (summed(running_out * own) > 0),
+        IN_DOUBT: is_dropped & solver.is_unsettled()[problem.component_of_group],
         "fee_paid": terms.fees(total, orders),
         "status": np.select(list(statuses.values()), list(statuses), "slack"),
         "gap": np.maximum(solver.bound - solver.profit, 0)[problem.component_of_group],
@@ -182,7 +183,7 @@ def solve_batch(solution: Solution, members: pl.DataFrame, groups: pl.DataFrame)
     limits = present.filter(pl.col("line").is_not_null(), ~pl.col("is_break"))
     return BatchResult(
         decisions[rows].hstack(causes),
-        LIMIT_RESULTS.conform(limits, "number", FORCED_LOSS, EMPTIES_SHELF),
+        LIMIT_RESULTS.conform(limits, "number", FORCED_LOSS, EMPTIES_SHELF, IN_DOUBT),
         present.filter("is_break"),
         *_budget_tables(present, solver, own_reported),
     )

@@ -15,6 +15,7 @@ _REPAIR_ROUNDS = 25
 _MOST_RELAXATIONS = 60
 _POLISHING_ROUNDS = 12
 _FIRST_STEP = 0.06  # as a share of the price
+_NEARLY = 0.98  # of a total that earns free delivery
 
 
 class Search(NamedTuple):
@@ -93,6 +94,16 @@ def search(problem: Problem, price: Floats) -> Search:
         if sweep and np.allclose(price, before, rtol=1e-3, atol=0):
             break
     return Search(_within_limits(problem, picks, mode), price)
+
+
+def repaired(problem: Problem, picks: Ints) -> Ints:
+    """Return picks within the limits, from picks that nearly are. Each group keeps its mode if it can."""
+    found = problem.candidates.at(picks)
+    total, orders = problem.totals(found.quantity, found.spend)
+    terms = problem.terms
+    is_off = ~orders & np.isfinite(lowest_totals(terms)[OFF])
+    is_free = (terms.fee > 0) & (total >= _NEARLY * terms.free_from)
+    return _within_limits(problem, picks, np.select([is_off, is_free], [OFF, FREE], PAYING))
 
 
 def _within_limits(problem: Problem, picks: Ints, mode: Ints) -> Ints:
