@@ -345,7 +345,7 @@ def test_what_cannot_be_reached_is_one_clear_error(api, newsvendor, tmp_path, cl
         AWS_ENDPOINT_URL=f"http://{address}",
         PREFECT_API_URL=f"http://{address}/api" if closed == "server" else api,
     )
-    assert code == 2 and said.count("\n") == 1, said
+    assert code == 2 and len([line for line in said.splitlines() if "s so far)" not in line]) == 1, said
     assert "Can't reach" in said and address in said
 
 

@@ -196,7 +196,8 @@ class Solver:
 
     def is_unsettled(self) -> Flags:
         """Flag the components that are far from their bound, and were too large for `_choose_groups`."""
-        return (self.sizes > MOST_ROUGH_SKUS) & ~self.is_single & self.has_gap(shortlist.WIDE_GAP)
+        is_large: Flags = self.sizes > MOST_ROUGH_SKUS
+        return is_large & ~self.is_single & self.has_gap(shortlist.WIDE_GAP)
 
     def _solve_small(self, wanted: Flags) -> Flags:
         """Solve the small components with several groups over every allowed order, and return which those are."""
