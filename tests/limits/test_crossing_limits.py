@@ -7,7 +7,7 @@ from scipy import optimize, sparse, stats
 
 import newsvendor
 from newsvendor.data.generator import normal_skus
-from newsvendor.planning.limits import solver
+from newsvendor.planning.limits import group_choice
 
 SUPPLIERS, BUDGETS = 8, 20
 
@@ -61,7 +61,7 @@ def test_the_right_suppliers_are_dropped():
 
 
 def test_a_wide_gap_that_is_too_large_to_search_gets_a_warning(monkeypatch):
-    monkeypatch.setattr(solver, "MOST_ROUGH_SKUS", 100)
+    monkeypatch.setattr(group_choice, "_MOST_SKUS", 100)
     skus, limits = crossed(400)
-    with pytest.warns(UserWarning, match="too many for a full search"):
+    with pytest.warns(UserWarning, match="too many SKUs for a full search"):
         newsvendor.solve(skus, **limits)

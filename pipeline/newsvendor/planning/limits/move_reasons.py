@@ -7,7 +7,6 @@ from newsvendor.common.arrays import Flags
 from newsvendor.common.wording import listed
 from newsvendor.planning.analysis.moves import CAUSES, OFF, budget_named
 from newsvendor.planning.limits.problem import Layer
-from newsvendor.planning.limits.solver import MOST_ROUGH_SKUS
 from newsvendor.schemas.rule_kinds import shown
 
 # Columns of a batch's groups.
@@ -36,8 +35,8 @@ def costly_group_notices(groups: pl.DataFrame) -> list[str]:
     if (doubtful := groups.filter(IN_DOUBT)).height:
         notices.append(
             f"Nothing is ordered from {listed(doubtful['name'].unique(maintain_order=True).to_list())}, but other "
-            f"orders might earn up to {doubtful.unique('problem')['gap'].sum():,.2f} more. The limits link over "
-            f"{MOST_ROUGH_SKUS:,} SKUs, too many for a full search. Give each supplier a budget of its own."
+            f"orders might earn up to {doubtful.unique('problem')['gap'].sum():,.2f} more. The limits link "
+            "too many SKUs for a full search. Use groups that overlap less, such as a budget for each supplier."
         )
     return notices
 

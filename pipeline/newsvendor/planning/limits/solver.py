@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from newsvendor.common.arrays import Flags, Floats, Ints, ratio
-from newsvendor.planning.limits import integer_program, knapsack, search, shortlist
+from newsvendor.planning.limits import group_choice, integer_program, knapsack, search, shortlist
 from newsvendor.planning.limits.allowed_orders import AllowedOrders
 from newsvendor.planning.limits.pricing import FREE, OFF, PAYING, fit, lowest_totals, modes_of
 from newsvendor.planning.limits.problem import Candidates, Layer, LimitTerms, Problem, picked
@@ -20,11 +20,9 @@ _NEARBY = np.arange(-6, 7)
 # Gaps that are worth more work, as a share of profit.
 _SINGLE_GAP = 5e-5
 _OVERLAPPING_GAP = 1e-3
-_DOUBTFUL_GAP = 0.01
 _FRONTIER_GAP = 1.5e-3
 _LEAST_GAIN = 3e-4  # as a share of profit: a round that gains less isn't repeated
 _MOST_KNAPSACK_SKUS = 1_000
-MOST_ROUGH_SKUS = 10_000
 _FEW_SKUS = 60
 _TINY_SKUS = 20
 _EVERY_ORDER = 5_000  # the most orders of one SKU that are all listed in a small component
@@ -167,7 +165,7 @@ class Solver:
             bound, by_mode = search.bound(problem, self.price, allowed, rows)
             self.bound[wanted] = np.minimum(self.bound, bound)[wanted]
             if spacing == _SPACINGS[0]:
-                self._choose_groups(wanted & ~self.is_single & self.has_gap(_DOUBTFUL_GAP))
+                self._choose_groups(wanted & ~self.is_single & self.has_gap(group_choice.LEAST_GAP))
             before = self.profit.copy()
             is_promising = self.is_single | has_moved | self.has_gap(shortlist.WIDE_GAP)
             self._settle(wanted & self.has_gap() & is_promising, spacing, by_mode)
@@ -178,26 +176,17 @@ class Solver:
             wanted &= self.has_gap() & (has_moved | (self.problem.by_component(is_coarse.astype(np.float64)) > 0))
 
     def _choose_groups(self, wanted: Flags) -> None:
-        """Choose which groups order, by an integer program in which the SKUs' orders needn't be whole.
-
-        Shadow prices swing where one group's minimum is a large part of a budget, and then drop too many groups.
-        """
+        """Let an integer program choose which groups order, in the wanted components that are within its reach."""
         whole = self.problem
-        has_modes = np.bincount(whole.component_of_group, np.isfinite(lowest_totals(whole.terms)[OFF])) > 0
-        rows = np.flatnonzero((wanted & has_modes & (self.sizes <= MOST_ROUGH_SKUS))[whole.component])
+        rows = np.flatnonzero((wanted & group_choice.is_within_reach(whole, self.sizes))[whole.component])
         for own in (rows[each] for each in indices_by_value(whole.component[rows])):
-            if (rough := integer_program.rough_orders(whole.take(own))) is None:
-                continue
-            orders = rough.round(6)[:, None]
-            near = orders + np.maximum(self.allowed.pack[own, None], orders * _SPACINGS[0]) * _NEARBY
-            one = replace(whole.take(own), candidates=self.allowed.candidates(own, _FIRST_WIDTH, orders, near))
-            picks = np.abs(one.candidates.quantity - orders).argmin(axis=1)
-            self._keep_best(one, own, search.repaired(one, picks))
+            if found := group_choice.chosen_picks(whole.take(own), self.allowed, own):
+                self._keep_best(found[0], own, found[1])
 
     def is_unsettled(self) -> Flags:
-        """Flag the components that are far from their bound, and were too large for `_choose_groups`."""
-        is_large: Flags = self.sizes > MOST_ROUGH_SKUS
-        return is_large & ~self.is_single & self.has_gap(shortlist.WIDE_GAP)
+        """Flag the components that are far from their bound, and were beyond the reach of `_choose_groups`."""
+        is_beyond = ~group_choice.is_within_reach(self.problem, self.sizes)
+        return is_beyond & ~self.is_single & self.has_gap(group_choice.UNSETTLED_GAP)
 
     def _solve_small(self, wanted: Flags) -> Flags:
         """Solve the small components with several groups over every allowed order, and return which those are."""
