@@ -185,7 +185,7 @@ class Solver:
 
     def is_unsettled(self) -> Flags:
         """Flag the components that are far from their bound, and were beyond the reach of `_choose_groups`."""
-        is_beyond = ~group_choice.is_within_reach(self.problem, self.sizes)
+        is_beyond: Flags = ~group_choice.is_within_reach(self.problem, self.sizes)
         return is_beyond & ~self.is_single & self.has_gap(group_choice.UNSETTLED_GAP)
 
     def _solve_small(self, wanted: Flags) -> Flags:
