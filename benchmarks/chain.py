@@ -90,7 +90,7 @@ def chain_tables(stores: int, items: int, days: int) -> dict[str, pl.DataFrame]:
 def _usual_night() -> tuple[Cost, object]:
     """Return the cost and the totals of the night that the others are compared with."""
     with tempfile.TemporaryDirectory() as folder:
-        cost = run_cost(write_input(Path(folder), SETTINGS, **chain_tables(STORES, ITEMS, DAYS)))
+        cost = run_cost(write_input(Path(folder), SETTINGS, **chain_tables(STORES, ITEMS, DAYS)), 2)
         return cost, newsvendor.open_run(Path(folder) / "out").manifest["totals"]
 
 

@@ -13,6 +13,7 @@ STYLES = 25
 _SIZES = pl.DataFrame({"size": ["XS", "S", "M", "L", "XL"], "size_share": [0.1, 0.2, 0.32, 0.25, 0.13]})
 _STORES = pl.DataFrame({"location": ["North", "South", "Online"], "store_share": [0.33, 0.22, 0.45]})
 _STEPS = pl.DataFrame({"markdown_plan": "sale", "discount": [0.25, 0.5], "extra_demand": [0.15, 0.25]})
+_SETTINGS = '[risk]\ncorrelation = 0.3\nby = "style"\n'
 _SECOND_ORDER = ("second_unit_cost", "share_before_order", "signal_correlation")
 
 
@@ -51,11 +52,11 @@ def _lines() -> pl.DataFrame:
 
 def seasons_buy(folder: Path) -> Iterator[Line]:
     skus = _lines()
-    plain = run_cost(write_input(folder, skus=skus.drop(_SECOND_ORDER), markdown_steps=_STEPS), 2)
+    plain = run_cost(write_input(folder, _SETTINGS, skus=skus.drop(_SECOND_ORDER), markdown_steps=_STEPS), 2)
     by_style = {"group_by": "style", "measure": "units"}
     source = write_input(
         folder,
-        '[risk]\ncorrelation = 0.3\nby = "style"\n',
+        _SETTINGS,
         skus=skus.with_columns(budget_group=pl.lit("season")),
         markdown_steps=_STEPS,
         shared_limits=pl.DataFrame(by_style | {"minimum": [200.0]}),
@@ -65,5 +66,5 @@ def seasons_buy(folder: Path) -> Iterator[Line]:
     ours, result = run_cost(source, 2), newsvendor.open_run(folder / "out")
     assert result.policies.height == skus.height and result.budgets["status"].item() == "binding"
     assert result.policies["expected_second_order"].sum() > 0 and result.policies["group_discount"].sum() > 0
-    work = f"A season's buy: {skus.height} lines with second orders, group breaks, minimums, a budget and `[risk]`"
+    work = f"A season's buy: {skus.height} lines with second orders, group breaks, minimums and a budget"
     yield compared(work, ours, "only markdowns", plain.seconds, 3)

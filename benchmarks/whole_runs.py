@@ -36,18 +36,18 @@ def normal_run(folder: Path) -> Iterator[Line]:
     skus = normal_skus(ROWS)
     plain = run_cost(write_input(folder, skus=skus), 2)
     yield compared("500k normal rows, all tables", plain, "writing alone", _writing_seconds(folder), 3)
-    risk = run_cost(write_input(folder, "[risk]", skus=skus))
+    risk = run_cost(write_input(folder, "[risk]", skus=skus), 2)
     yield compared("the same with `[risk]`", risk, "without", plain.seconds, 1.5)
 
 
 def mixed_run(folder: Path) -> Iterator[Line]:
-    ours = run_cost(write_input(folder, **mixed_portfolio(ROWS)._asdict()))
+    ours = run_cost(write_input(folder, **mixed_portfolio(ROWS)._asdict()), 2)
     yield compared("500k rows of every model mixed, all tables", ours, "writing alone", _writing_seconds(folder), 8)
 
 
 def scale(folder: Path) -> Iterator[Line]:
     small, large = (run_cost(write_input(folder, NO_GRIDS, skus=normal_skus(rows))) for rows in (ROWS, 10 * ROWS))
-    yield compared("5M normal rows, EVAI and grids off", large, "a tenth of the rows", small.seconds, 11)
+    yield compared("5M normal rows, EVAI and sensitivity off", large, "a tenth of the rows", small.seconds, 11)
     again = command_cost("run", folder / "in", "--out", folder / "out", "--direct")
     yield Line("the same a second night, with `changes`", str(again), "", "", "2 GiB", again.gibibytes < 2)
 
