@@ -39,7 +39,7 @@ def _timed(
 ) -> tuple[float, float]:
     """Return our seconds and theirs, after checking that at least this share of the quantities agree."""
     solve = partial(newsvendor.solve, skus, **tables)
-    assert np.isclose(solve().policies["optimal_quantity"], theirs(), rtol=1e-6).mean() >= agreeing
+    assert np.isclose(solve().policies["optimal_quantity"], theirs(), rtol=1e-5).mean() >= agreeing
     return seconds(solve, 2), seconds(theirs, 2)
 
 

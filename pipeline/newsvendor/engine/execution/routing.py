@@ -78,7 +78,9 @@ class Router:
         """Send the line at each of `indexes` to the corresponding one of `partitions`."""
         counts = np.bincount(partitions)
         holders = np.flatnonzero(counts)
-        shares = np.split(indexes[np.argsort(partitions, kind="stable")], np.cumsum(counts[holders]))[:-1]
+        # NumPy sorts the smallest types by radix, which is several times as fast.
+        order = np.argsort(partitions.astype(np.min_scalar_type(len(counts))), kind="stable")
+        shares = np.split(indexes[order], np.cumsum(counts[holders]))[:-1]
         for partition, share in zip(holders.tolist(), shares, strict=True):
             self._waiting.setdefault(partition, []).append((lines, share))
         # String columns take 16 bytes a value, which polars doesn't count.

@@ -69,7 +69,7 @@ _WORTH_PROCESSES = 20_000  # rows with mixed features, below which workers take 
 _WORTH_WITH_HISTORY = 5_000  # A forecast steps through time in many small calls, which threads take in turns.
 _LINES_WRITTEN = 1_500_000  # by one partition, over all tables: about 200 MB in memory
 # The memory that a SKU's demand from a side table takes, counted in such lines. A history spans a few years.
-_LINES_OF_DEMAND = {"day": 500, "week": 220, "month": 150}
+_LINES_OF_DEMAND = {"day": 1_000, "week": 220, "month": 150}
 
 
 @dataclass
