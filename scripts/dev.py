@@ -5,7 +5,7 @@ quick      run the tests that are not marked slow, in a minute or two; further a
 test       run all the tests; further arguments go to pytest
 lint       run ruff, mypy and import-linter
 prepare    only install what test and lint need, with uv, which is quicker than pip but ignores pip's settings
-benchmark  measure speed and memory, in about a quarter of an hour; further arguments name the benchmarks
+benchmark  measure speed and memory, in about ten minutes; further arguments name the benchmarks
 """
 
 import hashlib
