@@ -63,5 +63,5 @@ def test_the_right_suppliers_are_dropped():
 def test_a_wide_gap_that_is_too_large_to_search_gets_a_warning(monkeypatch):
     monkeypatch.setattr(group_choice, "_MOST_SKUS", 100)
     skus, limits = crossed(400)
-    with pytest.warns(UserWarning, match="too many SKUs for a full search"):
+    with pytest.warns(UserWarning, match="too much for a full search"):
         newsvendor.solve(skus, **limits)

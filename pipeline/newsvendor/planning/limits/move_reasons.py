@@ -35,8 +35,8 @@ def costly_group_notices(groups: pl.DataFrame) -> list[str]:
     if (doubtful := groups.filter(IN_DOUBT)).height:
         notices.append(
             f"Nothing is ordered from {listed(doubtful['name'].unique(maintain_order=True).to_list())}, but other "
-            f"orders might earn up to {doubtful.unique('problem')['gap'].sum():,.2f} more. The limits link "
-            "too many SKUs for a full search. Use groups that overlap less, such as a budget for each supplier."
+            f"orders might earn up to {doubtful.unique('problem')['gap'].sum():,.2f} more. The limits overlap "
+            "too much for a full search. Use groups that cross less, such as a budget for each supplier."
         )
     return notices
 
