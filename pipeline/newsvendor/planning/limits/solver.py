@@ -185,8 +185,8 @@ class Solver:
 
     def is_unsettled(self) -> Flags:
         """Flag the components that are far from their bound, and were beyond the reach of `_choose_groups`."""
-        is_beyond: Flags = ~group_choice.is_within_reach(self.problem, self.sizes)
-        return is_beyond & ~self.is_single & self.has_gap(group_choice.UNSETTLED_GAP)
+        is_beyond: Flags = ~self.is_single & ~group_choice.is_within_reach(self.problem, self.sizes)
+        return is_beyond & self.has_gap(group_choice.UNSETTLED_GAP)
 
     def _solve_small(self, wanted: Flags) -> Flags:
         """Solve the small components with several groups over every allowed order, and return which those are."""
