@@ -69,7 +69,7 @@ class Router:
     def __init__(self, scratch: Scratch, kind: str, partitions: int) -> None:
         self._scratch = scratch
         self._kind = kind
-        # Each partition waits for some lines of each frame, which are copied only as they are written.
+        # By partition, these are frames and the indexes of its lines in each. Lines are copied only when written.
         self._waiting: dict[int, list[tuple[pl.DataFrame, Ints]]] = {}
         self._waiting_bytes = 0.0
         self._chunks = [0] * partitions
@@ -80,17 +80,17 @@ class Router:
         holders = np.flatnonzero(counts)
         # NumPy sorts the smallest types by radix, which is several times as fast.
         order = np.argsort(partitions.astype(np.min_scalar_type(len(counts))), kind="stable")
-        shares = np.split(indexes[order], np.cumsum(counts[holders]))[:-1]
-        for partition, share in zip(holders.tolist(), shares, strict=True):
-            self._waiting.setdefault(partition, []).append((lines, share))
+        by_partition = np.split(indexes[order], np.cumsum(counts[holders]))[:-1]
+        for partition, own in zip(holders.tolist(), by_partition, strict=True):
+            self._waiting.setdefault(partition, []).append((lines, own))
         # String columns take 16 bytes a value, which polars doesn't count.
         self._waiting_bytes += lines.estimated_size() + 48 * lines.height + indexes.nbytes
         if self._waiting_bytes > _BUFFER_BYTES:
             self._flush()
 
     def _flush(self) -> None:
-        for partition, shares in self._waiting.items():
-            lines = pl.concat((_at(*share) for share in shares), how="diagonal")
+        for partition, waiting in self._waiting.items():
+            lines = pl.concat((_at(frame, own) for frame, own in waiting), how="diagonal")
             self._scratch.put(chunk_name(self._kind, partition, self._chunks[partition]), lines)
             self._chunks[partition] += 1
         self._waiting = {}

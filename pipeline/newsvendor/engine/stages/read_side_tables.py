@@ -93,7 +93,7 @@ def route_lines(
         else:
             wanted = np.ones(lines.height, dtype=bool)
         is_matched = np.zeros(lines.height, dtype=bool)
-        # A line with no location may go to every partition, so a chain's are routed a block at a time.
+        # A line with no location may go to every partition, so such lines are routed a block at a time.
         copies = len(plan.partitions) if plan.config.locations and lines["location"].has_nulls() else 1
         for block in blocks(lines.height, max(_MOST_COPIES // copies, 1)):
             indexes, partitions = directory.holding(lines[block])

@@ -21,6 +21,7 @@ from newsvendor.planning.stock.late_deliveries import with_given_lateness
 from newsvendor.planning.stock.period_demand import LAST_SALE, first_days, lines_by_period, moments_of, share_on_sale
 from newsvendor.schemas.working_columns import CENSORED, OWNER, SOLVED_AS
 
+_LEAST_MEAN = 1e-9  # A lognormal demand needs a mean above 0.
 _WEEK = 7
 _MEAN, _VARIANCE, _STD = range(3)  # the figures in `Outlook.sums`
 
@@ -85,15 +86,15 @@ class Outlook(RowArrays):
         return self._summed(_MEAN, periods) - self._summed(_MEAN, 0 * self.lead)
 
     def mean_until(self, periods: Floats) -> Floats:
-        """Return the mean of `until`, which is never quite 0."""
-        return np.maximum(self._summed(_MEAN, periods), 1e-9)
+        """Return the mean demand from the start until so many periods after the order arrives."""
+        return np.maximum(self._summed(_MEAN, periods), _LEAST_MEAN)
 
     def until(self, periods: Floats) -> Lognormal:
         """Return the demand from the start until so many periods after the order arrives."""
         mean, variance, std = (self._summed(figure, periods) for figure in (_MEAN, _VARIANCE, _STD))
         rate = mean / np.maximum(self.lead + periods, 1)
         variance = (1 - self.correlation) * variance + self.correlation * std**2 + self.lead_variance * rate**2
-        mean = np.maximum(mean, 1e-9)
+        mean = np.maximum(mean, _LEAST_MEAN)
         return Lognormal(mean, np.maximum(np.sqrt(variance.clip(0)), 1e-9 * mean))
 
 
