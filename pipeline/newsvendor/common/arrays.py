@@ -127,3 +127,9 @@ def tidy(values: Floats, digits: int = 14) -> Floats:
     ordinary = (values > 1e-8) & (values < 10.0**digits)
     power = 10.0 ** (digits - 1 - np.floor(np.log10(np.where(ordinary, values, 1.0))))
     return np.where(ordinary, np.rint(values * power) / power, values)
+
+
+def indices_by_value(numbers: Ints) -> list[Ints]:
+    """Return the indices that hold each distinct number."""
+    order = np.argsort(numbers, kind="stable")
+    return np.split(order, np.flatnonzero(np.diff(numbers[order])) + 1) if len(order) else []

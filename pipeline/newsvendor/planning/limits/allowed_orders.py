@@ -20,6 +20,7 @@ from newsvendor.planning.portfolio.columns import numbers
 _BREAKS_OFFERED = 6
 _LEAST_COST_SHARE = 0.01  # keeps `top` finite where an early discount could take the whole cost
 _TIE_BREAK = 1e-7  # This tiny weight on a timed purchase's gains only breaks ties between otherwise equal top-ups.
+_NEARBY = np.arange(-6, 7)
 _GOLDEN = (5**0.5 - 1) / 2
 _GOLDEN_ROUNDS = 40
 
@@ -144,6 +145,10 @@ class AllowedOrders:
     def lists_all(self, rows: Ints, width: int) -> Flags:
         """Return whether this many candidates include every order that could be best."""
         return self.fixed[rows] | (np.minimum(self.top, self.high)[rows] <= (width - 1) * self.pack[rows])
+
+    def around(self, rows: Ints, quantity: Floats, step: Floats) -> Floats:
+        """Return each SKU's quantity and a few on each side of it, a step apart. A step is at least a pack."""
+        return quantity[:, None] + np.maximum(self.pack[rows], step)[:, None] * _NEARBY
 
     def candidates(
         self, rows: Ints, width: int, at_most: Floats, at_least: Floats, *, is_slack: Flags | None = None

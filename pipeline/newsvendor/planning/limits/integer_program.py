@@ -10,7 +10,7 @@ from newsvendor.common.arrays import TINY, Flags, Floats, Ints, sum_by_row
 from newsvendor.planning.limits.problem import Problem
 
 _ROUNDING = 1e-9
-_ROOM = 0.003  # as a share of a limit
+_ROOM = 0.003  # Blended orders stay inside each limit by this share of it.
 
 
 class _Effort(NamedTuple):
@@ -21,7 +21,7 @@ class _Effort(NamedTuple):
 
 _EXACT = _Effort(1e-6, 20_000)
 _USUAL = _Effort(3e-4, 500)
-_ROUGH = _Effort(2e-3, 500, has_whole_picks=False)
+_BLENDED = _Effort(2e-3, 500, has_whole_picks=False)
 
 
 class _Found(NamedTuple):
@@ -89,7 +89,7 @@ def integer_picks(
     return (found.picks, found.bound) if found else (None, np.inf)
 
 
-def rough_orders(problem: Problem) -> Floats | None:
+def blended_orders(problem: Problem) -> Floats | None:
     """Return the best orders if each SKU could take any blend of its candidates.
 
     A group still either orders or doesn't. The orders keep a little inside each limit, which leaves room to round them.
@@ -97,7 +97,7 @@ def rough_orders(problem: Problem) -> Floats | None:
     terms = problem.terms
     low, free_from = (each * (1 + _ROOM) for each in (terms.minimum, terms.free_from))
     terms = replace(terms, minimum=low, maximum=terms.maximum * (1 - _ROOM), free_from=free_from)
-    found = _solved(replace(problem, terms=terms), None, _ROUGH)
+    found = _solved(replace(problem, terms=terms), None, _BLENDED)
     return found.quantity if found else None
 
 

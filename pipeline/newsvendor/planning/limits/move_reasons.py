@@ -36,7 +36,7 @@ def costly_group_notices(groups: pl.DataFrame) -> list[str]:
         notices.append(
             f"Nothing is ordered from {listed(doubtful['name'].unique(maintain_order=True).to_list())}, but other "
             f"orders might earn up to {doubtful.unique('problem')['gap'].sum():,.2f} more. The limits overlap "
-            "too much for a full search. Use groups that cross less, such as a budget for each supplier."
+            "too much for a full search. Use groups that overlap less, such as a budget for each supplier."
         )
     return notices
 

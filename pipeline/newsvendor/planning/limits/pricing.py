@@ -67,9 +67,8 @@ def fit(value: Floats, bounds: Bounds) -> PricedPicks:
 
 def lowest_totals(terms: LimitTerms) -> Floats:
     """Return the least total by mode and group, which is infinite for a mode that the group doesn't have."""
-    has_modes = (terms.minimum > 0) | (terms.fee > 0)
     free = np.where(terms.fee > 0, np.maximum(terms.minimum, terms.free_from), np.inf)
-    return np.array([np.where(has_modes, 0, np.inf), terms.minimum, free])
+    return np.array([np.where(terms.has_modes, 0, np.inf), terms.minimum, free])
 
 
 class Modes(NamedTuple):

@@ -31,6 +31,10 @@ class Candidates(RowArrays):
     def at(self, picks: Ints) -> Candidates:
         return self._mapped(lambda matrix: picked(matrix, picks))
 
+    def nearest(self, quantity: Floats) -> Ints:
+        """Return each SKU's candidate that is closest to this quantity."""
+        return np.asarray(np.abs(self.quantity - quantity[:, None]).argmin(axis=1))
+
 
 @dataclass(frozen=True)
 class LimitTerms:
@@ -48,6 +52,11 @@ class LimitTerms:
         given = {name: np.append(groups[name].fill_null(blank).to_numpy(), blank) for name, blank in NO_TERMS.items()}
         is_tier = groups["is_break"].to_numpy() if "is_break" in groups else np.zeros(groups.height, dtype=bool)
         return cls(**given, is_tier=np.append(is_tier, False))
+
+    @property
+    def has_modes(self) -> Flags:
+        """Flag the groups with a minimum or a fee, which must choose whether to order at all."""
+        return (self.minimum > 0) | (self.fee > 0)
 
     def is_free(self, total: Floats) -> Flags:
         """Return where the total earns free delivery."""

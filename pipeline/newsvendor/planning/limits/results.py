@@ -123,7 +123,7 @@ def solve_batch(solution: Solution, members: pl.DataFrame, groups: pl.DataFrame)
     listed_total = problem.totals(listed, listed_spend)[0]
     discount = np.where(terms.is_tier[layers[-1].group], tiered.discounts(tier), np.nan)
     summed = problem.over_layers
-    is_dropped = ~orders & (own_total > 0) & ((terms.minimum > 0) | (terms.fee > 0))
+    is_dropped = ~orders & (own_total > 0) & terms.has_modes
     goes_free = (terms.fee > 0) & terms.is_free(total)
     goes_free &= ~terms.is_free(own_total) | (solver.price < 0)
     is_raised = goes_free | (terms.is_short(own_total) & (total > own_total)) | (solver.price < 0)
@@ -141,7 +141,7 @@ def solve_batch(solution: Solution, members: pl.DataFrame, groups: pl.DataFrame)
         "over_limit": terms.is_over(total),
         "below_minimum": terms.is_short(total),
         "dropped": is_dropped,
-        "not_due": is_waiting & ~orders & ((terms.minimum > 0) | (terms.fee > 0)),
+        "not_due": is_waiting & ~orders & terms.has_modes,
         "binding": is_raised | is_cut | terms.is_over(own_total),
     }
     must_order = summed(problem.must_order(problem.candidates.profit)) > 0
@@ -150,7 +150,7 @@ def solve_batch(solution: Solution, members: pl.DataFrame, groups: pl.DataFrame)
     figures = {
         FORCED_LOSS: np.where(is_forced & (summed(own_reported) >= 0), -summed(best.reported), 0),
         EMPTIES_SHELF: is_dropped & (terms.fee > 0) & (summed(running_out * own) > 0),
-        IN_DOUBT: is_dropped & solver.is_unsettled()[problem.component_of_group],
+        IN_DOUBT: is_dropped & solver.is_in_doubt()[problem.component_of_group],
         "fee_paid": terms.fees(total, orders),
         "status": np.select(list(statuses.values()), list(statuses), "slack"),
         "gap": np.maximum(solver.bound - solver.profit, 0)[problem.component_of_group],

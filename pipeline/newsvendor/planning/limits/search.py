@@ -15,7 +15,7 @@ _REPAIR_ROUNDS = 25
 _MOST_RELAXATIONS = 60
 _POLISHING_ROUNDS = 12
 _FIRST_STEP = 0.06  # as a share of the price
-_NEARLY = 0.98  # of a total that earns free delivery
+_NEARLY_FREE = 0.98  # A repair aims for free delivery if a group has this share of the total that earns it.
 
 
 class Search(NamedTuple):
@@ -47,7 +47,7 @@ class _PriceSteps:
     def __init__(self, problem: Problem) -> None:
         terms = problem.terms
         self._problem = problem
-        has_modes = [bool(((terms.minimum > 0) | (terms.fee > 0))[each.group].any()) for each in problem.layers]
+        has_modes = [bool(terms.has_modes[each.group].any()) for each in problem.layers]
         # With minimums in two layers, no one layer's picks show what a price would buy.
         self.indices = range(has_modes.index(True) if sum(has_modes) == 1 else 0)
         self._step = np.full(len(terms.fee), _FIRST_STEP)
@@ -101,8 +101,8 @@ def repaired(problem: Problem, picks: Ints) -> Ints:
     found = problem.candidates.at(picks)
     total, orders = problem.totals(found.quantity, found.spend)
     terms = problem.terms
-    is_off = ~orders & np.isfinite(lowest_totals(terms)[OFF])
-    is_free = (terms.fee > 0) & (total >= _NEARLY * terms.free_from)
+    is_off = ~orders & terms.has_modes
+    is_free = (terms.fee > 0) & (total >= _NEARLY_FREE * terms.free_from)
     return _within_limits(problem, picks, np.select([is_off, is_free], [OFF, FREE], PAYING))
 
 

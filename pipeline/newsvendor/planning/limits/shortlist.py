@@ -29,8 +29,7 @@ def regrets(problem: Problem, price: Floats) -> Floats:
     terms = problem.terms
     price = np.maximum(price, 0)
     found = []
-    has_modes = (terms.minimum > 0) | (terms.fee > 0)
-    with_modes = [index for index, each in enumerate(problem.layers) if has_modes[each.group].any()]
+    with_modes = [index for index, each in enumerate(problem.layers) if terms.has_modes[each.group].any()]
     for index in with_modes or [0]:
         layer = problem.layers[index]
         use = problem.uses[index]

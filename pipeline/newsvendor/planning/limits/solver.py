@@ -4,23 +4,21 @@ from dataclasses import replace
 
 import numpy as np
 
-from newsvendor.common.arrays import Flags, Floats, Ints, ratio
+from newsvendor.common.arrays import Flags, Floats, Ints, indices_by_value, ratio
 from newsvendor.planning.limits import group_choice, integer_program, knapsack, search, shortlist
 from newsvendor.planning.limits.allowed_orders import AllowedOrders
-from newsvendor.planning.limits.pricing import FREE, OFF, PAYING, fit, lowest_totals, modes_of
+from newsvendor.planning.limits.frontier import profits_within
+from newsvendor.planning.limits.pricing import FREE, OFF, PAYING, lowest_totals, modes_of
 from newsvendor.planning.limits.problem import Candidates, Layer, LimitTerms, Problem, picked
-from newsvendor.planning.limits.swaps import Bounds
 
 _FIRST_WIDTH = 16
 _FINE_WIDTH = 24
 _WIDEST = 80
 _SPACINGS = (1 / 60, 1 / 500, 1 / 4_000)  # of a SKU's order, between neighbouring candidates
 _TOP_UP_SPACINGS = (1 / 4, 1 / 16)
-_NEARBY = np.arange(-6, 7)
 # Gaps that are worth more work, as a share of profit.
 _SINGLE_GAP = 5e-5
 _OVERLAPPING_GAP = 1e-3
-_FRONTIER_GAP = 1.5e-3
 _LEAST_GAIN = 3e-4  # as a share of profit: a round that gains less isn't repeated
 _MOST_KNAPSACK_SKUS = 1_000
 _FEW_SKUS = 60
@@ -98,9 +96,7 @@ class Solver:
         """Give each SKU of these components its own order, which no search could improve on."""
         rows = np.flatnonzero(is_slack[self.problem.component])
         problem = self.problem.take(rows)
-        self._keep_best(
-            problem, rows, np.abs(problem.candidates.quantity - self.allowed.own[rows, None]).argmin(axis=1)
-        )
+        self._keep_best(problem, rows, problem.candidates.nearest(self.allowed.own[rows]))
         self.price[is_slack[problem.component_of_group]] = 0
         self.bound[is_slack] = self.profit[is_slack]
 
@@ -124,7 +120,7 @@ class Solver:
         whole = self.problem
         allowed = self.allowed
         held = self.best.quantity[rows, None]
-        step = np.maximum(allowed.pack[rows], spacing * np.maximum(held[:, 0], allowed.own[rows]))[:, None]
+        around = allowed.around(rows, held[:, 0], spacing * np.maximum(held[:, 0], allowed.own[rows]))
         total = whole.totals(self.best.quantity, self.best.spend)[0]
         terms = whole.terms
         low = np.where(terms.is_free(total), np.maximum(terms.free_from, terms.minimum), terms.minimum)
@@ -137,7 +133,7 @@ class Solver:
             more.append(ratio((terms.maximum * (1 - 1e-11) - total)[layer.group], amount, np.inf))
             less.append(ratio((total - low * (1 + 1e-11))[layer.group], amount, np.inf))
         most = np.minimum(held + np.min(more, axis=0)[:, None], allowed.top[rows, None])
-        near = np.minimum(held + step * _NEARBY, np.maximum(allowed.top[rows, None], held))
+        near = np.minimum(around, np.maximum(allowed.top[rows, None], held))
         candidates = allowed.candidates(rows, width, most, np.hstack([near, held - np.min(less, axis=0)[:, None]]))
         return replace(whole.take(rows), candidates=candidates)
 
@@ -176,17 +172,17 @@ class Solver:
             wanted &= self.has_gap() & (has_moved | (self.problem.by_component(is_coarse.astype(np.float64)) > 0))
 
     def _choose_groups(self, wanted: Flags) -> None:
-        """Let an integer program choose which groups order, in the wanted components that are within its reach."""
+        """Let an integer program choose which groups order, in the wanted components that it can solve quickly."""
         whole = self.problem
-        rows = np.flatnonzero((wanted & group_choice.is_within_reach(whole, self.sizes))[whole.component])
+        rows = np.flatnonzero((wanted & group_choice.can_choose(whole, self.sizes))[whole.component])
         for own in (rows[each] for each in indices_by_value(whole.component[rows])):
             if found := group_choice.chosen_picks(whole.take(own), self.allowed, own):
                 self._keep_best(found[0], own, found[1])
 
-    def is_unsettled(self) -> Flags:
-        """Flag the components that are far from their bound, and were beyond the reach of `_choose_groups`."""
-        is_beyond: Flags = ~self.is_single & ~group_choice.is_within_reach(self.problem, self.sizes)
-        return is_beyond & self.has_gap(group_choice.UNSETTLED_GAP)
+    def is_in_doubt(self) -> Flags:
+        """Flag the components that are far from their bound, and that `_choose_groups` had to skip."""
+        is_skipped: Flags = ~self.is_single & ~group_choice.can_choose(self.problem, self.sizes)
+        return is_skipped & self.has_gap(group_choice.DOUBTFUL_GAP)
 
     def _solve_small(self, wanted: Flags) -> Flags:
         """Solve the small components with several groups over every allowed order, and return which those are."""
@@ -218,7 +214,7 @@ class Solver:
                 continue
             problem = self._near_best(rows, spacing, width)
             is_whole = self.allowed.lists_all(rows, width)
-            picks = np.abs(problem.candidates.quantity - self.best.quantity[rows, None]).argmin(axis=1)
+            picks = problem.candidates.nearest(self.best.quantity[rows])
             regret = None
             for indices in indices_by_value(problem.component):
                 one = problem.take(indices)
@@ -277,8 +273,7 @@ class Solver:
             quantity = self.allowed.own[rows]
             own = layer.take(rows)
             for spacing in (*_TOP_UP_SPACINGS, _SPACINGS[0]):
-                step = np.maximum(self.allowed.pack[rows], spacing * quantity)[:, None]
-                near = np.minimum(quantity[:, None] + step * _NEARBY, self.allowed.top[rows, None])
+                near = np.minimum(self.allowed.around(rows, quantity, spacing * quantity), self.allowed.top[rows, None])
                 found = self.allowed.candidates(rows, _FIRST_WIDTH, near[:, :0], near)
                 problem = replace(alone.take(rows), candidates=found)
                 modes = modes_of(problem, own, problem.uses[0], found.profit)
@@ -301,7 +296,7 @@ class Solver:
             if (rows := np.flatnonzero(wanted & sized)).size:
                 problem = self._near_best(rows, 2 * _SPACINGS[0], width)
                 groups = np.unique(problem.layers[0].group)
-                profits[groups] = _profits_within(problem, levels, exactly)[groups]
+                profits[groups] = profits_within(problem, levels, exactly)[groups]
         return profits
 
 
@@ -311,29 +306,3 @@ def _is_slack(problem: Problem, allowed: AllowedOrders) -> Flags:
     is_held = problem.by_component((allowed.held != allowed.own).astype(np.float64)) > 0
     is_slack: Flags = (broken == 0) & (less_fees == 0) & ~is_held
     return is_slack
-
-
-def _profits_within(problem: Problem, levels: Floats, exactly: int) -> Floats:
-    candidates = problem.candidates
-    layer = problem.layers[0]
-    profits = np.full(levels.shape, np.nan)
-    for column, level in enumerate(levels.T):
-        bounds = Bounds(candidates.spend, layer.group, np.zeros(len(level)), np.where(np.isnan(level), np.inf, level))
-        picks, price, *_ = fit(candidates.profit, bounds)
-        priced = candidates.profit - price[layer.group, None] * candidates.spend
-        found = problem.by_group(layer, picked(candidates.profit, picks))
-        gap = problem.by_group(layer, priced.max(axis=1)) + price * level - found
-        lumpy = np.flatnonzero(np.take(gap > _FRONTIER_GAP * np.abs(found), layer.group) & (column < exactly))
-        for indices in (lumpy[each] for each in indices_by_value(layer.group[lumpy])):
-            group = layer.group[indices[0]]
-            own = candidates.take(indices)
-            better = knapsack.knapsack_picks(own.profit, own.spend, level[group], found[group])
-            picks[indices] = picks[indices] if better is None else better
-        profits[:, column] = problem.by_group(layer, picked(candidates.reported, picks)) + 0 * level
-    return profits
-
-
-def indices_by_value(numbers: Ints) -> list[Ints]:
-    """Return the indices that hold each distinct number."""
-    order = np.argsort(numbers, kind="stable")
-    return np.split(order, np.flatnonzero(np.diff(numbers[order])) + 1) if len(order) else []

@@ -9,13 +9,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from newsvendor.common.arrays import Flags, Floats, Ints, ratio
+from newsvendor.common.arrays import Flags, Floats, Ints, indices_by_value, ratio
 from newsvendor.planning.limits import integer_program, search, shortlist
 from newsvendor.planning.limits.group_breaks import TieredProblem
 from newsvendor.planning.limits.pricing import PAYING, modes_of
 from newsvendor.planning.limits.problem import Candidates, Problem, picked
 from newsvendor.planning.limits.shadow_price import narrow_bracket
-from newsvendor.planning.limits.solver import Solver, indices_by_value
+from newsvendor.planning.limits.solver import Solver
 
 _WIDE = 80
 _NARROW = 24
@@ -232,7 +232,7 @@ class _LinkedGroups:
         lists_all = self._solvers[-1].allowed.lists_all(self._rows, self._width)
         picks = np.zeros(count, dtype=np.int64)
         tiers = np.zeros_like(best.tier)
-        nearest = np.abs(first.candidates.quantity - best.quantity[self._rows, None]).argmin(axis=1)
+        nearest = first.candidates.nearest(best.quantity[self._rows])
         held = best.tier[self._group] * width + nearest
         ranks = np.hstack(regrets)
         lengths = shortlist.lengths(best.broken, best.profit, best.bound, self._solvers[0].sizes)
